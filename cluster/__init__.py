@@ -1,0 +1,1 @@
+"""A Dask client, and batches of work run on it. Knows no biology."""

@@ -1,0 +1,1 @@
+"""ADAPT-VPA: one model whose options cover the three minke whale papers."""

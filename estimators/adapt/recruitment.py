@@ -1,0 +1,138 @@
+"""Pella-Tomlinson recruitment with a changing carrying capacity (Mori et al. 2007)."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from numpy.typing import ArrayLike
+
+from estimators import likelihoods
+from estimators.adapt.design import Design
+from estimators.adapt.options import Recruitment
+from estimators.model import Block, Term, Values
+from stocks.data import Floats
+from stocks.population import Array, Series
+
+_FEMALE = 0.5
+
+
+class Births(NamedTuple):
+    capacity: Array
+    """In mature females, by year."""
+    rate: Array
+    """Recruits per mature female that hold the first year's population at its capacity."""
+
+
+class PellaTomlinson:
+    def __init__(self, options: Recruitment, design: Design) -> None:
+        self.options, self.design = options, design
+        years, step = design.years, design.step
+        schedule = options.age_at_maturity
+        onset = np.interp(years, schedule.years, schedule.values)
+        self.maturity = np.clip((design.ages[:, None] - onset) / step + 1, 0, 1)
+        """(age, year). A fractional age at maturity makes part of the age below it mature."""
+        knots = options.capacity.years or (years[0],)
+        self._progress = np.array(
+            [np.interp(years, knots[i : i + 2], (0, 1)) for i in range(len(knots) - 1)]
+        ).reshape(-1, len(years))
+        self.blocks = [
+            Block("log_capacity", 0.0, (0.0, 40.0), labels=knots),
+            Block("resilience", 1.0, options.resilience.limits((0.0, 20.0))),
+        ]
+        if len(knots) > 1:
+            limits = np.log(options.capacity.curvature.limits((0.1, 20.0)))
+            self.blocks.append(Block("log_curvature", 0.0, (limits[0], limits[1])))
+        if walk_sd := options.capacity.walk_sd:
+            bounds = (-100 * walk_sd, 100 * walk_sd)
+            self.blocks.append(Block("capacity_step", 0.0, bounds, 10 * walk_sd, years[1:]))
+
+    def guesses(self, log_recruits: Floats, survival: Floats) -> list[dict[str, ArrayLike]]:
+        """Slow growth toward a high capacity and fast growth under a rising one are rival minima."""
+        log_capacity = log_recruits + np.log(_FEMALE * self.maturity[:, 0] @ survival)
+        curvatures = [{"log_curvature": x} for x in (0.0, 1.4)] if len(self._progress) else [{}]
+        return [
+            {"log_capacity": log_capacity, "resilience": resilience, **curvature}
+            for resilience in (0.3, 1.0)
+            for curvature in curvatures
+        ]
+
+    def sd(self, sightings: Array) -> Array:
+        """Of each year's log recruits, from how often the cohort was sampled (eq. 24)."""
+        options = self.options
+        seen = jnp.minimum(sightings / options.sightings, 1.0)
+        return options.sd_unseen + (options.sd - options.sd_unseen) * seen
+
+    def births(self, values: Values, survival: Array) -> Births:
+        """Equations 6 and 10 to 12, with `survival` from recruitment to each age."""
+        levels = jnp.exp(values["log_capacity"])
+        capacity = jnp.full(len(self.design.years), levels[0])
+        for i, progress in enumerate(self._progress):
+            if i == 0:
+                power = jnp.exp(values["log_curvature"]) * np.log(
+                    np.where(progress > 0, progress, 1)
+                )
+                progress = (progress > 0) * jnp.exp(power)
+            capacity += (levels[i + 1] - levels[i]) * progress
+        if "capacity_step" in values:
+            earlier = np.tri(len(capacity), len(capacity) - 1, -1)
+            capacity *= jnp.exp(earlier @ values["capacity_step"])
+        return Births(capacity, 1 / (_FEMALE * self.maturity[:, 0] @ survival))
+
+    def terms(
+        self, values: Values, births: Births, numbers: Array, sd: Array, observed: Array
+    ) -> list[Term]:
+        """Equations 23 and 25."""
+        females = _FEMALE * (self.maturity * numbers).sum(axis=0)[:-1]
+        crowding = (females / births.capacity[:-1]) ** self.options.compensation
+        expected = births.rate * females * _positive(1 + values["resilience"] * (1 - crowding))
+        residual = observed[1:] * jnp.log(numbers[0, 1:] / expected)
+        terms = [Term("recruitment", likelihoods.normal(residual, sd[1:]))]
+        if "capacity_step" in values:
+            walk = likelihoods.normal(values["capacity_step"], self.options.capacity.walk_sd)
+            terms.append(Term("capacity walk", walk))
+        return terms
+
+    def series(
+        self, values: Values, births: Births, survival: Array, sd: Array
+    ) -> dict[str, Series]:
+        options = self.options
+        return {
+            "maturity": Series(("year", "age"), self.maturity.T),
+            "capacity": Series(("year",), births.capacity),
+            "capacity_walk_sd": Series((), options.capacity.walk_sd),
+            "birth_rate": Series((), births.rate),
+            "resilience": Series((), values["resilience"]),
+            "compensation": Series((), options.compensation),
+            "recruitment_sd": Series(("year",), sd),
+            "msyr": Series((), self._msyr(values["resilience"], births.rate, survival)),
+        }
+
+    def _msyr(self, resilience: Array, rate: Array, survival: Array) -> Array:
+        """The yearly share of all ages whose removal gives the greatest lasting yield (eq. 37).
+
+        It uses the last year's maturity.
+        """
+        years_caught = self.design.step * np.arange(len(survival))
+
+        def log_yield(log_share: Array) -> Array:
+            alive = survival * (1 - jnp.exp(log_share)) ** years_caught
+            females = _FEMALE * self.maturity[:, -1] @ alive
+            crowding = 1 - (1 / (rate * females) - 1) / resilience
+            recruits = jnp.log(crowding) / self.options.compensation - jnp.log(females)
+            return log_share + recruits + jnp.log(alive.sum())
+
+        def newton(log_share: Array, _: None) -> tuple[Array, None]:
+            slope, curvature = jax.jvp(jax.grad(log_yield), (log_share,), (jnp.ones(()),))
+            return log_share - slope / curvature, None
+
+        grid = jnp.linspace(np.log(1e-4), np.log(0.9), 150)
+        yields = jnp.nan_to_num(lax.stop_gradient(jax.vmap(log_yield)(grid)), nan=-jnp.inf)
+        best, _ = lax.scan(newton, grid[yields.argmax()], length=4)
+        return jnp.where(yields.argmax() > 0, jnp.exp(best), 0.0)
+
+
+def _positive(x: Array, least: float = 0.01) -> Array:
+    """Itself above `least`, and a smooth decay toward zero below."""
+    return jnp.where(x > least, x, least / (2 - jnp.minimum(x, least) / least))

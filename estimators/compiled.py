@@ -1,0 +1,188 @@
+"""A model's two compiled functions: one fits, and one measures curvature."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.linalg import solve_triangular
+
+from estimators.model import Model, Values
+from estimators.optimiser import Box, Point, minimise, projected_gradient
+from estimators.xla import Batched, Labels
+from stocks.population import Population
+from stocks.statistics import Statistic
+from stocks.status import Status
+
+_MAX_REWEIGHTINGS = 40
+_WEIGHT_TOLERANCE = 1e-3
+
+
+class Problem(NamedTuple):
+    """What differs between the replicates of a batch."""
+
+    x: Any
+    lower: Any
+    upper: Any
+    weights: Any
+    observations: Any
+
+
+class Settings(NamedTuple):
+    inverse_hessian: Any
+    tolerance: Any
+    max_evaluations: Any
+    reweight: Any
+
+
+class Solution(NamedTuple):
+    x: Any
+    weights: Any
+    status: Any
+    objective: Any
+    gradient: Any
+    evaluations: Any
+    terms: Any
+    series: Any
+    fitted: Any
+
+
+class Curvature(NamedTuple):
+    hessian: Any
+    factor: Any
+    """F, such that the covariance is F' F."""
+    se: Any
+
+
+class Compiled:
+    """Both functions take and return NumPy batches of any length."""
+
+    def __init__(self, model: Model, statistics: tuple[Statistic, ...], key: str) -> None:
+        """`key` must differ wherever the model or the statistics do."""
+        self.model, self.statistics = model, statistics
+        block = int(np.clip(50_000 // len(model.parameters.names) ** 2, 1, 64))
+        self.solve = Batched(self._solve, block, key)
+        self.curvature = Batched(self._curvature, block, key)
+
+    def state(self, x: Array, weights: Array, inputs: Any) -> Any:
+        values: Values = self.model.parameters.unpack(x) | self.model.weights.unpack(weights)
+        return self.model.state(values, inputs)
+
+    def objective(self, x: Array, weights: Array, inputs: Any) -> Array:
+        return self._total(self.state(x, weights, inputs))
+
+    def _total(self, state: Any) -> Array:
+        return jnp.asarray(sum(term.values.sum() for term in self.model.terms(state)))
+
+    def _solve(self, problem: Problem, settings: Settings) -> tuple[Solution, Labels]:
+        model = self.model
+        inputs = model.inputs(problem.observations)
+        box = Box(problem.lower, problem.upper, jnp.asarray(model.parameters.scale))
+
+        def fit(x: Array, inverse_hessian: Array, weights: Array) -> Point:
+            def objective(x: Array) -> Array:
+                return self.objective(x, weights, inputs)
+
+            limits = (settings.tolerance, settings.max_evaluations)
+            return minimise(objective, x, inverse_hessian, box, *limits)
+
+        if (model.weights.lower < model.weights.upper).any():
+            point, weights, settled = self._reweight(fit, problem, settings, inputs)
+        else:
+            point = fit(problem.x, settings.inverse_hessian, problem.weights)
+            weights, settled = problem.weights, jnp.array(True)
+
+        gradient = projected_gradient(point, box)
+        small = gradient < settings.tolerance
+        outcomes = [
+            (~jnp.isfinite(point.value + gradient), Status.NOT_FINITE),
+            (small & settled, Status.CONVERGED),
+            (small, Status.WEIGHTS_UNSETTLED),
+            (point.evaluations >= settings.max_evaluations, Status.ITERATION_LIMIT),
+        ]
+        status = jnp.array(int(Status.STALLED))
+        for happened, code in reversed(outcomes):
+            status = jnp.where(happened, int(code), status)
+        outputs, labels = self._describe(self.state(point.x, weights, inputs))
+        summary = (status, point.value, gradient, point.evaluations)
+        return Solution(point.x, weights, *summary, *outputs), labels
+
+    def _reweight(
+        self, fit: Callable[..., Point], problem: Problem, settings: Settings, inputs: Any
+    ) -> tuple[Point, Array, Array]:
+        """Refit until the model's reweighting changes nothing, with secant steps to get there."""
+        layout = self.model.weights
+
+        def unsettled(carry: tuple[Any, ...]) -> Array:
+            rounds, point, _, _, change = carry
+            alive = (rounds < _MAX_REWEIGHTINGS) & jnp.isfinite(point.value)
+            return (rounds == 0) | alive & (jnp.abs(change).max() >= _WEIGHT_TOLERANCE)
+
+        def refit(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+            rounds, point, weights, gain, change = carry
+            step = jnp.clip(gain * change, -layout.scale, layout.scale)
+            moved = jnp.clip(weights + step, layout.lower, layout.upper)
+            spent, point = point.evaluations, fit(point.x, point.inverse_hessian, moved)
+            point = point._replace(evaluations=spent + point.evaluations)
+            better = layout.pack(self.model.reweigh(self.state(point.x, moved, inputs)), moved)
+            remaining = jnp.clip(better, layout.lower, layout.upper) - moved
+            remaining = jnp.where(settings.reweight, remaining, 0.0)
+            secant = (moved - weights) / (change - remaining)
+            gain = jnp.where(jnp.isfinite(secant) & (secant > 0), jnp.clip(secant, 0.2, 5.0), 1.0)
+            return rounds + 1, point, moved, gain, remaining
+
+        zero, none = jnp.zeros(()), jnp.zeros_like(problem.weights)
+        point = Point(problem.x, zero, problem.x, settings.inverse_hessian, jnp.array(0), zero)
+        first = (0, point, problem.weights, none, none)
+        _, point, weights, _, change = lax.while_loop(unsettled, refit, first)
+        return point, weights, jnp.abs(change).max() < _WEIGHT_TOLERANCE
+
+    def _describe(self, state: Any) -> tuple[tuple[Any, Any, Any], Labels]:
+        terms, series = self.model.terms(state), self.model.series(state)
+        fitted = self.model.fitted(state)
+        labels = {
+            "components": [term.components for term in terms],
+            "dims": {name: one.dims for name, one in series.items()},
+            "rows": {kind: (f.source, f.area, f.year, f.age) for kind, f in fitted.items()},
+        }
+        return (
+            [term.values.reshape(np.size(term.components), -1).sum(axis=1) for term in terms],
+            {name: jnp.asarray(one.values, float) for name, one in series.items()},
+            {kind: (f.observed, f.expected, f.residual) for kind, f in fitted.items()},
+        ), labels
+
+    def _curvature(self, problem: Problem) -> tuple[Curvature, Labels]:
+        """The exact Hessian, and standard errors of the statistics by the delta method."""
+        inputs = self.model.inputs(problem.observations)
+
+        def objective(x: Array) -> tuple[Array, Array]:
+            state = self.state(x, problem.weights, inputs)
+            population = Population(self.model.axes, self.model.series(state))
+            values = [statistic(population) for statistic in self.statistics]
+            return self._total(state), jnp.array(values, float)
+
+        def derivatives(direction: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+            return jax.jvp(jax.grad(objective, has_aux=True), (problem.x,), (direction,))
+
+        size = len(problem.x)
+        (_, values), (hessian, jacobian) = jax.vmap(derivatives)(jnp.eye(size))
+        estimated = problem.lower < problem.upper
+        informed = estimated & (jnp.diag(hessian) != 0)
+        inside = informed & (problem.x > problem.lower) & (problem.x < problem.upper)
+
+        def cholesky(free: Array) -> Array:
+            return jnp.linalg.cholesky(jnp.where(jnp.outer(free, free), hessian, jnp.eye(size)))
+
+        # A parameter on a bound is still uncertain, so it is held only if it curves the wrong way.
+        root = cholesky(informed)
+        root, free = lax.cond(
+            jnp.isfinite(root[-1, -1]), lambda: (root, informed), lambda: (cholesky(inside), inside)
+        )
+        factor = solve_triangular(root, jnp.diag(free * 1.0), lower=True)
+        se = jnp.sqrt(((factor @ jacobian) ** 2).sum(axis=0))
+        guessed = ((estimated & ~informed)[:, None] & (jacobian != 0)).any(axis=0)
+        return Curvature(
+            hessian, factor, jnp.where(guessed | jnp.isnan(values[0]), jnp.nan, se)
+        ), {}

@@ -1,0 +1,129 @@
+"""What every estimator offers. Runs and diagnostics are written against this alone."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from stocks.data import Data, Flags, Floats, Ints
+from stocks.options import Options
+from stocks.population import Population
+from stocks.statistics import Statistic
+from stocks.status import Status
+from stocks.views import View
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    values: Floats
+    """(parameter,), or (replicate, parameter)."""
+    weights: Floats
+    inverse_hessian: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    statistics: tuple[Statistic, ...] = ()
+    start: Start | None = None
+    """Without one, the fit starts cold, from a guess made from the data."""
+    standard_errors: bool | Flags = False
+    """For all replicates, for none, or for those flagged."""
+    details: bool = False
+    """Also return covariances, and converge as tightly as possible."""
+    held: Mapping[str, Floats] = field(default_factory=dict)
+    """Parameters to hold, with a value for each replicate."""
+    reweight: bool = True
+    """If false, the start's weights stay, so that objectives can be compared."""
+    optimise: bool = True
+    """If false, the model is only evaluated at the start."""
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    names: tuple[str, ...]
+    values: Floats
+    """(replicate, parameter), on the scale that each name states."""
+    lower: Floats
+    upper: Floats
+    weights: Floats
+    """(replicate, weight): quantities tuned between fits, not estimated within one."""
+    covariance: Floats | None = None
+    """(replicate, parameter, parameter); zero for what was held or had no data."""
+
+    @property
+    def on_bound(self) -> Flags:
+        reached = (self.values <= self.lower) | (self.values >= self.upper)
+        return reached & (self.lower < self.upper)
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """Observations of one kind beside the fit, a row for each. Values are (replicate, row)."""
+
+    source: np.ndarray
+    """The survey or fleet."""
+    area: np.ndarray
+    year: Ints
+    age: Floats
+    observed: Floats
+    expected: Floats
+    """Also given where the observation was left out, so that it can be predicted."""
+    residual: Floats
+    """Standardised: near standard normal if the model is right."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fits:
+    """One fit for each replicate of the data. Every array starts with the replicate axis."""
+
+    population: Population
+    status: Ints
+    estimate: Floats
+    se: Floats
+    objective: Floats
+    """The negative log-likelihood with its penalties."""
+    gradient: Floats
+    """The largest element of the projected gradient."""
+    components: Mapping[str, Floats]
+    parameters: Parameters
+    fitted: Mapping[str, Fitted] = field(default_factory=dict)
+    """By kind: "survey" or "ages"."""
+
+    @property
+    def converged(self) -> Flags:
+        return self.status == Status.CONVERGED
+
+    def start(self) -> Start:
+        """A start at the first fit, for data of the same shape."""
+        parameters = self.parameters
+        inverse = None if parameters.covariance is None else parameters.covariance[0]
+        usable = inverse is not None and np.isfinite(inverse).all()
+        return Start(parameters.values[0], parameters.weights[0], inverse if usable else None)
+
+
+class Estimator(Options):
+    """A frozen table of options that can fit a batch of data. It never sees the truth."""
+
+    needs: ClassVar[frozenset[str]]
+    """The kinds of data, as in `Data.holds`, without which it cannot fit."""
+    operating_model: ClassVar[str]
+    """The operating model that can simulate from its populations."""
+
+    data: View = View()
+    """Applied by `fit`, so callers pass the data as they are."""
+
+    @abstractmethod
+    def check(self, data: Data) -> dict[str, np.ndarray]:
+        """Raise OptionError unless the options suit `data`, as viewed; give the population's axes.
+
+        It runs before any work starts, so it must be quick.
+        """
+
+    @abstractmethod
+    def fit(self, data: Data, request: Request) -> Fits: ...
+
+    @abstractmethod
+    def warm_start(self, fit: Fits, typical: Data, statistics: tuple[Statistic, ...]) -> Start:
+        """Carry a fit to the real data over to pseudo data like `typical`, which may be longer."""

@@ -1,0 +1,50 @@
+"""The base of the built-in estimators, which minimise an objective written in JAX."""
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Annotated
+
+from pydantic import Field
+
+from estimators.contract import Estimator, Fits, Request, Start
+from stocks.data import Data
+from stocks.options import Positive
+from stocks.statistics import Statistic
+
+if TYPE_CHECKING:
+    from estimators.engine import Engine
+    from estimators.model import Model
+
+_ENGINES: dict[str, "Engine"] = {}
+
+
+class Differentiable(Estimator):
+    tolerance: Positive = 1e-4
+    """The projected gradient below which a fit has converged."""
+    max_evaluations: Annotated[int, Field(ge=1, le=10**6)] = 2000
+    """Of the gradient, in each attempt at a fit."""
+
+    @abstractmethod
+    def build(self, data: Data) -> "Model":
+        """The model for data of this design. It may not depend on the observed values."""
+
+    def fit(self, data: Data, request: Request) -> Fits:
+        data = self.data(data)
+        return self.engine(data, request.statistics).fit(data, request)
+
+    def warm_start(self, fit: Fits, typical: Data, statistics: tuple[Statistic, ...]) -> Start:
+        typical = self.data(typical)
+        return self.engine(typical, statistics).warm_start(fit, typical)
+
+    def engine(self, data: Data, statistics: tuple[Statistic, ...]) -> "Engine":
+        """The compiled model for these data, which have already passed through the view."""
+        # Imported here because JAX takes a second to load, and checking a trial does not need it.
+        from estimators.compiled import Compiled
+        from estimators.engine import Engine
+
+        options = self.model_dump_json(exclude={"data"})
+        sampled = (data.catch_at_age.aged > 0).any(axis=0).tobytes()
+        key = repr((type(self), options, data.digest(observations=False), sampled, statistics))
+        if key not in _ENGINES:
+            compiled = Compiled(self.build(data), statistics, key)
+            _ENGINES[key] = Engine(compiled, self.tolerance, self.max_evaluations)
+        return _ENGINES[key]

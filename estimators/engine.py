@@ -1,0 +1,177 @@
+"""Fits a compiled model to a batch: starts, second attempts, and standard errors."""
+
+import jax
+import numpy as np
+
+from estimators.compiled import Compiled, Problem, Settings, Solution
+from estimators.contract import Fits, Fitted, Parameters, Request, Start
+from stocks.data import Data, Floats, Ints
+from stocks.population import Population, Series
+from stocks.statistics import evaluate
+from stocks.status import Status
+
+_RESTARTS = 4
+_WORTH_RESTARTING = (Status.ITERATION_LIMIT, Status.STALLED)
+
+
+class Engine:
+    def __init__(self, compiled: Compiled, tolerance: float, max_evaluations: int) -> None:
+        self.compiled, self.model = compiled, compiled.model
+        self.tolerance, self.max_evaluations = tolerance, max_evaluations
+
+    def fit(self, data: Data, request: Request) -> Fits:
+        problem = self.problem(data, request)
+        inverse = request.start.inverse_hessian if request.start else None
+        solution = self.compiled.solve(problem, self._settings(inverse, request))
+        if request.optimise:
+            for replicate in np.flatnonzero(np.isin(solution.status, _WORTH_RESTARTING)):
+                self._restart(problem, solution, replicate, request)
+            if request.details:
+                for replicate in np.flatnonzero(solution.status == Status.CONVERGED):
+                    self._polish(problem, solution, replicate, request)
+        return self._fits(
+            problem._replace(x=solution.x, weights=solution.weights), solution, request
+        )
+
+    def warm_start(self, fit: Fits, typical: Data) -> Start:
+        layout, start = self.model.parameters, fit.start()
+        if fit.parameters.names == layout.names:
+            return start
+        known = dict(zip(fit.parameters.names, start.values, strict=True))
+        moved = Start(layout.carry_over(known, self._guesses(typical)[0, 0]), start.weights)
+        inverse = self._inverse_hessian(self.problem(typical, Request(start=moved)))
+        return Start(moved.values, moved.weights, inverse)
+
+    def problem(self, data: Data, request: Request) -> Problem:
+        layout, start = self.model.parameters, request.start
+
+        def each(values: Floats) -> Floats:
+            return np.array(np.broadcast_to(values, (data.replicates, values.shape[-1])), float)
+
+        lower, upper = each(layout.lower), each(layout.upper)
+        for name, values in request.held.items():
+            lower[:, layout.names.index(name)] = upper[:, layout.names.index(name)] = values
+        x = np.clip(start.values if start else layout.start, lower, upper)
+        weights = each(start.weights if start else self.model.weights.start)
+        problem = Problem(x, lower, upper, weights, self.model.observations(data.repeat(len(x))))
+        return problem if start else self._cold(problem, data, request)
+
+    def _guesses(self, data: Data) -> Floats:
+        """(guess, replicate, parameter)."""
+        layout, guesses = self.model.parameters, self.model.guesses(data)
+        starts = np.tile(layout.start, (len(guesses), data.replicates, 1))
+        for x, guess in zip(starts, guesses, strict=True):
+            for name, values in guess.items():
+                x[:, layout.places[name]] = values
+        return starts
+
+    def _cold(self, problem: Problem, data: Data, request: Request) -> Problem:
+        """The problem at the lowest of the minima that the model's guesses lead to.
+
+        Minima can be compared only under the same weights, so the first guess sets those.
+        """
+        first, *others = np.clip(self._guesses(data), problem.lower, problem.upper)
+        problem = problem._replace(x=first)
+        if not others:
+            return problem
+        ends = [self.compiled.solve(problem, self._settings(None, request))]
+        problem = problem._replace(weights=ends[0].weights)
+        settings = self._settings(None, Request(reweight=False))
+        ends += [self.compiled.solve(problem._replace(x=x), settings) for x in others]
+        best = np.nan_to_num([end.objective for end in ends], nan=np.inf).argmin(axis=0)
+        return problem._replace(x=np.array([end.x for end in ends])[best, np.arange(len(best))])
+
+    def _settings(self, inverse_hessian: Floats | None, request: Request) -> Settings:
+        layout = self.model.parameters
+        estimated = layout.lower < layout.upper
+        cautious = np.diag(0.01 * layout.scale**2 * estimated)
+        if inverse_hessian is not None:
+            # A parameter that the earlier fit held on a bound must be free to leave it.
+            cautious = inverse_hessian + cautious * (np.diag(inverse_hessian) == 0)
+        return Settings(
+            inverse_hessian=cautious,
+            tolerance=np.float64(self.tolerance),
+            max_evaluations=np.int64(self.max_evaluations if request.optimise else 0),
+            reweight=np.bool_(request.reweight and request.optimise),
+        )
+
+    def _inverse_hessian(self, problem: Problem) -> Floats | None:
+        """A positive definite stand-in for the inverse Hessian, also far from a minimum."""
+        hessian = self.compiled.curvature(problem).hessian[0]
+        scale = self.model.parameters.scale * (problem.lower[0] < problem.upper[0])
+        if not np.isfinite(hessian).all():
+            return None
+        values, vectors = np.linalg.eigh(hessian * np.outer(scale, scale))
+        return (vectors / np.maximum(np.abs(values), 1e-3)) @ vectors.T * np.outer(scale, scale)
+
+    def _resume(
+        self, problem: Problem, solution: Solution, replicate: int, request: Request
+    ) -> tuple[Problem, Settings]:
+        """One replicate from where it stopped, with the exact curvature there."""
+        one = _take(problem._replace(x=solution.x, weights=solution.weights), np.array([replicate]))
+        return one, self._settings(self._inverse_hessian(one), request)
+
+    def _restart(
+        self, problem: Problem, solution: Solution, replicate: int, request: Request
+    ) -> None:
+        for _ in range(_RESTARTS):
+            again = self.compiled.solve(*self._resume(problem, solution, replicate, request))
+            _put(solution, replicate, again)
+            if again.status[0] not in _WORTH_RESTARTING:
+                return
+
+    def _polish(
+        self, problem: Problem, solution: Solution, replicate: int, request: Request
+    ) -> None:
+        one, settings = self._resume(problem, solution, replicate, request)
+        tight = settings._replace(
+            tolerance=np.float64(1e-4 * self.tolerance),
+            max_evaluations=np.int64(30),
+            reweight=np.bool_(False),
+        )
+        again = self.compiled.solve(one, tight)
+        if again.gradient[0] < solution.gradient[replicate]:
+            _put(solution, replicate, again._replace(status=solution.status[[replicate]]))
+
+    def _fits(self, solved: Problem, solution: Solution, request: Request) -> Fits:
+        layout, labels = self.model.parameters, self.compiled.solve.labels
+        series = {name: Series(labels["dims"][name], v) for name, v in solution.series.items()}
+        population = Population(self.model.axes, series)
+        estimate = evaluate(self.compiled.statistics, population)
+        se, covariance = np.full_like(estimate, np.nan), None
+        converged = solution.status == Status.CONVERGED
+        rows = np.flatnonzero(request.details | (converged & request.standard_errors))
+        if len(rows):
+            curvature = self.compiled.curvature(_take(solved, rows))
+            se[rows] = np.where(converged[rows, None], curvature.se, np.nan)
+            if request.details:
+                covariance = curvature.factor.mT @ curvature.factor
+        components: dict[str, Floats] = {}
+        for names, values in zip(labels["components"], solution.terms, strict=True):
+            for name, column in zip(np.atleast_1d(names).tolist(), values.T, strict=True):
+                components[name] = components.get(name, 0.0) + column
+        return Fits(
+            population=population,
+            status=solution.status,
+            estimate=estimate,
+            se=se,
+            objective=solution.objective,
+            gradient=solution.gradient,
+            components=components,
+            parameters=Parameters(
+                layout.names, solution.x, layout.lower, layout.upper, solution.weights, covariance
+            ),
+            fitted={
+                kind: Fitted(*labels["rows"][kind], *values)
+                for kind, values in solution.fitted.items()
+            },
+        )
+
+
+def _take(problem: Problem, replicates: Ints) -> Problem:
+    return jax.tree.map(lambda array: array[replicates], problem)
+
+
+def _put(solution: Solution, replicate: int, one: Solution) -> None:
+    for whole, part in zip(jax.tree.leaves(solution), jax.tree.leaves(one), strict=True):
+        whole[replicate] = part[0]

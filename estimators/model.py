@@ -1,0 +1,122 @@
+"""What a model gives the engine: parameters, an objective, and a population."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimators.contract import Fitted
+from stocks.data import Data, Floats
+from stocks.population import Array, Series
+
+Values = Mapping[str, Array]
+
+
+@dataclass(frozen=True)
+class Block:
+    """A parameter, or a vector of them. One with equal bounds is fixed."""
+
+    name: str
+    start: ArrayLike
+    bounds: tuple[ArrayLike, ArrayLike]
+    scale: float = 1.0
+    """A change that matters; it sizes the first steps of a cold fit and caps all steps."""
+    labels: Sequence[object] | None = None
+    persistent: bool = False
+    """Whether an element that an earlier fit lacks starts from the element before it."""
+
+    @property
+    def names(self) -> list[str]:
+        return [self.name] if self.labels is None else [f"{self.name}[{x}]" for x in self.labels]
+
+
+class Layout:
+    """Blocks laid end to end in one vector."""
+
+    def __init__(self, blocks: Iterable[Block]) -> None:
+        self._blocks = list(blocks)
+        self.names = tuple(name for block in self._blocks for name in block.names)
+        self.lower = self._spread(block.bounds[0] for block in self._blocks)
+        self.upper = self._spread(block.bounds[1] for block in self._blocks)
+        self.scale = self._spread(block.scale for block in self._blocks)
+        self.start = np.clip(self._spread(b.start for b in self._blocks), self.lower, self.upper)
+        ends = np.cumsum([len(block.names) for block in self._blocks])
+        self.places: dict[str, int | slice] = {
+            block.name: end - 1 if block.labels is None else slice(end - len(block.names), end)
+            for block, end in zip(self._blocks, ends.tolist(), strict=True)
+        }
+
+    def unpack(self, vector: Array) -> dict[str, Array]:
+        return {name: vector[place] for name, place in self.places.items()}
+
+    def pack(self, values: Values, vector: Array) -> Array:
+        """The JAX `vector`, with the blocks named in `values` replaced."""
+        for name, value in values.items():
+            vector = vector.at[self.places[name]].set(value)
+        return vector
+
+    def carry_over(self, known: Mapping[str, float], default: Floats) -> Floats:
+        """Values by name from another layout's fit."""
+        values = dict(zip(self.names, default, strict=True))
+        for block in self._blocks:
+            previous = None
+            for name in block.names:
+                previous = known.get(name, previous if block.persistent else None)
+                if previous is not None:
+                    values[name] = previous
+        return np.clip(list(values.values()), self.lower, self.upper)
+
+    def _spread(self, values: Iterable[ArrayLike]) -> Floats:
+        pairs = zip(values, self._blocks, strict=True)
+        return np.concatenate([[], *(np.broadcast_to(v, len(block.names)) for v, block in pairs)])
+
+
+class Term(NamedTuple):
+    """Part of the objective: `values` add up, and each row counts toward one component."""
+
+    components: str | Sequence[str]
+    values: Array
+
+
+class Model(ABC):
+    """Methods that take `inputs` or `state` are traced by JAX, and see a single replicate."""
+
+    parameters: Layout
+    weights: Layout
+    axes: dict[str, np.ndarray]
+
+    @abstractmethod
+    def observations(self, data: Data) -> dict[str, Floats]:
+        """The arrays that differ between replicates, each with the replicate axis first."""
+
+    @abstractmethod
+    def guesses(self, data: Data) -> list[dict[str, ArrayLike]]:
+        """Cold starts: values, by replicate or for all, that replace the blocks' own.
+
+        A model with several minima gives several, and the one that ends lowest is kept.
+        """
+
+    @abstractmethod
+    def inputs(self, observations: Values) -> Any:
+        """Whatever can be worked out once for a fit, rather than once for each gradient."""
+
+    @abstractmethod
+    def state(self, values: Values, inputs: Any) -> Any:
+        """Everything that follows from the parameters and weights in `values`."""
+
+    @abstractmethod
+    def terms(self, state: Any) -> list[Term]: ...
+
+    @abstractmethod
+    def series(self, state: Any) -> dict[str, Series]:
+        """The population."""
+
+    @abstractmethod
+    def fitted(self, state: Any) -> dict[str, Fitted]: ...
+
+    def reweigh(self, state: Any) -> Values:
+        """Better values for the weights, given a fit."""
+        return {}

@@ -1,0 +1,82 @@
+"""Tables of options that more than one estimator uses."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, model_validator
+
+from stocks.errors import OptionError
+from stocks.options import Bounds, Increasing, Options, Parameter, Positive, Schedule
+
+
+class Mortality(Options):
+    """Natural mortality per year. A number alone fixes it at all ages."""
+
+    form: Literal["constant", "linear", "quadratic", "piecewise"] = "constant"
+    value: Positive | tuple[Positive, ...] | None = None
+    """Fixes it: one value, or one for each parameter of the form."""
+    bounds: Bounds = (0.01, 2.0)
+    minimum_at: int | None = None
+    """The age at the bottom of the parabola."""
+    ages: Increasing | None = None
+    """Of the piecewise form: M0 up to the first, M1 from the second to the third, then M2."""
+    trend: Schedule | None = None
+    """Known factors by which it changes over the years."""
+
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        return {"value": value} if isinstance(value, int | float) else value
+
+    @property
+    def size(self) -> int:
+        return {"constant": 1, "linear": 2, "quadratic": 2, "piecewise": 3}[self.form]
+
+    @model_validator(mode="after")
+    def _complete(self) -> "Mortality":
+        if self.bounds[0] <= 0:
+            raise OptionError("bounds", "must be above 0")
+        if (self.form == "quadratic") != (self.minimum_at is not None):
+            raise OptionError("minimum_at", 'goes with form = "quadratic", which needs it')
+        if len(self.ages or ()) != (4 if self.form == "piecewise" else 0):
+            raise OptionError("ages", 'goes with form = "piecewise", which needs four')
+        if self.value is not None and self.form == "quadratic":
+            raise OptionError("value", "cannot fix the quadratic form")
+        if isinstance(self.value, tuple) and len(self.value) != self.size:
+            raise OptionError("value", f"the {self.form} form takes {self.size}")
+        return self
+
+
+class Prior(Options):
+    """A lognormal distribution."""
+
+    median: Positive
+    cv: Positive
+
+
+class Survey(Options):
+    catchability: Parameter | None = None
+    """By default 1 for an absolute survey, and estimated for a relative one."""
+    prior: Prior | None = None
+    """On catchability."""
+    power: Positive = 1.0
+    """The expected estimate is catchability times abundance to this power."""
+
+    @model_validator(mode="after")
+    def _positive(self) -> "Survey":
+        if self.catchability:
+            self.catchability.require_within("catchability", 1e-20, 1e20)
+        return self
+
+
+def _tune(value: Any) -> Any:
+    if isinstance(value, str) and value != "tune":
+        raise ValueError(f"give a number or \"tune\", not '{value}'")
+    return None if value == "tune" else value
+
+
+class Areas(Options):
+    """Dirichlet shares of one stock among several areas (Mori et al. 2007, eqs 26-33)."""
+
+    reference: str | None = None
+    """The area whose Dirichlet parameter is set, not estimated; by default the first."""
+    concentration: Annotated[Positive | None, BeforeValidator(_tune)] = None
+    """That parameter, u; or "tune", until the standardised survey residuals have an SD of 1."""

@@ -1,0 +1,16 @@
+"""The models and examples that come with the project."""
+
+from pathlib import Path
+
+from estimators.adapt.options import Adapt
+from estimators.contract import Estimator
+from operating_models.bootstrap import Bootstrap
+from operating_models.cohorts.options import Cohorts
+from operating_models.contract import OperatingModel
+
+ESTIMATORS: dict[str, type[Estimator]] = {"adapt": Adapt}
+OPERATING_MODELS: dict[str, type[OperatingModel]] = {"bootstrap": Bootstrap, "cohorts": Cohorts}
+
+
+def examples() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((Path(__file__).parent / "examples").glob("*.toml"))}

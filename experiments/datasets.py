@@ -1,0 +1,99 @@
+"""Fits to the real data, as the labelled groups of the results store."""
+
+import json
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from estimators.contract import Fits
+from experiments.trial import Trial
+from stocks.population import SERIES
+
+
+def real_data_groups(trial: Trial, fits: Mapping[str, Fits]) -> dict[str, xr.Dataset]:
+    groups = {
+        "fits": by_estimator(fits, lambda fit: _overview(fit, list(trial.statistics))),
+        "parameters": by_estimator(fits, _parameters),
+        "populations": by_estimator(fits, _population),
+        "residuals": xr.concat([_residuals(name, fit) for name, fit in fits.items()], "row"),
+    }
+    swept = [
+        (kind, name, option, json.dumps(value))
+        for kind, models in trial.swept.items()
+        for name, options in models.items()
+        for option, value in options.items()
+    ]
+    if swept:
+        columns = zip(("kind", "name", "option", "value"), zip(*swept, strict=True), strict=True)
+        groups["sweeps"] = xr.Dataset({key: ("row", list(column)) for key, column in columns})
+    return groups
+
+
+def by_estimator(fits: Mapping[str, Fits], describe: Callable[[Fits], xr.Dataset]) -> xr.Dataset:
+    """What one estimator has and another lacks is NaN in the other."""
+    parts = [describe(fit).expand_dims(estimator=[name]) for name, fit in fits.items()]
+    return xr.concat(parts, "estimator", join="outer", data_vars="all")
+
+
+def _overview(fit: Fits, statistics: list[str]) -> xr.Dataset:
+    parameters = fit.parameters
+    estimated = _standard_errors(fit) != 0
+    reached = [
+        name for name, on in zip(parameters.names, parameters.on_bound[0], strict=True) if on
+    ]
+    count = int((estimated & (parameters.lower < parameters.upper) | parameters.on_bound[0]).sum())
+    ages = fit.fitted.get("ages")
+    return xr.Dataset(
+        {
+            "estimate": ("statistic", fit.estimate[0]),
+            "se": ("statistic", fit.se[0]),
+            "status": np.int8(fit.status[0]),
+            "objective": fit.objective[0],
+            "component_objective": ("component", [value[0] for value in fit.components.values()]),
+            "gradient": fit.gradient[0],
+            "n_parameters": count,
+            "aic": 2 * fit.objective[0] + 2 * count,
+            "chi_square": np.nansum(ages.residual[0] ** 2) if ages else np.nan,
+            "bounds_reached": np.array("; ".join(reached), object),
+        },
+        {"statistic": statistics, "component": list(fit.components)},
+    )
+
+
+def _standard_errors(fit: Fits) -> np.ndarray:
+    covariance = fit.parameters.covariance
+    unknown = np.full(len(fit.parameters.names), np.nan)
+    return unknown if covariance is None else np.sqrt(np.diag(covariance[0]))
+
+
+def _parameters(fit: Fits) -> xr.Dataset:
+    parameters = fit.parameters
+    columns = {
+        "value": parameters.values[0],
+        "se": _standard_errors(fit),
+        "lower": parameters.lower,
+        "upper": parameters.upper,
+    }
+    variables = {name: ("parameter", column) for name, column in columns.items()}
+    return xr.Dataset(variables, {"parameter": list(parameters.names)})
+
+
+def _population(fit: Fits) -> xr.Dataset:
+    population = fit.population
+    with np.errstate(all="ignore"):
+        variables = {
+            name: (series.dims, population.values(name)[0], {"description": series.description})
+            for name, series in SERIES.items()
+            if name in population
+        }
+    return xr.Dataset(variables, population.axes)
+
+
+def _residuals(estimator: str, fit: Fits) -> xr.Dataset:
+    parts = []
+    for kind, fitted in fit.fitted.items():
+        columns = {name: np.ravel(column) for name, column in vars(fitted).items()}
+        labels = {"estimator": [estimator] * len(fitted.year), "kind": [kind] * len(fitted.year)}
+        parts.append(xr.Dataset({name: ("row", v) for name, v in (labels | columns).items()}))
+    return xr.concat(parts, "row")

@@ -1,0 +1,77 @@
+"""A run's folder: who may write to it, and whether it holds this trial."""
+
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from experiments.trial import Trial
+from stocks.errors import InputError
+
+STORE = "results.zarr"
+_LOCK = ".rorqual.lock"
+_LIBRARIES = ("rorqual", "numpy", "scipy", "jax", "numba", "xarray", "zarr", "distributed")
+
+
+@contextmanager
+def claim(folder: Path) -> Iterator[None]:
+    """Hold `folder` for one run. The lock goes with the process, however that ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        content = [path.name for path in folder.iterdir() if not path.name.startswith(".")]
+        if content and STORE not in content:
+            raise InputError(f"{folder}: holds other files and no run. Choose another with --out.")
+        lock = FileLock(folder / _LOCK).acquire(blocking=False)
+    except Timeout:
+        raise InputError(f"{folder}: another run is writing to it") from None
+    except OSError as error:
+        raise InputError(f"{folder}: cannot hold a run: {error.strerror}") from None
+    with lock:
+        yield
+
+
+def provenance(trial: Trial) -> dict[str, Any]:
+    about = trial.stock.about
+    return {
+        "name": trial.settings.name,
+        "interval": trial.settings.interval,
+        "trial": {key: value for key, value in trial.resolved().items() if key != "replicates"},
+        "identity": _identity(trial),
+        "data_digest": trial.data.digest(),
+        "data": {"title": about.title, "source": about.source, "synthetic": about.synthetic},
+        "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+    }
+
+
+def require_same(trial: Trial, attrs: dict[str, Any], folder: Path) -> None:
+    """Refuse to mix the replicates of different trials."""
+    change = "the data have changed" if attrs["data_digest"] != trial.data.digest() else None
+    if change := change or _difference(attrs["identity"], _identity(trial), ()):
+        raise InputError(
+            f"{folder}: holds a different trial: {change}. "
+            "Its results are untouched. Choose another folder with --out, or delete this one."
+        )
+
+
+def _identity(trial: Trial) -> dict[str, Any]:
+    """What must not change. Defaults are left out, so that a later release may add options."""
+    resolved = trial.resolved(defaults=False)
+    order = {key: list(resolved[key]) for key in ("estimators", "operating_models", "statistics")}
+    kept = {
+        key: value for key, value in resolved.items() if key not in ("name", "replicates", "data")
+    }
+    return kept | {"order": order}
+
+
+def _difference(old: Any, new: Any, key: tuple[str, ...]) -> str | None:
+    if isinstance(old, dict) and isinstance(new, dict):
+        changes = (_difference(old.get(k), new.get(k), (*key, k)) for k in {**new, **old})
+        return next(filter(None, changes), None)
+    if old == new:
+        return None
+    before, after = ("not set" if value is None else repr(value) for value in (old, new))
+    return f"{'.'.join(key)} was {before} and is now {after}"

@@ -1,0 +1,88 @@
+"""Running a trial from start to tables, or from wherever an earlier run stopped."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+
+import pandas as pd
+from distributed import Client
+
+from cluster.batches import run_batches, run_each
+from estimators.contract import Start
+from experiments.datasets import real_data_groups
+from experiments.folder import STORE, claim, provenance, require_same
+from experiments.progress import Progress
+from experiments.study import Study, fit_real_data
+from experiments.trial import Trial
+from results.store import Store, open_results
+from results.tables import tables, write_csv
+
+
+def run_trial(
+    trial: Trial,
+    folder: Path,
+    connect: Callable[[], AbstractContextManager[Client]],
+    progress: Progress,
+) -> dict[str, pd.DataFrame]:
+    """`connect` is called only if there is work to do."""
+    with claim(folder):
+        store = Store(folder / STORE) if (folder / STORE).exists() else None
+        if store:
+            require_same(trial, store.attrs, folder)
+            store.reserve(trial.settings.replicates)
+            _say_what_is_kept(trial, store, progress)
+        if store is None or _wanted(trial, store):
+            progress.stage("Starting workers")
+            with connect() as client:
+                _compute(trial, folder, store, client, progress)
+        progress.stage("Summarising")
+        made = tables(open_results(folder / STORE))
+        for name, table in made.items():
+            write_csv(table, folder / f"{name}.csv")
+    return made
+
+
+def _wanted(trial: Trial, store: Store) -> list[range]:
+    spans = (
+        range(span.start, min(span.stop, trial.settings.replicates)) for span in store.pending()
+    )
+    return [span for span in spans if span]
+
+
+def _say_what_is_kept(trial: Trial, store: Store, progress: Progress) -> None:
+    if done := store.replicates - sum(map(len, store.pending())):
+        more = done > trial.settings.replicates
+        progress.say(
+            f"{done:,} replicates are already stored" + (", and all are kept." if more else ".")
+        )
+
+
+def _compute(
+    trial: Trial, folder: Path, store: Store | None, client: Client, progress: Progress
+) -> None:
+    progress.stage("Fitting the real data", len(trial.estimators))
+    fits = dict(progress.track(run_each(client, fit_real_data, trial, trial.estimators)))
+    study = Study(trial, {name: fits[name] for name in trial.estimators})
+    if trial.operating_models and trial.settings.replicates:
+        cells = list(product(trial.operating_models, trial.estimators))
+        progress.stage("Preparing refits", len(cells))
+        study = replace(study, starts=dict(progress.track(run_each(client, _start, study, cells))))
+    if store is None:
+        axes = study.axes if trial.operating_models else None
+        store = Store.create(
+            folder / STORE, provenance(trial), real_data_groups(trial, study.fits), axes
+        )
+        store.reserve(trial.settings.replicates)
+    if wanted := _wanted(trial, store):
+        total = trial.settings.replicates
+        progress.stage("Replicates", total, done=total - sum(map(len, wanted)))
+        for batch, values in run_batches(client, Study.run, study, wanted):
+            store.write(batch, values)
+            progress.advance(len(batch))
+
+
+def _start(study: Study, cell: tuple[str, str]) -> Start:
+    with study.trial.file.at("operating_models", cell[0]):
+        return study.start(*cell)

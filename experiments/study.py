@@ -1,0 +1,148 @@
+"""The work of a trial, in pieces that a worker can do alone."""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from estimators.contract import Fits, Request, Start
+from experiments.trial import Trial
+from experiments.truths import Conditioning, Truths
+from operating_models.streams import Streams
+from results.layout import blank
+from stocks.data import Data, Flags, Floats, Ints
+from stocks.population import Population
+from stocks.statistics import Statistic, evaluate
+from stocks.status import Status
+
+TRAJECTORIES = ("recruits", "abundance")
+_TYPICAL_OF = 32
+_AGREEMENT = 0.01
+"""The relative gap in a statistic beyond which a cold and a warm fit disagree."""
+
+
+def fit_real_data(trial: Trial, estimator: str) -> Fits:
+    request = Request(tuple(trial.statistics.values()), details=True)
+    return trial.estimators[estimator].fit(trial.data, request)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A trial with its fits to the real data, and a start for each operating model and estimator."""
+
+    trial: Trial
+    fits: dict[str, Fits]
+    starts: dict[tuple[str, str], Start] = field(default_factory=dict)
+
+    @property
+    def statistics(self) -> tuple[Statistic, ...]:
+        return tuple(self.trial.statistics.values())
+
+    @cached_property
+    def axes(self) -> dict[str, np.ndarray]:
+        """Of the stored replicates."""
+        names = [name for fit in self.fits.values() for name in fit.parameters.names]
+        return {
+            "operating_model": np.array(list(self.trial.operating_models)),
+            "estimator": np.array(list(self.trial.estimators)),
+            "statistic": np.array(list(self.trial.statistics)),
+            "series": np.array(TRAJECTORIES),
+            "year": self.trial.years,
+            "parameter": np.array(list(dict.fromkeys(names))),
+        }
+
+    def conditioning(self, model: str) -> Conditioning:
+        name = self.trial.operating_models[model].condition_on
+        return Conditioning(
+            self.trial.estimators[name], self.fits[name], self.trial.data, self.statistics
+        )
+
+    def start(self, model: str, estimator: str) -> Start:
+        """The real-data fit, with the curvature of data like this operating model's."""
+        options, conditioning = self.trial.operating_models[model], self.conditioning(model)
+        conditioning.check(options)
+        streams = Streams(self.trial.settings.seed, np.arange(_TYPICAL_OF)).within("typical")
+        fitted = conditioning.fit.population.take(np.zeros(_TYPICAL_OF, int))
+        _, data = options.simulate(fitted, self.trial.data, streams)
+        typical = data.map(lambda array: array.mean(axis=0, keepdims=True))
+        return self.trial.estimators[estimator].warm_start(
+            self.fits[estimator], typical, self.statistics
+        )
+
+    def simulate(self, replicates: Ints) -> Iterator[tuple[str, Truths, Data]]:
+        """Each operating model's truths and pseudo data. Those conditioned alike share draws."""
+        streams = Streams(self.trial.settings.seed, replicates)
+        drawn: dict[tuple[object, ...], Truths] = {}
+        for name, model in self.trial.operating_models.items():
+            key = (model.condition_on, model.parameters, model.accept)
+            if key not in drawn:
+                drawn[key] = self.conditioning(name).truths(model, streams)
+            truth, data = model.simulate(drawn[key].population, self.trial.data, streams)
+            yield name, drawn[key]._replace(population=truth), data
+
+    def run(self, batch: range) -> dict[str, np.ndarray]:
+        """Everything that is stored for these replicates."""
+        replicates = np.arange(batch.start, batch.stop)
+        out = blank(
+            {dim: len(labels) for dim, labels in self.axes.items()} | {"replicate": len(batch)}
+        )
+        out["status"][:] = Status.NO_TRUTH
+        for i, (model, truths, data) in enumerate(self.simulate(replicates)):
+            out["truth_draws"][i], rows = truths.draws, np.flatnonzero(truths.found)
+            if not len(rows):
+                continue
+            data = data if truths.found.all() else data.take(rows)
+            out["truth"][i, rows] = evaluate(self.statistics, truths.population)[rows]
+            out["true_trajectory"][i, rows] = self._trajectories(truths.population)[rows]
+            out["data_checksum"][i, rows] = _checksums(data)
+            for j, estimator in enumerate(self.trial.estimators):
+                for name, values in self._refit(model, estimator, data, replicates[rows]).items():
+                    out[name][i, j, rows] = values
+        return out
+
+    def _refit(self, model: str, name: str, data: Data, replicates: Ints) -> dict[str, np.ndarray]:
+        estimator, settings = self.trial.estimators[name], self.trial.settings
+        errors = _every(replicates, settings.standard_errors)
+        fits = estimator.fit(data, Request(self.statistics, self.starts[model, name], errors))
+        cold_start = np.full(len(replicates), -1)
+        if (tried := _every(replicates, settings.cold_starts)).any():
+            cold = estimator.fit(data.take(tried), Request(self.statistics))
+            cold_start[tried] = _disagree(cold, fits, tried)
+        on_bound = dict(zip(fits.parameters.names, fits.parameters.on_bound.T, strict=True))
+        never = np.zeros(len(replicates), bool)
+        return {
+            "estimate": fits.estimate,
+            "se": fits.se,
+            "trajectory": self._trajectories(fits.population),
+            "gradient": fits.gradient,
+            "on_bound": np.transpose(
+                [on_bound.get(name, never) for name in self.axes["parameter"]]
+            ),
+            "cold_start": cold_start,
+            "status": fits.status,
+        }
+
+    def _trajectories(self, population: Population) -> Floats:
+        values = np.full((population.replicates, len(TRAJECTORIES), len(self.trial.years)), np.nan)
+        columns = np.searchsorted(self.trial.years, population.years)
+        for i, name in enumerate(TRAJECTORIES):
+            values[:, i, columns] = population.values(name)
+        return values
+
+
+def _every(replicates: Ints, share: float) -> Flags:
+    """An evenly spread share that starts with replicate 0, and depends on no batch."""
+    return np.ceil((replicates + 1) * share) > np.ceil(replicates * share)
+
+
+def _disagree(cold: Fits, warm: Fits, rows: Flags) -> Flags:
+    """The floor on the gap keeps a statistic near zero, such as a trend, from raising alarms."""
+    close = np.isclose(cold.estimate, warm.estimate[rows], _AGREEMENT, 1e-4, equal_nan=True)
+    return (cold.converged != warm.converged[rows]) | (cold.converged & ~close.all(axis=1))
+
+
+def _checksums(data: Data) -> list[int]:
+    rows = [array.reshape(len(array), -1) for array in data.repeat(data.replicates).observations()]
+    return [zlib.crc32(row) for row in np.ascontiguousarray(np.concatenate(rows, axis=1))]

@@ -1,0 +1,238 @@
+"""A trial file, read and checked before any work starts."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from estimators.contract import Estimator
+from experiments.catalogue import ESTIMATORS, OPERATING_MODELS
+from experiments.variants import Variant, variants
+from operating_models.contract import OperatingModel
+from stocks.data import Data
+from stocks.errors import InputError, OptionError, require_name
+from stocks.files.folder import Stock, locate, read_stock
+from stocks.files.toml import TomlFile, merge
+from stocks.options import Options
+from stocks.statistics import Statistic
+
+MAX_REPLICATES = 10_000_000
+MAX_SEED = 2**63 - 1
+
+Axes = dict[str, np.ndarray]
+
+
+def _folder_name(name: str) -> str:
+    if not name.strip(". ") or re.search(r"[/\\\x00-\x1f]", name) or len(name) > 100:
+        raise ValueError("names the run's folder, so must be 1 to 100 characters with no slash")
+    return name
+
+
+def _printable(tables: dict[str, Any]) -> dict[str, Any]:
+    for name in tables:
+        if not name.strip() or not name.isprintable():
+            raise ValueError(f"{name!r} cannot be a name")
+    return tables
+
+
+_Tables = Annotated[dict[str, dict[str, Any]], AfterValidator(_printable)]
+_Share = Annotated[
+    float, Field(ge=0, le=1), BeforeValidator(lambda v: float(v) if isinstance(v, bool) else v)
+]
+
+
+class Source(Options):
+    source: str
+    """A bundled stock's name, or a folder, from the trial file's own."""
+
+
+class Settings(Options):
+    """The top level of a trial file."""
+
+    name: Annotated[str, AfterValidator(_folder_name)]
+    seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
+    replicates: Annotated[int, Field(ge=0, le=MAX_REPLICATES)] = 100
+    interval: Annotated[float, Field(gt=0, lt=1)] = 0.9
+    """The nominal coverage of intervals."""
+    standard_errors: _Share = 1.0
+    """The share of replicates that get them."""
+    cold_starts: _Share = 0.01
+    """The share of replicates that are also fitted from a cold start."""
+    data: Source
+    estimators: Annotated[_Tables, Field(min_length=1)]
+    operating_models: _Tables = Field(default_factory=dict)
+    statistics: Annotated[_Tables, Field(min_length=1)]
+
+
+@dataclass(frozen=True)
+class Trial:
+    settings: Settings
+    stock: Stock
+    estimators: dict[str, Estimator]
+    operating_models: dict[str, OperatingModel]
+    statistics: dict[str, Statistic]
+    swept: dict[str, dict[str, dict[str, Any]]]
+    """For estimators and for operating models, the swept options of each that has any."""
+    years: np.ndarray
+    """Every year that any population has."""
+    notes: tuple[str, ...]
+    file: TomlFile
+
+    @property
+    def data(self) -> Data:
+        return self.stock.data
+
+    def overridden(self, **settings: int | None) -> "Trial":
+        given = {key: value for key, value in settings.items() if value is not None}
+        for key, limit in (("replicates", MAX_REPLICATES), ("seed", MAX_SEED)):
+            if given.get(key, 0) > limit:
+                raise InputError(f"{key}: the limit is {limit:,}")
+        return replace(self, settings=self.settings.model_copy(update=given))
+
+    def resolved(self, *, defaults: bool = True) -> dict[str, Any]:
+        """Every option that bears on the results, with nothing left to inherit."""
+
+        def dump(options: Options) -> dict[str, Any]:
+            return options.model_dump(mode="json", exclude_defaults=not defaults)
+
+        def models(tables: Mapping[str, Options], known: Mapping[str, type]) -> dict[str, Any]:
+            names = {model: name for name, model in known.items()}
+            return {name: {"model": names[type(one)], **dump(one)} for name, one in tables.items()}
+
+        return dump(self.settings) | {
+            "estimators": models(self.estimators, ESTIMATORS),
+            "operating_models": models(self.operating_models, OPERATING_MODELS),
+            "statistics": {name: dump(one) for name, one in self.statistics.items()},
+        }
+
+
+def read_trial(path: Path) -> Trial:
+    """Raises InputError, naming file, line and key, for anything that cannot be run."""
+    notes: list[str] = []
+    file = TomlFile.read(path, notes)
+    with file.at():
+        settings = Settings.model_validate({"name": path.stem} | file.table)
+    with file.at("data", "source"):
+        try:
+            folder = locate(settings.data.source, path.parent)
+        except InputError as error:
+            raise OptionError((), str(error)) from None
+    stock = read_stock(folder)
+    _check_defaults(stock)
+    reader = _Reader(file, stock)
+    for variant in variants(file, "estimators", settings.estimators):
+        reader.add_estimator(variant)
+    for variant in variants(file, "operating_models", settings.operating_models):
+        reader.add_operating_model(variant)
+    statistics = {
+        name: reader.statistic(name, table) for name, table in settings.statistics.items()
+    }
+    return Trial(
+        settings=settings,
+        stock=stock,
+        estimators=reader.estimators,
+        operating_models=reader.operating_models,
+        statistics=statistics,
+        swept=reader.swept,
+        years=np.unique(np.concatenate([axes["year"] for axes in reader.populations])),
+        notes=(*notes, *stock.notes),
+        file=file,
+    )
+
+
+def _check_defaults(stock: Stock) -> None:
+    for model, table in stock.about.defaults.items():
+        assert stock.description
+        with stock.description.at("defaults", model):
+            require_name((), "model", model, ESTIMATORS)
+            ESTIMATORS[model].model_validate(table)
+
+
+class _Reader:
+    """Builds each model, and checks it against the data and the models before it."""
+
+    def __init__(self, file: TomlFile, stock: Stock) -> None:
+        self.file, self.stock = file, stock
+        self.estimators: dict[str, Estimator] = {}
+        self.operating_models: dict[str, OperatingModel] = {}
+        self.swept: dict[str, dict[str, dict[str, Any]]] = {"estimator": {}, "operating_model": {}}
+        self.axes: dict[str, Axes] = {}
+        self.populations: list[Axes] = []
+
+    def add_estimator(self, variant: Variant) -> None:
+        with self.file.at("estimators", variant.table):
+            options = dict(variant.options)
+            model = _model(options.pop("model", None), ESTIMATORS)
+            defaults = self.stock.about.defaults.get(model, {})
+            estimator = ESTIMATORS[model].model_validate(merge(defaults, options))
+            if lacking := _lacking(estimator, self.stock.data.holds):
+                raise OptionError((), f"needs {lacking}, which the data do not have")
+            self.axes[variant.name] = _check(estimator, self.stock.data)
+        self.estimators[variant.name] = estimator
+        self.populations.append(self.axes[variant.name])
+        self.swept["estimator"][variant.name] = variant.swept
+
+    def add_operating_model(self, variant: Variant) -> None:
+        with self.file.at("operating_models", variant.table):
+            options = dict(variant.options)
+            fitted_by = options.setdefault("condition_on", next(iter(self.estimators)))
+            if "condition_on" not in variant.options and len(self.estimators) > 1:
+                raise OptionError("condition_on", "is required when there are several estimators")
+            require_name("condition_on", "estimator", fitted_by, self.estimators)
+            name = options.pop("model", self.estimators[fitted_by].operating_model)
+            model = OPERATING_MODELS[_model(name, OPERATING_MODELS)].model_validate(options)
+            design = model.check(self.stock.data, self.axes[fitted_by])
+            if model.accept:
+                with self.file.at("operating_models", variant.table, "accept"):
+                    model.accept.check(self.axes[fitted_by])
+            self._check_feeds(model, design)
+        self.operating_models[variant.name] = model
+        self.swept["operating_model"][variant.name] = variant.swept
+
+    def _check_feeds(self, model: OperatingModel, design: Data) -> None:
+        for name, estimator in self.estimators.items():
+            if lacking := _lacking(estimator, model.gives(self.stock.data)):
+                cause = (
+                    f"estimator '{name}' needs {lacking}, which this operating model cannot give"
+                )
+                raise OptionError((), cause)
+            try:
+                self.populations.append(_check(estimator, design))
+            except OptionError as error:
+                raise OptionError((), f"estimator '{name}' cannot fit its data: {error}") from None
+
+    def statistic(self, name: str, table: dict[str, Any]) -> Statistic:
+        """It must suit at least one population. In any other it is not defined."""
+        with self.file.at("statistics", name):
+            statistic, errors = Statistic.model_validate(table), []
+            for axes in self.populations:
+                try:
+                    statistic.check(axes)
+                except OptionError as error:
+                    errors.append(error)
+            if len(errors) == len(self.populations):
+                raise errors[0]
+        return statistic
+
+
+def _model(name: object, known: Mapping[str, type]) -> str:
+    if name is None:
+        raise OptionError("model", f"is required. Choose from: {', '.join(known)}.")
+    require_name("model", "model", str(name), known)
+    return str(name)
+
+
+def _lacking(estimator: Estimator, available: frozenset[str]) -> str:
+    return " and ".join(sorted(estimator.data.sources(estimator.needs) - available))
+
+
+def _check(estimator: Estimator, data: Data) -> Axes:
+    try:
+        seen = estimator.data(data)
+    except OptionError as error:
+        raise OptionError(("data", *error.key), error.cause) from None
+    return estimator.check(seen)

@@ -1,0 +1,1 @@
+"""Operating models: from a fitted population to a truth and pseudo data."""

@@ -1,0 +1,53 @@
+"""The data bootstrap of Butterworth et al. (1999): resample the observations themselves."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from operating_models.contract import OperatingModel
+from operating_models.streams import Streams
+from stocks.ages import reading_matrix
+from stocks.data import Data
+from stocks.population import Population
+
+
+class Bootstrap(OperatingModel):
+    """The fit stands as the truth, and lends its overdispersion and additional variance.
+
+    It does not lend its ageing error, which the observed ages already hold.
+    """
+
+    parameters: Literal["estimate"] = "estimate"
+
+    def gives(self, data: Data) -> frozenset[str]:
+        return data.holds
+
+    def check(self, data: Data, axes: dict[str, np.ndarray]) -> Data:
+        return data
+
+    def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
+        # Imported here because numba is slow to load, and checking a trial does not need it.
+        from operating_models.observation import Observer
+        from operating_models.samplers import dense, transform
+
+        if self.ageing_cv:
+            # Misreading each animal of a multinomial sample is sampling from the misread shares.
+            reading = dense(reading_matrix(data.ages, data.ages, self.ageing_cv))
+            catch, lengths = data.catch_at_age, data.lengths
+            if catch:
+                catch = replace(catch, numbers=transform(dense(catch.numbers), reading))
+            if lengths:
+                lengths = replace(lengths, key=transform(dense(lengths.key), reading))
+            data = replace(data, catch_at_age=catch, lengths=lengths)
+        observer = Observer(self, fitted, streams)
+        data = data.repeat(fitted.replicates)
+        if data.catch_at_age:
+            data = replace(
+                data, catch_at_age=observer.catch_at_age(data, np.ones(len(data.years), bool))
+            )
+        if data.lengths:
+            data = replace(data, lengths=observer.lengths(data))
+        return fitted, replace(
+            data, surveys=observer.surveys(data, np.ones(len(data.surveys.year), bool))
+        )

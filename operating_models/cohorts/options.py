@@ -1,0 +1,128 @@
+"""The options of the cohort operating model, and the design of the data that it makes."""
+
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from operating_models.contract import OperatingModel
+from operating_models.streams import Streams
+from stocks.data import CatchAtAge, Data, Ints, Lengths, within
+from stocks.errors import OptionError, require_name
+from stocks.options import Increasing, NonNegative, Options, Positive, Span
+from stocks.population import Population
+
+_MAX_FUTURE_STEPS = 200
+
+
+class Future(Options):
+    """Further seasons of catching, ageing and surveying."""
+
+    seasons: Increasing
+    """The years in which each starts. With longer steps, a step may hold several."""
+    catch: NonNegative
+    """Animals in each season, shared among areas as the fleet's past catch was."""
+    aged: Annotated[float, Field(ge=0, le=1)] = 1.0
+    survey_cv: Positive | None = None
+    """Of a survey of every area in each season. Without it there is none."""
+    fleet: str | None = None
+    """By default the one that aged the most animals in the last year with any."""
+    survey: str | None = None
+    """By default the one with the latest estimate."""
+    recruits_like: Span | None = None
+    """Without a stock-recruit curve, the years whose recruits set the future's mean and SD."""
+
+    def extend(self, data: Data) -> Data:
+        """The real data, with the future's catch (all in the first class) and dummy estimates."""
+        last, step = int(data.years[-1]), data.step
+        if not last < self.seasons[0] <= self.seasons[-1] <= last + _MAX_FUTURE_STEPS * step:
+            cause = (
+                f"must be after the data's last year, {last}, by at most {_MAX_FUTURE_STEPS} steps"
+            )
+            raise OptionError(("future", "seasons"), cause)
+        cells = np.array(self.seasons) + (last - np.array(self.seasons)) % step
+        years = np.arange(data.years[0], cells[-1] + 1, step)
+        data = replace(data, years=years, catch_at_age=self._catch(data, years, cells))
+        return self._add_surveys(data, cells) if self.survey_cv else data
+
+    def _catch(self, data: Data, years: Ints, cells: Ints) -> CatchAtAge:
+        past, more = data.catch_at_age, (0, len(years) - len(data.years))
+        by_year = past.aged[0].sum(axis=1)
+        latest = by_year[:, np.flatnonzero(by_year.any(axis=0))[-1]]
+        name = self.fleet or data.fleets[latest.argmax()]
+        require_name(("future", "fleet"), "fleet", name, data.fleets)
+        fleet = data.fleets.index(name)
+        by_area = np.nansum(past.numbers[0, fleet], axis=(1, 2))
+        if not by_area.any():
+            raise OptionError(
+                ("future", "fleet"), f"{name} has caught nothing, so has no selectivity"
+            )
+        catch = np.outer(
+            by_area / by_area.sum(), self.catch * (years[:, None] == cells).sum(axis=1)
+        )
+        numbers = np.pad(past.numbers, ((0, 0), (0, 0), (0, 0), more, (0, 0)))
+        aged = np.pad(past.aged, ((0, 0), (0, 0), (0, 0), more))
+        numbers[0, fleet, :, :, 0] += catch
+        aged[0, fleet] += self.aged * catch
+        return CatchAtAge(numbers, aged)
+
+    def _add_surveys(self, data: Data, cells: Ints) -> Data:
+        past = data.surveys
+        name = self.survey or past.names[past.survey[past.year.argmax()]]
+        require_name(("future", "survey"), "survey", name, past.names)
+        area, year = (grid.ravel() for grid in np.meshgrid(range(len(data.areas)), cells))
+        surveys = replace(
+            past,
+            survey=np.append(past.survey, np.full(len(year), past.names.index(name))),
+            area=np.append(past.area, area),
+            year=np.append(past.year, year),
+            cv=np.append(past.cv, np.full(len(year), self.survey_cv)),
+            estimate=np.append(past.estimate, np.ones((1, len(year))), axis=1),
+        )
+        return replace(data, surveys=surveys)
+
+
+class Cohorts(OperatingModel):
+    history: Literal["simulated", "observed"] | None = None
+    """Whether past data are made anew or kept. They are kept by default if there is a future."""
+    recruitment: Literal["fitted", "redrawn"] = "fitted"
+    """Past recruits as estimated, or drawn about the fit's stock-recruit curve."""
+    survey_drift: dict[str, float] = Field(default_factory=dict)
+    """The yearly rate at which a survey's catchability grows, from its first estimate."""
+    future: Future | None = None
+
+    @property
+    def simulates_history(self) -> bool:
+        return self.history == "simulated" or (self.history is None and self.future is None)
+
+    def gives(self, data: Data) -> frozenset[str]:
+        return data.holds & {"catch_at_age", "surveys"}
+
+    def check(self, data: Data, axes: dict[str, np.ndarray]) -> Data:
+        years = axes["year"]
+        if not data.catch_at_age or not np.array_equal(years[-len(data.years) :], data.years):
+            cause = "that estimator regroups the data, so its population cannot make them again"
+            raise OptionError("condition_on", cause)
+        if not self.simulates_history and not self.future:
+            raise OptionError(
+                "history", "with observed history and no future, nothing is simulated"
+            )
+        if not self.simulates_history and self.recruitment == "redrawn":
+            raise OptionError("recruitment", 'can be redrawn only with history = "simulated"')
+        for name in self.survey_drift:
+            require_name("survey_drift", "survey", name, data.surveys.names)
+        if self.future and (span := self.future.recruits_like) and within(years, span).sum() < 2:
+            cause = f"must cover two of the years {years[0]} to {years[-1]}"
+            raise OptionError(("future", "recruits_like"), cause)
+        return self.design(data)
+
+    def design(self, data: Data) -> Data:
+        data = replace(data, lengths=Lengths())
+        return self.future.extend(data) if self.future else data
+
+    def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
+        # Imported here because numba is slow to load, and checking a trial does not need it.
+        from operating_models.cohorts.simulation import Simulation
+
+        return Simulation(self, fitted, data, streams).run()

@@ -1,0 +1,71 @@
+"""What every operating model offers."""
+
+from abc import abstractmethod
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from operating_models.streams import Streams
+from stocks.data import Data, Flags, Floats
+from stocks.options import NonNegative, Options, Share
+from stocks.population import Population
+from stocks.statistics import Statistic
+
+
+class Acceptance(Statistic):
+    """A drawn truth is kept if this statistic of it lies strictly between the limits."""
+
+    above: float | None = None
+    below: float | None = None
+
+    @model_validator(mode="after")
+    def _limited(self) -> "Acceptance":
+        if self.above is None and self.below is None:
+            raise ValueError("give a limit: above, below, or both")
+        return self
+
+    def passes(self, values: Floats) -> Flags:
+        low = -np.inf if self.above is None else self.above
+        high = np.inf if self.below is None else self.below
+        return (values > low) & (values < high)
+
+
+class OperatingModel(Options):
+    """A frozen table of options that turns fitted populations into truths and pseudo data."""
+
+    condition_on: str
+    """The estimator whose fit to the real data it starts from."""
+    parameters: Literal["estimate", "bootstrap", "hessian"] = "estimate"
+    """That fit itself; or for each replicate a refit to resampled data, or a normal draw."""
+    accept: Acceptance | None = None
+
+    noise: Annotated[float, Field(ge=0, le=100)] = 1.0
+    """Multiplies the SD of all sampling error, unknown to the estimators. 0 gives none."""
+    sample_weight: Share | None = None
+    dispersion: Annotated[float, Field(ge=0, lt=1)] | None = None
+    additional_cv: NonNegative | None = None
+    ageing_cv: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _drawn(self) -> "OperatingModel":
+        if self.accept and self.parameters == "estimate":
+            raise ValueError('accept needs drawn truths: parameters = "bootstrap" or "hessian"')
+        if 0 < self.noise < 1e-3:
+            raise ValueError("noise must be 0, or at least 0.001")
+        return self
+
+    @abstractmethod
+    def gives(self, data: Data) -> frozenset[str]:
+        """The kinds of data, as in `Data.holds`, that it can make for this stock."""
+
+    @abstractmethod
+    def check(self, data: Data, axes: dict[str, np.ndarray]) -> Data:
+        """Raise OptionError if it cannot start from these data and a population on these axes.
+
+        Otherwise return data of the design that it will make, with any values. It must be quick.
+        """
+
+    @abstractmethod
+    def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
+        """A truth and pseudo data for each replicate of `fitted` and `streams`."""

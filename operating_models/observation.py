@@ -1,0 +1,85 @@
+"""Sampling error, put on data that hold their expected values."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from operating_models import samplers
+from operating_models.contract import OperatingModel
+from operating_models.samplers import dense
+from operating_models.streams import Streams
+from stocks.data import CatchAtAge, Data, Flags, Floats, Lengths, Surveys
+from stocks.population import Population
+
+
+@dataclass(frozen=True, eq=False)
+class Observer:
+    """Errors are as the population was fitted with, except where the options say otherwise."""
+
+    options: OperatingModel
+    population: Population
+    streams: Streams
+
+    def catch_at_age(self, data: Data, years: Flags) -> CatchAtAge:
+        """Age a sample of the catch in each of `years` that has numbers aged, and scale it up."""
+        catch, options = data.catch_at_age, self.options
+        fleet, area, year = np.nonzero((catch.aged[0] > 0) & years)
+        cells = [
+            (data.fleets[f], data.areas[a], data.years[y])
+            for f, a, y in zip(fleet, area, year, strict=True)
+        ]
+        keys = self.streams.keys("ages", cells)
+        weight = self._fitted("sample_weight", options.sample_weight, fleet)
+        dispersion = self._fitted("dispersion", options.dispersion, fleet)
+        numbers = dense(catch.numbers)
+        numbers[:, fleet, area, year] = samplers.compositions(
+            keys,
+            dense(numbers[:, fleet, area, year]),
+            self._size(catch.aged[:, fleet, area, year] * weight),
+            dense(dispersion * min(options.noise**2, 1.0), keys.shape),
+        )
+        return replace(catch, numbers=numbers)
+
+    def surveys(self, data: Data, rows: Flags) -> Surveys:
+        """Lognormal error about the median, with the CV as the SD of the logarithm."""
+        surveys, noise = data.surveys, self.options.noise
+        seen: Counter[tuple[object, ...]] = Counter()
+        cells = []
+        for survey, area, year in zip(surveys.survey, surveys.area, surveys.year, strict=True):
+            cell = (surveys.names[survey], data.areas[area], year)
+            cells.append((*cell, seen[cell]))
+            seen[cell] += 1
+        keys = self.streams.keys("survey", cells)
+        extra = self._fitted("additional_cv", self.options.additional_cv, np.newaxis)
+        sd = dense(noise * rows * np.sqrt(surveys.cv**2 + extra**2), keys.shape)
+        surveys = replace(surveys, estimate=samplers.lognormals(keys, dense(surveys.estimate), sd))
+        if rows.all():
+            error = samplers.normals(self.streams.keys("catchability prior", surveys.names))
+            surveys = replace(surveys, prior_error=noise * error)
+        return surveys
+
+    def lengths(self, data: Data) -> Lengths:
+        """Measure each sample again, and age as many animals as before in each length class."""
+        lengths = data.lengths
+        strata = zip(lengths.fleet, lengths.area, lengths.sex, lengths.year, strict=True)
+        cells = [(data.fleets[f], data.areas[a], data.sexes[s], year) for f, a, s, year in strata]
+        classes = [(*cell, length) for cell in cells for length in lengths.classes]
+        key = lengths.key.reshape(len(lengths.key), len(classes), len(data.ages))
+        return replace(
+            lengths,
+            measured=self._again("lengths", cells, lengths.measured),
+            key=self._again("ages at length", classes, key).reshape(lengths.key.shape),
+        )
+
+    def _again(self, process: str, cells: list, counts: Floats) -> Floats:
+        keys, counts = self.streams.keys(process, cells), dense(counts)
+        size = self._size(counts.sum(axis=-1))
+        return samplers.compositions(keys, counts, size, np.zeros(keys.shape))
+
+    def _size(self, size: Floats) -> Floats:
+        noise = self.options.noise
+        return dense(size / noise**2) if noise else np.full(size.shape, np.inf)
+
+    def _fitted(self, name: str, given: float | None, index: object) -> Floats | float:
+        return self.population.values(name)[:, index] if given is None else given  # type: ignore[index]

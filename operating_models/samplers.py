@@ -1,0 +1,140 @@
+"""Samplers, each drawing from the stream of its own key.
+
+They are written out because a trial opens a stream for every sample of every replicate, which
+NumPy's generators make costly, and because results must not change with NumPy's version. They
+also hold the arithmetic on pseudo data: NumPy's own rounding can vary with the size of a batch.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from operating_models.streams import Keys, scramble
+from stocks.data import Floats
+
+kernel = njit(cache=True, nogil=True, error_model="numpy")
+
+_scramble = njit(scramble)
+
+
+@kernel
+def uniform(state: Keys) -> float:
+    """Strictly between 0 and 1. `state` has one element, which is advanced."""
+    state[0] += np.uint64(0x9E3779B97F4A7C15)
+    return ((_scramble(state[0]) >> np.uint64(12)) + 0.5) / 2.0**52
+
+
+@kernel
+def normal(state: Keys) -> float:
+    return math.sqrt(-2 * math.log(uniform(state))) * math.cos(2 * math.pi * uniform(state))
+
+
+@kernel
+def log_gamma(state: Keys, shape: float) -> float:
+    """The logarithm of a gamma draw, which a small shape would underflow (Marsaglia and Tsang)."""
+    boost = math.log(uniform(state)) / shape
+    d = shape + 2 / 3
+    while True:
+        x = normal(state)
+        v = (1 + x / math.sqrt(9 * d)) ** 3
+        if v > 0 and math.log(uniform(state)) < x * x / 2 + d - d * v + d * math.log(v):
+            return math.log(d * v) + boost
+
+
+@kernel
+def binomial(state: Keys, n: int, p: float) -> int:
+    """By inversion, working outward from the mode."""
+    if n == 0 or not 0 < p < 1:
+        return n if p >= 1 else 0
+    low = high = min(int((n + 1) * p), n)
+    choices = math.lgamma(n + 1) - math.lgamma(low + 1) - math.lgamma(n - low + 1)
+    below = above = math.exp(choices + low * math.log(p) + (n - low) * math.log1p(-p))
+    odds, left, drawn = p / (1 - p), uniform(state) - below, low
+    while left > 0 and max(above, below) > 1e-18:
+        if above >= below:
+            above *= odds * (n - high) / (high + 1)
+            high, left = high + 1, left - above
+            drawn = min(high, n)
+        else:
+            below *= low / (odds * (n - low + 1))
+            low, left = low - 1, left - below
+            drawn = max(low, 0)
+    return drawn
+
+
+@kernel
+def dirichlet(state: Keys, concentration: Floats) -> Floats:
+    logs = np.full(len(concentration), -np.inf)
+    for i, shape in enumerate(concentration):
+        if shape > 0:
+            logs[i] = log_gamma(state, shape)
+    shares = np.exp(logs - logs.max())
+    return shares / shares.sum()
+
+
+@kernel
+def multinomial(state: Keys, n: int, weights: Floats, counts: Floats) -> None:
+    """Fills `counts`. The weights need not sum to 1."""
+    remaining = np.cumsum(weights[::-1])[::-1]
+    for i in range(len(weights)):
+        drawn = binomial(state, n, weights[i] / remaining[i])
+        counts[i], n = drawn, n - drawn
+
+
+@kernel
+def normals(keys: Keys) -> Floats:
+    states = keys.copy().reshape(-1, 1)
+    return np.array([normal(state) for state in states], np.float64).reshape(keys.shape)
+
+
+@kernel
+def lognormals(keys: Keys, median: Floats, sd: Floats) -> Floats:
+    return median * np.exp(sd * normals(keys))
+
+
+@kernel
+def dirichlets(keys: Keys, concentration: Floats) -> Floats:
+    """(replicate, cell, part), from `concentration` as (replicate, part)."""
+    states, shares = keys.copy(), np.empty((*keys.shape, concentration.shape[1]))
+    for r, cell in np.ndindex(keys.shape):
+        shares[r, cell] = dirichlet(states[r, cell : cell + 1], concentration[r])
+    return shares
+
+
+@kernel
+def compositions(keys: Keys, expected: Floats, size: Floats, dispersion: Floats) -> Floats:
+    """Sample from `expected` as (replicate, sample, class), and raise the sample to its total.
+
+    The sample is multinomial, or Dirichlet-multinomial where `dispersion` is above 0. Where `size`
+    is 0 or infinite, or anything is missing, the expected values stay.
+    """
+    states, raised = keys.copy(), expected.copy()
+    for r, s in np.ndindex(keys.shape):
+        weights, state = expected[r, s], states[r, s : s + 1]
+        total = weights.sum()
+        if total > 0 and 0 < size[r, s] < np.inf:
+            if dispersion[r, s] > 0:
+                weights = dirichlet(state, weights / total * (1 / dispersion[r, s] - 1))
+            n = max(1, round(size[r, s]))
+            multinomial(state, n, weights, raised[r, s])
+            raised[r, s] *= total / n
+    return raised
+
+
+@kernel
+def transform(numbers: Floats, matrix: Floats) -> Floats:
+    """`numbers` (..., true class) times `matrix` (true class, class as read)."""
+    rows = numbers.reshape(-1, matrix.shape[0])
+    read = np.zeros((len(rows), matrix.shape[1]))
+    for row in range(len(rows)):
+        for true in range(matrix.shape[0]):
+            if rows[row, true] != 0:
+                for k in range(matrix.shape[1]):
+                    read[row, k] += rows[row, true] * matrix[true, k]
+    return read.reshape((*numbers.shape[:-1], matrix.shape[1]))
+
+
+def dense(array: Floats | float, shape: tuple[int, ...] | None = None) -> Floats:
+    """A fresh C array, the one layout for which the kernels are compiled."""
+    return np.array(array if shape is None else np.broadcast_to(array, shape), float, order="C")

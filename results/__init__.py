@@ -1,0 +1,1 @@
+"""Stored results, and the measures and tables made from them."""

@@ -1,0 +1,150 @@
+"""results.zarr: written a batch at a time, and safe to interrupt at any point."""
+
+import math
+import shutil
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+from zarr.codecs import ZstdCodec
+
+from results.layout import FORMAT_VERSION, REPLICATES, Variable
+from stocks.errors import InputError
+from stocks.status import Status
+
+_CHUNK_BYTES = 500_000
+_LONGEST_CHUNK = 16_384
+
+
+class Store:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            self._root = zarr.open_group(path, mode="r+", use_consolidated=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"{path}: cannot be opened as results: {error}") from None
+        self.attrs: dict[str, Any] = dict(self._root.attrs)
+        if self.attrs.get("format_version") != FORMAT_VERSION:
+            found = self.attrs.get("format_version")
+            raise InputError(
+                f"{path}: has format version {found}; this release reads {FORMAT_VERSION}"
+            )
+        group = self._root.get("replicates")
+        self._arrays = dict(group.arrays()) if isinstance(group, zarr.Group) else {}
+
+    @classmethod
+    def create(
+        cls,
+        path: Path,
+        attrs: Mapping[str, Any],
+        groups: Mapping[str, xr.Dataset],
+        axes: Mapping[str, np.ndarray] | None,
+    ) -> "Store":
+        """A store with `groups`, and with room for replicates along `axes`, if there are any."""
+        draft = path.with_name(f".{path.name}.draft")
+        shutil.rmtree(draft, ignore_errors=True)
+        root = xr.Dataset(attrs={"format_version": FORMAT_VERSION, **attrs})
+        datasets = {
+            "/": root,
+            **groups,
+            **({"replicates": xr.Dataset(coords=axes)} if axes else {}),
+        }
+        with _quietly():
+            tree = xr.DataTree.from_dict({name: _storable(one) for name, one in datasets.items()})
+            tree.to_zarr(draft, zarr_format=3, consolidated=False)
+            if axes:
+                _add_arrays(zarr.open_group(draft, path="replicates"), axes)
+            zarr.consolidate_metadata(draft)
+        draft.rename(path)
+        return cls(path)
+
+    @property
+    def replicates(self) -> int:
+        return self._arrays["status"].shape[-1] if self._arrays else 0
+
+    def reserve(self, replicates: int) -> None:
+        """Make room for this many. It never shrinks, and it mends an interrupted call."""
+        if not self._arrays:
+            return
+        numbers = self._arrays["replicate"]
+        size, before = max(replicates, numbers.shape[0]), self.replicates
+        numbers.resize((size,))
+        numbers[before:] = np.arange(before, size)
+        for name, variable in REPLICATES.items():
+            if name in self._arrays:
+                lengths = zip(variable.dims, self._arrays[name].shape, strict=True)
+                shape = tuple(size if dim == "replicate" else length for dim, length in lengths)
+                if shape != self._arrays[name].shape:
+                    self._arrays[name].resize(shape)
+        with _quietly():
+            zarr.consolidate_metadata(self.path)
+
+    def pending(self) -> list[range]:
+        if not self._arrays:
+            return []
+        waiting = (np.asarray(self._arrays["status"][:]) == Status.PENDING).any(axis=(0, 1))
+        edges = np.flatnonzero(np.diff(waiting, prepend=False, append=False))
+        return [range(first, stop) for first, stop in edges.reshape(-1, 2).tolist()]
+
+    def write(self, batch: range, values: Mapping[str, np.ndarray]) -> None:
+        """zarr replaces each chunk whole or not at all, and `status` goes last."""
+        for name, variable in REPLICATES.items():
+            if name in values:
+                rows = slice(batch.start, batch.stop)
+                place = tuple(rows if dim == "replicate" else slice(None) for dim in variable.dims)
+                self._arrays[name][place] = values[name]
+
+
+def open_results(path: Path) -> xr.DataTree:
+    """The stored results, read lazily."""
+    return xr.open_datatree(path, engine="zarr", cache=False)
+
+
+def _add_arrays(group: zarr.Group, axes: Mapping[str, np.ndarray]) -> None:
+    group.create_array(
+        "replicate", shape=(0,), chunks=(65_536,), dtype="i8", dimension_names=["replicate"]
+    )
+    for name, variable in REPLICATES.items():
+        if set(variable.dims) <= {*axes, "replicate"}:
+            _add_array(group, name, variable, [len(axes.get(dim, ())) for dim in variable.dims])
+    group["status"].attrs.update(
+        flag_values=[int(status) for status in Status],
+        flag_meanings=" ".join(status.name.lower() for status in Status),
+    )
+
+
+def _add_array(group: zarr.Group, name: str, variable: Variable, shape: list[int]) -> None:
+    row_bytes = math.prod(filter(None, shape)) * np.dtype(variable.dtype).itemsize
+    rows = min(max(1, _CHUNK_BYTES // row_bytes), _LONGEST_CHUNK)
+    chunks = [
+        rows if dim == "replicate" else max(1, n)
+        for dim, n in zip(variable.dims, shape, strict=True)
+    ]
+    group.create_array(
+        name,
+        shape=shape,
+        chunks=tuple(chunks),
+        dtype=variable.dtype,
+        fill_value=variable.fill,
+        compressors=ZstdCodec(level=1, checksum=True),
+        dimension_names=variable.dims,
+        attributes={"description": variable.description},
+    )
+
+
+def _storable(dataset: xr.Dataset) -> xr.Dataset:
+    """Text as UTF-8 of any length, the one form of it that zarr's specification has."""
+    texts = [name for name, variable in dataset.variables.items() if variable.dtype.kind == "U"]
+    return dataset.assign({name: dataset.variables[name].astype(object) for name in texts})
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        yield

@@ -1,0 +1,1 @@
+"""The shared vocabulary: data, populations, statistics, and the files that hold them."""

@@ -1,0 +1,201 @@
+"""A stock kept as a folder of tables, the form that docs/data.md describes."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from stocks.data import CatchAtAge, Data, Lengths, Surveys
+from stocks.errors import InputError, suggest
+from stocks.files.records import Axes, Records, read_catch_at_age, read_records
+from stocks.files.tables import Row, Table
+from stocks.files.toml import TomlFile
+from stocks.options import Options
+
+BUNDLED = Path(__file__).parent.parent / "bundled"
+
+_STRATUM = ("fleet", "area", "sex", "year")
+_FILES = (
+    "stock.toml",
+    "catch_at_age.csv",
+    "aged.csv",
+    "surveys.csv",
+    "catch.csv",
+    "lengths.csv",
+    "age_at_length.csv",
+)
+
+
+class About(Options):
+    """The content of stock.toml."""
+
+    title: str = ""
+    source: str = ""
+    synthetic: bool = False
+    defaults: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """For each model, the options that a trial's estimators start from."""
+
+
+@dataclass(frozen=True)
+class Stock:
+    data: Data
+    about: About
+    description: TomlFile | None
+    notes: tuple[str, ...]
+    """Whatever was ignored or assumed in reading."""
+
+
+def bundled_names() -> list[str]:
+    return sorted(folder.parent.name for folder in BUNDLED.glob("*/stock.toml"))
+
+
+def locate(source: str, beside: Path) -> Path:
+    """The folder that `source` names: a path from `beside`, or else a bundled stock."""
+    folder = beside / source
+    if folder.is_dir():
+        return folder
+    if source in bundled_names():
+        return BUNDLED / source
+    hint = suggest(source, bundled_names())
+    raise InputError(f"'{source}' is neither a folder ({folder}) nor a bundled stock. {hint}")
+
+
+def read_stock(folder: Path) -> Stock:
+    notes: list[str] = []
+    paths = _find_files(folder, notes)
+    about, description = About(), None
+    if "stock.toml" in paths:
+        description = TomlFile.read(paths["stock.toml"], notes)
+        with description.at():
+            about = About.model_validate(description.table)
+    return Stock(_read_data(folder, paths, notes), about, description, tuple(notes))
+
+
+def _find_files(folder: Path, notes: list[str]) -> dict[str, Path]:
+    paths: dict[str, Path] = {}
+    for path in sorted(folder.iterdir()):
+        name = path.name.lower()
+        if name in paths:
+            raise InputError(f"{folder}: holds both {paths[name].name} and {path.name}")
+        if name in _FILES:
+            paths[name] = path
+        elif path.suffix.lower() == ".csv" and not name.startswith("."):
+            notes.append(f"{path}: not one of the data files, so ignored. {suggest(name, _FILES)}")
+    return paths
+
+
+def _read_data(folder: Path, paths: dict[str, Path], notes: list[str]) -> Data:
+    def read(name: str, value: str, *keys: str) -> Records:
+        return (
+            read_records(paths[name], notes, keys, value) if name in paths else Records.none(keys)
+        )
+
+    if "catch_at_age.csv" not in paths and "lengths.csv" not in paths:
+        raise InputError(f"{folder}: has no catch_at_age.csv and no lengths.csv")
+    catch_at_age = Records.none(("fleet", "area", "year", "age"))
+    if "catch_at_age.csv" in paths:
+        catch_at_age = read_catch_at_age(paths["catch_at_age.csv"], notes)
+    aged = read("aged.csv", "aged", "fleet", "area", "year")
+    catch = read("catch.csv", "catch", *_STRATUM)
+    measured = read("lengths.csv", "count", *_STRATUM, "length")
+    keyed = read("age_at_length.csv", "count", *_STRATUM, "length", "age")
+    estimates = _survey_rows(paths["surveys.csv"], notes) if "surveys.csv" in paths else []
+    axes = Axes.spanning([catch_at_age, catch, measured, keyed], estimates)
+    return Data(
+        years=np.array(axes.labels["year"], dtype=int),
+        ages=np.array(axes.labels["age"], dtype=int),
+        fleets=axes.labels["fleet"],
+        areas=axes.labels["area"],
+        sexes=axes.labels["sex"],
+        catch_at_age=_catch_at_age(catch_at_age, aged, axes),
+        surveys=_surveys(estimates, axes),
+        lengths=_lengths(catch, measured, keyed, axes),
+    )
+
+
+def _catch_at_age(catch: Records, aged: Records, axes: Axes) -> CatchAtAge:
+    if not catch.rows:
+        return CatchAtAge()
+    for key, row in catch.rows.items():
+        absent = [age for age in axes.labels["age"] if (*key[:-1], age) not in catch.rows]
+        if absent:
+            raise row.error(
+                f"{key[2]} has no catch for age {absent[0]}. Write 0 if none was caught."
+            )
+    numbers, counts = catch.array(axes), aged.array(axes)
+    for key, row in aged.rows.items():
+        cell = axes.index(aged.dims, key, row)
+        if counts[cell] > 0 and numbers[cell].sum() == 0:
+            raise row.error(f"animals were aged in {key[2]}, but that fleet has no catch then")
+    return CatchAtAge(numbers[None], counts[None])
+
+
+def _survey_rows(path: Path, notes: list[str]) -> list[Row]:
+    rows = list(Table(path, notes, ["survey", "kind", "year", "estimate", "cv"], ["area"]))
+    seen: dict[tuple[str, ...], int] = {}
+    for row in rows:
+        first = seen.setdefault(tuple(row.cells[name] for name in row.table.columns), row.line)
+        if first != row.line:
+            raise row.error(f"repeats line {first}")
+    return rows
+
+
+def _surveys(rows: list[Row], axes: Axes) -> Surveys:
+    kinds: dict[str, str] = {}
+    spellings: dict[str, str] = {}
+    for row in rows:
+        name, kind = row.text("survey"), row.text("kind").lower()
+        if spellings.setdefault(name.lower(), name) != name:
+            raise row.error(f"survey '{name}' was spelt '{spellings[name.lower()]}' above")
+        if kind not in ("absolute", "relative"):
+            raise row.error(f"kind is '{kind}'. {suggest(kind, ['absolute', 'relative'])}")
+        if kinds.setdefault(name, kind) != kind:
+            raise row.error(f"{name} is {kind} here, but {kinds[name]} above")
+        if row.number("cv", positive=True) > 5:
+            raise row.error(f"cv is {row.cells['cv']}. Give a fraction, such as 0.2 for 20%.")
+    names = tuple(sorted(kinds))
+    keys = [(row.text("area", Axes.WHOLE), row.label("year")) for row in rows]
+    cells = [axes.index(("area", "year"), key, row) for key, row in zip(keys, rows, strict=True)]
+    return Surveys(
+        names=names,
+        absolute=np.array([kinds[name] == "absolute" for name in names], dtype=bool),
+        survey=np.array([names.index(row.text("survey")) for row in rows], dtype=int),
+        area=np.array([area for area, _ in cells], dtype=int),
+        year=np.array([year for _, year in keys], dtype=int),
+        cv=np.array([row.number("cv") for row in rows]),
+        estimate=np.array([[row.number("estimate", positive=True, missing=True) for row in rows]]),
+        prior_error=np.zeros((1, len(names))),
+    )
+
+
+def _lengths(catch: Records, measured: Records, keyed: Records, axes: Axes) -> Lengths:
+    strata = sorted({key[:4] for key, count in measured.values.items() if count > 0})
+    samples = {stratum: position for position, stratum in enumerate(strata)}
+    for records in (catch, keyed):
+        for key, row in records.rows.items():
+            if records.values[key] > 0 and key[:4] not in samples:
+                raise row.error("lengths.csv has no animals for this fleet, area, sex and year")
+    if not strata:
+        return Lengths()
+    shape = (1, len(strata), len(axes.labels["length"]), len(axes.labels["age"]))
+    frequency, age_length = np.zeros(shape[:-1]), np.zeros(shape)
+    for records, array in ((measured, frequency), (keyed, age_length)):
+        for key, row in records.rows.items():
+            if key[:4] in samples:
+                if key[:4] not in catch.rows:
+                    raise row.error("catch.csv has no row for this fleet, area, sex and year")
+                cell = axes.index(records.dims[4:], key[4:], row)
+                array[(0, samples[key[:4]], *cell)] = records.values[key]
+    fleet, area, sex, _ = np.array([axes.index(_STRATUM, s, catch.rows[s]) for s in strata]).T
+    return Lengths(
+        classes=np.array(axes.labels["length"]),
+        fleet=fleet,
+        area=area,
+        sex=sex,
+        year=np.array([stratum[3] for stratum in strata]),
+        catch=np.array([[catch.values[stratum] for stratum in strata]]),
+        measured=frequency,
+        key=age_length,
+    )

@@ -1,0 +1,147 @@
+"""Tables as values keyed by fleet, year, age and the like, and the axes that they span."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from stocks.data import Floats
+from stocks.errors import InputError, suggest
+from stocks.files.tables import Row, Table
+
+MAX_LABELS = {"year": 500, "age": 200, "length": 300, "fleet": 50, "area": 50, "sex": 3}
+MAX_CELLS = 20_000_000
+
+_NAMED = ("fleet", "area", "sex")
+
+Key = tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Records:
+    dims: tuple[str, ...]
+    values: dict[Key, float]
+    rows: dict[Key, Row]
+
+    @classmethod
+    def none(cls, dims: Sequence[str]) -> "Records":
+        return cls(tuple(dims), {}, {})
+
+    def add(self, key: Key, value: float, row: Row) -> None:
+        if key in self.rows:
+            labels = zip(self.dims, key, strict=True)
+            cell = ", ".join(f"{dim} {label}" for dim, label in labels if label != Axes.WHOLE)
+            raise row.error(f"{cell} is already given on line {self.rows[key].line}")
+        self.values[key], self.rows[key] = value, row
+
+    def array(self, axes: "Axes") -> Floats:
+        """The values on `axes`, with zero in the cells that have no row."""
+        array = np.zeros([len(axes.labels[dim]) for dim in self.dims])
+        for key, value in self.values.items():
+            array[axes.index(self.dims, key, self.rows[key])] = value
+        return array
+
+
+def read_records(path: Path, notes: list[str], dims: Sequence[str], value: str) -> Records:
+    """A long table: a column for each of `dims`, though fleet, area and sex may be left out."""
+    required = [dim for dim in dims if dim not in _NAMED]
+    records = Records.none(dims)
+    for row in Table(path, notes, [*required, value], [dim for dim in dims if dim in _NAMED]):
+        records.add(_key(row, dims), row.number(value), row)
+    return records
+
+
+def read_catch_at_age(path: Path, notes: list[str]) -> Records:
+    """A long table with columns age and catch, or a wide one with a column for each age."""
+    table = Table(path, notes, ["year"], ["fleet", "area", "age", "catch"], wide=True)
+    ages = [column for column in table.columns if column.isdigit()]
+    long = {"age", "catch"} & set(table.columns)
+    if (ages and long) or (not ages and len(long) < 2):
+        raise InputError(f"{path}: needs either columns 'age' and 'catch', or one for each age")
+    records = Records.none(("fleet", "area", "year", "age"))
+    for row in table:
+        for age, column in [(int(age), age) for age in ages] or [(row.label("age"), "catch")]:
+            records.add((*_key(row, records.dims[:-1]), age), row.number(column, missing=True), row)
+    return records
+
+
+def _key(row: Row, dims: Sequence[str]) -> Key:
+    def label(dim: str) -> Any:
+        if dim in _NAMED:
+            return row.text(dim, Axes.WHOLE)
+        return row.number(dim) if dim == "length" else row.label(dim)
+
+    return tuple(label(dim) for dim in dims)
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The sorted labels of each axis, so that the order of rows does not matter."""
+
+    WHOLE: ClassVar[str] = "all"
+    """The one fleet, area or sex of a table without that column."""
+
+    labels: dict[str, tuple[Any, ...]]
+
+    @classmethod
+    def spanning(cls, catches: Sequence[Records], surveys: Sequence[Row]) -> "Axes":
+        """The catches set the axes, except that a surveyed area need have no catch."""
+        first: dict[str, dict[Any, Row]] = {dim: {} for dim in MAX_LABELS}
+        for records in catches:
+            for key, row in records.rows.items():
+                for dim, label in zip(records.dims, key, strict=True):
+                    first[dim].setdefault(label, row)
+        for row in surveys:
+            first["area"].setdefault(row.text("area", cls.WHOLE), row)
+        for dim, rows in first.items():
+            if len(rows) > MAX_LABELS[dim]:
+                row = list(rows.values())[MAX_LABELS[dim]]
+                raise row.error(f"the limit is {MAX_LABELS[dim]} different values of {dim}")
+        for dim in _NAMED:
+            _check_names(dim, first[dim])
+        _check_even("year", first["year"])
+        _check_even("age", first["age"])
+        if math.prod(len(first[dim]) for dim in ("fleet", "area", "year", "age")) > MAX_CELLS:
+            row = next(iter(first["year"].values()))
+            raise row.error(f"fleets x areas x years x ages is over the limit of {MAX_CELLS:,}")
+        return cls({dim: tuple(sorted(rows)) for dim, rows in first.items()})
+
+    def index(self, dims: Sequence[str], key: Key, row: Row) -> tuple[int, ...]:
+        for dim, label in zip(dims, key, strict=True):
+            known = self.labels[dim]
+            if label in known:
+                continue
+            if label == self.WHOLE:
+                raise row.error(f"the catches are given by {dim}, so this file needs that column")
+            if dim in _NAMED:
+                raise row.error(f"the catches have no {dim} '{label}'. {suggest(label, known)}")
+            step = f", in steps of {known[1] - known[0]}" if len(known) > 1 else ""
+            raise row.error(
+                f"{dim} {label} is not among the catches' {known[0]} to {known[-1]}{step}"
+            )
+        return tuple(self.labels[dim].index(label) for dim, label in zip(dims, key, strict=True))
+
+
+def _check_names(dim: str, rows: dict[str, Row]) -> None:
+    spellings: dict[str, str] = {}
+    for name, row in rows.items():
+        if spellings.setdefault(name.lower(), name) != name:
+            raise row.error(f"{dim} '{name}' is also spelt '{spellings[name.lower()]}'")
+    if Axes.WHOLE in rows and len(rows) > 1 and dim not in rows[Axes.WHOLE].cells:
+        raise rows[Axes.WHOLE].error(
+            f"another file is given by {dim}, so this one needs that column"
+        )
+
+
+def _check_even(dim: str, rows: dict[int, Row]) -> None:
+    gaps = [(b - a, a, b) for a, b in pairwise(sorted(rows))]
+    for gap, before, after in gaps:
+        if gap != min(gaps)[0]:
+            raise rows[after].error(
+                f"{dim} {after} follows {before}, but other {dim}s are {min(gaps)[0]} apart. "
+                f"List every {dim}, with 0 where nothing was caught."
+            )

@@ -1,0 +1,200 @@
+"""Delimited text as people save it, with errors that name the file, line and column."""
+
+import csv
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from stocks.errors import InputError, suggest
+from stocks.files.text import read_text
+
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null"}
+_NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?"
+_GROUPED = r"[+-]?[1-9]\d{{0,2}}({mark}\d{{3}})+({decimal}\d*)?"
+_AGE_COLUMN = re.compile(r"(?:age[ _]?|a|x)?(\d{1,3})(?:\.0+)?\+?")
+
+
+@dataclass(frozen=True)
+class Row:
+    table: "Table"
+    line: int
+    cells: dict[str, str]
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.table.path}, line {self.line}: {cause}")
+
+    def text(self, column: str, default: str | None = None) -> str:
+        """The cell's text; `default` stands in only if the file has no such column."""
+        if column not in self.cells and default is not None:
+            return default
+        if not self.cells[column]:
+            raise self.error(f"{column} is empty")
+        return self.cells[column]
+
+    def number(self, column: str, *, positive: bool = False, missing: bool = False) -> float:
+        """A number that is not negative; NaN for an empty cell if `missing` allows it."""
+        text = self.cells[column]
+        name = f"age {column}" if column.isdigit() else column
+        if text.lower() in _MISSING:
+            if missing:
+                return math.nan
+            raise self.error(f"{name} is missing")
+        try:
+            value = self.table.parse(text)
+        except ValueError as error:
+            raise self.error(f"{name} is '{text}', {error}") from None
+        if value < 0 or (positive and value == 0):
+            raise self.error(
+                f"{name} is {text}, but must be {'above' if positive else 'at least'} 0"
+            )
+        return value
+
+    def label(self, column: str) -> int:
+        """A year or an age. The season 1979/80 is 1979, and the class 10+ is 10."""
+        text = self.text(column)
+        if season := re.fullmatch(r"(\d{4})[/\u2013-](\d\d|\d{4})", text):
+            if (int(season[1]) + 1 - int(season[2])) % 100 == 0:
+                return int(season[1])
+        elif whole := re.fullmatch(r"(\d{1,4})([.,]0{1,2})?\+?", text):
+            return int(whole[1])
+        raise self.error(f"{column} is '{text}', which is not a whole number below 10000")
+
+
+class Table:
+    """A file with a header row. Columns are matched in any order and letter case.
+
+    With `wide`, columns headed by an age are kept too, named by that number.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        notes: list[str],
+        required: Sequence[str],
+        optional: Sequence[str] = (),
+        *,
+        wide: bool = False,
+    ) -> None:
+        self.path = path
+        self._delimiter, records, header = _find_header(path, read_text(path, notes), required)
+        for line, cells in records[:header]:
+            if not cells[0].lower().startswith("sep="):
+                notes.append(f"{path}, line {line}: above the header, so ignored")
+        self._header_line, headings = records[header]
+        self._records = records[header + 1 :]
+        self._names = [_column_name(heading, wide) for heading in headings]
+        known = [*required, *optional]
+        self.columns = [name for name in self._names if name in known or (wide and name.isdigit())]
+        self._check_columns(known, notes)
+        if not self._records:
+            raise InputError(f"{path}: has a header but no rows")
+
+    def __iter__(self) -> Iterator[Row]:
+        width = len(self._names)
+        needed = max(self._names.index(name) for name in self.columns) + 1
+        for line, cells in self._records:
+            if any(cells[width:]) or len(cells) < needed:
+                raise InputError(
+                    f"{self.path}, line {line}: has {len(cells)} fields, but the header has {width}"
+                )
+            yield Row(self, line, dict(zip(self._names, cells, strict=False)))
+
+    def parse(self, text: str) -> float:
+        text = _plain(text)
+        readings = {mark: value for mark in ".," if (value := _read(text, mark)) is not None}
+        if len(set(readings.values())) > 1:
+            if self._decimal is None:
+                raise ValueError(
+                    f"which could be {readings['.']:g} or {readings[',']:g}. "
+                    "Save the file with decimal points and no thousands separators."
+                )
+            return readings[self._decimal]
+        if not readings or not math.isfinite(value := next(iter(readings.values()))):
+            raise ValueError("which is not a number")
+        if self._decimal is not None and self._decimal not in readings:
+            raise ValueError(f"but the file's decimal mark is '{self._decimal}'")
+        return value
+
+    @cached_property
+    def _decimal(self) -> str | None:
+        """The decimal mark that the file's unambiguous numbers use, if they agree."""
+        texts = {
+            _plain(cell)
+            for _, cells in self._records
+            for name, cell in zip(self._names, cells, strict=False)
+            if name in self.columns
+        }
+        readable = [[mark for mark in ".," if _read(text, mark) is not None] for text in texts]
+        marks = {found[0] for found in readable if len(found) == 1}
+        if len(marks) == 1:
+            return marks.pop()
+        unquoted = self._delimiter == "," and not any("," in text for text in texts)
+        return "." if unquoted else None
+
+    def _check_columns(self, known: list[str], notes: list[str]) -> None:
+        place = f"{self.path}, line {self._header_line}"
+        for position, name in enumerate(self._names):
+            if name in self.columns:
+                if self._names.count(name) > 1:
+                    raise InputError(f"{place}: the column '{name}' appears twice")
+            elif name:
+                hint = suggest(name, [other for other in known if other not in self.columns])
+                if hint.startswith("Did"):
+                    raise InputError(f"{place}: unknown column '{name}'. {hint}")
+                notes.append(f"{place}: column '{name}' ignored")
+            elif any(any(cells[position : position + 1]) for _, cells in self._records):
+                notes.append(f"{place}: column {position + 1} has no heading, so ignored")
+
+
+def _find_header(
+    path: Path, text: str, required: Sequence[str]
+) -> tuple[str, list[tuple[int, list[str]]], int]:
+    """The delimiter under which an early row names every required column, and the rows."""
+    nearest: list[str] = []
+    for delimiter in ",;\t|":
+        head = _records(path, "\n".join(text.split("\n", 50)[:50]), delimiter)
+        for position, (_, cells) in enumerate(head):
+            names = [_column_name(cell, wide=False) for cell in cells]
+            if set(required) <= set(names):
+                return delimiter, _records(path, text, delimiter), position
+            nearest = max(nearest, names, key=lambda row: len(set(required) & set(row)))
+    missing = ", ".join(f"'{name}'" for name in required if name not in nearest)
+    found = f" The header has: {', '.join(nearest)}." if nearest else ""
+    raise InputError(f"{path}: has no column {missing}.{found}")
+
+
+def _records(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
+    """The rows that are neither blank nor comments, with their line numbers."""
+    lines = ("\n" if line.startswith("#") else line for line in io.StringIO(text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [cell.strip().strip("\u200b") for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}") from None
+    return [(line, cells) for line, cells in rows if any(cells)]
+
+
+def _column_name(heading: str, wide: bool) -> str:
+    name = unicodedata.normalize("NFKC", heading).lower()
+    age = _AGE_COLUMN.fullmatch(name) if wide else None
+    return str(int(age[1])) if age else name
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).lower().replace("\u2212", "-").replace("\u2019", "'")
+
+
+def _read(text: str, decimal: str) -> float | None:
+    """The value of `text` if `decimal` is the decimal mark; None if it then is no number."""
+    other = "," if decimal == "." else "."
+    for mark in (other, " ", "'"):
+        pattern = _GROUPED.format(mark=re.escape(mark), decimal=re.escape(decimal))
+        if mark in text and re.fullmatch(pattern, text):
+            text = text.replace(mark, "")
+    plain = text.replace(decimal, ".")
+    return float(plain) if other not in text and re.fullmatch(_NUMBER, plain) else None

@@ -1,0 +1,100 @@
+"""TOML files, with errors that point at a line and a key."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from stocks.errors import InputError, OptionError, suggest
+from stocks.files.text import read_text
+
+MAX_TOML_BYTES = 1_000_000
+
+_PLAIN_WORDS = {
+    "missing": "is required",
+    "tuple_type": "must be a list",
+    "model_type": "must be a table",
+    "dict_type": "must be a table",
+    "int_type": "must be a whole number",
+    "float_type": "must be a number",
+    "string_type": "must be text in quotes",
+    "bool_type": "must be true or false",
+}
+
+
+@dataclass(frozen=True)
+class TomlFile:
+    path: Path
+    text: str
+    table: dict[str, Any]
+
+    @classmethod
+    def read(cls, path: Path, notes: list[str]) -> "TomlFile":
+        text = read_text(path, notes, MAX_TOML_BYTES)
+        try:
+            return cls(path, text, tomllib.loads(text))
+        except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+            curly = " Use straight quotes." if re.search("[\u201c\u201d\u2018]", text) else ""
+            raise InputError(f"{path}: is not valid TOML: {error}.{curly}") from None
+
+    @contextmanager
+    def at(self, *table: str) -> Iterator[None]:
+        """Turn what is wrong with the options in `table` into an error with file, line and key."""
+        try:
+            yield
+        except OptionError as error:
+            raise InputError(self._message((*table, *error.key), error.cause)) from None
+        except ValidationError as error:
+            problems = [_explain(detail) for detail in error.errors()]
+            messages = [self._message((*table, *key), cause) for key, cause in problems]
+            raise InputError("\n".join(dict.fromkeys(messages))) from None
+
+    def _message(self, key: tuple[str, ...], cause: str) -> str:
+        line = self._line(key)
+        place = f"{self.path}, line {line}" if line else f"{self.path}"
+        return f"{place}: {'.'.join(key)}: {cause}" if key else f"{place}: {cause}"
+
+    def _line(self, key: tuple[str, ...]) -> int | None:
+        """The first line that spells the longest part of `key`."""
+        best, found, table = 0, None, list[str]()
+        for number, line in enumerate(self.text.split("\n"), 1):
+            words = re.findall(r"[\w-]+", line.split("#")[0].split("=")[0])
+            if re.fullmatch(r"\s*\[[^=,]*\]\s*(#.*)?", line):
+                table = path = words
+            else:
+                path = table + words
+            depth = min(len(path), len(key))
+            if words and path[:depth] == list(key[:depth]) and depth > best:
+                best, found = depth, number
+        return found
+
+
+def _explain(detail: Mapping[str, Any]) -> tuple[tuple[str, ...], str]:
+    key = tuple(part for part in detail["loc"] if isinstance(part, str))
+    kind, given, context = detail["type"], detail["input"], detail.get("ctx", {})
+    if isinstance(error := context.get("error"), OptionError):
+        return key + error.key, error.cause
+    if error is not None:
+        return key, str(error)
+    if kind == "literal_error":
+        choices = re.findall(r"'([^']*)'", context["expected"])
+        return key, f"{given!r} is not known. {suggest(given, choices)}"
+    if kind == "missing":
+        return key, "has too few values" if isinstance(detail["loc"][-1], int) else "is required"
+    words = _PLAIN_WORDS.get(kind, detail["msg"].replace("Input should", "must"))
+    words = words.replace("Tuple should", "must").replace(" after validation", "")
+    return key, words if kind.startswith("too_") else f"{words}, not {given!r}"
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables merge key by key; any other value replaces the one before."""
+    merged = dict(base)
+    for key, value in changes.items():
+        both = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = merge(merged[key], value) if both else value
+    return merged

@@ -1,0 +1,112 @@
+"""Building blocks for the tables of a trial file."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from stocks.errors import OptionError, suggest
+
+T = TypeVar("T", int, float)
+
+
+def _tuples(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return tuple(_tuples(item) for item in value)
+    if isinstance(value, Mapping):
+        return {key: _tuples(item) for key, item in value.items()}
+    return value
+
+
+class Options(BaseModel):
+    """A frozen table of options that refuses unknown keys and converts no types."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        strict=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        defer_build=True,
+        use_attribute_docstrings=False,
+    )
+
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        """The table that a shorthand stands for."""
+        return value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _prepare(cls, value: Any) -> Any:
+        value = cls._expand(value)
+        if isinstance(value, Mapping):
+            for key in value:
+                if key not in cls.model_fields:
+                    raise OptionError(key, f"unknown key. {suggest(key, cls.model_fields)}")
+        return _tuples(value)
+
+
+def _rising(pair: tuple[T, T]) -> tuple[T, T]:
+    if pair[0] > pair[1]:
+        raise ValueError(f"give the smaller value first, not {list(pair)}")
+    return pair
+
+
+def _increasing(values: tuple[int, ...]) -> tuple[int, ...]:
+    if list(values) != sorted(set(values)):
+        raise ValueError(f"the values must increase, but are {list(values)}")
+    return values
+
+
+def _span(value: Any) -> Any:
+    return (value, value) if isinstance(value, int) else value
+
+
+Span = Annotated[tuple[int, int], BeforeValidator(_span), AfterValidator(_rising)]
+"""First and last label, both included. One number stands for itself."""
+
+Bounds = Annotated[tuple[float, float], AfterValidator(_rising)]
+Increasing = Annotated[tuple[int, ...], Field(min_length=1), AfterValidator(_increasing)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(gt=0, le=1)]
+
+
+class Parameter(Options):
+    """A number (fixed), "estimate", or a table that gives the estimate's bounds."""
+
+    value: float | None = None
+    bounds: Bounds | None = None
+
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            if value != "estimate":
+                raise ValueError(f"give a number or \"estimate\", not '{value}'")
+            return {}
+        return {"value": value} if isinstance(value, int | float) else value
+
+    def limits(self, default: tuple[float, float]) -> tuple[float, float]:
+        """Lower and upper limit, equal if the value is fixed."""
+        return (self.value, self.value) if self.value is not None else self.bounds or default
+
+    def require_within(self, key: str, low: float, high: float) -> None:
+        if not all(low <= limit <= high for limit in self.limits((low, high))):
+            raise OptionError(key, f"must lie between {low:g} and {high:g}")
+
+
+class Schedule(Options):
+    """A value that changes linearly between the given years, and is flat outside them."""
+
+    years: Increasing
+    values: tuple[Positive, ...]
+
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        return {"years": (0,), "values": (value,)} if isinstance(value, int | float) else value
+
+    @model_validator(mode="after")
+    def _one_value_a_year(self) -> "Schedule":
+        if len(self.years) != len(self.values):
+            raise ValueError("give one value for each year")
+        return self

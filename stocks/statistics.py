@@ -1,0 +1,120 @@
+"""Named numbers that summarise a population. One function serves truth and estimate alike."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+from pydantic import model_validator
+
+from stocks.data import Floats, Ints, within
+from stocks.errors import OptionError, require_name
+from stocks.options import Options, Span
+from stocks.population import SERIES, Array, Population, Series, namespace
+
+_NAMED = ("fleet", "survey", "area")
+
+
+class Statistic(Options):
+    """A value, mean, ratio or log-linear trend of one series.
+
+    Counts are summed over ages, fleets and areas, and rates are averaged. What is left is averaged
+    over `years`, unless a `trend` or a `ratio` is asked for.
+    """
+
+    of: str
+    years: Span | None = None
+    ages: Span | None = None
+    fleet: str | None = None
+    survey: str | None = None
+    area: str | None = None
+    trend: Span | None = None
+    """Slope of the logarithm between these labels, per year."""
+    ratio: tuple[Span, Span] | None = None
+    """The mean at the first label, or span of labels, over that at the second."""
+    over: Literal["year", "age"] = "year"
+    """The axis that `trend` and `ratio` refer to."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Statistic":
+        require_name("of", "series", self.of, SERIES)
+        dims = SERIES[self.of].dims
+        for dim, key in (("year", "years"), ("age", "ages"), *zip(_NAMED, _NAMED, strict=True)):
+            if getattr(self, key) is not None and dim not in dims:
+                raise OptionError(key, f"'{self.of}' is not given by {dim}")
+        forms = [key for key in ("trend", "ratio", f"{self.over}s") if getattr(self, key)]
+        if len(forms) > 1:
+            raise OptionError(forms[1], f"give either {forms[0]} or {forms[1]}, not both")
+        if (self.trend or self.ratio) and self.over not in dims:
+            raise OptionError(forms[0], f"'{self.of}' is not given by {self.over}")
+        return self
+
+    def check(self, axes: dict[str, np.ndarray]) -> None:
+        """Raise OptionError unless a population on these axes has the labels asked for."""
+        for dim in _NAMED:
+            if (name := getattr(self, dim)) is not None:
+                require_name(dim, dim, name, axes.get(dim, ()))
+        spans = [("years", "year", self.years), ("ages", "age", self.ages)]
+        spans += [("trend", self.over, self.trend)]
+        spans += [("ratio", self.over, span) for span in self.ratio or ()]
+        for key, dim, span in spans:
+            if span:
+                _check_span(key, dim, span, axes[dim], least=2 if key == "trend" else 1)
+
+    def __call__(self, population: Population) -> Array:
+        """One value for each replicate; NaN if the population cannot give it."""
+        try:
+            self.check(dict(population.axes))
+            series = population[self.of]
+        except (OptionError, KeyError):
+            return np.nan
+        labels = population.axes[self.over]
+        for dim in [dim for dim in series.dims if dim != self.over]:
+            series = self._pool(series, dim, population.axes[dim])
+        values = series.values
+        xp = namespace(values)
+        if not series.dims:
+            values = values[..., None] * np.ones(len(labels))
+        if self.trend:
+            chosen = np.flatnonzero(within(labels, self.trend))
+            return (xp.log(values[..., chosen]) * _slope_weights(labels[chosen])).sum(axis=-1)
+        if self.ratio:
+            top, bottom = (values[..., np.flatnonzero(within(labels, s))] for s in self.ratio)
+            return top.mean(axis=-1) / bottom.mean(axis=-1)
+        return self._pool(Series((self.over,), values), self.over, labels).values
+
+    def _pool(self, series: Series, dim: str, labels: np.ndarray) -> Series:
+        choice = getattr(self, dim if dim in _NAMED else f"{dim}s")
+        values, axis = series.values, series.axis(dim)
+        if choice is not None:
+            chosen = labels == choice if dim in _NAMED else within(labels, choice)
+            values = namespace(values).take(values, np.flatnonzero(chosen), axis=axis)
+        adds = SERIES[self.of].pooling == "sum" and dim != "year"
+        pooled = values.sum(axis=axis) if adds else values.mean(axis=axis)
+        return Series(tuple(other for other in series.dims if other != dim), pooled)
+
+
+def evaluate(statistics: Iterable[Statistic], population: Population) -> Floats:
+    """The statistics of a batch of populations, as (replicate, statistic)."""
+    statistics = list(statistics)
+    values = np.empty((population.replicates, len(statistics)))
+    with np.errstate(all="ignore"):
+        for column, statistic in enumerate(statistics):
+            values[:, column] = statistic(population)
+    return values
+
+
+def _check_span(key: str, dim: str, span: tuple[int, int], labels: Ints, least: int) -> None:
+    step = labels[1] - labels[0] if len(labels) > 1 else 1
+    inside = labels[0] - step < span[0] and span[1] < labels[-1] + step
+    if not inside or within(labels, span).sum() < least:
+        asked = f"{span[0]}" if span[0] == span[1] else f"{span[0]} to {span[1]}"
+        steps = f" in steps of {step}" if step > 1 else ""
+        need = "; a trend needs two of them" if inside and least > 1 else ""
+        raise OptionError(
+            key, f"asks for {asked}, but the {dim}s are {labels[0]} to {labels[-1]}{steps}{need}"
+        )
+
+
+def _slope_weights(labels: Ints) -> Floats:
+    centred = labels - labels.mean()
+    return centred / (centred**2).sum()

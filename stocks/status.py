@@ -1,0 +1,21 @@
+"""What became of a fit. The codes are stored in results, so they never change."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    PENDING = -1
+    CONVERGED = 0
+    """The objective is finite and the projected gradient is below the tolerance."""
+    ITERATION_LIMIT = 1
+    STALLED = 2
+    """No step lowered the objective, though the gradient is not yet small."""
+    NOT_FINITE = 3
+    WEIGHTS_UNSETTLED = 4
+    """Iterative reweighting did not reach a fixed point."""
+    NO_TRUTH = 5
+    """The operating model found no acceptable truth, so nothing was fitted."""
+
+    @property
+    def words(self) -> str:
+        return self.name.lower().replace("_", " ")
