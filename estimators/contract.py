@@ -9,7 +9,7 @@ import numpy as np
 
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.options import Options
-from stocks.population import Population
+from stocks.population import Array, Population
 from stocks.statistics import Statistic
 from stocks.status import Status
 from stocks.views import View
@@ -47,10 +47,23 @@ class Parameters:
     """(replicate, parameter), on the scale that each name states."""
     lower: Floats
     upper: Floats
+    scale: Floats
+    """A change in each that matters."""
     weights: Floats
     """(replicate, weight): quantities tuned between fits, not estimated within one."""
     covariance: Floats | None = None
     """(replicate, parameter, parameter); zero for what was held or had no data."""
+
+    @property
+    def estimated(self) -> list[str]:
+        return [
+            name for name, free in zip(self.names, self.lower < self.upper, strict=True) if free
+        ]
+
+    def standard_errors(self) -> Floats:
+        if self.covariance is None:
+            return np.full(self.values.shape, np.nan)
+        return np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2))
 
     @property
     def on_bound(self) -> Flags:
@@ -66,11 +79,11 @@ class Fitted:
     """The survey or fleet."""
     area: np.ndarray
     year: Ints
-    age: Floats
-    observed: Floats
-    expected: Floats
+    age: np.ndarray
+    observed: Array
+    expected: Array
     """Also given where the observation was left out, so that it can be predicted."""
-    residual: Floats
+    residual: Array
     """Standardised: near standard normal if the model is right."""
 
 

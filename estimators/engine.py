@@ -24,10 +24,10 @@ class Engine:
         inverse = request.start.inverse_hessian if request.start else None
         solution = self.compiled.solve(problem, self._settings(inverse, request))
         if request.optimise:
-            for replicate in np.flatnonzero(np.isin(solution.status, _WORTH_RESTARTING)):
+            for replicate in np.flatnonzero(np.isin(solution.status, _WORTH_RESTARTING)).tolist():
                 self._restart(problem, solution, replicate, request)
             if request.details:
-                for replicate in np.flatnonzero(solution.status == Status.CONVERGED):
+                for replicate in np.flatnonzero(solution.status == Status.CONVERGED).tolist():
                     self._polish(problem, solution, replicate, request)
         return self._fits(
             problem._replace(x=solution.x, weights=solution.weights), solution, request
@@ -159,7 +159,13 @@ class Engine:
             gradient=solution.gradient,
             components=components,
             parameters=Parameters(
-                layout.names, solution.x, layout.lower, layout.upper, solution.weights, covariance
+                layout.names,
+                solution.x,
+                layout.lower,
+                layout.upper,
+                layout.scale,
+                solution.weights,
+                covariance,
             ),
             fitted={
                 kind: Fitted(*labels["rows"][kind], *values)

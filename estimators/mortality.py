@@ -19,7 +19,7 @@ class MortalityCurve:
         if options.form == "quadratic":
             distance = (np.minimum(ages, oldest) - float(options.minimum_at or 0)) ** 2
             self._parabola = distance / distance.max()
-            # The rise is a share of the room left below the upper bound, which so holds at all ages.
+            # The rise is a share of the room below the upper bound, which so holds at all ages.
             rise = Block("mortality_rise", 0.01, (0.0, 1.0), scale=0.3)
             self.blocks = [Block("mortality", self.start, limits, self.start), rise]
         elif options.form == "constant":

@@ -38,7 +38,7 @@ def by_estimator(fits: Mapping[str, Fits], describe: Callable[[Fits], xr.Dataset
 
 def _overview(fit: Fits, statistics: list[str]) -> xr.Dataset:
     parameters = fit.parameters
-    estimated = _standard_errors(fit) != 0
+    estimated = parameters.standard_errors()[0] != 0
     reached = [
         name for name, on in zip(parameters.names, parameters.on_bound[0], strict=True) if on
     ]
@@ -61,17 +61,11 @@ def _overview(fit: Fits, statistics: list[str]) -> xr.Dataset:
     )
 
 
-def _standard_errors(fit: Fits) -> np.ndarray:
-    covariance = fit.parameters.covariance
-    unknown = np.full(len(fit.parameters.names), np.nan)
-    return unknown if covariance is None else np.sqrt(np.diag(covariance[0]))
-
-
 def _parameters(fit: Fits) -> xr.Dataset:
     parameters = fit.parameters
     columns = {
         "value": parameters.values[0],
-        "se": _standard_errors(fit),
+        "se": parameters.standard_errors()[0],
         "lower": parameters.lower,
         "upper": parameters.upper,
     }

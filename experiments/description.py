@@ -40,7 +40,8 @@ def _stock(stock: Stock) -> Iterator[str]:
         yield f"  survey {name} ({kind}): {own.sum()} estimates"
         for row in np.flatnonzero(own):
             area = f" {data.areas[surveys.area[row]]}" if len(data.areas) > 1 else ""
-            yield f"    {surveys.year[row]}{area}: {surveys.estimate[0, row]:,.10g} (CV {surveys.cv[row]:g})"
+            estimate = f"{surveys.estimate[0, row]:,.10g} (CV {surveys.cv[row]:g})"
+            yield f"    {surveys.year[row]}{area}: {estimate}"
     if lengths := data.lengths:
         counts = f"{lengths.measured.sum():,.10g} measured, {lengths.key.sum():,.10g} aged"
         yield f"  {len(lengths.year)} length samples: {counts}"
@@ -49,8 +50,9 @@ def _stock(stock: Stock) -> Iterator[str]:
 def _trial(trial: Trial) -> Iterator[str]:
     settings, resolved = trial.settings, trial.resolved(defaults=False)
     replicates = settings.replicates if trial.operating_models else 0
-    refits = replicates * len(trial.estimators) * len(trial.operating_models)
-    yield f"Trial {settings.name}: seed {settings.seed}, {replicates:,} replicates, {refits:,} refits"
+    refits = replicates * len(trial.refitted) * len(trial.operating_models)
+    size = f"{replicates:,} replicates, {refits:,} refits"
+    yield f"Trial {settings.name}: seed {settings.seed}, {size}"
     for section in ("estimators", "operating_models", "statistics"):
         for name, options in resolved[section].items():
             yield f"  {section}.{name}"

@@ -7,11 +7,13 @@ from itertools import product
 from pathlib import Path
 
 import pandas as pd
+import xarray as xr
 from distributed import Client
 
 from cluster.batches import run_batches, run_each
 from estimators.contract import Start
 from experiments.datasets import real_data_groups
+from experiments.diagnostics.tasks import diagnose, diagnostic_groups, tasks
 from experiments.folder import STORE, claim, provenance, require_same
 from experiments.progress import Progress
 from experiments.study import Study, fit_real_data
@@ -66,14 +68,13 @@ def _compute(
     fits = dict(progress.track(run_each(client, fit_real_data, trial, trial.estimators)))
     study = Study(trial, {name: fits[name] for name in trial.estimators})
     if trial.operating_models and trial.settings.replicates:
-        cells = list(product(trial.operating_models, trial.estimators))
+        cells = list(product(trial.operating_models, trial.refitted))
         progress.stage("Preparing refits", len(cells))
         study = replace(study, starts=dict(progress.track(run_each(client, _start, study, cells))))
     if store is None:
+        groups = real_data_groups(trial, study.fits) | _diagnose(study, client, progress)
         axes = study.axes if trial.operating_models else None
-        store = Store.create(
-            folder / STORE, provenance(trial), real_data_groups(trial, study.fits), axes
-        )
+        store = Store.create(folder / STORE, provenance(trial), groups, axes)
         store.reserve(trial.settings.replicates)
     if wanted := _wanted(trial, store):
         total = trial.settings.replicates
@@ -81,6 +82,14 @@ def _compute(
         for batch, values in run_batches(client, Study.run, study, wanted):
             store.write(batch, values)
             progress.advance(len(batch))
+
+
+def _diagnose(study: Study, client: Client, progress: Progress) -> dict[str, xr.Dataset]:
+    if not (wanted := tasks(study)):
+        return {}
+    progress.stage("Diagnostics", len(wanted))
+    done = dict(progress.track(run_each(client, diagnose, study, wanted)))
+    return diagnostic_groups({task: done[task] for task in wanted})
 
 
 def _start(study: Study, cell: tuple[str, str]) -> Start:

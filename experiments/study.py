@@ -8,6 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from estimators.contract import Fits, Request, Start
+from experiments.diagnostics.options import Retrospective
+from experiments.diagnostics.refits import Refitter
 from experiments.trial import Trial
 from experiments.truths import Conditioning, Truths
 from operating_models.streams import Streams
@@ -30,7 +32,7 @@ def fit_real_data(trial: Trial, estimator: str) -> Fits:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A trial with its fits to the real data, and a start for each operating model and estimator."""
+    """A trial with its real-data fits, and a start for each operating model and estimator."""
 
     trial: Trial
     fits: dict[str, Fits]
@@ -43,15 +45,23 @@ class Study:
     @cached_property
     def axes(self) -> dict[str, np.ndarray]:
         """Of the stored replicates."""
-        names = [name for fit in self.fits.values() for name in fit.parameters.names]
-        return {
+        names = [
+            name for one in self.trial.refitted for name in self.fits[one].parameters.estimated
+        ]
+        peeled = {"rho_series": np.array(list(self._peels.series))} if self._peels else {}
+        return peeled | {
             "operating_model": np.array(list(self.trial.operating_models)),
-            "estimator": np.array(list(self.trial.estimators)),
+            "estimator": np.array(self.trial.refitted),
             "statistic": np.array(list(self.trial.statistics)),
             "series": np.array(TRAJECTORIES),
             "year": self.trial.years,
             "parameter": np.array(list(dict.fromkeys(names))),
         }
+
+    @property
+    def _peels(self) -> Retrospective | None:
+        options = self.trial.settings.diagnostics.retrospective
+        return options if options and options.in_replicates else None
 
     def conditioning(self, model: str) -> Conditioning:
         name = self.trial.operating_models[model].condition_on
@@ -97,7 +107,7 @@ class Study:
             out["truth"][i, rows] = evaluate(self.statistics, truths.population)[rows]
             out["true_trajectory"][i, rows] = self._trajectories(truths.population)[rows]
             out["data_checksum"][i, rows] = _checksums(data)
-            for j, estimator in enumerate(self.trial.estimators):
+            for j, estimator in enumerate(self.trial.refitted):
                 for name, values in self._refit(model, estimator, data, replicates[rows]).items():
                     out[name][i, j, rows] = values
         return out
@@ -112,7 +122,14 @@ class Study:
             cold_start[tried] = _disagree(cold, fits, tried)
         on_bound = dict(zip(fits.parameters.names, fits.parameters.on_bound.T, strict=True))
         never = np.zeros(len(replicates), bool)
-        return {
+        peeled = {}
+        if self._peels and name in self.trial.diagnosed:
+            # Imported here because it loads xarray, which a worker otherwise does without.
+            from experiments.diagnostics.retrospective import peel, rho
+
+            refitter = Refitter(estimator, data, fits, self.statistics, self.starts[model, name])
+            peeled["rho"] = rho(fits, peel(refitter, self._peels), self._peels)
+        return peeled | {
             "estimate": fits.estimate,
             "se": fits.se,
             "trajectory": self._trajectories(fits.population),

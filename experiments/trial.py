@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from estimators.contract import Estimator
 from experiments.catalogue import ESTIMATORS, OPERATING_MODELS
+from experiments.diagnostics.options import Diagnostics
 from experiments.variants import Variant, variants
 from operating_models.contract import OperatingModel
 from stocks.data import Data
@@ -62,10 +63,13 @@ class Settings(Options):
     """The share of replicates that get them."""
     cold_starts: _Share = 0.01
     """The share of replicates that are also fitted from a cold start."""
+    refit: tuple[str, ...] | None = None
+    """The estimators that are fitted to the replicates; by default all."""
     data: Source
     estimators: Annotated[_Tables, Field(min_length=1)]
     operating_models: _Tables = Field(default_factory=dict)
     statistics: Annotated[_Tables, Field(min_length=1)]
+    diagnostics: Diagnostics = Diagnostics()
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,8 @@ class Trial:
     estimators: dict[str, Estimator]
     operating_models: dict[str, OperatingModel]
     statistics: dict[str, Statistic]
+    refitted: tuple[str, ...]
+    diagnosed: tuple[str, ...]
     swept: dict[str, dict[str, dict[str, Any]]]
     """For estimators and for operating models, the swept options of each that has any."""
     years: np.ndarray
@@ -126,6 +132,7 @@ def read_trial(path: Path) -> Trial:
     reader = _Reader(file, stock)
     for variant in variants(file, "estimators", settings.estimators):
         reader.add_estimator(variant)
+    reader.refitted = reader.chosen(settings.refit, "refit")
     for variant in variants(file, "operating_models", settings.operating_models):
         reader.add_operating_model(variant)
     statistics = {
@@ -137,6 +144,8 @@ def read_trial(path: Path) -> Trial:
         estimators=reader.estimators,
         operating_models=reader.operating_models,
         statistics=statistics,
+        refitted=reader.refitted,
+        diagnosed=reader.diagnosed(settings.diagnostics),
         swept=reader.swept,
         years=np.unique(np.concatenate([axes["year"] for axes in reader.populations])),
         notes=(*notes, *stock.notes),
@@ -160,6 +169,8 @@ class _Reader:
         self.estimators: dict[str, Estimator] = {}
         self.operating_models: dict[str, OperatingModel] = {}
         self.swept: dict[str, dict[str, dict[str, Any]]] = {"estimator": {}, "operating_model": {}}
+        self.tables: dict[str, str] = {}
+        self.refitted: tuple[str, ...] = ()
         self.axes: dict[str, Axes] = {}
         self.populations: list[Axes] = []
 
@@ -172,7 +183,7 @@ class _Reader:
             if lacking := _lacking(estimator, self.stock.data.holds):
                 raise OptionError((), f"needs {lacking}, which the data do not have")
             self.axes[variant.name] = _check(estimator, self.stock.data)
-        self.estimators[variant.name] = estimator
+        self.estimators[variant.name], self.tables[variant.name] = estimator, variant.table
         self.populations.append(self.axes[variant.name])
         self.swept["estimator"][variant.name] = variant.swept
 
@@ -194,7 +205,8 @@ class _Reader:
         self.swept["operating_model"][variant.name] = variant.swept
 
     def _check_feeds(self, model: OperatingModel, design: Data) -> None:
-        for name, estimator in self.estimators.items():
+        for name in self.refitted:
+            estimator = self.estimators[name]
             if lacking := _lacking(estimator, model.gives(self.stock.data)):
                 cause = (
                     f"estimator '{name}' needs {lacking}, which this operating model cannot give"
@@ -204,6 +216,30 @@ class _Reader:
                 self.populations.append(_check(estimator, design))
             except OptionError as error:
                 raise OptionError((), f"estimator '{name}' cannot fit its data: {error}") from None
+
+    def chosen(self, names: tuple[str, ...] | None, *key: str) -> tuple[str, ...]:
+        """The estimators named, where a swept table's name stands for its whole grid."""
+        if names is None:
+            return tuple(self.estimators)
+        with self.file.at(*key):
+            if not names:
+                raise OptionError((), "must name at least one estimator")
+            for name in names:
+                require_name((), "estimator", name, {*self.tables, *self.tables.values()})
+        return tuple(name for name, table in self.tables.items() if name in names or table in names)
+
+    def diagnosed(self, options: Diagnostics) -> tuple[str, ...]:
+        names = self.chosen(options.estimators, "diagnostics", "estimators")
+        for name in names if options.retrospective else ():
+            assert options.retrospective
+            steps = len(self.estimators[name].data(self.stock.data).years)
+            with self.file.at("diagnostics", "retrospective"):
+                if options.retrospective.peels > steps - 2:
+                    raise OptionError("peels", f"can be at most {steps - 2} for '{name}'")
+            for label, series in options.retrospective.series.items():
+                with self.file.at("diagnostics", "retrospective", "series", label):
+                    series.check(self.axes[name])
+        return names
 
     def statistic(self, name: str, table: dict[str, Any]) -> Statistic:
         """It must suit at least one population. In any other it is not defined."""

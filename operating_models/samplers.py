@@ -116,7 +116,7 @@ def compositions(keys: Keys, expected: Floats, size: Floats, dispersion: Floats)
         if total > 0 and 0 < size[r, s] < np.inf:
             if dispersion[r, s] > 0:
                 weights = dirichlet(state, weights / total * (1 / dispersion[r, s] - 1))
-            n = max(1, round(size[r, s]))
+            n = max(1, int(size[r, s] + 0.5))
             multinomial(state, n, weights, raised[r, s])
             raised[r, s] *= total / n
     return raised

@@ -9,6 +9,16 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
+_DIAGNOSTICS = {
+    "retrospective": "Mohn's rho on the real data",
+    "rho": "Mohn's rho in the replicates",
+    "profiles": "Likelihood profile intervals",
+    "jitter": "Jittered starts",
+    "leave_one_out": "Leaving out one survey",
+    "runs_test": "Runs tests of residuals (a small p_value means too few runs)",
+    "hindcast": "Hindcasts (a MASE below 1 beats carrying the last estimate forward)",
+}
+
 
 def render(tables: Mapping[str, pd.DataFrame]) -> Iterator[RenderableType]:
     yield from _fits(tables["fits"], tables["likelihoods"])
@@ -17,6 +27,16 @@ def render(tables: Mapping[str, pd.DataFrame]) -> Iterator[RenderableType]:
     ):
         if (cell["n"] + cell["n_failed"]).any():
             yield _performance(model, estimator, cell)
+    for name, title in _DIAGNOSTICS.items():
+        if name in tables and len(tables[name]):
+            shown = tables[name].drop(columns=["mean", "mean_mcse", "n_failed"], errors="ignore")
+            yield table(title, list(shown), shown.map(_cell).to_numpy().tolist())
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if value.is_integer() else number(value)
+    return value
 
 
 def _fits(fits: pd.DataFrame, likelihoods: pd.DataFrame) -> Iterator[RenderableType]:

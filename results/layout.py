@@ -28,6 +28,7 @@ REPLICATES = {
     "estimate": Variable((*_FIT, "statistic"), "f8", np.nan, "Estimate, converged or not"),
     "se": Variable((*_FIT, "statistic"), "f8", np.nan, "Standard error by the delta method"),
     "trajectory": Variable((*_FIT, "series", "year"), "f4", np.nan, "Estimated series"),
+    "rho": Variable((*_FIT, "rho_series"), "f8", np.nan, "Mohn's rho; NaN if a peel failed"),
     "gradient": Variable(_FIT, "f4", np.nan, "Largest element of the projected gradient"),
     "on_bound": Variable((*_FIT, "parameter"), "i1", 0, "1 if the parameter ended on a bound"),
     "cold_start": Variable(

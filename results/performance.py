@@ -66,20 +66,20 @@ def measure(estimate: Floats, truth: Floats, se: Floats, interval: float) -> dic
         relative_bias = error.mean() / abs(mean_true)
         linearised = (error - relative_bias * np.sign(mean_true) * truth) / abs(mean_true)
         pairs = {
-            "mean_true": (mean_true, _mcse(truth)),
-            "mean_estimate": (estimate.mean(), _mcse(estimate)),
+            "mean_true": (mean_true, mcse(truth)),
+            "mean_estimate": (estimate.mean(), mcse(estimate)),
             "median": quantile(estimate, 0.5),
             "q05": quantile(estimate, 0.05),
             "q95": quantile(estimate, 0.95),
-            "bias": (error.mean(), _mcse(error)),
-            "rmse": (rmse, _mcse(error**2) / (2 * rmse) if rmse else 0.0),
+            "bias": (error.mean(), mcse(error)),
+            "rmse": (rmse, mcse(error**2) / (2 * rmse) if rmse else 0.0),
             "coverage": (coverage, np.sqrt(coverage * (1 - coverage) / known.sum())),
-            "relative_bias": (relative_bias, _mcse(linearised)),
+            "relative_bias": (relative_bias, mcse(linearised)),
             "median_relative_error": quantile(error / np.abs(truth), 0.5),
         }
     measures = {"nominal_coverage": interval, "n_intervals": float(known.sum())}
-    for name, (value, mcse) in pairs.items():
-        measures |= {name: float(value), f"{name}_mcse": float(mcse)}
+    for name, (value, uncertainty) in pairs.items():
+        measures |= {name: float(value), f"{name}_mcse": float(uncertainty)}
     return measures
 
 
@@ -90,5 +90,5 @@ def quantile(values: Floats, p: float) -> tuple[float, float]:
     return value, (high - low) / 2 if spread < min(p, 1 - p) else np.nan
 
 
-def _mcse(values: Floats) -> float:
+def mcse(values: Floats) -> float:
     return values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else np.nan

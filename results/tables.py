@@ -1,18 +1,74 @@
 """The CSV tables of a run, made from the stored results alone."""
 
+from itertools import product
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from results.performance import summarise
+from results.performance import mcse, summarise
 from stocks.status import Status
+
+_SAME_MINIMUM = 0.01
+_DIAGNOSTICS = {
+    "retrospective": (["series"], ["rho"]),
+    "profiles": (["parameter"], ["best", "lower", "upper"]),
+    "leave_one_out": (["survey", "statistic"], ["estimate", "se", "status"]),
+    "runs_test": (["source"], ["n", "runs", "p_value"]),
+    "hindcast": (["survey"], ["n", "mase"]),
+}
 
 
 def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
     """By the name of the file that holds each."""
     fits = results["fits"].to_dataset()
-    return {"fits": _fits(fits), "likelihoods": _likelihoods(fits), "summary": summarise(results)}
+    made = {"fits": _fits(fits), "likelihoods": _likelihoods(fits), "summary": summarise(results)}
+    for name, group in (
+        results["diagnostics"].children if "diagnostics" in results else {}
+    ).items():
+        made[name] = _diagnostic(name, group.to_dataset())
+    if "replicates" in results and "rho" in results["replicates"]:
+        made["rho"] = _rho(results)
+    return made
+
+
+def _diagnostic(name: str, group: xr.Dataset) -> pd.DataFrame:
+    if name == "jitter":
+        converged = group["status"] == Status.CONVERGED
+        rise = group["rise"].where(converged)
+        counts = {
+            "starts": rise.sizes["start"],
+            "converged": converged.sum("start"),
+            "same_minimum": (abs(rise) <= _SAME_MINIMUM).sum("start"),
+            "lower_minimum": (rise < -_SAME_MINIMUM).sum("start"),
+            "lowest_rise": rise.fillna(np.inf).min("start"),
+        }
+        return xr.Dataset(counts).to_dataframe().reset_index()
+    dims, columns = _DIAGNOSTICS[name]
+    table = group[columns].to_dataframe(["estimator", *dims]).dropna(how="all").reset_index()
+    if "status" in table:
+        table["status"] = [Status(code).words for code in table["status"]]
+    return table
+
+
+def _rho(results: xr.DataTree) -> pd.DataFrame:
+    """The spread of Mohn's rho over the replicates, and where the real data's lies in it."""
+    replicates, rows = results["replicates"].to_dataset(), []
+    diagnosed = results.get("diagnostics/retrospective")
+    real = diagnosed["rho"].to_series() if diagnosed is not None else {}
+    keys = ("operating_model", "estimator", "rho_series")
+    for model, estimator, series in product(*(replicates[key].values for key in keys)):
+        cell = replicates.sel(operating_model=model, estimator=estimator, rho_series=series)
+        rho, own = cell["rho"].values, real.get((estimator, series), np.nan)
+        if len(found := rho[np.isfinite(rho)]):
+            failed = int((cell["status"].values != Status.PENDING).sum()) - len(found)
+            spread = [found.mean(), mcse(found), *np.quantile(found, [0.05, 0.5, 0.95])]
+            below = np.mean(found < own) if np.isfinite(own) else np.nan
+            rows.append([model, estimator, series, len(found), failed, *spread, own, below])
+    counts, spread_columns = ["n", "n_failed"], ["mean", "mean_mcse", "q05", "median", "q95"]
+    columns = [*keys[:2], "series", *counts, *spread_columns, "real", "share_below_real"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def _fits(fits: xr.Dataset) -> pd.DataFrame:

@@ -15,6 +15,8 @@ class Status(IntEnum):
     """Iterative reweighting did not reach a fixed point."""
     NO_TRUTH = 5
     """The operating model found no acceptable truth, so nothing was fitted."""
+    REFUSED = 6
+    """The estimator cannot fit what a diagnostic left of the data."""
 
     @property
     def words(self) -> str:

@@ -155,6 +155,8 @@ def _age_given_length(key: Floats) -> Floats:
     """A class with no aged animal takes the nearest that has one, the longer in a tie."""
     classes = np.arange(key.shape[1])
     offset = classes - classes[:, None]
-    distance = np.where(key.any(axis=-1)[:, None, :], np.abs(offset) - 0.5 * (offset > 0), np.inf)
+    distance = np.where(
+        key.sum(axis=-1)[:, None, :] > 0, np.abs(offset) - 0.5 * (offset > 0), np.inf
+    )
     filled = np.take_along_axis(key, distance.argmin(axis=-1)[..., None], axis=1)
     return filled / filled.sum(axis=-1, keepdims=True)

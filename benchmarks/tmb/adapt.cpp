@@ -59,7 +59,7 @@ Type objective_function<Type>::operator()() {
         double weight = 1 / n + (y - centre) * (j - centre) / (n * (n * n - 1) / 12);
         untracked += weight * old / total(j);
       }
-      untracked = CppAD::CondExpGt(untracked, Type(0), untracked, Type(0));
+      untracked = (untracked + sqrt(untracked * untracked + 1e-6)) / 2;
     }
     Type expected = log(total(y) / (1 - untracked)) + (relative(i) ? log_q : Type(0));
     Type z = (log_estimate(i) - expected) / cv(i);

@@ -21,6 +21,8 @@ from stocks.population import Array
 _FEWEST = 1e-9
 """Stands for none, where the catches exhaust a cohort that a rule or the unfished start sets."""
 
+_ROUNDED = 1e-3
+
 
 class Cohorts:
     def __init__(self, design: Design, mortality_factor: Floats | None) -> None:
@@ -36,7 +38,7 @@ class Cohorts:
             self._factor = mortality_factor[np.clip(year, 0, years - 1)]
         self._younger = np.tril(np.ones((ages, ages)), -1)
         self.tracked = np.arange(years) - np.arange(ages)[:, None] + self.elders >= 0
-        labels = design.years[max(design.ruled, self.unfished - self.elders) :]
+        labels = design.years[max(design.ruled, self.unfished - self.elders) :].tolist()
         self.block = Block("log_escapement", 0.0, (-10.0, 40.0), labels=labels, persistent=True)
 
     def by_cohort(self, by_year: Array) -> Array:
@@ -69,7 +71,7 @@ class Cohorts:
         return self.by_year(jnp.maximum(survival * (escapement + caught), _FEWEST))
 
     def _apply_rule(self, escapement: Array, survival: Array, catch: Array, caught: Array) -> Array:
-        """Butterworth et al. (1999), eqs 7 and 8. Cohort c reaches the oldest age in data year c."""
+        """Butterworth et al. (1999), eqs 7, 8. Cohort c reaches the oldest age in data year c."""
         m, ruled = self.design.oldest, self.design.ruled
         discounted = catch[m - 1 : m + 1] / survival[m - 1 : m + 1]
         ratio = 1.0
@@ -105,4 +107,7 @@ class OldCohorts:
 
     def share(self, numbers: Array, total: Array, regression: Array) -> Array:
         shares = (self._missing * 1.0) @ numbers / total
-        return jnp.clip((regression * shares).sum(axis=1), 0.0, 0.9)
+        # The line may cross zero, and a corner there would trap the optimiser.
+        line = (regression * shares).sum(axis=1)
+        positive = (line + jnp.sqrt(line**2 + _ROUNDED**2)) / 2
+        return jnp.where(self._complete, 0.0, jnp.minimum(positive, 0.9))

@@ -46,10 +46,10 @@ class PellaTomlinson:
             self.blocks.append(Block("log_curvature", 0.0, (limits[0], limits[1])))
         if walk_sd := options.capacity.walk_sd:
             bounds = (-100 * walk_sd, 100 * walk_sd)
-            self.blocks.append(Block("capacity_step", 0.0, bounds, 10 * walk_sd, years[1:]))
+            self.blocks.append(Block("capacity_step", 0.0, bounds, 10 * walk_sd, list(years[1:])))
 
     def guesses(self, log_recruits: Floats, survival: Floats) -> list[dict[str, ArrayLike]]:
-        """Slow growth toward a high capacity and fast growth under a rising one are rival minima."""
+        """Slow growth toward a high capacity and fast growth under a rising one are rivals."""
         log_capacity = log_recruits + np.log(_FEMALE * self.maturity[:, 0] @ survival)
         curvatures = [{"log_curvature": x} for x in (0.0, 1.4)] if len(self._progress) else [{}]
         return [

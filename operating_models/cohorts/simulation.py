@@ -82,7 +82,7 @@ class Simulation:
         return Population(fitted.axes, series)
 
     def _recruitment(self) -> dynamics.Recruitment:
-        """Mori et al. (2007), eqs 6 and 12; or, with no curve, Butterworth et al. (1999), eq. 22."""
+        """Mori et al. (2007), eqs 6, 12; or, with no curve, Butterworth et al. (1999), eq. 22."""
         fitted, options = self.fitted, self.options
         normals = samplers.normals(self.streams.keys("recruitment", self.years))
         first = 1 if options.recruitment == "redrawn" else self.past

@@ -106,7 +106,7 @@ class Table:
 
     def parse(self, text: str) -> float:
         text = _plain(text)
-        readings = {mark: value for mark in ".," if (value := _read(text, mark)) is not None}
+        readings = {mark: x for mark in ".," if (x := _read(text, mark)) is not None}
         if len(set(readings.values())) > 1:
             if self._decimal is None:
                 raise ValueError(

@@ -1,0 +1,1 @@
+"""The standard diagnostics, written once against the estimator contract."""

@@ -1,0 +1,42 @@
+"""A fit, and the changed data or starts from which diagnostics fit it again."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from estimators.contract import Estimator, Fits, Request, Start
+from stocks.data import Data, Flags, Floats, Ints
+from stocks.statistics import Statistic, evaluate
+
+
+@dataclass(frozen=True)
+class Refitter:
+    estimator: Estimator
+    data: Data
+    fits: Fits
+    statistics: tuple[Statistic, ...]
+    curvature: Start
+    """Lends its inverse Hessian, which fits to replicates do not keep."""
+
+    def fit(self, data: Data, **changes: Any) -> Fits:
+        """Each replicate starts from its own fit to all its data."""
+        parameters = self.fits.parameters
+        start = Start(parameters.values, parameters.weights, self.curvature.inverse_hessian)
+        return self.estimator.fit(data, replace(Request(self.statistics, start), **changes))
+
+    def without_surveys(self, rows: Flags) -> Data:
+        return replace(self.data, surveys=self.data.surveys.without(rows))
+
+    def peel_years(self, peels: int) -> Ints:
+        """The last year of each peel, latest first."""
+        population = self.fits.population
+        estimated = np.isfinite(population.values("recruits")).any(axis=0)
+        return population.years[estimated][::-1][1 : peels + 1]
+
+
+def in_year(series: Iterable[Statistic], fits: Fits, year: int) -> Floats:
+    """(replicate, series); NaN where the fit failed."""
+    chosen = [one.model_copy(update={"years": (int(year), int(year))}) for one in series]
+    return np.where(fits.converged[:, None], evaluate(chosen, fits.population), np.nan)
