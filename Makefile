@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test verify bench lint
+.PHONY: demo test verify bench validation lint
 
 demo: $(READY)
 	$(BIN)/python -m experiments.run trial.toml
@@ -15,6 +15,10 @@ verify: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.run
+
+validation: $(READY)
+	rm -rf runs/validation
+	$(BIN)/python -m validation.page
 
 lint: $(READY)
 	$(BIN)/ruff check .

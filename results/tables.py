@@ -55,8 +55,7 @@ def _diagnostic(name: str, group: xr.Dataset) -> pd.DataFrame:
 def _rho(results: xr.DataTree) -> pd.DataFrame:
     """The spread of Mohn's rho over the replicates, and where the real data's lies in it."""
     replicates, rows = results["replicates"].to_dataset(), []
-    diagnosed = results.get("diagnostics/retrospective")
-    real = diagnosed["rho"].to_series() if diagnosed is not None else {}
+    real = results["diagnostics/retrospective/rho"].to_series() if "diagnostics" in results else {}
     keys = ("operating_model", "estimator", "rho_series")
     for model, estimator, series in product(*(replicates[key].values for key in keys)):
         cell = replicates.sel(operating_model=model, estimator=estimator, rho_series=series)

@@ -74,12 +74,16 @@ class Statistic(Options):
         xp = namespace(values)
         if not series.dims:
             values = values[..., None] * np.ones(len(labels))
+
+        def take(span: tuple[int, int]) -> Array:
+            # Indexing would give a layout, and so a rounding, that depends on the batch's size.
+            return xp.take(values, np.flatnonzero(within(labels, span)), axis=-1)
+
         if self.trend:
-            chosen = np.flatnonzero(within(labels, self.trend))
-            return (xp.log(values[..., chosen]) * _slope_weights(labels[chosen])).sum(axis=-1)
+            weights = _slope_weights(labels[within(labels, self.trend)])
+            return (xp.log(take(self.trend)) * weights).sum(axis=-1)
         if self.ratio:
-            top, bottom = (values[..., np.flatnonzero(within(labels, s))] for s in self.ratio)
-            return top.mean(axis=-1) / bottom.mean(axis=-1)
+            return take(self.ratio[0]).mean(axis=-1) / take(self.ratio[1]).mean(axis=-1)
         return self._pool(Series((self.over,), values), self.over, labels).values
 
     def _pool(self, series: Series, dim: str, labels: np.ndarray) -> Series:

@@ -1,4 +1,5 @@
 # Refits the replicates in the working folder with TMB and nlminb, each from the real-data fit.
+# With the argument "scaled", nlminb is also told the curvature at that fit.
 # Replicate 1 is the real data. Writes each estimate and the seconds that the refits took.
 suppressMessages(library(TMB))
 invisible(compile("adapt.cpp", flags = "-O2"))
@@ -24,16 +25,17 @@ parameters <- list(
 model <- MakeADFun(data, parameters, DLL = "adapt", silent = TRUE)
 lower <- c(log(0.01), rep(-Inf, 3 + cohorts))
 upper <- c(log(0.25), 0, 0, rep(Inf, 1 + cohorts))
-fit <- function(start) {
-  nlminb(start, model$fn, model$gr, lower = lower, upper = upper,
+fit <- function(start, scale = 1) {
+  nlminb(start, model$fn, model$gr, scale = scale, lower = lower, upper = upper,
          control = list(iter.max = 1000, eval.max = 2000))
 }
-real <- fit(model$par)$par
+real <- fit(fit(model$par)$par)$par
+scale <- if (commandArgs(TRUE) == "scaled") sqrt(diag(optimHess(real, model$fn, model$gr))) else 1
 
 replicates <- lapply(2:nrow(catches), observed)
 refit <- function(replicate) {
   for (name in names(replicate)) model$env$data[[name]] <- replicate[[name]]
-  result <- fit(real)
+  result <- fit(real, scale)
   c(exp(result$par[1]), result$convergence)
 }
 seconds <- system.time(estimates <- sapply(replicates, refit))[["elapsed"]]

@@ -1,4 +1,5 @@
-// The base case of Butterworth et al. (1999) in TMB, with the same parameters as Rorqual's ADAPT.
+// The base case of Butterworth et al. (1999) in TMB. It has Rorqual's parameters, except
+// that M is on the log scale, where nlminb takes a quarter of the steps.
 // The data are updated in place, so a refit does not pay for taping the model again.
 #include <TMB.hpp>
 

@@ -1,0 +1,37 @@
+"""Running a model written in TMB."""
+
+import shutil
+import subprocess
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+_SOURCES = Path(__file__).parent / "tmb"
+_BUILD = Path(__file__).parent.parent / "build" / "tmb"
+
+
+def require_tmb() -> None:
+    check = ["Rscript", "-e", "library(TMB)"]
+    if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
+        raise SystemExit(
+            "The benchmarks need R with TMB. On Debian: apt-get install r-cran-tmb g++"
+        )
+
+
+def run_tmb(
+    model: str, tables: Mapping[str, ArrayLike], *arguments: str
+) -> tuple[float, np.ndarray]:
+    """The seconds that the R script reports for its refits, and its row for each replicate."""
+    folder = _BUILD / model
+    folder.mkdir(parents=True, exist_ok=True)
+    shutil.copy2(_SOURCES / f"{model}.cpp", folder)
+    for name, table in tables.items():
+        np.savetxt(folder / f"{name}.csv", np.atleast_1d(table), delimiter=",")
+    script = ["Rscript", str(_SOURCES / f"{model}.R"), *arguments]
+    done = subprocess.run(script, cwd=folder, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    estimates = np.loadtxt(folder / "estimates.csv", delimiter=",", ndmin=2)
+    return float((folder / "seconds.csv").read_text()), estimates

@@ -1,0 +1,15 @@
+"""`python -m benchmarks.run [NAME ...]` prints a Markdown table of the named benchmarks, or all."""
+
+import sys
+
+from benchmarks import adapt
+from benchmarks.peer import require_tmb
+
+BENCHMARKS = {"adapt": adapt.against_tmb, "waiting": adapt.waiting, "annual": adapt.annual_model}
+
+if __name__ == "__main__":
+    require_tmb()
+    print("| Benchmark | Result |\n| --- | --- |")
+    for name in sys.argv[1:] or BENCHMARKS:
+        for row in BENCHMARKS[name]():
+            print(f"| {' | '.join(row)} |", flush=True)

@@ -1,0 +1,65 @@
+"""Timing a function or a whole command."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+
+class Cost(NamedTuple):
+    seconds: float
+    largest_process_mb: float
+
+
+def seconds(function: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Hold this thread, and the processes that it starts, to one core where the system can."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def command(trial: Path | str, *flags: object, status: int = 0) -> Cost:
+    """Of `python -m experiments.run` into a new folder, from start to exit."""
+    with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile("w+") as log:
+        arguments = [
+            sys.executable,
+            "-m",
+            "experiments.run",
+            str(trial),
+            "--out",
+            out,
+            *map(str, flags),
+        ]
+        start, largest = time.perf_counter(), 0
+        process = psutil.Popen(arguments, stdout=log, stderr=log)
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                family = [process, *process.children(recursive=True)]
+                largest = max(largest, *(member.memory_info().rss for member in family))
+            with suppress(subprocess.TimeoutExpired, psutil.TimeoutExpired):
+                process.wait(0.25)
+        elapsed = time.perf_counter() - start
+        if process.returncode != status:
+            log.seek(0)
+            raise RuntimeError(log.read())
+    return Cost(elapsed, largest / 1e6)

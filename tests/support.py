@@ -1,0 +1,73 @@
+"""Stocks, estimators and runs that several test modules use. Each model compiles once."""
+
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from estimators.adapt.options import Adapt
+from estimators.contract import Request
+from experiments.catalogue import examples
+from experiments.trial import read_trial
+from operating_models.streams import Streams
+from stocks.files.folder import BUNDLED, read_stock
+from stocks.files.toml import merge
+
+ROOT = Path(__file__).parent.parent
+BOOTSTRAP = examples()["minke_1999_bootstrap"]
+STATISTICS = tuple(read_trial(BOOTSTRAP).statistics.values())
+
+
+@cache
+def stock(name="minke_1999_iv"):
+    return read_stock(BUNDLED / name)
+
+
+def adapt(name="minke_1999_iv", **options):
+    return Adapt.model_validate(merge(stock(name).about.defaults["adapt"], options))
+
+
+def fit(name="minke_1999_iv", **options):
+    return adapt(name, **options).fit(stock(name).data, Request(STATISTICS, details=True))
+
+
+base_fit = cache(fit)
+
+
+def simulate(model, fits, count, name="minke_1999_iv", seed=1):
+    fitted = fits.population.take(np.zeros(count, int))
+    return model.simulate(fitted, stock(name).data, Streams(seed, np.arange(count)))
+
+
+def shared_file(relative):
+    path = ROOT.parent / "shared" / "data" / relative
+    if not path.exists():
+        pytest.skip(f"the reference data {relative} are not on this machine")
+    return path
+
+
+def command(trial, out, *flags):
+    return [
+        sys.executable,
+        "-m",
+        "experiments.run",
+        str(trial),
+        "--out",
+        str(out),
+        *map(str, flags),
+    ]
+
+
+def run(trial, out, *flags, expect=0):
+    done = subprocess.run(command(trial, out, *flags), capture_output=True, text=True, cwd=ROOT)
+    assert done.returncode == expect, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def stored(out, group="replicates"):
+    return xr.open_datatree(Path(out) / "results.zarr")[group].to_dataset().load()

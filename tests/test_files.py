@@ -1,0 +1,122 @@
+"""Every stock written here is synthetic."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from stocks.errors import InputError
+from stocks.files.folder import BUNDLED, bundled_names, read_stock
+
+CATCH = "fleet,year,1,2,3\nMøre,2000,1200.5,0,3\nMøre,2001,4,5,6\n"
+SURVEYS = "survey,kind,year,estimate,cv\nacoustic,absolute,2001,25000,0.25\n"
+
+
+def read(folder, catch=CATCH, encoding="utf-8", **others):
+    for name, text in {"catch_at_age": catch, "surveys": SURVEYS, **others}.items():
+        (folder / f"{name}.csv").write_bytes(text.encode(encoding))
+    return read_stock(folder)
+
+
+@pytest.mark.parametrize("name", bundled_names())
+def test_bundled_stocks_read_cleanly_and_credit_their_source(name):
+    stock = read_stock(BUNDLED / name)
+    assert stock.notes == ()
+    assert "Table" in stock.about.source
+
+
+def test_area_iv_totals_are_the_papers():
+    totals = read_stock(BUNDLED / "minke_1999_iv").data.catch_at_age.numbers.sum(axis=(0, 1, 2, 4))
+    printed = [2663, 11358, 3444, 5617, 5689, 4359, 603, 288, 660]
+    np.testing.assert_allclose(totals, printed, atol=2)  # the printed cells are rounded
+
+
+@pytest.mark.parametrize(
+    ("catch", "encoding"),
+    [
+        (CATCH, "utf-8-sig"),
+        (CATCH, "utf-16"),
+        (CATCH, "utf-16-le"),
+        (CATCH, "cp1252"),
+        (CATCH.replace("\n", "\r\n"), "utf-8"),
+        (CATCH.replace(",", "\t"), "utf-8"),
+        (CATCH.replace(",", ";").replace("1200.5", "1.200,5"), "utf-8"),
+        (CATCH.replace("1200.5", '"1,200.5"'), "utf-8"),
+        (CATCH.replace("1200.5", "1 200.5"), "utf-8"),
+        ("Catch in thousands\n\n" + CATCH.replace("\nMøre,2001", "\n,,,,\nMøre,2001"), "utf-8"),
+        (CATCH.replace("fleet,year,1,2,3", " Fleet , YEAR ,Age 1,age_2,3+"), "utf-8"),
+        (CATCH.replace("2000", "2000/01").replace(",2001", ",2001/2002"), "utf-8"),
+        ("year,3,2,1,fleet\n2001,6,5,4,Møre\n2000,3,0,1200.5,Møre\n", "utf-8"),
+        (
+            "fleet,year,age,catch\n"
+            + "".join(
+                f"Møre,{2000 + i // 3},{1 + i % 3},{value}\n"
+                for i, value in enumerate([1200.5, 0, 3, 4, 5, 6])
+            ),
+            "utf-8",
+        ),
+    ],
+)
+def test_files_as_people_save_them_give_the_same_data(tmp_path, catch, encoding):
+    clean = read(tmp_path).data
+    assert clean.catch_at_age.numbers.ravel().tolist() == [1200.5, 0, 3, 4, 5, 6]
+    assert read(tmp_path, catch, encoding).data.digest() == clean.digest()
+
+
+def test_japanese_code_page_is_read_and_noted(tmp_path):
+    stock = read(tmp_path, CATCH.replace("Møre", "調査捕獲"), "cp932")
+    assert stock.data.fleets == ("調査捕獲",)
+    assert "code page 932" in stock.notes[0]
+
+
+def test_zero_is_not_missing(tmp_path):
+    numbers = read(tmp_path, CATCH.replace(",0,3", ",0,NA")).data.catch_at_age.numbers.ravel()
+    assert numbers[1] == 0
+    assert np.isnan(numbers[2])
+
+
+def test_what_is_ignored_is_said(tmp_path):
+    catch = "Title\nyear,1,2,total\n2000,1,2,3\n2001,1,2,3\n"
+    notes = "\n".join(read(tmp_path, catch, survey="x").notes)
+    assert "line 1: above the header" in notes
+    assert "column 'total' ignored" in notes
+    assert "Did you mean 'surveys.csv'?" in notes
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"catch": CATCH.replace(",5,", ",-5,")}, "catch_at_age.csv, line 3: age 2 is -5"),
+        ({"catch": CATCH.replace(",5,", ",five,")}, "line 3: age 2 is 'five', which is not a"),
+        ({"catch": CATCH + "Møre,2001,1,1,1\n"}, "line 4: .* is already given on line 3"),
+        ({"catch": CATCH + "Møre,2003,1,1,1\n"}, "line 4: year 2003 follows 2001"),
+        ({"catch": CATCH + "møre,2002,1,1,1\n"}, "line 4: fleet 'møre' is also spelt"),
+        ({"catch": CATCH + "Møre,2002,1,1,1,1\n"}, "line 4: has 6 fields"),
+        ({"catch": "year;1;2\n2000;1,200;3\n2001;1;2\n"}, "line 2: .* could be 1200 or 1.2"),
+        ({"catch": "year,age,catch\n2000,1,1\n2000,2,1\n2001,1,1\n"}, "no catch for age 2"),
+        ({"catch": CATCH.replace("fleet", "flete")}, "Did you mean 'fleet'"),
+        ({"catch": ""}, "has no column 'year'"),
+        ({"surveys": SURVEYS.replace("2001", "2005")}, "surveys.csv, line 2: year 2005 is not"),
+        ({"surveys": SURVEYS.replace("25000", "0")}, "estimate is 0, but must be above 0"),
+        ({"surveys": SURVEYS.replace("0.25", "25")}, "Give a fraction"),
+        ({"surveys": SURVEYS + SURVEYS.split("\n")[1]}, "line 3: repeats line 2"),
+        ({"aged": "fleet,year,aged\nMore,2000,5\n"}, "aged.csv, line 2: .*Did you mean 'Møre'"),
+    ],
+)
+def test_bad_input_names_the_file_line_and_cause(tmp_path, files, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, **files)
+
+
+@given(
+    at=st.integers(0, len(CATCH)),
+    cut=st.integers(0, 6),
+    junk=st.text(',;"\n-.e/09 \0é', max_size=5),
+)
+def test_damaged_tables_raise_only_input_errors(tmp_path_factory, at, cut, junk):
+    try:
+        data = read(tmp_path_factory.mktemp("stock"), CATCH[:at] + junk + CATCH[at + cut :]).data
+    except InputError as error:
+        assert ".csv" in str(error)
+    else:
+        assert not (data.catch_at_age.numbers < 0).any()

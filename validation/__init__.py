@@ -1,0 +1,1 @@
+"""Sets the papers' figures beside ours. Run it with `make validation`."""
