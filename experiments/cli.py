@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that help and mistakes answer fast."""
 
 import argparse
+import io
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -10,6 +11,9 @@ from stocks.errors import InputError, suggest
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
     options = _parser().parse_args(arguments)
     try:
         return options.command(options)

@@ -196,7 +196,9 @@ class _Reader:
             require_name("condition_on", "estimator", fitted_by, self.estimators)
             name = options.pop("model", self.estimators[fitted_by].operating_model)
             model = OPERATING_MODELS[_model(name, OPERATING_MODELS)].model_validate(options)
-            design = model.check(self.stock.data, self.axes[fitted_by])
+            design = model.check(
+                self.stock.data, self.estimators[fitted_by].data, self.axes[fitted_by]
+            )
             if model.accept:
                 with self.file.at("operating_models", variant.table, "accept"):
                     model.accept.check(self.axes[fitted_by])
@@ -232,10 +234,10 @@ class _Reader:
         names = self.chosen(options.estimators, "diagnostics", "estimators")
         for name in names if options.retrospective else ():
             assert options.retrospective
-            steps = len(self.estimators[name].data(self.stock.data).years)
             with self.file.at("diagnostics", "retrospective"):
-                if options.retrospective.peels > steps - 2:
-                    raise OptionError("peels", f"can be at most {steps - 2} for '{name}'")
+                _check_peels(
+                    name, self.estimators[name], self.stock.data, options.retrospective.peels
+                )
             for label, series in options.retrospective.series.items():
                 with self.file.at("diagnostics", "retrospective", "series", label):
                     series.check(self.axes[name])
@@ -272,3 +274,16 @@ def _check(estimator: Estimator, data: Data) -> Axes:
     except OptionError as error:
         raise OptionError(("data", *error.key), error.cause) from None
     return estimator.check(seen)
+
+
+def _check_peels(name: str, estimator: Estimator, data: Data, peels: int) -> None:
+    years = estimator.data(data).years
+    years = years[years <= (estimator.data.until or years[-1])]
+    for peel in range(1, peels + 1):
+        try:
+            if peel > len(years) - 2:
+                raise OptionError((), "too few years are left")
+            _check(estimator, data.until(years[-1 - peel]))
+        except OptionError as error:
+            cause = f"can be at most {peel - 1} for '{name}'. With one more, {error.cause}"
+            raise OptionError("peels", cause) from None

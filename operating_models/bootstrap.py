@@ -10,6 +10,7 @@ from operating_models.streams import Streams
 from stocks.ages import reading_matrix
 from stocks.data import Data
 from stocks.population import Population
+from stocks.views import View
 
 
 class Bootstrap(OperatingModel):
@@ -23,7 +24,7 @@ class Bootstrap(OperatingModel):
     def gives(self, data: Data) -> frozenset[str]:
         return data.holds
 
-    def check(self, data: Data, axes: dict[str, np.ndarray]) -> Data:
+    def check(self, data: Data, view: View, axes: dict[str, np.ndarray]) -> Data:
         return data
 
     def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:

@@ -8,9 +8,11 @@ from pydantic import Field, model_validator
 
 from operating_models.streams import Streams
 from stocks.data import Data, Flags, Floats
+from stocks.errors import OptionError
 from stocks.options import NonNegative, Options, Share
 from stocks.population import Population
 from stocks.statistics import Statistic
+from stocks.views import View
 
 
 class Acceptance(Statistic):
@@ -60,8 +62,8 @@ class OperatingModel(Options):
         """The kinds of data, as in `Data.holds`, that it can make for this stock."""
 
     @abstractmethod
-    def check(self, data: Data, axes: dict[str, np.ndarray]) -> Data:
-        """Raise OptionError if it cannot start from these data and a population on these axes.
+    def check(self, data: Data, view: View, axes: dict[str, np.ndarray]) -> Data:
+        """Raise OptionError if it cannot start from a fit on `axes` to this `view` of the data.
 
         Otherwise return data of the design that it will make, with any values. It must be quick.
         """
@@ -69,3 +71,16 @@ class OperatingModel(Options):
     @abstractmethod
     def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
         """A truth and pseudo data for each replicate of `fitted` and `streams`."""
+
+
+def require_plain(view: View) -> None:
+    """Pseudo data are made as the real data are, before any view, so the fit must be on that scale."""
+    changes = {
+        "regroups the data": view.group,
+        "rescales the surveys": view.scale_surveys or view.trend_surveys,
+        "ends before the data do": view.until,
+    }
+    for change, made in changes.items():
+        if made:
+            cause = f"that estimator {change}, so its population cannot make the data again"
+            raise OptionError("condition_on", cause)

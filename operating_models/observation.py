@@ -37,7 +37,9 @@ class Observer:
             keys,
             dense(numbers[:, fleet, area, year]),
             self._size(catch.aged[:, fleet, area, year] * weight),
-            dense(dispersion * min(options.noise**2, 1.0), keys.shape),
+            dense(dispersion * options.noise**2, keys.shape).clip(max=0.99),
+            # Estimators fit a fleet's areas as one sample, so the areas share their overdispersion.
+            self.streams.keys("overdispersion", [(name, year) for name, _, year in cells]),
         )
         return replace(catch, numbers=numbers)
 
@@ -75,7 +77,7 @@ class Observer:
     def _again(self, process: str, cells: list, counts: Floats) -> Floats:
         keys, counts = self.streams.keys(process, cells), dense(counts)
         size = self._size(counts.sum(axis=-1))
-        return samplers.compositions(keys, counts, size, np.zeros(keys.shape))
+        return samplers.compositions(keys, counts, size, np.zeros(keys.shape), keys)
 
     def _size(self, size: Floats) -> Floats:
         noise = self.options.noise

@@ -103,7 +103,9 @@ def dirichlets(keys: Keys, concentration: Floats) -> Floats:
 
 
 @kernel
-def compositions(keys: Keys, expected: Floats, size: Floats, dispersion: Floats) -> Floats:
+def compositions(
+    keys: Keys, expected: Floats, size: Floats, dispersion: Floats, dispersion_keys: Keys
+) -> Floats:
     """Sample from `expected` as (replicate, sample, class), and raise the sample to its total.
 
     The sample is multinomial, or Dirichlet-multinomial where `dispersion` is above 0. Where `size`
@@ -115,7 +117,8 @@ def compositions(keys: Keys, expected: Floats, size: Floats, dispersion: Floats)
         total = weights.sum()
         if total > 0 and 0 < size[r, s] < np.inf:
             if dispersion[r, s] > 0:
-                weights = dirichlet(state, weights / total * (1 / dispersion[r, s] - 1))
+                own = dispersion_keys[r, s : s + 1].copy()
+                weights = dirichlet(own, weights / total * (1 / dispersion[r, s] - 1))
             n = max(1, int(size[r, s] + 0.5))
             multinomial(state, n, weights, raised[r, s])
             raised[r, s] *= total / n

@@ -60,6 +60,9 @@ def _fits(fits: pd.DataFrame, likelihoods: pd.DataFrame) -> Iterator[RenderableT
 def _performance(model: str, estimator: str, cell: pd.DataFrame) -> Table:
     first = cell.iloc[0]
     notes = [f"{first['n'] + first['n_undefined']:,} converged", f"{first['n_failed']:,} failed"]
+    notes += [
+        f"{r.statistic} undefined in {r.n_undefined:,}" for r in cell.itertuples() if r.n_undefined
+    ]
     if first["n_on_bound"]:
         notes.append(f"{first['n_on_bound']:,} on a bound")
     if first["n_cold_starts"]:

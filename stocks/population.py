@@ -93,7 +93,8 @@ class Population:
 
     def values(self, name: str) -> Floats:
         """A series as (replicate, *declared axes), spread along any axis that it leaves out."""
-        series, dims = self[name], SERIES[name].dims
+        with np.errstate(all="ignore"):
+            series, dims = self[name], SERIES[name].dims
         missing = [1 + i for i, dim in enumerate(dims) if dim not in series.dims]
         shape = (len(series.values), *(len(self.axes[dim]) for dim in dims))
         return np.broadcast_to(np.expand_dims(series.values, missing), shape)

@@ -22,7 +22,9 @@ def keys(cells=1):
 def counts(shares, size, dispersion=0.0):
     expected = samplers.dense(np.multiply(shares, size), (COUNT, 1, len(shares)))
     each = [np.full((COUNT, 1), float(value)) for value in (size, dispersion)]
-    return np.rint(samplers.compositions(keys(), expected, *each)[:, 0]).astype(int)
+    return np.rint(
+        samplers.compositions(keys(), expected, *each, keys(2)[:, 1:].copy())[:, 0]
+    ).astype(int)
 
 
 def test_normals_are_normal_and_independent_across_replicates_and_cells():

@@ -54,7 +54,11 @@ def test_shipped_trials_are_valid(path):
         (TRIAL + 'extends = "base"', "goes in a circle"),
         (TRIAL + 'data.omit_surveys = ["IWC"]', "no survey sets the scale"),
         (TRIAL + "sweep.detection = 0.5", "sweep.detection: must be a list"),
-        (TRIAL + "[diagnostics]\nretrospective.peels = 8", "peels: can be at most 7"),
+        (
+            TRIAL + "[diagnostics]\nretrospective.peels = 8",
+            "peels: can be at most 5 .* no survey sets",
+        ),
+        (TRIAL + "data.scale_surveys.IWC = 2\n" + MODEL, "rescales the surveys"),
         (TRIAL + MODEL + 'condition_on = "bse"', "Did you mean 'base'?"),
         (TRIAL + MODEL + "future = { seasons = [1995], catch = 1 }", "after the data's last year"),
         (TRIAL.replace("adapt", "adpt"), "line 8: estimators.base.model: .* Did you mean 'adapt'?"),

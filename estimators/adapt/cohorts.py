@@ -18,7 +18,7 @@ from estimators.model import Block
 from stocks.data import Floats
 from stocks.population import Array
 
-_FEWEST = 1e-9
+FEWEST = 1e-9
 """Stands for none, where the catches exhaust a cohort that a rule or the unfished start sets."""
 
 _ROUNDED = 1e-3
@@ -59,16 +59,19 @@ class Cohorts:
         return jnp.exp(-self.design.step * self._younger @ (mortality[:, None] * self._factor))
 
     def numbers(
-        self, log_escapement: Array, survival: Array, catch: Array, unfished: Array
+        self, log_escapement: Array, survival: Array, catch: Array, observed: Array, unfished: Array
     ) -> Array:
-        """By year, given `catch` by cohort and the recruits of the unfished start, if any."""
+        """By year, given the `catch` removed and the catch `observed`, both by cohort.
+
+        `unfished` is the recruits of the unfished start, if there is one.
+        """
         caught = (1 - self._younger) @ (catch / survival)
         escapement = jnp.exp(log_escapement)
         if self.unfished:
             escapement = jnp.concatenate([unfished - caught[0, : self.unfished], escapement])
         if self.design.ruled:
-            escapement = self._apply_rule(escapement, survival, catch, caught)
-        return self.by_year(jnp.maximum(survival * (escapement + caught), _FEWEST))
+            escapement = self._apply_rule(escapement, survival, observed, caught)
+        return self.by_year(jnp.maximum(survival * (escapement + caught), FEWEST))
 
     def _apply_rule(self, escapement: Array, survival: Array, catch: Array, caught: Array) -> Array:
         """Butterworth et al. (1999), eqs 7, 8. Cohort c reaches the oldest age in data year c."""

@@ -145,6 +145,10 @@ def check_data(design: Design, data: Data) -> None:
     if (gaps & ~ended).any():
         year = data.years[gaps & ~ended][0]
         raise OptionError((), f"the catch in {year} is missing, and a VPA subtracts every catch")
+    if design.ruled and ended[design.ruled]:
+        raise OptionError(("oldest_f", "until"), "must be before the last year with catches")
+    if design.oldest_f.ratio_years and ended[design.ratio_years].any():
+        raise OptionError(("oldest_f", "ratio_years"), "reaches past the last year with catches")
     present = np.isfinite(surveys.estimate[0]) & (surveys.year <= data.years[~ended].max(initial=0))
     anchored = False
     for i in np.unique(surveys.survey[present]):

@@ -8,7 +8,7 @@ from jax import lax
 from numpy.typing import ArrayLike
 
 from estimators import likelihoods
-from estimators.adapt.cohorts import Cohorts, OldCohorts
+from estimators.adapt.cohorts import FEWEST, Cohorts, OldCohorts
 from estimators.adapt.compositions import Compositions, Samples
 from estimators.adapt.design import Design
 from estimators.adapt.options import Adapt
@@ -133,7 +133,7 @@ class AdaptModel(Model):
 
         def rebuild(cohort_catch: Array) -> tuple[Array, Array]:
             numbers = self.cohorts.numbers(
-                values["log_escapement"], survival, cohort_catch, unfished
+                values["log_escapement"], survival, cohort_catch, inputs.cohort_catch, unfished
             )
             return numbers, self.compositions.available(numbers[:, self.design.lead :], selectivity)
 
@@ -209,13 +209,16 @@ class AdaptModel(Model):
     def series(self, state: State) -> dict[str, Series]:
         design, values, inputs = self.design, state.values, state.inputs
         known = (self.cohorts.tracked & inputs.observed).T
+        numbers = jnp.where(state.numbers > FEWEST, state.numbers, 0.0)
         early = 0.0 if self.cohorts.elders else jnp.nan
         untracked = jnp.pad(state.untracked, (design.lead, 0), constant_values=early)
         catch = jnp.pad(state.catch, ((0, 0), (0, 0), (design.lead, 0))).mT
         series = {
-            "numbers": Series(("year", "age"), jnp.where(known, state.numbers.T, jnp.nan)),
+            "numbers": Series(("year", "age"), jnp.where(known, numbers.T, jnp.nan)),
             "untracked": Series(("year",), jnp.where(inputs.observed, untracked, jnp.nan)),
-            "catch": Series(("fleet", "year", "age"), catch),
+            "catch": Series(
+                ("fleet", "year", "age"), jnp.where(inputs.observed[:, None], catch, jnp.nan)
+            ),
             "mortality": Series(("age",), state.mortality),
         }
         if (factor := self.mortality.factor(design.years)) is not None:

@@ -12,6 +12,7 @@ from estimators import likelihoods
 from estimators.adapt.design import Design
 from estimators.adapt.options import Recruitment
 from estimators.model import Block, Term, Values
+from stocks.ages import single_ages
 from stocks.data import Floats
 from stocks.population import Array, Series
 
@@ -31,7 +32,7 @@ class PellaTomlinson:
         years, step = design.years, design.step
         schedule = options.age_at_maturity
         onset = np.interp(years, schedule.years, schedule.values)
-        self.maturity = np.clip((design.ages[:, None] - onset) / step + 1, 0, 1)
+        self.maturity = np.clip((single_ages(design.ages)[:, :1] - onset) / step + 1, 0, 1)
         """(age, year). A fractional age at maturity makes part of the age below it mature."""
         knots = options.capacity.years or (years[0],)
         self._progress = np.array(

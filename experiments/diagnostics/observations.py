@@ -8,19 +8,16 @@ from estimators.contract import Fitted
 from experiments.diagnostics.options import Hindcast
 from experiments.diagnostics.refits import Refitter
 from results.diagnostics import mase, runs_test
-from stocks.errors import OptionError
 from stocks.status import Status
 
 
 def leave_one_out(refitter: Refitter) -> xr.Dataset:
-    surveys, estimator = refitter.data.surveys, refitter.estimator
+    surveys = refitter.data.surveys
     estimate = np.full((len(surveys.names), len(refitter.statistics)), np.nan)
     se, status = estimate.copy(), np.full(len(surveys.names), int(Status.REFUSED))
     for i in range(len(surveys.names)):
         data = refitter.without_surveys(surveys.survey == i)
-        try:
-            estimator.check(estimator.data(data))
-        except OptionError:
+        if not refitter.accepts(data):
             continue
         fits = refitter.fit(data, standard_errors=True)
         estimate[i], se[i], status[i] = fits.estimate[0], fits.se[0], fits.status[0]
@@ -38,9 +35,7 @@ def hindcast(refitter: Refitter, options: Hindcast) -> xr.Dataset:
     predicted, naive = np.full(len(observed), np.nan), np.full(len(observed), np.nan)
     for year in np.unique(seen.year[present])[-options.peels :]:
         data = refitter.without_surveys(seen.year >= year)
-        try:
-            refitter.estimator.check(refitter.estimator.data(data))
-        except OptionError:
+        if not refitter.accepts(data):
             continue
         fits = refitter.fit(data)
         for row in np.flatnonzero(present & (seen.year == year) & fits.converged[0]):

@@ -8,6 +8,7 @@ import numpy as np
 
 from estimators.contract import Estimator, Fits, Request, Start
 from stocks.data import Data, Flags, Floats, Ints
+from stocks.errors import OptionError
 from stocks.statistics import Statistic, evaluate
 
 
@@ -25,6 +26,13 @@ class Refitter:
         parameters = self.fits.parameters
         start = Start(parameters.values, parameters.weights, self.curvature.inverse_hessian)
         return self.estimator.fit(data, replace(Request(self.statistics, start), **changes))
+
+    def accepts(self, data: Data) -> bool:
+        try:
+            self.estimator.check(self.estimator.data(data.take(np.array([0]))))
+        except OptionError:
+            return False
+        return True
 
     def without_surveys(self, rows: Flags) -> Data:
         return replace(self.data, surveys=self.data.surveys.without(rows))

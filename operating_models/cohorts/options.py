@@ -6,12 +6,13 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from operating_models.contract import OperatingModel
+from operating_models.contract import OperatingModel, require_plain
 from operating_models.streams import Streams
 from stocks.data import CatchAtAge, Data, Ints, Lengths, within
 from stocks.errors import OptionError, require_name
 from stocks.options import Increasing, NonNegative, Options, Positive, Span
 from stocks.population import Population
+from stocks.views import View
 
 _MAX_FUTURE_STEPS = 200
 
@@ -99,11 +100,9 @@ class Cohorts(OperatingModel):
     def gives(self, data: Data) -> frozenset[str]:
         return data.holds & {"catch_at_age", "surveys"}
 
-    def check(self, data: Data, axes: dict[str, np.ndarray]) -> Data:
+    def check(self, data: Data, view: View, axes: dict[str, np.ndarray]) -> Data:
         years = axes["year"]
-        if not data.catch_at_age or not np.array_equal(years[-len(data.years) :], data.years):
-            cause = "that estimator regroups the data, so its population cannot make them again"
-            raise OptionError("condition_on", cause)
+        require_plain(view)
         if not self.simulates_history and not self.future:
             raise OptionError(
                 "history", "with observed history and no future, nothing is simulated"

@@ -24,8 +24,6 @@ class Simulation:
             raise OptionError(
                 "recruitment", "can be redrawn only from a fit with a recruitment model"
             )
-        if np.isnan(fitted["recruits"].values[:, -1]).any():
-            raise OptionError("condition_on", "that fit ends before the data do")
         self.options, self.streams = options, streams
         self.design = options.design(data)
         self.past = len(fitted.years)
@@ -131,6 +129,8 @@ class Simulation:
     def _expected_surveys(self, truth: Population) -> Floats:
         surveys = self.design.surveys
         year = np.searchsorted(self.years, surveys.year)
+        if np.isnan(truth.values("catchability")).any():
+            raise OptionError("condition_on", "that fit omits a survey, so cannot simulate it")
         seen = 1 / (1 - truth.values("untracked")[:, year])
         if "area_share" in truth:
             seen = seen * truth.values("area_share")[:, year, surveys.area]

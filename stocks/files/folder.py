@@ -9,7 +9,7 @@ from pydantic import Field
 
 from stocks.data import CatchAtAge, Data, Lengths, Surveys
 from stocks.errors import InputError, suggest
-from stocks.files.records import Axes, Records, read_catch_at_age, read_records
+from stocks.files.records import Axes, Records, check_spellings, read_catch_at_age, read_records
 from stocks.files.tables import Row, Table
 from stocks.files.toml import TomlFile
 from stocks.options import Options
@@ -144,11 +144,9 @@ def _survey_rows(path: Path, notes: list[str]) -> list[Row]:
 
 def _surveys(rows: list[Row], axes: Axes) -> Surveys:
     kinds: dict[str, str] = {}
-    spellings: dict[str, str] = {}
+    check_spellings("survey", {row.text("survey"): row for row in rows})
     for row in rows:
         name, kind = row.text("survey"), row.text("kind").lower()
-        if spellings.setdefault(name.lower(), name) != name:
-            raise row.error(f"survey '{name}' was spelt '{spellings[name.lower()]}' above")
         if kind not in ("absolute", "relative"):
             raise row.error(f"kind is '{kind}'. {suggest(kind, ['absolute', 'relative'])}")
         if kinds.setdefault(name, kind) != kind:

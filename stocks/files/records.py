@@ -1,6 +1,7 @@
 """Tables as values keyed by fleet, year, age and the like, and the axes that they span."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -126,11 +127,16 @@ class Axes:
         return tuple(self.labels[dim].index(label) for dim, label in zip(dims, key, strict=True))
 
 
-def _check_names(dim: str, rows: dict[str, Row]) -> None:
+def check_spellings(kind: str, rows: dict[str, Row]) -> None:
+    """Names that differ only in case, spaces or full stops are more likely one name than two."""
     spellings: dict[str, str] = {}
     for name, row in rows.items():
-        if spellings.setdefault(name.lower(), name) != name:
-            raise row.error(f"{dim} '{name}' is also spelt '{spellings[name.lower()]}'")
+        if (first := spellings.setdefault(re.sub(r"[\s._]", "", name.lower()), name)) != name:
+            raise row.error(f"{kind} '{name}' is also spelt '{first}'")
+
+
+def _check_names(dim: str, rows: dict[str, Row]) -> None:
+    check_spellings(dim, rows)
     if Axes.WHOLE in rows and len(rows) > 1 and dim not in rows[Axes.WHOLE].cells:
         raise rows[Axes.WHOLE].error(
             f"another file is given by {dim}, so this one needs that column"

@@ -34,7 +34,10 @@ class Row:
             return default
         if not self.cells[column]:
             raise self.error(f"{column} is empty")
-        return self.cells[column]
+        text = unicodedata.normalize("NFKC", self.cells[column])
+        if not text.isprintable():
+            raise self.error(f"{column} is {text!r}, which holds a control character")
+        return text
 
     def number(self, column: str, *, positive: bool = False, missing: bool = False) -> float:
         """A number that is not negative; NaN for an empty cell if `missing` allows it."""
@@ -156,13 +159,17 @@ def _find_header(
 ) -> tuple[str, list[tuple[int, list[str]]], int]:
     """The delimiter under which an early row names every required column, and the rows."""
     nearest: list[str] = []
+
+    def likeness(row: list[str]) -> tuple[int, int]:
+        return len(set(required) & set(row)), sum(name[:1].isalpha() for name in row)
+
     for delimiter in ",;\t|":
         head = _records(path, "\n".join(text.split("\n", 50)[:50]), delimiter)
         for position, (_, cells) in enumerate(head):
             names = [_column_name(cell, wide=False) for cell in cells]
             if set(required) <= set(names):
                 return delimiter, _records(path, text, delimiter), position
-            nearest = max(nearest, names, key=lambda row: len(set(required) & set(row)))
+            nearest = max(nearest, names, key=likeness)
     missing = ", ".join(f"'{name}'" for name in required if name not in nearest)
     found = f" The header has: {', '.join(nearest)}." if nearest else ""
     raise InputError(f"{path}: has no column {missing}.{found}")
@@ -182,6 +189,8 @@ def _records(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]
 def _column_name(heading: str, wide: bool) -> str:
     name = unicodedata.normalize("NFKC", heading).lower()
     age = _AGE_COLUMN.fullmatch(name) if wide else None
+    if wide and (number := _read(name, ".")) is not None and number.is_integer() and number >= 0:
+        return str(int(number))
     return str(int(age[1])) if age else name
 
 

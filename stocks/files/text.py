@@ -52,6 +52,8 @@ def _encoding(raw: bytes) -> str:
     try:
         raw.decode("utf-8")
     except UnicodeDecodeError:
+        if re.search(rb"[\xc3\xc5][\x80-\xbf][a-z]|[a-z][\xc3\xc5][\x80-\xbf]", raw):
+            return "utf-8"  # with a stray byte, which is better reported than read as a code page
         return "cp932" if _is_japanese(raw) else "cp1252"
     return "utf-8"
 
