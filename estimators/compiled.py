@@ -1,6 +1,6 @@
 """A model's two compiled functions: one fits, and one measures curvature."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -9,8 +9,10 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
-from estimators.model import Model, Values
+from estimators import likelihoods
+from estimators.model import Model, Term, Values
 from estimators.optimiser import Box, Point, minimise, projected_gradient
+from estimators.options import Normal
 from estimators.xla import Batched, Labels
 from stocks.population import Population
 from stocks.statistics import Statistic
@@ -18,6 +20,8 @@ from stocks.status import Status
 
 _MAX_REWEIGHTINGS = 40
 _WEIGHT_TOLERANCE = 1e-3
+_ALL_AT_ONCE = 100
+"""Parameters up to which the Hessian's columns are computed together. More overflow the cache."""
 
 
 class Problem(NamedTuple):
@@ -59,9 +63,16 @@ class Curvature(NamedTuple):
 class Compiled:
     """Both functions take and return NumPy batches of any length."""
 
-    def __init__(self, model: Model, statistics: tuple[Statistic, ...], key: str) -> None:
+    def __init__(
+        self,
+        model: Model,
+        priors: Mapping[str, Normal],
+        statistics: tuple[Statistic, ...],
+        key: str,
+    ) -> None:
         """`key` must differ wherever the model or the statistics do."""
         self.model, self.statistics = model, statistics
+        self._priors = model.parameters.normal_priors(priors) if priors else None
         block = int(np.clip(50_000 // len(model.parameters.names) ** 2, 1, 64))
         self.solve = Batched(self._solve, block, key)
         self.curvature = Batched(self._curvature, block, key)
@@ -71,10 +82,16 @@ class Compiled:
         return self.model.state(values, inputs)
 
     def objective(self, x: Array, weights: Array, inputs: Any) -> Array:
-        return self._total(self.state(x, weights, inputs))
+        return self._total(x, self.state(x, weights, inputs))
 
-    def _total(self, state: Any) -> Array:
-        return jnp.asarray(sum(term.values.sum() for term in self.model.terms(state)))
+    def _terms(self, x: Array, state: Any) -> list[Term]:
+        if self._priors is None:
+            return self.model.terms(state)
+        mean, sd = self._priors
+        return [*self.model.terms(state), Term("priors", likelihoods.normal(x - mean, sd))]
+
+    def _total(self, x: Array, state: Any) -> Array:
+        return jnp.asarray(sum(term.values.sum() for term in self._terms(x, state)))
 
     def _solve(self, problem: Problem, settings: Settings) -> tuple[Solution, Labels]:
         model = self.model
@@ -105,7 +122,7 @@ class Compiled:
         status = jnp.array(int(Status.STALLED))
         for happened, code in reversed(outcomes):
             status = jnp.where(happened, int(code), status)
-        outputs, labels = self._describe(self.state(point.x, weights, inputs))
+        outputs, labels = self._describe(point.x, self.state(point.x, weights, inputs))
         summary = (status, point.value, gradient, point.evaluations)
         return Solution(point.x, weights, *summary, *outputs), labels
 
@@ -139,13 +156,13 @@ class Compiled:
         _, point, weights, _, change = lax.while_loop(unsettled, refit, first)
         return point, weights, jnp.abs(change).max() < _WEIGHT_TOLERANCE
 
-    def _describe(self, state: Any) -> tuple[tuple[Any, Any, Any], Labels]:
-        terms, series = self.model.terms(state), self.model.series(state)
+    def _describe(self, x: Array, state: Any) -> tuple[tuple[Any, Any, Any], Labels]:
+        terms, series = self._terms(x, state), self.model.series(state)
         fitted = self.model.fitted(state)
         labels = {
             "components": [term.components for term in terms],
             "dims": {name: one.dims for name, one in series.items()},
-            "rows": {kind: (f.source, f.area, f.year, f.age) for kind, f in fitted.items()},
+            "rows": {kind: (f.source, f.area, f.year, f.bin) for kind, f in fitted.items()},
         }
         return (
             [term.values.reshape(np.size(term.components), -1).sum(axis=1) for term in terms],
@@ -159,15 +176,14 @@ class Compiled:
 
         def objective(x: Array) -> tuple[Array, Array]:
             state = self.state(x, problem.weights, inputs)
-            population = Population(self.model.axes, self.model.series(state))
+            population = Population(self.model.axes, self.model.series(state), self.model.calves)
             values = [statistic(population) for statistic in self.statistics]
-            return self._total(state), jnp.array(values, float)
-
-        def derivatives(direction: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-            return jax.jvp(jax.grad(objective, has_aux=True), (problem.x,), (direction,))
+            return self._total(x, state), jnp.array(values, float)
 
         size = len(problem.x)
-        (_, values), (hessian, jacobian) = jax.vmap(derivatives)(jnp.eye(size))
+        (_, values), along = jax.linearize(jax.grad(objective, has_aux=True), problem.x)
+        at_once = size if size <= _ALL_AT_ONCE else None
+        hessian, jacobian = lax.map(along, jnp.eye(size), batch_size=at_once)
         estimated = problem.lower < problem.upper
         informed = estimated & (jnp.diag(hessian) != 0)
         inside = informed & (problem.x > problem.lower) & (problem.x < problem.upper)
@@ -183,6 +199,4 @@ class Compiled:
         factor = solve_triangular(root, jnp.diag(free * 1.0), lower=True)
         se = jnp.sqrt(((factor @ jacobian) ** 2).sum(axis=0))
         guessed = ((estimated & ~informed)[:, None] & (jacobian != 0)).any(axis=0)
-        return Curvature(
-            hessian, factor, jnp.where(guessed | jnp.isnan(values[0]), jnp.nan, se)
-        ), {}
+        return Curvature(hessian, factor, jnp.where(guessed | jnp.isnan(values), jnp.nan, se)), {}

@@ -3,11 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
+from pydantic import Field
 
 from stocks.data import Data, Flags, Floats, Ints
+from stocks.errors import OptionError
 from stocks.options import Options
 from stocks.population import Array, Population
 from stocks.statistics import Statistic
@@ -79,7 +81,8 @@ class Fitted:
     """The survey or fleet."""
     area: np.ndarray
     year: Ints
-    age: np.ndarray
+    bin: np.ndarray
+    """The age or length class; NaN for a survey."""
     observed: Array
     expected: Array
     """Also given where the observation was left out, so that it can be predicted."""
@@ -102,7 +105,7 @@ class Fits:
     components: Mapping[str, Floats]
     parameters: Parameters
     fitted: Mapping[str, Fitted] = field(default_factory=dict)
-    """By kind: "survey" or "ages"."""
+    """By kind: "survey", "ages" or "lengths"."""
 
     @property
     def converged(self) -> Flags:
@@ -114,6 +117,22 @@ class Fits:
         inverse = None if parameters.covariance is None else parameters.covariance[0]
         usable = inverse is not None and np.isfinite(inverse).all()
         return Start(parameters.values[0], parameters.weights[0], inverse if usable else None)
+
+
+class Sampling(Options):
+    chains: Annotated[int, Field(ge=2, le=64)] = 4
+    warmup: Annotated[int, Field(ge=20, le=10**5)] = 1000
+    draws: Annotated[int, Field(ge=20, le=10**5)] = 1000
+    target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.9
+    max_depth: Annotated[int, Field(ge=1, le=15)] = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    values: Floats
+    """(draw, parameter)."""
+    statistics: Mapping[str, np.ndarray]
+    """The sampler's own, for each draw."""
 
 
 class Estimator(Options):
@@ -140,3 +159,9 @@ class Estimator(Options):
     @abstractmethod
     def warm_start(self, fit: Fits, typical: Data, statistics: tuple[Statistic, ...]) -> Start:
         """Carry a fit to the real data over to pseudo data like `typical`, which may be longer."""
+
+    def sample(
+        self, data: Data, fit: Fits, statistics: tuple[Statistic, ...], options: Sampling, key: int
+    ) -> Chain:
+        """One chain of posterior draws, starting near `fit`. An estimator need not offer it."""
+        raise OptionError((), "this estimator cannot be sampled by MCMC")

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
-from estimators.contract import Estimator, Fits, Request, Start
+from estimators.contract import Chain, Estimator, Fits, Request, Sampling, Start
+from estimators.options import Normal
 from stocks.data import Data
 from stocks.options import Positive
 from stocks.statistics import Statistic
@@ -18,6 +19,8 @@ _ENGINES: dict[str, "Engine"] = {}
 
 
 class Differentiable(Estimator):
+    priors: dict[str, Normal] = Field(default_factory=dict)
+    """Normal penalties on parameters, by a vector's name, with none, some or all of its labels."""
     tolerance: Positive = 1e-4
     """The projected gradient below which a fit has converged."""
     max_evaluations: Annotated[int, Field(ge=1, le=10**6)] = 2000
@@ -35,6 +38,14 @@ class Differentiable(Estimator):
         typical = self.data(typical)
         return self.engine(typical, statistics).warm_start(fit, typical)
 
+    def sample(
+        self, data: Data, fit: Fits, statistics: tuple[Statistic, ...], options: Sampling, key: int
+    ) -> Chain:
+        from estimators.nuts import sample
+
+        data = self.data(data)
+        return sample(self.engine(data, statistics), data, fit.parameters, options, key)
+
     def engine(self, data: Data, statistics: tuple[Statistic, ...]) -> "Engine":
         """The compiled model for these data, which have already passed through the view."""
         # Imported here because JAX takes a second to load, and checking a trial does not need it.
@@ -45,6 +56,6 @@ class Differentiable(Estimator):
         sampled = (data.catch_at_age.aged > 0).any(axis=0).tobytes()
         key = repr((type(self), options, data.digest(observations=False), sampled, statistics))
         if key not in _ENGINES:
-            compiled = Compiled(self.build(data), statistics, key)
+            compiled = Compiled(self.build(data), self.priors, statistics, key)
             _ENGINES[key] = Engine(compiled, self.tolerance, self.max_evaluations)
         return _ENGINES[key]

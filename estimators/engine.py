@@ -136,7 +136,7 @@ class Engine:
     def _fits(self, solved: Problem, solution: Solution, request: Request) -> Fits:
         layout, labels = self.model.parameters, self.compiled.solve.labels
         series = {name: Series(labels["dims"][name], v) for name, v in solution.series.items()}
-        population = Population(self.model.axes, series)
+        population = Population(self.model.axes, series, self.model.calves)
         estimate = evaluate(self.compiled.statistics, population)
         se, covariance = np.full_like(estimate, np.nan), None
         converged = solution.status == Status.CONVERGED

@@ -3,13 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from estimators.contract import Fitted
+from estimators.options import Normal
 from stocks.data import Data, Floats
+from stocks.errors import require_name
 from stocks.population import Array, Series
 
 Values = Mapping[str, Array]
@@ -31,6 +34,12 @@ class Block:
     @property
     def names(self) -> list[str]:
         return [self.name] if self.labels is None else [f"{self.name}[{x}]" for x in self.labels]
+
+
+def crossed(*axes: Iterable[object]) -> list[str] | None:
+    """Labels for a block with these axes, where "" names nothing. None if nothing is named."""
+    labels = [", ".join(str(part) for part in parts if part != "") for parts in product(*axes)]
+    return None if labels == [""] else labels
 
 
 class Layout:
@@ -57,6 +66,23 @@ class Layout:
         for name, value in values.items():
             vector = vector.at[self.places[name]].set(value)
         return vector
+
+    def normal_priors(self, priors: Mapping[str, Normal]) -> tuple[Floats, Floats]:
+        """Each parameter's mean and SD, which is infinite where there is no prior."""
+        mean, sd = np.zeros(len(self.names)), np.full(len(self.names), np.inf)
+        groups: dict[str, list[int]] = {}
+        for i, name in enumerate(self.names):
+            vector, _, label = name.removesuffix("]").partition("[")
+            parts = label.split(", ")
+            for key in (
+                vector,
+                *(f"{vector}[{', '.join(parts[: n + 1])}]" for n in range(len(parts))),
+            ):
+                groups.setdefault(key, []).append(i)
+        for name in sorted(priors, key=len):  # the narrower prior wins
+            require_name(("priors", name), "parameter", name, groups)
+            mean[groups[name]], sd[groups[name]] = priors[name].mean, priors[name].sd
+        return mean, np.where(self.lower < self.upper, sd, np.inf)
 
     def carry_over(self, known: Mapping[str, float], default: Floats) -> Floats:
         """Values by name from another layout's fit."""
@@ -87,6 +113,8 @@ class Model(ABC):
     parameters: Layout
     weights: Layout
     axes: dict[str, np.ndarray]
+    calves: int = 0
+    """As in `Population`."""
 
     @abstractmethod
     def observations(self, data: Data) -> dict[str, Floats]:

@@ -13,6 +13,7 @@ from jax import Array, lax
 
 _LONGEST_STEP = 3.0  # in units of each parameter's scale
 _SHORTEST_STEP = 1e-10  # as a share of the quasi-Newton step
+_MOST_PINNED = 100  # any more on bounds at once are merely clipped
 _ROUNDING = 1e-11  # relative noise allowed in the objective
 
 
@@ -87,30 +88,34 @@ def _target(point: Point, box: Box) -> Array:
     Pinning one conditions the others on it, as for a normal distribution.
     """
     binding = _binding(point, box)
-    Search = tuple[Array, Array, Array, Array]
+    inverse = point.inverse_hessian
+    Search = tuple[Array, Array, Array, Array, Array]
 
     def stops(target: Array) -> Array:
         return jnp.where(binding, point.x, jnp.clip(target, box.lower, box.upper))
 
     def blocked(search: Search) -> Array:
-        _, target, _, free = search
-        return (free & (binding | (target < box.lower) | (target > box.upper))).any()
+        count, _, target, pinned, free = search
+        outside = binding | (target < box.lower) | (target > box.upper)
+        return (free & outside).any() & (count < len(pinned))
 
     def pin(search: Search) -> Search:
-        position, target, inverse, free = search
+        count, position, target, pinned, free = search
         stop = stops(target)
         reach = jnp.where(stop != target, (stop - position) / (target - position), 2.0)
         reach = jnp.where(free, jnp.where(binding, -1.0, reach), 3.0)
         i = reach.argmin()
         position += jnp.clip(reach[i], 0.0, 1.0) * (target - position)
-        pull = jnp.where(free, inverse[i] / inverse[i, i], 0.0)
-        target = (target + pull * (stop[i] - target[i])).at[i].set(stop[i])
-        return position, target, inverse - jnp.outer(pull, inverse[i]), free.at[i].set(False)
+        column = jnp.where(free, inverse[i] - pinned[:, i] @ pinned, 0.0)
+        target = (target + column / column[i] * (stop[i] - target[i])).at[i].set(stop[i])
+        pinned = pinned.at[count].set(column / jnp.sqrt(column[i]))
+        return count + 1, position, target, pinned, free.at[i].set(False)
 
-    inverse = point.inverse_hessian
     newton = point.x - inverse @ point.gradient
     free = (box.lower < box.upper) | (newton != point.x)
-    return stops(lax.while_loop(blocked, pin, (point.x, newton, inverse, free))[1])
+    # Rows of a partial Cholesky factor, which spare a copy of the whole matrix for each pin.
+    pinned = jnp.zeros((min(len(newton), _MOST_PINNED), len(newton)))
+    return stops(lax.while_loop(blocked, pin, (jnp.array(0), point.x, newton, pinned, free))[2])
 
 
 def _update(point: Point, trial: Array, value: Array, gradient: Array) -> Point:

@@ -1,9 +1,12 @@
 """Tables of options that more than one estimator uses."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, model_validator
 
+from stocks.data import Surveys
 from stocks.errors import OptionError
 from stocks.options import Bounds, Increasing, Options, Parameter, Positive, Schedule
 
@@ -45,6 +48,11 @@ class Mortality(Options):
         return self
 
 
+class Normal(Options):
+    mean: float
+    sd: Positive
+
+
 class Prior(Options):
     """A lognormal distribution."""
 
@@ -57,6 +65,8 @@ class Survey(Options):
     """By default 1 for an absolute survey, and estimated for a relative one."""
     prior: Prior | None = None
     """On catchability."""
+    by_area: bool = False
+    """Whether each area has a catchability of its own."""
     power: Positive = 1.0
     """The expected estimate is catchability times abundance to this power."""
 
@@ -80,3 +90,16 @@ class Areas(Options):
     """The area whose Dirichlet parameter is set, not estimated; by default the first."""
     concentration: Annotated[Positive | None, BeforeValidator(_tune)] = None
     """That parameter, u; or "tune", until the standardised survey residuals have an SD of 1."""
+
+
+def check_scale(options: Mapping[str, Survey], surveys: Surveys) -> None:
+    """Raise OptionError unless some estimate has a catchability that is fixed or has a prior."""
+    for i in np.unique(surveys.survey[np.isfinite(surveys.estimate[0])]):
+        survey = options.get(surveys.names[i], Survey())
+        fixed = (
+            survey.catchability.value is not None if survey.catchability else surveys.absolute[i]
+        )
+        if fixed or survey.prior:
+            return
+    cause = "no survey sets the scale of abundance. Fix one's catchability, or give it a prior."
+    raise OptionError("surveys", cause)

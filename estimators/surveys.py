@@ -37,12 +37,25 @@ class SurveyFit:
     ) -> None:
         self.surveys = surveys = data.surveys
         self.areas = np.array(data.areas)[surveys.area]
-        self.options = [options.get(name, Survey()) for name in surveys.names]
+        by_survey = [options.get(name, Survey()) for name in surveys.names]
+        self._by_area = np.array([survey.by_area for survey in by_survey])
+        # An index is a survey, or one area of it, that has a catchability of its own.
+        cells = np.arange(len(by_survey))[:, None] * len(data.areas)
+        cells = cells + np.outer(self._by_area, range(len(data.areas)))
+        indices, self._index_of = np.unique(cells, return_inverse=True)
+        owner, area = np.divmod(indices, len(data.areas))
+        self.index = self._index_of[surveys.survey, surveys.area]
+        self.options = [by_survey[i] for i in owner]
         self.power = np.array([survey.power for survey in self.options])
-        self.belongs = np.eye(len(surveys.names))[surveys.survey]
+        self.belongs = np.eye(len(indices))[self.index]
+        self._owner = owner
+        labels = [
+            f"{surveys.names[i]}, {data.areas[a]}" if self._by_area[i] else surveys.names[i]
+            for i, a in zip(owner, area, strict=True)
+        ]
         limits = [
             (survey.catchability or Parameter(value=1.0 if absolute else None)).limits(_WIDE)
-            for survey, absolute in zip(self.options, surveys.absolute, strict=True)
+            for survey, absolute in zip(self.options, surveys.absolute[owner], strict=True)
         ]
         lower, upper = np.log(limits).T
         self.fixed = lower == upper
@@ -50,7 +63,7 @@ class SurveyFit:
             lower + self.fixed * np.log(detection),
             upper + self.fixed * np.log(detection),
         )
-        self.blocks = [Block("log_catchability", 0.0, self.limits, labels=surveys.names)]
+        self.blocks = [Block("log_catchability", 0.0, self.limits, labels=labels)]
         if additional_cv.value != 0:
             low, high = additional_cv.limits((0.0, 3.0))
             self.blocks.append(Block("additional_variance", 0.01, (low**2, high**2), scale=0.1))
@@ -60,7 +73,7 @@ class SurveyFit:
 
     def log_abundance(self, data: Data) -> Floats:
         """What the surveys of known catchability say of its level; NaN if there are none."""
-        known = self.surveys.survey
+        known = self.index
         levels = (np.log(data.surveys.estimate) - self.limits[0][known]) / self.power[known]
         return _mean(levels, self.fixed[known])
 
@@ -75,7 +88,7 @@ class SurveyFit:
 
     def state(self, values: Values, inputs: SurveyInputs, log_surveyed: Array) -> SurveyState:
         log_q = (self.belongs * values["log_catchability"]).sum(axis=1)
-        log_expected = log_q + self.power[self.surveys.survey] * log_surveyed
+        log_expected = log_q + self.power[self.index] * log_surveyed
         residual = jnp.where(inputs.present, inputs.log_estimate - log_expected, 0.0)
         sd = jnp.sqrt(self.surveys.cv**2 + values.get("additional_variance", 0.0))
         return SurveyState(log_expected, residual, sd)
@@ -87,7 +100,7 @@ class SurveyFit:
         terms = [Term([f"survey {self.surveys.names[i]}" for i in self.surveys.survey], fit)]
         for i, survey in enumerate(self.options):
             if prior := survey.prior:
-                centre = np.log(prior.median) + prior.cv * inputs.prior_error[i]
+                centre = np.log(prior.median) + prior.cv * inputs.prior_error[self._owner[i]]
                 misfit = likelihoods.normal(values["log_catchability"][i] - centre, prior.cv)
                 terms.append(Term("catchability prior", misfit))
         return terms
@@ -98,30 +111,32 @@ class SurveyFit:
     def series(self, values: Values, inputs: SurveyInputs) -> dict[str, Series]:
         variance = values.get("additional_variance", 0.0)
         positive = jnp.where(variance > 0, variance, 1.0)
+        q = jnp.where(self._known(inputs), jnp.exp(values["log_catchability"]), jnp.nan)[
+            self._index_of
+        ]
         return {
-            "catchability": Series(
-                ("survey",),
-                jnp.where(self._known(inputs), jnp.exp(values["log_catchability"]), jnp.nan),
-            ),
-            "survey_power": Series(("survey",), self.power),
+            "catchability": Series(("survey", "area"), q)
+            if self._by_area.any()
+            else Series(("survey",), q[:, 0]),
+            "survey_power": Series(("survey",), self.power[self._index_of[:, 0]]),
             "additional_cv": Series((), jnp.where(variance > 0, jnp.sqrt(positive), 0.0)),
         }
 
     def fitted(self, inputs: SurveyInputs, state: SurveyState) -> Fitted:
         surveys = self.surveys
-        known = self._known(inputs)[surveys.survey]
+        known = self._known(inputs)[self.index]
         return Fitted(
             source=np.array(surveys.names)[surveys.survey],
             area=self.areas,
             year=surveys.year,
-            age=np.full(len(surveys.year), np.nan),
+            bin=np.full(len(surveys.year), np.nan),
             observed=jnp.where(inputs.present, jnp.exp(inputs.log_estimate), jnp.nan),
             expected=jnp.where(known, jnp.exp(state.log_expected), jnp.nan),
             residual=jnp.where(inputs.present, state.residual / state.sd, jnp.nan),
         )
 
     def _known(self, inputs: SurveyInputs) -> Array:
-        """Whether anything sets each survey's catchability."""
+        """Whether anything sets each index's catchability."""
         given = self.fixed | [survey.prior is not None for survey in self.options]
         return given | (inputs.present @ self.belongs > 0)
 

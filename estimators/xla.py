@@ -85,7 +85,7 @@ class Batched(Generic[Output]):
             program = self._trace(arguments, structure).serialize()
             _save(self._path, pickle.dumps((program, self._structure, self.labels)))
             exported = export.deserialize(program)
-        return jax.jit(exported.call, compiler_options=_compiler_options())
+        return compile_function(exported.call)
 
     def _trace(self, arguments: list[Any], structure: Any) -> export.Exported:
         @jax.jit
@@ -107,6 +107,10 @@ class Batched(Generic[Output]):
             return lax.fori_loop(0, count, fill, empty)
 
         return export.export(jax.jit(loop))(*arguments)
+
+
+def compile_function(function: Callable[..., Any]) -> Callable[..., Any]:
+    return jax.jit(function, compiler_options=_compiler_options())
 
 
 @cache

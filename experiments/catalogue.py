@@ -4,12 +4,18 @@ from pathlib import Path
 
 from estimators.adapt.options import Adapt
 from estimators.contract import Estimator
+from estimators.scaa.options import Scaa
 from operating_models.bootstrap import Bootstrap
 from operating_models.cohorts.options import Cohorts
 from operating_models.contract import OperatingModel
+from operating_models.scaa import options as scaa
 
-ESTIMATORS: dict[str, type[Estimator]] = {"adapt": Adapt}
-OPERATING_MODELS: dict[str, type[OperatingModel]] = {"bootstrap": Bootstrap, "cohorts": Cohorts}
+ESTIMATORS: dict[str, type[Estimator]] = {"adapt": Adapt, "scaa": Scaa}
+OPERATING_MODELS: dict[str, type[OperatingModel]] = {
+    "bootstrap": Bootstrap,
+    "cohorts": Cohorts,
+    "scaa": scaa.Scaa,
+}
 
 
 def examples() -> dict[str, Path]:

@@ -8,14 +8,14 @@ import xarray as xr
 
 from estimators.contract import Fits
 from experiments.trial import Trial
-from stocks.population import SERIES
+from stocks.series import SERIES
 
 
 def real_data_groups(trial: Trial, fits: Mapping[str, Fits]) -> dict[str, xr.Dataset]:
     groups = {
         "fits": by_estimator(fits, lambda fit: _overview(fit, list(trial.statistics))),
         "parameters": by_estimator(fits, _parameters),
-        "populations": by_estimator(fits, _population),
+        "populations": _without_unused_splits(by_estimator(fits, _population)),
         "residuals": xr.concat([_residuals(name, fit) for name, fit in fits.items()], "row"),
     }
     swept = [
@@ -75,13 +75,38 @@ def _parameters(fit: Fits) -> xr.Dataset:
 
 def _population(fit: Fits) -> xr.Dataset:
     population = fit.population
-    with np.errstate(all="ignore"):
-        variables = {
-            name: (series.dims, population.values(name)[0], {"description": series.description})
-            for name, series in SERIES.items()
-            if name in population
-        }
-    return xr.Dataset(variables, population.axes)
+    variables = {}
+    for name, series in SERIES.items():
+        if name in population:
+            whole = [dim for dim in series.splits if dim not in population.dims(name)]
+            variable = xr.DataArray(
+                population.values(name)[0],
+                {dim: population.axes[dim] for dim in population.dims(name)},
+                population.dims(name),
+                attrs={"description": series.description},
+            )
+            # A model without a split has one label along it, so that it stacks with one that has.
+            labels = {dim: population.axes[dim] if dim == "stock" else ["all"] for dim in whole}
+            variables[name] = variable.expand_dims(labels).transpose(*series.dims)
+    return xr.merge([variables], join="outer", combine_attrs="override").drop_attrs(deep=False)
+
+
+def _without_unused_splits(populations: xr.Dataset) -> xr.Dataset:
+    def trim(variable: xr.DataArray) -> xr.DataArray:
+        for dim in SERIES[str(variable.name)].splits:
+            if list(variable.dropna(dim, how="all")[dim].values) == ["all"]:
+                variable = variable.sel({dim: "all"}, drop=True)
+        return variable
+
+    trimmed = populations.map(trim, keep_attrs=True)
+    if "area" in trimmed.dims and trimmed.sizes["area"] > 1:
+        used = [
+            v.sel(area=["all"]).notnull().any()
+            for v in trimmed.values()
+            if "area" in v.dims and "all" in v["area"]
+        ]
+        trimmed = trimmed if any(used) else trimmed.drop_sel(area="all", errors="ignore")
+    return trimmed
 
 
 def _residuals(estimator: str, fit: Fits) -> xr.Dataset:

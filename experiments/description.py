@@ -27,12 +27,14 @@ def _stock(stock: Stock) -> Iterator[str]:
     yield f"  years {_span(data.years)}; ages {_span(data.ages)}"
     if len(data.areas) > 1:
         yield f"  areas {', '.join(data.areas)}"
+    for name, areas in data.stocks.items():
+        yield f"  stock {name}: {', '.join(areas)}"
+    for i, fleet in enumerate(data.fleets if data.catch else ()):
+        yield f"  fleet {fleet}: {data.catch.total[0, i].sum():,.10g} caught in all"
     catch, surveys = data.catch_at_age, data.surveys
     for i, fleet in enumerate(data.fleets if catch else ()):
         gaps = np.isnan(catch.numbers[0, i]).sum()
-        totals = (
-            f"{np.nansum(catch.numbers[0, i]):,.10g} caught, {catch.aged[0, i].sum():,.10g} aged"
-        )
+        totals = f"{np.nansum(catch.numbers[0, i]):,.10g} caught by age, {catch.aged[0, i].sum():,.10g} aged"
         yield f"  fleet {fleet}: {totals}" + (f", {gaps} cells missing" if gaps else "")
     for i, name in enumerate(surveys.names):
         own = (surveys.survey == i) & np.isfinite(surveys.estimate[0])

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from distributed import Client
@@ -15,6 +16,7 @@ from estimators.contract import Start
 from experiments.datasets import real_data_groups
 from experiments.diagnostics.tasks import diagnose, diagnostic_groups, tasks
 from experiments.folder import STORE, claim, provenance, require_same
+from experiments.posteriors import group_name, posterior_groups, run_chain
 from experiments.progress import Progress
 from experiments.study import Study, fit_real_data
 from experiments.trial import Trial
@@ -67,12 +69,21 @@ def _compute(
     progress.stage("Fitting the real data", len(trial.estimators))
     fits = dict(progress.track(run_each(client, fit_real_data, trial, trial.estimators)))
     study = Study(trial, {name: fits[name] for name in trial.estimators})
+    draws = _sample(study, client, progress) if store is None else {}
+    stored = open_results(store.path) if store else xr.DataTree.from_dict(draws)
+    posteriors = {
+        name: stored[f"{group_name(study, name)}/posterior/parameters"].values
+        for name in trial.sampled
+    }
+    study = replace(
+        study, posteriors={name: np.concatenate(chains) for name, chains in posteriors.items()}
+    )
     if trial.operating_models and trial.settings.replicates:
         cells = list(product(trial.operating_models, trial.refitted))
         progress.stage("Preparing refits", len(cells))
         study = replace(study, starts=dict(progress.track(run_each(client, _start, study, cells))))
     if store is None:
-        groups = real_data_groups(trial, study.fits) | _diagnose(study, client, progress)
+        groups = real_data_groups(trial, study.fits) | _diagnose(study, client, progress) | draws
         axes = study.axes if trial.operating_models else None
         store = Store.create(folder / STORE, provenance(trial), groups, axes)
         store.reserve(trial.settings.replicates)
@@ -82,6 +93,17 @@ def _compute(
         for batch, values in run_batches(client, Study.run, study, wanted):
             store.write(batch, values)
             progress.advance(len(batch))
+
+
+def _sample(study: Study, client: Client, progress: Progress) -> dict[str, xr.Dataset]:
+    if not (options := study.trial.settings.mcmc):
+        return {}
+    names, numbers = study.trial.sampled, range(options.chains)
+    progress.stage("MCMC chains", len(names) * len(numbers))
+    chains = dict(progress.track(run_each(client, run_chain, study, product(names, numbers))))
+    gathered = [(name, [chains[name, number] for number in numbers]) for name in names]
+    done = run_each(client, posterior_groups, study, gathered)
+    return {path: group for _, groups in done for path, group in groups.items()}
 
 
 def _diagnose(study: Study, client: Client, progress: Progress) -> dict[str, xr.Dataset]:

@@ -20,14 +20,15 @@ from stocks.statistics import Statistic, evaluate
 from stocks.status import Status
 
 TRAJECTORIES = ("recruits", "abundance")
-_TYPICAL_OF = 32
+_TYPICAL_OF = 8
 _AGREEMENT = 0.01
 """The relative gap in a statistic beyond which a cold and a warm fit disagree."""
 
 
 def fit_real_data(trial: Trial, estimator: str) -> Fits:
     request = Request(tuple(trial.statistics.values()), details=True)
-    return trial.estimators[estimator].fit(trial.data, request)
+    with trial.file.at("estimators", estimator):
+        return trial.estimators[estimator].fit(trial.data, request)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class Study:
 
     trial: Trial
     fits: dict[str, Fits]
+    posteriors: dict[str, Floats] = field(default_factory=dict)
+    """(draw, parameter), for each estimator that was sampled."""
     starts: dict[tuple[str, str], Start] = field(default_factory=dict)
 
     @property
@@ -54,6 +57,7 @@ class Study:
             "estimator": np.array(self.trial.refitted),
             "statistic": np.array(list(self.trial.statistics)),
             "series": np.array(TRAJECTORIES),
+            "stock": self.trial.stocks,
             "year": self.trial.years,
             "parameter": np.array(list(dict.fromkeys(names))),
         }
@@ -63,19 +67,31 @@ class Study:
         options = self.trial.settings.diagnostics.retrospective
         return options if options and options.in_replicates else None
 
-    def conditioning(self, model: str) -> Conditioning:
-        name = self.trial.operating_models[model].condition_on
-        return Conditioning(
-            self.trial.estimators[name], self.fits[name], self.trial.data, self.statistics
-        )
+    def truths(self, model: str, streams: Streams) -> Truths:
+        options = self.trial.operating_models[model]
+        if options.condition_on is None:
+            return Truths.alike(self._central(model), len(streams.replicates))
+        return self._conditioning(options.condition_on).truths(options, streams)
+
+    def _conditioning(self, name: str) -> Conditioning:
+        estimator, posterior = self.trial.estimators[name], self.posteriors.get(name)
+        return Conditioning(estimator, self.fits[name], self.trial.data, self.statistics, posterior)
+
+    def _central(self, model: str) -> Population:
+        """The one population about which an operating model's truths vary."""
+        options = self.trial.operating_models[model]
+        if options.condition_on is None:
+            return options.specified(self.trial.data)
+        self._conditioning(options.condition_on).check(options)
+        return self.fits[options.condition_on].population
 
     def start(self, model: str, estimator: str) -> Start:
         """The real-data fit, with the curvature of data like this operating model's."""
-        options, conditioning = self.trial.operating_models[model], self.conditioning(model)
-        conditioning.check(options)
+        data, options = self.trial.data, self.trial.operating_models[model]
         streams = Streams(self.trial.settings.seed, np.arange(_TYPICAL_OF)).within("typical")
-        fitted = conditioning.fit.population.take(np.zeros(_TYPICAL_OF, int))
-        _, data = options.simulate(fitted, self.trial.data, streams)
+        _, data = options.simulate(
+            Truths.alike(self._central(model), _TYPICAL_OF).population, data, streams
+        )
         typical = data.map(lambda array: array.mean(axis=0, keepdims=True))
         return self.trial.estimators[estimator].warm_start(
             self.fits[estimator], typical, self.statistics
@@ -86,9 +102,13 @@ class Study:
         streams = Streams(self.trial.settings.seed, replicates)
         drawn: dict[tuple[object, ...], Truths] = {}
         for name, model in self.trial.operating_models.items():
-            key = (model.condition_on, model.parameters, model.accept)
+            key = (
+                (model.condition_on, model.parameters, model.accept)
+                if model.condition_on
+                else (name,)
+            )
             if key not in drawn:
-                drawn[key] = self.conditioning(name).truths(model, streams)
+                drawn[key] = self.truths(name, streams)
             truth, data = model.simulate(drawn[key].population, self.trial.data, streams)
             yield name, drawn[key]._replace(population=truth), data
 
@@ -114,7 +134,7 @@ class Study:
 
     def _refit(self, model: str, name: str, data: Data, replicates: Ints) -> dict[str, np.ndarray]:
         estimator, settings = self.trial.estimators[name], self.trial.settings
-        errors = _every(replicates, settings.standard_errors)
+        errors = _every(replicates, self.trial.standard_errors[name])
         fits = estimator.fit(data, Request(self.statistics, self.starts[model, name], errors))
         cold_start = np.full(len(replicates), -1)
         if (tried := _every(replicates, settings.cold_starts)).any():
@@ -142,10 +162,14 @@ class Study:
         }
 
     def _trajectories(self, population: Population) -> Floats:
-        values = np.full((population.replicates, len(TRAJECTORIES), len(self.trial.years)), np.nan)
-        columns = np.searchsorted(self.trial.years, population.years)
+        stocks, years = self.trial.stocks, self.trial.years
+        values = np.full(
+            (population.replicates, len(TRAJECTORIES), len(stocks), len(years)), np.nan
+        )
+        rows = np.searchsorted(stocks, population.axes["stock"])[:, None]
+        columns = np.searchsorted(years, population.years)
         for i, name in enumerate(TRAJECTORIES):
-            values[:, i, columns] = population.values(name)
+            values[:, i, rows, columns] = population.values(name, "stock", "year")
         return values
 
 

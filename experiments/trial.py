@@ -3,13 +3,14 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from estimators.contract import Estimator
+from estimators.contract import Estimator, Sampling
 from experiments.catalogue import ESTIMATORS, OPERATING_MODELS
 from experiments.diagnostics.options import Diagnostics
 from experiments.variants import Variant, variants
@@ -20,9 +21,12 @@ from stocks.files.folder import Stock, locate, read_stock
 from stocks.files.toml import TomlFile, merge
 from stocks.options import Options
 from stocks.statistics import Statistic
+from stocks.views import View, select_stocks
 
 MAX_REPLICATES = 10_000_000
 MAX_SEED = 2**63 - 1
+
+_ALL = "*"
 
 Axes = dict[str, np.ndarray]
 
@@ -40,6 +44,10 @@ def _printable(tables: dict[str, Any]) -> dict[str, Any]:
     return tables
 
 
+def _for_all(share: object) -> object:
+    return share if isinstance(share, dict) else {_ALL: share}
+
+
 _Tables = Annotated[dict[str, dict[str, Any]], AfterValidator(_printable)]
 _Share = Annotated[
     float, Field(ge=0, le=1), BeforeValidator(lambda v: float(v) if isinstance(v, bool) else v)
@@ -49,6 +57,13 @@ _Share = Annotated[
 class Source(Options):
     source: str
     """A bundled stock's name, or a folder, from the trial file's own."""
+    stocks: tuple[str, ...] | None = None
+    """The stocks in it that the trial is about; by default all."""
+
+
+class Mcmc(Sampling):
+    estimators: tuple[str, ...] | None = None
+    """By default all."""
 
 
 class Settings(Options):
@@ -59,8 +74,10 @@ class Settings(Options):
     replicates: Annotated[int, Field(ge=0, le=MAX_REPLICATES)] = 100
     interval: Annotated[float, Field(gt=0, lt=1)] = 0.9
     """The nominal coverage of intervals."""
-    standard_errors: _Share = 1.0
-    """The share of replicates that get them."""
+    standard_errors: Annotated[dict[str, _Share], BeforeValidator(_for_all)] = Field(
+        default_factory=lambda: {_ALL: 1.0}
+    )
+    """The share of replicates that get them: one for all, or a table of the estimators that do."""
     cold_starts: _Share = 0.01
     """The share of replicates that are also fitted from a cold start."""
     refit: tuple[str, ...] | None = None
@@ -70,6 +87,7 @@ class Settings(Options):
     operating_models: _Tables = Field(default_factory=dict)
     statistics: Annotated[_Tables, Field(min_length=1)]
     diagnostics: Diagnostics = Diagnostics()
+    mcmc: Mcmc | None = None
 
 
 @dataclass(frozen=True)
@@ -81,10 +99,14 @@ class Trial:
     statistics: dict[str, Statistic]
     refitted: tuple[str, ...]
     diagnosed: tuple[str, ...]
+    sampled: tuple[str, ...]
+    standard_errors: dict[str, float]
+    """The share of each estimator's refits that get them."""
     swept: dict[str, dict[str, dict[str, Any]]]
     """For estimators and for operating models, the swept options of each that has any."""
     years: np.ndarray
-    """Every year that any population has."""
+    stocks: np.ndarray
+    """Every year and every stock that any population has."""
     notes: tuple[str, ...]
     file: TomlFile
 
@@ -129,10 +151,14 @@ def read_trial(path: Path) -> Trial:
             raise OptionError((), str(error)) from None
     stock = read_stock(folder)
     _check_defaults(stock)
+    if settings.data.stocks:
+        with file.at("data"):
+            stock = replace(stock, data=select_stocks(stock.data, settings.data.stocks))
     reader = _Reader(file, stock)
     for variant in variants(file, "estimators", settings.estimators):
         reader.add_estimator(variant)
     reader.refitted = reader.chosen(settings.refit, "refit")
+    reader.choose_sampled(settings.mcmc)
     for variant in variants(file, "operating_models", settings.operating_models):
         reader.add_operating_model(variant)
     statistics = {
@@ -146,8 +172,11 @@ def read_trial(path: Path) -> Trial:
         statistics=statistics,
         refitted=reader.refitted,
         diagnosed=reader.diagnosed(settings.diagnostics),
+        sampled=reader.sampled,
+        standard_errors=reader.shares(settings.standard_errors),
         swept=reader.swept,
         years=np.unique(np.concatenate([axes["year"] for axes in reader.populations])),
+        stocks=np.unique(np.concatenate([axes["stock"] for axes in reader.populations])),
         notes=(*notes, *stock.notes),
         file=file,
     )
@@ -171,6 +200,7 @@ class _Reader:
         self.swept: dict[str, dict[str, dict[str, Any]]] = {"estimator": {}, "operating_model": {}}
         self.tables: dict[str, str] = {}
         self.refitted: tuple[str, ...] = ()
+        self.sampled: tuple[str, ...] = ()
         self.axes: dict[str, Axes] = {}
         self.populations: list[Axes] = []
 
@@ -189,22 +219,37 @@ class _Reader:
 
     def add_operating_model(self, variant: Variant) -> None:
         with self.file.at("operating_models", variant.table):
-            options = dict(variant.options)
-            fitted_by = options.setdefault("condition_on", next(iter(self.estimators)))
-            if "condition_on" not in variant.options and len(self.estimators) > 1:
-                raise OptionError("condition_on", "is required when there are several estimators")
-            require_name("condition_on", "estimator", fitted_by, self.estimators)
-            name = options.pop("model", self.estimators[fitted_by].operating_model)
-            model = OPERATING_MODELS[_model(name, OPERATING_MODELS)].model_validate(options)
-            design = model.check(
-                self.stock.data, self.estimators[fitted_by].data, self.axes[fitted_by]
-            )
+            model, data = self._operating_model(dict(variant.options)), self.stock.data
+            for name in model.survey_drift:
+                require_name("survey_drift", "survey", name, data.surveys.names)
+            if model.condition_on is None:
+                view, axes = View(), dict(model.specified(data).axes)
+                self.populations.append(axes)
+            else:
+                view, axes = self.estimators[model.condition_on].data, self.axes[model.condition_on]
+            if model.parameters == "posterior" and model.condition_on not in self.sampled:
+                raise OptionError(
+                    "parameters", f"needs an [mcmc] table that samples '{model.condition_on}'"
+                )
+            design = model.check(data, view, axes)
             if model.accept:
                 with self.file.at("operating_models", variant.table, "accept"):
-                    model.accept.check(self.axes[fitted_by])
+                    model.accept.check(axes)
             self._check_feeds(model, design)
         self.operating_models[variant.name] = model
         self.swept["operating_model"][variant.name] = variant.swept
+
+    def _operating_model(self, options: dict[str, Any]) -> OperatingModel:
+        """Without `condition_on` it starts from the only estimator, unless that says `false`."""
+        if "condition_on" not in options and len(self.estimators) > 1:
+            raise OptionError("condition_on", "is required when there are several estimators")
+        fitted_by = options.setdefault("condition_on", next(iter(self.estimators)))
+        if fitted_by is False:
+            options["condition_on"], name = None, options.pop("model", None)
+        else:
+            require_name("condition_on", "estimator", fitted_by, self.estimators)
+            name = options.pop("model", self.estimators[fitted_by].operating_model)
+        return OPERATING_MODELS[_model(name, OPERATING_MODELS)].model_validate(options)
 
     def _check_feeds(self, model: OperatingModel, design: Data) -> None:
         for name in self.refitted:
@@ -229,6 +274,19 @@ class _Reader:
             for name in names:
                 require_name((), "estimator", name, {*self.tables, *self.tables.values()})
         return tuple(name for name, table in self.tables.items() if name in names or table in names)
+
+    def shares(self, shares: dict[str, float]) -> dict[str, float]:
+        found = dict.fromkeys(self.estimators, shares.get(_ALL, 0.0))
+        for name in [name for name in shares if name != _ALL]:
+            found |= dict.fromkeys(self.chosen((name,), "standard_errors"), shares[name])
+        return found
+
+    def choose_sampled(self, mcmc: Mcmc | None) -> None:
+        if mcmc:
+            self.sampled = self.chosen(mcmc.estimators, "mcmc", "estimators")
+            with self.file.at("mcmc"):
+                if not find_spec("blackjax"):
+                    raise OptionError((), 'needs BlackJAX. In the clone: pip install ".[mcmc]"')
 
     def diagnosed(self, options: Diagnostics) -> tuple[str, ...]:
         names = self.chosen(options.estimators, "diagnostics", "estimators")

@@ -1,4 +1,4 @@
-"""Where an operating model's truths come from: a fit, draws from its Hessian, or refits."""
+"""Where an operating model's truths come from: a fit, its Hessian, its posterior, or refits."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from estimators.contract import Estimator, Fits, Request, Start
 from operating_models.bootstrap import Bootstrap
 from operating_models.contract import OperatingModel
 from operating_models.streams import Streams
-from stocks.data import Data, Flags, Ints
+from stocks.data import Data, Flags, Floats, Ints
 from stocks.errors import OptionError
 from stocks.population import Population
 from stocks.statistics import Statistic, evaluate
@@ -22,6 +22,10 @@ class Truths(NamedTuple):
     found: Flags
     draws: Ints
 
+    @classmethod
+    def alike(cls, population: Population, count: int) -> "Truths":
+        return cls(population.take(np.zeros(count, int)), np.ones(count, bool), np.ones(count, int))
+
 
 class Conditioning(NamedTuple):
     estimator: Estimator
@@ -29,15 +33,18 @@ class Conditioning(NamedTuple):
     data: Data
     statistics: tuple[Statistic, ...]
     """The trial's, so that refits share its compiled model."""
+    posterior: Floats | None = None
 
     def truths(self, model: OperatingModel, streams: Streams) -> Truths:
         """A truth that breaks the acceptance rule is drawn again. A refit that fails is not."""
         count = len(streams.replicates)
-        population = self.fit.population.take(np.zeros(count, int))
+        population, *_ = truths = Truths.alike(self.fit.population, count)
         if model.parameters == "estimate":
-            return Truths(population, np.ones(count, bool), np.ones(count, int))
+            return truths
         found, draws, rows = np.zeros(count, bool), np.zeros(count, int), np.arange(count)
-        draw = self._refit if model.parameters == "bootstrap" else self._normal
+        draw = {"bootstrap": self._refit, "hessian": self._normal, "posterior": self._sampled}[
+            model.parameters
+        ]
         for attempt in range(MAX_DRAWS):
             drawn, accepted, failed = draw(streams.take(rows).within("conditioning", attempt))
             if model.accept:
@@ -62,7 +69,7 @@ class Conditioning(NamedTuple):
 
     def _refit(self, streams: Streams) -> tuple[Population, Flags, Flags]:
         fitted = self.fit.population.take(np.zeros(len(streams.replicates), int))
-        _, data = Bootstrap(condition_on="").simulate(fitted, self.data, streams)
+        _, data = Bootstrap().simulate(fitted, self.data, streams)
         fits = self.estimator.fit(data, Request(self.statistics, self.fit.start()))
         return fits.population, fits.converged, ~fits.converged
 
@@ -77,6 +84,14 @@ class Conditioning(NamedTuple):
         root[np.ix_(free, free)] = np.linalg.cholesky(start.inverse_hessian[np.ix_(free, free)])
         standard = normals(streams.keys("parameters", parameters.names))
         values = start.values + transform(standard, dense(root.T))
+        return self._at(values)
+
+    def _sampled(self, streams: Streams) -> tuple[Population, Flags, Flags]:
+        assert self.posterior is not None
+        return self._at(self.posterior[streams.keys("posterior", [""])[:, 0] % len(self.posterior)])
+
+    def _at(self, values: Floats) -> tuple[Population, Flags, Flags]:
+        parameters, start = self.fit.parameters, self.fit.start()
         inside = ((values >= parameters.lower) & (values <= parameters.upper)).all(axis=1)
         request = Request(self.statistics, Start(values, start.weights), optimise=False)
         fits = self.estimator.fit(self.data.repeat(len(values)), request)

@@ -9,6 +9,7 @@ from operating_models.contract import OperatingModel
 from operating_models.streams import Streams
 from stocks.ages import reading_matrix
 from stocks.data import Data
+from stocks.errors import OptionError
 from stocks.population import Population
 from stocks.views import View
 
@@ -25,6 +26,8 @@ class Bootstrap(OperatingModel):
         return data.holds
 
     def check(self, data: Data, view: View, axes: dict[str, np.ndarray]) -> Data:
+        if self.survey_drift:
+            raise OptionError("survey_drift", "needs a model that simulates the surveys")
         return data
 
     def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
@@ -48,7 +51,7 @@ class Bootstrap(OperatingModel):
                 data, catch_at_age=observer.catch_at_age(data, np.ones(len(data.years), bool))
             )
         if data.lengths:
-            data = replace(data, lengths=observer.lengths(data))
+            data = replace(data, lengths=observer.lengths(data, by_class=True))
         return fitted, replace(
             data, surveys=observer.surveys(data, np.ones(len(data.surveys.year), bool))
         )

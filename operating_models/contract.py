@@ -36,10 +36,10 @@ class Acceptance(Statistic):
 class OperatingModel(Options):
     """A frozen table of options that turns fitted populations into truths and pseudo data."""
 
-    condition_on: str
-    """The estimator whose fit to the real data it starts from."""
-    parameters: Literal["estimate", "bootstrap", "hessian"] = "estimate"
-    """That fit itself; or for each replicate a refit to resampled data, or a normal draw."""
+    condition_on: str | None = None
+    """The estimator whose fit to the real data it starts from, unless it is `specified`."""
+    parameters: Literal["estimate", "bootstrap", "hessian", "posterior"] = "estimate"
+    """That fit itself; or for each replicate a refit to resampled data, a normal or an MCMC draw."""
     accept: Acceptance | None = None
 
     noise: Annotated[float, Field(ge=0, le=100)] = 1.0
@@ -48,14 +48,22 @@ class OperatingModel(Options):
     dispersion: Annotated[float, Field(ge=0, lt=1)] | None = None
     additional_cv: NonNegative | None = None
     ageing_cv: NonNegative | None = None
+    survey_drift: dict[str, float] = Field(default_factory=dict)
+    """The yearly rate at which a survey's catchability grows, from its first estimate."""
 
     @model_validator(mode="after")
     def _drawn(self) -> "OperatingModel":
         if self.accept and self.parameters == "estimate":
-            raise ValueError('accept needs drawn truths: parameters = "bootstrap" or "hessian"')
+            raise ValueError("accept needs drawn truths: set parameters")
+        if self.condition_on is None and self.parameters != "estimate":
+            raise OptionError("parameters", "are drawn from a fit, so condition_on is required")
         if 0 < self.noise < 1e-3:
             raise ValueError("noise must be 0, or at least 0.001")
         return self
+
+    def specified(self, data: Data) -> Population:
+        """What it starts from when there is no fit: one replicate, made from its options alone."""
+        raise OptionError("condition_on", "is required")
 
     @abstractmethod
     def gives(self, data: Data) -> frozenset[str]:
@@ -74,10 +82,11 @@ class OperatingModel(Options):
 
 
 def require_plain(view: View) -> None:
-    """Pseudo data are made as the real data are, before any view, so the fit must be on that scale."""
+    """Pseudo data are made like the real data, before any view, so the fit must be too."""
     changes = {
         "regroups the data": view.group,
         "rescales the surveys": view.scale_surveys or view.trend_surveys,
+        "selects stocks or years": view.stocks or view.since,
         "ends before the data do": view.until,
     }
     for change, made in changes.items():

@@ -1,6 +1,7 @@
 """Sampling error, put on data that hold their expected values."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,8 @@ from operating_models import samplers
 from operating_models.contract import OperatingModel
 from operating_models.samplers import dense
 from operating_models.streams import Streams
-from stocks.data import CatchAtAge, Data, Flags, Floats, Lengths, Surveys
+from stocks.data import Catch, CatchAtAge, Data, Flags, Floats, Ints, Lengths, Surveys
+from stocks.errors import OptionError
 from stocks.population import Population
 
 
@@ -61,13 +63,25 @@ class Observer:
             surveys = replace(surveys, prior_error=noise * error)
         return surveys
 
-    def lengths(self, data: Data) -> Lengths:
-        """Measure each sample again, and age as many animals as before in each length class."""
+    def catch(self, data: Data) -> Catch:
+        """Lognormal error in each total, with the CV that the population was fitted with."""
+        total = dense(data.catch.total)
+        caught = np.nonzero(data.catch.taken)
+        keys = self.streams.keys(
+            "catch", _labels(data, caught[0], caught[1], caught[2], data.years[caught[3]])
+        )
+        sd = dense(self.options.noise * self.population.values("catch_cv")[:, None], keys.shape)
+        total[:, *caught] = samplers.lognormals(keys, dense(total[:, *caught]), sd)
+        return replace(data.catch, total=total)
+
+    def lengths(self, data: Data, *, by_class: bool) -> Lengths:
+        """Measure and age as many as before: in each length class if `by_class`, else in all."""
         lengths = data.lengths
-        strata = zip(lengths.fleet, lengths.area, lengths.sex, lengths.year, strict=True)
-        cells = [(data.fleets[f], data.areas[a], data.sexes[s], year) for f, a, s, year in strata]
-        classes = [(*cell, length) for cell in cells for length in lengths.classes]
-        key = lengths.key.reshape(len(lengths.key), len(classes), len(data.ages))
+        cells = _labels(data, lengths.fleet, lengths.area, lengths.sex, lengths.year)
+        classes = (
+            [(*cell, length) for cell in cells for length in lengths.classes] if by_class else cells
+        )
+        key = lengths.key.reshape(len(lengths.key), len(classes), -1)
         return replace(
             lengths,
             measured=self._again("lengths", cells, lengths.measured),
@@ -76,7 +90,7 @@ class Observer:
 
     def _again(self, process: str, cells: list, counts: Floats) -> Floats:
         keys, counts = self.streams.keys(process, cells), dense(counts)
-        size = self._size(counts.sum(axis=-1))
+        size = self._size(counts.sum(axis=-1) * (self.options.sample_weight or 1.0))
         return samplers.compositions(keys, counts, size, np.zeros(keys.shape), keys)
 
     def _size(self, size: Floats) -> Floats:
@@ -85,3 +99,20 @@ class Observer:
 
     def _fitted(self, name: str, given: float | None, index: object) -> Floats | float:
         return self.population.values(name)[:, index] if given is None else given  # type: ignore[index]
+
+
+def _labels(data: Data, fleet: Ints, area: Ints, sex: Ints, year: Ints) -> list[tuple[object, ...]]:
+    strata = zip(fleet, area, sex, year, strict=True)
+    return [(data.fleets[f], data.areas[a], data.sexes[s], y) for f, a, s, y in strata]
+
+
+def survey_catchability(truth: Population, surveys: Surveys, drift: Mapping[str, float]) -> Floats:
+    """Of each estimate, as (replicate, estimate). A drift counts from the survey's first year."""
+    catchability = truth.values("catchability", "survey", "area")[:, surveys.survey, surveys.area]
+    if np.isnan(catchability).any():
+        raise OptionError("condition_on", "that fit omits a survey, so cannot simulate it")
+    change = np.ones(len(surveys.year))
+    for name, rate in drift.items():
+        own = surveys.survey == surveys.names.index(name)
+        change[own] = np.exp(rate * (surveys.year[own] - surveys.year[own].min()))
+    return catchability * change

@@ -9,6 +9,8 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from results.posteriors import verdicts
+
 _DIAGNOSTICS = {
     "retrospective": "Mohn's rho on the real data",
     "rho": "Mohn's rho in the replicates",
@@ -31,6 +33,16 @@ def render(tables: Mapping[str, pd.DataFrame]) -> Iterator[RenderableType]:
         if name in tables and len(tables[name]):
             shown = tables[name].drop(columns=["mean", "mean_mcse", "n_failed"], errors="ignore")
             yield table(title, list(shown), shown.map(_cell).to_numpy().tolist())
+    if (mcmc := tables.get("mcmc")) is not None:
+        shown = mcmc.loc[
+            mcmc["kind"] == "statistic", ["estimator", "name", "q05", "median", "q95"]
+        ].map(_cell)
+        shown["R-hat"], shown["ESS"] = (
+            mcmc["r_hat"].map("{:.3f}".format),
+            mcmc["ess_bulk"].map("{:.0f}".format),
+        )
+        yield table("Posterior distributions", list(shown), shown.to_numpy().tolist())
+        yield from (Text(verdict + "\n") for verdict in verdicts(mcmc))
 
 
 def _cell(value: object) -> object:

@@ -22,12 +22,12 @@ _FIT = ("operating_model", "estimator", "replicate")
 # `status` comes last. It is written last, so a replicate that has one has everything else.
 REPLICATES = {
     "truth": Variable((*_TRUTH, "statistic"), "f8", np.nan, "True value"),
-    "true_trajectory": Variable((*_TRUTH, "series", "year"), "f4", np.nan, "True series"),
+    "true_trajectory": Variable((*_TRUTH, "series", "stock", "year"), "f4", np.nan, "True series"),
     "truth_draws": Variable(_TRUTH, "i2", 0, "Truths drawn until one was accepted"),
     "data_checksum": Variable(_TRUTH, "u4", 0, "CRC-32 of the pseudo data"),
     "estimate": Variable((*_FIT, "statistic"), "f8", np.nan, "Estimate, converged or not"),
     "se": Variable((*_FIT, "statistic"), "f8", np.nan, "Standard error by the delta method"),
-    "trajectory": Variable((*_FIT, "series", "year"), "f4", np.nan, "Estimated series"),
+    "trajectory": Variable((*_FIT, "series", "stock", "year"), "f4", np.nan, "Estimated series"),
     "rho": Variable((*_FIT, "rho_series"), "f8", np.nan, "Mohn's rho; NaN if a peel failed"),
     "gradient": Variable(_FIT, "f4", np.nan, "Largest element of the projected gradient"),
     "on_bound": Variable((*_FIT, "parameter"), "i1", 0, "1 if the parameter ended on a bound"),

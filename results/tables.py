@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from results.performance import mcse, summarise
+from results.posteriors import posterior_table
 from stocks.status import Status
 
 _SAME_MINIMUM = 0.01
@@ -30,6 +31,8 @@ def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
         made[name] = _diagnostic(name, group.to_dataset())
     if "replicates" in results and "rho" in results["replicates"]:
         made["rho"] = _rho(results)
+    if "mcmc" in results:
+        made["mcmc"] = posterior_table(results.children["mcmc"])
     return made
 
 

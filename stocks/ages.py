@@ -1,8 +1,13 @@
-"""Age classes, and the reading of ages with error."""
+"""Age and length classes, maturity at age, and the reading of ages with error."""
+
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from stocks.data import Floats, Ints, spacing
+from stocks.errors import OptionError
+from stocks.options import NonNegative, Options, Positive, Span
 
 
 def single_ages(classes: Ints) -> Ints:
@@ -11,18 +16,73 @@ def single_ages(classes: Ints) -> Ints:
     return classes[:, None] - (width - 1) // 2 + np.arange(width)
 
 
+class AgeCurve(Options):
+    """A curve through `values` at two `ages` (Punt and Polacheck, eq. 1)."""
+
+    ages: Span
+    values: tuple[Positive, Positive]
+    curvature: Annotated[float, Field(ge=-1, le=1)] = 0.0
+
+    @model_validator(mode="after")
+    def _two_ages(self) -> "AgeCurve":
+        if self.ages[0] == self.ages[1]:
+            raise OptionError("ages", "give two different ages")
+        return self
+
+    def __call__(self, ages: Ints) -> Floats:
+        past, span, bend = ages - self.ages[0], self.ages[1] - self.ages[0], self.curvature
+        share = np.expm1(-bend * past) / np.expm1(-bend * span) if bend else past / span
+        return self.values[0] + (self.values[1] - self.values[0]) * share
+
+
+class Ageing(Options):
+    """How ages are misread: normally, with a `cv` or an `sd` curve, about a `mean` curve."""
+
+    cv: NonNegative = 0.0
+    sd: AgeCurve | None = None
+    """In place of `cv`. It is flat outside its two ages."""
+    mean: AgeCurve | None = None
+
+    def moments(self, ages: Ints) -> tuple[Floats, Floats]:
+        sd = self.sd(ages.clip(*self.sd.ages)) if self.sd else self.cv * ages
+        return self.mean(ages) if self.mean else 1.0 * ages, sd
+
+
 def reading_matrix(true: Ints, read: Ints, cv: float = 0.0) -> Floats:
     """The chance that an animal of each `true` class is put in each `read` class.
 
     An age a is read as a (1 + e), e normal with SD `cv` (Butterworth et al. 1999, eq. 18). The
-    ages within a true class are equally common. The first and last read classes are open.
+    ages within a true class are equally common.
     """
+    ages = single_ages(true)
+    return misreading(1.0 * ages, cv * ages, read).mean(axis=1)
+
+
+def misreading(mean: Floats, sd: Floats, read: Ints) -> Floats:
+    """The mass of each normal reading in each `read` class. The first and last are open."""
     from scipy.special import ndtr
 
-    ages = single_ages(true)[..., None]
     edges = single_ages(read)[1:, 0] - 0.5
-    below = ndtr((edges - ages) / np.maximum(cv * ages, 1e-9)).mean(axis=1)
+    below = ndtr((edges - mean[..., None]) / np.maximum(sd[..., None], 1e-9))
     return np.diff(below, prepend=0.0, append=1.0, axis=-1)
+
+
+class Maturity(Options):
+    """A logistic ogive of the share that has given birth, and none below the age `first`."""
+
+    age_50: Positive
+    age_95: Positive
+    first: Annotated[int, Field(ge=1)] = 1
+
+    @model_validator(mode="after")
+    def _rising(self) -> "Maturity":
+        if self.age_95 <= self.age_50:
+            raise OptionError("age_95", "must be above age_50")
+        return self
+
+    def __call__(self, ages: Ints) -> Floats:
+        steps = (ages - self.age_50) / (self.age_95 - self.age_50)
+        return (ages >= self.first) * 0.5 * (1 + np.tanh(np.log(19) * steps / 2))
 
 
 def split_classes(numbers: Floats, classes: Ints) -> Floats:
@@ -37,3 +97,9 @@ def split_classes(numbers: Floats, classes: Ints) -> Floats:
     cumulative = np.concatenate([start, np.cumsum(numbers, axis=-1)], axis=-1)
     curve = PchipInterpolator(width * np.arange(len(classes) + 1), cumulative, axis=-1)
     return np.maximum(np.diff(curve(np.arange(width * len(classes) + 1)), axis=-1), 0.0)
+
+
+def length_midpoints(classes: Floats) -> Floats:
+    """From the classes' lower edges. The last is as wide as the one before it."""
+    widths = np.diff(classes)
+    return classes + np.append(widths, widths[-1:]) / 2

@@ -5,7 +5,7 @@ a trial works on a batch. NaN is missing; zero is an observation.
 """
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
@@ -35,6 +35,14 @@ class _Part:
 
     def __bool__(self) -> bool:
         return any(array.size for _, array in self.observations())
+
+
+@dataclass(frozen=True, eq=False)
+class Catch(_Part):
+    total: Floats = _variable("replicate", "fleet", "area", "sex", "year")
+    """Animals caught."""
+    taken: Flags = _variable("fleet", "area", "sex", "year", dtype=bool)
+    """Where the real data have a catch. Pseudo data and peels keep this design."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +94,13 @@ class Lengths(_Part):
     area: Ints = _variable("sample", dtype=int)
     sex: Ints = _variable("sample", dtype=int)
     year: Ints = _variable("sample", dtype=int)
-    catch: Floats = _variable("replicate", "sample")
-    """The animals caught that the sample stands for."""
     measured: Floats = _variable("replicate", "sample", "length")
     key: Floats = _variable("replicate", "sample", "length", "age")
     """Animals both measured and aged."""
+
+    def keep(self, rows: Flags) -> "Lengths":
+        strata = {name: getattr(self, name)[rows] for name in ("fleet", "area", "sex", "year")}
+        return replace(self.map(lambda array: array[:, rows]), **strata)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +116,9 @@ class Data:
     fleets: tuple[str, ...]
     areas: tuple[str, ...]
     sexes: tuple[str, ...] = ()
+    stocks: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """The areas of each stock. Without any, all areas hold one."""
+    catch: Catch = field(default_factory=Catch)
     catch_at_age: CatchAtAge = field(default_factory=CatchAtAge)
     surveys: Surveys = field(default_factory=Surveys)
     lengths: Lengths = field(default_factory=Lengths)
@@ -114,6 +127,15 @@ class Data:
     def step(self) -> int:
         """Years in a time step."""
         return spacing(self.years)
+
+    @property
+    def stock_areas(self) -> Mapping[str, tuple[str, ...]]:
+        return self.stocks or {"all": self.areas}
+
+    @property
+    def stock_of_area(self) -> Ints:
+        homes = {area: i for i, areas in enumerate(self.stock_areas.values()) for area in areas}
+        return np.array([homes[area] for area in self.areas])
 
     @property
     def replicates(self) -> int:
@@ -133,6 +155,12 @@ class Data:
         parts: dict[str, Any] = {name: part.map(change) for name, part in self._parts().items()}
         return replace(self, **parts)
 
+    @staticmethod
+    def stack(batches: Sequence["Data"]) -> "Data":
+        """Batches of one design, one after another."""
+        columns = zip(*(batch.observations() for batch in batches), strict=True)
+        return batches[0].map(lambda _: np.concatenate(next(columns)))
+
     def repeat(self, replicates: int) -> "Data":
         return self.map(lambda array: np.broadcast_to(array, (replicates, *array.shape[1:])))
 
@@ -141,19 +169,25 @@ class Data:
 
     def until(self, year: int) -> "Data":
         """The same shape with everything after `year` missing: a retrospective peel."""
-        catch, lengths = self.catch_at_age, self.lengths
-        if catch:
-            later = (self.years > year)[:, None]
-            catch = replace(catch, numbers=np.where(later, np.nan, catch.numbers))
-        lengths = replace(lengths, catch=np.where(lengths.year > year, np.nan, lengths.catch))
-        surveys = self.surveys.without(self.surveys.year > year)
-        return replace(self, catch_at_age=catch, surveys=surveys, lengths=lengths)
+        changes: dict[str, Any] = {"surveys": self.surveys.without(self.surveys.year > year)}
+        later = self.years > year
+        if self.catch:
+            changes["catch"] = replace(self.catch, total=np.where(later, np.nan, self.catch.total))
+        if catch := self.catch_at_age:
+            numbers = np.where(later[:, None], np.nan, catch.numbers)
+            changes["catch_at_age"] = replace(catch, numbers=numbers)
+        if lengths := self.lengths:
+            later = (lengths.year > year)[:, None]
+            measured = np.where(later, np.nan, lengths.measured)
+            key = np.where(later[..., None], np.nan, lengths.key)
+            changes["lengths"] = replace(lengths, measured=measured, key=key)
+        return replace(self, **changes)
 
     def digest(self, *, observations: bool = True) -> str:
         """A fingerprint of the values; without `observations`, of the design alone."""
         digest = hashlib.sha256()
         labels = (self.years.tolist(), self.ages.tolist(), self.fleets, self.areas, self.sexes)
-        digest.update(repr(labels).encode())
+        digest.update(repr((*labels, *self.stocks.items())).encode())
         for kind in sorted(self.holds):
             part = self._parts()[kind]
             observed = dict(part.observations())

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from stocks.errors import OptionError, suggest
@@ -110,3 +112,6 @@ class Schedule(Options):
         if len(self.years) != len(self.values):
             raise ValueError("give one value for each year")
         return self
+
+    def __call__(self, years: NDArray[np.int64]) -> NDArray[np.float64]:
+        return np.interp(years, self.years, self.values)

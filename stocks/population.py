@@ -4,55 +4,16 @@ It is all that an estimator hands to an operating model, and all that a statisti
 from. Arrays may be NumPy's or JAX's, so that statistics can be differentiated.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stocks.data import Flags, Floats, Ints
+from stocks.series import SERIES
 
 Array = Any
-
-
-class Definition(NamedTuple):
-    dims: tuple[str, ...]
-    pooling: Literal["sum", "mean"]
-    """How cells are pooled: counts add up and rates are averaged."""
-    description: str
-
-
-SERIES = {
-    "numbers": Definition(("year", "age"), "sum", "Animals at the start of the step"),
-    "recruits": Definition(("year",), "sum", "Animals in the first age class"),
-    "abundance": Definition(("year",), "sum", "All animals, with any allowance for `untracked`"),
-    "untracked": Definition(("year",), "mean", "Share of abundance in cohorts too old to follow"),
-    "catch": Definition(("fleet", "year", "age"), "sum", "Animals removed"),
-    "exploitation": Definition(("year", "age"), "mean", "Share of the animals caught in a step"),
-    "mortality": Definition(("year", "age"), "mean", "Natural mortality, per year"),
-    "selectivity": Definition(("fleet", "age"), "mean", "Selectivity at the ages that are fitted"),
-    "apparent_selectivity": Definition(
-        ("fleet", "year", "age"), "mean", "Exploitation over that of the fully selected ages"
-    ),
-    "sample_weight": Definition(("fleet",), "mean", "Effective over actual number aged, lambda"),
-    "dispersion": Definition(("fleet",), "mean", "Dirichlet-multinomial dispersion, phi"),
-    "ageing_cv": Definition((), "mean", "CV of an age reading"),
-    "catchability": Definition(("survey",), "mean", "Expected estimate over abundance, q"),
-    "survey_power": Definition(("survey",), "mean", "Power of abundance in the expected estimate"),
-    "additional_cv": Definition((), "mean", "Survey error beyond the stated CV"),
-    "area_share": Definition(("year", "area"), "sum", "Share of the stock in each area"),
-    "mean_area_share": Definition(("area",), "sum", "Expected share of the stock in each area"),
-    "area_concentration": Definition(("area",), "sum", "Dirichlet parameters of the shares, u"),
-    "maturity": Definition(("year", "age"), "mean", "Share of females that breed"),
-    "mature_females": Definition(("year",), "sum", "Females that breed"),
-    "capacity": Definition(("year",), "sum", "Carrying capacity in mature females"),
-    "capacity_walk_sd": Definition((), "mean", "SD of a step of log carrying capacity"),
-    "birth_rate": Definition((), "mean", "Recruits per mature female at carrying capacity"),
-    "resilience": Definition((), "mean", "Pella-Tomlinson A"),
-    "compensation": Definition((), "mean", "Pella-Tomlinson z"),
-    "recruitment_sd": Definition(("year",), "mean", "SD of log recruits about their expectation"),
-    "msyr": Definition((), "mean", "Maximum sustainable yield rate, with all ages selected"),
-}
 
 
 class Series(NamedTuple):
@@ -72,6 +33,8 @@ class Series(NamedTuple):
 class Population:
     axes: Mapping[str, np.ndarray]
     series: Mapping[str, Series]
+    calves: int = 0
+    """Age classes at the start that count as neither recruits nor abundance."""
 
     @property
     def years(self) -> Ints:
@@ -83,7 +46,7 @@ class Population:
 
     @property
     def replicates(self) -> int:
-        return len(self.series["numbers"].values)
+        return len(next(iter(self.series.values())).values)
 
     def __contains__(self, name: str) -> bool:
         return name in self.series or (name in _DERIVED and _DERIVED[name][0] in self.series)
@@ -91,17 +54,32 @@ class Population:
     def __getitem__(self, name: str) -> Series:
         return self.series[name] if name in self.series else _DERIVED[name][1](self)
 
-    def values(self, name: str) -> Floats:
-        """A series as (replicate, *declared axes), spread along any axis that it leaves out."""
+    def dims(self, name: str) -> tuple[str, ...]:
+        """A series' declared axes, less the splits that it does not have."""
         with np.errstate(all="ignore"):
-            series, dims = self[name], SERIES[name].dims
+            own, declared = self[name].dims, SERIES[name]
+        return tuple(dim for dim in declared.dims if dim in own or dim not in declared.splits)
+
+    def values(self, name: str, *dims: str) -> Floats:
+        """A series as (replicate, *dims), spread along any axis that it leaves out."""
+        with np.errstate(all="ignore"):
+            series, dims = self[name], dims or self.dims(name)
         missing = [1 + i for i, dim in enumerate(dims) if dim not in series.dims]
         shape = (len(series.values), *(len(self.axes[dim]) for dim in dims))
         return np.broadcast_to(np.expand_dims(series.values, missing), shape)
 
     def map(self, change: Callable[[Floats], Floats]) -> "Population":
         changed = {name: Series(s.dims, change(s.values)) for name, s in self.series.items()}
-        return Population(self.axes, changed)
+        return replace(self, series=changed)
+
+    @staticmethod
+    def stack(batches: Sequence["Population"]) -> "Population":
+        """Batches with the same series, one after another."""
+        series = {
+            name: Series(one.dims, np.concatenate([batch.series[name].values for batch in batches]))
+            for name, one in batches[0].series.items()
+        }
+        return replace(batches[0], series=series)
 
     def take(self, replicates: Ints | Flags) -> "Population":
         return self.map(lambda values: values[replicates])
@@ -116,27 +94,41 @@ def namespace(array: Array) -> Any:
     return array.__array_namespace__()
 
 
+def _both_sexes(series: Series) -> Series:
+    if "sex" not in series.dims:
+        return series
+    dims = tuple(dim for dim in series.dims if dim != "sex")
+    return Series(dims, series.values.sum(axis=series.axis("sex")))
+
+
 def _recruits(population: Population) -> Series:
-    numbers = population["numbers"]
-    return Series(numbers.dims[:-1], numbers.values[..., 0])
+    dims, numbers = _both_sexes(population["numbers"])
+    return Series(dims[:-1], numbers[..., population.calves])
 
 
 def _abundance(population: Population) -> Series:
-    numbers = population["numbers"]
-    xp = namespace(numbers.values)
-    tracked = xp.nansum(numbers.values, axis=-1)
-    return Series(numbers.dims[:-1], tracked / (1 - population["untracked"].values))
+    dims, numbers = _both_sexes(population["numbers"])
+    counted = numbers[..., population.calves :]
+    if "untracked" not in population:
+        return Series(dims[:-1], counted.sum(axis=-1))
+    tracked = namespace(counted).nansum(counted, axis=-1)
+    return Series(dims[:-1], tracked / (1 - population["untracked"].values))
 
 
 def _mature_females(population: Population) -> Series:
-    numbers = population["numbers"]
-    mature = numbers.values * population["maturity"].values
-    return Series(numbers.dims[:-1], 0.5 * mature.sum(axis=-1))
+    numbers, maturity = population["numbers"], population["maturity"]
+    dims = tuple(dim for dim in numbers.dims if dim != "sex")
+    if "female" in list(population.axes.get("sex", ())):
+        females = numbers.values[..., list(population.axes["sex"]).index("female"), :, :]
+    else:
+        females = 0.5 * _both_sexes(numbers).values
+    spread = (..., *(slice(None) if dim in maturity.dims else None for dim in dims))
+    return Series(dims[:-1], (females * maturity.values[spread]).sum(axis=-1))
 
 
 def _exploitation(population: Population) -> Series:
-    numbers = population["numbers"]
-    return Series(numbers.dims, population["catch"].values.sum(axis=-3) / numbers.values)
+    numbers, catch = population["numbers"], population["catch"]
+    return Series(numbers.dims, catch.values.sum(axis=catch.axis("fleet")) / numbers.values)
 
 
 def _apparent_selectivity(population: Population) -> Series:
@@ -157,7 +149,7 @@ def _mean_area_share(population: Population) -> Series:
 # Each derived series, with the series that a population must hold for it to exist.
 _DERIVED: dict[str, tuple[str, Callable[[Population], Series]]] = {
     "recruits": ("numbers", _recruits),
-    "abundance": ("untracked", _abundance),
+    "abundance": ("numbers", _abundance),
     "mature_females": ("maturity", _mature_females),
     "exploitation": ("catch", _exploitation),
     "apparent_selectivity": ("selectivity", _apparent_selectivity),

@@ -9,21 +9,24 @@ from pydantic import model_validator
 from stocks.data import Floats, Ints, within
 from stocks.errors import OptionError, require_name
 from stocks.options import Options, Span
-from stocks.population import SERIES, Array, Population, Series, namespace
+from stocks.population import Array, Population, Series, namespace
+from stocks.series import SERIES
 
-_NAMED = ("fleet", "survey", "area")
+_NAMED = ("stock", "sex", "fleet", "survey", "area")
 
 
 class Statistic(Options):
     """A value, mean, ratio or log-linear trend of one series.
 
-    Counts are summed over ages, fleets and areas, and rates are averaged. What is left is averaged
+    Counts are summed over all axes but the year, and rates are averaged. What is left is averaged
     over `years`, unless a `trend` or a `ratio` is asked for.
     """
 
     of: str
     years: Span | None = None
     ages: Span | None = None
+    stock: str | None = None
+    sex: str | None = None
     fleet: str | None = None
     survey: str | None = None
     area: str | None = None

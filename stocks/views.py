@@ -1,5 +1,6 @@
 """Stated transformations of the data, applied alike to real and pseudo data before a fit."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from stocks.ages import single_ages
-from stocks.data import CatchAtAge, Data, Floats, Ints, Lengths, spacing, within
+from stocks.data import Catch, CatchAtAge, Data, Flags, Floats, Ints, Lengths, spacing, within
 from stocks.errors import OptionError, require_name
 from stocks.options import Options, Positive, Span
 
@@ -38,6 +39,9 @@ class Grouping(Options):
 class View(Options):
     """What an estimator sees of the data. The steps apply in the order given here."""
 
+    stocks: tuple[str, ...] | dict[str, tuple[str, ...]] | None = None
+    """Some of the data's stocks, or the areas of new ones. Other areas are left out."""
+    since: int | None = None
     ages_from_lengths: bool = False
     omit_surveys: tuple[Omission, ...] = ()
     scale_surveys: dict[str, Positive] = Field(default_factory=dict)
@@ -48,9 +52,13 @@ class View(Options):
 
     def sources(self, needs: frozenset[str]) -> frozenset[str]:
         """The kinds of data from which this view makes the kinds in `needs`."""
-        return needs - {"catch_at_age"} | {"lengths"} if self.ages_from_lengths else needs
+        return needs - {"catch_at_age"} | {"catch", "lengths"} if self.ages_from_lengths else needs
 
     def __call__(self, data: Data) -> Data:
+        if self.stocks:
+            data = select_stocks(data, self.stocks)
+        if self.since is not None:
+            data = _since(data, self.since)
         if self.ages_from_lengths:
             data = ages_from_lengths(data)
         data = self._adjust_surveys(data)
@@ -83,6 +91,50 @@ class View(Options):
             chosen = rows("trend_surveys", name)
             factor[chosen] *= np.exp(rate * (surveys.year[chosen] - surveys.year[chosen].min()))
         return replace(data, surveys=replace(surveys, estimate=surveys.estimate * factor))
+
+
+def check_stocks(stocks: Mapping[str, Sequence[str]], areas: Sequence[str]) -> None:
+    listed = [area for own in stocks.values() for area in own]
+    for stock, own in stocks.items():
+        if not own:
+            raise OptionError(("stocks", stock), "must list its areas")
+        for area in own:
+            require_name(("stocks", stock), "area", area, areas)
+            if listed.count(area) > 1:
+                raise OptionError(("stocks", stock), f"the area {area} is listed twice")
+
+
+def select_stocks(data: Data, stocks: Sequence[str] | Mapping[str, tuple[str, ...]]) -> Data:
+    if not isinstance(stocks, Mapping):
+        for name in stocks:
+            require_name("stocks", "stock", name, data.stock_areas)
+        stocks = {name: data.stock_areas[name] for name in stocks}
+    check_stocks(stocks, data.areas)
+    kept = np.isin(data.areas, [area for own in stocks.values() for area in own])
+    return replace(_subset(data, kept, np.ones(len(data.years), bool)), stocks=stocks)
+
+
+def _since(data: Data, year: int) -> Data:
+    if year not in data.years[:-1]:
+        raise OptionError("since", f"{year} is not one of the data's years before the last")
+    return _subset(data, np.ones(len(data.areas), bool), data.years >= year)
+
+
+def _subset(data: Data, areas: Flags, years: Flags) -> Data:
+    position, first = np.cumsum(areas) - 1, data.years[years][0]
+    surveys = data.surveys.keep(areas[data.surveys.area] & (data.surveys.year >= first))
+    lengths = data.lengths.keep(areas[data.lengths.area] & (data.lengths.year >= first))
+    catch, at_age = data.catch, data.catch_at_age
+    return replace(
+        data,
+        years=data.years[years],
+        areas=tuple(np.array(data.areas)[areas].tolist()),
+        catch=catch
+        and Catch(catch.total[:, :, areas][..., years], catch.taken[:, areas][..., years]),
+        catch_at_age=at_age and at_age.map(lambda array: array[:, :, areas][:, :, :, years]),
+        surveys=replace(surveys, area=position[surveys.area]),
+        lengths=replace(lengths, area=position[lengths.area]),
+    )
 
 
 def group(data: Data, grouping: Grouping) -> Data:
@@ -118,7 +170,13 @@ def group(data: Data, grouping: Grouping) -> Data:
     )
     surveys = replace(data.surveys, year=cell(data.surveys.year))
     return replace(
-        data, years=years, ages=ages, catch_at_age=catch, surveys=surveys, lengths=Lengths()
+        data,
+        years=years,
+        ages=ages,
+        catch=Catch(),
+        catch_at_age=catch,
+        surveys=surveys,
+        lengths=Lengths(),
     )
 
 
@@ -126,7 +184,8 @@ def ages_from_lengths(data: Data) -> Data:
     """Catch-at-age from length frequencies and age-length keys (Butterworth et al. 1999, A.2).
 
     The key of an area, sex and year pools all fleets, so a fleet that aged nothing borrows the
-    others'. Catch-at-age that is given directly stays wherever there is no length sample.
+    others'; an area that aged nothing pools all areas. Catch-at-age that is given directly stays
+    wherever there is no length sample.
     """
     lengths = data.lengths
     shape = (data.replicates, len(data.fleets), len(data.areas), len(data.years), len(data.ages))
@@ -136,19 +195,41 @@ def ages_from_lengths(data: Data) -> Data:
     year = np.searchsorted(data.years, lengths.year)
     numbers[:, lengths.fleet, lengths.area, year] = 0
     aged[:, lengths.fleet, lengths.area, year] = 0
-    strata = np.stack([lengths.area, lengths.sex, lengths.year], axis=1)
-    for sample, stratum in enumerate(strata):
-        key = lengths.key[:, (strata == stratum).all(axis=1)].sum(axis=1)
-        if not key.any():
-            area, sex = data.areas[stratum[0]], data.sexes[stratum[1]]
-            cause = f"no animal was aged in {stratum[2]} (area {area}, sex {sex}), so it has no key"
-            raise OptionError("ages_from_lengths", cause)
-        measured = lengths.measured[:, sample]
-        at_length = lengths.catch[:, sample, None] * measured / measured.sum(-1, keepdims=True)
-        cell = (slice(None), lengths.fleet[sample], lengths.area[sample], year[sample])
-        numbers[cell] += np.einsum("rl,rla->ra", at_length, _age_given_length(key))
-        aged[cell] += lengths.key[:, sample].sum(axis=(-2, -1))
+    _require_lengths(data, year, known=numbers[0].sum(axis=-1) != 0)
+    for sample, (fleet, area, sex) in enumerate(
+        zip(lengths.fleet, lengths.area, lengths.sex, strict=True)
+    ):
+        measured, catch = (
+            lengths.measured[:, sample],
+            data.catch.total[:, fleet, area, sex, year[sample]],
+        )
+        at_length = catch[:, None] * measured / measured.sum(axis=-1, keepdims=True)
+        cell = (slice(None), fleet, area, year[sample])
+        numbers[cell] += (at_length[..., None] * _age_given_length(_key(data, sample))).sum(axis=1)
+        aged[cell] += np.nansum(lengths.key[:, sample], axis=(-2, -1))
+    ended = np.isnan(data.catch.total).all(axis=(0, 1, 2, 3))
+    numbers[..., ended, :] = np.nan
     return replace(data, catch_at_age=CatchAtAge(numbers, aged))
+
+
+def _require_lengths(data: Data, year: Ints, known: Flags) -> None:
+    lacking = (data.catch.total[0] > 0) & ~known[:, :, None]
+    lacking[data.lengths.fleet, data.lengths.area, data.lengths.sex, year] = False
+    if lacking.any():
+        fleet, area, sex, y = np.argwhere(lacking)[-1]
+        catch = f"{data.fleets[fleet]}, area {data.areas[area]}, sex {data.sexes[sex]}"
+        cause = f"the catch of {data.years[y]} ({catch}) has no lengths. `since` can leave it out."
+        raise OptionError("ages_from_lengths", cause)
+
+
+def _key(data: Data, sample: int) -> Floats:
+    lengths = data.lengths
+    alike = (lengths.sex == lengths.sex[sample]) & (lengths.year == lengths.year[sample])
+    for rows in (alike & (lengths.area == lengths.area[sample]), alike):
+        if (key := lengths.key[:, rows].sum(axis=1)).any():
+            return key
+    cause = f"no animal of sex {data.sexes[lengths.sex[sample]]} was aged in {lengths.year[sample]}"
+    raise OptionError("ages_from_lengths", cause)
 
 
 def _age_given_length(key: Floats) -> Floats:

@@ -108,7 +108,7 @@ def test_standard_errors_match_a_numerical_delta_method():
 def test_noise_free_data_return_the_truth():
     options = {"old_cohorts": "ignore", "mortality": {"form": "linear"}, "tolerance": 1e-7}
     future = {"seasons": [1997, 2001], "catch": 330, "survey_cv": 0.2}
-    model = Cohorts(condition_on="", noise=0, history="simulated", future=future)
+    model = Cohorts(noise=0, history="simulated", future=future)
     truth, data = simulate(model, fit(**options), 1)
     refit = adapt(**options).fit(data, Request(STATISTICS))
     assert refit.objective[0] == pytest.approx(0, abs=1e-9)

@@ -16,7 +16,7 @@ MORI_FUTURE = {"seasons": [2005, 2006, 2010], "catch": 400, "survey_cv": 0.2}
 def truths(replicates, **options):
     conditioning = Conditioning(adapt(), base_fit(), stock().data, STATISTICS)
     return conditioning.truths(
-        Cohorts(condition_on="", **options), Streams(3, np.array(replicates))
+        Cohorts(condition_on="base", **options), Streams(3, np.array(replicates))
     )
 
 
@@ -24,13 +24,13 @@ def truths(replicates, **options):
 def test_numba_and_jax_dynamics_agree(name, future):
     """One runs forward from recruits, and the other backward from escapement."""
     fitted = base_fit(name).population.values("numbers")
-    truth, _ = simulate(Cohorts(condition_on="", future=future), base_fit(name), 1, name)
+    truth, _ = simulate(Cohorts(future=future), base_fit(name), 1, name)
     np.testing.assert_allclose(truth.values("numbers")[:, : fitted.shape[1]], fitted, 1e-10, 1e-8)
 
 
 def test_a_future_is_added_to_the_real_data():
     real = stock().data
-    truth, data = simulate(Cohorts(condition_on="", future=FUTURE), base_fit(), 4000)
+    truth, data = simulate(Cohorts(future=FUTURE), base_fit(), 4000)
     catch, surveys = data.catch_at_age, data.surveys
     assert data.years[9:].tolist() == [1998, 2001, 2004]
     assert (catch.numbers[..., :9, :] == real.catch_at_age.numbers).all()
@@ -58,7 +58,7 @@ def test_a_future_is_added_to_the_real_data():
 
 def test_scenarios_stay_paired():
     short, long = (
-        simulate(Cohorts(condition_on="", future=FUTURE | change), base_fit(), 5)[1]
+        simulate(Cohorts(future=FUTURE | change), base_fit(), 5)[1]
         for change in ({}, {"seasons": [*FUTURE["seasons"], 2009]})
     )
     assert (long.catch_at_age.numbers[..., :12, :] == short.catch_at_age.numbers).all()
@@ -70,7 +70,7 @@ def test_scenarios_stay_paired():
 )
 def test_bootstrap_has_the_real_mean_and_the_stated_variance(options, inflation):
     real = stock().data.catch_at_age.numbers[0, 0, 0, 0]
-    _, data = simulate(Bootstrap(condition_on="", **options), base_fit(), 8000)
+    _, data = simulate(Bootstrap(**options), base_fit(), 8000)
     drawn, share = data.catch_at_age.numbers[:, 0, 0, 0] / real.sum(), real / real.sum()
     np.testing.assert_allclose(drawn.sum(axis=1), 1)
     np.testing.assert_allclose(drawn.mean(axis=0), share, atol=0.002)
@@ -83,9 +83,7 @@ def test_bootstrap_has_the_real_mean_and_the_stated_variance(options, inflation)
 
 def test_ageing_error_smooths_the_catch_and_keeps_its_total():
     exact, misread = (
-        simulate(Bootstrap(condition_on="", noise=0, ageing_cv=cv), base_fit(), 1)[
-            1
-        ].catch_at_age.numbers
+        simulate(Bootstrap(noise=0, ageing_cv=cv), base_fit(), 1)[1].catch_at_age.numbers
         for cv in (0, 0.132)
     )
     np.testing.assert_allclose(misread.sum(axis=-1), exact.sum(axis=-1))
@@ -110,7 +108,7 @@ def test_acceptance_rule_redraws_and_gives_up():
 
 @pytest.mark.parametrize("parameters", ["bootstrap", "hessian"])
 def test_a_replicate_alone_is_bit_for_bit_what_it_is_in_a_batch(parameters):
-    model = Cohorts(condition_on="", parameters=parameters, history="simulated", future=FUTURE)
+    model = Cohorts(condition_on="base", parameters=parameters, history="simulated", future=FUTURE)
 
     def last(replicates):
         population = truths(replicates, parameters=parameters).population
@@ -123,7 +121,7 @@ def test_a_replicate_alone_is_bit_for_bit_what_it_is_in_a_batch(parameters):
 
 def test_mori_population_is_projected_with_its_curve_and_area_shares():
     fits = base_fit(MORI)
-    model = Cohorts(condition_on="", history="simulated", recruitment="redrawn", future=MORI_FUTURE)
+    model = Cohorts(history="simulated", recruitment="redrawn", future=MORI_FUTURE)
     truth, data = simulate(model, fits, 500, MORI)
     females, capacity = (truth.values(name)[:, -2] for name in ("mature_females", "capacity"))
     compensation = 1 + truth.values("resilience") * (1 - (females / capacity) ** 2.39)

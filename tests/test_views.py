@@ -37,7 +37,7 @@ def test_bootstrapped_lengths_keep_their_sample_sizes_and_mean(measured):
     count = 4000
     series = {"numbers": Series((), np.ones(count)), "additional_cv": Series((), np.zeros(count))}
     streams = Streams(0, np.arange(count))
-    _, data = Bootstrap(condition_on="").simulate(Population({}, series), measured, streams)
+    _, data = Bootstrap().simulate(Population({}, series), measured, streams)
     assert (data.lengths.key.sum(axis=-1) == measured.lengths.key.sum(axis=-1)).all()
     catch = View(ages_from_lengths=True)(data).catch_at_age.numbers[:, 0, 0, 0]
     assert catch.std(axis=0).min() > 5

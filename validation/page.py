@@ -62,7 +62,11 @@ def markdown(name: str) -> str:
         cells[-1] += "" if status == "converged" else f" ({status})"
         for column in columns:
             places = len(row[column].partition(".")[2])
-            value = ours(*row[_KEYS], column) if row[column] else None
+            value = (
+                ours(row["trial"], row["operating_model"], row["estimator"], column)
+                if row[column]
+                else None
+            )
             cells.append("" if value is None else f"{value:z.{places}f}<br>*{row[column]}*")
         lines.append(cells)
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)

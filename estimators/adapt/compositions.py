@@ -131,7 +131,7 @@ class Compositions:
             source=self.names[sample],
             area=np.full(len(sample), ""),
             year=self.years[sample],
-            age=self.classes[age] * 1.0,
+            bin=self.classes[age] * 1.0,
             observed=(samples.counts + 0 * size)[age, sample],
             expected=(size * expected)[age, sample],
             residual=residual[age, sample],

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimators.adapt.options import Adapt, Fleet, OldestF
+from estimators.options import check_scale
 from stocks.ages import single_ages
 from stocks.data import Data, Ints, spacing, within
 from stocks.errors import OptionError, require_name
@@ -26,6 +27,7 @@ class Design:
         self._settle_years(data)
         self._settle_samples(data)
         self.axes = {
+            "stock": np.array(["+".join(data.stock_areas)]),
             "year": self.years,
             "age": self.ages,
             "fleet": np.array(data.fleets),
@@ -138,7 +140,7 @@ class Design:
 
 def check_data(design: Design, data: Data) -> None:
     """What a fit to the real data needs of the observed values."""
-    options, surveys = design.options, data.surveys
+    options = design.options
     numbers = data.catch_at_age.numbers[0]
     gaps = np.isnan(numbers).any(axis=(0, 1, 3))
     ended = np.logical_and.accumulate(np.isnan(numbers).all(axis=(0, 1, 3))[::-1])[::-1]
@@ -149,17 +151,7 @@ def check_data(design: Design, data: Data) -> None:
         raise OptionError(("oldest_f", "until"), "must be before the last year with catches")
     if design.oldest_f.ratio_years and ended[design.ratio_years].any():
         raise OptionError(("oldest_f", "ratio_years"), "reaches past the last year with catches")
-    present = np.isfinite(surveys.estimate[0]) & (surveys.year <= data.years[~ended].max(initial=0))
-    anchored = False
-    for i in np.unique(surveys.survey[present]):
-        survey = options.surveys.get(surveys.names[i])
-        fixed = survey.catchability.value is not None if survey and survey.catchability else None
-        anchored |= bool(surveys.absolute[i] if fixed is None else fixed) or bool(
-            survey and survey.prior
-        )
-    if not anchored:
-        cause = "no survey sets the scale of abundance. Fix one's catchability, or give it a prior."
-        raise OptionError("surveys", cause)
+    check_scale(options.surveys, data.until(data.years[~ended].max(initial=0)).surveys)
 
 
 def _age(

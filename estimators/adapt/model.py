@@ -123,7 +123,7 @@ class AdaptModel(Model):
         return self.cohorts.by_cohort(fitted).sum(axis=0)[self.cohorts.elders :]
 
     def state(self, values: Values, inputs: Inputs) -> State:
-        mortality = self.mortality.by_age(values)
+        mortality = self.mortality.by_age(values)[0]
         survival = self.cohorts.survival(mortality)
         selectivity = self.selectivity(values)
         births = Births(0.0, 0.0)

@@ -2,15 +2,14 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from numpy.typing import ArrayLike
 
 from estimators import likelihoods
 from estimators.adapt.design import Design
 from estimators.adapt.options import Recruitment
+from estimators.calculus import best_share, positive
 from estimators.model import Block, Term, Values
 from stocks.ages import single_ages
 from stocks.data import Floats
@@ -30,8 +29,7 @@ class PellaTomlinson:
     def __init__(self, options: Recruitment, design: Design) -> None:
         self.options, self.design = options, design
         years, step = design.years, design.step
-        schedule = options.age_at_maturity
-        onset = np.interp(years, schedule.years, schedule.values)
+        onset = options.age_at_maturity(years)
         self.maturity = np.clip((single_ages(design.ages)[:, :1] - onset) / step + 1, 0, 1)
         """(age, year). A fractional age at maturity makes part of the age below it mature."""
         knots = options.capacity.years or (years[0],)
@@ -87,7 +85,7 @@ class PellaTomlinson:
         """Equations 23 and 25."""
         females = _FEMALE * (self.maturity * numbers).sum(axis=0)[:-1]
         crowding = (females / births.capacity[:-1]) ** self.options.compensation
-        expected = births.rate * females * _positive(1 + values["resilience"] * (1 - crowding))
+        expected = births.rate * females * positive(1 + values["resilience"] * (1 - crowding))
         residual = observed[1:] * jnp.log(numbers[0, 1:] / expected)
         terms = [Term("recruitment", likelihoods.normal(residual, sd[1:]))]
         if "capacity_step" in values:
@@ -124,16 +122,4 @@ class PellaTomlinson:
             recruits = jnp.log(crowding) / self.options.compensation - jnp.log(females)
             return log_share + recruits + jnp.log(alive.sum())
 
-        def newton(log_share: Array, _: None) -> tuple[Array, None]:
-            slope, curvature = jax.jvp(jax.grad(log_yield), (log_share,), (jnp.ones(()),))
-            return log_share - slope / curvature, None
-
-        grid = jnp.linspace(np.log(1e-4), np.log(0.9), 150)
-        yields = jnp.nan_to_num(lax.stop_gradient(jax.vmap(log_yield)(grid)), nan=-jnp.inf)
-        best, _ = lax.scan(newton, grid[yields.argmax()], length=4)
-        return jnp.where(yields.argmax() > 0, jnp.exp(best), 0.0)
-
-
-def _positive(x: Array, least: float = 0.01) -> Array:
-    """Itself above `least`, and a smooth decay toward zero below."""
-    return jnp.where(x > least, x, least / (2 - jnp.minimum(x, least) / least))
+        return best_share(log_yield)

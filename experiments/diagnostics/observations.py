@@ -62,7 +62,7 @@ def hindcast(refitter: Refitter, options: Hindcast) -> xr.Dataset:
 
 
 def runs_tests(refitter: Refitter) -> xr.Dataset:
-    """Of each survey's residuals in each area, and of each fleet's residuals in mean age."""
+    """Of each survey's residuals by area, and of each fleet's in mean age or length."""
     tests = {}
     for kind, fitted in refitter.fits.fitted.items():
         for (source, area), rows in _in_time(fitted).groupby(["source", "area"]):
@@ -76,7 +76,7 @@ def _in_time(fitted: Fitted) -> pd.DataFrame:
     """One residual for each estimate or sample, in order of year."""
     rows = pd.DataFrame({name: np.ravel(column) for name, column in vars(fitted).items()})
     rows = rows.dropna(subset="residual")
-    if rows["age"].notna().any():
-        rows["residual"] = (rows["observed"] - rows["expected"]) * rows["age"]
+    if rows["bin"].notna().any():
+        rows["residual"] = (rows["observed"] - rows["expected"]) * rows["bin"]
         rows = rows.groupby(["source", "area", "year"], as_index=False)["residual"].sum()
     return rows.sort_values("year", kind="stable")

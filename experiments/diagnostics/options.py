@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from stocks.errors import OptionError
 from stocks.options import Bounds, Options, Positive
-from stocks.population import SERIES
+from stocks.series import SERIES
 from stocks.statistics import Statistic
 
 _Peels = Annotated[int, Field(ge=1, le=100)]

@@ -40,7 +40,7 @@ class Refitter:
     def peel_years(self, peels: int) -> Ints:
         """The last year of each peel, latest first."""
         population = self.fits.population
-        estimated = np.isfinite(population.values("recruits")).any(axis=0)
+        estimated = np.isfinite(population.values("recruits", "stock", "year")).any(axis=(0, 1))
         return population.years[estimated][::-1][1 : peels + 1]
 
 

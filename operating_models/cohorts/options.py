@@ -8,7 +8,7 @@ from pydantic import Field
 
 from operating_models.contract import OperatingModel, require_plain
 from operating_models.streams import Streams
-from stocks.data import CatchAtAge, Data, Ints, Lengths, within
+from stocks.data import Catch, CatchAtAge, Data, Ints, Lengths, within
 from stocks.errors import OptionError, require_name
 from stocks.options import Increasing, NonNegative, Options, Positive, Span
 from stocks.population import Population
@@ -89,8 +89,6 @@ class Cohorts(OperatingModel):
     """Whether past data are made anew or kept. They are kept by default if there is a future."""
     recruitment: Literal["fitted", "redrawn"] = "fitted"
     """Past recruits as estimated, or drawn about the fit's stock-recruit curve."""
-    survey_drift: dict[str, float] = Field(default_factory=dict)
-    """The yearly rate at which a survey's catchability grows, from its first estimate."""
     future: Future | None = None
 
     @property
@@ -109,15 +107,15 @@ class Cohorts(OperatingModel):
             )
         if not self.simulates_history and self.recruitment == "redrawn":
             raise OptionError("recruitment", 'can be redrawn only with history = "simulated"')
-        for name in self.survey_drift:
-            require_name("survey_drift", "survey", name, data.surveys.names)
+        if "sex" in axes:
+            raise OptionError("condition_on", "this model needs a fit of the adapt estimator")
         if self.future and (span := self.future.recruits_like) and within(years, span).sum() < 2:
             cause = f"must cover two of the years {years[0]} to {years[-1]}"
             raise OptionError(("future", "recruits_like"), cause)
         return self.design(data)
 
     def design(self, data: Data) -> Data:
-        data = replace(data, lengths=Lengths())
+        data = replace(data, catch=Catch(), lengths=Lengths())
         return self.future.extend(data) if self.future else data
 
     def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:

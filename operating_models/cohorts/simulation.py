@@ -7,7 +7,7 @@ import numpy as np
 from operating_models import samplers
 from operating_models.cohorts import dynamics
 from operating_models.cohorts.options import Cohorts
-from operating_models.observation import Observer
+from operating_models.observation import Observer, survey_catchability
 from operating_models.samplers import dense
 from operating_models.streams import Streams
 from stocks.ages import reading_matrix, single_ages
@@ -129,19 +129,14 @@ class Simulation:
     def _expected_surveys(self, truth: Population) -> Floats:
         surveys = self.design.surveys
         year = np.searchsorted(self.years, surveys.year)
-        if np.isnan(truth.values("catchability")).any():
-            raise OptionError("condition_on", "that fit omits a survey, so cannot simulate it")
+        catchability = survey_catchability(truth, surveys, self.options.survey_drift)
         seen = 1 / (1 - truth.values("untracked")[:, year])
         if "area_share" in truth:
             seen = seen * truth.values("area_share")[:, year, surveys.area]
-        drift = np.ones(len(year))
-        for name, rate in self.options.survey_drift.items():
-            own = surveys.survey == surveys.names.index(name)
-            drift[own] = np.exp(rate * (surveys.year[own] - surveys.year[own].min()))
         return dynamics.surveyed(
             dense(truth.values("numbers")[:, year]),
             dense(seen),
-            dense(truth.values("catchability")[:, surveys.survey] * drift),
+            dense(catchability),
             dense(truth.values("survey_power")[:, surveys.survey]),
         )
 

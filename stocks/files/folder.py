@@ -1,18 +1,19 @@
 """A stock kept as a folder of tables, the form that docs/data.md describes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from stocks.data import CatchAtAge, Data, Lengths, Surveys
-from stocks.errors import InputError, suggest
+from stocks.data import Catch, CatchAtAge, Data, Lengths, Surveys
+from stocks.errors import InputError, OptionError, suggest
 from stocks.files.records import Axes, Records, check_spellings, read_catch_at_age, read_records
 from stocks.files.tables import Row, Table
 from stocks.files.toml import TomlFile
 from stocks.options import Options
+from stocks.views import check_stocks
 
 BUNDLED = Path(__file__).parent.parent / "bundled"
 
@@ -34,6 +35,8 @@ class About(Options):
     title: str = ""
     source: str = ""
     synthetic: bool = False
+    stocks: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    """The areas of each stock."""
     defaults: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """For each model, the options that a trial's estimators start from."""
 
@@ -70,7 +73,13 @@ def read_stock(folder: Path) -> Stock:
         description = TomlFile.read(paths["stock.toml"], notes)
         with description.at():
             about = About.model_validate(description.table)
-    return Stock(_read_data(folder, paths, notes), about, description, tuple(notes))
+    data = _read_data(folder, paths, notes)
+    if description and about.stocks:
+        with description.at():
+            check_stocks(about.stocks, data.areas)
+            if homeless := set(data.areas).difference(*about.stocks.values()):
+                raise OptionError("stocks", f"no stock has the area {', '.join(sorted(homeless))}")
+    return Stock(replace(data, stocks=about.stocks), about, description, tuple(notes))
 
 
 def _find_files(folder: Path, notes: list[str]) -> dict[str, Path]:
@@ -92,8 +101,8 @@ def _read_data(folder: Path, paths: dict[str, Path], notes: list[str]) -> Data:
             read_records(paths[name], notes, keys, value) if name in paths else Records.none(keys)
         )
 
-    if "catch_at_age.csv" not in paths and "lengths.csv" not in paths:
-        raise InputError(f"{folder}: has no catch_at_age.csv and no lengths.csv")
+    if "catch_at_age.csv" not in paths and "catch.csv" not in paths:
+        raise InputError(f"{folder}: has no catch_at_age.csv and no catch.csv")
     catch_at_age = Records.none(("fleet", "area", "year", "age"))
     if "catch_at_age.csv" in paths:
         catch_at_age = read_catch_at_age(paths["catch_at_age.csv"], notes)
@@ -109,6 +118,7 @@ def _read_data(folder: Path, paths: dict[str, Path], notes: list[str]) -> Data:
         fleets=axes.labels["fleet"],
         areas=axes.labels["area"],
         sexes=axes.labels["sex"],
+        catch=Catch(catch.array(axes)[None], catch.array(axes) > 0) if catch.rows else Catch(),
         catch_at_age=_catch_at_age(catch_at_age, aged, axes),
         surveys=_surveys(estimates, axes),
         lengths=_lengths(catch, measured, keyed, axes),
@@ -171,10 +181,9 @@ def _surveys(rows: list[Row], axes: Axes) -> Surveys:
 def _lengths(catch: Records, measured: Records, keyed: Records, axes: Axes) -> Lengths:
     strata = sorted({key[:4] for key, count in measured.values.items() if count > 0})
     samples = {stratum: position for position, stratum in enumerate(strata)}
-    for records in (catch, keyed):
-        for key, row in records.rows.items():
-            if records.values[key] > 0 and key[:4] not in samples:
-                raise row.error("lengths.csv has no animals for this fleet, area, sex and year")
+    for key, row in keyed.rows.items():
+        if keyed.values[key] > 0 and key[:4] not in samples:
+            raise row.error("lengths.csv has no animals for this fleet, area, sex and year")
     if not strata:
         return Lengths()
     shape = (1, len(strata), len(axes.labels["length"]), len(axes.labels["age"]))
@@ -182,8 +191,8 @@ def _lengths(catch: Records, measured: Records, keyed: Records, axes: Axes) -> L
     for records, array in ((measured, frequency), (keyed, age_length)):
         for key, row in records.rows.items():
             if key[:4] in samples:
-                if key[:4] not in catch.rows:
-                    raise row.error("catch.csv has no row for this fleet, area, sex and year")
+                if not catch.values.get(key[:4]):
+                    raise row.error("catch.csv has no catch for this fleet, area, sex and year")
                 cell = axes.index(records.dims[4:], key[4:], row)
                 array[(0, samples[key[:4]], *cell)] = records.values[key]
     fleet, area, sex, _ = np.array([axes.index(_STRATUM, s, catch.rows[s]) for s in strata]).T
@@ -193,7 +202,6 @@ def _lengths(catch: Records, measured: Records, keyed: Records, axes: Axes) -> L
         area=area,
         sex=sex,
         year=np.array([stratum[3] for stratum in strata]),
-        catch=np.array([[catch.values[stratum] for stratum in strata]]),
         measured=frequency,
         key=age_length,
     )

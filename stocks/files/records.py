@@ -73,10 +73,18 @@ def read_catch_at_age(path: Path, notes: list[str]) -> Records:
 def _key(row: Row, dims: Sequence[str]) -> Key:
     def label(dim: str) -> Any:
         if dim in _NAMED:
-            return row.text(dim, Axes.WHOLE)
+            name = row.text(dim, Axes.WHOLE)
+            return _sex(name, row) if dim == "sex" else name
         return row.number(dim) if dim == "length" else row.label(dim)
 
     return tuple(label(dim) for dim in dims)
+
+
+def _sex(name: str, row: Row) -> str:
+    known = {"f": "female", "female": "female", "m": "male", "male": "male", Axes.WHOLE: Axes.WHOLE}
+    if name.lower() not in known:
+        raise row.error(f"sex is '{name}', but must be female or male")
+    return known[name.lower()]
 
 
 @dataclass(frozen=True)

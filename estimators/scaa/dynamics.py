@@ -1,0 +1,169 @@
+"""Births, catches and deaths, forward from an unfished start (App.1-9, 16, 17)."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from estimators import likelihoods
+from estimators.calculus import best_share, positive
+from estimators.model import Block, Term, Values, crossed
+from estimators.mortality import MortalityCurve
+from estimators.scaa.design import Design
+from stocks.population import Array, Series
+
+_MOST_CAUGHT = 0.95
+"""The share of an age class beyond which a catch is penalised, and not all removed."""
+
+
+class Biology(NamedTuple):
+    mortality: Array
+    """(year, stock, age)."""
+    capacity: Array
+    """(year, stock), as is `deviation`."""
+    deviation: Array
+    resilience: Array
+    birth_rate: Array
+
+
+class Trajectory(NamedTuple):
+    numbers: Array
+    """(year, stock, sex, age)."""
+    exploitation: Array
+    """F, as (data year, stock, sex, slot)."""
+    excess: Array
+
+
+class Dynamics:
+    def __init__(self, design: Design) -> None:
+        self.design, self.options = design, design.options
+        options, years = design.options, design.years
+        self.maturity = options.maturity(design.ages)
+        self.mortality = MortalityCurve(
+            options.mortality, design.ages, design.ages[-1], design.owners("mortality")
+        )
+        factor = self.mortality.factor(years)
+        self._factor = np.ones(len(years)) if factor is None else factor
+        knots = options.capacity_years or (years[0],)
+        self._knots = np.array([np.interp(years, knots, row) for row in np.eye(len(knots))])
+        stocks = design.stocks if design.data.stocks else [""]
+        self.blocks = [
+            *self.mortality.blocks,
+            Block(
+                "resilience",
+                1.0,
+                options.resilience.limits((0.0, 10.0)),
+                0.5,
+                crossed(design.owners("resilience")),
+            ),
+            Block("log_capacity", 0.0, (0.0, 40.0), 0.5, crossed(stocks) or ["all"]),
+            Block(
+                "log_capacity_ratio",
+                0.0,
+                (-5.0, 5.0),
+                0.5,
+                crossed(design.owners("capacity"), knots[1:]),
+            ),
+        ]
+        if sd := options.recruitment_sd:
+            self.blocks.append(
+                Block(
+                    "birth_deviation", 0.0, (-20 * sd, 20 * sd), 3 * sd, crossed(stocks, years[1:])
+                )
+            )
+
+    def biology(self, values: Values) -> Biology:
+        stocks, years = self.design.shape[1], len(self.design.years)
+        mortality = (
+            self._factor[:, None, None] * self.mortality.by_age(values) * np.ones((stocks, 1))
+        )
+        ratios = jnp.exp(values["log_capacity_ratio"]).reshape(
+            len(self.design.owners("capacity")), -1
+        )
+        levels = jnp.exp(values["log_capacity"])[:, None] * jnp.pad(
+            ratios, ((0, 0), (1, 0)), constant_values=1
+        )
+        deviation = jnp.zeros((years, stocks))
+        if sd := self.options.recruitment_sd:
+            deviation = deviation.at[1:].set(
+                values["birth_deviation"].reshape(stocks, -1).T - sd**2 / 2
+            )
+        return Biology(
+            mortality=mortality,
+            capacity=(levels @ self._knots).T,
+            deviation=deviation,
+            resilience=values["resilience"] * np.ones(stocks),
+            birth_rate=1 / (0.5 * _per_birth(mortality[0]) @ self.maturity),
+        )
+
+    def run(self, biology: Biology, vulnerable: Array, catch: Array) -> Trajectory:
+        """`vulnerable` is (data year, stock, sex, slot, age), and `catch` the same without age."""
+        sexes, lead = self.design.shape[2], self.design.lead
+
+        def with_calves(older: Array, capacity: Array, deviation: Array) -> Array:
+            females = older[:, 0] @ self.maturity[1:] * sexes / 2
+            room = 1 - older.sum(axis=(1, 2)) / capacity
+            births = females * biology.birth_rate * jnp.exp(biology.resilience * room + deviation)
+            return jnp.concatenate(
+                [births[:, None, None] * np.full((sexes, 1), 1 / sexes), older], -1
+            )
+
+        def aged(numbers: Array, survival: Array) -> Array:
+            alive = numbers * survival[:, None]
+            return jnp.concatenate([alive[..., :-2], alive[..., -2:].sum(-1, keepdims=True)], -1)
+
+        def unfished(older: Array, year: tuple[Array, ...]) -> tuple[Array, Array]:
+            survival, capacity, deviation = year
+            numbers = with_calves(older, capacity, deviation)
+            return aged(numbers, survival), numbers
+
+        def fished(older: Array, year: tuple[Array, ...]) -> tuple[Array, Trajectory]:
+            survival, capacity, deviation, vulnerable, catch = year
+            numbers = with_calves(older, capacity, deviation)
+            exploitation = catch / (vulnerable * numbers[:, :, None]).sum(axis=-1)
+            caught = (exploitation[..., None] * vulnerable).sum(axis=2)
+            left = numbers * positive(1 - caught, 1 - _MOST_CAUGHT)
+            excess = (jnp.maximum(caught - _MOST_CAUGHT, 0.0) ** 2).sum()
+            return aged(left, survival), Trajectory(numbers, exploitation, excess)
+
+        structure = _per_birth(biology.mortality[0])[:, None, 1:] * np.ones((sexes, 1))
+        older = structure * (biology.capacity[0] / structure.sum(axis=(1, 2)))[:, None, None]
+        yearly = (jnp.exp(-biology.mortality), biology.capacity, biology.deviation)
+        older, early = lax.scan(unfished, older, tuple(array[:lead] for array in yearly))
+        _, later = lax.scan(fished, older, (*(array[lead:] for array in yearly), vulnerable, catch))
+        return later._replace(numbers=jnp.concatenate([early, later.numbers]))
+
+    def terms(self, values: Values, trajectory: Trajectory) -> list[Term]:
+        terms = [Term("uncatchable", 1e3 * trajectory.excess)]
+        if sd := self.options.recruitment_sd:
+            terms.append(Term("births", likelihoods.normal(values["birth_deviation"], sd)))
+        return terms
+
+    def series(self, biology: Biology) -> dict[str, Series]:
+        msyr = jax.vmap(self._msyr)(biology.mortality[0], biology.resilience, biology.birth_rate)
+        return {
+            "mortality": Series(("stock", "year", "age"), biology.mortality.swapaxes(0, 1)),
+            "maturity": Series(("age",), self.maturity),
+            "capacity": Series(("stock", "year"), biology.capacity.T),
+            "birth_deviation": Series(("stock", "year"), biology.deviation.T),
+            "recruitment_sd": Series((), self.options.recruitment_sd),
+            "resilience": Series(("stock",), biology.resilience),
+            "birth_rate": Series(("stock",), biology.birth_rate),
+            "msyr": Series(("stock",), msyr),
+        }
+
+    def _msyr(self, mortality: Array, resilience: Array, birth_rate: Array) -> Array:
+        def log_yield(log_share: Array) -> Array:
+            fishing = -jnp.log1p(-jnp.exp(log_share)) * (self.design.ages > 0)
+            females = 0.5 * _per_birth(mortality + fishing) @ self.maturity
+            return log_share + jnp.log(1 + jnp.log(birth_rate * females) / resilience)
+
+        return best_share(log_yield)
+
+
+def _per_birth(mortality: Array) -> Array:
+    """Numbers at age at equilibrium, the last age being a plus group."""
+    alive = jnp.exp(mortality - jnp.cumsum(mortality, axis=-1))
+    return alive.at[..., -1].divide(-jnp.expm1(-mortality[..., -1]))

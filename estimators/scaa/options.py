@@ -1,0 +1,106 @@
+"""The options of the statistical catch-at-age model."""
+
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from estimators.differentiable import Differentiable
+from estimators.options import Mortality, Survey
+from stocks.ages import Ageing, Maturity
+from stocks.data import Data
+from stocks.options import Bounds, Increasing, NonNegative, Options, Parameter, Positive, Span
+
+if TYPE_CHECKING:
+    from estimators.model import Model
+
+Shared = Literal["mortality", "growth", "resilience", "capacity"]
+
+
+class Fleet(Options):
+    """A fleet's vulnerability (App.10-12), and the tails of its length frequencies."""
+
+    form: Literal["uniform", "logistic", "dome"] = "logistic"
+    over: Literal["age", "length"] | None = None
+    """By default length if the data have any."""
+    drift_sd: NonNegative = 0.0
+    """Of the change in the peak from one sampled year to the next."""
+    by_area: bool = True
+    """Whether each area has its own curve, or each stock."""
+    by_sex: bool = True
+    like: str | None = None
+    """Another fleet, whose curves this one has in place of its own."""
+    lengths: dict[str, Bounds] = Field(default_factory=dict)
+    """For each sex, the classes into which shorter and longer animals are pooled."""
+
+
+class SelectiveSurvey(Survey):
+    fleet: str | None = None
+    """Whose vulnerability it has. By default it counts all animals but calves."""
+
+
+class Growth(Options):
+    """Von Bertalanffy growth, with a random walk in the logarithm of its rate (App.14, 15)."""
+
+    walk_sd: NonNegative = 0.0
+    walk_from: int | None = None
+    """The first year whose rate differs from the one before; by default the data's second."""
+
+
+class Weights(Options):
+    """Factors for overdispersion, by which each kind of sample's likelihood is multiplied."""
+
+    lengths: NonNegative = 1.0
+    keys: NonNegative = 1.0
+    ages: NonNegative = 1.0
+
+
+class Scaa(Differentiable):
+    needs: ClassVar = frozenset({"catch", "surveys"})
+    operating_model: ClassVar = "scaa"
+
+    first_year: int | None = None
+    """When the stocks were unfished; by default the data's first."""
+    plus_age: Annotated[int, Field(ge=3, le=200)] | None = None
+    """By default the oldest in the data."""
+    mortality: Mortality = Mortality()
+    maturity: Maturity
+    resilience: Parameter = Parameter()
+    recruitment_sd: NonNegative = 0.2
+    capacity_years: Increasing | None = None
+    """Carrying capacity is estimated in each, and is linear between them."""
+    growth: Growth = Growth()
+    share: tuple[Shared, ...] = ()
+    """What all stocks have in common. For capacity it is the changes, not the level."""
+
+    fleets: dict[str, Fleet] = Field(default_factory=dict)
+    availability: Parameter = Parameter(value=1.0)
+    """Of age 1, to every fleet."""
+    catch_cv: NonNegative = 0.05
+    surveys: dict[str, SelectiveSurvey] = Field(default_factory=dict)
+    detection: Positive = 1.0
+    additional_cv: Parameter = Parameter(value=0.0)
+    area_share_sd: NonNegative = 0.2
+    ageing: Ageing = Ageing()
+    ages: Span | None = None
+    """The classes into which younger and older animals are pooled."""
+    weights: Weights = Weights()
+
+    @model_validator(mode="after")
+    def _in_range(self) -> "Scaa":
+        self.additional_cv.require_within("additional_cv", 0, 10)
+        self.resilience.require_within("resilience", 0, 1e3)
+        self.availability.require_within("availability", 1e-6, 1e3)
+        return self
+
+    def check(self, data: Data) -> dict[str, np.ndarray]:
+        from estimators.scaa.design import Design, check_data
+
+        design = Design(self, data)
+        check_data(design, data)
+        return design.axes
+
+    def build(self, data: Data) -> "Model":
+        from estimators.scaa.model import ScaaModel
+
+        return ScaaModel(self, data)

@@ -1,0 +1,151 @@
+"""The fit to length frequencies, ages at length and plain age compositions (App.24-29)."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import xlogy
+
+from estimators.contract import Fitted
+from estimators.model import Term
+from estimators.scaa.design import Design
+from estimators.scaa.options import Fleet
+from stocks.ages import misreading
+from stocks.data import Floats, Ints
+from stocks.population import Array
+
+_NEVER_NONE = 1e-12
+
+
+class Counts(NamedTuple):
+    """Samples along the first axis and classes along the last."""
+
+    counts: Array
+    perfect: Array
+    """Each sample's log-likelihood under its own proportions."""
+
+    @classmethod
+    def of(cls, counts: Array) -> "Counts":
+        counts = jnp.nan_to_num(counts)
+        shares = counts / jnp.maximum(counts.sum(axis=-1, keepdims=True), 1e-300)
+        return cls(counts, xlogy(counts, shares).reshape(len(counts), -1).sum(axis=1))
+
+    def misfit(self, expected: Array) -> Array:
+        """Each sample's multinomial -ln L, from a perfect fit. `expected` need not sum to 1."""
+        fit = (self.counts * jnp.log(expected)).sum(-1) - self.counts.sum(-1) * jnp.log(
+            expected.sum(-1)
+        )
+        return self.perfect - fit.reshape(len(fit), -1).sum(axis=1)
+
+    def fitted(
+        self, expected: Array, weight: float, labels: tuple[np.ndarray, ...], bins: Floats
+    ) -> Fitted:
+        size = self.counts.sum(axis=-1, keepdims=True)
+        size = jnp.where(size > 0, size, jnp.nan)
+        expected = size * expected / expected.sum(axis=-1, keepdims=True)
+        residual = (self.counts - expected) * jnp.sqrt(weight / expected)
+        sample, column = np.nonzero(np.isfinite(bins))
+        source, area, year = (label[sample] for label in labels)
+        cells = (array[sample, column] for array in (self.counts + 0 * size, expected, residual))
+        return Fitted(source, area, year, bins[sample, column], *cells)
+
+
+class Reading:
+    """From true ages, and from the data's classes, to the classes that are fitted."""
+
+    def __init__(self, design: Design) -> None:
+        classes = design.classes
+        self.of_true = (
+            misreading(*design.options.ageing.moments(design.ages), classes) + _NEVER_NONE
+        )
+        self.of_data = (design.data.ages.clip(classes[0], classes[-1])[:, None] == classes) * 1.0
+
+
+class LengthFrequencies:
+    def __init__(self, design: Design) -> None:
+        data, lengths = design.data, design.data.lengths
+        self.weight = design.options.weights.lengths
+        self._cells = design.cell(lengths.fleet, lengths.area, lengths.sex, design.length_year)
+        fleets, sexes = np.array(data.fleets)[lengths.fleet], np.array(data.sexes)[lengths.sex]
+        self._components = [f"lengths {fleet}" for fleet in fleets]
+        sources = np.array([f"{fleet}, {sex}" for fleet, sex in zip(fleets, sexes, strict=True)])
+        self._labels = (sources, np.array(data.areas)[lengths.area], lengths.year)
+        tails = [
+            design.options.fleets.get(fleet, Fleet()).lengths.get(sex, (-np.inf, np.inf))
+            for fleet, sex in zip(fleets, sexes, strict=True)
+        ]
+        positions = np.arange(len(lengths.classes))
+        ends = (np.searchsorted(lengths.classes, tails, side="right") - 1).clip(0)
+        self._pooling = (positions.clip(ends[:, :1], ends[:, 1:])[..., None] == positions) * 1.0
+        self._bins = np.where(self._pooling.any(axis=1), lengths.classes, np.nan)
+
+    def counts(self, measured: Array) -> Counts:
+        return Counts.of(self._pool(measured))
+
+    def expected(self, by_length: Array, by_age: Array, shares: Array) -> Array:
+        """From the numbers available `by_age` to each fishery, and its vulnerability `by_length`."""
+        caught = by_length * jnp.einsum("ysgua,ysgla->ysgul", by_age, shares)
+        return self._pool(caught[self._cells]) + 1e-30
+
+    def term(self, counts: Counts, expected: Array) -> Term:
+        return Term(self._components, self.weight * counts.misfit(expected))
+
+    def fitted(self, counts: Counts, expected: Array) -> Fitted:
+        return counts.fitted(expected, self.weight, self._labels, self._bins)
+
+    def _pool(self, array: Array) -> Array:
+        return (array[..., None] * self._pooling).sum(axis=1)
+
+
+class Keys:
+    """Ages given length do not depend on vulnerability by length, so such fisheries are pooled."""
+
+    def __init__(self, design: Design) -> None:
+        lengths = design.data.lengths
+        self.weight, self._reading = design.options.weights.keys, Reading(design)
+        cells = np.array(design.cell(lengths.fleet, lengths.area, lengths.sex, design.length_year))
+        pooled = cells.copy()
+        pooled[3, design.by_length[lengths.fleet]] = -1
+        _, first, self._group = np.unique(pooled, axis=1, return_index=True, return_inverse=True)
+        self._cells = tuple(cells[:, first])
+        self._components = [f"ages at length {design.stocks[stock]}" for stock in cells[1, first]]
+
+    def counts(self, key: Array) -> Counts:
+        each, groups = Counts.of(key @ self._reading.of_data), len(self._components)
+        return Counts(*(jax.ops.segment_sum(array, self._group, groups) for array in each))
+
+    def term(self, counts: Counts, by_age: Array, shares: Array) -> Term:
+        joint = shares[self._cells[:3]] * by_age[self._cells][:, None, :]
+        return Term(self._components, self.weight * counts.misfit(joint @ self._reading.of_true))
+
+
+class AgeCompositions:
+    """Of the sexes together."""
+
+    def __init__(self, design: Design) -> None:
+        data, self._samples = design.data, design.age_samples
+        self.weight, self._reading = design.options.weights.ages, Reading(design)
+        fleet, area, year = self._samples
+        sexes: Ints = np.arange(len(data.sexes))[:, None]
+        self._cells = design.cell(fleet, area, sexes, year)
+        self._labels = (np.array(data.fleets)[fleet], np.array(data.areas)[area], data.years[year])
+        self._bins = np.tile(1.0 * design.classes, (len(year), 1))
+
+    def counts(self, numbers: Array, aged: Array) -> Counts:
+        catch = numbers[self._samples]
+        share_aged = aged[self._samples] / catch.sum(axis=1)
+        return Counts.of(catch * share_aged[:, None] @ self._reading.of_data)
+
+    def expected(self, exploitation: Array, vulnerable: Array, numbers: Array) -> Array:
+        # Without the small addition, a year that is peeled off would expect no catch at any age.
+        rate = (exploitation[self._cells][..., None] + 1e-100) * vulnerable[self._cells]
+        return (rate * numbers[self._cells[:3]]).sum(axis=0) @ self._reading.of_true
+
+    def term(self, counts: Counts, expected: Array) -> Term:
+        return Term(
+            [f"ages {fleet}" for fleet in self._labels[0]], self.weight * counts.misfit(expected)
+        )
+
+    def fitted(self, counts: Counts, expected: Array) -> Fitted:
+        return counts.fitted(expected, self.weight, self._labels, self._bins)

@@ -1,0 +1,116 @@
+"""The options of the catch-at-age operating model.
+
+Each that is given replaces the fit's value. With no fit, they specify the population outright.
+"""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from operating_models.contract import OperatingModel, require_plain
+from operating_models.streams import Streams
+from stocks.ages import Ageing, Maturity
+from stocks.data import Data
+from stocks.errors import OptionError
+from stocks.options import Increasing, NonNegative, Options, Positive, Schedule
+from stocks.population import Population
+from stocks.views import View
+
+
+class ByAge(Options):
+    """A value that changes linearly between the given ages, or one for all."""
+
+    ages: Increasing
+    values: tuple[Positive, ...]
+
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        return {"ages": (0,), "values": (value,)} if isinstance(value, int | float) else value
+
+    @model_validator(mode="after")
+    def _one_value_an_age(self) -> "ByAge":
+        if len(self.ages) != len(self.values):
+            raise ValueError("give one value for each age")
+        return self
+
+
+class Growth(Options):
+    asymptotic_length: Positive | None = None
+    rate: Schedule | None = None
+    age_at_zero_length: float | None = None
+    sd: Positive | None = None
+
+
+class Stock(Options):
+    mortality: ByAge | None = None
+    capacity: Schedule | None = None
+    resilience: NonNegative | None = None
+    growth: dict[str, Growth] = Field(default_factory=dict)
+    """By sex."""
+
+
+class Fleet(Options):
+    form: Literal["uniform", "logistic", "dome"] | None = None
+    over: Literal["age", "length"] | None = None
+    peak: dict[str, Schedule] = Field(default_factory=dict)
+    """By sex, for every area."""
+    left: Positive | None = None
+    right: Positive | None = None
+
+
+class Survey(Options):
+    catchability: Positive | None = None
+    bias: Positive = 1.0
+    """Multiplies its catchability."""
+    fleet: str | None = None
+
+
+class Scaa(OperatingModel):
+    first_year: int | None = None
+    plus_age: Annotated[int, Field(ge=3, le=200)] | None = None
+    maturity: Maturity | None = None
+    stocks: dict[str, Stock] = Field(default_factory=dict)
+    mortality_factor: Schedule | None = None
+    """Multiplies M, in all years or by year."""
+    area_shares: dict[str, Positive] = Field(default_factory=dict)
+    """The mean for each area, scaled to sum to 1 within its stock."""
+    fleets: dict[str, Fleet] = Field(default_factory=dict)
+    availability: Positive | None = None
+    surveys: dict[str, Survey] = Field(default_factory=dict)
+    ageing: Ageing | None = None
+    ageing_bias_factor: Schedule | None = None
+    """Multiplies the gap between an age and its mean reading, so that bias can drift."""
+    recruitment_sd: NonNegative | None = None
+    area_share_sd: NonNegative | None = None
+    catch_cv: NonNegative | None = None
+    redraw: tuple[Literal["births", "area_shares", "growth"], ...] = ()
+    """The process deviations that each replicate draws anew. The others are kept."""
+
+    def gives(self, data: Data) -> frozenset[str]:
+        return data.holds
+
+    def specified(self, data: Data) -> Population:
+        from operating_models.scaa.specification import specify
+
+        return specify(self, data)
+
+    def check(self, data: Data, view: View, axes: dict[str, np.ndarray]) -> Data:
+        from operating_models.scaa.specification import check_names
+
+        require_plain(view)
+        if "sex" not in axes:
+            raise OptionError("condition_on", "this model needs a fit of the scaa estimator")
+        for key in ("first_year", "plus_age") if self.condition_on else ():
+            if getattr(self, key) is not None:
+                raise OptionError(key, "comes from the fit, so cannot be given with condition_on")
+        if self.ageing and self.ageing_cv is not None:
+            raise OptionError("ageing_cv", "give either ageing or ageing_cv, not both")
+        check_names(self, data)
+        return data
+
+    def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
+        # Imported here because numba is slow to load, and checking a trial does not need it.
+        from operating_models.scaa.simulation import simulate
+
+        return simulate(self, fitted, data, streams)

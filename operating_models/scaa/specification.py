@@ -1,0 +1,194 @@
+"""The operating model's options, laid over a fitted population or over a blank one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from operating_models.scaa.options import Scaa
+from stocks.ages import Ageing, single_ages
+from stocks.data import Data, Floats
+from stocks.errors import OptionError, require_name
+from stocks.population import Population, Series
+from stocks.series import SERIES, VULNERABILITY_FORMS
+
+# What a blank population starts with.
+_DEFAULTS = {
+    **dict.fromkeys(("birth_deviation", "recruitment_sd", "growth_walk_sd", "area_share_sd"), 0.0),
+    **dict.fromkeys(("catch_cv", "additional_cv", "dispersion"), 0.0),
+    **dict.fromkeys(("sample_weight", "survey_power", "catchability", "mean_area_share"), 1.0),
+    **dict.fromkeys(("area_share", "availability"), 1.0),
+    "survey_fleet": -1.0,
+}
+# What it must be given, and by which key.
+_REQUIRED = {
+    "maturity": "maturity",
+    "mortality": "stocks.NAME.mortality",
+    "capacity": "stocks.NAME.capacity",
+    "resilience": "stocks.NAME.resilience",
+    "vulnerability_form": "fleets.NAME.form",
+    "vulnerability_peak": "fleets.NAME.peak.SEX",
+    "vulnerability_left": "fleets.NAME.left",
+    "vulnerability_right": "fleets.NAME.right",
+}
+_GROWTH = {
+    "asymptotic_length": "asymptotic_length",
+    "growth_rate": "rate",
+    "age_at_zero_length": "age_at_zero_length",
+    "length_sd": "sd",
+}
+
+
+class Draft:
+    """A population's series as arrays that can be changed, each with all its declared axes."""
+
+    def __init__(self, population: Population) -> None:
+        self._population, self._changed = population, dict[str, Floats]()
+
+    def __getitem__(self, name: str) -> Floats:
+        if name not in self._changed:
+            values = self._population.values(name, *SERIES[name].dims)
+            self._changed[name] = np.array(values, float, order="C")
+        return self._changed[name]
+
+    def __setitem__(self, name: str, values: Floats | float) -> None:
+        self[name][:] = values
+
+    def population(self) -> Population:
+        changed = {
+            name: Series(SERIES[name].dims, values) for name, values in self._changed.items()
+        }
+        return replace(self._population, series={**self._population.series, **changed})
+
+
+def check_names(options: Scaa, data: Data) -> None:
+    for name, stock in options.stocks.items():
+        require_name(("stocks", name), "stock", name, data.stock_areas)
+        for sex in stock.growth:
+            require_name(("stocks", name, "growth"), "sex", sex, data.sexes)
+        if stock.growth and not data.lengths:
+            raise OptionError(("stocks", name, "growth"), "the data have no lengths")
+    for name, fleet in options.fleets.items():
+        require_name(("fleets", name), "fleet", name, data.fleets)
+        for sex in fleet.peak:
+            require_name(("fleets", name, "peak"), "sex", sex, data.sexes)
+        if fleet.over == "length" and not data.lengths:
+            raise OptionError(("fleets", name, "over"), "the data have no lengths")
+    for name, survey in options.surveys.items():
+        require_name(("surveys", name), "survey", name, data.surveys.names)
+        if survey.fleet:
+            require_name(("surveys", name, "fleet"), "fleet", survey.fleet, data.fleets)
+    for name in options.area_shares:
+        require_name("area_shares", "area", name, data.areas)
+    if options.area_shares and len(options.area_shares) < len(data.areas):
+        raise OptionError("area_shares", f"must give every area: {', '.join(data.areas)}")
+
+
+def specify(options: Scaa, data: Data) -> Population:
+    """A population, not yet run, that has only defaults wherever the options give a value."""
+    check_names(options, data)
+    first = data.years[0] if options.first_year is None else options.first_year
+    if (
+        not data.catch
+        or not len(data.ages)
+        or data.step != 1
+        or not 0 <= data.years[0] - first <= 500
+    ):
+        raise OptionError(
+            (), "needs annual catches in catch.csv, ages, and a first_year before them"
+        )
+    ages = np.arange((options.plus_age or single_ages(data.ages)[-1, -1]) + 1)
+    names = {"stock": data.stock_areas, "sex": data.sexes, "fleet": data.fleets, "area": data.areas}
+    axes = {dim: np.array(list(labels)) for dim, labels in names.items()}
+    axes |= {
+        "survey": np.array(data.surveys.names),
+        "year": np.arange(first, data.years[-1] + 1),
+        "age": ages,
+    }
+    required = _REQUIRED | (
+        {n: f"stocks.NAME.growth.SEX.{key}" for n, key in _GROWTH.items()} if data.lengths else {}
+    )
+    others = ("landings", "ageing_mean", "ageing_sd", "vulnerability_by_length")
+    values = dict.fromkeys((*required, *others), np.nan) | _DEFAULTS
+    draft = Draft(
+        Population(axes, {name: Series((), np.array([v])) for name, v in values.items()}, calves=1)
+    )
+    draft["landings"] = np.pad(data.catch.total, (*[(0, 0)] * 4, (data.years[0] - first, 0)))
+    draft["ageing_mean"], draft["ageing_sd"] = Ageing().moments(ages)
+    draft["vulnerability_by_length"] = bool(data.lengths)
+    draft["availability"] = 1.0 * (ages > 0)
+    draft["area_share"] = draft["mean_area_share"] = (
+        1 / np.bincount(data.stock_of_area)[data.stock_of_area]
+    )
+    for i, name in enumerate(data.fleets):
+        form = options.fleets[name].form if name in options.fleets else None
+        for unused in {"uniform": ("peak", "left", "right"), "logistic": ("right",)}.get(
+            form or "", ()
+        ):
+            draft[f"vulnerability_{unused}"][:, i] = 1.0
+    blank = draft.population()
+    complete = override(options, blank, data)
+    for name, key in required.items():
+        if np.isnan(complete[name]).any():
+            raise OptionError((), f"with no condition_on, {key} is required for each that there is")
+    return blank
+
+
+def override(options: Scaa, population: Population, data: Data) -> Draft:
+    draft, ages = Draft(population), population.ages
+    _override_stocks(options, draft, population, data)
+    _override_fleets(options, draft, population, data)
+    for name in ("recruitment_sd", "area_share_sd", "catch_cv", "additional_cv"):
+        if (value := getattr(options, name)) is not None:
+            draft[name] = value
+    if options.maturity:
+        draft["maturity"] = options.maturity(ages)
+    if options.mortality_factor:
+        draft["mortality"] *= options.mortality_factor(population.years)[:, None]
+    if options.availability:
+        draft["availability"][:, 1] = options.availability
+    if ageing := options.ageing if options.ageing_cv is None else Ageing(cv=options.ageing_cv):
+        draft["ageing_mean"], draft["ageing_sd"] = ageing.moments(ages)
+    if options.area_shares:
+        shares = np.array([options.area_shares[area] for area in data.areas])
+        shares /= np.bincount(data.stock_of_area, shares)[data.stock_of_area]
+        draft["area_share"] = draft["mean_area_share"] = shares
+    for name, survey in options.surveys.items():
+        i = data.surveys.names.index(name)
+        if survey.catchability:
+            draft["catchability"][:, i] = survey.catchability
+        draft["catchability"][:, i] *= survey.bias
+        if survey.fleet:
+            draft["survey_fleet"][:, i] = data.fleets.index(survey.fleet)
+    return draft
+
+
+def _override_stocks(options: Scaa, draft: Draft, population: Population, data: Data) -> None:
+    for name, stock in options.stocks.items():
+        i = list(data.stock_areas).index(name)
+        if stock.mortality:
+            draft["mortality"][:, i] = np.interp(
+                population.ages, stock.mortality.ages, stock.mortality.values
+            )
+        if stock.capacity:
+            draft["capacity"][:, i] = stock.capacity(population.years)
+        if stock.resilience is not None:
+            draft["resilience"][:, i] = stock.resilience
+        for sex, growth in stock.growth.items():
+            for series, key in _GROWTH.items():
+                if (value := getattr(growth, key)) is not None:
+                    given = value(population.years) if callable(value) else value
+                    draft[series][:, i, data.sexes.index(sex)] = given
+
+
+def _override_fleets(options: Scaa, draft: Draft, population: Population, data: Data) -> None:
+    for name, fleet in options.fleets.items():
+        i = data.fleets.index(name)
+        if fleet.form:
+            draft["vulnerability_form"][:, i] = VULNERABILITY_FORMS.index(fleet.form)
+        if fleet.over:
+            draft["vulnerability_by_length"][:, i] = fleet.over == "length"
+        for sex, peak in fleet.peak.items():
+            draft["vulnerability_peak"][:, i, :, data.sexes.index(sex)] = peak(population.years)
+        for side in ("left", "right"):
+            if width := getattr(fleet, side):
+                draft[f"vulnerability_{side}"][:, i] = width

@@ -1,0 +1,84 @@
+"""Every series that a population may hold, declared once."""
+
+from typing import Literal, NamedTuple
+
+VULNERABILITY_FORMS = ("uniform", "logistic", "dome")
+
+
+class Definition(NamedTuple):
+    dims: tuple[str, ...]
+    splits: tuple[str, ...]
+    """Those of `dims` that only some models have."""
+    pooling: Literal["sum", "mean"]
+    description: str
+
+
+def _declare(axes: str, pooling: Literal["sum", "mean"], description: str) -> Definition:
+    splits = tuple(dim.rstrip("?") for dim in axes.split() if dim.endswith("?"))
+    return Definition(tuple(axes.replace("?", "").split()), splits, pooling, description)
+
+
+def _count(axes: str, description: str) -> Definition:
+    """Its cells add up. An axis marked ? is a split."""
+    return _declare(axes, "sum", description)
+
+
+def _rate(axes: str, description: str) -> Definition:
+    """Its cells are averaged."""
+    return _declare(axes, "mean", description)
+
+
+SERIES = {
+    "numbers": _count("stock? sex? year age", "Animals at the start of the step"),
+    "recruits": _count("stock? year", "Animals in the first age class after calves"),
+    "abundance": _count("stock? year", "All animals but calves, allowing for `untracked`"),
+    "untracked": _rate("year", "Share of abundance in cohorts too old to follow"),
+    "catch": _count("stock? fleet sex? year age", "Animals removed"),
+    "landings": _count("fleet area sex year", "Animals removed, of all ages"),
+    "catch_cv": _rate("", "SD of the logarithm of a reported catch"),
+    "exploitation": _rate("stock? sex? year age", "Share of the animals caught in a step"),
+    "mortality": _rate("stock? year age", "Natural mortality, per year"),
+    # Births
+    "maturity": _rate("year age", "Share of females that breed"),
+    "mature_females": _count("stock? year", "Females that breed"),
+    "capacity": _count("stock? year", "Carrying capacity: ADAPT's of mature females, else of 1+"),
+    "capacity_walk_sd": _rate("", "SD of a step of log carrying capacity"),
+    "birth_rate": _rate("stock?", "Recruits or births per mature female at carrying capacity"),
+    "resilience": _rate("stock?", "A, the strength of density dependence"),
+    "compensation": _rate("", "Pella-Tomlinson z"),
+    "birth_deviation": _rate("stock year", "Log of births over their expectation"),
+    "recruitment_sd": _rate("year", "SD of log recruits about their expectation"),
+    "msyr": _rate("stock?", "Maximum sustainable yield rate, with all but calves selected"),
+    # Growth
+    "asymptotic_length": _rate("stock sex", "Von Bertalanffy L infinity"),
+    "growth_rate": _rate("stock sex year", "Von Bertalanffy k"),
+    "growth_walk_sd": _rate("year", "SD of the step of log k into each year"),
+    "age_at_zero_length": _rate("stock sex", "Von Bertalanffy t0"),
+    "length_sd": _rate("stock sex", "SD of length at age"),
+    # Selection
+    "selectivity": _rate("fleet age", "ADAPT's selectivity, at the ages that are fitted"),
+    "apparent_selectivity": _rate(
+        "fleet year age", "Exploitation over that of fully selected ages"
+    ),
+    "availability": _rate("age", "Share that any fleet can catch"),
+    "vulnerability_form": _rate("fleet", "0 uniform, 1 logistic, 2 dome"),
+    "vulnerability_by_length": _rate("fleet", "1 if by length, 0 if by age"),
+    "vulnerability_peak": _rate("fleet area sex year", "Midpoint of the ogive, or top of the dome"),
+    "vulnerability_left": _rate("fleet area sex", "Width of the ogive, or of the dome's left side"),
+    "vulnerability_right": _rate("fleet area sex", "Width of the dome's right side"),
+    # Sampling
+    "sample_weight": _rate("fleet", "Effective over actual number aged, lambda"),
+    "dispersion": _rate("fleet", "Dirichlet-multinomial dispersion, phi"),
+    "ageing_cv": _rate("", "CV of an age reading"),
+    "ageing_mean": _rate("age", "Mean age as read"),
+    "ageing_sd": _rate("age", "SD of age as read"),
+    "catchability": _rate("survey area?", "Expected estimate over abundance, q"),
+    "survey_power": _rate("survey", "Power of abundance in the expected estimate"),
+    "survey_fleet": _rate("survey", "Position of the fleet whose vulnerability it has, or -1"),
+    "additional_cv": _rate("", "Survey error beyond the stated CV"),
+    # Distribution
+    "area_share": _count("year area", "Share of its stock in each area"),
+    "mean_area_share": _count("area", "Expected share of its stock in each area"),
+    "area_concentration": _count("area", "Dirichlet parameters of the shares, u"),
+    "area_share_sd": _rate("", "SD of deviations in log shares"),
+}
