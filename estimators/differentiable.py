@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from typing import TYPE_CHECKING, Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from estimators.contract import Chain, Estimator, Fits, Request, Sampling, Start
 from estimators.options import Normal
@@ -18,8 +18,17 @@ if TYPE_CHECKING:
 _ENGINES: dict[str, "Engine"] = {}
 
 
+def _without_false(priors: object) -> object:
+    """`false` takes back an inherited prior."""
+    return (
+        {k: v for k, v in priors.items() if v is not False} if isinstance(priors, dict) else priors
+    )
+
+
 class Differentiable(Estimator):
-    priors: dict[str, Normal] = Field(default_factory=dict)
+    priors: Annotated[dict[str, Normal], BeforeValidator(_without_false)] = Field(
+        default_factory=dict
+    )
     """Normal penalties on parameters, by a vector's name, with none, some or all of its labels."""
     tolerance: Positive = 1e-4
     """The projected gradient below which a fit has converged."""

@@ -70,7 +70,7 @@ class Layout:
     def normal_priors(self, priors: Mapping[str, Normal]) -> tuple[Floats, Floats]:
         """Each parameter's mean and SD, which is infinite where there is no prior."""
         mean, sd = np.zeros(len(self.names)), np.full(len(self.names), np.inf)
-        groups: dict[str, list[int]] = {}
+        groups: dict[str, list[int]] = {vector: [] for vector in self.places}
         for i, name in enumerate(self.names):
             vector, _, label = name.removesuffix("]").partition("[")
             parts = label.split(", ")

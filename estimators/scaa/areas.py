@@ -52,9 +52,9 @@ class Distribution:
         design, surveys = self.design, self.design.data.surveys
         fleet, sexes = self._fleet[surveys.survey], np.arange(design.shape[2])[:, None]
         cells = design.cell(fleet.clip(0), surveys.area, sexes, self._year)
-        seen = jnp.where(fleet[:, None] < 0, design.ages > 0, vulnerable[cells])
-        share = self.shares(values)[1][self._year, surveys.area]
-        return jnp.log(share * (seen * numbers[cells[:3]]).sum(axis=(0, 2)))
+        everything = numbers[..., 1:].sum(axis=-1)[cells[:3]]
+        seen = jnp.where(fleet < 0, everything, vulnerable[cells]).sum(axis=0)
+        return jnp.log(seen * self.shares(values)[1][self._year, surveys.area])
 
     def terms(self, values: Values) -> list[Term]:
         if not values["share_deviation"].size:

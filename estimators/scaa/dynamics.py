@@ -12,6 +12,7 @@ from estimators.calculus import best_share, positive
 from estimators.model import Block, Term, Values, crossed
 from estimators.mortality import MortalityCurve
 from estimators.scaa.design import Design
+from estimators.scaa.selection import Selection
 from stocks.population import Array, Series
 
 _MOST_CAUGHT = 0.95
@@ -31,8 +32,8 @@ class Biology(NamedTuple):
 class Trajectory(NamedTuple):
     numbers: Array
     """(year, stock, sex, age)."""
-    exploitation: Array
-    """F, as (data year, stock, sex, slot)."""
+    vulnerable: Array
+    """Numbers, as (data year, stock, sex, slot)."""
     excess: Array
 
 
@@ -98,8 +99,8 @@ class Dynamics:
             birth_rate=1 / (0.5 * _per_birth(mortality[0]) @ self.maturity),
         )
 
-    def run(self, biology: Biology, vulnerable: Array, catch: Array) -> Trajectory:
-        """`vulnerable` is (data year, stock, sex, slot, age), and `catch` the same without age."""
+    def run(self, biology: Biology, selection: Selection, catch: Array) -> Trajectory:
+        """`catch` is (data year, stock, sex, slot)."""
         sexes, lead = self.design.shape[2], self.design.lead
 
         def with_calves(older: Array, capacity: Array, deviation: Array) -> Array:
@@ -120,19 +121,19 @@ class Dynamics:
             return aged(numbers, survival), numbers
 
         def fished(older: Array, year: tuple[Array, ...]) -> tuple[Array, Trajectory]:
-            survival, capacity, deviation, vulnerable, catch = year
+            survival, capacity, deviation, selection, catch = year
             numbers = with_calves(older, capacity, deviation)
-            exploitation = catch / (vulnerable * numbers[:, :, None]).sum(axis=-1)
-            caught = (exploitation[..., None] * vulnerable).sum(axis=2)
+            vulnerable = selection.vulnerable(numbers)
+            caught = selection.caught(catch / vulnerable)
             left = numbers * positive(1 - caught, 1 - _MOST_CAUGHT)
             excess = (jnp.maximum(caught - _MOST_CAUGHT, 0.0) ** 2).sum()
-            return aged(left, survival), Trajectory(numbers, exploitation, excess)
+            return aged(left, survival), Trajectory(numbers, vulnerable, excess)
 
         structure = _per_birth(biology.mortality[0])[:, None, 1:] * np.ones((sexes, 1))
         older = structure * (biology.capacity[0] / structure.sum(axis=(1, 2)))[:, None, None]
         yearly = (jnp.exp(-biology.mortality), biology.capacity, biology.deviation)
         older, early = lax.scan(unfished, older, tuple(array[:lead] for array in yearly))
-        _, later = lax.scan(fished, older, (*(array[lead:] for array in yearly), vulnerable, catch))
+        _, later = lax.scan(fished, older, (*(array[lead:] for array in yearly), selection, catch))
         return later._replace(numbers=jnp.concatenate([early, later.numbers]))
 
     def terms(self, values: Values, trajectory: Trajectory) -> list[Term]:

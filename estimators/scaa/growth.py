@@ -2,12 +2,12 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import erf
 from numpy.typing import ArrayLike
 
 from estimators import likelihoods
 from estimators.model import Block, Term, Values, crossed
 from estimators.scaa.design import Design
+from estimators.vectorised import erf
 from stocks.data import Data
 from stocks.population import Array, Series
 

@@ -19,6 +19,7 @@ from estimators.scaa.dynamics import Biology, Dynamics, Trajectory
 from estimators.scaa.growth import VonBertalanffy
 from estimators.scaa.options import Scaa
 from estimators.scaa.samples import AgeCompositions, Keys, LengthFrequencies
+from estimators.scaa.selection import Selection
 from estimators.scaa.vulnerability import Vulnerability
 from estimators.surveys import SurveyFit, SurveyInputs, SurveyState
 from stocks.data import Data, Floats
@@ -40,8 +41,7 @@ class State(NamedTuple):
     inputs: Inputs
     biology: Biology
     availability: Array
-    vulnerable: Array
-    """(data year, stock, sex, slot, age)."""
+    selection: Selection
     catch: Array
     trajectory: Trajectory
     surveys: SurveyState
@@ -122,30 +122,32 @@ class ScaaModel(Model):
     def state(self, values: Values, inputs: Inputs) -> State:
         ages = self.design.ages
         availability = jnp.where(ages == 1, jnp.exp(values["log_availability"]), ages > 0)
-        vulnerable = by_age = availability * self.vulnerability.by_age(values)
-        if self.growth:
-            shares, by_length = self.growth.shares(values), self.vulnerability.by_length(values)
-            vulnerable = by_age * jnp.einsum("ysgul,ysgla->ysgua", by_length, shares)
+        selection = Selection(
+            availability=jnp.broadcast_to(availability, (self.design.shape[0], 1, 1, 1, len(ages))),
+            by_age=self.vulnerability.by_age(values),
+            by_length=self.vulnerability.by_length(values),
+            shares=self.growth and self.growth.shares(values),
+        )
         biology = self.dynamics.biology(values)
         catch = inputs.catch * jnp.exp(
             jnp.zeros(self.design.shape).at[self._caught].set(values["catch_error"])
         )
-        trajectory = self.dynamics.run(biology, vulnerable, catch)
+        trajectory = self.dynamics.run(biology, selection, catch)
         numbers = trajectory.numbers[self.design.lead :]
-        available = by_age * numbers[:, :, :, None]
-        log_surveyed = self.distribution.log_surveyed(values, vulnerable, numbers)
+        log_surveyed = self.distribution.log_surveyed(values, trajectory.vulnerable, numbers)
         return State(
             values=values,
             inputs=inputs,
             biology=biology,
             availability=availability,
-            vulnerable=vulnerable,
+            selection=selection,
             catch=catch,
             trajectory=trajectory,
             surveys=self.surveys.state(values, inputs.surveys, log_surveyed),
-            lengths=self.lengths and self.lengths.expected(by_length, available, shares),
-            keys=self.keys.term(inputs.keys, available, shares) if self.keys else None,
-            ages=self.ages and self.ages.expected(trajectory.exploitation, vulnerable, numbers),
+            lengths=self.lengths and self.lengths.expected(selection, numbers),
+            keys=self.keys.term(inputs.keys, selection, numbers) if self.keys else None,
+            ages=self.ages
+            and self.ages.expected(catch / trajectory.vulnerable, selection, numbers),
         )
 
     def terms(self, state: State) -> list[Term]:
@@ -167,7 +169,7 @@ class ScaaModel(Model):
         design, values, trajectory = self.design, state.values, state.trajectory
         fleets, early = len(design.data.fleets), (design.lead, 0)
         known = jnp.where(state.inputs.observed, 1.0, jnp.nan)[:, None, None, None]
-        rate = trajectory.exploitation[..., None] * state.vulnerable
+        rate = (state.catch / trajectory.vulnerable)[..., None] * state.selection.at_age()
         rate = rate.reshape(*design.shape[:3], fleets, -1, len(design.ages)).sum(axis=4)
         catch = jnp.pad(rate, (early, *[(0, 0)] * 4)) * (known * trajectory.numbers)[:, :, :, None]
         landings = jnp.pad(state.catch[design.every_cell()], (*[(0, 0)] * 3, early))

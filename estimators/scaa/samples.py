@@ -11,6 +11,8 @@ from estimators.contract import Fitted
 from estimators.model import Term
 from estimators.scaa.design import Design
 from estimators.scaa.options import Fleet
+from estimators.scaa.selection import Selection
+from estimators.vectorised import log
 from stocks.ages import misreading
 from stocks.data import Floats, Ints
 from stocks.population import Array
@@ -33,7 +35,7 @@ class Counts(NamedTuple):
 
     def misfit(self, expected: Array) -> Array:
         """Each sample's multinomial -ln L, from a perfect fit. `expected` need not sum to 1."""
-        fit = (self.counts * jnp.log(expected)).sum(-1) - self.counts.sum(-1) * jnp.log(
+        fit = (self.counts * log(expected)).sum(-1) - self.counts.sum(-1) * jnp.log(
             expected.sum(-1)
         )
         return self.perfect - fit.reshape(len(fit), -1).sum(axis=1)
@@ -83,10 +85,8 @@ class LengthFrequencies:
     def counts(self, measured: Array) -> Counts:
         return Counts.of(self._pool(measured))
 
-    def expected(self, by_length: Array, by_age: Array, shares: Array) -> Array:
-        """From the numbers available `by_age` to each fishery, and its vulnerability `by_length`."""
-        caught = by_length * jnp.einsum("ysgua,ysgla->ysgul", by_age, shares)
-        return self._pool(caught[self._cells]) + 1e-30
+    def expected(self, selection: Selection, numbers: Array) -> Array:
+        return self._pool(selection.at_length(numbers)[self._cells]) + 1e-30
 
     def term(self, counts: Counts, expected: Array) -> Term:
         return Term(self._components, self.weight * counts.misfit(expected))
@@ -115,8 +115,10 @@ class Keys:
         each, groups = Counts.of(key @ self._reading.of_data), len(self._components)
         return Counts(*(jax.ops.segment_sum(array, self._group, groups) for array in each))
 
-    def term(self, counts: Counts, by_age: Array, shares: Array) -> Term:
-        joint = shares[self._cells[:3]] * by_age[self._cells][:, None, :]
+    def term(self, counts: Counts, selection: Selection, numbers: Array) -> Term:
+        stock_and_sex = self._cells[:3]
+        available = selection.before_length()[self._cells] * numbers[stock_and_sex]
+        joint = selection.shares[stock_and_sex] * available[:, None, :]
         return Term(self._components, self.weight * counts.misfit(joint @ self._reading.of_true))
 
 
@@ -137,9 +139,9 @@ class AgeCompositions:
         share_aged = aged[self._samples] / catch.sum(axis=1)
         return Counts.of(catch * share_aged[:, None] @ self._reading.of_data)
 
-    def expected(self, exploitation: Array, vulnerable: Array, numbers: Array) -> Array:
+    def expected(self, exploitation: Array, selection: Selection, numbers: Array) -> Array:
         # Without the small addition, a year that is peeled off would expect no catch at any age.
-        rate = (exploitation[self._cells][..., None] + 1e-100) * vulnerable[self._cells]
+        rate = (exploitation[self._cells][..., None] + 1e-100) * selection.at_age()[self._cells]
         return (rate * numbers[self._cells[:3]]).sum(axis=0) @ self._reading.of_true
 
     def term(self, counts: Counts, expected: Array) -> Term:
