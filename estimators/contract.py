@@ -33,7 +33,7 @@ class Request:
     standard_errors: bool | Flags = False
     """For all replicates, for none, or for those flagged."""
     details: bool = False
-    """Also return covariances, and converge as tightly as possible."""
+    """Also return covariances, converged or not."""
     held: Mapping[str, Floats] = field(default_factory=dict)
     """Parameters to hold, with a value for each replicate."""
     reweight: bool = True

@@ -26,9 +26,6 @@ class Engine:
         if request.optimise:
             for replicate in np.flatnonzero(np.isin(solution.status, _WORTH_RESTARTING)).tolist():
                 self._restart(problem, solution, replicate, request)
-            if request.details:
-                for replicate in np.flatnonzero(solution.status == Status.CONVERGED).tolist():
-                    self._polish(problem, solution, replicate, request)
         return self._fits(
             problem._replace(x=solution.x, weights=solution.weights), solution, request
         )
@@ -104,34 +101,18 @@ class Engine:
         values, vectors = np.linalg.eigh(hessian * np.outer(scale, scale))
         return (vectors / np.maximum(np.abs(values), 1e-3)) @ vectors.T * np.outer(scale, scale)
 
-    def _resume(
-        self, problem: Problem, solution: Solution, replicate: int, request: Request
-    ) -> tuple[Problem, Settings]:
-        """One replicate from where it stopped, with the exact curvature there."""
-        one = _take(problem._replace(x=solution.x, weights=solution.weights), np.array([replicate]))
-        return one, self._settings(self._inverse_hessian(one), request)
-
     def _restart(
         self, problem: Problem, solution: Solution, replicate: int, request: Request
     ) -> None:
+        """Go on from where one replicate stopped, with the exact curvature there."""
         for _ in range(_RESTARTS):
-            again = self.compiled.solve(*self._resume(problem, solution, replicate, request))
+            one = _take(
+                problem._replace(x=solution.x, weights=solution.weights), np.array([replicate])
+            )
+            again = self.compiled.solve(one, self._settings(self._inverse_hessian(one), request))
             _put(solution, replicate, again)
             if again.status[0] not in _WORTH_RESTARTING:
                 return
-
-    def _polish(
-        self, problem: Problem, solution: Solution, replicate: int, request: Request
-    ) -> None:
-        one, settings = self._resume(problem, solution, replicate, request)
-        tight = settings._replace(
-            tolerance=np.float64(1e-4 * self.tolerance),
-            max_evaluations=np.int64(30),
-            reweight=np.bool_(False),
-        )
-        again = self.compiled.solve(one, tight)
-        if again.gradient[0] < solution.gradient[replicate]:
-            _put(solution, replicate, again._replace(status=solution.status[[replicate]]))
 
     def _fits(self, solved: Problem, solution: Solution, request: Request) -> Fits:
         layout, labels = self.model.parameters, self.compiled.solve.labels

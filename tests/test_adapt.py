@@ -156,7 +156,8 @@ def test_a_masked_peel_equals_a_fit_to_shorter_data():
         surveys=data.surveys.keep(data.surveys.year <= 1992),
     )
     masked, cut = (
-        adapt().fit(d, Request(STATISTICS, details=True)) for d in (data.until(1992), short)
+        adapt(tolerance=1e-7).fit(d, Request(STATISTICS, details=True))
+        for d in (data.until(1992), short)
     )
     np.testing.assert_allclose(
         masked.population.values("numbers")[:, :-1], cut.population.values("numbers"), rtol=1e-5

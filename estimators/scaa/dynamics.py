@@ -50,6 +50,7 @@ class Dynamics:
         knots = options.capacity_years or (years[0],)
         self._knots = np.array([np.interp(years, knots, row) for row in np.eye(len(knots))])
         stocks = design.stocks if design.data.stocks else [""]
+        lowest, highest = np.log(options.capacity_ratio)
         self.blocks = [
             *self.mortality.blocks,
             Block(
@@ -63,7 +64,7 @@ class Dynamics:
             Block(
                 "log_capacity_ratio",
                 0.0,
-                (-5.0, 5.0),
+                (lowest, highest),
                 0.5,
                 crossed(design.owners("capacity"), knots[1:]),
             ),

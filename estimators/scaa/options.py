@@ -9,6 +9,7 @@ from estimators.differentiable import Differentiable
 from estimators.options import Mortality, Survey
 from stocks.ages import Ageing, Maturity
 from stocks.data import Data
+from stocks.errors import OptionError
 from stocks.options import Bounds, Increasing, NonNegative, Options, Parameter, Positive, Span
 
 if TYPE_CHECKING:
@@ -69,6 +70,8 @@ class Scaa(Differentiable):
     recruitment_sd: NonNegative = 0.2
     capacity_years: Increasing | None = None
     """Carrying capacity is estimated in each, and is linear between them."""
+    capacity_ratio: Bounds = (0.001, 1000.0)
+    """The bounds of each later capacity over the first."""
     growth: Growth = Growth()
     share: tuple[Shared, ...] = ()
     """What all stocks have in common. For capacity it is the changes, not the level."""
@@ -91,6 +94,8 @@ class Scaa(Differentiable):
         self.additional_cv.require_within("additional_cv", 0, 10)
         self.resilience.require_within("resilience", 0, 1e3)
         self.availability.require_within("availability", 1e-6, 1e3)
+        if self.capacity_ratio[0] <= 0:
+            raise OptionError("capacity_ratio", "must be above 0")
         return self
 
     def check(self, data: Data) -> dict[str, np.ndarray]:
