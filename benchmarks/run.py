@@ -2,10 +2,15 @@
 
 import sys
 
-from benchmarks import adapt
+from benchmarks import adapt, scaa
 from benchmarks.peer import require_tmb
 
-BENCHMARKS = {"adapt": adapt.against_tmb, "waiting": adapt.waiting, "annual": adapt.annual_model}
+BENCHMARKS = {
+    "adapt": adapt.against_tmb,
+    "waiting": adapt.waiting,
+    "annual": adapt.annual_model,
+    "scaa": scaa.against_tmb,
+}
 
 if __name__ == "__main__":
     require_tmb()

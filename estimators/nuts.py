@@ -50,7 +50,7 @@ class _Whitening(NamedTuple):
         """The parameters, and the logarithm of the Jacobian up to a constant."""
         u = self.centre + self.root @ z
         log_jacobian = (jax.nn.log_sigmoid(u) + jax.nn.log_sigmoid(-u)).sum()
-        return self.lower + self.width * jax.nn.sigmoid(u), log_jacobian
+        return jax.nn.sigmoid(u) * self.width + self.lower, log_jacobian
 
 
 def sample(

@@ -34,7 +34,8 @@ def _stock(stock: Stock) -> Iterator[str]:
     catch, surveys = data.catch_at_age, data.surveys
     for i, fleet in enumerate(data.fleets if catch else ()):
         gaps = np.isnan(catch.numbers[0, i]).sum()
-        totals = f"{np.nansum(catch.numbers[0, i]):,.10g} caught by age, {catch.aged[0, i].sum():,.10g} aged"
+        caught, aged = np.nansum(catch.numbers[0, i]), catch.aged[0, i].sum()
+        totals = f"{caught:,.10g} caught by age, {aged:,.10g} aged"
         yield f"  fleet {fleet}: {totals}" + (f", {gaps} cells missing" if gaps else "")
     for i, name in enumerate(surveys.names):
         own = (surveys.survey == i) & np.isfinite(surveys.estimate[0])

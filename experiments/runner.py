@@ -72,7 +72,7 @@ def _compute(
     draws = _sample(study, client, progress) if store is None else {}
     stored = open_results(store.path) if store else xr.DataTree.from_dict(draws)
     posteriors = {
-        name: stored[f"{group_name(study, name)}/posterior/parameters"].values
+        name: np.asarray(stored[f"{group_name(study, name)}/posterior/parameters"])
         for name in trial.sampled
     }
     study = replace(

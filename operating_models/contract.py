@@ -39,7 +39,7 @@ class OperatingModel(Options):
     condition_on: str | None = None
     """The estimator whose fit to the real data it starts from, unless it is `specified`."""
     parameters: Literal["estimate", "bootstrap", "hessian", "posterior"] = "estimate"
-    """That fit itself; or for each replicate a refit to resampled data, a normal or an MCMC draw."""
+    """That fit; or for each replicate a refit to resampled data, a normal or an MCMC draw."""
     accept: Acceptance | None = None
 
     noise: Annotated[float, Field(ge=0, le=100)] = 1.0

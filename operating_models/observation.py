@@ -66,12 +66,10 @@ class Observer:
     def catch(self, data: Data) -> Catch:
         """Lognormal error in each total, with the CV that the population was fitted with."""
         total = dense(data.catch.total)
-        caught = np.nonzero(data.catch.taken)
-        keys = self.streams.keys(
-            "catch", _labels(data, caught[0], caught[1], caught[2], data.years[caught[3]])
-        )
+        fleet, area, sex, year = np.nonzero(taken := data.catch.taken)
+        keys = self.streams.keys("catch", _labels(data, fleet, area, sex, data.years[year]))
         sd = dense(self.options.noise * self.population.values("catch_cv")[:, None], keys.shape)
-        total[:, *caught] = samplers.lognormals(keys, dense(total[:, *caught]), sd)
+        total[:, taken] = samplers.lognormals(keys, dense(total[:, taken]), sd)
         return replace(data.catch, total=total)
 
     def lengths(self, data: Data, *, by_class: bool) -> Lengths:

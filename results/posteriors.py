@@ -45,25 +45,30 @@ def _rows(group: xr.DataTree) -> pd.DataFrame:
 def verdicts(table: pd.DataFrame) -> Iterator[str]:
     """For each estimator, a plain warning or the figures that clear it."""
     for estimator, rows in table.groupby("estimator", sort=False):
-        divergences, size = rows["divergences"].iloc[0], rows[["ess_bulk", "ess_tail"]].min(axis=1)
-        figures = f"largest R-hat {rows['r_hat'].max():.3f}, smallest effective sample size {size.min():.0f}"
-        problems = []
-        if rows["r_hat"].isna().all():
-            problems.append("no chain moved. Check the fit that they start from")
-        if len(unmixed := rows[rows["r_hat"] >= _R_HAT]):
-            worst = unmixed.loc[unmixed["r_hat"].idxmax(), "name"]
-            problems.append(
-                f"R-hat is {_R_HAT} or more for {len(unmixed)} of {len(rows)} quantities, most for {worst}. Draw more, or add priors"
-            )
-        elif size.min() < _EFFECTIVE_DRAWS:
-            problems.append(
-                f"there are under {_EFFECTIVE_DRAWS} effective draws of {rows.loc[size.idxmin(), 'name']}. Draw more"
-            )
-        if divergences:
-            problems.append(
-                f"{divergences} of {rows['draws'].iloc[0]} draws diverged. Raise target_accept, or add priors"
-            )
-        if problems:
-            yield f"Warning: MCMC for {estimator} has not converged ({figures}): {'; '.join(problems)}."
+        size = rows[["ess_bulk", "ess_tail"]].min(axis=None)
+        figures = (
+            f"largest R-hat {rows['r_hat'].max():.3f}, smallest effective sample size {size:.0f}"
+        )
+        if found := " ".join(problems(rows)):
+            yield f"Warning: MCMC for {estimator} has not converged ({figures}). {found}"
         else:
             yield f"MCMC for {estimator} shows no sign of trouble: {figures}, no divergences."
+
+
+def problems(rows: pd.DataFrame) -> Iterator[str]:
+    """Of one estimator's rows, each with a next step."""
+    size = rows[["ess_bulk", "ess_tail"]].min(axis=1)
+    if rows["r_hat"].isna().all():
+        yield "No chain moved: check the fit that they start from."
+    elif len(unmixed := rows[rows["r_hat"] >= _R_HAT]):
+        worst = unmixed.loc[unmixed["r_hat"].idxmax(), "name"]
+        yield (
+            f"R-hat is {_R_HAT} or more for {len(unmixed)} of {len(rows)} quantities, "
+            f"most for {worst}: draw more, or add priors."
+        )
+    elif size.min() < _EFFECTIVE_DRAWS:
+        worst = rows.loc[size.idxmin(), "name"]
+        yield f"There are under {_EFFECTIVE_DRAWS} effective draws of {worst}: draw more."
+    if divergences := rows["divergences"].iloc[0]:
+        draws = rows["draws"].iloc[0]
+        yield f"{divergences} of {draws} draws diverged: raise target_accept, or add priors."

@@ -5,6 +5,7 @@ import sys
 from functools import cache
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 import xarray as xr
@@ -71,3 +72,21 @@ def run(trial, out, *flags, expect=0):
 
 def stored(out, group="replicates"):
     return xr.open_datatree(Path(out) / "results.zarr")[group].to_dataset().load()
+
+
+def assert_exact_gradient(estimator, data, fits):
+    """Along random directions, at a point near the fit, against central differences."""
+    rng, parameters = np.random.default_rng(1), fits.parameters
+    room = np.minimum(parameters.scale, parameters.upper - parameters.lower)
+    x = parameters.values[0] + 0.01 * room * rng.normal(size=len(room))
+    x = x.clip(parameters.lower + 1e-3 * room, parameters.upper - 1e-3 * room)
+    steps, weights = 1e-6 * room * rng.normal(size=(5, len(room))), parameters.weights[0]
+    engine = estimator.engine(estimator.data(data), ())
+    observed = jax.tree.map(lambda array: array[0], engine.model.observations(estimator.data(data)))
+
+    def objective(x):
+        return engine.compiled.objective(x, weights, engine.model.inputs(observed))
+
+    both = jax.jit(jax.value_and_grad(objective))
+    numeric = [(both(x + step)[0] - both(x - step)[0]) / 2 for step in steps]
+    np.testing.assert_allclose(steps @ both(x)[1], numeric, rtol=1e-4, atol=1e-10)

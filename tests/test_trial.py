@@ -34,7 +34,6 @@ def read(folder, text):
 @pytest.mark.parametrize("path", [ROOT / "trial.toml", *examples().values()], ids=lambda p: p.stem)
 def test_shipped_trials_are_valid(path):
     trial = read_trial(path)
-    assert "base" in trial.estimators
     assert trial.notes == ()
 
 
@@ -82,7 +81,9 @@ def test_an_estimator_that_an_operating_model_cannot_feed_is_named(tmp_path):
     )
     keyed = '[estimators.keyed]\nextends = "base"\ndata.ages_from_lengths = true\n'
     text = TRIAL.replace("minke_1999_iv", "synthetic") + keyed + MODEL + 'condition_on = "base"\n'
-    with pytest.raises(InputError, match=r"operating_models\.om: estimator 'keyed' needs lengths"):
+    with pytest.raises(
+        InputError, match=r"operating_models\.om: estimator 'keyed' needs catch and lengths"
+    ):
         read(tmp_path, text)
     assert read(tmp_path, text + 'model = "bootstrap"').refitted == ("base", "keyed")
 

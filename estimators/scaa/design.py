@@ -4,7 +4,7 @@ Arrays of fisheries are (year, stock, sex, slot). A slot is a fleet in one of a 
 every stock has as many slots as the one with most areas, so that all can be computed together.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Design:
         """The stocks with a value of their own, or "" for one that is shared."""
         return [""] if what in self.options.share or not self.data.stocks else self.stocks
 
-    def cell(self, fleet: Ints, area: Ints, sex: Ints, year: Ints) -> tuple[Ints, ...]:
+    def cell(self, fleet: Any, area: Any, sex: Any, year: Ints) -> tuple[Ints, ...]:
         """Where fisheries are in an array of `shape`, from their positions on the data's axes."""
         return year, self.stock_of[area], sex, fleet * self._width + self._position[area]
 
@@ -133,7 +133,7 @@ class Design:
         self.length_year = np.searchsorted(data.years, lengths.year)
         aged = np.zeros((len(data.fleets), len(data.areas), len(data.years)), bool)
         if data.catch_at_age:
-            aged = (data.catch_at_age.aged > 0).any(axis=0)
+            aged[:] = (data.catch_at_age.aged > 0).any(axis=0)
         aged[lengths.fleet, lengths.area, self.length_year] = False
         self.age_samples = np.nonzero(aged)
         """Fleet, area and year of plain age compositions, used only where there are no lengths."""

@@ -68,7 +68,7 @@ class ScaaModel(Model):
 
         caught = np.nonzero(data.catch.taken & (options.catch_cv > 0))
         self._caught, cv = design.cell(*caught), options.catch_cv
-        axes = (data.fleets, data.areas, data.sexes, data.years)
+        axes = (data.fleets, data.areas, data.sexes, data.years.tolist())
         catches = [
             ", ".join(str(axis[i]) for axis, i in zip(axes, cell, strict=True))
             for cell in zip(*caught, strict=True)

@@ -159,7 +159,7 @@ class _Replicate:
         factors, of_year = np.unique(
             schedule(years) if schedule else np.ones(len(years)), return_inverse=True
         )
-        mean = self.ages + factors[:, None] * (self.draft["ageing_mean"] - self.ages)
+        mean = factors[:, None] * (self.draft["ageing_mean"] - self.ages) + 1.0 * self.ages
         return dense(misreading(mean, self.draft["ageing_sd"], self.data.ages)[of_year])
 
     def _expected_surveys(self, truth: Population) -> Floats:

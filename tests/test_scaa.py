@@ -1,0 +1,172 @@
+"""The catch-at-age estimator against its operating model, on a small synthetic stock."""
+
+from dataclasses import replace
+from functools import cache
+
+import jax
+import numpy as np
+import pytest
+from scipy import special
+
+from estimators import vectorised
+from estimators.contract import Request
+from estimators.scaa.options import Scaa
+from operating_models.scaa.options import Scaa as Truth
+from operating_models.streams import Streams
+from stocks.data import Catch, Data, Lengths, Surveys
+from stocks.errors import OptionError
+from stocks.files.toml import merge
+from stocks.statistics import Statistic, evaluate
+from stocks.views import View
+from tests.support import assert_exact_gradient
+
+BIOLOGY = {"plus_age": 10, "maturity": {"age_50": 3, "age_95": 5}, "ageing": {"cv": 0.1}}
+GROWTH = {"asymptotic_length": 30, "rate": 0.3, "age_at_zero_length": -1, "sd": 2}
+TRUTH = BIOLOGY | {
+    "catch_cv": 0.05,
+    "area_shares": {"north": 0.7, "south": 0.3},
+    "stocks": {
+        "all": {
+            "mortality": 0.2,
+            "capacity": 20_000,
+            "resilience": 1.2,
+            "growth": {"female": GROWTH, "male": GROWTH | {"asymptotic_length": 27}},
+        }
+    },
+    "fleets": {
+        "net": {"form": "dome", "peak": {"female": 24, "male": 24}, "left": 40, "right": 90}
+    },
+}
+STATISTICS = (
+    Statistic(of="mortality"),
+    Statistic(of="capacity"),
+    Statistic(of="abundance", years=2011),
+    Statistic(of="msyr"),
+)
+ESTIMATOR = Scaa.model_validate(
+    BIOLOGY
+    | {"recruitment_sd": 0, "fleets": {"net": {"form": "dome", "by_area": False, "by_sex": False}}}
+)
+
+
+def design():
+    years, shape = np.arange(2000, 2012), (1, 2, 2, 12)
+    fleet, area, sex, year = np.indices((1, 1, 2, 12)).reshape(4, -1)
+    surveyed, when = np.indices((2, 6)).reshape(2, -1)
+    return Data(
+        years,
+        np.arange(1, 11),
+        ("net",),
+        ("north", "south"),
+        ("female", "male"),
+        catch=Catch(np.full((1, *shape), 250.0), np.ones(shape, bool)),
+        surveys=Surveys(
+            names=("sightings",),
+            absolute=np.array([True]),
+            survey=0 * when,
+            area=surveyed,
+            year=years[2 * when + 1],
+            cv=np.full(12, 0.1),
+            estimate=np.ones((1, 12)),
+            prior_error=np.zeros((1, 1)),
+        ),
+        lengths=Lengths(
+            np.arange(10.0, 34, 3),
+            fleet,
+            area,
+            sex,
+            years[year],
+            measured=np.full((1, 24, 8), 30.0),
+            key=np.full((1, 24, 8, 10), 2.0),
+        ),
+    )
+
+
+def simulate(count=1, fitted=None, **changes):
+    model = Truth.model_validate(changes if fitted else merge(TRUTH, changes))
+    start = (fitted or model.specified(design())).take(np.zeros(count, int))
+    return model.simulate(start, design(), Streams(4, np.arange(count)))
+
+
+@cache
+def noisy_fit():
+    return ESTIMATOR.fit(simulate()[1], Request(STATISTICS))
+
+
+def test_noise_free_data_return_the_truth():
+    truth, data = simulate(noise=0)
+    fits = ESTIMATOR.fit(data, Request(STATISTICS))
+    assert fits.converged.all()
+    np.testing.assert_allclose(fits.estimate, evaluate(STATISTICS, truth), rtol=1e-3)
+
+
+def test_numba_and_jax_dynamics_agree():
+    fitted = noisy_fit().population
+    truth, _ = simulate(fitted=fitted)
+    for name in ("numbers", "catch", "msyr"):
+        np.testing.assert_allclose(truth.values(name), fitted.values(name), rtol=1e-6, atol=1e-7)
+
+
+def test_the_gradient_matches_finite_differences():
+    assert_exact_gradient(ESTIMATOR, simulate()[1], noisy_fit())
+
+
+def test_samples_have_their_real_sizes_and_errors():
+    (_, data), (_, expected) = simulate(300), simulate(noise=0)
+    np.testing.assert_allclose(data.lengths.measured.sum(axis=-1), 240)
+    np.testing.assert_allclose(data.lengths.key.sum(axis=(-2, -1)), 160)
+    shares = expected.lengths.measured[0] / 240
+    scatter = ((data.lengths.measured - 240 * shares) ** 2).mean() / (shares * (1 - shares)).mean()
+    assert scatter == pytest.approx(240, rel=0.03)
+    assert np.log(data.catch.total / 250).std() == pytest.approx(0.05, rel=0.03)
+    assert np.log(data.surveys.estimate / expected.surveys.estimate).std() == pytest.approx(
+        0.1, 0.05
+    )
+
+
+def test_overrides_replace_the_fits_values():
+    fitted, mean_age = noisy_fit().population, lambda key: key.sum(axis=(0, 1)) @ np.arange(1, 11)
+    _, plain = simulate(fitted=fitted, noise=0)
+    truth, _ = simulate(fitted=fitted, stocks={"all": {"mortality": 0.3}})
+    assert (truth.values("mortality") == 0.3).all()
+    _, changed = simulate(
+        fitted=fitted,
+        noise=0,
+        surveys={"sightings": {"bias": 0.5}},
+        ageing={"cv": 0.1, "mean": {"ages": [1, 10], "values": [1, 7]}},
+        ageing_bias_factor={"years": [2000, 2011], "values": [1, 1e-9]},
+    )
+    np.testing.assert_allclose(changed.surveys.estimate, plain.surveys.estimate / 2)
+    first, last = (
+        mean_age(changed.lengths.key[0, rows]) / mean_age(plain.lengths.key[0, rows])
+        for rows in (plain.lengths.year == 2000, plain.lengths.year == 2011)
+    )
+    assert (first < 0.8, last) == (True, pytest.approx(1))
+
+
+def test_deviations_are_kept_unless_redrawn():
+    kept, redrawn = (simulate(200, recruitment_sd=0.3, redraw=r)[0] for r in ([], ["births"]))
+    assert not kept.values("birth_deviation").any()
+    deviations = redrawn.values("birth_deviation")[..., 1:]
+    np.testing.assert_allclose([np.exp(deviations).mean(), deviations.std()], [1, 0.3], atol=0.02)
+
+
+def test_lengths_reduce_to_the_catch_at_age():
+    everywhere = np.array([1.0, 0.0])[:, None, None]
+    model, data = Truth.model_validate(TRUTH | {"noise": 0, "ageing": {}}), design()
+    data = replace(data, catch=replace(data.catch, total=data.catch.total * everywhere))
+    truth, data = model.simulate(model.specified(data), data, Streams(1, np.arange(1)))
+    reduced = View(ages_from_lengths=True)(data).catch_at_age.numbers[0, 0, 0]
+    np.testing.assert_allclose(reduced, truth.values("catch")[0, 0, 0, :, :, 1:].sum(0), atol=1e-8)
+
+
+def test_an_outright_truth_names_what_it_lacks():
+    with pytest.raises(OptionError, match=r"stocks\.NAME\.mortality is required"):
+        Truth.model_validate(TRUTH | {"stocks": {}}).specified(design())
+
+
+def test_polynomial_erf_and_log_are_accurate():
+    x = np.linspace(-8, 8, 2001)
+    noisy_fit()  # sets double precision
+    np.testing.assert_allclose(jax.jit(vectorised.erf)(x), special.erf(x), atol=1e-13)
+    np.testing.assert_allclose(jax.jit(vectorised.log)(np.exp(40 * x)), 40 * x, atol=1e-12)
