@@ -8,7 +8,7 @@ demo: $(READY)
 	$(BIN)/python -m experiments.run trial.toml
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 verify: $(READY)
 	$(BIN)/pytest -m verify

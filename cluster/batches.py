@@ -3,6 +3,7 @@
 import copy
 import math
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
@@ -68,7 +69,9 @@ class _Parcel:
 
 def _share(client: Client, shared: Any) -> Future:
     """As a task rather than scattered data, so that it is made again if its worker is lost."""
-    return client.submit(copy.copy, _Parcel(shared), pure=False)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(copy.copy, _Parcel(shared), pure=False)
 
 
 def _submit(client: Client, work: Callable[..., Any], held: Future, item: Any) -> Future:

@@ -160,7 +160,7 @@ class Compiled:
         terms, series = self._terms(x, state), self.model.series(state)
         fitted = self.model.fitted(state)
         labels = {
-            "components": [term.components for term in terms],
+            "components": [(term.components, term.areas) for term in terms],
             "dims": {name: one.dims for name, one in series.items()},
             "rows": {kind: (f.source, f.area, f.year, f.bin) for kind, f in fitted.items()},
         }

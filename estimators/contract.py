@@ -102,10 +102,18 @@ class Fits:
     """The negative log-likelihood with its penalties."""
     gradient: Floats
     """The largest element of the projected gradient."""
-    components: Mapping[str, Floats]
+    terms: Mapping[tuple[str, str], Floats]
+    """The objective by component and area, which is "" where a term has none."""
     parameters: Parameters
     fitted: Mapping[str, Fitted] = field(default_factory=dict)
-    """By kind: "survey", "ages" or "lengths"."""
+    """By kind: "survey", "ages", "lengths" or "recaptures"."""
+
+    @property
+    def components(self) -> dict[str, Floats]:
+        totals: dict[str, Floats] = {}
+        for (name, _), values in self.terms.items():
+            totals[name] = totals.get(name, 0.0) + values
+        return totals
 
     @property
     def converged(self) -> Flags:

@@ -127,10 +127,12 @@ class Engine:
             se[rows] = np.where(converged[rows, None], curvature.se, np.nan)
             if request.details:
                 covariance = curvature.factor.mT @ curvature.factor
-        components: dict[str, Floats] = {}
-        for names, values in zip(labels["components"], solution.terms, strict=True):
-            for name, column in zip(np.atleast_1d(names).tolist(), values.T, strict=True):
-                components[name] = components.get(name, 0.0) + column
+        terms: dict[tuple[str, str], Floats] = {}
+        for (names, areas), values in zip(labels["components"], solution.terms, strict=True):
+            names = np.atleast_1d(names).tolist()
+            keys = zip(names, areas or [""] * len(names), strict=True)
+            for key, column in zip(keys, values.T, strict=True):
+                terms[key] = terms.get(key, 0.0) + column
         return Fits(
             population=population,
             status=solution.status,
@@ -138,7 +140,7 @@ class Engine:
             se=se,
             objective=solution.objective,
             gradient=solution.gradient,
-            components=components,
+            terms=terms,
             parameters=Parameters(
                 layout.names,
                 solution.x,

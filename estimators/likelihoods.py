@@ -1,7 +1,7 @@
 """Negative log-likelihoods, without the constants that no parameter can change."""
 
 import jax.numpy as jnp
-from jax.scipy.special import gammaln
+from jax.scipy.special import gammaln, xlogy
 
 from stocks.population import Array
 
@@ -14,6 +14,23 @@ def normal(residual: Array, sd: Array) -> Array:
 def multinomial(counts: Array, observed: Array, expected: Array) -> Array:
     """Of each cell, measured from a perfect fit. Both sets of proportions must be positive."""
     return counts * jnp.log(observed / expected)
+
+
+def poisson(counts: Array, expected: Array) -> Array:
+    """Of each count, measured from a perfect fit."""
+    return expected - counts + xlogy(counts, counts) - counts * jnp.log(expected)
+
+
+def negative_binomial(counts: Array, expected: Array, variance: Array) -> Array:
+    """Of each count, from a perfect fit, where its mean varies with this squared CV (sei, 6.4)."""
+    spread = jnp.log1p((expected - counts) * variance / (1 + counts * variance))
+    return xlogy(counts, counts) - counts * jnp.log(expected) + (1 / variance + counts) * spread
+
+
+def negative_binomial_scale(counts: Array, variance: Array) -> Array:
+    """What `negative_binomial` leaves out that depends on the variance."""
+    size = 1 / variance
+    return (size + counts) * jnp.log1p(counts / size) - _rising_excess(size, counts) - counts
 
 
 def dirichlet_multinomial(counts: Array, expected: Array, dispersion: Array) -> Array:

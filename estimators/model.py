@@ -105,6 +105,8 @@ class Term(NamedTuple):
 
     components: str | Sequence[str]
     values: Array
+    areas: Sequence[str] | None = None
+    """Of each row, if it has one."""
 
 
 class Model(ABC):

@@ -67,13 +67,18 @@ class Survey(Options):
     """On catchability."""
     by_area: bool = False
     """Whether each area has a catchability of its own."""
-    power: Positive = 1.0
+    power: Parameter = Parameter(value=1.0)
     """The expected estimate is catchability times abundance to this power."""
+    additional_cv: Parameter | None = None
+    """In place of the estimator's."""
 
     @model_validator(mode="after")
     def _positive(self) -> "Survey":
         if self.catchability:
             self.catchability.require_within("catchability", 1e-20, 1e20)
+        if self.additional_cv:
+            self.additional_cv.require_within("additional_cv", 0, 10)
+        self.power.require_within("power", 1e-3, 100)
         return self
 
 

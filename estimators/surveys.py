@@ -1,4 +1,4 @@
-"""The fit to abundance estimates (Butterworth et al. 1999, eqs 9-12; Mori et al. 2007, 26-31)."""
+"""The fit to abundance estimates (Butterworth et al. 1999, eqs 9-12; the sei model, 6.1-6.5)."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -6,22 +6,28 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.linalg import solve_triangular
 
 from estimators import likelihoods
 from estimators.contract import Fitted
 from estimators.model import Block, Term, Values
-from estimators.options import Areas, Survey
-from stocks.data import Data, Floats, Ints
+from estimators.options import Survey
+from stocks.data import Data, Floats, Form
 from stocks.options import Parameter
 from stocks.population import Array, Series
 
 _WIDE = (1e-20, 1e20)
+_JOIN = 30
+"""The slope, per animal, of the logistic that joins the halves of a minimum's likelihood."""
 
 
 class SurveyInputs(NamedTuple):
     present: Array
+    estimate: Array
     log_estimate: Array
     prior_error: Array
+    whitening: Array
+    """Of the correlated estimates, if there are any and their variance is not estimated."""
 
 
 class SurveyState(NamedTuple):
@@ -46,7 +52,6 @@ class SurveyFit:
         owner, area = np.divmod(indices, len(data.areas))
         self.index = self._index_of[surveys.survey, surveys.area]
         self.options = [by_survey[i] for i in owner]
-        self.power = np.array([survey.power for survey in self.options])
         self.belongs = np.eye(len(indices))[self.index]
         self._owner = owner
         labels = [
@@ -63,41 +68,68 @@ class SurveyFit:
             lower + self.fixed * np.log(detection),
             upper + self.fixed * np.log(detection),
         )
-        self.blocks = [Block("log_catchability", 0.0, self.limits, labels=labels)]
-        if additional_cv.value != 0:
-            low, high = additional_cv.limits((0.0, 3.0))
-            self.blocks.append(Block("additional_variance", 0.01, (low**2, high**2), scale=0.1))
+        powers = {name: survey.power for name, survey in zip(surveys.names, by_survey, strict=True)}
+        self._power = _BySurvey("survey_power", powers, (0.1, 5.0), start=1.0)
+        extras = {
+            name: survey.additional_cv
+            for name, survey in zip(surveys.names, by_survey, strict=True)
+        }
+        self._variance = _BySurvey(
+            "additional_variance", extras, (0.0, 3.0), start=0.01, common=additional_cv, exponent=2
+        )
+        self.blocks = [
+            Block("log_catchability", 0.0, self.limits, labels=labels),
+            *self._power.blocks,
+            *self._variance.blocks,
+        ]
 
     def observations(self, data: Data) -> dict[str, Floats]:
         return {"estimate": data.surveys.estimate, "prior_error": data.surveys.prior_error}
 
+    def log_levels(self, data: Data) -> Floats:
+        """The abundance that each estimate of known catchability suggests; NaN for the others."""
+        levels = (self._log_estimates(data) - self.limits[0][self.index]) / self._power.start[
+            self.surveys.survey
+        ]
+        return np.where(self.fixed[self.index], levels, np.nan)
+
     def log_abundance(self, data: Data) -> Floats:
-        """What the surveys of known catchability say of its level; NaN if there are none."""
-        known = self.index
-        levels = (np.log(data.surveys.estimate) - self.limits[0][known]) / self.power[known]
-        return _mean(levels, self.fixed[known])
+        return _mean(self.log_levels(data), self.fixed[self.index])
 
     def guess(self, data: Data, log_abundance: Floats) -> Floats:
-        scaled = np.log(data.surveys.estimate) - np.outer(log_abundance, self.belongs @ self.power)
+        """Log catchabilities, from abundance by replicate, or by replicate and estimate."""
+        expected = (
+            log_abundance.reshape(len(log_abundance), -1) * self._power.start[self.surveys.survey]
+        )
+        scaled = self._log_estimates(data) - expected
         return np.nan_to_num(np.stack([_mean(scaled, own > 0) for own in self.belongs.T], axis=1))
+
+    def _log_estimates(self, data: Data) -> Floats:
+        counted = self.surveys.form == Form.SIGHTINGS
+        return np.log((data.surveys.estimate + 0.5 * counted) / self.surveys.coverage)
 
     def inputs(self, observations: Values) -> SurveyInputs:
         present = ~jnp.isnan(observations["estimate"])
-        log_estimate = jnp.log(jnp.where(present, observations["estimate"], 1.0))
-        return SurveyInputs(present, log_estimate, observations["prior_error"])
+        estimate = jnp.where(present, observations["estimate"], 1.0)
+        whitening = None
+        if len(self.surveys.correlated) and not self._variance.blocks:
+            whitening = self._whitening(present, self._sd({}))
+        log_estimate = jnp.log(jnp.where(estimate > 0, estimate, 1.0))
+        return SurveyInputs(present, estimate, log_estimate, observations["prior_error"], whitening)
 
     def state(self, values: Values, inputs: SurveyInputs, log_surveyed: Array) -> SurveyState:
         log_q = (self.belongs * values["log_catchability"]).sum(axis=1)
-        log_expected = log_q + self.power[self.index] * log_surveyed
+        power = self._power(values)[self.surveys.survey]
+        log_expected = log_q + power * log_surveyed + np.log(self.surveys.coverage)
         residual = jnp.where(inputs.present, inputs.log_estimate - log_expected, 0.0)
-        sd = jnp.sqrt(self.surveys.cv**2 + values.get("additional_variance", 0.0))
-        return SurveyState(log_expected, residual, sd)
+        return SurveyState(log_expected, residual, self._sd(values))
+
+    def _sd(self, values: Values) -> Array:
+        return jnp.sqrt(self.surveys.cv**2 + self._variance(values)[self.surveys.survey])
 
     def terms(self, values: Values, inputs: SurveyInputs, state: SurveyState) -> list[Term]:
-        fit = likelihoods.normal(state.residual, state.sd)
-        if "additional_variance" in values:
-            fit += inputs.present * jnp.log(state.sd / self.surveys.cv)
-        terms = [Term([f"survey {self.surveys.names[i]}" for i in self.surveys.survey], fit)]
+        names = [f"survey {self.surveys.names[i]}" for i in self.surveys.survey]
+        terms = [Term(names, self.misfit(inputs, state), self.areas.tolist())]
         for i, survey in enumerate(self.options):
             if prior := survey.prior:
                 centre = np.log(prior.median) + prior.cv * inputs.prior_error[self._owner[i]]
@@ -105,21 +137,57 @@ class SurveyFit:
                 terms.append(Term("catchability prior", misfit))
         return terms
 
+    def misfit(self, inputs: SurveyInputs, state: SurveyState) -> Array:
+        """Of each estimate. Where a variance is estimated, it counts from the stated CVs."""
+        surveys, expected = self.surveys, jnp.exp(state.log_expected)
+        fit, spread = likelihoods.normal(state.residual, state.sd), jnp.log(state.sd / surveys.cv)
+        if (own := surveys.form == Form.MINIMUM).any():
+            fit *= jnp.where(own, jax.nn.sigmoid(_JOIN * (inputs.estimate - expected)), 1.0)
+        if (own := surveys.form == Form.SIGHTINGS).any():
+            seen, scale = own * inputs.estimate, likelihoods.negative_binomial_scale
+            fit = jnp.where(own, likelihoods.negative_binomial(seen, expected, state.sd**2), fit)
+            spread = jnp.where(own, scale(seen, state.sd**2) - scale(seen, surveys.cv**2), spread)
+        if len(rows := surveys.correlated):
+            whitening = inputs.whitening
+            if whitening is None:
+                whitening = self._whitening(inputs.present, state.sd)
+            residual = state.residual[rows]
+            fit = fit.at[rows].set(0.5 * residual * ((whitening @ residual) @ whitening))
+            spread = spread.at[rows].set(-jnp.log(jnp.diag(whitening) * surveys.cv[rows]))
+        estimated = self._variance.estimated[surveys.survey]
+        return inputs.present * (fit + estimated * spread if estimated.any() else fit)
+
+    def _whitening(self, present: Array, sd: Array) -> Array:
+        """The inverse of the Cholesky factor of the covariance, with missing estimates set apart."""
+        rows = self.surveys.correlated
+        between = self.surveys.covariance[np.ix_(rows, rows)] * jnp.outer(
+            present[rows], present[rows]
+        )
+        root = jnp.linalg.cholesky(between + jnp.diag(sd[rows] ** 2))
+        return solve_triangular(root, jnp.eye(len(rows)), lower=True)
+
     def residual_sd(self, inputs: SurveyInputs, state: SurveyState) -> Array:
-        return jnp.std(state.residual / state.sd, where=inputs.present)
+        return jnp.std(self._standardised(inputs, state), where=inputs.present)
+
+    def _standardised(self, inputs: SurveyInputs, state: SurveyState) -> Array:
+        form, standard = self.surveys.form, state.residual / state.sd
+        if not form.any():
+            return standard
+        expected = jnp.exp(state.log_expected)
+        pearson = (inputs.estimate - expected) / jnp.sqrt(expected + (expected * state.sd) ** 2)
+        standard = jnp.where(form == Form.MINIMUM, jnp.maximum(standard, 0.0), standard)
+        return jnp.where(form == Form.SIGHTINGS, pearson, standard)
 
     def series(self, values: Values, inputs: SurveyInputs) -> dict[str, Series]:
-        variance = values.get("additional_variance", 0.0)
-        positive = jnp.where(variance > 0, variance, 1.0)
-        q = jnp.where(self._known(inputs), jnp.exp(values["log_catchability"]), jnp.nan)[
-            self._index_of
-        ]
+        variance = self._variance(values)
+        extra = jnp.where(variance > 0, jnp.sqrt(jnp.where(variance > 0, variance, 1.0)), 0.0)
+        q = jnp.where(self._known(inputs), jnp.exp(values["log_catchability"]), jnp.nan)
         return {
-            "catchability": Series(("survey", "area"), q)
+            "catchability": Series(("survey", "area"), q[self._index_of])
             if self._by_area.any()
-            else Series(("survey",), q[:, 0]),
-            "survey_power": Series(("survey",), self.power[self._index_of[:, 0]]),
-            "additional_cv": Series((), jnp.where(variance > 0, jnp.sqrt(positive), 0.0)),
+            else Series(("survey",), q[self._index_of[:, 0]]),
+            "survey_power": Series(("survey",), self._power(values)),
+            "additional_cv": Series(("survey",), extra),
         }
 
     def fitted(self, inputs: SurveyInputs, state: SurveyState) -> Fitted:
@@ -130,9 +198,9 @@ class SurveyFit:
             area=self.areas,
             year=surveys.year,
             bin=np.full(len(surveys.year), np.nan),
-            observed=jnp.where(inputs.present, jnp.exp(inputs.log_estimate), jnp.nan),
+            observed=jnp.where(inputs.present, inputs.estimate, jnp.nan),
             expected=jnp.where(known, jnp.exp(state.log_expected), jnp.nan),
-            residual=jnp.where(inputs.present, state.residual / state.sd, jnp.nan),
+            residual=jnp.where(inputs.present, self._standardised(inputs, state), jnp.nan),
         )
 
     def _known(self, inputs: SurveyInputs) -> Array:
@@ -141,59 +209,35 @@ class SurveyFit:
         return given | (inputs.present @ self.belongs > 0)
 
 
-class AreaShares:
-    """A share for each area in each year with a survey, penalised as a draw from a Dirichlet."""
+class _BySurvey:
+    """A value for each survey: its own or else a `common` one, either fixed or estimated."""
 
-    def __init__(self, data: Data, options: Areas, years: Ints) -> None:
-        reference = options.reference or data.areas[0]
-        others = [area for area in data.areas if area != reference]
-        self.order = np.array([[reference, *others].index(area) for area in data.areas])
-        surveyed, self.row = np.unique(data.surveys.year, return_inverse=True)
-        self.area = data.surveys.area
-        self.placing = (years[:, None] == surveyed) * 1.0
-        cells = [f"{year}, {area}" for year in surveyed for area in others]
-        # Below a concentration of 1 the penalty falls without limit as a share goes to zero.
-        limits = (np.log(1.01), np.log(1e4))
-        self.blocks = [
-            Block("log_concentration", np.log(5), limits, labels=others),
-            Block("share_deviation", 0.0, (-10.0, 10.0), labels=cells),
-        ]
-        given = (np.log(options.concentration),) * 2 if options.concentration else None
-        self.weights = [Block("log_reference", np.log(5), given or (limits[0], np.log(1e3)))]
+    def __init__(
+        self,
+        name: str,
+        own: Mapping[str, Parameter | None],
+        bounds: tuple[float, float],
+        start: float,
+        common: Parameter | None = None,
+        exponent: int = 1,
+    ) -> None:
+        """The parameter is each value to the power `exponent`."""
+        self._blocks: dict[str, np.ndarray] = {}
+        self._fixed, self.blocks = np.zeros(len(own)), []
+        for i, (survey, given) in enumerate(own.items()):
+            low, high = np.power((given or common or Parameter()).limits(bounds), exponent)
+            label = f"{name}[{survey}]" if given else name
+            if low == high:
+                self._fixed[i] = low
+                continue
+            if label not in self._blocks:
+                self.blocks.append(Block(label, start, (low, high), scale=0.1))
+            self._blocks.setdefault(label, np.zeros(len(own)))[i] = 1
+        self.estimated = sum(self._blocks.values(), np.zeros(len(own))) > 0
+        self.start = self._fixed + start * self.estimated
 
-    def surveyed(self, present: Array) -> Array:
-        return present @ np.eye(self.placing.shape[1])[self.row] > 0
-
-    def log_shares(self, values: Values, surveyed: Array) -> Array:
-        """(year with a survey, area). A year whose surveys are missing has the mean shares."""
-        deviations = values["share_deviation"].reshape(len(surveyed), -1) * surveyed[:, None]
-        deviations = jnp.pad(deviations, ((0, 0), (1, 0)))[:, self.order]
-        return jax.nn.log_softmax(self._log_concentration(values) + deviations, axis=1)
-
-    def of_estimates(self, log_shares: Array) -> Array:
-        cell = self.row * len(self.order) + self.area
-        return np.eye(log_shares.size)[cell] @ log_shares.ravel()
-
-    def term(self, values: Values, surveyed: Array, log_shares: Array) -> Term:
-        concentration = jnp.exp(self._log_concentration(values))
-        return Term("area shares", surveyed * likelihoods.dirichlet(log_shares, concentration))
-
-    def reweigh(self, values: Values, residual_sd: Array) -> Values:
-        """The residual SD grows about as the square root of the concentration."""
-        return {"log_reference": values["log_reference"] - 2 * jnp.log(residual_sd)}
-
-    def series(self, values: Values, log_shares: Array) -> dict[str, Series]:
-        concentration = jnp.exp(self._log_concentration(values))
-        mean = concentration / concentration.sum()
-        return {
-            "area_concentration": Series(("area",), concentration),
-            "area_share": Series(
-                ("year", "area"), mean + self.placing @ (jnp.exp(log_shares) - mean)
-            ),
-        }
-
-    def _log_concentration(self, values: Values) -> Array:
-        return jnp.append(values["log_reference"], values["log_concentration"])[self.order]
+    def __call__(self, values: Values) -> Array:
+        return sum((values[name] * own for name, own in self._blocks.items()), self._fixed)
 
 
 def _mean(values: Floats, columns: np.ndarray) -> Floats:

@@ -1,7 +1,7 @@
 """Fits to the real data, as the labelled groups of the results store."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -16,6 +16,7 @@ def real_data_groups(trial: Trial, fits: Mapping[str, Fits]) -> dict[str, xr.Dat
         "fits": by_estimator(fits, lambda fit: _overview(fit, list(trial.statistics))),
         "parameters": by_estimator(fits, _parameters),
         "populations": _without_unused_splits(by_estimator(fits, _population)),
+        "objectives": _objectives(fits),
         "residuals": xr.concat([_residuals(name, fit) for name, fit in fits.items()], "row"),
     }
     swept = [
@@ -25,8 +26,7 @@ def real_data_groups(trial: Trial, fits: Mapping[str, Fits]) -> dict[str, xr.Dat
         for option, value in options.items()
     ]
     if swept:
-        columns = zip(("kind", "name", "option", "value"), zip(*swept, strict=True), strict=True)
-        groups["sweeps"] = xr.Dataset({key: ("row", list(column)) for key, column in columns})
+        groups["sweeps"] = _rows(("kind", "name", "option", "value"), swept)
     return groups
 
 
@@ -59,6 +59,17 @@ def _overview(fit: Fits, statistics: list[str]) -> xr.Dataset:
         },
         {"statistic": statistics, "component": list(fit.components)},
     )
+
+
+def _objectives(fits: Mapping[str, Fits]) -> xr.Dataset:
+    rows = [
+        (name, *key, value[0]) for name, fit in fits.items() for key, value in fit.terms.items()
+    ]
+    return _rows(("estimator", "component", "area", "objective"), rows)
+
+
+def _rows(columns: Sequence[str], rows: Sequence[tuple]) -> xr.Dataset:
+    return xr.Dataset({name: ("row", [row[i] for row in rows]) for i, name in enumerate(columns)})
 
 
 def _parameters(fit: Fits) -> xr.Dataset:
@@ -99,13 +110,9 @@ def _without_unused_splits(populations: xr.Dataset) -> xr.Dataset:
         return variable
 
     trimmed = populations.map(trim, keep_attrs=True)
-    if "area" in trimmed.dims and trimmed.sizes["area"] > 1:
-        used = [
-            v.sel(area=["all"]).notnull().any()
-            for v in trimmed.values()
-            if "area" in v.dims and "all" in v["area"]
-        ]
-        trimmed = trimmed if any(used) else trimmed.drop_sel(area="all", errors="ignore")
+    for dim in {"area", "sex", "survey"} & set(trimmed.dims):
+        having = trimmed[[name for name, variable in trimmed.items() if dim in variable.dims]]
+        trimmed = trimmed.sel({dim: having.dropna(dim, how="all")[dim]})
     return trimmed
 
 

@@ -48,6 +48,13 @@ def _stock(stock: Stock) -> Iterator[str]:
     if lengths := data.lengths:
         counts = f"{lengths.measured.sum():,.10g} measured, {lengths.key.sum():,.10g} aged"
         yield f"  {len(lengths.year)} length samples: {counts}"
+    if marks := data.marks:
+        found = [f"{array.sum():,.0f}" for array in (marks.recaptured, marks.undated, marks.type_b)]
+        yield f"  {marks.released.sum():,.0f} animals marked in {len(marks.origin)} releases"
+        yield "  recaptures: {} dated, {} undated, {} of type B".format(*found)
+    for name, mixing in data.mixing.items():
+        estimated = np.isnan(mixing.weights).sum()
+        yield f"  mixing {name}: stocks {', '.join(mixing.stocks)}; {estimated} cells to estimate"
 
 
 def _trial(trial: Trial) -> Iterator[str]:

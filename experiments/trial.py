@@ -249,7 +249,10 @@ class _Reader:
         else:
             require_name("condition_on", "estimator", fitted_by, self.estimators)
             name = options.pop("model", self.estimators[fitted_by].operating_model)
-        return OPERATING_MODELS[_model(name, OPERATING_MODELS)].model_validate(options)
+        kind = OPERATING_MODELS[_model(name, OPERATING_MODELS)]
+        if fitted_by and kind.family not in (None, self.estimators[fitted_by].operating_model):
+            raise OptionError("model", f"'{name}' cannot start from a fit like '{fitted_by}'")
+        return kind.model_validate(options)
 
     def _check_feeds(self, model: OperatingModel, design: Data) -> None:
         for name in self.refitted:

@@ -52,6 +52,7 @@ class Bootstrap(OperatingModel):
             )
         if data.lengths:
             data = replace(data, lengths=observer.lengths(data, by_class=True))
-        return fitted, replace(
-            data, surveys=observer.surveys(data, np.ones(len(data.surveys.year), bool))
-        )
+        if data.marks:
+            data = replace(data, marks=observer.recaptures(data.marks))
+        every = np.ones(len(data.surveys.year), bool)
+        return fitted, replace(data, surveys=observer.surveys(data, every, resampling=True))

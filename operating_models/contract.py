@@ -1,13 +1,13 @@
 """What every operating model offers."""
 
 from abc import abstractmethod
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from operating_models.streams import Streams
-from stocks.data import Data, Flags, Floats
+from stocks.data import Data, Flags, Floats, Ints, Surveys
 from stocks.errors import OptionError
 from stocks.options import NonNegative, Options, Share
 from stocks.population import Population
@@ -35,6 +35,9 @@ class Acceptance(Statistic):
 
 class OperatingModel(Options):
     """A frozen table of options that turns fitted populations into truths and pseudo data."""
+
+    family: ClassVar[str | None] = None
+    """The `operating_model` of the estimators whose fits it can start from; None for any."""
 
     condition_on: str | None = None
     """The estimator whose fit to the real data it starts from, unless it is `specified`."""
@@ -93,3 +96,12 @@ def require_plain(view: View) -> None:
         if made:
             cause = f"that estimator {change}, so its population cannot make the data again"
             raise OptionError("condition_on", cause)
+
+
+def more_estimates(surveys: Surveys, survey: int, area: Ints, year: Ints, cv: float) -> Surveys:
+    """With further lognormal estimates, like the survey's last. Their values are dummies."""
+    last = np.full(len(year), np.flatnonzero(surveys.survey == survey)[-1])
+    one = np.ones(len(year))
+    return surveys.followed_by(
+        last, area=area, year=year, cv=cv * one, estimate=one, coverage=one, form=0 * year
+    )

@@ -10,7 +10,7 @@ from operating_models import samplers
 from operating_models.contract import OperatingModel
 from operating_models.samplers import dense
 from operating_models.streams import Streams
-from stocks.data import Catch, CatchAtAge, Data, Flags, Floats, Ints, Lengths, Surveys
+from stocks.data import Catch, CatchAtAge, Data, Flags, Floats, Form, Ints, Lengths, Marks, Surveys
 from stocks.errors import OptionError
 from stocks.population import Population
 
@@ -32,8 +32,8 @@ class Observer:
             for f, a, y in zip(fleet, area, year, strict=True)
         ]
         keys = self.streams.keys("ages", cells)
-        weight = self._fitted("sample_weight", options.sample_weight, fleet)
-        dispersion = self._fitted("dispersion", options.dispersion, fleet)
+        weight = self._fitted("sample_weight", options.sample_weight, "fleet", fleet)
+        dispersion = self._fitted("dispersion", options.dispersion, "fleet", fleet)
         numbers = dense(catch.numbers)
         numbers[:, fleet, area, year] = samplers.compositions(
             keys,
@@ -45,8 +45,12 @@ class Observer:
         )
         return replace(catch, numbers=numbers)
 
-    def surveys(self, data: Data, rows: Flags) -> Surveys:
-        """Lognormal error about the median, with the CV as the SD of the logarithm."""
+    def surveys(self, data: Data, rows: Flags, *, resampling: bool = False) -> Surveys:
+        """Lognormal error about the median, with the CV as the SD of the logarithm.
+
+        A minimum estimate is drawn from abundance by its own likelihood, unless it is `resampling`
+        one that is a minimum already.
+        """
         surveys, noise = data.surveys, self.options.noise
         seen: Counter[tuple[object, ...]] = Counter()
         cells = []
@@ -55,9 +59,19 @@ class Observer:
             cells.append((*cell, seen[cell]))
             seen[cell] += 1
         keys = self.streams.keys("survey", cells)
-        extra = self._fitted("additional_cv", self.options.additional_cv, np.newaxis)
+        extra = self._fitted("additional_cv", self.options.additional_cv, "survey", surveys.survey)
         sd = dense(noise * rows * np.sqrt(surveys.cv**2 + extra**2), keys.shape)
-        surveys = replace(surveys, estimate=samplers.lognormals(keys, dense(surveys.estimate), sd))
+        expected = dense(surveys.estimate)
+        estimate = samplers.lognormals(keys, expected, sd)
+        if len(own := surveys.correlated[rows[surveys.correlated]]):
+            covariance = dense(noise**2 * surveys.covariance[np.ix_(own, own)])
+            drawn = (keys[:, own].copy(), dense(expected[:, own]), dense(sd[:, own]), covariance)
+            estimate[:, own] = samplers.correlated_lognormals(*drawn) if noise else drawn[1]
+        if (own := rows & (surveys.form == Form.MINIMUM)).any() and not resampling:
+            estimate[:, own] = samplers.minimums(keys, expected, sd)[:, own]
+        if (own := rows & (surveys.form == Form.SIGHTINGS)).any():
+            estimate[:, own] = samplers.counts(keys, dense(expected * own), sd, noise)[:, own]
+        surveys = replace(surveys, estimate=estimate)
         if rows.all():
             error = samplers.normals(self.streams.keys("catchability prior", surveys.names))
             surveys = replace(surveys, prior_error=noise * error)
@@ -86,6 +100,23 @@ class Observer:
             key=self._again("ages at length", classes, key).reshape(lengths.key.shape),
         )
 
+    def recaptures(self, marks: Marks) -> Marks:
+        """Each count is Poisson about the one given."""
+
+        def again(name: str) -> Floats:
+            means = getattr(marks, name)
+            cells = np.argwhere(means[0] > 0)
+            keys, drawn = self.streams.keys(name, map(tuple, cells)), dense(means)
+            index = (slice(None), *cells.T)
+            drawn[index] = samplers.counts(
+                keys, dense(means[index]), np.zeros(keys.shape), self.options.noise
+            )
+            return drawn
+
+        return replace(
+            marks, recaptured=again("recaptured"), undated=again("undated"), type_b=again("type_b")
+        )
+
     def _again(self, process: str, cells: list, counts: Floats) -> Floats:
         keys, counts = self.streams.keys(process, cells), dense(counts)
         size = self._size(counts.sum(axis=-1) * (self.options.sample_weight or 1.0))
@@ -95,8 +126,8 @@ class Observer:
         noise = self.options.noise
         return dense(size / noise**2) if noise else np.full(size.shape, np.inf)
 
-    def _fitted(self, name: str, given: float | None, index: object) -> Floats | float:
-        return self.population.values(name)[:, index] if given is None else given  # type: ignore[index]
+    def _fitted(self, name: str, given: float | None, dim: str, index: Ints) -> Floats | float:
+        return self.population.values(name, dim)[:, index] if given is None else given
 
 
 def _labels(data: Data, fleet: Ints, area: Ints, sex: Ints, year: Ints) -> list[tuple[object, ...]]:
@@ -113,4 +144,4 @@ def survey_catchability(truth: Population, surveys: Surveys, drift: Mapping[str,
     for name, rate in drift.items():
         own = surveys.survey == surveys.names.index(name)
         change[own] = np.exp(rate * (surveys.year[own] - surveys.year[own].min()))
-    return catchability * change
+    return catchability * change * surveys.coverage

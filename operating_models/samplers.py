@@ -64,6 +64,27 @@ def binomial(state: Keys, n: int, p: float) -> int:
 
 
 @kernel
+def poisson(state: Keys, mean: float) -> int:
+    """Arrivals before `mean`. While many are left, a gamma draw skips most (Knuth, 3.4.1)."""
+    count = 0
+    while mean > 20:
+        skipped = int(0.875 * mean)
+        arrival = math.exp(log_gamma(state, skipped))
+        if arrival > mean:
+            return count + binomial(state, skipped - 1, mean / arrival)
+        count, mean = count + skipped, mean - arrival
+    while (mean := mean + math.log(uniform(state))) > 0:
+        count += 1
+    return count
+
+
+@kernel
+def gamma_factor(state: Keys, cv: float) -> float:
+    """With a mean of 1."""
+    return math.exp(log_gamma(state, cv**-2)) * cv**2 if cv > 0 else 1.0
+
+
+@kernel
 def dirichlet(state: Keys, concentration: Floats) -> Floats:
     logs = np.full(len(concentration), -np.inf)
     for i, shape in enumerate(concentration):
@@ -91,6 +112,45 @@ def normals(keys: Keys) -> Floats:
 @kernel
 def lognormals(keys: Keys, median: Floats, sd: Floats) -> Floats:
     return median * np.exp(sd * normals(keys))
+
+
+@kernel
+def correlated_lognormals(keys: Keys, median: Floats, sd: Floats, covariance: Floats) -> Floats:
+    """(replicate, estimate). `covariance` is that of the logarithms, less its diagonal."""
+    errors = normals(keys)
+    for r in range(len(keys)):
+        errors[r] = (np.linalg.cholesky(covariance + np.diag(sd[r] ** 2)) * errors[r]).sum(axis=1)
+    return median * np.exp(errors)
+
+
+@kernel
+def minimums(keys: Keys, abundance: Floats, sd: Floats) -> Floats:
+    """With a density that is flat up to the abundance, and falls as a lognormal's kernel above."""
+    states, drawn = keys.copy(), abundance.copy()
+    for r, i in np.ndindex(keys.shape):
+        if (s := sd[r, i]) > 0:
+            state = states[r, i : i + 1]
+            above = s * math.sqrt(math.pi / 2) * math.exp(s * s / 2) * math.erfc(-s / math.sqrt(2))
+            share = uniform(state) * (1 + above)
+            if share > 1:
+                share = 0.0
+                while share < 1:
+                    share = math.exp(s * s + s * normal(state))
+            drawn[r, i] *= share
+    return drawn
+
+
+@kernel
+def counts(keys: Keys, mean: Floats, cv: Floats, noise: float) -> Floats:
+    """Negative binomial: Poisson about a gamma with this `cv`. `noise` scales the Poisson SD."""
+    states, drawn = keys.copy(), mean.copy()
+    for r, i in np.ndindex(keys.shape):
+        if noise > 0 and mean[r, i] > 0:
+            state = states[r, i : i + 1]
+            drawn[r, i] = noise**2 * poisson(
+                state, mean[r, i] * gamma_factor(state, cv[r, i]) / noise**2
+            )
+    return drawn
 
 
 @kernel

@@ -24,6 +24,11 @@ _DIAGNOSTICS = {
 
 def render(tables: Mapping[str, pd.DataFrame]) -> Iterator[RenderableType]:
     yield from _fits(tables["fits"], tables["likelihoods"])
+    if "marks" in (objective := tables["objective"])["component"].array:
+        cells = objective.map(
+            lambda x: f"{x:z.2f}".replace("nan", "") if isinstance(x, float) else x
+        )
+        yield table("The objective by source and area", list(objective), cells.to_numpy().tolist())
     for (model, estimator), cell in tables["summary"].groupby(
         ["operating_model", "estimator"], sort=False
     ):

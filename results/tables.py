@@ -25,6 +25,7 @@ def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
     """By the name of the file that holds each."""
     fits = results["fits"].to_dataset()
     made = {"fits": _fits(fits), "likelihoods": _likelihoods(fits), "summary": summarise(results)}
+    made["objective"] = _objective(results["objectives"].to_dataset().to_dataframe())
     for name, group in (
         results["diagnostics"].children if "diagnostics" in results else {}
     ).items():
@@ -83,6 +84,16 @@ def _likelihoods(fits: xr.Dataset) -> pd.DataFrame:
     table = fits[names].to_dataframe()
     table.insert(0, "status", [Status(code).words for code in fits["status"].values])
     return table.join(fits["component_objective"].to_pandas()).reset_index()
+
+
+def _objective(terms: pd.DataFrame) -> pd.DataFrame:
+    """A row for each component and a column for each area, with their sums."""
+    terms = pd.concat([terms, terms.assign(component="sum")], ignore_index=True)
+    cells = pd.concat([terms[terms["area"] != ""], terms.assign(area="total")], ignore_index=True)
+    table = cells.pivot_table("objective", ["estimator", "component"], "area", "sum", sort=False)
+    rows = terms.set_index(["estimator", "component"]).index.unique()
+    order = [row for name in terms["estimator"].unique() for row in rows if row[0] == name]
+    return table.loc[order].rename_axis(columns=None).reset_index()
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

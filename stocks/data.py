@@ -7,7 +7,8 @@ a trial works on a batch. NaN is missing; zero is an observation.
 import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Self
+from enum import IntEnum
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +18,11 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 
-def _variable(*dims: str, dtype: type = float) -> Any:
+def _variable(*dims: str, dtype: type = float, usual: float | None = None) -> Any:
+    """One with a `usual` value may be left out of a part that has rows."""
     shape = [1 if dim == "replicate" else 0 for dim in dims]
-    return field(default_factory=lambda: np.zeros(shape, dtype), metadata={"dims": dims})
+    metadata = {"dims": dims, "usual": usual}
+    return field(default_factory=lambda: np.zeros(shape, dtype), metadata=metadata)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,15 @@ class _Part:
         for variable in fields(self):
             if "replicate" in variable.metadata.get("dims", ()):
                 yield variable.name, getattr(self, variable.name)
+
+    def _select(self, dim: str, rows: Flags | Ints) -> Self:
+        changes = {}
+        for variable in fields(self):
+            array = getattr(self, variable.name)
+            for axis in np.flatnonzero(np.equal(variable.metadata.get("dims", ("",)), dim)):
+                if array.shape[axis]:
+                    changes[variable.name] = array = array[(*[slice(None)] * axis, rows)]
+        return replace(self, **changes)
 
     def map(self, change: Callable[[Floats], Floats]) -> Self:
         return replace(self, **{name: change(array) for name, array in self.observations()})
@@ -53,6 +65,16 @@ class CatchAtAge(_Part):
     """Animals aged. Where none was, the catch is a removal and says nothing of age structure."""
 
 
+class Form(IntEnum):
+    """What an abundance estimate says."""
+
+    LOGNORMAL = 0
+    MINIMUM = 1
+    """Abundance is unlikely to be below it, and may be anything above."""
+    SIGHTINGS = 2
+    """It is a count, perhaps zero, and its `cv` is the overdispersion beyond Poisson."""
+
+
 @dataclass(frozen=True, eq=False)
 class Surveys(_Part):
     """Abundance estimates. A survey may have several in one year."""
@@ -68,16 +90,34 @@ class Surveys(_Part):
     estimate: Floats = _variable("replicate", "estimate")
     prior_error: Floats = _variable("replicate", "survey")
     """Standard normal error in any prior on catchability: zero in real data, drawn in pseudo."""
+    form: Ints = _variable("estimate", dtype=int, usual=Form.LOGNORMAL)
+    coverage: Floats = _variable("estimate", usual=1.0)
+    """The share of the area that was searched, for sightings."""
+    covariance: Floats = _variable("estimate", "estimate")
+    """Of the logarithms, with zero on the diagonal. Empty if all are independent."""
+
+    def __post_init__(self) -> None:
+        for variable in fields(self):
+            array, usual = getattr(self, variable.name), variable.metadata.get("usual")
+            if usual is not None and not len(array):
+                object.__setattr__(self, variable.name, np.full(len(self.year), usual, array.dtype))
+
+    @property
+    def correlated(self) -> Ints:
+        """The estimates that have a covariance with another."""
+        return np.flatnonzero(self.covariance.any(axis=0))
 
     def keep(self, rows: Flags) -> "Surveys":
-        return replace(
-            self,
-            survey=self.survey[rows],
-            area=self.area[rows],
-            year=self.year[rows],
-            cv=self.cv[rows],
-            estimate=self.estimate[:, rows],
-        )
+        return self._select("estimate", rows)
+
+    def followed_by(self, like: Ints, **changes: Ints | Floats) -> "Surveys":
+        """With more estimates, independent of all others: copies of rows `like`, but `changes`."""
+        count = len(self.year)
+        longer = self._select("estimate", np.append(np.arange(count), like))
+        for name, values in changes.items():
+            getattr(longer, name)[..., count:] = values
+        longer.covariance[count:] = longer.covariance[:, count:] = 0
+        return longer
 
     def without(self, rows: Flags) -> "Surveys":
         """The same shape with `rows` missing, so that a compiled model still fits it."""
@@ -99,8 +139,38 @@ class Lengths(_Part):
     """Animals both measured and aged."""
 
     def keep(self, rows: Flags) -> "Lengths":
-        strata = {name: getattr(self, name)[rows] for name in ("fleet", "area", "sex", "year")}
-        return replace(self.map(lambda array: array[:, rows]), **strata)
+        return self._select("sample", rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Marks(_Part):
+    """Marked animals, and those found again in the catch. An origin is the area of a release."""
+
+    release_year: Ints = _variable("release", dtype=int)
+    in_winter: Flags = _variable("release", dtype=bool)
+    """Winter comes first in a year, and all catches are in summer."""
+    origin: Ints = _variable("release", dtype=int)
+    released: Floats = _variable("replicate", "release", "hits")
+    """Animals hit by one mark, by two, and by three or more."""
+    recaptured: Floats = _variable("replicate", "release", "year", "area")
+    undated: Floats = _variable("replicate", "origin", "year", "area")
+    """Recaptures from these releases whose year is not known."""
+    type_b: Floats = _variable("replicate", "origin", "year", "area")
+    """Recaptures from other releases, of unknown size."""
+    reporting: Floats = _variable("area", "sex", "year")
+    """The share of the catch that could have reported a mark."""
+
+    def at_large(self, years: Ints) -> Flags:
+        """(release, year): whether that summer is after the season of release."""
+        return years >= (self.release_year + ~self.in_winter)[:, None]
+
+
+class Mixing(NamedTuple):
+    """One hypothesis of how breeding stocks spread over the areas."""
+
+    stocks: tuple[str, ...]
+    weights: Floats
+    """(stock, area), relative within a stock; NaN where it is to be estimated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +192,8 @@ class Data:
     catch_at_age: CatchAtAge = field(default_factory=CatchAtAge)
     surveys: Surveys = field(default_factory=Surveys)
     lengths: Lengths = field(default_factory=Lengths)
+    marks: Marks = field(default_factory=Marks)
+    mixing: Mapping[str, Mixing] = field(default_factory=dict)
 
     @property
     def step(self) -> int:
@@ -181,13 +253,26 @@ class Data:
             measured = np.where(later, np.nan, lengths.measured)
             key = np.where(later[..., None], np.nan, lengths.key)
             changes["lengths"] = replace(lengths, measured=measured, key=key)
+        if marks := self.marks:
+            later = (self.years > year)[:, None]
+            found = {name: getattr(marks, name) for name in ("recaptured", "undated", "type_b")}
+            masked: dict[str, Any] = {n: np.where(later, np.nan, a) for n, a in found.items()}
+            changes["marks"] = replace(marks, **masked)
         return replace(self, **changes)
+
+    def only(self, kinds: frozenset[str]) -> "Data":
+        """Without any other kind of data."""
+        parts: dict[str, Any] = {
+            n: type(part)() for n, part in self._parts().items() if n not in kinds
+        }
+        return replace(self, **parts)
 
     def digest(self, *, observations: bool = True) -> str:
         """A fingerprint of the values; without `observations`, of the design alone."""
         digest = hashlib.sha256()
         labels = (self.years.tolist(), self.ages.tolist(), self.fleets, self.areas, self.sexes)
-        digest.update(repr((*labels, *self.stocks.items())).encode())
+        mixing = [(name, m.stocks, m.weights.tolist()) for name, m in self.mixing.items()]
+        digest.update(repr((*labels, *self.stocks.items(), *mixing)).encode())
         for kind in sorted(self.holds):
             part = self._parts()[kind]
             observed = dict(part.observations())

@@ -3,6 +3,7 @@
 from typing import Literal, NamedTuple
 
 VULNERABILITY_FORMS = ("uniform", "logistic", "dome")
+NATAL_HOMING = ("A", "B", "C")
 
 
 class Definition(NamedTuple):
@@ -46,9 +47,11 @@ SERIES = {
     "birth_rate": _rate("stock?", "Recruits or births per mature female at carrying capacity"),
     "resilience": _rate("stock?", "A, the strength of density dependence"),
     "compensation": _rate("", "Pella-Tomlinson z"),
+    "natal_homing": _rate("", "Births by 0 each stock's own density, 1 the total's, 2 the total"),
     "birth_deviation": _rate("stock year", "Log of births over their expectation"),
     "recruitment_sd": _rate("year", "SD of log recruits about their expectation"),
     "msyr": _rate("stock?", "Maximum sustainable yield rate, with all but calves selected"),
+    "msyl": _rate("", "Abundance at that yield, over carrying capacity"),
     # Growth
     "asymptotic_length": _rate("stock sex", "Von Bertalanffy L infinity"),
     "growth_rate": _rate("stock sex year", "Von Bertalanffy k"),
@@ -75,10 +78,18 @@ SERIES = {
     "catchability": _rate("survey area?", "Expected estimate over abundance, q"),
     "survey_power": _rate("survey", "Power of abundance in the expected estimate"),
     "survey_fleet": _rate("survey", "Position of the fleet whose vulnerability it has, or -1"),
-    "additional_cv": _rate("", "Survey error beyond the stated CV"),
+    "additional_cv": _rate("survey?", "Survey error beyond the stated CV"),
+    "mark_effect": _rate("hits", "Share of the animals hit so often that are effectively marked"),
+    "winter_stock": _rate("area", "Position of the stock that winter marks go to, or -1 for all"),
     # Distribution
     "area_share": _count("year area", "Share of its stock in each area"),
     "mean_area_share": _count("area", "Expected share of its stock in each area"),
     "area_concentration": _count("area", "Dirichlet parameters of the shares, u"),
     "area_share_sd": _rate("", "SD of deviations in log shares"),
+    "area_abundance": _count("year area", "All animals but calves on a feeding ground in summer"),
+    "mixing": _rate("stock year area", "Share of a breeding stock on each feeding ground"),
+    "mixing_at_capacity": _rate("stock year area", "The same, before density dependence"),
+    "mixing_response": _rate("area", "Slope of an area's log weight on a stock's depletion"),
+    "catch_concentration": _rate("area", "Omega: the most that can be caught, over those present"),
+    "dispersal": _rate("stock destination", "Share that ends the year in each stock"),
 }

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from stocks.ages import single_ages
-from stocks.data import Catch, CatchAtAge, Data, Flags, Floats, Ints, Lengths, spacing, within
+from stocks.data import Catch, CatchAtAge, Data, Flags, Floats, Ints, Marks, spacing, within
 from stocks.errors import OptionError, require_name
 from stocks.options import Options, Positive, Span
 
@@ -134,6 +134,8 @@ def _subset(data: Data, areas: Flags, years: Flags) -> Data:
         catch_at_age=at_age and at_age.map(lambda array: array[:, :, areas][:, :, :, years]),
         surveys=replace(surveys, area=position[surveys.area]),
         lengths=replace(lengths, area=position[lengths.area]),
+        marks=Marks(),
+        mixing={},
     )
 
 
@@ -143,6 +145,8 @@ def group(data: Data, grouping: Grouping) -> Data:
     A first cell may reach back before the data, as years without catch. A last one may not be
     incomplete, since its missing years would be read as years without catch too.
     """
+    if not data.catch_at_age:
+        raise OptionError("group", "needs catch-at-age")
     size, width = grouping.size, spacing(data.ages)
     if size % data.step or size % width:
         cause = (
@@ -169,15 +173,8 @@ def group(data: Data, grouping: Grouping) -> Data:
         aged=np.add.reduceat(data.catch_at_age.aged, year_starts, axis=-1),
     )
     surveys = replace(data.surveys, year=cell(data.surveys.year))
-    return replace(
-        data,
-        years=years,
-        ages=ages,
-        catch=Catch(),
-        catch_at_age=catch,
-        surveys=surveys,
-        lengths=Lengths(),
-    )
+    grouped = replace(data, years=years, ages=ages, catch_at_age=catch, surveys=surveys)
+    return grouped.only(frozenset({"catch_at_age", "surveys"}))
 
 
 def ages_from_lengths(data: Data) -> Data:

@@ -99,7 +99,7 @@ def test_a_sweep_is_a_labelled_grid(tmp_path):
     trial = read(tmp_path, 'refit = ["base"]\n' + TRIAL + sweeps)
     assert len(trial.refitted) == 4
     chosen = trial.estimators["base(mortality=0.1, power=0.5)"]
-    assert (chosen.mortality.value, chosen.surveys["JARPA"].power) == (0.1, 0.5)
+    assert (chosen.mortality.value, chosen.surveys["JARPA"].power.value) == (0.1, 0.5)
 
 
 @given(data=st.data())

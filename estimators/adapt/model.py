@@ -8,6 +8,7 @@ from jax import lax
 from numpy.typing import ArrayLike
 
 from estimators import likelihoods
+from estimators.adapt.areas import AreaShares
 from estimators.adapt.cohorts import FEWEST, Cohorts, OldCohorts
 from estimators.adapt.compositions import Compositions, Samples
 from estimators.adapt.design import Design
@@ -17,7 +18,7 @@ from estimators.adapt.selectivity import Selectivities
 from estimators.contract import Fitted
 from estimators.model import Layout, Model, Term, Values
 from estimators.mortality import MortalityCurve
-from estimators.surveys import AreaShares, SurveyFit, SurveyInputs, SurveyState
+from estimators.surveys import SurveyFit, SurveyInputs, SurveyState
 from stocks.ages import split_classes
 from stocks.data import Data, Floats
 from stocks.population import Array, Series

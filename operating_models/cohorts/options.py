@@ -1,14 +1,14 @@
 """The options of the cohort operating model, and the design of the data that it makes."""
 
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
-from operating_models.contract import OperatingModel, require_plain
+from operating_models.contract import OperatingModel, more_estimates, require_plain
 from operating_models.streams import Streams
-from stocks.data import Catch, CatchAtAge, Data, Ints, Lengths, within
+from stocks.data import CatchAtAge, Data, Ints, within
 from stocks.errors import OptionError, require_name
 from stocks.options import Increasing, NonNegative, Options, Positive, Span
 from stocks.population import Population
@@ -73,18 +73,13 @@ class Future(Options):
         name = self.survey or past.names[past.survey[past.year.argmax()]]
         require_name(("future", "survey"), "survey", name, past.names)
         area, year = (grid.ravel() for grid in np.meshgrid(range(len(data.areas)), cells))
-        surveys = replace(
-            past,
-            survey=np.append(past.survey, np.full(len(year), past.names.index(name))),
-            area=np.append(past.area, area),
-            year=np.append(past.year, year),
-            cv=np.append(past.cv, np.full(len(year), self.survey_cv)),
-            estimate=np.append(past.estimate, np.ones((1, len(year))), axis=1),
-        )
+        surveys = more_estimates(past, past.names.index(name), area, year, self.survey_cv or 0.0)
         return replace(data, surveys=surveys)
 
 
 class Cohorts(OperatingModel):
+    family: ClassVar = "cohorts"
+
     history: Literal["simulated", "observed"] | None = None
     """Whether past data are made anew or kept. They are kept by default if there is a future."""
     recruitment: Literal["fitted", "redrawn"] = "fitted"
@@ -107,15 +102,13 @@ class Cohorts(OperatingModel):
             )
         if not self.simulates_history and self.recruitment == "redrawn":
             raise OptionError("recruitment", 'can be redrawn only with history = "simulated"')
-        if "sex" in axes:
-            raise OptionError("condition_on", "this model needs a fit of the adapt estimator")
         if self.future and (span := self.future.recruits_like) and within(years, span).sum() < 2:
             cause = f"must cover two of the years {years[0]} to {years[-1]}"
             raise OptionError(("future", "recruits_like"), cause)
         return self.design(data)
 
     def design(self, data: Data) -> Data:
-        data = replace(data, catch=Catch(), lengths=Lengths())
+        data = data.only(self.gives(data))
         return self.future.extend(data) if self.future else data
 
     def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:

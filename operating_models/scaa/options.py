@@ -3,7 +3,7 @@
 Each that is given replaces the fit's value. With no fit, they specify the population outright.
 """
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -67,6 +67,8 @@ class Survey(Options):
 
 
 class Scaa(OperatingModel):
+    family: ClassVar = "scaa"
+
     first_year: int | None = None
     plus_age: Annotated[int, Field(ge=3, le=200)] | None = None
     maturity: Maturity | None = None
@@ -88,7 +90,7 @@ class Scaa(OperatingModel):
     """The process deviations that each replicate draws anew. The others are kept."""
 
     def gives(self, data: Data) -> frozenset[str]:
-        return data.holds
+        return data.holds - {"marks"}
 
     def specified(self, data: Data) -> Population:
         from operating_models.scaa.specification import specify
@@ -99,18 +101,16 @@ class Scaa(OperatingModel):
         from operating_models.scaa.specification import check_names
 
         require_plain(view)
-        if "sex" not in axes:
-            raise OptionError("condition_on", "this model needs a fit of the scaa estimator")
         for key in ("first_year", "plus_age") if self.condition_on else ():
             if getattr(self, key) is not None:
                 raise OptionError(key, "comes from the fit, so cannot be given with condition_on")
         if self.ageing and self.ageing_cv is not None:
             raise OptionError("ageing_cv", "give either ageing or ageing_cv, not both")
         check_names(self, data)
-        return data
+        return data.only(self.gives(data))
 
     def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
         # Imported here because numba is slow to load, and checking a trial does not need it.
         from operating_models.scaa.simulation import simulate
 
-        return simulate(self, fitted, data, streams)
+        return simulate(self, fitted, data.only(self.gives(data)), streams)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from stocks.data import Catch, CatchAtAge, Data, Lengths, Surveys
+from stocks.data import Catch, CatchAtAge, Data, Lengths
 from stocks.errors import InputError, OptionError, suggest
-from stocks.files.records import Axes, Records, check_spellings, read_catch_at_age, read_records
-from stocks.files.tables import Row, Table
+from stocks.files.records import Axes, Records, read_catch, read_catch_at_age, read_records
+from stocks.files.marks import read_marks, read_mixing
+from stocks.files.surveys import read_covariance, survey_rows, surveys_from
 from stocks.files.toml import TomlFile
 from stocks.options import Options
 from stocks.views import check_stocks
@@ -26,6 +27,11 @@ _FILES = (
     "catch.csv",
     "lengths.csv",
     "age_at_length.csv",
+    "survey_covariance.csv",
+    "marks.csv",
+    "recaptures.csv",
+    "reporting.csv",
+    "mixing.csv",
 )
 
 
@@ -107,12 +113,17 @@ def _read_data(folder: Path, paths: dict[str, Path], notes: list[str]) -> Data:
     if "catch_at_age.csv" in paths:
         catch_at_age = read_catch_at_age(paths["catch_at_age.csv"], notes)
     aged = read("aged.csv", "aged", "fleet", "area", "year")
-    catch = read("catch.csv", "catch", *_STRATUM)
+    catch = (
+        read_catch(paths["catch.csv"], notes) if "catch.csv" in paths else Records.none(_STRATUM)
+    )
     measured = read("lengths.csv", "count", *_STRATUM, "length")
     keyed = read("age_at_length.csv", "count", *_STRATUM, "length", "age")
-    estimates = _survey_rows(paths["surveys.csv"], notes) if "surveys.csv" in paths else []
+    estimates = survey_rows(paths["surveys.csv"], notes) if "surveys.csv" in paths else []
     axes = Axes.spanning([catch_at_age, catch, measured, keyed], estimates)
-    return Data(
+    surveys = surveys_from(estimates, axes, notes)
+    if path := paths.get("survey_covariance.csv"):
+        surveys = read_covariance(path, surveys, axes, notes)
+    data = Data(
         years=np.array(axes.labels["year"], dtype=int),
         ages=np.array(axes.labels["age"], dtype=int),
         fleets=axes.labels["fleet"],
@@ -120,9 +131,11 @@ def _read_data(folder: Path, paths: dict[str, Path], notes: list[str]) -> Data:
         sexes=axes.labels["sex"],
         catch=Catch(catch.array(axes)[None], catch.array(axes) > 0) if catch.rows else Catch(),
         catch_at_age=_catch_at_age(catch_at_age, aged, axes),
-        surveys=_surveys(estimates, axes),
+        surveys=surveys,
         lengths=_lengths(catch, measured, keyed, axes),
+        mixing=read_mixing(paths["mixing.csv"], axes, notes) if "mixing.csv" in paths else {},
     )
+    return replace(data, marks=read_marks(paths, data, axes, notes))
 
 
 def _catch_at_age(catch: Records, aged: Records, axes: Axes) -> CatchAtAge:
@@ -140,42 +153,6 @@ def _catch_at_age(catch: Records, aged: Records, axes: Axes) -> CatchAtAge:
         if counts[cell] > 0 and numbers[cell].sum() == 0:
             raise row.error(f"animals were aged in {key[2]}, but that fleet has no catch then")
     return CatchAtAge(numbers[None], counts[None])
-
-
-def _survey_rows(path: Path, notes: list[str]) -> list[Row]:
-    rows = list(Table(path, notes, ["survey", "kind", "year", "estimate", "cv"], ["area"]))
-    seen: dict[tuple[str, ...], int] = {}
-    for row in rows:
-        first = seen.setdefault(tuple(row.cells[name] for name in row.table.columns), row.line)
-        if first != row.line:
-            raise row.error(f"repeats line {first}")
-    return rows
-
-
-def _surveys(rows: list[Row], axes: Axes) -> Surveys:
-    kinds: dict[str, str] = {}
-    check_spellings("survey", {row.text("survey"): row for row in rows})
-    for row in rows:
-        name, kind = row.text("survey"), row.text("kind").lower()
-        if kind not in ("absolute", "relative"):
-            raise row.error(f"kind is '{kind}'. {suggest(kind, ['absolute', 'relative'])}")
-        if kinds.setdefault(name, kind) != kind:
-            raise row.error(f"{name} is {kind} here, but {kinds[name]} above")
-        if row.number("cv", positive=True) > 5:
-            raise row.error(f"cv is {row.cells['cv']}. Give a fraction, such as 0.2 for 20%.")
-    names = tuple(sorted(kinds))
-    keys = [(row.text("area", Axes.WHOLE), row.label("year")) for row in rows]
-    cells = [axes.index(("area", "year"), key, row) for key, row in zip(keys, rows, strict=True)]
-    return Surveys(
-        names=names,
-        absolute=np.array([kinds[name] == "absolute" for name in names], dtype=bool),
-        survey=np.array([names.index(row.text("survey")) for row in rows], dtype=int),
-        area=np.array([area for area, _ in cells], dtype=int),
-        year=np.array([year for _, year in keys], dtype=int),
-        cv=np.array([row.number("cv") for row in rows]),
-        estimate=np.array([[row.number("estimate", positive=True, missing=True) for row in rows]]),
-        prior_error=np.zeros((1, len(names))),
-    )
 
 
 def _lengths(catch: Records, measured: Records, keyed: Records, axes: Axes) -> Lengths:

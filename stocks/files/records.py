@@ -52,7 +52,25 @@ def read_records(path: Path, notes: list[str], dims: Sequence[str], value: str) 
     required = [dim for dim in dims if dim not in _NAMED]
     records = Records.none(dims)
     for row in Table(path, notes, [*required, value], [dim for dim in dims if dim in _NAMED]):
-        records.add(_key(row, dims), row.number(value), row)
+        records.add(key_of(row, dims), row.number(value), row)
+    return records
+
+
+def read_catch(path: Path, notes: list[str]) -> Records:
+    """A long table with a column `catch`, or a wide one with a column for each area."""
+    dims = ("fleet", "area", "sex", "year")
+    headings = Table(path, [], ["year"], others=True).headings
+    if {"catch", "area"} & set(headings):
+        return read_records(path, notes, dims, "catch")
+    areas = {name: heading for name, heading in headings.items() if name not in dims}
+    if len(areas) < 2:
+        raise InputError(f"{path}: needs a column 'catch', or one for each of several areas")
+    notes.append(f"{path}: has no column 'catch', so read as areas: {', '.join(areas.values())}")
+    records = Records.none(dims)
+    for row in Table(path, notes, ["year"], ["fleet", "sex"], others=True):
+        fleet, _, sex, year = key_of(row, dims)
+        for column, area in areas.items():
+            records.add((fleet, area, sex, year), row.number(column), row)
     return records
 
 
@@ -66,11 +84,13 @@ def read_catch_at_age(path: Path, notes: list[str]) -> Records:
     records = Records.none(("fleet", "area", "year", "age"))
     for row in table:
         for age, column in [(int(age), age) for age in ages] or [(row.label("age"), "catch")]:
-            records.add((*_key(row, records.dims[:-1]), age), row.number(column, missing=True), row)
+            records.add(
+                (*key_of(row, records.dims[:-1]), age), row.number(column, missing=True), row
+            )
     return records
 
 
-def _key(row: Row, dims: Sequence[str]) -> Key:
+def key_of(row: Row, dims: Sequence[str]) -> Key:
     def label(dim: str) -> Any:
         if dim in _NAMED:
             name = row.text(dim, Axes.WHOLE)

@@ -39,8 +39,25 @@ class Row:
             raise self.error(f"{column} is {text!r}, which holds a control character")
         return text
 
-    def number(self, column: str, *, positive: bool = False, missing: bool = False) -> float:
-        """A number that is not negative; NaN for an empty cell if `missing` allows it."""
+    def has(self, column: str) -> bool:
+        return self.cells.get(column, "").lower() not in _MISSING
+
+    def choice(self, column: str, choices: Sequence[str], default: str | None = None) -> str:
+        """One of `choices`, which are in lower case."""
+        text = self.text(column, default).lower()
+        if text not in choices:
+            raise self.error(f"{column} is '{text}'. {suggest(text, choices)}")
+        return text
+
+    def count(self, column: str) -> float:
+        if not (value := self.number(column)).is_integer():
+            raise self.error(f"{column} is {self.cells[column]}, but must be a whole number")
+        return value
+
+    def number(
+        self, column: str, *, positive: bool = False, missing: bool = False, signed: bool = False
+    ) -> float:
+        """A number, not negative unless `signed`; NaN for an empty cell if `missing` allows it."""
         text = self.cells[column]
         name = f"age {column}" if column.isdigit() else column
         if text.lower() in _MISSING:
@@ -51,7 +68,7 @@ class Row:
             value = self.table.parse(text)
         except ValueError as error:
             raise self.error(f"{name} is '{text}', {error}") from None
-        if value < 0 or (positive and value == 0):
+        if (value < 0 and not signed) or (positive and value == 0):
             raise self.error(
                 f"{name} is {text}, but must be {'above' if positive else 'at least'} 0"
             )
@@ -71,7 +88,7 @@ class Row:
 class Table:
     """A file with a header row. Columns are matched in any order and letter case.
 
-    With `wide`, columns headed by an age are kept too, named by that number.
+    With `wide`, columns headed by an age are kept too, named by that number. With `others`, all are.
     """
 
     def __init__(
@@ -82,6 +99,7 @@ class Table:
         optional: Sequence[str] = (),
         *,
         wide: bool = False,
+        others: bool = False,
     ) -> None:
         self.path = path
         self._delimiter, records, header = _find_header(path, read_text(path, notes), required)
@@ -91,7 +109,9 @@ class Table:
         self._header_line, headings = records[header]
         self._records = records[header + 1 :]
         self._names = [_column_name(heading, wide) for heading in headings]
-        known = [*required, *optional]
+        self.headings = {n: heading for n, heading in zip(self._names, headings, strict=True) if n}
+        """As the file spells each."""
+        known = [*required, *optional, *(self.headings if others else ())]
         self.columns = [name for name in self._names if name in known or (wide and name.isdigit())]
         self._check_columns(known, notes)
         if not self._records:

@@ -1,0 +1,1 @@
+"""Breeding stocks on shared feeding grounds, with marked animals followed whole."""
