@@ -10,6 +10,7 @@ import numpy as np
 
 from benchmarks import timing
 from benchmarks.peer import run_tmb
+from benchmarks.timing import Row
 from estimators.contract import Fits, Request
 from experiments.catalogue import examples
 from experiments.study import fit_real_data
@@ -22,8 +23,6 @@ _ROUNDS = 3
 _REFITS = 500
 _MANY = 100_000
 _TRIAL = Path(__file__).parent.parent / "trial.toml"
-
-Row = tuple[str, str]
 
 
 def bootstrap(trial: Trial, count: int) -> tuple[Data, Callable[..., Fits]]:

@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import adapt, scaa
+from benchmarks import adapt, scaa, sei
 from benchmarks.peer import require_tmb
 
 BENCHMARKS = {
@@ -10,6 +10,7 @@ BENCHMARKS = {
     "waiting": adapt.waiting,
     "annual": adapt.annual_model,
     "scaa": scaa.against_tmb,
+    "sei": sei.refits,
 }
 
 if __name__ == "__main__":

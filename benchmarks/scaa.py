@@ -17,7 +17,7 @@ from operating_models.scaa.options import Scaa as OperatingModel
 from operating_models.streams import Streams
 from stocks.ages import length_midpoints, misreading
 from stocks.data import Data, Floats, Ints
-from stocks.files.folder import BUNDLED, read_stock
+from stocks.files.stock import BUNDLED, read_stock
 from stocks.statistics import Statistic
 from stocks.views import select_stocks
 

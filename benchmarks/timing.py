@@ -12,6 +12,9 @@ from typing import NamedTuple
 
 import psutil
 
+Row = tuple[str, str]
+"""What was measured, and the result."""
+
 
 class Cost(NamedTuple):
     seconds: float

@@ -2,45 +2,105 @@
 
 import logging
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
 
 import dask.config
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security
 
 _SETTINGS = {
     # Sampling stacks a hundred times a second costs a few percent, and nobody reads it.
     "distributed.worker.profile.enabled": False,
     # Loading and compiling hold the interpreter for seconds, which is no fault.
     "distributed.admin.tick.limit": "1h",
+    "distributed.scheduler.worker-ttl": "1h",
 }
+_LOOPBACK = "127.0.0.1:0"
+_QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
 
 
-class ClusterError(RuntimeError):
-    """The cluster could not be reached, or was lost."""
+class ClusterRefused(RuntimeError):
+    """The cluster could not be reached or started, or is unfit."""
+
+
+class ClusterLost(RuntimeError):
+    """The cluster failed during a run."""
+
+    def __init__(self, cause: str = "the connection to the scheduler was lost") -> None:
+        super().__init__(cause)
 
 
 @contextmanager
-def connect(scheduler: str | None = None, workers: int | None = None) -> Iterator[Client]:
-    """A client of `scheduler`, or else of a local cluster with one thread in each worker."""
+def local(workers: int | None = None) -> Iterator[Client]:
+    """With one thread in each worker. The dashboard is on if Bokeh is installed."""
+    with (
+        dask.config.set(_SETTINGS),
+        tempfile.TemporaryDirectory(prefix="rorqual-", ignore_cleanup_errors=True) as scratch,
+        LocalCluster(
+            n_workers=workers or CPU_COUNT,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=_LOOPBACK if find_spec("bokeh") else None,
+            scheduler_kwargs={"dashboard_address": _LOOPBACK},
+            memory_limit=None,
+            silence_logs=logging.CRITICAL,
+            local_directory=scratch,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@contextmanager
+def remote(address: str, tls: Mapping[str, str]) -> Iterator[Client]:
+    """`tls` has keywords of `Security`. What it leaves out comes from Dask's configuration."""
+    for name in ("distributed", "tornado"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    try:
+        given: dict[str, Any] = dict(tls)
+        security = Security(**given) if tls else None
+        client = Client(address, timeout="10s", security=security, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        cause = f"{error} ({error.__cause__})" if error.__cause__ else error
+        raise ClusterRefused(f"cannot reach a scheduler at {address}: {cause}") from None
+    with client:
+        yield client
+
+
+@contextmanager
+def queued(system: str, jobs: int, options: Mapping[str, Any], folder: Path) -> Iterator[Client]:
+    """Keep so many jobs of workers in a batch queue, replacing any that end."""
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_SETTINGS))
-        if scheduler:
-            try:
-                client = Client(scheduler, timeout="10s", set_as_default=False)
-            except (OSError, ValueError) as error:
-                raise ClusterError(f"cannot reach a scheduler at {scheduler}: {error}") from None
-        else:
-            local = LocalCluster(
-                n_workers=workers or CPU_COUNT,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                memory_limit=None,
-                silence_logs=logging.CRITICAL,
-                local_directory=stack.enter_context(tempfile.TemporaryDirectory(prefix="rorqual-")),
-            )
-            client = Client(stack.enter_context(local), set_as_default=False)
-        yield stack.enter_context(client)
+        cluster = stack.enter_context(job_cluster(system, options, folder))
+        try:
+            cluster.scale(jobs=jobs)
+            cluster.sync(cluster._correct_state)  # submits now, so that a refusal is seen
+        except (OSError, RuntimeError) as error:
+            cause = str(error).rpartition("stderr:")[-1].strip()
+            raise ClusterRefused(f"the {system} queue did not take the job: {cause}") from None
+        cluster.adapt(minimum_jobs=jobs, maximum_jobs=jobs, interval="10s")
+        yield stack.enter_context(Client(cluster, set_as_default=False))
+
+
+def job_cluster(system: str, options: Mapping[str, Any], folder: Path) -> Any:
+    """`options` are dask-jobqueue's. Logs, and the keys of its TLS, go into `folder`."""
+    import dask_jobqueue
+
+    folder.mkdir(mode=0o700, exist_ok=True)
+    try:
+        return getattr(dask_jobqueue, _QUEUES[system])(
+            **options,
+            processes=options["cores"],
+            job_name="rorqual",
+            log_directory=str(folder.resolve()),
+            shared_temp_directory=str(folder.resolve()),
+            silence_logs=logging.CRITICAL,
+            scheduler_options={"dashboard_address": _LOOPBACK},
+        )
+    except (OSError, ValueError, RuntimeError) as error:
+        raise ClusterRefused(f"cannot start a scheduler for {system}: {error}") from None

@@ -1,6 +1,7 @@
 """A model's two compiled functions: one fits, and one measures curvature."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -182,8 +183,8 @@ class Compiled:
 
         size = len(problem.x)
         (_, values), along = jax.linearize(jax.grad(objective, has_aux=True), problem.x)
-        at_once = size if size <= _ALL_AT_ONCE else None
-        hessian, jacobian = lax.map(along, jnp.eye(size), batch_size=at_once)
+        columns = jax.vmap(along) if size <= _ALL_AT_ONCE else partial(lax.map, along)
+        hessian, jacobian = columns(jnp.eye(size))
         estimated = problem.lower < problem.upper
         informed = estimated & (jnp.diag(hessian) != 0)
         inside = informed & (problem.x > problem.lower) & (problem.x < problem.upper)

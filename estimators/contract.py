@@ -1,9 +1,9 @@
 """What every estimator offers. Runs and diagnostics are written against this alone."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -82,7 +82,7 @@ class Fitted:
     area: np.ndarray
     year: Ints
     bin: np.ndarray
-    """The age or length class; NaN for a survey."""
+    """The age or length class; NaN for an estimate of several ages."""
     observed: Array
     expected: Array
     """Also given where the observation was left out, so that it can be predicted."""
@@ -106,7 +106,9 @@ class Fits:
     """The objective by component and area, which is "" where a term has none."""
     parameters: Parameters
     fitted: Mapping[str, Fitted] = field(default_factory=dict)
-    """By kind: "survey", "ages", "lengths" or "recaptures"."""
+    """By kind: "survey", "survey ages", "ages", "lengths" or "recaptures"."""
+    messages: Sequence[str] = ()
+    """Why each failed, from an estimator that can say."""
 
     @property
     def components(self) -> dict[str, Floats]:
@@ -146,13 +148,18 @@ class Chain:
 class Estimator(Options):
     """A frozen table of options that can fit a batch of data. It never sees the truth."""
 
-    needs: ClassVar[frozenset[str]]
-    """The kinds of data, as in `Data.holds`, without which it cannot fit."""
-    operating_model: ClassVar[str]
-    """The operating model that can simulate from its populations."""
-
     data: View = View()
     """Applied by `fit`, so callers pass the data as they are."""
+
+    @property
+    @abstractmethod
+    def needs(self) -> frozenset[str]:
+        """The kinds of data, as in `Data.holds`, without which it cannot fit."""
+
+    @property
+    @abstractmethod
+    def operating_model(self) -> str:
+        """The operating model that can simulate from its populations."""
 
     @abstractmethod
     def check(self, data: Data) -> dict[str, np.ndarray]:

@@ -1,7 +1,7 @@
 """Negative log-likelihoods, without the constants that no parameter can change."""
 
 import jax.numpy as jnp
-from jax.scipy.special import gammaln, xlogy
+from jax.scipy.special import gammaln, log_ndtr, xlogy
 
 from stocks.population import Array
 
@@ -9,6 +9,11 @@ from stocks.population import Array
 def normal(residual: Array, sd: Array) -> Array:
     """Of each residual, for a known `sd`."""
     return 0.5 * (residual / sd) ** 2
+
+
+def below(residual: Array, sd: Array) -> Array:
+    """Of a normal value that is known only to be below one with this residual."""
+    return -log_ndtr(residual / sd)
 
 
 def multinomial(counts: Array, observed: Array, expected: Array) -> Array:

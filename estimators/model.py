@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 from estimators.contract import Fitted
 from estimators.options import Normal
 from stocks.data import Data, Floats
-from stocks.errors import require_name
+from stocks.errors import OptionError, require_name
 from stocks.population import Array, Series
+
+MAX_PARAMETERS = 5000
 
 Values = Mapping[str, Array]
 
@@ -48,6 +50,9 @@ class Layout:
     def __init__(self, blocks: Iterable[Block]) -> None:
         self._blocks = list(blocks)
         self.names = tuple(name for block in self._blocks for name in block.names)
+        if len(self.names) > MAX_PARAMETERS:
+            cause = f"has {len(self.names):,} parameters, over the limit of {MAX_PARAMETERS:,}"
+            raise OptionError((), cause)
         self.lower = self._spread(block.bounds[0] for block in self._blocks)
         self.upper = self._spread(block.bounds[1] for block in self._blocks)
         self.scale = self._spread(block.scale for block in self._blocks)

@@ -19,7 +19,8 @@ class MortalityCurve:
     ) -> None:
         """Each of `stocks` has its own curve. The name "" stands for all."""
         self.options, self._count = options, len(stocks)
-        self.start = float(np.mean(options.value or np.sqrt(np.prod(options.bounds))))
+        usual = 1.0 if options.form == "data" else np.sqrt(np.prod(options.bounds))
+        self.start = float(np.mean(options.value or usual))
         parts: tuple[str, ...] = ("",)
         self._basis, self.blocks = np.ones((1, len(ages))), []
         if options.form == "quadratic":
@@ -27,7 +28,7 @@ class MortalityCurve:
             self._parabola = distance / distance.max()
             # The rise is a share of the room below the upper bound, which so holds at all ages.
             self.blocks = [Block("mortality_rise", 0.01, (0.0, 1.0), 0.3, crossed(stocks))]
-        elif options.form != "constant":
+        elif options.size > 1:
             knots = options.ages or (ages[0], oldest)
             levels = np.eye(options.size)[:, [0, 1, 1, 2] if options.ages else [0, 1]]
             self._basis = np.array([np.interp(ages, knots, level) for level in levels])

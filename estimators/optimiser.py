@@ -34,7 +34,7 @@ class Point(NamedTuple):
 
 def projected_gradient(point: Point, box: Box) -> Array:
     """The largest element of the gradient that no bound is holding back."""
-    return jnp.abs(jnp.where(_binding(point, box), 0.0, point.gradient)).max()
+    return jnp.abs(jnp.where(_binding(point, box), 0.0, point.gradient)).max(initial=0.0)
 
 
 def minimise(

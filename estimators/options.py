@@ -6,15 +6,27 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from stocks.data import Surveys
+from stocks.data import Data, Surveys, within
 from stocks.errors import OptionError
-from stocks.options import Bounds, Increasing, Options, Parameter, Positive, Schedule
+from stocks.options import (
+    Bounds,
+    Increasing,
+    NonNegative,
+    Options,
+    Parameter,
+    Positive,
+    Schedule,
+    Span,
+)
+
+Fishing = Literal["pulse", "pope", "baranov"]
 
 
 class Mortality(Options):
     """Natural mortality per year. A number alone fixes it at all ages."""
 
-    form: Literal["constant", "linear", "quadratic", "piecewise"] = "constant"
+    form: Literal["constant", "linear", "quadratic", "piecewise", "data"] = "constant"
+    """The parameter of "data" is a factor on the data's own."""
     value: Positive | tuple[Positive, ...] | None = None
     """Fixes it: one value, or one for each parameter of the form."""
     bounds: Bounds = (0.01, 2.0)
@@ -27,11 +39,13 @@ class Mortality(Options):
 
     @classmethod
     def _expand(cls, value: Any) -> Any:
+        if value == "data":
+            return {"form": "data", "value": 1.0}
         return {"value": value} if isinstance(value, int | float) else value
 
     @property
     def size(self) -> int:
-        return {"constant": 1, "linear": 2, "quadratic": 2, "piecewise": 3}[self.form]
+        return {"linear": 2, "quadratic": 2, "piecewise": 3}.get(self.form, 1)
 
     @model_validator(mode="after")
     def _complete(self) -> "Mortality":
@@ -60,6 +74,28 @@ class Prior(Options):
     cv: Positive
 
 
+class Pattern(Options):
+    """Selectivity with an estimated value for each group of ages."""
+
+    groups: tuple[Span, ...] | None = None
+    values: tuple[NonNegative, ...] | None = None
+    """For each age, its value if it is in no group; by default 1."""
+    most: Positive = 1e4
+    blocks: Increasing | None = None
+    """The years in which the groups take new values."""
+
+    def check(self, data: Data, *key: str) -> None:
+        if self.values is not None and len(self.values) != len(data.ages):
+            raise OptionError((*key, "values"), f"must have {len(data.ages)}, one for each age")
+        grouped = sum((within(data.ages, span) for span in self.groups or ()), 0 * data.ages)
+        known = all(age in data.ages for span in self.groups or () for age in span)
+        if not known or grouped.max() > 1 or not np.dot(1 - grouped, self.values or 1.0).any():
+            cause = f"must be among the ages {data.ages[0]} to {data.ages[-1]}, not overlap, and "
+            raise OptionError((*key, "groups"), cause + "leave one out, to set the scale")
+        if not set(self.blocks or ()) <= set(data.years[1:]):
+            raise OptionError((*key, "blocks"), "must be years of the data after the first")
+
+
 class Survey(Options):
     catchability: Parameter | None = None
     """By default 1 for an absolute survey, and estimated for a relative one."""
@@ -71,6 +107,9 @@ class Survey(Options):
     """The expected estimate is catchability times abundance to this power."""
     additional_cv: Parameter | None = None
     """In place of the estimator's."""
+    selectivity: Pattern = Pattern()
+    timing: Bounds | None = None
+    """Its start and end as fractions of the year, in place of the data's."""
 
     @model_validator(mode="after")
     def _positive(self) -> "Survey":
@@ -79,6 +118,8 @@ class Survey(Options):
         if self.additional_cv:
             self.additional_cv.require_within("additional_cv", 0, 10)
         self.power.require_within("power", 1e-3, 100)
+        if self.timing and not 0 <= self.timing[0] <= self.timing[1] <= 1:
+            raise OptionError("timing", "must lie between 0 and 1")
         return self
 
 
@@ -95,6 +136,17 @@ class Areas(Options):
     """The area whose Dirichlet parameter is set, not estimated; by default the first."""
     concentration: Annotated[Positive | None, BeforeValidator(_tune)] = None
     """That parameter, u; or "tune", until the standardised survey residuals have an SD of 1."""
+
+
+def require_plain_surveys(options: Mapping[str, Survey], data: Data, remedy: str) -> None:
+    """For the models whose surveys count the whole population."""
+    if not data.surveys.plain or (data.surveys.year > data.years[-1]).any():
+        cause = "cannot fit surveys by age, of biomass, with timing, or after the last catch"
+        raise OptionError((), f"{cause}{remedy}")
+    for name, survey in options.items():
+        survey.refuse(
+            ("selectivity", "timing"), f"does not suit this model{remedy}", "surveys", name
+        )
 
 
 def check_scale(options: Mapping[str, Survey], surveys: Surveys) -> None:

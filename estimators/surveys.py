@@ -17,6 +17,8 @@ from stocks.options import Parameter
 from stocks.population import Array, Series
 
 _WIDE = (1e-20, 1e20)
+_LEAST_SD = 0.05
+"""Of a survey that states no CV, whose variance is estimated."""
 _JOIN = 30
 """The slope, per animal, of the logistic that joins the halves of a minimum's likelihood."""
 
@@ -74,8 +76,15 @@ class SurveyFit:
             name: survey.additional_cv
             for name, survey in zip(surveys.names, by_survey, strict=True)
         }
+        self._aged = surveys.form == Form.AGED
+        self._cv = np.where(self._aged, 1.0, surveys.cv)
+        unstated = [surveys.names[i] for i in np.unique(surveys.survey[self._cv == 0])]
+        for name in unstated:
+            if (extras[name] or additional_cv).value == 0:
+                extras[name] = Parameter(bounds=(_LEAST_SD, 3.0))
+        least, start = (_LEAST_SD, 0.25) if unstated else (0.0, 0.01)
         self._variance = _BySurvey(
-            "additional_variance", extras, (0.0, 3.0), start=0.01, common=additional_cv, exponent=2
+            "additional_variance", extras, (least, 3.0), start, additional_cv, exponent=2
         )
         self.blocks = [
             Block("log_catchability", 0.0, self.limits, labels=labels),
@@ -106,7 +115,8 @@ class SurveyFit:
 
     def _log_estimates(self, data: Data) -> Floats:
         counted = self.surveys.form == Form.SIGHTINGS
-        return np.log((data.surveys.estimate + 0.5 * counted) / self.surveys.coverage)
+        estimates = (data.surveys.estimate + 0.5 * counted) / self.surveys.coverage
+        return np.log(np.where(self._aged, np.nan, np.maximum(estimates, self.surveys.limit)))
 
     def inputs(self, observations: Values) -> SurveyInputs:
         present = ~jnp.isnan(observations["estimate"])
@@ -114,21 +124,31 @@ class SurveyFit:
         whitening = None
         if len(self.surveys.correlated) and not self._variance.blocks:
             whitening = self._whitening(present, self._sd({}))
-        log_estimate = jnp.log(jnp.where(estimate > 0, estimate, 1.0))
+        log_estimate = jnp.log(jnp.where(estimate > 0, estimate, _or_one(self.surveys.limit)))
         return SurveyInputs(present, estimate, log_estimate, observations["prior_error"], whitening)
 
     def state(self, values: Values, inputs: SurveyInputs, log_surveyed: Array) -> SurveyState:
         log_q = (self.belongs * values["log_catchability"]).sum(axis=1)
         power = self._power(values)[self.surveys.survey]
         log_expected = log_q + power * log_surveyed + np.log(self.surveys.coverage)
+        if self._aged.any():
+            rows, sample = np.flatnonzero(self._aged), self.surveys.samples
+            pairs = jnp.stack([inputs.estimate[rows], jnp.exp(log_surveyed[rows])], axis=1)
+            size, total = jax.ops.segment_sum(pairs, sample, sample.max() + 1).T
+            log_expected = log_expected.at[rows].set(
+                log_surveyed[rows] + jnp.log(_or_one(size) / total)[sample]
+            )
         residual = jnp.where(inputs.present, inputs.log_estimate - log_expected, 0.0)
         return SurveyState(log_expected, residual, self._sd(values))
 
     def _sd(self, values: Values) -> Array:
-        return jnp.sqrt(self.surveys.cv**2 + self._variance(values)[self.surveys.survey])
+        return jnp.sqrt(self._cv**2 + self._variance(values)[self.surveys.survey])
 
     def terms(self, values: Values, inputs: SurveyInputs, state: SurveyState) -> list[Term]:
-        names = [f"survey {self.surveys.names[i]}" for i in self.surveys.survey]
+        names = [
+            f"survey {'ages ' * aged}{self.surveys.names[i]}"
+            for i, aged in zip(self.surveys.survey, self._aged.tolist(), strict=True)
+        ]
         terms = [Term(names, self.misfit(inputs, state), self.areas.tolist())]
         for i, survey in enumerate(self.options):
             if prior := survey.prior:
@@ -140,7 +160,15 @@ class SurveyFit:
     def misfit(self, inputs: SurveyInputs, state: SurveyState) -> Array:
         """Of each estimate. Where a variance is estimated, it counts from the stated CVs."""
         surveys, expected = self.surveys, jnp.exp(state.log_expected)
-        fit, spread = likelihoods.normal(state.residual, state.sd), jnp.log(state.sd / surveys.cv)
+        fit = likelihoods.normal(state.residual, state.sd)
+        spread = jnp.log(state.sd / _or_one(self._cv)) * ~self._aged
+        if len(rows := np.flatnonzero(surveys.limit)):
+            zero = inputs.estimate[rows] == 0
+            below = likelihoods.below(state.residual[rows], state.sd[rows])
+            fit = fit.at[rows].set(jnp.where(zero, below, fit[rows]))
+            spread = spread.at[rows].multiply(~zero)
+        if self._aged.any():  # Poisson counts whose expected total is their own are multinomial
+            fit = jnp.where(self._aged, likelihoods.poisson(inputs.estimate, expected), fit)
         if (own := surveys.form == Form.MINIMUM).any():
             fit *= jnp.where(own, jax.nn.sigmoid(_JOIN * (inputs.estimate - expected)), 1.0)
         if (own := surveys.form == Form.SIGHTINGS).any():
@@ -158,7 +186,7 @@ class SurveyFit:
         return inputs.present * (fit + estimated * spread if estimated.any() else fit)
 
     def _whitening(self, present: Array, sd: Array) -> Array:
-        """The inverse of the Cholesky factor of the covariance, with missing estimates set apart."""
+        """The inverse Cholesky factor of the covariance, with missing estimates set apart."""
         rows = self.surveys.correlated
         between = self.surveys.covariance[np.ix_(rows, rows)] * jnp.outer(
             present[rows], present[rows]
@@ -174,9 +202,10 @@ class SurveyFit:
         if not form.any():
             return standard
         expected = jnp.exp(state.log_expected)
-        pearson = (inputs.estimate - expected) / jnp.sqrt(expected + (expected * state.sd) ** 2)
+        variance = expected + ~self._aged * (expected * state.sd) ** 2
+        pearson = (inputs.estimate - expected) / jnp.sqrt(variance)
         standard = jnp.where(form == Form.MINIMUM, jnp.maximum(standard, 0.0), standard)
-        return jnp.where(form == Form.SIGHTINGS, pearson, standard)
+        return jnp.where(self._aged | (form == Form.SIGHTINGS), pearson, standard)
 
     def series(self, values: Values, inputs: SurveyInputs) -> dict[str, Series]:
         variance = self._variance(values)
@@ -190,18 +219,26 @@ class SurveyFit:
             "additional_cv": Series(("survey",), extra),
         }
 
-    def fitted(self, inputs: SurveyInputs, state: SurveyState) -> Fitted:
-        surveys = self.surveys
-        known = self._known(inputs)[self.index]
-        return Fitted(
-            source=np.array(surveys.names)[surveys.survey],
-            area=self.areas,
-            year=surveys.year,
-            bin=np.full(len(surveys.year), np.nan),
-            observed=jnp.where(inputs.present, inputs.estimate, jnp.nan),
-            expected=jnp.where(known, jnp.exp(state.log_expected), jnp.nan),
-            residual=jnp.where(inputs.present, self._standardised(inputs, state), jnp.nan),
+    def fitted(self, inputs: SurveyInputs, state: SurveyState) -> dict[str, Fitted]:
+        """The kind "survey" has a row for every estimate, which is NaN for a sample of ages."""
+        surveys, known = self.surveys, self._known(inputs)[self.index]
+        labels = (
+            np.array(surveys.names)[surveys.survey],
+            self.areas,
+            surveys.year,
+            np.where(surveys.youngest == surveys.oldest, surveys.youngest, np.nan),
         )
+        columns = (
+            jnp.where(inputs.present, inputs.estimate, jnp.nan),
+            jnp.where(known, jnp.exp(state.log_expected), jnp.nan),
+            jnp.where(inputs.present, self._standardised(inputs, state), jnp.nan),
+        )
+        if not self._aged.any():
+            return {"survey": Fitted(*labels, *columns)}
+        return {
+            "survey": Fitted(*labels, *(jnp.where(self._aged, jnp.nan, c) for c in columns)),
+            "survey ages": Fitted(*(column[self._aged] for column in (*labels, *columns))),
+        }
 
     def _known(self, inputs: SurveyInputs) -> Array:
         """Whether anything sets each index's catchability."""
@@ -238,6 +275,10 @@ class _BySurvey:
 
     def __call__(self, values: Values) -> Array:
         return sum((values[name] * own for name, own in self._blocks.items()), self._fixed)
+
+
+def _or_one(values: Array) -> Array:
+    return values + (values == 0)
 
 
 def _mean(values: Floats, columns: np.ndarray) -> Floats:

@@ -2,12 +2,18 @@
 
 import argparse
 import io
+import re
+import signal
 import sys
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from stocks.errors import InputError, suggest
+
+_RESUME = "Run the same command again to resume."
+_TLS = {"ca-file": "tls_ca_file", "cert": "tls_client_cert", "key": "tls_client_key"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -15,14 +21,30 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
     options = _parser().parse_args(arguments)
+    signal.signal(signal.SIGTERM, _terminated)
     try:
         return options.command(options)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("Stopped. Run the same command again to resume.", file=sys.stderr)
+        print(f"Stopped. {_RESUME}", file=sys.stderr)
         return 130
+    except _Terminated:
+        print(f"Stopped. {_RESUME}", file=sys.stderr)
+        return 143
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"error: {place}{error.strerror or error}. {_RESUME}", file=sys.stderr)
+        return 1
+
+
+class _Terminated(BaseException):
+    """SIGTERM, which a batch queue sends before it kills."""
+
+
+def _terminated(*_: object) -> None:
+    raise _Terminated
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -53,9 +75,20 @@ def _parser() -> argparse.ArgumentParser:
         help="local processes (default: one for each core)",
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler's workers")
+    for flag, name in _TLS.items():
+        run.add_argument(f"--tls-{flag}", dest=name, metavar="FILE", help="as for `dask worker`")
 
     check = command("check", _check, "read a trial file or a stock, and say what was understood")
-    check.add_argument("path", metavar="PATH", help="a trial file, a folder or a bundled stock")
+    check.add_argument(
+        "path", metavar="PATH", help="a trial file, or a stock's folder, file or name"
+    )
+    check.add_argument("--json", action="store_true", help="print a summary for programs")
+
+    init = command("init", _init, "write a first trial file for a stock to standard output")
+    init.add_argument("path", metavar="PATH", help="a stock's folder, file or name")
+
+    report = command("report", _report, "redraw the tables and report of a run, finished or not")
+    report.add_argument("folder", type=Path, metavar="DIR", help="the run's folder")
 
     example = command("example", _example, "copy an example trial here, or list the examples")
     example.add_argument("name", nargs="?", metavar="NAME")
@@ -80,35 +113,69 @@ def _run(options: argparse.Namespace) -> int:
 
     from rich.console import Console
 
-    from cluster.client import ClusterError, connect
+    from cluster.client import ClusterLost, ClusterRefused, remote
     from experiments.progress import Progress
-    from experiments.runner import run_trial
+    from experiments.runner import own_cluster, run_trial
     from results.console import render
 
+    connect = own_cluster(trial, folder, options.workers)
+    tls = {name: path for name in _TLS.values() if (path := getattr(options, name))}
+    if options.scheduler:
+        connect = partial(remote, options.scheduler, tls)
+    elif tls:
+        raise InputError("the TLS flags go with --scheduler")
     with Progress(Console(stderr=True)) as progress:
         for note in trial.notes:
             progress.say(f"note: {note}")
         try:
-            tables = run_trial(
-                trial, folder, lambda: connect(options.scheduler, options.workers), progress
-            )
-        except ClusterError as error:
+            outputs = run_trial(trial, folder, connect, progress)
+        except ClusterRefused as error:
             raise InputError(str(error)) from None
+        except ClusterLost as error:
+            raise OSError(str(error)) from None
     console = Console(highlight=False, markup=False)
     if not console.is_terminal:
         console.width = 200
-    if trial.stock.about.synthetic:
-        console.print("The data are synthetic.\n")
-    console.print(*render(tables))
-    console.print(f"Results are in {folder} ({time.monotonic() - started:.0f} s).", soft_wrap=True)
+    console.print(*render(outputs.tables))
+    for warning in outputs.warnings:
+        console.print(f"Warning: {warning}\n", soft_wrap=True)
+    if outputs.trouble:
+        print(f"{outputs.trouble} The results are whole.", file=sys.stderr)
+    shown = folder if outputs.trouble else f"{folder}, with {folder / 'report.html'}"
+    console.print(f"Results are in {shown} ({time.monotonic() - started:.0f} s).", soft_wrap=True)
     return 0
 
 
 def _check(options: argparse.Namespace) -> int:
     from experiments.description import describe
 
-    print("\n".join(describe(options.path)))
+    print(describe(options.path, as_json=options.json))
     return 0
+
+
+def _init(options: argparse.Namespace) -> int:
+    from experiments.starter import starter
+
+    text, notes = starter(options.path)
+    print(*(f"note: {note}\n" for note in notes), sep="", end="", file=sys.stderr)
+    sys.stdout.buffer.write(text.encode())
+    return 0
+
+
+def _report(options: argparse.Namespace) -> int:
+    from results.outputs import write_outputs
+
+    from experiments.folder import open_run
+
+    folder, results = open_run(options.folder)
+    try:
+        outputs = write_outputs(folder, results)
+    except RuntimeError as error:
+        raise InputError(
+            f"{folder}: is damaged ({error}). Run its trial again to mend it."
+        ) from None
+    print(outputs.trouble or f"Wrote {folder / 'report.html'}.")
+    return 1 if outputs.trouble else 0
 
 
 def _example(options: argparse.Namespace) -> int:
@@ -121,11 +188,16 @@ def _example(options: argparse.Namespace) -> int:
         return 0
     if options.name not in known:
         raise InputError(f"there is no example '{options.name}'. {suggest(options.name, known)}")
-    copy = Path(known[options.name].name)
+    source = known[options.name]
+    plugins = re.findall(r'"(\w+\.py):', source.read_text("utf-8"))
+    files = [source, *map(source.with_name, dict.fromkeys(plugins))]
     try:
-        with copy.open("xb") as file:
-            file.write(known[options.name].read_bytes())
+        for file in files:
+            if Path(file.name).exists():
+                raise InputError(f"{file.name}: was not written: File exists")
+        for file in files:
+            Path(file.name).write_bytes(file.read_bytes())
     except OSError as error:
-        raise InputError(f"{copy}: was not written: {error.strerror}") from None
-    print(f"Wrote {copy}. Run it with: rorqual run {copy}")
+        raise InputError(f"{error.filename}: was not written: {error.strerror}") from None
+    print(f"Wrote {' and '.join(f.name for f in files)}. Run it with: rorqual run {source.name}")
     return 0

@@ -9,6 +9,7 @@ import xarray as xr
 from estimators.contract import Fits
 from experiments.trial import Trial
 from stocks.series import SERIES
+from stocks.tidy import dataset
 
 
 def real_data_groups(trial: Trial, fits: Mapping[str, Fits]) -> dict[str, xr.Dataset]:
@@ -17,8 +18,9 @@ def real_data_groups(trial: Trial, fits: Mapping[str, Fits]) -> dict[str, xr.Dat
         "parameters": by_estimator(fits, _parameters),
         "populations": _without_unused_splits(by_estimator(fits, _population)),
         "objectives": _objectives(fits),
-        "residuals": xr.concat([_residuals(name, fit) for name, fit in fits.items()], "row"),
     }
+    if fitted := [_residuals(name, fit) for name, fit in fits.items() if fit.fitted]:
+        groups["residuals"] = xr.concat(fitted, "row")
     swept = [
         (kind, name, option, json.dumps(value))
         for kind, models in trial.swept.items()
@@ -56,8 +58,9 @@ def _overview(fit: Fits, statistics: list[str]) -> xr.Dataset:
             "aic": 2 * fit.objective[0] + 2 * count,
             "chi_square": np.nansum(ages.residual[0] ** 2) if ages else np.nan,
             "bounds_reached": np.array("; ".join(reached), object),
+            "message": np.array("".join(fit.messages), object),
         },
-        {"statistic": statistics, "component": list(fit.components)},
+        {"statistic": statistics, "component": np.array(list(fit.components), str)},
     )
 
 
@@ -65,7 +68,8 @@ def _objectives(fits: Mapping[str, Fits]) -> xr.Dataset:
     rows = [
         (name, *key, value[0]) for name, fit in fits.items() for key, value in fit.terms.items()
     ]
-    return _rows(("estimator", "component", "area", "objective"), rows)
+    blank = [(name, "none", "", np.nan) for name, fit in fits.items() if not fit.terms]
+    return _rows(("estimator", "component", "area", "objective"), rows + blank)
 
 
 def _rows(columns: Sequence[str], rows: Sequence[tuple]) -> xr.Dataset:
@@ -81,24 +85,17 @@ def _parameters(fit: Fits) -> xr.Dataset:
         "upper": parameters.upper,
     }
     variables = {name: ("parameter", column) for name, column in columns.items()}
-    return xr.Dataset(variables, {"parameter": list(parameters.names)})
+    return xr.Dataset(variables, {"parameter": np.array(parameters.names, str)})
 
 
 def _population(fit: Fits) -> xr.Dataset:
-    population = fit.population
+    """A model without a split has one label along it, so that it stacks with one that has."""
     variables = {}
-    for name, series in SERIES.items():
-        if name in population:
-            whole = [dim for dim in series.splits if dim not in population.dims(name)]
-            variable = xr.DataArray(
-                population.values(name)[0],
-                {dim: population.axes[dim] for dim in population.dims(name)},
-                population.dims(name),
-                attrs={"description": series.description},
-            )
-            # A model without a split has one label along it, so that it stacks with one that has.
-            labels = {dim: population.axes[dim] if dim == "stock" else ["all"] for dim in whole}
-            variables[name] = variable.expand_dims(labels).transpose(*series.dims)
+    for name, variable in dataset(fit.population).items():
+        series = SERIES[str(name)]
+        whole = [dim for dim in series.splits if dim not in variable.dims]
+        labels = {dim: fit.population.axes[dim] if dim == "stock" else ["all"] for dim in whole}
+        variables[name] = variable.expand_dims(labels).transpose(*series.dims)
     return xr.merge([variables], join="outer", combine_attrs="override").drop_attrs(deep=False)
 
 
@@ -110,7 +107,7 @@ def _without_unused_splits(populations: xr.Dataset) -> xr.Dataset:
         return variable
 
     trimmed = populations.map(trim, keep_attrs=True)
-    for dim in {"area", "sex", "survey"} & set(trimmed.dims):
+    for dim in {"area", "sex", "survey", "fleet"} & set(trimmed.dims):
         having = trimmed[[name for name, variable in trimmed.items() if dim in variable.dims]]
         trimmed = trimmed.sel({dim: having.dropna(dim, how="all")[dim]})
     return trimmed

@@ -7,18 +7,52 @@ from pathlib import Path
 import numpy as np
 
 from experiments.trial import Trial, read_trial
-from stocks.data import Ints, spacing
-from stocks.files.folder import Stock, locate, read_stock
+from stocks.data import Data, Form, Ints, Unit, spacing
+from stocks.files.stock import Stock, locate, read_stock
 
 
-def describe(source: str) -> list[str]:
-    if Path(source).is_file() or source.endswith(".toml"):
-        trial = read_trial(Path(source))
-        lines, notes = [*_stock(trial.stock), *_trial(trial)], trial.notes
+def describe(source: str, *, as_json: bool = False) -> str:
+    trial = read_trial(Path(source)) if source.lower().endswith(".toml") else None
+    stock = trial.stock if trial else read_stock(locate(source, Path()))
+    notes = trial.notes if trial else stock.notes
+    if as_json:
+        return json.dumps(_summary(stock.data) | {"notes": notes}, indent=2)
+    lines = [*_stock(stock), *(_trial(trial) if trial else ())]
+    return "\n".join(lines + [f"note: {note}" for note in notes])
+
+
+def _summary(data: Data) -> dict[str, object]:
+    """A year with any catch missing has a total of null."""
+    if data.catch:
+        totals = data.catch.total[0].sum(axis=(0, 1, 2))
     else:
-        stock = read_stock(locate(source, Path()))
-        lines, notes = list(_stock(stock)), stock.notes
-    return lines + [f"note: {note}" for note in notes]
+        totals = data.catch_at_age.numbers[0].sum(axis=(0, 1, 3))
+    return {
+        "years": data.years[[0, -1]].tolist(),
+        "ages": data.ages[[0, -1]].tolist() if len(data.ages) else None,
+        "catch_numbers": {
+            str(year): None if np.isnan(total) else float(f"{total:.14g}")
+            for year, total in zip(data.years, totals, strict=True)
+        },
+        "surveys": data.surveys.names,
+        "fleets": data.fleets,
+        "biology": list(data.biology),
+    }
+
+
+def _estimates(data: Data, rows: Ints) -> Iterator[str]:
+    surveys = data.surveys
+    if not surveys.plain and len(rows):
+        i, years = surveys.survey[rows[0]], surveys.year[rows]
+        ages = surveys.youngest[rows].clip(data.ages[0]).min(), surveys.oldest[rows].max()
+        spans = f"{years.min()} to {years.max()}, ages {ages[0]} to {min(ages[1], data.ages[-1])}"
+        timing = f"{surveys.start[i]:.3g} to {surveys.end[i]:.3g} of the year"
+        yield f"    {Unit(surveys.unit[i]).name.lower()}, {spans}, {timing}"
+    for row in rows if surveys.plain else ():
+        area = f" {data.areas[surveys.area[row]]}" if len(data.areas) > 1 else ""
+        form = {Form.MINIMUM: "at least ", Form.SIGHTINGS: "sightings "}.get(surveys.form[row], "")
+        cv = f" (CV {surveys.cv[row]:g})" if surveys.cv[row] else ""
+        yield f"    {surveys.year[row]}{area}: {form}{surveys.estimate[0, row]:,.10g}{cv}"
 
 
 def _stock(stock: Stock) -> Iterator[str]:
@@ -36,15 +70,15 @@ def _stock(stock: Stock) -> Iterator[str]:
         gaps = np.isnan(catch.numbers[0, i]).sum()
         caught, aged = np.nansum(catch.numbers[0, i]), catch.aged[0, i].sum()
         totals = f"{caught:,.10g} caught by age, {aged:,.10g} aged"
+        totals += f", {catch.numbers[0, i, :, -1].sum():,.10g} in {data.years[-1]}"
         yield f"  fleet {fleet}: {totals}" + (f", {gaps} cells missing" if gaps else "")
     for i, name in enumerate(surveys.names):
         own = (surveys.survey == i) & np.isfinite(surveys.estimate[0])
         kind = "absolute" if surveys.absolute[i] else "relative"
         yield f"  survey {name} ({kind}): {own.sum()} estimates"
-        for row in np.flatnonzero(own):
-            area = f" {data.areas[surveys.area[row]]}" if len(data.areas) > 1 else ""
-            estimate = f"{surveys.estimate[0, row]:,.10g} (CV {surveys.cv[row]:g})"
-            yield f"    {surveys.year[row]}{area}: {estimate}"
+        yield from _estimates(data, np.flatnonzero(own))
+    for name, values in data.biology.items():
+        yield f"  {name}: {values.min():.4g} to {values.max():.4g}"
     if lengths := data.lengths:
         counts = f"{lengths.measured.sum():,.10g} measured, {lengths.key.sum():,.10g} aged"
         yield f"  {len(lengths.year)} length samples: {counts}"
@@ -60,8 +94,7 @@ def _stock(stock: Stock) -> Iterator[str]:
 def _trial(trial: Trial) -> Iterator[str]:
     settings, resolved = trial.settings, trial.resolved(defaults=False)
     replicates = settings.replicates if trial.operating_models else 0
-    refits = replicates * len(trial.refitted) * len(trial.operating_models)
-    size = f"{replicates:,} replicates, {refits:,} refits"
+    size = f"{replicates:,} replicates, {trial.refits:,} refits"
     yield f"Trial {settings.name}: seed {settings.seed}, {size}"
     for section in ("estimators", "operating_models", "statistics"):
         for name, options in resolved[section].items():

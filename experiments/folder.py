@@ -1,16 +1,20 @@
 """A run's folder: who may write to it, and whether it holds this trial."""
 
+import json
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock, Timeout
 
 from experiments.trial import Trial
 from stocks.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 STORE = "results.zarr"
 _LOCK = ".rorqual.lock"
@@ -34,6 +38,16 @@ def claim(folder: Path) -> Iterator[None]:
         yield
 
 
+def open_run(path: Path) -> tuple[Path, "xr.DataTree"]:
+    """The folder and its results, from either."""
+    from results.store import open_results
+
+    folder = path.parent if path.name == STORE else path
+    if not (folder / STORE).is_dir():
+        raise InputError(f"{folder}: holds no {STORE}")
+    return folder, open_results(folder / STORE)
+
+
 def provenance(trial: Trial) -> dict[str, Any]:
     about = trial.stock.about
     return {
@@ -41,10 +55,22 @@ def provenance(trial: Trial) -> dict[str, Any]:
         "interval": trial.settings.interval,
         "trial": {key: value for key, value in trial.resolved().items() if key != "replicates"},
         "identity": _identity(trial),
+        "given": _given(trial),
         "data_digest": trial.data.digest(),
-        "data": {"title": about.title, "source": about.source, "synthetic": about.synthetic},
+        "data": {
+            "title": about.title,
+            "source": about.source,
+            "synthetic": about.synthetic,
+            "notes": list(trial.notes),
+        },
         "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
     }
+
+
+def _given(trial: Trial) -> dict[str, Any]:
+    """The trial as it was written, from which a replicate can be replayed."""
+    table = json.loads(json.dumps(trial.file.table, default=str))
+    return {"path": str(trial.file.path.resolve()), "table": table}
 
 
 def require_same(trial: Trial, attrs: dict[str, Any], folder: Path) -> None:
@@ -62,7 +88,9 @@ def _identity(trial: Trial) -> dict[str, Any]:
     resolved = trial.resolved(defaults=False)
     order = {key: list(resolved[key]) for key in ("estimators", "operating_models", "statistics")}
     kept = {
-        key: value for key, value in resolved.items() if key not in ("name", "replicates", "data")
+        key: value
+        for key, value in resolved.items()
+        if key not in ("name", "replicates", "data", "cluster")
     }
     return kept | {"order": order}
 

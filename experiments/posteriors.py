@@ -70,6 +70,14 @@ def posterior_groups(study: Study, task: tuple[str, list[Sampled]]) -> dict[str,
     }
 
 
+def stored_draws(study: Study, results: xr.DataTree) -> dict[str, Floats]:
+    """(draw, parameter), for each estimator that was sampled."""
+    return {
+        name: np.concatenate(np.asarray(results[f"{group_name(study, name)}/posterior/parameters"]))
+        for name in study.trial.sampled
+    }
+
+
 def group_name(study: Study, estimator: str) -> str:
     """A group is a folder, so only a plain name is used as it is."""
     plain = re.fullmatch(r"[a-z][a-z0-9_-]*", estimator)

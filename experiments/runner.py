@@ -3,115 +3,123 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from importlib.util import find_spec
 from itertools import product
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 from distributed import Client
+from results.outputs import Outputs, write_outputs
 
-from cluster.batches import run_batches, run_each
+from cluster import client as clients
+from cluster.batches import Pool
 from estimators.contract import Start
 from experiments.datasets import real_data_groups
 from experiments.diagnostics.tasks import diagnose, diagnostic_groups, tasks
 from experiments.folder import STORE, claim, provenance, require_same
-from experiments.posteriors import group_name, posterior_groups, run_chain
+from experiments.posteriors import posterior_groups, run_chain, stored_draws
 from experiments.progress import Progress
 from experiments.study import Study, fit_real_data
 from experiments.trial import Trial
 from results.store import Store, open_results
-from results.tables import tables, write_csv
+from results.writer import Writer
+from stocks.status import Status
+
+Connect = Callable[[], AbstractContextManager[Client]]
+
+_KILLED = "every worker that tried this replicate died"
 
 
-def run_trial(
-    trial: Trial,
-    folder: Path,
-    connect: Callable[[], AbstractContextManager[Client]],
-    progress: Progress,
-) -> dict[str, pd.DataFrame]:
+def own_cluster(trial: Trial, folder: Path, workers: int | None) -> Connect:
+    """The trial's queue, unless it has none or `workers` asks for local ones."""
+    if (queue := trial.settings.cluster) and not workers:
+        return lambda: clients.queued(
+            queue.system, queue.jobs, queue.job_options(), folder / ".jobs"
+        )
+    return lambda: clients.local(workers)
+
+
+def run_trial(trial: Trial, folder: Path, connect: Connect, progress: Progress) -> Outputs:
     """`connect` is called only if there is work to do."""
     with claim(folder):
-        store = Store(folder / STORE) if (folder / STORE).exists() else None
-        if store:
-            require_same(trial, store.attrs, folder)
-            store.reserve(trial.settings.replicates)
-            _say_what_is_kept(trial, store, progress)
-        if store is None or _wanted(trial, store):
+        store = _resume(trial, folder, progress) if (folder / STORE).exists() else None
+        if store is None or not store.intact or _wanted(trial, store):
             progress.stage("Starting workers")
             with connect() as client:
-                _compute(trial, folder, store, client, progress)
+                if find_spec("bokeh") and client.cluster:
+                    progress.say(f"Dashboard: {client.dashboard_link}")
+                _Run(trial, Pool(client, progress.say), progress).complete(folder, store)
         progress.stage("Summarising")
-        made = tables(open_results(folder / STORE))
-        for name, table in made.items():
-            write_csv(table, folder / f"{name}.csv")
-    return made
+        return write_outputs(folder, open_results(folder / STORE))
+
+
+def _resume(trial: Trial, folder: Path, progress: Progress) -> Store:
+    store = Store(folder / STORE)
+    require_same(trial, store.attrs, folder)
+    store.reserve(trial.settings.replicates)
+    if store.discard_damage() or not store.intact:
+        progress.say("Part of the stored results is damaged, and will be computed again.")
+    if done := store.replicates - sum(map(len, store.pending())):
+        kept = ", and all are kept" * (done > trial.settings.replicates)
+        progress.say(f"{done:,} replicates are already stored{kept}.")
+    return store
 
 
 def _wanted(trial: Trial, store: Store) -> list[range]:
-    spans = (
-        range(span.start, min(span.stop, trial.settings.replicates)) for span in store.pending()
-    )
-    return [span for span in spans if span]
+    most = trial.settings.replicates
+    return [
+        range(span.start, min(span.stop, most)) for span in store.pending() if span.start < most
+    ]
 
 
-def _say_what_is_kept(trial: Trial, store: Store, progress: Progress) -> None:
-    if done := store.replicates - sum(map(len, store.pending())):
-        more = done > trial.settings.replicates
-        progress.say(
-            f"{done:,} replicates are already stored" + (", and all are kept." if more else ".")
-        )
+class _Run:
+    def __init__(self, trial: Trial, pool: Pool, progress: Progress) -> None:
+        self.trial, self.pool, self.progress = trial, pool, progress
 
+    def complete(self, folder: Path, store: Store | None) -> None:
+        trial, usable = self.trial, store if store and store.intact else None
+        fits = self._each("Fitting the real data", fit_real_data, trial, list(trial.estimators))
+        study = Study(trial, fits)
+        draws = {} if usable else self._sample(study)
+        stored = open_results(usable.path) if usable else xr.DataTree.from_dict(draws)
+        study = replace(study, posteriors=stored_draws(study, stored))
+        if trial.operating_models and trial.settings.replicates:
+            cells = list(product(trial.operating_models, trial.refitted))
+            study = replace(study, starts=self._each("Preparing refits", _start, study, cells))
+        if not usable:
+            diagnosed = diagnostic_groups(self._each("Diagnostics", diagnose, study, tasks(study)))
+            groups = real_data_groups(trial, study.fits) | diagnosed | draws
+            axes = study.axes if trial.operating_models else None
+            usable = Store.create(folder / STORE, provenance(trial), groups, axes)
+            usable.reserve(trial.settings.replicates)
+        if wanted := _wanted(trial, usable):
+            self._replicates(study, usable, wanted)
 
-def _compute(
-    trial: Trial, folder: Path, store: Store | None, client: Client, progress: Progress
-) -> None:
-    progress.stage("Fitting the real data", len(trial.estimators))
-    fits = dict(progress.track(run_each(client, fit_real_data, trial, trial.estimators)))
-    study = Study(trial, {name: fits[name] for name in trial.estimators})
-    draws = _sample(study, client, progress) if store is None else {}
-    stored = open_results(store.path) if store else xr.DataTree.from_dict(draws)
-    posteriors = {
-        name: np.asarray(stored[f"{group_name(study, name)}/posterior/parameters"])
-        for name in trial.sampled
-    }
-    study = replace(
-        study, posteriors={name: np.concatenate(chains) for name, chains in posteriors.items()}
-    )
-    if trial.operating_models and trial.settings.replicates:
-        cells = list(product(trial.operating_models, trial.refitted))
-        progress.stage("Preparing refits", len(cells))
-        study = replace(study, starts=dict(progress.track(run_each(client, _start, study, cells))))
-    if store is None:
-        groups = real_data_groups(trial, study.fits) | _diagnose(study, client, progress) | draws
-        axes = study.axes if trial.operating_models else None
-        store = Store.create(folder / STORE, provenance(trial), groups, axes)
-        store.reserve(trial.settings.replicates)
-    if wanted := _wanted(trial, store):
-        total = trial.settings.replicates
-        progress.stage("Replicates", total, done=total - sum(map(len, wanted)))
-        for batch, values in run_batches(client, Study.run, study, wanted):
-            store.write(batch, values)
-            progress.advance(len(batch))
+    def _each(self, stage: str, work: Callable[..., Any], shared: object, items: list[Any]) -> dict:
+        """The result for each item, in their order."""
+        if not items:
+            return {}
+        self.progress.stage(stage, len(items))
+        done = dict(self.progress.track(self.pool.each(work, shared, items)))
+        return {item: done[item] for item in items}
 
+    def _sample(self, study: Study) -> dict[str, xr.Dataset]:
+        if not (options := self.trial.settings.mcmc):
+            return {}
+        names, numbers = self.trial.sampled, range(options.chains)
+        chains = self._each("MCMC chains", run_chain, study, list(product(names, numbers)))
+        gathered = [(name, [chains[name, number] for number in numbers]) for name in names]
+        done = self.pool.each(posterior_groups, study, gathered)
+        return {path: group for _, groups in done for path, group in groups.items()}
 
-def _sample(study: Study, client: Client, progress: Progress) -> dict[str, xr.Dataset]:
-    if not (options := study.trial.settings.mcmc):
-        return {}
-    names, numbers = study.trial.sampled, range(options.chains)
-    progress.stage("MCMC chains", len(names) * len(numbers))
-    chains = dict(progress.track(run_each(client, run_chain, study, product(names, numbers))))
-    gathered = [(name, [chains[name, number] for number in numbers]) for name in names]
-    done = run_each(client, posterior_groups, study, gathered)
-    return {path: group for _, groups in done for path, group in groups.items()}
-
-
-def _diagnose(study: Study, client: Client, progress: Progress) -> dict[str, xr.Dataset]:
-    if not (wanted := tasks(study)):
-        return {}
-    progress.stage("Diagnostics", len(wanted))
-    done = dict(progress.track(run_each(client, diagnose, study, wanted)))
-    return diagnostic_groups({task: done[task] for task in wanted})
+    def _replicates(self, study: Study, store: Store, wanted: list[range]) -> None:
+        total = self.trial.settings.replicates
+        self.progress.stage("Replicates", total, done=total - sum(map(len, wanted)))
+        with Writer(store) as writer:
+            for batch, values in self.pool.batches(Study.run, study, wanted):
+                writer.add(batch, values or study.failed(batch, Status.ERROR, _KILLED))
+                self.progress.advance(len(batch))
 
 
 def _start(study: Study, cell: tuple[str, str]) -> Start:

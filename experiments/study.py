@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,16 +11,18 @@ import numpy as np
 from estimators.contract import Fits, Request, Start
 from experiments.diagnostics.options import Retrospective
 from experiments.diagnostics.refits import Refitter
+from experiments.plugins.isolation import PluginError
 from experiments.trial import Trial
 from experiments.truths import Conditioning, Truths
 from operating_models.streams import Streams
-from results.layout import blank
+from results.layout import blank, join
 from stocks.data import Data, Flags, Floats, Ints
+from stocks.errors import OptionError
 from stocks.population import Population
 from stocks.statistics import Statistic, evaluate
 from stocks.status import Status
 
-TRAJECTORIES = ("recruits", "abundance")
+_TRAJECTORIES = ("recruits", "abundance", "ssb")
 _TYPICAL_OF = 8
 _AGREEMENT = 0.01
 """The relative gap in a statistic beyond which a cold and a warm fit disagree."""
@@ -28,7 +31,10 @@ _AGREEMENT = 0.01
 def fit_real_data(trial: Trial, estimator: str) -> Fits:
     request = Request(tuple(trial.statistics.values()), details=True)
     with trial.file.at("estimators", estimator):
-        return trial.estimators[estimator].fit(trial.data, request)
+        try:
+            return trial.estimators[estimator].fit(trial.data, request)
+        except PluginError as error:
+            raise OptionError((), f"a statistic failed on its fit:\n{error}") from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +62,16 @@ class Study:
             "operating_model": np.array(list(self.trial.operating_models)),
             "estimator": np.array(self.trial.refitted),
             "statistic": np.array(list(self.trial.statistics)),
-            "series": np.array(TRAJECTORIES),
+            "series": np.array(self._series),
             "stock": self.trial.stocks,
             "year": self.trial.years,
-            "parameter": np.array(list(dict.fromkeys(names))),
+            "parameter": np.array(list(dict.fromkeys(names)), str),
         }
+
+    @property
+    def _series(self) -> tuple[str, ...]:
+        with_ssb = any("ssb" in fit.population for fit in self.fits.values())
+        return _TRAJECTORIES if with_ssb else _TRAJECTORIES[:-1]
 
     @property
     def _peels(self) -> Retrospective | None:
@@ -89,9 +100,9 @@ class Study:
         """The real-data fit, with the curvature of data like this operating model's."""
         data, options = self.trial.data, self.trial.operating_models[model]
         streams = Streams(self.trial.settings.seed, np.arange(_TYPICAL_OF)).within("typical")
-        _, data = options.simulate(
-            Truths.alike(self._central(model), _TYPICAL_OF).population, data, streams
-        )
+        with suppress(PluginError):  # its pseudo data are like the real, and it fails there too
+            fitted = Truths.alike(self._central(model), _TYPICAL_OF).population
+            _, data = options.simulate(fitted, data, streams)
         typical = data.map(lambda array: array.mean(axis=0, keepdims=True))
         return self.trial.estimators[estimator].warm_start(
             self.fits[estimator], typical, self.statistics
@@ -113,12 +124,27 @@ class Study:
             yield name, drawn[key]._replace(population=truth), data
 
     def run(self, batch: range) -> dict[str, np.ndarray]:
-        """Everything that is stored for these replicates."""
-        replicates = np.arange(batch.start, batch.stop)
-        out = blank(
-            {dim: len(labels) for dim, labels in self.axes.items()} | {"replicate": len(batch)}
-        )
-        out["status"][:] = Status.NO_TRUTH
+        """Everything that is stored for these replicates. One that raises costs only itself."""
+        try:
+            return self._run(batch)
+        except (OSError, MemoryError):
+            raise  # the machine's fault, and no result
+        except Exception as error:
+            if len(batch) > 1:
+                return join(
+                    [self.run(batch[: len(batch) // 2]), self.run(batch[len(batch) // 2 :])]
+                )
+            if isinstance(error, PluginError):
+                return self.failed(batch, error.status, str(error))
+            return self.failed(batch, Status.ERROR, f"{type(error).__name__}: {error}")
+
+    def failed(self, batch: range, status: Status, message: str = "") -> dict[str, np.ndarray]:
+        out = blank({dim: len(axis) for dim, axis in self.axes.items()} | {"replicate": len(batch)})
+        out["status"][:], out["message"][:] = status, message
+        return out
+
+    def _run(self, batch: range) -> dict[str, np.ndarray]:
+        replicates, out = np.arange(batch.start, batch.stop), self.failed(batch, Status.NO_TRUTH)
         for i, (model, truths, data) in enumerate(self.simulate(replicates)):
             out["truth_draws"][i], rows = truths.draws, np.flatnonzero(truths.found)
             if not len(rows):
@@ -126,7 +152,7 @@ class Study:
             data = data if truths.found.all() else data.take(rows)
             out["truth"][i, rows] = evaluate(self.statistics, truths.population)[rows]
             out["true_trajectory"][i, rows] = self._trajectories(truths.population)[rows]
-            out["data_checksum"][i, rows] = _checksums(data)
+            out["data_checksum"][i, rows] = checksums(data)
             for j, estimator in enumerate(self.trial.refitted):
                 for name, values in self._refit(model, estimator, data, replicates[rows]).items():
                     out[name][i, j, rows] = values
@@ -137,7 +163,7 @@ class Study:
         errors = _every(replicates, self.trial.standard_errors[name])
         fits = estimator.fit(data, Request(self.statistics, self.starts[model, name], errors))
         cold_start = np.full(len(replicates), -1)
-        if (tried := _every(replicates, settings.cold_starts)).any():
+        if fits.parameters.names and (tried := _every(replicates, settings.cold_starts)).any():
             cold = estimator.fit(data.take(tried), Request(self.statistics))
             cold_start[tried] = _disagree(cold, fits, tried)
         on_bound = dict(zip(fits.parameters.names, fits.parameters.on_bound.T, strict=True))
@@ -154,9 +180,10 @@ class Study:
             "se": fits.se,
             "trajectory": self._trajectories(fits.population),
             "gradient": fits.gradient,
-            "on_bound": np.transpose(
-                [on_bound.get(name, never) for name in self.axes["parameter"]]
-            ),
+            "on_bound": np.reshape(
+                [on_bound.get(name, never) for name in self.axes["parameter"]], (-1, len(never))
+            ).T,
+            "message": np.array(fits.messages or "", "T"),
             "cold_start": cold_start,
             "status": fits.status,
         }
@@ -164,12 +191,13 @@ class Study:
     def _trajectories(self, population: Population) -> Floats:
         stocks, years = self.trial.stocks, self.trial.years
         values = np.full(
-            (population.replicates, len(TRAJECTORIES), len(stocks), len(years)), np.nan
+            (population.replicates, len(self._series), len(stocks), len(years)), np.nan
         )
         rows = np.searchsorted(stocks, population.axes["stock"])[:, None]
         columns = np.searchsorted(years, population.years)
-        for i, name in enumerate(TRAJECTORIES):
-            values[:, i, rows, columns] = population.values(name, "stock", "year")
+        for i, name in enumerate(self._series):
+            if name in population:
+                values[:, i, rows, columns] = population.values(name, "stock", "year")
         return values
 
 
@@ -184,6 +212,6 @@ def _disagree(cold: Fits, warm: Fits, rows: Flags) -> Flags:
     return (cold.converged != warm.converged[rows]) | (cold.converged & ~close.all(axis=1))
 
 
-def _checksums(data: Data) -> list[int]:
+def checksums(data: Data) -> list[int]:
     rows = [array.reshape(len(array), -1) for array in data.repeat(data.replicates).observations()]
     return [zlib.crc32(row) for row in np.ascontiguousarray(np.concatenate(rows, axis=1))]

@@ -1,93 +1,39 @@
 """A trial file, read and checked before any work starts."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
 
-from estimators.contract import Estimator, Sampling
+from estimators.contract import Estimator
+from experiments import suggestions
 from experiments.catalogue import ESTIMATORS, OPERATING_MODELS
 from experiments.diagnostics.options import Diagnostics
+from experiments.plugins import tables as plugins
+from experiments.settings import (
+    EVERY_ESTIMATOR,
+    MAX_REFITS,
+    MAX_REPLICATES,
+    MAX_SEED,
+    Mcmc,
+    Settings,
+)
 from experiments.variants import Variant, variants
 from operating_models.contract import OperatingModel
 from stocks.data import Data
 from stocks.errors import InputError, OptionError, require_name
-from stocks.files.folder import Stock, locate, read_stock
+from stocks.files.stock import Stock, locate, read_stock
 from stocks.files.toml import TomlFile, merge
 from stocks.options import Options
 from stocks.statistics import Statistic
-from stocks.views import View, select_stocks
+from stocks.views import View, pool_old_ages, select_stocks
 
-MAX_REPLICATES = 10_000_000
-MAX_SEED = 2**63 - 1
-
-_ALL = "*"
+_BIOLOGY_NEEDED = {"ssb": {"stock_weight", "maturity"}, "biomass": {"stock_weight"}}
 
 Axes = dict[str, np.ndarray]
-
-
-def _folder_name(name: str) -> str:
-    if not name.strip(". ") or re.search(r"[/\\\x00-\x1f]", name) or len(name) > 100:
-        raise ValueError("names the run's folder, so must be 1 to 100 characters with no slash")
-    return name
-
-
-def _printable(tables: dict[str, Any]) -> dict[str, Any]:
-    for name in tables:
-        if not name.strip() or not name.isprintable():
-            raise ValueError(f"{name!r} cannot be a name")
-    return tables
-
-
-def _for_all(share: object) -> object:
-    return share if isinstance(share, dict) else {_ALL: share}
-
-
-_Tables = Annotated[dict[str, dict[str, Any]], AfterValidator(_printable)]
-_Share = Annotated[
-    float, Field(ge=0, le=1), BeforeValidator(lambda v: float(v) if isinstance(v, bool) else v)
-]
-
-
-class Source(Options):
-    source: str
-    """A bundled stock's name, or a folder, from the trial file's own."""
-    stocks: tuple[str, ...] | None = None
-    """The stocks in it that the trial is about; by default all."""
-
-
-class Mcmc(Sampling):
-    estimators: tuple[str, ...] | None = None
-    """By default all."""
-
-
-class Settings(Options):
-    """The top level of a trial file."""
-
-    name: Annotated[str, AfterValidator(_folder_name)]
-    seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
-    replicates: Annotated[int, Field(ge=0, le=MAX_REPLICATES)] = 100
-    interval: Annotated[float, Field(gt=0, lt=1)] = 0.9
-    """The nominal coverage of intervals."""
-    standard_errors: Annotated[dict[str, _Share], BeforeValidator(_for_all)] = Field(
-        default_factory=lambda: {_ALL: 1.0}
-    )
-    """The share of replicates that get them: one for all, or a table of the estimators that do."""
-    cold_starts: _Share = 0.01
-    """The share of replicates that are also fitted from a cold start."""
-    refit: tuple[str, ...] | None = None
-    """The estimators that are fitted to the replicates; by default all."""
-    data: Source
-    estimators: Annotated[_Tables, Field(min_length=1)]
-    operating_models: _Tables = Field(default_factory=dict)
-    statistics: Annotated[_Tables, Field(min_length=1)]
-    diagnostics: Diagnostics = Diagnostics()
-    mcmc: Mcmc | None = None
 
 
 @dataclass(frozen=True)
@@ -117,9 +63,17 @@ class Trial:
     def overridden(self, **settings: int | None) -> "Trial":
         given = {key: value for key, value in settings.items() if value is not None}
         for key, limit in (("replicates", MAX_REPLICATES), ("seed", MAX_SEED)):
-            if given.get(key, 0) > limit:
-                raise InputError(f"{key}: the limit is {limit:,}")
-        return replace(self, settings=self.settings.model_copy(update=given))
+            if not 0 <= given.get(key, 0) <= limit:
+                raise InputError(f"{key}: must be from 0 to the limit of {limit:,}")
+        trial = replace(self, settings=self.settings.model_copy(update=given))
+        if trial.refits > MAX_REFITS:
+            cause = f"asks for {trial.refits:,} refits, over the limit of {MAX_REFITS:,}"
+            raise InputError(f"{self.file.path}: {cause}")
+        return trial
+
+    @property
+    def refits(self) -> int:
+        return self.settings.replicates * len(self.refitted) * len(self.operating_models)
 
     def resolved(self, *, defaults: bool = True) -> dict[str, Any]:
         """Every option that bears on the results, with nothing left to inherit."""
@@ -129,7 +83,10 @@ class Trial:
 
         def models(tables: Mapping[str, Options], known: Mapping[str, type]) -> dict[str, Any]:
             names = {model: name for name, model in known.items()}
-            return {name: {"model": names[type(one)], **dump(one)} for name, one in tables.items()}
+            return {
+                name: {"model": names.get(type(one), "plugin"), **dump(one)}
+                for name, one in tables.items()
+            }
 
         return dump(self.settings) | {
             "estimators": models(self.estimators, ESTIMATORS),
@@ -141,9 +98,17 @@ class Trial:
 def read_trial(path: Path) -> Trial:
     """Raises InputError, naming file, line and key, for anything that cannot be run."""
     notes: list[str] = []
-    file = TomlFile.read(path, notes)
+    return check_trial(TomlFile.read(path, notes), notes)
+
+
+def check_trial(file: TomlFile, notes: list[str]) -> Trial:
+    path = file.path
     with file.at():
         settings = Settings.model_validate({"name": path.stem} | file.table)
+        if settings.cluster and not find_spec("dask_jobqueue"):
+            raise OptionError(
+                "cluster", 'needs dask-jobqueue. In a clone: pip install ".[jobqueue]"'
+            )
     with file.at("data", "source"):
         try:
             folder = locate(settings.data.source, path.parent)
@@ -154,6 +119,9 @@ def read_trial(path: Path) -> Trial:
     if settings.data.stocks:
         with file.at("data"):
             stock = replace(stock, data=select_stocks(stock.data, settings.data.stocks))
+    if settings.data.plus_age is not None:
+        with file.at("data"):
+            stock = replace(stock, data=pool_old_ages(stock.data, settings.data.plus_age, notes))
     reader = _Reader(file, stock)
     for variant in variants(file, "estimators", settings.estimators):
         reader.add_estimator(variant)
@@ -179,22 +147,23 @@ def read_trial(path: Path) -> Trial:
         stocks=np.unique(np.concatenate([axes["stock"] for axes in reader.populations])),
         notes=(*notes, *stock.notes),
         file=file,
-    )
+    ).overridden()
 
 
 def _check_defaults(stock: Stock) -> None:
-    for model, table in stock.about.defaults.items():
-        assert stock.description
-        with stock.description.at("defaults", model):
-            require_name((), "model", model, ESTIMATORS)
-            ESTIMATORS[model].model_validate(table)
+    if file := stock.description:
+        for model, table in stock.about.defaults.items():
+            with file.at("defaults", model):
+                require_name((), "model", model, ESTIMATORS)
+                ESTIMATORS[model].model_validate(table)
 
 
 class _Reader:
     """Builds each model, and checks it against the data and the models before it."""
 
     def __init__(self, file: TomlFile, stock: Stock) -> None:
-        self.file, self.stock = file, stock
+        self.file, self.stock, self.folder = file, stock, file.path.parent
+        self.defaults = suggestions.defaults(stock)
         self.estimators: dict[str, Estimator] = {}
         self.operating_models: dict[str, OperatingModel] = {}
         self.swept: dict[str, dict[str, dict[str, Any]]] = {"estimator": {}, "operating_model": {}}
@@ -207,9 +176,12 @@ class _Reader:
     def add_estimator(self, variant: Variant) -> None:
         with self.file.at("estimators", variant.table):
             options = dict(variant.options)
-            model = _model(options.pop("model", None), ESTIMATORS)
-            defaults = self.stock.about.defaults.get(model, {})
-            estimator = ESTIMATORS[model].model_validate(merge(defaults, options))
+            model = options.pop("model", None)
+            if isinstance(model, str) and model in ESTIMATORS:
+                options = merge(self.defaults.get(model, {}), options)
+                estimator = ESTIMATORS[model].model_validate(options)
+            else:
+                estimator = plugins.estimator(model, options, self.folder, list(ESTIMATORS))
             if lacking := _lacking(estimator, self.stock.data.holds):
                 raise OptionError((), f"needs {lacking}, which the data do not have")
             self.axes[variant.name] = _check(estimator, self.stock.data)
@@ -249,7 +221,9 @@ class _Reader:
         else:
             require_name("condition_on", "estimator", fitted_by, self.estimators)
             name = options.pop("model", self.estimators[fitted_by].operating_model)
-        kind = OPERATING_MODELS[_model(name, OPERATING_MODELS)]
+        if not isinstance(name, str) or name not in OPERATING_MODELS:
+            return plugins.operating_model(name, options, self.folder, list(OPERATING_MODELS))
+        kind = OPERATING_MODELS[name]
         if fitted_by and kind.family not in (None, self.estimators[fitted_by].operating_model):
             raise OptionError("model", f"'{name}' cannot start from a fit like '{fitted_by}'")
         return kind.model_validate(options)
@@ -279,8 +253,8 @@ class _Reader:
         return tuple(name for name, table in self.tables.items() if name in names or table in names)
 
     def shares(self, shares: dict[str, float]) -> dict[str, float]:
-        found = dict.fromkeys(self.estimators, shares.get(_ALL, 0.0))
-        for name in [name for name in shares if name != _ALL]:
+        found = dict.fromkeys(self.estimators, shares.get(EVERY_ESTIMATOR, 0.0))
+        for name in [name for name in shares if name != EVERY_ESTIMATOR]:
             found |= dict.fromkeys(self.chosen((name,), "standard_errors"), shares[name])
         return found
 
@@ -307,6 +281,8 @@ class _Reader:
     def statistic(self, name: str, table: dict[str, Any]) -> Statistic:
         """It must suit at least one population. In any other it is not defined."""
         with self.file.at("statistics", name):
+            if "function" in table:
+                return plugins.statistic(table, self.folder)
             statistic, errors = Statistic.model_validate(table), []
             for axes in self.populations:
                 try:
@@ -315,14 +291,10 @@ class _Reader:
                     errors.append(error)
             if len(errors) == len(self.populations):
                 raise errors[0]
+            if lacking := _BIOLOGY_NEEDED.get(statistic.of, set()) - self.stock.data.biology.keys():
+                if all(type(one) in ESTIMATORS.values() for one in self.estimators.values()):
+                    raise OptionError("of", f"needs {' and '.join(sorted(lacking))} in the data")
         return statistic
-
-
-def _model(name: object, known: Mapping[str, type]) -> str:
-    if name is None:
-        raise OptionError("model", f"is required. Choose from: {', '.join(known)}.")
-    require_name("model", "model", str(name), known)
-    return str(name)
 
 
 def _lacking(estimator: Estimator, available: frozenset[str]) -> str:

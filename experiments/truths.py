@@ -12,6 +12,7 @@ from stocks.data import Data, Flags, Floats, Ints
 from stocks.errors import OptionError
 from stocks.population import Population
 from stocks.statistics import Statistic, evaluate
+from stocks.status import Status
 
 MAX_DRAWS = 200
 
@@ -59,8 +60,9 @@ class Conditioning(NamedTuple):
     def check(self, model: OperatingModel) -> None:
         """Raise OptionError if the fit, now that it is known, cannot give what is asked."""
         if not self.fit.converged[0]:
+            cause = "".join(self.fit.messages) or Status(self.fit.status[0]).words
             raise OptionError(
-                "condition_on", f"'{model.condition_on}' did not converge on the real data"
+                "condition_on", f"'{model.condition_on}' did not converge on the real data: {cause}"
             )
         if model.parameters == "hessian" and self.fit.start().inverse_hessian is None:
             raise OptionError("parameters", "the fit's Hessian is not positive definite")

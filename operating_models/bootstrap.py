@@ -54,5 +54,7 @@ class Bootstrap(OperatingModel):
             data = replace(data, lengths=observer.lengths(data, by_class=True))
         if data.marks:
             data = replace(data, marks=observer.recaptures(data.marks))
-        every = np.ones(len(data.surveys.year), bool)
-        return fitted, replace(data, surveys=observer.surveys(data, every, resampling=True))
+        if data.surveys:
+            every = np.ones(len(data.surveys.year), bool)
+            data = replace(data, surveys=observer.surveys(data, every, resampling=True))
+        return fitted, data

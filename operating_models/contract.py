@@ -50,6 +50,7 @@ class OperatingModel(Options):
     sample_weight: Share | None = None
     dispersion: Annotated[float, Field(ge=0, lt=1)] | None = None
     additional_cv: NonNegative | None = None
+    catch_sd: NonNegative | None = None
     ageing_cv: NonNegative | None = None
     survey_drift: dict[str, float] = Field(default_factory=dict)
     """The yearly rate at which a survey's catchability grows, from its first estimate."""

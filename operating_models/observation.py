@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from operating_models import samplers
 from operating_models.contract import OperatingModel
 from operating_models.samplers import dense
-from operating_models.streams import Streams
+from operating_models.streams import Keys, Streams
 from stocks.data import Catch, CatchAtAge, Data, Flags, Floats, Form, Ints, Lengths, Marks, Surveys
 from stocks.errors import OptionError
 from stocks.population import Population
@@ -43,7 +44,22 @@ class Observer:
             # Estimators fit a fleet's areas as one sample, so the areas share their overdispersion.
             self.streams.keys("overdispersion", [(name, year) for name, _, year in cells]),
         )
+        if "catch_sd" in self.population:
+            numbers[:, :, 0] = self._reported(data, dense(numbers[:, :, 0]), years)
         return replace(catch, numbers=numbers)
+
+    def _reported(self, data: Data, numbers: Floats, years: Flags) -> Floats:
+        """(replicate, fleet, year, age), with lognormal error in each cell or in each total."""
+        fleet = np.arange(len(data.fleets))[:, None, None]
+        by_cell = self._fitted("catch_sd", self.options.catch_sd, "fleet", fleet)
+        in_total = self._fitted("catch_cv", None, "fleet", fleet)
+        for sd, ages in ((by_cell, data.ages.tolist()), (in_total, [""])):
+            if np.any(sd):
+                keys = self.streams.keys("catch", product(data.fleets, data.years.tolist(), ages))
+                shape = (*numbers.shape[:-1], len(ages))
+                spread = dense(sd * years[:, None] * self.options.noise, shape).reshape(keys.shape)
+                numbers *= samplers.lognormals(keys, np.ones(keys.shape), spread).reshape(shape)
+        return numbers
 
     def surveys(self, data: Data, rows: Flags, *, resampling: bool = False) -> Surveys:
         """Lognormal error about the median, with the CV as the SD of the logarithm.
@@ -54,8 +70,9 @@ class Observer:
         surveys, noise = data.surveys, self.options.noise
         seen: Counter[tuple[object, ...]] = Counter()
         cells = []
-        for survey, area, year in zip(surveys.survey, surveys.area, surveys.year, strict=True):
-            cell = (surveys.names[survey], data.areas[area], year)
+        columns = (surveys.survey, surveys.area, surveys.year, surveys.youngest)
+        for survey, area, year, age in zip(*(column.tolist() for column in columns), strict=True):
+            cell = (surveys.names[survey], data.areas[area], year, *[f"age {age}"] * bool(age))
             cells.append((*cell, seen[cell]))
             seen[cell] += 1
         keys = self.streams.keys("survey", cells)
@@ -71,6 +88,11 @@ class Observer:
             estimate[:, own] = samplers.minimums(keys, expected, sd)[:, own]
         if (own := rows & (surveys.form == Form.SIGHTINGS)).any():
             estimate[:, own] = samplers.counts(keys, dense(expected * own), sd, noise)[:, own]
+        estimate[(estimate < surveys.limit) & rows] = 0
+        aged = np.flatnonzero(surveys.form == Form.AGED)
+        for sample in np.unique(surveys.samples[rows[aged]]):
+            own = aged[surveys.samples == sample]
+            estimate[:, own] = self._sample(keys[:, own[:1]].copy(), expected[:, None, own])[:, 0]
         surveys = replace(surveys, estimate=estimate)
         if rows.all():
             error = samplers.normals(self.streams.keys("catchability prior", surveys.names))
@@ -82,7 +104,7 @@ class Observer:
         total = dense(data.catch.total)
         fleet, area, sex, year = np.nonzero(taken := data.catch.taken)
         keys = self.streams.keys("catch", _labels(data, fleet, area, sex, data.years[year]))
-        sd = dense(self.options.noise * self.population.values("catch_cv")[:, None], keys.shape)
+        sd = dense(self.options.noise * self._fitted("catch_cv", None, "fleet", fleet), keys.shape)
         total[:, taken] = samplers.lognormals(keys, dense(total[:, taken]), sd)
         return replace(data.catch, total=total)
 
@@ -118,7 +140,10 @@ class Observer:
         )
 
     def _again(self, process: str, cells: list, counts: Floats) -> Floats:
-        keys, counts = self.streams.keys(process, cells), dense(counts)
+        return self._sample(self.streams.keys(process, cells), counts)
+
+    def _sample(self, keys: Keys, counts: Floats) -> Floats:
+        counts = dense(counts)
         size = self._size(counts.sum(axis=-1) * (self.options.sample_weight or 1.0))
         return samplers.compositions(keys, counts, size, np.zeros(keys.shape), keys)
 
@@ -127,7 +152,9 @@ class Observer:
         return dense(size / noise**2) if noise else np.full(size.shape, np.inf)
 
     def _fitted(self, name: str, given: float | None, dim: str, index: Ints) -> Floats | float:
-        return self.population.values(name, dim)[:, index] if given is None else given
+        if given is None and name in self.population:
+            return self.population.values(name, dim)[:, index]
+        return float(name == "sample_weight") if given is None else given
 
 
 def _labels(data: Data, fleet: Ints, area: Ints, sex: Ints, year: Ints) -> list[tuple[object, ...]]:

@@ -124,19 +124,23 @@ def correlated_lognormals(keys: Keys, median: Floats, sd: Floats, covariance: Fl
 
 
 @kernel
+def _minimum(state: Keys, sd: float) -> float:
+    """With a density that is flat up to 1, and falls as a lognormal's kernel above."""
+    above = sd * math.sqrt(math.pi / 2) * math.exp(sd * sd / 2) * math.erfc(-sd / math.sqrt(2))
+    share = uniform(state) * (1 + above)
+    if share <= 1:
+        return share
+    while True:
+        if (excess := sd * sd + sd * normal(state)) > 0:
+            return math.exp(excess)
+
+
+@kernel
 def minimums(keys: Keys, abundance: Floats, sd: Floats) -> Floats:
-    """With a density that is flat up to the abundance, and falls as a lognormal's kernel above."""
     states, drawn = keys.copy(), abundance.copy()
     for r, i in np.ndindex(keys.shape):
-        if (s := sd[r, i]) > 0:
-            state = states[r, i : i + 1]
-            above = s * math.sqrt(math.pi / 2) * math.exp(s * s / 2) * math.erfc(-s / math.sqrt(2))
-            share = uniform(state) * (1 + above)
-            if share > 1:
-                share = 0.0
-                while share < 1:
-                    share = math.exp(s * s + s * normal(state))
-            drawn[r, i] *= share
+        if sd[r, i] > 0:
+            drawn[r, i] *= _minimum(states[r, i : i + 1], sd[r, i])
     return drawn
 
 
@@ -183,6 +187,11 @@ def compositions(
             multinomial(state, n, weights, raised[r, s])
             raised[r, s] *= total / n
     return raised
+
+
+@kernel
+def powers(values: Floats, exponents: Floats) -> Floats:
+    return values**exponents
 
 
 @kernel

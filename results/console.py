@@ -9,8 +9,6 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from results.posteriors import verdicts
-
 _DIAGNOSTICS = {
     "retrospective": "Mohn's rho on the real data",
     "rho": "Mohn's rho in the replicates",
@@ -25,9 +23,7 @@ _DIAGNOSTICS = {
 def render(tables: Mapping[str, pd.DataFrame]) -> Iterator[RenderableType]:
     yield from _fits(tables["fits"], tables["likelihoods"])
     if "marks" in (objective := tables["objective"])["component"].array:
-        cells = objective.map(
-            lambda x: f"{x:z.2f}".replace("nan", "") if isinstance(x, float) else x
-        )
+        cells = objective.map(lambda x: _to_two_places(x) if isinstance(x, float) else x)
         yield table("The objective by source and area", list(objective), cells.to_numpy().tolist())
     for (model, estimator), cell in tables["summary"].groupby(
         ["operating_model", "estimator"], sort=False
@@ -47,7 +43,10 @@ def render(tables: Mapping[str, pd.DataFrame]) -> Iterator[RenderableType]:
             mcmc["ess_bulk"].map("{:.0f}".format),
         )
         yield table("Posterior distributions", list(shown), shown.to_numpy().tolist())
-        yield from (Text(verdict + "\n") for verdict in verdicts(mcmc))
+
+
+def _to_two_places(value: float) -> str:
+    return f"{value:z.2f}" if math.isfinite(value) else ""
 
 
 def _cell(value: object) -> object:
@@ -68,13 +67,14 @@ def _fits(fits: pd.DataFrame, likelihoods: pd.DataFrame) -> Iterator[RenderableT
         title = "Fits to the real data: estimate (SE)" if first == 0 else ""
         yield table(title, ["estimator", *names[first : first + 3]], rows)
     rows = [
-        [r.estimator, r.status, f"{r.objective:.2f}", f"{r.aic:.2f}", r.bounds_reached]
+        [r.estimator, r.status, *map(_to_two_places, (r.objective, r.aic)), r.bounds_reached]
         for r in likelihoods.itertuples()
     ]
     yield table("", ["estimator", "status", "-ln L", "AIC", "on a bound"], rows)
 
 
 def _performance(model: str, estimator: str, cell: pd.DataFrame) -> Table:
+    cell = cell[cell["n"] > 0] if cell["n"].any() else cell
     first = cell.iloc[0]
     notes = [f"{first['n'] + first['n_undefined']:,} converged", f"{first['n_failed']:,} failed"]
     notes += [

@@ -1,5 +1,6 @@
 """The variables stored for each replicate. docs/results.md describes the whole store."""
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ FORMAT_VERSION = 1
 class Variable(NamedTuple):
     dims: tuple[str, ...]
     dtype: str
-    fill: float
+    fill: float | str
     description: str
 
 
@@ -34,6 +35,7 @@ REPLICATES = {
     "cold_start": Variable(
         _FIT, "i1", -1, "1 if a cold start disagreed, 0 if not, -1 if not tried"
     ),
+    "message": Variable(_FIT, "T", "", "What a failed fit said, if anything"),
     "status": Variable(_FIT, "i1", int(Status.PENDING), "What became of the fit"),
 }
 
@@ -44,4 +46,13 @@ def blank(sizes: dict[str, int]) -> dict[str, np.ndarray]:
         name: np.full([sizes[dim] for dim in variable.dims], variable.fill, variable.dtype)
         for name, variable in REPLICATES.items()
         if set(variable.dims) <= set(sizes)
+    }
+
+
+def join(batches: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {
+        name: np.concatenate(
+            [one[name] for one in batches], REPLICATES[name].dims.index("replicate")
+        )
+        for name in batches[0]
     }

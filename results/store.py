@@ -13,6 +13,7 @@ import xarray as xr
 import zarr
 from zarr.codecs import ZstdCodec
 
+from results.integrity import checksum, damaged_chunks, fixed_chunks
 from results.layout import FORMAT_VERSION, REPLICATES, Variable
 from stocks.errors import InputError
 from stocks.status import Status
@@ -24,18 +25,17 @@ _LONGEST_CHUNK = 16_384
 class Store:
     def __init__(self, path: Path) -> None:
         self.path = path
-        try:
+        with _readable(path):
             self._root = zarr.open_group(path, mode="r+", use_consolidated=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"{path}: cannot be opened as results: {error}") from None
-        self.attrs: dict[str, Any] = dict(self._root.attrs)
-        if self.attrs.get("format_version") != FORMAT_VERSION:
-            found = self.attrs.get("format_version")
-            raise InputError(
-                f"{path}: has format version {found}; this release reads {FORMAT_VERSION}"
-            )
-        group = self._root.get("replicates")
-        self._arrays = dict(group.arrays()) if isinstance(group, zarr.Group) else {}
+            self.attrs: dict[str, Any] = dict(self._root.attrs)
+            _require_version(path, self.attrs)
+            group = self._root.get("replicates")
+            arrays = group.arrays() if isinstance(group, zarr.Group) else ()
+            # Every chunk is written, so that one that is absent is known to be lost.
+            self._arrays = {
+                name: array.with_config({"write_empty_chunks": name != "message"})
+                for name, array in arrays
+            }
 
     @classmethod
     def create(
@@ -45,12 +45,14 @@ class Store:
         groups: Mapping[str, xr.Dataset],
         axes: Mapping[str, np.ndarray] | None,
     ) -> "Store":
-        """A store with `groups`, and with room for replicates along `axes`, if there are any."""
+        """A store with `groups`, and with room for replicates along `axes`, if there are any.
+
+        If there is one already, its groups are replaced and its replicates are kept.
+        """
         draft = path.with_name(f".{path.name}.draft")
         shutil.rmtree(draft, ignore_errors=True)
-        root = xr.Dataset(attrs={"format_version": FORMAT_VERSION, **attrs})
         datasets = {
-            "/": root,
+            "/": xr.Dataset(attrs={"format_version": FORMAT_VERSION, **attrs}),
             **groups,
             **({"replicates": xr.Dataset(coords=axes)} if axes else {}),
         }
@@ -59,9 +61,37 @@ class Store:
             tree.to_zarr(draft, zarr_format=3, consolidated=False)
             if axes:
                 _add_arrays(zarr.open_group(draft, path="replicates"), axes)
-            zarr.consolidate_metadata(draft)
-        draft.rename(path)
+            if path.exists():
+                for chunk in fixed_chunks(draft):
+                    (path / chunk).parent.mkdir(parents=True, exist_ok=True)
+                    (draft / chunk).replace(path / chunk)
+                shutil.rmtree(draft)
+            made = path if path.exists() else draft
+            zarr.open_group(made, use_consolidated=False).attrs["checksum"] = checksum(made)
+            zarr.consolidate_metadata(made)
+        made.rename(path)
         return cls(path)
+
+    @property
+    def intact(self) -> bool:
+        """Whether all but the replicates is as it was written."""
+        return self.attrs["checksum"] == checksum(self.path)
+
+    def discard_damage(self) -> int:
+        """Mark as pending the replicates that have a damaged chunk, and count those chunks."""
+        if not self._arrays:
+            return 0
+        folder, status = self.path / "replicates", self._arrays["status"]
+        lost = list(damaged_chunks(folder / "status", status, np.zeros(self.replicates, bool)))
+        for path, _ in lost:
+            path.unlink()
+        done = ~self._waiting()
+        for name in REPLICATES.keys() & self._arrays.keys():
+            for path, rows in damaged_chunks(folder / name, self._arrays[name], done):
+                status[..., rows] = Status.PENDING
+                path.unlink(missing_ok=True)
+                lost.append((path, rows))
+        return len(lost)
 
     @property
     def replicates(self) -> int:
@@ -72,9 +102,12 @@ class Store:
         if not self._arrays:
             return
         numbers = self._arrays["replicate"]
-        size, before = max(replicates, numbers.shape[0]), self.replicates
+        size = max(replicates, numbers.shape[0])
         numbers.resize((size,))
-        numbers[before:] = np.arange(before, size)
+        for first in range(0, size, numbers.chunks[0]):  # whole chunks, which mends any damage
+            numbers[first : first + numbers.chunks[0]] = np.arange(
+                first, min(size, first + numbers.chunks[0])
+            )
         for name, variable in REPLICATES.items():
             if name in self._arrays:
                 lengths = zip(variable.dims, self._arrays[name].shape, strict=True)
@@ -87,14 +120,20 @@ class Store:
     def pending(self) -> list[range]:
         if not self._arrays:
             return []
-        waiting = (np.asarray(self._arrays["status"][:]) == Status.PENDING).any(axis=(0, 1))
-        edges = np.flatnonzero(np.diff(waiting, prepend=False, append=False))
+        edges = np.flatnonzero(np.diff(self._waiting(), prepend=False, append=False))
         return [range(first, stop) for first, stop in edges.reshape(-1, 2).tolist()]
+
+    def _waiting(self) -> np.ndarray:
+        return (np.asarray(self._arrays["status"][:]) == Status.PENDING).any(axis=(0, 1))
+
+    def _has_messages(self, new: np.ndarray) -> bool:
+        """Text is slow to write, and most runs have none."""
+        return bool(np.count_nonzero(new)) or (self.path / "replicates/message/c").exists()
 
     def write(self, batch: range, values: Mapping[str, np.ndarray]) -> None:
         """zarr replaces each chunk whole or not at all, and `status` goes last."""
         for name, variable in REPLICATES.items():
-            if name in values:
+            if name in values and (name != "message" or self._has_messages(values[name])):
                 rows = slice(batch.start, batch.stop)
                 place = tuple(rows if dim == "replicate" else slice(None) for dim in variable.dims)
                 self._arrays[name][place] = values[name]
@@ -102,7 +141,25 @@ class Store:
 
 def open_results(path: Path) -> xr.DataTree:
     """The stored results, read lazily."""
-    return xr.open_datatree(path, engine="zarr", cache=False)
+    with _readable(path):
+        results = xr.open_datatree(path, engine="zarr", cache=False)
+    _require_version(path, results.attrs)
+    return results
+
+
+@contextmanager
+def _readable(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        raise InputError(f"{path}: cannot be opened as results: {error}") from None
+
+
+def _require_version(path: Path, attrs: Mapping[Any, Any]) -> None:
+    if (found := attrs.get("format_version")) != FORMAT_VERSION:
+        raise InputError(f"{path}: has format version {found}; this release reads {FORMAT_VERSION}")
 
 
 def _add_arrays(group: zarr.Group, axes: Mapping[str, np.ndarray]) -> None:
@@ -129,7 +186,7 @@ def _add_array(group: zarr.Group, name: str, variable: Variable, shape: list[int
         name,
         shape=shape,
         chunks=tuple(chunks),
-        dtype=variable.dtype,
+        dtype=np.dtype(variable.dtype),
         fill_value=variable.fill,
         compressors=ZstdCodec(level=1, checksum=True),
         dimension_names=variable.dims,

@@ -80,7 +80,15 @@ def _fits(fits: xr.Dataset) -> pd.DataFrame:
 
 
 def _likelihoods(fits: xr.Dataset) -> pd.DataFrame:
-    names = ["objective", "n_parameters", "aic", "chi_square", "gradient", "bounds_reached"]
+    names = [
+        "objective",
+        "n_parameters",
+        "aic",
+        "chi_square",
+        "gradient",
+        "bounds_reached",
+        "message",
+    ]
     table = fits[names].to_dataframe()
     table.insert(0, "status", [Status(code).words for code in fits["status"].values])
     return table.join(fits["component_objective"].to_pandas()).reset_index()

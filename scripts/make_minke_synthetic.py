@@ -10,7 +10,7 @@ import pandas as pd
 from operating_models.scaa.options import Scaa
 from operating_models.streams import Streams
 from stocks.data import CatchAtAge, Data, Lengths
-from stocks.files.folder import BUNDLED, read_stock
+from stocks.files.stock import BUNDLED, read_stock
 
 HERE = Path(__file__).parent
 SEED = 2008

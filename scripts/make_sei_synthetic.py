@@ -16,7 +16,7 @@ from estimators.sei.options import Sei
 from operating_models.sei.options import Sei as OperatingModel
 from operating_models.streams import Streams
 from stocks.data import Data
-from stocks.files.folder import BUNDLED, read_stock
+from stocks.files.stock import BUNDLED, read_stock
 
 FOLDER = BUNDLED / "sei_synthetic"
 SEED = 2020
@@ -41,7 +41,7 @@ MARKED = {  # a release, and the years of release
     ("winter", ENP): (24, (1962, 1965)),
 }
 SCOUTED = (1966, 1970, 1974, 1980, 1990, 2000)
-CAPACITY = {'A': 5450, 'B': 6170, 'C': 36310, 'D': 2770, 'E': 1480}
+CAPACITY = {"A": 5450, "B": 6170, "C": 36310, "D": 2770, "E": 1480}
 WEIGHTS = {
     f"B, {WEST}": 0.2,
     "B, Mixed": 0.15,

@@ -73,6 +73,19 @@ class Form(IntEnum):
     """Abundance is unlikely to be below it, and may be anything above."""
     SIGHTINGS = 2
     """It is a count, perhaps zero, and its `cv` is the overdispersion beyond Poisson."""
+    AGED = 3
+    """It is the effective number of one age in a sample of the survey, which is multinomial."""
+
+
+class Unit(IntEnum):
+    """What a survey measures."""
+
+    NUMBERS = 0
+    BIOMASS = 1
+    SSB = 2
+
+
+ANY_AGE = 9999
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +100,7 @@ class Surveys(_Part):
     """Index into the data's areas."""
     year: Ints = _variable("estimate", dtype=int)
     cv: Floats = _variable("estimate")
+    """0 where none is stated."""
     estimate: Floats = _variable("replicate", "estimate")
     prior_error: Floats = _variable("replicate", "survey")
     """Standard normal error in any prior on catchability: zero in real data, drawn in pseudo."""
@@ -95,12 +109,33 @@ class Surveys(_Part):
     """The share of the area that was searched, for sightings."""
     covariance: Floats = _variable("estimate", "estimate")
     """Of the logarithms, with zero on the diagonal. Empty if all are independent."""
+    youngest: Ints = _variable("estimate", dtype=int, usual=0)
+    oldest: Ints = _variable("estimate", dtype=int, usual=ANY_AGE)
+    limit: Floats = _variable("estimate", usual=0.0)
+    """Where it is above 0, an estimate of 0 stands for any value below it."""
+    unit: Ints = _variable("survey", dtype=int, usual=Unit.NUMBERS)
+    start: Floats = _variable("survey", usual=0.0)
+    end: Floats = _variable("survey", usual=0.0)
+    """It sees the mean over this part of the year."""
 
     def __post_init__(self) -> None:
         for variable in fields(self):
             array, usual = getattr(self, variable.name), variable.metadata.get("usual")
             if usual is not None and not len(array):
-                object.__setattr__(self, variable.name, np.full(len(self.year), usual, array.dtype))
+                rows = self.names if variable.metadata["dims"] == ("survey",) else self.year
+                object.__setattr__(self, variable.name, np.full(len(rows), usual, array.dtype))
+
+    @property
+    def plain(self) -> bool:
+        """Whether each counts animals of all ages, at no stated time of year."""
+        by_age = self.youngest.any() or (self.oldest != ANY_AGE).any()
+        return not (by_age or self.unit.any() or self.end.any())
+
+    @property
+    def samples(self) -> Ints:
+        """For each estimate of the form AGED, a number for its survey, area and year."""
+        cells = np.array([self.survey, self.area, self.year])[:, self.form == Form.AGED]
+        return np.unique(cells, axis=1, return_inverse=True)[1].ravel()
 
     @property
     def correlated(self) -> Ints:
@@ -173,6 +208,16 @@ class Mixing(NamedTuple):
     """(stock, area), relative within a stock; NaN where it is to be estimated."""
 
 
+BIOLOGY = (
+    "mortality",
+    "stock_weight",
+    "catch_weight",
+    "maturity",
+    "f_before_spawning",
+    "m_before_spawning",
+)
+
+
 @dataclass(frozen=True, eq=False)
 class Data:
     """A stock's data.
@@ -194,11 +239,20 @@ class Data:
     lengths: Lengths = field(default_factory=Lengths)
     marks: Marks = field(default_factory=Marks)
     mixing: Mapping[str, Mixing] = field(default_factory=dict)
+    biology: Mapping[str, Floats] = field(default_factory=dict)
+    """Any of the series in `BIOLOGY`, as (year, age). Estimators take them as known."""
 
     @property
     def step(self) -> int:
         """Years in a time step."""
         return spacing(self.years)
+
+    @property
+    def last_year(self) -> int:
+        """The last with a catch that is not missing: where a peel ends."""
+        arrays = (self.catch.total, self.catch_at_age.numbers.swapaxes(-1, -2))
+        known = [np.isfinite(a).any(axis=(0, 1, 2, 3)) for a in arrays if a.size]
+        return int(self.years[np.any(known, axis=0)].max(initial=self.years[0]))
 
     @property
     def stock_areas(self) -> Mapping[str, tuple[str, ...]]:
@@ -240,8 +294,13 @@ class Data:
         return self.repeat(self.replicates).map(lambda array: array[replicates])
 
     def until(self, year: int) -> "Data":
-        """The same shape with everything after `year` missing: a retrospective peel."""
-        changes: dict[str, Any] = {"surveys": self.surveys.without(self.surveys.year > year)}
+        """The same shape with everything after `year` missing: a retrospective peel.
+
+        A survey that runs a year past the catches does so in the peel too.
+        """
+        surveys = self.surveys
+        ahead = np.isin(surveys.survey, surveys.survey[surveys.year > self.years[-1]])
+        changes: dict[str, Any] = {"surveys": surveys.without(surveys.year > year + ahead)}
         later = self.years > year
         if self.catch:
             changes["catch"] = replace(self.catch, total=np.where(later, np.nan, self.catch.total))
@@ -272,7 +331,8 @@ class Data:
         digest = hashlib.sha256()
         labels = (self.years.tolist(), self.ages.tolist(), self.fleets, self.areas, self.sexes)
         mixing = [(name, m.stocks, m.weights.tolist()) for name, m in self.mixing.items()]
-        digest.update(repr((*labels, *self.stocks.items(), *mixing)).encode())
+        biology = [(name, values.tolist()) for name, values in sorted(self.biology.items())]
+        digest.update(repr((*labels, *self.stocks.items(), *mixing, *biology)).encode())
         for kind in sorted(self.holds):
             part = self._parts()[kind]
             observed = dict(part.observations())

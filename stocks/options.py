@@ -1,6 +1,6 @@
 """Building blocks for the tables of a trial file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -36,6 +36,13 @@ class Options(BaseModel):
     def _expand(cls, value: Any) -> Any:
         """The table that a shorthand stands for."""
         return value
+
+    def refuse(self, keys: Iterable[str], why: str, *table: str) -> None:
+        """Raise OptionError if any of `keys` is not at its default."""
+        for key in keys:
+            default = type(self).model_fields[key].get_default(call_default_factory=True)
+            if getattr(self, key) != default:
+                raise OptionError((*table, key), why)
 
     @model_validator(mode="before")
     @classmethod

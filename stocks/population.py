@@ -49,7 +49,9 @@ class Population:
         return len(next(iter(self.series.values())).values)
 
     def __contains__(self, name: str) -> bool:
-        return name in self.series or (name in _DERIVED and _DERIVED[name][0] in self.series)
+        return name in self.series or (
+            name in _DERIVED and all(map(self.__contains__, _DERIVED[name][0].split()))
+        )
 
     def __getitem__(self, name: str) -> Series:
         return self.series[name] if name in self.series else _DERIVED[name][1](self)
@@ -126,6 +128,25 @@ def _mature_females(population: Population) -> Series:
     return Series(dims[:-1], (females * maturity.values[spread]).sum(axis=-1))
 
 
+def _biomass(population: Population) -> Series:
+    dims, numbers = population["numbers"]
+    return Series(dims[:-1], (numbers * population["stock_weight"].values).sum(axis=-1))
+
+
+def _ssb(population: Population) -> Series:
+    def of(name: str) -> Array:
+        return population[name].values
+
+    deaths = of("f_before_spawning") * of("fishing_mortality")
+    deaths += of("m_before_spawning") * of("mortality")
+    spawners = of("numbers") * of("maturity") * namespace(deaths).exp(-deaths)
+    return Series(("year",), (spawners * of("stock_weight")).sum(axis=-1))
+
+
+def _fishing_mortality(population: Population) -> Series:
+    return Series(("year", "age"), population["fleet_mortality"].values.sum(axis=-3))
+
+
 def _exploitation(population: Population) -> Series:
     numbers, catch = population["numbers"], population["catch"]
     return Series(numbers.dims, catch.values.sum(axis=catch.axis("fleet")) / numbers.values)
@@ -146,12 +167,15 @@ def _mean_area_share(population: Population) -> Series:
     return Series(dims, concentration / concentration.sum(axis=-1, keepdims=True))
 
 
-# Each derived series, with the series that a population must hold for it to exist.
+# Each derived series, with those that a population must hold for it to exist.
 _DERIVED: dict[str, tuple[str, Callable[[Population], Series]]] = {
     "recruits": ("numbers", _recruits),
     "abundance": ("numbers", _abundance),
-    "mature_females": ("maturity", _mature_females),
-    "exploitation": ("catch", _exploitation),
+    "mature_females": ("maturity numbers", _mature_females),
+    "biomass": ("stock_weight numbers", _biomass),
+    "ssb": ("f_before_spawning fishing_mortality mortality numbers", _ssb),
+    "fishing_mortality": ("fleet_mortality", _fishing_mortality),
+    "exploitation": ("catch numbers", _exploitation),
     "apparent_selectivity": ("selectivity", _apparent_selectivity),
     "mean_area_share": ("area_concentration", _mean_area_share),
 }

@@ -4,6 +4,8 @@ from typing import Literal, NamedTuple
 
 VULNERABILITY_FORMS = ("uniform", "logistic", "dome")
 NATAL_HOMING = ("A", "B", "C")
+CATCH_EQUATIONS = ("pulse", "pope", "baranov")
+RECRUIT_CURVES = ("mean", "beverton_holt", "ricker")
 
 
 class Definition(NamedTuple):
@@ -36,10 +38,23 @@ SERIES = {
     "untracked": _rate("year", "Share of abundance in cohorts too old to follow"),
     "catch": _count("stock? fleet sex? year age", "Animals removed"),
     "landings": _count("fleet area sex year", "Animals removed, of all ages"),
-    "catch_cv": _rate("", "SD of the logarithm of a reported catch"),
+    "catch_cv": _rate("fleet?", "SD of the logarithm of a reported catch"),
     "exploitation": _rate("stock? sex? year age", "Share of the animals caught in a step"),
     "mortality": _rate("stock? year age", "Natural mortality, per year"),
+    "fishing_mortality": _rate("year age", "F of all fleets, per year"),
+    "fleet_mortality": _rate("fleet year age", "F of each fleet, per year"),
+    "catch_equation": _rate("", "0 pulse, 1 Pope's approximation, 2 Baranov's"),
+    "plus_group": _rate("", "1 if the last age holds all older animals"),
+    # Biomass
+    "ssb": _count("stock? year", "Spawning biomass, in units of numbers times weight"),
+    "biomass": _count("stock? year", "Biomass at the start of the year"),
+    "stock_weight": _rate("year age", "Weight of an animal in the stock"),
+    "f_before_spawning": _rate("year age", "Share of F that comes before spawning"),
+    "m_before_spawning": _rate("year age", "Share of M that comes before spawning"),
     # Births
+    "recruit_curve": _rate("", "0 mean, 1 Beverton-Holt, 2 Ricker"),
+    "recruit_level": _rate("", "Median recruits, or the most that the curve gives"),
+    "recruit_ssb": _rate("", "SSB that gives half of that (Beverton-Holt) or all (Ricker)"),
     "maturity": _rate("year age", "Share of females that breed"),
     "mature_females": _count("stock? year", "Females that breed"),
     "capacity": _count("stock? year", "Carrying capacity: ADAPT's of mature females, else of 1+"),
@@ -72,10 +87,14 @@ SERIES = {
     # Sampling
     "sample_weight": _rate("fleet", "Effective over actual number aged, lambda"),
     "dispersion": _rate("fleet", "Dirichlet-multinomial dispersion, phi"),
+    "catch_sd": _rate("fleet", "SD of log catch-at-age, where no animals were aged"),
     "ageing_cv": _rate("", "CV of an age reading"),
     "ageing_mean": _rate("age", "Mean age as read"),
     "ageing_sd": _rate("age", "SD of age as read"),
     "catchability": _rate("survey area?", "Expected estimate over abundance, q"),
+    "survey_selectivity": _rate("survey age", "Multiplies each age's numbers in a survey"),
+    "survey_start": _rate("survey", "Share of the year before a survey starts"),
+    "survey_end": _rate("survey", "Share of the year before it ends"),
     "survey_power": _rate("survey", "Power of abundance in the expected estimate"),
     "survey_fleet": _rate("survey", "Position of the fleet whose vulnerability it has, or -1"),
     "additional_cv": _rate("survey?", "Survey error beyond the stated CV"),

@@ -17,6 +17,9 @@ class Status(IntEnum):
     """The operating model found no acceptable truth, so nothing was fitted."""
     REFUSED = 6
     """The estimator cannot fit what a diagnostic left of the data."""
+    ERROR = 7
+    """A model raised an error or crashed. Its message is stored."""
+    TIMED_OUT = 8
 
     @property
     def words(self) -> str:

@@ -136,6 +136,32 @@ def _subset(data: Data, areas: Flags, years: Flags) -> Data:
         lengths=replace(lengths, area=position[lengths.area]),
         marks=Marks(),
         mixing={},
+        biology={name: values[years] for name, values in data.biology.items()},
+    )
+
+
+def pool_old_ages(data: Data, plus_age: int, notes: list[str]) -> Data:
+    """Make a younger plus group. Its biology is the mean of its ages, weighted by their catch."""
+    if not data.catch_at_age or data.lengths or plus_age not in data.ages[2:]:
+        cause = "must be one of the catch-at-age's ages after the second, in data without lengths"
+        raise OptionError("plus_age", cause)
+    starts = np.flatnonzero(data.ages <= plus_age)
+
+    def pooled(array: Floats) -> Floats:
+        return np.add.reduceat(array, starts, axis=-1)
+
+    caught = np.nansum(data.catch_at_age.numbers[0], axis=(0, 1)) + 1e-9 * (data.ages <= plus_age)
+    surveys = data.surveys
+    partial = (surveys.oldest >= plus_age) & (surveys.oldest < data.ages[-1])
+    partial |= surveys.youngest > plus_age
+    for i in np.unique(surveys.survey[partial]):
+        notes.append(f"survey {surveys.names[i]}: estimates of part of the plus group are left out")
+    return replace(
+        data,
+        ages=data.ages[starts],
+        catch_at_age=replace(data.catch_at_age, numbers=pooled(data.catch_at_age.numbers)),
+        surveys=surveys.keep(~partial),
+        biology={name: pooled(v * caught) / pooled(caught) for name, v in data.biology.items()},
     )
 
 
@@ -173,7 +199,7 @@ def group(data: Data, grouping: Grouping) -> Data:
         aged=np.add.reduceat(data.catch_at_age.aged, year_starts, axis=-1),
     )
     surveys = replace(data.surveys, year=cell(data.surveys.year))
-    grouped = replace(data, years=years, ages=ages, catch_at_age=catch, surveys=surveys)
+    grouped = replace(data, years=years, ages=ages, catch_at_age=catch, surveys=surveys, biology={})
     return grouped.only(frozenset({"catch_at_age", "surveys"}))
 
 

@@ -15,7 +15,7 @@ from estimators.contract import Request
 from experiments.catalogue import examples
 from experiments.trial import read_trial
 from operating_models.streams import Streams
-from stocks.files.folder import BUNDLED, read_stock
+from stocks.files.stock import BUNDLED, read_stock
 from stocks.files.toml import merge
 
 ROOT = Path(__file__).parent.parent

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stocks.errors import InputError
-from stocks.files.folder import BUNDLED, bundled_names, read_stock
+from stocks.files.stock import BUNDLED, bundled_names, read_stock
 
 CATCH = "fleet,year,1,2,3\nMøre,2000,1200.5,0,3\nMøre,2001,4,5,6\n"
 SURVEYS = "survey,kind,year,estimate,cv\nacoustic,absolute,2001,25000,0.25\n"

@@ -12,7 +12,7 @@ import xarray as xr
 from distributed import LocalCluster
 
 from experiments.folder import claim
-from stocks.files.folder import BUNDLED
+from stocks.files.stock import BUNDLED
 from stocks.status import Status
 from tests.support import BOOTSTRAP, ROOT, base_fit, command, run, stored
 

@@ -2,14 +2,18 @@
 
 from itertools import product
 
+import jax
 import numpy as np
 import pytest
 from scipy import stats
 
 import estimators.xla  # noqa: F401  (switches JAX to double precision)
 from estimators import likelihoods
+from estimators.surveys import SurveyFit
 from operating_models import samplers
 from operating_models.streams import Streams
+from stocks.data import Data, Form, Surveys
+from stocks.options import Parameter
 
 COUNT = 20_000
 RARE = 1e-3
@@ -94,3 +98,48 @@ def test_a_draw_depends_on_its_labels_and_not_on_its_company():
     together = Streams(1, np.arange(9)).keys("ages", [1990, 1991])
     assert Streams(1, np.array([7])).keys("ages", [1991]).item() == together[7, 1]
     assert Streams(2, np.array([7])).keys("ages", [1991]).item() not in together
+
+
+@pytest.mark.parametrize(("mean", "cv"), [(0.7, 0.6), (4.0, 0.3), (150.0, 0.05)])
+def test_sightings_follow_the_likelihood_that_fits_them(mean, cv):
+    drawn = samplers.counts(keys(), np.full((COUNT, 1), mean), np.full((COUNT, 1), cv), 1.0)[:, 0]
+    law, seen = stats.nbinom(cv**-2, 1 / (1 + mean * cv**2)), np.arange(1.0, 9.0)
+    smoothed = law.cdf(drawn - 1) + np.random.default_rng(0).random(COUNT) * law.pmf(drawn)
+    assert stats.kstest(smoothed, "uniform").pvalue > RARE
+    misfit = likelihoods.negative_binomial(seen, mean, cv**2)
+    misfit += likelihoods.negative_binomial_scale(seen, cv**2)
+    np.testing.assert_allclose(misfit, stats.poisson.logpmf(seen, seen) - law.logpmf(seen))
+
+
+def survey_misfit(form, covariance=None):
+    """The estimator's own, of two estimates of an abundance of 1,000 with a CV of 0.4."""
+    two = np.zeros(2, int)
+    surveys = Surveys(
+        ("s",), np.ones(1, bool), two, two, two, two + 0.4, np.ones((1, 2)), np.zeros((1, 1)),
+        two + form, covariance=np.zeros((0, 0)) if covariance is None else covariance,
+    )  # fmt: skip
+    data = Data(two[:1], two[:1], ("all",), ("all",), surveys=surveys)
+    fit = SurveyFit(data, {}, Parameter(value=0.0), 1.0)
+
+    def misfit(estimate):
+        inputs = fit.inputs({"estimate": estimate, "prior_error": None})
+        values = {"log_catchability": np.zeros(1)}
+        return fit.misfit(inputs, fit.state(values, inputs, np.log([1000, 1000])))
+
+    return jax.vmap(misfit)
+
+
+def test_minimum_estimates_follow_the_likelihood_that_fits_them():
+    grid = np.linspace(0.01, 8000, 8000)
+    density = np.exp(-np.asarray(survey_misfit(Form.MINIMUM)(np.c_[grid, grid]))[:, 0])
+    drawn = samplers.minimums(keys(), np.full((COUNT, 1), 1000.0), np.full((COUNT, 1), 0.4))
+    ranks = np.interp(drawn[:, 0], grid, np.cumsum(density) / density.sum())
+    assert stats.kstest(ranks, "uniform").pvalue > RARE
+
+
+def test_correlated_estimates_follow_the_likelihood_that_fits_them():
+    covariance, each = np.array([[0, 0.12], [0.12, 0]]), np.ones((COUNT, 2))
+    drawn = samplers.correlated_lognormals(keys(2), 1000 * each, 0.4 * each, covariance)
+    misfit = np.asarray(survey_misfit(Form.LOGNORMAL, covariance)(drawn)).sum(axis=1)
+    assert stats.kstest(2 * misfit, stats.chi2(2).cdf).pvalue > RARE
+    assert np.cov(np.log(drawn).T)[0, 1] == pytest.approx(0.12, abs=0.005)

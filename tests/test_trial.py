@@ -10,7 +10,7 @@ from experiments.catalogue import examples
 from experiments.cli import main
 from experiments.trial import read_trial
 from stocks.errors import InputError
-from stocks.files.folder import BUNDLED
+from stocks.files.stock import BUNDLED
 from tests.support import ROOT
 
 TRIAL = """\

@@ -7,7 +7,7 @@ from operating_models.bootstrap import Bootstrap
 from operating_models.streams import Streams
 from stocks.ages import reading_matrix, split_classes
 from stocks.errors import OptionError
-from stocks.files.folder import read_stock
+from stocks.files.stock import read_stock
 from stocks.population import Population, Series
 from stocks.views import View
 from tests.support import stock

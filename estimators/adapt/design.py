@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimators.adapt.options import Adapt, Fleet, OldestF
-from estimators.options import check_scale
+from estimators.options import check_scale, require_plain_surveys
 from stocks.ages import single_ages
 from stocks.data import Data, Ints, spacing, within
 from stocks.errors import OptionError, require_name
@@ -16,6 +16,13 @@ class Design:
 
     def __init__(self, options: Adapt, data: Data) -> None:
         self.options, self.step = options, data.step
+        remedy = ' without fishing = "baranov" or "pope", a plus_group or a terminal table'
+        require_plain_surveys(options.surveys, data, remedy)
+        options.refuse(["exact_ends"], f"means nothing{remedy}")
+        if options.mortality.form == "data" or (options.oldest_f and options.oldest_f.ages):
+            raise OptionError(
+                (), f"cannot take mortality from the data, or a mean oldest_f,{remedy}"
+            )
         for name in options.fleets:
             require_name(("fleets", name), "fleet", name, data.fleets)
         for name in options.surveys:

@@ -238,6 +238,6 @@ class AdaptModel(Model):
     def fitted(self, state: State) -> dict[str, Fitted]:
         inputs = state.inputs
         return {
-            "survey": self.surveys.fitted(inputs.surveys, state.surveys),
+            **self.surveys.fitted(inputs.surveys, state.surveys),
             "ages": self.compositions.fitted(state.values, inputs.samples, state.compositions),
         }

@@ -1,13 +1,13 @@
 """The options of ADAPT-VPA, and their check against the data."""
 
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from estimators.differentiable import Differentiable
-from estimators.options import Areas, Mortality, Survey
+from estimators.options import Areas, Fishing, Mortality, Survey
 from stocks.data import Data
 from stocks.errors import OptionError
 from stocks.options import (
@@ -68,7 +68,10 @@ class Fleet(Options):
 class OldestF(Options):
     """How exploitation of the oldest age is found in the first years (Butterworth, eqs 7, 8)."""
 
-    rule: Literal["free", "equal", "ratio"] = "equal"
+    rule: Literal["free", "equal", "ratio", "mean"] = "equal"
+    ages: Span | None = None
+    """The younger ages of that mean."""
+    factor: Positive = 1.0
     until: int | None = None
     """The last year that the rule sets; by default the first of the data."""
     ratio_years: Span | None = None
@@ -82,7 +85,29 @@ class OldestF(Options):
     def _complete(self) -> "OldestF":
         if (self.rule == "ratio") != (self.ratio_years is not None):
             raise OptionError("ratio_years", 'goes with rule = "ratio", which needs it')
+        if self.rule == "mean" and self.ages is None:
+            raise OptionError("ages", 'is required with rule = "mean"')
+        if self.rule != "mean":
+            self.refuse(("ages", "factor"), 'goes with rule = "mean"')
         return self
+
+
+class Terminal(Options):
+    """F in the last year of a backward VPA."""
+
+    f: Positive | None = None
+    """Fixes it, so that nothing is estimated."""
+    ages: Span | None = None
+    """Those whose survivors are estimated; by default all that `oldest_f` does not set."""
+    like: Span | None = None
+    """The other ages have the mean F of these; by default of all that are estimated."""
+    selectivity: tuple[Positive, ...] | None = None
+    """For each age, a factor on `f` or on that mean."""
+    recruits: Positive | None = None
+    """Fixes the numbers of the first age."""
+    shrinkage_sd: NonNegative = 0.0
+    """Of a penalty on each estimated log F, about that age's mean in the years before."""
+    shrinkage_years: Annotated[int, Field(ge=1, le=50)] = 3
 
 
 class Smoothing(Options):
@@ -128,9 +153,11 @@ class Recruitment(Options):
 
 
 class Adapt(Differentiable):
-    needs: ClassVar = frozenset({"catch_at_age", "surveys"})
-    operating_model: ClassVar = "cohorts"
-
+    fishing: Fishing = "pulse"
+    plus_group: Literal[False, "backward", "forward", "pooled"] = False
+    terminal: Terminal | None = None
+    exact_ends: bool = False
+    """Whether cohorts that a rule starts are sized by Baranov's equation, whatever `fishing` is."""
     oldest_age: int | None = None
     """The oldest age in the likelihood, m; by default the final age."""
     final_age: int | None = None
@@ -162,14 +189,31 @@ class Adapt(Differentiable):
     def births(self) -> Recruitment | None:
         return self.recruitment if self.recruitment and self.recruitment.enabled else None
 
+    @property
+    def backward(self) -> bool:
+        """Whether cohorts need a loop over years. Those of the whale papers have a closed form."""
+        return self.fishing != "pulse" or bool(self.plus_group) or self.terminal is not None
+
+    @property
+    def needs(self) -> frozenset[str]:
+        return frozenset({"catch_at_age"} if self.backward else {"catch_at_age", "surveys"})
+
+    @property
+    def operating_model(self) -> str:
+        return "cohorts"
+
     def check(self, data: Data) -> dict[str, np.ndarray]:
+        from estimators.adapt import rules
         from estimators.adapt.design import Design, check_data
 
+        if self.backward:
+            return rules.check(self, data)
         design = Design(self, data)
         check_data(design, data)
         return design.axes
 
     def build(self, data: Data) -> "Model":
+        from estimators.adapt.backward import BackwardModel
         from estimators.adapt.model import AdaptModel
 
-        return AdaptModel(self, data)
+        return (BackwardModel if self.backward else AdaptModel)(self, data)

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators.options import check_scale
-from estimators.scaa.options import Fleet, Scaa, Shared
+from estimators.options import check_scale, require_plain_surveys
+from estimators.scaa.options import RECRUITED, Fleet, Scaa, Shared
 from stocks.ages import single_ages
 from stocks.data import Data, Ints, within
 from stocks.errors import OptionError, require_name
@@ -28,6 +28,16 @@ class Design:
 
     def __init__(self, options: Scaa, data: Data) -> None:
         self.options, self.data = options, data
+        remedy = ' without recruitment = "mean", "beverton_holt" or "ricker"'
+        require_plain_surveys(options.surveys, data, remedy)
+        options.refuse(RECRUITED, f"cannot be changed{remedy}")
+        for name, fleet in options.fleets.items():
+            fleet.refuse(("selectivity", "catch_cv"), f"cannot be given{remedy}", "fleets", name)
+        if options.mortality.form == "data":
+            raise OptionError("mortality", f"cannot come from the data{remedy}")
+        if options.maturity is None:
+            raise OptionError("maturity", "is required")
+        self.maturity = options.maturity
         self.stocks = list(data.stock_areas)
         self._settle_axes(data)
         self._settle_fleets(data)
@@ -84,7 +94,7 @@ class Design:
         self.years = np.arange(first, data.years[-1] + 1)
         self.lead = len(self.years) - len(data.years)
         self.ages = np.arange((options.plus_age or single_ages(data.ages)[-1, -1]) + 1)
-        if options.maturity.first > self.ages[-1]:
+        if self.maturity.first > self.ages[-1]:
             raise OptionError(("maturity", "first"), "is beyond the plus group")
         self.classes = data.ages[within(data.ages, options.ages)] if options.ages else data.ages
         """Of ages as read, after pooling."""

@@ -41,7 +41,7 @@ class Dynamics:
     def __init__(self, design: Design) -> None:
         self.design, self.options = design, design.options
         options, years = design.options, design.years
-        self.maturity = options.maturity(design.ages)
+        self.maturity = design.maturity(design.ages)
         self.mortality = MortalityCurve(
             options.mortality, design.ages, design.ages[-1], design.owners("mortality")
         )

@@ -197,7 +197,7 @@ class ScaaModel(Model):
 
     def fitted(self, state: State) -> dict[str, Fitted]:
         inputs = state.inputs
-        fitted = {"survey": self.surveys.fitted(inputs.surveys, state.surveys)}
+        fitted = self.surveys.fitted(inputs.surveys, state.surveys)
         if self.lengths:
             fitted["lengths"] = self.lengths.fitted(inputs.lengths, state.lengths)
         if self.ages:

@@ -1,21 +1,28 @@
 """The options of the statistical catch-at-age model."""
 
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from estimators import annual_design
 from estimators.differentiable import Differentiable
-from estimators.options import Mortality, Survey
+from estimators.options import Fishing, Mortality, Pattern, Survey
 from stocks.ages import Ageing, Maturity
-from stocks.data import Data
-from stocks.errors import OptionError
+from stocks.data import Data, Ints
+from stocks.errors import OptionError, require_name
 from stocks.options import Bounds, Increasing, NonNegative, Options, Parameter, Positive, Span
 
 if TYPE_CHECKING:
     from estimators.model import Model
 
 Shared = Literal["mortality", "growth", "resilience", "capacity"]
+RECRUITED = ("fishing", "plus_group", "catch_at_age", "catch_sd")
+"""Options that do not go with births."""
+_BIRTHS = (
+    *("first_year", "plus_age", "maturity", "resilience", "capacity_years", "capacity_ratio"),
+    *("growth", "share", "availability", "area_share_sd", "ageing", "ages"),
+)
 
 
 class Fleet(Options):
@@ -33,6 +40,9 @@ class Fleet(Options):
     """Another fleet, whose curves this one has in place of its own."""
     lengths: dict[str, Bounds] = Field(default_factory=dict)
     """For each sex, the classes into which shorter and longer animals are pooled."""
+    selectivity: Pattern = Pattern()
+    """This and `catch_cv` take the place of all the above where recruits are not births."""
+    catch_cv: Positive | None = None
 
 
 class SelectiveSurvey(Survey):
@@ -57,15 +67,21 @@ class Weights(Options):
 
 
 class Scaa(Differentiable):
-    needs: ClassVar = frozenset({"catch", "surveys"})
-    operating_model: ClassVar = "scaa"
+    recruitment: Literal["births", "mean", "beverton_holt", "ricker"] = "births"
+    """Births follow an unfished start. With the others, the first year's numbers are free."""
+    fishing: Fishing = "pulse"
+    plus_group: bool = True
+    catch_at_age: Literal["multinomial", "lognormal"] = "multinomial"
+    """A fleet that aged no animals is lognormal in any case."""
+    catch_sd: Parameter = Parameter()
+    """Of the logarithm of each cell, where they are lognormal."""
 
     first_year: int | None = None
     """When the stocks were unfished; by default the data's first."""
     plus_age: Annotated[int, Field(ge=3, le=200)] | None = None
     """By default the oldest in the data."""
     mortality: Mortality = Mortality()
-    maturity: Maturity
+    maturity: Maturity | None = None
     resilience: Parameter = Parameter()
     recruitment_sd: NonNegative = 0.2
     capacity_years: Increasing | None = None
@@ -94,18 +110,56 @@ class Scaa(Differentiable):
         self.additional_cv.require_within("additional_cv", 0, 10)
         self.resilience.require_within("resilience", 0, 1e3)
         self.availability.require_within("availability", 1e-6, 1e3)
+        self.catch_sd.require_within("catch_sd", 1e-4, 10)
         if self.capacity_ratio[0] <= 0:
             raise OptionError("capacity_ratio", "must be above 0")
         return self
 
+    @property
+    def needs(self) -> frozenset[str]:
+        return frozenset({"catch" if self.recruitment == "births" else "catch_at_age", "surveys"})
+
+    @property
+    def operating_model(self) -> str:
+        return "scaa" if self.recruitment == "births" else "cohorts"
+
+    def pattern(self, fleet: str, ages: Ints) -> Pattern:
+        """By default each age has its own value but the last two."""
+        pattern = self.fleets.get(fleet, Fleet()).selectivity
+        groups = [] if pattern.values else [(age, age) for age in ages[:-2].tolist()]
+        return pattern.model_copy(update={"groups": groups}) if pattern.groups is None else pattern
+
     def check(self, data: Data) -> dict[str, np.ndarray]:
         from estimators.scaa.design import Design, check_data
 
+        if self.recruitment != "births":
+            return self._check_recruited(data)
         design = Design(self, data)
         check_data(design, data)
         return design.axes
 
+    def _check_recruited(self, data: Data) -> dict[str, np.ndarray]:
+        why = 'goes with recruitment = "births"'
+        self.refuse(_BIRTHS, why)
+        annual_design.check(self, data)
+        for name, survey in self.surveys.items():
+            survey.refuse(["fleet"], why, "surveys", name)
+        for name, fleet in self.fleets.items():
+            require_name(("fleets", name), "fleet", name, data.fleets)
+            fleet.refuse(
+                Fleet.model_fields.keys() - {"selectivity", "catch_cv"}, why, "fleets", name
+            )
+            fleet.selectivity.check(data, "fleets", name, "selectivity")
+        if not self.catch_cv:
+            raise OptionError("catch_cv", f"of 0 {why}")
+        if self.recruitment != "mean" and "m_before_spawning" not in data.biology:
+            raise OptionError("recruitment", "needs weights and maturity in the data")
+        if not np.isfinite(data.surveys.estimate).any():
+            raise OptionError("surveys", "no estimate is left to fit")
+        return annual_design.axes(data)
+
     def build(self, data: Data) -> "Model":
         from estimators.scaa.model import ScaaModel
+        from estimators.scaa.recruited import RecruitedModel
 
-        return ScaaModel(self, data)
+        return (ScaaModel if self.recruitment == "births" else RecruitedModel)(self, data)

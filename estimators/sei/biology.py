@@ -1,4 +1,4 @@
-"""Capacity, survival, distribution and dispersal, and their changes over time (eqs 1.3, 5.1-5.4)."""
+"""Capacity, survival, distribution and dispersal, and how they change (eqs 1.3, 5.1-5.4)."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.options import check_scale
+from estimators.options import check_scale, require_plain_surveys
 from estimators.sei.options import Sei
 from stocks.data import Data, Mixing
 from stocks.errors import OptionError, require_name
@@ -17,6 +17,7 @@ class Design:
             raise OptionError((), "needs annual catches, of both sexes or not split by sex")
         self.stocks, self.weights = _mixing(options.mixing, data)
         self._check_names()
+        require_plain_surveys(options.surveys, data, "")
         self.ages = np.arange(options.plus_age + 1)
         self.maturity = 1.0 * (self.ages > options.age_at_maturity)
         self.concentration = np.array([options.catch_concentration.get(a, 1.0) for a in data.areas])

@@ -137,7 +137,7 @@ class SeiModel(Model):
         }
 
     def fitted(self, state: State) -> dict[str, Fitted]:
-        fitted = {"survey": self.surveys.fitted(state.inputs.surveys, state.surveys)}
+        fitted = self.surveys.fitted(state.inputs.surveys, state.surveys)
         if self.marks:
             fitted["recaptures"] = self.marks.fitted(state.inputs.marks, state.recaptures)
         return fitted

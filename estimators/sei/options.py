@@ -1,6 +1,6 @@
 """The options of the sei whale model."""
 
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -68,9 +68,6 @@ class Marking(Options):
 
 
 class Sei(Differentiable):
-    needs: ClassVar = frozenset({"catch", "surveys"})
-    operating_model: ClassVar = "sei"
-
     mixing: str | None = None
     """A hypothesis in mixing.csv; by default the only one."""
     mortality: Parameter
@@ -116,6 +113,14 @@ class Sei(Differentiable):
                     ("data", key), "does not suit a model of all catches in all areas"
                 )
         return self
+
+    @property
+    def needs(self) -> frozenset[str]:
+        return frozenset({"catch", "surveys"})
+
+    @property
+    def operating_model(self) -> str:
+        return "sei"
 
     def check(self, data: Data) -> dict[str, np.ndarray]:
         from estimators.sei.design import Design, check_data

@@ -31,7 +31,7 @@ def leave_one_out(refitter: Refitter) -> xr.Dataset:
 def hindcast(refitter: Refitter, options: Hindcast) -> xr.Dataset:
     """Predict a year's survey estimates from all the catches, but only the earlier surveys."""
     seen, surveys = refitter.fits.fitted["survey"], refitter.data.surveys
-    observed, present = seen.observed[0], np.isfinite(seen.observed[0])
+    observed, present = seen.observed[0], seen.observed[0] > 0
     predicted, naive = np.full(len(observed), np.nan), np.full(len(observed), np.nan)
     for year in np.unique(seen.year[present])[-options.peels :]:
         data = refitter.without_surveys(seen.year >= year)
@@ -40,6 +40,7 @@ def hindcast(refitter: Refitter, options: Hindcast) -> xr.Dataset:
         fits = refitter.fit(data)
         for row in np.flatnonzero(present & (seen.year == year) & fits.converged[0]):
             same = (seen.source == seen.source[row]) & (seen.area == seen.area[row])
+            same &= (seen.bin == seen.bin[row]) | np.isnan(seen.bin)
             if len(earlier := np.flatnonzero(same & present & (seen.year < year))):
                 naive[row] = observed[earlier[np.argsort(seen.year[earlier], kind="stable")[-1]]]
                 predicted[row] = fits.fitted["survey"].expected[0, row]
@@ -65,18 +66,20 @@ def runs_tests(refitter: Refitter) -> xr.Dataset:
     """Of each survey's residuals by area, and of each fleet's in mean age or length."""
     tests = {}
     for kind, fitted in refitter.fits.fitted.items():
-        for (source, area), rows in _in_time(fitted).groupby(["source", "area"]):
+        for (source, area), rows in _in_time(kind, fitted).groupby(["source", "area"]):
             place = f", {area}" if area and len(refitter.data.areas) > 1 else ""
             tests[f"{kind} {source}{place}"] = runs_test(rows["residual"].to_numpy())
     columns = zip(("n", "runs", "p_value"), zip(*tests.values(), strict=True), strict=True)
     return xr.Dataset({key: ("source", list(v)) for key, v in columns}, {"source": list(tests)})
 
 
-def _in_time(fitted: Fitted) -> pd.DataFrame:
+def _in_time(kind: str, fitted: Fitted) -> pd.DataFrame:
     """One residual for each estimate or sample, in order of year."""
     rows = pd.DataFrame({name: np.ravel(column) for name, column in vars(fitted).items()})
     rows = rows.dropna(subset="residual")
-    if rows["bin"].notna().any():
+    if kind == "survey":
+        rows["source"] += rows["bin"].map(", age {:g}".format).replace(", age nan", "")
+    elif rows["bin"].notna().any():
         rows["residual"] = (rows["observed"] - rows["expected"]) * rows["bin"]
         rows = rows.groupby(["source", "area", "year"], as_index=False)["residual"].sum()
     return rows.sort_values("year", kind="stable")

@@ -39,9 +39,8 @@ class Refitter:
 
     def peel_years(self, peels: int) -> Ints:
         """The last year of each peel, latest first."""
-        population = self.fits.population
-        estimated = np.isfinite(population.values("recruits", "stock", "year")).any(axis=(0, 1))
-        return population.years[estimated][::-1][1 : peels + 1]
+        data = self.estimator.data(self.data.take(np.array([0])))
+        return data.years[data.years < data.last_year][::-1][:peels]
 
 
 def in_year(series: Iterable[Statistic], fits: Fits, year: int) -> Floats:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 import xarray as xr
 
+from estimators.contract import Fits
 from experiments.diagnostics import observations, retrospective, surface
 from experiments.diagnostics.refits import Refitter
 from experiments.study import Study
@@ -21,7 +22,16 @@ def tasks(study: Study) -> list[Task]:
         for name in options.profiles:
             require_name((name,), "estimated parameter", name, estimated)
     converged = [name for name in trial.diagnosed if study.fits[name].converged[0]]
-    return [(diagnostic, name) for name in converged for diagnostic in options.wanted]
+    return [
+        (one, name) for name in converged for one in options.wanted if _suits(one, study.fits[name])
+    ]
+
+
+def _suits(diagnostic: str, fits: Fits) -> bool:
+    """A plug-in has no parameters or residuals, and an untuned VPA has no surveys."""
+    if diagnostic in ("hindcast", "runs_test"):
+        return "survey" in fits.fitted
+    return diagnostic != "jitter" or bool(fits.parameters.estimated)
 
 
 def diagnose(study: Study, task: Task) -> xr.Dataset | None:

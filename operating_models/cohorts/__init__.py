@@ -1,1 +1,1 @@
-"""An age-structured operating model for one stock with pulse fishing."""
+"""An age-structured operating model for one stock."""

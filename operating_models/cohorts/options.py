@@ -10,7 +10,7 @@ from operating_models.contract import OperatingModel, more_estimates, require_pl
 from operating_models.streams import Streams
 from stocks.data import CatchAtAge, Data, Ints, within
 from stocks.errors import OptionError, require_name
-from stocks.options import Increasing, NonNegative, Options, Positive, Span
+from stocks.options import Increasing, NonNegative, Options, Positive, Schedule, Span
 from stocks.population import Population
 from stocks.views import View
 
@@ -22,8 +22,11 @@ class Future(Options):
 
     seasons: Increasing
     """The years in which each starts. With longer steps, a step may hold several."""
-    catch: NonNegative
-    """Animals in each season, shared among areas as the fleet's past catch was."""
+    catch: NonNegative | None = None
+    """Animals in each season, shared among areas as the fleet's past catch was.
+
+    Without it, F stays as in the last year.
+    """
     aged: Annotated[float, Field(ge=0, le=1)] = 1.0
     survey_cv: Positive | None = None
     """Of a survey of every area in each season. Without it there is none."""
@@ -44,8 +47,26 @@ class Future(Options):
             raise OptionError(("future", "seasons"), cause)
         cells = np.array(self.seasons) + (last - np.array(self.seasons)) % step
         years = np.arange(data.years[0], cells[-1] + 1, step)
+        if self.catch is None or data.biology or not data.catch_at_age.aged.any():
+            return self._as_in_last_year(data, years)
         data = replace(data, years=years, catch_at_age=self._catch(data, years, cells))
         return self._add_surveys(data, cells) if self.survey_cv else data
+
+    def _as_in_last_year(self, data: Data, years: Ints) -> Data:
+        """Each fleet is sampled as in the last year, and so is each survey that was running then."""
+        self.refuse(("aged", "fleet", "survey", "survey_cv"), "stays as in the last year", "future")
+        index, surveys = np.minimum(years, data.years[-1]) - data.years[0], data.surveys
+        running = np.flatnonzero(surveys.year == data.years[-1])
+        for year in self.seasons:
+            new = running[~np.isin(surveys.survey[running], surveys.survey[surveys.year == year])]
+            surveys = surveys.followed_by(new, year=np.full(len(new), year))
+        return replace(
+            data,
+            years=years,
+            catch_at_age=data.catch_at_age.map(lambda array: array.take(index, axis=3)),
+            surveys=surveys,
+            biology={name: values[index] for name, values in data.biology.items()},
+        )
 
     def _catch(self, data: Data, years: Ints, cells: Ints) -> CatchAtAge:
         past, more = data.catch_at_age, (0, len(years) - len(data.years))
@@ -60,7 +81,7 @@ class Future(Options):
                 ("future", "fleet"), f"{name} has caught nothing, so has no selectivity"
             )
         catch = np.outer(
-            by_area / by_area.sum(), self.catch * (years[:, None] == cells).sum(axis=1)
+            by_area / by_area.sum(), (self.catch or 0.0) * (years[:, None] == cells).sum(axis=1)
         )
         numbers = np.pad(past.numbers, ((0, 0), (0, 0), (0, 0), more, (0, 0)))
         aged = np.pad(past.aged, ((0, 0), (0, 0), (0, 0), more))
@@ -85,6 +106,11 @@ class Cohorts(OperatingModel):
     recruitment: Literal["fitted", "redrawn"] = "fitted"
     """Past recruits as estimated, or drawn about the fit's stock-recruit curve."""
     future: Future | None = None
+    unreported: Schedule | None = None
+    """The true catch over the reported."""
+    mortality_factor: Schedule | None = None
+    selectivity_tilt: Schedule | None = None
+    """Multiplies F at the youngest age, and fades to nothing at the oldest."""
 
     @property
     def simulates_history(self) -> bool:
@@ -113,6 +139,8 @@ class Cohorts(OperatingModel):
 
     def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
         # Imported here because numba is slow to load, and checking a trial does not need it.
-        from operating_models.cohorts.simulation import Simulation
+        from operating_models.cohorts.by_catches import ByCatches
+        from operating_models.cohorts.by_rates import ByRates
 
-        return Simulation(self, fitted, data, streams).run()
+        simulation = ByRates if "fleet_mortality" in fitted else ByCatches
+        return simulation(self, fitted, data, streams).run()

@@ -1,13 +1,13 @@
 """marks.csv, recaptures.csv, reporting.csv and mixing.csv."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 
 from stocks.data import Data, Floats, Marks, Mixing
 from stocks.errors import InputError
 from stocks.files.records import Axes, Records, check_spellings, read_records
+from stocks.files.sheets import Sheet
 from stocks.files.tables import Row, Table
 
 MAX_RELEASES = 2_000
@@ -20,15 +20,13 @@ Release = tuple[int, int, int]
 """Year, season and area, the last two as positions."""
 
 
-def read_marks(paths: Mapping[str, Path], data: Data, axes: Axes, notes: list[str]) -> Marks:
-    present = [
-        paths[name] for name in ("marks.csv", "recaptures.csv", "reporting.csv") if name in paths
-    ]
+def read_marks(paths: Mapping[str, Sheet], data: Data, axes: Axes, notes: list[str]) -> Marks:
+    present = [paths[name] for name in ("marks", "recaptures", "reporting") if name in paths]
     if not present:
         return Marks()
-    if "recaptures.csv" not in paths or not data.catch:
+    if "recaptures" not in paths or not data.catch:
         raise InputError(f"{present[0]}: needs recaptures.csv and catch.csv beside it")
-    released = _released(paths["marks.csv"], axes, notes) if "marks.csv" in paths else {}
+    released = _released(paths["marks"], axes, notes) if "marks" in paths else {}
     year, season, origin = np.array(sorted(released), int).reshape(-1, 3).T
     cells = (len(data.years), len(data.areas))
     marks = Marks(
@@ -39,9 +37,9 @@ def read_marks(paths: Mapping[str, Path], data: Data, axes: Axes, notes: list[st
         recaptured=np.zeros((1, len(year), *cells)),
         undated=np.zeros((1, len(data.areas), *cells)),
         type_b=np.zeros((1, len(data.areas), *cells)),
-        reporting=_reporting(paths.get("reporting.csv"), data, axes, notes),
+        reporting=_reporting(paths.get("reporting"), data, axes, notes),
     )
-    _fill_recaptures(paths["recaptures.csv"], marks, data, axes, notes)
+    _fill_recaptures(paths["recaptures"], marks, data, axes, notes)
     return marks
 
 
@@ -55,7 +53,7 @@ def _release(row: Row, prefix: str, axes: Axes) -> Release:
     return year, season, _area(row, f"{prefix}area", axes)
 
 
-def _released(path: Path, axes: Axes, notes: list[str]) -> dict[Release, Floats]:
+def _released(path: Sheet, axes: Axes, notes: list[str]) -> dict[Release, Floats]:
     seen, released = Records.none(("release", "hits")), dict[Release, Floats]()
     for row in Table(path, notes, ["year", "count"], ["season", "area", "hits"]):
         release, hits = _release(row, "", axes), row.label("hits") if "hits" in row.cells else 1
@@ -73,7 +71,7 @@ def _name(release: Release, axes: Axes) -> str:
     return f"in {_SEASONS[release[1]]} {release[0]} in area {axes.labels['area'][release[2]]}"
 
 
-def _reporting(path: Path | None, data: Data, axes: Axes, notes: list[str]) -> Floats:
+def _reporting(path: Sheet | None, data: Data, axes: Axes, notes: list[str]) -> Floats:
     caught = data.catch.taken.any(axis=0)
     if path is None:
         return np.ones(caught.shape)
@@ -89,7 +87,7 @@ def _reporting(path: Path | None, data: Data, axes: Axes, notes: list[str]) -> F
     return shares
 
 
-def _fill_recaptures(path: Path, marks: Marks, data: Data, axes: Axes, notes: list[str]) -> None:
+def _fill_recaptures(path: Sheet, marks: Marks, data: Data, axes: Axes, notes: list[str]) -> None:
     keys = zip(marks.release_year, 1 - marks.in_winter, marks.origin, strict=True)
     releases = {key: i for i, key in enumerate(keys)}
     could_report = (data.catch.total[0] * marks.reporting).sum(axis=(0, 2)).T > 0
@@ -128,7 +126,7 @@ def _fill_recaptures(path: Path, marks: Marks, data: Data, axes: Axes, notes: li
         notes.append(f"{path}: recaptures in the season of release ({early:g}) are not fitted")
 
 
-def read_mixing(path: Path, axes: Axes, notes: list[str]) -> dict[str, Mixing]:
+def read_mixing(path: Sheet, axes: Axes, notes: list[str]) -> dict[str, Mixing]:
     """A cell with no row is 0."""
     records = Records.none(("hypothesis", "stock", "area"))
     for row in Table(path, notes, ["stock", "area", "weight"], ["hypothesis"]):

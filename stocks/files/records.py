@@ -3,19 +3,21 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from pathlib import Path
+from dataclasses import dataclass, field
+from itertools import pairwise, product
 from typing import Any, ClassVar
 
 import numpy as np
 
 from stocks.data import Floats
 from stocks.errors import InputError, suggest
+from stocks.files.sheets import Sheet
 from stocks.files.tables import Row, Table
 
 MAX_LABELS = {"year": 500, "age": 200, "length": 300, "fleet": 50, "area": 50, "sex": 3}
 MAX_CELLS = 20_000_000
+
+SHARES = ("maturity", "f_before_spawning", "m_before_spawning")
 
 _NAMED = ("fleet", "area", "sex")
 
@@ -27,6 +29,7 @@ class Records:
     dims: tuple[str, ...]
     values: dict[Key, float]
     rows: dict[Key, Row]
+    _labels: dict[str, set[Any]] = field(default_factory=dict)
 
     @classmethod
     def none(cls, dims: Sequence[str]) -> "Records":
@@ -37,6 +40,10 @@ class Records:
             labels = zip(self.dims, key, strict=True)
             cell = ", ".join(f"{dim} {label}" for dim, label in labels if label != Axes.WHOLE)
             raise row.error(f"{cell} is already given on line {self.rows[key].line}")
+        for dim, label in zip(self.dims, key, strict=True):
+            (seen := self._labels.setdefault(dim, set())).add(label)
+            if len(seen) > MAX_LABELS.get(dim, len(seen)):
+                raise row.error(f"the limit is {MAX_LABELS[dim]} different values of {dim}")
         self.values[key], self.rows[key] = value, row
 
     def array(self, axes: "Axes") -> Floats:
@@ -47,7 +54,7 @@ class Records:
         return array
 
 
-def read_records(path: Path, notes: list[str], dims: Sequence[str], value: str) -> Records:
+def read_records(path: Sheet, notes: list[str], dims: Sequence[str], value: str) -> Records:
     """A long table: a column for each of `dims`, though fleet, area and sex may be left out."""
     required = [dim for dim in dims if dim not in _NAMED]
     records = Records.none(dims)
@@ -56,7 +63,7 @@ def read_records(path: Path, notes: list[str], dims: Sequence[str], value: str) 
     return records
 
 
-def read_catch(path: Path, notes: list[str]) -> Records:
+def read_catch(path: Sheet, notes: list[str]) -> Records:
     """A long table with a column `catch`, or a wide one with a column for each area."""
     dims = ("fleet", "area", "sex", "year")
     headings = Table(path, [], ["year"], others=True).headings
@@ -74,20 +81,28 @@ def read_catch(path: Path, notes: list[str]) -> Records:
     return records
 
 
-def read_catch_at_age(path: Path, notes: list[str]) -> Records:
-    """A long table with columns age and catch, or a wide one with a column for each age."""
-    table = Table(path, notes, ["year"], ["fleet", "area", "age", "catch"], wide=True)
-    ages = [column for column in table.columns if column.isdigit()]
-    long = {"age", "catch"} & set(table.columns)
-    if (ages and long) or (not ages and len(long) < 2):
-        raise InputError(f"{path}: needs either columns 'age' and 'catch', or one for each age")
+def read_catch_at_age(path: Sheet, notes: list[str]) -> Records:
     records = Records.none(("fleet", "area", "year", "age"))
-    for row in table:
-        for age, column in [(int(age), age) for age in ages] or [(row.label("age"), "catch")]:
-            records.add(
-                (*key_of(row, records.dims[:-1]), age), row.number(column, missing=True), row
-            )
+    for row in Table(path, notes, ["year", "age"], ["fleet", "area"], value="catch"):
+        records.add(key_of(row, records.dims), row.number("catch", missing=True), row)
     return records
+
+
+def read_biology(path: Sheet, notes: list[str], name: str, axes: "Axes") -> Floats:
+    """(year, age). A table without years holds for all of them."""
+    records, years, ages = Records.none(("year", "age")), axes.labels["year"], axes.labels["age"]
+    for row in Table(path, notes, ["age"], ["year"], value=name):
+        value = row.number(name)
+        if value > 1 and name in SHARES:
+            raise row.error(f"{name} is {row.cells[name]}. Give a fraction, such as 0.8 for 80%.")
+        for year in [row.label("year")] if "year" in row.cells else years:
+            records.add((year, row.label("age")), value, row)
+    for year, age in product(years, ages):
+        if (year, age) not in records.values:
+            raise row.error(f"ends without age {age} in {year}, which the catches have")
+    if extra := len(records.values) - len(years) * len(ages):
+        notes.append(f"{path}: {extra} values outside the catches' years and ages are ignored")
+    return np.array([[records.values[year, age] for age in ages] for year in years])
 
 
 def key_of(row: Row, dims: Sequence[str]) -> Key:
@@ -146,7 +161,7 @@ class Axes:
                 continue
             if label == self.WHOLE:
                 raise row.error(f"the catches are given by {dim}, so this file needs that column")
-            if dim in _NAMED:
+            if dim in _NAMED or not known:
                 raise row.error(f"the catches have no {dim} '{label}'. {suggest(label, known)}")
             step = f", in steps of {known[1] - known[0]}" if len(known) > 1 else ""
             raise row.error(

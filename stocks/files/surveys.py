@@ -1,13 +1,15 @@
 """surveys.csv and survey_covariance.csv."""
 
 from dataclasses import replace
-from pathlib import Path
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
-from stocks.data import Form, Surveys
+from stocks.data import ANY_AGE, Form, Surveys, Unit
 from stocks.errors import InputError
 from stocks.files.records import Axes, check_spellings
+from stocks.files.sheets import Sheet
 from stocks.files.tables import Row, Table
 
 MAX_ESTIMATES = 20_000
@@ -19,50 +21,123 @@ _FORMS = {
     "best": Form.LOGNORMAL,
     "minimum": Form.MINIMUM,
     "low": Form.SIGHTINGS,
+    "aged": Form.AGED,
 }
+_RELATIVE = ("relative", "aged")
+_OPTIONAL = ["kind", "cv", "area", "sightings", "coverage", "age", "first_age", "last_age"]
 
 
-def survey_rows(path: Path, notes: list[str]) -> list[Row]:
-    required = ["survey", "kind", "year", "estimate", "cv"]
-    rows = list(Table(path, notes, required, ["area", "sightings", "coverage"]))
+def survey_rows(path: Sheet, notes: list[str]) -> list[Row]:
+    optional = [*_OPTIONAL, "unit", "start", "end"]
+    table = Table(path, notes, ["survey", "year"], optional, value="estimate", down="survey")
+    rows = list(islice(table, MAX_ESTIMATES + 1))
     if len(rows) > MAX_ESTIMATES:
         raise rows[MAX_ESTIMATES].error(f"the limit is {MAX_ESTIMATES:,} estimates")
-    seen: dict[tuple[str, ...], int] = {}
+    for column, assumed in (("kind", "every survey is relative"), ("cv", "variance is estimated")):
+        if column not in table.columns:
+            notes.append(f"{path}: has no column '{column}', so {assumed}")
+    seen: dict[tuple[object, ...], Row] = {}
     for row in rows:
-        first = seen.setdefault(tuple(row.cells[name] for name in row.table.columns), row.line)
-        if first != row.line:
-            raise row.error(f"repeats line {first}")
+        # Estimates with their own CVs may be several in a year, unless they are the very same.
+        columns = [name for name in row.cells if name != "estimate" or row.has("cv")]
+        first = seen.setdefault(tuple(row.cells[name] for name in columns), row)
+        if first is not row:
+            raise row.error(f"repeats line {first.line}")
     return rows
 
 
+class _Survey(NamedTuple):
+    """What all of a survey's rows must agree on."""
+
+    kind: str
+    unit: str
+    start: float
+    end: float
+
+    @classmethod
+    def of(cls, row: Row) -> "_Survey":
+        start = row.number("start") if row.has("start") else 0.0
+        end = row.number("end") if row.has("end") else start
+        if not start <= end <= 1:
+            raise row.error("start and end must be fractions of the year, in that order")
+        unit = row.choice("unit", [unit.name.lower() for unit in Unit], "numbers")
+        return cls("relative" if _kind(row) in _RELATIVE else "absolute", unit, start, end)
+
+
+def _kind(row: Row) -> str:
+    return row.choice("kind", list(_FORMS), "relative")
+
+
+def _ages(row: Row, axes: Axes) -> tuple[int, int]:
+    def age(column: str, default: int) -> int:
+        if not row.has(column):
+            return default
+        axes.index(("age",), (row.label(column),), row)
+        return row.label(column)
+
+    span = age("first_age", age("age", 0)), age("last_age", age("age", ANY_AGE))
+    if span[0] > span[1] or (_kind(row) == "aged" and span[0] != span[1]):
+        raise row.error("needs one age, or for an estimate a first_age up to its last_age")
+    return span
+
+
+def _cv(row: Row) -> float:
+    if "cv" not in row.cells or (_kind(row) in _RELATIVE and not row.has("cv")):
+        return 0.0
+    if (cv := row.number("cv", positive=True)) > 5:
+        raise row.error(f"cv is {row.cells['cv']}. Give a fraction, such as 0.2 for 20%.")
+    return cv
+
+
 def surveys_from(rows: list[Row], axes: Axes, notes: list[str]) -> Surveys:
-    relative: dict[str, bool] = {}
     check_spellings("survey", {row.text("survey"): row for row in rows})
-    kinds = [row.choice("kind", list(_FORMS)) for row in rows]
-    for row, kind in zip(rows, kinds, strict=True):
-        name = row.text("survey")
-        if relative.setdefault(name, kind == "relative") != (kind == "relative"):
-            before = "relative" if relative[name] else "absolute"
-            raise row.error(f"{name} is {kind} here, but {before} above")
-        if row.number("cv", positive=True) > 5:
-            raise row.error(f"cv is {row.cells['cv']}. Give a fraction, such as 0.2 for 20%.")
-    names, forms = tuple(sorted(relative)), [_FORMS[kind] for kind in kinds]
-    keys = [(row.text("area", Axes.WHOLE), row.label("year")) for row in rows]
-    cells = [axes.index(("area", "year"), key, row) for key, row in zip(keys, rows, strict=True)]
+    known: dict[str, _Survey] = {}
+    for row in rows:
+        name, own = row.text("survey"), _Survey.of(row)
+        for here, above in zip(own, known.setdefault(name, own), strict=True):
+            if here != above:
+                raise row.error(f"{name} is {here} here, but {above} above")
+        # A survey may be a year ahead of catches that are given by age.
+        ahead = row.label("year") == axes.labels["year"][-1] + 1 and bool(axes.labels["age"])
+        axes.index(("year",), (row.label("year") - ahead,), row)
+    names, forms = tuple(sorted(known)), [_FORMS[_kind(row)] for row in rows]
+    areas = [axes.index(("area",), (row.text("area", Axes.WHOLE),), row)[0] for row in rows]
     values = [_value(row, form, notes) for row, form in zip(rows, forms, strict=True)]
     estimate, coverage = np.reshape(values, (-1, 2)).T
-    return Surveys(
+    youngest, oldest = np.array([_ages(row, axes) for row in rows], int).reshape(-1, 2).T
+    surveys = Surveys(
         names=names,
-        absolute=np.array([not relative[name] for name in names], dtype=bool),
+        absolute=np.array([known[name].kind == "absolute" for name in names], dtype=bool),
         survey=np.array([names.index(row.text("survey")) for row in rows], dtype=int),
-        area=np.array([area for area, _ in cells], dtype=int),
-        year=np.array([year for _, year in keys], dtype=int),
-        cv=np.array([row.number("cv") for row in rows]),
+        area=np.array(areas, dtype=int),
+        year=np.array([row.label("year") for row in rows], dtype=int),
+        cv=np.array([_cv(row) for row in rows]),
         estimate=estimate[None],
         prior_error=np.zeros((1, len(names))),
         form=np.array(forms, dtype=int),
         coverage=coverage,
+        youngest=youngest,
+        oldest=oldest,
+        unit=np.array([Unit[known[name].unit.upper()] for name in names], dtype=int),
+        start=np.array([known[name].start for name in names]),
+        end=np.array([known[name].end for name in names]),
     )
+    return with_limits(surveys, rows[0].table.path, notes) if rows else surveys
+
+
+def with_limits(surveys: Surveys, path: object, notes: list[str]) -> Surveys:
+    """A zero index stands for a value below the smallest that its survey has at that age."""
+    estimate, limit = surveys.estimate[0], np.zeros(len(surveys.year))
+    lognormal = surveys.form == Form.LOGNORMAL
+    zero = lognormal & (estimate == 0)
+    for survey, age in set(zip(surveys.survey[zero], surveys.youngest[zero], strict=True)):
+        own = lognormal & (surveys.survey == survey) & (surveys.youngest == age)
+        if not (estimate[own] > 0).any():
+            raise InputError(f"{path}: {surveys.names[survey]} is 0 in every year at age {age}")
+        limit[own] = estimate[own & (estimate > 0)].min()
+    if zero.any():
+        notes.append(f"{path}: {zero.sum()} zeros are read as below their index's smallest value")
+    return replace(surveys, limit=limit)
 
 
 def _value(row: Row, form: Form, notes: list[str]) -> tuple[float, float]:
@@ -71,7 +146,7 @@ def _value(row: Row, form: Form, notes: list[str]) -> tuple[float, float]:
     if form != Form.SIGHTINGS:
         if given:
             raise row.error(f"{given[0]} goes only with the kind 'low'")
-        return row.number("estimate", positive=True, missing=True), 1.0
+        return row.number("estimate", positive=_kind(row) not in _RELATIVE, missing=True), 1.0
     if len(given) < 2:
         raise row.error("the kind 'low' needs sightings and coverage")
     if row.has("estimate"):
@@ -81,7 +156,7 @@ def _value(row: Row, form: Form, notes: list[str]) -> tuple[float, float]:
     return row.count("sightings"), row.number("coverage", positive=True)
 
 
-def read_covariance(path: Path, surveys: Surveys, axes: Axes, notes: list[str]) -> Surveys:
+def read_covariance(path: Sheet, surveys: Surveys, axes: Axes, notes: list[str]) -> Surveys:
     """Each row is a pair of one survey's estimates, in either order or both."""
     count = len(surveys.year)
     if count > MAX_WITH_COVARIANCE:

@@ -5,18 +5,22 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 from stocks.errors import InputError, suggest
-from stocks.files.text import read_text
+from stocks.files.sheets import Sheet
+
+MAX_LINES = 300_000
+MAX_FIELDS = 2_000_000
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null"}
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?"
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}({mark}\d{{3}})+({decimal}\d*)?"
-_AGE_COLUMN = re.compile(r"(?:age[ _]?|a|x)?(\d{1,3})(?:\.0+)?\+?")
+_LABEL_COLUMN = re.compile(r"(?:age[ _]?|a|x)?(\d{1,4})(?:\.0+)?\+?|(\d{4})[/\u2013-]\d{2,4}")
+_FIRST_YEAR = 1000
+"""A numbered column is a year from here on, and an age before."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,8 @@ class Row:
     table: "Table"
     line: int
     cells: dict[str, str]
+    heading: str = ""
+    """In a wide table, the age or year whose column it comes from."""
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.table.path}, line {self.line}: {cause}")
@@ -59,7 +65,7 @@ class Row:
     ) -> float:
         """A number, not negative unless `signed`; NaN for an empty cell if `missing` allows it."""
         text = self.cells[column]
-        name = f"age {column}" if column.isdigit() else column
+        name = self.heading if self.heading and column == self.table.value else column
         if text.lower() in _MISSING:
             if missing:
                 return math.nan
@@ -86,33 +92,44 @@ class Row:
 
 
 class Table:
-    """A file with a header row. Columns are matched in any order and letter case.
+    """A sheet with a header row. Columns are matched in any order and letter case.
 
-    With `wide`, columns headed by an age are kept too, named by that number. With `others`, all are.
+    If it has a `value`, that may be spread over a column for each age, or for each year, in which
+    case the first column is `down`. Its rows are given as a long table's all the same. With
+    `others`, columns that were not asked for are kept.
     """
 
     def __init__(
         self,
-        path: Path,
+        path: Sheet,
         notes: list[str],
         required: Sequence[str],
         optional: Sequence[str] = (),
         *,
-        wide: bool = False,
+        value: str | None = None,
+        down: str = "age",
         others: bool = False,
     ) -> None:
-        self.path = path
-        self._delimiter, records, header = _find_header(path, read_text(path, notes), required)
+        self.path, self.value = path, value
+
+        def names(cells: list[str]) -> list[str]:
+            return _column_names(cells, value, down)
+
+        self._delimiter, records, header = _find_header(path, notes, required, names, value)
         for line, cells in records[:header]:
             if not cells[0].lower().startswith("sep="):
                 notes.append(f"{path}, line {line}: above the header, so ignored")
         self._header_line, headings = records[header]
         self._records = records[header + 1 :]
-        self._names = [_column_name(heading, wide) for heading in headings]
+        self._names = names(headings)
         self.headings = {n: heading for n, heading in zip(self._names, headings, strict=True) if n}
         """As the file spells each."""
-        known = [*required, *optional, *(self.headings if others else ())]
-        self.columns = [name for name in self._names if name in known or (wide and name.isdigit())]
+        self._spread = [name for name in self._names if value and name.isdigit()]
+        known = [*required, *optional, *([value] if value else ())]
+        known += self.headings if others else ()
+        self.columns = [name for name in self._names if name in known or name in self._spread]
+        if value in self.columns and self._spread:
+            raise InputError(f"{path}: has both a column '{value}' and numbered columns")
         self._check_columns(known, notes)
         if not self._records:
             raise InputError(f"{path}: has a header but no rows")
@@ -125,7 +142,14 @@ class Table:
                 raise InputError(
                     f"{self.path}, line {line}: has {len(cells)} fields, but the header has {width}"
                 )
-            yield Row(self, line, dict(zip(self._names, cells, strict=False)))
+            named = dict(zip(self._names, cells, strict=False))
+            if not self._spread:
+                yield Row(self, line, named)
+            keys = {name: cell for name, cell in named.items() if not name.isdigit()}
+            for label in self._spread:
+                dim = _dim(label)
+                own = {dim: label, str(self.value): named[label]}
+                yield Row(self, line, keys | own, f"{dim} {label}")
 
     def parse(self, text: str) -> float:
         text = _plain(text)
@@ -175,19 +199,28 @@ class Table:
 
 
 def _find_header(
-    path: Path, text: str, required: Sequence[str]
+    path: Sheet,
+    notes: list[str],
+    required: Sequence[str],
+    names_of: Callable[[list[str]], list[str]],
+    value: str | None,
 ) -> tuple[str, list[tuple[int, list[str]]], int]:
     """The delimiter under which an early row names every required column, and the rows."""
-    nearest: list[str] = []
+    text, nearest = path.text(notes), list[str]()
+    if text.count("\n") > MAX_LINES or max(map(text.count, ",;\t|")) > MAX_FIELDS:
+        raise InputError(f"{path}: the limits are {MAX_LINES:,} lines and {MAX_FIELDS:,} fields")
+    required = [*required, *([value] if value else ())]
 
     def likeness(row: list[str]) -> tuple[int, int]:
         return len(set(required) & set(row)), sum(name[:1].isalpha() for name in row)
 
     for delimiter in ",;\t|":
-        head = _records(path, "\n".join(text.split("\n", 50)[:50]), delimiter)
+        head = _records(path, "\n".join(text.lstrip("\n").split("\n", 50)[:50]), delimiter)
         for position, (_, cells) in enumerate(head):
-            names = [_column_name(cell, wide=False) for cell in cells]
-            if set(required) <= set(names):
+            names = names_of(cells)
+            spread = {_dim(name) for name in names if name.isdigit()}
+            wide = value and len(spread) == 1 and not names[0].isdigit()
+            if set(required) <= {*names, *([value, *spread] if wide else ())}:
                 return delimiter, _records(path, text, delimiter), position
             nearest = max(nearest, names, key=likeness)
     missing = ", ".join(f"'{name}'" for name in required if name not in nearest)
@@ -195,7 +228,7 @@ def _find_header(
     raise InputError(f"{path}: has no column {missing}.{found}")
 
 
-def _records(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
+def _records(path: Sheet, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
     """The rows that are neither blank nor comments, with their line numbers."""
     lines = ("\n" if line.startswith("#") else line for line in io.StringIO(text))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -206,12 +239,27 @@ def _records(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]
     return [(line, cells) for line, cells in rows if any(cells)]
 
 
-def _column_name(heading: str, wide: bool) -> str:
-    name = unicodedata.normalize("NFKC", heading).lower()
-    age = _AGE_COLUMN.fullmatch(name) if wide else None
-    if wide and (number := _read(name, ".")) is not None and number.is_integer() and number >= 0:
-        return str(int(number))
-    return str(int(age[1])) if age else name
+def _dim(label: str) -> str:
+    return "year" if int(label) >= _FIRST_YEAR else "age"
+
+
+def _column_names(headings: list[str], value: str | None, down: str) -> list[str]:
+    """Ages and years become plain numbers. The corner of such a table is named by its shape."""
+    names = [unicodedata.normalize("NFKC", heading).lower() for heading in headings]
+    if not value:
+        return names
+    for i, name in enumerate(names):
+        if label := _LABEL_COLUMN.fullmatch(name):
+            names[i] = str(int(label[1] or label[2]))
+        elif (number := _read(name, ".")) is not None and number in range(10_000):
+            names[i] = str(int(number))
+    spread = [name for name in names if name.isdigit()]
+    if not spread:
+        return [value if name == "value" and value not in names else name for name in names]
+    corner = down if _dim(spread[0]) == "year" else "year"
+    if corner not in names and re.fullmatch(r"|years?|ages?|(age|year) ?[/\\].*", names[0]):
+        names[0] = corner
+    return names
 
 
 def _plain(text: str) -> str:

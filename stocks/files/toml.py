@@ -49,6 +49,8 @@ class TomlFile:
             yield
         except OptionError as error:
             raise InputError(self._message((*table, *error.key), error.cause)) from None
+        except RecursionError:
+            raise InputError(self._message(table, "is nested too deeply")) from None
         except ValidationError as error:
             problems = [_explain(detail) for detail in error.errors()]
             messages = [self._message((*table, *key), cause) for key, cause in problems]

@@ -1,0 +1,119 @@
+"""Tasks on a cluster whose workers come and go, and may have the wrong version."""
+
+import pickle
+import queue
+import time
+import warnings
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from typing import Any, NamedTuple
+
+from distributed import Client, Future, KilledWorker
+
+from cluster.client import ClusterLost, ClusterRefused
+from cluster.worker import version
+
+_SECONDS_BETWEEN_LOOKS = 1.0
+
+
+class Finished(NamedTuple):
+    item: Any
+    seconds: float
+    result: Any
+    killed: bool = False
+    """Whether it took down every worker that tried it."""
+
+
+class Tasks:
+    """Calls of `work(shared, item)`. The scheduler sees them only as bytes."""
+
+    def __init__(
+        self, client: Client, work: Callable[..., Any], shared: Any, say: Callable[[str], None]
+    ) -> None:
+        self._client, self._say = client, say
+        self._done: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._running: dict[Future, Any] = {}
+        self._refused: dict[str, str] = {}
+        self._threads, self._looked, self._waiting = dict[str, int](), -1e9, False
+        self._call = _portable_call()
+        # As a task rather than scattered data, so that it is made again if its worker is lost.
+        self._parcel = self._submit(bytes, pickle.dumps((work, shared)))
+
+    def __len__(self) -> int:
+        return len(self._running)
+
+    @property
+    def threads(self) -> int:
+        """Of the workers that can be used."""
+        if time.monotonic() - self._looked > _SECONDS_BETWEEN_LOOKS:
+            self._look()
+        return sum(self._threads.values())
+
+    def add(self, item: Any) -> None:
+        future = self._submit(self._call, version(), self._parcel, pickle.dumps(item))
+        future.add_done_callback(self._done.put)
+        self._running[future] = item
+
+    def next(self) -> Finished | None:
+        """None if nothing finished within a moment, so that the caller can look at the workers."""
+        try:
+            future = self._done.get(timeout=_SECONDS_BETWEEN_LOOKS)
+        except queue.Empty:
+            self._look()
+            return None
+        item = self._running.pop(future)
+        try:
+            worker, theirs, outcome = future.result()
+        except KilledWorker:
+            return Finished(item, 0.0, None, killed=True)
+        except CancelledError:
+            raise ClusterLost from None
+        if outcome is not None:
+            return Finished(item, *outcome)
+        if worker not in self._refused:
+            self._refused[worker] = f"worker {worker} has {theirs}, but this is Rorqual {version()}"
+            self._look()
+            self._say(f"Warning: {self._refused[worker]}. It is not used.")
+        self.add(item)
+        return None
+
+    def _look(self) -> None:
+        try:
+            if self._client.status != "running" or self._parcel.cancelled():
+                raise ClusterLost
+            present = self._client.nthreads()
+        except OSError:
+            raise ClusterLost from None
+        self._threads = {name: n for name, n in present.items() if name not in self._refused}
+        if present and not self._threads:
+            causes = "; ".join(self._refused[name] for name in present)
+            raise ClusterRefused(f"{causes}. Install the same version on every machine.")
+        if not present and not self._waiting:
+            self._say("Waiting for workers.")
+        self._looked, self._waiting = time.monotonic(), not present
+
+    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Future:
+        if self._client.status != "running":
+            raise ClusterLost
+        chosen = {"workers": list(self._threads), "allow_other_workers": True}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(
+                function, *arguments, pure=False, **(chosen if self._refused else {})
+            )
+
+
+def _portable_call() -> Callable[[str, bytes, bytes], tuple[str, str, Any]]:
+    """A local function travels by value, so it runs whatever a worker has installed."""
+
+    def replicates(wanted: str, parcel: bytes, item: bytes) -> tuple[str, str, Any]:
+        from distributed import get_worker
+
+        try:
+            from cluster import worker
+        except ImportError:
+            return get_worker().address, "no Rorqual", None
+        outcome = worker.perform(parcel, item) if worker.version() == wanted else None
+        return get_worker().address, f"Rorqual {worker.version()}", outcome
+
+    return replicates

@@ -1,0 +1,32 @@
+"""What a worker does with a task."""
+
+import hashlib
+import pickle
+import time
+from functools import cache, lru_cache
+from importlib.metadata import version as release
+from pathlib import Path
+from typing import Any
+
+_PACKAGES = ("cluster", "estimators", "experiments", "operating_models", "results", "stocks")
+
+
+@cache
+def version() -> str:
+    """The release and a digest of its source, since two checkouts of a release may differ."""
+    root = Path(__file__).parent.parent
+    sources = [path for package in _PACKAGES for path in sorted((root / package).rglob("*.py"))]
+    digest = hashlib.sha256(b"".join(path.read_bytes().replace(b"\r", b"") for path in sources))
+    return f"{release('rorqual')}+{digest.hexdigest()[:8]}"
+
+
+def perform(parcel: bytes, item: bytes) -> tuple[float, Any]:
+    work, shared = _opened(parcel)
+    start = time.perf_counter()
+    result = work(shared, pickle.loads(item))
+    return max(time.perf_counter() - start, 1e-6), result
+
+
+@lru_cache(maxsize=2)
+def _opened(parcel: bytes) -> Any:
+    return pickle.loads(parcel)

@@ -1,0 +1,186 @@
+"""What the annual models with fishing mortality share: biology, and surveys by age."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimators.annual_design import Options, axes, survey_patterns
+from estimators.contract import Fitted
+from estimators.fishing import mean_survival
+from estimators.model import Term, Values
+from estimators.mortality import MortalityCurve
+from estimators.patterns import Patterns
+from estimators.surveys import SurveyFit, SurveyInputs, SurveyState
+from stocks.data import Data, Floats, Form, Unit
+from stocks.population import Array, Series
+from stocks.series import CATCH_EQUATIONS
+
+
+class Inputs(NamedTuple):
+    observed: Array
+    """Whether each year is within the data; false after a peel."""
+    catch: Array
+    """(fleet, year, age), NaN where missing."""
+    surveys: SurveyInputs
+
+
+class Stock(NamedTuple):
+    """Each is (year, age)."""
+
+    numbers: Array
+    f: Array
+    m: Array
+
+
+class Annual:
+    def __init__(self, options: Options, data: Data, plus_group: bool) -> None:
+        self.data, self._equation, self._plus_group = data, options.fishing, plus_group
+        self.axes = axes(data)
+        self._curve = MortalityCurve(options.mortality, data.ages, data.ages[-1])
+        trend = self._curve.factor(data.years)
+        self._factor = np.ones((len(data.years), 1)) if trend is None else trend[:, None]
+        if options.mortality.form == "data":
+            self._factor = self._factor * data.biology["mortality"]
+        self.blocks = list(self._curve.blocks)
+        self._surveys = _Surveys(options, data) if data.surveys else None
+        if self._surveys:
+            self.blocks += [*self._surveys.fit.blocks, self._surveys.patterns.block]
+
+    def observations(self, data: Data) -> dict[str, Floats]:
+        arrays = {"catch": data.catch_at_age.numbers[:, :, 0]}
+        return arrays | (self._surveys.fit.observations(data) if self._surveys else {})
+
+    def typical_numbers(self, data: Data) -> Floats:
+        """(replicate, age): what the mean catches imply if F is about 0.3."""
+        catch = np.nanmean(data.catch_at_age.numbers.sum(axis=(1, 2)), axis=1)
+        m = self._curve.start * self._factor.mean(axis=0) * np.ones(len(data.ages))
+        numbers = (catch + 1e-6 * catch.max(axis=1, keepdims=True)) / 0.25
+        for age in reversed(range(len(m) - 2)):
+            kept = numbers[:, age + 1] * np.exp(m[age]) + catch[:, age] * np.exp(m[age] / 2)
+            numbers[:, age] = kept
+        return numbers
+
+    def guess(self, data: Data) -> dict[str, ArrayLike]:
+        return self._surveys.guess(data, self.typical_numbers(data)) if self._surveys else {}
+
+    def inputs(self, observations: Values) -> Inputs:
+        catch = observations["catch"]
+        observed = jnp.cumsum(~jnp.isnan(catch).all(axis=(0, 2))[::-1])[::-1] > 0
+        return Inputs(
+            observed, catch, self._surveys and self._surveys.inputs(observations, observed)
+        )
+
+    def mortality(self, values: Values) -> Array:
+        return self._curve.by_age(values) * self._factor
+
+    def survivors(self, stock: Stock) -> Array:
+        """Next year's numbers, with no recruits."""
+        alive = stock.numbers * jnp.exp(-stock.f - stock.m)
+        older = jnp.concatenate([jnp.zeros_like(alive[..., :1]), alive[..., :-1]], axis=-1)
+        return older + alive * self._plus_group * (self.data.ages == self.data.ages[-1])
+
+    def surveys(self, values: Values, inputs: Inputs, stock: Stock) -> SurveyState | None:
+        """In the year after the catches end, recruits and rates are as in the last."""
+        if not self._surveys:
+            return None
+        recruits = stock.numbers * (self.data.ages == self.data.ages[0])
+        carried = Stock(self.survivors(stock) + recruits, stock.f, stock.m)
+        within = jnp.append(inputs.observed, False)[:, None]
+        longer = (
+            jnp.where(within, jnp.concatenate([now, now[-1:]]), jnp.concatenate([then[:1], then]))
+            for now, then in zip(stock, carried, strict=True)
+        )
+        seen = self._surveys.log_surveyed(values, Stock(*longer))
+        return self._surveys.fit.state(values, inputs.surveys, seen)
+
+    def terms(self, values: Values, inputs: Inputs, surveys: SurveyState | None) -> list[Term]:
+        if not (self._surveys and surveys):
+            return []
+        return self._surveys.fit.terms(values, inputs.surveys, surveys)
+
+    def fitted(self, inputs: Inputs, surveys: SurveyState | None) -> dict[str, Fitted]:
+        if not (self._surveys and surveys):
+            return {}
+        return self._surveys.fit.fitted(inputs.surveys, surveys)
+
+    def series(
+        self, values: Values, inputs: Inputs, stock: Stock, by_fleet: Array, catch: Array
+    ) -> dict[str, Series]:
+        """`by_fleet` is F, and like `catch` is (fleet, year, age)."""
+        known, cells = jnp.where(inputs.observed, 1.0, jnp.nan)[:, None], ("year", "age")
+        return {
+            **{name: Series(cells, given) for name, given in self.data.biology.items()},
+            "numbers": Series(cells, known * stock.numbers),
+            "mortality": Series(cells, stock.m),
+            "fleet_mortality": Series(("fleet", *cells), known * by_fleet),
+            "catch": Series(("fleet", *cells), known * catch),
+            "catch_equation": Series((), CATCH_EQUATIONS.index(self._equation)),
+            "plus_group": Series((), self._plus_group),
+            "sample_weight": Series((), 1.0),
+            **dict.fromkeys(("dispersion", "ageing_cv", "catch_cv", "catch_sd"), Series((), 0.0)),
+            **(self._surveys.series(values, inputs.surveys) if self._surveys else {}),
+        }
+
+
+class _Surveys:
+    """A measure is one survey's sum over a span of ages. Each estimate is a measure in a year."""
+
+    def __init__(self, options: Options, data: Data) -> None:
+        self.data, surveys = data, data.surveys
+        self.fit = SurveyFit(data, options.surveys, options.additional_cv, options.detection)
+        patterns = survey_patterns(options, data)
+        self.patterns = Patterns("log_survey_selectivity", patterns, data.years[:1], data.ages)
+        self._timing = np.transpose([surveys.start, surveys.end])
+        for name, survey in options.surveys.items():
+            if survey.timing:
+                self._timing[surveys.names.index(name)] = survey.timing
+        unit = np.where(surveys.form == Form.AGED, Unit.NUMBERS, surveys.unit[surveys.survey])
+        keys = np.transpose([surveys.survey, unit, surveys.youngest, surveys.oldest])
+        self._measures, self._measure = np.unique(keys, axis=0, return_inverse=True)
+        self._spans = (data.ages >= self._measures[:, 2:3]) & (data.ages <= self._measures[:, 3:])
+        self._year = surveys.year - data.years[0]
+
+    def inputs(self, observations: Values, observed: Array) -> SurveyInputs:
+        """No cohort is known that an index of the next year's recruits could be fitted to."""
+        inputs, surveys, after = self.fit.inputs(observations), self.data.surveys, observed.sum()
+        recruits = (surveys.oldest == self.data.ages[0]) & (surveys.form != Form.AGED)
+        return inputs._replace(present=inputs.present & (self._year + recruits <= after))
+
+    def _weight(self, unit: int) -> Floats | float:
+        if unit == Unit.NUMBERS:
+            return 1.0
+        mature = self._given("maturity") if unit == Unit.SSB else 1.0
+        return self._given("stock_weight") * mature
+
+    def _given(self, name: str) -> Floats:
+        return np.pad(self.data.biology[name], ((0, 1), (0, 0)), "edge")
+
+    def log_surveyed(self, values: Values, stock: Stock) -> Array:
+        selectivity, columns = self.patterns(values), []
+        for survey, unit in np.unique(self._measures[:, :2], axis=0):
+            (start, end), z = self._timing[survey], stock.f + stock.m
+            if unit == Unit.SSB:
+                early = self._given("f_before_spawning"), self._given("m_before_spawning")
+                alive = jnp.exp(-early[0] * stock.f - early[1] * stock.m)
+            else:
+                alive = jnp.exp(-z * start) * (
+                    mean_survival(z * (end - start)) if end > start else 1
+                )
+            own = (self._measures[:, :2] == (survey, unit)).all(axis=1)
+            spans = self._spans[own] * selectivity[survey]
+            columns.append((stock.numbers * alive * self._weight(unit)) @ spans.T)
+        return jnp.log(jnp.concatenate(columns, axis=1)[self._year, self._measure] + 1e-30)
+
+    def guess(self, data: Data, numbers: Floats) -> dict[str, ArrayLike]:
+        weights = [np.mean(np.atleast_2d(self._weight(u)), axis=0) for u in self._measures[:, 1]]
+        levels = numbers @ np.transpose([s * w for s, w in zip(self._spans, weights, strict=True)])
+        return {"log_catchability": self.fit.guess(data, np.log(levels[:, self._measure]))}
+
+    def series(self, values: Values, inputs: SurveyInputs) -> dict[str, Series]:
+        return self.fit.series(values, inputs) | {
+            "survey_selectivity": Series(("survey", "age"), self.patterns(values)[:, 0]),
+            "survey_start": Series(("survey",), self._timing[:, 0]),
+            "survey_end": Series(("survey",), self._timing[:, 1]),
+        }

@@ -1,0 +1,152 @@
+"""The catch-at-age model of fisheries: free initial numbers, yearly recruits, and separable F."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from numpy.typing import ArrayLike
+
+from estimators import annual, likelihoods
+from estimators.annual import Annual, Stock
+from estimators.contract import Fitted
+from estimators.fishing import exposure
+from estimators.model import Block, Layout, Model, Term, Values, crossed
+from estimators.patterns import Patterns
+from estimators.scaa.catches import Catches, CatchInputs
+from estimators.scaa.options import Scaa
+from estimators.surveys import SurveyState
+from stocks.data import Data, Floats
+from stocks.population import Array, Series
+from stocks.series import RECRUIT_CURVES
+
+_LOG_NUMBERS = (-15.0, 45.0)
+
+
+class Inputs(NamedTuple):
+    annual: annual.Inputs
+    catches: CatchInputs
+
+
+class State(NamedTuple):
+    values: Values
+    inputs: Inputs
+    stock: Stock
+    by_fleet: Array
+    """F, as (fleet, year, age)."""
+    catch: Array
+    """Expected, also where the fleet did not fish."""
+    surveys: SurveyState | None
+
+
+class RecruitedModel(Model):
+    def __init__(self, options: Scaa, data: Data) -> None:
+        self.options, self.data = options, data
+        self.annual, self.catches = (
+            Annual(options, data, options.plus_group),
+            Catches(options, data),
+        )
+        self.axes, years = self.annual.axes, data.years.tolist()
+        patterns = {name: options.pattern(name, data.ages) for name in data.fleets}
+        self.selectivity = Patterns("log_selectivity", patterns, data.years, data.ages)
+        blocks = [
+            Block("log_initial", 0.0, _LOG_NUMBERS, labels=data.ages[1:].tolist()),
+            Block("log_recruits", 0.0, _LOG_NUMBERS, labels=years, persistent=True),
+            Block("log_f", -1.5, (-20.0, 2.0), labels=crossed(data.fleets, years), persistent=True),
+        ]
+        if options.recruitment_sd:
+            blocks.append(Block("log_recruit_level", 0.0, _LOG_NUMBERS))
+        if options.recruitment_sd and options.recruitment != "mean":
+            blocks.append(Block("log_recruit_ssb", 0.0, _LOG_NUMBERS))
+        self.parameters = Layout(
+            [*self.annual.blocks, self.selectivity.block, *self.catches.blocks, *blocks]
+        )
+        self.weights = Layout([])
+
+    def observations(self, data: Data) -> dict[str, Floats]:
+        return self.annual.observations(data) | {"aged": data.catch_at_age.aged[:, :, 0]}
+
+    def guesses(self, data: Data) -> list[dict[str, ArrayLike]]:
+        numbers = self.annual.typical_numbers(data)
+        by_fleet = np.nansum(data.catch_at_age.numbers, axis=(2, 3, 4)) + 1e-9
+        f = np.repeat(
+            0.25 * by_fleet / by_fleet.sum(axis=1, keepdims=True), len(data.years), axis=1
+        )
+        guess: dict[str, ArrayLike] = {
+            "log_initial": np.log(numbers[:, 1:]),
+            "log_recruits": np.log(numbers[:, :1]),
+            "log_recruit_level": np.log(numbers[:, 0]),
+            "log_f": np.log(f),
+        }
+        if "log_recruit_ssb" in self.parameters.places:
+            guess["log_recruit_ssb"] = np.log(numbers @ self._spawning_weight().mean(axis=0) / 2)
+        wanted = {name: value for name, value in guess.items() if name in self.parameters.places}
+        return [wanted | self.annual.guess(data)]
+
+    def inputs(self, observations: Values) -> Inputs:
+        inputs = self.annual.inputs(observations)
+        return Inputs(inputs, self.catches.inputs(inputs, observations["aged"]))
+
+    def state(self, values: Values, inputs: Inputs) -> State:
+        m, first = self.annual.mortality(values), self.data.ages == self.data.ages[0]
+        level = jnp.exp(values["log_f"]).reshape(len(self.data.fleets), -1, 1)
+        potential = level * self.selectivity(values)
+        by_fleet = potential * inputs.catches.fished[..., None]
+        f = by_fleet.sum(axis=0)
+
+        def step(older: Array, year: tuple[Array, ...]) -> tuple[Array, Array]:
+            numbers = older + year[0] * first
+            return self.annual.survivors(Stock(numbers, *year[1:])), numbers
+
+        initial = jnp.append(0.0, jnp.exp(values["log_initial"]))
+        _, numbers = lax.scan(step, initial, (jnp.exp(values["log_recruits"]), f, m))
+        catch, stock = (
+            potential * numbers * exposure(self.options.fishing, f, m),
+            Stock(numbers, f, m),
+        )
+        surveys = self.annual.surveys(values, inputs.annual, stock)
+        return State(values, inputs, stock, by_fleet, catch, surveys)
+
+    def terms(self, state: State) -> list[Term]:
+        values, inputs = state.values, state.inputs
+        terms = self.annual.terms(values, inputs.annual, state.surveys)
+        terms += self.catches.terms(values, inputs.catches, state.catch)
+        if sd := self.options.recruitment_sd:
+            deviation = values["log_recruits"] - self._log_expected_recruits(values, state.stock)
+            terms.append(
+                Term("recruitment", inputs.annual.observed * likelihoods.normal(deviation, sd))
+            )
+        return terms
+
+    def _spawning_weight(self) -> Floats:
+        return self.data.biology["stock_weight"] * self.data.biology["maturity"]
+
+    def _log_expected_recruits(self, values: Values, stock: Stock) -> Array:
+        """Cohorts that were spawned before the data begin take the first year's SSB."""
+        if self.options.recruitment == "mean":
+            return values["log_recruit_level"]
+        given, ages = self.data.biology, self.data.ages
+        deaths = given["f_before_spawning"] * stock.f + given["m_before_spawning"] * stock.m
+        ssb = (stock.numbers * jnp.exp(-deaths) * self._spawning_weight() * (ages > 0)).sum(axis=1)
+        parents = jnp.pad(ssb, (ages[0], 0), "edge")[: len(ssb)] / jnp.exp(
+            values["log_recruit_ssb"]
+        )
+        crowding = parents - 1 if self.options.recruitment == "ricker" else jnp.log1p(parents)
+        return values["log_recruit_level"] + jnp.log(parents) - crowding
+
+    def series(self, state: State) -> dict[str, Series]:
+        values, inputs = state.values, state.inputs
+        catch = state.catch * inputs.catches.fished[..., None]
+        series = self.annual.series(values, inputs.annual, state.stock, state.by_fleet, catch)
+        if sd := self.options.recruitment_sd:
+            series |= {
+                "recruit_curve": Series((), RECRUIT_CURVES.index(self.options.recruitment)),
+                "recruit_level": Series((), jnp.exp(values["log_recruit_level"])),
+                "recruit_ssb": Series((), jnp.exp(values.get("log_recruit_ssb", jnp.nan))),
+                "recruitment_sd": Series((), sd),
+            }
+        return series | self.catches.series(values)
+
+    def fitted(self, state: State) -> dict[str, Fitted]:
+        fitted = self.catches.fitted(state.values, state.inputs.catches, state.catch)
+        return self.annual.fitted(state.inputs.annual, state.surveys) | fitted

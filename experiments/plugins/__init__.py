@@ -1,0 +1,1 @@
+"""Users' own estimators, operating models and statistics, each run in a process of its own."""

@@ -1,0 +1,147 @@
+"""Plug-ins behind the contracts that the built-in models keep."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, InstanceOf, PlainSerializer
+
+from estimators.annual_design import axes
+from estimators.contract import Estimator, Fits, Parameters, Request, Start
+from experiments.plugins.code import Code
+from experiments.plugins.isolation import PluginError, call
+from operating_models.contract import OperatingModel
+from operating_models.streams import Streams
+from stocks.data import Data, Floats
+from stocks.options import Options
+from stocks.population import Array, Population, Series
+from stocks.statistics import Statistic, evaluate
+from stocks.status import Status
+from stocks.views import View
+
+
+class Plugin(Options):
+    code: Annotated[InstanceOf[Code], PlainSerializer(lambda c: f"{c.label} {c.digest[:12]}")]
+    options: dict[str, Any] = Field(default_factory=dict)
+    time_limit: Annotated[float, Field(gt=0, le=1e6)] = 600.0
+    """Seconds, for each replicate."""
+
+    def ask(self, function: str, *arguments: Any) -> Any:
+        # Imported here because it loads pandas and xarray.
+        from experiments.plugins import calls
+
+        return call(self.code, self.time_limit, getattr(calls, function), *arguments)
+
+
+class PluginEstimator(Plugin, Estimator):
+    kinds: tuple[str, ...] = ()
+
+    @property
+    def needs(self) -> frozenset[str]:
+        return frozenset(self.kinds)
+
+    @property
+    def operating_model(self) -> str:
+        return "bootstrap"
+
+    def check(self, data: Data) -> dict[str, np.ndarray]:
+        return axes(data) | {"stock": np.array(["+".join(data.stock_areas)])}
+
+    def warm_start(self, fit: Fits, typical: Data, statistics: tuple[Statistic, ...]) -> Start:
+        return fit.start()
+
+    def fit(self, data: Data, request: Request) -> Fits:
+        data = self.data(data)
+        count, labels = data.replicates, self.check(data)
+        done = [self._fit_one(data.take(np.array([i])), labels) for i in range(count)]
+        status, messages, results = zip(*done, strict=True)
+        series = _stacked(results)
+        errors = {n.removesuffix("_se"): series.pop(n) for n in list(series) if n.endswith("_se")}
+        given = {
+            name: Series(("year", "age"), np.broadcast_to(values, (count, *values.shape)))
+            for name, values in data.biology.items()
+        }
+        nothing = np.full(count, np.nan)
+        population = Population(labels, {"plus_group": Series((), nothing)} | given | series)
+        none, empty = np.zeros(0), np.zeros((count, 0))
+        return Fits(
+            population=population,
+            status=np.array(status, int),
+            estimate=evaluate(request.statistics, population),
+            se=np.transpose(
+                [_se(one, labels, errors) + 0 * empty.sum(1) for one in request.statistics]
+            ),
+            objective=nothing,
+            gradient=nothing,
+            terms={},
+            parameters=Parameters((), empty, none, none, none, empty),
+            messages=messages,
+        )
+
+    def _fit_one(
+        self, data: Data, labels: dict[str, np.ndarray]
+    ) -> tuple[Status, str, dict[str, Series]]:
+        try:
+            converged, series = self.ask("estimate", self.options, data, labels)
+        except PluginError as error:
+            return error.status, str(error), {}
+        if not any(np.isfinite(one.values).any() for one in series.values()):
+            return Status.NOT_FINITE, "it returned no finite value", series
+        return (Status.CONVERGED, "", series) if converged else (Status.STALLED, "", series)
+
+
+def _stacked(results: tuple[Mapping[str, Series], ...]) -> dict[str, Series]:
+    """NaN for the replicates that lack a series."""
+    stacked = {}
+    for name, like in {name: one for result in results for name, one in result.items()}.items():
+        blank = Series(like.dims, np.full_like(like.values, np.nan))
+        values = np.concatenate([result.get(name, blank).values for result in results])
+        stacked[name] = Series(like.dims, values)
+    return stacked
+
+
+def _se(statistic: Statistic, labels: dict[str, np.ndarray], errors: dict[str, Series]) -> Floats:
+    """Known only where the statistic is one cell, so that pooling commutes with squaring."""
+    if (
+        statistic.of not in errors
+        or statistic.trend
+        or statistic.ratio
+        or isinstance(statistic, Plugin)
+    ):
+        return np.array(np.nan)
+    own = Population(labels, {statistic.of: errors[statistic.of]})
+    se, variance = statistic(own), statistic(own.map(np.square))
+    return np.where(np.isclose(se**2, variance, rtol=1e-12, atol=0), se, np.nan)
+
+
+class PluginOperatingModel(Plugin, OperatingModel):
+    def gives(self, data: Data) -> frozenset[str]:
+        return data.holds & {"catch", "catch_at_age", "surveys"}
+
+    def check(self, data: Data, view: View, axes: dict[str, np.ndarray]) -> Data:
+        return data.only(self.gives(data))
+
+    def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
+        data, truths, pseudo = data.only(self.gives(data)), [], []
+        for i, key in enumerate(streams.keys("plugin", [""])[:, 0].tolist()):
+            series, made = self.ask("simulate", self.options, fitted.take(np.array([i])), data, key)
+            truths.append(series)
+            pseudo.append(made)
+        return replace(fitted, series={**fitted.series, **_stacked(tuple(truths))}), Data.stack(
+            pseudo
+        )
+
+
+class PluginStatistic(Plugin, Statistic):
+    of: str = "abundance"
+
+    def __repr__(self) -> str:
+        """Compiled models are cached by their statistics, and no plug-in is compiled."""
+        return "plugin"
+
+    def __call__(self, population: Population) -> Array:
+        if not all(isinstance(one.values, np.ndarray) for one in population.series.values()):
+            return np.nan  # it is being differentiated, so it has no standard error
+        rows = np.arange(population.replicates)[:, None]
+        return np.array([self.ask("measure", population.take(row)) for row in rows])

@@ -1,0 +1,118 @@
+"""The top level of a trial file."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from estimators.contract import Sampling
+from experiments.diagnostics.options import Diagnostics
+from stocks.options import Options
+
+MAX_REPLICATES = 10_000_000
+MAX_REFITS = 200_000_000
+MAX_SEED = 2**63 - 1
+MAX_TABLES = 500
+
+EVERY_ESTIMATOR = "*"
+
+
+def _folder_name(name: str) -> str:
+    if not name.strip(". ") or re.search(r"[/\\\x00-\x1f]", name) or len(name) > 100:
+        raise ValueError("names the run's folder, so must be 1 to 100 characters with no slash")
+    return name
+
+
+def _printable(tables: dict[str, Any]) -> dict[str, Any]:
+    for name in tables:
+        if not name.strip() or not name.isprintable() or len(name) > 200:
+            raise ValueError(f"{name[:200]!r} cannot be a name")
+    return tables
+
+
+def _for_all(share: object) -> object:
+    return share if isinstance(share, dict) else {EVERY_ESTIMATOR: share}
+
+
+def _plain(text: str) -> str:
+    if not re.fullmatch(r"[\w.,:=@/+ -]+", text):
+        raise ValueError("goes into a job script, so may hold only letters, digits and .,:=@/+-")
+    return text
+
+
+_Tables = Annotated[
+    dict[str, dict[str, Any]], Field(max_length=MAX_TABLES), AfterValidator(_printable)
+]
+_Share = Annotated[
+    float, Field(ge=0, le=1), BeforeValidator(lambda v: float(v) if isinstance(v, bool) else v)
+]
+_Word = Annotated[str, AfterValidator(_plain)]
+
+
+class Source(Options):
+    source: str
+    """A bundled stock's name, or a folder or file, from the trial file's own."""
+    stocks: tuple[str, ...] | None = None
+    """The stocks in it that the trial is about; by default all."""
+    plus_age: int | None = None
+    """Pools this age and all older ones."""
+
+
+class Mcmc(Sampling):
+    estimators: tuple[str, ...] | None = None
+    """By default all."""
+
+
+class Queue(Options):
+    """Workers in the jobs of a batch queue."""
+
+    system: Literal["slurm", "pbs", "sge"]
+    jobs: Annotated[int, Field(ge=1, le=10_000)] = 1
+    cores: Annotated[int, Field(ge=1, le=1024)] = 1
+    memory: _Word | None = None
+    """Of a job; by default 2 GB for each core."""
+    walltime: _Word = "01:00:00"
+    queue: _Word | None = None
+    account: _Word | None = None
+    interface: _Word | None = None
+    directives: tuple[_Word, ...] = ()
+    prologue: tuple[str, ...] = ()
+    """Lines of shell that each job runs first."""
+    tls: bool = True
+
+    def job_options(self) -> dict[str, Any]:
+        """As dask-jobqueue names them."""
+        return {
+            "cores": self.cores,
+            "memory": self.memory or f"{2 * self.cores}GB",
+            "walltime": self.walltime,
+            "queue": self.queue,
+            "project" if self.system == "sge" else "account": self.account,
+            "interface": self.interface,
+            "job_extra_directives": list(self.directives),
+            "job_script_prologue": list(self.prologue),
+            "security": self.tls or None,
+        }
+
+
+class Settings(Options):
+    name: Annotated[str, AfterValidator(_folder_name)]
+    seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
+    replicates: Annotated[int, Field(ge=0, le=MAX_REPLICATES)] = 100
+    interval: Annotated[float, Field(gt=0, lt=1)] = 0.9
+    """The nominal coverage of intervals."""
+    standard_errors: Annotated[dict[str, _Share], BeforeValidator(_for_all)] = Field(
+        default_factory=lambda: {EVERY_ESTIMATOR: 1.0}
+    )
+    """The share of replicates that get them: one for all, or a table of the estimators that do."""
+    cold_starts: _Share = 0.01
+    """The share of replicates that are also fitted from a cold start."""
+    refit: tuple[str, ...] | None = None
+    """The estimators that are fitted to the replicates; by default all."""
+    data: Source
+    estimators: Annotated[_Tables, Field(min_length=1)]
+    operating_models: _Tables = Field(default_factory=dict)
+    statistics: Annotated[_Tables, Field(min_length=1)]
+    diagnostics: Diagnostics = Diagnostics()
+    mcmc: Mcmc | None = None
+    cluster: Queue | None = None

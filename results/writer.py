@@ -1,0 +1,42 @@
+"""Finished batches, held for a moment so that each chunk of the store is written once."""
+
+import time
+from collections.abc import Mapping
+
+import numpy as np
+
+from results.layout import join
+from results.store import Store
+
+_SECONDS = 1.0
+_BYTES = 20_000_000
+
+
+class Writer:
+    def __init__(self, store: Store) -> None:
+        self._store, self._written = store, -np.inf
+        self._held: dict[range, Mapping[str, np.ndarray]] = {}
+        self._bytes = 0
+
+    def __enter__(self) -> "Writer":
+        return self
+
+    def __exit__(self, kind: type | None, *_: object) -> None:
+        self.flush()
+
+    def add(self, batch: range, values: Mapping[str, np.ndarray]) -> None:
+        self._held[batch] = values
+        self._bytes += sum(array.nbytes for array in values.values())
+        if time.monotonic() - self._written > _SECONDS or self._bytes > _BYTES:
+            self.flush()
+
+    def flush(self) -> None:
+        held, self._held, self._bytes = self._held, {}, 0
+        runs: list[list[range]] = []
+        for batch in sorted(held, key=lambda batch: batch.start):
+            if not runs or runs[-1][-1].stop != batch.start:
+                runs.append([])
+            runs[-1].append(batch)
+        for run in runs:
+            self._store.write(range(run[0].start, run[-1].stop), join([held[b] for b in run]))
+        self._written = time.monotonic()

@@ -1,0 +1,96 @@
+"""Files of numbers that are known by their position, read a row at a time."""
+
+import math
+import re
+import unicodedata
+from pathlib import Path
+
+import numpy as np
+
+from stocks.data import Floats
+from stocks.errors import InputError
+from stocks.files.records import MAX_LABELS
+from stocks.files.text import read_text
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?")
+_MISSING = ("na", "nan")
+
+
+class Lines:
+    """Blank lines are skipped, and so is text after a row's numbers."""
+
+    def __init__(self, path: Path, notes: list[str], *, titled: bool) -> None:
+        self.path, self.line, self._notes = path, 1, notes
+        self.all = unicodedata.normalize("NFKC", read_text(path, notes)).split("\n")
+        numbered = [(i, line.strip(' \t,;"')) for i, line in enumerate(self.all, 1)][titled:]
+        self._left = [(i, line) for i, line in numbered if line and line[0] != "#"][::-1]
+
+    def __bool__(self) -> bool:
+        return bool(self._left)
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {self.line}: {cause}")
+
+    def note(self, remark: str) -> None:
+        if (note := f"{self.path}: {remark}") not in self._notes:
+            self._notes.append(note)
+
+    def text(self, what: str) -> str:
+        if not self._left:
+            raise self.error(f"ends before {what}")
+        self.line, text = self._left.pop()
+        return text
+
+    def at_numbers(self) -> bool:
+        """Whether the next line is nothing but numbers."""
+        words = re.split(r"[\s,;]+", self._left[-1][1].split("#")[0].strip()) if self else [""]
+        return all(_value(word) is not None for word in words)
+
+    def row(self, count: int, what: str, *, of: str | None = None) -> Floats:
+        """It may be wrapped over lines. Further values are ignored only in a row `of` something."""
+        values = self.numbers(what, count)
+        first, short = self.line, len(values)
+        while len(values) < count and self.at_numbers():
+            values += self.numbers(what, count)
+        if len(values) < count or short < count < len(values) or (len(values) > count and not of):
+            self.line = first
+            raise self.error(f"has {short} values, but {what} needs {count}")
+        if len(values) > count:
+            self.note(f"values beyond the {count} declared for {of} are ignored")
+        return np.array(values[:count])
+
+    def whole(self, count: int, what: str) -> list[int]:
+        values = self.row(count, what, of=what)
+        if not all(value.is_integer() and abs(value) < 1e6 for value in values):
+            raise self.error(f"{what} must be whole numbers")
+        return [int(value) for value in values]
+
+    def span(self, dim: str) -> range:
+        first, last = self.whole(2, f"the first and last {dim}")
+        if not 0 <= last - first < MAX_LABELS[dim]:
+            raise self.error(f"{dim}s {first} to {last} must rise, by under {MAX_LABELS[dim]}")
+        return range(first, last + 1)
+
+    def numbers(self, what: str, count: int = 1) -> list[float]:
+        """Those on the next line. Text may follow the first `count`."""
+        text = self.text(what).split("#")[0].strip()
+        words = [word.rstrip(",") for word in re.split(r"[\s;]+", text)]
+        if count > 1 and re.match(r"[^\s;,]+,[^\s;,]+(,|$)", text):
+            words = [word.strip() for word in text.split(",")]
+        values: list[float] = []
+        for word in filter(None, words) if "" not in words[:count] else words:
+            if (value := _value(word)) is None:
+                if len(values) >= count and not word[0].isdigit():
+                    break
+                hint = " Use decimal points, and no thousands separators." * ("," in word)
+                raise self.error(f"'{word}' in {what} is not a number.{hint}")
+            values.append(value)
+        return values
+
+
+def _value(word: str) -> float | None:
+    word = word.lower().replace("\u2212", "-")
+    if word in _MISSING:
+        return math.nan
+    value = float(word.replace("d", "e")) if _NUMBER.fullmatch(word) else math.inf
+    return value if math.isfinite(value) else None

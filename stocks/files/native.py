@@ -1,0 +1,108 @@
+"""A stock kept as the project's own tables, the form that docs/data.md describes."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from stocks.data import BIOLOGY, Catch, CatchAtAge, Data, Lengths
+from stocks.files.marks import read_marks, read_mixing
+from stocks.files.records import (
+    MAX_CELLS,
+    Axes,
+    Records,
+    read_biology,
+    read_catch,
+    read_catch_at_age,
+    read_records,
+)
+from stocks.files.sheets import Sheet
+from stocks.files.surveys import read_covariance, survey_rows, surveys_from
+
+_STRATUM = ("fleet", "area", "sex", "year")
+
+
+def read_tables(paths: Mapping[str, Sheet], notes: list[str]) -> Data:
+    """`paths` is by the name of each table, and has at least one of catches."""
+
+    def read(name: str, value: str, *keys: str) -> Records:
+        return (
+            read_records(paths[name], notes, keys, value) if name in paths else Records.none(keys)
+        )
+
+    catch_at_age = Records.none(("fleet", "area", "year", "age"))
+    if "catch_at_age" in paths:
+        catch_at_age = read_catch_at_age(paths["catch_at_age"], notes)
+    aged = read("aged", "aged", "fleet", "area", "year")
+    catch = read_catch(paths["catch"], notes) if "catch" in paths else Records.none(_STRATUM)
+    measured = read("lengths", "count", *_STRATUM, "length")
+    keyed = read("age_at_length", "count", *_STRATUM, "length", "age")
+    estimates = survey_rows(paths["surveys"], notes) if "surveys" in paths else []
+    axes = Axes.spanning([catch_at_age, catch, measured, keyed], estimates)
+    surveys = surveys_from(estimates, axes, notes)
+    if path := paths.get("survey_covariance"):
+        surveys = read_covariance(path, surveys, axes, notes)
+    data = Data(
+        years=np.array(axes.labels["year"], dtype=int),
+        ages=np.array(axes.labels["age"], dtype=int),
+        fleets=axes.labels["fleet"],
+        areas=axes.labels["area"],
+        sexes=axes.labels["sex"],
+        catch=Catch(catch.array(axes)[None], catch.array(axes) > 0) if catch.rows else Catch(),
+        catch_at_age=_catch_at_age(catch_at_age, aged, axes),
+        surveys=surveys,
+        lengths=_lengths(catch, measured, keyed, axes),
+        mixing=read_mixing(paths["mixing"], axes, notes) if "mixing" in paths else {},
+        biology={n: read_biology(paths[n], notes, n, axes) for n in BIOLOGY if n in paths},
+    )
+    return replace(data, marks=read_marks(paths, data, axes, notes))
+
+
+def _catch_at_age(catch: Records, aged: Records, axes: Axes) -> CatchAtAge:
+    if not catch.rows:
+        return CatchAtAge()
+    for key, row in catch.rows.items():
+        absent = [age for age in axes.labels["age"] if (*key[:-1], age) not in catch.rows]
+        if absent:
+            raise row.error(
+                f"{key[2]} has no catch for age {absent[0]}. Write 0 if none was caught."
+            )
+    numbers, counts = catch.array(axes), aged.array(axes)
+    for key, row in aged.rows.items():
+        cell = axes.index(aged.dims, key, row)
+        if counts[cell] > 0 and numbers[cell].sum() == 0:
+            raise row.error(f"animals were aged in {key[2]}, but that fleet has no catch then")
+    return CatchAtAge(numbers[None], counts[None])
+
+
+def _lengths(catch: Records, measured: Records, keyed: Records, axes: Axes) -> Lengths:
+    strata = sorted({key[:4] for key, count in measured.values.items() if count > 0})
+    samples = {stratum: position for position, stratum in enumerate(strata)}
+    for key, row in keyed.rows.items():
+        if keyed.values[key] > 0 and key[:4] not in samples:
+            raise row.error("lengths.csv has no animals for this fleet, area, sex and year")
+    if not strata:
+        return Lengths()
+    shape = (1, len(strata), len(axes.labels["length"]), len(axes.labels["age"]))
+    if math.prod(shape) > MAX_CELLS:
+        row = next(iter(measured.rows.values()))
+        raise row.error(f"samples x lengths x ages is over the limit of {MAX_CELLS:,}")
+    frequency, age_length = np.zeros(shape[:-1]), np.zeros(shape)
+    for records, array in ((measured, frequency), (keyed, age_length)):
+        for key, row in records.rows.items():
+            if key[:4] in samples:
+                if not catch.values.get(key[:4]):
+                    raise row.error("catch.csv has no catch for this fleet, area, sex and year")
+                cell = axes.index(records.dims[4:], key[4:], row)
+                array[(0, samples[key[:4]], *cell)] = records.values[key]
+    fleet, area, sex, _ = np.array([axes.index(_STRATUM, s, catch.rows[s]) for s in strata]).T
+    return Lengths(
+        classes=np.array(axes.labels["length"]),
+        fleet=fleet,
+        area=area,
+        sex=sex,
+        year=np.array([stratum[3] for stratum in strata]),
+        measured=frequency,
+        key=age_length,
+    )

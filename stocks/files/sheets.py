@@ -1,0 +1,177 @@
+"""Where each of a stock's tables is: a file, a sheet of a workbook, or some rows of either."""
+
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from stocks.data import BIOLOGY
+from stocks.errors import InputError, suggest
+from stocks.files.text import MAX_FILE_BYTES, read_text
+
+SUFFIXES = (".csv", ".tsv", ".xlsx")
+CATCHES = ("catch_at_age", "catch")
+TABLES = (
+    *CATCHES,
+    *("aged", "surveys", "survey_covariance", "lengths", "age_at_length"),
+    *("marks", "recaptures", "reporting", "mixing", *BIOLOGY),
+)
+_MOST_CELLS = 2_000_000
+# What else people call the tables of an age-based assessment.
+_ALIASES = {
+    "catch_at_age": ("caa", "canum", "catch"),
+    "stock_weight": ("waa", "west", "weight", "weights"),
+    "catch_weight": ("waa.catch", "weca"),
+    "maturity": ("maa", "matprop"),
+    "mortality": ("m", "natmor"),
+    "surveys": ("index", "indices", "abund", "survey"),
+}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    path: Path
+    name: str | None = None
+    """In a workbook; by default its only sheet."""
+    label: str | None = None
+    """In a file that stacks several tables, what their column `label` says of this one's rows."""
+
+    def __str__(self) -> str:
+        return f"{self.path}, sheet {self.name}" if self.name else f"{self.path}"
+
+    def text(self, notes: list[str]) -> str:
+        """As delimited text, with a line for each line or row of the source."""
+        workbook = self.path.suffix.lower() == ".xlsx"
+        text = _sheet_text(self) if workbook else read_text(self.path, notes)
+        return _unstack(text, self.label) if self.label else text
+
+
+def find_tables(path: Path, notes: list[str]) -> dict[str, Sheet]:
+    """The tables of a folder, of a workbook, or that go with one file of catches. May be none."""
+    if path.is_dir():
+        files = {p.name: Sheet(p) for p in sorted(path.iterdir()) if _is_table(p)}
+        return _among(
+            {name.rsplit(".", 1)[0]: sheet for name, sheet in files.items()}, files, notes
+        )
+    if path.suffix.lower() == ".xlsx" and len(names := _sheet_names(path)) > 1:
+        sheets = {name: Sheet(path, name) for name in names}
+        return _among(sheets, sheets, notes)
+    text = Sheet(path).text([])
+    if re.match(r'"?year"?,"?label"?,', text, re.I):
+        labels = dict.fromkeys(row[1] for row in list(csv.reader(io.StringIO(text)))[1:] if row[1:])
+        return _named({label: Sheet(path, label=label) for label in labels}, "caa", notes)
+    beside = {p.stem: Sheet(p) for p in sorted(path.parent.iterdir()) if _is_table(p)}
+    if _key(path.stem) in CATCHES:
+        return find_tables(path.parent, notes) | {_catch_table(Sheet(path)): Sheet(path)}
+    return _named(beside | {path.stem: Sheet(path)}, path.stem, notes)
+
+
+def _is_table(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES and not path.name.startswith((".", "~$"))
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\s-]+", "_", name.strip().lower())
+
+
+def _among(sheets: dict[str, Sheet], every: dict[str, Sheet], notes: list[str]) -> dict[str, Sheet]:
+    """By their own names if the catches have theirs, or else by those like the catches' name."""
+    if not any(_key(name) in CATCHES for name in sheets):
+        catches = [name for name in sheets if re.search("caa|canum|catch", name.lower())]
+        if len(catches) > 1:
+            choices = ", ".join(str(sheets[name]) for name in catches)
+            raise InputError(f"several tables may be the catches. Name one of: {choices}")
+        return _named(sheets, catches[0], notes) if catches else {}
+    found: dict[str, Sheet] = {}
+    for name, sheet in every.items():
+        key = _key(name if sheet.name else sheet.path.stem)
+        key = _catch_table(sheet) if key == "catch" else key
+        key = key if key in TABLES else next((t for t, a in _ALIASES.items() if key in a), key)
+        if key not in TABLES:
+            notes.append(f"{sheet}: not one of the data files, so ignored. {suggest(key, TABLES)}")
+        elif found.setdefault(key, sheet) != sheet:
+            raise InputError(f"{sheet}: gives {key}, and so does {found[key]}")
+    return found
+
+
+def _named(sheets: dict[str, Sheet], catches: str, notes: list[str]) -> dict[str, Sheet]:
+    """Beside cod_catch, cod_maturity is the maturity; beside caa_pma, waa_pma is the weights."""
+    found = {_catch_table(sheets[catches]): sheets[catches]}
+    word = re.search("catch_at_age|caa|canum|catch", own := _key(catches))
+    before, after = (own[: word.start()], own[word.end() :]) if word else (None, None)
+    for name, sheet in sheets.items():
+        for table in TABLES[len(CATCHES) :] if word else ():
+            if _key(name) in [f"{before}{a}{after}" for a in (table, *_ALIASES.get(table, ()))]:
+                if found.setdefault(table, sheet) != sheet:
+                    raise InputError(f"{sheet}: gives {table}, and so does {found[table]}")
+                notes.append(f"{sheet}: {f'{name!r} ' * bool(sheet.label)}read as {table}")
+        if (sheet.label or sheet.name) and sheet not in found.values():
+            notes.append(f"{sheet}: '{name}' is not a known table, so ignored")
+    return found
+
+
+def _catch_table(sheet: Sheet) -> str:
+    """Catches are by age if some early line has a column of ages, or numbered columns."""
+    if _key(sheet.name or sheet.path.stem) == "catch_at_age":
+        return "catch_at_age"
+    for line in sheet.text([]).lstrip("\n").lower().split("\n", 50)[:50]:
+        first, *others = (cell.strip('" ') for cell in re.split(r"[,;\t|]", line))
+        if others and not line.startswith("#") and {first, *others} & {"year", "age"}:
+            by_age = any(re.match(r"age$|(age[ _]?|a|x)?\d", cell) for cell in (first, *others))
+            return "catch_at_age" if by_age else "catch"
+    return "catch_at_age"
+
+
+def _unstack(text: str, label: str) -> str:
+    """The rows with this label, without the columns that they leave empty."""
+    header, *rows = csv.reader(io.StringIO(text))
+    header = [{"fishery": "survey"}.get(name, name) for name in header]
+    own = [row + [""] * len(header) if row[1:2] == [label] else [] for row in rows]
+    kept = [i for i in range(len(header)) if any(row and row[i] not in ("", "NA") for row in own)]
+    return _join([[row[i] for i in kept if row and i != 1] for row in (header, *own)])
+
+
+def _join(rows: list[list[str]]) -> str:
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+@contextmanager
+def _workbook(path: Path) -> Iterator[Any]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+                raise InputError(f"{path}: unpacks past the limit of {MAX_FILE_BYTES / 1e6:g} MB")
+        with closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as book:
+            yield book
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl raises whatever its XML and zip readers do
+        raise InputError(f"{path}: cannot be read as an xlsx workbook: {error}") from None
+
+
+def _sheet_names(path: Path) -> list[str]:
+    with _workbook(path) as book:
+        return [sheet.title for sheet in book.worksheets if any(map(any, sheet.values))]
+
+
+def _sheet_text(sheet: Sheet) -> str:
+    names = [sheet.name] if sheet.name else _sheet_names(sheet.path)
+    if len(names) != 1:
+        raise InputError(f"{sheet}: must have one sheet with data, not {len(names)}")
+    rows, cells = [], 0
+    with _workbook(sheet.path) as book:
+        book[names[0]].reset_dimensions()
+        for row in book[names[0]].values:
+            rows.append(["" if cell is None else str(cell).replace("\n", " ") for cell in row])
+            if (cells := cells + len(row) + 1) > _MOST_CELLS:
+                raise InputError(f"{sheet}: the limit is {_MOST_CELLS:,} cells")
+    width = max(map(len, rows), default=0)
+    return _join([row + [""] * (width - len(row)) for row in rows])

@@ -1,0 +1,187 @@
+"""Data and populations as the pandas and xarray objects that users see, and back again."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stocks.data import ANY_AGE, Data, Floats, Form, Unit
+from stocks.errors import suggest
+from stocks.population import Population, Series
+from stocks.series import SERIES
+
+Tables = dict[str, pd.DataFrame]
+
+_KINDS = {Form.MINIMUM: "minimum", Form.SIGHTINGS: "low", Form.AGED: "aged"}
+_SEASONS = np.array(["summer", "winter"])
+
+
+def tables(data: Data) -> Tables:
+    """One replicate, in the long tables of docs/data.md. A retrospective peel ends early."""
+    strata = {"fleet": data.fleets, "area": data.areas}
+    years, ages = {"year": data.years}, {"age": data.ages}
+    made = {name: _long(name, values, years | ages) for name, values in data.biology.items()}
+    if catch := data.catch_at_age:
+        made["catch_at_age"] = _long("catch", catch.numbers[0], strata | years | ages)
+        if catch.aged.any():
+            made["aged"] = _long("aged", catch.aged[0], strata | years)
+    if data.catch:
+        made["catch"] = _long("catch", data.catch.total[0], strata | {"sex": data.sexes} | years)
+    made |= (_lengths(data) if data.lengths else {}) | (_marks(data) if data.marks else {})
+    made = {n: t[t["year"] <= data.last_year].reset_index(drop=True) for n, t in made.items()}
+    return made | (_surveys(data) if data.surveys else {})
+
+
+def _long(value: str, array: np.ndarray, axes: Mapping[str, Any]) -> pd.DataFrame:
+    cells = np.indices(array.shape).reshape(array.ndim, -1)
+    columns = {dim: np.asarray(axes[dim])[i] for dim, i in zip(axes, cells, strict=True)}
+    return pd.DataFrame(columns | {value: array.ravel()})
+
+
+def _surveys(data: Data) -> Tables:
+    surveys, of = data.surveys, data.surveys.survey
+    usual, low = (
+        np.where(surveys.absolute[of], "absolute", "relative"),
+        surveys.form == Form.SIGHTINGS,
+    )
+    columns = {
+        "survey": np.array(surveys.names)[of],
+        "kind": [_KINDS.get(form, kind) for form, kind in zip(surveys.form, usual, strict=True)],
+        "area": np.array(data.areas)[surveys.area],
+        "year": surveys.year,
+        "estimate": surveys.estimate[0] / surveys.coverage,
+        "cv": np.where(surveys.cv > 0, surveys.cv, np.nan),
+    }
+    if not surveys.plain:
+        columns |= {
+            "first_age": np.maximum(surveys.youngest, data.ages[0]),
+            "last_age": np.minimum(surveys.oldest, data.ages[-1] if len(data.ages) else ANY_AGE),
+            "unit": np.array([unit.name.lower() for unit in Unit])[surveys.unit[of]],
+            "start": surveys.start[of],
+            "end": surveys.end[of],
+        }
+    if low.any():
+        columns["sightings"] = np.where(low, surveys.estimate[0], np.nan)
+        columns["coverage"] = np.where(low, surveys.coverage, np.nan)
+        columns["estimate"] = np.where(low, np.nan, columns["estimate"])
+    table, present = pd.DataFrame(columns), np.isfinite(surveys.estimate[0])
+    made = {"surveys": table[present].reset_index(drop=True)}
+    if surveys.covariance.any():
+        i, j = np.nonzero(np.triu(surveys.covariance) * np.outer(present, present))
+        made["survey_covariance"] = table.loc[i, ["survey", "area", "year"]].assign(
+            other_area=table["area"].array[j],
+            other_year=surveys.year[j],
+            covariance=surveys.covariance[i, j],
+        )
+    return made
+
+
+def _lengths(data: Data) -> Tables:
+    lengths = data.lengths
+    names = {"fleet": data.fleets, "area": data.areas, "sex": data.sexes}
+    samples = pd.DataFrame({dim: np.array(names[dim])[getattr(lengths, dim)] for dim in names})
+    samples["year"], axes = lengths.year, {"sample": samples.index, "length": lengths.classes}
+    measured = _long("count", lengths.measured[0], axes)
+    keyed = _long("count", lengths.key[0], axes | {"age": data.ages}).query("count > 0")
+    return {
+        name: samples.join(table.set_index("sample"), how="inner")
+        for name, table in (("lengths", measured), ("age_at_length", keyed))
+    }
+
+
+def _marks(data: Data) -> Tables:
+    marks, areas = data.marks, np.array(data.areas)
+    releases = pd.DataFrame(
+        {
+            "year": marks.release_year,
+            "season": _SEASONS[1 * marks.in_winter],
+            "area": areas[marks.origin],
+        }
+    )
+    hits = _long("count", marks.released[0], {"release": releases.index, "hits": [1, 2, 3]})
+    cells = {"year": data.years, "area": areas}
+    dated = _long("count", marks.recaptured[0], {"release": releases.index} | cells)
+    found = [releases.add_prefix("release_").join(dated.set_index("release")).assign(type="A")]
+    for kind, counts in (("A", marks.undated), ("B", marks.type_b)):
+        found.append(_long("count", counts[0], {"release_area": areas} | cells).assign(type=kind))
+    return {
+        "marks": releases.join(hits.set_index("release")),
+        "recaptures": pd.concat(found).query("count > 0"),
+        "reporting": _long(
+            "share", marks.reporting, {"area": areas, "sex": data.sexes} | {"year": data.years}
+        ),
+    }
+
+
+def with_values(data: Data, changed: Tables) -> Data:
+    """With the catches and estimates of tables that have the same rows as the data's own."""
+    own = tables(data)
+
+    def values(table: str, column: str, like: Floats) -> Floats:
+        keys = [key for key in own[table] if key in ("survey", "fleet", "area", "year", "age")]
+        if not np.array_equal(own[table][keys], changed[table][keys]):
+            raise ValueError(f"the table {table} must keep its rows, in their order")
+        if ((new := changed[table][column].to_numpy(float)) < 0).any():
+            raise ValueError(f"the table {table} has a negative {column}")
+        return new.reshape(like.shape)
+
+    if catch := data.catch_at_age:
+        numbers = values("catch_at_age", "catch", catch.numbers)
+        data = replace(data, catch_at_age=replace(catch, numbers=numbers))
+    if data.catch:
+        total = values("catch", "catch", data.catch.total)
+        data = replace(data, catch=replace(data.catch, total=total))
+    if surveys := data.surveys:
+        estimate = surveys.estimate.copy()
+        present = np.isfinite(estimate)
+        counted = np.broadcast_to(surveys.form == Form.SIGHTINGS, estimate.shape)[present]
+        new = values("surveys", "estimate", estimate[present])
+        estimate[present] = np.where(counted, estimate[present], new)
+        data = replace(data, surveys=replace(surveys, estimate=estimate))
+    return data
+
+
+def dataset(population: Population) -> xr.Dataset:
+    """Every series of its first replicate."""
+    variables = {
+        name: (population.dims(name), population.values(name)[0], {"description": one.description})
+        for name, one in SERIES.items()
+        if name in population
+    }
+    dims = {dim for own, _, _ in variables.values() for dim in own}
+    return xr.Dataset(variables, {dim: population.axes[dim] for dim in sorted(dims)})
+
+
+def series_from(result: Any, axes: Mapping[str, np.ndarray]) -> dict[str, Series]:
+    """What a user's model returned, on `axes` and with NaN in any cell that it leaves out.
+
+    It is a mapping from names to numbers, Series by year or age, and DataFrames by year and age.
+    A name may end in _se.
+    """
+    if not isinstance(result, Mapping):
+        raise TypeError(f"must return a dict of series, not {type(result).__name__}")
+    return {name: _series(name, value, axes) for name, value in result.items()}
+
+
+def _series(name: str, value: Any, axes: Mapping[str, np.ndarray]) -> Series:
+    if (base := name.removesuffix("_se")) not in SERIES:
+        raise ValueError(f"there is no series '{base}'. {suggest(base, SERIES)}")
+    dims = tuple(dim for dim in SERIES[base].dims if dim not in SERIES[base].splits)
+    value = value.to_pandas() if isinstance(value, xr.DataArray) and value.ndim else value
+    if np.ndim(value) and not isinstance(value, pd.Series | pd.DataFrame):
+        raise TypeError(f"{name} must be a number, or a pandas object labelled by {dims}")
+    given = dims[: np.ndim(value)]
+    if np.ndim(value) == 1 and value.index.name in dims:
+        given = (value.index.name,)
+    if len(given) < np.ndim(value) or (given != dims and SERIES[base].pooling == "sum"):
+        raise ValueError(f"{name} must be given by {' and '.join(dims)}")
+    for i, dim in enumerate(given):
+        if len(unknown := value.axes[i].difference(axes[dim])):
+            raise ValueError(f"{name} is given for {dim} {unknown[0]!r}, which the data lack")
+        value = value.reindex(axes[dim], axis=i)
+    missing = [i for i, dim in enumerate(dims) if dim not in given]
+    whole = np.expand_dims(np.asarray(value, float), missing)
+    return Series(dims, np.broadcast_to(whole, (1, *(len(axes[dim]) for dim in dims))))

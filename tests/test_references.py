@@ -1,0 +1,120 @@
+"""Real stocks against the results of the programs that assessed them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from experiments.diagnostics.options import Retrospective
+from experiments.diagnostics.refits import Refitter
+from experiments.diagnostics.retrospective import peel, rho
+from experiments.study import fit_real_data
+from experiments.trial import read_trial
+from stocks.files.asap import AsapFile
+from stocks.files.stock import read_stock
+from tests.support import shared_file
+
+NOAA = 'model = "adapt"\nadditional_cv = "estimate"\nterminal.shrinkage_sd = 0\n'
+
+
+def fit(tmp_path, source, options):
+    path = tmp_path / "trial.toml"
+    path.write_text(
+        f"data.source = '{shared_file(f'public/{source}')}'\nstatistics.ssb.of = 'ssb'\n"
+        f"[estimators.base]\n{options}"
+    )
+    trial = read_trial(path)
+    fits = fit_real_data(trial, "base")
+    assert fits.converged[0]
+    return trial, fits
+
+
+@pytest.mark.parametrize(
+    ("source", "year", "total"),
+    [
+        ("iceland-herring", 2016, 197_634),
+        ("iceland-herring/index.low", 2016, 197_634),
+        ("cape-cod-yellowtail", 2016, 949),
+        ("north-sea-cod", 2016, 23_942.421),
+        ("northeast-atlantic-mackerel", 2015, 3_295_206),
+        ("north-sea-haddock", 2011, 131_611),
+        ("southern-new-england-yellowtail-asap", 2016, 314),
+        ("frasyr-example/caa_pma.csv", 2011, 349.174988),
+        ("frasyr-example/ex1_caa.csv", 2000, 164.553307),
+        ("frasyr-example/all_dummy_data_estb.csv", 2000, 153.833804),
+        ("ices-course-vpa/cod_catch.csv", 2018, 27_719),
+    ],
+)
+def test_last_catch(source, year, total):
+    data = read_stock(shared_file(f"public/{source}")).data
+    assert data.years[-1] == year
+    assert data.catch_at_age.numbers[0, :, :, -1].sum() == pytest.approx(total)
+
+
+def test_asap_landings():
+    pollock = AsapFile(shared_file("public/us-pollock-asap/POLLOCK_ASAP.dat"), [])
+    assert pollock.fleets == ("commercial", "recreational")
+    assert pollock.landed[:, -1, -1].tolist() == [2582, 352]
+
+
+def test_noaa_adapt_on_herring(tmp_path):
+    options = 'plus_group = "forward"\noldest_f.ages = [8, 11]\nsurveys.Acoustic.timing = [1, 1]'
+    trial, fits = fit(tmp_path, "iceland-herring", NOAA + options)
+    refitter = Refitter(
+        trial.estimators["base"], trial.data, fits, tuple(trial.statistics.values()), fits.start()
+    )
+    peels = Retrospective(series={"ssb": {"of": "ssb"}})
+    ssb, mohn = fits.population.values("ssb")[0, -1], rho(fits, peel(refitter, peels), peels)[0, 0]
+    print(f"SSB {ssb:,.0f}, rho {mohn:.4f}")
+    assert ssb == pytest.approx(287_091, rel=0.01)
+    assert mohn == pytest.approx(0.0436, abs=0.01)
+
+
+def test_noaa_adapt_on_yellowtail(tmp_path):
+    options = "oldest_f.ages = 4\nterminal.like = [3, 4]\n"
+    options += "surveys = { NEFSC_Fall.timing = [0, 1], MADMF_Fall.timing = [0, 1] }"
+    _, fits = fit(tmp_path, "cape-cod-yellowtail", NOAA + options)
+    print(f"SSB {fits.population.values('ssb')[0, -1]:,.1f}")
+    assert fits.population.values("ssb")[0, -1] == pytest.approx(3160.3, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("name", "below", "mortality"),
+    [
+        ("cod", [7, 9], '{ form = "piecewise", ages = [2, 3, 9, 10], value = [0.1, 0.3, 0.3] }'),
+        ("haddock", [5, 7], 0.2),
+    ],
+)
+def test_the_ices_course(tmp_path, name, below, mortality):
+    options = 'model = "adapt"\nfishing = "pope"\nexact_ends = true\nplus_group = false\n'
+    options += f"terminal.f = 0.1\noldest_f.ages = {below}\nmortality = {mortality}"
+    _, fits = fit(tmp_path, f"ices-course-vpa/{name}_catch.csv", options)
+    printed = pd.read_csv(shared_file(f"public/ices-course-vpa/{name}_F_printed.extract.csv"))
+    ours = fits.population.values("fishing_mortality")[0]
+    np.testing.assert_allclose(ours, printed.iloc[:, 1:], atol=0.0005, rtol=0)
+
+
+def test_frasyr(tmp_path):
+    options = 'model = "adapt"\nfishing = "pope"\nplus_group = "pooled"\nmortality = 0.5\n'
+    options += "terminal = { recruits = 585, shrinkage_sd = 0.01 }"
+    _, fits = fit(tmp_path, "frasyr-example/caa_pma.csv", options)
+    for series, name in (("numbers", "naa"), ("fishing_mortality", "faa"), ("ssb", "ssb")):
+        theirs = pd.read_csv(
+            shared_file(f"public/frasyr-example/{name}_pma_check.csv"), index_col=0
+        )
+        theirs = theirs.sum() if series == "ssb" else theirs.T
+        print(series, np.abs(fits.population.values(series)[0] / theirs.values - 1).max())
+        np.testing.assert_allclose(fits.population.values(series)[0], theirs, rtol=1e-4)
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("folder", ["southern-new-england-yellowtail-asap", "us-pollock-asap"])
+def test_asap(tmp_path, folder):
+    _, fits = fit(tmp_path, folder, 'model = "scaa"')
+    text = next(shared_file(f"public/{folder}").glob("*.RDAT")).read_text()
+    theirs = np.array(re.search(r"\nSSB = structure\(c\(([^)]*)", text)[1].split(","), float)
+    gaps = np.abs(fits.population.values("ssb")[0] / theirs - 1)
+    print(f"{folder}: median gap {np.median(gaps):.1%}, largest {gaps.max():.1%}")
+    print(f"last SSB {fits.population.values('ssb')[0, -1]:,.0f} against {theirs[-1]:,.0f}")
+    assert np.median(gaps) < 0.1

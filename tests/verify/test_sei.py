@@ -1,0 +1,73 @@
+"""The sei whale model's self-tests, and its fit to real marks."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from estimators.contract import Request
+from estimators.sei.options import Sei
+from experiments.catalogue import examples
+from stocks.errors import InputError
+from stocks.files.stock import read_stock
+from tests.support import run, shared_file
+
+pytestmark = pytest.mark.verify
+
+BASINS = {"A": "Atlantic", "B": "Indian", "C": "Pacific"}
+
+
+def test_stock_structure(tmp_path):
+    run(examples()["sei_stock_structure"], tmp_path)
+    table = pd.read_csv(tmp_path / "summary.csv").query("statistic == 'total_K'")
+    assert (table["n"] >= 190).all()
+    self_tests = table.query("operating_model == estimator")
+    assert len(self_tests) == 2
+    assert (self_tests["median_relative_error"].abs() < 0.1).all()
+
+
+def write_blue_whales(source, folder):
+    catch = pd.read_csv(source / "catchcorrected.csv").drop_duplicates().set_index("Year")
+    catch.reindex(pd.RangeIndex(1904, 2009, name="year"), fill_value=0).to_csv(folder / "catch.csv")
+    marks = pd.read_csv(source / "mark_releases.csv").rename(columns=BASINS)
+    marks.melt("Year", None, "area", "count").to_csv(folder / "marks.csv", index=False)
+    found = pd.read_csv(source / "mark_recoveries_3groups.csv").melt("Yr_rec", None, "way", "count")
+    found["release_area"], found["area"] = (found["way"].str[i].map(BASINS) for i in (0, 1))
+    found = found.drop(columns="way").rename(columns={"Yr_rec": "year"})
+    found.to_csv(folder / "recaptures.csv", index=False)
+    surveys = pd.read_csv(source / "basin_abundances_withHamabe.csv")
+    surveys.columns = ["year", "area", "estimate", "cv", "survey"]
+    surveys["kind"] = np.where(surveys["survey"] == "Branch", "absolute", "relative")
+    surveys.to_csv(folder / "surveys.csv", index=False)
+    stocks = "".join(f'{basin} = ["{basin}"]\n' for basin in BASINS.values())
+    (folder / "stock.toml").write_text(f"[stocks]\n{stocks}")
+
+
+def test_blue_whale_marks(tmp_path):
+    source = shared_file("public/antarctic-blue-whale-marks")
+    shutil.copy(source / "catchcorrected.csv", tmp_path / "catch.csv")
+    with pytest.raises(InputError, match=r"line 11: .*year 1912 is already given on line 10"):
+        read_stock(tmp_path)
+    write_blue_whales(source, tmp_path)
+    pairs = [("Atlantic", "Indian"), ("Atlantic", "Pacific"), ("Indian", "Pacific")]
+    estimator = Sei(
+        mortality=0.04,
+        age_at_maturity=8,
+        resilience="estimate",
+        compensation=2.39,
+        dispersal=pairs,
+        additional_cv="estimate",
+        surveys={"Hamabe": {"by_area": True}},
+        marks={"hits": (0.5, 0.5, 0.5)},
+    )
+    data = read_stock(tmp_path).data
+    estimator.check(data)
+    fits = estimator.fit(data, Request(details=True))
+    rows = pd.DataFrame({k: np.ravel(v) for k, v in vars(fits.fitted["recaptures"]).items()})
+    table = rows.groupby(["source", "area"])[["observed", "expected"]].sum()
+    print(table.round(1), table.sum(), fits.population.values("dispersal")[0].round(2), sep="\n")
+    print(dict(zip(fits.parameters.names, fits.parameters.values[0].round(3), strict=True)))
+    assert fits.converged[0]
+    assert table["observed"].sum() == 46
+    assert table["expected"].sum() == pytest.approx(46, abs=3 * np.sqrt(46))
