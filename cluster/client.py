@@ -1,6 +1,7 @@
 """Connecting to a scheduler, or starting one."""
 
 import logging
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -39,6 +40,7 @@ def local(workers: int | None = None) -> Iterator[Client]:
     """With one thread in each worker. The dashboard is on if Bokeh is installed."""
     with (
         dask.config.set(_SETTINGS),
+        _main_hidden(),
         tempfile.TemporaryDirectory(prefix="rorqual-", ignore_cleanup_errors=True) as scratch,
         LocalCluster(
             n_workers=workers or CPU_COUNT,
@@ -53,6 +55,18 @@ def local(workers: int | None = None) -> Iterator[Client]:
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
+
+
+@contextmanager
+def _main_hidden() -> Iterator[None]:
+    """A new process would run the caller's script again, and workers need nothing from it."""
+    main = vars(sys.modules["__main__"])
+    kept = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
+    main["__spec__"] = None
+    try:
+        yield
+    finally:
+        main.update(kept)
 
 
 @contextmanager

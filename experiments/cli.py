@@ -163,9 +163,8 @@ def _init(options: argparse.Namespace) -> int:
 
 
 def _report(options: argparse.Namespace) -> int:
-    from results.outputs import write_outputs
-
     from experiments.folder import open_run
+    from results.outputs import write_outputs
 
     folder, results = open_run(options.folder)
     try:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from estimators.contract import Chain, Request, Start
 from experiments.study import Study
+from experiments.trial import Trial
 from operating_models.streams import Streams
 from stocks.data import Floats
 
@@ -59,7 +60,7 @@ def posterior_groups(study: Study, task: tuple[str, list[Sampled]]) -> dict[str,
         "kind": ("quantity", ["statistic"] * statistics.shape[-1] + ["parameter"] * len(names)),
         "name": ("quantity", [*study.trial.statistics, *names]),
     }
-    group = group_name(study, name)
+    group = _group_name(study.trial, name)
     return {
         group: xr.Dataset(attrs={"estimator": name}),
         f"{group}/posterior": posterior,
@@ -70,15 +71,17 @@ def posterior_groups(study: Study, task: tuple[str, list[Sampled]]) -> dict[str,
     }
 
 
-def stored_draws(study: Study, results: xr.DataTree) -> dict[str, Floats]:
+def stored_draws(trial: Trial, results: xr.DataTree) -> dict[str, Floats]:
     """(draw, parameter), for each estimator that was sampled."""
     return {
-        name: np.concatenate(np.asarray(results[f"{group_name(study, name)}/posterior/parameters"]))
-        for name in study.trial.sampled
+        name: np.concatenate(
+            np.asarray(results[f"{_group_name(trial, name)}/posterior/parameters"])
+        )
+        for name in trial.sampled
     }
 
 
-def group_name(study: Study, estimator: str) -> str:
+def _group_name(trial: Trial, estimator: str) -> str:
     """A group is a folder, so only a plain name is used as it is."""
     plain = re.fullmatch(r"[a-z][a-z0-9_-]*", estimator)
-    return f"mcmc/{estimator if plain else list(study.trial.estimators).index(estimator)}"
+    return f"mcmc/{estimator if plain else list(trial.estimators).index(estimator)}"

@@ -10,7 +10,6 @@ from typing import Any
 
 import xarray as xr
 from distributed import Client
-from results.outputs import Outputs, write_outputs
 
 from cluster import client as clients
 from cluster.batches import Pool
@@ -22,6 +21,7 @@ from experiments.posteriors import posterior_groups, run_chain, stored_draws
 from experiments.progress import Progress
 from experiments.study import Study, fit_real_data
 from experiments.trial import Trial
+from results.outputs import Outputs, write_outputs
 from results.store import Store, open_results
 from results.writer import Writer
 from stocks.status import Status
@@ -83,7 +83,7 @@ class _Run:
         study = Study(trial, fits)
         draws = {} if usable else self._sample(study)
         stored = open_results(usable.path) if usable else xr.DataTree.from_dict(draws)
-        study = replace(study, posteriors=stored_draws(study, stored))
+        study = replace(study, posteriors=stored_draws(trial, stored))
         if trial.operating_models and trial.settings.replicates:
             cells = list(product(trial.operating_models, trial.refitted))
             study = replace(study, starts=self._each("Preparing refits", _start, study, cells))

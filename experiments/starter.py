@@ -68,7 +68,9 @@ def _models(stock: Stock) -> dict[str, dict[str, Any]]:
     data, models = stock.data, suggestions.defaults(stock) or {"adapt": {}}
     if suggestions.is_fished(data):
         if "mortality" not in data.biology:
-            models = {m: options | {"mortality": _ASSUMED_MORTALITY} for m, options in models.items()}
+            models = {
+                m: options | {"mortality": _ASSUMED_MORTALITY} for m, options in models.items()
+            }
         if not data.surveys:
             del models["scaa"]
         elif np.isnan(data.catch_at_age.numbers).any():

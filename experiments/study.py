@@ -81,14 +81,14 @@ class Study:
     def truths(self, model: str, streams: Streams) -> Truths:
         options = self.trial.operating_models[model]
         if options.condition_on is None:
-            return Truths.alike(self._central(model), len(streams.replicates))
+            return Truths.alike(self.central(model), len(streams.replicates))
         return self._conditioning(options.condition_on).truths(options, streams)
 
     def _conditioning(self, name: str) -> Conditioning:
         estimator, posterior = self.trial.estimators[name], self.posteriors.get(name)
         return Conditioning(estimator, self.fits[name], self.trial.data, self.statistics, posterior)
 
-    def _central(self, model: str) -> Population:
+    def central(self, model: str) -> Population:
         """The one population about which an operating model's truths vary."""
         options = self.trial.operating_models[model]
         if options.condition_on is None:
@@ -101,7 +101,7 @@ class Study:
         data, options = self.trial.data, self.trial.operating_models[model]
         streams = Streams(self.trial.settings.seed, np.arange(_TYPICAL_OF)).within("typical")
         with suppress(PluginError):  # its pseudo data are like the real, and it fails there too
-            fitted = Truths.alike(self._central(model), _TYPICAL_OF).population
+            fitted = Truths.alike(self.central(model), _TYPICAL_OF).population
             _, data = options.simulate(fitted, data, streams)
         typical = data.map(lambda array: array.mean(axis=0, keepdims=True))
         return self.trial.estimators[estimator].warm_start(

@@ -131,7 +131,8 @@ def _minimum(state: Keys, sd: float) -> float:
     if share <= 1:
         return share
     while True:
-        if (excess := sd * sd + sd * normal(state)) > 0:
+        excess = sd * sd + sd * normal(state)
+        if excess > 0:
             return math.exp(excess)
 
 

@@ -9,29 +9,23 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-_DIAGNOSTICS = {
-    "retrospective": "Mohn's rho on the real data",
-    "rho": "Mohn's rho in the replicates",
-    "profiles": "Likelihood profile intervals",
-    "jitter": "Jittered starts",
-    "leave_one_out": "Leaving out one survey",
-    "runs_test": "Runs tests of residuals (a small p_value means too few runs)",
-    "hindcast": "Hindcasts (a MASE below 1 beats carrying the last estimate forward)",
-}
+from results.formatting import cell as _cell
+from results.formatting import number, to_two_places, with_error
+from results.tables import TITLES
 
 
 def render(tables: Mapping[str, pd.DataFrame]) -> Iterator[RenderableType]:
     yield from _fits(tables["fits"], tables["likelihoods"])
     if "marks" in (objective := tables["objective"])["component"].array:
-        cells = objective.map(lambda x: _to_two_places(x) if isinstance(x, float) else x)
+        cells = objective.map(lambda x: to_two_places(x) if isinstance(x, float) else x)
         yield table("The objective by source and area", list(objective), cells.to_numpy().tolist())
     for (model, estimator), cell in tables["summary"].groupby(
         ["operating_model", "estimator"], sort=False
     ):
         if (cell["n"] + cell["n_failed"]).any():
             yield _performance(model, estimator, cell)
-    for name, title in _DIAGNOSTICS.items():
-        if name in tables and len(tables[name]):
+    for name, title in TITLES.items():
+        if name not in ("mcmc", "failures") and len(tables.get(name, ())):
             shown = tables[name].drop(columns=["mean", "mean_mcse", "n_failed"], errors="ignore")
             yield table(title, list(shown), shown.map(_cell).to_numpy().tolist())
     if (mcmc := tables.get("mcmc")) is not None:
@@ -42,17 +36,7 @@ def render(tables: Mapping[str, pd.DataFrame]) -> Iterator[RenderableType]:
             mcmc["r_hat"].map("{:.3f}".format),
             mcmc["ess_bulk"].map("{:.0f}".format),
         )
-        yield table("Posterior distributions", list(shown), shown.to_numpy().tolist())
-
-
-def _to_two_places(value: float) -> str:
-    return f"{value:z.2f}" if math.isfinite(value) else ""
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, float):
-        return f"{value:,.0f}" if value.is_integer() else number(value)
-    return value
+        yield table(TITLES["mcmc"], list(shown), shown.to_numpy().tolist())
 
 
 def _fits(fits: pd.DataFrame, likelihoods: pd.DataFrame) -> Iterator[RenderableType]:
@@ -61,13 +45,13 @@ def _fits(fits: pd.DataFrame, likelihoods: pd.DataFrame) -> Iterator[RenderableT
     for first in range(0, len(names), 3):
         shown = fits[fits["statistic"].isin(names[first : first + 3])]
         rows = [
-            [estimator, *(_with_error(r.estimate, r.se, "({})") for r in group.itertuples())]
+            [estimator, *(with_error(r.estimate, r.se, "({})") for r in group.itertuples())]
             for estimator, group in shown.groupby("estimator", sort=False)
         ]
         title = "Fits to the real data: estimate (SE)" if first == 0 else ""
         yield table(title, ["estimator", *names[first : first + 3]], rows)
     rows = [
-        [r.estimator, r.status, *map(_to_two_places, (r.objective, r.aic)), r.bounds_reached]
+        [r.estimator, r.status, *map(to_two_places, (r.objective, r.aic)), r.bounds_reached]
         for r in likelihoods.itertuples()
     ]
     yield table("", ["estimator", "status", "-ln L", "AIC", "on a bound"], rows)
@@ -91,8 +75,8 @@ def _performance(model: str, estimator: str, cell: pd.DataFrame) -> Table:
             r.statistic,
             number(r.mean_true),
             f"{number(r.q05)}, {number(r.q95)}",
-            _with_error(r.bias, r.bias_mcse, "±{}"),
-            _with_error(r.rmse, r.rmse_mcse, "±{}"),
+            with_error(r.bias, r.bias_mcse),
+            with_error(r.rmse, r.rmse_mcse),
             "-" if math.isnan(r.coverage) else f"{r.coverage:.0%} ±{100 * r.coverage_mcse:.0f}",
         ]
         for r in cell.itertuples()
@@ -117,20 +101,3 @@ def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]])
     for row in rows:
         result.add_row(*(Text(str(cell)) for cell in row))
     return result
-
-
-def number(value: float, digits: int = 3) -> str:
-    """To so many significant digits, without an exponent where a reader would not expect one."""
-    if not math.isfinite(value):
-        return "-"
-    if value == 0 or not 1e-5 <= abs(value) < 1e12:
-        return f"{value:.{digits}g}"
-    return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
-
-
-def _with_error(value: float, error: float, form: str) -> str:
-    """Both to the same place: the error's second digit, or its first for Monte Carlo error."""
-    if not (math.isfinite(value) and 1e-7 < error < math.inf):
-        return number(value)
-    places = max(0, (0 if "±" in form else 1) - math.floor(math.log10(error)))
-    return f"{value:z,.{places}f} {form.format(f'{error:,.{places}f}')}"

@@ -1,6 +1,7 @@
 """Performance measures with their Monte Carlo standard errors."""
 
 import math
+from collections.abc import Iterator
 from statistics import NormalDist
 
 import numpy as np
@@ -18,41 +19,92 @@ MEASURES = [
     *("median_relative_error", "median_relative_error_mcse"),
     *("mean_true_mcse", "mean_estimate_mcse", "median_mcse", "q05_mcse", "q95_mcse"),
 ]
-_COUNTS = ["n_undefined", "n_on_bound", "n_cold_starts", "n_cold_disagree"]
+_COUNTS = ["n_undefined", "n_on_bound", "commonest_bound", "n_cold_starts", "n_cold_disagree"]
+_PAIRED = ["reference", "n", "rmse_difference", "rmse_difference_mcse"]
+_PAIRED += ["bias_difference", "bias_difference_mcse"]
+_SMALL = 1_000_000
+"""Values that may be read at once. Beyond that, a statistic is read at a time."""
+
+Row = dict[str, object]
 
 
-def summarise(results: xr.DataTree) -> pd.DataFrame:
-    """A row for each operating model, estimator and statistic, over the converged fits."""
-    rows = []
-    if "replicates" in results.children:
-        replicates = results["replicates"].to_dataset()
-        for model in replicates["operating_model"].values:
-            for estimator in replicates["estimator"].values:
-                cell = replicates.sel(operating_model=model, estimator=estimator)
-                keys = {"operating_model": model, "estimator": estimator}
-                rows += [keys | row for row in _summarise_cell(cell, results.attrs["interval"])]
-    return pd.DataFrame(rows, columns=[*KEYS, "n", "n_failed", *MEASURES, *_COUNTS])
+def summarise(results: xr.DataTree) -> dict[str, pd.DataFrame]:
+    """Performance over the converged fits; each estimator against the first; and the failures."""
+    rows: dict[str, list[Row]] = {"summary": [], "paired": [], "failures": []}
+    replicates = results["replicates"].to_dataset() if "replicates" in results else xr.Dataset()
+    if replicates and replicates["estimate"].size < _SMALL:
+        replicates = replicates.assign(replicates[["estimate", "truth", "se", "status"]].load())
+    for model in replicates["operating_model"].values if replicates else ():
+        own = replicates.sel(operating_model=model)
+        for name, row in _summarise_model(own, results.attrs["interval"]):
+            rows[name].append({"operating_model": model} | row)
+    columns = {
+        "summary": [*KEYS, "n", "n_failed", *MEASURES, *_COUNTS],
+        "paired": [*KEYS, *_PAIRED],
+        "failures": [*KEYS[:2], "status", "n", "first_replicate", "message"],
+    }
+    return {name: pd.DataFrame(rows[name], columns=columns[name]) for name in rows}
 
 
-def _summarise_cell(cell: xr.Dataset, interval: float) -> list[dict[str, object]]:
-    status, cold = cell["status"].values, cell["cold_start"].values
+def _summarise_model(model: xr.Dataset, interval: float) -> Iterator[tuple[str, Row]]:
+    names, status = model["estimator"].values.tolist(), model["status"].values
     converged = status == Status.CONVERGED
-    counts = {
+    summaries: list[list[Row]] = [[] for _ in names]
+    counts = [_counts(model.isel(estimator=i), status[i]) for i in range(len(names))]
+    for statistic in model["statistic"].values:
+        column = model.sel(statistic=statistic)
+        estimate, truth, se = (column[name].values for name in ("estimate", "truth", "se"))
+        used = converged & np.isfinite(estimate)
+        for i, name in enumerate(names):
+            keys, own = {"estimator": name, "statistic": statistic}, used[i]
+            sizes = {"n": int(own.sum()), "n_undefined": int((converged[i] & ~own).sum())}
+            found = measure(estimate[i, own], truth[own], se[i, own], interval) if own.any() else {}
+            summaries[i].append(keys | sizes | counts[i] | found)
+            if i and (both := own & used[0]).any():
+                differences = compare(
+                    estimate[i, both] - truth[both], estimate[0, both] - truth[both]
+                )
+                yield "paired", keys | {"reference": names[0], "n": int(both.sum())} | differences
+    for i, name in enumerate(names):
+        yield from (("summary", row) for row in summaries[i])
+        for row in _failures(model["message"][i], status[i]):
+            yield "failures", {"estimator": name} | row
+
+
+def _counts(cell: xr.Dataset, status: np.ndarray) -> Row:
+    cold, on_bound = cell["cold_start"].values, cell["on_bound"].values
+    converged = status == Status.CONVERGED
+    by_parameter = on_bound.sum(axis=0, where=converged[:, None])
+    return {
         "n_failed": int((status > Status.CONVERGED).sum()),
-        "n_on_bound": int((cell["on_bound"].values.any(axis=-1) & converged).sum()),
+        "n_on_bound": int((on_bound.any(axis=-1) & converged).sum()),
+        "commonest_bound": cell["parameter"].values[by_parameter.argmax()]
+        if by_parameter.any()
+        else "",
         "n_cold_starts": int((cold >= 0).sum()),
         "n_cold_disagree": int((cold == 1).sum()),
     }
-    estimates, truths, errors = (cell[name].values.T for name in ("estimate", "truth", "se"))
-    rows = []
-    for name, estimate, truth, se in zip(
-        cell["statistic"].values, estimates, truths, errors, strict=True
-    ):
-        used = converged & np.isfinite(estimate)
-        sizes = {"n": int(used.sum()), "n_undefined": int((converged & ~used).sum())}
-        found = measure(estimate[used], truth[used], se[used], interval) if used.any() else {}
-        rows.append({"statistic": name, **sizes, **counts, **found})
-    return rows
+
+
+def _failures(messages: xr.DataArray, status: np.ndarray) -> Iterator[Row]:
+    """A row for each status, with the message of its first replicate."""
+    for code in np.unique(status[status > Status.CONVERGED]):
+        first = int((status == code).argmax())
+        row = {"status": Status(code).words, "n": int((status == code).sum())}
+        yield row | {"first_replicate": first, "message": messages[first : first + 1].values[0]}
+
+
+def compare(errors: Floats, reference: Floats) -> dict[str, float]:
+    """Differences over the same replicates, whose shared noise so cancels."""
+    rmse, other = np.sqrt(np.mean(errors**2)), np.sqrt(np.mean(reference**2))
+    with np.errstate(all="ignore"):
+        linearised = errors**2 / (2 * rmse) - reference**2 / (2 * other)
+    return {
+        "rmse_difference": rmse - other,
+        "rmse_difference_mcse": mcse(linearised),
+        "bias_difference": (errors - reference).mean(),
+        "bias_difference_mcse": mcse(errors - reference),
+    }
 
 
 def measure(estimate: Floats, truth: Floats, se: Floats, interval: float) -> dict[str, float]:

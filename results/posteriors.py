@@ -42,17 +42,15 @@ def _rows(group: xr.DataTree) -> pd.DataFrame:
     return table[(table["kind"] == "statistic") | (np.ptp(draws, axis=0) > 0)]
 
 
-def verdicts(table: pd.DataFrame) -> Iterator[str]:
-    """For each estimator, a plain warning or the figures that clear it."""
+def verdicts(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    """For each estimator whose chains have not converged, the figures and what to do."""
     for estimator, rows in table.groupby("estimator", sort=False):
         size = rows[["ess_bulk", "ess_tail"]].min(axis=None)
         figures = (
             f"largest R-hat {rows['r_hat'].max():.3f}, smallest effective sample size {size:.0f}"
         )
         if found := " ".join(problems(rows)):
-            yield f"Warning: MCMC for {estimator} has not converged ({figures}). {found}"
-        else:
-            yield f"MCMC for {estimator} shows no sign of trouble: {figures}, no divergences."
+            yield f"MCMC for {estimator} has not converged ({figures}).", found
 
 
 def problems(rows: pd.DataFrame) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The CSV tables of a run, made from the stored results alone."""
 
+import os
 from itertools import product
 from pathlib import Path
 
@@ -10,6 +11,19 @@ import xarray as xr
 from results.performance import mcse, summarise
 from results.posteriors import posterior_table
 from stocks.status import Status
+
+TITLES = {
+    "failures": "Failed refits",
+    "retrospective": "Mohn's rho on the real data",
+    "rho": "Mohn's rho in the replicates",
+    "profiles": "Likelihood profile intervals",
+    "jitter": "Jittered starts",
+    "leave_one_out": "Leaving out one survey",
+    "runs_test": "Runs tests of residuals (a small p value means too few runs)",
+    "hindcast": "Hindcasts (a MASE below 1 beats carrying the last estimate forward)",
+    "mcmc": "Posterior distributions",
+}
+"""Of the tables that are shown much as they are."""
 
 _SAME_MINIMUM = 0.01
 _DIAGNOSTICS = {
@@ -24,7 +38,7 @@ _DIAGNOSTICS = {
 def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
     """By the name of the file that holds each."""
     fits = results["fits"].to_dataset()
-    made = {"fits": _fits(fits), "likelihoods": _likelihoods(fits), "summary": summarise(results)}
+    made = {"fits": _fits(fits), "likelihoods": _likelihoods(fits)} | summarise(results)
     made["objective"] = _objective(results["objectives"].to_dataset().to_dataframe())
     for name, group in (
         results["diagnostics"].children if "diagnostics" in results else {}
@@ -59,7 +73,8 @@ def _diagnostic(name: str, group: xr.Dataset) -> pd.DataFrame:
 def _rho(results: xr.DataTree) -> pd.DataFrame:
     """The spread of Mohn's rho over the replicates, and where the real data's lies in it."""
     replicates, rows = results["replicates"].to_dataset(), []
-    real = results["diagnostics/retrospective/rho"].to_series() if "diagnostics" in results else {}
+    peeled = "/diagnostics/retrospective" in results.groups
+    real = results["diagnostics/retrospective/rho"].to_series() if peeled else {}
     keys = ("operating_model", "estimator", "rho_series")
     for model, estimator, series in product(*(replicates[key].values for key in keys)):
         cell = replicates.sel(operating_model=model, estimator=estimator, rho_series=series)
@@ -105,10 +120,18 @@ def _objective(terms: pd.DataFrame) -> pd.DataFrame:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Replace `path` whole or not at all."""
-    draft = path.with_name(f".{path.name}.draft")
-    table.map(_as_text).rename(columns=_as_text).to_csv(draft, index=False, lineterminator="\n")
-    draft.replace(path)
+    text = table.map(_as_text).rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
+    replace_file(path, text.encode())
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Whole or not at all."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _as_text(cell: object) -> object:

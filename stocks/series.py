@@ -49,6 +49,7 @@ SERIES = {
     "ssb": _count("stock? year", "Spawning biomass, in units of numbers times weight"),
     "biomass": _count("stock? year", "Biomass at the start of the year"),
     "stock_weight": _rate("year age", "Weight of an animal in the stock"),
+    "catch_weight": _rate("year age", "Weight of an animal in the catch"),
     "f_before_spawning": _rate("year age", "Share of F that comes before spawning"),
     "m_before_spawning": _rate("year age", "Share of M that comes before spawning"),
     # Births
@@ -112,3 +113,23 @@ SERIES = {
     "catch_concentration": _rate("area", "Omega: the most that can be caught, over those present"),
     "dispersal": _rate("stock destination", "Share that ends the year in each stock"),
 }
+
+
+_UNITS = {
+    "animals": "numbers recruits abundance catch landings mature_females capacity area_abundance",
+    "numbers x weight": "ssb biomass recruit_ssb",
+    "per year": "mortality fishing_mortality fleet_mortality growth_rate msyr",
+    "length": "asymptotic_length length_sd",
+    "years": "age_at_zero_length ageing_mean ageing_sd",
+    "weight": "stock_weight catch_weight",
+    "share": "area_share mean_area_share mixing exploitation maturity untracked msyl",
+}
+
+
+def unit(name: str) -> str:
+    """Animals, weights and lengths are in whatever units the data are."""
+    return next((unit for unit, names in _UNITS.items() if name in names.split()), "no units")
+
+
+def title(name: str) -> str:
+    return "SSB" if name == "ssb" else name.replace("_", " ").capitalize()

@@ -113,7 +113,9 @@ def test_frasyr(tmp_path):
 def test_asap(tmp_path, folder):
     _, fits = fit(tmp_path, folder, 'model = "scaa"')
     text = next(shared_file(f"public/{folder}").glob("*.RDAT")).read_text()
-    theirs = np.array(re.search(r"\nSSB = structure\(c\(([^)]*)", text)[1].split(","), float)
+    theirs = np.array(
+        re.search(r"(?<![\w.])SSB = structure\(c\(([^)]*)", text)[1].split(","), float
+    )
     gaps = np.abs(fits.population.values("ssb")[0] / theirs - 1)
     print(f"{folder}: median gap {np.median(gaps):.1%}, largest {gaps.max():.1%}")
     print(f"last SSB {fits.population.values('ssb')[0, -1]:,.0f} against {theirs[-1]:,.0f}")

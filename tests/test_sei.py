@@ -98,7 +98,7 @@ def test_the_operating_model_agrees_on_numbers_surveys_and_recaptures(variant):
     np.testing.assert_allclose(truth.values("numbers"), population.values("numbers"), rtol=1e-6)
     np.testing.assert_allclose(pseudo.surveys.estimate[0], expected["survey"], rtol=1e-6)
     found = pseudo.marks.recaptured[0] * data.marks.at_large(data.years)[..., None]
-    assert found.sum() == pytest.approx(expected["recaptures"].sum(), rel=1e-6)
+    assert found.sum() == pytest.approx(float(expected["recaptures"].sum()), rel=1e-6)
 
 
 def test_gradient():

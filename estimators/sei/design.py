@@ -100,7 +100,8 @@ def check_data(design: Design, data: Data) -> None:
     """What a fit to the real data needs of the observed values."""
     options, marks = design.options, data.marks
     fitted = bool(marks) and options.marks.weight > 0
-    if not (fitted and np.nansum(marks.recaptured) + np.nansum(marks.undated)):
+    scaled = fitted and options.marks.effective.value
+    if not (scaled and np.nansum(marks.recaptured) + np.nansum(marks.undated)):
         check_scale(options.surveys, data.surveys)
     if not fitted:
         return

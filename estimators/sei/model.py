@@ -53,7 +53,9 @@ class SeiModel(Model):
         self.processes = Processes(design)
         self.surveys = SurveyFit(data, options.surveys, options.additional_cv, options.detection)
         self.marks = Recaptures(design) if data.marks and options.marks.weight else None
-        self.parameters = Layout([*self.processes.blocks, *self.surveys.blocks])
+        self.parameters = Layout(
+            [b for p in (self.processes, self.surveys, self.marks) if p for b in p.blocks]
+        )
         self.weights = Layout([])
         self._surveyed = (np.searchsorted(data.years, data.surveys.year), data.surveys.area)
 
@@ -105,7 +107,7 @@ class SeiModel(Model):
             in_area=in_area,
             taken=(removed + 1e-6) / (catch + 1e-6),
             surveys=self.surveys.state(values, inputs.surveys, log_surveyed),
-            recaptures=self.marks and self.marks.expected(inputs.marks, biology, years),
+            recaptures=self.marks and self.marks.expected(values, inputs.marks, biology, years),
         )
 
     def terms(self, state: State) -> list[Term]:
@@ -119,6 +121,7 @@ class SeiModel(Model):
 
     def series(self, state: State) -> dict[str, Series]:
         design, years = self.design, state.years
+        effective = self.marks.effective(state.values) if self.marks else 1.0
         known = jnp.where(state.inputs.observed, 1.0, jnp.nan)
         return {
             "numbers": Series(
@@ -130,7 +133,7 @@ class SeiModel(Model):
                 ("fleet", "area", "sex", "year"), state.inputs.catch * state.taken.T
             ),
             "catch_concentration": Series(("area",), design.concentration),
-            "mark_effect": Series(("hits",), np.array(design.options.marks.hits)),
+            "mark_effect": Series(("hits",), effective * np.array(design.options.marks.hits)),
             "winter_stock": Series(("area",), design.winter_stock),
             **self.processes.series(state.biology),
             **self.surveys.series(state.values, state.inputs.surveys),

@@ -63,6 +63,8 @@ class Marking(Options):
     """Multiplies their likelihood. 0 leaves them out."""
     hits: tuple[Share, Share, Share] = (1.0, 1.0, 1.0)
     """The share effectively marked, of animals hit once, twice, and more often."""
+    effective: Parameter = Parameter(value=1.0)
+    """Multiplies those shares, for marks that are shed at once or are never reported."""
     winter: dict[str, str] = Field(default_factory=dict)
     """For an area, the stock that its winter marks go to. Otherwise they mix as in summer."""
 
@@ -95,6 +97,7 @@ class Sei(Differentiable):
 
     @model_validator(mode="after")
     def _consistent(self) -> "Sei":
+        self.marks.effective.require_within("marks.effective", 1e-6, 1)
         self.mortality.require_within("mortality", 1e-4, 5)
         self.additional_cv.require_within("additional_cv", 0, 10)
         if self.plus_age <= self.age_at_maturity + 1:

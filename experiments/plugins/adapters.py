@@ -70,7 +70,7 @@ class PluginEstimator(Plugin, Estimator):
             status=np.array(status, int),
             estimate=evaluate(request.statistics, population),
             se=np.transpose(
-                [_se(one, labels, errors) + 0 * empty.sum(1) for one in request.statistics]
+                [_se(one, labels, errors) + np.zeros(count) for one in request.statistics]
             ),
             objective=nothing,
             gradient=nothing,

@@ -1,0 +1,210 @@
+"""The calls that the package `rorqual` offers. docs/python.md describes them."""
+
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from rich.console import Console
+
+from estimators.contract import Request
+from experiments.datasets import real_data_groups
+from experiments.folder import STORE, open_run, provenance, require_same
+from experiments.plugins.conformance import check_contract
+from experiments.posteriors import stored_draws
+from experiments.progress import Progress
+from experiments.study import Study, checksums, fit_real_data
+from experiments.trial import Trial, check_trial, read_trial
+from results import tables as stored_tables
+from stocks import tidy
+from stocks.errors import InputError, require_name
+from stocks.files.stock import locate, read_stock
+from stocks.files.toml import TomlFile
+from stocks.files.writing import write_tables
+
+if TYPE_CHECKING:
+    from distributed import Client
+    from matplotlib.figure import Figure
+
+Location = str | Path
+TrialLike = Location | Mapping[str, Any]
+"""A trial file, or a dict with the same keys."""
+
+
+@dataclass(frozen=True)
+class Replicate:
+    data: tidy.Tables
+    """The pseudo data, as `load` gives the real."""
+    truth: xr.Dataset
+    fits: xr.DataTree | None = None
+    """From `replay`: each estimator's refit, laid out as `fit` returns it."""
+
+
+def load(source: Location) -> tidy.Tables:
+    """A stock's tables, from a folder, a file or a bundled name. Notes are in their `attrs`."""
+    stock = read_stock(locate(str(source), Path()))
+    tables = tidy.tables(stock.data)
+    for table in tables.values():
+        table.attrs["notes"] = stock.notes
+    return tables
+
+
+def fit(
+    data: Location | tidy.Tables,
+    model: str | type,
+    *,
+    statistics: Mapping[str, Mapping[str, Any]] | None = None,
+    **options: Any,
+) -> xr.DataTree:
+    """Fit one estimator in this process. The result is laid out as a run's is."""
+    with _source(data) as source:
+        trial = _one_estimator(source, model, options, statistics)
+    return _tree(trial, {name: fit_real_data(trial, name) for name in trial.estimators})
+
+
+def simulate(
+    trial: TrialLike, replicate: int = 0, *, operating_model: str | None = None
+) -> Replicate:
+    """One replicate's truth and pseudo data, from the operating model named or else the first."""
+    return _replicate(_trial(trial), replicate, operating_model, None)
+
+
+def run(
+    trial: TrialLike,
+    out: Location | None = None,
+    *,
+    replicates: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    client: "Client | None" = None,
+) -> xr.DataTree:
+    """As `rorqual run`. A Dask `client` is used in place of a local cluster, and left open."""
+    from experiments.runner import own_cluster, run_trial
+
+    checked = _trial(trial).overridden(replicates=replicates, seed=seed)
+    folder = Path(out or Path("runs") / checked.settings.name)
+    connect = (lambda: nullcontext(client)) if client else own_cluster(checked, folder, workers)
+    with Progress(Console(stderr=True)) as progress:
+        for note in checked.notes:
+            progress.say(f"note: {note}")
+        outputs = run_trial(checked, folder, connect, progress)
+        for warning in filter(None, [*outputs.warnings, outputs.trouble]):
+            progress.say(f"Warning: {warning}")
+    return open_results(folder)
+
+
+def open_results(folder: Location) -> xr.DataTree:
+    """A run's results, finished or not, read lazily."""
+    return open_run(Path(folder))[1]
+
+
+def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
+    """What a run writes as CSV files, by their names."""
+    return stored_tables.tables(results)
+
+
+def replay(
+    results: xr.DataTree,
+    replicate: int,
+    *,
+    operating_model: str | None = None,
+    trial: TrialLike | None = None,
+) -> Replicate:
+    """Make a stored replicate again, and refit it. Give `trial` if its files have moved."""
+    given = results.attrs["given"]
+    stored = TomlFile(Path(given["path"]), "", given["table"])
+    checked = _trial(trial) if trial else check_trial(stored, [])
+    checked = checked.overridden(seed=results.attrs["trial"]["seed"])
+    require_same(checked, dict(results.attrs), Path(STORE))
+    return _replicate(checked, replicate, operating_model, results)
+
+
+def figure(results: xr.DataTree, name: str, *, estimator: str | None = None) -> "Figure":
+    """Any figure of the report, by the name of its file; of one `estimator`, if that is given."""
+    from results.report.canvas import theme
+    from results.report.figures import FIGURES
+    from results.report.source import Source
+
+    require_name("name", "figure", name, FIGURES)
+    with theme():
+        if (drawn := FIGURES[name](Source(results, estimator=estimator))) is None:
+            raise InputError(f"these results have nothing for the figure '{name}'")
+        drawn.draw_without_rendering()  # ticks are made late, and must have the theme too
+    return drawn
+
+
+def check_estimator(model: str | type, data: Location = "fish_synthetic", **options: Any) -> None:
+    """Raise AssertionError unless an estimator keeps the contract that trials rely on."""
+    trial = _one_estimator(str(data), model, options, None)
+    for estimator in trial.estimators.values():
+        check_contract(estimator, trial.data)
+
+
+@contextmanager
+def _source(data: Location | tidy.Tables) -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        if isinstance(data, Mapping):
+            write_tables(data, Path(folder))
+        yield folder if isinstance(data, Mapping) else str(data)
+
+
+def _trial(trial: TrialLike) -> Trial:
+    if isinstance(trial, Mapping):
+        return check_trial(TomlFile(Path("trial"), "", dict(trial)), [])
+    return read_trial(Path(trial))
+
+
+def _one_estimator(
+    source: str, model: str | type, options: dict[str, Any], statistics: Mapping[str, Any] | None
+) -> Trial:
+    return _trial(
+        {
+            "data": {"source": source},
+            "estimators": {getattr(model, "__name__", str(model)): {"model": model, **options}},
+            "statistics": statistics or {"mortality": {"of": "mortality"}},
+        }
+    )
+
+
+def _tree(trial: Trial, fits: Mapping[str, Any]) -> xr.DataTree:
+    root = xr.Dataset(attrs=provenance(trial))
+    return xr.DataTree.from_dict({"/": root, **real_data_groups(trial, fits)})
+
+
+def _replicate(
+    trial: Trial, number: int, model: str | None, results: xr.DataTree | None
+) -> Replicate:
+    model = next(iter(trial.operating_models), "") if model is None else model
+    require_name("operating_model", "operating model", model, trial.operating_models)
+    options = trial.operating_models[model]
+    if number < 0 or (options.parameters == "posterior" and results is None):
+        raise InputError("needs a replicate from 0, and for posterior truths a run to replay")
+    wanted = {options.condition_on, *(trial.refitted if results is not None else ())}
+    study = Study(
+        replace(trial, operating_models={model: options}),
+        {name: fit_real_data(trial, name) for name in trial.estimators if name in wanted},
+        stored_draws(trial, results) if results is not None else {},
+    )
+    with trial.file.at("operating_models", model):
+        study.central(model)
+        ((_, truths, data),) = study.simulate(np.array([number]))
+    if not truths.found[0]:
+        raise InputError(f"replicate {number} has no truth: its draws failed or were not accepted")
+    made = Replicate(tidy.tables(data), tidy.dataset(truths.population))
+    if results is None:
+        return made
+    stored = results["replicates"]["data_checksum"].sel(operating_model=model)[number : number + 1]
+    if stored.values.tolist() not in ([], [0], checksums(data)):
+        raise InputError(f"replicate {number} now has other pseudo data than the run stored")
+    fits = {
+        name: trial.estimators[name].fit(
+            data, Request(study.statistics, study.start(model, name), details=True)
+        )
+        for name in trial.refitted
+    }
+    return replace(made, fits=_tree(trial, fits))

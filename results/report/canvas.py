@@ -1,0 +1,158 @@
+"""Grids of panels, in one style, that stay legible with one estimator or with twelve."""
+
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Generic, TypeVar
+
+import matplotlib as mpl
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+MOST_LINES = 12
+MOST_PANELS = 18
+
+_WIDTH = 10.5
+_COLOURS = [sns.color_palette("colorblind")[i] for i in (0, 3, 2, 4, 1, 9)]
+_DASHES = ("-", "--", ":", "-.")
+_MARKERS = "osD^vP*X<>ph"
+
+Key = TypeVar("Key")
+
+
+@contextmanager
+def theme() -> Iterator[None]:
+    """Users' names are never read as formulas, and a browser sets them in its own fonts."""
+    own = {
+        "text.parse_math": False,
+        "svg.fonttype": "none",
+        "svg.hashsalt": "rorqual",
+        "font.sans-serif": ["DejaVu Sans", "Arial", "Helvetica"],
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.titlelocation": "left",
+        "axes.titley": 1.0,
+    }
+    settings: Any = {**sns.axes_style("ticks"), **sns.plotting_context("paper"), **own}
+    with mpl.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        warnings.filterwarnings("ignore", "All-NaN|Mean of empty|invalid value|divide by zero")
+        yield
+
+
+def colour(i: int) -> Any:
+    return _COLOURS[i % len(_COLOURS)]
+
+
+def line(i: int) -> dict[str, Any]:
+    """Past six colours, dashes tell lines apart."""
+    return {"color": colour(i), "linestyle": _DASHES[i // len(_COLOURS) % len(_DASHES)]}
+
+
+def marker(i: int) -> dict[str, Any]:
+    return {"color": colour(i), "marker": _MARKERS[i % len(_MARKERS)], "markersize": 4}
+
+
+def wrap(text: object, width: int) -> str:
+    return textwrap.fill(str(text), width, max_lines=3, placeholder="…") if str(text) else ""
+
+
+def shorten(text: object, width: int) -> str:
+    """From the middle, since the names in a sweep differ at their ends."""
+    whole, half = str(text), width // 2
+    return whole if len(whole) <= width else f"{whole[:half]}…{whole[len(whole) - half :]}"
+
+
+def _tick(value: float, _: object) -> str:
+    for size, letter in ((1e9, "G"), (1e6, "M"), (1e4, "k")):
+        if abs(value) >= size:
+            return f"{value / (1e3 if letter == 'k' else size):.5g}{letter}"
+    return f"{round(value, 12):z.6g}"
+
+
+class Grid(Generic[Key]):
+    """A panel for each key, up to a limit that the figure then states."""
+
+    def __init__(self, keys: Sequence[Key], rows: Sequence[str] = (), columns: int = 3) -> None:
+        """With `rows`, the vertical axis has those names from top to bottom."""
+        self._keys, self._rows = keys[:MOST_PANELS], [wrap(row, 44) for row in rows]
+        self._columns = min(2 if len(keys) == 4 else columns, len(self._keys))
+        self.down = math.ceil(len(self._keys) / self._columns)
+        pitch = 0.08 + 0.14 * max((row.count("\n") + 1 for row in self._rows), default=0)
+        height = 1.1 + pitch * len(rows) if rows else 2.5
+        width = _WIDTH if self._columns > 1 else 0.62 * _WIDTH
+        self.figure = Figure((width, self.down * height + 0.1), layout="constrained")
+        self._characters = int((width - 2.5 * bool(rows)) / self._columns * 10)
+        self._notes = [f"The first {MOST_PANELS} of {len(keys)} panels."] * (
+            len(keys) > MOST_PANELS
+        )
+        self._note()
+
+    def __iter__(self) -> Iterator[tuple[Key, Axes]]:
+        for i, key in enumerate(self._keys):
+            axes = self.figure.add_subplot(self.down, self._columns, i + 1)
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.set_major_locator(MaxNLocator(3 if self._rows else 4, steps=[1, 2, 5, 10]))
+                axis.set_major_formatter(FuncFormatter(_tick))
+            if self._rows:
+                shown = self._rows if i % self._columns == 0 else []
+                axes.set_yticks(range(len(shown)), shown)
+                axes.set_ylim(len(self._rows) - 0.5, -0.5)
+                for row in range(1, len(self._rows), 2):
+                    axes.axhspan(row - 0.5, row + 0.5, color="0.95", linewidth=0, zorder=0)
+            yield key, axes
+
+    def label(self, axes: Axes, title: object, x: str, y: str = "") -> None:
+        axes.set_title(wrap(title, self._characters), fontweight="bold", fontsize=8.5)
+        axes.set(xlabel=wrap(x, self._characters), ylabel=wrap(y, 30))
+        if x in ("Year", "Age (years)"):
+            axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=True))
+
+    def legend(self, entries: Sequence[tuple[str, dict[str, Any]]], title: str = "") -> Figure:
+        names = [wrap(name, 44) for name, _ in entries]
+        longest = max(len(part) for name in names for part in name.split("\n"))
+        width, height = self.figure.get_size_inches()
+        across = max(1, min(len(names), 6, int(width / (0.8 + 0.08 * longest))))
+        lines = math.ceil(len(names) / across) * max(name.count("\n") + 1 for name in names)
+        self.figure.set_size_inches(width, height + 0.2 * (lines + 1))
+        handles = [Line2D([], [], **style) for _, style in entries]
+        self.figure.legend(
+            handles,
+            names,
+            loc="outside upper center",
+            ncols=across,
+            frameon=False,
+            title=title or None,
+        )
+        return self.figure
+
+    def lines_legend(self, names: Sequence[str], title: str = "Estimator") -> Figure:
+        if len(names) > MOST_LINES:
+            self._notes.append(f"The first {MOST_LINES} of {len(names)} lines.")
+            self._note()
+        return self.legend([(name, line(i)) for i, name in enumerate(names[:MOST_LINES])], title)
+
+    def _note(self) -> None:
+        if self._notes:
+            self.figure.supxlabel(" ".join(self._notes), fontsize=8, color="0.3")
+
+
+def logarithmic(axes: Axes) -> None:
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_locator(
+        LogLocator(subs=(1, 2, 5) if high / low < 50 else (1,), numticks=7)
+    )
+    axes.yaxis.set_minor_locator(NullLocator())
+    axes.yaxis.set_major_formatter(FuncFormatter(_tick))
+    if high / low < 5:
+        axes.yaxis.set_major_locator(MaxNLocator(4))
+
+
+def zero(axes: Axes, *, vertical: bool = False) -> None:
+    (axes.axvline if vertical else axes.axhline)(0, color="0.45", linewidth=0.8, zorder=1)

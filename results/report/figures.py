@@ -1,0 +1,44 @@
+"""Every figure, by the section of the report that it is in. Its docstring is its caption."""
+
+from collections.abc import Callable
+
+from matplotlib.figure import Figure
+
+from results.report import diagnostics, observations, performance, populations
+from results.report.source import Source
+
+Drawing = Callable[[Source], Figure | None]
+"""It gives None for a run that lacks what it shows."""
+
+SECTIONS: dict[str, tuple[Drawing, ...]] = {
+    "Errors": (
+        performance.errors,
+        performance.heat_map,
+        performance.truth,
+        performance.error_bands,
+        performance.bootstrap_bands,
+        performance.sweeps,
+    ),
+    "Fits to the real data": (
+        observations.estimates,
+        populations.population,
+        populations.areas,
+        populations.at_age,
+        populations.growth,
+        observations.surveys,
+        observations.indices,
+        observations.recaptures,
+        observations.residuals,
+        observations.compositions,
+        observations.residuals_by_class,
+    ),
+    "Diagnostics": (
+        diagnostics.retrospective,
+        diagnostics.rho,
+        diagnostics.profiles,
+        diagnostics.jitter,
+        diagnostics.hindcast,
+        diagnostics.traces,
+    ),
+}
+FIGURES = {drawing.__name__: drawing for section in SECTIONS.values() for drawing in section}

@@ -1,0 +1,168 @@
+"""Figures of the real data beside their fits."""
+
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.figure import Figure
+
+from results.report import canvas
+from results.report.canvas import MOST_LINES, Grid
+from results.report.source import Source
+
+_OBSERVED = ("observed", {"color": "0.15", "marker": "o", "markersize": 3.5, "linestyle": ""})
+_BINS = {
+    "ages": "Age (years)",
+    "survey ages": "Age (years)",
+    "lengths": "Length (the data's units)",
+}
+_RESIDUAL = "Residual (SDs)"
+
+
+def estimates(source: Source) -> Figure | None:
+    """Estimates from the real data, with their intervals. A fit that failed is left out."""
+    fits = source.table("fits").query("converged").dropna(subset="estimate")
+    if len(source.estimators) < 2 or fits.empty:
+        return None
+    grid = Grid(list(fits.groupby("statistic", sort=False)), source.estimators)
+    for (statistic, rows), axes in grid:
+        reach = NormalDist().inv_cdf((1 + source.interval) / 2) * rows["se"]
+        y = rows["estimator"].map(source.estimators.index)
+        axes.errorbar(rows["estimate"], y, xerr=reach, linestyle="", **canvas.marker(0))
+        margin = np.ptp(rows["estimate"]) + 1.5 * np.nan_to_num(reach.median())
+        if reach.max() > 2 * margin > 0:  # one wild interval must not squeeze the others
+            axes.set_xlim(rows["estimate"].min() - margin, rows["estimate"].max() + margin)
+        grid.label(axes, statistic, f"Estimate ({source.unit(statistic)})")
+    return grid.figure
+
+
+def _of_kind(source: Source, *kinds: str) -> pd.DataFrame:
+    return source.residuals[source.residuals["kind"].isin(kinds)]
+
+
+def _panels(rows: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    names = rows["source"]
+    if rows.loc[rows["area"] != "", "area"].nunique() > 1:
+        names = (names + ", " + rows["area"]).str.removesuffix(", ")
+    return list(rows.groupby(names, sort=False))
+
+
+def _first_estimator(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows["estimator"] == rows["estimator"].iloc[0]]
+
+
+def _over_time(rows: pd.DataFrame, y: str) -> Figure:
+    grid, names = Grid(_panels(rows)), list(dict.fromkeys(rows["estimator"]))[:MOST_LINES]
+    for (name, own), axes in grid:
+        for estimator, one in own[own["estimator"].isin(names)].groupby("estimator", sort=False):
+            i, one = names.index(estimator), one.sort_values("year")
+            dot = {"marker": "_"} if one["year"].nunique() == 1 else {}
+            axes.plot(one["year"], one["expected"], **canvas.line(i), **dot)
+        seen = _first_estimator(own)
+        axes.plot(seen["year"], seen["observed"], **_OBSERVED[1])
+        axes.set(ylim=(0, None), xlim=(rows["year"].min() - 1, rows["year"].max() + 1))
+        grid.label(axes, name, "Year", y)
+    return grid.legend([_OBSERVED, *((name, canvas.line(i)) for i, name in enumerate(names))])
+
+
+def surveys(source: Source) -> Figure | None:
+    """Surveys and their fits, for up to twelve estimators."""
+    rows = _of_kind(source, "survey")
+    if rows.empty or (rows := rows[rows["bin"].isna()]).empty:
+        return None
+    return _over_time(rows, "Estimate (the survey's units)")
+
+
+def indices(source: Source) -> Figure | None:
+    """Indices by age (points) and the first estimator's fit (lines). Zeros are not shown."""
+    rows = _of_kind(source, "survey")
+    if rows.empty or (rows := rows.dropna(subset="bin")).empty:
+        return None
+    rows, ages = _first_estimator(rows), sorted(set(rows["bin"]))
+    colours = dict(zip(ages, sns.color_palette("viridis", len(ages)), strict=True))
+    grid = Grid(_panels(rows), columns=2)
+    for (name, own), axes in grid:
+        for age, one in own[own["observed"] > 0].sort_values("year").groupby("bin"):
+            axes.plot(one["year"], one["expected"], color=colours[age], linewidth=1)
+            axes.plot(one["year"], one["observed"], "o", color=colours[age], markersize=2.2)
+        canvas.logarithmic(axes)
+        grid.label(axes, name, "Year", "Index (the survey's units)")
+    entries = [(f"{age:g}", {"color": colours[age]}) for age in ages]
+    return grid.legend(
+        entries, f"Age, as fitted by {canvas.shorten(rows['estimator'].iloc[0], 40)}"
+    )
+
+
+def recaptures(source: Source) -> Figure | None:
+    """Recaptures in all areas, by the area of release, and their fits."""
+    if (rows := _of_kind(source, "recaptures")).empty:
+        return None
+    totals = rows.groupby(["estimator", "source", "year"], sort=False)[
+        ["observed", "expected"]
+    ].sum()
+    return _over_time(totals.reset_index().assign(area=""), "Recaptures (animals)")
+
+
+def residuals(source: Source) -> Figure | None:
+    """Standardised residuals of surveys and recaptures."""
+    rows = _of_kind(source, "survey", "recaptures")
+    if rows.empty or (rows := rows[rows["bin"].isna()]).empty:
+        return None
+    marks = rows["kind"] == "recaptures"
+    rows = rows.assign(source=rows["source"].mask(marks, "marks from " + rows["source"]), area="")
+    grid, names = Grid(_panels(rows)), list(dict.fromkeys(rows["estimator"]))[:MOST_LINES]
+    for (name, own), axes in grid:
+        canvas.zero(axes)
+        for i, estimator in enumerate(names):
+            one = own[own["estimator"] == estimator]
+            axes.plot(one["year"], one["residual"], ls="", alpha=0.7, **canvas.marker(i))
+        grid.label(axes, name, "Year", _RESIDUAL)
+    return grid.legend(
+        [(n, canvas.marker(i) | {"ls": ""}) for i, n in enumerate(names)], "Estimator"
+    )
+
+
+def _by_class(rows: pd.DataFrame) -> list[tuple[tuple[str, str], pd.DataFrame]]:
+    """For each source, the first estimator that fits it: classes differ between estimators."""
+    groups = rows.groupby(["kind", "source"], sort=False)
+    return [(key, _first_estimator(own)) for key, own in groups]
+
+
+def compositions(source: Source) -> Figure | None:
+    """Age and length compositions, over all years and areas."""
+    if (rows := _of_kind(source, *_BINS)).empty:
+        return None
+    grid = Grid(_by_class(rows))
+    for ((kind, name), own), axes in grid:
+        totals = own.dropna(subset="expected").groupby("bin")[["observed", "expected"]].sum()
+        shares = 100 * totals / totals.sum()
+        axes.plot(shares.index, shares["expected"], **canvas.line(0))
+        axes.plot(shares.index, shares["observed"], **_OBSERVED[1])
+        axes.set_ylim(0, None)
+        grid.label(axes, f"{name}, by {own['estimator'].iloc[0]}", _BINS[kind], "Share (%)")
+    return grid.legend([_OBSERVED, ("fitted", canvas.line(0))])
+
+
+def residuals_by_class(source: Source) -> Figure | None:
+    """Standardised residuals by year and by age or length, averaged over areas."""
+    rows = _of_kind(source, "survey", *_BINS)
+    if rows.empty or (rows := rows.dropna(subset=["bin", "residual"])).empty:
+        return None
+    grid = Grid(_by_class(rows), columns=2)
+    for ((kind, name), own), axes in grid:
+        cells = own.groupby(["year", "bin"], as_index=False)["residual"].mean()
+        above, size = cells["residual"] > 0, 14 * cells["residual"].abs().clip(upper=4)
+        edges = np.where(above.to_numpy()[:, None], canvas.colour(0), canvas.colour(1))
+        faces = np.c_[edges, 0.7 * above]
+        axes.scatter(
+            cells["year"], cells["bin"], size, faces, edgecolors=edges, lw=0.6, rasterized=True
+        )
+        axes.yaxis.get_major_locator().set_params(integer=True)
+        heading = f"{name} ({kind}), by {own['estimator'].iloc[0]}"
+        grid.label(axes, heading, "Year", _BINS.get(kind, _BINS["ages"]))
+    dot = {"marker": "o", "ls": "", "markersize": 28**0.5}
+    below = dot | {"color": canvas.colour(1), "markerfacecolor": "none", "markeredgewidth": 0.8}
+    return grid.legend(
+        [("2 SDs above the fit", dot | {"color": canvas.colour(0)}), ("2 SDs below", below)]
+    )

@@ -1,0 +1,211 @@
+"""Figures of the replicates."""
+
+import json
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+import xarray as xr
+from matplotlib.figure import Figure
+
+from results.report import canvas
+from results.report.canvas import MOST_LINES, Grid
+from results.report.source import Source
+from stocks.series import title, unit
+
+_POINTS = 1500
+
+
+def _names(replicates: xr.Dataset, dim: str) -> list[str]:
+    return [str(name) for name in replicates[dim].values]
+
+
+def errors(source: Source) -> Figure | None:
+    """Errors: the median, with the middle half and 90% of the replicates."""
+    if not (replicates := source.replicates):
+        return None
+    error = replicates["estimate"] - replicates["truth"]
+    models, estimators = _names(replicates, "operating_model"), _names(replicates, "estimator")
+    cells = list(product(models, enumerate(estimators)))
+    rows = [f"{name} under {model}" for model, (_, name) in cells]
+    colours, y = [canvas.colour(i) for _, (i, _) in cells], np.arange(len(cells))
+    grid = Grid([s for s in _names(error, "statistic") if error.sel(statistic=s).count()], rows)
+    for statistic, axes in grid:
+        values = error.sel(statistic=statistic).values.reshape(len(cells), -1)
+        low, lower, median, upper, high = np.nanquantile(
+            values, [0.05, 0.25, 0.5, 0.75, 0.95], axis=1
+        )
+        canvas.zero(axes, vertical=True)
+        axes.hlines(y, low, high, colours, linewidth=1.2)
+        axes.hlines(y, lower, upper, colours, linewidth=5)
+        axes.plot(median, y, "o", color="white", markeredgecolor="0.15", markersize=4.5)
+        grid.label(axes, statistic, f"Estimate less truth ({source.unit(statistic)})")
+    return grid.figure
+
+
+def truth(source: Source) -> Figure | None:
+    """Estimates against truths. On the line they are equal."""
+    if not (replicates := source.replicates):
+        return None
+    hue = "estimator" if replicates.sizes["estimator"] > 1 else "operating_model"
+    names = _names(replicates, hue)
+    count = max(
+        10, _POINTS // (replicates.sizes["estimator"] * replicates.sizes["operating_model"])
+    )
+    pairs = replicates[["estimate", "truth"]].isel(
+        {"replicate": slice(count), hue: slice(MOST_LINES)}
+    )
+    rows = pairs.to_dataframe().dropna().reset_index().sample(frac=1, random_state=0)
+    if not (panels := list(rows.groupby("statistic"))):
+        return None
+    order = _names(replicates, "statistic")
+    grid = Grid(sorted(panels, key=lambda panel: order.index(panel[0])))
+    for (statistic, own), axes in grid:
+        for i, name in enumerate(names[:MOST_LINES]):
+            points = own[own[hue] == name]
+            style = canvas.marker(i) | {"markersize": 3, "markeredgewidth": 0}
+            axes.plot(
+                points["truth"], points["estimate"], ls="", alpha=0.5, rasterized=True, **style
+            )
+        ends = [own["truth"].min(), own["truth"].max()]
+        ends = (
+            ends
+            if np.ptp(ends) > 0.2 * own["estimate"].std()
+            else own["estimate"].quantile([0.02, 0.98])
+        )
+        axes.plot(ends, ends, color="0.2", linewidth=0.8)
+        units = source.unit(statistic)
+        grid.label(axes, statistic, f"Truth ({units})", f"Estimate ({units})")
+    entries = [(name, canvas.marker(i) | {"ls": ""}) for i, name in enumerate(names[:MOST_LINES])]
+    return grid.legend(entries, hue.replace("_", " ").capitalize())
+
+
+def heat_map(source: Source) -> Figure | None:
+    """RMSE as a percentage of the mean truth. Darker is worse."""
+    if not (replicates := source.replicates) or replicates["status"][..., 0].size < 2:
+        return None
+    summary = source.table("summary").dropna(subset="rmse")
+    summary = summary.assign(share=100 * summary["rmse"] / summary["mean_true"].abs())
+    models, estimators = _names(replicates, "operating_model"), _names(replicates, "estimator")
+    down, across = sorted([models, estimators], key=len, reverse=True)
+    dims = ["operating_model", "estimator"][:: 1 if down is models else -1]
+    if not (panels := list(summary.groupby("statistic", sort=False))):
+        return None
+    grid = Grid(panels, down, columns=int(np.clip(12 // len(across), 1, 3)))
+    slanted = len(across) > 2 or max(map(len, across)) > 10
+    grid.figure.set_figheight(grid.figure.get_figheight() + 0.7 * slanted * grid.down)
+    grid.figure.set_figwidth(max(grid.figure.get_figwidth(), 3 + 0.5 * len(across)))
+    for (statistic, rows), axes in grid:
+        table = rows.pivot(index=dims[0], columns=dims[1], values="share").reindex(
+            index=down, columns=across
+        )
+        values = table.where(np.isfinite(table)).to_numpy()
+        edges = (np.arange(size + 1) - 0.5 for size in values.shape[::-1])
+        shades = sns.light_palette(canvas.colour(0), as_cmap=True)
+        axes.pcolormesh(*edges, values, vmin=0, cmap=shades, edgecolor="white", linewidth=0.5)
+        for (y, x), value in np.ndenumerate(values):
+            shade = "white" if value > 0.75 * np.nanmax(values) else "black"
+            text = f"{value:.{0 if value >= 10 else 1}f}" if value < 1e4 else ">9999"
+            axes.text(
+                x, y, "" if np.isnan(value) else text, ha="center", va="center", color=shade, size=8
+            )
+        turned = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+        axes.set_xticks(range(len(across)), [canvas.shorten(name, 24) for name in across], **turned)
+        grid.label(axes, statistic, dims[1].replace("_", " ").capitalize())
+    return grid.figure
+
+
+def _by_stock(replicates: xr.Dataset) -> xr.Dataset:
+    """More than two stocks are summed, since the models may not agree on what they are."""
+    series = replicates[["trajectory", "true_trajectory"]]
+    if series.sizes["stock"] <= 2:
+        return series
+    return series.sum("stock", min_count=1).expand_dims(stock=["all stocks"])
+
+
+def _bands(source: Source, *, bootstrap: bool) -> Figure | None:
+    if not (replicates := source.replicates):
+        return None
+    series = _by_stock(replicates)
+    values = series["trajectory"]
+    if not bootstrap:
+        values = 100 * (values / series["true_trajectory"] - 1)
+    models = [m for m in _names(series, "operating_model") if source.is_bootstrap(m) == bootstrap]
+    keys = product(models, _names(series, "stock"), _names(series, "series"))
+    panels = [(m, s, n, values.sel(operating_model=m, stock=s, series=n)) for m, s, n in keys]
+    if not (panels := [panel for panel in panels if panel[-1].count()]):
+        return None
+    grid = Grid(panels, columns=2 if series.sizes["series"] == 2 and len(panels) < 7 else 3)
+    for (model, stock, name, own), axes in grid:
+        for i, one in enumerate(
+            own.transpose("estimator", "replicate", "year").values[:MOST_LINES]
+        ):
+            known = np.isfinite(one).any(axis=0)
+            low, median, high = np.nanquantile(one[:, known], [0.05, 0.5, 0.95], axis=0).reshape(
+                3, -1
+            )
+            years, faint = own["year"].values[known], 0.25 / len(own) ** 0.5
+            axes.fill_between(years, low, high, color=canvas.colour(i), alpha=faint, linewidth=0)
+            axes.plot(years, median, **canvas.line(i))
+        canvas.zero(axes)
+        y = f"{title(name)} ({unit(name)})" if bootstrap else f"{title(name)}: error (% of truth)"
+        grid.label(axes, model + f", {stock}" * (series.sizes["stock"] > 1), "Year", y)
+    return grid.lines_legend(_names(series, "estimator"))
+
+
+def error_bands(source: Source) -> Figure | None:
+    """Errors through time: the median, with 90% of the replicates."""
+    return _bands(source, bootstrap=False)
+
+
+def bootstrap_bands(source: Source) -> Figure | None:
+    """Bootstrap estimates through time: the median, with 90% of the replicates."""
+    return _bands(source, bootstrap=True)
+
+
+def _swept(source: Source) -> Iterator[tuple[str, str, str, pd.DataFrame]]:
+    """Option, statistic, measure, and rows with a value, its error, and a name for their curve."""
+    swept = source.group("sweeps").to_dataframe()
+    for (kind, option), rows in swept.groupby(["kind", "option"], sort=False):
+        others = swept[(swept["kind"] == kind) & (swept["option"] != option)]
+        rest = (others["option"] + "=" + others["value"]).groupby(others["name"]).agg(", ".join)
+        curve = (
+            rows["name"].str.partition("(")[0] + " " + rows["name"].map(rest).fillna("").astype(str)
+        )
+        points = pd.DataFrame({kind: rows["name"], "x": rows["value"], "curve": curve.str.strip()})
+        table, measure = source.table("summary").dropna(subset="bias"), "Bias"
+        table = table.assign(y=table["bias"], error=table["bias_mcse"]).merge(points)
+        table["curve"] += (
+            ", " + table["estimator" if kind == "operating_model" else "operating_model"]
+        )
+        if table.empty and kind == "estimator":
+            table, measure = source.table("fits").query("converged").merge(points), "Estimate"
+            table = table.assign(y=table["estimate"], error=table["se"])
+        for statistic, own in table.dropna(subset="y").groupby("statistic", sort=False):
+            yield option, statistic, measure, own
+
+
+def sweeps(source: Source) -> Figure | None:
+    """Sweeps: the bias, or the real-data estimate, with two standard errors to either side."""
+    if not source.group("sweeps") or not (panels := list(_swept(source))):
+        return None
+    grid = Grid(panels)
+    curves = list(
+        dict.fromkeys(c for *_, rows in panels[: canvas.MOST_PANELS] for c in rows["curve"])
+    )
+    for (option, statistic, measure, rows), axes in grid:
+        values = {text: json.loads(text) for text in rows["x"]}
+        if not all(type(value) in (int, float) for value in values.values()):
+            axes.set_xticks(
+                range(len(values)), [canvas.shorten(v, 36 // len(values)) for v in values.values()]
+            )
+            values = {text: i for i, text in enumerate(values)}
+        for curve, own in rows.assign(x=rows["x"].map(values)).sort_values("x").groupby("curve"):
+            if (i := curves.index(curve)) < MOST_LINES:
+                axes.errorbar(
+                    own["x"], own["y"], 2 * own["error"], **canvas.marker(i) | canvas.line(i)
+                )
+        grid.label(axes, statistic, option, f"{measure} ({source.unit(statistic)})")
+    return grid.lines_legend(curves, "")

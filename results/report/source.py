@@ -1,0 +1,75 @@
+"""The stored results, as the figures draw on them."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import pandas as pd
+import xarray as xr
+
+from results.tables import tables
+from stocks.errors import require_name
+from stocks.series import unit
+from stocks.status import Status
+
+DRAWN = 2000
+"""Figures use the first so many replicates. Tables use all."""
+
+
+class Source:
+    def __init__(
+        self,
+        results: xr.DataTree,
+        made: Mapping[str, pd.DataFrame] | None = None,
+        estimator: str | None = None,
+    ) -> None:
+        """With `estimator`, the others are left out."""
+        self.results, self._made = results, made
+        self.estimators = [str(name) for name in results["fits/estimator"].values]
+        if estimator is not None:
+            require_name("estimator", "estimator", estimator, self.estimators)
+            self.estimators = [estimator]
+        self.interval: float = results.attrs["interval"]
+
+    def group(self, path: str) -> xr.Dataset:
+        """Empty if the run has none."""
+        try:
+            group = self.results[path].to_dataset()
+        except KeyError:
+            return xr.Dataset()
+        if "estimator" not in group.dims:
+            return group
+        own = [name for name in group["estimator"].values if name in self.estimators]
+        return group.sel(estimator=own) if own else xr.Dataset()
+
+    def table(self, name: str) -> pd.DataFrame:
+        self._made = self._made or tables(self.results)
+        table = self._made[name]
+        return table[table["estimator"].isin(self.estimators)]
+
+    @cached_property
+    def replicates(self) -> xr.Dataset:
+        """With NaN for what did not converge; empty if nothing did."""
+        if not (group := self.group("replicates")):
+            return group
+        drawn = group.drop_vars(["message", "on_bound"]).isel(replicate=slice(DRAWN)).load()
+        if not (converged := drawn["status"] == Status.CONVERGED).any():
+            return xr.Dataset()
+        return drawn.assign(drawn[["estimate", "trajectory"]].where(converged))
+
+    @cached_property
+    def residuals(self) -> pd.DataFrame:
+        if not (group := self.group("residuals")):
+            return pd.DataFrame(columns=["estimator", "kind", "observed"])
+        rows = group.to_dataframe().dropna(subset="observed")
+        return rows[rows["estimator"].isin(self.estimators)]
+
+    def unit(self, statistic: str) -> str:
+        options = self.results.attrs["trial"]["statistics"][statistic]
+        if "code" in options:
+            return "its own units"
+        return (
+            "per year" if options["trend"] else "ratio" if options["ratio"] else unit(options["of"])
+        )
+
+    def is_bootstrap(self, model: str) -> bool:
+        return self.results.attrs["trial"]["operating_models"][model]["model"] == "bootstrap"
