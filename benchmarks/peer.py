@@ -12,7 +12,7 @@ _SOURCES = Path(__file__).parent / "tmb"
 _BUILD = Path(__file__).parent.parent / "build" / "tmb"
 
 
-def require_tmb() -> None:
+def _require_tmb() -> None:
     check = ["Rscript", "-e", "library(TMB)"]
     if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
         raise SystemExit(
@@ -24,6 +24,7 @@ def run_tmb(
     model: str, tables: Mapping[str, ArrayLike], *arguments: str
 ) -> tuple[float, np.ndarray]:
     """The seconds that the R script reports for its refits, and its row for each replicate."""
+    _require_tmb()
     folder = _BUILD / model
     folder.mkdir(parents=True, exist_ok=True)
     shutil.copy2(_SOURCES / f"{model}.cpp", folder)

@@ -2,8 +2,7 @@
 
 import sys
 
-from benchmarks import adapt, scaa, sei
-from benchmarks.peer import require_tmb
+from benchmarks import adapt, scaa, scale, sei
 
 BENCHMARKS = {
     "adapt": adapt.against_tmb,
@@ -11,10 +10,12 @@ BENCHMARKS = {
     "annual": adapt.annual_model,
     "scaa": scaa.against_tmb,
     "sei": sei.refits,
+    "scale": scale.growth,
+    "ceiling": scale.ceiling,
+    "startup": scale.startup,
 }
 
 if __name__ == "__main__":
-    require_tmb()
     print("| Benchmark | Result |\n| --- | --- |")
     for name in sys.argv[1:] or BENCHMARKS:
         for row in BENCHMARKS[name]():

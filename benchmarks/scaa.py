@@ -10,6 +10,7 @@ from scipy.special import xlogy
 
 from benchmarks import timing
 from benchmarks.peer import run_tmb
+from benchmarks.timing import Row
 from estimators.contract import Fits, Request
 from estimators.scaa.design import Design
 from estimators.scaa.options import Scaa, SelectiveSurvey
@@ -27,7 +28,6 @@ _TARGETS = {"plain": 15, "preconditioned": 2}
 _PRIME_M = "mortality[W, prime]"
 _STATISTICS = (Statistic(of="mortality", ages=(10, 30)),)
 
-Row = tuple[str, str]
 Tables = dict[str, ArrayLike]
 
 
@@ -140,7 +140,7 @@ def _biology(design: Design) -> Tables:
     options, ages, years = design.options, design.ages, design.years
     assert options.mortality.ages and options.capacity_years and options.growth.walk_from
     return {
-        "maturity": options.maturity(ages),
+        "maturity": design.maturity(ages),
         "mortality_basis": _hats(ages, options.mortality.ages) @ np.eye(3)[[0, 1, 1, 2]],
         "capacity_basis": _hats(years, options.capacity_years),
         "growth_period": np.cumsum(years >= options.growth.walk_from),

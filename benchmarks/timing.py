@@ -19,6 +19,7 @@ Row = tuple[str, str]
 class Cost(NamedTuple):
     seconds: float
     largest_process_mb: float
+    client_mb: float
 
 
 def seconds(function: Callable[[], object]) -> float:
@@ -41,28 +42,29 @@ def one_core() -> Iterator[None]:
         os.sched_setaffinity(0, cores)
 
 
-def command(trial: Path | str, *flags: object, status: int = 0) -> Cost:
-    """Of `python -m experiments.run` into a new folder, from start to exit."""
-    with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile("w+") as log:
+def command(trial: Path | str, *flags: object, status: int = 0, out: str = "") -> Cost:
+    """Of `python -m experiments.run`, by default into a new folder, from start to exit."""
+    with tempfile.TemporaryDirectory() as new, tempfile.TemporaryFile("w+") as log:
         arguments = [
             sys.executable,
             "-m",
             "experiments.run",
             str(trial),
             "--out",
-            out,
+            out or new,
             *map(str, flags),
         ]
-        start, largest = time.perf_counter(), 0
+        start, largest, client = time.perf_counter(), 0, 0
         process = psutil.Popen(arguments, stdout=log, stderr=log)
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 family = [process, *process.children(recursive=True)]
                 largest = max(largest, *(member.memory_info().rss for member in family))
+                client = max(client, process.memory_info().rss)
             with suppress(subprocess.TimeoutExpired, psutil.TimeoutExpired):
-                process.wait(0.25)
+                process.wait(0.1)
         elapsed = time.perf_counter() - start
         if process.returncode != status:
             log.seek(0)
             raise RuntimeError(log.read())
-    return Cost(elapsed, largest / 1e6)
+    return Cost(elapsed, largest / 1e6, client / 1e6)

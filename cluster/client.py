@@ -61,7 +61,9 @@ def local(workers: int | None = None) -> Iterator[Client]:
 def _main_hidden() -> Iterator[None]:
     """A new process would run the caller's script again, and workers need nothing from it."""
     main = vars(sys.modules["__main__"])
-    kept = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
+    kept: dict[str, Any] = {
+        name: main.pop(name) for name in ("__file__", "__spec__") if name in main
+    }
     main["__spec__"] = None
     try:
         yield
@@ -72,7 +74,7 @@ def _main_hidden() -> Iterator[None]:
 @contextmanager
 def remote(address: str, tls: Mapping[str, str]) -> Iterator[Client]:
     """`tls` has keywords of `Security`. What it leaves out comes from Dask's configuration."""
-    for name in ("distributed", "tornado"):
+    for name in ("distributed", "distributed.client", "tornado"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         given: dict[str, Any] = dict(tls)

@@ -1,6 +1,6 @@
 """What the annual models with fishing mortality share: biology, and surveys by age."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -23,7 +23,8 @@ class Inputs(NamedTuple):
     """Whether each year is within the data; false after a peel."""
     catch: Array
     """(fleet, year, age), NaN where missing."""
-    surveys: SurveyInputs
+    surveys: Any
+    """None without surveys."""
 
 
 class Stock(NamedTuple):
@@ -46,7 +47,7 @@ class Annual:
         self.blocks = list(self._curve.blocks)
         self._surveys = _Surveys(options, data) if data.surveys else None
         if self._surveys:
-            self.blocks += [*self._surveys.fit.blocks, self._surveys.patterns.block]
+            self.blocks += [*self._surveys.fit.blocks, *self._surveys.patterns.blocks]
 
     def observations(self, data: Data) -> dict[str, Floats]:
         arrays = {"catch": data.catch_at_age.numbers[:, :, 0]}
@@ -131,7 +132,7 @@ class _Surveys:
         self.data, surveys = data, data.surveys
         self.fit = SurveyFit(data, options.surveys, options.additional_cv, options.detection)
         patterns = survey_patterns(options, data)
-        self.patterns = Patterns("log_survey_selectivity", patterns, data.years[:1], data.ages)
+        self.patterns = Patterns("survey_selectivity", patterns, data.years[:1], data.ages)
         self._timing = np.transpose([surveys.start, surveys.end])
         for name, survey in options.surveys.items():
             if survey.timing:

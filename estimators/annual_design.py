@@ -43,7 +43,7 @@ def survey_patterns(options: Options, data: Data) -> dict[str, Pattern]:
         if pattern.groups is None:
             single = (surveys.survey == i) & (surveys.youngest == surveys.oldest)
             absolute = surveys.absolute[i] and not (surveys.form[single] == Form.AGED).any()
-            ages = [] if absolute or pattern.values else np.unique(surveys.youngest[single])[:-1]
+            ages = np.unique(surveys.youngest[single])[: 0 if absolute or pattern.values else -1]
             pattern = pattern.model_copy(update={"groups": [(int(a), int(a)) for a in ages]})
         patterns[name] = pattern
     return patterns

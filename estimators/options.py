@@ -74,15 +74,15 @@ class Prior(Options):
     cv: Positive
 
 
-class Pattern(Options):
-    """Selectivity with an estimated value for each group of ages."""
+class Shape(Options):
+    """Selectivity by age."""
 
+    form: Literal["free", "logistic", "double_logistic"] = "free"
     groups: tuple[Span, ...] | None = None
+    """Of the free form: spans of ages, each with one estimated value."""
     values: tuple[NonNegative, ...] | None = None
     """For each age, its value if it is in no group; by default 1."""
     most: Positive = 1e4
-    blocks: Increasing | None = None
-    """The years in which the groups take new values."""
 
     def check(self, data: Data, *key: str) -> None:
         if self.values is not None and len(self.values) != len(data.ages):
@@ -92,8 +92,36 @@ class Pattern(Options):
         if not known or grouped.max() > 1 or not np.dot(1 - grouped, self.values or 1.0).any():
             cause = f"must be among the ages {data.ages[0]} to {data.ages[-1]}, not overlap, and "
             raise OptionError((*key, "groups"), cause + "leave one out, to set the scale")
-        if not set(self.blocks or ()) <= set(data.years[1:]):
-            raise OptionError((*key, "blocks"), "must be years of the data after the first")
+
+
+class Period(Shape):
+    """The year in which selectivity changes, with whatever of its shape changes too."""
+
+    year: int
+    form: Literal["free", "logistic", "double_logistic"] | None = None  # type: ignore[assignment]
+
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        return {"year": value} if isinstance(value, int) else value
+
+
+class Pattern(Shape):
+    blocks: tuple[Period, ...] = ()
+
+    def shapes(self, first_year: int) -> list[tuple[int, Shape]]:
+        changes = [
+            (b.year, b.model_dump(exclude_defaults=True, exclude={"year"})) for b in self.blocks
+        ]
+        return [(year, self.model_copy(update=new)) for year, new in [(first_year, {}), *changes]]
+
+    def check(self, data: Data, *key: str) -> None:
+        years = [block.year for block in self.blocks]
+        if years != sorted(set(years) & set(data.years[1:].tolist())):
+            raise OptionError(
+                (*key, "blocks"), "must be years of the data after the first, in order"
+            )
+        for _, shape in self.shapes(0):
+            Shape.check(shape, data, *key)
 
 
 class Survey(Options):

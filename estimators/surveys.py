@@ -222,21 +222,22 @@ class SurveyFit:
     def fitted(self, inputs: SurveyInputs, state: SurveyState) -> dict[str, Fitted]:
         """The kind "survey" has a row for every estimate, which is NaN for a sample of ages."""
         surveys, known = self.surveys, self._known(inputs)[self.index]
-        labels = (
+        labels: tuple[Array, ...] = (
             np.array(surveys.names)[surveys.survey],
             self.areas,
             surveys.year,
             np.where(surveys.youngest == surveys.oldest, surveys.youngest, np.nan),
         )
-        columns = (
+        columns: tuple[Array, ...] = (
             jnp.where(inputs.present, inputs.estimate, jnp.nan),
             jnp.where(known, jnp.exp(state.log_expected), jnp.nan),
             jnp.where(inputs.present, self._standardised(inputs, state), jnp.nan),
         )
         if not self._aged.any():
             return {"survey": Fitted(*labels, *columns)}
+        estimates: list[Array] = [jnp.where(self._aged, jnp.nan, column) for column in columns]
         return {
-            "survey": Fitted(*labels, *(jnp.where(self._aged, jnp.nan, c) for c in columns)),
+            "survey": Fitted(*labels, *estimates),
             "survey ages": Fitted(*(column[self._aged] for column in (*labels, *columns))),
         }
 

@@ -120,7 +120,7 @@ def replay(
     stored = TomlFile(Path(given["path"]), "", given["table"])
     checked = _trial(trial) if trial else check_trial(stored, [])
     checked = checked.overridden(seed=results.attrs["trial"]["seed"])
-    require_same(checked, dict(results.attrs), Path(STORE))
+    require_same(checked, results.attrs, Path(STORE))
     return _replicate(checked, replicate, operating_model, results)
 
 
@@ -198,7 +198,11 @@ def _replicate(
     made = Replicate(tidy.tables(data), tidy.dataset(truths.population))
     if results is None:
         return made
-    stored = results["replicates"]["data_checksum"].sel(operating_model=model)[number : number + 1]
+    stored = (
+        results.children["replicates"]
+        .ds["data_checksum"]
+        .sel(operating_model=model)[number : number + 1]
+    )
     if stored.values.tolist() not in ([], [0], checksums(data)):
         raise InputError(f"replicate {number} now has other pseudo data than the run stored")
     fits = {

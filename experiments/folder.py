@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
@@ -73,7 +73,7 @@ def _given(trial: Trial) -> dict[str, Any]:
     return {"path": str(trial.file.path.resolve()), "table": table}
 
 
-def require_same(trial: Trial, attrs: dict[str, Any], folder: Path) -> None:
+def require_same(trial: Trial, attrs: Mapping[Any, Any], folder: Path) -> None:
     """Refuse to mix the replicates of different trials."""
     change = "the data have changed" if attrs["data_digest"] != trial.data.digest() else None
     if change := change or _difference(attrs["identity"], _identity(trial), ()):

@@ -15,7 +15,7 @@ from experiments.plugins.isolation import PluginError
 from experiments.trial import Trial
 from experiments.truths import Conditioning, Truths
 from operating_models.streams import Streams
-from results.layout import blank, join
+from results.layout import MESSAGE, blank, join
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.errors import OptionError
 from stocks.population import Population
@@ -140,7 +140,7 @@ class Study:
 
     def failed(self, batch: range, status: Status, message: str = "") -> dict[str, np.ndarray]:
         out = blank({dim: len(axis) for dim, axis in self.axes.items()} | {"replicate": len(batch)})
-        out["status"][:], out["message"][:] = status, message
+        out["status"][:], out[MESSAGE][:] = status, message
         return out
 
     def _run(self, batch: range) -> dict[str, np.ndarray]:
@@ -183,7 +183,7 @@ class Study:
             "on_bound": np.reshape(
                 [on_bound.get(name, never) for name in self.axes["parameter"]], (-1, len(never))
             ).T,
-            "message": np.array(fits.messages or "", "T"),
+            MESSAGE: np.array(fits.messages or "", "T"),
             "cold_start": cold_start,
             "status": fits.status,
         }

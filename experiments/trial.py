@@ -291,9 +291,9 @@ class _Reader:
                     errors.append(error)
             if len(errors) == len(self.populations):
                 raise errors[0]
-            if lacking := _BIOLOGY_NEEDED.get(statistic.of, set()) - self.stock.data.biology.keys():
-                if all(type(one) in ESTIMATORS.values() for one in self.estimators.values()):
-                    raise OptionError("of", f"needs {' and '.join(sorted(lacking))} in the data")
+            lacking = _BIOLOGY_NEEDED.get(statistic.of, set()) - self.stock.data.biology.keys()
+            if lacking and all(type(e) in ESTIMATORS.values() for e in self.estimators.values()):
+                raise OptionError("of", f"needs {' and '.join(sorted(lacking))} in the data")
         return statistic
 
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import zarr
 
-from results.layout import REPLICATES
+from results.layout import MESSAGE, REPLICATES
 from stocks.data import Flags
 
-_GROWING = {("replicates", name) for name in (*REPLICATES, "replicate")}
+_GROWING = {("replicates", name.split("/")[0]) for name in (*REPLICATES, "replicate")}
 
 
 def fixed_chunks(store: Path) -> list[Path]:
@@ -25,9 +25,11 @@ def checksum(store: Path) -> int:
     return sum(zlib.crc32((store / path).read_bytes()) for path in fixed_chunks(store))
 
 
-def damaged_chunks(folder: Path, array: zarr.Array, done: Flags) -> Iterator[tuple[Path, slice]]:
+def damaged_chunks(
+    store: Path, name: str, array: zarr.Array, done: Flags
+) -> Iterator[tuple[Path, slice]]:
     """Each chunk that cannot be read, or is absent though its replicates are `done`."""
-    axis = REPLICATES[folder.name].dims.index("replicate")
+    folder, axis = store / "replicates" / name, REPLICATES[name].dims.index("replicate")
     for block, first in enumerate(range(0, array.shape[axis], array.chunks[axis])):
         index = [block if i == axis else 0 for i in range(array.ndim)]
         path, rows = (
@@ -35,7 +37,7 @@ def damaged_chunks(folder: Path, array: zarr.Array, done: Flags) -> Iterator[tup
             slice(first, first + array.chunks[axis]),
         )
         if not path.exists():
-            if array.size and done[rows].any() and folder.name != "message":
+            if array.size and done[rows].any() and name != MESSAGE:
                 yield path, rows
             continue
         try:

@@ -8,6 +8,8 @@ import numpy as np
 from stocks.status import Status
 
 FORMAT_VERSION = 1
+MESSAGE = "failures/message"
+"""In a group of its own, since text would stop `where` from working on all the rest."""
 
 
 class Variable(NamedTuple):
@@ -35,7 +37,7 @@ REPLICATES = {
     "cold_start": Variable(
         _FIT, "i1", -1, "1 if a cold start disagreed, 0 if not, -1 if not tried"
     ),
-    "message": Variable(_FIT, "T", "", "What a failed fit said, if anything"),
+    MESSAGE: Variable(_FIT, "T", "", "What a failed fit said, if anything"),
     "status": Variable(_FIT, "i1", int(Status.PENDING), "What became of the fit"),
 }
 

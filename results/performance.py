@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from results.layout import MESSAGE
 from stocks.data import Floats
 from stocks.status import Status
 
@@ -35,7 +36,7 @@ def summarise(results: xr.DataTree) -> dict[str, pd.DataFrame]:
     if replicates and replicates["estimate"].size < _SMALL:
         replicates = replicates.assign(replicates[["estimate", "truth", "se", "status"]].load())
     for model in replicates["operating_model"].values if replicates else ():
-        own = replicates.sel(operating_model=model)
+        own = replicates.assign(message=results["replicates"][MESSAGE]).sel(operating_model=model)
         for name, row in _summarise_model(own, results.attrs["interval"]):
             rows[name].append({"operating_model": model} | row)
     columns = {

@@ -14,7 +14,7 @@ import zarr
 from zarr.codecs import ZstdCodec
 
 from results.integrity import checksum, damaged_chunks, fixed_chunks
-from results.layout import FORMAT_VERSION, REPLICATES, Variable
+from results.layout import FORMAT_VERSION, MESSAGE, REPLICATES, Variable
 from stocks.errors import InputError
 from stocks.status import Status
 
@@ -30,11 +30,12 @@ class Store:
             self.attrs: dict[str, Any] = dict(self._root.attrs)
             _require_version(path, self.attrs)
             group = self._root.get("replicates")
-            arrays = group.arrays() if isinstance(group, zarr.Group) else ()
+            arrays = group.members(max_depth=1) if isinstance(group, zarr.Group) else ()
             # Every chunk is written, so that one that is absent is known to be lost.
             self._arrays = {
-                name: array.with_config({"write_empty_chunks": name != "message"})
+                name: array.with_config({"write_empty_chunks": name != MESSAGE})
                 for name, array in arrays
+                if isinstance(array, zarr.Array) and (name in REPLICATES or name == "replicate")
             }
 
     @classmethod
@@ -81,13 +82,13 @@ class Store:
         """Mark as pending the replicates that have a damaged chunk, and count those chunks."""
         if not self._arrays:
             return 0
-        folder, status = self.path / "replicates", self._arrays["status"]
-        lost = list(damaged_chunks(folder / "status", status, np.zeros(self.replicates, bool)))
+        status = self._arrays["status"]
+        lost = list(damaged_chunks(self.path, "status", status, np.zeros(self.replicates, bool)))
         for path, _ in lost:
             path.unlink()
         done = ~self._waiting()
         for name in REPLICATES.keys() & self._arrays.keys():
-            for path, rows in damaged_chunks(folder / name, self._arrays[name], done):
+            for path, rows in damaged_chunks(self.path, name, self._arrays[name], done):
                 status[..., rows] = Status.PENDING
                 path.unlink(missing_ok=True)
                 lost.append((path, rows))
@@ -128,12 +129,12 @@ class Store:
 
     def _has_messages(self, new: np.ndarray) -> bool:
         """Text is slow to write, and most runs have none."""
-        return bool(np.count_nonzero(new)) or (self.path / "replicates/message/c").exists()
+        return bool(np.count_nonzero(new)) or (self.path / "replicates" / MESSAGE / "c").exists()
 
     def write(self, batch: range, values: Mapping[str, np.ndarray]) -> None:
         """zarr replaces each chunk whole or not at all, and `status` goes last."""
         for name, variable in REPLICATES.items():
-            if name in values and (name != "message" or self._has_messages(values[name])):
+            if name in values and (name != MESSAGE or self._has_messages(values[name])):
                 rows = slice(batch.start, batch.stop)
                 place = tuple(rows if dim == "replicate" else slice(None) for dim in variable.dims)
                 self._arrays[name][place] = values[name]

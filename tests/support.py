@@ -1,5 +1,6 @@
 """Stocks, estimators and runs that several test modules use. Each model compiles once."""
 
+import shutil
 import subprocess
 import sys
 from functools import cache
@@ -90,3 +91,28 @@ def assert_exact_gradient(estimator, data, fits):
     both = jax.jit(jax.value_and_grad(objective))
     numeric = [(both(x + step)[0] - both(x - step)[0]) / 2 for step in steps]
     np.testing.assert_allclose(steps @ both(x)[1], numeric, rtol=1e-4, atol=1e-10)
+
+
+QUICK = """
+seed = 1
+data.source = "fish_synthetic"
+estimators.index = {{ model = "plugins.py:Scaled", {estimator} }}
+operating_models.noise = {{ model = "plugins.py:Noise", {model} }}
+statistics.last = {{ of = "abundance", years = 2024 }}
+"""
+
+
+def quick_trial(folder, estimator="pause = 0.0", model="faults = false", more=""):
+    """A trial of plug-ins, which starts in a few seconds."""
+    folder.mkdir(exist_ok=True)
+    shutil.copy(ROOT / "tests/plugins.py", folder)
+    (folder / "trial.toml").write_text(QUICK.format(estimator=estimator, model=model) + more)
+    return folder / "trial.toml"
+
+
+def assert_same(out, reference):
+    ours = stored(out)
+    theirs = stored(reference).sel(replicate=ours["replicate"])
+    for name in ("data_checksum", "truth", "status"):
+        xr.testing.assert_identical(ours[name], theirs[name])
+    xr.testing.assert_allclose(ours["estimate"], theirs["estimate"], rtol=0, atol=1e-9)

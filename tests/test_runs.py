@@ -14,7 +14,7 @@ from distributed import LocalCluster
 from experiments.folder import claim
 from stocks.files.stock import BUNDLED
 from stocks.status import Status
-from tests.support import BOOTSTRAP, ROOT, base_fit, command, run, stored
+from tests.support import BOOTSTRAP, ROOT, assert_same, base_fit, command, run, stored
 
 COUNT = 6000
 
@@ -34,14 +34,6 @@ def undisturbed(trial):
     return out, run(trial, out, "--replicates", COUNT, "--workers", 1)
 
 
-def assert_same(out, reference):
-    ours = stored(out)
-    theirs = stored(reference).sel(replicate=ours["replicate"])
-    for name in ("data_checksum", "truth", "status"):
-        xr.testing.assert_identical(ours[name], theirs[name])
-    xr.testing.assert_allclose(ours["estimate"], theirs["estimate"], rtol=0, atol=1e-9)
-
-
 def test_a_run_stores_and_prints_its_results(undisturbed):
     out, done = undisturbed
     replicates, summary = stored(out), pd.read_csv(out / "summary.csv")
@@ -59,6 +51,7 @@ def test_a_run_stores_and_prints_its_results(undisturbed):
     assert attrs["trial"]["estimators"]["base"]["oldest_age"] == 29
     assert "Operating model [b]=self, estimator base" in done.stdout
     assert "Warning" not in done.stderr
+    assert "could not be drawn" not in (out / "report.html").read_text()
 
 
 def test_a_killed_run_resumes_to_the_same_results(trial, undisturbed, tmp_path):

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-import estimators.xla  # noqa: F401  (switches JAX to double precision)
 from estimators import likelihoods
 from estimators.surveys import SurveyFit
 from operating_models import samplers

@@ -44,7 +44,7 @@ class State(NamedTuple):
 
 
 class BackwardModel(Model):
-    """A parameter is the log of an age's survivors over its last catch, which a peel barely moves."""
+    """A parameter is an age's survivors over its last catch, which a peel barely moves."""
 
     def __init__(self, options: Adapt, data: Data) -> None:
         self.options, self.rules = options, Rules(options, data)

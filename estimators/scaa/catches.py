@@ -34,8 +34,9 @@ class Catches:
     def __init__(self, options: Scaa, data: Data) -> None:
         self.data, self._weight = data, options.weights.ages
         fleets = [options.fleets.get(name, Fleet()) for name in data.fleets]
-        sampled = (data.catch_at_age.aged > 0).any(axis=(0, 2, 3))
+        sampled = np.nansum(data.catch_at_age.aged, axis=(0, 2, 3)) > 0
         self._by_cell = ~sampled | (options.catch_at_age == "lognormal")
+        self._size = data.biology["catch_weight"] if options.catch_total == "weight" else 1.0
         self._cv = np.array([fleet.catch_cv or options.catch_cv for fleet in fleets])
         limits = np.log(options.catch_sd.limits((0.05, 3.0)))
         bounds = [np.where(self._by_cell, limit, 0.0) for limit in limits]
@@ -66,9 +67,9 @@ class Catches:
             fit = jnp.where(seen, fit, likelihoods.below(residual, sd))
             terms.append(Term(names, fit * present * self._by_cell[:, None, None]))
         if not self._by_cell.all():
-            total = inputs.catch.sum(axis=-1)
+            total = (inputs.catch * self._size).sum(axis=-1)
             known = jnp.isfinite(total) & ~self._by_cell[:, None]
-            residual = jnp.log(jnp.where(known, total, 1.0) / expected.sum(axis=-1))
+            residual = jnp.log(jnp.where(known, total, 1.0) / (expected * self._size).sum(axis=-1))
             ages = inputs.counts.misfit(expected.reshape(-1, expected.shape[-1]) + 1e-30)
             terms.append(Term(names, known * likelihoods.normal(residual, self._cv[:, None])))
             terms.append(Term([f"ages {name}" for name in self.data.fleets], self._weight * ages))

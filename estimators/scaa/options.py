@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from estimators.model import Model
 
 Shared = Literal["mortality", "growth", "resilience", "capacity"]
-RECRUITED = ("fishing", "plus_group", "catch_at_age", "catch_sd")
+RECRUITED = ("fishing", "plus_group", "catch_at_age", "catch_total", "catch_sd")
 """Options that do not go with births."""
 _BIRTHS = (
     *("first_year", "plus_age", "maturity", "resilience", "capacity_years", "capacity_ratio"),
@@ -73,6 +73,8 @@ class Scaa(Differentiable):
     plus_group: bool = True
     catch_at_age: Literal["multinomial", "lognormal"] = "multinomial"
     """A fleet that aged no animals is lognormal in any case."""
+    catch_total: Literal["numbers", "weight"] = "numbers"
+    """In which each year's total is fitted, beside multinomial ages."""
     catch_sd: Parameter = Parameter()
     """Of the logarithm of each cell, where they are lognormal."""
 
@@ -150,6 +152,8 @@ class Scaa(Differentiable):
                 Fleet.model_fields.keys() - {"selectivity", "catch_cv"}, why, "fleets", name
             )
             fleet.selectivity.check(data, "fleets", name, "selectivity")
+        if self.catch_total == "weight" and "catch_weight" not in data.biology:
+            raise OptionError("catch_total", "needs catch_weight in the data")
         if not self.catch_cv:
             raise OptionError("catch_cv", f"of 0 {why}")
         if self.recruitment != "mean" and "m_before_spawning" not in data.biology:

@@ -48,7 +48,7 @@ class RecruitedModel(Model):
         )
         self.axes, years = self.annual.axes, data.years.tolist()
         patterns = {name: options.pattern(name, data.ages) for name in data.fleets}
-        self.selectivity = Patterns("log_selectivity", patterns, data.years, data.ages)
+        self.selectivity = Patterns("selectivity", patterns, data.years, data.ages)
         blocks = [
             Block("log_initial", 0.0, _LOG_NUMBERS, labels=data.ages[1:].tolist()),
             Block("log_recruits", 0.0, _LOG_NUMBERS, labels=years, persistent=True),
@@ -59,7 +59,7 @@ class RecruitedModel(Model):
         if options.recruitment_sd and options.recruitment != "mean":
             blocks.append(Block("log_recruit_ssb", 0.0, _LOG_NUMBERS))
         self.parameters = Layout(
-            [*self.annual.blocks, self.selectivity.block, *self.catches.blocks, *blocks]
+            [*self.annual.blocks, *self.selectivity.blocks, *self.catches.blocks, *blocks]
         )
         self.weights = Layout([])
 

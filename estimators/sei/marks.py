@@ -45,7 +45,7 @@ class Recaptures:
     def __init__(self, design: Design) -> None:
         self.design, data = design, design.data
         self.marks = marks = data.marks
-        self._possible = (data.catch.taken.any(axis=0) * marks.reporting).any(axis=1).T
+        self._possible = (data.catch.taken * marks.reporting).sum(axis=(0, 2)).T > 0
         last = np.flatnonzero(self._possible.any(axis=1)).max(initial=0)
         self._released = np.searchsorted(data.years, marks.release_year)
         self._span = slice(self._released.min(initial=last), last + 1)

@@ -16,7 +16,7 @@ def check_contract(estimator: Estimator, data: Data) -> None:
     real = estimator.fit(data, Request(details=True))
     _require(real.converged[0], f"it failed on the data: {''.join(real.messages)}")
     year = int(real.population.years[-2])
-    statistics = [Statistic(of=name, years=year) for name in _SERIES]
+    statistics = [Statistic(of=name, years=(year, year)) for name in _SERIES]
     known = np.isfinite(evaluate(statistics, real.population)[0])
     _require(known.any(), f"it gives none of {', '.join(_SERIES)} for {year}")
 
@@ -26,10 +26,11 @@ def check_contract(estimator: Estimator, data: Data) -> None:
         return evaluate(statistics, fits.population)[:, known]
 
     drift = np.exp(0.01 * (data.surveys.year - data.years[-1]))
+    catch = data.catch_at_age
     changed = replace(
         data,
-        surveys=data.surveys.map(lambda a: a * drift if a is data.surveys.estimate else a),
-        catch_at_age=data.catch_at_age.map(lambda array: 1.05 * array),
+        surveys=replace(data.surveys, estimate=data.surveys.estimate * drift),
+        catch_at_age=replace(catch, numbers=catch.numbers * 1.02**data.ages) if catch else catch,
     )
     first, other, again = refit(Data.stack([data, changed, data]))
     _require(

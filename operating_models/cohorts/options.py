@@ -53,7 +53,7 @@ class Future(Options):
         return self._add_surveys(data, cells) if self.survey_cv else data
 
     def _as_in_last_year(self, data: Data, years: Ints) -> Data:
-        """Each fleet is sampled as in the last year, and so is each survey that was running then."""
+        """Each fleet is sampled as in the last year, as is each survey that was running then."""
         self.refuse(("aged", "fleet", "survey", "survey_cv"), "stays as in the last year", "future")
         index, surveys = np.minimum(years, data.years[-1]) - data.years[0], data.surveys
         running = np.flatnonzero(surveys.year == data.years[-1])

@@ -58,6 +58,10 @@ def marker(i: int) -> dict[str, Any]:
     return {"color": colour(i), "marker": _MARKERS[i % len(_MARKERS)], "markersize": 4}
 
 
+def dots(i: int, **changes: Any) -> dict[str, Any]:
+    return marker(i) | {"linestyle": ""} | changes
+
+
 def wrap(text: object, width: int) -> str:
     return textwrap.fill(str(text), width, max_lines=3, placeholder="…") if str(text) else ""
 

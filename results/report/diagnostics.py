@@ -98,7 +98,7 @@ def jitter(source: Source) -> Figure | None:
     if not (panels := list(_cells(source.group("diagnostics/jitter"), "rise", "estimator"))):
         return None
     grid = Grid(panels)
-    styles = [canvas.marker(0) | {"ls": ""}, canvas.marker(1) | {"ls": "", "marker": "X"}]
+    styles = [canvas.dots(0), canvas.dots(1, marker="X")]
     for ((estimator,), cell), axes in grid:
         canvas.zero(axes)
         for converged, style in zip((True, False), styles, strict=True):
@@ -119,7 +119,7 @@ def hindcast(source: Source) -> Figure | None:
     ]
     if not panels:
         return None
-    grid, styles = Grid(panels), [canvas.marker(i) | {"ls": ""} for i in (0, 1)]
+    grid, styles = Grid(panels), [canvas.dots(0), canvas.dots(1)]
     for (estimator, name, rows, mase), axes in grid:
         for column, style in zip(("predicted", "naive"), styles, strict=True):
             axes.plot(rows["observed"], rows[column], **style)

@@ -11,7 +11,7 @@ from results.report import canvas
 from results.report.canvas import MOST_LINES, Grid
 from results.report.source import Source
 
-_OBSERVED = ("observed", {"color": "0.15", "marker": "o", "markersize": 3.5, "linestyle": ""})
+_OBSERVED = ("observed", canvas.dots(0, color="0.15", markersize=3.5))
 _BINS = {
     "ages": "Age (years)",
     "survey ages": "Age (years)",
@@ -29,7 +29,7 @@ def estimates(source: Source) -> Figure | None:
     for (statistic, rows), axes in grid:
         reach = NormalDist().inv_cdf((1 + source.interval) / 2) * rows["se"]
         y = rows["estimator"].map(source.estimators.index)
-        axes.errorbar(rows["estimate"], y, xerr=reach, linestyle="", **canvas.marker(0))
+        axes.errorbar(rows["estimate"], y, xerr=reach, **canvas.dots(0))
         margin = np.ptp(rows["estimate"]) + 1.5 * np.nan_to_num(reach.median())
         if reach.max() > 2 * margin > 0:  # one wild interval must not squeeze the others
             axes.set_xlim(rows["estimate"].min() - margin, rows["estimate"].max() + margin)
@@ -57,8 +57,8 @@ def _over_time(rows: pd.DataFrame, y: str) -> Figure:
     for (name, own), axes in grid:
         for estimator, one in own[own["estimator"].isin(names)].groupby("estimator", sort=False):
             i, one = names.index(estimator), one.sort_values("year")
-            dot = {"marker": "_"} if one["year"].nunique() == 1 else {}
-            axes.plot(one["year"], one["expected"], **canvas.line(i), **dot)
+            dot = "_" if one["year"].nunique() == 1 else ""
+            axes.plot(one["year"], one["expected"], marker=dot, **canvas.line(i))
         seen = _first_estimator(own)
         axes.plot(seen["year"], seen["observed"], **_OBSERVED[1])
         axes.set(ylim=(0, None), xlim=(rows["year"].min() - 1, rows["year"].max() + 1))
@@ -116,11 +116,9 @@ def residuals(source: Source) -> Figure | None:
         canvas.zero(axes)
         for i, estimator in enumerate(names):
             one = own[own["estimator"] == estimator]
-            axes.plot(one["year"], one["residual"], ls="", alpha=0.7, **canvas.marker(i))
+            axes.plot(one["year"], one["residual"], alpha=0.7, **canvas.dots(i))
         grid.label(axes, name, "Year", _RESIDUAL)
-    return grid.legend(
-        [(n, canvas.marker(i) | {"ls": ""}) for i, n in enumerate(names)], "Estimator"
-    )
+    return grid.legend([(n, canvas.dots(i)) for i, n in enumerate(names)], "Estimator")
 
 
 def _by_class(rows: pd.DataFrame) -> list[tuple[tuple[str, str], pd.DataFrame]]:
@@ -158,7 +156,7 @@ def residuals_by_class(source: Source) -> Figure | None:
         axes.scatter(
             cells["year"], cells["bin"], size, faces, edgecolors=edges, lw=0.6, rasterized=True
         )
-        axes.yaxis.get_major_locator().set_params(integer=True)
+        axes.locator_params("y", integer=True)
         heading = f"{name} ({kind}), by {own['estimator'].iloc[0]}"
         grid.label(axes, heading, "Year", _BINS.get(kind, _BINS["ages"]))
     dot = {"marker": "o", "ls": "", "markersize": 28**0.5}

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from stocks.series import title, unit
 _POINTS = 1500
 
 
-def _names(replicates: xr.Dataset, dim: str) -> list[str]:
+def _names(replicates: xr.Dataset | xr.DataArray, dim: str) -> list[str]:
     return [str(name) for name in replicates[dim].values]
 
 
@@ -65,10 +66,8 @@ def truth(source: Source) -> Figure | None:
     for (statistic, own), axes in grid:
         for i, name in enumerate(names[:MOST_LINES]):
             points = own[own[hue] == name]
-            style = canvas.marker(i) | {"markersize": 3, "markeredgewidth": 0}
-            axes.plot(
-                points["truth"], points["estimate"], ls="", alpha=0.5, rasterized=True, **style
-            )
+            style = canvas.dots(i, markersize=3, markeredgewidth=0)
+            axes.plot(points["truth"], points["estimate"], alpha=0.5, rasterized=True, **style)
         ends = [own["truth"].min(), own["truth"].max()]
         ends = (
             ends
@@ -78,7 +77,7 @@ def truth(source: Source) -> Figure | None:
         axes.plot(ends, ends, color="0.2", linewidth=0.8)
         units = source.unit(statistic)
         grid.label(axes, statistic, f"Truth ({units})", f"Estimate ({units})")
-    entries = [(name, canvas.marker(i) | {"ls": ""}) for i, name in enumerate(names[:MOST_LINES])]
+    entries = [(name, canvas.dots(i)) for i, name in enumerate(names[:MOST_LINES])]
     return grid.legend(entries, hue.replace("_", " ").capitalize())
 
 
@@ -111,7 +110,9 @@ def heat_map(source: Source) -> Figure | None:
             axes.text(
                 x, y, "" if np.isnan(value) else text, ha="center", va="center", color=shade, size=8
             )
-        turned = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+        turned: dict[str, Any] = (
+            {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+        )
         axes.set_xticks(range(len(across)), [canvas.shorten(name, 24) for name in across], **turned)
         grid.label(axes, statistic, dims[1].replace("_", " ").capitalize())
     return grid.figure

@@ -24,7 +24,7 @@ class Source:
     ) -> None:
         """With `estimator`, the others are left out."""
         self.results, self._made = results, made
-        self.estimators = [str(name) for name in results["fits/estimator"].values]
+        self.estimators = [str(name) for name in results["fits"].coords["estimator"].values]
         if estimator is not None:
             require_name("estimator", "estimator", estimator, self.estimators)
             self.estimators = [estimator]
@@ -51,7 +51,7 @@ class Source:
         """With NaN for what did not converge; empty if nothing did."""
         if not (group := self.group("replicates")):
             return group
-        drawn = group.drop_vars(["message", "on_bound"]).isel(replicate=slice(DRAWN)).load()
+        drawn = group.drop_vars("on_bound").isel(replicate=slice(DRAWN)).load()
         if not (converged := drawn["status"] == Status.CONVERGED).any():
             return xr.Dataset()
         return drawn.assign(drawn[["estimate", "trajectory"]].where(converged))

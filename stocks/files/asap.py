@@ -12,11 +12,12 @@ from stocks.files.records import MAX_LABELS, Axes
 CHECK_VALUE = -23456
 _SUM_OF_PRODUCTS = 0.05
 """How far numbers times weights may be from the total weight, before they are scaled to it."""
-_IN_BIOMASS, _BY_AGE = 1, 1
+_IN_BIOMASS = 1
+_FORMS = ("free", "logistic", "double_logistic")
 
 
 class Selectivity(NamedTuple):
-    form: int
+    form: str
     settings: Floats
     """For each age, then six logistic parameters: a value, a phase, a lambda and a CV."""
 
@@ -70,9 +71,11 @@ class AsapFile:
             raise self._lines.error(f"{what} must be from 1 to {most}")
         return pointers.astype(int) - 1
 
-    def _selectivities(self, forms: Floats) -> list[Selectivity]:
+    def _selectivities(self, forms: np.ndarray) -> list[Selectivity]:
         shape = (len(self.ages) + 6, 4)
-        return [Selectivity(int(f), self._take("selectivity", *shape, signed=True)) for f in forms]
+        return [
+            Selectivity(_FORMS[f], self._take("selectivity", *shape, signed=True)) for f in forms
+        ]
 
     def _read_biology(self, fleets: int) -> None:
         cells = (len(self.years), len(self.ages))
@@ -88,7 +91,7 @@ class AsapFile:
     def _read_fleets(self, fleets: int, blocks: int) -> None:
         years, ages = len(self.years), len(self.ages)
         self.block = self._pointers("selectivity blocks", blocks, fleets, years)
-        self.selectivities = self._selectivities(self._take("selectivity options", blocks))
+        self.selectivities = self._selectivities(self._pointers("selectivity options", 3, blocks))
         self._take("fleets' ages", 2, fleets)
         self._take("options for reports", 4)
         self.release_mortality = self._take("release mortality", fleets)
@@ -100,7 +103,8 @@ class AsapFile:
     def _read_indices(self, count: int) -> None:
         self.units, self.age_units = self._take("index units", 2, count)
         self.index_weights = self._matrices[self._pointers("weights", len(self._matrices), count)]
-        self.month, _, forms = self._take("index options", 3, count, signed=True)
+        self.month, _ = self._take("index options", 2, count, signed=True)
+        forms = self._pointers("selectivity options", 3, count)
         self.index_ages = self._pointers("index ages", len(self.ages), 2, count).T + 1
         self.index_aged, self.used = self._take("index switches", 2, count) == 1
         self.index_selectivities = self._selectivities(forms)
@@ -114,7 +118,11 @@ class AsapFile:
         self.estimates_steepness = self._take("phases", 8, signed=True)[-1] > 0
         self.recruitment_cv = self._take("recruitment CVs", years)
         self._take("lambdas", indices + 2 * fleets)
-        self.catch_cv, _, self.aged, _ = self._take("CVs and sample sizes", 4, years, fleets).mT
+        self.catch_cv, _, self.aged, self.discards_aged = self._take(
+            "CVs and sample sizes", 4, years, fleets
+        ).mT
+        self._take("penalties on F and initial numbers", 4 * fleets + 2)
+        self.recruitment_lambda = self._one("the lambda of recruitment")
         while not self._waiting or self._waiting[-1] != CHECK_VALUE:
             self._waiting = self._lines.numbers(f"the check value {CHECK_VALUE}")
 
@@ -140,7 +148,7 @@ def read_asap(path: Path, notes: list[str]) -> tuple[Data, dict[str, Any]]:
             "m_before_spawning": spawning,
         },
     )
-    file.note("starting values, lambdas, penalties, projections and MCMC settings are ignored")
+    file.note("starting values, projections, MCMC and all lambdas but recruitment's are ignored")
     return data, _options(file)
 
 
@@ -160,7 +168,10 @@ def _fleet(file: AsapFile, i: int) -> tuple[Floats, Floats]:
         if (off := numbers.any(axis=1) & (np.abs(ratio - 1) > _SUM_OF_PRODUCTS)).any():
             file.note(f"{name}: numbers are scaled to the total weight in {off.sum()} years")
         total += numbers * np.where(off, ratio, 1.0)[:, None]
-    return total, file.aged[i] * file.landed[i, :, :-1].any(axis=1)
+    return total, sum(
+        n * t[:, :-1].any(axis=1)
+        for n, t in ((file.aged[i], file.landed[i]), (file.discards_aged[i], dead))
+    )
 
 
 def _log_sd(cv: Floats) -> Floats:
@@ -168,7 +179,7 @@ def _log_sd(cv: Floats) -> Floats:
 
 
 def _surveys(file: AsapFile) -> Surveys:
-    used, rows = np.flatnonzero(file.used), []
+    used, rows = np.flatnonzero(file.used), list[Any]()
     for i in np.flatnonzero(~file.used):
         file.note(f"{file.surveys[i]} is switched off, so ignored")
     for position, i in enumerate(used):
@@ -183,7 +194,7 @@ def _surveys(file: AsapFile) -> Surveys:
             if file.index_aged[i] and size > 0 and numbers.any():
                 counts = enumerate(size * numbers / numbers.sum(), first)
                 rows += [(position, y, age, age, Form.AGED, count, 0) for age, count in counts]
-    table = np.reshape(rows, (-1, 7))
+    table = np.array(rows, float).reshape(-1, 7)
     survey, year, youngest, oldest, form = table[:, :5].T.astype(int)
     month = file.month[used]
     return Surveys(
@@ -207,28 +218,38 @@ def _surveys(file: AsapFile) -> Surveys:
 def _options(file: AsapFile) -> dict[str, Any]:
     fleets = {}
     for i, name in enumerate(file.fleets):
-        pattern = _pattern(file, [file.selectivities[b] for b in np.unique(file.block[i])])
-        if changes := file.years[1:][np.diff(file.block[i]) != 0].tolist():
-            pattern["blocks"] = changes
+        starts = np.flatnonzero(np.diff(file.block[i], prepend=-1))
+        pattern, *later = (_shape(file, file.selectivities[b]) for b in file.block[i, starts])
+        if later:
+            years = file.years[starts[1:]].tolist()
+            pattern["blocks"] = [{"year": y} | shape for y, shape in zip(years, later, strict=True)]
         cv = round(float(np.median(_log_sd(file.catch_cv[i]))), 3)
         fleets[name] = {"selectivity": pattern, "catch_cv": cv}
+    weight, sd = file.recruitment_lambda, float(np.median(_log_sd(file.recruitment_cv)))
     return {
-        "recruitment": "beverton_holt" if file.estimates_steepness else "mean",
-        "recruitment_sd": round(float(np.median(_log_sd(file.recruitment_cv))), 3),
+        "recruitment": "beverton_holt" if file.estimates_steepness and weight else "mean",
+        "recruitment_sd": round(sd / weight**0.5, 3) if weight else 0.0,
+        "catch_total": "weight",
         "fleets": fleets,
         "surveys": {
-            file.surveys[i]: {"selectivity": _pattern(file, [file.index_selectivities[i]])}
+            file.surveys[i]: {"selectivity": _shape(file, file.index_selectivities[i])}
             for i in np.flatnonzero(file.used & file.index_aged)
         },
     }
 
 
-def _pattern(file: AsapFile, blocks: list[Selectivity]) -> dict[str, Any]:
-    """Blocks that do not fix the same ages, and logistic curves, leave all but one age free."""
+def _shape(file: AsapFile, selectivity: Selectivity) -> dict[str, Any]:
+    """A curve's parameters are all estimated, and so are all ages but one if none is fixed."""
     ages = file.ages
-    values, phases = np.array([block.settings[: len(ages), :2] for block in blocks]).T
-    fixed = (phases <= 0).all(axis=1)
-    if all(block.form == _BY_AGE for block in blocks) and fixed.any():
-        given = np.where(fixed, values[:, 0], 1.0).tolist()
-        return {"groups": ages[~fixed].tolist(), "values": given, "most": 1.0}
-    return {"groups": np.delete(ages, len(ages) // 2).tolist()}
+    values, phases = selectivity.settings[: len(ages), :2].T
+    fixed = (phases <= 0) & (selectivity.form == "free")
+    if not values[fixed].any():
+        groups = np.delete(ages, len(ages) // 2).tolist()
+        return {
+            "form": selectivity.form,
+            "groups": groups,
+            "values": [1.0] * len(ages),
+            "most": 1e3,
+        }
+    given = np.where(fixed, values, 1.0).tolist()
+    return {"form": "free", "groups": ages[~fixed].tolist(), "values": given, "most": 1.0}

@@ -25,6 +25,7 @@ FILES = {
     "m_before_spawning": ("pm", "mprop"),
 }
 _SUFFIXES = (".dat", ".txt", ".low", ".idx", ".ind", ".tun", "")
+_FILE_NAME = re.compile(r"\S*[a-z]\S*\.[a-z]\w*", re.I)
 _INDEX_UNITS = {-1: Unit.SSB, -3: Unit.BIOMASS}
 """What a negative age marks, as SAM has it."""
 
@@ -34,7 +35,7 @@ def find_files(path: Path, notes: list[str]) -> dict[str, Path]:
     folder = path if path.is_dir() else path.parent
     heads = {p: _head(p) for p in sorted(folder.iterdir()) if p.is_file() and _may_be_one(p, path)}
     by_name = {p.name.lower(): p for p in folder.iterdir()}
-    indexes = [p for p, head in heads.items() if re.fullmatch(r"\S+\.[a-z]\w*", head[2], re.I)]
+    indexes = [p for p, head in heads.items() if any(map(_FILE_NAME.fullmatch, head[2:4]))]
     indexes = [path] if path in indexes else indexes
     if len(indexes) > 1:
         raise InputError(f"{folder}: name one index file: {', '.join(p.name for p in indexes)}")
@@ -70,7 +71,8 @@ def _by_ending(heads: dict[Path, list[str]]) -> dict[str, Path]:
         own = [p for p in heads if p.stem.lower().endswith(endings)]
         if len(own) > 1:
             raise InputError(f"{own[0]}: it and {own[1].name} both look like the {role}")
-        found |= {role: p for p in own}
+        if own:
+            found[role] = own[0]
     return found if "catch" in found else {}
 
 
@@ -89,7 +91,8 @@ def _listed(index: Path, by_name: dict[str, Path], notes: list[str]) -> dict[str
     if "catch" not in found:
         raise lines.error("names no file of catch numbers")
     later = [path for path in paths[len(FILES) :] if path]
-    return found | {"surveys": p for p in later if re.match(r"1\d\d\b", _head(p)[1])}
+    tuning = [path for path in later if re.match(r"1\d\d\b", _head(path)[1])]
+    return found | ({"surveys": tuning[0]} if tuning else {})
 
 
 def read_lowestoft(paths: dict[str, Path], notes: list[str]) -> tuple[Data, str]:

@@ -72,7 +72,7 @@ def _name(release: Release, axes: Axes) -> str:
 
 
 def _reporting(path: Sheet | None, data: Data, axes: Axes, notes: list[str]) -> Floats:
-    caught = data.catch.taken.any(axis=0)
+    caught = data.catch.taken.sum(axis=0) > 0
     if path is None:
         return np.ones(caught.shape)
     records = read_records(path, notes, ("area", "sex", "year"), "share")

@@ -32,8 +32,8 @@ def write_lowestoft(tables: Tables, folder: Path) -> None:
         fleets = [
             _fleet(str(n), rows) for n, rows in tables["surveys"].groupby("survey", sort=False)
         ]
-        head = f"Tuning\n{100 + len(fleets)}\n"
-        (folder / "survey.dat").write_text(head + "".join(fleets), "utf-8")
+        text = "".join([f"Tuning\n{100 + len(fleets)}\n", *fleets])
+        (folder / "survey.dat").write_text(text, "utf-8")
         listed += ["****", "****", "survey.dat"]
     (folder / "index.low").write_text("\n".join(listed) + "\n", "utf-8")
 

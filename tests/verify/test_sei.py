@@ -54,12 +54,12 @@ def test_blue_whale_marks(tmp_path):
     estimator = Sei(
         mortality=0.04,
         age_at_maturity=8,
-        resilience="estimate",
+        resilience={"bounds": (0.5, 6.0)},
         compensation=2.39,
         dispersal=pairs,
-        additional_cv="estimate",
-        surveys={"Hamabe": {"by_area": True}},
-        marks={"hits": (0.5, 0.5, 0.5)},
+        additional_cv=0.3,
+        surveys={"Hamabe": {"by_area": True, "additional_cv": "estimate"}},
+        marks={"effective": "estimate"},
     )
     data = read_stock(tmp_path).data
     estimator.check(data)
@@ -70,4 +70,5 @@ def test_blue_whale_marks(tmp_path):
     print(dict(zip(fits.parameters.names, fits.parameters.values[0].round(3), strict=True)))
     assert fits.converged[0]
     assert table["observed"].sum() == 46
-    assert table["expected"].sum() == pytest.approx(46, abs=3 * np.sqrt(46))
+    assert ((table["observed"] - table["expected"]).abs() < 3 * np.sqrt(table["expected"])).all()
+    assert fits.population.values("abundance")[0, :, 70].sum() < 1000  # all but extinct in 1974

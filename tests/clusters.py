@@ -1,0 +1,88 @@
+"""Real Dask processes on this host, and runs that can be disturbed."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import psutil
+import zarr
+
+from tests.support import ROOT, command
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return value
+
+
+def count_done(out):
+    if not (out / "results.zarr").exists():
+        return 0
+    return int((zarr.open_array(out / "results.zarr/replicates/status", mode="r")[:] >= 0).sum())
+
+
+def start_run(trial, out, *flags):
+    """In its own session, with a mark by which all that it starts can be found."""
+    return psutil.Popen(
+        command(trial, out, *flags),
+        cwd=ROOT,
+        env=os.environ | {"TEST_RUN": str(out)},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    )
+
+
+def processes_of(out):
+    found = psutil.process_iter(["environ"])
+    return [p for p in found if (p.info["environ"] or {}).get("TEST_RUN") == str(out)]
+
+
+def finish(process, out):
+    """Its exit status and what it said, once nothing that it started is left."""
+    _, said = process.communicate(timeout=180)
+    wait_for(lambda: not processes_of(out), 20)
+    return process.returncode, said
+
+
+class Cluster(ExitStack):
+    """`dask scheduler` and `dask worker`, each in an empty folder of its own."""
+
+    def __init__(self, folder, *flags):
+        super().__init__()
+        self.folder, self.flags, self.count = folder, flags, 0
+        file = folder / "scheduler.json"
+        listen = ("--host", "127.0.0.1", "--port", "0", "--dashboard-address", "127.0.0.1:0")
+        self.scheduler = self._start("scheduler", *listen, "--scheduler-file", str(file))
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        self.address = json.loads(file.read_text())["address"]
+
+    def add_worker(self, **environment):
+        flags = ("--nthreads", "1", "--host", "127.0.0.1", "--no-nanny", "--no-dashboard")
+        return self._start("worker", self.address, *flags, **environment)
+
+    def _start(self, *arguments, **environment):
+        self.count += 1
+        (folder := self.folder / f"process{self.count}").mkdir()
+        process = psutil.Popen(
+            [Path(sys.executable).with_name("dask"), *arguments, *self.flags],
+            cwd=folder,
+            env=os.environ | {"TMPDIR": str(folder)} | environment,
+            stderr=subprocess.DEVNULL,
+        )
+        self.callback(self._stop, process)
+        return process
+
+    @staticmethod
+    def _stop(process):
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+        process.wait()

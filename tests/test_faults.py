@@ -1,0 +1,185 @@
+"""Runs that are really disturbed, and end with the results of one that was not."""
+
+import os
+import random
+import shutil
+import signal
+import subprocess
+import time
+
+import psutil
+import pytest
+from distributed import Security
+
+from cluster.batches import Pool
+from cluster.client import job_cluster, local
+from experiments.settings import Queue
+from tests.clusters import Cluster, count_done, finish, processes_of, start_run, wait_for
+from tests.support import BOOTSTRAP, ROOT, assert_same, quick_trial, run, stored
+
+COUNT = 120
+ONE_WORKER = ("--replicates", COUNT, "--workers", 1)
+
+
+@pytest.fixture(scope="module")
+def trial(tmp_path_factory):
+    return quick_trial(tmp_path_factory.mktemp("trial"), "pause = 0.02")
+
+
+@pytest.fixture(scope="module")
+def reference(trial):
+    run(trial, trial.parent / "reference", *ONE_WORKER)
+    return trial.parent / "reference"
+
+
+def progress(process, out):
+    """Wait until more replicates are stored."""
+    before = count_done(out)
+    wait_for(lambda: count_done(out) > before or process.poll() is not None)
+    assert process.poll() is None, process.stderr.read()
+
+
+def test_interrupts_and_a_killed_worker(trial, reference, tmp_path):
+    for number, status in ((signal.SIGINT, 130), (signal.SIGTERM, 143)):
+        process = start_run(trial, tmp_path, *ONE_WORKER)
+        progress(process, tmp_path)
+        os.killpg(process.pid, number) if number == signal.SIGINT else process.terminate()
+        code, said = finish(process, tmp_path)
+        assert (code, "again to resume" in said, "Traceback" in said) == (status, True, False), said
+    process = start_run(trial, tmp_path, *ONE_WORKER)
+    progress(process, tmp_path)
+    family = processes_of(tmp_path)
+    listening = [c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"]
+    assert set(listening) == {"127.0.0.1"}
+    next(p for p in family if "--multiprocessing-fork" in p.cmdline()).kill()
+    assert finish(process, tmp_path)[0] == 0
+    assert_same(tmp_path, reference)
+
+
+def test_a_cluster_with_tls_whose_workers_change_and_whose_scheduler_dies(
+    trial, reference, tmp_path
+):
+    keys, out = Security.temporary(), tmp_path / "run"
+    (tmp_path / "cert.pem").write_text(keys.tls_ca_file)
+    (tmp_path / "key.pem").write_text(keys.tls_client_key)
+    tls = [
+        f"--tls-{flag}={tmp_path}/{file}.pem"
+        for flag, file in (("ca-file", "cert"), ("cert", "cert"), ("key", "key"))
+    ]
+    other = tmp_path / "other"
+    shutil.copytree(ROOT / "cluster", other / "cluster")  # a version without the other packages
+    with Cluster(tmp_path, *tls) as cluster:
+        flags = ("--replicates", COUNT, "--scheduler", cluster.address, *tls)
+        stale = cluster.add_worker(PYTHONPATH=str(other))
+        assert "Install the same version" in run(trial, out, *flags, expect=2).stderr
+        stale.kill()
+        process, first = start_run(trial, out, *flags), cluster.add_worker()
+        progress(process, out)
+        first.kill()
+        cluster.add_worker()
+        progress(process, out)
+        progress(process, out)
+        cluster.scheduler.kill()
+        code, said = finish(process, out)
+    assert (code, "scheduler was lost" in said, "Traceback" in said) == (1, True, False), said
+    run(trial, out, *ONE_WORKER)
+    assert_same(out, reference)
+
+
+def test_damaged_and_lost_chunks_are_computed_again(trial, reference, tmp_path):
+    store = shutil.copytree(reference, tmp_path / "run") / "results.zarr"
+    chunk = store / "replicates/estimate/c/0/0/0/0"
+    chunk.write_bytes(chunk.read_bytes()[:-20] + bytes(20))
+    (store / "replicates/truth/c/0/0/0").unlink()
+    (store / "fits/estimate/c/0/0").write_bytes(b"")
+    assert "damaged" in run(trial, store.parent, *ONE_WORKER).stderr
+    assert_same(store.parent, reference)
+    assert stored(store.parent, "fits").identical(stored(reference, "fits"))
+
+
+def test_a_full_disk(trial, reference, tmp_path):
+    def mount(options):
+        return subprocess.run(["mount", "-t", "tmpfs", "-o", options, "tmpfs", tmp_path]).returncode
+
+    if not shutil.which("mount") or mount("size=4m"):
+        pytest.skip("a small disk cannot be mounted here")
+    try:
+        out = tmp_path / "run"
+        process = start_run(trial, out, *ONE_WORKER)
+        progress(process, out)
+        with (tmp_path / "filler").open("wb", buffering=0) as filler:
+            filler.write(bytes(5_000_000))
+        code, said = finish(process, out)
+        assert (code, "No space left" in said, "Traceback" in said) == (1, True, False), said
+        (tmp_path / "filler").unlink()
+        run(trial, out, *ONE_WORKER)
+        assert_same(out, reference)
+    finally:
+        subprocess.run(["umount", "--lazy", tmp_path], check=True)
+
+
+def die_at(poison, batch):
+    if poison in batch:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return list(batch)
+
+
+@pytest.mark.verify
+def test_an_item_that_kills_its_workers_is_found():
+    with local(1) as client:
+        done = dict(Pool(client, print).batches(die_at, 5, [range(8)]))
+    assert done.pop(range(5, 6)) is None
+    assert sorted(item for batch in done.values() for item in batch) == [0, 1, 2, 3, 4, 6, 7]
+
+
+@pytest.mark.verify
+def test_the_client_is_killed_at_twenty_moments(tmp_path):
+    """Every other kill waits for a chunk that is half written."""
+    flags, chance, out = ("--replicates", 300_000), random.Random(1), tmp_path / "killed"
+    run(BOOTSTRAP, tmp_path / "reference", *flags)
+    mid_write = 0
+    for attempt in range(20):
+        process = start_run(BOOTSTRAP, out, *flags)
+        if attempt % 2:
+            old = set(out.glob("results.zarr/replicates/*/c/**/*.partial"))
+            while not (set(out.glob("results.zarr/replicates/*/c/**/*.partial")) - old):
+                assert process.poll() is None
+            process.kill()
+            mid_write += bool(set(out.glob("results.zarr/replicates/*/c/**/*.partial")) - old)
+        else:
+            time.sleep(chance.uniform(0, 10))
+            process.kill()
+        assert finish(process, out)[0] == -signal.SIGKILL
+    assert mid_write
+    run(BOOTSTRAP, out, *flags)
+    assert_same(out, tmp_path / "reference")
+
+
+@pytest.mark.parametrize(
+    ("system", "lines"),
+    [
+        ("slurm", ["#SBATCH -p short", "#SBATCH -A whales", "#SBATCH -t 02:00:00"]),
+        ("pbs", ["#PBS -q short", "#PBS -A whales", "#PBS -l walltime=02:00:00"]),
+        ("sge", ["#$ -q short", "#$ -P whales", "#$ -l h_rt=02:00:00"]),
+    ],
+)
+def test_job_scripts(tmp_path, system, lines):
+    given = {"queue": "short", "account": "whales", "walltime": "02:00:00", "interface": "lo"}
+    options = Queue(system=system, cores=4, prologue=["module load python"], **given).job_options()
+    with job_cluster(system, options, tmp_path) as cluster:
+        script = cluster.job_script()
+    assert {*lines, "module load python"} <= set(script.splitlines())
+    assert all(part in script for part in ("tls://127.0.0.1", "--nthreads 1", "--nworkers 4"))
+    with pytest.raises(ValueError, match="job script"):
+        Queue(system=system, queue="short\nrm x")
+
+
+@pytest.mark.verify
+def test_slurm(trial, reference, tmp_path):
+    if not any(p.name() == "slurmd" for p in psutil.process_iter()):
+        pytest.skip("SLURM is not running on this host")
+    queue = '[cluster]\nsystem = "slurm"\njobs = 2\nmemory = "1GB"\ninterface = "lo"'
+    run(quick_trial(tmp_path, "pause = 0.02", more=queue), tmp_path / "run", "--replicates", COUNT)
+    assert_same(tmp_path / "run", reference)
+    assert list((tmp_path / "run/.jobs").glob("rorqual-*.err"))
+    wait_for(lambda: not subprocess.run(["squeue", "-h"], capture_output=True).stdout)

@@ -1,0 +1,114 @@
+"""The report and the Python calls, on a new run and on one stored in format version 1."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client
+
+import rorqual
+from experiments.cli import main
+from results.performance import compare
+from results.report import page
+from tests.browser import browser, faults
+
+STORED = Path(__file__).parent / "format_1"
+NAME = "<b>=1+1 $x$"
+
+
+@pytest.fixture(scope="module")
+def twelve(tmp_path_factory):
+    """On the user's own client, with plug-ins that were never in a file."""
+
+    class Scaled:
+        def __init__(self, multiplier_of_the_index):
+            self.factor = multiplier_of_the_index
+
+        def estimate(self, tables):
+            index = self.factor * tables["surveys"].groupby("year")["estimate"].sum()
+            return {"abundance": index, "abundance_se": 0.01 * index}
+
+    estimators = {
+        "scaled": {"model": Scaled, "sweep": {"multiplier_of_the_index": list(range(1, 11))}}
+    }
+    estimators |= {
+        name: {"model": Scaled, "multiplier_of_the_index": 0.5} for name in (NAME, "=2+2")
+    }
+    trial = {
+        "data": {"source": "fish_synthetic"},
+        "estimators": estimators,
+        "operating_models": {"bootstrap": {"condition_on": NAME, "additional_cv": 0.3}},
+        "statistics": {NAME: {"of": "abundance", "years": 2024}},
+    }
+    out = tmp_path_factory.mktemp("twelve")
+    with Client(n_workers=1, threads_per_worker=1, dashboard_address="127.0.0.1:0") as client:
+        results = rorqual.run(trial, out, replicates=12, client=client)
+        assert client.status == "running"
+    return trial, out, results
+
+
+@pytest.fixture
+def stored(tmp_path):
+    shutil.unpack_archive(STORED / "results.zip", tmp_path / "results.zarr")
+    return tmp_path
+
+
+def test_reports_in_a_browser(twelve, stored):
+    assert main(["report", str(stored)]) == 0
+    assert len(list(stored.glob("figures/*.svg"))) >= 12
+    with browser() as driver:
+        assert faults(driver, stored) == []
+        assert faults(driver, twelve[1]) == []
+        driver.get((twelve[1] / "report.html").as_uri())
+        text = driver.find_element("tag name", "body").text
+        assert not driver.find_elements("tag name", "b")
+    assert NAME in text
+    for warning in ("synthetic", "too few replicates", "too seldom"):
+        assert warning in text
+
+
+def test_names_stay_text_in_a_spreadsheet(twelve):
+    assert {NAME, "'=2+2"} <= set(pd.read_csv(twelve[1] / "summary.csv")["estimator"])
+
+
+def test_format_1_opens_whole(stored):
+    results = rorqual.open_results(stored).load()
+    tables = rorqual.tables(results)
+    assert results.attrs["format_version"] == 1
+    for file in STORED.glob("*.csv"):
+        then = pd.read_csv(file).select_dtypes("number").dropna(axis=1, how="all")
+        np.testing.assert_allclose(tables[file.stem][list(then)].astype(float), then, rtol=1e-9)
+
+
+def test_a_replicate_is_replayed(twelve):
+    trial, _, results = twelve
+    replayed = rorqual.replay(results, 7, trial=trial)
+    kept = results["replicates/estimate"].sel(operating_model="bootstrap", replicate=7)
+    np.testing.assert_array_equal(replayed.fits["fits/estimate"], kept)
+    assert replayed.data["surveys"].query("year == 2024")["estimate"].sum() == pytest.approx(
+        kept[0].item()
+    )
+
+
+def test_any_figure_is_returned_with_labelled_axes(stored):
+    results = rorqual.open_results(stored)
+    for axes in rorqual.figure(results, "surveys", estimator="base").axes:
+        assert (axes.get_xlabel(), "units" in axes.get_ylabel()) == ("Year", True)
+    with pytest.raises(rorqual.InputError, match="nothing for the figure 'growth'"):
+        rorqual.figure(results, "growth")
+
+
+def test_a_failure_to_draw_costs_no_results(stored, monkeypatch, capsys):
+    monkeypatch.setattr(page, "_answers", lambda *_: 1 / 0)
+    assert main(["report", str(stored)]) == 1
+    assert "was not drawn" in capsys.readouterr().out
+    assert len(pd.read_csv(stored / "summary.csv"))
+
+
+def test_the_error_of_a_paired_difference_is_its_spread():
+    shared, own = np.random.default_rng(1).normal(size=(2, 400, 300))
+    made = pd.DataFrame(map(compare, 1.2 * shared + 0.3 * own, shared))
+    for name in ("rmse_difference", "bias_difference"):
+        assert made[f"{name}_mcse"].mean() == pytest.approx(made[name].std(), rel=0.1)
