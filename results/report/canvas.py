@@ -11,6 +11,7 @@ import matplotlib as mpl
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
@@ -90,7 +91,9 @@ class Grid(Generic[Key]):
         pitch = 0.08 + 0.14 * max((row.count("\n") + 1 for row in self._rows), default=0)
         height = 1.1 + pitch * len(rows) if rows else 2.5
         width = _WIDTH if self._columns > 1 else 0.62 * _WIDTH
-        self.figure = Figure((width, self.down * height + 0.1), layout="constrained")
+        self.figure = Figure(
+            (width, self.down * height + 0.1), layout=ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.07)
+        )
         self._characters = int((width - 2.5 * bool(rows)) / self._columns * 10)
         self._notes = [f"The first {MOST_PANELS} of {len(keys)} panels."] * (
             len(keys) > MOST_PANELS
@@ -101,7 +104,7 @@ class Grid(Generic[Key]):
         for i, key in enumerate(self._keys):
             axes = self.figure.add_subplot(self.down, self._columns, i + 1)
             for axis in (axes.xaxis, axes.yaxis):
-                axis.set_major_locator(MaxNLocator(3 if self._rows else 4, steps=[1, 2, 5, 10]))
+                axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
                 axis.set_major_formatter(FuncFormatter(_tick))
             if self._rows:
                 shown = self._rows if i % self._columns == 0 else []
@@ -121,7 +124,7 @@ class Grid(Generic[Key]):
         names = [wrap(name, 44) for name, _ in entries]
         longest = max(len(part) for name in names for part in name.split("\n"))
         width, height = self.figure.get_size_inches()
-        across = max(1, min(len(names), 6, int(width / (0.8 + 0.08 * longest))))
+        across = max(1, min(len(names), 12, int(width / (0.8 + 0.08 * longest))))
         lines = math.ceil(len(names) / across) * max(name.count("\n") + 1 for name in names)
         self.figure.set_size_inches(width, height + 0.2 * (lines + 1))
         handles = [Line2D([], [], **style) for _, style in entries]

@@ -62,13 +62,10 @@ def rho(source: Source) -> Figure | None:
         return None
     real, grid = source.table("rho").groupby(["estimator", "series"])["real"].first(), Grid(panels)
     for ((estimator, series), cell), axes in grid:
-        limits = tuple(np.nanquantile(cell["rho"], [0.005, 0.995]))
         for i, values in enumerate(cell["rho"].values[:MOST_LINES]):
-            if np.isfinite(values).any():
-                shape = {"element": "step", "fill": False, "bins": 20, "binrange": limits}
-                sns.histplot(values, stat="percent", ax=axes, **shape, **canvas.line(i))
+            sns.ecdfplot(values[np.isfinite(values)], stat="percent", ax=axes, **canvas.line(i))
         axes.axvline(real[estimator, series], color="0.1")
-        grid.label(axes, f"{estimator}, {series}", "Mohn's rho (ratio)", "Replicates (%)")
+        grid.label(axes, f"{estimator}, {series}", "Mohn's rho (ratio)", "Replicates below (%)")
     models = replicates["operating_model"].values[:MOST_LINES]
     entries = [(str(name), canvas.line(i)) for i, name in enumerate(models)]
     return grid.legend([("real data", {"color": "0.1"}), *entries])

@@ -61,7 +61,9 @@ def _over_time(rows: pd.DataFrame, y: str) -> Figure:
             axes.plot(one["year"], one["expected"], marker=dot, **canvas.line(i))
         seen = _first_estimator(own)
         axes.plot(seen["year"], seen["observed"], **_OBSERVED[1])
-        axes.set(ylim=(0, None), xlim=(rows["year"].min() - 1, rows["year"].max() + 1))
+        axes.set(
+            ylim=(0, 1.1 * axes.dataLim.ymax), xlim=(rows["year"].min() - 1, rows["year"].max() + 1)
+        )
         grid.label(axes, name, "Year", y)
     return grid.legend([_OBSERVED, *((name, canvas.line(i)) for i, name in enumerate(names))])
 

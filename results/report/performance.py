@@ -47,9 +47,12 @@ def errors(source: Source) -> Figure | None:
 
 
 def truth(source: Source) -> Figure | None:
-    """Estimates against truths. On the line they are equal."""
+    """Estimates against truths, where those are drawn anew. On the line they are equal."""
     if not (replicates := source.replicates):
         return None
+    truths = replicates["truth"]
+    drawn = truths.max("replicate") - truths.min("replicate") > 1e-9 * abs(truths).max("replicate")
+    replicates = replicates.assign(truth=truths.where(drawn))
     hue = "estimator" if replicates.sizes["estimator"] > 1 else "operating_model"
     names = _names(replicates, hue)
     count = max(
@@ -69,11 +72,6 @@ def truth(source: Source) -> Figure | None:
             style = canvas.dots(i, markersize=3, markeredgewidth=0)
             axes.plot(points["truth"], points["estimate"], alpha=0.5, rasterized=True, **style)
         ends = [own["truth"].min(), own["truth"].max()]
-        ends = (
-            ends
-            if np.ptp(ends) > 0.2 * own["estimate"].std()
-            else own["estimate"].quantile([0.02, 0.98])
-        )
         axes.plot(ends, ends, color="0.2", linewidth=0.8)
         units = source.unit(statistic)
         grid.label(axes, statistic, f"Truth ({units})", f"Estimate ({units})")
