@@ -1,10 +1,14 @@
 """Connecting to a scheduler, or starting one."""
 
 import logging
+import math
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -20,6 +24,7 @@ _SETTINGS = {
     "distributed.admin.tick.limit": "1h",
     "distributed.scheduler.worker-ttl": "1h",
 }
+_SECONDS_TO_RETURN = 20
 _LOOPBACK = "127.0.0.1:0"
 _QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
 
@@ -53,8 +58,35 @@ def local(workers: int | None = None) -> Iterator[Client]:
             local_directory=scratch,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
+        _kept_up(cluster, partial(cluster.scale, workers or CPU_COUNT)),
     ):
         yield client
+
+
+@contextmanager
+def _kept_up(cluster: Any, rescale: Callable[[], object]) -> Iterator[None]:
+    """Replace each process or job whose workers have gone for good, which Dask does not."""
+    stopped, seen = threading.Event(), dict[object, float]()
+
+    def watch() -> None:
+        while not stopped.wait(1):
+            present = [f"{worker.name}-" for worker in list(cluster.scheduler.workers.values())]
+            for name in list(cluster.worker_spec):
+                if any(worker.startswith(f"{name}-") for worker in present):
+                    seen[name] = time.monotonic()
+                elif time.monotonic() - seen.get(name, math.inf) > _SECONDS_TO_RETURN:
+                    if gone := cluster.workers.pop(name, None):
+                        with suppress(OSError, RuntimeError):
+                            cluster.sync(gone.close)
+                    del seen[name]
+                    rescale()
+
+    (thread := threading.Thread(target=watch, daemon=True)).start()
+    try:
+        yield
+    finally:
+        stopped.set()
+        thread.join(5)
 
 
 @contextmanager
@@ -99,7 +131,7 @@ def queued(system: str, jobs: int, options: Mapping[str, Any], folder: Path) -> 
         except (OSError, RuntimeError) as error:
             cause = str(error).rpartition("stderr:")[-1].strip()
             raise ClusterRefused(f"the {system} queue did not take the job: {cause}") from None
-        cluster.adapt(minimum_jobs=jobs, maximum_jobs=jobs, interval="10s")
+        stack.enter_context(_kept_up(cluster, partial(cluster.scale, jobs=jobs)))
         yield stack.enter_context(Client(cluster, set_as_default=False))
 
 

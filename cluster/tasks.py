@@ -61,6 +61,10 @@ class Tasks:
         except queue.Empty:
             self._look()
             return None
+        if not future.done():  # its result went with its worker, and is being made again
+            time.sleep(0.1)
+            self._done.put(future)
+            return None
         item = self._running.pop(future)
         try:
             worker, theirs, outcome = future.result()

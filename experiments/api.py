@@ -15,6 +15,7 @@ from rich.console import Console
 from estimators.contract import Request
 from experiments.datasets import real_data_groups
 from experiments.folder import STORE, open_run, provenance, require_same
+from experiments.plugins.code import captured
 from experiments.plugins.conformance import check_contract
 from experiments.posteriors import stored_draws
 from experiments.progress import Progress
@@ -155,7 +156,7 @@ def _source(data: Location | tidy.Tables) -> Iterator[str]:
 
 def _trial(trial: TrialLike) -> Trial:
     if isinstance(trial, Mapping):
-        return check_trial(TomlFile(Path("trial"), "", dict(trial)), [])
+        return check_trial(TomlFile(Path("trial"), "", captured(trial)), [])
     return read_trial(Path(trial))
 
 

@@ -44,22 +44,23 @@ class Observer:
             # Estimators fit a fleet's areas as one sample, so the areas share their overdispersion.
             self.streams.keys("overdispersion", [(name, year) for name, _, year in cells]),
         )
-        if "catch_sd" in self.population:
-            numbers[:, :, 0] = self._reported(data, dense(numbers[:, :, 0]), years)
+        # A model that fits catch-at-age, not totals of its own, has its error in the totals here.
+        totals = None if "catch_sd" in self.population else 0.0
+        every = np.arange(len(data.fleets))[:, None, None]
+        for sd, ages in (
+            (self._fitted("catch_sd", options.catch_sd, "fleet", every), data.ages.tolist()),
+            (self._fitted("catch_cv", totals, "fleet", every), [""]),
+        ):
+            if np.any(sd):
+                numbers *= self._factors(data, sd * years[:, None], ages)[:, :, None]
         return replace(catch, numbers=numbers)
 
-    def _reported(self, data: Data, numbers: Floats, years: Flags) -> Floats:
-        """(replicate, fleet, year, age), with lognormal error in each cell or in each total."""
-        fleet = np.arange(len(data.fleets))[:, None, None]
-        by_cell = self._fitted("catch_sd", self.options.catch_sd, "fleet", fleet)
-        in_total = self._fitted("catch_cv", None, "fleet", fleet)
-        for sd, ages in ((by_cell, data.ages.tolist()), (in_total, [""])):
-            if np.any(sd):
-                keys = self.streams.keys("catch", product(data.fleets, data.years.tolist(), ages))
-                shape = (*numbers.shape[:-1], len(ages))
-                spread = dense(sd * years[:, None] * self.options.noise, shape).reshape(keys.shape)
-                numbers *= samplers.lognormals(keys, np.ones(keys.shape), spread).reshape(shape)
-        return numbers
+    def _factors(self, data: Data, sd: Floats, ages: list) -> Floats:
+        """Lognormal, as (replicate, fleet, year, age)."""
+        keys = self.streams.keys("catch", product(data.fleets, data.years.tolist(), ages))
+        shape = (len(keys), len(data.fleets), len(data.years), len(ages))
+        spread = dense(sd * self.options.noise, shape).reshape(keys.shape)
+        return samplers.lognormals(keys, np.ones(keys.shape), spread).reshape(shape)
 
     def surveys(self, data: Data, rows: Flags, *, resampling: bool = False) -> Surveys:
         """Lognormal error about the median, with the CV as the SD of the logarithm.

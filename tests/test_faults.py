@@ -179,7 +179,13 @@ def test_slurm(trial, reference, tmp_path):
     if not any(p.name() == "slurmd" for p in psutil.process_iter()):
         pytest.skip("SLURM is not running on this host")
     queue = '[cluster]\nsystem = "slurm"\njobs = 2\nmemory = "1GB"\ninterface = "lo"'
-    run(quick_trial(tmp_path, "pause = 0.02", more=queue), tmp_path / "run", "--replicates", COUNT)
-    assert_same(tmp_path / "run", reference)
-    assert list((tmp_path / "run/.jobs").glob("rorqual-*.err"))
+    out = tmp_path / "run"
+    process = start_run(
+        quick_trial(tmp_path, "pause = 0.02", more=queue), out, "--replicates", COUNT
+    )
+    progress(process, out)
+    subprocess.run(["scancel", "--name", "rorqual"], check=True)  # as at the end of their time
+    assert finish(process, out)[0] == 0
+    assert_same(out, reference)
+    assert len(list(out.glob(".jobs/rorqual-*.err"))) > 2
     wait_for(lambda: not subprocess.run(["squeue", "-h"], capture_output=True).stdout)

@@ -4,14 +4,17 @@ import ast
 import hashlib
 import importlib
 import importlib.util
+import os
 import pickle
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
+
+import cloudpickle
 
 from stocks.errors import OptionError
 
@@ -61,12 +64,19 @@ def installed(group: str) -> dict[str, str]:
     return {point.name: point.value for point in entry_points(group=f"rorqual.{group}")}
 
 
-def find(name: object, group: str, beside: Path) -> Code | None:
-    """From `file.py:Name`, `package.module:Name`, an entry point, or the object itself."""
-    if callable(name):
-        import cloudpickle
+def captured(value: Any) -> Any:
+    """A trial's table with each class or function in it packed, so that no worker loads one."""
+    if isinstance(value, Mapping):
+        return {key: captured(item) for key, item in value.items()}
+    if callable(value):
+        return Code(getattr(value, "__name__", "plugin"), pickled=cloudpickle.dumps(value))
+    return os.fspath(value) if isinstance(value, Path) else value
 
-        return Code(getattr(name, "__qualname__", "plugin"), pickled=cloudpickle.dumps(name))
+
+def find(name: object, group: str, beside: Path) -> Code | None:
+    """From `file.py:Name`, `package.module:Name`, an entry point, or what was `captured`."""
+    if isinstance(name, Code):
+        return name
     label = str(name)
     module, _, attribute = (label if ":" in label else installed(group).get(label, "")).rpartition(
         ":"

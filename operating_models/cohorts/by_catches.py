@@ -15,7 +15,7 @@ from stocks.population import Population, Series
 class ByCatches(Simulation):
     def truth(self) -> Population:
         options, why = self.options, "a fit with fishing mortality"
-        options.refuse(["selectivity_tilt", "catch_sd"], f"needs {why}")
+        options.refuse(["selectivity_tilt"], f"needs {why}")
         if options.future and options.future.catch is None:
             raise OptionError(("future", "catch"), f"is required, except from {why}")
         if options.recruitment == "redrawn" and "birth_rate" not in self.fitted:

@@ -171,7 +171,9 @@ def _swept(source: Source) -> Iterator[tuple[str, str, str, pd.DataFrame]]:
         others = swept[(swept["kind"] == kind) & (swept["option"] != option)]
         rest = (others["option"] + "=" + others["value"]).groupby(others["name"]).agg(", ".join)
         curve = (
-            rows["name"].str.partition("(")[0] + " " + rows["name"].map(rest).fillna("").astype(str)
+            rows["name"].str.partition("(")[0]
+            + " "
+            + rows["name"].map(lambda name, rest=rest: rest.get(name, ""))
         )
         points = pd.DataFrame({kind: rows["name"], "x": rows["value"], "curve": curve.str.strip()})
         table, measure = source.table("summary").dropna(subset="bias"), "Bias"
@@ -190,7 +192,8 @@ def sweeps(source: Source) -> Figure | None:
     """Sweeps: the bias, or the real-data estimate, with two standard errors to either side."""
     if not source.group("sweeps") or not (panels := list(_swept(source))):
         return None
-    grid = Grid(panels)
+    order = list(source.results.attrs["trial"]["statistics"])
+    grid = Grid(panels := sorted(panels, key=lambda panel: order.index(panel[1])))
     curves = list(
         dict.fromkeys(c for *_, rows in panels[: canvas.MOST_PANELS] for c in rows["curve"])
     )

@@ -25,6 +25,8 @@ FILES = {
     "m_before_spawning": ("pm", "mprop"),
 }
 _SUFFIXES = (".dat", ".txt", ".low", ".idx", ".ind", ".tun", "")
+_F_FILES = 2
+"""Entries of an index file, for terminal F, that come between those and the tuning file."""
 _FILE_NAME = re.compile(r"\S*[a-z]\S*\.[a-z]\w*", re.I)
 _INDEX_UNITS = {-1: Unit.SSB, -3: Unit.BIOMASS}
 """What a negative age marks, as SAM has it."""
@@ -90,8 +92,8 @@ def _listed(index: Path, by_name: dict[str, Path], notes: list[str]) -> dict[str
     found = {role: path for role, path in zip(FILES, paths, strict=False) if path}
     if "catch" not in found:
         raise lines.error("names no file of catch numbers")
-    later = [path for path in paths[len(FILES) :] if path]
-    tuning = [path for path in later if re.match(r"1\d\d\b", _head(path)[1])]
+    later = [(i, path) for i, path in enumerate(paths[len(FILES) :]) if path]
+    tuning = [path for i, path in later if i >= _F_FILES or re.match(r"1\d\d\b", _head(path)[1])]
     return found | ({"surveys": tuning[0]} if tuning else {})
 
 

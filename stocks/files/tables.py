@@ -88,6 +88,8 @@ class Row:
                 return int(season[1])
         elif whole := re.fullmatch(r"(\d{1,4})([.,]0{1,2})?\+?", text):
             return int(whole[1])
+        elif "e" in text.lower() and (number := _read(text.lower(), ".")) in range(10_000):
+            return int(number or 0)
         raise self.error(f"{column} is '{text}', which is not a whole number below 10000")
 
 
@@ -183,12 +185,20 @@ class Table:
         unquoted = self._delimiter == "," and not any("," in text for text in texts)
         return "." if unquoted else None
 
+    def _hides_a_label(self, position: int) -> bool:
+        """Whether a column that would be ignored looks like one of the numbered ones after it."""
+        cells = [cell for _, row in self._records for cell in row[position : position + 1] if cell]
+        numeric = bool(cells) and all(re.search(r"^[\d.,]+$", cell) for cell in cells)
+        return numeric and "".join(self._names[position + 1 : position + 2]) in self._spread
+
     def _check_columns(self, known: list[str], notes: list[str]) -> None:
         place = f"{self.path}, line {self._header_line}"
         for position, name in enumerate(self._names):
             if name in self.columns:
                 if self._names.count(name) > 1:
                     raise InputError(f"{place}: the column '{name}' appears twice")
+            elif position and self._hides_a_label(position):
+                raise InputError(f"{place}: column {position + 1} has numbers, but no age or year")
             elif name:
                 hint = suggest(name, [other for other in known if other not in self.columns])
                 if hint.startswith("Did"):
