@@ -24,12 +24,17 @@ class Pool:
         self._client, self._say = client, say
 
     def each(
-        self, work: Callable[[Shared, Item], Result], shared: Shared, items: Iterable[Item]
+        self,
+        work: Callable[[Shared, Item], Result],
+        shared: Shared,
+        items: Iterable[Item],
+        meanwhile: Callable[[], object] = lambda: None,
     ) -> Iterator[tuple[Item, Result]]:
         """Yield each item with `work(shared, item)`, in the order that they finish."""
         tasks = Tasks(self._client, work, shared, self._say)
         for item in items:
             tasks.add(item)
+        meanwhile()
         while len(tasks):
             if done := tasks.next():
                 if done.killed:

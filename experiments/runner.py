@@ -21,7 +21,7 @@ from experiments.posteriors import posterior_groups, run_chain, stored_draws
 from experiments.progress import Progress
 from experiments.study import Study, fit_real_data
 from experiments.trial import Trial
-from results.outputs import Outputs, write_outputs
+from results.outputs import Outputs, preload, write_outputs
 from results.store import Store, open_results
 from results.writer import Writer
 from stocks.status import Status
@@ -101,7 +101,7 @@ class _Run:
         if not items:
             return {}
         self.progress.stage(stage, len(items))
-        done = dict(self.progress.track(self.pool.each(work, shared, items)))
+        done = dict(self.progress.track(self.pool.each(work, shared, items, preload)))
         return {item: done[item] for item in items}
 
     def _sample(self, study: Study) -> dict[str, xr.Dataset]:

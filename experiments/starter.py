@@ -18,7 +18,7 @@ _NAMES = {"adapt": "vpa", "scaa": "scaa", "sei": "sei"}
 _ASSUMED_MORTALITY = 0.2
 _COMMENTS = {
     "fishing": 'or "pope", "pulse"',
-    "plus_group": 'or "forward", "pooled", or false if the last age is a true age',
+    "plus_group": 'or "backward", "pooled", or false if the last age is a true age',
     "oldest_f.ages": "F at the oldest true age is the mean over these",
     "terminal.shrinkage_sd": "draws the last year's log F toward recent years'; 0 for none",
     "recruitment": '"mean", "beverton_holt" or "ricker"',
@@ -42,7 +42,7 @@ def starter(source: str) -> tuple[str, tuple[str, ...]]:
         "[data]",
         f"source = {_toml(source if path.parent == BUNDLED else path.resolve().as_posix())}",
     ]
-    if (plus_age := _plus_age(stock.data)) is not None:
+    if not stock.about.defaults and (plus_age := _plus_age(stock.data)) is not None:
         lines.append(f"plus_age = {plus_age}  # older ages have years without catch, so are pooled")
         stock = replace(stock, data=pool_old_ages(stock.data, plus_age, []))
     models = _models(stock)
@@ -82,7 +82,7 @@ def _models(stock: Stock) -> dict[str, dict[str, Any]]:
 
 def _options(table: Mapping[str, Any], above: str = "") -> Iterator[str]:
     for key, value in table.items():
-        path = above + (key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _toml(key))
+        path = above + _key(key)
         if isinstance(value, Mapping):
             yield from _options(value, f"{path}.")
             continue
@@ -127,9 +127,13 @@ def _statistics(data: Data) -> Iterator[str]:
             yield f'series.mean_F = {{ of = "fishing_mortality", {ages} }}'
 
 
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
+
+
 def _toml(value: Any) -> str:
     if isinstance(value, Mapping):
-        return f"{{ {', '.join(f'{_toml(k)} = {_toml(v)}' for k, v in value.items())} }}"
+        return f"{{ {', '.join(f'{_key(k)} = {_toml(v)}' for k, v in value.items())} }}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_toml, value))}]"
     return json.dumps(value, ensure_ascii=False)

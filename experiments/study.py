@@ -16,7 +16,7 @@ from experiments.trial import Trial
 from experiments.truths import Conditioning, Truths
 from operating_models.streams import Streams
 from results.layout import MESSAGE, blank, join
-from stocks.data import Data, Flags, Floats, Ints
+from stocks.data import Data, Flags, Floats, Ints, spacing
 from stocks.errors import OptionError
 from stocks.population import Population
 from stocks.statistics import Statistic, evaluate
@@ -175,10 +175,15 @@ class Study:
 
             refitter = Refitter(estimator, data, fits, self.statistics, self.starts[model, name])
             peeled["rho"] = rho(fits, peel(refitter, self._peels), self._peels)
+        trajectory = self._trajectories(fits.population)
+        if spacing(fits.population.years) != data.step:
+            trajectory[:, self._series.index("recruits")] = (
+                np.nan
+            )  # of several ages, unlike the truth
         return peeled | {
             "estimate": fits.estimate,
             "se": fits.se,
-            "trajectory": self._trajectories(fits.population),
+            "trajectory": trajectory,
             "gradient": fits.gradient,
             "on_bound": np.reshape(
                 [on_bound.get(name, never) for name in self.axes["parameter"]], (-1, len(never))

@@ -28,7 +28,7 @@ def _for_fish(data: Data) -> dict[str, dict[str, Any]]:
     return {
         "adapt": common
         | {
-            "plus_group": "backward",
+            "plus_group": "forward",
             "oldest_f": {"rule": "mean", "ages": below},
             "terminal": {"shrinkage_sd": 0.5},
         },

@@ -88,7 +88,8 @@ class Trial:
                 for name, one in tables.items()
             }
 
-        return dump(self.settings) | {
+        tables = ("estimators", "operating_models", "statistics")
+        return dump(self.settings.model_copy(update={key: {} for key in tables})) | {
             "estimators": models(self.estimators, ESTIMATORS),
             "operating_models": models(self.operating_models, OPERATING_MODELS),
             "statistics": {name: dump(one) for name, one in self.statistics.items()},

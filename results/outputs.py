@@ -1,5 +1,7 @@
 """All that is written beside the store, from the store alone."""
 
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +17,13 @@ class Outputs(NamedTuple):
     warnings: list[Caution]
     trouble: str
     """Why there is no report, if there is none."""
+
+
+def preload() -> None:
+    """Loading the report's libraries takes seconds, which a run has to spare while workers fit."""
+    with suppress(Exception):  # it is reported when the report is drawn
+        for name in ("results.report.page", "dask.array"):
+            import_module(name)
 
 
 def write_outputs(folder: Path, results: xr.DataTree) -> Outputs:

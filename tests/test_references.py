@@ -72,7 +72,7 @@ def test_noaa_adapt_on_herring(tmp_path):
 
 
 def test_noaa_adapt_on_yellowtail(tmp_path):
-    options = "oldest_f.ages = 4\nterminal.like = [3, 4]\n"
+    options = 'oldest_f.ages = 4\nterminal.like = [3, 4]\nplus_group = "backward"\n'
     options += "surveys = { NEFSC_Fall.timing = [0, 1], MADMF_Fall.timing = [0, 1] }"
     _, fits = fit(tmp_path, "cape-cod-yellowtail", NOAA + options)
     print(f"SSB {fits.population.values('ssb')[0, -1]:,.1f}")

@@ -99,7 +99,7 @@ def growth(source: Source) -> Figure | None:
     elapsed = group["age"] - group["age_at_zero_length"]
     length = group["asymptotic_length"] * (1 - np.exp(-rate.isel(year=-1, drop=True) * elapsed))
     panels = [
-        *_split("Length", "The data's units", length),
+        *_split("Length", "Length (the data's units)", length),
         *_split("Growth rate", "Per year", rate),
     ]
     return _draw(panels)
