@@ -11,7 +11,7 @@ test: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 verify: $(READY)
-	$(BIN)/pytest -m verify
+	$(BIN)/pytest -m verify --numprocesses 2
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.run

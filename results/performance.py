@@ -98,6 +98,8 @@ def _failures(messages: xr.DataArray, status: np.ndarray) -> Iterator[Row]:
 def compare(errors: Floats, reference: Floats) -> dict[str, float]:
     """Differences over the same replicates, whose shared noise so cancels."""
     rmse, other = np.sqrt(np.mean(errors**2)), np.sqrt(np.mean(reference**2))
+    if np.allclose(errors, reference, rtol=0, atol=1e-6 * other):
+        return dict.fromkeys(_PAIRED[2:], 0.0)  # the same fits, but for rounding
     with np.errstate(all="ignore"):
         linearised = errors**2 / (2 * rmse) - reference**2 / (2 * other)
     return {

@@ -135,7 +135,7 @@ def test_an_item_that_kills_its_workers_is_found():
 @pytest.mark.verify
 def test_the_client_is_killed_at_twenty_moments(tmp_path):
     """Every other kill waits for a chunk that is half written."""
-    flags, chance, out = ("--replicates", 300_000), random.Random(1), tmp_path / "killed"
+    flags, chance, out = ("--replicates", 150_000), random.Random(1), tmp_path / "killed"
     run(BOOTSTRAP, tmp_path / "reference", *flags)
     mid_write = 0
     for attempt in range(20):

@@ -94,7 +94,7 @@ class Grid(Generic[Key]):
         self.figure = Figure(
             (width, self.down * height + 0.1), layout=ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.07)
         )
-        self._characters = int((width - 2.5 * bool(rows)) / self._columns * 10)
+        self._characters = int((width - 2.5 * bool(rows)) / self._columns * 11.5)
         self._notes = [f"The first {MOST_PANELS} of {len(keys)} panels."] * (
             len(keys) > MOST_PANELS
         )

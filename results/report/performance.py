@@ -101,12 +101,25 @@ def heat_map(source: Source) -> Figure | None:
         values = table.where(np.isfinite(table)).to_numpy()
         edges = (np.arange(size + 1) - 0.5 for size in values.shape[::-1])
         shades = sns.light_palette(canvas.colour(0), as_cmap=True)
-        axes.pcolormesh(*edges, values, vmin=0, cmap=shades, edgecolor="white", linewidth=0.5)
+        axes.pcolormesh(
+            *edges,
+            values,
+            vmin=0,
+            vmax=1.6 * np.nanmax(values),
+            cmap=shades,
+            edgecolor="white",
+            linewidth=0.5,
+        )
         for (y, x), value in np.ndenumerate(values):
-            shade = "white" if value > 0.75 * np.nanmax(values) else "black"
             text = f"{value:.{0 if value >= 10 else 1}f}" if value < 1e4 else ">9999"
             axes.text(
-                x, y, "" if np.isnan(value) else text, ha="center", va="center", color=shade, size=8
+                x,
+                y,
+                "" if np.isnan(value) else text,
+                ha="center",
+                va="center",
+                color="black",
+                size=8,
             )
         turned: dict[str, Any] = (
             {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
@@ -136,7 +149,7 @@ def _bands(source: Source, *, bootstrap: bool) -> Figure | None:
     panels = [(m, s, n, values.sel(operating_model=m, stock=s, series=n)) for m, s, n in keys]
     if not (panels := [panel for panel in panels if panel[-1].count()]):
         return None
-    grid = Grid(panels, columns=2 if series.sizes["series"] == 2 and len(panels) < 7 else 3)
+    grid = Grid(panels, columns=series.sizes["series"])
     for (model, stock, name, own), axes in grid:
         for i, one in enumerate(
             own.transpose("estimator", "replicate", "year").values[:MOST_LINES]
