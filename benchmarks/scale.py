@@ -39,13 +39,11 @@ def growth() -> Iterator[Row]:
         "100,000 replicates, two workers",
         f"{small.seconds:.0f} s; client {small.client_mb:.0f} MB",
     )
-    two, one = (timing.command(_BOOTSTRAP, "--replicates", 10**6, "--workers", n) for n in (2, 1))
-    ratios = two.seconds / small.seconds, two.client_mb / small.client_mb
+    large = timing.command(_BOOTSTRAP, "--replicates", 10**6, "--workers", 2)
+    ratios = large.seconds / small.seconds, large.client_mb / small.client_mb
     yield "1,000,000 replicates", "{:.1f} times the time, {:.2f} times the memory".format(*ratios)
-    yield (
-        "The same on one worker",
-        f"{one.seconds:.0f} s, {one.seconds / two.seconds:.2f} times two's",
-    )
+    one = timing.command(_BOOTSTRAP, "--replicates", 10**6, "--workers", 1).seconds
+    yield "The same on one worker", f"{one:.0f} s, {one / large.seconds:.2f} times two workers'"
 
 
 def _idle(_: None, item: int) -> int:
@@ -94,7 +92,7 @@ def _writing(study: Study, values: dict[str, np.ndarray], batches: int = 100) ->
 
 def startup() -> Iterator[Row]:
     """With an empty cache of compiled models, and again with a full one."""
-    for name in ("minke_1999_bootstrap", "fish_cross_test", "sei_design", "minke_scaa"):
+    for name in ("minke_1999_bootstrap", "fish_cross_test", "sei_design"):
         with tempfile.TemporaryDirectory() as cache:
             os.environ["RORQUAL_CACHE"] = cache
             flags = ("--replicates", 0, "--workers", 2)

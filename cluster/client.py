@@ -54,6 +54,7 @@ def local(workers: int | None = None) -> Iterator[Client]:
             dashboard_address=_LOOPBACK if find_spec("bokeh") else None,
             scheduler_kwargs={"dashboard_address": _LOOPBACK},
             memory_limit=None,
+            preload=["cluster.worker"],
             silence_logs=logging.CRITICAL,
             local_directory=scratch,
         ) as cluster,

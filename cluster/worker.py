@@ -2,6 +2,7 @@
 
 import hashlib
 import pickle
+import signal
 import time
 from functools import cache, lru_cache
 from importlib.metadata import version as release
@@ -30,3 +31,8 @@ def perform(parcel: bytes, item: bytes) -> tuple[float, Any]:
 @lru_cache(maxsize=2)
 def _opened(parcel: bytes) -> Any:
     return pickle.loads(parcel)
+
+
+def dask_setup(_: object) -> None:
+    """Dask calls it in each local worker. Ctrl-C reaches them too, but the client ends them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -105,6 +105,7 @@ def test_standard_errors_match_a_numerical_delta_method():
     np.testing.assert_allclose(base_fit().se[0], np.sqrt(np.diag(variance)), rtol=1e-4)
 
 
+@pytest.mark.verify
 def test_noise_free_data_return_the_truth():
     options = {"old_cohorts": "ignore", "mortality": {"form": "linear"}, "tolerance": 1e-7}
     future = {"seasons": [1997, 2001], "catch": 330, "survey_cv": 0.2}
@@ -117,6 +118,7 @@ def test_noise_free_data_return_the_truth():
     np.testing.assert_allclose(refit.estimate, evaluate(STATISTICS, truth), rtol=1e-4)
 
 
+@pytest.mark.verify
 def test_area_v_ends_on_the_bound_with_reweighted_ages():
     fits = base_fit("minke_1999_v")
     assert fits.converged.all()
@@ -146,6 +148,7 @@ def test_failures_say_why():
     assert hurried.status.tolist() == [Status.ITERATION_LIMIT]
 
 
+@pytest.mark.verify
 def test_a_masked_peel_equals_a_fit_to_shorter_data():
     data = stock().data
     catch = data.catch_at_age

@@ -40,12 +40,16 @@ def progress(process, out):
 
 
 def test_interrupts_and_a_killed_worker(trial, reference, tmp_path):
-    for number, status in ((signal.SIGINT, 130), (signal.SIGTERM, 143)):
+    for number, status in ((signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)):
         process = start_run(trial, tmp_path, *ONE_WORKER)
         progress(process, tmp_path)
-        os.killpg(process.pid, number) if number == signal.SIGINT else process.terminate()
+        os.killpg(process.pid, number) if number == signal.SIGINT else process.send_signal(number)
         code, said = finish(process, tmp_path)
-        assert (code, "again to resume" in said, "Traceback" in said) == (status, True, False), said
+        assert (code, "again to resume" in said, "Traceback" in said) == (
+            status,
+            status > 0,
+            False,
+        ), said
     process = start_run(trial, tmp_path, *ONE_WORKER)
     progress(process, tmp_path)
     family = processes_of(tmp_path)
@@ -56,6 +60,7 @@ def test_interrupts_and_a_killed_worker(trial, reference, tmp_path):
     assert_same(tmp_path, reference)
 
 
+@pytest.mark.verify
 def test_a_cluster_with_tls_whose_workers_change_and_whose_scheduler_dies(
     trial, reference, tmp_path
 ):
@@ -97,6 +102,7 @@ def test_damaged_and_lost_chunks_are_computed_again(trial, reference, tmp_path):
     assert stored(store.parent, "fits").identical(stored(reference, "fits"))
 
 
+@pytest.mark.verify
 def test_a_full_disk(trial, reference, tmp_path):
     def mount(options):
         return subprocess.run(["mount", "-t", "tmpfs", "-o", options, "tmpfs", tmp_path]).returncode

@@ -22,7 +22,7 @@ def read(folder, catch=CATCH, encoding="utf-8", **others):
 def test_bundled_stocks_read_cleanly_and_credit_their_source(name):
     stock = read_stock(BUNDLED / name)
     assert stock.notes == ()
-    assert "Table" in stock.about.source
+    assert ("synthetic" if stock.about.synthetic else "Table") in stock.about.source
 
 
 def test_area_iv_totals_are_the_papers():
@@ -77,10 +77,10 @@ def test_zero_is_not_missing(tmp_path):
 
 def test_what_is_ignored_is_said(tmp_path):
     catch = "Title\nyear,1,2,total\n2000,1,2,3\n2001,1,2,3\n"
-    notes = "\n".join(read(tmp_path, catch, survey="x").notes)
+    notes = "\n".join(read(tmp_path, catch, survy="x").notes)
     assert "line 1: above the header" in notes
     assert "column 'total' ignored" in notes
-    assert "Did you mean 'surveys.csv'?" in notes
+    assert "Did you mean 'surveys'?" in notes
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 import arviz
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 
 from estimators.nuts import convergence
@@ -8,6 +9,7 @@ from results.posteriors import verdicts
 from tests.support import BOOTSTRAP, base_fit, run, stored
 
 
+@pytest.mark.verify
 def test_draws_open_in_arviz_and_condition_an_operating_model(tmp_path):
     trial, drawn = tmp_path / "trial.toml", '[operating_models.drawn]\nparameters = "posterior"\n'
     trial.write_text(
@@ -32,6 +34,6 @@ def test_chains_that_disagree_are_reported():
     table = pd.DataFrame(convergence(draws)).assign(
         estimator=["mixed", "stuck"], name="M", draws=4000, divergences=[0, 3]
     )
-    mixed, stuck = verdicts(table)
-    assert "no sign of trouble" in mixed
-    assert all(words in stuck for words in ("Warning", "most for M", "3 of 4000 draws diverged"))
+    ((finding, step),) = verdicts(table)
+    assert "stuck has not converged" in finding
+    assert all(words in step for words in ("most for M", "3 of 4000 draws diverged"))

@@ -58,6 +58,7 @@ def test_asap_landings():
     assert pollock.landed[:, -1, -1].tolist() == [2582, 352]
 
 
+@pytest.mark.verify
 def test_noaa_adapt_on_herring(tmp_path):
     options = 'plus_group = "forward"\noldest_f.ages = [8, 11]\nsurveys.Acoustic.timing = [1, 1]'
     trial, fits = fit(tmp_path, "iceland-herring", NOAA + options)
@@ -71,6 +72,7 @@ def test_noaa_adapt_on_herring(tmp_path):
     assert mohn == pytest.approx(0.0436, abs=0.01)
 
 
+@pytest.mark.verify
 def test_noaa_adapt_on_yellowtail(tmp_path):
     options = 'oldest_f.ages = 4\nterminal.like = [3, 4]\nplus_group = "backward"\n'
     options += "surveys = { NEFSC_Fall.timing = [0, 1], MADMF_Fall.timing = [0, 1] }"
@@ -95,6 +97,7 @@ def test_the_ices_course(tmp_path, name, below, mortality):
     np.testing.assert_allclose(ours, printed.iloc[:, 1:], atol=0.0005, rtol=0)
 
 
+@pytest.mark.verify
 def test_frasyr(tmp_path):
     options = 'model = "adapt"\nfishing = "pope"\nplus_group = "pooled"\nmortality = 0.5\n'
     options += "terminal = { recruits = 585, shrinkage_sd = 0.01 }"

@@ -54,6 +54,7 @@ def test_a_run_stores_and_prints_its_results(undisturbed):
     assert "could not be drawn" not in (out / "report.html").read_text()
 
 
+@pytest.mark.verify
 def test_a_killed_run_resumes_to_the_same_results(trial, undisturbed, tmp_path):
     flags = ("--replicates", COUNT, "--workers", 2)
     process = subprocess.Popen(
@@ -73,6 +74,7 @@ def test_a_killed_run_resumes_to_the_same_results(trial, undisturbed, tmp_path):
     assert (tmp_path / "summary.csv").read_text() == (undisturbed[0] / "summary.csv").read_text()
 
 
+@pytest.mark.verify
 def test_a_run_on_a_scheduler_is_topped_up_and_never_cut_down(trial, undisturbed, tmp_path):
     with LocalCluster(
         n_workers=1, threads_per_worker=1, dashboard_address="127.0.0.1:0"
