@@ -42,8 +42,11 @@ def growth() -> Iterator[Row]:
     large = timing.command(_BOOTSTRAP, "--replicates", 10**6, "--workers", 2)
     ratios = large.seconds / small.seconds, large.client_mb / small.client_mb
     yield "1,000,000 replicates", "{:.1f} times the time, {:.2f} times the memory".format(*ratios)
-    one = timing.command(_BOOTSTRAP, "--replicates", 10**6, "--workers", 1).seconds
-    yield "The same on one worker", f"{one:.0f} s, {one / large.seconds:.2f} times two workers'"
+    one = timing.command(_BOOTSTRAP, "--replicates", 500_000, "--workers", 1).seconds
+    yield (
+        "Two workers on those, against one on half",
+        f"{2 * one / large.seconds:.2f} times the rate",
+    )
 
 
 def _idle(_: None, item: int) -> int:

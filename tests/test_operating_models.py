@@ -20,7 +20,10 @@ def truths(replicates, **options):
     )
 
 
-@pytest.mark.parametrize(("name", "future"), [("minke_1999_iv", FUTURE), (MORI, MORI_FUTURE)])
+@pytest.mark.parametrize(
+    ("name", "future"),
+    [("minke_1999_iv", FUTURE), pytest.param(MORI, MORI_FUTURE, marks=pytest.mark.verify)],
+)
 def test_numba_and_jax_dynamics_agree(name, future):
     """One runs forward from recruits, and the other backward from escapement."""
     fitted = base_fit(name).population.values("numbers")
@@ -119,6 +122,7 @@ def test_a_replicate_alone_is_bit_for_bit_what_it_is_in_a_batch(parameters):
     assert last([70]) == last(range(71)) == last(range(64, 71))
 
 
+@pytest.mark.verify
 def test_mori_population_is_projected_with_its_curve_and_area_shares():
     fits = base_fit(MORI)
     model = Cohorts(history="simulated", recruitment="redrawn", future=MORI_FUTURE)
