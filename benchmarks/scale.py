@@ -39,14 +39,20 @@ def growth() -> Iterator[Row]:
         "100,000 replicates, two workers",
         f"{small.seconds:.0f} s; client {small.client_mb:.0f} MB",
     )
-    large = timing.command(_BOOTSTRAP, "--replicates", 10**6, "--workers", 2)
+    large, rate = _long_run(10**6, workers=2)
     ratios = large.seconds / small.seconds, large.client_mb / small.client_mb
     yield "1,000,000 replicates", "{:.1f} times the time, {:.2f} times the memory".format(*ratios)
-    one = timing.command(_BOOTSTRAP, "--replicates", 500_000, "--workers", 1).seconds
-    yield (
-        "Two workers on those, against one on half",
-        f"{2 * one / large.seconds:.2f} times the rate",
-    )
+    alone = _long_run(150_000, workers=1)[1]
+    yield "Replicates a second, two workers", f"{rate:,.0f}, {rate / alone:.2f} times one worker's"
+
+
+def _long_run(replicates: int, workers: int) -> tuple[timing.Cost, float]:
+    """With the replicates a second, from the making of the store to its last write."""
+    with tempfile.TemporaryDirectory() as out:
+        cost = timing.command(_BOOTSTRAP, "--replicates", replicates, "--workers", workers, out=out)
+        store = Path(out) / "results.zarr"
+        last = max(path.stat().st_mtime for path in (store / "replicates/status").rglob("*"))
+        return cost, replicates / (last - (store / "zarr.json").stat().st_mtime)
 
 
 def _idle(_: None, item: int) -> int:

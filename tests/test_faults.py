@@ -15,7 +15,7 @@ from cluster.batches import Pool
 from cluster.client import job_cluster, local
 from experiments.settings import Queue
 from tests.clusters import Cluster, count_done, finish, processes_of, start_run, wait_for
-from tests.support import BOOTSTRAP, ROOT, assert_same, quick_trial, run, stored
+from tests.support import ROOT, assert_same, quick_trial, run, stored
 
 COUNT = 120
 ONE_WORKER = ("--replicates", COUNT, "--workers", 1)
@@ -139,13 +139,17 @@ def test_an_item_that_kills_its_workers_is_found():
 
 
 @pytest.mark.verify
-def test_the_client_is_killed_at_twenty_moments(tmp_path):
+def test_the_client_is_killed_at_twenty_moments(trial, tmp_path):
     """Every other kill waits for a chunk that is half written."""
-    flags, chance, out = ("--replicates", 150_000), random.Random(1), tmp_path / "killed"
-    run(BOOTSTRAP, tmp_path / "reference", *flags)
+    flags, chance, out = (
+        ("--replicates", 600, "--workers", 1),
+        random.Random(1),
+        tmp_path / "killed",
+    )
+    run(trial, tmp_path / "reference", *flags)
     mid_write = 0
     for attempt in range(20):
-        process = start_run(BOOTSTRAP, out, *flags)
+        process = start_run(trial, out, *flags)
         if attempt % 2:
             old = set(out.glob("results.zarr/replicates/*/c/**/*.partial"))
             while not (set(out.glob("results.zarr/replicates/*/c/**/*.partial")) - old):
@@ -153,11 +157,11 @@ def test_the_client_is_killed_at_twenty_moments(tmp_path):
             process.kill()
             mid_write += bool(set(out.glob("results.zarr/replicates/*/c/**/*.partial")) - old)
         else:
-            time.sleep(chance.uniform(0, 10))
+            time.sleep(chance.uniform(0, 8))
             process.kill()
         assert finish(process, out)[0] == -signal.SIGKILL
     assert mid_write
-    run(BOOTSTRAP, out, *flags)
+    run(trial, out, *flags)
     assert_same(out, tmp_path / "reference")
 
 

@@ -149,6 +149,13 @@ class Grid(Generic[Key]):
             self.figure.supxlabel(" ".join(self._notes), fontsize=8, color="0.3")
 
 
+def settle(figure: Figure) -> None:
+    """Fix its layout, which spares saving from drawing it twice."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+
+
 def logarithmic(axes: Axes) -> None:
     axes.set_yscale("log")
     low, high = axes.get_ylim()

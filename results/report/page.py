@@ -13,7 +13,7 @@ import xarray as xr
 
 from results import formatting
 from results.cautions import Caution
-from results.report.canvas import theme
+from results.report.canvas import settle, theme
 from results.report.figures import SECTIONS, Drawing
 from results.report.source import DRAWN, Source
 from results.tables import TITLES, replace_file
@@ -66,6 +66,7 @@ def _pictures(drawings: Sequence[Drawing], source: Source, folder: Path) -> Iter
         try:
             if (figure := drawing(source)) is None:
                 continue
+            settle(figure)
             figure.savefig(svg, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
         except Exception as error:  # one figure must not cost the others
             yield _Picture(name, caption, "", repr(error))
