@@ -95,7 +95,7 @@ def annual_model() -> Iterator[Row]:
     for stock in ("i", "p"):
         _, refit = bootstrap(read_trial(examples()[f"minke_2007_{stock}"]), 50)
         with timing.one_core():
-            spent = median(timing.seconds(refit) for _ in range(_ROUNDS))
+            spent = median(timing.processor_seconds(refit) for _ in range(_ROUNDS))
         converged = f"{refit().converged.sum()} of 50 converged"
         yield (
             f"2007 {stock.upper()}-stock refit with reweighting, one core",

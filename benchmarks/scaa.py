@@ -22,7 +22,7 @@ from stocks.files.stock import BUNDLED, read_stock
 from stocks.statistics import Statistic
 from stocks.views import select_stocks
 
-_REFITS = 3
+_REFITS = 2
 _PLAIN_REFITS = 2
 _TARGETS = {"plain": 15, "preconditioned": 2}
 _PRIME_M = "mortality[W, prime]"
@@ -57,7 +57,7 @@ def against_tmb(refits: int = _REFITS) -> Iterator[Row]:
 
     with timing.one_core():
         each = [
-            timing.seconds(partial(estimator.fit, pseudo.take(np.array([i])), request))
+            timing.processor_seconds(partial(estimator.fit, pseudo.take(np.array([i])), request))
             for i in range(refits)
         ]
         preconditioned = _peer(tables, ours, "preconditioned", refits)

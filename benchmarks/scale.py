@@ -80,7 +80,7 @@ def ceiling() -> Iterator[Row]:
     study = Study(trial, {"base": fit_real_data(trial, "base")})
     study.starts["bootstrap", "base"], size = study.fits["base"].start(), 4096
     values = study.run(range(size))
-    work = timing.seconds(partial(study.run, range(size)))
+    work = timing.processor_seconds(partial(study.run, range(size)))
     per_batch = _writing(study, values)
     yield "Writer, 1999 bootstrap", f"{size / per_batch:,.0f} replicates a second"
     yield "Workers that one client could feed with those", f"{work / (per_batch + per_task):.0f}"

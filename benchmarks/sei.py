@@ -29,7 +29,9 @@ def refits() -> Iterator[timing.Row]:
         _, data = trial.operating_models["five"].simulate(fitted, design, streams)
         converged = estimator.fit(data, request).converged.sum()
         with timing.one_core():
-            spent = median(timing.seconds(partial(estimator.fit, data, request)) for _ in range(3))
+            spent = median(
+                timing.processor_seconds(partial(estimator.fit, data, request)) for _ in range(3)
+            )
         each = f"{1e3 * spent / _REFITS:.0f} ms; {converged} of {_REFITS} converged"
         yield f"Five-stock sei refit, {name}, one core", each
 

@@ -22,10 +22,17 @@ class Cost(NamedTuple):
     client_mb: float
 
 
-def seconds(function: Callable[[], object]) -> float:
-    start = time.perf_counter()
+def seconds(
+    function: Callable[[], object], clock: Callable[[], float] = time.perf_counter
+) -> float:
+    start = clock()
     function()
-    return time.perf_counter() - start
+    return clock() - start
+
+
+def processor_seconds(function: Callable[[], object]) -> float:
+    """For refits long enough that other work on the machine would get into their time."""
+    return seconds(function, time.process_time)
 
 
 @contextmanager

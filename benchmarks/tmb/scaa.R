@@ -59,7 +59,7 @@ preconditioned <- function(model) {
 refit <- function(i) {
   model <- MakeADFun(c(observed(i), fixed), split(start, block), map, DLL = "scaa", silent = TRUE)
   at_ours <- model$fn(ours[i, free])
-  seconds <- system.time(result <- match.fun(way)(model))[["elapsed"]]
+  seconds <- sum(system.time(result <- match.fun(way)(model))[c("user.self", "sys.self")])
   c(seconds, at_ours, result$objective, result$convergence, result$evaluations[["gradient"]],
     replace(start, free, result$par))
 }
