@@ -7,7 +7,11 @@ dyn.load(dynlib("scaa"))
 way <- commandArgs(TRUE)[1]
 count <- as.integer(commandArgs(TRUE)[2])
 
-rows <- function(name) unname(as.matrix(read.csv(paste0(name, ".csv"), header = FALSE)))
+# read.csv takes many minutes over the long lines of the keys.
+rows <- function(name) {
+  file <- paste0(name, ".csv")
+  matrix(scan(file, sep = ",", quiet = TRUE), nrow = length(readLines(file)), byrow = TRUE)
+}
 design <- function(name) as.vector(rows(name))
 each <- function(names, read) sapply(names, read, simplify = FALSE)
 fixed <- c(
