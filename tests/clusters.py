@@ -28,10 +28,11 @@ def count_done(out):
     return int((zarr.open_array(out / "results.zarr/replicates/status", mode="r")[:] >= 0).sum())
 
 
-def start_run(trial, out, *flags):
+def start_run(trial, out, *flags, code=None):
     """In its own session, with a mark by which all that it starts can be found."""
+    arguments = command(trial, out, *flags)
     return psutil.Popen(
-        command(trial, out, *flags),
+        [arguments[0], "-c", code, *arguments[3:]] if code else arguments,
         cwd=ROOT,
         env=os.environ | {"TEST_RUN": str(out)},
         stdout=subprocess.DEVNULL,

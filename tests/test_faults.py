@@ -19,6 +19,16 @@ from tests.support import ROOT, assert_same, quick_trial, run, stored
 
 COUNT = 120
 ONE_WORKER = ("--replicates", COUNT, "--workers", 1)
+DIE_IN_WRITE = """
+import itertools, os, sys
+from experiments.cli import main
+writes = itertools.count(1)
+def hook(event, arguments):
+    if event == "os.rename" and str(arguments[0]).endswith(".partial") and next(writes) == {}:
+        os.kill(os.getpid(), 9)
+sys.addaudithook(hook)
+main(["run", *sys.argv[1:]])
+"""
 
 
 @pytest.fixture(scope="module")
@@ -140,27 +150,24 @@ def test_an_item_that_kills_its_workers_is_found():
 
 @pytest.mark.verify
 def test_the_client_is_killed_at_twenty_moments(trial, tmp_path):
-    """Every other kill waits for a chunk that is half written."""
+    """Every other kill comes in the middle of a write."""
     flags, chance, out = (
         ("--replicates", 600, "--workers", 1),
         random.Random(1),
         tmp_path / "killed",
     )
     run(trial, tmp_path / "reference", *flags)
-    mid_write = 0
     for attempt in range(20):
-        process = start_run(trial, out, *flags)
         if attempt % 2:
-            old = set(out.glob("results.zarr/replicates/*/c/**/*.partial"))
-            while not (set(out.glob("results.zarr/replicates/*/c/**/*.partial")) - old):
-                assert process.poll() is None
-            process.kill()
-            mid_write += bool(set(out.glob("results.zarr/replicates/*/c/**/*.partial")) - old)
+            process = start_run(trial, out, *flags, code=DIE_IN_WRITE.format(chance.randint(1, 25)))
         else:
-            time.sleep(chance.uniform(0, 8))
+            process, before = start_run(trial, out, *flags), count_done(out)
+            deadline = time.monotonic() + chance.uniform(0, 12)
+            while time.monotonic() < deadline and count_done(out) < before + 20:
+                time.sleep(0.05)
             process.kill()
         assert finish(process, out)[0] == -signal.SIGKILL
-    assert mid_write
+    assert list(out.rglob("*.partial"))
     run(trial, out, *flags)
     assert_same(out, tmp_path / "reference")
 

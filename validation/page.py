@@ -67,7 +67,11 @@ def markdown(name: str) -> str:
                 if row[column]
                 else None
             )
-            cells.append("" if value is None else f"{value:z.{places}f}<br>*{row[column]}*")
+            cells.append(
+                ""
+                if value is None
+                else f"{value:z.{places}f}<br>*{row[column]}*".replace("nan", "-")
+            )
         lines.append(cells)
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 

@@ -159,6 +159,8 @@ def _fleet(file: AsapFile, i: int) -> tuple[Floats, Floats]:
     if dead.any():
         file.note(f"{name}: dead discards are added to its catch")
     total = np.zeros(file.maturity.shape)
+    aged = file.aged[i] * file.landed[i, :, :-1].any(axis=1)
+    aged += file.discards_aged[i] * dead[:, :-1].any(axis=1)
     for table, weights in zip((file.landed[i], dead), file.weights[2 * i :], strict=False):
         numbers, weight = table[:, :-1].copy(), table[:, -1]
         if (unaged := ~numbers.any(axis=1) & (weight > 0)).any():
@@ -168,10 +170,7 @@ def _fleet(file: AsapFile, i: int) -> tuple[Floats, Floats]:
         if (off := numbers.any(axis=1) & (np.abs(ratio - 1) > _SUM_OF_PRODUCTS)).any():
             file.note(f"{name}: numbers are scaled to the total weight in {off.sum()} years")
         total += numbers * np.where(off, ratio, 1.0)[:, None]
-    return total, sum(
-        n * t[:, :-1].any(axis=1)
-        for n, t in ((file.aged[i], file.landed[i]), (file.discards_aged[i], dead))
-    )
+    return total, aged
 
 
 def _log_sd(cv: Floats) -> Floats:
