@@ -43,7 +43,8 @@ upper <- design("upper")[free]
 map <- lapply(split(ifelse(free, seq_along(free), NA), block), factor)
 L <- rows("cholesky")
 ours <- rows("ours")
-control <- list(iter.max = 50000, eval.max = 100000)
+# A plain fit can run for many minutes. One that is stopped here only flatters TMB.
+control <- list(iter.max = 1000, eval.max = 2000)
 
 plain <- function(model) {
   nlminb(model$par, model$fn, model$gr, lower = lower, upper = upper, control = control)

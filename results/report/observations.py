@@ -119,6 +119,7 @@ def residuals(source: Source) -> Figure | None:
         for i, estimator in enumerate(names):
             one = own[own["estimator"] == estimator]
             axes.plot(one["year"], one["residual"], alpha=0.7, **canvas.dots(i))
+        axes.set_xlim(own["year"].min() - 2, own["year"].max() + 2)
         grid.label(axes, name, "Year", _RESIDUAL)
     return grid.legend([(n, canvas.dots(i)) for i, n in enumerate(names)], "Estimator")
 
