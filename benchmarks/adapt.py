@@ -28,7 +28,7 @@ _TRIAL = Path(__file__).parent.parent / "trial.toml"
 def bootstrap(trial: Trial, count: int) -> tuple[Data, Callable[..., Fits]]:
     """Resampled data, and a function that refits them from the real-data fit."""
     real = fit_real_data(trial, "base")
-    fitted, streams = real.population.take(np.zeros(count, int)), Streams(1, np.arange(count))
+    fitted, streams = real.population.repeat(count), Streams(1, np.arange(count))
     _, data = Bootstrap(condition_on="base").simulate(fitted, trial.data, streams)
 
     def refit(standard_errors: bool = False) -> Fits:

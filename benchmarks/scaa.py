@@ -47,7 +47,7 @@ def against_tmb(refits: int = _REFITS) -> Iterator[Row]:
     data = select_stocks(stock.data, ["W"])
     estimator = Scaa.model_validate(stock.about.defaults["scaa"])
     real = estimator.fit(data, Request(_STATISTICS, details=True))
-    fitted, streams = real.population.take(np.zeros(refits, int)), Streams(1, np.arange(refits))
+    fitted, streams = real.population.repeat(refits), Streams(1, np.arange(refits))
     _, pseudo = OperatingModel().simulate(fitted, data, streams)
     request = Request(_STATISTICS, real.start())
     ours = estimator.fit(pseudo, request)  # compiles, so it is not timed

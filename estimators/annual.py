@@ -6,11 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.annual_design import Options, axes, survey_patterns
+from estimators.annual_design import survey_patterns
 from estimators.contract import Fitted
 from estimators.fishing import mean_survival
 from estimators.model import Term, Values
 from estimators.mortality import MortalityCurve
+from estimators.options import AgeBased
 from estimators.patterns import Patterns
 from estimators.surveys import SurveyFit, SurveyInputs, SurveyState
 from stocks.data import Data, Floats, Form, Unit
@@ -36,9 +37,9 @@ class Stock(NamedTuple):
 
 
 class Annual:
-    def __init__(self, options: Options, data: Data, plus_group: bool) -> None:
+    def __init__(self, options: AgeBased, data: Data, plus_group: bool) -> None:
         self.data, self._equation, self._plus_group = data, options.fishing, plus_group
-        self.axes = axes(data)
+        self.axes = data.axes
         self._curve = MortalityCurve(options.mortality, data.ages, data.ages[-1])
         trend = self._curve.factor(data.years)
         self._factor = np.ones((len(data.years), 1)) if trend is None else trend[:, None]
@@ -128,9 +129,9 @@ class Annual:
 class _Surveys:
     """A measure is one survey's sum over a span of ages. Each estimate is a measure in a year."""
 
-    def __init__(self, options: Options, data: Data) -> None:
+    def __init__(self, options: AgeBased, data: Data) -> None:
         self.data, surveys = data, data.surveys
-        self.fit = SurveyFit(data, options.surveys, options.additional_cv, options.detection)
+        self.fit = SurveyFit(options, data)
         patterns = survey_patterns(options, data)
         self.patterns = Patterns("survey_selectivity", patterns, data.years[:1], data.ages)
         self._timing = np.transpose([surveys.start, surveys.end])

@@ -1,41 +1,13 @@
 """Checks of the annual models with fishing mortality, which need no JAX."""
 
-from collections.abc import Mapping
-from typing import Protocol
-
 import numpy as np
 
-from estimators.options import Mortality, Pattern, Survey
+from estimators.options import AgeBased, Pattern, Survey
 from stocks.data import Data, Form
-from stocks.errors import OptionError, require_name
-from stocks.options import Parameter
+from stocks.errors import OptionError
 
 
-class Options(Protocol):
-    @property
-    def fishing(self) -> str: ...
-    @property
-    def mortality(self) -> Mortality: ...
-    @property
-    def surveys(self) -> Mapping[str, Survey]: ...
-    @property
-    def additional_cv(self) -> Parameter: ...
-    @property
-    def detection(self) -> float: ...
-
-
-def axes(data: Data) -> dict[str, np.ndarray]:
-    return {
-        "stock": np.array(list(data.stock_areas)),
-        "year": data.years,
-        "age": data.ages,
-        "fleet": np.array(data.fleets),
-        "survey": np.array(data.surveys.names),
-        "area": np.array(data.areas),
-    }
-
-
-def survey_patterns(options: Options, data: Data) -> dict[str, Pattern]:
+def survey_patterns(options: AgeBased, data: Data) -> dict[str, Pattern]:
     """By default each age that a survey gives alone has its own value, against the oldest."""
     surveys, patterns = data.surveys, {}
     for i, name in enumerate(surveys.names):
@@ -49,7 +21,7 @@ def survey_patterns(options: Options, data: Data) -> dict[str, Pattern]:
     return patterns
 
 
-def check(options: Options, data: Data) -> None:
+def check(options: AgeBased, data: Data) -> None:
     if data.step != 1 or len(data.ages) < 3 or np.ptp(data.ages) >= len(data.ages):
         raise OptionError((), "needs annual catches at three or more single ages")
     if len(data.years) < 3 or len(data.areas) > 1:
@@ -61,8 +33,8 @@ def check(options: Options, data: Data) -> None:
             raise OptionError("mortality", "the data have none, so give it: mortality = 0.2, say")
         if not data.biology["mortality"].all():
             raise OptionError("mortality", "the data's must be above 0")
+    options.check_survey_names(data)
     for name, survey in options.surveys.items():
-        require_name(("surveys", name), "survey", name, data.surveys.names)
         if survey.selectivity.blocks:
             raise OptionError(("surveys", name, "selectivity", "blocks"), "are for fleets alone")
         survey.selectivity.check(data, "surveys", name, "selectivity")

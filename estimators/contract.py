@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from stocks.data import Data, Flags, Floats, Ints
+from stocks.data import Axes, Data, Flags, Floats, Ints
 from stocks.errors import OptionError
 from stocks.options import Options
 from stocks.population import Array, Population
@@ -162,7 +162,7 @@ class Estimator(Options):
         """The operating model that can simulate from its populations."""
 
     @abstractmethod
-    def check(self, data: Data) -> dict[str, np.ndarray]:
+    def check(self, data: Data) -> Axes:
         """Raise OptionError unless the options suit `data`, as viewed; give the population's axes.
 
         It runs before any work starts, so it must be quick.

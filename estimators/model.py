@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from estimators.contract import Fitted
 from estimators.options import Normal
-from stocks.data import Data, Floats
+from stocks.data import Axes, Data, Floats
 from stocks.errors import OptionError, require_name
 from stocks.population import Array, Series
 
@@ -118,8 +118,9 @@ class Model(ABC):
     """Methods that take `inputs` or `state` are traced by JAX, and see a single replicate."""
 
     parameters: Layout
-    weights: Layout
-    axes: dict[str, np.ndarray]
+    weights: Layout = Layout([])
+    """Tuned between fits by `reweigh`, not estimated within one."""
+    axes: Axes
     calves: int = 0
     """As in `Population`."""
 

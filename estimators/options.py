@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from stocks.data import Data, Surveys, within
-from stocks.errors import OptionError
+from stocks.errors import OptionError, require_name
 from stocks.options import (
     Bounds,
     Increasing,
@@ -18,8 +18,7 @@ from stocks.options import (
     Schedule,
     Span,
 )
-
-Fishing = Literal["pulse", "pope", "baranov"]
+from stocks.series import Fishing
 
 
 class Mortality(Options):
@@ -166,25 +165,46 @@ class Areas(Options):
     """That parameter, u; or "tune", until the standardised survey residuals have an SD of 1."""
 
 
-def require_plain_surveys(options: Mapping[str, Survey], data: Data, remedy: str) -> None:
-    """For the models whose surveys count the whole population."""
-    if not data.surveys.plain or (data.surveys.year > data.years[-1]).any():
-        cause = "cannot fit surveys by age, of biomass, with timing, or after the last catch"
-        raise OptionError((), f"{cause}{remedy}")
-    for name, survey in options.items():
-        survey.refuse(
-            ("selectivity", "timing"), f"does not suit this model{remedy}", "surveys", name
-        )
+class Tuning(Options):
+    """How a model is fitted to surveys."""
+
+    surveys: Mapping[str, Survey] = Field(default_factory=dict)
+    detection: Positive = 1.0
+    """g(0): multiplies every catchability that is not estimated."""
+    additional_cv: Parameter = Parameter(value=0.0)
+
+    @model_validator(mode="after")
+    def _cv_in_range(self) -> "Tuning":
+        self.additional_cv.require_within("additional_cv", 0, 10)
+        return self
+
+    def check_survey_names(self, data: Data) -> None:
+        for name in self.surveys:
+            require_name(("surveys", name), "survey", name, data.surveys.names)
+
+    def require_plain_surveys(self, data: Data, remedy: str = "") -> None:
+        """For the models whose surveys count the whole population."""
+        if not data.surveys.plain or (data.surveys.year > data.years[-1]).any():
+            cause = "cannot fit surveys by age, of biomass, with timing, or after the last catch"
+            raise OptionError((), f"{cause}{remedy}")
+        self.check_survey_names(data)
+        for name, survey in self.surveys.items():
+            why = f"does not suit this model{remedy}"
+            survey.refuse(("selectivity", "timing"), why, "surveys", name)
+
+    def require_scale(self, surveys: Surveys) -> None:
+        """Raise OptionError unless some estimate's catchability is fixed or has a prior."""
+        for i in np.unique(surveys.survey[np.isfinite(surveys.estimate[0])]):
+            survey = self.surveys.get(surveys.names[i], Survey())
+            given = survey.catchability
+            if (given.value is not None if given else surveys.absolute[i]) or survey.prior:
+                return
+        cause = "no survey sets the scale of abundance. Fix one's catchability, or give it a prior."
+        raise OptionError("surveys", cause)
 
 
-def check_scale(options: Mapping[str, Survey], surveys: Surveys) -> None:
-    """Raise OptionError unless some estimate has a catchability that is fixed or has a prior."""
-    for i in np.unique(surveys.survey[np.isfinite(surveys.estimate[0])]):
-        survey = options.get(surveys.names[i], Survey())
-        fixed = (
-            survey.catchability.value is not None if survey.catchability else surveys.absolute[i]
-        )
-        if fixed or survey.prior:
-            return
-    cause = "no survey sets the scale of abundance. Fix one's catchability, or give it a prior."
-    raise OptionError("surveys", cause)
+class AgeBased(Tuning):
+    """What the VPA and the catch-at-age model both take."""
+
+    fishing: Fishing = "pulse"
+    mortality: Mortality = Mortality()

@@ -11,7 +11,7 @@ from jax.scipy.linalg import solve_triangular
 from estimators import likelihoods
 from estimators.contract import Fitted
 from estimators.model import Block, Term, Values
-from estimators.options import Survey
+from estimators.options import Survey, Tuning
 from stocks.data import Data, Floats, Form
 from stocks.options import Parameter
 from stocks.population import Array, Series
@@ -40,12 +40,10 @@ class SurveyState(NamedTuple):
 
 
 class SurveyFit:
-    def __init__(
-        self, data: Data, options: Mapping[str, Survey], additional_cv: Parameter, detection: float
-    ) -> None:
+    def __init__(self, options: Tuning, data: Data) -> None:
         self.surveys = surveys = data.surveys
         self.areas = np.array(data.areas)[surveys.area]
-        by_survey = [options.get(name, Survey()) for name in surveys.names]
+        by_survey = [options.surveys.get(name, Survey()) for name in surveys.names]
         self._by_area = np.array([survey.by_area for survey in by_survey])
         # An index is a survey, or one area of it, that has a catchability of its own.
         cells = np.arange(len(by_survey))[:, None] * len(data.areas)
@@ -67,8 +65,8 @@ class SurveyFit:
         lower, upper = np.log(limits).T
         self.fixed = lower == upper
         self.limits = (
-            lower + self.fixed * np.log(detection),
-            upper + self.fixed * np.log(detection),
+            lower + self.fixed * np.log(options.detection),
+            upper + self.fixed * np.log(options.detection),
         )
         powers = {name: survey.power for name, survey in zip(surveys.names, by_survey, strict=True)}
         self._power = _BySurvey("survey_power", powers, (0.1, 5.0), start=1.0)
@@ -80,11 +78,11 @@ class SurveyFit:
         self._cv = np.where(self._aged, 1.0, surveys.cv)
         unstated = [surveys.names[i] for i in np.unique(surveys.survey[self._cv == 0])]
         for name in unstated:
-            if (extras[name] or additional_cv).value == 0:
+            if (extras[name] or options.additional_cv).value == 0:
                 extras[name] = Parameter(bounds=(_LEAST_SD, 3.0))
         least, start = (_LEAST_SD, 0.25) if unstated else (0.0, 0.01)
         self._variance = _BySurvey(
-            "additional_variance", extras, (least, 3.0), start, additional_cv, exponent=2
+            "additional_variance", extras, (least, 3.0), start, options.additional_cv, exponent=2
         )
         self.blocks = [
             Block("log_catchability", 0.0, self.limits, labels=labels),

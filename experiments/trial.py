@@ -23,7 +23,7 @@ from experiments.settings import (
 )
 from experiments.variants import Variant, variants
 from operating_models.contract import OperatingModel
-from stocks.data import Data
+from stocks.data import Axes, Data
 from stocks.errors import InputError, OptionError, require_name
 from stocks.files.stock import Stock, locate, read_stock
 from stocks.files.toml import TomlFile, merge
@@ -32,8 +32,6 @@ from stocks.statistics import Statistic
 from stocks.views import View, pool_old_ages, select_stocks
 
 _BIOLOGY_NEEDED = {"ssb": {"stock_weight", "maturity"}, "biomass": {"stock_weight"}}
-
-Axes = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)

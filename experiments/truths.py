@@ -25,7 +25,7 @@ class Truths(NamedTuple):
 
     @classmethod
     def alike(cls, population: Population, count: int) -> "Truths":
-        return cls(population.take(np.zeros(count, int)), np.ones(count, bool), np.ones(count, int))
+        return cls(population.repeat(count), np.ones(count, bool), np.ones(count, int))
 
 
 class Conditioning(NamedTuple):
@@ -70,7 +70,7 @@ class Conditioning(NamedTuple):
             raise OptionError("accept", f"'{model.condition_on}' does not estimate this statistic")
 
     def _refit(self, streams: Streams) -> tuple[Population, Flags, Flags]:
-        fitted = self.fit.population.take(np.zeros(len(streams.replicates), int))
+        fitted = self.fit.population.repeat(len(streams.replicates))
         _, data = Bootstrap().simulate(fitted, self.data, streams)
         fits = self.estimator.fit(data, Request(self.statistics, self.fit.start()))
         return fits.population, fits.converged, ~fits.converged

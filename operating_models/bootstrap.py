@@ -8,7 +8,7 @@ import numpy as np
 from operating_models.contract import OperatingModel
 from operating_models.streams import Streams
 from stocks.ages import reading_matrix
-from stocks.data import Data
+from stocks.data import Axes, Data
 from stocks.errors import OptionError
 from stocks.population import Population
 from stocks.views import View
@@ -25,7 +25,7 @@ class Bootstrap(OperatingModel):
     def gives(self, data: Data) -> frozenset[str]:
         return data.holds
 
-    def check(self, data: Data, view: View, axes: dict[str, np.ndarray]) -> Data:
+    def check(self, data: Data, view: View, axes: Axes) -> Data:
         if self.survey_drift:
             raise OptionError("survey_drift", "needs a model that simulates the surveys")
         return data

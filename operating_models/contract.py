@@ -1,13 +1,14 @@
 """What every operating model offers."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from operating_models.streams import Streams
-from stocks.data import Data, Flags, Floats, Ints, Surveys
+from stocks.data import Axes, Data, Flags, Floats, Ints, Surveys
 from stocks.errors import OptionError
 from stocks.options import NonNegative, Options, Share
 from stocks.population import Population
@@ -74,7 +75,7 @@ class OperatingModel(Options):
         """The kinds of data, as in `Data.holds`, that it can make for this stock."""
 
     @abstractmethod
-    def check(self, data: Data, view: View, axes: dict[str, np.ndarray]) -> Data:
+    def check(self, data: Data, view: View, axes: Axes) -> Data:
         """Raise OptionError if it cannot start from a fit on `axes` to this `view` of the data.
 
         Otherwise return data of the design that it will make, with any values. It must be quick.
@@ -83,6 +84,17 @@ class OperatingModel(Options):
     @abstractmethod
     def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
         """A truth and pseudo data for each replicate of `fitted` and `streams`."""
+
+
+def one_at_a_time(
+    simulate: Callable[[Population, Streams], tuple[Population, Data]],
+    fitted: Population,
+    streams: Streams,
+) -> tuple[Population, Data]:
+    """A batch from a function of one replicate, whose rounding so cannot depend on the batch."""
+    rows = np.arange(fitted.replicates)[:, None]
+    truths, pseudo = zip(*(simulate(fitted.take(i), streams.take(i)) for i in rows), strict=True)
+    return Population.stack(truths), Data.stack(pseudo)
 
 
 def require_plain(view: View) -> None:

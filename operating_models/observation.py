@@ -163,8 +163,13 @@ def _labels(data: Data, fleet: Ints, area: Ints, sex: Ints, year: Ints) -> list[
     return [(data.fleets[f], data.areas[a], data.sexes[s], y) for f, a, s, y in strata]
 
 
-def survey_catchability(truth: Population, surveys: Surveys, drift: Mapping[str, float]) -> Floats:
-    """Of each estimate, as (replicate, estimate). A drift counts from the survey's first year."""
+def expected_estimates(
+    truth: Population, surveys: Surveys, seen: Floats, drift: Mapping[str, float]
+) -> Floats:
+    """From what each sees, as (replicate, estimate). One that is missing stays so.
+
+    A drift in catchability counts from the survey's first year.
+    """
     catchability = truth.values("catchability", "survey", "area")[:, surveys.survey, surveys.area]
     if np.isnan(catchability).any():
         raise OptionError("condition_on", "that fit omits a survey, so cannot simulate it")
@@ -172,4 +177,6 @@ def survey_catchability(truth: Population, surveys: Surveys, drift: Mapping[str,
     for name, rate in drift.items():
         own = surveys.survey == surveys.names.index(name)
         change[own] = np.exp(rate * (surveys.year[own] - surveys.year[own].min()))
-    return catchability * change * surveys.coverage
+    power = dense(truth.values("survey_power")[:, surveys.survey])
+    expected = catchability * change * surveys.coverage * samplers.powers(dense(seen), power)
+    return np.where(np.isnan(surveys.estimate), np.nan, expected)

@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Axes = dict[str, np.ndarray]
+"""The labels along each dimension."""
 
 
 def _variable(*dims: str, dtype: type = float, usual: float | None = None) -> Any:
@@ -257,6 +259,18 @@ class Data:
     @property
     def stock_areas(self) -> Mapping[str, tuple[str, ...]]:
         return self.stocks or {"all": self.areas}
+
+    @property
+    def axes(self) -> Axes:
+        """Of a population that is laid out as the data are, but for their sexes."""
+        return {
+            "stock": np.array(list(self.stock_areas)),
+            "year": self.years,
+            "age": self.ages,
+            "fleet": np.array(self.fleets),
+            "survey": np.array(self.surveys.names),
+            "area": np.array(self.areas),
+        }
 
     @property
     def stock_of_area(self) -> Ints:

@@ -83,6 +83,13 @@ class Population:
         }
         return replace(batches[0], series=series)
 
+    def with_series(self, changes: Mapping[str, Series]) -> "Population":
+        return replace(self, series={**self.series, **changes})
+
+    def repeat(self, replicates: int) -> "Population":
+        """Copies of the first replicate."""
+        return self.take(np.zeros(replicates, int))
+
     def take(self, replicates: Ints | Flags) -> "Population":
         return self.map(lambda values: values[replicates])
 

@@ -1,10 +1,15 @@
 """Every series that a population may hold, declared once."""
 
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
-VULNERABILITY_FORMS = ("uniform", "logistic", "dome")
-NATAL_HOMING = ("A", "B", "C")
-CATCH_EQUATIONS = ("pulse", "pope", "baranov")
+VulnerabilityForm = Literal["uniform", "logistic", "dome"]
+NatalHoming = Literal["A", "B", "C"]
+Fishing = Literal["pulse", "pope", "baranov"]
+
+# A series holds a choice as its position in one of these.
+VULNERABILITY_FORMS = get_args(VulnerabilityForm)
+NATAL_HOMING = get_args(NatalHoming)
+CATCH_EQUATIONS = get_args(Fishing)
 RECRUIT_CURVES = ("mean", "beverton_holt", "ricker")
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import model_validator
 
-from stocks.data import Floats, Ints, within
+from stocks.data import Axes, Floats, Ints, within
 from stocks.errors import OptionError, require_name
 from stocks.options import Options, Span
 from stocks.population import Array, Population, Series, namespace
@@ -51,7 +51,7 @@ class Statistic(Options):
             raise OptionError(forms[0], f"'{self.of}' is not given by {self.over}")
         return self
 
-    def check(self, axes: dict[str, np.ndarray]) -> None:
+    def check(self, axes: Axes) -> None:
         """Raise OptionError unless a population on these axes has the labels asked for."""
         for dim in _NAMED:
             if (name := getattr(self, dim)) is not None:

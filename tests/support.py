@@ -41,7 +41,7 @@ base_fit = cache(fit)
 
 
 def simulate(model, fits, count, name="minke_1999_iv", seed=1):
-    fitted = fits.population.take(np.zeros(count, int))
+    fitted = fits.population.repeat(count)
     return model.simulate(fitted, stock(name).data, Streams(seed, np.arange(count)))
 
 

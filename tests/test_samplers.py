@@ -8,11 +8,11 @@ import pytest
 from scipy import stats
 
 from estimators import likelihoods
+from estimators.options import Tuning
 from estimators.surveys import SurveyFit
 from operating_models import samplers
 from operating_models.streams import Streams
 from stocks.data import Data, Form, Surveys
-from stocks.options import Parameter
 
 COUNT = 20_000
 RARE = 1e-3
@@ -118,7 +118,7 @@ def survey_misfit(form, covariance=None):
         two + form, covariance=np.zeros((0, 0)) if covariance is None else covariance,
     )  # fmt: skip
     data = Data(two[:1], two[:1], ("all",), ("all",), surveys=surveys)
-    fit = SurveyFit(data, {}, Parameter(value=0.0), 1.0)
+    fit = SurveyFit(Tuning(), data)
 
     def misfit(estimate):
         inputs = fit.inputs({"estimate": estimate, "prior_error": None})

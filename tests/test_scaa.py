@@ -84,7 +84,7 @@ def design():
 
 def simulate(count=1, fitted=None, **changes):
     model = Truth.model_validate(changes if fitted else merge(TRUTH, changes))
-    start = (fitted or model.specified(design())).take(np.zeros(count, int))
+    start = (fitted or model.specified(design())).repeat(count)
     return model.simulate(start, design(), Streams(4, np.arange(count)))
 
 

@@ -52,7 +52,7 @@ class BackwardModel(Model):
         self.axes = self.annual.axes
         ages = data.ages[self.rules.estimated].tolist()
         survivors = Block("log_survivors_per_catch", 1.0, (-7.0, 14.0), labels=ages)
-        self.parameters, self.weights = Layout([*self.annual.blocks, survivors]), Layout([])
+        self.parameters = Layout([*self.annual.blocks, survivors])
 
     def observations(self, data: Data) -> dict[str, Floats]:
         return self.annual.observations(data)

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimators.adapt.options import Adapt, Fleet, OldestF
-from estimators.options import check_scale, require_plain_surveys
 from stocks.ages import single_ages
-from stocks.data import Data, Ints, spacing, within
+from stocks.data import Axes, Data, Ints, spacing, within
 from stocks.errors import OptionError, require_name
 
 
@@ -17,7 +16,7 @@ class Design:
     def __init__(self, options: Adapt, data: Data) -> None:
         self.options, self.step = options, data.step
         remedy = ' without fishing = "baranov" or "pope", a plus_group or a terminal table'
-        require_plain_surveys(options.surveys, data, remedy)
+        options.require_plain_surveys(data, remedy)
         options.refuse(["exact_ends"], f"means nothing{remedy}")
         if options.mortality.form == "data" or (options.oldest_f and options.oldest_f.ages):
             raise OptionError(
@@ -25,22 +24,14 @@ class Design:
             )
         for name in options.fleets:
             require_name(("fleets", name), "fleet", name, data.fleets)
-        for name in options.surveys:
-            require_name(("surveys", name), "survey", name, data.surveys.names)
         if options.areas.reference:
             require_name(("areas", "reference"), "area", options.areas.reference, data.areas)
         self.fleets = {name: options.fleets.get(name, Fleet()) for name in data.fleets}
         self._settle_ages(data)
         self._settle_years(data)
         self._settle_samples(data)
-        self.axes = {
-            "stock": np.array(["+".join(data.stock_areas)]),
-            "year": self.years,
-            "age": self.ages,
-            "fleet": np.array(data.fleets),
-            "survey": np.array(data.surveys.names),
-            "area": np.array(data.areas),
-        }
+        stock = np.array(["+".join(data.stock_areas)])
+        self.axes = data.axes | {"stock": stock, "year": self.years, "age": self.ages}
 
     def _settle_ages(self, data: Data) -> None:
         width = spacing(data.ages)
@@ -145,9 +136,9 @@ class Design:
         return 1 / (self.oldest_age - min(s.slope_from or 0 for s in sharing))
 
 
-def check_data(design: Design, data: Data) -> None:
-    """What a fit to the real data needs of the observed values."""
-    options = design.options
+def check(options: Adapt, data: Data) -> Axes:
+    """The design, and what a fit to the real data needs of the observed values."""
+    design = Design(options, data)
     numbers = data.catch_at_age.numbers[0]
     gaps = np.isnan(numbers).any(axis=(0, 1, 3))
     ended = np.logical_and.accumulate(np.isnan(numbers).all(axis=(0, 1, 3))[::-1])[::-1]
@@ -158,7 +149,8 @@ def check_data(design: Design, data: Data) -> None:
         raise OptionError(("oldest_f", "until"), "must be before the last year with catches")
     if design.oldest_f.ratio_years and ended[design.ratio_years].any():
         raise OptionError(("oldest_f", "ratio_years"), "reaches past the last year with catches")
-    check_scale(options.surveys, data.until(data.years[~ended].max(initial=0)).surveys)
+    options.require_scale(data.until(data.years[~ended].max(initial=0)).surveys)
+    return design.axes
 
 
 def _age(

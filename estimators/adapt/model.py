@@ -67,7 +67,7 @@ class AdaptModel(Model):
         self.old_cohorts = OldCohorts(self.cohorts) if corrected else None
         self.selectivity = Selectivities(design)
         self.compositions = Compositions(design, data)
-        self.surveys = SurveyFit(data, options.surveys, options.additional_cv, options.detection)
+        self.surveys = SurveyFit(options, data)
         self.areas = AreaShares(data, options.areas, design.years) if len(data.areas) > 1 else None
         self.recruitment = PellaTomlinson(options.births, design) if options.births else None
         self._survey_year = (data.surveys.year[:, None] == data.years) * 1.0

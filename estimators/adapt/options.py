@@ -3,12 +3,11 @@
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from estimators.differentiable import Differentiable
-from estimators.options import Areas, Fishing, Mortality, Survey
-from stocks.data import Data
+from estimators.options import AgeBased, Areas
+from stocks.data import Axes, Data
 from stocks.errors import OptionError
 from stocks.options import (
     Increasing,
@@ -152,8 +151,7 @@ class Recruitment(Options):
         return self
 
 
-class Adapt(Differentiable):
-    fishing: Fishing = "pulse"
+class Adapt(AgeBased, Differentiable):
     plus_group: Literal[False, "backward", "forward", "pooled"] = False
     terminal: Terminal | None = None
     exact_ends: bool = False
@@ -162,16 +160,12 @@ class Adapt(Differentiable):
     """The oldest age in the likelihood, m; by default the final age."""
     final_age: int | None = None
     """No animal outlives it, and older catches are ignored; by default the data's last."""
-    mortality: Mortality = Mortality()
+
     fleets: dict[str, Fleet] = Field(default_factory=dict)
     overdispersion: Overdispersion = "none"
     ageing_cv: NonNegative = 0.0
     expected_catches: bool = False
     """Remove the expected catch at the fitted ages, not the observed."""
-    surveys: dict[str, Survey] = Field(default_factory=dict)
-    detection: Positive = 1.0
-    """g(0): multiplies every catchability that is not estimated."""
-    additional_cv: Parameter = Parameter(value=0.0)
     areas: Areas = Areas()
     old_cohorts: Literal["ignore", "regression"] = "ignore"
     """What early abundance does about cohorts past the oldest age when the data begin."""
@@ -179,11 +173,6 @@ class Adapt(Differentiable):
     """By default "equal", or "free" with a recruitment model."""
     smoothing: Smoothing = Smoothing()
     recruitment: Recruitment | None = None
-
-    @model_validator(mode="after")
-    def _positive(self) -> "Adapt":
-        self.additional_cv.require_within("additional_cv", 0, 10)
-        return self
 
     @property
     def births(self) -> Recruitment | None:
@@ -202,15 +191,10 @@ class Adapt(Differentiable):
     def operating_model(self) -> str:
         return "cohorts"
 
-    def check(self, data: Data) -> dict[str, np.ndarray]:
-        from estimators.adapt import rules
-        from estimators.adapt.design import Design, check_data
+    def check(self, data: Data) -> Axes:
+        from estimators.adapt import design, rules
 
-        if self.backward:
-            return rules.check(self, data)
-        design = Design(self, data)
-        check_data(design, data)
-        return design.axes
+        return (rules if self.backward else design).check(self, data)
 
     def build(self, data: Data) -> "Model":
         from estimators.adapt.backward import BackwardModel

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from estimators import likelihoods
 from estimators.adapt.design import Design
 from estimators.adapt.options import Recruitment
-from estimators.calculus import best_share, positive
+from estimators.curves import positive
+from estimators.equilibrium import best_share, log_depletion
 from estimators.model import Block, Term, Values
 from stocks.ages import single_ages
 from stocks.data import Floats
@@ -118,8 +119,8 @@ class PellaTomlinson:
         def log_yield(log_share: Array) -> Array:
             alive = survival * (1 - jnp.exp(log_share)) ** years_caught
             females = _FEMALE * self.maturity[:, -1] @ alive
-            crowding = 1 - (1 / (rate * females) - 1) / resilience
-            recruits = jnp.log(crowding) / self.options.compensation - jnp.log(females)
+            depletion = log_depletion(rate * females, resilience, self.options.compensation)
+            recruits = depletion - jnp.log(females)
             return log_share + recruits + jnp.log(alive.sum())
 
         return best_share(log_yield)

@@ -4,7 +4,7 @@ import numpy as np
 
 from estimators import annual_design
 from estimators.adapt.options import Adapt, OldestF, Terminal
-from stocks.data import Data, Flags, within
+from stocks.data import Axes, Data, Flags, within
 from stocks.errors import OptionError
 from stocks.options import Span
 
@@ -57,7 +57,7 @@ class Rules:
         return within(self.ages, span)
 
 
-def check(options: Adapt, data: Data) -> dict[str, np.ndarray]:
+def check(options: Adapt, data: Data) -> Axes:
     options.refuse(_SEPARABLE_ONLY, "is for pulse fishing with no plus_group and no terminal")
     annual_design.check(options, data)
     rules, last = Rules(options, data), data.last_year - data.years[0]
@@ -70,4 +70,4 @@ def check(options: Adapt, data: Data) -> dict[str, np.ndarray]:
     tuned = np.isfinite(data.surveys.estimate).any() or rules.terminal.shrinkage_sd
     if len(rules.estimated) and not tuned:
         raise OptionError("terminal", "without surveys, it needs f or shrinkage_sd")
-    return annual_design.axes(data)
+    return data.axes

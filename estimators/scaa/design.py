@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators.options import check_scale, require_plain_surveys
-from estimators.scaa.options import RECRUITED, Fleet, Scaa, Shared
+from estimators.scaa.options import Fleet, Scaa, Shared
 from stocks.ages import single_ages
-from stocks.data import Data, Ints, within
+from stocks.data import Axes, Data, Ints, within
 from stocks.errors import OptionError, require_name
+
+_RECRUITED = ("fishing", "plus_group", "catch_at_age", "catch_total", "catch_sd")
+"""Options that do not go with births."""
 
 
 class Curve(NamedTuple):
@@ -29,8 +31,8 @@ class Design:
     def __init__(self, options: Scaa, data: Data) -> None:
         self.options, self.data = options, data
         remedy = ' without recruitment = "mean", "beverton_holt" or "ricker"'
-        require_plain_surveys(options.surveys, data, remedy)
-        options.refuse(RECRUITED, f"cannot be changed{remedy}")
+        options.require_plain_surveys(data, remedy)
+        options.refuse(_RECRUITED, f"cannot be changed{remedy}")
         for name, fleet in options.fleets.items():
             fleet.refuse(("selectivity", "catch_cv"), f"cannot be given{remedy}", "fleets", name)
         if options.mortality.form == "data":
@@ -102,20 +104,11 @@ class Design:
             raise OptionError(
                 "ages", f"must cover two of the ages {data.ages[0]} to {data.ages[-1]}"
             )
-        self.axes = {
-            "stock": np.array(self.stocks),
-            "sex": np.array(data.sexes),
-            "year": self.years,
-            "age": self.ages,
-            "fleet": np.array(data.fleets),
-            "survey": np.array(data.surveys.names),
-            "area": np.array(data.areas),
-        }
+        self.axes = data.axes | {"sex": np.array(data.sexes), "year": self.years, "age": self.ages}
 
     def _settle_fleets(self, data: Data) -> None:
         options = self.options
         for name, survey in options.surveys.items():
-            require_name(("surveys", name), "survey", name, data.surveys.names)
             if survey.fleet:
                 require_name(("surveys", name, "fleet"), "fleet", survey.fleet, data.fleets)
         given = {name: options.fleets.get(name, Fleet()) for name in data.fleets}
@@ -155,11 +148,12 @@ class Design:
             self.sampled.setdefault(self.curve(fleet, area, sex), set()).add(int(data.years[year]))
 
 
-def check_data(design: Design, data: Data) -> None:
-    """What a fit to the real data needs of the observed values."""
-    check_scale(design.options.surveys, data.surveys)
+def check(options: Scaa, data: Data) -> Axes:
+    """The design, and what a fit to the real data needs of the observed values."""
+    design = Design(options, data)
+    options.require_scale(data.surveys)
     used = np.nan_to_num(data.catch.total[0]).any(axis=-1)
-    for name, survey in design.options.surveys.items():
+    for name, survey in options.surveys.items():
         if survey.fleet:
             areas = data.surveys.area[data.surveys.survey == data.surveys.names.index(name)]
             used[data.fleets.index(survey.fleet), areas] = True
@@ -176,3 +170,4 @@ def check_data(design: Design, data: Data) -> None:
         if caught[fleet, area, year] == 0:
             place = f"{data.fleets[fleet]} in area {data.areas[area]} in {data.years[year]}"
             raise OptionError((), f"animals were aged for {place}, but catch.csv has no catch")
+    return design.axes

@@ -8,7 +8,8 @@ import numpy as np
 from jax import lax
 
 from estimators import likelihoods
-from estimators.calculus import best_share, positive
+from estimators.curves import piecewise_basis, positive
+from estimators.equilibrium import best_share, per_birth
 from estimators.model import Block, Term, Values, crossed
 from estimators.mortality import MortalityCurve
 from estimators.scaa.design import Design
@@ -48,7 +49,7 @@ class Dynamics:
         factor = self.mortality.factor(years)
         self._factor = np.ones(len(years)) if factor is None else factor
         knots = options.capacity_years or (years[0],)
-        self._knots = np.array([np.interp(years, knots, row) for row in np.eye(len(knots))])
+        self._knots = piecewise_basis(years, knots)
         stocks = design.stocks if design.data.stocks else [""]
         lowest, highest = np.log(options.capacity_ratio)
         self.blocks = [
@@ -97,7 +98,7 @@ class Dynamics:
             capacity=(levels @ self._knots).T,
             deviation=deviation,
             resilience=values["resilience"] * np.ones(stocks),
-            birth_rate=1 / (0.5 * _per_birth(mortality[0]) @ self.maturity),
+            birth_rate=1 / (0.5 * per_birth(mortality[0]) @ self.maturity),
         )
 
     def run(self, biology: Biology, selection: Selection, catch: Array) -> Trajectory:
@@ -130,7 +131,7 @@ class Dynamics:
             excess = (jnp.maximum(caught - _MOST_CAUGHT, 0.0) ** 2).sum()
             return aged(left, survival), Trajectory(numbers, vulnerable, excess)
 
-        structure = _per_birth(biology.mortality[0])[:, None, 1:] * np.ones((sexes, 1))
+        structure = per_birth(biology.mortality[0])[:, None, 1:] * np.ones((sexes, 1))
         older = structure * (biology.capacity[0] / structure.sum(axis=(1, 2)))[:, None, None]
         yearly = (jnp.exp(-biology.mortality), biology.capacity, biology.deviation)
         older, early = lax.scan(unfished, older, tuple(array[:lead] for array in yearly))
@@ -159,13 +160,7 @@ class Dynamics:
     def _msyr(self, mortality: Array, resilience: Array, birth_rate: Array) -> Array:
         def log_yield(log_share: Array) -> Array:
             fishing = -jnp.log1p(-jnp.exp(log_share)) * (self.design.ages > 0)
-            females = 0.5 * _per_birth(mortality + fishing) @ self.maturity
+            females = 0.5 * per_birth(mortality + fishing) @ self.maturity
             return log_share + jnp.log(1 + jnp.log(birth_rate * females) / resilience)
 
         return best_share(log_yield)
-
-
-def _per_birth(mortality: Array) -> Array:
-    """Numbers at age at equilibrium, the last age being a plus group."""
-    alive = jnp.exp(mortality - jnp.cumsum(mortality, axis=-1))
-    return alive.at[..., -1].divide(-jnp.expm1(-mortality[..., -1]))

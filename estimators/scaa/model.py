@@ -60,7 +60,7 @@ class ScaaModel(Model):
         self.dynamics = Dynamics(design)
         self.vulnerability = Vulnerability(design)
         self.distribution = Distribution(design)
-        self.surveys = SurveyFit(data, options.surveys, options.additional_cv, options.detection)
+        self.surveys = SurveyFit(options, data)
         self.growth = VonBertalanffy(design) if data.lengths else None
         self.lengths = LengthFrequencies(design) if data.lengths else None
         self.keys = Keys(design) if data.lengths else None
@@ -82,7 +82,6 @@ class ScaaModel(Model):
                 Block("catch_error", 0.0, (-20 * cv, 20 * cv), 10 * cv, catches),
             ]
         )
-        self.weights = Layout([])
 
     def observations(self, data: Data) -> dict[str, Floats]:
         arrays = {"catch": data.catch.total, **self.surveys.observations(data)}

@@ -1,34 +1,28 @@
 """The options of the statistical catch-at-age model."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Literal
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from estimators import annual_design
 from estimators.differentiable import Differentiable
-from estimators.options import Fishing, Mortality, Pattern, Survey
+from estimators.options import AgeBased, Pattern, Survey
 from stocks.ages import Ageing, Maturity
-from stocks.data import Data, Ints
-from stocks.errors import OptionError, require_name
+from stocks.data import Axes, Data, Ints
+from stocks.errors import OptionError
 from stocks.options import Bounds, Increasing, NonNegative, Options, Parameter, Positive, Span
+from stocks.series import VulnerabilityForm
 
 if TYPE_CHECKING:
     from estimators.model import Model
 
 Shared = Literal["mortality", "growth", "resilience", "capacity"]
-RECRUITED = ("fishing", "plus_group", "catch_at_age", "catch_total", "catch_sd")
-"""Options that do not go with births."""
-_BIRTHS = (
-    *("first_year", "plus_age", "maturity", "resilience", "capacity_years", "capacity_ratio"),
-    *("growth", "share", "availability", "area_share_sd", "ageing", "ages"),
-)
 
 
 class Fleet(Options):
     """A fleet's vulnerability (App.10-12), and the tails of its length frequencies."""
 
-    form: Literal["uniform", "logistic", "dome"] = "logistic"
+    form: VulnerabilityForm = "logistic"
     over: Literal["age", "length"] | None = None
     """By default length if the data have any."""
     drift_sd: NonNegative = 0.0
@@ -66,10 +60,9 @@ class Weights(Options):
     ages: NonNegative = 1.0
 
 
-class Scaa(Differentiable):
+class Scaa(AgeBased, Differentiable):
     recruitment: Literal["births", "mean", "beverton_holt", "ricker"] = "births"
     """Births follow an unfished start. With the others, the first year's numbers are free."""
-    fishing: Fishing = "pulse"
     plus_group: bool = True
     catch_at_age: Literal["multinomial", "lognormal"] = "multinomial"
     """A fleet that aged no animals is lognormal in any case."""
@@ -82,7 +75,6 @@ class Scaa(Differentiable):
     """When the stocks were unfished; by default the data's first."""
     plus_age: Annotated[int, Field(ge=3, le=200)] | None = None
     """By default the oldest in the data."""
-    mortality: Mortality = Mortality()
     maturity: Maturity | None = None
     resilience: Parameter = Parameter()
     recruitment_sd: NonNegative = 0.2
@@ -98,9 +90,7 @@ class Scaa(Differentiable):
     availability: Parameter = Parameter(value=1.0)
     """Of age 1, to every fleet."""
     catch_cv: NonNegative = 0.05
-    surveys: dict[str, SelectiveSurvey] = Field(default_factory=dict)
-    detection: Positive = 1.0
-    additional_cv: Parameter = Parameter(value=0.0)
+    surveys: Mapping[str, SelectiveSurvey] = Field(default_factory=dict)
     area_share_sd: NonNegative = 0.2
     ageing: Ageing = Ageing()
     ages: Span | None = None
@@ -109,7 +99,6 @@ class Scaa(Differentiable):
 
     @model_validator(mode="after")
     def _in_range(self) -> "Scaa":
-        self.additional_cv.require_within("additional_cv", 0, 10)
         self.resilience.require_within("resilience", 0, 1e3)
         self.availability.require_within("availability", 1e-6, 1e3)
         self.catch_sd.require_within("catch_sd", 1e-4, 10)
@@ -118,12 +107,16 @@ class Scaa(Differentiable):
         return self
 
     @property
+    def births(self) -> bool:
+        return self.recruitment == "births"
+
+    @property
     def needs(self) -> frozenset[str]:
-        return frozenset({"catch" if self.recruitment == "births" else "catch_at_age", "surveys"})
+        return frozenset({"catch" if self.births else "catch_at_age", "surveys"})
 
     @property
     def operating_model(self) -> str:
-        return "scaa" if self.recruitment == "births" else "cohorts"
+        return "scaa" if self.births else "cohorts"
 
     def pattern(self, fleet: str, ages: Ints) -> Pattern:
         """By default each age has its own value but the last two."""
@@ -131,39 +124,13 @@ class Scaa(Differentiable):
         groups = [] if pattern.values else [(age, age) for age in ages[:-2].tolist()]
         return pattern.model_copy(update={"groups": groups}) if pattern.groups is None else pattern
 
-    def check(self, data: Data) -> dict[str, np.ndarray]:
-        from estimators.scaa.design import Design, check_data
+    def check(self, data: Data) -> Axes:
+        from estimators.scaa import design, recruited_design
 
-        if self.recruitment != "births":
-            return self._check_recruited(data)
-        design = Design(self, data)
-        check_data(design, data)
-        return design.axes
-
-    def _check_recruited(self, data: Data) -> dict[str, np.ndarray]:
-        why = 'goes with recruitment = "births"'
-        self.refuse(_BIRTHS, why)
-        annual_design.check(self, data)
-        for name, survey in self.surveys.items():
-            survey.refuse(["fleet"], why, "surveys", name)
-        for name, fleet in self.fleets.items():
-            require_name(("fleets", name), "fleet", name, data.fleets)
-            fleet.refuse(
-                Fleet.model_fields.keys() - {"selectivity", "catch_cv"}, why, "fleets", name
-            )
-            fleet.selectivity.check(data, "fleets", name, "selectivity")
-        if self.catch_total == "weight" and "catch_weight" not in data.biology:
-            raise OptionError("catch_total", "needs catch_weight in the data")
-        if not self.catch_cv:
-            raise OptionError("catch_cv", f"of 0 {why}")
-        if self.recruitment != "mean" and "m_before_spawning" not in data.biology:
-            raise OptionError("recruitment", "needs weights and maturity in the data")
-        if not np.isfinite(data.surveys.estimate).any():
-            raise OptionError("surveys", "no estimate is left to fit")
-        return annual_design.axes(data)
+        return (design if self.births else recruited_design).check(self, data)
 
     def build(self, data: Data) -> "Model":
         from estimators.scaa.model import ScaaModel
         from estimators.scaa.recruited import RecruitedModel
 
-        return (ScaaModel if self.recruitment == "births" else RecruitedModel)(self, data)
+        return (ScaaModel if self.births else RecruitedModel)(self, data)

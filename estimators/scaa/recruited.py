@@ -61,7 +61,6 @@ class RecruitedModel(Model):
         self.parameters = Layout(
             [*self.annual.blocks, *self.selectivity.blocks, *self.catches.blocks, *blocks]
         )
-        self.weights = Layout([])
 
     def observations(self, data: Data) -> dict[str, Floats]:
         return self.annual.observations(data) | {"aged": data.catch_at_age.aged[:, :, 0]}

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from estimators.calculus import best_share, positive
+from estimators.curves import piecewise_basis, positive
+from estimators.equilibrium import best_share, log_depletion, per_birth
 from estimators.model import Block, Term, Values, crossed
 from estimators.sei.design import Design
 from estimators.sei.options import Change
@@ -39,8 +40,7 @@ class Factor:
         self.name, self.change, self.blocks = f"log_{name}_factor", change, []
         self._basis = np.ones((1, len(years)))
         if change:
-            knots = (years[0], *change.years)
-            self._basis = np.array([np.interp(years, knots, row) for row in np.eye(len(knots))])
+            self._basis = piecewise_basis(years, (years[0], *change.years))
             labels = crossed(stocks if change.by_stock else [""], change.years) or []
             given = np.resize(np.log(change.values or 1.0), len(labels))
             bounds = (given, given) if change.values else (given - 5, given + 5)
@@ -103,7 +103,7 @@ class Processes:
             else None,
             dispersal=self._dispersal(values["dispersal"], capacity) if options.dispersal else None,
             resilience=values["resilience"],
-            birth_rate=2 / (per_birth(rates, len(design.ages)) @ design.maturity),
+            birth_rate=2 / (per_birth(design.by_age(rates)) @ design.maturity),
         )
 
     def _dispersal(self, rates: Array, capacity: Array) -> Array:
@@ -121,7 +121,7 @@ class Processes:
 
     def series(self, biology: Biology) -> dict[str, Series]:
         design, (msyr, msyl) = self.design, self._msy(biology)
-        mortality = biology.mortality[..., np.minimum(design.ages, 1)].swapaxes(0, 1)
+        mortality = design.by_age(biology.mortality).swapaxes(0, 1)
         response = 0.0 * self._scaled if biology.response is None else biology.response
         dispersal = np.eye(len(design.stocks)) if biology.dispersal is None else biology.dispersal
         return {
@@ -145,16 +145,10 @@ class Processes:
 
         def log_level(share: Array) -> Array:
             rates = biology.mortality[0, 0] - jnp.log1p(-share) * np.array([0, 1])
-            females = per_birth(rates, len(design.ages)) @ design.maturity / 2
-            crowding = 1 - (1 / (biology.birth_rate * females) - 1) / biology.resilience
-            return jnp.log(crowding) / design.compensation
+            females = per_birth(design.by_age(rates)) @ design.maturity / 2
+            return log_depletion(
+                biology.birth_rate * females, biology.resilience, design.compensation
+            )
 
         share = best_share(lambda log_share: log_share + log_level(jnp.exp(log_share)))
         return share, jnp.exp(log_level(share))
-
-
-def per_birth(mortality: Array, ages: int) -> Array:
-    """Numbers at age at equilibrium, from the mortality of calves and of all others (eq. 4.1)."""
-    age = np.arange(ages)
-    alive = jnp.exp(-mortality[0] * (age > 0) - mortality[1] * np.maximum(age - 1, 0))
-    return alive.at[-1].divide(-jnp.expm1(-mortality[1]))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from estimators.options import check_scale, require_plain_surveys
-from estimators.sei.options import Sei
-from stocks.data import Data, Mixing
+from estimators.sei.options import Change, Sei
+from stocks.data import Axes, Data, Mixing
 from stocks.errors import OptionError, require_name
+from stocks.population import Array
 
 
 class Design:
@@ -17,7 +17,7 @@ class Design:
             raise OptionError((), "needs annual catches, of both sexes or not split by sex")
         self.stocks, self.weights = _mixing(options.mixing, data)
         self._check_names()
-        require_plain_surveys(options.surveys, data, "")
+        options.require_plain_surveys(data)
         self.ages = np.arange(options.plus_age + 1)
         self.maturity = 1.0 * (self.ages > options.age_at_maturity)
         self.concentration = np.array([options.catch_concentration.get(a, 1.0) for a in data.areas])
@@ -29,22 +29,20 @@ class Design:
         else:
             resilience, self.compensation = productivity(options)
             self.resilience = (resilience, resilience)
-        self.axes = {
+        self.axes = data.axes | {
             "stock": np.array(self.stocks),
             "destination": np.array(self.stocks),
             "sex": np.array(data.sexes),
-            "year": data.years,
             "age": self.ages,
             "hits": np.arange(1, 4),
-            "fleet": np.array(data.fleets),
-            "survey": np.array(data.surveys.names),
-            "area": np.array(data.areas),
         }
+
+    def by_age(self, rates: Array) -> Array:
+        """From those of calves and of all others, along the last axis."""
+        return rates[..., np.minimum(self.ages, 1)]
 
     def _check_names(self) -> None:
         options, data = self.options, self.data
-        for name in options.surveys:
-            require_name(("surveys", name), "survey", name, data.surveys.names)
         for area in options.catch_concentration:
             require_name("catch_concentration", "area", area, data.areas)
         for area, stock in options.marks.winter.items():
@@ -54,10 +52,13 @@ class Design:
             require_name("dispersal", "stock", stock, self.stocks)
         if len({frozenset(pair.between) for pair in options.dispersal}) < len(options.dispersal):
             raise OptionError("dispersal", "lists a pair twice. One entry gives both directions.")
-        changes = {(key,): getattr(options, key) for key in ("capacity_change", "mortality_change")}
+        changes: dict[tuple[str, ...], Change | None] = {
+            ("capacity_change",): options.capacity_change,
+            ("mortality_change",): options.mortality_change,
+        }
         if distribution := options.distribution:
             require_name(("distribution", "area"), "area", distribution.area, data.areas)
-            changes["distribution", "change"] = distribution.change  # type: ignore[index]
+            changes["distribution", "change"] = distribution.change
         for key, change in changes.items():
             if change and not data.years[0] < change.years[0] <= change.years[-1] <= data.years[-1]:
                 cause = f"must be after {data.years[0]}, and not after {data.years[-1]}"
@@ -96,15 +97,20 @@ def productivity(options: Sei) -> tuple[float, float]:
     return float((needed - 1) / (1 - level**low)), float(low)
 
 
-def check_data(design: Design, data: Data) -> None:
-    """What a fit to the real data needs of the observed values."""
-    options, marks = design.options, data.marks
+def check(options: Sei, data: Data) -> Axes:
+    """The design, and what a fit to the real data needs of the observed values."""
+    design, marks = Design(options, data), data.marks
     fitted = bool(marks) and options.marks.weight > 0
     scaled = fitted and options.marks.effective.value
     if not (scaled and np.nansum(marks.recaptured) + np.nansum(marks.undated)):
-        check_scale(options.surveys, data.surveys)
-    if not fitted:
-        return
+        options.require_scale(data.surveys)
+    if fitted:
+        _check_recaptures(design, data)
+    return design.axes
+
+
+def _check_recaptures(design: Design, data: Data) -> None:
+    options, marks = design.options, data.marks
     reach = np.eye(len(design.stocks))
     for pair in options.dispersal:
         reach[np.ix_(*[[design.stocks.index(name) for name in pair.between]] * 2)] = 1

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import lax
 
-from estimators.calculus import positive
-from estimators.sei.biology import Biology, per_birth
+from estimators.curves import positive
+from estimators.equilibrium import per_birth
+from estimators.sei.biology import Biology
 from estimators.sei.design import Design
 from stocks.population import Array
 
@@ -31,7 +32,7 @@ class Year(NamedTuple):
 def run(design: Design, biology: Biology, catch: Array) -> Year:
     """From an unfished start. `catch` is (year, sex, area)."""
     sexes, mature = len(design.data.sexes), design.options.age_at_maturity
-    structure = per_birth(biology.mortality[0, 0], len(design.ages))[1:]
+    structure = per_birth(design.by_age(biology.mortality[0, 0]))[1:]
     unfished = (
         biology.capacity[0][:, None, None]
         * structure

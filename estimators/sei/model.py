@@ -51,12 +51,12 @@ class SeiModel(Model):
         self.design = design = Design(options, data)
         self.axes = design.axes
         self.processes = Processes(design)
-        self.surveys = SurveyFit(data, options.surveys, options.additional_cv, options.detection)
+        self.surveys = SurveyFit(options, data)
         self.marks = Recaptures(design) if data.marks and options.marks.weight else None
         self.parameters = Layout(
             [b for p in (self.processes, self.surveys, self.marks) if p for b in p.blocks]
         )
-        self.weights = Layout([])
+
         self._surveyed = (np.searchsorted(data.years, data.surveys.year), data.surveys.area)
 
     def observations(self, data: Data) -> dict[str, Floats]:

@@ -1,15 +1,15 @@
 """The options of the sei whale model."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from estimators.differentiable import Differentiable
-from estimators.options import Survey
-from stocks.data import Data
+from estimators.options import Tuning
+from stocks.data import Axes, Data
 from stocks.errors import OptionError
 from stocks.options import Increasing, NonNegative, Options, Parameter, Positive, Share
+from stocks.series import NatalHoming
 
 if TYPE_CHECKING:
     from estimators.model import Model
@@ -69,7 +69,7 @@ class Marking(Options):
     """For an area, the stock that its winter marks go to. Otherwise they mix as in summer."""
 
 
-class Sei(Differentiable):
+class Sei(Tuning, Differentiable):
     mixing: str | None = None
     """A hypothesis in mixing.csv; by default the only one."""
     mortality: Parameter
@@ -82,7 +82,7 @@ class Sei(Differentiable):
     msyr: Annotated[float, Field(gt=0, lt=0.5)] | None = None
     msyl: Annotated[float, Field(gt=0, lt=1)] | None = None
     """These two, of 1+ animals, set the two above in their place."""
-    natal_homing: Literal["A", "B", "C"] = "A"
+    natal_homing: NatalHoming = "A"
     capacity_change: Change | None = None
     mortality_change: Change | None = None
     distribution: Distribution | None = None
@@ -90,16 +90,12 @@ class Sei(Differentiable):
 
     catch_concentration: dict[str, Positive] = Field(default_factory=dict)
     """Omega, for each area in which it is not 1."""
-    surveys: dict[str, Survey] = Field(default_factory=dict)
-    detection: Positive = 1.0
-    additional_cv: Parameter = Parameter(value=0.0)
     marks: Marking = Marking()
 
     @model_validator(mode="after")
     def _consistent(self) -> "Sei":
         self.marks.effective.require_within("marks.effective", 1e-6, 1)
         self.mortality.require_within("mortality", 1e-4, 5)
-        self.additional_cv.require_within("additional_cv", 0, 10)
         if self.plus_age <= self.age_at_maturity + 1:
             raise OptionError("plus_age", f"must be at least {self.age_at_maturity + 2}")
         keys = ("resilience", "compensation", "msyr", "msyl")
@@ -125,12 +121,10 @@ class Sei(Differentiable):
     def operating_model(self) -> str:
         return "sei"
 
-    def check(self, data: Data) -> dict[str, np.ndarray]:
-        from estimators.sei.design import Design, check_data
+    def check(self, data: Data) -> Axes:
+        from estimators.sei import design
 
-        design = Design(self, data)
-        check_data(design, data)
-        return design.axes
+        return design.check(self, data)
 
     def build(self, data: Data) -> "Model":
         from estimators.sei.model import SeiModel

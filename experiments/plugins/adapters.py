@@ -1,19 +1,17 @@
 """Plug-ins behind the contracts that the built-in models keep."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, InstanceOf, PlainSerializer
 
-from estimators.annual_design import axes
 from estimators.contract import Estimator, Fits, Parameters, Request, Start
 from experiments.plugins.code import Code
 from experiments.plugins.isolation import PluginError, call
 from operating_models.contract import OperatingModel
 from operating_models.streams import Streams
-from stocks.data import Data, Floats
+from stocks.data import Axes, Data, Floats
 from stocks.options import Options
 from stocks.population import Array, Population, Series
 from stocks.statistics import Statistic, evaluate
@@ -45,8 +43,8 @@ class PluginEstimator(Plugin, Estimator):
     def operating_model(self) -> str:
         return "bootstrap"
 
-    def check(self, data: Data) -> dict[str, np.ndarray]:
-        return axes(data) | {"stock": np.array(["+".join(data.stock_areas)])}
+    def check(self, data: Data) -> Axes:
+        return data.axes | {"stock": np.array(["+".join(data.stock_areas)])}
 
     def warm_start(self, fit: Fits, typical: Data, statistics: tuple[Statistic, ...]) -> Start:
         return fit.start()
@@ -79,9 +77,7 @@ class PluginEstimator(Plugin, Estimator):
             messages=messages,
         )
 
-    def _fit_one(
-        self, data: Data, labels: dict[str, np.ndarray]
-    ) -> tuple[Status, str, dict[str, Series]]:
+    def _fit_one(self, data: Data, labels: Axes) -> tuple[Status, str, dict[str, Series]]:
         try:
             converged, series = self.ask("estimate", self.options, data, labels)
         except PluginError as error:
@@ -101,7 +97,7 @@ def _stacked(results: tuple[Mapping[str, Series], ...]) -> dict[str, Series]:
     return stacked
 
 
-def _se(statistic: Statistic, labels: dict[str, np.ndarray], errors: dict[str, Series]) -> Floats:
+def _se(statistic: Statistic, labels: Axes, errors: dict[str, Series]) -> Floats:
     """Known only where the statistic is one cell, so that pooling commutes with squaring."""
     if (
         statistic.of not in errors
@@ -119,7 +115,7 @@ class PluginOperatingModel(Plugin, OperatingModel):
     def gives(self, data: Data) -> frozenset[str]:
         return data.holds & {"catch", "catch_at_age", "surveys"}
 
-    def check(self, data: Data, view: View, axes: dict[str, np.ndarray]) -> Data:
+    def check(self, data: Data, view: View, axes: Axes) -> Data:
         return data.only(self.gives(data))
 
     def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
@@ -128,9 +124,7 @@ class PluginOperatingModel(Plugin, OperatingModel):
             series, made = self.ask("simulate", self.options, fitted.take(np.array([i])), data, key)
             truths.append(series)
             pseudo.append(made)
-        return replace(fitted, series={**fitted.series, **_stacked(tuple(truths))}), Data.stack(
-            pseudo
-        )
+        return fitted.with_series(_stacked(tuple(truths))), Data.stack(pseudo)
 
 
 class PluginStatistic(Plugin, Statistic):

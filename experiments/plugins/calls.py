@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 
 from stocks import tidy
-from stocks.data import Data
+from stocks.data import Axes, Data
 from stocks.population import Population, Series
-
-Axes = Mapping[str, np.ndarray]
 
 
 def describe(plugin: Any, method: str) -> tuple[list[str] | None, list[str]]:

@@ -5,7 +5,7 @@ import numpy as np
 from operating_models import samplers
 from operating_models.cohorts import dynamics
 from operating_models.cohorts.simulation import Simulation
-from operating_models.observation import survey_catchability
+from operating_models.observation import expected_estimates
 from operating_models.samplers import dense
 from stocks.data import Floats
 from stocks.errors import OptionError
@@ -81,13 +81,8 @@ class ByCatches(Simulation):
     def expected_surveys(self, truth: Population) -> Floats:
         surveys = self.design.surveys
         year = np.searchsorted(self.years, surveys.year)
-        catchability = survey_catchability(truth, surveys, self.options.survey_drift)
         seen = 1 / (1 - truth.values("untracked")[:, year])
         if "area_share" in truth:
             seen = seen * truth.values("area_share")[:, year, surveys.area]
-        return dynamics.surveyed(
-            dense(truth.values("numbers")[:, year]),
-            dense(seen),
-            dense(catchability),
-            dense(truth.values("survey_power")[:, surveys.survey]),
-        )
+        tracked = dynamics.totals(dense(truth.values("numbers")[:, year]))
+        return expected_estimates(truth, surveys, tracked * seen, self.options.survey_drift)

@@ -1,13 +1,11 @@
 """A truth that keeps a fit's fishing mortality, so that its catches follow from its numbers."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from operating_models.cohorts import rates
 from operating_models.cohorts.simulation import Simulation
-from operating_models.observation import survey_catchability
-from operating_models.samplers import dense, powers
+from operating_models.observation import expected_estimates
+from operating_models.samplers import dense
 from stocks.data import Floats, Form, Unit
 from stocks.population import Population, Series
 from stocks.series import SERIES
@@ -34,7 +32,7 @@ class ByRates(Simulation):
             )
             for name, values in made.items()
         }
-        return replace(fitted, series={**fitted.series, **series})
+        return fitted.with_series(series)
 
     def _rules(self) -> list[rates.Rules]:
         fitted, future = self.fitted, self.options.future
@@ -68,8 +66,7 @@ class ByRates(Simulation):
         timing = np.stack([truth.values("survey_start"), truth.values("survey_end")], axis=-1)
         each = zip(self._replicates, timing, dense(truth.values("survey_selectivity")), strict=True)
         seen = np.array([rates.surveyed(*replicate, rows, *rest) for replicate, *rest in each])
-        expected = powers(seen, dense(truth.values("survey_power")[:, surveys.survey]))
-        expected *= survey_catchability(truth, surveys, self.options.survey_drift)
+        expected = expected_estimates(truth, surveys, seen, self.options.survey_drift)
         sample, sizes = surveys.samples, np.bincount(surveys.samples, surveys.estimate[0, aged])
         for out, counts in zip(expected, seen[:, aged], strict=True):
             out[aged] = counts * (sizes / np.bincount(sample, counts))[sample]

@@ -139,9 +139,9 @@ def walk(values: Floats, steps: Floats, first: int) -> None:
 
 
 @kernel
-def surveyed(numbers: Floats, seen: Floats, catchability: Floats, power: Floats) -> Floats:
-    """Expected estimates, from `numbers` as (replicate, estimate, age) and the share `seen`."""
-    expected = np.empty_like(seen)
-    for r, i in np.ndindex(seen.shape):
-        expected[r, i] = catchability[r, i] * (np.nansum(numbers[r, i]) * seen[r, i]) ** power[r, i]
-    return expected
+def totals(numbers: Floats) -> Floats:
+    """Of the tracked cohorts, from `numbers` as (replicate, year, age)."""
+    total = np.empty(numbers.shape[:2])
+    for r, y in np.ndindex(total.shape):
+        total[r, y] = np.nansum(numbers[r, y])
+    return total

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from operating_models.contract import OperatingModel, more_estimates, require_plain
 from operating_models.streams import Streams
-from stocks.data import CatchAtAge, Data, Ints, within
+from stocks.data import Axes, CatchAtAge, Data, Ints, within
 from stocks.errors import OptionError, require_name
 from stocks.options import Increasing, NonNegative, Options, Positive, Schedule, Span
 from stocks.population import Population
@@ -119,7 +119,7 @@ class Cohorts(OperatingModel):
     def gives(self, data: Data) -> frozenset[str]:
         return data.holds & {"catch_at_age", "surveys"}
 
-    def check(self, data: Data, view: View, axes: dict[str, np.ndarray]) -> Data:
+    def check(self, data: Data, view: View, axes: Axes) -> Data:
         years = axes["year"]
         require_plain(view)
         if not self.simulates_history and not self.future:

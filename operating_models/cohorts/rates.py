@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from operating_models.samplers import kernel
-from stocks.data import Floats, Ints
+from stocks.data import Floats, Ints, Unit
+from stocks.series import CATCH_EQUATIONS, RECRUIT_CURVES
 
-_POPE, _BARANOV = 1, 2
-_BEVERTON_HOLT, _RICKER = 1, 2
-_BIOMASS, _SSB = 1, 2
+_POPE, _BARANOV = map(CATCH_EQUATIONS.index, ("pope", "baranov"))
+_BEVERTON_HOLT, _RICKER = map(RECRUIT_CURVES.index, ("beverton_holt", "ricker"))
+_BIOMASS, _SSB = int(Unit.BIOMASS), int(Unit.SSB)
 _MOST_F_FACTOR = 50.0
 
 

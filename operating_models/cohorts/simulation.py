@@ -30,7 +30,7 @@ class Simulation(ABC):
         if factor := options.mortality_factor:
             mortality = self.fitted.values("mortality") * factor(self.years)[:, None]
             changed = {"mortality": Series(("year", "age"), mortality)}
-            self.fitted = replace(self.fitted, series={**self.fitted.series, **changed})
+            self.fitted = self.fitted.with_series(changed)
 
     @abstractmethod
     def truth(self) -> Population: ...
@@ -47,8 +47,7 @@ class Simulation(ABC):
         data = replace(data, catch_at_age=replace(data.catch_at_age, numbers=catch))
         observer = Observer(self.options, truth, self.streams)
         if design.surveys:
-            made = rows & ~np.isnan(design.surveys.estimate)
-            estimate = np.where(made, self.expected_surveys(truth), design.surveys.estimate)
+            estimate = np.where(rows, self.expected_surveys(truth), design.surveys.estimate)
             data = replace(data, surveys=replace(data.surveys, estimate=estimate))
             data = replace(data, surveys=observer.surveys(data, rows))
         return truth, replace(data, catch_at_age=observer.catch_at_age(data, years))

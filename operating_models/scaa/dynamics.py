@@ -7,8 +7,9 @@ import numpy as np
 
 from operating_models.samplers import kernel
 from stocks.data import Floats
+from stocks.series import VULNERABILITY_FORMS
 
-_LOGISTIC, _DOME = 1, 2
+_LOGISTIC, _DOME = map(VULNERABILITY_FORMS.index, ("logistic", "dome"))
 
 
 class Biology(NamedTuple):

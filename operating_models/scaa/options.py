@@ -5,16 +5,16 @@ Each that is given replaces the fit's value. With no fit, they specify the popul
 
 from typing import Annotated, Any, ClassVar, Literal
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from operating_models.contract import OperatingModel, require_plain
+from operating_models.contract import OperatingModel, one_at_a_time, require_plain
 from operating_models.streams import Streams
 from stocks.ages import Ageing, Maturity
-from stocks.data import Data
+from stocks.data import Axes, Data
 from stocks.errors import OptionError
 from stocks.options import Increasing, NonNegative, Options, Positive, Schedule
 from stocks.population import Population
+from stocks.series import VulnerabilityForm
 from stocks.views import View
 
 
@@ -51,7 +51,7 @@ class Stock(Options):
 
 
 class Fleet(Options):
-    form: Literal["uniform", "logistic", "dome"] | None = None
+    form: VulnerabilityForm | None = None
     over: Literal["age", "length"] | None = None
     peak: dict[str, Schedule] = Field(default_factory=dict)
     """By sex, for every area."""
@@ -97,7 +97,7 @@ class Scaa(OperatingModel):
 
         return specify(self, data)
 
-    def check(self, data: Data, view: View, axes: dict[str, np.ndarray]) -> Data:
+    def check(self, data: Data, view: View, axes: Axes) -> Data:
         from operating_models.scaa.specification import check_names
 
         require_plain(view)
@@ -111,6 +111,7 @@ class Scaa(OperatingModel):
 
     def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
         # Imported here because numba is slow to load, and checking a trial does not need it.
-        from operating_models.scaa.simulation import simulate
+        from operating_models.scaa.simulation import Replicate
 
-        return simulate(self, fitted, data.only(self.gives(data)), streams)
+        data = data.only(self.gives(data))
+        return one_at_a_time(lambda *one: Replicate(self, data, *one).run(), fitted, streams)

@@ -1,7 +1,4 @@
-"""The catch-at-age operating model: a truth, its expected data, then sampling error.
-
-Replicates are made one at a time, which also keeps each independent of the size of its batch.
-"""
+"""A replicate of the catch-at-age operating model: a truth, its expected data, then error."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from operating_models import samplers
-from operating_models.observation import Observer, survey_catchability
+from operating_models.observation import Observer, expected_estimates
 from operating_models.samplers import dense
 from operating_models.scaa import dynamics
 from operating_models.scaa.options import Scaa
@@ -21,17 +18,8 @@ from stocks.population import Population, Series
 from stocks.series import SERIES
 
 
-def simulate(
-    options: Scaa, fitted: Population, data: Data, streams: Streams
-) -> tuple[Population, Data]:
-    rows = np.arange(fitted.replicates)[:, None]
-    made = [_Replicate(options, fitted.take(row), data, streams.take(row)).run() for row in rows]
-    truths, pseudo = zip(*made, strict=True)
-    return Population.stack(truths), Data.stack(pseudo)
-
-
-class _Replicate:
-    def __init__(self, options: Scaa, fitted: Population, data: Data, streams: Streams) -> None:
+class Replicate:
+    def __init__(self, options: Scaa, data: Data, fitted: Population, streams: Streams) -> None:
         self.options, self.data, self.streams = options, data, streams
         self.years, self.ages = fitted.years, fitted.ages
         self.lead = len(self.years) - len(data.years)
@@ -51,7 +39,7 @@ class _Replicate:
             name: Series(SERIES[name].dims, np.array([[s[name] for s in stocks]]))
             for name in stocks[0]
         }
-        truth = replace(population, series={**population.series, **made})
+        truth = population.with_series(made)
         data, observer = self._expected(truth), Observer(self.options, truth, self.streams)
         every_year, every_estimate = (
             np.ones(len(a), bool) for a in (data.years, data.surveys.year)
@@ -168,8 +156,5 @@ class _Replicate:
         fleet = self.draft["survey_fleet"][0, surveys.survey].astype(int)
         everything = truth.values("abundance")[0, self.data.stock_of_area[area], year]
         seen = np.where(fleet < 0, everything, self.selected[fleet, area, :, year].sum(axis=1))
-        level = (seen * self.draft["area_share"][0, year, area]) ** self.draft["survey_power"][
-            0, surveys.survey
-        ]
-        expected = survey_catchability(truth, surveys, self.options.survey_drift) * level
-        return np.where(np.isnan(surveys.estimate), np.nan, expected)
+        seen = seen * self.draft["area_share"][0, year, area]
+        return expected_estimates(truth, surveys, seen[None], self.options.survey_drift)

@@ -1,7 +1,5 @@
 """The operating model's options, laid over a fitted population or over a blank one."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from operating_models.scaa.options import Scaa
@@ -57,7 +55,7 @@ class Draft:
         changed = {
             name: Series(SERIES[name].dims, values) for name, values in self._changed.items()
         }
-        return replace(self._population, series={**self._population.series, **changed})
+        return self._population.with_series(changed)
 
 
 def check_names(options: Scaa, data: Data) -> None:
@@ -97,13 +95,8 @@ def specify(options: Scaa, data: Data) -> Population:
             (), "needs annual catches in catch.csv, ages, and a first_year before them"
         )
     ages = np.arange((options.plus_age or single_ages(data.ages)[-1, -1]) + 1)
-    names = {"stock": data.stock_areas, "sex": data.sexes, "fleet": data.fleets, "area": data.areas}
-    axes = {dim: np.array(list(labels)) for dim, labels in names.items()}
-    axes |= {
-        "survey": np.array(data.surveys.names),
-        "year": np.arange(first, data.years[-1] + 1),
-        "age": ages,
-    }
+    years = np.arange(first, data.years[-1] + 1)
+    axes = data.axes | {"sex": np.array(data.sexes), "year": years, "age": ages}
     required = _REQUIRED | (
         {n: f"stocks.NAME.growth.SEX.{key}" for n, key in _GROWTH.items()} if data.lengths else {}
     )

@@ -6,9 +6,10 @@ import numpy as np
 
 from operating_models.samplers import kernel
 from stocks.data import Floats
+from stocks.series import NATAL_HOMING
 
 _MOST_CAUGHT = 0.95
-_OWN_DENSITY, _SHARED_BIRTHS = 0, 2
+_OWN_DENSITY, _SHARED_BIRTHS = map(NATAL_HOMING.index, "AC")
 
 
 class Biology(NamedTuple):

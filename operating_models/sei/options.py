@@ -1,14 +1,15 @@
 """The options of the sei whale operating model: what it adds to the fit, or to the data."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from operating_models.contract import OperatingModel, more_estimates, require_plain
+from operating_models.contract import OperatingModel, more_estimates, one_at_a_time, require_plain
 from operating_models.streams import Streams
-from stocks.data import Data
+from stocks.data import Axes, Data
 from stocks.errors import OptionError, require_name
 from stocks.options import NonNegative, Options, Positive, Schedule, Share
 from stocks.population import Population
@@ -41,7 +42,7 @@ class Sei(OperatingModel):
     def gives(self, data: Data) -> frozenset[str]:
         return data.holds & {"catch", "surveys", "marks"}
 
-    def check(self, data: Data, view: View, axes: dict[str, np.ndarray]) -> Data:
+    def check(self, data: Data, view: View, axes: Axes) -> Data:
         require_plain(view)
         for area in self.shift:
             require_name("shift", "area", area, data.areas)
@@ -68,6 +69,6 @@ class Sei(OperatingModel):
 
     def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
         # Imported here because numba is slow to load, and checking a trial does not need it.
-        from operating_models.sei.simulation import simulate
+        from operating_models.sei.simulation import replicate
 
-        return simulate(self, fitted, self.design(data), streams)
+        return one_at_a_time(partial(replicate, self, self.design(data)), fitted, streams)

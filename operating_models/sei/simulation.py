@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from operating_models.observation import Observer, survey_catchability
+from operating_models.observation import Observer, expected_estimates
 from operating_models.samplers import dense
 from operating_models.sei import dynamics, marks
 from operating_models.sei.options import Sei
@@ -15,18 +15,8 @@ from stocks.population import Population, Series
 from stocks.series import SERIES
 
 
-def simulate(
-    options: Sei, fitted: Population, data: Data, streams: Streams
-) -> tuple[Population, Data]:
-    """Replicates are made one at a time, which keeps each independent of the size of its batch."""
-    rows = np.arange(fitted.replicates)[:, None]
-    made = [_replicate(options, fitted.take(row), data, streams.take(row)) for row in rows]
-    truths, pseudo = zip(*made, strict=True)
-    return Population.stack(truths), Data.stack(pseudo)
-
-
-def _replicate(
-    options: Sei, fitted: Population, data: Data, streams: Streams
+def replicate(
+    options: Sei, data: Data, fitted: Population, streams: Streams
 ) -> tuple[Population, Data]:
     biology, wanted = _biology(options, fitted, data), data.catch.total[0]
     history = dynamics.project(biology, dense(wanted.sum(axis=0)))
@@ -41,17 +31,14 @@ def _replicate(
         "landings": landings,
     }
     series = {name: Series(SERIES[name].dims, values[None]) for name, values in made.items()}
-    truth = replace(fitted, series={**fitted.series, **series})
+    truth = fitted.with_series(series)
     surveys = data.surveys
     level = in_area[np.searchsorted(data.years, surveys.year), surveys.area]
-    expected = (
-        survey_catchability(truth, surveys, options.survey_drift)
-        * level ** (truth.values("survey_power")[:, surveys.survey])
-    )
+    expected = expected_estimates(truth, surveys, level[None], options.survey_drift)
     data = replace(
         data,
         catch=replace(data.catch, total=landings[None]),
-        surveys=replace(surveys, estimate=np.where(np.isnan(surveys.estimate), np.nan, expected)),
+        surveys=replace(surveys, estimate=expected),
     )
     return truth, replace(
         data,

@@ -76,7 +76,7 @@ def test_every_kind_of_survey_is_simulated_as_it_is_fitted(tmp_path, options):
     assert_exact_gradient(trial.estimators["base"], trial.data, fits)
 
     def simulate(noise, count):
-        fitted = fits.population.take(np.zeros(count, int))
+        fitted = fits.population.repeat(count)
         return Cohorts(noise=noise).simulate(fitted, trial.data, Streams(1, np.arange(count)))
 
     (truth, data), expected = simulate(0, 1), fits.fitted["survey"].expected[0].copy()

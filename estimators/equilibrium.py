@@ -1,4 +1,4 @@
-"""Smooth pieces of population models, which keep their exact derivatives."""
+"""Populations at equilibrium, and the harvest rate that gives the greatest lasting yield."""
 
 from collections.abc import Callable
 
@@ -10,9 +10,18 @@ from jax import lax
 from stocks.population import Array
 
 
-def positive(x: Array, least: float = 0.01) -> Array:
-    """Itself above `least`, and a smooth decay toward zero below."""
-    return jnp.where(x > least, x, least / (2 - jnp.minimum(x, least) / least))
+def per_birth(mortality: Array) -> Array:
+    """Numbers at age (the last axis), the last age being a plus group."""
+    alive = jnp.exp(mortality - jnp.cumsum(mortality, axis=-1))
+    return alive.at[..., -1].divide(-jnp.expm1(-mortality[..., -1]))
+
+
+def log_depletion(replacement: Array, resilience: Array, compensation: float) -> Array:
+    """Where Pella-Tomlinson births just replace a stock; NaN if they cannot.
+
+    `replacement` is the births that each birth leads to, at the birth rate of carrying capacity.
+    """
+    return jnp.log(1 - (1 / replacement - 1) / resilience) / compensation
 
 
 def best_share(log_yield: Callable[[Array], Array]) -> Array:
