@@ -1,6 +1,7 @@
 """Long runs, many workers, and the cost of starting."""
 
 import os
+import random
 import subprocess
 import sys
 import tempfile
@@ -10,11 +11,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from distributed import Client, LocalCluster
 
 from benchmarks import timing
 from benchmarks.timing import Row
-from cluster.batches import Pool
+from cluster.batches import LARGEST_BATCH, TARGET_SECONDS, Pool
+from cluster.client import local
 from experiments.catalogue import examples
 from experiments.study import Study, fit_real_data
 from experiments.trial import read_trial
@@ -24,7 +25,7 @@ from results.writer import Writer
 
 _BOOTSTRAP = examples()["minke_1999_bootstrap"]
 _IDLE_WORKERS = 16
-_TASKS = 3000
+_LONGEST_PAUSE = 0.1
 
 
 def growth() -> Iterator[Row]:
@@ -55,48 +56,51 @@ def _long_run(replicates: int, workers: int) -> tuple[timing.Cost, float]:
         return cost, replicates / (last - (store / "zarr.json").stat().st_mtime)
 
 
-def _idle(_: None, item: int) -> int:
-    return item
+def _idle(values: dict[str, np.ndarray], batch: range) -> dict[str, np.ndarray]:
+    """Results made before, after a pause that lets batches finish out of order."""
+    time.sleep(random.uniform(0, _LONGEST_PAUSE))
+    return {
+        name: array[REPLICATES[name].place(slice(len(batch)))] for name, array in values.items()
+    }
 
 
 def ceiling() -> Iterator[Row]:
-    """What the client could keep up with, from tasks that cost nothing and batches made before."""
-    with (
-        LocalCluster(
-            n_workers=_IDLE_WORKERS, threads_per_worker=1, dashboard_address="127.0.0.1:0"
-        ) as cluster,
-        Client(cluster) as client,
-    ):
-        pool = Pool(client, print)
-        list(pool.each(_idle, None, range(100)))
-        start = time.process_time()
-        list(pool.each(_idle, None, range(_TASKS)))
-        per_task = (time.process_time() - start) / _TASKS
-    yield (
-        f"Scheduler and client, {_IDLE_WORKERS} idle workers",
-        f"{1 / per_task:.0f} batches a second",
-    )
+    """The client holds the scheduler and the writer, and can use about one core for both."""
     trial = read_trial(_BOOTSTRAP)
     study = Study(trial, {"base": fit_real_data(trial, "base")})
-    study.starts["bootstrap", "base"], size = study.fits["base"].start(), 4096
-    values = study.run(range(size))
-    work = timing.processor_seconds(partial(study.run, range(size)))
-    per_batch = _writing(study, values)
-    yield "Writer, 1999 bootstrap", f"{size / per_batch:,.0f} replicates a second"
-    yield "Workers that one client could feed with those", f"{work / (per_batch + per_task):.0f}"
-    yield "The same with batches that take 1.5 s and store little", f"{1.5 / per_task:.0f}"
+    study.starts["bootstrap", "base"] = study.fits["base"].start()
+    values = study.run(range(LARGEST_BATCH))
+    each = timing.processor_seconds(partial(study.run, range(LARGEST_BATCH))) / LARGEST_BATCH
+    with local(_IDLE_WORKERS) as client:
+        pool = Pool(client, print)
+        _per_batch(pool, study, values, 1, 100)
+        alone = _per_batch(pool, None, values, 1, 3000)
+        yield f"Scheduler, {_IDLE_WORKERS} idle workers", f"{1 / alone:.0f} batches a second"
+        cases = {"the 1999 bootstrap": round(TARGET_SECONDS / each), "slow fits": 1}
+        for name, size in cases.items():
+            size = min(size, LARGEST_BATCH)
+            spent = _per_batch(pool, study, values, size, 3000 if size == 1 else 400)
+            work = TARGET_SECONDS if size == 1 else size * each
+            yield (
+                f"Scheduler and writer, {name}, {size:,} a batch",
+                f"{size / spent:,.0f} replicates a second, which feeds {work / spent:.0f} workers",
+            )
 
 
-def _writing(study: Study, values: dict[str, np.ndarray], batches: int = 100) -> float:
-    size = values["status"].shape[REPLICATES["status"].dims.index("replicate")]
+def _per_batch(
+    pool: Pool, study: Study | None, values: dict[str, np.ndarray], size: int, count: int
+) -> float:
+    """The client's processor time. Without a `study` nothing is stored."""
+    batches = [range(first, first + size) for first in range(0, count * size, size)]
     with tempfile.TemporaryDirectory() as out:
-        store = Store.create(Path(out) / "results.zarr", {}, {}, study.axes)
-        store.reserve(batches * size)
+        store = Store.create(Path(out) / "results.zarr", {}, {}, study.axes if study else None)
+        store.reserve(count * size)
         start = time.process_time()
         with Writer(store) as writer:
-            for first in range(0, batches * size, size):
-                writer.add(range(first, first + size), values)
-        return (time.process_time() - start) / batches
+            for batch, made in pool.batches(_idle, values, batches):
+                if study and made:
+                    writer.add(batch, made)
+        return (time.process_time() - start) / count
 
 
 def startup() -> Iterator[Row]:

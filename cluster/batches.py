@@ -3,15 +3,15 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from distributed import Client
 
 from cluster.client import ClusterLost
 from cluster.tasks import Tasks
 
-_TARGET_SECONDS = 1.5
-_LARGEST = 4096
+TARGET_SECONDS = 1.5
+LARGEST_BATCH = 4096
 _WINDOW_PER_THREAD = 2
 
 Shared = TypeVar("Shared")
@@ -35,11 +35,10 @@ class Pool:
         for item in items:
             tasks.add(item)
         meanwhile()
-        while len(tasks):
-            if done := tasks.next():
-                if done.killed:
-                    raise ClusterLost(f"every worker that tried {done.item!r:.80} died of it")
-                yield done.item, done.result
+        for done in tasks.finish():
+            if done.killed:
+                raise ClusterLost(f"every worker that tried {done.item!r:.80} died of it")
+            yield done.item, done.result
 
     def batches(
         self, work: Callable[[Shared, range], Result], shared: Shared, items: Iterable[range]
@@ -50,7 +49,7 @@ class Pool:
         busy, and short enough that a crash loses little. A batch that kills its workers is halved
         until the item to blame is alone, and that one is yielded with None.
         """
-        waiting, size = deque(span for span in items if span), 1
+        waiting, size, suspects = deque(span for span in items if span), 1, list[range]()
         tasks = Tasks(self._client, work, shared, self._say)
         while waiting or len(tasks):
             threads = max(1, tasks.threads)
@@ -59,15 +58,20 @@ class Pool:
                 tasks.add(_take(waiting, min(size, max(fair, size // 4))))
             if not (done := tasks.next()):
                 continue
-            batch: Any = done.item
-            if done.killed and len(batch) > 1:
+            batch: range = done.item
+            if not done.killed:
+                wanted = int(len(batch) * TARGET_SECONDS / done.seconds)
+                size = max(1, min(wanted, LARGEST_BATCH, 16 * len(batch)), size // 2)
+                yield batch, done.result
+            elif len(batch) > 1:
                 tasks.add(batch[: len(batch) // 2])
                 tasks.add(batch[len(batch) // 2 :])
-                continue
-            if not done.killed:
-                wanted = int(len(batch) * _TARGET_SECONDS / done.seconds)
-                size = max(1, min(wanted, _LARGEST, 16 * len(batch)), size // 2)
-            yield batch, done.result
+            else:
+                suspects.append(batch)
+        # Dask blames every task that was queued on a worker that dies, so each is tried alone.
+        for batch in suspects:
+            tasks.add(batch)
+            yield from ((batch, done.result) for done in tasks.finish())
 
 
 def _take(waiting: deque[range], size: int) -> range:

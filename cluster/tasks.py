@@ -4,7 +4,7 @@ import pickle
 import queue
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ class Finished(NamedTuple):
     seconds: float
     result: Any
     killed: bool = False
-    """Whether it took down every worker that tried it."""
+    """Whether it took down every worker that tried it, or ran out of memory."""
 
 
 class Tasks:
@@ -68,7 +68,7 @@ class Tasks:
         item = self._running.pop(future)
         try:
             worker, theirs, outcome = future.result()
-        except KilledWorker:
+        except (KilledWorker, MemoryError):
             return Finished(item, 0.0, None, killed=True)
         except CancelledError:
             raise ClusterLost from None
@@ -80,6 +80,11 @@ class Tasks:
             self._say(f"Warning: {self._refused[worker]}. It is not used.")
         self.add(item)
         return None
+
+    def finish(self) -> Iterator[Finished]:
+        while self._running:
+            if done := self.next():
+                yield done
 
     def _look(self) -> None:
         try:

@@ -91,8 +91,6 @@ def run(
     folder = Path(out or Path("runs") / checked.settings.name)
     connect = (lambda: nullcontext(client)) if client else own_cluster(checked, folder, workers)
     with Progress(Console(stderr=True)) as progress:
-        for note in checked.notes:
-            progress.say(f"note: {note}")
         outputs = run_trial(checked, folder, connect, progress)
         for warning in filter(None, [*outputs.warnings, outputs.trouble]):
             progress.say(f"Warning: {warning}")

@@ -28,12 +28,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, _Terminated) as stop:
         print(f"Stopped. {_RESUME}", file=sys.stderr)
-        return 130
-    except _Terminated:
-        print(f"Stopped. {_RESUME}", file=sys.stderr)
-        return 143
+        return 128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"error: {place}{error.strerror or error}. {_RESUME}", file=sys.stderr)
@@ -114,7 +111,7 @@ def _run(options: argparse.Namespace) -> int:
 
     from rich.console import Console
 
-    from cluster.client import ClusterLost, ClusterRefused, remote
+    from cluster.client import remote
     from experiments.progress import Progress
     from experiments.runner import own_cluster, run_trial
     from results.console import render
@@ -126,14 +123,7 @@ def _run(options: argparse.Namespace) -> int:
     elif tls:
         raise InputError("the TLS flags go with --scheduler")
     with Progress(Console(stderr=True)) as progress:
-        for note in trial.notes:
-            progress.say(f"note: {note}")
-        try:
-            outputs = run_trial(trial, folder, connect, progress)
-        except ClusterRefused as error:
-            raise InputError(str(error)) from None
-        except ClusterLost as error:
-            raise OSError(str(error)) from None
+        outputs = run_trial(trial, folder, connect, progress)
     console = Console(highlight=False, markup=False)
     if not console.is_terminal:
         console.width = 200
@@ -164,16 +154,9 @@ def _init(options: argparse.Namespace) -> int:
 
 
 def _report(options: argparse.Namespace) -> int:
-    from experiments.folder import open_run
-    from results.outputs import write_outputs
+    from experiments.folder import redraw
 
-    folder, results = open_run(options.folder)
-    try:
-        outputs = write_outputs(folder, results)
-    except RuntimeError as error:
-        raise InputError(
-            f"{folder}: is damaged ({error}). Run its trial again to mend it."
-        ) from None
+    folder, outputs = redraw(options.folder)
     print(outputs.trouble or f"Wrote {folder / 'report.html'}.")
     return 1 if outputs.trouble else 0
 

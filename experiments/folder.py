@@ -6,15 +6,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import xarray as xr
 from filelock import FileLock, Timeout
 
 from experiments.trial import Trial
+from results.outputs import Outputs, write_outputs
+from results.store import Store, open_results
 from stocks.errors import InputError
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 STORE = "results.zarr"
 _LOCK = ".rorqual.lock"
@@ -38,14 +38,25 @@ def claim(folder: Path) -> Iterator[None]:
         yield
 
 
-def open_run(path: Path) -> tuple[Path, "xr.DataTree"]:
+def open_run(path: Path) -> tuple[Path, xr.DataTree]:
     """The folder and its results, from either."""
-    from results.store import open_results
-
     folder = path.parent if path.name == STORE else path
     if not (folder / STORE).is_dir():
         raise InputError(f"{folder}: holds no {STORE}")
     return folder, open_results(folder / STORE)
+
+
+def redraw(path: Path) -> tuple[Path, Outputs]:
+    """Write the tables and report again, unless the store is damaged."""
+    folder, results = open_run(path)
+    store = Store(folder / STORE, "r")
+    try:
+        if store.intact and not store.has_lost_chunks:
+            return folder, write_outputs(folder, results)
+        cause = "a chunk is changed or lost"
+    except RuntimeError as error:
+        cause = str(error)
+    raise InputError(f"{folder}: is damaged ({cause}). Run its trial again to mend it.")
 
 
 def provenance(trial: Trial) -> dict[str, Any]:

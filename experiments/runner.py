@@ -1,7 +1,7 @@
 """Running a trial from start to tables, or from wherever an earlier run stopped."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from importlib.util import find_spec
 from itertools import product
@@ -24,11 +24,12 @@ from experiments.trial import Trial
 from results.outputs import Outputs, preload, write_outputs
 from results.store import Store, open_results
 from results.writer import Writer
+from stocks.errors import InputError
 from stocks.status import Status
 
 Connect = Callable[[], AbstractContextManager[Client]]
 
-_KILLED = "every worker that tried this replicate died"
+_KILLED = "every worker that tried this replicate died, or ran out of memory"
 
 
 def own_cluster(trial: Trial, folder: Path, workers: int | None) -> Connect:
@@ -41,17 +42,30 @@ def own_cluster(trial: Trial, folder: Path, workers: int | None) -> Connect:
 
 
 def run_trial(trial: Trial, folder: Path, connect: Connect, progress: Progress) -> Outputs:
-    """`connect` is called only if there is work to do."""
+    """`connect` is called only if there is work to do. Losing the cluster is an OSError."""
+    for note in trial.notes:
+        progress.say(f"note: {note}")
     with claim(folder):
         store = _resume(trial, folder, progress) if (folder / STORE).exists() else None
         if store is None or not store.intact or _wanted(trial, store):
-            progress.stage("Starting workers")
-            with connect() as client:
-                if find_spec("bokeh") and client.cluster:
-                    progress.say(f"Dashboard: {client.dashboard_link}")
-                _Run(trial, Pool(client, progress.say), progress).complete(folder, store)
+            with _pool(connect, progress) as pool:
+                _Run(trial, pool, progress).complete(folder, store)
         progress.stage("Summarising")
         return write_outputs(folder, open_results(folder / STORE))
+
+
+@contextmanager
+def _pool(connect: Connect, progress: Progress) -> Iterator[Pool]:
+    progress.stage("Starting workers")
+    try:
+        with connect() as client:
+            if find_spec("bokeh") and client.cluster:
+                progress.say(f"Dashboard: {client.dashboard_link}")
+            yield Pool(client, progress.say)
+    except clients.ClusterRefused as error:
+        raise InputError(str(error)) from None
+    except clients.ClusterLost as error:
+        raise ConnectionError(str(error)) from None
 
 
 def _resume(trial: Trial, folder: Path, progress: Progress) -> Store:

@@ -177,9 +177,8 @@ class Study:
             peeled["rho"] = rho(fits, peel(refitter, self._peels), self._peels)
         trajectory = self._trajectories(fits.population)
         if spacing(fits.population.years) != data.step:
-            trajectory[:, self._series.index("recruits")] = (
-                np.nan
-            )  # of several ages, unlike the truth
+            # Its recruits are of several ages, unlike the truth's.
+            trajectory[:, self._series.index("recruits")] = np.nan
         return peeled | {
             "estimate": fits.estimate,
             "se": fits.se,

@@ -9,7 +9,7 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from results.formatting import cell as _cell
+from results import formatting
 from results.formatting import number, to_two_places, with_error
 from results.tables import TITLES
 
@@ -27,11 +27,11 @@ def render(tables: Mapping[str, pd.DataFrame]) -> Iterator[RenderableType]:
     for name, title in TITLES.items():
         if name not in ("mcmc", "failures") and len(tables.get(name, ())):
             shown = tables[name].drop(columns=["mean", "mean_mcse", "n_failed"], errors="ignore")
-            yield table(title, list(shown), shown.map(_cell).to_numpy().tolist())
+            yield table(title, list(shown), shown.map(formatting.cell).to_numpy().tolist())
     if (mcmc := tables.get("mcmc")) is not None:
         shown = mcmc.loc[
             mcmc["kind"] == "statistic", ["estimator", "name", "q05", "median", "q95"]
-        ].map(_cell)
+        ].map(formatting.cell)
         shown["R-hat"], shown["ESS"] = (
             mcmc["r_hat"].map("{:.3f}".format),
             mcmc["ess_bulk"].map("{:.0f}".format),

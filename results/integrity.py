@@ -25,22 +25,30 @@ def checksum(store: Path) -> int:
     return sum(zlib.crc32((store / path).read_bytes()) for path in fixed_chunks(store))
 
 
+def chunks(
+    store: Path, name: str, array: zarr.Array, done: Flags
+) -> Iterator[tuple[Path, slice, bool]]:
+    """Each chunk's file, its replicates, and whether any that is `done` has been written to it."""
+    axis = REPLICATES[name].dims.index("replicate")
+    for block, first in enumerate(range(0, array.shape[axis], array.chunks[axis])):
+        index = (str(block if i == axis else 0) for i in range(array.ndim))
+        rows = slice(first, first + array.chunks[axis])
+        written = bool(array.size and done[rows].any() and name != MESSAGE)
+        yield store.joinpath("replicates", name, "c", *index), rows, written
+
+
 def damaged_chunks(
     store: Path, name: str, array: zarr.Array, done: Flags
 ) -> Iterator[tuple[Path, slice]]:
     """Each chunk that cannot be read, or is absent though its replicates are `done`."""
-    folder, axis = store / "replicates" / name, REPLICATES[name].dims.index("replicate")
-    for block, first in enumerate(range(0, array.shape[axis], array.chunks[axis])):
-        index = [block if i == axis else 0 for i in range(array.ndim)]
-        path, rows = (
-            folder.joinpath("c", *map(str, index)),
-            slice(first, first + array.chunks[axis]),
-        )
-        if not path.exists():
-            if array.size and done[rows].any() and name != MESSAGE:
-                yield path, rows
-            continue
-        try:
-            array.blocks[tuple(index)]
-        except (RuntimeError, ValueError, MemoryError):
+    for path, rows, written in chunks(store, name, array, done):
+        if not _readable(array, REPLICATES[name].place(rows)) if path.exists() else written:
             yield path, rows
+
+
+def _readable(array: zarr.Array, place: tuple[slice, ...]) -> bool:
+    try:
+        array[place]
+    except (RuntimeError, ValueError, MemoryError):
+        return False
+    return True

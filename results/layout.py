@@ -1,7 +1,7 @@
 """The variables stored for each replicate. docs/results.md describes the whole store."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,10 @@ class Variable(NamedTuple):
     dtype: str
     fill: float | str
     description: str
+
+    def place(self, replicates: Any) -> tuple[Any, ...]:
+        """The index of these replicates."""
+        return tuple(replicates if dim == "replicate" else slice(None) for dim in self.dims)
 
 
 _TRUTH = ("operating_model", "replicate")

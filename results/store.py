@@ -6,15 +6,16 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 import zarr
 from zarr.codecs import ZstdCodec
 
-from results.integrity import checksum, damaged_chunks, fixed_chunks
+from results.integrity import checksum, chunks, damaged_chunks, fixed_chunks
 from results.layout import FORMAT_VERSION, MESSAGE, REPLICATES, Variable
+from stocks.data import Ints
 from stocks.errors import InputError
 from stocks.status import Status
 
@@ -23,10 +24,10 @@ _LONGEST_CHUNK = 16_384
 
 
 class Store:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, mode: Literal["r", "r+"] = "r+") -> None:
         self.path = path
         with _readable(path):
-            self._root = zarr.open_group(path, mode="r+", use_consolidated=False)
+            self._root = zarr.open_group(path, mode=mode, use_consolidated=False)
             self.attrs: dict[str, Any] = dict(self._root.attrs)
             _require_version(path, self.attrs)
             group = self._root.get("replicates")
@@ -78,8 +79,20 @@ class Store:
         """Whether all but the replicates is as it was written."""
         return self.attrs["checksum"] == checksum(self.path)
 
+    @property
+    def has_lost_chunks(self) -> bool:
+        """Readers would take them for missing values, whereas a damaged chunk raises an error."""
+        done = ~self._waiting() if self._arrays else np.zeros(0, bool)
+        return any(
+            not path.exists() and expected
+            for name in REPLICATES.keys() & self._arrays.keys()
+            for path, _, expected in chunks(self.path, name, self._arrays[name], done)
+        )
+
     def discard_damage(self) -> int:
         """Mark as pending the replicates that have a damaged chunk, and count those chunks."""
+        for leftover in self.path.rglob("*.partial"):  # of a write that was killed
+            leftover.unlink()
         if not self._arrays:
             return 0
         status = self._arrays["status"]
@@ -131,13 +144,13 @@ class Store:
         """Text is slow to write, and most runs have none."""
         return bool(np.count_nonzero(new)) or (self.path / "replicates" / MESSAGE / "c").exists()
 
-    def write(self, batch: range, values: Mapping[str, np.ndarray]) -> None:
-        """zarr replaces each chunk whole or not at all, and `status` goes last."""
+    def write(self, replicates: Ints, values: Mapping[str, np.ndarray]) -> None:
+        """Of rising `replicates`. zarr replaces a chunk whole or not at all; `status` is last."""
+        first, last = replicates[[0, -1]].tolist()
+        rows = slice(first, last + 1) if last - first < len(replicates) else replicates
         for name, variable in REPLICATES.items():
             if name in values and (name != MESSAGE or self._has_messages(values[name])):
-                rows = slice(batch.start, batch.stop)
-                place = tuple(rows if dim == "replicate" else slice(None) for dim in variable.dims)
-                self._arrays[name][place] = values[name]
+                self._arrays[name].oindex[variable.place(rows)] = values[name]
 
 
 def open_results(path: Path) -> xr.DataTree:
@@ -179,14 +192,14 @@ def _add_arrays(group: zarr.Group, axes: Mapping[str, np.ndarray]) -> None:
 def _add_array(group: zarr.Group, name: str, variable: Variable, shape: list[int]) -> None:
     row_bytes = math.prod(filter(None, shape)) * np.dtype(variable.dtype).itemsize
     rows = min(max(1, _CHUNK_BYTES // row_bytes), _LONGEST_CHUNK)
-    chunks = [
+    sizes = [
         rows if dim == "replicate" else max(1, n)
         for dim, n in zip(variable.dims, shape, strict=True)
     ]
     group.create_array(
         name,
         shape=shape,
-        chunks=tuple(chunks),
+        chunks=tuple(sizes),
         dtype=np.dtype(variable.dtype),
         fill_value=variable.fill,
         compressors=ZstdCodec(level=1, checksum=True),

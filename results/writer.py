@@ -21,7 +21,7 @@ class Writer:
     def __enter__(self) -> "Writer":
         return self
 
-    def __exit__(self, kind: type | None, *_: object) -> None:
+    def __exit__(self, *_: object) -> None:
         self.flush()
 
     def add(self, batch: range, values: Mapping[str, np.ndarray]) -> None:
@@ -32,11 +32,7 @@ class Writer:
 
     def flush(self) -> None:
         held, self._held, self._bytes = self._held, {}, 0
-        runs: list[list[range]] = []
-        for batch in sorted(held, key=lambda batch: batch.start):
-            if not runs or runs[-1][-1].stop != batch.start:
-                runs.append([])
-            runs[-1].append(batch)
-        for run in runs:
-            self._store.write(range(run[0].start, run[-1].stop), join([held[b] for b in run]))
+        if batches := sorted(held, key=lambda batch: batch.start):
+            replicates = np.concatenate([np.arange(b.start, b.stop) for b in batches])
+            self._store.write(replicates, join([held[batch] for batch in batches]))
         self._written = time.monotonic()

@@ -13,7 +13,9 @@ from distributed import Security
 
 from cluster.batches import Pool
 from cluster.client import job_cluster, local
+from experiments.folder import redraw
 from experiments.settings import Queue
+from stocks.errors import InputError
 from tests.clusters import Cluster, count_done, finish, processes_of, start_run, wait_for
 from tests.support import ROOT, assert_same, quick_trial, run, stored
 
@@ -103,9 +105,11 @@ def test_a_cluster_with_tls_whose_workers_change_and_whose_scheduler_dies(
 
 def test_damaged_and_lost_chunks_are_computed_again(trial, reference, tmp_path):
     store = shutil.copytree(reference, tmp_path / "run") / "results.zarr"
+    (store / "replicates/truth/c/0/0/0").unlink()
+    with pytest.raises(InputError, match="is damaged"):
+        redraw(store)
     chunk = store / "replicates/estimate/c/0/0/0/0"
     chunk.write_bytes(chunk.read_bytes()[:-20] + bytes(20))
-    (store / "replicates/truth/c/0/0/0").unlink()
     (store / "fits/estimate/c/0/0").write_bytes(b"")
     assert "damaged" in run(trial, store.parent, *ONE_WORKER).stderr
     assert_same(store.parent, reference)
@@ -135,17 +139,19 @@ def test_a_full_disk(trial, reference, tmp_path):
 
 
 def die_at(poison, batch):
+    time.sleep(0.3)  # so that the next batch is queued behind it
     if poison in batch:
         os.kill(os.getpid(), signal.SIGKILL)
     return list(batch)
 
 
 @pytest.mark.verify
-def test_an_item_that_kills_its_workers_is_found():
+@pytest.mark.parametrize("spans", [[range(8)], [range(i, i + 1) for i in range(8)]])
+def test_an_item_that_kills_its_workers_is_found_and_no_other_is_blamed(spans):
     with local(1) as client:
-        done = dict(Pool(client, print).batches(die_at, 5, [range(8)]))
-    assert done.pop(range(5, 6)) is None
-    assert sorted(item for batch in done.values() for item in batch) == [0, 1, 2, 3, 4, 6, 7]
+        done = dict(Pool(client, print).batches(die_at, 5, spans))
+    assert [batch for batch, result in done.items() if result is None] == [range(5, 6)]
+    assert sorted(item for batch in done.values() for item in batch or ()) == [0, 1, 2, 3, 4, 6, 7]
 
 
 @pytest.mark.verify
@@ -167,9 +173,10 @@ def test_the_client_is_killed_at_twenty_moments(trial, tmp_path):
                 time.sleep(0.05)
             process.kill()
         assert finish(process, out)[0] == -signal.SIGKILL
-    assert list(out.rglob("*.partial"))
+        assert list(out.rglob("*.partial")) or not attempt % 2
     run(trial, out, *flags)
     assert_same(out, tmp_path / "reference")
+    assert not list(out.rglob("*.partial"))
 
 
 @pytest.mark.parametrize(
