@@ -36,7 +36,10 @@ class Problem(NamedTuple):
 
 
 class Settings(NamedTuple):
+    """As arguments, so that estimators which differ only in these share their machine code."""
+
     inverse_hessian: Any
+    scale: Any
     tolerance: Any
     max_evaluations: Any
     reweight: Any
@@ -48,7 +51,6 @@ class Solution(NamedTuple):
     status: Any
     objective: Any
     gradient: Any
-    evaluations: Any
     terms: Any
     series: Any
     fitted: Any
@@ -97,7 +99,7 @@ class Compiled:
     def _solve(self, problem: Problem, settings: Settings) -> tuple[Solution, Labels]:
         model = self.model
         inputs = model.inputs(problem.observations)
-        box = Box(problem.lower, problem.upper, jnp.asarray(model.parameters.scale))
+        box = Box(problem.lower, problem.upper, settings.scale)
 
         def fit(x: Array, inverse_hessian: Array, weights: Array) -> Point:
             def objective(x: Array) -> Array:
@@ -124,8 +126,7 @@ class Compiled:
         for happened, code in reversed(outcomes):
             status = jnp.where(happened, int(code), status)
         outputs, labels = self._describe(point.x, self.state(point.x, weights, inputs))
-        summary = (status, point.value, gradient, point.evaluations)
-        return Solution(point.x, weights, *summary, *outputs), labels
+        return Solution(point.x, weights, status, point.value, gradient, *outputs), labels
 
     def _reweight(
         self, fit: Callable[..., Point], problem: Problem, settings: Settings, inputs: Any

@@ -175,6 +175,9 @@ class Estimator(Options):
     def warm_start(self, fit: Fits, typical: Data, statistics: tuple[Statistic, ...]) -> Start:
         """Carry a fit to the real data over to pseudo data like `typical`, which may be longer."""
 
+    def prepare(self, data: Data, statistics: tuple[Statistic, ...], standard_errors: bool) -> None:
+        """Do the slow work that other processes can reuse: for fits, or for standard errors."""
+
     def sample(
         self, data: Data, fit: Fits, statistics: tuple[Statistic, ...], options: Sampling, key: int
     ) -> Chain:

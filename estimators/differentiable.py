@@ -47,6 +47,10 @@ class Differentiable(Estimator):
         typical = self.data(typical)
         return self.engine(typical, statistics).warm_start(fit, typical)
 
+    def prepare(self, data: Data, statistics: tuple[Statistic, ...], standard_errors: bool) -> None:
+        data = self.data(data)
+        self.engine(data, statistics).prepare(data, standard_errors)
+
     def sample(
         self, data: Data, fit: Fits, statistics: tuple[Statistic, ...], options: Sampling, key: int
     ) -> Chain:

@@ -30,6 +30,15 @@ class Engine:
             problem._replace(x=solution.x, weights=solution.weights), solution, request
         )
 
+    def prepare(self, data: Data, standard_errors: bool) -> None:
+        layout = self.model.parameters
+        request = Request(start=Start(layout.start, self.model.weights.start))
+        problem = self.problem(data, request)
+        if standard_errors:
+            self.compiled.curvature.prepare(problem)
+        else:
+            self.compiled.solve.prepare(problem, self._settings(None, request))
+
     def warm_start(self, fit: Fits, typical: Data) -> Start:
         layout, start = self.model.parameters, fit.start()
         if fit.parameters.names == layout.names:
@@ -87,6 +96,7 @@ class Engine:
             cautious = inverse_hessian + cautious * (np.diag(inverse_hessian) == 0)
         return Settings(
             inverse_hessian=cautious,
+            scale=layout.scale,
             tolerance=np.float64(self.tolerance),
             max_evaluations=np.int64(self.max_evaluations if request.optimise else 0),
             reweight=np.bool_(request.reweight and request.optimise),

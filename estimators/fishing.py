@@ -1,5 +1,8 @@
 """The catch equations. Under each, a share exp(-F - M) survives the year."""
 
+from collections.abc import Callable
+
+import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -25,28 +28,50 @@ def mean_survival(z: Array) -> Array:
 
 
 def f_from_survivors(equation: str, survivors: Array, catch: Array, m: Array) -> Array:
-    ratio = catch / survivors
-    f = jnp.log1p(ratio * jnp.exp(-m if equation == "pulse" else -m / 2))
-    if equation != "baranov":
-        return f
-
-    def newton(f: Array, ratio: Array, m: Array) -> Array:
-        z = f + m
-        rise = jnp.expm1(z)
-        return f - (f * rise - ratio * z) / (rise * m / z + f * (rise + 1))
-
-    # From so near the root, two steps carry the first and second derivatives.
-    for _ in range(2):
-        f = lax.stop_gradient(newton(f, ratio, m))
-    return newton(newton(f, ratio, m), ratio, m)
+    if equation == "baranov":
+        return _baranov_backward(catch / survivors, m)
+    return jnp.log1p(catch / survivors * jnp.exp(-m if equation == "pulse" else -m / 2))
 
 
 def f_from_numbers(equation: str, numbers: Array, catch: Array, m: Array) -> Array:
     share = jnp.minimum(catch / numbers, share_caught(equation, _HIGHEST_F, m))
-    if equation != "baranov":
-        return -jnp.log1p(-share * jnp.exp(m / 2 * (equation == "pope")))
-    f = -jnp.log1p(-share)
-    for _ in range(5):
+    if equation == "baranov":
+        return _baranov_forward(share, m)
+    return -jnp.log1p(-share * jnp.exp(m / 2 * (equation == "pope")))
+
+
+def _inverse(
+    sign: int, guess: Callable[[Array, Array], Array], steps: int
+) -> Callable[[Array, Array], Array]:
+    """F from M and the catch over the numbers at the start (`sign` 1) or end (-1) of the year.
+
+    Its derivatives are the root's. Those of Newton's steps took most of a VPA's time to compile.
+    """
+
+    def slopes(f: Array, m: Array) -> tuple[Array, Array, Array]:
+        """The ratio at this F, and its derivatives in F and M."""
         z = f + m
-        f -= (f * mean_survival(z) - share) / (mean_survival(z) * m + f * jnp.exp(-z)) * z
-    return f
+        lost = -jnp.expm1(-sign * z)
+        mean = sign * lost / z
+        in_m = f * (1 - lost - mean) / z
+        return f * mean, mean + in_m, in_m
+
+    @jax.custom_jvp
+    def solve(ratio: Array, m: Array) -> Array:
+        def newton(_: int, f: Array) -> Array:
+            value, in_f, _ = slopes(f, m)
+            return f - (value - ratio) / in_f
+
+        return lax.fori_loop(0, steps, newton, guess(ratio, m))
+
+    @solve.defjvp
+    def change(given: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+        f = solve(*given)
+        _, in_f, in_m = slopes(f, given[1])
+        return f, tangents[0] / in_f - tangents[1] * (in_m / in_f)
+
+    return solve
+
+
+_baranov_backward = _inverse(-1, lambda ratio, m: jnp.log1p(ratio * jnp.exp(-m / 2)), steps=4)
+_baranov_forward = _inverse(1, lambda share, _: -jnp.log1p(-share), steps=5)

@@ -63,19 +63,29 @@ class Batched(Generic[Output]):
         self.labels: Labels = {}
 
     def __call__(self, batch: Any, *shared: Any) -> Output:
+        compiled = self.prepare(batch, *shared)
         leaves, constants = jax.tree.leaves(batch), jax.tree.leaves(shared)
         total, outputs = len(leaves[0]), list[np.ndarray]()
         for first in range(0, total, self._block):
             count = min(self._block, total - first)
-            rows = np.minimum(np.arange(first, first + self._block), total - 1)
-            arguments = [np.int64(count), *(leaf[rows] for leaf in leaves), *constants]
-            if self._compiled is None:
-                self._compiled = self._compile(arguments, jax.tree.structure((0, batch, shared)))
-            results = [np.asarray(result) for result in self._compiled(*arguments)]
+            results = [np.asarray(r) for r in compiled(*self._rows(leaves, first), *constants)]
             outputs = outputs or [np.empty((total, *r.shape[1:]), r.dtype) for r in results]
             for output, result in zip(outputs, results, strict=True):
                 output[first : first + count] = result[:count]
         return jax.tree.unflatten(self._structure, outputs)
+
+    def prepare(self, batch: Any, *shared: Any) -> Callable[..., list[jax.Array]]:
+        """Compile it for arguments like these, or load it, unless that is done."""
+        if self._compiled is None:
+            arguments = [*self._rows(jax.tree.leaves(batch), 0), *jax.tree.leaves(shared)]
+            self._compiled = self._compile(arguments, jax.tree.structure((0, batch, shared)))
+        return self._compiled
+
+    def _rows(self, leaves: list[np.ndarray], first: int) -> list[Any]:
+        """How many of a block's rows count, and the block, filled up with the last."""
+        total = len(leaves[0])
+        rows = np.minimum(np.arange(first, first + self._block), total - 1)
+        return [np.int64(min(self._block, total - first)), *(leaf[rows] for leaf in leaves)]
 
     def _compile(self, arguments: list[Any], structure: Any) -> Callable[..., list[jax.Array]]:
         try:
@@ -85,7 +95,7 @@ class Batched(Generic[Output]):
             program = self._trace(arguments, structure).serialize()
             _save(self._path, pickle.dumps((program, self._structure, self.labels)))
             exported = export.deserialize(program)
-        return compile_function(exported.call)
+        return compile_function(exported.call).lower(*arguments).compile()
 
     def _trace(self, arguments: list[Any], structure: Any) -> export.Exported:
         @jax.jit
@@ -109,7 +119,7 @@ class Batched(Generic[Output]):
         return export.export(jax.jit(loop))(*arguments)
 
 
-def compile_function(function: Callable[..., Any]) -> Callable[..., Any]:
+def compile_function(function: Callable[..., Any]) -> jax.stages.Wrapped:
     return jax.jit(function, compiler_options=_compiler_options())
 
 

@@ -38,9 +38,8 @@ class Factor:
         self, name: str, change: Change | None, years: Ints, stocks: Sequence[str]
     ) -> None:
         self.name, self.change, self.blocks = f"log_{name}_factor", change, []
-        self._basis = np.ones((1, len(years)))
+        self._basis = piecewise_basis(years, (years[0], *(change.years if change else ())))
         if change:
-            self._basis = piecewise_basis(years, (years[0], *change.years))
             labels = crossed(stocks if change.by_stock else [""], change.years) or []
             given = np.resize(np.log(change.values or 1.0), len(labels))
             bounds = (given, given) if change.values else (given - 5, given + 5)
