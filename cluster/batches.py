@@ -23,6 +23,10 @@ class Pool:
     def __init__(self, client: Client, say: Callable[[str], None]) -> None:
         self._client, self._say = client, say
 
+    @property
+    def threads(self) -> int:
+        return sum(self._client.nthreads().values())
+
     def each(
         self,
         work: Callable[[Shared, Item], Result],
@@ -41,13 +45,18 @@ class Pool:
             yield done.item, done.result
 
     def batches(
-        self, work: Callable[[Shared, range], Result], shared: Shared, items: Iterable[range]
+        self,
+        work: Callable[[Shared, range], Result],
+        shared: Shared,
+        items: Iterable[range],
+        idle: Callable[[], object] = lambda: None,
     ) -> Iterator[tuple[range, Result | None]]:
         """Yield `work(shared, batch)` for batches that cover `items`, as they finish.
 
         Batches grow from one item until each takes a second or two: long enough to keep a worker
         busy, and short enough that a crash loses little. A batch that kills its workers is halved
-        until the item to blame is alone, and that one is yielded with None.
+        until the item to blame is alone, and that one is yielded with None. `idle` is called
+        in each second that nothing finishes.
         """
         waiting, size, suspects = deque(span for span in items if span), 1, list[range]()
         tasks = Tasks(self._client, work, shared, self._say)
@@ -57,6 +66,7 @@ class Pool:
                 fair = math.ceil(sum(map(len, waiting)) / threads)
                 tasks.add(_take(waiting, min(size, max(fair, size // 4))))
             if not (done := tasks.next()):
+                idle()
                 continue
             batch: range = done.item
             if not done.killed:

@@ -20,6 +20,10 @@ from distributed import Client, LocalCluster, Security
 _SETTINGS = {
     # Sampling stacks a hundred times a second costs a few percent, and nobody reads it.
     "distributed.worker.profile.enabled": False,
+    # Dask's own watch on its processes would take a twentieth of each core.
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.worker.memory.monitor-interval": "1s",
     # Loading and compiling hold the interpreter for seconds, which is no fault.
     "distributed.admin.tick.limit": "1h",
     "distributed.scheduler.worker-ttl": "1h",

@@ -1,7 +1,9 @@
 """What a worker does with a task."""
 
+import ctypes
 import hashlib
 import pickle
+import platform
 import signal
 import time
 from functools import cache, lru_cache
@@ -10,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 _PACKAGES = ("cluster", "estimators", "experiments", "operating_models", "results", "stocks")
+_MALLOC_LIMITS = {-1: 2**27, -3: 2**25}
+"""Bytes, for M_TRIM_THRESHOLD and M_MMAP_THRESHOLD."""
 
 
 @cache
@@ -30,7 +34,15 @@ def perform(parcel: bytes, item: bytes) -> tuple[float, Any]:
 
 @lru_cache(maxsize=2)
 def _opened(parcel: bytes) -> Any:
+    _keep_freed_memory()
     return pickle.loads(parcel)
+
+
+def _keep_freed_memory() -> None:
+    """Dask has glibc hand each array back to the system, which costs a tenth of a fast batch."""
+    if platform.libc_ver()[0] == "glibc":
+        for option, size in _MALLOC_LIMITS.items():
+            ctypes.CDLL(None).mallopt(option, size)
 
 
 def dask_setup(_: object) -> None:

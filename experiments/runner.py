@@ -19,7 +19,7 @@ from experiments.diagnostics.tasks import diagnose, diagnostic_groups, tasks
 from experiments.folder import STORE, claim, provenance, require_same
 from experiments.posteriors import posterior_groups, run_chain, stored_draws
 from experiments.progress import Progress
-from experiments.study import Study, fit_real_data
+from experiments.study import Study, fit_real_data, prepare
 from experiments.trial import Trial
 from results.outputs import Outputs, preload, write_outputs
 from results.store import Store, open_results
@@ -93,7 +93,10 @@ class _Run:
 
     def complete(self, folder: Path, store: Store | None) -> None:
         trial, usable = self.trial, store if store and store.intact else None
-        fits = self._each("Fitting the real data", fit_real_data, trial, list(trial.estimators))
+        names = list(trial.estimators)
+        if self.pool.threads > len(names):
+            self._each("Preparing models", prepare, trial, list(product(names, (True, False))))
+        fits = self._each("Fitting the real data", fit_real_data, trial, names)
         study = Study(trial, fits)
         draws = {} if usable else self._sample(study)
         stored = open_results(usable.path) if usable else xr.DataTree.from_dict(draws)
@@ -131,7 +134,7 @@ class _Run:
         total = self.trial.settings.replicates
         self.progress.stage("Replicates", total, done=total - sum(map(len, wanted)))
         with Writer(store) as writer:
-            for batch, values in self.pool.batches(Study.run, study, wanted):
+            for batch, values in self.pool.batches(Study.run, study, wanted, writer.flush_if_due):
                 writer.add(batch, values or study.failed(batch, Status.ERROR, _KILLED))
                 self.progress.advance(len(batch))
 
