@@ -89,7 +89,7 @@ def test_without_catches_stocks_stay_at_capacity(homing):
     np.testing.assert_allclose(dispersal.sum(axis=1), 1)
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("variant", ["B", pytest.param("C", marks=pytest.mark.verify)])
 def test_the_operating_model_agrees_on_numbers_surveys_and_recaptures(variant):
     data, estimator = stock(NAME).data, sei(**VARIANTS[variant])
     ((population, expected),) = evaluated(estimator, data)
@@ -99,6 +99,17 @@ def test_the_operating_model_agrees_on_numbers_surveys_and_recaptures(variant):
     np.testing.assert_allclose(pseudo.surveys.estimate[0], expected["survey"], rtol=1e-6)
     found = pseudo.marks.recaptured[0] * data.marks.at_large(data.years)[..., None]
     assert found.sum() == pytest.approx(float(expected["recaptures"].sum()), rel=1e-6)
+
+
+def test_rounding_in_the_fit_changes_no_recapture():
+    fitted = five().population
+    nudged = {"capacity": fitted.map(lambda values: values * (1 + 1e-13))["capacity"]}
+    made = [
+        simulate(OperatingModel(), replace(five(), population=population), 5, NAME)[1].marks
+        for population in (fitted, fitted.with_series(nudged))
+    ]
+    np.testing.assert_array_equal(made[0].recaptured, made[1].recaptured)
+    np.testing.assert_array_equal(made[0].type_b, made[1].type_b)
 
 
 def test_gradient():

@@ -40,7 +40,9 @@ def share_out(state: Keys, animals: float, chances: Floats, noise: float) -> Flo
     """
     if noise == 0 or animals == 0:
         return animals * chances
-    weights = np.append(chances, max(0.0, 1 - chances.sum()))
+    # A rest that is only rounding would use up a draw on one machine, and not on another.
+    rest = 1 - chances.sum()
+    weights = np.append(chances, rest if rest > 1e-12 else 0.0)
     counts = np.empty(len(weights))
     samplers.multinomial(state, round(animals / noise**2), weights, counts)
     return counts[:-1] * noise**2
