@@ -18,8 +18,9 @@ from experiments.datasets import real_data_groups
 from experiments.diagnostics.tasks import diagnose, diagnostic_groups, tasks
 from experiments.folder import STORE, claim, provenance, require_same
 from experiments.posteriors import posterior_groups, run_chain, stored_draws
+from experiments.preparation import parts, prepare
 from experiments.progress import Progress
-from experiments.study import Study, fit_real_data, prepare
+from experiments.study import Study, fit_real_data
 from experiments.trial import Trial
 from results.outputs import Outputs, preload, write_outputs
 from results.store import Store, open_results
@@ -93,10 +94,8 @@ class _Run:
 
     def complete(self, folder: Path, store: Store | None) -> None:
         trial, usable = self.trial, store if store and store.intact else None
-        names = list(trial.estimators)
-        if self.pool.threads > len(names):
-            self._each("Preparing models", prepare, trial, list(product(names, (True, False))))
-        fits = self._each("Fitting the real data", fit_real_data, trial, names)
+        self._each("Preparing models", prepare, trial, parts(trial, self.pool.threads))
+        fits = self._each("Fitting the real data", fit_real_data, trial, list(trial.estimators))
         study = Study(trial, fits)
         draws = {} if usable else self._sample(study)
         stored = open_results(usable.path) if usable else xr.DataTree.from_dict(draws)

@@ -28,15 +28,6 @@ _AGREEMENT = 0.01
 """The relative gap in a statistic beyond which a cold and a warm fit disagree."""
 
 
-def prepare(trial: Trial, task: tuple[str, bool]) -> None:
-    """Half of what an estimator compiles for the real data."""
-    name, standard_errors = task
-    with trial.file.at("estimators", name):
-        trial.estimators[name].prepare(
-            trial.data, tuple(trial.statistics.values()), standard_errors
-        )
-
-
 def fit_real_data(trial: Trial, estimator: str) -> Fits:
     request = Request(tuple(trial.statistics.values()), details=True)
     with trial.file.at("estimators", estimator):
@@ -113,11 +104,9 @@ class Study:
             fitted = Truths.alike(self.central(model), _TYPICAL_OF).population
             _, data = options.simulate(fitted, data, streams)
         typical = data.map(lambda array: array.mean(axis=0, keepdims=True))
-        refitter = self.trial.estimators[estimator]
-        # Here each is compiled by one worker, where in the first batch all would compile them all.
-        for standard_errors in {False, self.trial.standard_errors[estimator] > 0}:
-            refitter.prepare(typical, self.statistics, standard_errors)
-        return refitter.warm_start(self.fits[estimator], typical, self.statistics)
+        return self.trial.estimators[estimator].warm_start(
+            self.fits[estimator], typical, self.statistics
+        )
 
     def simulate(self, replicates: Ints) -> Iterator[tuple[str, Truths, Data]]:
         """Each operating model's truths and pseudo data. Those conditioned alike share draws."""

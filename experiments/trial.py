@@ -51,6 +51,8 @@ class Trial:
     years: np.ndarray
     stocks: np.ndarray
     """Every year and every stock that any population has."""
+    designs: dict[str, Data]
+    """Data of each design that the operating models make, by its digest."""
     notes: tuple[str, ...]
     file: TomlFile
 
@@ -144,6 +146,7 @@ def check_trial(file: TomlFile, notes: list[str]) -> Trial:
         swept=reader.swept,
         years=np.unique(np.concatenate([axes["year"] for axes in reader.populations])),
         stocks=np.unique(np.concatenate([axes["stock"] for axes in reader.populations])),
+        designs=reader.designs,
         notes=(*notes, *stock.notes),
         file=file,
     ).overridden()
@@ -171,6 +174,7 @@ class _Reader:
         self.sampled: tuple[str, ...] = ()
         self.axes: dict[str, Axes] = {}
         self.populations: list[Axes] = []
+        self.designs: dict[str, Data] = {}
 
     def add_estimator(self, variant: Variant) -> None:
         with self.file.at("estimators", variant.table):
@@ -207,6 +211,7 @@ class _Reader:
                 with self.file.at("operating_models", variant.table, "accept"):
                     model.accept.check(axes)
             self._check_feeds(model, design)
+        self.designs.setdefault(design.digest(observations=False), design)
         self.operating_models[variant.name] = model
         self.swept["operating_model"][variant.name] = variant.swept
 
