@@ -11,6 +11,7 @@ BENCHMARKS = {
     "scaa": scaa.against_tmb,
     "sei": sei.refits,
     "scale": scale.growth,
+    "workers": scale.workers,
     "ceiling": scale.ceiling,
     "startup": scale.startup,
 }

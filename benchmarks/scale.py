@@ -24,6 +24,8 @@ from results.store import Store
 from results.writer import Writer
 
 _BOOTSTRAP = examples()["minke_1999_bootstrap"]
+_ROUNDS = 3
+_EACH_WORKER = 100_000
 _IDLE_WORKERS = 16
 _LONGEST_PAUSE = 0.1
 
@@ -40,20 +42,28 @@ def growth() -> Iterator[Row]:
         "100,000 replicates, two workers",
         f"{small.seconds:.0f} s; client {small.client_mb:.0f} MB",
     )
-    large, rate = _long_run(10**6, workers=2)
+    large = timing.command(_BOOTSTRAP, "--replicates", 10**6, "--workers", 2)
     ratios = large.seconds / small.seconds, large.client_mb / small.client_mb
     yield "1,000,000 replicates", "{:.1f} times the time, {:.2f} times the memory".format(*ratios)
-    alone = _long_run(150_000, workers=1)[1]
-    yield "Replicates a second, two workers", f"{rate:,.0f}, {rate / alone:.2f} times one worker's"
 
 
-def _long_run(replicates: int, workers: int) -> tuple[timing.Cost, float]:
-    """With the replicates a second, from the making of the store to its last write."""
+def workers() -> Iterator[Row]:
+    """In turn, so that a busy moment on the machine slows both sides."""
+    timing.command(_BOOTSTRAP, "--replicates", 10)
+    rates = np.array([[_rate(count) for count in (1, 2)] for _ in range(_ROUNDS)])
+    (one, two), each = rates.mean(axis=0), rates[:, 1] / rates[:, 0]
+    yield "Replicates a second, one worker and two", f"{one:,.0f} and {two:,.0f}"
+    yield "Two against one", f"{two / one:.2f} times; {each.min():.2f} to {each.max():.2f} by round"
+
+
+def _rate(workers: int) -> float:
+    """Replicates a second, from the making of the store to its last write."""
+    replicates = _EACH_WORKER * workers
     with tempfile.TemporaryDirectory() as out:
-        cost = timing.command(_BOOTSTRAP, "--replicates", replicates, "--workers", workers, out=out)
+        timing.command(_BOOTSTRAP, "--replicates", replicates, "--workers", workers, out=out)
         store = Path(out) / "results.zarr"
         last = max(path.stat().st_mtime for path in (store / "replicates/status").rglob("*"))
-        return cost, replicates / (last - (store / "zarr.json").stat().st_mtime)
+        return replicates / (last - (store / "zarr.json").stat().st_mtime)
 
 
 def _idle(values: dict[str, np.ndarray], batch: range) -> dict[str, np.ndarray]:
