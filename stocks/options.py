@@ -29,7 +29,6 @@ class Options(BaseModel):
         extra="forbid",
         allow_inf_nan=False,
         defer_build=True,
-        use_attribute_docstrings=False,
     )
 
     @classmethod

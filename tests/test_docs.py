@@ -6,19 +6,15 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from typing import get_args
 
 import pytest
 
 import rorqual
-from experiments.catalogue import ESTIMATORS, OPERATING_MODELS, examples
-from experiments.plugins.tables import External
-from experiments.settings import Settings
+from experiments.catalogue import examples
 from experiments.trial import read_trial
 from results.report.figures import FIGURES
-from stocks.files.stock import About
-from stocks.options import Options
 from stocks.series import SERIES
+from tests.interface import trial_keys
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -26,19 +22,8 @@ MANUAL = "\n".join(page.read_text() for page in PAGES)
 BLOCK = re.compile(r'```(\w+)(?: title="(.+?)")?\n(.*?)```', re.S)
 
 
-def fields(kind):
-    if isinstance(kind, type) and issubclass(kind, Options):
-        kind.model_rebuild()
-        for name, field in kind.model_fields.items():
-            yield name
-            yield from fields(field.annotation)
-    for part in get_args(kind):
-        yield from fields(part)
-
-
 def test_the_reference_has_every_key_and_no_other():
-    tables = [Settings, About, External, *ESTIMATORS.values(), *OPERATING_MODELS.values()]
-    keys = {key for table in tables for key in fields(table)}
+    keys = {path.rpartition(".")[2] for path, _ in trial_keys()}
     quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", MANUAL))))
     assert {*keys, *SERIES, *FIGURES, *rorqual.__all__} - quoted == set()
     rows = "".join(re.findall(r"^\| Key.*\n((?:\|.*\n)+)", MANUAL, re.M))

@@ -51,17 +51,23 @@ def progress(process, out):
     assert process.poll() is None, process.stderr.read()
 
 
-def test_interrupts_and_a_killed_worker(trial, reference, tmp_path):
-    for number, status in ((signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)):
-        process = start_run(trial, tmp_path, *ONE_WORKER)
-        progress(process, tmp_path)
-        os.killpg(process.pid, number) if number == signal.SIGINT else process.send_signal(number)
-        code, said = finish(process, tmp_path)
-        assert (code, "again to resume" in said, "Traceback" in said) == (
-            status,
-            status > 0,
-            False,
-        ), said
+@pytest.mark.parametrize(
+    ("number", "status"),
+    [
+        (signal.SIGINT, 130),
+        pytest.param(signal.SIGTERM, 143, marks=pytest.mark.verify),
+        pytest.param(signal.SIGKILL, -9, marks=pytest.mark.verify),
+    ],
+)
+def test_an_interrupt_and_then_a_killed_worker(trial, reference, tmp_path, number, status):
+    process = start_run(trial, tmp_path, *ONE_WORKER)
+    progress(process, tmp_path)
+    os.killpg(process.pid, number) if number == signal.SIGINT else process.send_signal(number)
+    code, said = finish(process, tmp_path)
+    assert code == status, said
+    assert ("again to resume" in said) == (status > 0)
+    assert "Traceback" not in said
+
     process = start_run(trial, tmp_path, *ONE_WORKER)
     progress(process, tmp_path)
     family = processes_of(tmp_path)

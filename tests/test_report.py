@@ -82,6 +82,15 @@ def test_format_1_opens_whole(stored):
         np.testing.assert_allclose(tables[file.stem][list(then)].astype(float), then, rtol=1e-9)
 
 
+@pytest.mark.verify
+def test_a_format_1_run_is_topped_up(stored):
+    before = rorqual.open_results(stored)["replicates"].to_dataset().load()
+    after = rorqual.run(STORED / "trial.toml", stored, replicates=25, workers=1)["replicates"].ds
+    assert after.isel(replicate=slice(20)).identical(before)
+    assert (after["status"] >= 0).all()
+    assert after.sizes["replicate"] == 25
+
+
 def test_a_replicate_is_replayed(twelve):
     trial, _, results = twelve
     replayed = rorqual.replay(results, 7, trial=trial)

@@ -20,6 +20,7 @@ _PLAIN_WORDS = {
     "tuple_type": "must be a list",
     "model_type": "must be a table",
     "dict_type": "must be a table",
+    "mapping_type": "must be a table",
     "int_type": "must be a whole number",
     "float_type": "must be a number",
     "string_type": "must be text in quotes",

@@ -1,0 +1,56 @@
+"""Batches sized to the cost of their items, and results that reach the store soon."""
+
+import time
+
+import numpy as np
+import pytest
+from distributed import Client
+
+from cluster.batches import LARGEST_BATCH, Pool
+from results.layout import blank
+from results.store import Store, open_results
+from results.writer import Writer
+
+AXES = {"operating_model": ["truth"], "estimator": ["a", "b"], "statistic": ["x"]}
+
+
+@pytest.fixture(scope="module")
+def pool():
+    with Client(processes=False, threads_per_worker=2, dashboard_address=None) as client:
+        yield Pool(client, print)
+
+
+def pause(seconds, batch):
+    time.sleep(seconds * len(batch))
+    return list(batch)
+
+
+def test_quick_items_go_in_large_batches(pool):
+    done = dict(pool.batches(pause, 0, [range(3, 50_000)]))
+    assert sorted(item for items in done.values() for item in items) == list(range(3, 50_000))
+    assert max(map(len, done)) == LARGEST_BATCH
+    assert len(done) < 60
+
+
+def test_slow_items_go_alone_and_the_wait_is_offered_to_the_caller(pool):
+    waits = []
+    done = dict(pool.batches(pause, 1.5, [range(6)], lambda: waits.append(1)))
+    assert list(map(len, done)) == [1] * 6
+    assert waits
+
+
+def test_batches_out_of_order_are_stored_without_waiting_for_another(tmp_path):
+    store = Store.create(tmp_path / "store", {}, {}, {k: np.array(v) for k, v in AXES.items()})
+    store.reserve(20)
+    writer = Writer(store)
+    for batch in (range(2), range(15, 20), range(5, 8)):
+        values = blank({dim: len(axis) for dim, axis in AXES.items()} | {"replicate": len(batch)})
+        values["status"][:], values["estimate"][..., 0] = 0, batch
+        values["failures/message"][:] = list(map(str, batch))
+        writer.add(batch, values)
+    time.sleep(1.1)
+    writer.flush_if_due()
+    assert store.pending() == [range(2, 5), range(8, 15)]
+    done, stored = np.r_[:2, 5:8, 15:20], open_results(store.path)["replicates"]
+    np.testing.assert_array_equal(stored["estimate"][0, 1, done, 0], done)
+    assert stored["failures/message"][0, 1].values[done].tolist() == list(map(str, done))
