@@ -22,7 +22,8 @@ from stocks.files.stock import BUNDLED, read_stock
 from stocks.statistics import Statistic
 from stocks.views import select_stocks
 
-_REFITS = 2
+_ROUNDS = 3
+_REFITS = 10
 _PLAIN_REFITS = 2
 _TARGETS = {"plain": 15, "preconditioned": 2}
 _PRIME_M = "mortality[W, prime]"
@@ -35,7 +36,8 @@ class Peer(NamedTuple):
     """TMB's refits, beside ours of the same replicates."""
 
     seconds: float
-    """Of one refit, as is `gradients`."""
+    """Of one refit, as are `our_seconds` and `gradients`."""
+    our_seconds: float
     gradients: float
     converged: np.ndarray
     objective_gap: float
@@ -55,22 +57,24 @@ def against_tmb(refits: int = _REFITS) -> Iterator[Row]:
         raise RuntimeError("Not all of our fits converged")
     tables = _tmb_tables(Design(estimator, data), real, pseudo) | {"ours": ours.parameters.values}
 
-    with timing.one_core():
-        each = [
-            timing.processor_seconds(partial(estimator.fit, pseudo.take(np.array([i])), request))
-            for i in range(refits)
-        ]
-        preconditioned = _peer(tables, ours, "preconditioned", refits)
-        if preconditioned.objective_gap > 1e-2 or preconditioned.mortality_gap > 1e-4:
-            raise RuntimeError(f"Preconditioned TMB ends at another minimum: {preconditioned}")
-        plain = _peer(tables, ours, "plain", min(refits, _PLAIN_REFITS))
-    size = f"{len(real.parameters.estimated)} parameters"
-    yield f"One-stock SCAA refit, {size}, one core", f"{np.mean(each):.2f} s"
-    yield from _rows("plain", plain, each)
-    yield from _rows("preconditioned", preconditioned, each)
+    def in_turn(way: str, count: int) -> Peer:
+        each = [partial(estimator.fit, pseudo.take(np.array([i])), request) for i in range(count)]
+        with timing.one_core():
+            return _peer(tables, ours, way, list(map(timing.processor_seconds, each)))
+
+    rounds = [in_turn("preconditioned", refits) for _ in range(_ROUNDS)]
+    if rounds[0].objective_gap > 1e-2 or rounds[0].mortality_gap > 1e-4:
+        raise RuntimeError(f"Preconditioned TMB ends at another minimum: {rounds[0]}")
+    yield (
+        f"One-stock SCAA refit, {len(real.parameters.estimated)} parameters, one core",
+        f"{np.mean([peer.our_seconds for peer in rounds]):.2f} s",
+    )
+    yield from _rows("preconditioned", rounds)
+    yield from _rows("plain", [in_turn("plain", min(refits, _PLAIN_REFITS))])
 
 
-def _peer(tables: Tables, ours: Fits, way: str, count: int) -> Peer:
+def _peer(tables: Tables, ours: Fits, way: str, our_seconds: Sequence[float]) -> Peer:
+    count = len(our_seconds)
     spent, rows = run_tmb("scaa", tables, way, str(count))
     (_, at_ours, objective, code, gradients), values = rows[:, :5].T, rows[:, 5:]
     if not np.allclose(at_ours, ours.objective[:count], rtol=1e-6, atol=0):
@@ -78,6 +82,7 @@ def _peer(tables: Tables, ours: Fits, way: str, count: int) -> Peer:
     prime = ours.parameters.names.index(_PRIME_M)
     return Peer(
         seconds=spent / count,
+        our_seconds=sum(our_seconds) / count,
         gradients=gradients.mean(),
         converged=code == 0,
         objective_gap=np.abs(objective - ours.objective[:count]).max(),
@@ -85,13 +90,16 @@ def _peer(tables: Tables, ours: Fits, way: str, count: int) -> Peer:
     )
 
 
-def _rows(way: str, peer: Peer, our_seconds: Sequence[float]) -> Iterator[Row]:
-    count = len(peer.converged)
-    ratio = peer.seconds / np.mean(our_seconds[:count])
+def _rows(way: str, rounds: Sequence[Peer]) -> Iterator[Row]:
+    """Only the times differ between rounds."""
+    peer = rounds[0]
+    theirs, ours = np.array([(one.seconds, one.our_seconds) for one in rounds]).T
+    by_round = ", ".join(f"{ratio:.1f}" for ratio in theirs / ours)
     yield (
         f"TMB with {way} nlminb",
-        f"{peer.seconds:.2f} s, {ratio:.1f} times ours (target {_TARGETS[way]}); "
-        f"{peer.gradients:.0f} gradients; {peer.converged.sum()} of {count} converged",
+        f"{theirs.mean():.2f} s, {theirs.sum() / ours.sum():.1f} times ours "
+        f"(target {_TARGETS[way]}; by round {by_round}); {peer.gradients:.0f} gradients; "
+        f"{peer.converged.sum()} of {len(peer.converged)} converged",
     )
     yield (
         f"Largest gap from {way} TMB",
