@@ -9,21 +9,28 @@ from numpy.typing import ArrayLike
 from estimators.annual_design import survey_patterns
 from estimators.contract import Fitted
 from estimators.fishing import mean_survival
+from estimators.limits import Limit
 from estimators.model import Term, Values
 from estimators.mortality import MortalityCurve
 from estimators.options import AgeBased
 from estimators.patterns import Patterns
 from estimators.surveys import SurveyFit, SurveyInputs, SurveyState
+from stocks.catches import removals
 from stocks.data import Data, Floats, Form, Unit
 from stocks.population import Array, Series
 from stocks.series import CATCH_EQUATIONS
+
+_EXACT = ("dispersion", "ageing_cv", "catch_cv", "total_cv", "catch_sd")
+"""The errors that are 0 unless a model fits them."""
 
 
 class Inputs(NamedTuple):
     observed: Array
     """Whether each year is within the data; false after a peel."""
     catch: Array
-    """(fleet, year, age), NaN where missing."""
+    """(fleet, year, age), NaN where an age has no catch of its own."""
+    lump: Array
+    """(fleet, year): the catch of those ages together; NaN if it is missing."""
     surveys: Any
     """None without surveys."""
 
@@ -51,12 +58,21 @@ class Annual:
             self.blocks += [*self._surveys.fit.blocks, *self._surveys.patterns.blocks]
 
     def observations(self, data: Data) -> dict[str, Floats]:
-        arrays = {"catch": data.catch_at_age.numbers[:, :, 0]}
+        catch = removals(data)
+        arrays = {"catch": catch.at_age[:, :, 0], "lump": catch.lump[:, :, 0]}
         return arrays | (self._surveys.fit.observations(data) if self._surveys else {})
+
+    def typical_catch(self, data: Data) -> Floats:
+        """(replicate, age): the mean yearly total, shared out as all the ages given are."""
+        catch = removals(data)
+        at_age, yearly = np.nansum(catch.at_age, (1, 2, 3)), np.nansum(catch.total, (1, 2))
+        total = np.maximum(yearly.sum(axis=1), at_age.sum(axis=1))
+        years = np.maximum((yearly > 0).sum(axis=1), 1)
+        return at_age * (total / years / at_age.sum(axis=1).clip(1e-300))[:, None]
 
     def typical_numbers(self, data: Data) -> Floats:
         """(replicate, age): what the mean catches imply if F is about 0.3."""
-        catch = np.nanmean(data.catch_at_age.numbers.sum(axis=(1, 2)), axis=1)
+        catch = self.typical_catch(data)
         m = self._curve.start * self._factor.mean(axis=0) * np.ones(len(data.ages))
         numbers = (catch + 1e-6 * catch.max(axis=1, keepdims=True)) / 0.25
         for age in reversed(range(len(m) - 2)):
@@ -68,11 +84,20 @@ class Annual:
         return self._surveys.guess(data, self.typical_numbers(data)) if self._surveys else {}
 
     def inputs(self, observations: Values) -> Inputs:
-        catch = observations["catch"]
-        observed = jnp.cumsum(~jnp.isnan(catch).all(axis=(0, 2))[::-1])[::-1] > 0
-        return Inputs(
-            observed, catch, self._surveys and self._surveys.inputs(observations, observed)
-        )
+        catch, lump = observations["catch"], observations["lump"]
+        given = ~jnp.isnan(catch).all(axis=(0, 2)) | jnp.isfinite(lump).any(axis=0)
+        observed = jnp.cumsum(given[::-1])[::-1] > 0
+        surveys = self._surveys and self._surveys.inputs(observations, observed)
+        return Inputs(observed, catch, lump, surveys)
+
+    def surveyed(self, inputs: Inputs) -> Array:
+        """(year, age): whether a survey found animals of that age alone."""
+        if not self._surveys:
+            return np.zeros(inputs.catch.shape[1:], bool)
+        return self._surveys.surveyed(inputs.surveys)
+
+    def limits(self, inputs: Inputs) -> dict[Limit, Array]:
+        return self._surveys.limits(inputs.surveys, inputs.observed) if self._surveys else {}
 
     def mortality(self, values: Values) -> Array:
         return self._curve.by_age(values) * self._factor
@@ -111,17 +136,21 @@ class Annual:
         self, values: Values, inputs: Inputs, stock: Stock, by_fleet: Array, catch: Array
     ) -> dict[str, Series]:
         """`by_fleet` is F, and like `catch` is (fleet, year, age)."""
-        known, cells = jnp.where(inputs.observed, 1.0, jnp.nan)[:, None], ("year", "age")
+        cells = ("year", "age")
+
+        def known(array: Array) -> Array:
+            return jnp.where(inputs.observed[:, None], array, jnp.nan)
+
         return {
             **{name: Series(cells, given) for name, given in self.data.biology.items()},
-            "numbers": Series(cells, known * stock.numbers),
+            "numbers": Series(cells, known(stock.numbers)),
             "mortality": Series(cells, stock.m),
-            "fleet_mortality": Series(("fleet", *cells), known * by_fleet),
-            "catch": Series(("fleet", *cells), known * catch),
+            "fleet_mortality": Series(("fleet", *cells), known(by_fleet)),
+            "catch": Series(("fleet", *cells), known(catch)),
             "catch_equation": Series((), CATCH_EQUATIONS.index(self._equation)),
             "plus_group": Series((), self._plus_group),
             "sample_weight": Series((), 1.0),
-            **dict.fromkeys(("dispersion", "ageing_cv", "catch_cv", "catch_sd"), Series((), 0.0)),
+            **dict.fromkeys(_EXACT, Series((), 0.0)),
             **(self._surveys.series(values, inputs.surveys) if self._surveys else {}),
         }
 
@@ -150,6 +179,17 @@ class _Surveys:
         recruits = (surveys.oldest == self.data.ages[0]) & (surveys.form != Form.AGED)
         return inputs._replace(present=inputs.present & (self._year + recruits <= after))
 
+    def surveyed(self, inputs: SurveyInputs) -> Array:
+        years, spans = np.arange(len(self.data.years)), self._spans[self._measure]
+        found = inputs.present & (inputs.estimate > 0) & (spans.sum(axis=1) == 1)
+        return (1.0 * (years[:, None] == self._year) * found) @ spans > 0
+
+    def limits(self, inputs: SurveyInputs, observed: Array) -> dict[Limit, Array]:
+        weights = [np.atleast_2d(self._weight(unit))[-1, 0] for unit in self._measures[:, 1]]
+        has_recruits = (self._spans[:, 0] * weights > 0)[self._measure]
+        ahead = inputs.present & (self._year == observed.sum()) & has_recruits
+        return self.fit.limits(inputs) | {Limit.NEXT_RECRUITS: ahead}
+
     def _weight(self, unit: int) -> Floats | float:
         if unit == Unit.NUMBERS:
             return 1.0
@@ -173,7 +213,7 @@ class _Surveys:
             own = (self._measures[:, :2] == (survey, unit)).all(axis=1)
             spans = self._spans[own] * selectivity[survey]
             columns.append((stock.numbers * alive * self._weight(unit)) @ spans.T)
-        return jnp.log(jnp.concatenate(columns, axis=1)[self._year, self._measure] + 1e-30)
+        return jnp.log(jnp.concatenate(columns, axis=1)[self._year, self._measure] + 1e-100)
 
     def guess(self, data: Data, numbers: Floats) -> dict[str, ArrayLike]:
         weights = [np.mean(np.atleast_2d(self._weight(u)), axis=0) for u in self._measures[:, 1]]

@@ -3,22 +3,35 @@
 import numpy as np
 
 from estimators.options import AgeBased, Pattern, Survey
-from stocks.data import Data, Form
+from stocks.data import Data, Flags, Form
 from stocks.errors import OptionError
+from stocks.options import Span
 
 
 def survey_patterns(options: AgeBased, data: Data) -> dict[str, Pattern]:
-    """By default each age that a survey gives alone has its own value, against the oldest."""
+    """By default each age or plus group of a survey has its own value, against the oldest."""
     surveys, patterns = data.surveys, {}
     for i, name in enumerate(surveys.names):
         pattern = options.surveys.get(name, Survey()).selectivity
         if pattern.groups is None:
-            single = (surveys.survey == i) & (surveys.youngest == surveys.oldest)
-            absolute = surveys.absolute[i] and not (surveys.form[single] == Form.AGED).any()
-            ages = np.unique(surveys.youngest[single])[: 0 if absolute or pattern.values else -1]
-            pattern = pattern.model_copy(update={"groups": [(int(a), int(a)) for a in ages]})
+            own = surveys.survey == i
+            absolute = surveys.absolute[i] and not (surveys.form[own] == Form.AGED).any()
+            groups = [] if absolute or pattern.values else _classes(data, own)[:-1]
+            pattern = pattern.model_copy(update={"groups": groups})
         patterns[name] = pattern
     return patterns
+
+
+def _classes(data: Data, rows: Flags) -> list[Span]:
+    """The spans of ages in these estimates, narrowest first where they overlap."""
+    ends = np.clip([data.surveys.youngest[rows], data.surveys.oldest[rows]], *data.ages[[0, -1]])
+    classes: list[Span] = []
+    for first, last in sorted(
+        set(zip(*ends.tolist(), strict=True)), key=lambda s: (s[1] - s[0], s)
+    ):
+        if all(last < other[0] or first > other[1] for other in classes):
+            classes.append((first, last))
+    return sorted(classes)
 
 
 def check(options: AgeBased, data: Data) -> None:

@@ -11,11 +11,11 @@ from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
 from estimators import likelihoods
+from estimators.limits import Limit
 from estimators.model import Model, Term, Values
 from estimators.optimiser import Box, Point, minimise, projected_gradient
 from estimators.options import Normal
 from estimators.xla import Batched, Labels
-from stocks.population import Population
 from stocks.statistics import Statistic
 from stocks.status import Status
 
@@ -23,6 +23,8 @@ _MAX_REWEIGHTINGS = 40
 _WEIGHT_TOLERANCE = 1e-3
 _ALL_AT_ONCE = 100
 """Parameters up to which the Hessian's columns are computed together. More overflow the cache."""
+_GROUP = 8
+"""Columns that are computed together, where those of spare parameters are passed over."""
 
 
 class Problem(NamedTuple):
@@ -33,6 +35,9 @@ class Problem(NamedTuple):
     upper: Any
     weights: Any
     observations: Any
+
+    def take(self, replicates: Any) -> "Problem":
+        return jax.tree.map(lambda array: array[replicates], self)
 
 
 class Settings(NamedTuple):
@@ -51,15 +56,21 @@ class Solution(NamedTuple):
     status: Any
     objective: Any
     gradient: Any
+    slopes: Any
+    """The whole gradient, also where a bound holds it back."""
+    spare: Any
     terms: Any
     series: Any
     fitted: Any
+    limits: Any
 
 
 class Curvature(NamedTuple):
     hessian: Any
     factor: Any
     """F, such that the covariance is F' F."""
+    jacobian: Any
+    """(parameter, statistic)."""
     se: Any
 
 
@@ -99,7 +110,12 @@ class Compiled:
     def _solve(self, problem: Problem, settings: Settings) -> tuple[Solution, Labels]:
         model = self.model
         inputs = model.inputs(problem.observations)
-        box = Box(problem.lower, problem.upper, settings.scale)
+        box, spare = Box(problem.lower, problem.upper, settings.scale), self._spare(inputs)
+        if spare is not None:  # a start from other data must not move them, nor lean on them
+            lower, upper = (jnp.where(spare, problem.x, limit) for limit in box[:2])
+            box = Box(lower, upper, box.scale)
+            inverse = settings.inverse_hessian * jnp.outer(~spare, ~spare)
+            settings = settings._replace(inverse_hessian=inverse)
 
         def fit(x: Array, inverse_hessian: Array, weights: Array) -> Point:
             def objective(x: Array) -> Array:
@@ -126,7 +142,14 @@ class Compiled:
         for happened, code in reversed(outcomes):
             status = jnp.where(happened, int(code), status)
         outputs, labels = self._describe(point.x, self.state(point.x, weights, inputs))
-        return Solution(point.x, weights, status, point.value, gradient, *outputs), labels
+        spare = jnp.zeros(len(point.x), bool) if spare is None else spare
+        ending = (point.x, weights, status, point.value, gradient, point.gradient, spare)
+        return Solution(*ending, *outputs), labels
+
+    def _spare(self, inputs: Any) -> Array | None:
+        """By parameter; None for a model that never has any."""
+        layout, spare = self.model.parameters, self.model.spare(inputs)
+        return layout.pack(spare, jnp.zeros(len(layout.names), bool)) if spare else None
 
     def _reweight(
         self, fit: Callable[..., Point], problem: Problem, settings: Settings, inputs: Any
@@ -158,18 +181,21 @@ class Compiled:
         _, point, weights, _, change = lax.while_loop(unsettled, refit, first)
         return point, weights, jnp.abs(change).max() < _WEIGHT_TOLERANCE
 
-    def _describe(self, x: Array, state: Any) -> tuple[tuple[Any, Any, Any], Labels]:
-        terms, series = self._terms(x, state), self.model.series(state)
+    def _describe(self, x: Array, state: Any) -> tuple[tuple[Any, ...], Labels]:
+        terms, series = self._terms(x, state), self.model.population(state).series
         fitted = self.model.fitted(state)
+        limits: dict[Limit, Array] = self.model.limits(state)
         labels = {
+            "limits": list(limits),
             "components": [(term.components, term.areas) for term in terms],
             "dims": {name: one.dims for name, one in series.items()},
             "rows": {kind: (f.source, f.area, f.year, f.bin) for kind, f in fitted.items()},
         }
         return (
             [term.values.reshape(np.size(term.components), -1).sum(axis=1) for term in terms],
-            {name: jnp.asarray(one.values, float) for name, one in series.items()},
+            {name: one.values for name, one in series.items()},
             {kind: (f.observed, f.expected, f.residual) for kind, f in fitted.items()},
+            jnp.array([jnp.sum(times) for times in limits.values()], int),
         ), labels
 
     def _curvature(self, problem: Problem) -> tuple[Curvature, Labels]:
@@ -178,15 +204,19 @@ class Compiled:
 
         def objective(x: Array) -> tuple[Array, Array]:
             state = self.state(x, problem.weights, inputs)
-            population = Population(self.model.axes, self.model.series(state), self.model.calves)
+            population = self.model.population(state)
             values = [statistic(population) for statistic in self.statistics]
             return self._total(x, state), jnp.array(values, float)
 
         size = len(problem.x)
         (_, values), along = jax.linearize(jax.grad(objective, has_aux=True), problem.x)
-        columns = jax.vmap(along) if size <= _ALL_AT_ONCE else partial(lax.map, along)
-        hessian, jacobian = columns(jnp.eye(size))
-        estimated = problem.lower < problem.upper
+        estimated, spare = problem.lower < problem.upper, self._spare(inputs)
+        if spare is None:
+            columns = jax.vmap(along) if size <= _ALL_AT_ONCE else partial(lax.map, along)
+            hessian, jacobian = columns(jnp.eye(size))
+        else:
+            estimated &= ~spare
+            hessian, jacobian = _some_columns(along, estimated, len(values))
         informed = estimated & (jnp.diag(hessian) != 0)
         inside = informed & (problem.x > problem.lower) & (problem.x < problem.upper)
 
@@ -200,5 +230,18 @@ class Compiled:
         )
         factor = solve_triangular(root, jnp.diag(free * 1.0), lower=True)
         se = jnp.sqrt(((factor @ jacobian) ** 2).sum(axis=0))
-        guessed = ((estimated & ~informed)[:, None] & (jacobian != 0)).any(axis=0)
-        return Curvature(hessian, factor, jnp.where(guessed | jnp.isnan(values), jnp.nan, se)), {}
+        return Curvature(hessian, factor, jacobian, se), {}
+
+
+def _some_columns(along: Callable[[Array], Any], wanted: Array, count: int) -> tuple[Array, Array]:
+    """The rows of the Hessian and of the Jacobian that are `wanted`, and zeros for the others."""
+    size = len(wanted)
+    order = jnp.pad(jnp.argsort(~wanted), (0, _GROUP), "edge")
+
+    def fill(i: Array, whole: tuple[Array, Array]) -> tuple[Array, Array]:
+        rows = lax.dynamic_slice_in_dim(order, i * _GROUP, _GROUP)
+        hessian, jacobian = jax.vmap(along)(jax.nn.one_hot(rows, size) * wanted)
+        return whole[0].at[rows].set(hessian), whole[1].at[rows].set(jacobian)
+
+    empty = (jnp.zeros((size, size)), jnp.zeros((size, count)))
+    return lax.fori_loop(0, -(-wanted.sum() // _GROUP), fill, empty)

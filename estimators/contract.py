@@ -1,20 +1,28 @@
 """What every estimator offers. Runs and diagnostics are written against this alone."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
+from estimators.flatness import differs, least_cell
+from estimators.limits import Limit
 from stocks.data import Axes, Data, Flags, Floats, Ints
-from stocks.errors import OptionError
-from stocks.options import Options
+from stocks.errors import Caution, OptionError
+from stocks.options import Idle, Options
 from stocks.population import Array, Population
-from stocks.statistics import Statistic
+from stocks.statistics import Statistic, evaluate
 from stocks.status import Status
 from stocks.views import View
+
+AIM = "aim"
+"""The component of the objective that holds a statistic near a value."""
+
+_LEAST_TREND = 0.1
+"""Stands for the size of a trend, which may be near zero and yet well known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +31,15 @@ class Start:
     """(parameter,), or (replicate, parameter)."""
     weights: Floats
     inverse_hessian: Floats | None = None
+    ridged: bool = False
+    """Whether the objective may be flat where only the Hessian shows it, so each fit needs one."""
+
+
+class Aim(NamedTuple):
+    statistic: Statistic
+    values: Floats
+    """For each replicate."""
+    sd: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +53,8 @@ class Request:
     """Also return covariances, converged or not."""
     held: Mapping[str, Floats] = field(default_factory=dict)
     """Parameters to hold, with a value for each replicate."""
+    aim: Aim | None = None
+    """A statistic to hold near values, by a normal penalty."""
     reweight: bool = True
     """If false, the start's weights stay, so that objectives can be compared."""
     optimise: bool = True
@@ -55,22 +74,53 @@ class Parameters:
     """(replicate, weight): quantities tuned between fits, not estimated within one."""
     covariance: Floats | None = None
     """(replicate, parameter, parameter); zero for what was held or had no data."""
+    spare: Flags | bool = False
+    """(replicate, parameter): those that the model keeps for other data, and has not used."""
+    flat: Flags | bool = False
+    """(replicate, parameter): those that can move without changing the objective."""
+
+    @property
+    def used(self) -> Flags:
+        return ~np.asarray(np.broadcast_to(self.spare, self.values.shape).all(axis=0))
+
+    @property
+    def free(self) -> Flags:
+        return (self.lower < self.upper) & self.used
 
     @property
     def estimated(self) -> list[str]:
-        return [
-            name for name, free in zip(self.names, self.lower < self.upper, strict=True) if free
-        ]
+        return [name for name, free in zip(self.names, self.free, strict=True) if free]
 
     def standard_errors(self) -> Floats:
         if self.covariance is None:
             return np.full(self.values.shape, np.nan)
-        return np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2))
+        return np.where(self.flat, np.nan, np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2)))
 
     @property
     def on_bound(self) -> Flags:
         reached = (self.values <= self.lower) | (self.values >= self.upper)
-        return reached & (self.lower < self.upper)
+        return reached & (self.lower < self.upper) & ~np.asarray(self.spare)
+
+
+def by_prefix(names: Sequence[str]) -> dict[str, list[int]]:
+    """The positions of parameters, by a vector's name with none, some or all of its labels."""
+    groups: dict[str, list[int]] = {}
+    for i, name in enumerate(names):
+        vector, _, label = name.removesuffix("]").partition("[")
+        parts = label.split(", ")
+        for key in (vector, *(f"{vector}[{', '.join(parts[: n + 1])}]" for n in range(len(parts)))):
+            groups.setdefault(key, []).append(i)
+    return groups
+
+
+class Uninformed(NamedTuple):
+    """What one fit leaves undefined, and the flat parameters that are the cause."""
+
+    parameters: tuple[str, ...]
+    statistics: tuple[int, ...]
+    """Positions among those asked for."""
+    years: tuple[int, ...]
+    """Those in which some numbers at age are undefined."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +145,7 @@ class Fits:
     """One fit for each replicate of the data. Every array starts with the replicate axis."""
 
     population: Population
+    """Whole, so that it can be a truth. `informed` and `measure` give what may be reported."""
     status: Ints
     estimate: Floats
     se: Floats
@@ -109,6 +160,33 @@ class Fits:
     """By kind: "survey", "survey ages", "ages", "lengths" or "recaptures"."""
     messages: Sequence[str] = ()
     """Why each failed, from an estimator that can say."""
+    limits: Mapping[Limit, Ints] = field(default_factory=dict)
+    """How often each decided something."""
+    twins: Sequence[Population] = ()
+    """Populations that fit the data as well, a step away along whatever is flat."""
+    uninformed: Mapping[int, Uninformed] = field(default_factory=dict)
+    """By replicate."""
+    ridged: bool = False
+    """Whether something is undefined by a flat direction that only the Hessian shows."""
+    doubts: Mapping[int, str] = field(default_factory=dict)
+    """By replicate, why a converged fit has no standard errors."""
+
+    def informed(self, read: Callable[[Population], Floats], least: Floats | float = 0) -> Floats:
+        """What `read` takes from the population, with NaN for all that no data inform."""
+        values = read(self.population)
+        for twin in self.twins:
+            values = np.where(differs(values, read(twin), least), np.nan, values)
+        return values
+
+    def measure(self, statistics: Iterable[Statistic]) -> Floats:
+        """(replicate, statistic)."""
+        statistics = list(statistics)
+        return self.informed(lambda one: evaluate(statistics, one), least_sizes(statistics))
+
+    def values(self, name: str, *dims: str) -> Floats:
+        """As `Population.values`."""
+        least = least_cell(self.population.values(name, *dims)) if self.twins else 0
+        return self.informed(lambda one: one.values(name, *dims), least)
 
     @property
     def components(self) -> dict[str, Floats]:
@@ -126,7 +204,12 @@ class Fits:
         parameters = self.parameters
         inverse = None if parameters.covariance is None else parameters.covariance[0]
         usable = inverse is not None and np.isfinite(inverse).all()
-        return Start(parameters.values[0], parameters.weights[0], inverse if usable else None)
+        inverse = inverse if usable else None
+        return Start(parameters.values[0], parameters.weights[0], inverse, self.ridged)
+
+
+def least_sizes(statistics: Iterable[Statistic]) -> Floats:
+    return np.array([_LEAST_TREND if one.trend else 0.0 for one in statistics])
 
 
 class Sampling(Options):
@@ -155,6 +238,28 @@ class Estimator(Options):
     @abstractmethod
     def needs(self) -> frozenset[str]:
         """The kinds of data, as in `Data.holds`, without which it cannot fit."""
+
+    @abstractmethod
+    def reads(self, data: Data) -> frozenset[str]:
+        """The tables, as in `Data.tables`, that its fit to `data`, as viewed, depends on."""
+
+    def cautions(self, data: Data) -> Iterator[Caution]:
+        """What it assumes, or leaves out of the tables it reads. A finding follows its name."""
+        yield from ()
+
+    def idle_keys(self, data: Data) -> Iterator[Idle]:
+        """The keys that would do nothing, with these data and its other options."""
+        yield from ()
+
+    @property
+    def proviso(self) -> str:
+        """What its standard errors leave out, as words to follow "they", if that is much."""
+        return ""
+
+    @property
+    def by_rates(self) -> bool:
+        """Whether its population has fishing mortality, from which its catches follow."""
+        return False
 
     @property
     @abstractmethod

@@ -1,8 +1,10 @@
 """The base of the built-in estimators, which minimise an objective written in JAX."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
 from estimators.contract import Chain, Estimator, Fits, Request, Sampling, Start
@@ -41,7 +43,13 @@ class Differentiable(Estimator):
 
     def fit(self, data: Data, request: Request) -> Fits:
         data = self.data(data)
-        return self.engine(data, request.statistics).fit(data, request)
+        if not (aim := request.aim):
+            return self.engine(data, request.statistics).fit(data, request)
+        assert request.start
+        weights = np.atleast_2d(request.start.weights) * np.ones((data.replicates, 1))
+        weights = np.column_stack([weights, aim.values, np.full(data.replicates, aim.sd)])
+        request = replace(request, start=replace(request.start, weights=weights), reweight=False)
+        return self.engine(data, request.statistics, aim.statistic).fit(data, request)
 
     def warm_start(self, fit: Fits, typical: Data, statistics: tuple[Statistic, ...]) -> Start:
         typical = self.data(typical)
@@ -59,16 +67,20 @@ class Differentiable(Estimator):
         data = self.data(data)
         return sample(self.engine(data, statistics), data, fit.parameters, options, key)
 
-    def engine(self, data: Data, statistics: tuple[Statistic, ...]) -> "Engine":
+    def engine(
+        self, data: Data, statistics: tuple[Statistic, ...], aim: Statistic | None = None
+    ) -> "Engine":
         """The compiled model for these data, which have already passed through the view."""
         # Imported here because JAX takes a second to load, and checking a trial does not need it.
+        from estimators.aimed import Aimed
         from estimators.compiled import Compiled
         from estimators.engine import Engine
 
         options = self.model_dump_json(exclude={"data"})
         sampled = (data.catch_at_age.aged > 0).any(axis=0).tobytes()
-        key = repr((type(self), options, data.digest(observations=False), sampled, statistics))
+        key = repr((type(self), options, data.digest(observations=False), sampled, statistics, aim))
         if key not in _ENGINES:
-            compiled = Compiled(self.build(data), self.priors, statistics, key)
+            model = Aimed(self.build(data), aim) if aim else self.build(data)
+            compiled = Compiled(model, self.priors, statistics, key)
             _ENGINES[key] = Engine(compiled, self.tolerance, self.max_evaluations)
         return _ENGINES[key]

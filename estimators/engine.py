@@ -1,11 +1,15 @@
-"""Fits a compiled model to a batch: starts, second attempts, and standard errors."""
+"""Fits a compiled model to a batch: starts, second attempts, and what they end in."""
+
+from dataclasses import replace
 
 import jax
 import numpy as np
 
 from estimators.compiled import Compiled, Problem, Settings, Solution
 from estimators.contract import Fits, Fitted, Parameters, Request, Start
-from stocks.data import Data, Floats, Ints
+from estimators.failures import explain
+from estimators.scrutiny import Scrutiny
+from stocks.data import Data, Floats
 from stocks.population import Population, Series
 from stocks.statistics import evaluate
 from stocks.status import Status
@@ -41,12 +45,16 @@ class Engine:
 
     def warm_start(self, fit: Fits, typical: Data) -> Start:
         layout, start = self.model.parameters, fit.start()
-        if fit.parameters.names == layout.names:
-            return start
-        known = dict(zip(fit.parameters.names, start.values, strict=True))
-        moved = Start(layout.carry_over(known, self._guesses(typical)[0, 0]), start.weights)
-        inverse = self._inverse_hessian(self.problem(typical, Request(start=moved)))
-        return Start(moved.values, moved.weights, inverse)
+        lost = not np.isfinite(fit.objective[0] + fit.gradient[0])
+        if lost or fit.parameters.names != layout.names:
+            pairs = zip(fit.parameters.names, start.values, fit.parameters.used, strict=True)
+            known = {name: value for name, value, used in pairs if used and not lost}
+            weights = self.model.weights.start if lost else start.weights
+            start = Start(layout.carry_over(known, self._guesses(typical)[0, 0]), weights)
+            inverse = self._inverse_hessian(self.problem(typical, Request(start=start)))
+            start = replace(start, inverse_hessian=inverse)
+        ridged = fit.ridged or self.fit(typical, Request(start=start, details=True)).ridged
+        return replace(start, ridged=ridged)
 
     def problem(self, data: Data, request: Request) -> Problem:
         layout, start = self.model.parameters, request.start
@@ -116,9 +124,7 @@ class Engine:
     ) -> None:
         """Go on from where one replicate stopped, with the exact curvature there."""
         for _ in range(_RESTARTS):
-            one = _take(
-                problem._replace(x=solution.x, weights=solution.weights), np.array([replicate])
-            )
+            one = problem._replace(x=solution.x, weights=solution.weights).take([replicate])
             again = self.compiled.solve(one, self._settings(self._inverse_hessian(one), request))
             _put(solution, replicate, again)
             if again.status[0] not in _WORTH_RESTARTING:
@@ -126,28 +132,19 @@ class Engine:
 
     def _fits(self, solved: Problem, solution: Solution, request: Request) -> Fits:
         layout, labels = self.model.parameters, self.compiled.solve.labels
-        series = {name: Series(labels["dims"][name], v) for name, v in solution.series.items()}
-        population = Population(self.model.axes, series, self.model.calves)
+        population = self._population(solution)
         estimate = evaluate(self.compiled.statistics, population)
-        se, covariance = np.full_like(estimate, np.nan), None
-        converged = solution.status == Status.CONVERGED
-        rows = np.flatnonzero(request.details | (converged & request.standard_errors))
-        if len(rows):
-            curvature = self.compiled.curvature(_take(solved, rows))
-            se[rows] = np.where(converged[rows, None], curvature.se, np.nan)
-            if request.details:
-                covariance = curvature.factor.mT @ curvature.factor
         terms: dict[tuple[str, str], Floats] = {}
         for (names, areas), values in zip(labels["components"], solution.terms, strict=True):
             names = np.atleast_1d(names).tolist()
             keys = zip(names, areas or [""] * len(names), strict=True)
             for key, column in zip(keys, values.T, strict=True):
                 terms[key] = terms.get(key, 0.0) + column
-        return Fits(
+        fits = Fits(
             population=population,
             status=solution.status,
             estimate=estimate,
-            se=se,
+            se=np.full_like(estimate, np.nan),
             objective=solution.objective,
             gradient=solution.gradient,
             terms=terms,
@@ -158,17 +155,48 @@ class Engine:
                 layout.upper,
                 layout.scale,
                 solution.weights,
-                covariance,
+                spare=solution.spare,
             ),
             fitted={
                 kind: Fitted(*labels["rows"][kind], *values)
                 for kind, values in solution.fitted.items()
             },
+            limits=dict(zip(labels["limits"], solution.limits.T, strict=True)),
         )
+        if not request.optimise:
+            return fits
+        if request.details and not fits.converged.all():
+            fits = replace(fits, messages=self._failures(fits, solution.slopes))
+        return Scrutiny(self.compiled, self._at, solved, solution.slopes, fits).run(request)
 
+    def _population(self, solution: Solution) -> Population:
+        dims = self.compiled.solve.labels["dims"]
+        series = {name: Series(dims[name], values) for name, values in solution.series.items()}
+        return Population(self.model.axes, series, self.model.calves)
 
-def _take(problem: Problem, replicates: Ints) -> Problem:
-    return jax.tree.map(lambda array: array[replicates], problem)
+    def _at(self, problem: Problem) -> Population:
+        """At the problem's own parameters, with no fitting."""
+        held = problem._replace(lower=problem.x, upper=problem.x)
+        settings = self._settings(None, Request(optimise=False))
+        return self._population(self.compiled.solve(held, settings))
+
+    def _failures(self, fits: Fits, slopes: Floats) -> list[str]:
+        parameters, weights = fits.parameters, self.model.weights
+        inward = np.where(parameters.values <= parameters.lower, slopes < 0, slopes > 0)
+        held = ~parameters.free | (parameters.on_bound & ~inward)
+        tuned = np.array(weights.names)[weights.lower < weights.upper].tolist()
+        return [
+            explain(
+                Status(fits.status[i]),
+                dict(zip(parameters.names, np.where(held[i], 0.0, slopes[i]), strict=True)),
+                {name: values[i] for name, values in fits.components.items()},
+                tuned,
+                self.max_evaluations,
+            )
+            if not converged
+            else ""
+            for i, converged in enumerate(fits.converged)
+        ]
 
 
 def _put(solution: Solution, replicate: int, one: Solution) -> None:

@@ -25,7 +25,10 @@ def log_depletion(replacement: Array, resilience: Array, compensation: float) ->
 
 
 def best_share(log_yield: Callable[[Array], Array]) -> Array:
-    """The share whose logarithm maximises `log_yield`, which is NaN where nothing lasts."""
+    """The share whose logarithm maximises `log_yield`, which is NaN where nothing lasts.
+
+    It is 0 if below 0.0001, and NaN if above 0.9.
+    """
 
     def newton(log_share: Array, _: None) -> tuple[Array, None]:
         slope, curvature = jax.jvp(jax.grad(log_yield), (log_share,), (jnp.ones(()),))
@@ -34,4 +37,5 @@ def best_share(log_yield: Callable[[Array], Array]) -> Array:
     grid = jnp.linspace(np.log(1e-4), np.log(0.9), 150)
     yields = jnp.nan_to_num(lax.stop_gradient(jax.vmap(log_yield)(grid)), nan=-jnp.inf)
     best, _ = lax.scan(newton, grid[yields.argmax()], length=4)
-    return jnp.where(yields.argmax() > 0, jnp.exp(best), 0.0)
+    share = jnp.where(yields.argmax() > 0, jnp.exp(best), 0.0)
+    return jnp.where(yields.argmax() < len(grid) - 1, share, jnp.nan)

@@ -9,7 +9,7 @@ from jax import lax
 from stocks.population import Array
 
 _HIGHEST_F = 3.0
-"""Where numbers are given and the catch would need more."""
+"""Where numbers are given and the catch would need more. Each use is counted as a `Limit`."""
 
 
 def share_caught(equation: str, f: Array, m: Array) -> Array:
@@ -31,6 +31,10 @@ def f_from_survivors(equation: str, survivors: Array, catch: Array, m: Array) ->
     if equation == "baranov":
         return _baranov_backward(catch / survivors, m)
     return jnp.log1p(catch / survivors * jnp.exp(-m if equation == "pulse" else -m / 2))
+
+
+def is_capped(equation: str, numbers: Array, catch: Array, m: Array) -> Array:
+    return catch > numbers * share_caught(equation, _HIGHEST_F, m)
 
 
 def f_from_numbers(equation: str, numbers: Array, catch: Array, m: Array) -> Array:

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.contract import Fitted
+from estimators.contract import Fitted, by_prefix
+from estimators.limits import Limit
 from estimators.options import Normal
 from stocks.data import Axes, Data, Floats
 from stocks.errors import OptionError, require_name
-from stocks.population import Array, Series
+from stocks.population import Array, Population, Series
 
 MAX_PARAMETERS = 5000
 
@@ -48,20 +50,25 @@ class Layout:
     """Blocks laid end to end in one vector."""
 
     def __init__(self, blocks: Iterable[Block]) -> None:
-        self._blocks = list(blocks)
-        self.names = tuple(name for block in self._blocks for name in block.names)
+        self.blocks = list(blocks)
+        self.names = tuple(name for block in self.blocks for name in block.names)
         if len(self.names) > MAX_PARAMETERS:
             cause = f"has {len(self.names):,} parameters, over the limit of {MAX_PARAMETERS:,}"
             raise OptionError((), cause)
-        self.lower = self._spread(block.bounds[0] for block in self._blocks)
-        self.upper = self._spread(block.bounds[1] for block in self._blocks)
-        self.scale = self._spread(block.scale for block in self._blocks)
-        self.start = np.clip(self._spread(b.start for b in self._blocks), self.lower, self.upper)
-        ends = np.cumsum([len(block.names) for block in self._blocks])
+        self.lower = self._spread(block.bounds[0] for block in self.blocks)
+        self.upper = self._spread(block.bounds[1] for block in self.blocks)
+        self.scale = self._spread(block.scale for block in self.blocks)
+        self.start = np.clip(self._spread(b.start for b in self.blocks), self.lower, self.upper)
+        self._relative = (self.lower >= 0) & ~np.char.startswith(np.array(self.names, str), "log_")
+        ends = np.cumsum([len(block.names) for block in self.blocks])
         self.places: dict[str, int | slice] = {
             block.name: end - 1 if block.labels is None else slice(end - len(block.names), end)
-            for block, end in zip(self._blocks, ends.tolist(), strict=True)
+            for block, end in zip(self.blocks, ends.tolist(), strict=True)
         }
+
+    def units(self, values: Floats) -> Floats:
+        """A change that matters at these values. In a rate or a variance it grows with them."""
+        return np.maximum(self.scale, np.abs(values) * self._relative)
 
     def unpack(self, vector: Array) -> dict[str, Array]:
         return {name: vector[place] for name, place in self.places.items()}
@@ -75,15 +82,7 @@ class Layout:
     def normal_priors(self, priors: Mapping[str, Normal]) -> tuple[Floats, Floats]:
         """Each parameter's mean and SD, which is infinite where there is no prior."""
         mean, sd = np.zeros(len(self.names)), np.full(len(self.names), np.inf)
-        groups: dict[str, list[int]] = {vector: [] for vector in self.places}
-        for i, name in enumerate(self.names):
-            vector, _, label = name.removesuffix("]").partition("[")
-            parts = label.split(", ")
-            for key in (
-                vector,
-                *(f"{vector}[{', '.join(parts[: n + 1])}]" for n in range(len(parts))),
-            ):
-                groups.setdefault(key, []).append(i)
+        groups = {vector: list[int]() for vector in self.places} | by_prefix(self.names)
         for name in sorted(priors, key=len):  # the narrower prior wins
             require_name(("priors", name), "parameter", name, groups)
             mean[groups[name]], sd[groups[name]] = priors[name].mean, priors[name].sd
@@ -92,7 +91,7 @@ class Layout:
     def carry_over(self, known: Mapping[str, float], default: Floats) -> Floats:
         """Values by name from another layout's fit."""
         values = dict(zip(self.names, default, strict=True))
-        for block in self._blocks:
+        for block in self.blocks:
             previous = None
             for name in block.names:
                 previous = known.get(name, previous if block.persistent else None)
@@ -101,7 +100,7 @@ class Layout:
         return np.clip(list(values.values()), self.lower, self.upper)
 
     def _spread(self, values: Iterable[ArrayLike]) -> Floats:
-        pairs = zip(values, self._blocks, strict=True)
+        pairs = zip(values, self.blocks, strict=True)
         return np.concatenate([[], *(np.broadcast_to(v, len(block.names)) for v, block in pairs)])
 
 
@@ -156,3 +155,17 @@ class Model(ABC):
     def reweigh(self, state: Any) -> Values:
         """Better values for the weights, given a fit."""
         return {}
+
+    def spare(self, inputs: Any) -> Values:
+        """Flags, by block, for the parameters that these data leave nothing to do."""
+        return {}
+
+    def limits(self, state: Any) -> dict[Limit, Array]:
+        """Flags or counts, which are summed, for each time that a limit decides something."""
+        return {}
+
+    def population(self, state: Any) -> Population:
+        """Every series as a JAX array, also one that no parameter changes."""
+        series = self.series(state)
+        arrays = {name: Series(s.dims, jnp.asarray(s.values, float)) for name, s in series.items()}
+        return Population(self.axes, arrays, self.calves)

@@ -56,7 +56,7 @@ class _Whitening(NamedTuple):
 def sample(
     engine: Engine, data: Data, parameters: Parameters, options: Sampling, key: int
 ) -> Chain:
-    model, free = engine.model, np.flatnonzero(parameters.lower < parameters.upper)
+    model, free = engine.model, np.flatnonzero(parameters.free)
     observations = jax.tree.map(lambda array: array[0], model.observations(data))
 
     def run(

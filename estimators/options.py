@@ -1,15 +1,16 @@
 """Tables of options that more than one estimator uses."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from stocks.data import Data, Surveys, within
+from stocks.data import Data, Form, Surveys, Unit, within
 from stocks.errors import OptionError, require_name
 from stocks.options import (
     Bounds,
+    Idle,
     Increasing,
     NonNegative,
     Options,
@@ -60,6 +61,10 @@ class Mortality(Options):
             raise OptionError("value", f"the {self.form} form takes {self.size}")
         return self
 
+    def moot(self) -> Iterator[Idle]:
+        if self.value is not None:
+            yield Idle(["bounds"], "its value is fixed")
+
 
 class Normal(Options):
     mean: float
@@ -82,6 +87,12 @@ class Shape(Options):
     values: tuple[NonNegative, ...] | None = None
     """For each age, its value if it is in no group; by default 1."""
     most: Positive = 1e4
+
+    def moot(self) -> Iterator[Idle]:
+        if self.form not in ("free", None):
+            yield Idle(["groups", "most"], f"the form is {self.form}")
+        elif self.groups == ():
+            yield Idle(["most"], "no value is estimated")
 
     def check(self, data: Data, *key: str) -> None:
         if self.values is not None and len(self.values) != len(data.ages):
@@ -107,6 +118,15 @@ class Period(Shape):
 class Pattern(Shape):
     blocks: tuple[Period, ...] = ()
 
+    def moot(self) -> Iterator[Idle]:
+        """A later block may take up what the first does not."""
+        if all(block.form != "free" and not block.groups for block in self.blocks):
+            yield from super().moot()
+
+    @property
+    def estimates_something(self) -> bool:
+        return any(shape.groups or shape.form != "free" for _, shape in self.shapes(0))
+
     def shapes(self, first_year: int) -> list[tuple[int, Shape]]:
         changes = [
             (b.year, b.model_dump(exclude_defaults=True, exclude={"year"})) for b in self.blocks
@@ -125,7 +145,7 @@ class Pattern(Shape):
 
 class Survey(Options):
     catchability: Parameter | None = None
-    """By default 1 for an absolute survey, and estimated for a relative one."""
+    """By default 1 for an absolute survey, and estimated for a relative one or under a prior."""
     prior: Prior | None = None
     """On catchability."""
     by_area: bool = False
@@ -148,6 +168,14 @@ class Survey(Options):
         if self.timing and not 0 <= self.timing[0] <= self.timing[1] <= 1:
             raise OptionError("timing", "must lie between 0 and 1")
         return self
+
+    def scale(self, absolute: object) -> Parameter:
+        """Its catchability."""
+        return self.catchability or Parameter(value=1.0 if absolute and not self.prior else None)
+
+    def moot(self) -> Iterator[Idle]:
+        if self.catchability and self.catchability.value is not None:
+            yield Idle(["prior"], "catchability is fixed")
 
 
 def _tune(value: Any) -> Any:
@@ -182,6 +210,28 @@ class Tuning(Options):
         for name in self.surveys:
             require_name(("surveys", name), "survey", name, data.surveys.names)
 
+    def idle_survey_keys(self, data: Data) -> Iterator[Idle]:
+        surveys, fitted = data.surveys, list[tuple[Survey, bool]]()
+        for i, name in enumerate(surveys.names):
+            own = (surveys.survey == i) & np.isfinite(surveys.estimate[0])
+            survey = self.surveys.get(name, Survey())
+            if not own.any():
+                yield Idle([("surveys", name)], "no estimate of that survey is fitted")
+                continue
+            fitted.append((survey, survey.scale(surveys.absolute[i]).value is not None))
+            if fitted[-1][1] or len(data.areas) == 1:
+                why = "there is one area, or catchability is fixed"
+                yield Idle([("surveys", name, "by_area")], why)
+            if surveys.unit[i] == Unit.SSB:
+                yield Idle([("surveys", name, "timing")], "an index of SSB is taken at spawning")
+            unstated = (surveys.cv[own & (surveys.form != Form.AGED)] == 0).any()
+            if unstated and survey.additional_cv and survey.additional_cv.value == 0:
+                yield Idle([("surveys", name, "additional_cv")], "no CV is stated to add it to")
+        if not any(fixed for _, fixed in fitted):
+            yield Idle(["detection"], "no survey has a fixed catchability")
+        if all(survey.additional_cv for survey, _ in fitted):
+            yield Idle(["additional_cv"], "no survey is without one of its own")
+
     def require_plain_surveys(self, data: Data, remedy: str = "") -> None:
         """For the models whose surveys count the whole population."""
         if not data.surveys.plain or (data.surveys.year > data.years[-1]).any():
@@ -196,8 +246,7 @@ class Tuning(Options):
         """Raise OptionError unless some estimate's catchability is fixed or has a prior."""
         for i in np.unique(surveys.survey[np.isfinite(surveys.estimate[0])]):
             survey = self.surveys.get(surveys.names[i], Survey())
-            given = survey.catchability
-            if (given.value is not None if given else surveys.absolute[i]) or survey.prior:
+            if survey.scale(surveys.absolute[i]).value is not None or survey.prior:
                 return
         cause = "no survey sets the scale of abundance. Fix one's catchability, or give it a prior."
         raise OptionError("surveys", cause)

@@ -10,9 +10,10 @@ from jax.scipy.linalg import solve_triangular
 
 from estimators import likelihoods
 from estimators.contract import Fitted
+from estimators.limits import Limit
 from estimators.model import Block, Term, Values
 from estimators.options import Survey, Tuning
-from stocks.data import Data, Floats, Form
+from stocks.data import ANY_AGE, Data, Flags, Floats, Form, Surveys
 from stocks.options import Parameter
 from stocks.population import Array, Series
 
@@ -59,12 +60,12 @@ class SurveyFit:
             for i, a in zip(owner, area, strict=True)
         ]
         limits = [
-            (survey.catchability or Parameter(value=1.0 if absolute else None)).limits(_WIDE)
+            survey.scale(absolute).limits(_WIDE)
             for survey, absolute in zip(self.options, surveys.absolute[owner], strict=True)
         ]
         lower, upper = np.log(limits).T
         self.fixed = lower == upper
-        self.limits = (
+        self._bounds = (
             lower + self.fixed * np.log(options.detection),
             upper + self.fixed * np.log(options.detection),
         )
@@ -85,7 +86,7 @@ class SurveyFit:
             "additional_variance", extras, (least, 3.0), start, options.additional_cv, exponent=2
         )
         self.blocks = [
-            Block("log_catchability", 0.0, self.limits, labels=labels),
+            Block("log_catchability", 0.0, self._bounds, labels=labels),
             *self._power.blocks,
             *self._variance.blocks,
         ]
@@ -94,14 +95,13 @@ class SurveyFit:
         return {"estimate": data.surveys.estimate, "prior_error": data.surveys.prior_error}
 
     def log_levels(self, data: Data) -> Floats:
-        """The abundance that each estimate of known catchability suggests; NaN for the others."""
-        levels = (self._log_estimates(data) - self.limits[0][self.index]) / self._power.start[
-            self.surveys.survey
-        ]
-        return np.where(self.fixed[self.index], levels, np.nan)
+        """The abundance that each estimate suggests; NaN if its catchability is unknown."""
+        priors = [np.log(one.prior.median) if one.prior else np.nan for one in self.options]
+        log_q = np.where(self.fixed, self._bounds[0], priors)[self.index]
+        return (self._log_estimates(data) - log_q) / self._power.start[self.surveys.survey]
 
     def log_abundance(self, data: Data) -> Floats:
-        return _mean(self.log_levels(data), self.fixed[self.index])
+        return _mean(self.log_levels(data), self.fixed[self.index] | ~self.fixed.any())
 
     def guess(self, data: Data, log_abundance: Floats) -> Floats:
         """Log catchabilities, from abundance by replicate, or by replicate and estimate."""
@@ -149,7 +149,7 @@ class SurveyFit:
         ]
         terms = [Term(names, self.misfit(inputs, state), self.areas.tolist())]
         for i, survey in enumerate(self.options):
-            if prior := survey.prior:
+            if (prior := survey.prior) and not self.fixed[i]:
                 centre = np.log(prior.median) + prior.cv * inputs.prior_error[self._owner[i]]
                 misfit = likelihoods.normal(values["log_catchability"][i] - centre, prior.cv)
                 terms.append(Term("catchability prior", misfit))
@@ -192,6 +192,10 @@ class SurveyFit:
         root = jnp.linalg.cholesky(between + jnp.diag(sd[rows] ** 2))
         return solve_triangular(root, jnp.eye(len(rows)), lower=True)
 
+    def limits(self, inputs: SurveyInputs) -> dict[Limit, Array]:
+        zeros = inputs.present & (inputs.estimate == 0) & (self.surveys.limit > 0)
+        return {Limit.ZERO_INDEX: zeros}
+
     def residual_sd(self, inputs: SurveyInputs, state: SurveyState) -> Array:
         return jnp.std(self._standardised(inputs, state), where=inputs.present)
 
@@ -224,7 +228,7 @@ class SurveyFit:
             np.array(surveys.names)[surveys.survey],
             self.areas,
             surveys.year,
-            np.where(surveys.youngest == surveys.oldest, surveys.youngest, np.nan),
+            np.where(_by_age(surveys), surveys.youngest, np.nan),
         )
         columns: tuple[Array, ...] = (
             jnp.where(inputs.present, inputs.estimate, jnp.nan),
@@ -274,6 +278,13 @@ class _BySurvey:
 
     def __call__(self, values: Values) -> Array:
         return sum((values[name] * own for name, own in self._blocks.items()), self._fixed)
+
+
+def _by_age(surveys: Surveys) -> Flags:
+    """The estimates of one age, and of a plus group in a survey that has such estimates."""
+    single = surveys.youngest == surveys.oldest
+    plus = (surveys.youngest > 0) & np.isin(surveys.survey, surveys.survey[single])
+    return single | plus & ((surveys.oldest == ANY_AGE) | (surveys.form == Form.AGED))
 
 
 def _or_one(values: Array) -> Array:

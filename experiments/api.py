@@ -1,9 +1,11 @@
 """The calls that the package `rorqual` offers. docs/python.md describes them."""
 
 import tempfile
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +15,9 @@ import xarray as xr
 from rich.console import Console
 
 from estimators.contract import Request
+from experiments import upgrade
+from experiments.cautions.fits import of_fits, of_operating_model
+from experiments.cautions.inputs import about
 from experiments.datasets import real_data_groups
 from experiments.folder import STORE, open_run, provenance, require_same
 from experiments.plugins.code import captured
@@ -22,8 +27,9 @@ from experiments.progress import Progress
 from experiments.study import Study, checksums, fit_real_data
 from experiments.trial import Trial, check_trial, read_trial
 from results import tables as stored_tables
+from results.cautions import of_real_data
 from stocks import tidy
-from stocks.errors import InputError, require_name
+from stocks.errors import Caution, InputError, require_name
 from stocks.files.stock import locate, read_stock
 from stocks.files.toml import TomlFile
 from stocks.files.writing import write_tables
@@ -65,14 +71,19 @@ def fit(
     """Fit one estimator in this process. The result is laid out as a run's is."""
     with _source(data) as source:
         trial = _one_estimator(source, model, options, statistics)
-    return _tree(trial, {name: fit_real_data(trial, name) for name in trial.estimators})
+    fits = {name: fit_real_data(trial, name) for name in trial.estimators}
+    results = _tree(trial, fits)
+    _warn(of_real_data(results, stored_tables.tables(results)))
+    return results
 
 
 def simulate(
     trial: TrialLike, replicate: int = 0, *, operating_model: str | None = None
 ) -> Replicate:
     """One replicate's truth and pseudo data, from the operating model named or else the first."""
-    return _replicate(_trial(trial), replicate, operating_model, None)
+    checked = _trial(trial)
+    _warn(checked.cautions)
+    return _replicate(checked, replicate, operating_model, None)
 
 
 def run(
@@ -152,6 +163,11 @@ def _source(data: Location | tidy.Tables) -> Iterator[str]:
         yield folder if isinstance(data, Mapping) else str(data)
 
 
+def _warn(cautions: Iterable[Caution]) -> None:
+    for caution in cautions:
+        warnings.warn(str(caution), stacklevel=3)
+
+
 def _trial(trial: TrialLike) -> Trial:
     if isinstance(trial, Mapping):
         return check_trial(TomlFile(Path("trial"), "", captured(trial)), [])
@@ -171,7 +187,7 @@ def _one_estimator(
 
 
 def _tree(trial: Trial, fits: Mapping[str, Any]) -> xr.DataTree:
-    root = xr.Dataset(attrs=provenance(trial))
+    root = xr.Dataset(attrs=provenance(trial, of_fits(trial, fits)))
     return xr.DataTree.from_dict({"/": root, **real_data_groups(trial, fits)})
 
 
@@ -196,17 +212,26 @@ def _replicate(
         raise InputError(f"replicate {number} has no truth: its draws failed or were not accepted")
     made = Replicate(tidy.tables(data), tidy.dataset(truths.population))
     if results is None:
+        _warn(about("operating model", {model: of_operating_model(study, model)}))
         return made
+    study = replace(study, starts={(model, n): study.start(model, n) for n in trial.refitted})
     stored = (
-        results.children["replicates"]
-        .ds["data_checksum"]
-        .sel(operating_model=model)[number : number + 1]
+        results["replicates"].ds["data_checksum"].sel(operating_model=model)[number : number + 1]
     )
-    if stored.values.tolist() not in ([], [0], checksums(data)):
+    if results.attrs["versions"]["rorqual"] != upgrade.RELEASE or upgrade.other_release(
+        results.attrs
+    ):
+        batch = range(number, number + 1)
+        for change in chain(
+            upgrade.changed_fits(results, study.fits),
+            upgrade.changed_replicates(results, [model], batch, study.run(batch)),
+        ):
+            upgrade.refuse(results, STORE, change)
+    elif stored.values.tolist() not in ([], [0], checksums(data)):
         raise InputError(f"replicate {number} now has other pseudo data than the run stored")
     fits = {
         name: trial.estimators[name].fit(
-            data, Request(study.statistics, study.start(model, name), details=True)
+            data, Request(study.statistics, study.starts[model, name], details=True)
         )
         for name in trial.refitted
     }

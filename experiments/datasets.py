@@ -14,7 +14,7 @@ from stocks.tidy import dataset
 
 def real_data_groups(trial: Trial, fits: Mapping[str, Fits]) -> dict[str, xr.Dataset]:
     groups = {
-        "fits": by_estimator(fits, lambda fit: _overview(fit, list(trial.statistics))),
+        "fits": _overviews(trial, fits),
         "parameters": by_estimator(fits, _parameters),
         "populations": _without_unused_splits(by_estimator(fits, _population)),
         "objectives": _objectives(fits),
@@ -38,13 +38,23 @@ def by_estimator(fits: Mapping[str, Fits], describe: Callable[[Fits], xr.Dataset
     return xr.concat(parts, "estimator", join="outer", data_vars="all")
 
 
+def _overviews(trial: Trial, fits: Mapping[str, Fits]) -> xr.Dataset:
+    """A statistic that is profiled has that interval in place of a standard error."""
+    overviews = by_estimator(fits, lambda fit: _overview(fit, list(trial.statistics)))
+    profiled = overviews["statistic"].isin(trial.profiled_statistics(fits.values()))
+    provisos = np.array([trial.estimators[name].proviso for name in fits], object)
+    return overviews.assign(se=overviews["se"].where(~profiled), se_proviso=("estimator", provisos))
+
+
 def _overview(fit: Fits, statistics: list[str]) -> xr.Dataset:
     parameters = fit.parameters
-    estimated = parameters.standard_errors()[0] != 0
+    covariance = parameters.covariance
+    estimated = parameters.free & (covariance is None or np.diag(covariance[0]) != 0)
     reached = [
         name for name, on in zip(parameters.names, parameters.on_bound[0], strict=True) if on
     ]
-    count = int((estimated & (parameters.lower < parameters.upper) | parameters.on_bound[0]).sum())
+    count = int((estimated | parameters.on_bound[0]).sum())
+    limits = [f"{limit.label} ({times[0]})" for limit, times in fit.limits.items() if times[0]]
     ages = fit.fitted.get("ages")
     return xr.Dataset(
         {
@@ -58,6 +68,7 @@ def _overview(fit: Fits, statistics: list[str]) -> xr.Dataset:
             "aic": 2 * fit.objective[0] + 2 * count,
             "chi_square": np.nansum(ages.residual[0] ** 2) if ages else np.nan,
             "bounds_reached": np.array("; ".join(reached), object),
+            "limits_reached": np.array("; ".join(limits), object),
             "message": np.array("".join(fit.messages), object),
         },
         {"statistic": statistics, "component": np.array(list(fit.components), str)},
@@ -84,14 +95,14 @@ def _parameters(fit: Fits) -> xr.Dataset:
         "lower": parameters.lower,
         "upper": parameters.upper,
     }
-    variables = {name: ("parameter", column) for name, column in columns.items()}
-    return xr.Dataset(variables, {"parameter": np.array(parameters.names, str)})
+    variables = {name: ("parameter", column[parameters.used]) for name, column in columns.items()}
+    return xr.Dataset(variables, {"parameter": np.array(parameters.names, str)[parameters.used]})
 
 
 def _population(fit: Fits) -> xr.Dataset:
     """A model without a split has one label along it, so that it stacks with one that has."""
     variables = {}
-    for name, variable in dataset(fit.population).items():
+    for name, variable in dataset(fit.population, fit.values).items():
         series = SERIES[str(name)]
         whole = [dim for dim in series.splits if dim not in variable.dims]
         labels = {dim: fit.population.axes[dim] if dim == "stock" else ["all"] for dim in whole}

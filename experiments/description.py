@@ -6,7 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from experiments.cautions.inputs import of_stock
+from experiments.suggestions import is_fished
 from experiments.trial import Trial, read_trial
+from stocks.catches import plus_groups, removals
 from stocks.data import Data, Form, Ints, Unit, spacing
 from stocks.files.stock import Stock, locate, read_stock
 
@@ -15,18 +18,21 @@ def describe(source: str, *, as_json: bool = False) -> str:
     trial = read_trial(Path(source)) if source.lower().endswith(".toml") else None
     stock = trial.stock if trial else read_stock(locate(source, Path()))
     notes = trial.notes if trial else stock.notes
+    cautions = trial.cautions if trial else of_stock(stock, scaled=is_fished(stock.data))
+    warnings = [str(caution) for caution in cautions]
     if as_json:
-        return json.dumps(_summary(stock.data) | {"notes": notes}, indent=2)
+        return json.dumps(_summary(stock.data) | {"notes": notes, "warnings": warnings}, indent=2)
     lines = [*_stock(stock), *(_trial(trial) if trial else ())]
-    return "\n".join(lines + [f"note: {note}" for note in notes])
+    lines += [f"note: {note}" for note in notes]
+    return "\n".join(lines + [f"warning: {warning}" for warning in warnings])
 
 
 def _summary(data: Data) -> dict[str, object]:
     """A year with any catch missing has a total of null."""
-    if data.catch:
+    if data.catch and not is_fished(data):
         totals = data.catch.total[0].sum(axis=(0, 1, 2))
     else:
-        totals = data.catch_at_age.numbers[0].sum(axis=(0, 1, 3))
+        totals = removals(data).total[0].sum(axis=(0, 1))
     return {
         "years": data.years[[0, -1]].tolist(),
         "ages": data.ages[[0, -1]].tolist() if len(data.ages) else None,
@@ -67,10 +73,10 @@ def _stock(stock: Stock) -> Iterator[str]:
         yield f"  fleet {fleet}: {data.catch.total[0, i].sum():,.10g} caught in all"
     catch, surveys = data.catch_at_age, data.surveys
     for i, fleet in enumerate(data.fleets if catch else ()):
-        gaps = np.isnan(catch.numbers[0, i]).sum()
+        gaps = (np.isnan(catch.numbers[0]) & ~plus_groups(data))[i].sum()
         caught, aged = np.nansum(catch.numbers[0, i]), catch.aged[0, i].sum()
         totals = f"{caught:,.10g} caught by age, {aged:,.10g} aged"
-        totals += f", {catch.numbers[0, i, :, -1].sum():,.10g} in {data.years[-1]}"
+        totals += f", {np.nansum(catch.numbers[0, i, :, -1]):,.10g} in {data.years[-1]}"
         yield f"  fleet {fleet}: {totals}" + (f", {gaps} cells missing" if gaps else "")
     for i, name in enumerate(surveys.names):
         own = (surveys.survey == i) & np.isfinite(surveys.estimate[0])

@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
@@ -12,9 +12,10 @@ import xarray as xr
 from filelock import FileLock, Timeout
 
 from experiments.trial import Trial
+from experiments.upgrade import RELEASE, other_release
 from results.outputs import Outputs, write_outputs
 from results.store import Store, open_results
-from stocks.errors import InputError
+from stocks.errors import Caution, InputError
 
 STORE = "results.zarr"
 _LOCK = ".rorqual.lock"
@@ -59,7 +60,8 @@ def redraw(path: Path) -> tuple[Path, Outputs]:
     raise InputError(f"{folder}: is damaged ({cause}). Run its trial again to mend it.")
 
 
-def provenance(trial: Trial) -> dict[str, Any]:
+def provenance(trial: Trial, found: Iterable[Caution]) -> dict[str, Any]:
+    """`found` is the warnings that came only with the fits."""
     about = trial.stock.about
     return {
         "name": trial.settings.name,
@@ -74,6 +76,7 @@ def provenance(trial: Trial) -> dict[str, Any]:
             "synthetic": about.synthetic,
             "notes": list(trial.notes),
         },
+        "warnings": [list(caution) for caution in (*trial.cautions, *found)],
         "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
     }
 
@@ -87,6 +90,8 @@ def _given(trial: Trial) -> dict[str, Any]:
 def require_same(trial: Trial, attrs: Mapping[Any, Any], folder: Path) -> None:
     """Refuse to mix the replicates of different trials."""
     change = "the data have changed" if attrs["data_digest"] != trial.data.digest() else None
+    if change and (release := other_release(attrs)):
+        change += f", or release {RELEASE} reads them otherwise than release {release} did"
     if change := change or _difference(attrs["identity"], _identity(trial), ()):
         raise InputError(
             f"{folder}: holds a different trial: {change}. "

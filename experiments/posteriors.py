@@ -78,6 +78,7 @@ def stored_draws(trial: Trial, results: xr.DataTree) -> dict[str, Floats]:
             np.asarray(results[f"{_group_name(trial, name)}/posterior/parameters"])
         )
         for name in trial.sampled
+        if f"/{_group_name(trial, name)}" in results.groups
     }
 
 

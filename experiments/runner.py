@@ -14,8 +14,11 @@ from distributed import Client
 from cluster import client as clients
 from cluster.batches import Pool
 from estimators.contract import Start
+from experiments import upgrade
+from experiments.cautions.fits import of_fits, of_operating_model
+from experiments.cautions.inputs import about
 from experiments.datasets import real_data_groups
-from experiments.diagnostics.tasks import diagnose, diagnostic_groups, tasks
+from experiments.diagnostics.tasks import diagnose, diagnostic_groups, tasks, unsuited
 from experiments.folder import STORE, claim, provenance, require_same
 from experiments.posteriors import posterior_groups, run_chain, stored_draws
 from experiments.preparation import parts, prepare
@@ -49,6 +52,8 @@ def run_trial(trial: Trial, folder: Path, connect: Connect, progress: Progress) 
     with claim(folder):
         store = _resume(trial, folder, progress) if (folder / STORE).exists() else None
         if store is None or not store.intact or _wanted(trial, store):
+            for caution in trial.cautions if trial.refits else ():  # before a long wait
+                progress.say(f"warning: {caution}")
             with _pool(connect, progress) as pool:
                 _Run(trial, pool, progress).complete(folder, store)
         progress.stage("Summarising")
@@ -72,7 +77,10 @@ def _pool(connect: Connect, progress: Progress) -> Iterator[Pool]:
 def _resume(trial: Trial, folder: Path, progress: Progress) -> Store:
     store = Store(folder / STORE)
     require_same(trial, store.attrs, folder)
-    store.reserve(trial.settings.replicates)
+    if not (release := upgrade.other_release(store.attrs)):
+        store.reserve(trial.settings.replicates)
+    elif not store.intact:
+        raise InputError(f"{folder}: is damaged, and only release {release} can mend it")
     if store.discard_damage() or not store.intact:
         progress.say("Part of the stored results is damaged, and will be computed again.")
     if done := store.replicates - sum(map(len, store.pending())):
@@ -82,10 +90,9 @@ def _resume(trial: Trial, folder: Path, progress: Progress) -> Store:
 
 
 def _wanted(trial: Trial, store: Store) -> list[range]:
-    most = trial.settings.replicates
-    return [
-        range(span.start, min(span.stop, most)) for span in store.pending() if span.start < most
-    ]
+    most = trial.settings.replicates if trial.operating_models else 0
+    spans = [*store.pending(), range(store.replicates, most)]
+    return [range(span.start, min(span.stop, most)) for span in spans if span.start < most]
 
 
 class _Run:
@@ -101,16 +108,43 @@ class _Run:
         stored = open_results(usable.path) if usable else xr.DataTree.from_dict(draws)
         study = replace(study, posteriors=stored_draws(trial, stored))
         if trial.operating_models and trial.settings.replicates:
-            cells = list(product(trial.operating_models, trial.refitted))
+            working = [name for name in trial.operating_models if not study.obstacle(name)]
+            cells = list(product(working, trial.refitted))
             study = replace(study, starts=self._each("Preparing refits", _start, study, cells))
-        if not usable:
+        if usable:
+            study = replace(study, stored_parameters=stored["replicates"].ds["parameter"].values)
+            if upgrade.other_release(usable.attrs):
+                self._require_unchanged(study, usable, stored, folder)
+        else:
+            models = list(trial.operating_models)
+            checked = self._each("Checking operating models", of_operating_model, study, models)
+            found = [*of_fits(trial, fits), *about("operating model", checked), *unsuited(study)]
             diagnosed = diagnostic_groups(self._each("Diagnostics", diagnose, study, tasks(study)))
             groups = real_data_groups(trial, study.fits) | diagnosed | draws
             axes = study.axes if trial.operating_models else None
-            usable = Store.create(folder / STORE, provenance(trial), groups, axes)
-            usable.reserve(trial.settings.replicates)
+            usable = Store.create(folder / STORE, provenance(trial, found), groups, axes)
+        usable.reserve(trial.settings.replicates)
         if wanted := _wanted(trial, usable):
             self._replicates(study, usable, wanted)
+
+    def _require_unchanged(
+        self, study: Study, store: Store, stored: xr.DataTree, folder: Path
+    ) -> None:
+        """Compute again all that another release stored, and stop at the first difference."""
+        for change in upgrade.changed_fits(stored, study.fits):
+            upgrade.refuse(stored, folder, change)
+        pending = store.pending()
+        starts = [0, *(span.stop for span in pending)]
+        stops = [*(span.start for span in pending), store.replicates]
+        done = [range(*ends) for ends in zip(starts, stops, strict=True) if ends[0] < ends[1]]
+        self.progress.stage("Checking the replicates of another release", sum(map(len, done)))
+        models = list(self.trial.operating_models)
+        for batch, values in self.pool.batches(Study.run, study, done or [range(1)]):
+            values = values or study.failed(batch, Status.ERROR)
+            for change in upgrade.changed_replicates(stored, models, batch, values):
+                upgrade.refuse(stored, folder, change)
+            self.progress.advance(len(batch))
+        store.stamp(upgrade.CHECKED_BY, upgrade.RELEASE)
 
     def _each(self, stage: str, work: Callable[..., Any], shared: object, items: list[Any]) -> dict:
         """The result for each item, in their order."""
@@ -123,7 +157,8 @@ class _Run:
     def _sample(self, study: Study) -> dict[str, xr.Dataset]:
         if not (options := self.trial.settings.mcmc):
             return {}
-        names, numbers = self.trial.sampled, range(options.chains)
+        names = [name for name in self.trial.sampled if study.fits[name].converged[0]]
+        numbers = range(options.chains)
         chains = self._each("MCMC chains", run_chain, study, list(product(names, numbers)))
         gathered = [(name, [chains[name, number] for number in numbers]) for name in names]
         done = self.pool.each(posterior_groups, study, gathered)

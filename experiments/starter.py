@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from experiments import suggestions
+from stocks.catches import removals
 from stocks.data import Data
 from stocks.files.stock import BUNDLED, Stock, locate, read_stock
 from stocks.views import pool_old_ages
@@ -73,7 +74,7 @@ def _models(stock: Stock) -> dict[str, dict[str, Any]]:
             }
         if not data.surveys:
             del models["scaa"]
-        elif np.isnan(data.catch_at_age.numbers).any():
+        elif np.isnan(removals(data).lump).any():
             del models["adapt"]
     if "sei" in models and data.mixing:
         models["sei"] = {"mixing": next(iter(data.mixing))} | models["sei"]

@@ -1,7 +1,7 @@
 """The work of a trial, in pieces that a worker can do alone."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from estimators.contract import Fits, Request, Start
+from estimators.limits import Limit
 from experiments.diagnostics.options import Retrospective
 from experiments.diagnostics.refits import Refitter
 from experiments.plugins.isolation import PluginError
@@ -16,8 +17,9 @@ from experiments.trial import Trial
 from experiments.truths import Conditioning, Truths
 from operating_models.streams import Streams
 from results.layout import MESSAGE, blank, join
-from stocks.data import Data, Flags, Floats, Ints, spacing
-from stocks.errors import OptionError
+from stocks.comparison import Comparison, Side, Unlike
+from stocks.data import Data, Flags, Floats, Ints
+from stocks.errors import OptionError, some
 from stocks.population import Population
 from stocks.statistics import Statistic, evaluate
 from stocks.status import Status
@@ -46,6 +48,8 @@ class Study:
     posteriors: dict[str, Floats] = field(default_factory=dict)
     """(draw, parameter), for each estimator that was sampled."""
     starts: dict[tuple[str, str], Start] = field(default_factory=dict)
+    stored_parameters: np.ndarray | None = None
+    """Those whose bounds a store records, if there is one already."""
 
     @property
     def statistics(self) -> tuple[Statistic, ...]:
@@ -57,6 +61,7 @@ class Study:
         names = [
             name for one in self.trial.refitted for name in self.fits[one].parameters.estimated
         ]
+        stored = self.stored_parameters
         peeled = {"rho_series": np.array(list(self._peels.series))} if self._peels else {}
         return peeled | {
             "operating_model": np.array(list(self.trial.operating_models)),
@@ -65,7 +70,8 @@ class Study:
             "series": np.array(self._series),
             "stock": self.trial.stocks,
             "year": self.trial.years,
-            "parameter": np.array(list(dict.fromkeys(names)), str),
+            "parameter": np.array(list(dict.fromkeys(names if stored is None else stored)), str),
+            "limit": np.array([limit.label for limit in Limit]),
         }
 
     @property
@@ -87,6 +93,15 @@ class Study:
     def _conditioning(self, name: str) -> Conditioning:
         estimator, posterior = self.trial.estimators[name], self.posteriors.get(name)
         return Conditioning(estimator, self.fits[name], self.trial.data, self.statistics, posterior)
+
+    def obstacle(self, model: str) -> str:
+        """Why an operating model has no truths; empty if it has."""
+        options = self.trial.operating_models[model]
+        return (
+            self._conditioning(options.condition_on).obstacle(options)
+            if options.condition_on
+            else ""
+        )
 
     def central(self, model: str) -> Population:
         """The one population about which an operating model's truths vary."""
@@ -113,6 +128,8 @@ class Study:
         streams = Streams(self.trial.settings.seed, replicates)
         drawn: dict[tuple[object, ...], Truths] = {}
         for name, model in self.trial.operating_models.items():
+            if self.obstacle(name):
+                continue
             key = (
                 (model.condition_on, model.parameters, model.accept)
                 if model.condition_on
@@ -145,20 +162,56 @@ class Study:
 
     def _run(self, batch: range) -> dict[str, np.ndarray]:
         replicates, out = np.arange(batch.start, batch.stop), self.failed(batch, Status.NO_TRUTH)
-        for i, (model, truths, data) in enumerate(self.simulate(replicates)):
+        models = list(self.trial.operating_models)
+        for i, model in enumerate(models):
+            out[MESSAGE][i] = self.obstacle(model)
+        for model, truths, data in self.simulate(replicates):
+            i = models.index(model)
             out["truth_draws"][i], rows = truths.draws, np.flatnonzero(truths.found)
             if not len(rows):
                 continue
             data = data if truths.found.all() else data.take(rows)
-            out["truth"][i, rows] = evaluate(self.statistics, truths.population)[rows]
-            out["true_trajectory"][i, rows] = self._trajectories(truths.population)[rows]
+            truth = truths.population if truths.found.all() else truths.population.take(rows)
+            out["truth"][i, rows] = plain = evaluate(self.statistics, truth)
+            out["true_trajectory"][i, rows] = self._trajectories(truth, truth.values)
+            if "shortfall" in truth:
+                out["shortfall"][i, rows] = truth.values("shortfall").max(axis=1)
             out["data_checksum"][i, rows] = checksums(data)
             for j, estimator in enumerate(self.trial.refitted):
-                for name, values in self._refit(model, estimator, data, replicates[rows]).items():
+                fits, stored = self._refit(model, estimator, data, replicates[rows])
+                for name, values in (stored | self._compare(estimator, fits, truth, plain)).items():
                     out[name][i, j, rows] = values
         return out
 
-    def _refit(self, model: str, name: str, data: Data, replicates: Ints) -> dict[str, np.ndarray]:
+    @cached_property
+    def _stock_areas(self) -> dict[str, Mapping[str, tuple[str, ...]]]:
+        """As each estimator sees them."""
+        data, estimators = self.trial.data, self.trial.estimators
+        return {name: estimators[name].data(data).stock_areas for name in self.trial.refitted}
+
+    def _compare(
+        self, name: str, fits: Fits, truth: Population, plain: Floats
+    ) -> dict[str, np.ndarray]:
+        """The truth in the estimator's terms, and the series that are in the truth's."""
+        comparison = Comparison(
+            Side(truth, self.trial.data.stock_areas), Side(fits.population, self._stock_areas[name])
+        )
+        matched, unlike = plain.copy(), np.zeros(plain.shape, int)
+        for k, statistic in enumerate(self.statistics):
+            if not np.isnan(fits.estimate[:, k]).all():
+                matched[:, k], unlike[:, k] = comparison.true_value(statistic, plain[:, k])
+        moot = np.isclose(matched, plain, 1e-9, 0) | np.isnan(fits.estimate)
+        trajectory = self._trajectories(fits.population, fits.values)
+        trajectory[:, [Unlike.AGES in comparison.unlike(one) for one in self._series]] = np.nan
+        return {
+            "matched_truth": np.where(moot, plain, matched),
+            "unlike": unlike * ~moot,
+            "trajectory": trajectory,
+        }
+
+    def _refit(
+        self, model: str, name: str, data: Data, replicates: Ints
+    ) -> tuple[Fits, dict[str, np.ndarray]]:
         estimator, settings = self.trial.estimators[name], self.trial.settings
         errors = _every(replicates, self.trial.standard_errors[name])
         fits = estimator.fit(data, Request(self.statistics, self.starts[model, name], errors))
@@ -175,24 +228,23 @@ class Study:
 
             refitter = Refitter(estimator, data, fits, self.statistics, self.starts[model, name])
             peeled["rho"] = rho(fits, peel(refitter, self._peels), self._peels)
-        trajectory = self._trajectories(fits.population)
-        if spacing(fits.population.years) != data.step:
-            # Its recruits are of several ages, unlike the truth's.
-            trajectory[:, self._series.index("recruits")] = np.nan
-        return peeled | {
+        messages = np.array(fits.messages or [""] * len(replicates), "T")
+        for row, flat in fits.uninformed.items():
+            messages[row] = f"No data inform {some(flat.parameters, 4, ', ')}."
+        return fits, peeled | {
             "estimate": fits.estimate,
             "se": fits.se,
-            "trajectory": trajectory,
             "gradient": fits.gradient,
             "on_bound": np.reshape(
                 [on_bound.get(name, never) for name in self.axes["parameter"]], (-1, len(never))
             ).T,
-            MESSAGE: np.array(fits.messages or "", "T"),
+            "on_limit": np.transpose([fits.limits.get(limit, never) > 0 for limit in Limit]),
+            MESSAGE: messages,
             "cold_start": cold_start,
             "status": fits.status,
         }
 
-    def _trajectories(self, population: Population) -> Floats:
+    def _trajectories(self, population: Population, read: Callable[..., Floats]) -> Floats:
         stocks, years = self.trial.stocks, self.trial.years
         values = np.full(
             (population.replicates, len(self._series), len(stocks), len(years)), np.nan
@@ -201,7 +253,7 @@ class Study:
         columns = np.searchsorted(years, population.years)
         for i, name in enumerate(self._series):
             if name in population:
-                values[:, i, rows, columns] = population.values(name, "stock", "year")
+                values[:, i, rows, columns] = read(name, "stock", "year")
         return values
 
 

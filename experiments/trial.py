@@ -1,6 +1,6 @@
 """A trial file, read and checked before any work starts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from estimators.contract import Estimator
+from estimators.contract import Estimator, Fits
 from experiments import suggestions
 from experiments.catalogue import ESTIMATORS, OPERATING_MODELS
+from experiments.cautions import inputs, keys
 from experiments.diagnostics.options import Diagnostics
 from experiments.plugins import tables as plugins
 from experiments.settings import (
@@ -20,14 +21,15 @@ from experiments.settings import (
     MAX_SEED,
     Mcmc,
     Settings,
+    Source,
 )
 from experiments.variants import Variant, variants
-from operating_models.contract import OperatingModel
+from operating_models.contract import Basis, OperatingModel
 from stocks.data import Axes, Data
-from stocks.errors import InputError, OptionError, require_name
+from stocks.errors import Caution, InputError, OptionError, require_name
 from stocks.files.stock import Stock, locate, read_stock
 from stocks.files.toml import TomlFile, merge
-from stocks.options import Options
+from stocks.options import Idle, Options
 from stocks.statistics import Statistic
 from stocks.views import View, pool_old_ages, select_stocks
 
@@ -53,7 +55,13 @@ class Trial:
     """Every year and every stock that any population has."""
     designs: dict[str, Data]
     """Data of each design that the operating models make, by its digest."""
+    given: dict[str, dict[str, dict[str, Any]]]
+    """For estimators and for operating models, the keys that the file gives each."""
+    idle_keys: dict[str, list[keys.Path]]
+    """Those of each operating model that are known to do nothing."""
     notes: tuple[str, ...]
+    cautions: tuple[Caution, ...]
+    """All that can be told before anything is fitted."""
     file: TomlFile
 
     @property
@@ -74,6 +82,13 @@ class Trial:
     @property
     def refits(self) -> int:
         return self.settings.replicates * len(self.refitted) * len(self.operating_models)
+
+    def profiled_statistics(self, fits: Iterable[Fits]) -> list[str]:
+        """A name that is a parameter's too means the parameter."""
+        parameters = {name for fit in fits for name in fit.parameters.estimated}
+        profiles = self.settings.diagnostics.profiles
+        named = [name for name in profiles if name in self.statistics and name not in parameters]
+        return [name for name in named if self.statistics[name].of_one_series]
 
     def resolved(self, *, defaults: bool = True) -> dict[str, Any]:
         """Every option that bears on the results, with nothing left to inherit."""
@@ -117,12 +132,8 @@ def check_trial(file: TomlFile, notes: list[str]) -> Trial:
             raise OptionError((), str(error)) from None
     stock = read_stock(folder)
     _check_defaults(stock)
-    if settings.data.stocks:
-        with file.at("data"):
-            stock = replace(stock, data=select_stocks(stock.data, settings.data.stocks))
-    if settings.data.plus_age is not None:
-        with file.at("data"):
-            stock = replace(stock, data=pool_old_ages(stock.data, settings.data.plus_age, notes))
+    with file.at("data"):
+        stock = _chosen(stock, settings.data)
     reader = _Reader(file, stock)
     for variant in variants(file, "estimators", settings.estimators):
         reader.add_estimator(variant)
@@ -147,9 +158,34 @@ def check_trial(file: TomlFile, notes: list[str]) -> Trial:
         years=np.unique(np.concatenate([axes["year"] for axes in reader.populations])),
         stocks=np.unique(np.concatenate([axes["stock"] for axes in reader.populations])),
         designs=reader.designs,
-        notes=(*notes, *stock.notes),
+        given=reader.given,
+        idle_keys=reader.idle_keys,
+        notes=(*notes, *stock.notes, *dict.fromkeys(reader.notes)),
+        cautions=(*reader.cautions(), *_without_replicates(file, settings)),
         file=file,
     ).overridden()
+
+
+def _chosen(stock: Stock, source: Source) -> Stock:
+    data, cautions = stock.data, list(stock.cautions)
+    if source.stocks:
+        data = select_stocks(data, source.stocks)
+        cautions += inputs.dropped(stock.data, data)
+    if source.plus_age is not None:
+        data = pool_old_ages(data, source.plus_age, cautions)
+    return replace(stock, data=data, cautions=tuple(cautions))
+
+
+def _without_replicates(file: TomlFile, settings: Settings) -> Iterator[Caution]:
+    unused = [
+        "standard_errors",
+        "cold_starts",
+        "refit",
+        *["replicates"] * bool(settings.replicates),
+    ]
+    idle = [] if settings.operating_models else [Idle(unused, "it has no operating model")]
+    for finding, step in keys.of_keys(keys.idle_among(file.table, idle)):
+        yield Caution(f"The trial {finding}", step)
 
 
 def _check_defaults(stock: Stock) -> None:
@@ -175,19 +211,41 @@ class _Reader:
         self.axes: dict[str, Axes] = {}
         self.populations: list[Axes] = []
         self.designs: dict[str, Data] = {}
+        self.given: dict[str, dict[str, dict[str, Any]]] = {
+            "estimators": {},
+            "operating_models": {},
+        }
+        self.idle_keys: dict[str, list[keys.Path]] = {}
+        self.notes: list[str] = []
+        self._findings: dict[str, dict[str, list[Caution]]] = {
+            kind: {} for kind in ("estimator", "operating model", "statistic")
+        }
+
+    def cautions(self) -> Iterator[Caution]:
+        yield from inputs.of_stock(
+            self.stock, scaled=any(e.by_rates for e in self.estimators.values())
+        )
+        for kind, findings in self._findings.items():
+            yield from inputs.about(kind, findings)
 
     def add_estimator(self, variant: Variant) -> None:
         with self.file.at("estimators", variant.table):
             options = dict(variant.options)
-            model = options.pop("model", None)
+            model, defaults = options.pop("model", None), {}
             if isinstance(model, str) and model in ESTIMATORS:
-                options = merge(self.defaults.get(model, {}), options)
-                estimator = ESTIMATORS[model].model_validate(options)
+                defaults = self.defaults.get(model, {})
+                estimator = ESTIMATORS[model].model_validate(merge(defaults, options))
             else:
                 estimator = plugins.estimator(model, options, self.folder, list(ESTIMATORS))
             if lacking := _lacking(estimator, self.stock.data.holds):
                 raise OptionError((), f"needs {lacking}, which the data do not have")
             self.axes[variant.name] = _check(estimator, self.stock.data)
+        idle = [*estimator.all_moot(), *estimator.idle_keys(estimator.data(self.stock.data))]
+        self._findings["estimator"][variant.name] = [
+            *inputs.of_estimator(estimator, self.stock.data),
+            *keys.of_keys(keys.idle_among(options, idle, defaults)),
+        ]
+        self.given["estimators"][variant.name] = options
         self.estimators[variant.name], self.tables[variant.name] = estimator, variant.table
         self.populations.append(self.axes[variant.name])
         self.swept["estimator"][variant.name] = variant.swept
@@ -198,19 +256,32 @@ class _Reader:
             for name in model.survey_drift:
                 require_name("survey_drift", "survey", name, data.surveys.names)
             if model.condition_on is None:
-                view, axes = View(), dict(model.specified(data).axes)
-                self.populations.append(axes)
+                basis = Basis(View(), dict(model.specified(data).axes))
+                self.populations.append(basis.axes)
             else:
-                view, axes = self.estimators[model.condition_on].data, self.axes[model.condition_on]
+                fitted_by = self.estimators[model.condition_on]
+                basis = Basis(fitted_by.data, self.axes[model.condition_on], fitted_by.by_rates)
             if model.parameters == "posterior" and model.condition_on not in self.sampled:
                 raise OptionError(
                     "parameters", f"needs an [mcmc] table that samples '{model.condition_on}'"
                 )
-            design = model.check(data, view, axes)
+            design = model.check(data, basis)
             if model.accept:
                 with self.file.at("operating_models", variant.table, "accept"):
-                    model.accept.check(axes)
+                    model.accept.check(basis.axes)
             self._check_feeds(model, design)
+        given = {k: v for k, v in variant.options.items() if k not in ("model", "condition_on")}
+        idle = keys.idle_among(given, [*model.all_moot(), *model.idle_keys(design, basis)])
+        refitted = {name: self.estimators[name] for name in self.refitted}
+        self._findings["operating model"][variant.name] = [
+            *inputs.of_pseudo_data(refitted, data, design),
+            *keys.of_keys(idle),
+        ]
+        self.given["operating_models"][variant.name], self.idle_keys[variant.name] = (
+            given,
+            list(idle),
+        )
+        self.notes += [f"operating model {variant.table} {note}" for note in model.notes()]
         self.designs.setdefault(design.digest(observations=False), design)
         self.operating_models[variant.name] = model
         self.swept["operating_model"][variant.name] = variant.swept
@@ -235,7 +306,7 @@ class _Reader:
     def _check_feeds(self, model: OperatingModel, design: Data) -> None:
         for name in self.refitted:
             estimator = self.estimators[name]
-            if lacking := _lacking(estimator, model.gives(self.stock.data)):
+            if lacking := _lacking(estimator, design.holds):
                 cause = (
                     f"estimator '{name}' needs {lacking}, which this operating model cannot give"
                 )
@@ -298,6 +369,9 @@ class _Reader:
             lacking = _BIOLOGY_NEEDED.get(statistic.of, set()) - self.stock.data.biology.keys()
             if lacking and all(type(e) in ESTIMATORS.values() for e in self.estimators.values()):
                 raise OptionError("of", f"needs {' and '.join(sorted(lacking))} in the data")
+        self._findings["statistic"][name] = list(
+            keys.of_keys(keys.idle_among(table, statistic.all_moot()))
+        )
         return statistic
 
 

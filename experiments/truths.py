@@ -1,5 +1,6 @@
 """Where an operating model's truths come from: a fit, its Hessian, its posterior, or refits."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,13 @@ from operating_models.contract import OperatingModel
 from operating_models.streams import Streams
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.errors import OptionError
-from stocks.population import Population
+from stocks.population import Population, Series
 from stocks.statistics import Statistic, evaluate
 from stocks.status import Status
 
 MAX_DRAWS = 200
+
+_ERRORS = ("additional_cv", "catch_sd", "sample_weight", "dispersion")
 
 
 class Truths(NamedTuple):
@@ -57,23 +60,29 @@ class Conditioning(NamedTuple):
                 break
         return Truths(population, found, draws)
 
-    def check(self, model: OperatingModel) -> None:
-        """Raise OptionError if the fit, now that it is known, cannot give what is asked."""
+    def obstacle(self, model: OperatingModel) -> str:
+        """Why the fit, now that it is known, can give no truths; empty if it can."""
         if not self.fit.converged[0]:
-            cause = "".join(self.fit.messages) or Status(self.fit.status[0]).words
-            raise OptionError(
-                "condition_on", f"'{model.condition_on}' did not converge on the real data: {cause}"
-            )
+            cause = "".join(self.fit.messages) or f"{Status(self.fit.status[0]).words}."
+            return f"'{model.condition_on}' did not converge on the real data: {cause}"
         if model.parameters == "hessian" and self.fit.start().inverse_hessian is None:
-            raise OptionError("parameters", "the fit's Hessian is not positive definite")
+            return f"the Hessian of '{model.condition_on}' is not positive definite."
+        return ""
+
+    def check(self, model: OperatingModel) -> None:
+        """Raise OptionError if the fit cannot give what is asked."""
+        if obstacle := self.obstacle(model):
+            raise OptionError("condition_on", obstacle)
         if model.accept and np.isnan(evaluate([model.accept], self.fit.population)).any():
             raise OptionError("accept", f"'{model.condition_on}' does not estimate this statistic")
 
     def _refit(self, streams: Streams) -> tuple[Population, Flags, Flags]:
         fitted = self.fit.population.repeat(len(streams.replicates))
         _, data = Bootstrap().simulate(fitted, self.data, streams)
-        fits = self.estimator.fit(data, Request(self.statistics, self.fit.start()))
-        return fits.population, fits.converged, ~fits.converged
+        fits = self.estimator.fit(
+            data, Request(self.statistics, replace(self.fit.start(), ridged=False))
+        )
+        return _with_errors_of(fitted, fits.population), fits.converged, ~fits.converged
 
     def _normal(self, streams: Streams) -> tuple[Population, Flags, Flags]:
         """A draw outside the bounds is refused, so the normal is truncated."""
@@ -98,3 +107,13 @@ class Conditioning(NamedTuple):
         request = Request(self.statistics, Start(values, start.weights), optimise=False)
         fits = self.estimator.fit(self.data.repeat(len(values)), request)
         return fits.population, inside & np.isfinite(fits.objective), np.zeros_like(inside)
+
+
+def _with_errors_of(real: Population, refitted: Population) -> Population:
+    """Resampled data hold the real noise and more, so their variances and weights are not kept."""
+    kept = {name: real[name] for name in _ERRORS if name in real and name in refitted}
+    if "area_concentration" in real:
+        dims, own = refitted["area_concentration"]
+        total = real["area_concentration"].values.sum(axis=-1, keepdims=True)
+        kept["area_concentration"] = Series(dims, own * total / own.sum(axis=-1, keepdims=True))
+    return refitted.with_series(kept)

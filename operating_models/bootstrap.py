@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from operating_models.contract import OperatingModel
+from operating_models.contract import Basis, OperatingModel
 from operating_models.streams import Streams
 from stocks.ages import reading_matrix
-from stocks.data import Axes, Data
+from stocks.catches import reported_like
+from stocks.data import Data
 from stocks.errors import OptionError
 from stocks.population import Population
-from stocks.views import View
 
 
 class Bootstrap(OperatingModel):
@@ -22,15 +22,12 @@ class Bootstrap(OperatingModel):
 
     parameters: Literal["estimate"] = "estimate"
 
-    def gives(self, data: Data) -> frozenset[str]:
-        return data.holds
-
-    def check(self, data: Data, view: View, axes: Axes) -> Data:
+    def check(self, data: Data, basis: Basis) -> Data:
         if self.survey_drift:
             raise OptionError("survey_drift", "needs a model that simulates the surveys")
         return data
 
-    def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
+    def make(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
         # Imported here because numba is slow to load, and checking a trial does not need it.
         from operating_models.observation import Observer
         from operating_models.samplers import dense, transform
@@ -40,16 +37,15 @@ class Bootstrap(OperatingModel):
             reading = dense(reading_matrix(data.ages, data.ages, self.ageing_cv))
             catch, lengths = data.catch_at_age, data.lengths
             if catch:
-                catch = replace(catch, numbers=transform(dense(catch.numbers), reading))
+                read = transform(dense(np.nan_to_num(catch.numbers)), reading)
+                catch = replace(catch, numbers=reported_like(data, read))
             if lengths:
                 lengths = replace(lengths, key=transform(dense(lengths.key), reading))
             data = replace(data, catch_at_age=catch, lengths=lengths)
         observer = Observer(self, fitted, streams)
         data = data.repeat(fitted.replicates)
         if data.catch_at_age:
-            data = replace(
-                data, catch_at_age=observer.catch_at_age(data, np.ones(len(data.years), bool))
-            )
+            data = observer.catches(data, np.ones(len(data.years), bool))
         if data.lengths:
             data = replace(data, lengths=observer.lengths(data, by_class=True))
         if data.marks:

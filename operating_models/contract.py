@@ -1,19 +1,28 @@
 """What every operating model offers."""
 
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Callable, Iterator
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from operating_models.streams import Streams
-from stocks.data import Axes, Data, Flags, Floats, Ints, Surveys
-from stocks.errors import OptionError
-from stocks.options import NonNegative, Options, Share
-from stocks.population import Population
+from stocks.data import Axes, Data, Flags, Floats, Form, Ints, Surveys
+from stocks.errors import Caution, OptionError
+from stocks.options import Idle, NonNegative, Options, Share
+from stocks.population import Population, Series
 from stocks.statistics import Statistic
 from stocks.views import View
+
+
+class Basis(NamedTuple):
+    """What is known of the fit that an operating model starts from, before that is made."""
+
+    view: View
+    axes: Axes
+    by_rates: bool = False
+    """Whether it has fishing mortality."""
 
 
 class Acceptance(Statistic):
@@ -71,19 +80,52 @@ class OperatingModel(Options):
         raise OptionError("condition_on", "is required")
 
     @abstractmethod
-    def gives(self, data: Data) -> frozenset[str]:
-        """The kinds of data, as in `Data.holds`, that it can make for this stock."""
+    def check(self, data: Data, basis: Basis) -> Data:
+        """Raise OptionError if it cannot start from such a fit. It must be quick.
 
-    @abstractmethod
-    def check(self, data: Data, view: View, axes: Axes) -> Data:
-        """Raise OptionError if it cannot start from a fit on `axes` to this `view` of the data.
-
-        Otherwise return data of the design that it will make, with any values. It must be quick.
+        Otherwise declare what it makes, by returning data of that design with any values.
         """
 
+    def idle_keys(self, design: Data, basis: Basis) -> Iterator[Idle]:
+        """The keys that would do nothing, in making data of this design."""
+        sampled = {"aged", "lengths"} & design.tables or Form.AGED in design.surveys.form
+        if not sampled:
+            why = "no animals are aged or measured. catch_sd puts error in a catch with no sample"
+            yield Idle(["sample_weight", "dispersion"], why)
+        if not design.catch_at_age:
+            yield Idle(["catch_sd"], "it makes no catch-at-age")
+        if not {"catch_at_age", "age_at_length"} & design.tables:
+            yield Idle(["ageing_cv"], "it makes no ages")
+        if not design.surveys:
+            yield Idle(["additional_cv"], "it makes no surveys")
+        if not self.noise:
+            errors = ["sample_weight", "dispersion", "additional_cv", "catch_sd"]
+            yield Idle([*errors, "catch_cv", "recapture_cv"], "noise is 0")
+
+    def notes(self) -> Iterator[str]:
+        """What a reader of its results should know. Each follows its name."""
+        yield from ()
+
+    def cautions(self, fitted: Population, data: Data) -> Iterator[Caution]:
+        """What it has to assume, now that the fit is known. A finding follows its name."""
+        yield from ()
+
     @abstractmethod
-    def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
+    def make(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
         """A truth and pseudo data for each replicate of `fitted` and `streams`."""
+
+    def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
+        """As `make`, where the truth has each error that the data were made with."""
+        truth, pseudo = self.make(fitted, data, streams)
+        names = ("sample_weight", "dispersion", "additional_cv", "catch_sd", "ageing_cv")
+        given = {name: getattr(self, name) for name in names}
+        given |= {n: self.sample_weight for n in ("length_weight", "key_weight") if n in truth}
+        errors = {
+            name: Series((), np.full(truth.replicates, float(value)))
+            for name, value in given.items()
+            if value is not None
+        }
+        return truth.with_series(errors), pseudo
 
 
 def one_at_a_time(
@@ -118,3 +160,8 @@ def more_estimates(surveys: Surveys, survey: int, area: Ints, year: Ints, cv: fl
     return surveys.followed_by(
         last, area=area, year=year, cv=cv * one, estimate=one, coverage=one, form=0 * year
     )
+
+
+def shortfall(wanted: Floats, taken: Floats) -> Series:
+    """From the catches of each replicate and year."""
+    return Series(("year",), np.divide(wanted - taken, wanted, 0 * wanted, where=wanted > 0))

@@ -10,7 +10,8 @@ import numpy as np
 from operating_models import samplers
 from operating_models.contract import OperatingModel
 from operating_models.samplers import dense
-from operating_models.streams import Keys, Streams
+from operating_models.streams import Keys, Streams, scramble
+from stocks.catches import removals
 from stocks.data import Catch, CatchAtAge, Data, Flags, Floats, Form, Ints, Lengths, Marks, Surveys
 from stocks.errors import OptionError
 from stocks.population import Population
@@ -24,6 +25,21 @@ class Observer:
     population: Population
     streams: Streams
 
+    def catches(self, data: Data, years: Flags) -> Data:
+        """With error in the catch-at-age of `years`, and in any totals that it is scaled to."""
+        drawn = replace(data, catch_at_age=self.catch_at_age(data, years))
+        if not (data.catch and "total_cv" in self.population):
+            return drawn
+        before = removals(data)
+        given = np.nansum(dense(data.catch_at_age.numbers), axis=-1) * before.scale
+        without_ages = np.maximum(np.nan_to_num(before.total) - given, 0)
+        sd = self.population.values("total_cv", "fleet")[..., None, None] * years[:, None]
+        total = np.nansum(drawn.catch_at_age.numbers, axis=-1) * before.scale
+        total += without_ages * self._factors(data, sd, [""]).swapaxes(2, 3)
+        change = np.divide(total, before.total, np.ones(total.shape), where=before.total > 0)
+        change = np.where(years, change, 1.0)[:, :, :, None]
+        return replace(drawn, catch=replace(data.catch, total=data.catch.total * change))
+
     def catch_at_age(self, data: Data, years: Flags) -> CatchAtAge:
         """Age a sample of the catch in each of `years` that has numbers aged, and scale it up."""
         catch, options = data.catch_at_age, self.options
@@ -35,17 +51,17 @@ class Observer:
         keys = self.streams.keys("ages", cells)
         weight = self._fitted("sample_weight", options.sample_weight, "fleet", fleet)
         dispersion = self._fitted("dispersion", options.dispersion, "fleet", fleet)
-        numbers = dense(catch.numbers)
+        numbers = dense(np.nan_to_num(catch.numbers))
         numbers[:, fleet, area, year] = samplers.compositions(
             keys,
             dense(numbers[:, fleet, area, year]),
             self._size(catch.aged[:, fleet, area, year] * weight),
-            dense(dispersion * options.noise**2, keys.shape).clip(max=0.99),
+            self._dispersion(dispersion, keys),
             # Estimators fit a fleet's areas as one sample, so the areas share their overdispersion.
             self.streams.keys("overdispersion", [(name, year) for name, _, year in cells]),
         )
         # A model that fits catch-at-age, not totals of its own, has its error in the totals here.
-        totals = None if "catch_sd" in self.population else 0.0
+        totals = None if "total_cv" in self.population else 0.0
         every = np.arange(len(data.fleets))[:, None, None]
         for sd, ages in (
             (self._fitted("catch_sd", options.catch_sd, "fleet", every), data.ages.tolist()),
@@ -53,7 +69,7 @@ class Observer:
         ):
             if np.any(sd):
                 numbers *= self._factors(data, sd * years[:, None], ages)[:, :, None]
-        return replace(catch, numbers=numbers)
+        return replace(catch, numbers=np.where(np.isnan(catch.numbers), np.nan, numbers))
 
     def _factors(self, data: Data, sd: Floats, ages: list) -> Floats:
         """Lognormal, as (replicate, fleet, year, age)."""
@@ -65,8 +81,8 @@ class Observer:
     def surveys(self, data: Data, rows: Flags, *, resampling: bool = False) -> Surveys:
         """Lognormal error about the median, with the CV as the SD of the logarithm.
 
-        A minimum estimate is drawn from abundance by its own likelihood, unless it is `resampling`
-        one that is a minimum already.
+        A minimum estimate is a lower bound, drawn evenly between 0 and what a full survey expects,
+        unless it is `resampling` one that is a minimum already.
         """
         surveys, noise = data.surveys, self.options.noise
         seen: Counter[tuple[object, ...]] = Counter()
@@ -85,15 +101,16 @@ class Observer:
             covariance = dense(noise**2 * surveys.covariance[np.ix_(own, own)])
             drawn = (keys[:, own].copy(), dense(expected[:, own]), dense(sd[:, own]), covariance)
             estimate[:, own] = samplers.correlated_lognormals(*drawn) if noise else drawn[1]
-        if (own := rows & (surveys.form == Form.MINIMUM)).any() and not resampling:
-            estimate[:, own] = samplers.minimums(keys, expected, sd)[:, own]
+        if (own := rows & (surveys.form == Form.MINIMUM)).any() and noise and not resampling:
+            estimate[:, own] = samplers.minimums(keys, expected)[:, own]
         if (own := rows & (surveys.form == Form.SIGHTINGS)).any():
             estimate[:, own] = samplers.counts(keys, dense(expected * own), sd, noise)[:, own]
         estimate[(estimate < surveys.limit) & rows] = 0
-        aged = np.flatnonzero(surveys.form == Form.AGED)
+        aged, weight = np.flatnonzero(surveys.form == Form.AGED), self.options.sample_weight or 1.0
         for sample in np.unique(surveys.samples[rows[aged]]):
             own = aged[surveys.samples == sample]
-            estimate[:, own] = self._sample(keys[:, own[:1]].copy(), expected[:, None, own])[:, 0]
+            drawn_ages = self._sample(keys[:, own[:1]].copy(), expected[:, None, own], weight)
+            estimate[:, own] = drawn_ages[:, 0]
         surveys = replace(surveys, estimate=estimate)
         if rows.all():
             error = samplers.normals(self.streams.keys("catchability prior", surveys.names))
@@ -117,10 +134,16 @@ class Observer:
             [(*cell, length) for cell in cells for length in lengths.classes] if by_class else cells
         )
         key = lengths.key.reshape(len(lengths.key), len(classes), -1)
+
+        def again(process: str, cells: list, counts: Floats, series: str) -> Floats:
+            fitted = self.population.values(series)[:, None] if series in self.population else 1.0
+            weight = self.options.sample_weight or fitted
+            return self._sample(self.streams.keys(process, cells), counts, weight)
+
         return replace(
             lengths,
-            measured=self._again("lengths", cells, lengths.measured),
-            key=self._again("ages at length", classes, key).reshape(lengths.key.shape),
+            measured=again("lengths", cells, lengths.measured, "length_weight"),
+            key=again("ages at length", classes, key, "key_weight").reshape(lengths.key.shape),
         )
 
     def recaptures(self, marks: Marks) -> Marks:
@@ -140,13 +163,14 @@ class Observer:
             marks, recaptured=again("recaptured"), undated=again("undated"), type_b=again("type_b")
         )
 
-    def _again(self, process: str, cells: list, counts: Floats) -> Floats:
-        return self._sample(self.streams.keys(process, cells), counts)
+    def _sample(self, keys: Keys, counts: Floats, weight: Floats | float) -> Floats:
+        counts, dispersion = dense(counts), self._dispersion(self.options.dispersion or 0.0, keys)
+        size = self._size(counts.sum(axis=-1) * weight)
+        return samplers.compositions(keys, counts, size, dispersion, scramble(keys))
 
-    def _sample(self, keys: Keys, counts: Floats) -> Floats:
-        counts = dense(counts)
-        size = self._size(counts.sum(axis=-1) * (self.options.sample_weight or 1.0))
-        return samplers.compositions(keys, counts, size, np.zeros(keys.shape), keys)
+    def _dispersion(self, dispersion: Floats | float, keys: Keys) -> Floats:
+        """It cannot pass 1, where a whole sample is of one class."""
+        return dense(dispersion * self.options.noise**2, keys.shape).clip(max=1 - 1e-9)
 
     def _size(self, size: Floats) -> Floats:
         noise = self.options.noise

@@ -124,24 +124,11 @@ def correlated_lognormals(keys: Keys, median: Floats, sd: Floats, covariance: Fl
 
 
 @kernel
-def _minimum(state: Keys, sd: float) -> float:
-    """With a density that is flat up to 1, and falls as a lognormal's kernel above."""
-    above = sd * math.sqrt(math.pi / 2) * math.exp(sd * sd / 2) * math.erfc(-sd / math.sqrt(2))
-    share = uniform(state) * (1 + above)
-    if share <= 1:
-        return share
-    while True:
-        excess = sd * sd + sd * normal(state)
-        if excess > 0:
-            return math.exp(excess)
-
-
-@kernel
-def minimums(keys: Keys, abundance: Floats, sd: Floats) -> Floats:
+def minimums(keys: Keys, abundance: Floats) -> Floats:
+    """Lower bounds. The uniform half of their likelihood says that all are equally likely."""
     states, drawn = keys.copy(), abundance.copy()
     for r, i in np.ndindex(keys.shape):
-        if sd[r, i] > 0:
-            drawn[r, i] *= _minimum(states[r, i : i + 1], sd[r, i])
+        drawn[r, i] *= uniform(states[r, i : i + 1])
     return drawn
 
 

@@ -1,19 +1,21 @@
 """What a reader should be warned of, each with a next step."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from results.layout import FORMAT_VERSION
 from results.posteriors import verdicts
+from stocks.errors import Caution, some
 from stocks.status import Status
 
 _PRECISION = 0.05
 """The Monte Carlo error of an RMSE, as a share of it, that counts as enough replicates."""
 _OFTEN = 0.05
-_LISTED = 3
+_ROUNDING = 1e-6
 _OPTIMISER = "Raise max_evaluations, or fix or put a prior on what the data cannot inform."
 _REMEDIES = {
     Status.ITERATION_LIMIT.words: _OPTIMISER,
@@ -26,18 +28,17 @@ _REMEDIES = {
 }
 
 
-class Caution(NamedTuple):
-    finding: str
-    step: str
-
-    def __str__(self) -> str:
-        return f"{self.finding} {self.step}"
-
-
 def cautions(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterator[Caution]:
     if results.attrs["data"]["synthetic"]:
         yield Caution("The data are synthetic.", "Draw no conclusion about a real stock from them.")
-    yield from _real_data(tables["likelihoods"])
+    if results.attrs["format_version"] < FORMAT_VERSION:
+        yield Caution(
+            f"The earlier release {results.attrs['versions']['rorqual']} stored these results.",
+            "The manual's page on upgrading lists the results that have been corrected since.",
+        )
+    yield from of_real_data(results, tables)
+    if "jitter" in tables:
+        yield from _jitter(tables["jitter"])
     if "mcmc" in tables:
         yield from (Caution(*verdict) for verdict in verdicts(tables["mcmc"]))
     if "replicates" in results and (total := results["replicates"].sizes["replicate"]):
@@ -48,15 +49,15 @@ def cautions(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterat
                 f"Only {done:,} of {total:,} replicates are done.", "Run the trial again."
             )
         yield from _failures(tables["failures"])
+        yield from _undefined(results, summary)
+        yield from _shortfalls(results["replicates"].to_dataset())
         yield from _precision(summary[summary["n"] > 0])
         yield from _fits(summary.drop_duplicates(["operating_model", "estimator"]))
 
 
-def _some(items: Iterable[str]) -> str:
-    items = list(items)
-    return "; ".join(items[:_LISTED]) + f"; and {len(items) - _LISTED} more" * (
-        len(items) > _LISTED
-    )
+def of_real_data(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterator[Caution]:
+    yield from _real_data(tables["likelihoods"])
+    yield from (Caution(*stored) for stored in results.attrs.get("warnings", ()))
 
 
 def _cell(row: pd.Series) -> str:
@@ -64,26 +65,99 @@ def _cell(row: pd.Series) -> str:
 
 
 def _real_data(fits: pd.DataFrame) -> Iterator[Caution]:
-    if len(failed := fits[fits["status"] != Status.CONVERGED.words]):
-        causes = (f"{r.estimator} ({r.message or r.status})" for r in failed.itertuples())
+    for fit in fits[fits["status"] != Status.CONVERGED.words].itertuples():
         yield Caution(
-            f"Fits to the real data failed: {_some(causes)}.", "Do not use their estimates."
+            f"The fit of {fit.estimator} to the real data failed ({fit.status}), so do not use its "
+            "estimates.",
+            fit.message or _REMEDIES.get(fit.status, ""),
         )
     if len(bound := fits[fits["bounds_reached"] != ""]):
-        names = (f"{r.estimator}: {r.bounds_reached.split('; ')[0]}" for r in bound.itertuples())
+        names = (
+            f"{r.estimator}: {some(r.bounds_reached.split('; '), 2, ', ')}"
+            for r in bound.itertuples()
+        )
         yield Caution(
-            f"Fits to the real data have parameters on bounds ({_some(names)}).",
+            f"Fits to the real data have parameters on bounds ({some(names)}).",
             "Their standard errors are rough: profile those parameters, or fix them.",
+        )
+
+
+def _jitter(jitter: pd.DataFrame) -> Iterator[Caution]:
+    for row in jitter.itertuples():
+        of = f"of {row.starts} jittered starts of {row.estimator}"
+        if row.other_estimates:
+            yield Caution(
+                f"{row.other_estimates} {of} reach the same objective with other estimates of "
+                f"{row.differing}.",
+                "The data do not settle those: profile them, or fix what they depend on.",
+            )
+        if row.lower_minimum:
+            yield Caution(
+                f"{row.lower_minimum} {of} find a better fit, by up to {-row.lowest_rise:.3g}.",
+                "The objective has several minima: see the estimates in diagnostics/jitter.",
+            )
+
+
+def _undefined(results: xr.DataTree, summary: pd.DataFrame) -> Iterator[Caution]:
+    def cells(rows: pd.DataFrame, detail: str) -> str:
+        each = (f"{r['statistic']} of {_cell(r)}" + detail.format(**r) for _, r in rows.iterrows())
+        return some(each, 6)
+
+    unlike = summary["unlike"] != ""
+    if len(matched := summary[unlike & (summary["n"] > 0)]):
+        yield Caution(
+            "Some estimators have their own stocks, ages, years or definition, so the truth is "
+            f"put in their terms: {cells(matched, ' ({unlike})')}.",
+            "Do not set those errors beside the other estimators'.",
+        )
+    if len(apart := summary[unlike & (summary["n"] == 0)]):
+        yield Caution(
+            "Truth and estimate are different quantities, so the error is undefined, for "
+            f"{cells(apart, ' ({unlike})')}.",
+            "Ask for stocks, ages and years that both have.",
+        )
+    if len(rest := summary[(summary["n_undefined"] > 0) & ~(unlike & (summary["n"] == 0))]):
+        yield Caution(
+            "The estimate or the truth is undefined in some refits, which the measures leave out: "
+            f"{cells(rest, ' ({n_undefined:,})')}.{_flat_parameters(results, rest)}",
+            "The estimator or the truth lacks that number, or no data inform it.",
+        )
+
+
+def _flat_parameters(results: xr.DataTree, rows: pd.DataFrame) -> str:
+    """What the first such refits say of the cause."""
+    replicates, said = results["replicates"].to_dataset(), dict[str, None]()
+    messages = results["replicates/failures"].ds["message"]
+    for row in rows.head(6).itertuples():
+        cell = {"operating_model": row.operating_model, "estimator": row.estimator}
+        lost = np.isnan(replicates["estimate"].sel(cell).sel(statistic=row.statistic).values)
+        for first in np.flatnonzero(lost & (replicates["status"].sel(cell).values == 0))[:1]:
+            said[messages.sel(cell)[first : first + 1].values[0]] = None
+    return "".join(f" {message}" for message in said if message)
+
+
+def _shortfalls(replicates: xr.Dataset) -> Iterator[Caution]:
+    shortfall = replicates["shortfall"].to_pandas().T if "shortfall" in replicates else {}
+    short = [
+        f"{(shares > _ROUNDING).sum():,} of {name}, by up to {100 * shares.max():.2g}% in a year"
+        for name, shares in shortfall.items()
+        if (shares > _ROUNDING).any()
+    ]
+    if short:
+        yield Caution(
+            f"Some truths lack the animals for the catch asked of them ({some(short)}).",
+            "Their pseudo data have the smaller catch. The statistic `shortfall` shows when.",
         )
 
 
 def _failures(failures: pd.DataFrame) -> Iterator[Caution]:
     for status, rows in failures.groupby("status", sort=False):
         cells = rows.groupby(["operating_model", "estimator"], sort=False)["n"].sum().reset_index()
-        where = _some(f"{row['n']:,} of {_cell(row)}" for _, row in cells.iterrows())
+        where = some(f"{row['n']:,} of {_cell(row)}" for _, row in cells.iterrows())
+        explained = status == Status.NO_TRUTH.words and rows["message"].all()
         yield Caution(
             f"Refits failed with the status '{status}' ({where}), and the measures leave them out.",
-            _REMEDIES.get(status, "See failures.csv."),
+            "See failures.csv." if explained else _REMEDIES.get(status, "See failures.csv."),
         )
 
 
@@ -105,7 +179,7 @@ def _precision(summary: pd.DataFrame) -> Iterator[Caution]:
     if len(low):
         where = (f"{r['coverage']:.0%} for {r['statistic']}, {_cell(r)}" for _, r in low.iterrows())
         yield Caution(
-            f"{nominal.max():.0%} intervals hold the truth too seldom ({_some(where)}).",
+            f"{nominal.max():.0%} intervals hold the truth too seldom ({some(where)}).",
             "Quote the RMSE or a bootstrap for these, not their standard errors.",
         )
 
@@ -117,8 +191,17 @@ def _fits(cells: pd.DataFrame) -> Iterator[Caution]:
             for _, r in bound.iterrows()
         )
         yield Caution(
-            f"Refits often end with a parameter on a bound ({_some(where)}).",
+            f"Refits often end with a parameter on a bound ({some(where)}).",
             "The bound then shapes the errors: widen it, or fix that parameter.",
+        )
+    if len(limited := cells[cells["n_on_limit"] > 0]):
+        where = (
+            f"{r['n_on_limit']:,} of {_cell(r)}, most on '{r['commonest_limit']}'"
+            for _, r in limited.iterrows()
+        )
+        yield Caution(
+            f"Refits meet a floor, cap or stand-in ({some(where)}).",
+            "It then shapes the errors. The manual's page on warnings explains each.",
         )
     if len(cold := cells[cells["n_cold_disagree"] > 0]):
         where = (
@@ -126,6 +209,6 @@ def _fits(cells: pd.DataFrame) -> Iterator[Caution]:
             for _, r in cold.iterrows()
         )
         yield Caution(
-            f"Cold and warm starts disagree ({_some(where)}).",
+            f"Cold and warm starts disagree ({some(where)}).",
             "The objective may have several minima: add diagnostics.jitter, and raise cold_starts.",
         )

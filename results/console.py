@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 from rich import box
@@ -11,18 +12,18 @@ from rich.text import Text
 
 from results import formatting
 from results.formatting import number, to_two_places, with_error
-from results.tables import TITLES
+from results.tables import TITLES, provisos, shown_estimates
 
 
 def render(tables: Mapping[str, pd.DataFrame]) -> Iterator[RenderableType]:
-    yield from _fits(tables["fits"], tables["likelihoods"])
+    yield from _fits(shown_estimates(tables), tables["likelihoods"])
     if "marks" in (objective := tables["objective"])["component"].array:
         cells = objective.map(lambda x: to_two_places(x) if isinstance(x, float) else x)
         yield table("The objective by source and area", list(objective), cells.to_numpy().tolist())
     for (model, estimator), cell in tables["summary"].groupby(
         ["operating_model", "estimator"], sort=False
     ):
-        if (cell["n"] + cell["n_failed"]).any():
+        if (cell["n"] + cell["n_failed"] + cell["n_undefined"]).any():
             yield _performance(model, estimator, cell)
     for name, title in TITLES.items():
         if name not in ("mcmc", "failures") and len(tables.get(name, ())):
@@ -45,27 +46,34 @@ def _fits(fits: pd.DataFrame, likelihoods: pd.DataFrame) -> Iterator[RenderableT
     for first in range(0, len(names), 3):
         shown = fits[fits["statistic"].isin(names[first : first + 3])]
         rows = [
-            [estimator, *(with_error(r.estimate, r.se, "({})") for r in group.itertuples())]
+            [estimator, *group["cell"]]
             for estimator, group in shown.groupby("estimator", sort=False)
         ]
         title = "Fits to the real data: estimate (SE)" if first == 0 else ""
         yield table(title, ["estimator", *names[first : first + 3]], rows)
+    yield from (Text(f"{proviso}\n") for proviso in provisos(likelihoods))
     rows = [
-        [r.estimator, r.status, *map(to_two_places, (r.objective, r.aic)), r.bounds_reached]
+        [r.estimator, r.status, *map(to_two_places, (r.objective, r.aic)), _reached(r)]
         for r in likelihoods.itertuples()
     ]
-    yield table("", ["estimator", "status", "-ln L", "AIC", "on a bound"], rows)
+    yield table("", ["estimator", "status", "-ln L", "AIC", "on a bound or limit"], rows)
+
+
+def _reached(fit: Any) -> str:
+    return "; ".join(filter(None, (fit.bounds_reached, fit.limits_reached)))
 
 
 def _performance(model: str, estimator: str, cell: pd.DataFrame) -> Table:
-    cell = cell[cell["n"] > 0] if cell["n"].any() else cell
     first = cell.iloc[0]
     notes = [f"{first['n'] + first['n_undefined']:,} converged", f"{first['n_failed']:,} failed"]
+    cell = cell[cell["n"] > 0] if cell["n"].any() else cell
     notes += [
         f"{r.statistic} undefined in {r.n_undefined:,}" for r in cell.itertuples() if r.n_undefined
     ]
     if first["n_on_bound"]:
         notes.append(f"{first['n_on_bound']:,} on a bound")
+    if first["n_on_limit"]:
+        notes.append(f"{first['n_on_limit']:,} on a limit")
     if first["n_cold_starts"]:
         notes.append(
             f"{first['n_cold_disagree']:,} of {first['n_cold_starts']:,} cold starts disagree"

@@ -7,7 +7,9 @@ import numpy as np
 
 from stocks.status import Status
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+READABLE_VERSIONS = (1, 2)
+"""Version 1 lacks the variables that version 2 added, and is read as it is."""
 MESSAGE = "failures/message"
 """In a group of its own, since text would stop `where` from working on all the rest."""
 
@@ -38,12 +40,25 @@ REPLICATES = {
     "rho": Variable((*_FIT, "rho_series"), "f8", np.nan, "Mohn's rho; NaN if a peel failed"),
     "gradient": Variable(_FIT, "f4", np.nan, "Largest element of the projected gradient"),
     "on_bound": Variable((*_FIT, "parameter"), "i1", 0, "1 if the parameter ended on a bound"),
+    # Added in version 2
+    "matched_truth": Variable((*_FIT, "statistic"), "f8", np.nan, "Truth in the estimator's terms"),
+    "unlike": Variable((*_FIT, "statistic"), "i1", 0, "Why that is not the truth as it is"),
+    "on_limit": Variable((*_FIT, "limit"), "i1", 0, "1 if a floor, cap or stand-in was used"),
+    "shortfall": Variable(_TRUTH, "f4", 0, "Largest share of a year's catch that was not there"),
+    # In every version
     "cold_start": Variable(
         _FIT, "i1", -1, "1 if a cold start disagreed, 0 if not, -1 if not tried"
     ),
-    MESSAGE: Variable(_FIT, "T", "", "What a failed fit said, if anything"),
+    MESSAGE: Variable(_FIT, "T", "", "Why a fit failed, or what it left undefined"),
     "status": Variable(_FIT, "i1", int(Status.PENDING), "What became of the fit"),
 }
+
+
+def true_values(replicates: Any) -> Any:
+    """What each estimate of a Dataset of replicates is compared with."""
+    if "matched_truth" in replicates:
+        return replicates["matched_truth"]
+    return replicates["truth"].broadcast_like(replicates["estimate"])
 
 
 def blank(sizes: dict[str, int]) -> dict[str, np.ndarray]:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import pandas as pd
 import xarray as xr
 
-from results.cautions import Caution, cautions
+from results.cautions import cautions
 from results.tables import tables, write_csv
+from stocks.errors import Caution
 
 
 class Outputs(NamedTuple):

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from results.layout import MESSAGE
+from results.layout import MESSAGE, true_values
+from stocks.comparison import Unlike
 from stocks.data import Floats
 from stocks.status import Status
 
@@ -21,8 +22,10 @@ MEASURES = [
     *("mean_true_mcse", "mean_estimate_mcse", "median_mcse", "q05_mcse", "q95_mcse"),
 ]
 _COUNTS = ["n_undefined", "n_on_bound", "commonest_bound", "n_cold_starts", "n_cold_disagree"]
+_COUNTS += ["n_on_limit", "commonest_limit", "unlike"]
 _PAIRED = ["reference", "n", "rmse_difference", "rmse_difference_mcse"]
 _PAIRED += ["bias_difference", "bias_difference_mcse"]
+_READ = ("estimate", "truth", "matched_truth", "unlike", "se", "status")
 _SMALL = 1_000_000
 """Values that may be read at once. Beyond that, a statistic is read at a time."""
 
@@ -34,7 +37,7 @@ def summarise(results: xr.DataTree) -> dict[str, pd.DataFrame]:
     rows: dict[str, list[Row]] = {"summary": [], "paired": [], "failures": []}
     replicates = results["replicates"].to_dataset() if "replicates" in results else xr.Dataset()
     if replicates and replicates["estimate"].size < _SMALL:
-        replicates = replicates.assign(replicates[["estimate", "truth", "se", "status"]].load())
+        replicates = replicates.assign(replicates[[n for n in _READ if n in replicates]].load())
     for model in replicates["operating_model"].values if replicates else ():
         own = replicates.assign(message=results["replicates"][MESSAGE]).sel(operating_model=model)
         for name, row in _summarise_model(own, results.attrs["interval"]):
@@ -54,17 +57,25 @@ def _summarise_model(model: xr.Dataset, interval: float) -> Iterator[tuple[str, 
     counts = [_counts(model.isel(estimator=i), status[i]) for i in range(len(names))]
     for statistic in model["statistic"].values:
         column = model.sel(statistic=statistic)
-        estimate, truth, se = (column[name].values for name in ("estimate", "truth", "se"))
-        used = converged & np.isfinite(estimate)
+        estimate, se, truth = (
+            column["estimate"].values,
+            column["se"].values,
+            true_values(column).values,
+        )
+        unlike = column["unlike"].values if "unlike" in column else np.zeros(status.shape, int)
+        used = converged & np.isfinite(estimate) & np.isfinite(truth)
         for i, name in enumerate(names):
             keys, own = {"estimator": name, "statistic": statistic}, used[i]
             sizes = {"n": int(own.sum()), "n_undefined": int((converged[i] & ~own).sum())}
-            found = measure(estimate[i, own], truth[own], se[i, own], interval) if own.any() else {}
-            summaries[i].append(keys | sizes | counts[i] | found)
-            if i and (both := own & used[0]).any():
-                differences = compare(
-                    estimate[i, both] - truth[both], estimate[0, both] - truth[both]
-                )
+            values = (estimate[i, own], truth[i, own], se[i, own])
+            found = measure(*values, interval) if own.any() else {}
+            how = Unlike(int(np.bitwise_or.reduce(unlike[i], where=converged[i], initial=0)))
+            summaries[i].append(keys | sizes | counts[i] | found | {"unlike": how.words})
+            both = own & used[0]
+            # Errors in different quantities cannot be set against each other.
+            if i and both.any() and np.allclose(truth[i, both], truth[0, both], 1e-9, 0):
+                errors = (estimate - truth)[:, both]
+                differences = compare(errors[i], errors[0])
                 yield "paired", keys | {"reference": names[0], "n": int(both.sum())} | differences
     for i, name in enumerate(names):
         yield from (("summary", row) for row in summaries[i])
@@ -73,15 +84,16 @@ def _summarise_model(model: xr.Dataset, interval: float) -> Iterator[tuple[str, 
 
 
 def _counts(cell: xr.Dataset, status: np.ndarray) -> Row:
-    cold, on_bound = cell["cold_start"].values, cell["on_bound"].values
-    converged = status == Status.CONVERGED
-    by_parameter = on_bound.sum(axis=0, where=converged[:, None])
-    return {
+    cold, converged = cell["cold_start"].values, status == Status.CONVERGED
+    reached: Row = {"n_on_limit": 0, "commonest_limit": ""}
+    for kind in (kind for kind in ("bound", "limit") if f"on_{kind}" in cell):
+        flags = cell[f"on_{kind}"]
+        values, labels = flags.values, cell[flags.dims[-1]].values
+        each = values.sum(axis=0, where=converged[:, None])
+        reached[f"n_on_{kind}"] = int((values.any(axis=-1) & converged).sum())
+        reached[f"commonest_{kind}"] = labels[each.argmax()] if each.any() else ""
+    return reached | {
         "n_failed": int((status > Status.CONVERGED).sum()),
-        "n_on_bound": int((on_bound.any(axis=-1) & converged).sum()),
-        "commonest_bound": cell["parameter"].values[by_parameter.argmax()]
-        if by_parameter.any()
-        else "",
         "n_cold_starts": int((cold >= 0).sum()),
         "n_cold_disagree": int((cold == 1).sum()),
     }

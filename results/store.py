@@ -14,7 +14,7 @@ import zarr
 from zarr.codecs import ZstdCodec
 
 from results.integrity import checksum, chunks, damaged_chunks, fixed_chunks
-from results.layout import FORMAT_VERSION, MESSAGE, REPLICATES, Variable
+from results.layout import FORMAT_VERSION, MESSAGE, READABLE_VERSIONS, REPLICATES, Variable
 from stocks.data import Ints
 from stocks.errors import InputError
 from stocks.status import Status
@@ -131,6 +131,12 @@ class Store:
         with _quietly():
             zarr.consolidate_metadata(self.path)
 
+    def stamp(self, name: str, value: str) -> None:
+        """Set an attribute of the root."""
+        self._root.attrs[name] = self.attrs[name] = value
+        with _quietly():
+            zarr.consolidate_metadata(self.path)
+
     def pending(self) -> list[range]:
         if not self._arrays:
             return []
@@ -149,7 +155,8 @@ class Store:
         first, last = replicates[[0, -1]].tolist()
         rows = slice(first, last + 1) if last - first < len(replicates) else replicates
         for name, variable in REPLICATES.items():
-            if name in values and (name != MESSAGE or self._has_messages(values[name])):
+            stored = name in values and name in self._arrays
+            if stored and (name != MESSAGE or self._has_messages(values[name])):
                 self._arrays[name].oindex[variable.place(rows)] = values[name]
 
 
@@ -172,8 +179,9 @@ def _readable(path: Path) -> Iterator[None]:
 
 
 def _require_version(path: Path, attrs: Mapping[Any, Any]) -> None:
-    if (found := attrs.get("format_version")) != FORMAT_VERSION:
-        raise InputError(f"{path}: has format version {found}; this release reads {FORMAT_VERSION}")
+    if (found := attrs.get("format_version")) not in READABLE_VERSIONS:
+        cause = f"has format version {found}; this release reads up to {FORMAT_VERSION}"
+        raise InputError(f"{path}: {cause}")
 
 
 def _add_arrays(group: zarr.Group, axes: Mapping[str, np.ndarray]) -> None:

@@ -1,6 +1,7 @@
 """The CSV tables of a run, made from the stored results alone."""
 
 import os
+from collections.abc import Mapping
 from itertools import product
 from pathlib import Path
 
@@ -8,8 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from results.formatting import number, with_error
 from results.performance import mcse, summarise
 from results.posteriors import posterior_table
+from stocks.errors import some
 from stocks.status import Status
 
 TITLES = {
@@ -26,6 +29,8 @@ TITLES = {
 """Of the tables that are shown much as they are."""
 
 _SAME_MINIMUM = 0.01
+_SAME_ESTIMATE = 0.01
+"""As a share of it. A tenth of its standard error passes too."""
 _DIAGNOSTICS = {
     "retrospective": (["series"], ["rho"]),
     "profiles": (["parameter"], ["best", "lower", "upper"]),
@@ -43,7 +48,8 @@ def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
     for name, group in (
         results["diagnostics"].children if "diagnostics" in results else {}
     ).items():
-        made[name] = _diagnostic(name, group.to_dataset())
+        own = group.to_dataset()
+        made[name] = _jitter(own, fits) if name == "jitter" else _diagnostic(name, own)
     if "replicates" in results and "rho" in results["replicates"]:
         made["rho"] = _rho(results)
     if "mcmc" in results:
@@ -51,18 +57,28 @@ def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
     return made
 
 
+def _jitter(group: xr.Dataset, fits: xr.Dataset) -> pd.DataFrame:
+    """A start ends at the same minimum only if its estimates agree too."""
+    converged, fits = group["status"] == Status.CONVERGED, fits.sel(estimator=group["estimator"])
+    rise, best = group["rise"].where(converged), group.get("best", fits["estimate"])
+    slack = np.fmax(_SAME_ESTIMATE * abs(best), 0.1 * fits["se"])
+    level = abs(rise) <= _SAME_MINIMUM
+    moved = (abs(group["estimate"] - best) > slack + 1e-12) & level
+    counts = {
+        "starts": rise.sizes["start"],
+        "converged": converged.sum("start"),
+        "same_minimum": (level & ~moved.any("statistic")).sum("start"),
+        "other_estimates": moved.any("statistic").sum("start"),
+        "lower_minimum": (rise < -_SAME_MINIMUM).sum("start"),
+        "lowest_rise": rise.fillna(np.inf).min("start"),
+    }
+    table = xr.Dataset(counts).to_dataframe()
+    differing = moved.any("start").to_pandas()
+    table["differing"] = [", ".join(differing.columns[row]) for row in differing.to_numpy()]
+    return table.reset_index()
+
+
 def _diagnostic(name: str, group: xr.Dataset) -> pd.DataFrame:
-    if name == "jitter":
-        converged = group["status"] == Status.CONVERGED
-        rise = group["rise"].where(converged)
-        counts = {
-            "starts": rise.sizes["start"],
-            "converged": converged.sum("start"),
-            "same_minimum": (abs(rise) <= _SAME_MINIMUM).sum("start"),
-            "lower_minimum": (rise < -_SAME_MINIMUM).sum("start"),
-            "lowest_rise": rise.fillna(np.inf).min("start"),
-        }
-        return xr.Dataset(counts).to_dataframe().reset_index()
     dims, columns = _DIAGNOSTICS[name]
     table = group[columns].to_dataframe(["estimator", *dims]).dropna(how="all").reset_index()
     if "status" in table:
@@ -94,6 +110,27 @@ def _fits(fits: xr.Dataset) -> pd.DataFrame:
     return columns.to_dataframe(["estimator", "statistic"]).reset_index()
 
 
+def shown_estimates(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """The real-data fits, each with its standard error or else its profile's interval as `cell`."""
+    profiles = tables.get("profiles", pd.DataFrame())
+    intervals = {
+        (row.estimator, row.parameter): f" [{number(row.lower)}, {number(row.upper)}]"
+        for row in profiles.itertuples()
+    }
+    cells = [
+        with_error(row.estimate, row.se, "({})")
+        + intervals.get((row.estimator, row.statistic), "") * np.isnan(row.se).item()
+        for row in tables["fits"].itertuples()
+    ]
+    return tables["fits"].assign(cell=cells)
+
+
+def provisos(likelihoods: pd.DataFrame) -> list[str]:
+    """What standard errors leave out, to be said beside them."""
+    groups = likelihoods[likelihoods["se_proviso"] != ""].groupby("se_proviso", sort=False)
+    return [f"The SEs of {some(rows['estimator'], 4, ', ')} {text}." for text, rows in groups]
+
+
 def _likelihoods(fits: xr.Dataset) -> pd.DataFrame:
     names = [
         "objective",
@@ -105,6 +142,8 @@ def _likelihoods(fits: xr.Dataset) -> pd.DataFrame:
         "message",
     ]
     table = fits[names].to_dataframe()
+    for name in ("limits_reached", "se_proviso"):
+        table[name] = fits[name].values if name in fits else ""
     table.insert(0, "status", [Status(code).words for code in fits["status"].values])
     return table.join(fits["component_objective"].to_pandas()).reset_index()
 

@@ -1,5 +1,6 @@
 """Age and length classes, maturity at age, and the reading of ages with error."""
 
+from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
@@ -7,7 +8,7 @@ from pydantic import Field, model_validator
 
 from stocks.data import Floats, Ints, spacing
 from stocks.errors import OptionError
-from stocks.options import NonNegative, Options, Positive, Span
+from stocks.options import Idle, NonNegative, Options, Positive, Span
 
 
 def single_ages(classes: Ints) -> Ints:
@@ -42,6 +43,10 @@ class Ageing(Options):
     sd: AgeCurve | None = None
     """In place of `cv`. It is flat outside its two ages."""
     mean: AgeCurve | None = None
+
+    def moot(self) -> Iterator[Idle]:
+        if self.sd:
+            yield Idle(["cv"], "sd takes its place")
 
     def moments(self, ages: Ints) -> tuple[Floats, Floats]:
         sd = self.sd(ages.clip(*self.sd.ages)) if self.sd else self.cv * ages

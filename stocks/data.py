@@ -35,7 +35,7 @@ class _Part:
             if "replicate" in variable.metadata.get("dims", ()):
                 yield variable.name, getattr(self, variable.name)
 
-    def _select(self, dim: str, rows: Flags | Ints) -> Self:
+    def select(self, dim: str, rows: Flags | Ints) -> Self:
         changes = {}
         for variable in fields(self):
             array = getattr(self, variable.name)
@@ -65,6 +65,17 @@ class CatchAtAge(_Part):
     """Animals caught."""
     aged: Floats = _variable("replicate", "fleet", "area", "year")
     """Animals aged. Where none was, the catch is a removal and says nothing of age structure."""
+    unsplit: Flags = _variable("fleet", "area", "year", "age", dtype=bool)
+    """The cells that have no catch of their own in the real data; empty if all have.
+
+    They are missing, or part of a total without ages, or of a plus group that is younger than the
+    last age, whose first cell holds its catch. Pseudo data and peels keep this design.
+    """
+
+    @property
+    def without_own_catch(self) -> Flags:
+        """`unsplit`, at its full size."""
+        return self.unsplit if self.unsplit.size else np.zeros(self.numbers.shape[1:], bool)
 
 
 class Form(IntEnum):
@@ -145,12 +156,12 @@ class Surveys(_Part):
         return np.flatnonzero(self.covariance.any(axis=0))
 
     def keep(self, rows: Flags) -> "Surveys":
-        return self._select("estimate", rows)
+        return self.select("estimate", rows)
 
     def followed_by(self, like: Ints, **changes: Ints | Floats) -> "Surveys":
         """With more estimates, independent of all others: copies of rows `like`, but `changes`."""
         count = len(self.year)
-        longer = self._select("estimate", np.append(np.arange(count), like))
+        longer = self.select("estimate", np.append(np.arange(count), like))
         for name, values in changes.items():
             getattr(longer, name)[..., count:] = values
         longer.covariance[count:] = longer.covariance[:, count:] = 0
@@ -176,7 +187,7 @@ class Lengths(_Part):
     """Animals both measured and aged."""
 
     def keep(self, rows: Flags) -> "Lengths":
-        return self._select("sample", rows)
+        return self.select("sample", rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,6 +254,8 @@ class Data:
     mixing: Mapping[str, Mixing] = field(default_factory=dict)
     biology: Mapping[str, Floats] = field(default_factory=dict)
     """Any of the series in `BIOLOGY`, as (year, age). Estimators take them as known."""
+    ends_in_plus: bool = False
+    """Whether the catch's last age is written as a plus group, such as 10+."""
 
     @property
     def step(self) -> int:
@@ -289,6 +302,17 @@ class Data:
     def holds(self) -> frozenset[str]:
         """The kinds of data present: what estimators need and operating models give."""
         return frozenset(name for name, part in self._parts().items() if part)
+
+    @property
+    def tables(self) -> frozenset[str]:
+        """The kinds of data, with the numbers aged, the keys, the mixing and the biology apart."""
+        present = {
+            "aged": np.nansum(self.catch_at_age.aged),
+            "age_at_length": np.nansum(self.lengths.key),
+            "mixing": self.mixing,
+            **{name: values.any() for name, values in self.biology.items()},
+        }
+        return self.holds | {name for name, given in present.items() if given}
 
     def map(self, change: Callable[[Floats], Floats]) -> "Data":
         """Apply `change` to every array that has a replicate axis."""
@@ -351,6 +375,11 @@ class Data:
             part = self._parts()[kind]
             observed = dict(part.observations())
             for name, value in vars(part).items():
+                if name == "unsplit":  # all else about it follows from the values
+                    own = self.catch_at_age
+                    value = own.without_own_catch & (own.numbers > 0) if observations else value
+                    if not value.any():
+                        continue
                 if observations or name not in observed:
                     digest.update(repr((kind, name, np.asarray(value).tolist())).encode())
         return digest.hexdigest()

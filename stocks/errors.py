@@ -1,7 +1,8 @@
-"""The one error that users' input may raise."""
+"""The one error that users' input may raise, and the warnings that it may draw."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import NamedTuple
 
 
 class InputError(ValueError):
@@ -18,6 +19,34 @@ class OptionError(InputError):
 
     def __str__(self) -> str:
         return f"{'.'.join(self.key)}: {self.cause}" if self.key else self.cause
+
+
+class Caution(NamedTuple):
+    """A warning: what was found, and the next step."""
+
+    finding: str
+    step: str
+
+    def __str__(self) -> str:
+        return f"{self.finding} {self.step}".strip()
+
+
+def some(items: Iterable[object], most: int = 3, between: str = "; ") -> str:
+    """The first few, and a count of the rest."""
+    names = [str(item) for item in items]
+    rest = [f"and {len(names) - most} more"] * (len(names) > most)
+    return between.join(names[:most] + rest)
+
+
+def spans(labels: Iterable[int]) -> str:
+    """Years or ages, with runs shortened: 2001, 2004 to 2007."""
+    runs: list[list[int]] = []
+    for label in sorted(set(map(int, labels))):
+        if runs and runs[-1][-1] == label - 1:
+            runs[-1][1:] = [label]
+        else:
+            runs.append([label])
+    return some((" to ".join(map(str, run)) for run in runs), 6, ", ")
 
 
 def suggest(word: object, known: Iterable[object]) -> str:

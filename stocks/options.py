@@ -1,7 +1,7 @@
 """Building blocks for the tables of a trial file."""
 
-from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, TypeVar
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,20 @@ def _tuples(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _tuples(item) for key, item in value.items()}
     return value
+
+
+class Idle(NamedTuple):
+    """Keys that do nothing, and why. Each is a dotted path, or a tuple if a name is part of it."""
+
+    keys: Sequence[str | tuple[str, ...]]
+    why: str
+    """Words to follow "since"."""
+    when: str = ""
+    """If it is not always."""
+
+    @property
+    def paths(self) -> list[tuple[str, ...]]:
+        return [tuple(key.split(".")) if isinstance(key, str) else key for key in self.keys]
 
 
 class Options(BaseModel):
@@ -42,6 +56,21 @@ class Options(BaseModel):
             default = type(self).model_fields[key].get_default(call_default_factory=True)
             if getattr(self, key) != default:
                 raise OptionError((*table, key), why)
+
+    def moot(self) -> Iterator[Idle]:
+        """The keys of this table that its other keys leave with nothing to do."""
+        yield from ()
+
+    def all_moot(self) -> Iterator[Idle]:
+        """Those of this table and of every table within it."""
+        yield from self.moot()
+        for key, value in self:
+            named = value.items() if isinstance(value, Mapping) else ()
+            listed = value if isinstance(value, tuple) else (value,)
+            inner = [((key, name), one) for name, one in named] + [((key,), one) for one in listed]
+            for above, table in inner:
+                for idle in table.all_moot() if isinstance(table, Options) else ():
+                    yield idle._replace(keys=[(*above, *path) for path in idle.paths])
 
     @model_validator(mode="before")
     @classmethod
@@ -93,6 +122,10 @@ class Parameter(Options):
                 raise ValueError(f"give a number or \"estimate\", not '{value}'")
             return {}
         return {"value": value} if isinstance(value, int | float) else value
+
+    def moot(self) -> Iterator[Idle]:
+        if self.value is not None:
+            yield Idle(["bounds"], "its value is fixed")
 
     def limits(self, default: tuple[float, float]) -> tuple[float, float]:
         """Lower and upper limit, equal if the value is fixed."""

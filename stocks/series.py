@@ -44,6 +44,8 @@ SERIES = {
     "catch": _count("stock? fleet sex? year age", "Animals removed"),
     "landings": _count("fleet area sex year", "Animals removed, of all ages"),
     "catch_cv": _rate("fleet?", "SD of the logarithm of a reported catch"),
+    "total_cv": _rate("fleet", "SD of the logarithm of a total that has no ages"),
+    "shortfall": _rate("year", "Share of the catch asked of a truth that it could not give"),
     "exploitation": _rate("stock? sex? year age", "Share of the animals caught in a step"),
     "mortality": _rate("stock? year age", "Natural mortality, per year"),
     "fishing_mortality": _rate("year age", "F of all fleets, per year"),
@@ -92,6 +94,8 @@ SERIES = {
     "vulnerability_right": _rate("fleet area sex", "Width of the dome's right side"),
     # Sampling
     "sample_weight": _rate("fleet", "Effective over actual number aged, lambda"),
+    "length_weight": _rate("", "Effective over actual number measured"),
+    "key_weight": _rate("", "Effective over actual number both measured and aged"),
     "dispersion": _rate("fleet", "Dirichlet-multinomial dispersion, phi"),
     "catch_sd": _rate("fleet", "SD of log catch-at-age, where no animals were aged"),
     "ageing_cv": _rate("", "CV of an age reading"),
@@ -116,7 +120,9 @@ SERIES = {
     "mixing_at_capacity": _rate("stock year area", "The same, before density dependence"),
     "mixing_response": _rate("area", "Slope of an area's log weight on a stock's depletion"),
     "catch_concentration": _rate("area", "Omega: the most that can be caught, over those present"),
-    "dispersal": _rate("stock destination", "Share that ends the year in each stock"),
+    "dispersal": _rate(
+        "stock destination", "Share that ends the year in a destination, or in any other"
+    ),
 }
 
 
@@ -127,7 +133,7 @@ _UNITS = {
     "length": "asymptotic_length length_sd",
     "years": "age_at_zero_length ageing_mean ageing_sd",
     "weight": "stock_weight catch_weight",
-    "share": "area_share mean_area_share mixing exploitation maturity untracked msyl",
+    "share": "area_share mean_area_share mixing exploitation maturity untracked msyl shortfall",
 }
 
 

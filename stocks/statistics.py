@@ -1,18 +1,18 @@
 """Named numbers that summarise a population. One function serves truth and estimate alike."""
 
-from collections.abc import Iterable
-from typing import Literal
+from collections.abc import Iterable, Iterator
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import model_validator
 
 from stocks.data import Axes, Floats, Ints, within
 from stocks.errors import OptionError, require_name
-from stocks.options import Options, Span
+from stocks.options import Idle, Options, Span
 from stocks.population import Array, Population, Series, namespace
 from stocks.series import SERIES
 
-_NAMED = ("stock", "sex", "fleet", "survey", "area")
+_NAMED = ("stock", "sex", "fleet", "survey", "area", "destination")
 
 
 class Statistic(Options):
@@ -22,6 +22,9 @@ class Statistic(Options):
     over `years`, unless a `trend` or a `ratio` is asked for.
     """
 
+    of_one_series: ClassVar[bool] = True
+    """False for a user's function, which may use any."""
+
     of: str
     years: Span | None = None
     ages: Span | None = None
@@ -30,6 +33,7 @@ class Statistic(Options):
     fleet: str | None = None
     survey: str | None = None
     area: str | None = None
+    destination: str | None = None
     trend: Span | None = None
     """Slope of the logarithm between these labels, per year."""
     ratio: tuple[Span, Span] | None = None
@@ -51,6 +55,10 @@ class Statistic(Options):
             raise OptionError(forms[0], f"'{self.of}' is not given by {self.over}")
         return self
 
+    def moot(self) -> Iterator[Idle]:
+        if not (self.trend or self.ratio):
+            yield Idle(["over"], "there is no trend or ratio")
+
     def check(self, axes: Axes) -> None:
         """Raise OptionError unless a population on these axes has the labels asked for."""
         for dim in _NAMED:
@@ -71,6 +79,10 @@ class Statistic(Options):
         except (OptionError, KeyError):
             return np.nan
         labels = population.axes[self.over]
+        if "destination" in series.dims and self.destination is None:
+            # Each stock's shares sum to 1, so their mean says nothing. Those that leave are meant.
+            elsewhere = 1 - np.eye(len(population.axes["destination"]))
+            series = Series(series.dims[:-1], (series.values * elsewhere).sum(axis=-1))
         for dim in [dim for dim in series.dims if dim != self.over]:
             series = self._pool(series, dim, population.axes[dim])
         values = series.values
@@ -90,7 +102,7 @@ class Statistic(Options):
         return self._pool(Series((self.over,), values), self.over, labels).values
 
     def _pool(self, series: Series, dim: str, labels: np.ndarray) -> Series:
-        choice = getattr(self, dim if dim in _NAMED else f"{dim}s")
+        choice = getattr(self, dim if dim in _NAMED else f"{dim}s", None)
         values, axis = series.values, series.axis(dim)
         if choice is not None:
             chosen = labels == choice if dim in _NAMED else within(labels, choice)

@@ -1,6 +1,6 @@
 """Data and populations as the pandas and xarray objects that users see, and back again."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -144,10 +144,11 @@ def with_values(data: Data, changed: Tables) -> Data:
     return data
 
 
-def dataset(population: Population) -> xr.Dataset:
-    """Every series of its first replicate."""
+def dataset(population: Population, read: Callable[[str], Floats] | None = None) -> xr.Dataset:
+    """Every series of its first replicate. `read` stands in for `population.values`."""
+    read = read or population.values
     variables = {
-        name: (population.dims(name), population.values(name)[0], {"description": one.description})
+        name: (population.dims(name), read(name)[0], {"description": one.description})
         for name, one in SERIES.items()
         if name in population
     }

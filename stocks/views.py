@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from stocks.ages import single_ages
-from stocks.data import Catch, CatchAtAge, Data, Flags, Floats, Ints, Marks, spacing, within
-from stocks.errors import OptionError, require_name
+from stocks.catches import plus_groups
+from stocks.data import CatchAtAge, Data, Flags, Floats, Ints, Marks, spacing, within
+from stocks.errors import Caution, OptionError, require_name
 from stocks.options import Options, Positive, Span
 
 
@@ -124,14 +125,12 @@ def _subset(data: Data, areas: Flags, years: Flags) -> Data:
     position, first = np.cumsum(areas) - 1, data.years[years][0]
     surveys = data.surveys.keep(areas[data.surveys.area] & (data.surveys.year >= first))
     lengths = data.lengths.keep(areas[data.lengths.area] & (data.lengths.year >= first))
-    catch, at_age = data.catch, data.catch_at_age
     return replace(
         data,
         years=data.years[years],
         areas=tuple(np.array(data.areas)[areas].tolist()),
-        catch=catch
-        and Catch(catch.total[:, :, areas][..., years], catch.taken[:, areas][..., years]),
-        catch_at_age=at_age and at_age.map(lambda array: array[:, :, areas][:, :, :, years]),
+        catch=data.catch.select("area", areas).select("year", years),
+        catch_at_age=data.catch_at_age.select("area", areas).select("year", years),
         surveys=replace(surveys, area=position[surveys.area]),
         lengths=replace(lengths, area=position[lengths.area]),
         marks=Marks(),
@@ -140,28 +139,43 @@ def _subset(data: Data, areas: Flags, years: Flags) -> Data:
     )
 
 
-def pool_old_ages(data: Data, plus_age: int, notes: list[str]) -> Data:
+def pool_old_ages(data: Data, plus_age: int, cautions: list[Caution]) -> Data:
     """Make a younger plus group. Its biology is the mean of its ages, weighted by their catch."""
     if not data.catch_at_age or data.lengths or plus_age not in data.ages[2:]:
         cause = "must be one of the catch-at-age's ages after the second, in data without lengths"
         raise OptionError("plus_age", cause)
-    starts = np.flatnonzero(data.ages <= plus_age)
+    catch, old = data.catch_at_age, data.ages >= plus_age
+    starts, first = np.flatnonzero(data.ages <= plus_age), int(old.argmax())
 
     def pooled(array: Floats) -> Floats:
         return np.add.reduceat(array, starts, axis=-1)
 
-    caught = np.nansum(data.catch_at_age.numbers[0], axis=(0, 1)) + 1e-9 * (data.ages <= plus_age)
+    # A plus group of the data's own that starts at this age or later is whole within the new one.
+    inside = plus_groups(data) & ~plus_groups(data)[..., [first - 1]]
+    numbers = pooled(np.where(inside, np.nan_to_num(catch.numbers), catch.numbers))
+    unsplit = np.logical_or.reduceat(catch.without_own_catch & ~inside, starts, axis=-1)
+
+    # A year without catch at those ages, or with a plus group among them, weighs as all others do.
+    caught = np.nansum(catch.numbers[0] * ~catch.without_own_catch, axis=(0, 1)) * old
+    told = caught.any(axis=1) & ~catch.without_own_catch[..., old].any(axis=(0, 1, 3))
+    usual = caught[told].sum(axis=0) if told.any() else 1.0 * old
+    weights = np.where(old, np.where(told[:, None], caught, usual), 1.0)
+
     surveys = data.surveys
     partial = (surveys.oldest >= plus_age) & (surveys.oldest < data.ages[-1])
     partial |= surveys.youngest > plus_age
     for i in np.unique(surveys.survey[partial]):
-        notes.append(f"survey {surveys.names[i]}: estimates of part of the plus group are left out")
+        finding = f"Survey {surveys.names[i]} has estimates of part of the plus group {plus_age}+"
+        cautions.append(
+            Caution(f"{finding}, which are left out.", f"Give their sum as the age {plus_age}+.")
+        )
     return replace(
         data,
         ages=data.ages[starts],
-        catch_at_age=replace(data.catch_at_age, numbers=pooled(data.catch_at_age.numbers)),
+        catch_at_age=replace(catch, numbers=numbers, unsplit=unsplit),
         surveys=surveys.keep(~partial),
-        biology={name: pooled(v * caught) / pooled(caught) for name, v in data.biology.items()},
+        biology={name: pooled(v * weights) / pooled(weights) for name, v in data.biology.items()},
+        ends_in_plus=True,
     )
 
 

@@ -1,152 +1,269 @@
-"""The VPA of fisheries: each cohort is rebuilt backward from its last F, by any catch equation."""
+"""The VPA of fisheries: each cohort is rebuilt backward from its last F, by any catch equation.
+
+The rules for the last year apply in the last with a catch. From there the stock is carried forward
+through any closed years.
+"""
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from numpy.typing import ArrayLike
 
 from estimators import annual, likelihoods
+from estimators.adapt import unsplit
+from estimators.adapt.endings import OPEN_SD, Endings, Ends
 from estimators.adapt.options import Adapt
 from estimators.adapt.rules import Rules
+from estimators.adapt.unsplit import Sharing, ratio
 from estimators.annual import Annual, Stock
 from estimators.contract import Fitted
-from estimators.fishing import f_from_numbers, f_from_survivors, share_caught
+from estimators.fishing import exposure, f_from_numbers, f_from_survivors, is_capped, share_caught
+from estimators.limits import Limit
 from estimators.model import Block, Layout, Model, Term, Values
 from estimators.surveys import SurveyState
+from stocks.catches import removals
 from stocks.data import Data, Floats
 from stocks.population import Array, Series
 
-_LEAST_F = 1e-3
-"""In a rule or a penalty, so that ages without catch leave them finite."""
-
 
 class Year(NamedTuple):
+    """Each is by age."""
+
     catch: Array
-    sized: Array
-    """The catch that a cohort is sized from. In place of 0 it is half the smallest there is."""
     m: Array
+    ruled: Array
+    multiple: Array
+    """The parameter of an open cohort."""
+    survivors: Array
+    """What that makes its survivors; 0 if the cohort is empty."""
 
 
 class Inputs(NamedTuple):
     annual: annual.Inputs
+    sharing: Sharing
     catch: Array
-    sized: Array
+    """(fleet, year, age), with any sums shared out roughly."""
+    ends: Ends
+
+
+class Rebuilt(NamedTuple):
+    stock: Stock
+    capped: Array
+    """By year, whether the plus group cannot supply its catch."""
+    plus_gap: Array
+    """The log of an open plus group over what the rule makes it, when the rule first can."""
 
 
 class State(NamedTuple):
     values: Values
     inputs: Inputs
-    stock: Stock
-    shrinkage: Array
+    catch: Array
+    rebuilt: Rebuilt
     surveys: SurveyState | None
 
 
 class BackwardModel(Model):
-    """A parameter is an age's survivors over its last catch, which a peel barely moves."""
+    """A parameter is a cohort's survivors over its last catch, which a peel barely moves."""
 
     def __init__(self, options: Adapt, data: Data) -> None:
         self.options, self.rules = options, Rules(options, data)
         self.annual = Annual(options, data, bool(options.plus_group))
-        self.axes = self.annual.axes
+        self.axes, self._years = self.annual.axes, np.arange(len(data.years))
+        self.endings = Endings(self.rules, len(data.years), options.plus_group)
+        self._has_sums = data.catch_at_age.without_own_catch.any()
         ages = data.ages[self.rules.estimated].tolist()
-        survivors = Block("log_survivors_per_catch", 1.0, (-7.0, 14.0), labels=ages)
-        self.parameters = Layout([*self.annual.blocks, survivors])
+        born = data.years[0] - data.ages[self.rules.oldest] + np.arange(self.endings.count - 1)
+        self.parameters = Layout(
+            [
+                *self.annual.blocks,
+                Block("log_survivors_per_catch", 1.0, (-7.0, 14.0), labels=ages),
+                Block("log_open_cohort", 0.0, (-14.0, 14.0), labels=[*born, "plus group"]),
+            ]
+        )
 
     def observations(self, data: Data) -> dict[str, Floats]:
         return self.annual.observations(data)
 
     def guesses(self, data: Data) -> list[dict[str, ArrayLike]]:
-        catch = np.nanmean(data.catch_at_age.numbers.sum(axis=(1, 2)), axis=1)
-        ratio = self.annual.typical_numbers(data) / np.maximum(catch, 1e-9)
-        guess = {"log_survivors_per_catch": np.log(ratio[:, self.rules.estimated]).clip(0, 7)}
+        """A last catch far below the usual more likely means less fishing than fewer fish."""
+        catch, yearly = self.annual.typical_catch(data), np.nansum(removals(data).total, (1, 2))
+        last = np.array([totals[totals > 0][-1:].sum() for totals in yearly])
+        eased = np.maximum(1, ratio(catch.sum(axis=1), 3 * last))[:, None]
+        multiple = np.where(catch > 0, ratio(self.annual.typical_numbers(data), catch) * eased, 1)
+        guess = {"log_survivors_per_catch": np.log(multiple[:, self.rules.estimated]).clip(0, 12)}
         return [self.annual.guess(data) | guess]
 
     def inputs(self, observations: Values) -> Inputs:
         inputs = self.annual.inputs(observations)
-        catch = jnp.nan_to_num(inputs.catch).sum(axis=0)
-        least = jnp.where(catch > 0, catch, jnp.inf).min() / 2
-        return Inputs(inputs, catch, jnp.where(catch > 0, catch, least))
+        sharing = Sharing.of(inputs)
+        catch = sharing.first() if self._has_sums else sharing.known
+        lumped, surveyed = sharing.within.any(axis=0), self.annual.surveyed(inputs)
+        ends = self.endings(catch.sum(axis=0), lumped, inputs.observed, surveyed)
+        return Inputs(inputs, sharing, catch, ends)
+
+    def spare(self, inputs: Inputs) -> Values:
+        return {"log_open_cohort": ~inputs.ends.open}
 
     def state(self, values: Values, inputs: Inputs) -> State:
-        m, peeled = self.annual.mortality(values), (~inputs.annual.observed).sum()
-        # The years are turned round so that the last with data comes last.
+        def settle(catch: Array, _: None) -> tuple[Array, None]:
+            return self._shared_again(inputs, catch, self._rebuild(values, inputs, catch)), None
+
+        catch = inputs.catch
+        if self._has_sums:
+            catch, _ = lax.scan(settle, catch, length=unsplit.ROUNDS)
+        rebuilt = self._rebuild(values, inputs, catch)
+        surveys = self.annual.surveys(values, inputs.annual, rebuilt.stock)
+        return State(values, inputs, catch, rebuilt, surveys)
+
+    def _shared_again(self, inputs: Inputs, catch: Array, rebuilt: Rebuilt) -> Array:
+        numbers, f, m = rebuilt.stock
+        per_unit_f = numbers * exposure(self.options.fishing, f, m)
+        if self.options.plus_group == "forward":  # its own F takes up every error before it
+            f = f.at[:, -1].set(f[:, -2])
+        return inputs.sharing.again(f * ratio(catch, catch.sum(axis=0)), per_unit_f)
+
+    def _rebuild(self, values: Values, inputs: Inputs, catch: Array) -> Rebuilt:
+        ends, cohort = inputs.ends, self.endings.cohort
+        multiple = values["log_open_cohort"][cohort]
+        empty = ends.empty[:, None] & (np.arange(len(self.rules.ages)) == self.rules.oldest)
         years = Year(
-            *(jnp.roll(array, peeled, axis=0) for array in (inputs.catch, inputs.sized, m))
+            catch=catch.sum(axis=0),
+            m=self.annual.mortality(values),
+            ruled=ends.ruled,
+            multiple=multiple,
+            survivors=ends.typical[cohort] * jnp.exp(multiple) * ~empty,
         )
-        last = self._last_year(values, Year(*(array[-1] for array in years)))
+        return self._forward(inputs, years, self._backward(values, inputs, years))
+
+    def _backward(self, values: Values, inputs: Inputs, years: Year) -> Stock:
+        # The years are turned round so that the last with a catch comes last.
+        after = len(self._years) - 1 - inputs.ends.last_fished
+        turned = Year(*(jnp.roll(array, after, axis=0) for array in years))
+        last = self._last_year(values, inputs, Year(*(array[-1] for array in turned)))
 
         def step(later: Array, year: Year) -> tuple[Array, tuple[Array, Array]]:
             numbers, f = self._earlier_year(later, year)
             return numbers, (numbers, f)
 
-        _, earlier = lax.scan(step, last[0], Year(*(array[:-1] for array in years)), reverse=True)
+        _, earlier = lax.scan(step, last[0], Year(*(array[:-1] for array in turned)), reverse=True)
         numbers, f = (
-            jnp.roll(jnp.concatenate([before, end[None]]), -peeled, axis=0)
+            jnp.roll(jnp.concatenate([before, end[None]]), -after, axis=0)
             for before, end in zip(earlier, last, strict=True)
         )
-        stock = Stock(numbers, f, m)
-        if self.options.plus_group == "forward":
-            stock = self._plus_group_forward(stock, inputs.catch[:, -1])
-        recent = earlier[1][-self.rules.terminal.shrinkage_years :].mean(axis=0)
-        gap = jnp.log((last[1] + _LEAST_F) / (recent + _LEAST_F)) * (years.catch[-1] > 0)
-        surveys = self.annual.surveys(values, inputs.annual, stock)
-        return State(values, inputs, stock, gap[self.rules.estimated], surveys)
+        return Stock(numbers, f, years.m)
 
-    def _last_year(self, values: Values, year: Year) -> tuple[Array, Array]:
-        rules, terminal = self.rules, self.rules.terminal
-        ratio = (
-            jnp.zeros_like(year.catch).at[rules.estimated].set(values["log_survivors_per_catch"])
-        )
-        numbers, f = self._back(year.sized * jnp.exp(ratio), year)
+    def _last_year(self, values: Values, inputs: Inputs, year: Year) -> tuple[Array, Array]:
+        rules, terminal, ends = self.rules, self.rules.terminal, inputs.ends
+        typical = ends.typical[jnp.asarray(self.endings.cohort)[ends.last_fished, rules.estimated]]
+        estimated = typical * jnp.exp(values["log_survivors_per_catch"])
+        numbers, f = self._back(year.survivors.at[rules.estimated].set(estimated), year)
         if terminal.recruits:
             own = f_from_numbers(self.options.fishing, terminal.recruits, year.catch[0], year.m[0])
-            numbers, f = numbers.at[0].set(terminal.recruits), f.at[0].set(own)
+            fixed = (np.arange(len(f)) == 0) & self._ends_fished(inputs)
+            numbers, f = jnp.where(fixed, terminal.recruits, numbers), jnp.where(fixed, own, f)
         return self._apply(rules.in_last_year, numbers, f, year, terminal.f)
 
+    def _ends_fished(self, inputs: Inputs) -> Array:
+        return inputs.ends.last_fished == inputs.annual.observed.sum() - 1
+
     def _earlier_year(self, later: Array, year: Year) -> tuple[Array, Array]:
-        survivors = jnp.append(later[1:], later[-1])
+        oldest = self.rules.oldest
         if self.options.plus_group == "pooled":
-            survivors = survivors.at[-2:].multiply(year.sized[-2:] / year.sized[-2:].sum())
+            by_catches = ratio(year.catch[-2], year.catch[-2:].sum())
+            estimated = jax.nn.sigmoid(year.multiple[-2]) * (year.survivors[-2] > 0)
+            share = jnp.where(year.ruled[-2], by_catches, estimated)
+            ending = later[-1] * jnp.stack([share, 1 - share])
+        else:
+            ending = year.survivors[oldest:]
+        survivors = jnp.concatenate([later[1 : oldest + 1], ending])
         return self._apply(self.rules.in_other_years, *self._back(survivors, year), year)
 
     def _back(self, survivors: Array, year: Year) -> tuple[Array, Array]:
-        f = f_from_survivors(self.options.fishing, survivors, year.catch, year.m)
+        f = f_from_survivors(self.options.fishing, 1.0, ratio(year.catch, survivors), year.m)
         return survivors * jnp.exp(f + year.m), f
 
     def _apply(
         self, rule: Floats, numbers: Array, f: Array, year: Year, fixed: float | None = None
     ) -> tuple[Array, Array]:
         """Each row of `rule` that is not empty gives an age's F from those of the others."""
-        ruled = rule.any(axis=1)
-        if not ruled.any():
+        if not rule.any():
             return numbers, f
-        given = jnp.maximum(rule.sum(axis=1) * fixed if fixed else (rule * f).sum(axis=1), _LEAST_F)
+        given = rule.sum(axis=1) * fixed if fixed else (rule * f).sum(axis=1)
         equation = "baranov" if self.options.exact_ends else self.options.fishing
-        sized = year.sized / share_caught(equation, given, year.m)
-        return jnp.where(ruled, sized, numbers), jnp.where(ruled, given * (year.catch > 0), f)
+        sized = ratio(year.catch, share_caught(equation, given, year.m))
+        return jnp.where(year.ruled, sized, numbers), jnp.where(year.ruled, given, f)
 
-    def _plus_group_forward(self, stock: Stock, catch: Array) -> Stock:
-        def step(numbers: Array, year: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
-            catch, m, joining = year
-            f = f_from_numbers(self.options.fishing, numbers, catch, m)
-            return numbers * jnp.exp(-f - m) + joining, (numbers, f)
+    def _forward(self, inputs: Inputs, years: Year, back: Stock) -> Rebuilt:
+        """Survival gives the closed years at the end, and a plus group that no rule sizes."""
+        options, closed = self.options, self._years > inputs.ends.last_fished
+        recruits, ruled = years.survivors[:, 0], years.ruled[:, -1]
+        if fixed := self.rules.terminal.recruits:
+            recruits = jnp.where(self._years == inputs.annual.observed.sum() - 1, fixed, recruits)
+        follows = options.plus_group in ("forward", "backward")
+        carried = ~ruled | ((self._years > 0) & (options.plus_group == "forward"))
 
-        joining = (stock.numbers * jnp.exp(-stock.f - stock.m))[:, -2]
-        _, (numbers, f) = lax.scan(step, stock.numbers[0, -1], (catch, stock.m[:, -1], joining))
-        return Stock(stock.numbers.at[:, -1].set(numbers), stock.f.at[:, -1].set(f), stock.m)
+        def step(alive: Array, year: tuple[Array, ...]) -> tuple[Array, tuple[Array, ...]]:
+            numbers, f, m, catch, closed, recruits, carried = year
+            numbers, f = jnp.where(closed, alive.at[0].set(recruits), numbers), f * ~closed
+            if follows:
+                plus = jnp.where(carried, alive[-1], numbers[-1])
+                own = f_from_numbers(options.fishing, plus, catch, m[-1])
+                own = jnp.where(carried | (options.plus_group == "forward"), own, f[-1])
+                numbers, f = numbers.at[-1].set(plus), f.at[-1].set(own)
+            return self.annual.survivors(Stock(numbers, f, m)), (numbers, f, alive[-1])
+
+        yearly = (*back, years.catch[:, -1], closed, recruits, carried)
+        _, (numbers, f, surviving) = lax.scan(step, years.survivors[0], yearly)
+        first_ruled = follows & ruled & (jnp.cumsum(ruled) == 1) & (self._years > 0)
+        gap = jnp.log(jnp.where(first_ruled, ratio(surviving, back.numbers[:, -1]), 1.0)).sum()
+        capped = is_capped(options.fishing, numbers[:, -1], years.catch[:, -1], years.m[:, -1])
+        return Rebuilt(Stock(numbers, f, back.m), follows & carried & capped, gap)
+
+    def _shrinkage(self, state: State) -> Array:
+        """Each estimated age's last log F, less that of its mean in the fished years before."""
+        f, last = state.rebuilt.stock.f[:, self.rules.estimated], state.inputs.ends.last_fished
+        caught = state.inputs.catch.sum(axis=0)[:, self.rules.estimated] > 0
+        before = caught & (self._years < last)[:, None]
+        recent = before & (lax.cumsum(1 * before, reverse=True) <= self.rules.shrinkage_years)
+        mean = ratio((f * recent).sum(axis=0), recent.sum(axis=0))
+        return jnp.log(jnp.where(caught[last] & recent.any(axis=0), ratio(f[last], mean), 1.0))
 
     def terms(self, state: State) -> list[Term]:
-        terms = self.annual.terms(state.values, state.inputs.annual, state.surveys)
+        inputs, (stock, _, plus_gap) = state.inputs, state.rebuilt
+        terms = self.annual.terms(state.values, inputs.annual, state.surveys)
         if sd := self.rules.terminal.shrinkage_sd:
-            terms.append(Term("shrinkage", likelihoods.normal(state.shrinkage, sd)))
-        return terms or [Term("none", 0 * state.stock.f.sum())]
+            terms.append(Term("shrinkage", likelihoods.normal(self._shrinkage(state), sd)))
+        gaps = self.endings.out_of_line(inputs.ends, stock.f, inputs.catch.sum(axis=0))
+        misfit = likelihoods.normal(gaps, OPEN_SD).sum() + likelihoods.normal(plus_gap, OPEN_SD)
+        return [*terms, Term("open cohorts", misfit)]
+
+    def limits(self, state: State) -> dict[Limit, Array]:
+        inputs, terminal, catch = state.inputs, self.rules.terminal, state.catch
+        limits = {
+            Limit.PLUS_GROUP_F: state.rebuilt.capped,
+            Limit.OPEN_COHORT: inputs.ends.open,
+            Limit.EMPTY_COHORT: inputs.ends.empty,
+        }
+        if terminal.shrinkage_sd:
+            far = jnp.abs(self._shrinkage(state)) > 3 * terminal.shrinkage_sd
+            limits[Limit.FAR_SHRINKAGE] = far
+        if terminal.recruits:
+            cell = (inputs.ends.last_fished, 0)
+            given = (terminal.recruits, catch.sum(axis=0)[cell], state.rebuilt.stock.m[cell])
+            capped = is_capped(self.options.fishing, *given)
+            limits[Limit.RECRUIT_F] = capped & self._ends_fished(inputs)
+        if self._has_sums:
+            moved = jnp.abs(self._shared_again(inputs, catch, state.rebuilt) - catch).sum(axis=-1)
+            limits[Limit.UNSETTLED_CATCH] = moved > 1e-3 * catch.sum(axis=-1)
+        return limits | self.annual.limits(inputs.annual)
 
     def series(self, state: State) -> dict[str, Series]:
-        inputs = state.inputs.annual
-        by_fleet = state.stock.f * inputs.catch / state.inputs.sized
-        return self.annual.series(state.values, inputs, state.stock, by_fleet, inputs.catch)
+        stock, catch = state.rebuilt.stock, state.catch
+        by_fleet = stock.f * ratio(catch, catch.sum(axis=0))
+        return self.annual.series(state.values, state.inputs.annual, stock, by_fleet, catch)
 
     def fitted(self, state: State) -> dict[str, Fitted]:
         return self.annual.fitted(state.inputs.annual, state.surveys)

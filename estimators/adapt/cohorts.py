@@ -54,6 +54,12 @@ class Cohorts:
         sheared = jnp.pad(by_cohort, ((0, 0), (0, ages))).ravel()[:-ages].reshape(ages, -1)
         return sheared[:, self.elders : self.count]
 
+    def count_cohorts(self, cells: Array) -> Array:
+        """Those with any of `cells`, which are by age and by the model's years."""
+        ages, years = cells.shape
+        cohort = np.arange(years) - np.arange(ages)[:, None] + ages - 1
+        return (jnp.zeros(years + ages).at[cohort].add(cells) > 0).sum()
+
     def survival(self, mortality: Array) -> Array:
         """T, from the yearly rate at each age. It has one column unless mortality has a trend."""
         return jnp.exp(-self.design.step * self._younger @ (mortality[:, None] * self._factor))
@@ -108,9 +114,11 @@ class OldCohorts:
         spread = jnp.maximum((used * time**2).sum(), 1e-9)
         return used * (1 / count + jnp.outer(time, time) / spread)
 
-    def share(self, numbers: Array, total: Array, regression: Array) -> Array:
+    def share(self, numbers: Array, total: Array, regression: Array) -> tuple[Array, Array]:
+        """By year, with whether the line had to be held between 0 and 0.9."""
         shares = (self._missing * 1.0) @ numbers / total
         # The line may cross zero, and a corner there would trap the optimiser.
         line = (regression * shares).sum(axis=1)
         positive = (line + jnp.sqrt(line**2 + _ROUNDED**2)) / 2
-        return jnp.where(self._complete, 0.0, jnp.minimum(positive, 0.9))
+        held = ~self._complete & ((line < 0) | (positive > 0.9))
+        return jnp.where(self._complete, 0.0, jnp.minimum(positive, 0.9)), held

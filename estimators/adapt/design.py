@@ -96,17 +96,11 @@ class Design:
             raise OptionError(
                 (), "no age sample enters the likelihood. Give numbers aged in aged.csv."
             )
-        self.fishing = allowed & sampled[:, self._next_sample(data)]
-        """(fleet, year). A year without catch counts as the fleets' that are sampled next."""
+        self.sampled = sampled
+        """(fleet, year): the catches whose ages enter the likelihood."""
         self.fitted_fleets = [name for i, name in enumerate(self.fleets) if sampled[i].any()]
         for name in self.fitted_fleets:
             self._check_selectivity(name)
-
-    def _next_sample(self, data: Data) -> Ints:
-        years = np.arange(len(data.years))
-        caught = np.nan_to_num(data.catch_at_age.aged).any(axis=(0, 1, 2))
-        following = np.searchsorted(years[caught], years).clip(max=caught.sum() - 1)
-        return years[caught][following]
 
     def _check_selectivity(self, name: str) -> None:
         selectivity, key = self.fleets[name].selectivity, ("fleets", name, "selectivity")
@@ -144,7 +138,8 @@ def check(options: Adapt, data: Data) -> Axes:
     ended = np.logical_and.accumulate(np.isnan(numbers).all(axis=(0, 1, 3))[::-1])[::-1]
     if (gaps & ~ended).any():
         year = data.years[gaps & ~ended][0]
-        raise OptionError((), f"the catch in {year} is missing, and a VPA subtracts every catch")
+        cause = f"the catch in {year} is missing, and a VPA subtracts every catch"
+        raise OptionError((), f"{cause}. If its plus group is younger, set data.plus_age.")
     if design.ruled and ended[design.ruled]:
         raise OptionError(("oldest_f", "until"), "must be before the last year with catches")
     if design.oldest_f.ratio_years and ended[design.ratio_years].any():

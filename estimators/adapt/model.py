@@ -13,9 +13,10 @@ from estimators.adapt.cohorts import FEWEST, Cohorts, OldCohorts
 from estimators.adapt.compositions import Compositions, Samples
 from estimators.adapt.design import Design
 from estimators.adapt.options import Adapt
-from estimators.adapt.recruitment import Births, PellaTomlinson
+from estimators.adapt.recruitment import LEAST_FERTILITY, Births, PellaTomlinson
 from estimators.adapt.selectivity import Selectivities
 from estimators.contract import Fitted
+from estimators.limits import Limit
 from estimators.model import Layout, Model, Term, Values
 from estimators.mortality import MortalityCurve
 from estimators.surveys import SurveyFit, SurveyInputs, SurveyState
@@ -51,6 +52,8 @@ class State(NamedTuple):
     numbers: Array
     """(age, year)."""
     untracked: Array
+    held: Array
+    """By year, whether that share is not the one extrapolated."""
     log_shares: Array
     compositions: Array
     surveys: SurveyState
@@ -119,8 +122,8 @@ class AdaptModel(Model):
         )
 
     def _sightings(self, observed: Array) -> Array:
-        """How often each year's recruits appear in the fitted part of the catch-at-age matrix."""
-        fitted = (self.compositions.fitted_ages @ self.design.fishing) & observed
+        """How often each year's recruits appear in age samples that enter the likelihood."""
+        fitted = (self.compositions.fitted_ages @ self.design.sampled) & observed
         return self.cohorts.by_cohort(fitted).sum(axis=0)[self.cohorts.elders :]
 
     def state(self, values: Values, inputs: Inputs) -> State:
@@ -150,9 +153,9 @@ class AdaptModel(Model):
 
         recent = numbers[:, self.design.lead :]
         abundance = recent.sum(axis=0)
-        untracked = jnp.zeros_like(abundance)
+        untracked, held = jnp.zeros_like(abundance), False
         if self.old_cohorts:
-            untracked = self.old_cohorts.share(recent, abundance, inputs.regression)
+            untracked, held = self.old_cohorts.share(recent, abundance, inputs.regression)
         log_surveyed = jnp.log((self._survey_year * (abundance / (1 - untracked))).sum(axis=1))
         log_shares = None
         if self.areas:
@@ -168,6 +171,7 @@ class AdaptModel(Model):
             catch=catch,
             numbers=numbers,
             untracked=untracked,
+            held=held,
             log_shares=log_shares,
             compositions=self.compositions.expected(available),
             surveys=self.surveys.state(values, inputs.surveys, log_surveyed),
@@ -207,6 +211,28 @@ class AdaptModel(Model):
             weights |= self.areas.reweigh(state.values, sd)
         return weights
 
+    def limits(self, state: State) -> dict[Limit, Array]:
+        inputs, lead = state.inputs, self.design.lead
+        exhausted = (state.numbers <= FEWEST) & self.cohorts.tracked & inputs.observed
+        weights = jnp.hstack([state.values[name] for name in self.weights.places])
+        lower, upper = self.weights.lower, self.weights.upper
+        # Overdispersion's upper end, of none, is the paper's own rule.
+        at_an_end = (weights <= lower) | (weights >= upper) & (upper != 0)
+        limits = self.surveys.limits(inputs.surveys) | {
+            Limit.EMPTY_COHORT: self.cohorts.count_cohorts(exhausted),
+            Limit.OLD_SHARE: state.held,
+            Limit.TUNED_WEIGHT: at_an_end & (lower < upper),
+        }
+        if self.recruitment:
+            fertility = self.recruitment.fertility(state.values, state.births, state.numbers)
+            limits[Limit.BIRTH_FLOOR] = (fertility < LEAST_FERTILITY) & inputs.observed[1:]
+        if self.options.expected_catches:
+            available = self.compositions.available(state.numbers[:, lead:], state.selectivity)
+            again = self.compositions.expected_catch(inputs.catch, available)
+            moved = jnp.abs(again - state.catch).sum(axis=1)
+            limits[Limit.UNSETTLED_CATCH] = moved > 1e-3 * state.catch.sum(axis=1)
+        return limits
+
     def series(self, state: State) -> dict[str, Series]:
         design, values, inputs = self.design, state.values, state.inputs
         known = (self.cohorts.tracked & inputs.observed).T
@@ -221,6 +247,7 @@ class AdaptModel(Model):
                 ("fleet", "year", "age"), jnp.where(inputs.observed[:, None], catch, jnp.nan)
             ),
             "mortality": Series(("age",), state.mortality),
+            "plus_group": Series((), 0.0),
         }
         if (factor := self.mortality.factor(design.years)) is not None:
             series["mortality"] = Series(("year", "age"), jnp.outer(factor, state.mortality))

@@ -1,5 +1,6 @@
 """The options of ADAPT-VPA, and their check against the data."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -8,8 +9,9 @@ from pydantic import Field, model_validator
 from estimators.differentiable import Differentiable
 from estimators.options import AgeBased, Areas
 from stocks.data import Axes, Data
-from stocks.errors import OptionError
+from stocks.errors import Caution, OptionError
 from stocks.options import (
+    Idle,
     Increasing,
     NonNegative,
     Options,
@@ -51,6 +53,10 @@ class Selectivity(Options):
             raise OptionError("slope_from", "must be above the ages in groups")
         return self
 
+    def moot(self) -> Iterator[Idle]:
+        if not self.groups:
+            yield Idle(["ordered"], "there are no groups")
+
 
 class Fleet(Options):
     first_age: int | None = None
@@ -90,6 +96,10 @@ class OldestF(Options):
             self.refuse(("ages", "factor"), 'goes with rule = "mean"')
         return self
 
+    def moot(self) -> Iterator[Idle]:
+        if self.rule == "free":
+            yield Idle(["until"], "no rule applies")
+
 
 class Terminal(Options):
     """F in the last year of a backward VPA."""
@@ -107,6 +117,12 @@ class Terminal(Options):
     shrinkage_sd: NonNegative = 0.0
     """Of a penalty on each estimated log F, about that age's mean in the years before."""
     shrinkage_years: Annotated[int, Field(ge=1, le=50)] = 3
+
+    def moot(self) -> Iterator[Idle]:
+        if self.f:
+            yield Idle(["ages", "like", "shrinkage_sd", "shrinkage_years"], "terminal.f is fixed")
+        elif not self.shrinkage_sd:
+            yield Idle(["shrinkage_years"], "shrinkage_sd is 0")
 
 
 class Smoothing(Options):
@@ -130,6 +146,10 @@ class Capacity(Options):
         self.curvature.require_within("curvature", 1e-3, 1e3)
         return self
 
+    def moot(self) -> Iterator[Idle]:
+        if len(self.years or ()) < 2:
+            yield Idle(["curvature"], "capacity has fewer than two years")
+
 
 class Recruitment(Options):
     """Pella-Tomlinson recruitment from an unfished start (Mori et al. 2007, eqs 5-9, 23, 24)."""
@@ -149,6 +169,12 @@ class Recruitment(Options):
     def _positive(self) -> "Recruitment":
         self.resilience.require_within("resilience", 0, 1e3)
         return self
+
+    def moot(self) -> Iterator[Idle]:
+        if not self.enabled:
+            yield Idle([key for key, _ in self if key != "enabled"], "it is not enabled")
+        elif self.sd == self.sd_unseen:
+            yield Idle(["sightings"], "sd and sd_unseen are equal")
 
 
 class Adapt(AgeBased, Differentiable):
@@ -188,8 +214,32 @@ class Adapt(AgeBased, Differentiable):
         return frozenset({"catch_at_age"} if self.backward else {"catch_at_age", "surveys"})
 
     @property
+    def proviso(self) -> str:
+        return "take the catches as exact, so are too small, above all for early years"
+
+    @property
+    def by_rates(self) -> bool:
+        return self.backward
+
+    @property
     def operating_model(self) -> str:
         return "cohorts"
+
+    def reads(self, data: Data) -> frozenset[str]:
+        from estimators.adapt import usage
+
+        return usage.reads(self, data)
+
+    def cautions(self, data: Data) -> Iterator[Caution]:
+        from estimators.adapt import usage
+
+        return usage.cautions(self, data)
+
+    def idle_keys(self, data: Data) -> Iterator[Idle]:
+        from estimators.adapt import usage
+
+        yield from self.idle_survey_keys(data)
+        yield from usage.idle_keys(self, data)
 
     def check(self, data: Data) -> Axes:
         from estimators.adapt import design, rules

@@ -17,6 +17,8 @@ from stocks.data import Floats
 from stocks.population import Array, Series
 
 _FEMALE = 0.5
+LEAST_FERTILITY = 0.01
+"""Below this, expected recruits fade toward zero and do not turn negative."""
 
 
 class Births(NamedTuple):
@@ -80,13 +82,20 @@ class PellaTomlinson:
             capacity *= jnp.exp(earlier @ values["capacity_step"])
         return Births(capacity, 1 / (_FEMALE * self.maturity[:, 0] @ survival))
 
+    def fertility(self, values: Values, births: Births, numbers: Array) -> Array:
+        """Recruits per female, over those at capacity, in all years but the last (eq. 6)."""
+        crowding = (self._females(numbers) / births.capacity[:-1]) ** self.options.compensation
+        return 1 + values["resilience"] * (1 - crowding)
+
+    def _females(self, numbers: Array) -> Array:
+        return _FEMALE * (self.maturity * numbers).sum(axis=0)[:-1]
+
     def terms(
         self, values: Values, births: Births, numbers: Array, sd: Array, observed: Array
     ) -> list[Term]:
         """Equations 23 and 25."""
-        females = _FEMALE * (self.maturity * numbers).sum(axis=0)[:-1]
-        crowding = (females / births.capacity[:-1]) ** self.options.compensation
-        expected = births.rate * females * positive(1 + values["resilience"] * (1 - crowding))
+        fertility = positive(self.fertility(values, births, numbers), LEAST_FERTILITY)
+        expected = births.rate * self._females(numbers) * fertility
         residual = observed[1:] * jnp.log(numbers[0, 1:] / expected)
         terms = [Term("recruitment", likelihoods.normal(residual, sd[1:]))]
         if "capacity_step" in values:

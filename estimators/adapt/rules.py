@@ -4,6 +4,7 @@ import numpy as np
 
 from estimators import annual_design
 from estimators.adapt.options import Adapt, OldestF, Terminal
+from stocks.catches import removals
 from stocks.data import Axes, Data, Flags, within
 from stocks.errors import OptionError
 from stocks.options import Span
@@ -20,7 +21,9 @@ class Rules:
     def __init__(self, options: Adapt, data: Data) -> None:
         self.ages, self.terminal = data.ages, options.terminal or Terminal()
         terminal, count = self.terminal, len(data.ages)
-        oldest = count - 1 - bool(options.plus_group)
+        self.oldest = oldest = count - 1 - bool(options.plus_group)
+        """The position of the oldest true age."""
+        self.fixed, self.shrinkage_years = terminal.f is not None, terminal.shrinkage_years
         ruled = np.arange(count) >= (count if options.plus_group == "pooled" else oldest)
         self.in_other_years = np.outer(ruled, self._oldest(options.oldest_f or OldestF(), oldest))
 
@@ -61,10 +64,10 @@ def check(options: Adapt, data: Data) -> Axes:
     options.refuse(_SEPARABLE_ONLY, "is for pulse fishing with no plus_group and no terminal")
     annual_design.check(options, data)
     rules, last = Rules(options, data), data.last_year - data.years[0]
-    for year in data.years[np.isnan(data.catch_at_age.numbers[0]).any(axis=(0, 1, 3))][:1]:
+    for year in data.years[np.isnan(removals(data).lump[0]).any(axis=(0, 1))][:1]:
         if year <= data.years[last]:
             cause = f"the catch in {year} is missing, and a VPA adds every catch back to its cohort"
-            raise OptionError((), f'{cause}. model = "scaa" can do without it.')
+            raise OptionError((), f'{cause}. Give its total in catch.csv, or use model = "scaa".')
     if last < rules.terminal.shrinkage_years * bool(rules.terminal.shrinkage_sd):
         raise OptionError(("terminal", "shrinkage_years"), "reaches back before the data")
     tuned = np.isfinite(data.surveys.estimate).any() or rules.terminal.shrinkage_sd

@@ -1,4 +1,7 @@
-"""The fit to catch-at-age: lognormal in each cell, or a lognormal total with multinomial ages."""
+"""The fit to catch-at-age: lognormal in each cell, or a lognormal total with multinomial ages.
+
+Cells that are known only as a sum count as one. A catch with no ages is a lognormal total.
+"""
 
 from typing import NamedTuple
 
@@ -7,9 +10,10 @@ import numpy as np
 
 from estimators import annual, likelihoods
 from estimators.contract import Fitted
+from estimators.limits import Limit
 from estimators.model import Block, Term, Values
 from estimators.scaa.options import Fleet, Scaa
-from estimators.scaa.samples import Counts
+from estimators.scaa.samples import Counts, Pooling
 from stocks.data import Data
 from stocks.population import Array, Series
 
@@ -22,8 +26,14 @@ class CatchInputs(NamedTuple):
 
     fished: Array
     missing: Array
+    total_only: Array
+    selected: Array
+    """False at an age that a fleet which is fitted by cell has never caught."""
+    pooling: Pooling
     catch: Array
-    """NaN where it is missing, or the fleet did not fish."""
+    """Pooled. NaN where it is missing, or the fleet did not fish or does not select the age."""
+    total: Array
+    """In the units in which it is fitted; NaN where it is not."""
     limit: Array
     """What a zero is taken to be below: half the fleet's smallest catch of that age."""
     counts: Counts
@@ -34,64 +44,90 @@ class Catches:
     def __init__(self, options: Scaa, data: Data) -> None:
         self.data, self._weight = data, options.weights.ages
         fleets = [options.fleets.get(name, Fleet()) for name in data.fleets]
-        sampled = np.nansum(data.catch_at_age.aged, axis=(0, 2, 3)) > 0
-        self._by_cell = ~sampled | (options.catch_at_age == "lognormal")
+        self._by_cell = options.by_cell(data)
+        self.has_sums = bool(data.catch_at_age.without_own_catch.any())
         self._size = data.biology["catch_weight"] if options.catch_total == "weight" else 1.0
-        self._cv = np.array([fleet.catch_cv or options.catch_cv for fleet in fleets])
+        beside_ages = [fleet.catch_cv or options.catch_cv for fleet in fleets]
+        self._cv = np.where(self._by_cell, options.total_cv, beside_ages)
         limits = np.log(options.catch_sd.limits((0.05, 3.0)))
         bounds = [np.where(self._by_cell, limit, 0.0) for limit in limits]
         self.blocks = [Block("log_catch_sd", -0.7, (bounds[0], bounds[1]), 0.3, data.fleets)]
 
     def inputs(self, inputs: annual.Inputs, aged: Array) -> CatchInputs:
-        catch = inputs.catch
-        fished, gaps = (catch != 0).any(axis=-1), jnp.isnan(catch)
-        missing = jnp.where(self._by_cell[:, None], gaps.all(axis=-1), gaps.any(axis=-1))
+        by_cell, blank, lump = self._by_cell[:, None], jnp.isnan(inputs.catch), inputs.lump
+        fished = (inputs.catch > 0).any(axis=-1) | (lump != 0)
+        total_only = blank.all(axis=-1) & (lump > 0)
+        pooling = Pooling.of(blank & (jnp.isfinite(lump) & ~total_only)[..., None])
+        catch = jnp.where(pooling.first, lump[..., None], inputs.catch)
+        seen = ((catch > 0) | pooling.cells & (lump > 0)[..., None]).any(axis=1, keepdims=True)
+        unseen = ((catch == 0) & fished[..., None]).any(axis=1, keepdims=True) & ~seen
+        selected = ~(unseen & by_cell[..., None])
         least = jnp.where(catch > 0, catch, jnp.inf).min(axis=1, keepdims=True)
         least = jnp.where(jnp.isfinite(least), least, least.min())
-        counts = catch * (aged * ~self._by_cell[:, None] / catch.sum(axis=-1))[..., None]
+        counts = catch * (aged * ~by_cell / jnp.nansum(catch, axis=-1))[..., None]
+        total = jnp.where(total_only, lump, jnp.nansum(catch * self._size, axis=-1))
         return CatchInputs(
             fished=fished,
-            missing=missing & inputs.observed,
-            catch=jnp.where(fished[..., None], catch, jnp.nan),
-            limit=least / 2,
+            missing=jnp.isnan(lump) & (blank.all(axis=-1) | ~by_cell) & inputs.observed,
+            total_only=total_only,
+            selected=selected,
+            pooling=pooling,
+            catch=jnp.where(fished[..., None] & selected, catch, jnp.nan),
+            total=jnp.where(total_only | fished & ~by_cell & jnp.isfinite(lump), total, jnp.nan),
+            limit=jnp.where(jnp.isfinite(least), least / 2, 1.0),
             counts=Counts.of(counts.reshape(-1, catch.shape[-1])),
         )
 
+    def _pooled(self, inputs: CatchInputs, expected: Array) -> Array:
+        return inputs.pooling(expected) if self.has_sums else expected
+
     def terms(self, values: Values, inputs: CatchInputs, expected: Array) -> list[Term]:
         names, terms = [f"catch {name}" for name in self.data.fleets], []
+        expected, present = self._pooled(inputs, expected), ~jnp.isnan(inputs.catch)
         if self._by_cell.any():
-            sd, present = jnp.exp(values["log_catch_sd"])[:, None, None], ~jnp.isnan(inputs.catch)
-            seen = inputs.catch > 0
-            residual = jnp.log(jnp.where(seen, inputs.catch, inputs.limit) / (expected + 1e-30))
+            sd, seen = jnp.exp(values["log_catch_sd"])[:, None, None], inputs.catch > 0
+            observed = jnp.where(seen, inputs.catch, inputs.limit)
+            residual = jnp.log(observed / jnp.where(present, expected + 1e-100, observed))
             fit = likelihoods.normal(residual, sd) + jnp.log(sd)
             fit = jnp.where(seen, fit, likelihoods.below(residual, sd))
             terms.append(Term(names, fit * present * self._by_cell[:, None, None]))
+        if self.has_sums or not self._by_cell.all():
+            size, known = jnp.where(inputs.total_only[..., None], 1.0, self._size), inputs.total > 0
+            total = jnp.where(known, inputs.total, 1.0)
+            residual = jnp.log(total / jnp.where(known, (expected * size).sum(axis=-1), 1.0))
+            terms.append(Term(names, likelihoods.normal(residual, self._cv[:, None])))
         if not self._by_cell.all():
-            total = (inputs.catch * self._size).sum(axis=-1)
-            known = jnp.isfinite(total) & ~self._by_cell[:, None]
-            residual = jnp.log(jnp.where(known, total, 1.0) / (expected * self._size).sum(axis=-1))
-            ages = inputs.counts.misfit(expected.reshape(-1, expected.shape[-1]) + 1e-30)
-            terms.append(Term(names, known * likelihoods.normal(residual, self._cv[:, None])))
+            among = jnp.where(present, expected, 0.0) + 1e-100
+            ages = inputs.counts.misfit(among.reshape(-1, expected.shape[-1]))
             terms.append(Term([f"ages {name}" for name in self.data.fleets], self._weight * ages))
         steps = jnp.diff(values["log_f"].reshape(inputs.missing.shape))
         near = (inputs.missing[:, 1:] | inputs.missing[:, :-1]) & inputs.fished[:, 1:]
         near &= inputs.fished[:, :-1]
         return [*terms, Term("missing catch", near * likelihoods.normal(steps, _MISSING_STEP_SD))]
 
+    def limits(self, inputs: CatchInputs, expected: Array) -> dict[Limit, Array]:
+        return {
+            Limit.ZERO_CATCH: (inputs.catch == 0) & self._by_cell[:, None, None],
+            Limit.MISSING_CATCH: inputs.missing,
+            Limit.IMPOSSIBLE: (inputs.catch > 0) & (self._pooled(inputs, expected) == 0),
+        }
+
     def series(self, values: Values) -> dict[str, Series]:
         return {
             "catch_sd": Series(("fleet",), self._by_cell * jnp.exp(values["log_catch_sd"])),
             "catch_cv": Series(("fleet",), ~self._by_cell * self._cv),
-            "sample_weight": Series((), min(self._weight, 1.0) or 1.0),
+            "total_cv": Series(("fleet",), self._cv),
+            "sample_weight": Series((), self._weight or 1.0),
         }
 
     def fitted(self, values: Values, inputs: CatchInputs, expected: Array) -> dict[str, Fitted]:
         """Expected catches are scaled to the observed total, so that both show the ages alone."""
         data, (fleet, year, age) = self.data, np.indices(expected.shape).reshape(3, -1)
+        expected = jnp.where(jnp.isnan(inputs.catch), jnp.nan, self._pooled(inputs, expected))
         seen = jnp.where(inputs.catch > 0, inputs.catch, jnp.nan)
         in_logs = jnp.log(seen / expected) / jnp.exp(values["log_catch_sd"])[:, None, None]
         counts = inputs.counts.counts.reshape(expected.shape)
-        shares = expected / expected.sum(axis=-1, keepdims=True)
+        shares = expected / jnp.nansum(expected, axis=-1, keepdims=True)
         mean = counts.sum(axis=-1, keepdims=True) * shares
         pearson = (counts - mean) * jnp.sqrt(self._weight / mean)
         return {
@@ -101,7 +137,7 @@ class Catches:
                 year=data.years[year],
                 bin=1.0 * data.ages[age],
                 observed=inputs.catch.ravel(),
-                expected=(shares * inputs.catch.sum(axis=-1, keepdims=True)).ravel(),
+                expected=(shares * jnp.nansum(inputs.catch, axis=-1, keepdims=True)).ravel(),
                 residual=jnp.where(self._by_cell[:, None, None], in_logs, pearson).ravel(),
             )
         }

@@ -13,7 +13,7 @@ from stocks.ages import single_ages
 from stocks.data import Axes, Data, Ints, within
 from stocks.errors import OptionError, require_name
 
-_RECRUITED = ("fishing", "plus_group", "catch_at_age", "catch_total", "catch_sd")
+_RECRUITED = ("fishing", "plus_group", "catch_at_age", "catch_total", "catch_sd", "total_cv")
 """Options that do not go with births."""
 
 
@@ -98,8 +98,11 @@ class Design:
         self.ages = np.arange((options.plus_age or single_ages(data.ages)[-1, -1]) + 1)
         if self.maturity.first > self.ages[-1]:
             raise OptionError(("maturity", "first"), "is beyond the plus group")
-        self.classes = data.ages[within(data.ages, options.ages)] if options.ages else data.ages
-        """Of ages as read, after pooling."""
+        classes = data.ages[within(data.ages, options.ages)] if options.ages else data.ages
+        self.classes = classes[
+            single_ages(data.ages)[np.isin(data.ages, classes), 0] <= self.ages[-1]
+        ]
+        """Of ages as read, after pooling. None lies beyond the model's own plus group."""
         if len(self.classes) < 2:
             raise OptionError(
                 "ages", f"must cover two of the ages {data.ages[0]} to {data.ages[-1]}"

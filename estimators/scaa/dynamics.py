@@ -36,6 +36,8 @@ class Trajectory(NamedTuple):
     vulnerable: Array
     """Numbers, as (data year, stock, sex, slot)."""
     excess: Array
+    removed: Array
+    """The share of each catch that could be taken, as (data year, stock, sex, age)."""
 
 
 class Dynamics:
@@ -127,9 +129,12 @@ class Dynamics:
             numbers = with_calves(older, capacity, deviation)
             vulnerable = selection.vulnerable(numbers)
             caught = selection.caught(catch / vulnerable)
-            left = numbers * positive(1 - caught, 1 - _MOST_CAUGHT)
+            spared, over = positive(1 - caught, 1 - _MOST_CAUGHT), caught > _MOST_CAUGHT
+            removed = jnp.where(over, (1 - spared) / jnp.where(over, caught, 1.0), 1.0)
             excess = (jnp.maximum(caught - _MOST_CAUGHT, 0.0) ** 2).sum()
-            return aged(left, survival), Trajectory(numbers, vulnerable, excess)
+            return aged(numbers * spared, survival), Trajectory(
+                numbers, vulnerable, excess, removed
+            )
 
         structure = per_birth(biology.mortality[0])[:, None, 1:] * np.ones((sexes, 1))
         older = structure * (biology.capacity[0] / structure.sum(axis=(1, 2)))[:, None, None]

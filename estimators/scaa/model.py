@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from estimators import likelihoods
 from estimators.contract import Fitted
+from estimators.limits import Limit
 from estimators.model import Block, Layout, Model, Term, Values
 from estimators.scaa.areas import Distribution
 from estimators.scaa.design import Design
@@ -34,6 +35,7 @@ class Inputs(NamedTuple):
     lengths: Any
     keys: Any
     ages: Any
+    pooling: Any
 
 
 class State(NamedTuple):
@@ -46,7 +48,7 @@ class State(NamedTuple):
     trajectory: Trajectory
     surveys: SurveyState
     lengths: Array
-    keys: Term | None
+    keys: Array
     ages: Array
 
 
@@ -109,13 +111,17 @@ class ScaaModel(Model):
     def inputs(self, observations: Values) -> Inputs:
         design, catch = self.design, observations["catch"]
         observed = ~jnp.isnan(catch).all(axis=(0, 1, 2))
+        ages = pooling = None
+        if self.ages:
+            ages, pooling = self.ages.counts(observations["catch_at_age"], observations["aged"])
         return Inputs(
             observed=jnp.pad(observed, (design.lead, 0), constant_values=True),
             catch=jnp.zeros(design.shape).at[design.every_cell()].set(jnp.nan_to_num(catch)),
             surveys=self.surveys.inputs(observations),
             lengths=self.lengths and self.lengths.counts(observations["measured"]),
             keys=self.keys and self.keys.counts(observations["key"]),
-            ages=self.ages and self.ages.counts(observations["catch_at_age"], observations["aged"]),
+            ages=ages,
+            pooling=pooling,
         )
 
     def state(self, values: Values, inputs: Inputs) -> State:
@@ -144,16 +150,19 @@ class ScaaModel(Model):
             trajectory=trajectory,
             surveys=self.surveys.state(values, inputs.surveys, log_surveyed),
             lengths=self.lengths and self.lengths.expected(selection, numbers),
-            keys=self.keys.term(inputs.keys, selection, numbers) if self.keys else None,
+            keys=self.keys and self.keys.expected(selection, numbers),
             ages=self.ages
-            and self.ages.expected(catch / trajectory.vulnerable, selection, numbers),
+            and self.ages.expected(
+                inputs.pooling, catch / trajectory.vulnerable, selection, numbers
+            ),
         )
 
     def terms(self, state: State) -> list[Term]:
         values, inputs = state.values, state.inputs
         terms = self.surveys.terms(values, inputs.surveys, state.surveys)
-        if self.lengths and self.growth and state.keys:
-            terms += [self.lengths.term(inputs.lengths, state.lengths), state.keys]
+        if self.lengths and self.growth and self.keys:
+            terms.append(self.lengths.term(inputs.lengths, state.lengths))
+            terms.append(self.keys.term(inputs.keys, state.keys))
             terms += self.growth.terms(values)
         if self.ages:
             terms.append(self.ages.term(inputs.ages, state.ages))
@@ -164,15 +173,25 @@ class ScaaModel(Model):
         terms += self.dynamics.terms(values, state.trajectory)
         return terms + self.vulnerability.terms(values) + self.distribution.terms(values)
 
+    def limits(self, state: State) -> dict[Limit, Array]:
+        inputs = state.inputs
+        counts = (inputs.lengths, inputs.keys, inputs.ages)
+        samples = zip(counts, (state.lengths, state.keys, state.ages), strict=True)
+        return self.surveys.limits(inputs.surveys) | {
+            Limit.MOST_CAUGHT: (state.trajectory.removed < 1).any(axis=-1),
+            Limit.IMPOSSIBLE: sum(one.impossible(mean).sum() for one, mean in samples if one),
+        }
+
     def series(self, state: State) -> dict[str, Series]:
         design, values, trajectory = self.design, state.values, state.trajectory
         fleets, early = len(design.data.fleets), (design.lead, 0)
         known = jnp.where(state.inputs.observed, 1.0, jnp.nan)[:, None, None, None]
         rate = (state.catch / trajectory.vulnerable)[..., None] * state.selection.at_age()
+        rate *= trajectory.removed[..., None, :]
         rate = rate.reshape(*design.shape[:3], fleets, -1, len(design.ages)).sum(axis=4)
         catch = jnp.pad(rate, (early, *[(0, 0)] * 4)) * (known * trajectory.numbers)[:, :, :, None]
         landings = jnp.pad(state.catch[design.every_cell()], (*[(0, 0)] * 3, early))
-        mean, sd = self.options.ageing.moments(design.ages)
+        (mean, sd), weights = self.options.ageing.moments(design.ages), self.options.weights
         return {
             "numbers": Series(
                 ("stock", "sex", "year", "age"), jnp.moveaxis(known * trajectory.numbers, 0, 2)
@@ -185,7 +204,10 @@ class ScaaModel(Model):
             "availability": Series(("age",), state.availability),
             "ageing_mean": Series(("age",), mean),
             "ageing_sd": Series(("age",), sd),
-            "sample_weight": Series((), 1.0),
+            "plus_group": Series((), 1.0),
+            "sample_weight": Series((), weights.ages or 1.0),
+            "length_weight": Series((), weights.lengths or 1.0),
+            "key_weight": Series((), weights.keys or 1.0),
             "dispersion": Series((), 0.0),
             **self.dynamics.series(state.biology),
             **self.vulnerability.series(values),

@@ -1,16 +1,17 @@
 """The options of the statistical catch-at-age model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Literal
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from estimators.differentiable import Differentiable
 from estimators.options import AgeBased, Pattern, Survey
 from stocks.ages import Ageing, Maturity
-from stocks.data import Axes, Data, Ints
-from stocks.errors import OptionError
-from stocks.options import Bounds, Increasing, NonNegative, Options, Parameter, Positive, Span
+from stocks.data import Axes, Data, Flags, Ints
+from stocks.errors import Caution, OptionError
+from stocks.options import Bounds, Idle, Increasing, NonNegative, Options, Parameter, Positive, Span
 from stocks.series import VulnerabilityForm
 
 if TYPE_CHECKING:
@@ -38,6 +39,13 @@ class Fleet(Options):
     """This and `catch_cv` take the place of all the above where recruits are not births."""
     catch_cv: Positive | None = None
 
+    def moot(self) -> Iterator[Idle]:
+        if self.like:
+            why = f"it has the curves of {self.like}"
+            yield Idle(["form", "over", "drift_sd", "by_area", "by_sex"], why)
+        elif self.form == "uniform":
+            yield Idle(["over", "drift_sd", "by_area", "by_sex"], "its vulnerability is uniform")
+
 
 class SelectiveSurvey(Survey):
     fleet: str | None = None
@@ -50,6 +58,10 @@ class Growth(Options):
     walk_sd: NonNegative = 0.0
     walk_from: int | None = None
     """The first year whose rate differs from the one before; by default the data's second."""
+
+    def moot(self) -> Iterator[Idle]:
+        if not self.walk_sd:
+            yield Idle(["walk_from"], "walk_sd is 0")
 
 
 class Weights(Options):
@@ -70,6 +82,8 @@ class Scaa(AgeBased, Differentiable):
     """In which each year's total is fitted, beside multinomial ages."""
     catch_sd: Parameter = Parameter()
     """Of the logarithm of each cell, where they are lognormal."""
+    total_cv: Positive = 0.01
+    """Of the logarithm of a total without ages, in a fleet whose cells are lognormal."""
 
     first_year: int | None = None
     """When the stocks were unfished; by default the data's first."""
@@ -115,6 +129,10 @@ class Scaa(AgeBased, Differentiable):
         return frozenset({"catch" if self.births else "catch_at_age", "surveys"})
 
     @property
+    def by_rates(self) -> bool:
+        return not self.births
+
+    @property
     def operating_model(self) -> str:
         return "scaa" if self.births else "cohorts"
 
@@ -123,6 +141,27 @@ class Scaa(AgeBased, Differentiable):
         pattern = self.fleets.get(fleet, Fleet()).selectivity
         groups = [] if pattern.values else [(age, age) for age in ages[:-2].tolist()]
         return pattern.model_copy(update={"groups": groups}) if pattern.groups is None else pattern
+
+    def by_cell(self, data: Data) -> Flags:
+        """The fleets whose catch is lognormal at each age."""
+        sampled = np.nansum(data.catch_at_age.aged, axis=(0, 2, 3)) > 0
+        return ~sampled | (self.catch_at_age == "lognormal")
+
+    def reads(self, data: Data) -> frozenset[str]:
+        from estimators.scaa import usage
+
+        return usage.reads(self, data)
+
+    def cautions(self, data: Data) -> Iterator[Caution]:
+        from estimators.scaa import usage
+
+        return usage.cautions(self, data)
+
+    def idle_keys(self, data: Data) -> Iterator[Idle]:
+        from estimators.scaa import usage
+
+        yield from self.idle_survey_keys(data)
+        yield from usage.idle_keys(self, data)
 
     def check(self, data: Data) -> Axes:
         from estimators.scaa import design, recruited_design

@@ -11,11 +11,13 @@ from estimators import annual, likelihoods
 from estimators.annual import Annual, Stock
 from estimators.contract import Fitted
 from estimators.fishing import exposure
+from estimators.limits import Limit
 from estimators.model import Block, Layout, Model, Term, Values, crossed
 from estimators.patterns import Patterns
 from estimators.scaa.catches import Catches, CatchInputs
 from estimators.scaa.options import Scaa
 from estimators.surveys import SurveyState
+from stocks.catches import removals
 from stocks.data import Data, Floats
 from stocks.population import Array, Series
 from stocks.series import RECRUIT_CURVES
@@ -49,6 +51,7 @@ class RecruitedModel(Model):
         self.axes, years = self.annual.axes, data.years.tolist()
         patterns = {name: options.pattern(name, data.ages) for name in data.fleets}
         self.selectivity = Patterns("selectivity", patterns, data.years, data.ages)
+        self._estimates = np.array([p.estimates_something for p in patterns.values()])
         blocks = [
             Block("log_initial", 0.0, _LOG_NUMBERS, labels=data.ages[1:].tolist()),
             Block("log_recruits", 0.0, _LOG_NUMBERS, labels=years, persistent=True),
@@ -67,7 +70,7 @@ class RecruitedModel(Model):
 
     def guesses(self, data: Data) -> list[dict[str, ArrayLike]]:
         numbers = self.annual.typical_numbers(data)
-        by_fleet = np.nansum(data.catch_at_age.numbers, axis=(2, 3, 4)) + 1e-9
+        by_fleet = np.nansum(removals(data).total, axis=(2, 3)) + 1e-100
         f = np.repeat(
             0.25 * by_fleet / by_fleet.sum(axis=1, keepdims=True), len(data.years), axis=1
         )
@@ -89,7 +92,7 @@ class RecruitedModel(Model):
     def state(self, values: Values, inputs: Inputs) -> State:
         m, first = self.annual.mortality(values), self.data.ages == self.data.ages[0]
         level = jnp.exp(values["log_f"]).reshape(len(self.data.fleets), -1, 1)
-        potential = level * self.selectivity(values)
+        potential = level * self._selectivity(values, inputs.catches, level)
         by_fleet = potential * inputs.catches.fished[..., None]
         f = by_fleet.sum(axis=0)
 
@@ -105,6 +108,22 @@ class RecruitedModel(Model):
         )
         surveys = self.annual.surveys(values, inputs.annual, stock)
         return State(values, inputs, stock, by_fleet, catch, surveys)
+
+    def _selectivity(self, values: Values, inputs: CatchInputs, level: Array) -> Array:
+        """A fleet with no ages to estimate it from has that of the other fleets' F together."""
+        selectivity = self.selectivity(values) * inputs.selected
+        if not self.catches.has_sums:
+            return selectivity
+        aged = (inputs.catch > 0).any(axis=(1, 2))[:, None, None]
+        fishing = aged & inputs.fished[..., None]
+        weights = jnp.where(fishing.any(axis=0), level * fishing, aged)
+        together = (weights * selectivity).sum(axis=0)
+        borrows = ~aged & self._estimates[:, None, None]
+        return jnp.where(borrows, together / together.mean(axis=-1, keepdims=True), selectivity)
+
+    def limits(self, state: State) -> dict[Limit, Array]:
+        inputs = state.inputs
+        return self.catches.limits(inputs.catches, state.catch) | self.annual.limits(inputs.annual)
 
     def terms(self, state: State) -> list[Term]:
         values, inputs = state.values, state.inputs

@@ -40,6 +40,11 @@ class Counts(NamedTuple):
         )
         return self.perfect - fit.reshape(len(fit), -1).sum(axis=1)
 
+    def impossible(self, expected: Array) -> Array:
+        """The animals in classes that only `_NEVER_NONE` gives a chance."""
+        ruled_out = expected < 100 * _NEVER_NONE * expected.sum(axis=-1, keepdims=True)
+        return (self.counts > 1e-3) & ruled_out
+
     def fitted(
         self, expected: Array, weight: float, labels: tuple[np.ndarray, ...], bins: Floats
     ) -> Fitted:
@@ -51,6 +56,21 @@ class Counts(NamedTuple):
         source, area, year = (label[sample] for label in labels)
         cells = (array[sample, column] for array in (self.counts + 0 * size, expected, residual))
         return Fitted(source, area, year, bins[sample, column], *cells)
+
+
+class Pooling(NamedTuple):
+    """Classes, along the last axis, that are known only as a sum. The first stands for them all."""
+
+    cells: Array
+    first: Array
+
+    @classmethod
+    def of(cls, cells: Array) -> "Pooling":
+        return cls(cells, cells & (cells.cumsum(axis=-1) == 1))
+
+    def __call__(self, expected: Array) -> Array:
+        together = (expected * self.cells).sum(axis=-1, keepdims=True)
+        return jnp.where(self.cells, together * self.first, expected)
 
 
 class Reading:
@@ -115,11 +135,14 @@ class Keys:
         each, groups = Counts.of(key @ self._reading.of_data), len(self._components)
         return Counts(*(jax.ops.segment_sum(array, self._group, groups) for array in each))
 
-    def term(self, counts: Counts, selection: Selection, numbers: Array) -> Term:
+    def expected(self, selection: Selection, numbers: Array) -> Array:
         stock_and_sex = self._cells[:3]
         available = selection.before_length()[self._cells] * numbers[stock_and_sex]
         joint = selection.shares[stock_and_sex] * available[:, None, :]
-        return Term(self._components, self.weight * counts.misfit(joint @ self._reading.of_true))
+        return joint @ self._reading.of_true
+
+    def term(self, counts: Counts, expected: Array) -> Term:
+        return Term(self._components, self.weight * counts.misfit(expected))
 
 
 class AgeCompositions:
@@ -133,16 +156,23 @@ class AgeCompositions:
         self._cells = design.cell(fleet, area, sexes, year)
         self._labels = (np.array(data.fleets)[fleet], np.array(data.areas)[area], data.years[year])
         self._bins = np.tile(1.0 * design.classes, (len(year), 1))
+        self._unsplit = data.catch_at_age.without_own_catch[self._samples]
 
-    def counts(self, numbers: Array, aged: Array) -> Counts:
-        catch = numbers[self._samples]
+    def counts(self, numbers: Array, aged: Array) -> tuple[Counts, Pooling]:
+        """A sample with a younger plus group is pooled. One with ages missing is left out."""
+        catch, reading = numbers[self._samples], self._reading.of_data
+        pooled = jnp.cumsum(self._unsplit & (catch >= 0), axis=1) > 0
+        catch, pooling = jnp.where(pooled, jnp.nan_to_num(catch), catch), pooled @ reading > 0
         share_aged = aged[self._samples] / catch.sum(axis=1)
-        return Counts.of(catch * share_aged[:, None] @ self._reading.of_data)
+        return Counts.of(catch * share_aged[:, None] @ reading), Pooling.of(pooling)
 
-    def expected(self, exploitation: Array, selection: Selection, numbers: Array) -> Array:
+    def expected(
+        self, pooling: Pooling, exploitation: Array, selection: Selection, numbers: Array
+    ) -> Array:
         # Without the small addition, a year that is peeled off would expect no catch at any age.
         rate = (exploitation[self._cells][..., None] + 1e-100) * selection.at_age()[self._cells]
-        return (rate * numbers[self._cells[:3]]).sum(axis=0) @ self._reading.of_true
+        expected = (rate * numbers[self._cells[:3]]).sum(axis=0) @ self._reading.of_true
+        return pooling(expected) + 1e-200 if self._unsplit.any() else expected
 
     def term(self, counts: Counts, expected: Array) -> Term:
         return Term(

@@ -15,6 +15,8 @@ from stocks.data import Ints
 from stocks.population import Array, Series
 from stocks.series import NATAL_HOMING
 
+_LEAST_STAYING = 0.05
+
 
 class Biology(NamedTuple):
     capacity: Array
@@ -105,12 +107,19 @@ class Processes:
             birth_rate=2 / (per_birth(design.by_age(rates)) @ design.maturity),
         )
 
+    def cut_flows(self, values: Values) -> Array:
+        """For each pair of stocks, whether its rates give way."""
+        capacity, stocks = jnp.exp(values["log_capacity"]), self.design.stocks
+        pairs = [[stocks.index(name) for name in pair.between] for pair in self.options.dispersal]
+        i, j = np.reshape(pairs, (-1, 2)).astype(int).T
+        return values["dispersal"] * capacity[i] / capacity[j] > 1 - _LEAST_STAYING
+
     def _dispersal(self, rates: Array, capacity: Array) -> Array:
         """Pair by pair. Both rates give way where the flow back would empty a small stock."""
         matrix = jnp.eye(len(capacity))
         for rate, pair in zip(rates, self.options.dispersal, strict=True):
             i, j = map(self.design.stocks.index, pair.between)
-            back = 1 - positive(1 - rate * capacity[i] / capacity[j], 0.05)
+            back = 1 - positive(1 - rate * capacity[i] / capacity[j], _LEAST_STAYING)
             flow = matrix[:, i] * back * capacity[j] / capacity[i] - matrix[:, j] * back
             matrix = matrix.at[:, i].add(-flow).at[:, j].add(flow)
         return matrix

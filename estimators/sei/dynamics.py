@@ -11,8 +11,10 @@ from estimators.sei.biology import Biology
 from estimators.sei.design import Design
 from stocks.population import Array
 
-_SPARED = 0.05
-"""Of an area's or a stock's animals. A catch that would leave fewer is not all taken."""
+_MOST_CAUGHT = 0.95
+"""Of an area's or a stock's animals."""
+_EASING = 0.01
+"""So near to that, a catch starts to fall short. A corner would trap the optimiser."""
 _NEVER_NONE = 1e-9
 
 
@@ -73,12 +75,17 @@ def run(design: Design, biology: Biology, catch: Array) -> Year:
 
 
 def _exploitation(design: Design, mixing: Array, summer: Array, catch: Array) -> Array:
-    """Equations 3.1 and 3.2: Omega X E, with E below 1 and no stock overdrawn."""
+    """Equations 3.1 and 3.2: Omega X E, with neither E nor any stock's loss above 95%."""
     exposure = (design.concentration * mixing)[:, None]
     effort = catch / ((exposure * summer[..., None]).sum(axis=0) + _NEVER_NONE)
-    wanted = exposure * (1 - positive(1 - effort, _SPARED))
+    wanted = exposure * _capped(effort)
     total = jnp.maximum(wanted.sum(axis=-1, keepdims=True), 0.5)
-    return wanted * (1 - positive(1 - total, _SPARED)) / total
+    return wanted * _capped(total) / total
+
+
+def _capped(share: Array) -> Array:
+    eased = _MOST_CAUGHT - positive(_MOST_CAUGHT - share, _EASING)
+    return jnp.where(share < _MOST_CAUGHT - _EASING, share, eased)
 
 
 def disperse(biology: Biology, animals: Array) -> Array:

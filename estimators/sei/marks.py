@@ -13,7 +13,7 @@ from jax.scipy.special import xlogy
 
 from estimators import likelihoods
 from estimators.contract import Fitted
-from estimators.model import Block, Term, Values
+from estimators.model import Term, Values
 from estimators.sei.biology import Biology
 from estimators.sei.design import Design
 from estimators.sei.dynamics import Year, disperse
@@ -50,8 +50,6 @@ class Recaptures:
         self._released = np.searchsorted(data.years, marks.release_year)
         self._span = slice(self._released.min(initial=last), last + 1)
         self._at_large = marks.at_large(data.years[self._span]).T[:, None]
-        lower, upper = np.log(design.options.marks.effective.limits((1e-3, 1.0)))
-        self.blocks = [Block("log_effective_marks", -1.0, (lower, upper))] if lower < upper else []
         self._origins = np.eye(len(data.areas))[marks.origin]
 
     def observations(self, data: Data) -> dict[str, Floats]:
@@ -77,13 +75,16 @@ class Recaptures:
             undated_share=undated.sum(axis=(0, 1)) / jnp.maximum(total, _NEVER_NONE),
         )
 
-    def effective(self, values: Values) -> Array:
-        given = self.design.options.marks.effective.value
-        return given or jnp.exp(values["log_effective_marks"])
+    def impossible(self, inputs: MarkInputs, expected: Found) -> Array:
+        """The counts of recaptures that only `_NEVER_NONE` gives a chance."""
+        pairs = zip(inputs.counts, expected, strict=True)
+        return sum(((counts > 0) & (mean < 100 * _NEVER_NONE)).sum() for counts, mean in pairs)
 
-    def expected(self, values: Values, inputs: MarkInputs, biology: Biology, years: Year) -> Found:
+    def expected(
+        self, effective: Array, inputs: MarkInputs, biology: Biology, years: Year
+    ) -> Found:
         reported = years.exploitation * self.marks.reporting.T[:, None]
-        dated = self._type_a(inputs.marked * self.effective(values), biology, years, reported)
+        dated = self._type_a(inputs.marked * effective, biology, years, reported)
         dated *= self._at_large * inputs.known[:, None, None]
         return Found(
             dated=dated * (1 - self._origins @ inputs.undated_share),

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from estimators import likelihoods
 from estimators.contract import Fitted
-from estimators.model import Layout, Model, Term, Values
+from estimators.limits import Limit
+from estimators.model import Block, Layout, Model, Term, Values
 from estimators.sei import dynamics
 from estimators.sei.biology import Biology, Processes
 from estimators.sei.design import Design
@@ -53,9 +54,13 @@ class SeiModel(Model):
         self.processes = Processes(design)
         self.surveys = SurveyFit(options, data)
         self.marks = Recaptures(design) if data.marks and options.marks.weight else None
-        self.parameters = Layout(
-            [b for p in (self.processes, self.surveys, self.marks) if p for b in p.blocks]
-        )
+        blocks = [*self.processes.blocks, *self.surveys.blocks]
+        lower, upper = np.log(options.marks.effective.limits((1e-3, 1.0)))
+        if data.marks and lower < upper:  # marks that are not fitted leave it where it starts
+            blocks.append(
+                Block("log_effective_marks", -1.0 if self.marks else upper, (lower, upper))
+            )
+        self.parameters = Layout(blocks)
 
         self._surveyed = (np.searchsorted(data.years, data.surveys.year), data.surveys.area)
 
@@ -98,6 +103,7 @@ class SeiModel(Model):
         years = dynamics.run(self.design, biology, catch)
         in_area = (years.summer.sum(axis=-1)[..., None] * years.mixing).sum(axis=1)
         removed = (years.exploitation * years.summer[..., None]).sum(axis=1)
+        effective = self._effective(values)
         log_surveyed = jnp.log(in_area[self._surveyed] + 1e-9)
         return State(
             values=values,
@@ -107,8 +113,24 @@ class SeiModel(Model):
             in_area=in_area,
             taken=(removed + 1e-6) / (catch + 1e-6),
             surveys=self.surveys.state(values, inputs.surveys, log_surveyed),
-            recaptures=self.marks and self.marks.expected(values, inputs.marks, biology, years),
+            recaptures=self.marks and self.marks.expected(effective, inputs.marks, biology, years),
         )
+
+    def _effective(self, values: Values) -> Array:
+        given = self.design.options.marks.effective.limits((1.0, 1.0))[1]
+        return jnp.exp(values["log_effective_marks"]) if "log_effective_marks" in values else given
+
+    def limits(self, state: State) -> dict[Limit, Array]:
+        inputs = state.inputs
+        barren = (state.years.numbers[:, :, 0, 0] == 0) & inputs.observed[:, None]
+        limits = self.surveys.limits(inputs.surveys) | {
+            Limit.MOST_CAUGHT: state.taken < 1 - 1e-6,
+            Limit.BIRTH_FLOOR: barren.any(axis=1),
+            Limit.BACK_FLOW: self.processes.cut_flows(state.values),
+        }
+        if self.marks:
+            limits[Limit.IMPOSSIBLE] = self.marks.impossible(inputs.marks, state.recaptures)
+        return limits
 
     def terms(self, state: State) -> list[Term]:
         terms = self.surveys.terms(state.values, state.inputs.surveys, state.surveys)
@@ -121,7 +143,7 @@ class SeiModel(Model):
 
     def series(self, state: State) -> dict[str, Series]:
         design, years = self.design, state.years
-        effective = self.marks.effective(state.values) if self.marks else 1.0
+        effective = self._effective(state.values)
         known = jnp.where(state.inputs.observed, 1.0, jnp.nan)
         return {
             "numbers": Series(
@@ -134,6 +156,7 @@ class SeiModel(Model):
             ),
             "catch_concentration": Series(("area",), design.concentration),
             "mark_effect": Series(("hits",), effective * np.array(design.options.marks.hits)),
+            "plus_group": Series((), 1.0),
             "winter_stock": Series(("area",), design.winter_stock),
             **self.processes.series(state.biology),
             **self.surveys.series(state.values, state.inputs.surveys),

@@ -1,5 +1,6 @@
 """The options of the sei whale model."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field, model_validator
@@ -7,8 +8,8 @@ from pydantic import Field, model_validator
 from estimators.differentiable import Differentiable
 from estimators.options import Tuning
 from stocks.data import Axes, Data
-from stocks.errors import OptionError
-from stocks.options import Increasing, NonNegative, Options, Parameter, Positive, Share
+from stocks.errors import Caution, OptionError
+from stocks.options import Idle, Increasing, NonNegative, Options, Parameter, Positive, Share
 from stocks.series import NatalHoming
 
 if TYPE_CHECKING:
@@ -31,6 +32,10 @@ class Change(Options):
             raise OptionError("values", "give one for each year")
         return self
 
+    def moot(self) -> Iterator[Idle]:
+        if self.values:
+            yield Idle(["by_stock", "smoothing"], "its values are given")
+
 
 class Distribution(Options):
     """Scales one area's weight in every stock's mixing (eqs 5.3, 5.4)."""
@@ -39,6 +44,10 @@ class Distribution(Options):
     change: Change | None = None
     density: Parameter = Parameter(value=0.0)
     """The weight is multiplied by exp(density x (N / K - 1))."""
+
+    def moot(self) -> Iterator[Idle]:
+        if not self.change and self.density.value == 0:
+            yield Idle(["area"], "it has neither a change nor a density")
 
 
 class Dispersal(Options):
@@ -120,6 +129,22 @@ class Sei(Tuning, Differentiable):
     @property
     def operating_model(self) -> str:
         return "sei"
+
+    def reads(self, data: Data) -> frozenset[str]:
+        from estimators.sei import usage
+
+        return usage.reads(self, data)
+
+    def cautions(self, data: Data) -> Iterator[Caution]:
+        from estimators.sei import usage
+
+        return usage.cautions(self, data)
+
+    def idle_keys(self, data: Data) -> Iterator[Idle]:
+        from estimators.sei import usage
+
+        yield from self.idle_survey_keys(data)
+        yield from usage.idle_keys(self, data)
 
     def check(self, data: Data) -> Axes:
         from estimators.sei import design

@@ -61,7 +61,7 @@ class Diagnostics(Options):
     """By default all."""
     retrospective: Retrospective | None = None
     profiles: dict[str, Profile] = Field(default_factory=dict)
-    """By the name of the parameter."""
+    """By the name of a parameter or of a statistic."""
     jitter: Jitter | None = None
     leave_one_out: bool = False
     runs_test: bool = False

@@ -9,7 +9,7 @@ import numpy as np
 from estimators.contract import Estimator, Fits, Request, Start
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.errors import OptionError
-from stocks.statistics import Statistic, evaluate
+from stocks.statistics import Statistic
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Refitter:
     def fit(self, data: Data, **changes: Any) -> Fits:
         """Each replicate starts from its own fit to all its data."""
         parameters = self.fits.parameters
-        start = Start(parameters.values, parameters.weights, self.curvature.inverse_hessian)
+        start = replace(self.curvature, values=parameters.values, weights=parameters.weights)
         return self.estimator.fit(data, replace(Request(self.statistics, start), **changes))
 
     def accepts(self, data: Data) -> bool:
@@ -46,4 +46,4 @@ class Refitter:
 def in_year(series: Iterable[Statistic], fits: Fits, year: int) -> Floats:
     """(replicate, series); NaN where the fit failed."""
     chosen = [one.model_copy(update={"years": (int(year), int(year))}) for one in series]
-    return np.where(fits.converged[:, None], evaluate(chosen, fits.population), np.nan)
+    return np.where(fits.converged[:, None], fits.measure(chosen), np.nan)

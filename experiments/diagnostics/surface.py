@@ -1,58 +1,137 @@
-"""The shape of the objective: profiles along a parameter, and minima from jittered starts.
+"""The shape of the objective: profiles, and minima from jittered starts.
 
 Both keep the fit's weights, since objectives under different weights cannot be compared.
 """
 
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
 import numpy as np
 import xarray as xr
 
-from estimators.contract import Start
+from estimators.contract import Aim, Fits, Start
 from experiments.diagnostics.options import Jitter, Profile
 from experiments.diagnostics.refits import Refitter
 from operating_models.streams import Streams
 from results.diagnostics import profile_interval
 from stocks.data import Floats
+from stocks.statistics import Statistic, evaluate
+
+_AIM_SD = 0.1
+"""Of the penalty that holds a statistic, in steps between the points of its profile."""
 
 
-def profiles(refitter: Refitter, options: dict[str, Profile], level: float) -> xr.Dataset | None:
-    """Of each parameter in `options` that this fit estimates."""
-    estimated = refitter.fits.parameters.estimated
-    parts = [
-        _profile(refitter, name, profile, level).expand_dims(parameter=[name])
-        for name, profile in options.items()
-        if name in estimated
-    ]
+def profiles(
+    refitter: Refitter,
+    options: dict[str, Profile],
+    statistics: Mapping[str, Statistic],
+    level: float,
+) -> xr.Dataset | None:
+    """Of each parameter in `options` that this fit estimates, and each statistic that it has."""
+    parts = []
+    for name, profile in options.items():
+        if name in refitter.fits.parameters.estimated:
+            quantity = _parameter(refitter.fits, name, profile)
+        elif name in statistics:
+            quantity = _statistic(refitter, statistics[name], profile)
+        else:
+            continue
+        if np.isfinite(quantity.values).all() and np.ptp(quantity.values) > 0:
+            parts.append(_profile(refitter, quantity, level).expand_dims(parameter=[name]))
     return xr.concat(parts, "parameter", join="outer") if parts else None
 
 
-def _profile(refitter: Refitter, name: str, options: Profile, level: float) -> xr.Dataset:
-    parameters = refitter.fits.parameters
+class _Quantity(NamedTuple):
+    best: float
+    bounds: tuple[float, float]
+    values: Floats
+    """Those to try."""
+    hold: Callable[[float], dict[str, Any]]
+    """The part of a request that holds it at a value."""
+    reached: Callable[[Fits], float]
+
+
+def _parameter(fits: Fits, name: str, options: Profile) -> _Quantity:
+    parameters = fits.parameters
     i = parameters.names.index(name)
     best, bounds = parameters.values[0, i], (parameters.lower[i], parameters.upper[i])
     se = parameters.standard_errors()[0, i]
     reach = 4 * se if se > 0 else parameters.scale[i]
     ends = options.range or np.clip([best - reach, best + reach], *bounds)
-    values = np.linspace(ends[0], ends[1], options.points)
-    fits = refitter.fit(refitter.data.repeat(len(values)), held={name: values}, reweight=False)
+    return _Quantity(
+        best,
+        bounds,
+        np.linspace(ends[0], ends[1], options.points),
+        lambda value: {"held": {name: np.array([value])}},
+        lambda fit: fit.parameters.values[0, i],
+    )
 
-    def change(refitted: Floats, fitted: Floats) -> Floats:
-        return np.where(fits.converged, refitted - fitted, np.nan)
 
-    rise = change(fits.objective, refitter.fits.objective)
-    by_component = [change(v, refitter.fits.components[key]) for key, v in fits.components.items()]
-    lower, upper = profile_interval(values, rise, best, bounds, level)
+def _statistic(refitter: Refitter, statistic: Statistic, options: Profile) -> _Quantity:
+    def reached(fit: Fits) -> float:
+        return evaluate([statistic], fit.population).item()
+
+    best, se = reached(refitter.fits), refitter.fits.se[0, refitter.statistics.index(statistic)]
+    reach = np.array([-4, 4]) * (se if np.isfinite(se) else abs(best) / 4)
+    with np.errstate(all="ignore"):
+        usual = best + reach if statistic.trend else best * np.exp((reach / best).clip(-2, 2))
+    first, last = options.range or usual
+    values, step = np.linspace(first, last, options.points, retstep=True)
+    return _Quantity(
+        best,
+        (-np.inf, np.inf),
+        values,
+        lambda value: {"aim": Aim(statistic, np.array([value]), _AIM_SD * float(step))},
+        reached,
+    )
+
+
+def _walk(refitter: Refitter, quantity: _Quantity) -> list[Fits]:
+    """Outward from the best. Each point starts from the fit and from the point before it."""
+    whole, values, found = refitter.fits.parameters, quantity.values, dict[int, Fits]()
+    below, above = np.flatnonzero(values < quantity.best), np.flatnonzero(values >= quantity.best)
+    for side in (below[::-1], above):
+        starts = [whole.values]
+        for i in side.tolist():
+            request = quantity.hold(values[i]) | {"reweight": False}
+            tries = [
+                refitter.fit(
+                    refitter.data,
+                    start=replace(refitter.curvature, values=x, weights=whole.weights),
+                    **request,
+                )
+                for x in starts
+            ]
+            found[i] = min(tries, key=lambda fit: (not fit.converged[0], fit.objective[0]))
+            starts[1:] = [found[i].parameters.values]
+    return [found[i] for i in range(len(values))]
+
+
+def _profile(refitter: Refitter, quantity: _Quantity, level: float) -> xr.Dataset:
+    points, whole = (
+        sorted(_walk(refitter, quantity), key=quantity.reached),
+        refitter.fits.components,
+    )
+    values = np.array([quantity.reached(fit) for fit in points])
+    by_component = np.array([[fit.components[k] - whole[k] for fit in points] for k in whole])[
+        ..., 0
+    ]
+    by_component[:, [not fit.converged[0] for fit in points]] = np.nan
+    rise = by_component.sum(axis=0)
+    lower, upper = profile_interval(values, rise, quantity.best, quantity.bounds, level)
     return xr.Dataset(
         {
             "value": ("point", values),
             "rise": ("point", rise),
             "component_rise": (("component", "point"), by_component),
-            "estimate": (("point", "statistic"), fits.estimate),
-            "status": ("point", fits.status),
-            "best": best,
+            "estimate": (("point", "statistic"), [fit.estimate[0] for fit in points]),
+            "status": ("point", [fit.status[0] for fit in points]),
+            "best": quantity.best,
             "lower": lower,
             "upper": upper,
         },
-        {"point": range(len(values)), "component": list(fits.components)},
+        {"point": range(len(values)), "component": list(whole)},
     )
 
 
@@ -68,7 +147,9 @@ def jitter(refitter: Refitter, options: Jitter, seed: int) -> xr.Dataset:
     return xr.Dataset(
         {
             "rise": ("start", fits.objective - refitter.fits.objective),
-            "estimate": (("start", "statistic"), fits.estimate),
+            # Where the search ended, also for a statistic that no data inform: that is the finding.
+            "estimate": (("start", "statistic"), evaluate(refitter.statistics, fits.population)),
+            "best": ("statistic", evaluate(refitter.statistics, refitter.fits.population)[0]),
             "status": ("start", fits.status),
         },
         {"start": range(options.starts)},

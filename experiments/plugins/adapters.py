@@ -1,7 +1,7 @@
 """Plug-ins behind the contracts that the built-in models keep."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field, InstanceOf, PlainSerializer
@@ -9,14 +9,17 @@ from pydantic import Field, InstanceOf, PlainSerializer
 from estimators.contract import Estimator, Fits, Parameters, Request, Start
 from experiments.plugins.code import Code
 from experiments.plugins.isolation import PluginError, call
-from operating_models.contract import OperatingModel
+from operating_models.contract import Basis, OperatingModel
 from operating_models.streams import Streams
-from stocks.data import Axes, Data, Floats
-from stocks.options import Options
+from stocks.data import BIOLOGY, Axes, Data, Floats
+from stocks.options import Idle, Options
 from stocks.population import Array, Population, Series
 from stocks.statistics import Statistic, evaluate
 from stocks.status import Status
-from stocks.views import View
+
+EXTERNAL = "external"
+
+_SIMULATED = frozenset({"catch", "catch_at_age", "surveys"})
 
 
 class Plugin(Options):
@@ -38,6 +41,12 @@ class PluginEstimator(Plugin, Estimator):
     @property
     def needs(self) -> frozenset[str]:
         return frozenset(self.kinds)
+
+    def reads(self, data: Data) -> frozenset[str]:
+        """All that it is given. What its own code makes of them cannot be seen."""
+        if self.code.label == EXTERNAL and self.options["format"] == "lowestoft":
+            return frozenset({"catch_at_age", "surveys", *BIOLOGY})
+        return data.tables - {"mixing"}
 
     @property
     def operating_model(self) -> str:
@@ -112,14 +121,15 @@ def _se(statistic: Statistic, labels: Axes, errors: dict[str, Series]) -> Floats
 
 
 class PluginOperatingModel(Plugin, OperatingModel):
-    def gives(self, data: Data) -> frozenset[str]:
-        return data.holds & {"catch", "catch_at_age", "surveys"}
+    def check(self, data: Data, basis: Basis) -> Data:
+        return data.only(_SIMULATED)
 
-    def check(self, data: Data, view: View, axes: Axes) -> Data:
-        return data.only(self.gives(data))
+    def idle_keys(self, design: Data, basis: Basis) -> Iterator[Idle]:
+        """Its keys are its own code's."""
+        yield from ()
 
-    def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
-        data, truths, pseudo = data.only(self.gives(data)), [], []
+    def make(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
+        data, truths, pseudo = data.only(_SIMULATED), [], []
         for i, key in enumerate(streams.keys("plugin", [""])[:, 0].tolist()):
             series, made = self.ask("simulate", self.options, fitted.take(np.array([i])), data, key)
             truths.append(series)
@@ -128,6 +138,8 @@ class PluginOperatingModel(Plugin, OperatingModel):
 
 
 class PluginStatistic(Plugin, Statistic):
+    of_one_series: ClassVar[bool] = False
+
     of: str = "abundance"
 
     def __repr__(self) -> str:

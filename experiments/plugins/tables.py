@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import Field
 
 from experiments.plugins.adapters import (
+    EXTERNAL,
     Plugin,
     PluginEstimator,
     PluginOperatingModel,
@@ -17,8 +18,6 @@ from experiments.plugins.code import Code, find, installed, pack
 from experiments.plugins.isolation import PluginError
 from stocks.errors import OptionError, suggest
 from stocks.options import Options
-
-EXTERNAL = "external"
 
 _ESTIMATOR_KEYS = ("data", "time_limit")
 _OPERATING_MODEL_KEYS = ("condition_on", "parameters", "accept", "time_limit")

@@ -1,10 +1,13 @@
 """A truth that keeps a fit's catches, and shares them among ages by selectivity."""
 
+from typing import Any
+
 import numpy as np
 
 from operating_models import samplers
 from operating_models.cohorts import dynamics
 from operating_models.cohorts.simulation import Simulation
+from operating_models.contract import shortfall
 from operating_models.observation import expected_estimates
 from operating_models.samplers import dense
 from stocks.data import Floats
@@ -25,7 +28,7 @@ class ByCatches(Simulation):
         catch[:, :, self.past :] = 0
         planned = self.design.catch_at_age.numbers[0, :, :, self.past - self.lead :]
         catch[:, :, self.past :, 0] = planned.sum(axis=(1, 3))
-        recruitment = self._recruitment()
+        (recruitment, sd), wanted = self._recruitment(), catch.sum(axis=(1, 3))
         dynamics.project(
             numbers,
             catch,
@@ -40,36 +43,40 @@ class ByCatches(Simulation):
         series["catch"] = Series(("fleet", "year", "age"), catch)
         untracked = fitted.values("untracked") * np.isnan(numbers).any(axis=-1)
         series["untracked"] = Series(("year",), untracked)
+        series["shortfall"] = shortfall(wanted, catch.sum(axis=(1, 3)))
+        if options.draws_recruits:
+            series["recruitment_sd"] = Series(("year",), sd)
         if "capacity" in fitted:
             series["capacity"] = Series(("year",), recruitment.capacity)
         if "area_share" in fitted:
             series["area_share"] = Series(("year", "area"), self._area_shares())
         return Population(fitted.axes, series)
 
-    def _recruitment(self) -> dynamics.Recruitment:
-        """Mori et al. (2007), eqs 6, 12; or, with no curve, Butterworth et al. (1999), eq. 22."""
-        fitted, options = self.fitted, self.options
-        normals = self.recruit_normals()
-        first = 1 if options.recruitment == "redrawn" else self.past
-        none = np.full(fitted.replicates, np.nan)
-        if "birth_rate" not in fitted:
-            level, sd = self.recruit_moments()
-            no_curve = (none, none, none, np.empty((0, 0)), np.empty((0, 0, 0)))
-            return dynamics.Recruitment(first, sd[:, None] * normals, level, *no_curve)
-        sd, capacity = dense(fitted.values("recruitment_sd")), dense(fitted.values("capacity"))
-        sd[:, self.past :] = sd.max(axis=1, keepdims=True)
-        steps = samplers.normals(self.streams.keys("capacity", self.years))
-        dynamics.walk(capacity, fitted.values("capacity_walk_sd")[:, None] * steps, self.past)
-        return dynamics.Recruitment(
-            first_drawn=first,
-            deviation=sd * normals,
-            level=none,
-            birth_rate=dense(fitted.values("birth_rate")),
-            resilience=dense(fitted.values("resilience")),
-            compensation=dense(fitted.values("compensation")),
-            capacity=capacity,
-            maturity=dense(fitted.values("maturity")),
+    def _recruitment(self) -> tuple[dynamics.Recruitment, Floats]:
+        """Mori et al. (2007), eqs 6, 12; or, with no curve, Butterworth et al. (1999), eq. 22.
+
+        The second is the SD of drawn recruits, by replicate and year.
+        """
+        fitted, numbers = self.fitted, dense(self.as_fitted.values("numbers"))
+        none, nothing = np.full(fitted.replicates, np.nan), np.empty((0, 0))
+        recruitment = dynamics.Recruitment(
+            self.first_drawn, nothing, none, none, none, nothing, np.empty((0, 0, 0))
         )
+        seen, well_seen = np.ones((1, len(self.years))), None
+        if "birth_rate" in fitted:
+            capacity = dense(fitted.values("capacity"))
+            steps = samplers.normals(self.streams.keys("capacity", self.years))
+            dynamics.walk(capacity, fitted.values("capacity_walk_sd")[:, None] * steps, self.past)
+            names = ("birth_rate", "resilience", "compensation", "maturity")
+            curve: dict[str, Any] = {name: dense(fitted.values(name)) for name in names}
+            recruitment = recruitment._replace(capacity=capacity, **curve)
+            # The penalty holds a cohort that is seldom seen to the curve, so it shows no variation.
+            penalty = self.as_fitted.values("recruitment_sd")[0]
+            seen[0, : self.past] = penalty / penalty.max()
+            well_seen = (penalty >= 0.75 * penalty.max()) & (np.arange(self.past) > 0)
+        past = dynamics.recruit_deviations(numbers, recruitment)
+        deviation, sd = self.draw_recruits(past, well_seen)
+        return recruitment._replace(deviation=seen * deviation), seen * sd[:, None]
 
     def _area_shares(self) -> Floats:
         shares = dense(self.fitted.values("area_share"))

@@ -4,6 +4,7 @@ import numpy as np
 
 from operating_models.cohorts import rates
 from operating_models.cohorts.simulation import Simulation
+from operating_models.contract import shortfall
 from operating_models.observation import expected_estimates
 from operating_models.samplers import dense
 from stocks.data import Floats, Form, Unit
@@ -13,17 +14,14 @@ from stocks.series import SERIES
 
 class ByRates(Simulation):
     def truth(self) -> Population:
-        fitted = self.fitted
-        shape = (fitted.replicates, len(self.years), len(fitted.ages))
-        arrays = {
-            name: dense(fitted.values(name)) if name in fitted else np.zeros(shape)
-            for name in rates.Stock._fields
-        }
+        fitted, arrays = self.fitted, _arrays(self.fitted)
+        self._continue(arrays["fleet_mortality"], arrays["numbers"])
         if tilt := self.options.selectivity_tilt:
             youth = (fitted.ages[-1] - fitted.ages) / np.ptp(fitted.ages)
             arrays["fleet_mortality"] *= tilt(self.years)[:, None] ** youth
-        stocks = [rates.Stock(*each) for each in zip(*arrays.values(), strict=True)]
-        self._replicates = list(zip(stocks, self._rules(), strict=True))
+        stocks, quota = _each(arrays), self._quota()
+        rules, sd = self._rules(quota)
+        self._replicates = list(zip(stocks, rules, strict=True))
         made = {name: arrays[name] for name in ("numbers", "fleet_mortality")}
         made["catch"] = np.array([rates.project(*replicate) for replicate in self._replicates])
         series = {
@@ -32,30 +30,48 @@ class ByRates(Simulation):
             )
             for name, values in made.items()
         }
+        taken = made["catch"].sum(axis=(1, 3))
+        series["shortfall"] = shortfall(np.nan_to_num(quota) + 0 * taken, taken)
+        if self.options.draws_recruits:
+            series["recruitment_sd"] = Series((), sd)
         return fitted.with_series(series)
 
-    def _rules(self) -> list[rates.Rules]:
-        fitted, future = self.fitted, self.options.future
-        if "recruit_curve" in fitted:
-            names = ("recruit_curve", "recruit_level", "recruit_ssb", "recruitment_sd")
-            curve, level, ssb, sd = (fitted[name].values for name in names)
-        else:
-            (level, sd), (curve, ssb) = self.recruit_moments(), np.zeros((2, fitted.replicates))
-        quota = np.full(len(self.years), np.nan)
+    def _continue(self, f: Floats, numbers: Floats) -> None:
+        """Years after the last known catch are as that one. A quota needs one that had fishing."""
+        last, future = int(np.isfinite(numbers[0, : self.past, 0]).sum()) - 1, self.options.future
+        f[:, :, last:], numbers[:, last:, 0] = f[:, :, [last]], numbers[:, [last], 0]
+        if future and future.catch:
+            f[:, :, self.past :] = f[:, :, np.flatnonzero(f[0].any(axis=(0, 2)))[-1:]]
+
+    def _quota(self) -> Floats:
+        quota, future = np.full(len(self.years), np.nan), self.options.future
         if future:
-            seasons = np.isin(self.years, future.seasons)
             quota[self.past :] = 0
-            quota[seasons] = np.nan if future.catch is None else future.catch
+            quota[np.isin(self.years, future.seasons)] = (
+                np.nan if future.catch is None else future.catch
+            )
+        return quota
+
+    def _rules(self, quota: Floats) -> tuple[list[rates.Rules], Floats]:
+        """With the SD of each replicate's drawn recruits."""
+        fitted, has_curve = self.as_fitted, "recruit_curve" in self.as_fitted
+        curve, level, ssb = np.outer([0.0, 1.0, 0.0], np.ones(fitted.replicates))
+        if has_curve:
+            curve, level, ssb = (fitted[f"recruit_{n}"].values for n in ("curve", "level", "ssb"))
         common = (
             int(fitted["catch_equation"].values[0]),
             bool(fitted["plus_group"].values[0]),
             int(fitted.ages[0]),
-            1 if self.options.recruitment == "redrawn" else self.past,
+            self.first_drawn,
         )
-        return [
-            rates.Rules(*common, int(curve[r]), level[r], ssb[r], sd[r] * normals, quota)
-            for r, normals in enumerate(self.recruit_normals())
+        rules = [
+            rates.Rules(*common, int(curve[r]), level[r], ssb[r], np.zeros(0), quota)
+            for r in range(fitted.replicates)
         ]
+        pairs = zip(_each(_arrays(fitted)), rules, strict=True)
+        past = np.array([rates.recruit_deviations(*pair) for pair in pairs])
+        drawn, sd = self.draw_recruits(past, np.ones(self.past, bool) if has_curve else None)
+        return [one._replace(deviation=own) for one, own in zip(rules, drawn, strict=True)], sd
 
     def expected_surveys(self, truth: Population) -> Floats:
         surveys, ages = self.design.surveys, truth.ages
@@ -71,3 +87,15 @@ class ByRates(Simulation):
         for out, counts in zip(expected, seen[:, aged], strict=True):
             out[aged] = counts * (sizes / np.bincount(sample, counts))[sample]
         return expected
+
+
+def _arrays(population: Population) -> dict[str, Floats]:
+    shape = (population.replicates, len(population.years), len(population.ages))
+    return {
+        name: dense(population.values(name)) if name in population else np.zeros(shape)
+        for name in rates.Stock._fields
+    }
+
+
+def _each(arrays: dict[str, Floats]) -> list[rates.Stock]:
+    return [rates.Stock(*each) for each in zip(*arrays.values(), strict=True)]

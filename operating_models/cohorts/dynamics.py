@@ -16,9 +16,8 @@ class Recruitment(NamedTuple):
     first_drawn: int
     deviation: Floats
     """Of log recruits, from their expectation."""
-    level: Floats
-    """The expectation, where there is no curve and so `birth_rate` is NaN."""
     birth_rate: Floats
+    """NaN where there is no curve, and the expectation is 1."""
     resilience: Floats
     compensation: Floats
     capacity: Floats
@@ -68,7 +67,7 @@ def advance(numbers: Floats, catch: Floats, mortality: Floats, step: int, after:
 @kernel
 def _expected_recruits(numbers: Floats, recruitment: Recruitment, r: int, y: int) -> float:
     if np.isnan(recruitment.birth_rate[r]):
-        return recruitment.level[r]
+        return 1.0
     females = _FEMALE * (recruitment.maturity[r, y] * numbers).sum()
     crowding = (females / recruitment.capacity[r, y]) ** recruitment.compensation[r]
     return (
@@ -121,13 +120,14 @@ def _at_all_ages(selectivity: Floats, numbers: Floats, catch: Floats) -> Floats:
 
 
 @kernel
-def log_moments(values: Floats) -> tuple[Floats, Floats]:
-    """The geometric mean of each row, and the sample SD of its logarithm."""
-    level, sd = np.empty(len(values)), np.empty(len(values))
-    for r in range(len(values)):
-        logs = np.log(values[r])
-        level[r], sd[r] = np.exp(logs.mean()), logs.std() * np.sqrt(len(logs) / (len(logs) - 1))
-    return level, sd
+def recruit_deviations(numbers: Floats, recruitment: Recruitment) -> Floats:
+    """(replicate, year): the log of the recruits in `numbers` over their expectation."""
+    deviations = np.zeros(numbers.shape[:2])
+    for r, y in np.ndindex(deviations.shape):
+        if y or np.isnan(recruitment.birth_rate[r]):
+            expected = _expected_recruits(numbers[r, y - 1], recruitment, r, y - 1)
+            deviations[r, y] = np.log(numbers[r, y, 0] / expected)
+    return deviations
 
 
 @kernel

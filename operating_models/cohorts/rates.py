@@ -12,7 +12,8 @@ from stocks.series import CATCH_EQUATIONS, RECRUIT_CURVES
 _POPE, _BARANOV = map(CATCH_EQUATIONS.index, ("pope", "baranov"))
 _BEVERTON_HOLT, _RICKER = map(RECRUIT_CURVES.index, ("beverton_holt", "ricker"))
 _BIOMASS, _SSB = int(Unit.BIOMASS), int(Unit.SSB)
-_MOST_F_FACTOR = 50.0
+_MOST_F = 10.0
+"""At any age, in taking a quota. What it leaves is the truth's `shortfall`."""
 
 
 class Stock(NamedTuple):
@@ -80,7 +81,7 @@ def _share_caught(equation: int, f: float, m: float) -> float:
 
 @kernel
 def _factor_for_quota(stock: Stock, rules: Rules, y: int) -> float:
-    low, high = 0.0, _MOST_F_FACTOR
+    low, high = 0.0, _MOST_F / max(stock.fleet_mortality[:, y].sum(axis=0).max(), 1e-300)
     for _ in range(60):
         middle, total = (low + high) / 2, 0.0
         for age in range(stock.numbers.shape[1]):
@@ -107,6 +108,13 @@ def _expected_recruits(stock: Stock, rules: Rules, y: int) -> float:
         parents += stock.numbers[spawned, age] * _spawners(stock, spawned, age) / rules.recruit_ssb
     crowding = math.exp(1 - parents) if rules.recruit_curve == _RICKER else 1 / (1 + parents)
     return rules.recruit_level * parents * crowding
+
+
+@kernel
+def recruit_deviations(stock: Stock, rules: Rules) -> Floats:
+    """Of the stock as it is, by year: the log of its recruits over their expectation."""
+    expected = [_expected_recruits(stock, rules, y) for y in range(len(stock.numbers))]
+    return np.log(stock.numbers[:, 0] / np.array(expected))
 
 
 @kernel

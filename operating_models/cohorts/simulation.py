@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from operating_models import samplers
-from operating_models.cohorts import dynamics
+from operating_models.cohorts import recruits
 from operating_models.cohorts.options import Cohorts
 from operating_models.observation import Observer
 from operating_models.samplers import dense
 from operating_models.streams import Streams
 from stocks.ages import reading_matrix, single_ages
-from stocks.data import Data, Floats, within
+from stocks.catches import reported_like
+from stocks.data import Data, Flags, Floats, within
 from stocks.population import Population, Series
 
 _RECENT_STEPS = 7
@@ -21,11 +22,12 @@ _RECENT_STEPS = 7
 class Simulation(ABC):
     def __init__(self, options: Cohorts, fitted: Population, data: Data, streams: Streams) -> None:
         self.options, self.streams = options, streams
-        self.design = options.design(data)
+        self.design, self.as_fitted = options.design(data, "fleet_mortality" in fitted), fitted
         self.past = len(fitted.years)
         self.years = np.arange(fitted.years[0], self.design.years[-1] + 1, data.step)
         self.lead = len(self.years) - len(self.design.years)
         self.first_simulated = self.lead if options.simulates_history else self.past
+        self.first_drawn = 1 if options.recruitment == "redrawn" else self.past
         self.fitted = _extend(fitted, self.years)
         if factor := options.mortality_factor:
             mortality = self.fitted.values("mortality") * factor(self.years)[:, None]
@@ -42,26 +44,48 @@ class Simulation(ABC):
         truth, design = self.truth(), self.design
         years = design.years >= self.years[self.first_simulated]
         rows = design.surveys.year >= self.years[self.first_simulated]
-        catch = np.where(years[:, None], self._expected_catch(truth), design.catch_at_age.numbers)
-        data = design.repeat(truth.replicates)
-        data = replace(data, catch_at_age=replace(data.catch_at_age, numbers=catch))
+        data = self._with_catch(design.repeat(truth.replicates), self._expected_catch(truth), years)
         observer = Observer(self.options, truth, self.streams)
         if design.surveys:
             estimate = np.where(rows, self.expected_surveys(truth), design.surveys.estimate)
             data = replace(data, surveys=replace(data.surveys, estimate=estimate))
             data = replace(data, surveys=observer.surveys(data, rows))
-        return truth, replace(data, catch_at_age=observer.catch_at_age(data, years))
+        return truth, observer.catches(data, years)
 
-    def recruit_normals(self) -> Floats:
-        return samplers.normals(self.streams.keys("recruitment", self.years))
+    def draw_recruits(self, fitted: Floats, curve: Flags | None) -> tuple[Floats, Floats]:
+        """Deviations of log recruits as (replicate, year), and their SD, from the `fitted` ones.
 
-    def recruit_moments(self) -> tuple[Floats, Floats]:
-        """Without a curve, the median of recruits and the SD of their logarithm."""
-        future, past = self.options.future, np.arange(self.past)
-        chosen = past if self.options.recruitment == "redrawn" else past[-_RECENT_STEPS:]
-        if future and future.recruits_like:
-            chosen = past[within(self.years[past], future.recruits_like)]
-        return dynamics.log_moments(dense(self.fitted["recruits"].values[:, chosen]))
+        `curve` flags the past years that tell how recruits vary about it. Without one, they
+        deviate from 1.
+        """
+        options, past = self.options, self.years[: self.past]
+        if not options.draws_recruits:
+            return np.zeros((len(fitted), len(self.years))), np.zeros(len(fitted))
+        span = options.future.recruits_like if options.future else None
+        recent = (np.arange(self.past) >= self.past - _RECENT_STEPS) | (self.first_drawn == 1)
+        rho = options.recruitment_autocorrelation
+        variation = recruits.Variation(
+            like=within(past, span) if span else recent if curve is None else curve,
+            about_curve=curve is not None and not span,
+            sd=np.nan if options.recruitment_sd is None else float(options.recruitment_sd),
+            autocorrelation=np.nan if rho == "fitted" else float(rho),
+            keeps_mean=options.recruitment_keeps == "mean",
+            first_drawn=self.first_drawn,
+        )
+        normals = samplers.normals(self.streams.keys("recruitment", self.years))
+        drawn = [recruits.draw(*each, variation) for each in zip(fitted, normals, strict=True)]
+        return np.array([one for one, _ in drawn]), np.array([sd for _, sd in drawn])
+
+    def _with_catch(self, data: Data, whole: Floats, years: Flags) -> Data:
+        """In `years`, the `whole` catch-at-age as far as the real data tell it, and its totals."""
+        total, catch = dense(whole).sum(axis=-1), data.catch
+        cells = np.where(total[..., None] == 0, 0.0, reported_like(self.design, whole))
+        numbers = np.where(years[:, None], cells, data.catch_at_age.numbers)
+        if catch:
+            real = self.design.catch.total
+            by_sex = total[:, :, :, None] * real / real.sum(axis=3, keepdims=True).clip(1e-300)
+            catch = replace(catch, total=np.where(years, by_sex, catch.total))
+        return replace(data, catch=catch, catch_at_age=replace(data.catch_at_age, numbers=numbers))
 
     def _expected_catch(self, truth: Population) -> Floats:
         """As reported, by area and class. Real catches older than any modelled age stay."""
@@ -72,8 +96,8 @@ class Simulation(ABC):
         if factor := self.options.unreported:
             read /= factor(design.years)[:, None]
         too_old = single_ages(design.ages)[:, 0] > single_ages(truth.ages)[-1, -1]
-        real = design.catch_at_age.numbers[0]
-        by_area = np.nansum(real * ~too_old, axis=-1, keepdims=True) + 1e-300
+        real = np.nan_to_num(design.catch_at_age.numbers[0])
+        by_area = (real * ~too_old).sum(axis=-1, keepdims=True) + 1e-300
         return read[:, :, None] * (by_area / by_area.sum(axis=1, keepdims=True)) + real * too_old
 
 

@@ -10,6 +10,7 @@ from stocks.data import Floats
 from stocks.series import VULNERABILITY_FORMS
 
 _LOGISTIC, _DOME = map(VULNERABILITY_FORMS.index, ("logistic", "dome"))
+_MOST_CAUGHT = 0.95
 
 
 class Biology(NamedTuple):
@@ -125,15 +126,34 @@ def project(
 
 @kernel
 def advance(numbers: Floats, catch: Floats, mortality: Floats) -> Floats:
-    """Next year's numbers, without calves. `catch` (fleet, area, age) is cut to what there is."""
+    """Next year's numbers, without calves. `catch` (fleet, area, age) is cut if it must be.
+
+    Past 95% of an age class, those left fall along a hyperbola, as in the fit.
+    """
     after = np.zeros(len(numbers))
     for age in range(len(numbers)):
         wanted = catch[:, :, age].sum()
-        if wanted > numbers[age]:
-            catch[:, :, age] *= numbers[age] / wanted
-        left = max(numbers[age] - wanted, 0.0)
+        left = numbers[age] - wanted
+        if wanted > _MOST_CAUGHT * numbers[age]:
+            spared = (1 - _MOST_CAUGHT) * numbers[age]
+            left = spared**2 / (2 * spared - left)
+            catch[:, :, age] *= (numbers[age] - left) / wanted
         after[min(age + 1, len(numbers) - 1)] += left * math.exp(-mortality[age])
     return after
+
+
+@kernel
+def within_plus_group(numbers: Floats, catch: Floats, mortality: Floats, ages: int) -> Floats:
+    """The share of it at each of so many `ages`, by year. The arguments are (year, age)."""
+    shares, survival = np.zeros((len(numbers), ages)), math.exp(-mortality[0, -1])
+    shares[0] = (1 - survival) * survival ** np.arange(ages)
+    shares[0, -1] /= 1 - survival
+    for y in range(1, len(numbers)):
+        joined = (numbers[y - 1, -2] - catch[y - 1, -2]) * math.exp(-mortality[y - 1, -2])
+        shares[y, 0] = new = joined / numbers[y, -1]
+        for age in range(ages):
+            shares[y, min(age + 1, ages - 1)] += (1 - new) * shares[y - 1, age]
+    return shares
 
 
 @kernel

@@ -3,19 +3,21 @@
 Each that is given replaces the fit's value. With no fit, they specify the population outright.
 """
 
+from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, model_validator
 
-from operating_models.contract import OperatingModel, one_at_a_time, require_plain
+from operating_models.contract import Basis, OperatingModel, one_at_a_time, require_plain
 from operating_models.streams import Streams
 from stocks.ages import Ageing, Maturity
-from stocks.data import Axes, Data
-from stocks.errors import OptionError
-from stocks.options import Increasing, NonNegative, Options, Positive, Schedule
+from stocks.data import Data
+from stocks.errors import Caution, OptionError
+from stocks.options import Idle, Increasing, NonNegative, Options, Positive, Schedule
 from stocks.population import Population
 from stocks.series import VulnerabilityForm
-from stocks.views import View
+
+_MADE = frozenset({"catch", "catch_at_age", "surveys", "lengths"})
 
 
 class ByAge(Options):
@@ -89,29 +91,44 @@ class Scaa(OperatingModel):
     redraw: tuple[Literal["births", "area_shares", "growth"], ...] = ()
     """The process deviations that each replicate draws anew. The others are kept."""
 
-    def gives(self, data: Data) -> frozenset[str]:
-        return data.holds - {"marks"}
-
     def specified(self, data: Data) -> Population:
         from operating_models.scaa.specification import specify
 
         return specify(self, data)
 
-    def check(self, data: Data, view: View, axes: Axes) -> Data:
+    def check(self, data: Data, basis: Basis) -> Data:
         from operating_models.scaa.specification import check_names
 
-        require_plain(view)
+        require_plain(basis.view)
         for key in ("first_year", "plus_age") if self.condition_on else ():
             if getattr(self, key) is not None:
                 raise OptionError(key, "comes from the fit, so cannot be given with condition_on")
         if self.ageing and self.ageing_cv is not None:
             raise OptionError("ageing_cv", "give either ageing or ageing_cv, not both")
         check_names(self, data)
-        return data.only(self.gives(data))
+        return data.only(_MADE)
 
-    def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
+    def idle_keys(self, design: Data, basis: Basis) -> Iterator[Idle]:
+        yield from super().idle_keys(design, basis)
+        for key, process in (("recruitment_sd", "births"), ("area_share_sd", "area_shares")):
+            if process not in self.redraw:
+                yield Idle([key], f'redraw lacks "{process}"')
+        if not {"catch_at_age", "age_at_length"} & design.tables:
+            yield Idle(["ageing", "ageing_bias_factor"], "it makes no ages")
+
+    def notes(self) -> Iterator[str]:
+        if "births" in self.redraw:
+            sd = "the fitted ones' SD" if self.recruitment_sd is None else "the SD given"
+            yield f"draws births with {sd}, and keeps their mean"
+
+    def cautions(self, fitted: Population, data: Data) -> Iterator[Caution]:
+        from operating_models.scaa.specification import cautions
+
+        return cautions(self, fitted, data)
+
+    def make(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
         # Imported here because numba is slow to load, and checking a trial does not need it.
         from operating_models.scaa.simulation import Replicate
 
-        data = data.only(self.gives(data))
+        data = data.only(_MADE)
         return one_at_a_time(lambda *one: Replicate(self, data, *one).run(), fitted, streams)

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from operating_models import samplers
+from operating_models.contract import shortfall
 from operating_models.observation import Observer, expected_estimates
 from operating_models.samplers import dense
 from operating_models.scaa import dynamics
 from operating_models.scaa.options import Scaa
-from operating_models.scaa.specification import Draft, override
+from operating_models.scaa.specification import Draft, given_rates, override
 from operating_models.streams import Streams
-from stocks.ages import length_midpoints, misreading
+from stocks.ages import length_midpoints, misreading, single_ages
+from stocks.catches import reported_like
 from stocks.data import Data, Floats
 from stocks.population import Population, Series
 from stocks.series import SERIES
@@ -21,24 +23,29 @@ from stocks.series import SERIES
 class Replicate:
     def __init__(self, options: Scaa, data: Data, fitted: Population, streams: Streams) -> None:
         self.options, self.data, self.streams = options, data, streams
-        self.years, self.ages = fitted.years, fitted.ages
+        self.fitted, self.years, self.ages = fitted, fitted.years, fitted.ages
         self.lead = len(self.years) - len(data.years)
         self.draft: Draft = override(options, fitted, data)
         self.midpoints = length_midpoints(data.lengths.classes) if data.lengths else np.zeros(1)
+        self.older = np.arange(max(single_ages(data.ages)[-1, 0] - self.ages[-1], 0) + 1)
+        """The years by which animals that the data tell apart have passed the plus age."""
         # Filled in, stock by stock.
-        self.catch = np.zeros((*self.draft["landings"].shape[1:], len(self.ages)))
+        ages = len(self.ages) + len(self.older) - 1
+        self.catch = np.zeros((*self.draft["landings"].shape[1:], ages))
         self.selected = np.zeros(self.catch.shape[:-1])
-        self.sampled = np.zeros((len(data.lengths.year), len(self.midpoints), len(self.ages)))
+        self.sampled = np.zeros((len(data.lengths.year), len(self.midpoints), ages))
 
     def run(self) -> tuple[Population, Data]:
         self._redraw()
         stocks = [self._project(stock) for stock in range(len(self.data.stock_areas))]
+        wanted = self.draft["landings"].sum(axis=(1, 2, 3))
         self.draft["landings"] = self.catch.sum(axis=-1)
         population = self.draft.population()
         made = {
             name: Series(SERIES[name].dims, np.array([[s[name] for s in stocks]]))
             for name in stocks[0]
         }
+        made["shortfall"] = shortfall(wanted, self.draft["landings"].sum(axis=(1, 2, 3)))
         truth = population.with_series(made)
         data, observer = self._expected(truth), Observer(self.options, truth, self.streams)
         every_year, every_estimate = (
@@ -55,9 +62,13 @@ class Replicate:
     def _redraw(self) -> None:
         data, draft, redraw = self.data, self.draft, self.options.redraw
         if "births" in redraw:
+            given = self.options.recruitment_sd
+            draft["recruitment_sd"] = self._fitted_birth_sd() if given is None else given
             sd = draft["recruitment_sd"] * (self.years > self.years[0])
             draft["birth_deviation"] = sd * self._normals("births", data.stock_areas) - sd**2 / 2
         if "area_shares" in redraw:
+            if self.options.area_share_sd is not None:
+                draft["area_share_sd"] = self.options.area_share_sd
             deviations = draft["area_share_sd"] * self._normals("area shares", data.areas)
             shares = draft["mean_area_share"].T * np.exp(deviations)
             together = data.stock_of_area[:, None, None] == data.stock_of_area[:, None]
@@ -69,7 +80,22 @@ class Replicate:
             walk = np.cumsum(draft["growth_walk_sd"] * normals, axis=1).reshape(
                 draft["growth_rate"].shape
             )
-            draft["growth_rate"] = draft["growth_rate"][..., :1] * np.exp(walk)
+            # A fitted rate's own walk goes, but a given rate's trend stays.
+            rate = draft["growth_rate"]
+            trend = np.where(given_rates(self.options, data)[..., None], rate, rate[..., :1])
+            draft["growth_rate"] = trend * np.exp(walk)
+
+    def _fitted_birth_sd(self) -> float:
+        """Over the cohorts that the age samples see well. The penalty holds the others near 0."""
+        if "catch" not in self.fitted:
+            return 0.0
+        data, catch = self.data, self.fitted.values("catch")[0].sum(axis=(0, 1, 2))
+        sampled = np.isin(self.years, data.lengths.year)
+        if data.catch_at_age:
+            sampled[self.lead :] |= data.catch_at_age.aged[0].any(axis=(0, 1))
+        shares = (catch / catch.sum(axis=1, keepdims=True).clip(1e-300) * sampled[:, None])[:, :-1]
+        seen = np.array([shares.trace(-year) for year in range(1, len(self.years))])
+        return float(self.draft["birth_deviation"][0, :, 1:][:, seen >= seen.max() / 4].std(ddof=1))
 
     def _normals(self, process: str, names: Any) -> Floats:
         keys = self.streams.keys(process, [(name, year) for name in names for year in self.years])
@@ -97,14 +123,16 @@ class Replicate:
             growth = self._gather(dynamics.Growth, stock)
             shares = dynamics.length_shares(growth, len(self.ages), dense(lengths.classes[1:]))
         numbers, catch, selected = dynamics.project(biology, fisheries, shares, self.midpoints)
-        self.catch[:, areas], self.selected[:, areas] = catch, selected
+        by_sex = zip(numbers, catch.sum(axis=(0, 1)), strict=True)
+        older = np.array(
+            [dynamics.within_plus_group(*one, biology.mortality, len(self.older)) for one in by_sex]
+        )
+        self.catch[:, areas], self.selected[:, areas] = _spread(catch, older), selected
         for i in np.flatnonzero(np.isin(lengths.area, areas)):
             sex, year = lengths.sex[i], lengths.year[i] - self.years[0]
             cell = (lengths.fleet[i], np.searchsorted(areas, lengths.area[i]), sex, year)
-            self.sampled[i] = (
-                dynamics.vulnerability(fisheries, cell, shares, self.midpoints).T
-                * numbers[sex, year]
-            )
+            vulnerable = dynamics.vulnerability(fisheries, cell, shares, self.midpoints).T
+            self.sampled[i] = _spread(vulnerable * numbers[sex, year], older[sex, year])
         return {
             "numbers": numbers,
             "catch": catch.sum(axis=1),
@@ -121,7 +149,8 @@ class Replicate:
                 samplers.transform(dense(c), matrix)
                 for c, matrix in zip(by_year, reading, strict=True)
             ]
-            catch_at_age = replace(catch_at_age, numbers=np.stack(read, axis=2)[None])
+            numbers = reported_like(data, np.stack(read, axis=2)[None])
+            catch_at_age = replace(catch_at_age, numbers=numbers)
         if lengths:
             joint = self.sampled / self.sampled.sum(axis=(1, 2), keepdims=True)
             years = lengths.year - data.years[0]
@@ -147,8 +176,10 @@ class Replicate:
         factors, of_year = np.unique(
             schedule(years) if schedule else np.ones(len(years)), return_inverse=True
         )
-        mean = factors[:, None] * (self.draft["ageing_mean"] - self.ages) + 1.0 * self.ages
-        return dense(misreading(mean, self.draft["ageing_sd"], self.data.ages)[of_year])
+        ages = np.append(self.ages[:-1], self.ages[-1] + self.older)
+        like = np.minimum(ages, self.ages[-1])  # older animals are misread as at the plus age
+        mean = factors[:, None] * (self.draft["ageing_mean"] - self.ages)[:, like] + 1.0 * ages
+        return dense(misreading(mean, self.draft["ageing_sd"][:, like], self.data.ages)[of_year])
 
     def _expected_surveys(self, truth: Population) -> Floats:
         surveys = self.data.surveys
@@ -158,3 +189,10 @@ class Replicate:
         seen = np.where(fleet < 0, everything, self.selected[fleet, area, :, year].sum(axis=1))
         seen = seen * self.draft["area_share"][0, year, area]
         return expected_estimates(truth, surveys, seen[None], self.options.survey_drift)
+
+
+def _spread(by_age: Floats, older: Floats) -> Floats:
+    """With the plus group, which is last, shared among its ages."""
+    if older.shape[-1] == 1:
+        return by_age
+    return np.concatenate([by_age[..., :-1], by_age[..., -1:] * older], axis=-1)

@@ -1,11 +1,14 @@
 """The operating model's options, laid over a fitted population or over a blank one."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
-from operating_models.scaa.options import Scaa
-from stocks.ages import Ageing, single_ages
-from stocks.data import Data, Floats
-from stocks.errors import OptionError, require_name
+from operating_models.scaa.curves import Landmarks
+from operating_models.scaa.options import Fleet, Growth, Scaa, Stock
+from stocks.ages import Ageing, length_midpoints, single_ages
+from stocks.data import Data, Flags, Floats
+from stocks.errors import Caution, OptionError, require_name
 from stocks.population import Population, Series
 from stocks.series import SERIES, VULNERABILITY_FORMS
 
@@ -14,7 +17,7 @@ _DEFAULTS = {
     **dict.fromkeys(("birth_deviation", "recruitment_sd", "growth_walk_sd", "area_share_sd"), 0.0),
     **dict.fromkeys(("catch_cv", "additional_cv", "dispersion"), 0.0),
     **dict.fromkeys(("sample_weight", "survey_power", "catchability", "mean_area_share"), 1.0),
-    **dict.fromkeys(("area_share", "availability"), 1.0),
+    **dict.fromkeys(("area_share", "availability", "plus_group"), 1.0),
     "survey_fleet": -1.0,
 }
 # What it must be given, and by which key.
@@ -28,6 +31,7 @@ _REQUIRED = {
     "vulnerability_left": "fleets.NAME.left",
     "vulnerability_right": "fleets.NAME.right",
 }
+_PARTS = {"logistic": ("peak", "left"), "dome": ("peak", "left", "right")}
 _GROWTH = {
     "asymptotic_length": "asymptotic_length",
     "growth_rate": "rate",
@@ -130,9 +134,8 @@ def override(options: Scaa, population: Population, data: Data) -> Draft:
     draft, ages = Draft(population), population.ages
     _override_stocks(options, draft, population, data)
     _override_fleets(options, draft, population, data)
-    for name in ("recruitment_sd", "area_share_sd", "catch_cv", "additional_cv"):
-        if (value := getattr(options, name)) is not None:
-            draft[name] = value
+    if options.catch_cv is not None:
+        draft["catch_cv"] = options.catch_cv
     if options.maturity:
         draft["maturity"] = options.maturity(ages)
     if options.mortality_factor:
@@ -176,6 +179,8 @@ def _override_stocks(options: Scaa, draft: Draft, population: Population, data: 
 def _override_fleets(options: Scaa, draft: Draft, population: Population, data: Data) -> None:
     for name, fleet in options.fleets.items():
         i = data.fleets.index(name)
+        if _reshapes(fleet, population, i):
+            _carry_over(fleet, draft, i, population, data)
         if fleet.form:
             draft["vulnerability_form"][:, i] = VULNERABILITY_FORMS.index(fleet.form)
         if fleet.over:
@@ -185,3 +190,82 @@ def _override_fleets(options: Scaa, draft: Draft, population: Population, data: 
         for side in ("left", "right"):
             if width := getattr(fleet, side):
                 draft[f"vulnerability_{side}"][:, i] = width
+    for name, survey in options.surveys.items():
+        if survey.fleet and options.condition_on:
+            areas = data.surveys.area[data.surveys.survey == data.surveys.names.index(name)]
+            i = data.fleets.index(survey.fleet)
+            curved = VULNERABILITY_FORMS[int(draft["vulnerability_form"][0, i])] != "uniform"
+            if curved and np.isnan(draft["vulnerability_peak"][0, i, areas]).any():
+                cause = f"the fit has no vulnerability for {survey.fleet} in some area of {name}"
+                raise OptionError(("surveys", name, "fleet"), cause)
+
+
+def _shape(population: Population, fleet: int) -> tuple[str | None, bool]:
+    """A fleet's form, if it has one yet, and whether that is by length."""
+    form, by_length = (
+        population.values(f"vulnerability_{name}", "fleet")[0, fleet]
+        for name in ("form", "by_length")
+    )
+    return None if np.isnan(form) else VULNERABILITY_FORMS[int(form)], bool(by_length)
+
+
+def _reshapes(fleet: Fleet, population: Population, i: int) -> bool:
+    form, by_length = _shape(population, i)
+    moved = fleet.over is not None and (fleet.over == "length") != by_length
+    return (
+        form is not None
+        and (fleet.form or form) != "uniform"
+        and (moved or (fleet.form or form) != form)
+    )
+
+
+def _carry_over(fleet: Fleet, draft: Draft, i: int, population: Population, data: Data) -> None:
+    form, was_by_length = _shape(population, i)
+    by_length = was_by_length if fleet.over is None else fleet.over == "length"
+    axis = length_midpoints(data.lengths.classes) if by_length else 1.0 * population.ages
+    peak, left, right = (draft[f"vulnerability_{part}"][0, i] for part in _PARTS["dome"])
+    if form in (None, "uniform"):
+        landmarks = Landmarks.flat(axis, peak.shape)
+    else:
+        landmarks = Landmarks.of(str(form), peak, left, right)
+        if by_length != was_by_length:
+            landmarks = landmarks.moved(_growth_curve(draft, data, by_length), axis[-1])
+    peak[:], left[:], right[:] = landmarks.parameters(str(fleet.form or form))
+
+
+def _growth_curve(draft: Draft, data: Data, to_length: bool) -> Callable[[Floats], Floats]:
+    """From ages to mean lengths or back, for arrays by area, sex and year, at the mean rate."""
+    limit, t0 = (
+        draft[name][0, data.stock_of_area, :, None]
+        for name in ("asymptotic_length", "age_at_zero_length")
+    )
+    rate = draft["growth_rate"][0, data.stock_of_area].mean(axis=-1, keepdims=True)
+
+    def age(length: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return t0 - np.log((1 - length / limit).clip(0)) / rate
+
+    return (lambda ages: -limit * np.expm1(-rate * (ages - t0))) if to_length else age
+
+
+def given_rates(options: Scaa, data: Data) -> Flags:
+    """(stock, sex): whether the options give the rate of growth."""
+    stocks = [options.stocks.get(name, Stock()) for name in data.stock_areas]
+    return np.array(
+        [[bool(s.growth.get(sex, Growth()).rate) for sex in data.sexes] for s in stocks]
+    )
+
+
+def cautions(options: Scaa, fitted: Population, data: Data) -> Iterator[Caution]:
+    for name, fleet in options.fleets.items():
+        if _reshapes(fleet, fitted, i := data.fleets.index(name)):
+            given = {"peak": len(fleet.peak) == len(data.sexes), "left": fleet.left}
+            given |= {"right": fleet.right}
+            parts = _PARTS[str(fleet.form or _shape(fitted, i)[0])]
+            if lacking := [part for part in parts if not given[part]]:
+                keys = ", ".join(f"fleets.{name}.{part}" for part in lacking)
+                yield Caution(
+                    f"changes the curve of {name} without giving {keys}. Those are set so that it "
+                    "rises where the fitted curve does, and falls only if that does.",
+                    "Give them, for a curve that differs more.",
+                )

@@ -8,7 +8,7 @@ from operating_models.samplers import kernel
 from stocks.data import Floats
 from stocks.series import NATAL_HOMING
 
-_MOST_CAUGHT = 0.95
+_MOST_CAUGHT, _EASING = 0.95, 0.01
 _OWN_DENSITY, _SHARED_BIRTHS = map(NATAL_HOMING.index, "AC")
 
 
@@ -85,6 +85,13 @@ def _winter(biology: Biology, history: History, y: int, birth_rate: float) -> No
 
 
 @kernel
+def _can_take(wanted: float) -> float:
+    """A share of the animals, which nears its limit along a hyperbola, as in the fit."""
+    over = wanted - (_MOST_CAUGHT - _EASING)
+    return wanted if over <= 0 else _MOST_CAUGHT - _EASING**2 / (_EASING + over)
+
+
+@kernel
 def advance(biology: Biology, history: History, y: int, catch: Floats) -> None:
     """The summer's `catch` (area, sex), the other deaths, dispersal and ageing."""
     stocks, sexes, years, ages = history.numbers.shape
@@ -92,10 +99,11 @@ def advance(biology: Biology, history: History, y: int, catch: Floats) -> None:
         exposure = biology.catch_concentration[area] * history.mixing[:, y, area]
         if catch[area, sex] > 0:
             effort = catch[area, sex] / (exposure * history.summer[:, sex, y]).sum()
-            history.exploitation[:, sex, y, area] = exposure * min(effort, _MOST_CAUGHT)
+            history.exploitation[:, sex, y, area] = exposure * _can_take(effort)
     for stock, sex in np.ndindex(stocks, sexes):
         shares = history.exploitation[stock, sex, y]
-        shares *= min(1.0, _MOST_CAUGHT / shares.sum())
+        if shares.sum() > 0:
+            shares *= _can_take(shares.sum()) / shares.sum()
         left = history.numbers[stock, sex, y] * np.exp(-biology.mortality[stock, y])
         left[1:] *= 1 - shares.sum()
         for destination, age in np.ndindex(stocks if y + 1 < years else 0, ages):

@@ -7,13 +7,18 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from operating_models.contract import OperatingModel, more_estimates, one_at_a_time, require_plain
+from operating_models.contract import (
+    Basis,
+    OperatingModel,
+    more_estimates,
+    one_at_a_time,
+    require_plain,
+)
 from operating_models.streams import Streams
-from stocks.data import Axes, Data
+from stocks.data import Data
 from stocks.errors import OptionError, require_name
 from stocks.options import NonNegative, Options, Positive, Schedule, Share
 from stocks.population import Population
-from stocks.views import View
 
 
 class ExtraSurvey(Options):
@@ -39,11 +44,8 @@ class Sei(OperatingModel):
     """Multiplies the animals in every release."""
     extra_surveys: tuple[ExtraSurvey, ...] = ()
 
-    def gives(self, data: Data) -> frozenset[str]:
-        return data.holds & {"catch", "surveys", "marks"}
-
-    def check(self, data: Data, view: View, axes: Axes) -> Data:
-        require_plain(view)
+    def check(self, data: Data, basis: Basis) -> Data:
+        require_plain(basis.view)
         for area in self.shift:
             require_name("shift", "area", area, data.areas)
         for key in ("tag_loss", "reporting", "recapture_cv", "marks_factor"):
@@ -52,7 +54,7 @@ class Sei(OperatingModel):
         return self.design(data)
 
     def design(self, data: Data) -> Data:
-        data = data.only(self.gives(data))
+        data = data.only(frozenset({"catch", "surveys", "marks"}))
         surveys, marks = data.surveys, data.marks
         for extra in self.extra_surveys:
             require_name("extra_surveys", "survey", extra.survey, surveys.names)
@@ -67,7 +69,7 @@ class Sei(OperatingModel):
         released = np.round(marks.released * self.marks_factor)
         return replace(data, surveys=surveys, marks=replace(marks, released=released))
 
-    def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
+    def make(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
         # Imported here because numba is slow to load, and checking a trial does not need it.
         from operating_models.sei.simulation import replicate
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from operating_models.contract import shortfall
 from operating_models.observation import Observer, expected_estimates
 from operating_models.samplers import dense
 from operating_models.sei import dynamics, marks
@@ -31,6 +32,7 @@ def replicate(
         "landings": landings,
     }
     series = {name: Series(SERIES[name].dims, values[None]) for name, values in made.items()}
+    series["shortfall"] = shortfall(*(one.sum(axis=(0, 1, 2))[None] for one in (wanted, landings)))
     truth = fitted.with_series(series)
     surveys = data.surveys
     level = in_area[np.searchsorted(data.years, surveys.year), surveys.area]

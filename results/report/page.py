@@ -12,11 +12,11 @@ import pandas as pd
 import xarray as xr
 
 from results import formatting
-from results.cautions import Caution
 from results.report.canvas import settle, theme
 from results.report.figures import SECTIONS, Drawing
 from results.report.source import DRAWN, Source
-from results.tables import TITLES, replace_file
+from results.tables import TITLES, provisos, replace_file, shown_estimates
+from stocks.errors import Caution
 
 
 class _Picture(NamedTuple):
@@ -51,7 +51,8 @@ def write_report(
         answers=_answers(tables, source),
         cautions=cautions,
         pictures=pictures,
-        fits=_fits(tables["fits"], tables["likelihoods"]),
+        fits=_fits(shown_estimates(tables), tables["likelihoods"]),
+        provisos=provisos(tables["likelihoods"]),
         tables={name: _plain(tables[name]) for name in TITLES if len(tables.get(name, ()))},
         titles=TITLES,
         trial=json.dumps(results.attrs["trial"], indent=1, ensure_ascii=False),
@@ -85,8 +86,7 @@ def _answers(
 
 
 def _fits(fits: pd.DataFrame, likelihoods: pd.DataFrame) -> pd.DataFrame:
-    cells = [formatting.with_error(r.estimate, r.se, "({})") for r in fits.itertuples()]
-    wide = fits.assign(cell=cells).pivot(index="estimator", columns="statistic", values="cell")
+    wide = fits.pivot(index="estimator", columns="statistic", values="cell")
     wide = wide.loc[likelihoods["estimator"], fits["statistic"].unique()].reset_index(drop=True)
     summary = likelihoods[["objective", "aic"]].map(formatting.to_two_places)
     summary.columns = ["-ln L", "AIC"]

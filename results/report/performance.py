@@ -134,7 +134,12 @@ def _by_stock(replicates: xr.Dataset) -> xr.Dataset:
     series = replicates[["trajectory", "true_trajectory"]]
     if series.sizes["stock"] <= 2:
         return series
-    return series.sum("stock", min_count=1).expand_dims(stock=["all stocks"])
+    # An estimator of some of the true stocks is set against those alone.
+    own, true = series["trajectory"].notnull(), series["true_trajectory"]
+    of_other_stocks = (own & true.isnull()).any("stock")
+    series["true_trajectory"] = true.where(own | of_other_stocks)
+    summed = series.sum("stock", min_count=1).expand_dims(stock=["all stocks"])
+    return summed.transpose(..., "stock", "year")
 
 
 def _bands(source: Source, *, bootstrap: bool) -> Figure | None:

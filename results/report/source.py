@@ -6,6 +6,7 @@ from functools import cached_property
 import pandas as pd
 import xarray as xr
 
+from results.layout import true_values
 from results.tables import tables
 from stocks.errors import require_name
 from stocks.series import unit
@@ -48,10 +49,11 @@ class Source:
 
     @cached_property
     def replicates(self) -> xr.Dataset:
-        """With NaN for what did not converge; empty if nothing did."""
+        """With each estimator's own truth, and NaN for failures; empty if all failed."""
         if not (group := self.group("replicates")):
             return group
         drawn = group.drop_vars("on_bound").isel(replicate=slice(DRAWN)).load()
+        drawn["truth"] = true_values(drawn)
         if not (converged := drawn["status"] == Status.CONVERGED).any():
             return xr.Dataset()
         return drawn.assign(drawn[["estimate", "trajectory"]].where(converged))

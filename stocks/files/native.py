@@ -50,30 +50,49 @@ def read_tables(paths: Mapping[str, Sheet], notes: list[str]) -> Data:
         areas=axes.labels["area"],
         sexes=axes.labels["sex"],
         catch=Catch(catch.array(axes)[None], catch.array(axes) > 0) if catch.rows else Catch(),
-        catch_at_age=_catch_at_age(catch_at_age, aged, axes),
+        catch_at_age=_catch_at_age(catch_at_age, catch, aged, axes),
         surveys=surveys,
         lengths=_lengths(catch, measured, keyed, axes),
         mixing=read_mixing(paths["mixing"], axes, notes) if "mixing" in paths else {},
         biology={n: read_biology(paths[n], notes, n, axes) for n in BIOLOGY if n in paths},
+        ends_in_plus=any(
+            key[-1] == axes.labels["age"][-1] and row.is_plus("age")
+            for key, row in catch_at_age.rows.items()
+        ),
     )
     return replace(data, marks=read_marks(paths, data, axes, notes))
 
 
-def _catch_at_age(catch: Records, aged: Records, axes: Axes) -> CatchAtAge:
+def _catch_at_age(catch: Records, totals: Records, aged: Records, axes: Axes) -> CatchAtAge:
     if not catch.rows:
         return CatchAtAge()
+    numbers, counts, ages = catch.array(axes), aged.array(axes), axes.labels["age"]
+    unsplit = np.zeros(numbers.shape, bool)
     for key, row in catch.rows.items():
-        absent = [age for age in axes.labels["age"] if (*key[:-1], age) not in catch.rows]
-        if absent:
-            raise row.error(
-                f"{key[2]} has no catch for age {absent[0]}. Write 0 if none was caught."
-            )
-    numbers, counts = catch.array(axes), aged.array(axes)
+        if key[-1] < ages[-1] and row.is_plus("age") and row.has("catch"):
+            fleet, area, year, first = axes.index(catch.dims, key, row)
+            older = numbers[fleet, area, year, first + 1 :]
+            if (older > 0).any():
+                raise row.error(f"age {key[-1]}+ is a plus group, but older ages have a catch too")
+            older[:], unsplit[fleet, area, year, first:] = np.nan, True
+    for key, row in {key[:-1]: row for key, row in reversed(catch.rows.items())}.items():
+        pooled = unsplit[axes.index(catch.dims[:-1], key, row)]
+        for age in (a for a, p in zip(ages, pooled, strict=True) if not p):
+            if (*key, age) not in catch.rows:
+                raise row.error(
+                    f"{key[2]} has no catch for age {age}. Write 0 if none was caught, NA if it is "
+                    "not known, or a + after the last age given if that holds all older ones."
+                )
+    for key, row in totals.rows.items():  # a total of 0 settles ages that are blank
+        fleet, area, _, year = axes.index(totals.dims, key, row)
+        sexes = (totals.values.get((*key[:2], sex, key[3])) for sex in axes.labels["sex"])
+        if not any(sexes) and np.isnan(numbers[fleet, area, year]).all():
+            numbers[fleet, area, year] = 0
     for key, row in aged.rows.items():
         cell = axes.index(aged.dims, key, row)
         if counts[cell] > 0 and numbers[cell].sum() == 0:
             raise row.error(f"animals were aged in {key[2]}, but that fleet has no catch then")
-    return CatchAtAge(numbers[None], counts[None])
+    return CatchAtAge(numbers[None], counts[None], unsplit)
 
 
 def _lengths(catch: Records, measured: Records, keyed: Records, axes: Axes) -> Lengths:

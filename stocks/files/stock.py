@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from stocks.catches import BlankAges, mark_unsplit, settle_surveys
 from stocks.data import Data, Unit
-from stocks.errors import InputError, OptionError, suggest
+from stocks.errors import Caution, InputError, OptionError, suggest
 from stocks.files.asap import CHECK_VALUE, read_asap
 from stocks.files.lowestoft import find_files, read_lowestoft
 from stocks.files.native import read_tables
@@ -29,6 +30,8 @@ class About(Options):
     synthetic: bool = False
     stocks: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     """The areas of each stock."""
+    blank_ages: BlankAges | None = None
+    """What it means where the oldest ages of a catch or a survey are blank."""
     defaults: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """For each model, the options that a trial's estimators start from."""
 
@@ -40,6 +43,8 @@ class Stock:
     description: TomlFile | None
     notes: tuple[str, ...]
     """Whatever was ignored or assumed in reading."""
+    cautions: tuple[Caution, ...] = ()
+    """Readings that may change a conclusion."""
 
 
 def bundled_names() -> list[str]:
@@ -77,7 +82,9 @@ def read_stock(path: Path) -> Stock:
             if about.stocks and (homeless := set(data.areas).difference(*about.stocks.values())):
                 raise OptionError("stocks", f"no stock has the area {', '.join(sorted(homeless))}")
     data = replace(data, stocks=about.stocks, biology=_complete_biology(data, path, notes))
-    return Stock(data, about, description, tuple(dict.fromkeys(notes)))
+    cautions: list[Caution] = []
+    data = settle_surveys(mark_unsplit(data, about.blank_ages), about.blank_ages, cautions)
+    return Stock(data, about, description, tuple(dict.fromkeys(notes)), tuple(cautions))
 
 
 def _read(path: Path, notes: list[str]) -> tuple[Data, dict[str, Any]]:

@@ -76,9 +76,26 @@ def _ages(row: Row, axes: Axes) -> tuple[int, int]:
         return row.label(column)
 
     span = age("first_age", age("age", 0)), age("last_age", age("age", ANY_AGE))
-    if span[0] > span[1] or (_kind(row) == "aged" and span[0] != span[1]):
+    last = axes.labels["age"][-1] if axes.labels["age"] else ANY_AGE
+    if any(map(row.is_plus, ("age", "first_age", "last_age"))):
+        if row.has("last_age") and not row.is_plus("last_age") and span[1] < last:
+            raise row.error("a plus group holds all older ages, so it cannot have this last_age")
+        span = span[0], span[1] if span[1] == last else ANY_AGE
+    one_class = span[0] == span[1] or (span[1] >= last and (row.has("age") or row.has("first_age")))
+    if span[0] > span[1] or (_kind(row) == "aged" and not one_class):
         raise row.error("needs one age, or for an estimate a first_age up to its last_age")
     return span
+
+
+def _used(rows: list[Row]) -> list[Row]:
+    """Without the ages that a survey always leaves blank, as in a table that several share."""
+
+    def series(row: Row) -> tuple[str, ...]:
+        return row.text("survey"), row.cells.get("age", "")
+
+    given = {series(row) for row in rows if row.has("estimate") or row.has("sightings")}
+    surveys = {name for name, _ in given}
+    return [row for row in rows if series(row) in given or series(row)[0] not in surveys]
 
 
 def _cv(row: Row) -> float:
@@ -91,6 +108,7 @@ def _cv(row: Row) -> float:
 
 def surveys_from(rows: list[Row], axes: Axes, notes: list[str]) -> Surveys:
     check_spellings("survey", {row.text("survey"): row for row in rows})
+    rows = _used(rows)
     known: dict[str, _Survey] = {}
     for row in rows:
         name, own = row.text("survey"), _Survey.of(row)

@@ -18,7 +18,10 @@ MAX_FIELDS = 2_000_000
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null"}
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?"
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}({mark}\d{{3}})+({decimal}\d*)?"
-_LABEL_COLUMN = re.compile(r"(?:age[ _]?|a|x)?(\d{1,4})(?:\.0+)?\+?|(\d{4})[/\u2013-]\d{2,4}")
+_LABEL_COLUMN = re.compile(
+    r"(?:age[ _]?|a|x)?(?P<number>\d{1,4})(?:\.0+)? ?(?P<plus>\+|_?plus)?"
+    r"|(?P<season>\d{4})[/\u2013-]\d{2,4}"
+)
 _FIRST_YEAR = 1000
 """A numbered column is a year from here on, and an age before."""
 
@@ -80,13 +83,17 @@ class Row:
             )
         return value
 
+    def is_plus(self, column: str) -> bool:
+        """Whether the age in it is written as a plus group."""
+        return self.has(column) and self.text(column).endswith("+")
+
     def label(self, column: str) -> int:
         """A year or an age. The season 1979/80 is 1979, and the class 10+ is 10."""
         text = self.text(column)
         if season := re.fullmatch(r"(\d{4})[/\u2013-](\d\d|\d{4})", text):
             if (int(season[1]) + 1 - int(season[2])) % 100 == 0:
                 return int(season[1])
-        elif whole := re.fullmatch(r"(\d{1,4})([.,]0{1,2})?\+?", text):
+        elif whole := re.fullmatch(r"(\d{1,4})([.,]0{1,2})? ?\+?", text):
             return int(whole[1])
         elif "e" in text.lower() and (number := _read(text.lower(), ".")) in range(10_000):
             return int(number or 0)
@@ -126,7 +133,7 @@ class Table:
         self._names = names(headings)
         self.headings = {n: heading for n, heading in zip(self._names, headings, strict=True) if n}
         """As the file spells each."""
-        self._spread = [name for name in self._names if value and name.isdigit()]
+        self._spread = [name for name in self._names if value and _is_label(name)]
         known = [*required, *optional, *([value] if value else ())]
         known += self.headings if others else ()
         self.columns = [name for name in self._names if name in known or name in self._spread]
@@ -147,7 +154,7 @@ class Table:
             named = dict(zip(self._names, cells, strict=False))
             if not self._spread:
                 yield Row(self, line, named)
-            keys = {name: cell for name, cell in named.items() if not name.isdigit()}
+            keys = {name: cell for name, cell in named.items() if not _is_label(name)}
             for label in self._spread:
                 dim = _dim(label)
                 own = {dim: label, str(self.value): named[label]}
@@ -228,8 +235,8 @@ def _find_header(
         head = _records(path, "\n".join(text.lstrip("\n").split("\n", 50)[:50]), delimiter)
         for position, (_, cells) in enumerate(head):
             names = names_of(cells)
-            spread = {_dim(name) for name in names if name.isdigit()}
-            wide = value and len(spread) == 1 and not names[0].isdigit()
+            spread = {_dim(name) for name in names if _is_label(name)}
+            wide = value and len(spread) == 1 and not _is_label(names[0])
             if set(required) <= {*names, *([value, *spread] if wide else ())}:
                 return delimiter, _records(path, text, delimiter), position
             nearest = max(nearest, names, key=likeness)
@@ -249,21 +256,25 @@ def _records(path: Sheet, text: str, delimiter: str) -> list[tuple[int, list[str
     return [(line, cells) for line, cells in rows if any(cells)]
 
 
+def _is_label(name: str) -> bool:
+    return name.removesuffix("+").isdigit()
+
+
 def _dim(label: str) -> str:
-    return "year" if int(label) >= _FIRST_YEAR else "age"
+    return "year" if int(label.removesuffix("+")) >= _FIRST_YEAR else "age"
 
 
 def _column_names(headings: list[str], value: str | None, down: str) -> list[str]:
-    """Ages and years become plain numbers. The corner of such a table is named by its shape."""
+    """Ages and years become numbers, with any +. Such a table's corner is named by its shape."""
     names = [unicodedata.normalize("NFKC", heading).lower() for heading in headings]
     if not value:
         return names
     for i, name in enumerate(names):
         if label := _LABEL_COLUMN.fullmatch(name):
-            names[i] = str(int(label[1] or label[2]))
+            names[i] = str(int(label["number"] or label["season"])) + "+" * bool(label["plus"])
         elif (number := _read(name, ".")) is not None and number in range(10_000):
             names[i] = str(int(number))
-    spread = [name for name in names if name.isdigit()]
+    spread = [name for name in names if _is_label(name)]
     if not spread:
         return [value if name == "value" and value not in names else name for name in names]
     corner = down if _dim(spread[0]) == "year" else "year"

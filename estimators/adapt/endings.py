@@ -1,0 +1,107 @@
+"""Where each cohort of a VPA ends, and whether a rule for F can size it there.
+
+A rule sizes a cohort from its catch at the oldest true age or in the last year with a catch. Where
+that catch is zero or only part of a sum, or the ages that give the rule its F caught nothing, the
+cohort is open: its survivors are a parameter. Surveys then size it, along with a penalty that
+keeps its F at its last catch in line with the selectivity of nearby years.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from estimators.adapt.rules import Rules
+from estimators.adapt.unsplit import nearness, ratio
+from stocks.population import Array
+
+OPEN_SD = 0.5
+"""Of an open cohort's log F at its last catch, about what selectivity implies."""
+
+
+class Ends(NamedTuple):
+    last_fished: Array
+    """The position of the last year with a catch."""
+    ruled: Array
+    """(year, age): the cells that a rule sizes from their catch."""
+    empty: Array
+    """By year: whether the oldest true age was being fished, yet its cohort was never seen."""
+    open: Array
+    """By cohort, as is `typical`. The last stands for the plus group."""
+    typical: Array
+    """The last catch, of which the survivors are estimated as a multiple."""
+    anchors: Array
+    """(year, age): the last catch of each cohort that is to be kept in line."""
+
+
+class Endings:
+    def __init__(self, rules: Rules, years: int, plus_group: str | bool) -> None:
+        self.rules, self.plus_group = rules, plus_group
+        self._ages, self._years = np.arange(len(rules.ages)), np.arange(years)
+        self.count = years + rules.oldest + 1
+        cohort = self._years[:, None] - self._ages + rules.oldest
+        self.cohort = np.where(self._ages > rules.oldest, self.count - 1, cohort)
+        """Of each year and age. The first is at the oldest true age in the first year."""
+        self._by_cohort = (self._ages <= rules.oldest) | (plus_group == "pooled")
+        """The ages whose F follows from what comes after."""
+
+    def __call__(self, catch: Array, lumped: Array, observed: Array, surveyed: Array) -> Ends:
+        """`lumped` and `surveyed` flag the cells that are part of a sum, and that a survey saw."""
+        rules, oldest, caught = self.rules, self.rules.oldest, catch > 0
+        own = caught & ~lumped
+        last_fished = jnp.where(caught.any(axis=1), self._years, 0).max()
+        earlier, last = self._years < last_fished, self._years == last_fished
+
+        has_f = jnp.where(
+            last[:, None],
+            (caught @ rules.in_last_year.T > 0) | rules.in_last_year.any(axis=1) & rules.fixed,
+            (caught @ rules.in_other_years.T > 0) & earlier[:, None],
+        )
+        ruled = has_f & own
+        if self.plus_group == "pooled":
+            ruled |= (earlier & own[:, -2:].all(axis=1))[:, None] & (self._ages >= oldest)
+        unseen = ~self._any(caught | surveyed)[self.cohort[:, oldest]]
+        fished = caught[:, -1] if self.plus_group == "pooled" else has_f[:, oldest]
+        empty = earlier & unseen & fished & caught[:, oldest].any()
+
+        closed_since = (observed & (self._years > last_fished))[:, None] & (self._ages == 0)
+        estimated = last[:, None] & np.isin(self._ages, rules.estimated)
+        ending = last[:, None] & self._by_cohort & ~estimated | closed_since
+        ending |= (earlier & ~empty)[:, None] & (self._ages == oldest)
+        if self.plus_group in ("forward", "backward"):
+            ending |= (self._years == 0)[:, None] & (self._ages > oldest)
+        if rules.terminal.recruits:
+            ending &= ~((self._years == observed.sum() - 1)[:, None] & (self._ages == 0))
+        is_open = self._any(ending & ~ruled)
+
+        unshrunk = self._any(estimated & ~caught) & bool(rules.terminal.shrinkage_sd)
+        latest = self._latest(caught * (1 + self._years[:, None]))
+        latest_own = self._latest(caught * (1 + self._years[:, None] + own * len(self._years)))
+        typical = jax.ops.segment_sum((catch * latest).ravel(), self.cohort.ravel(), self.count)
+        return Ends(
+            last_fished=last_fished,
+            ruled=ruled,
+            empty=empty,
+            open=is_open,
+            typical=jnp.where(typical > 0, typical, catch.sum() / caught.sum()),
+            anchors=latest_own & (is_open | unshrunk)[self.cohort] & self._by_cohort,
+        )
+
+    def _any(self, cells: Array) -> Array:
+        """By cohort."""
+        return jax.ops.segment_sum(1 * cells.ravel(), self.cohort.ravel(), self.count) > 0
+
+    def _latest(self, rank: Array) -> Array:
+        """The cell of each cohort with the highest rank above 0."""
+        highest = jax.ops.segment_max(rank.ravel(), self.cohort.ravel(), self.count)
+        return (rank > 0) & (rank == highest[self.cohort])
+
+    def out_of_line(self, ends: Ends, f: Array, catch: Array) -> Array:
+        """At each anchor, the log of its F over that of the year's other ages, less the usual."""
+        rest = (1 - np.eye(len(self._ages))) * self._by_cohort[:, None]
+        weights, others = nearness(len(self._years)), f @ rest
+        usable = (catch > 0) & ((catch > 0) @ rest > 0)
+        usual = ratio(weights @ (f * usable), weights @ (others * usable))
+        held = ends.anchors & usable & (weights @ usable > 0)
+        return jnp.log(jnp.where(held, ratio(f, usual * others), 1.0))

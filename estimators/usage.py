@@ -1,0 +1,52 @@
+"""What several models share in saying which of the data they use. It needs no JAX.
+
+Each finding is worded to follow "Estimator NAME".
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from estimators.options import AgeBased
+from stocks.catches import removals
+from stocks.data import BIOLOGY, Data, Flags, Form
+from stocks.errors import Caution, some, spans
+
+
+def by_fleet(data: Data, rows: Flags) -> str:
+    """The fleets and years of `rows`, which are (fleet, area, year); empty if there are none."""
+    named = zip(data.fleets, rows.sum(axis=1) > 0, strict=True)
+    return some(f"fleet {name} in {spans(data.years[own])}" for name, own in named if own.any())
+
+
+def fish_tables(options: AgeBased) -> frozenset[str]:
+    given = {"mortality"} if options.mortality.form != "data" else set()
+    return frozenset({"catch", "catch_at_age", "surveys", *BIOLOGY}) - given
+
+
+def total_only(data: Data) -> Flags:
+    """(fleet, area, year): the catches that have a total and no ages."""
+    catch = removals(data)
+    return np.isnan(catch.at_age[0]).all(axis=-1) & (catch.lump[0] > 0)
+
+
+def never_aged(data: Data) -> Flags:
+    """The fleets that have only such catches."""
+    aged = (data.catch_at_age.numbers[0] > 0).any(axis=(1, 2, 3))
+    return total_only(data).any(axis=(1, 2)) & ~aged
+
+
+def fish_cautions(data: Data, plus_group: bool) -> Iterator[Caution]:
+    if data.ends_in_plus and not plus_group:
+        finding = f"has no plus group, so takes the catch of {data.ages[-1]}+ for that of one age."
+        yield Caution(finding, "Set plus_group.")
+    surveys = data.surveys
+    ahead = (surveys.year > data.last_year) & np.isfinite(surveys.estimate[0])
+    recruits = (surveys.oldest == data.ages[0]) & (surveys.form != Form.AGED)
+    unfitted = ahead & (recruits | (surveys.year > data.last_year + 1))
+    if names := [surveys.names[i] for i in np.unique(surveys.survey[unfitted])]:
+        yield Caution(
+            f"does not fit the estimates of {some(names, between=', ')} in "
+            f"{spans(surveys.year[unfitted])} that are of cohorts born after its last.",
+            "The other ages of the year after the last catch do count.",
+        )

@@ -1,0 +1,1 @@
+"""The warnings of a trial that the stored numbers alone cannot give."""

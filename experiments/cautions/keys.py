@@ -1,0 +1,102 @@
+"""Keys of a trial file that do nothing.
+
+Models declare those that the data and the options settle. Whether a key of an operating model
+matters may also depend on the fit, so each is tried as well, once the fit is known.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from operating_models.contract import OperatingModel
+from operating_models.streams import Streams
+from stocks.data import Data
+from stocks.errors import Caution, some
+from stocks.options import Idle
+from stocks.population import Population
+
+Path = tuple[str, ...]
+
+_TRIED_ON = 2
+"""Replicates."""
+
+
+def leaves(table: Any, above: Path = ()) -> Iterator[tuple[Path, Any]]:
+    """Each key with its value. The tables of a list share its path."""
+    if isinstance(table, Mapping):
+        for key, value in table.items():
+            yield from leaves(value, (*above, key))
+    elif isinstance(table, list | tuple) and any(isinstance(one, Mapping) for one in table):
+        for one in table:
+            yield from leaves(one, above)
+    else:
+        yield above, table
+
+
+def idle_among(
+    given: Mapping[str, Any], idle: Iterable[Idle], defaults: Mapping[str, Any] | None = None
+) -> dict[Path, Idle]:
+    """The keys `given` that are idle, but for those that only repeat the stock's `defaults`."""
+    usual, found = list(leaves(defaults or {})), dict[Path, Idle]()
+    own = [path for path, value in leaves(given) if (path, value) not in usual]
+    for one in idle:
+        for path in own:
+            if any(path[: len(key)] == key for key in one.paths):
+                found.setdefault(path, one)
+    return found
+
+
+def of_keys(idle: Mapping[Path, Idle]) -> Iterator[Caution]:
+    """Findings that follow the name of the table."""
+    by_cause: dict[tuple[str, str], dict[str, None]] = {}
+    for path, one in idle.items():
+        whole = path[:-1] if len(path) > 1 and path[-1] in ("years", "values") else path
+        shown = whole if any(len(key) <= len(whole) for key in one.paths) else path
+        by_cause.setdefault((one.when, one.why), {})[".".join(shown)] = None
+    for (when, why), keys in by_cause.items():
+        does = f"{'does' if len(keys) == 1 else 'do'} nothing {when}".strip()
+        yield Caution(f"sets {some(keys, 12, ', ')}, which {does}, since {why}.", "")
+
+
+def tried(
+    model: OperatingModel,
+    given: Mapping[str, Any],
+    known: Iterable[Path],
+    fitted: Population,
+    data: Data,
+) -> dict[Path, Idle]:
+    """The keys `given`, beyond those `known`, whose change leaves truth and data as they were."""
+
+    def outcome(one: OperatingModel) -> tuple[str, bytes]:
+        streams = Streams(0, np.arange(_TRIED_ON))
+        truth, made = one.simulate(fitted.repeat(_TRIED_ON), data, streams)
+        return made.digest(), truth["numbers"].values.tobytes() if "numbers" in truth else b""
+
+    keys = [(p, v) for p, v in leaves(given) if p not in known and p[0] != "accept"]
+    found, usual = {}, outcome(model) if keys else None
+    for path, value in keys:
+        for other, why in _others(path, value):
+            with suppress(ValueError, TypeError):  # a value that is refused shows nothing
+                changed = _with(given, path, other) | {"condition_on": model.condition_on}
+                if outcome(type(model).model_validate(changed)) == usual:
+                    found[path] = Idle([path], why)
+    return found
+
+
+def _others(path: Path, value: Any) -> Iterator[tuple[Any, str]]:
+    """Values to try in place of this one."""
+    why = "with this fit neither the truth nor the data change with it"
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        yield value / 2 + 0.0731, why
+    elif isinstance(value, list | tuple) and path[-1] == "values":
+        yield [one / 2 + 0.0731 for one in value], why
+    elif isinstance(value, list | tuple):
+        for name in (one for one in value if isinstance(one, str)):
+            rest = [one for one in value if one != name]
+            yield rest, f'with this fit "{name}" changes neither the truth nor the data'
+
+
+def _with(table: Mapping[str, Any], path: Path, value: Any) -> dict[str, Any]:
+    return {**table, path[0]: _with(table[path[0]], path[1:], value) if path[1:] else value}

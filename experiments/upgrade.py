@@ -1,0 +1,93 @@
+"""Runs that another release stored. They are added to only where this one gives the same results.
+
+Whether it does is found by computing them again, since no list of changes knows every trial.
+"""
+
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+import numpy as np
+import xarray as xr
+
+from estimators.contract import Fits
+from results.layout import FORMAT_VERSION, REPLICATES
+from stocks.data import Flags, Floats
+from stocks.errors import InputError
+from stocks.status import Status
+
+RELEASE = version("rorqual")
+CHECKED_BY = "checked_by"
+"""The attribute that names the last release to have found a store's results unchanged."""
+
+_SHARE_OF_VALUE = 1e-4
+_SHARE_OF_SE = 0.02
+"""Within either, a difference is the optimiser's own."""
+
+
+def other_release(attrs: Mapping[Any, Any]) -> str | None:
+    """The one that stored a run, unless that is this one or this one has checked it."""
+    stored = attrs["versions"]["rorqual"]
+    same = stored == RELEASE and attrs.get("format_version", FORMAT_VERSION) == FORMAT_VERSION
+    return None if same or attrs.get(CHECKED_BY) == RELEASE else stored
+
+
+def refuse(results: xr.DataTree, place: object, change: str) -> NoReturn:
+    stored = results.attrs["versions"]["rorqual"]
+    raise InputError(
+        f"{place}: was stored by release {stored}, and release {RELEASE} "
+        f"gives other results: {change}. Old and new replicates are never mixed. Its results are "
+        "untouched, and `rorqual report` still draws them. Run the trial anew, with another --out. "
+        "The manual's page on upgrading lists what has changed."
+    )
+
+
+def changed_fits(results: xr.DataTree, fits: Mapping[str, Fits]) -> Iterator[str]:
+    for name, fit in fits.items():
+        old = results["fits"].ds.sel(estimator=name)
+        if (old["status"] == Status.CONVERGED) != fit.converged[0]:
+            yield f"the real-data fit of {name} now {'converges' if fit.converged[0] else 'fails'}"
+        for key, label, slack in (("estimate", "", old["se"].values), ("se", "the SE of ", None)):
+            then, now = old[key].values, getattr(fit, key)[0]
+            for i in np.flatnonzero(_differ(then, now, slack) & fit.converged[0]):
+                statistic = old["statistic"].values[i]
+                yield f"{label}{statistic} of {name} was {then[i]:.6g} and is now {now[i]:.6g}"
+
+
+def changed_replicates(
+    results: xr.DataTree, models: list[str], batch: range, new: Mapping[str, np.ndarray]
+) -> Iterator[str]:
+    """`new` is what this release makes of the `batch`, under these operating models."""
+    stored = results["replicates"].to_dataset().sel(operating_model=models)
+    if "matched_truth" not in stored and new["unlike"].any():
+        yield "a truth is now put in an estimator's own terms before the two are compared"
+    old = stored.isel(replicate=slice(batch.start, batch.stop))
+    if old.sizes["replicate"] < len(batch):
+        return
+    done, converged = old["status"].values != Status.PENDING, old["status"].values == 0
+    real_se = results["fits"].ds["se"].sel(estimator=old["estimator"]).values[:, None]
+    slack = np.fmax(old["se"].values, real_se)
+    checks = {
+        "status": (converged != (new["status"] == Status.CONVERGED)) & done,
+        "truth": _differ(old["truth"].values, new["truth"], np.fmax.reduce(slack, axis=1))
+        & done.all(axis=1)[..., None],
+        "estimate": _differ(old["estimate"].values, new["estimate"], slack) & converged[..., None],
+        "se": _differ(old["se"].values, new["se"], None) & converged[..., None],
+    }
+    if "rho" in old:
+        checks["rho"] = _differ(old["rho"].values, new["rho"], 0.05) & converged[..., None]
+    for name, differs in checks.items():
+        for cell in map(tuple, np.argwhere(differs)[:1]):
+            dims = zip(REPLICATES[name].dims, cell, strict=True)
+            where = ", ".join(f"{dim.replace('_', ' ')} {old[dim].values[i]}" for dim, i in dims)
+            then, now = old[name].values[cell], new[name][cell]
+            yield f"the {name} for {where} was {then:.6g} and is now {now:.6g}"
+
+
+def _differ(old: Floats, new: Floats, se: Floats | float | None) -> Flags:
+    """Standard errors, for which `se` is None, are their own yardstick."""
+    with np.errstate(invalid="ignore"):
+        yardstick = np.nan_to_num(old if se is None else se)
+        slack = np.maximum(_SHARE_OF_VALUE * np.abs(old), _SHARE_OF_SE * yardstick) + 1e-12
+        both = np.isfinite(old) & np.isfinite(new)
+        return np.where(both, np.abs(new - old) > slack, np.isfinite(old) != np.isfinite(new))

@@ -1,0 +1,111 @@
+"""Ages that are known only in part: totals without ages, and plus groups that change."""
+
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from stocks.data import ANY_AGE, Data, Flags, Floats
+from stocks.errors import Caution, spans
+
+BlankAges = Literal["pooled", "missing"]
+WHICH_BLANKS = 'Say which in stock.toml, with blank_ages = "pooled" or "missing"'
+
+
+class Removals(NamedTuple):
+    """All that is known of each catch, from its ages and its total together."""
+
+    at_age: Floats
+    """(replicate, fleet, area, year, age), scaled to any total; NaN in the unsplit cells."""
+    lump: Floats
+    """(replicate, fleet, area, year): the catch of the unsplit cells together; NaN if unknown."""
+    scale: Floats
+    """The factor by which each catch's ages were brought to its total."""
+
+    @property
+    def total(self) -> Floats:
+        return np.nansum(self.at_age, axis=-1) + self.lump
+
+
+def removals(data: Data) -> Removals:
+    numbers = np.ascontiguousarray(data.catch_at_age.numbers)
+    unsplit = data.catch_at_age.without_own_catch | np.isnan(numbers)
+    at_age, held = np.where(unsplit, np.nan, numbers), np.where(unsplit, numbers, np.nan)
+    first = np.take_along_axis(numbers, unsplit.argmax(axis=-1)[..., None], axis=-1)[..., 0]
+    whole = np.isfinite(first)
+    lump = np.where(whole, np.nansum(held, axis=-1), np.nan)
+    if not data.catch:
+        return Removals(at_age, lump, np.ones_like(lump))
+    total, given = data.catch.total.sum(axis=3), np.nansum(numbers, axis=-1)
+    scaled = (total > 0) & (given > 0) & (whole | (given > total))
+    scale = np.divide(total, given, out=np.ones(scaled.shape), where=scaled)
+    rest = np.where(scaled, np.nan_to_num(lump) * scale, total - np.nansum(at_age, axis=-1))
+    return Removals(at_age * scale[..., None], np.where(total > 0, rest, lump), scale)
+
+
+def mark_unsplit(data: Data, blanks: BlankAges | None) -> Data:
+    """Flag the cells of real data that have no catch of their own.
+
+    A row whose oldest ages are blank may have a younger plus group, or lack those ages. Unless
+    `blanks` says which, a lone such row between whole ones lacks them, and any other is pooled.
+    """
+    if not (catch := data.catch_at_age):
+        return data
+    numbers = catch.numbers[0]
+    blank = np.isnan(numbers)
+    tail = np.logical_and.accumulate(blank[..., ::-1], axis=-1)[..., ::-1]
+    short = tail[..., -1] & ~tail[..., 0]
+    beside = np.pad(short, ((0, 0), (0, 0), (1, 1)), constant_values=True)
+    pooled = short & (blanks == "pooled" if blanks else beside[..., :-2] | beside[..., 2:])
+    unsplit = catch.without_own_catch | blank
+    unsplit[..., :-1] |= pooled[..., None] & tail[..., 1:]
+    if data.catch:
+        unaged = data.catch.taken.any(axis=2) & ~(numbers > 0).any(axis=-1)
+        unsplit |= unaged[..., None]
+    return replace(data, catch_at_age=replace(catch, unsplit=unsplit))
+
+
+def plus_groups(data: Data) -> Flags:
+    """(fleet, area, year, age): the cells of the real data's younger plus groups."""
+    catch = data.catch_at_age
+    numbers, unsplit = catch.numbers[0], catch.without_own_catch
+    first = unsplit & np.isfinite(numbers) & np.isnan(numbers[..., -1:])
+    return np.logical_or.accumulate(first, axis=-1)
+
+
+def reported_like(data: Data, cells: Floats) -> Floats:
+    """Whole catches-at-age, pooled or left out wherever those of the real `data` are."""
+    real, unsplit = data.catch_at_age.numbers[0], data.catch_at_age.without_own_catch
+    pooled = plus_groups(data)
+    in_plus_group = np.ascontiguousarray(np.where(pooled, cells, 0.0)).sum(axis=-1, keepdims=True)
+    return np.where(unsplit, in_plus_group * pooled, cells) + 0 * real
+
+
+def settle_surveys(data: Data, blanks: BlankAges | None, cautions: list[Caution]) -> Data:
+    """Where a survey's plus group is blank for years on end, the age before may hold the rest.
+
+    Unless `blanks` says whether it does, that estimate is left out, which is right either way.
+    """
+    surveys = data.surveys
+    if blanks == "missing" or not surveys or not len(data.ages):
+        return data
+    known, doubtful = np.isfinite(surveys.estimate[0]), np.zeros(len(surveys.year), bool)
+    to_the_end = surveys.oldest >= data.ages[-1]
+    for i, name in enumerate(surveys.names):
+        own, last = surveys.survey == i, {}
+        for row in np.flatnonzero(own & to_the_end & (surveys.youngest > data.ages[0]) & ~known):
+            given = np.flatnonzero(own & known & (surveys.year == surveys.year[row]))
+            if len(given) and not to_the_end[given].any():
+                last[int(surveys.year[row])] = given[surveys.oldest[given].argmax()]
+        years = [year for year in last if blanks or {year - 1, year + 1} & last.keys()]
+        doubtful[[last[year] for year in years]] = True
+        if years and not blanks:
+            finding = (
+                f"Survey {name} has its oldest ages blank in {spans(years)}. The last age given "
+                "may or may not hold all older animals, so it is left out in those years."
+            )
+            cautions.append(Caution(finding, f"{WHICH_BLANKS}."))
+    if blanks:
+        oldest = np.where(doubtful, ANY_AGE, surveys.oldest)
+        return replace(data, surveys=replace(surveys, oldest=oldest))
+    return replace(data, surveys=surveys.without(doubtful))
