@@ -21,7 +21,7 @@ def explain(
     """`slopes` is the projected gradient by parameter, and `tuned` names the tuned weights."""
     sizes: Floats = np.nan_to_num(np.abs(list(slopes.values())), nan=np.inf, posinf=np.inf)
     names = [list(slopes)[i] for i in np.argsort(-sizes, kind="stable") if sizes[i] > 0]
-    steepest = ", ".join(f"{name} ({slopes[name]:.2g})" for name in names[:3])
+    steepest = ", ".join(f"{name} ({slopes[name]:.3g})" for name in names[:3])
     if status == Status.ITERATION_LIMIT:
         return (
             f"It ran out of evaluations, with the gradient still steepest in {steepest}. "

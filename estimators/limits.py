@@ -19,7 +19,7 @@ class Limit(Enum):
     OPEN_COHORT = (
         "open cohort",
         "cohorts with no catch of their own where a rule would size them, which are sized from "
-        "the surveys and from the selectivity of nearby years (log SD 0.5)",
+        "the surveys and from the selectivity of nearby years",
         "That suits a closure. If old ages often lack a catch, pool them with data.plus_age.",
     )
     EMPTY_COHORT = (
@@ -53,12 +53,12 @@ class Limit(Enum):
         "Write NA for any that is not known.",
     )
     NEXT_RECRUITS = (
-        "next year's recruits",
+        "recruits ahead",
         "estimates after the last catch that take that year's recruits to equal the last",
         "Give those estimates by age.",
     )
     OLD_SHARE = (
-        "old cohorts' share",
+        "share of old cohorts",
         "years in which the extrapolated share of old cohorts is held between 0 and 0.9",
         "Treat the abundance of the first years as rough.",
     )

@@ -10,6 +10,13 @@ from estimators.options import Areas
 from stocks.data import Data, Ints
 from stocks.population import Array, Series
 
+_FIRST_U = 30.0
+"""The tuning starts from nearly constant shares, and frees them only as far as the surveys ask.
+
+From loose shares it can end with one area's near 0 in some years and its u on the bound. That is a
+spike of the joint density of shares and u, which holds little probability.
+"""
+
 
 class AreaShares:
     """A share for each area in each year with a survey, penalised as a draw from a Dirichlet."""
@@ -25,11 +32,12 @@ class AreaShares:
         # Below a concentration of 1 the penalty falls without limit as a share goes to zero.
         limits = (np.log(1.01), np.log(1e4))
         self.blocks = [
-            Block("log_concentration", np.log(5), limits, labels=others),
+            Block("log_concentration", np.log(_FIRST_U), limits, labels=others),
             Block("share_deviation", 0.0, (-10.0, 10.0), labels=cells),
         ]
         given = (np.log(options.concentration),) * 2 if options.concentration else None
-        self.weights = [Block("log_reference", np.log(5), given or (limits[0], np.log(1e3)))]
+        tuned = (limits[0], np.log(1e3))
+        self.weights = [Block("log_reference", np.log(_FIRST_U), given or tuned)]
 
     def surveyed(self, present: Array) -> Array:
         return present @ np.eye(self.placing.shape[1])[self.row] > 0

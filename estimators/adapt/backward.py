@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from estimators import annual, likelihoods
 from estimators.adapt import unsplit
-from estimators.adapt.endings import OPEN_SD, Endings, Ends
+from estimators.adapt.endings import Endings, Ends
 from estimators.adapt.options import Adapt
 from estimators.adapt.rules import Rules
 from estimators.adapt.unsplit import Sharing, ratio
@@ -237,7 +237,7 @@ class BackwardModel(Model):
         if sd := self.rules.terminal.shrinkage_sd:
             terms.append(Term("shrinkage", likelihoods.normal(self._shrinkage(state), sd)))
         gaps = self.endings.out_of_line(inputs.ends, stock.f, inputs.catch.sum(axis=0))
-        misfit = likelihoods.normal(gaps, OPEN_SD).sum() + likelihoods.normal(plus_gap, OPEN_SD)
+        misfit = likelihoods.normal(jnp.append(gaps, plus_gap), inputs.ends.sd)
         return [*terms, Term("open cohorts", misfit)]
 
     def limits(self, state: State) -> dict[Limit, Array]:

@@ -3,7 +3,7 @@
 A rule sizes a cohort from its catch at the oldest true age or in the last year with a catch. Where
 that catch is zero or only part of a sum, or the ages that give the rule its F caught nothing, the
 cohort is open: its survivors are a parameter. Surveys then size it, along with a penalty that
-keeps its F at its last catch in line with the selectivity of nearby years.
+keeps its F at each catch in line with the selectivity of nearby years.
 """
 
 from typing import NamedTuple
@@ -16,8 +16,8 @@ from estimators.adapt.rules import Rules
 from estimators.adapt.unsplit import nearness, ratio
 from stocks.population import Array
 
-OPEN_SD = 0.5
-"""Of an open cohort's log F at its last catch, about what selectivity implies."""
+_SD_RANGE = (0.05, 0.5)
+"""Of that penalty. Catches too sparse to show their own scatter get the upper end."""
 
 
 class Ends(NamedTuple):
@@ -32,7 +32,9 @@ class Ends(NamedTuple):
     typical: Array
     """The last catch, of which the survivors are estimated as a multiple."""
     anchors: Array
-    """(year, age): the last catch of each cohort that is to be kept in line."""
+    """(year, age): the catches at which a cohort's F is to be kept in line."""
+    sd: Array
+    """Of log F about what selectivity implies."""
 
 
 class Endings:
@@ -77,7 +79,7 @@ class Endings:
 
         unshrunk = self._any(estimated & ~caught) & bool(rules.terminal.shrinkage_sd)
         latest = self._latest(caught * (1 + self._years[:, None]))
-        latest_own = self._latest(caught * (1 + self._years[:, None] + own * len(self._years)))
+        telling = own | latest & ~self._any(own)[self.cohort]
         typical = jax.ops.segment_sum((catch * latest).ravel(), self.cohort.ravel(), self.count)
         return Ends(
             last_fished=last_fished,
@@ -85,7 +87,8 @@ class Endings:
             empty=empty,
             open=is_open,
             typical=jnp.where(typical > 0, typical, catch.sum() / caught.sum()),
-            anchors=latest_own & (is_open | unshrunk)[self.cohort] & self._by_cohort,
+            anchors=telling & (is_open | unshrunk)[self.cohort] & self._by_cohort,
+            sd=_scatter(jnp.where(own, catch, jnp.nan)[:, : oldest + 1]),
         )
 
     def _any(self, cells: Array) -> Array:
@@ -105,3 +108,14 @@ class Endings:
         usual = ratio(weights @ (f * usable), weights @ (others * usable))
         held = ends.anchors & usable & (weights @ usable > 0)
         return jnp.log(jnp.where(held, ratio(f, usual * others), 1.0))
+
+
+def _scatter(catch: Array) -> Array:
+    """The SD of log catches about a fixed selectivity, whatever the sizes of the cohorts.
+
+    The log ratio of a cohort's successive catches is then near a year's effect plus an age's (Pope
+    and Shepherd's separable VPA). Differences over both leave the errors of six catches.
+    """
+    falls = jnp.log(catch[:-1, :-1] / catch[1:, 1:])
+    errors = jnp.diff(jnp.diff(falls, axis=0), axis=1)
+    return jnp.nan_to_num(jnp.sqrt(jnp.nanmean(errors**2) / 6), nan=np.inf).clip(*_SD_RANGE)

@@ -215,7 +215,8 @@ class Adapt(AgeBased, Differentiable):
 
     @property
     def proviso(self) -> str:
-        return "take the catches as exact, so are too small, above all for early years"
+        exact = "take the catches as exact, so are too small, above all for early years"
+        return exact if self.backward else ""
 
     @property
     def by_rates(self) -> bool:

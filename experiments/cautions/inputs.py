@@ -35,7 +35,7 @@ def of_stock(stock: Stock, *, scaled: bool) -> Iterator[Caution]:
         return
     numbers, pooled = data.catch_at_age.numbers[0], plus_groups(data)
     starts = data.ages[pooled.argmax(axis=-1)]
-    step = "" if stock.about.blank_ages else f"If those ages are missing instead: {WHICH_BLANKS}."
+    step = "" if stock.about.blank_ages else f"They may be missing instead. {WHICH_BLANKS}."
     for age in np.unique(starts[pooled.any(axis=-1)]):
         where = by_fleet(data, pooled.any(axis=-1) & (starts == age))
         yield Caution(
