@@ -16,7 +16,7 @@ from estimators.options import AgeBased
 from estimators.patterns import Patterns
 from estimators.surveys import SurveyFit, SurveyInputs, SurveyState
 from stocks.catches import removals
-from stocks.data import Data, Floats, Form, Unit
+from stocks.data import Data, Flags, Floats, Form, Unit
 from stocks.population import Array, Series
 from stocks.series import CATCH_EQUATIONS
 
@@ -83,6 +83,25 @@ class Annual:
     def guess(self, data: Data) -> dict[str, ArrayLike]:
         return self._surveys.guess(data, self.typical_numbers(data)) if self._surveys else {}
 
+    def undivided(self, data: Data) -> Flags | None:
+        """The first year's cohorts that join its plus group before any is seen at its own age."""
+        catch, surveys = data.catch_at_age, data.surveys
+        own = ((catch.numbers > 0) & ~catch.without_own_catch).sum(axis=(1, 2)) > 0
+        if not self._plus_group or own[:, 0, -2:].all():
+            return None
+        year, age = np.indices(own.shape[1:])
+        seen = np.array(np.broadcast_to(own, (data.replicates, *year.shape)))
+        single = (surveys.youngest == surveys.oldest) & (surveys.year <= data.years[-1])
+        for row in np.flatnonzero(single & np.isin(surveys.youngest, data.ages)):
+            cell = (surveys.year[row] - data.years[0], surveys.youngest[row] - data.ages[0])
+            seen[:, *cell] |= surveys.estimate[:, row] > 0
+        last = len(data.ages) - 1
+        cohorts = np.array([(age - year == first) & (age < last) for first in range(last)])
+        unseen = ~(seen[:, None] & cohorts).any(axis=(2, 3))
+        cells = (unseen[..., None, None] & cohorts).any(axis=1)
+        cells[..., last] = cells.any(axis=-1) & ~seen[..., last]
+        return cells & (cells.sum(axis=-1, keepdims=True) > 1)
+
     def inputs(self, observations: Values) -> Inputs:
         catch, lump = observations["catch"], observations["lump"]
         given = ~jnp.isnan(catch).all(axis=(0, 2)) | jnp.isfinite(lump).any(axis=0)
@@ -95,6 +114,11 @@ class Annual:
         if not self._surveys:
             return np.zeros(inputs.catch.shape[1:], bool)
         return self._surveys.surveyed(inputs.surveys)
+
+    def within_surveys(self, inputs: Inputs) -> Array:
+        """(year, age), to a year past the data: whether some estimate counts that age at all."""
+        shape = (len(self.data.years) + 1, len(self.data.ages))
+        return self._surveys.counted(inputs.surveys) if self._surveys else np.zeros(shape, bool)
 
     def limits(self, inputs: Inputs) -> dict[Limit, Array]:
         return self._surveys.limits(inputs.surveys, inputs.observed) if self._surveys else {}
@@ -183,6 +207,14 @@ class _Surveys:
         years, spans = np.arange(len(self.data.years)), self._spans[self._measure]
         found = inputs.present & (inputs.estimate > 0) & (spans.sum(axis=1) == 1)
         return (1.0 * (years[:, None] == self._year) * found) @ spans > 0
+
+    def counted(self, inputs: SurveyInputs) -> Array:
+        years, units = np.arange(len(self.data.years) + 1), self._measures[self._measure, 1]
+        ages = self._spans[self._measure]
+        for unit in np.unique(units):
+            weighed = self._weight(unit) * np.ones((len(years), ages.shape[1])) > 0
+            ages[units == unit] &= weighed[self._year[units == unit].clip(max=years[-1])]
+        return (1.0 * (years[:, None] == self._year) * inputs.present) @ ages > 0
 
     def limits(self, inputs: SurveyInputs, observed: Array) -> dict[Limit, Array]:
         weights = [np.atleast_2d(self._weight(unit))[-1, 0] for unit in self._measures[:, 1]]

@@ -59,6 +59,7 @@ class Solution(NamedTuple):
     slopes: Any
     """The whole gradient, also where a bound holds it back."""
     spare: Any
+    unseen: Any
     terms: Any
     series: Any
     fitted: Any
@@ -142,14 +143,20 @@ class Compiled:
         for happened, code in reversed(outcomes):
             status = jnp.where(happened, int(code), status)
         outputs, labels = self._describe(point.x, self.state(point.x, weights, inputs))
-        spare = jnp.zeros(len(point.x), bool) if spare is None else spare
-        ending = (point.x, weights, status, point.value, gradient, point.gradient, spare)
-        return Solution(*ending, *outputs), labels
+        ending = (point.x, weights, status, point.value, gradient, point.gradient)
+        unseen = self._flags(model.unseen(inputs))
+        if self._priors:  # a prior is the user's own knowledge
+            unseen &= np.isinf(self._priors[1])
+        roles = (self._flags(model.spare(inputs)), unseen)
+        return Solution(*ending, *roles, *outputs), labels
+
+    def _flags(self, by_block: Values) -> Array:
+        layout = self.model.parameters
+        return layout.pack(by_block, jnp.zeros(len(layout.names), bool))
 
     def _spare(self, inputs: Any) -> Array | None:
         """By parameter; None for a model that never has any."""
-        layout, spare = self.model.parameters, self.model.spare(inputs)
-        return layout.pack(spare, jnp.zeros(len(layout.names), bool)) if spare else None
+        return self._flags(spare) if (spare := self.model.spare(inputs)) else None
 
     def _reweight(
         self, fit: Callable[..., Point], problem: Problem, settings: Settings, inputs: Any

@@ -8,7 +8,7 @@ import numpy as np
 from estimators.compiled import Compiled, Problem, Settings, Solution
 from estimators.contract import Fits, Fitted, Parameters, Request, Start
 from estimators.failures import explain
-from estimators.scrutiny import Scrutiny
+from estimators.scrutiny import Scrutiny, with_only_sums
 from stocks.data import Data, Floats
 from stocks.population import Population, Series
 from stocks.statistics import evaluate
@@ -30,9 +30,11 @@ class Engine:
         if request.optimise:
             for replicate in np.flatnonzero(np.isin(solution.status, _WORTH_RESTARTING)).tolist():
                 self._restart(problem, solution, replicate, request)
-        return self._fits(
-            problem._replace(x=solution.x, weights=solution.weights), solution, request
-        )
+        solved = problem._replace(x=solution.x, weights=solution.weights)
+        fits, undivided = self._fits(solved, solution, request), self.model.undivided(data)
+        if undivided is None or not undivided.any() or not request.optimise:
+            return fits
+        return with_only_sums(fits, undivided, self.compiled.statistics)
 
     def prepare(self, data: Data, standard_errors: bool) -> None:
         layout = self.model.parameters
@@ -167,7 +169,7 @@ class Engine:
             return fits
         if request.details and not fits.converged.all():
             fits = replace(fits, messages=self._failures(fits, solution.slopes))
-        return Scrutiny(self.compiled, self._at, solved, solution.slopes, fits).run(request)
+        return Scrutiny(self.compiled, self._at, solved, solution, fits).run(request)
 
     def _population(self, solution: Solution) -> Population:
         dims = self.compiled.solve.labels["dims"]

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from estimators.contract import Fitted, by_prefix
 from estimators.limits import Limit
 from estimators.options import Normal
-from stocks.data import Axes, Data, Floats
+from stocks.data import Axes, Data, Flags, Floats
 from stocks.errors import OptionError, require_name
 from stocks.population import Array, Population, Series
 
@@ -159,6 +159,14 @@ class Model(ABC):
     def spare(self, inputs: Any) -> Values:
         """Flags, by block, for the parameters that these data leave nothing to do."""
         return {}
+
+    def unseen(self, inputs: Any) -> Values:
+        """Flags, by block, for the parameters that enter a penalty, and no observation."""
+        return {}
+
+    def undivided(self, data: Data) -> Flags | None:
+        """(replicate, year, age): numbers that the data tell only the sum of, within their year."""
+        return None
 
     def limits(self, state: Any) -> dict[Limit, Array]:
         """Flags or counts, which are summed, for each time that a limit decides something."""

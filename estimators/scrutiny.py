@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from estimators import flatness
-from estimators.compiled import Compiled, Problem
+from estimators.compiled import Compiled, Problem, Solution
 from estimators.contract import Fits, Request, Uninformed, least_sizes
 from stocks.data import Flags, Floats, Ints
-from stocks.errors import some
-from stocks.population import Population
-from stocks.statistics import evaluate
+from stocks.errors import some, spans
+from stocks.population import Population, Series
+from stocks.statistics import Statistic, evaluate
 
 
 class Scrutiny:
@@ -22,14 +22,15 @@ class Scrutiny:
         compiled: Compiled,
         population_at: Callable[[Problem], Population],
         solved: Problem,
-        slopes: Floats,
+        solution: Solution,
         fits: Fits,
     ) -> None:
         self.compiled, self.population_at = compiled, population_at
-        self.solved, self.slopes, self.fits = solved, slopes, fits
+        self.solved, self.slopes, self.fits = solved, solution.slopes, fits
         self.estimated = (solved.lower < solved.upper) & ~np.asarray(fits.parameters.spare)
         self.unit = compiled.model.parameters.units(solved.x)
-        self.untouched = self.estimated & (slopes == 0) & fits.converged[:, None]
+        self.unseen = self.estimated & solution.unseen & fits.converged[:, None]
+        self.untouched = self.estimated & (self.slopes == 0) & fits.converged[:, None]
         self.directions: dict[int, Floats] = {}
         """The flat ones of each replicate that has any, as (parameter, direction)."""
         self.doubts: dict[int, str] = {}
@@ -43,6 +44,7 @@ class Scrutiny:
             if request.details:
                 parameters = replace(fits.parameters, covariance=self._covariance(factor))
                 fits = replace(fits, parameters=parameters)
+        self.untouched |= self.unseen
         if self.directions or self.untouched.any():
             fits = self._without_the_uninformed(fits, request.details)
         se = np.where(wanted[:, None] & ~np.isnan(fits.estimate), fits.se, np.nan)
@@ -133,3 +135,28 @@ class Scrutiny:
             tuple(population.years[years.any(axis=0)].tolist()),
         )
         return parts, matter, found
+
+
+def with_only_sums(fits: Fits, cells: Flags, statistics: tuple[Statistic, ...]) -> Fits:
+    """Without all that depends on how each year's `cells` share their animals.
+
+    The Hessian can miss this, since the least noise may drive all but one of them to nothing.
+    """
+    population, (dims, numbers) = fits.population, fits.population["numbers"]
+    order, total = cells.cumsum(axis=-1), (numbers * cells).sum(axis=-1, keepdims=True)
+    mean_order = (cells.sum(axis=-1, keepdims=True) + 1) / 2
+    moved = flatness.STEP * total * cells * (order - mean_order)
+    twin = population.with_series({"numbers": Series(dims, numbers + moved)})
+    lost = flatness.differs(fits.estimate, evaluate(statistics, twin), least_sizes(statistics))
+    uninformed = dict(fits.uninformed)
+    for row in np.flatnonzero(cells.any(axis=(1, 2)) & fits.converged).tolist():
+        years = population.years[cells[row].any(axis=1)].tolist()
+        split = f"the split of ages {spans(population.ages[cells[row, 0]])} in {years[0]}"
+        known = uninformed.get(row, Uninformed((), (), ()))
+        uninformed[row] = Uninformed(
+            (split, *known.parameters),
+            tuple(sorted({*known.statistics, *np.flatnonzero(lost[row]).tolist()})),
+            tuple(sorted({*known.years, *years})),
+        )
+    estimate, se = (np.where(lost, np.nan, values) for values in (fits.estimate, fits.se))
+    return replace(fits, estimate=estimate, se=se, twins=[*fits.twins, twin], uninformed=uninformed)

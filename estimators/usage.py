@@ -9,7 +9,7 @@ import numpy as np
 
 from estimators.options import AgeBased
 from stocks.catches import removals
-from stocks.data import BIOLOGY, Data, Flags, Form
+from stocks.data import BIOLOGY, Data, Flags, Form, Ints
 from stocks.errors import Caution, some, spans
 
 
@@ -34,6 +34,20 @@ def never_aged(data: Data) -> Flags:
     """The fleets that have only such catches."""
     aged = (data.catch_at_age.numbers[0] > 0).any(axis=(1, 2, 3))
     return total_only(data).any(axis=(1, 2)) & ~aged
+
+
+def unsurveyed(data: Data) -> Ints:
+    """The years in which cohorts recruit that no survey has an estimate of, at their own age."""
+    surveys = data.surveys
+    own = (surveys.youngest == surveys.oldest) & np.isfinite(surveys.estimate[0])
+    recruited = surveys.year - surveys.youngest + data.ages[0]
+    return np.setdiff1d(data.years[data.years <= data.last_year], recruited[own])
+
+
+def caught_by_age(data: Data) -> Ints:
+    """The years in which cohorts recruit that have a catch of their own at some age."""
+    year, age = np.nonzero((removals(data).at_age[0] > 0).any(axis=(0, 1)))
+    return np.unique(data.years[year] - age)
 
 
 def fish_cautions(data: Data, plus_group: bool) -> Iterator[Caution]:

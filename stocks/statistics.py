@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import ClassVar, Literal
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from stocks.data import Axes, Floats, Ints, within
 from stocks.errors import OptionError, require_name
@@ -33,7 +33,7 @@ class Statistic(Options):
     fleet: str | None = None
     survey: str | None = None
     area: str | None = None
-    destination: str | None = None
+    destination: str | None = Field(default=None, exclude_if=lambda name: name is None)
     trend: Span | None = None
     """Slope of the logarithm between these labels, per year."""
     ratio: tuple[Span, Span] | None = None

@@ -25,7 +25,7 @@ from estimators.limits import Limit
 from estimators.model import Block, Layout, Model, Term, Values
 from estimators.surveys import SurveyState
 from stocks.catches import removals
-from stocks.data import Data, Floats
+from stocks.data import Data, Flags, Floats
 from stocks.population import Array, Series
 
 
@@ -106,6 +106,9 @@ class BackwardModel(Model):
 
     def spare(self, inputs: Inputs) -> Values:
         return {"log_open_cohort": ~inputs.ends.open}
+
+    def undivided(self, data: Data) -> Flags | None:
+        return self.annual.undivided(data)
 
     def state(self, values: Values, inputs: Inputs) -> State:
         def settle(catch: Array, _: None) -> tuple[Array, None]:
@@ -237,6 +240,8 @@ class BackwardModel(Model):
         if sd := self.rules.terminal.shrinkage_sd:
             terms.append(Term("shrinkage", likelihoods.normal(self._shrinkage(state), sd)))
         gaps = self.endings.out_of_line(inputs.ends, stock.f, inputs.catch.sum(axis=0))
+        if self._has_sums:
+            gaps = jnp.append(gaps, self.endings.off_rule(inputs.ends, stock.f))
         misfit = likelihoods.normal(jnp.append(gaps, plus_gap), inputs.ends.sd)
         return [*terms, Term("open cohorts", misfit)]
 

@@ -3,7 +3,7 @@
 A rule sizes a cohort from its catch at the oldest true age or in the last year with a catch. Where
 that catch is zero or only part of a sum, or the ages that give the rule its F caught nothing, the
 cohort is open: its survivors are a parameter. Surveys then size it, along with a penalty that
-keeps its F at each catch in line with the selectivity of nearby years.
+keeps its F at its last catches in line with the selectivity of nearby years, and with the rule.
 """
 
 from typing import NamedTuple
@@ -18,6 +18,8 @@ from stocks.population import Array
 
 _SD_RANGE = (0.05, 0.5)
 """Of that penalty. Catches too sparse to show their own scatter get the upper end."""
+_ANCHORS = 3
+"""An earlier catch says little of the survivors, and its selectivity is the least steady."""
 
 
 class Ends(NamedTuple):
@@ -25,6 +27,8 @@ class Ends(NamedTuple):
     """The position of the last year with a catch."""
     ruled: Array
     """(year, age): the cells that a rule sizes from their catch."""
+    near_rule: Array
+    """(year, age): those that it would size, if their catch were not part of a sum."""
     empty: Array
     """By year: whether the oldest true age was being fished, yet its cohort was never seen."""
     open: Array
@@ -79,11 +83,13 @@ class Endings:
 
         unshrunk = self._any(estimated & ~caught) & bool(rules.terminal.shrinkage_sd)
         latest = self._latest(caught * (1 + self._years[:, None]))
-        telling = own | latest & ~self._any(own)[self.cohort]
+        rank = (1 + self._years[:, None]) * jnp.where(self._any(own)[self.cohort], own, caught)
+        telling = self._latest(rank, _ANCHORS)
         typical = jax.ops.segment_sum((catch * latest).ravel(), self.cohort.ravel(), self.count)
         return Ends(
             last_fished=last_fished,
             ruled=ruled,
+            near_rule=has_f & caught & ~ruled & self._by_cohort,
             empty=empty,
             open=is_open,
             typical=jnp.where(typical > 0, typical, catch.sum() / caught.sum()),
@@ -95,14 +101,23 @@ class Endings:
         """By cohort."""
         return jax.ops.segment_sum(1 * cells.ravel(), self.cohort.ravel(), self.count) > 0
 
-    def _latest(self, rank: Array) -> Array:
-        """The cell of each cohort with the highest rank above 0."""
+    def _latest(self, rank: Array, years: int = 1) -> Array:
+        """The cells of each cohort whose rank is above 0, and less than `years` below its top."""
         highest = jax.ops.segment_max(rank.ravel(), self.cohort.ravel(), self.count)
-        return (rank > 0) & (rank == highest[self.cohort])
+        return (rank > 0) & (rank > highest[self.cohort] - years)
+
+    def off_rule(self, ends: Ends, f: Array) -> Array:
+        """The log of F over the rule's, in the cells that are to be kept near that."""
+        rules, last = self.rules, (self._years == ends.last_fished)[:, None]
+        in_last_year = f @ rules.in_last_year.T
+        if rules.terminal.f:
+            in_last_year = rules.terminal.f * rules.in_last_year.sum(axis=1)
+        ruled_f = jnp.where(last, in_last_year, f @ rules.in_other_years.T)
+        return jnp.log(jnp.where(ends.near_rule, ratio(f, ruled_f), 1.0))
 
     def out_of_line(self, ends: Ends, f: Array, catch: Array) -> Array:
-        """At each anchor, the log of its F over that of the year's other ages, less the usual."""
-        rest = (1 - np.eye(len(self._ages))) * self._by_cohort[:, None]
+        """At each anchor, the log of its F over that of the ages beside it, less the usual."""
+        rest = nearness(len(self._ages), reach=1.0) * self._by_cohort[:, None]
         weights, others = nearness(len(self._years)), f @ rest
         usable = (catch > 0) & ((catch > 0) @ rest > 0)
         usual = ratio(weights @ (f * usable), weights @ (others * usable))

@@ -19,10 +19,10 @@ ROUNDS = 30
 _NEARBY_YEARS = 3.0
 
 
-def nearness(years: int) -> Floats:
-    """The weight of each other year (columns) in what is usual about a year (rows)."""
-    apart = np.abs(np.subtract.outer(range(years), range(years)))
-    return np.exp(-apart / _NEARBY_YEARS) * (apart > 0)
+def nearness(count: int, reach: float = _NEARBY_YEARS) -> Floats:
+    """The weight of each other year or age (columns) in what is usual about one (rows)."""
+    apart = np.abs(np.subtract.outer(range(count), range(count)))
+    return np.exp(-apart / reach) * (apart > 0)
 
 
 def ratio(numerator: Array, denominator: Array) -> Array:
@@ -38,31 +38,36 @@ class Sharing(NamedTuple):
     lump: Array
     within: Array
     """The ages that the lump is to be shared among."""
-    whole: Array
-    """Whether the fleet has a catch, with all its ages."""
+    aged: Array
+    """Whether the fleet has a catch with some ages."""
+    telling: Array
+    """Those that show its selectivity: the ones with all ages, if it has any."""
 
     @classmethod
     def of(cls, inputs: annual.Inputs) -> "Sharing":
         known, lump = jnp.nan_to_num(inputs.catch), jnp.nan_to_num(inputs.lump)
         blank = jnp.isnan(inputs.catch)
-        whole = ~blank.any(axis=-1) & known.any(axis=-1)
-        within = blank & (lump > 0)[..., None]
-        others = (known * whole[..., None]).sum(axis=0) * within
-        borrows = (~whole.any(axis=1))[:, None] & others.any(axis=-1)
+        aged, within = known.any(axis=-1), blank & (lump > 0)[..., None]
+        whole = aged & ~blank.any(axis=-1)
+        others = known.sum(axis=0) * within
+        borrows = ~aged.any(axis=1, keepdims=True) & (aged == whole).all(axis=0) & others.any(-1)
         borrowed = (lump * borrows)[..., None] * ratio(others, others.sum(axis=-1, keepdims=True))
-        return cls(known + borrowed, lump * ~borrows, within & ~borrows[..., None], whole)
+        telling = jnp.where(whole.any(axis=1, keepdims=True), whole, aged)
+        return cls(known + borrowed, lump * ~borrows, within & ~borrows[..., None], aged, telling)
 
     def first(self) -> Array:
-        """Catches shared as those of nearby years were."""
-        return self._shared(self.known, 1.0)
+        """Catches shared as those of nearby years were, once any plus groups there are shared."""
+        return self._shared(self._shared(self.known, 1.0), 1.0)
 
     def again(self, f: Array, per_unit_f: Array) -> Array:
         """From each fleet's F, and the catch that a unit of F takes in each year at each age."""
         return self._shared(f, per_unit_f)
 
     def _shared(self, pattern: Array, available: Array) -> Array:
-        usual = nearness(pattern.shape[1]) @ (pattern * self.whole[..., None])
-        usual = jnp.where(self.whole.any(axis=1)[:, None, None], usual, usual.sum(axis=0))
+        usual = nearness(pattern.shape[1]) @ (pattern * self.telling[..., None])
+        same_year = (pattern * self.aged[..., None]).sum(axis=0)
+        of_others = jnp.where(self.aged.any(axis=0)[:, None], same_year, usual.sum(axis=0))
+        usual = jnp.where(self.aged.any(axis=1)[:, None, None], usual, of_others)
         usual = jnp.where((usual * self.within).any(axis=-1, keepdims=True), usual, 1.0)
         weights = usual * available * self.within
         return self.known + self.lump[..., None] * ratio(weights, weights.sum(-1, keepdims=True))

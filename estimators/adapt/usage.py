@@ -8,8 +8,9 @@ from estimators import usage
 from estimators.adapt.design import Design
 from estimators.adapt.options import Adapt, Fleet
 from estimators.adapt.rules import Rules
-from stocks.data import Data
-from stocks.errors import Caution, some
+from stocks.catches import removals
+from stocks.data import Data, Ints
+from stocks.errors import Caution, some, spans
 from stocks.options import Idle
 
 
@@ -39,6 +40,12 @@ def _fish_cautions(options: Adapt, data: Data) -> Iterator[Caution]:
             "is an untuned VPA: its last F is fixed, so no survey tunes it.",
             "Leave out terminal.f to have it estimated.",
         )
+    elif len(years := _by_shrinkage(options, data)):
+        yield Caution(
+            f"has no survey by age of the cohorts that recruit in {spans(years)}, so sizes them "
+            "mainly by shrinking their last F to that of the years before.",
+            "Treat those cohorts as rough.",
+        )
     never = usage.never_aged(data)
     if never.any():
         yield Caution(
@@ -51,6 +58,13 @@ def _fish_cautions(options: Adapt, data: Data) -> Iterator[Caution]:
             f"shares out the totals without ages ({where}) by the selectivity of nearby years.",
             "Treat its numbers at age in those years as rough.",
         )
+
+
+def _by_shrinkage(options: Adapt, data: Data) -> Ints:
+    rules, fished = Rules(options, data), np.nansum(removals(data).total[0], axis=(0, 1)) > 0
+    if not rules.terminal.shrinkage_sd:
+        return data.years[:0]
+    return np.intersect1d(data.years[fished][-1] - rules.estimated, usage.unsurveyed(data))
 
 
 def _whale_cautions(options: Adapt, data: Data) -> Iterator[Caution]:

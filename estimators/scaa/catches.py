@@ -78,6 +78,13 @@ class Catches:
             counts=Counts.of(counts.reshape(-1, catch.shape[-1])),
         )
 
+    def holds(self, inputs: CatchInputs) -> Array:
+        """(year, age): whether a known catch is of an age that its fleet ever takes."""
+        ever = (inputs.catch > 0).any(axis=1, keepdims=True)
+        ever = jnp.where(ever.any(axis=-1, keepdims=True), ever, ever.any(axis=0))
+        known = ~jnp.isnan(inputs.catch) | inputs.total_only[..., None]
+        return (known & ever | inputs.pooling.cells & inputs.fished[..., None]).any(axis=0)
+
     def _pooled(self, inputs: CatchInputs, expected: Array) -> Array:
         return inputs.pooling(expected) if self.has_sums else expected
 

@@ -18,7 +18,7 @@ from estimators.scaa.catches import Catches, CatchInputs
 from estimators.scaa.options import Scaa
 from estimators.surveys import SurveyState
 from stocks.catches import removals
-from stocks.data import Data, Floats
+from stocks.data import Data, Flags, Floats
 from stocks.population import Array, Series
 from stocks.series import RECRUIT_CURVES
 
@@ -88,6 +88,17 @@ class RecruitedModel(Model):
     def inputs(self, observations: Values) -> Inputs:
         inputs = self.annual.inputs(observations)
         return Inputs(inputs, self.catches.inputs(inputs, observations["aged"]))
+
+    def unseen(self, inputs: Inputs) -> Values:
+        """The recruits of cohorts that are in no catch and no survey, at any age."""
+        caught = jnp.pad(self.catches.holds(inputs.catches), ((0, 1), (0, 0)))
+        seen = caught | self.annual.within_surveys(inputs.annual)
+        year, age = np.indices(seen.shape)
+        recruited = np.equal.outer(np.arange(len(self.data.years)), year - age)
+        return {"log_recruits": ~(recruited & seen).any(axis=(1, 2))}
+
+    def undivided(self, data: Data) -> Flags | None:
+        return self.annual.undivided(data)
 
     def state(self, values: Values, inputs: Inputs) -> State:
         m, first = self.annual.mortality(values), self.data.ages == self.data.ages[0]

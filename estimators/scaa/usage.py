@@ -9,7 +9,7 @@ from estimators.scaa.design import Design
 from estimators.scaa.options import Fleet, Scaa
 from stocks.catches import plus_groups
 from stocks.data import Data
-from stocks.errors import Caution
+from stocks.errors import Caution, spans
 from stocks.options import Idle
 
 
@@ -45,6 +45,13 @@ def _unsampled(data: Data, among: np.ndarray) -> Iterator[Caution]:
 def _fish_cautions(options: Scaa, data: Data) -> Iterator[Caution]:
     yield from usage.fish_cautions(data, options.plus_group)
     yield from _unsampled(data, ~options.by_cell(data)[:, None, None])
+    years = np.setdiff1d(usage.unsurveyed(data), usage.caught_by_age(data))
+    if len(years) and options.recruitment_sd:
+        yield Caution(
+            f"has no catch or survey by age of the cohorts that recruit in {spans(years)}, so "
+            "sizes them mainly by the penalty on recruits.",
+            "Treat those cohorts as rough.",
+        )
     for name in np.array(data.fleets)[usage.never_aged(data)]:
         if options.pattern(name, data.ages).estimates_something:
             yield Caution(
