@@ -241,6 +241,8 @@ class _Reader:
                 raise OptionError((), f"needs {lacking}, which the data do not have")
             self.axes[variant.name] = _check(estimator, self.stock.data)
         idle = [*estimator.all_moot(), *estimator.idle_keys(estimator.data(self.stock.data))]
+        if estimator.data.stocks == tuple(self.stock.data.stock_areas):
+            idle.append(Idle(["data.stocks"], "the data have no others"))
         self._findings["estimator"][variant.name] = [
             *inputs.of_estimator(estimator, self.stock.data),
             *keys.of_keys(keys.idle_among(options, idle, defaults)),
@@ -384,6 +386,8 @@ def _check(estimator: Estimator, data: Data) -> Axes:
         seen = estimator.data(data)
     except OptionError as error:
         raise OptionError(("data", *error.key), error.cause) from None
+    if lost := estimator.needs - seen.holds:
+        raise OptionError("data", f"leaves no {' or '.join(sorted(lost))}, which the model needs")
     return estimator.check(seen)
 
 

@@ -27,13 +27,13 @@ TABLES = {
 }
 
 
-def _within(kind):
+def within(kind):
     yield kind
     for part in get_args(kind):
-        yield from _within(part)
+        yield from within(part)
 
 
-def _is_table(kind):
+def is_table(kind):
     return isinstance(kind, type) and issubclass(kind, Options)
 
 
@@ -44,7 +44,7 @@ def trial_keys():
         table.model_rebuild()
         for name, field in table.model_fields.items():
             yield f"{above}.{name}", field
-            for kind in filter(_is_table, _within(field.annotation)):
+            for kind in filter(is_table, within(field.annotation)):
                 if kind not in seen:
                     seen.add(kind)
                     waiting.append((f"{above}.{name}", kind))
@@ -56,11 +56,11 @@ def _keys():
         if not field.is_required():
             default = field.get_default(call_default_factory=True)
             given = (
-                default.model_dump(exclude_defaults=True) if _is_table(type(default)) else default
+                default.model_dump(exclude_defaults=True) if is_table(type(default)) else default
             )
             if given not in (None, (), {}):
                 yield f"default {path} = {to_json(given).decode()}"
-        for kind in _within(field.annotation):
+        for kind in within(field.annotation):
             if get_origin(kind) is Literal:
                 yield from (f"choice {path} = {choice}" for choice in get_args(kind))
 

@@ -1,12 +1,16 @@
+import re
+
 import jax
 import numpy as np
 import pandas as pd
 import pytest
 
+import rorqual
 from estimators.contract import Request
 from experiments.diagnostics.options import Retrospective
 from experiments.diagnostics.refits import Refitter
 from experiments.diagnostics.retrospective import peel
+from results.cautions import cautions
 from stocks.status import Status
 from tests.support import BOOTSTRAP, STATISTICS, adapt, base_fit, run, stock, stored
 
@@ -72,6 +76,27 @@ def test_profile_gives_the_papers_interval_and_its_components_add_up(out):
 
 def test_jittered_starts_find_the_same_minimum(out):
     assert pd.read_csv(out / "jitter.csv")["same_minimum"].tolist() == [8]
+
+
+def test_a_start_with_the_same_objective_and_other_estimates_is_told_apart(out):
+    results = rorqual.open_results(out).load()
+    results["diagnostics/jitter/estimate"].loc[{"start": 2, "statistic": "mean_M"}] *= 2
+    tables = rorqual.tables(results)
+    row = tables["jitter"].iloc[0]
+    assert (row["same_minimum"], row["other_estimates"], row["differing"]) == (7, 1, "mean_M")
+    assert any("other estimates of mean_M" in one.finding for one in cautions(results, tables))
+
+
+@pytest.mark.verify
+def test_a_statistics_profile_is_that_of_the_parameter_that_it_equals(out, tmp_path):
+    trial = tmp_path / "trial.toml"
+    trial.write_text(BOOTSTRAP.read_text() + "[diagnostics]\nprofiles.mean_M.range = [0.011, 0.15]")
+    done = run(trial, tmp_path / "run", "--replicates", 0, "--workers", 1)
+    ours = diagnostic(tmp_path / "run", "profiles").sel(parameter="mean_M")
+    theirs = diagnostic(out, "profiles").sel(parameter="mortality")
+    for end in ("lower", "upper"):
+        assert ours[end].item() == pytest.approx(theirs[end].item(), abs=5e-4)
+    assert re.search(r"base +0\.05\d+ \[0\.01\d+, 0\.\d+\]", done.stdout)
 
 
 def test_leaving_out_a_survey(out):

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import rorqual
+from estimators.limits import Limit
 from experiments.catalogue import examples
 from experiments.trial import read_trial
 from results.report.figures import FIGURES
@@ -30,6 +31,11 @@ def test_the_reference_has_every_key_and_no_other():
     listed = re.findall(r"`([^`]+)`", " ".join(row.split("|")[1] for row in rows.splitlines()))
     parts = {part for key in listed for part in key.split(".") if not part.isupper()}
     assert parts - keys == {"model", "function"}
+
+
+def test_every_limit_is_listed():
+    page = (ROOT / "docs/warnings.md").read_text()
+    assert [limit.label for limit in Limit if f"| {limit.label} |" not in page] == []
 
 
 def test_links_lead_somewhere():

@@ -3,12 +3,14 @@
 from dataclasses import replace
 from functools import cache
 
+import jax
 import numpy as np
 import pytest
 
 from estimators import fishing
 from estimators.adapt.options import Adapt
 from estimators.contract import Request
+from estimators.limits import Limit
 from estimators.scaa.options import Scaa
 from experiments.plugins.conformance import check_contract
 from experiments.suggestions import defaults
@@ -93,6 +95,21 @@ def test_a_peel_is_a_fit_to_shorter_data_and_zero_catches_are_fitted(name):
     assert fits.estimate[0, 0] == pytest.approx(fit(name).estimate[0, 0], rel=0.15)
 
 
+def test_a_plus_group_that_cannot_supply_its_catch_is_counted():
+    def inflate(catch):
+        catch[[10, 20], -1] *= 50
+
+    estimator = ESTIMATORS["vpa"].model_copy(update={"plus_group": "forward"})
+    model, data = estimator.build(stock(NAME).data), with_catch(inflate)
+
+    @jax.jit
+    def capped(observations):
+        values = model.parameters.unpack(model.parameters.start)
+        return model.limits(model.state(values, model.inputs(observations)))[Limit.PLUS_GROUP_F]
+
+    assert capped(jax.tree.map(lambda array: array[0], model.observations(data)))[[10, 20],].all()
+
+
 def test_a_missing_year_is_estimated_by_the_scaa_and_refused_by_the_vpa():
     data = with_catch(lambda catch: catch[12].fill(np.nan))
     with pytest.raises(OptionError, match="catch in 2007 is missing, and a VPA"):
@@ -151,7 +168,29 @@ def test_a_future_takes_its_catch_and_draws_recruits_about_the_curve():
     level, peak = (fit("scaa").population.values(f"recruit_{n}") for n in ("level", "ssb"))
     parents = truth.values("ssb")[:, -3] / peak
     deviation = np.log(truth.values("recruits")[:, -2] / (level * parents * np.exp(1 - parents)))
-    assert (deviation.mean(), deviation.std()) == pytest.approx((0, 1), abs=0.15)
+    fitted = fit("scaa").population
+    parents = fitted.values("ssb")[0, :-1] / peak
+    past = np.log(fitted.values("recruits")[0, 1:] / (level * parents * np.exp(1 - parents)))
+    assert (deviation.mean(), deviation.std()) == pytest.approx((0, past.std()), abs=0.05)
+
+
+def test_drawn_recruits_take_the_years_autocorrelation_and_mean_asked_for():
+    def drawn(like=None, **options):
+        future = {"seasons": list(range(2025, 2045)), "recruits_like": like}
+        return simulate(Cohorts(future=future, **options), fit("vpa"), 300, NAME)[0].values(
+            "recruits"
+        )
+
+    recruits = drawn([1995, 2004])
+    past, future = np.log(recruits[0, :10]), np.log(recruits[:, 30:])
+    assert (future.mean(), future.std()) == pytest.approx((past.mean(), past.std(ddof=1)), abs=0.02)
+    future = np.log(drawn(recruitment_autocorrelation=0.7, recruitment_sd=0.5)[:, 35:])
+    assert np.corrcoef(future[:, 1:].ravel(), future[:, :-1].ravel())[0, 1] == pytest.approx(
+        0.7, 0.05
+    )
+    assert future.std() == pytest.approx(0.5, rel=0.05)
+    recruits = drawn([1995, 2024], recruitment_keeps="mean", recruitment_sd=0.8)
+    assert recruits[:, 30:].mean() == pytest.approx(recruits[0, :30].mean(), rel=0.04)
 
 
 @pytest.mark.verify

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from estimators.limits import Limit
+from experiments.cautions.fits import of_fits
 from experiments.diagnostics.options import Retrospective
 from experiments.diagnostics.refits import Refitter
 from experiments.diagnostics.retrospective import peel, rho
@@ -85,7 +87,7 @@ def test_noaa_adapt_on_yellowtail(tmp_path):
     ("name", "below", "mortality"),
     [
         ("cod", [7, 9], '{ form = "piecewise", ages = [2, 3, 9, 10], value = [0.1, 0.3, 0.3] }'),
-        ("haddock", [5, 7], 0.2),
+        pytest.param("haddock", [5, 7], 0.2, marks=pytest.mark.verify),
     ],
 )
 def test_the_ices_course(tmp_path, name, below, mortality):
@@ -95,6 +97,15 @@ def test_the_ices_course(tmp_path, name, below, mortality):
     printed = pd.read_csv(shared_file(f"public/ices-course-vpa/{name}_F_printed.extract.csv"))
     ours = fits.population.values("fishing_mortality")[0]
     np.testing.assert_allclose(ours, printed.iloc[:, 1:], atol=0.0005, rtol=0)
+
+
+@pytest.mark.verify
+def test_the_cap_on_cods_plus_group_is_counted(tmp_path):
+    trial, fits = fit(tmp_path, "north-sea-cod", 'model = "adapt"')
+    capped = np.isclose(fits.population.values("fishing_mortality")[0, :, -1], 3, 1e-3).sum()
+    print(f"capped in {capped} years")
+    assert fits.limits[Limit.PLUS_GROUP_F] == capped > 20
+    assert f"F cap', with a count of {capped}" in str(of_fits(trial, {"base": fits}))
 
 
 @pytest.mark.verify

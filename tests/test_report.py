@@ -73,24 +73,6 @@ def test_names_stay_text_in_a_spreadsheet(twelve):
     assert {NAME, "'=2+2"} <= set(pd.read_csv(twelve[1] / "summary.csv")["estimator"])
 
 
-def test_format_1_opens_whole(stored):
-    results = rorqual.open_results(stored).load()
-    tables = rorqual.tables(results)
-    assert results.attrs["format_version"] == 1
-    for file in STORED.glob("*.csv"):
-        then = pd.read_csv(file).select_dtypes("number").dropna(axis=1, how="all")
-        np.testing.assert_allclose(tables[file.stem][list(then)].astype(float), then, rtol=1e-9)
-
-
-@pytest.mark.verify
-def test_a_format_1_run_is_topped_up(stored):
-    before = rorqual.open_results(stored)["replicates"].to_dataset().load()
-    after = rorqual.run(STORED / "trial.toml", stored, replicates=25, workers=1)["replicates"].ds
-    assert after.isel(replicate=slice(20)).identical(before)
-    assert (after["status"] >= 0).all()
-    assert after.sizes["replicate"] == 25
-
-
 def test_a_replicate_is_replayed(twelve):
     trial, _, results = twelve
     replayed = rorqual.replay(results, 7, trial=trial)

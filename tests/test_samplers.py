@@ -128,12 +128,10 @@ def survey_misfit(form, covariance=None):
     return jax.vmap(misfit)
 
 
-def test_minimum_estimates_follow_the_likelihood_that_fits_them():
-    grid = np.linspace(0.01, 8000, 8000)
-    density = np.exp(-np.asarray(survey_misfit(Form.MINIMUM)(np.c_[grid, grid]))[:, 0])
-    drawn = samplers.minimums(keys(), np.full((COUNT, 1), 1000.0), np.full((COUNT, 1), 0.4))
-    ranks = np.interp(drawn[:, 0], grid, np.cumsum(density) / density.sum())
-    assert stats.kstest(ranks, "uniform").pvalue > RARE
+def test_minimum_estimates_lie_evenly_below_the_truth():
+    drawn = samplers.minimums(keys(), np.full((COUNT, 1), 1000.0))
+    assert drawn.max() <= 1000
+    assert stats.kstest(drawn[:, 0] / 1000, "uniform").pvalue > RARE
 
 
 def test_correlated_estimates_follow_the_likelihood_that_fits_them():

@@ -16,6 +16,7 @@ from operating_models.streams import Streams
 from stocks.data import Catch, Data, Lengths, Surveys
 from stocks.errors import OptionError
 from stocks.files.toml import merge
+from stocks.population import Series
 from stocks.statistics import Statistic, evaluate
 from stocks.views import View
 from tests.support import assert_exact_gradient
@@ -149,6 +150,35 @@ def test_deviations_are_kept_unless_redrawn():
     assert not kept.values("birth_deviation").any()
     deviations = redrawn.values("birth_deviation")[..., 1:]
     np.testing.assert_allclose([np.exp(deviations).mean(), deviations.std()], [1, 0.3], atol=0.02)
+
+
+def test_a_truth_has_the_fits_weights_and_the_errors_that_it_was_given():
+    weighted = noisy_fit().population.with_series({"length_weight": Series((), np.array([0.25]))})
+    (truth, data), expected = (
+        simulate(200, weighted, additional_cv=0.3),
+        simulate(1, weighted, noise=0),
+    )
+    shares = expected[1].lengths.measured[0] / 240
+    scatter = ((data.lengths.measured - 240 * shares) ** 2).mean() / (shares * (1 - shares)).mean()
+    assert scatter == pytest.approx(4 * 240, rel=0.05)
+    assert (truth.values("additional_cv") == 0.3).all()
+
+
+def test_another_form_or_axis_keeps_the_fitted_curve_as_far_as_it_can():
+    def old_share(fitted, **fleet):
+        catch = simulate(fitted=fitted, noise=0, fleets={"net": fleet})[0].values("catch")
+        return catch[..., 6:].sum() / catch.sum()
+
+    logistic = {"form": "logistic", "peak": {"female": 20, "male": 20}, "left": 5}
+    fitted = simulate(noise=0, fleets={"net": logistic})[0]
+    for change in ({"form": "dome"}, {"over": "age"}):
+        assert old_share(fitted, **change) == pytest.approx(old_share(fitted), rel=0.15)
+
+
+def test_redrawn_growth_keeps_a_given_trend():
+    growth = {"female": {"rate": {"years": [2000, 2011], "values": [0.2, 0.4]}}}
+    truth, _ = simulate(stocks={"all": {"growth": growth}}, redraw=["growth"])
+    assert truth.values("growth_rate")[0, 0, 0, [0, -1]] == pytest.approx([0.2, 0.4])
 
 
 def test_lengths_reduce_to_the_catch_at_age():

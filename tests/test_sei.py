@@ -101,6 +101,27 @@ def test_the_operating_model_agrees_on_numbers_surveys_and_recaptures(variant):
     assert found.sum() == pytest.approx(float(expected["recaptures"].sum()), rel=1e-6)
 
 
+@pytest.mark.verify
+def test_both_stop_at_the_same_share_of_an_area():
+    data = stock(NAME).data
+    data = replace(data, catch=data.catch.map(lambda total: 4 * total))
+    ((population, _),) = evaluated(sei(**VARIANTS["B"]), data)
+    truth, _ = OperatingModel(noise=0).simulate(population, data, Streams(1, np.arange(1)))
+    assert truth.values("shortfall").max() > 0.1
+    np.testing.assert_allclose(truth.values("numbers"), population.values("numbers"), 1e-6, 1e-9)
+
+
+def test_marks_that_are_not_fitted_keep_their_effectiveness():
+    model = sei(marks={"weight": 0, "effective": 0.4}).build(stock(NAME).data)
+    observations = jax.tree.map(lambda array: array[0], model.observations(stock(NAME).data))
+
+    def effect(observations):
+        values = model.parameters.unpack(model.parameters.start)
+        return model.series(model.state(values, model.inputs(observations)))["mark_effect"].values
+
+    np.testing.assert_allclose(jax.jit(effect)(observations), 0.4)
+
+
 def test_rounding_in_the_fit_changes_no_recapture():
     fitted = five().population
     nudged = {"capacity": fitted.map(lambda values: values * (1 + 1e-13))["capacity"]}

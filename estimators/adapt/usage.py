@@ -104,6 +104,8 @@ def _whale_keys(options: Adapt, data: Data) -> Iterator[Idle]:
     design = Design(options, data)
     if options.births:
         yield Idle(["old_cohorts"], "with recruitment every cohort is followed")
+    elif design.oldest_age == design.ages[-1]:
+        yield Idle(["old_cohorts"], "no animal outlives oldest_age")
     if len(data.areas) == 1:
         yield Idle(["areas"], "there is one area")
     if all(design.fleets[name].overdispersion for name in design.fitted_fleets):

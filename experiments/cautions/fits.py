@@ -1,10 +1,10 @@
 """What the fits to the real data show to be undefined, or decided by something other than data."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from estimators.contract import Estimator, Fits, Uninformed, by_prefix
+from estimators.contract import Fits, Uninformed, by_prefix
 from experiments.catalogue import OPERATING_MODELS
 from experiments.cautions import keys
 from experiments.cautions.inputs import about
@@ -50,7 +50,7 @@ def _of_fit(trial: Trial, name: str, fit: Fits) -> Iterator[Caution]:
         if times[0]:
             finding = f"meets the limit '{limit.label}', with a count of {times[0]:,}"
             yield Caution(f"{finding}: {limit.counted}.", limit.step)
-    yield from _idle_priors(trial, name, trial.estimators[name], fit)
+    yield from idle_priors(trial, name, fit.parameters.estimated)
 
 
 def _is_of_the_future(trial: Trial, name: str) -> bool:
@@ -59,11 +59,9 @@ def _is_of_the_future(trial: Trial, name: str) -> bool:
     return any(span[1] > trial.data.years[-1] for span in asked if span)
 
 
-def _idle_priors(trial: Trial, name: str, estimator: Estimator, fit: Fits) -> Iterator[Caution]:
-    groups, free = by_prefix(fit.parameters.names), fit.parameters.free
-    priors = [
-        key for key in getattr(estimator, "priors", ()) if not free[groups.get(key, [])].any()
-    ]
+def idle_priors(trial: Trial, name: str, estimated: Sequence[str]) -> Iterator[Caution]:
+    groups = by_prefix(estimated)
+    priors = [key for key in getattr(trial.estimators[name], "priors", ()) if key not in groups]
     idle = Idle([("priors", key) for key in priors], "no such parameter is estimated")
     found = keys.idle_among(trial.given["estimators"][name], [idle])
     yield from keys.of_keys({path[:2]: one for path, one in found.items()})

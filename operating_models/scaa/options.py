@@ -113,6 +113,8 @@ class Scaa(OperatingModel):
         for key, process in (("recruitment_sd", "births"), ("area_share_sd", "area_shares")):
             if process not in self.redraw:
                 yield Idle([key], f'redraw lacks "{process}"')
+        if not design.lengths:
+            yield Idle([("fleets", name, "over") for name in self.fleets], "there are no lengths")
         if not {"catch_at_age", "age_at_length"} & design.tables:
             yield Idle(["ageing", "ageing_bias_factor"], "it makes no ages")
 

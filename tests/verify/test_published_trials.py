@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from experiments.catalogue import examples
-from tests.support import BOOTSTRAP, ROOT, run
+from stocks.statistics import Statistic
+from tests.support import BOOTSTRAP, ROOT, base_fit, run
 
 pytestmark = pytest.mark.verify
 
@@ -80,3 +81,10 @@ def test_mori_self_test(tmp_path):
     assert row["n"] >= 190
     assert abs(row["relative_bias"]) < 0.15
     assert row["coverage"] > 0.75
+
+
+def test_the_p_stock_has_the_papers_interior_solution():
+    fits = base_fit("minke_2007_p").population
+    assert fits.values("area_concentration")[0] == pytest.approx([12.1, 2.6], rel=0.1)
+    assert fits.values("area_share").min() > 0.02
+    assert Statistic(of="catchability", survey="JARPA")(fits) == pytest.approx(0.712, abs=0.02)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import rorqual
 from estimators.contract import Request
 from estimators.sei.options import Sei
 from experiments.catalogue import examples
@@ -72,3 +73,29 @@ def test_blue_whale_marks(tmp_path):
     assert table["observed"].sum() == 46
     assert ((table["observed"] - table["expected"]).abs() < 3 * np.sqrt(table["expected"])).all()
     assert fits.population.values("abundance")[0, :, 70].sum() < 1000  # all but extinct in 1974
+
+
+def test_the_bias_that_minimum_estimates_leave(tmp_path):
+    """A lower bound can only push a fit up, so some is left however they are drawn."""
+    years = range(1980, 2000)
+    pd.DataFrame({"year": years, "catch": 100}).to_csv(tmp_path / "catch.csv", index=False)
+    (tmp_path / "surveys.csv").write_text(
+        "survey,kind,year,estimate,cv\nfull,best,1999,10000,0.3\n"
+        + "".join(f"part,minimum,{year},5000,0.3\n" for year in years[-4:-1])
+    )
+    sei = {"mortality": 0.07, "age_at_maturity": 7, "resilience": 1, "compensation": 2.39}
+    trial = {
+        "data": {"source": str(tmp_path)},
+        "estimators": {
+            "all": {"model": "sei", **sei},
+            "best": {"extends": "all", "data": {"omit_surveys": ["part"]}},
+        },
+        "operating_models": {"self": {"condition_on": "all"}},
+        "statistics": {"n": {"of": "abundance", "years": 1999}},
+        "standard_errors": False,
+    }
+    results = rorqual.run(trial, tmp_path / "run", replicates=4000)
+    summary = rorqual.tables(results)["summary"].set_index("estimator")
+    print(summary[["n", "relative_bias", "relative_bias_mcse", "median_relative_error", "rmse"]])
+    assert 0 < summary["relative_bias"].diff(-1).iloc[0] < 0.03
+    assert summary.loc["all", "rmse"] < summary.loc["best", "rmse"]

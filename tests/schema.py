@@ -1,0 +1,209 @@
+"""Every key of a model's options, each with a pair of tables that differ in that key alone.
+
+Numbers, choices, parameters and schedules get a value from their type. `VALUES` has those of the
+other keys, so a new one of those fails until it is listed. All suit the stocks of `test_keys`.
+"""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple, get_args, get_origin
+
+from stocks.options import Parameter, Schedule
+from tests.interface import is_table, within
+
+SCHEDULE = {"years": [2013, 2020], "values": [0.8, 1.3]}
+AHEAD = {"future": {"seasons": [2025, 2026], "catch": 100}}
+BY_YIELD = {"resilience": None, "compensation": None, "msyr": 0.02, "msyl": 0.6}
+BY_AGE = [0.3, 0.5, 0.7, 0.8, 0.9, 1.1, 1, 1]
+
+CONDITIONING = ("condition_on", "parameters", "accept")
+"""They choose the population that a model starts from, and `test_operating_models` tries them."""
+NAMES = {
+    "fleets": "fleet_0",
+    "surveys": "summer",
+    "stocks": "N",
+    "growth": "female",
+    "priors": "log_catchability",
+}
+"""For each table of tables, the one to try."""
+
+# In both of these, the longest entry with which a key's path ends is the one that applies.
+VALUES = {
+    "data.stocks": ["N"],
+    "since": 2012,
+    "until": 2021,
+    "omit_surveys.survey": "autumn",
+    "omit_surveys.years": [2010, 2013],
+    "scale_surveys": {"summer": 2},
+    "trend_surveys": {"summer": 0.1},
+    "group.size": 1,
+    "group.ending": 2023,
+    "timing": [0.1, 0.3],
+    "groups": [[2, 3]],
+    "selectivity.values": BY_AGE,
+    "blocks.values": BY_AGE,
+    "blocks.year": 2014,
+    "fleet": "fleet_1",
+    "future.fleet": "fleet_0",
+    "future.survey": "autumn",
+    "fleets.like": "fleet_1",
+    "slope_as": "fleet_1",
+    "slope_from": 5,
+    "slope": 0.05,
+    "mortality.value": 0.13,
+    "mortality.bounds": [0.05, 0.3],
+    "mortality.ages": [1, 3, 5, 6],
+    "minimum_at": 3,
+    "terminal.selectivity": BY_AGE,
+    "terminal.like": [3, 4],
+    "terminal.ages": [2, 4],
+    "terminal.recruits": 5000,
+    "shrinkage_years": 5,
+    "oldest_f.ages": [3, 4],
+    "ratio_years": [2020, 2024],
+    "oldest_age": 6,
+    "final_age": 7,
+    "first_age": 3,
+    "fleets.years": [2013, 2020],
+    "capacity.years": [2010, 2015, 2024],
+    "capacity_years": [2010, 2015, 2024],
+    "capacity_ratio": [0.5, 2],
+    "reference": "south",
+    "concentration": 7,
+    "first_year": 2005,
+    "sightings": 3,
+    "walk_from": 2020,
+    "plus_age": 7,
+    "age_50": 3.5,
+    "age_95": 7,
+    "maturity.first": 5,
+    "share": ["mortality"],
+    "fleets.lengths": {"female": [16, 25]},
+    "ages": [2, 6],
+    "values": [0.9, 3],
+    "mixing": "other",
+    "age_at_maturity": 3,
+    "years": [2015, 2022],
+    "distribution.area": "middle",
+    "between": ["S", "N"],
+    "catch_concentration": {"north": 0.001},
+    "hits": [0.5, 0.6, 0.7],
+    "winter": {"middle": "S"},
+    "survey_drift": {"summer": 0.1},
+    "seasons": [2025, 2027],
+    "future.catch": 150,
+    "recruits_like": [2010, 2014],
+    "stocks.mortality.ages": [2, 4],
+    "stocks.mortality.values": [0.1, 0.3],
+    "stocks.capacity": 30_000,
+    "asymptotic_length": 29,
+    "peak": {"female": 4},
+    "area_shares": {"north": 5, "middle": 1, "south": 1},
+    "redraw": ["births"],
+    "shift": {"middle": SCHEDULE},
+    "extra_surveys.survey": "autumn",
+    "extra_surveys.area": "north",
+    "extra_surveys.year": 2013,
+    "max_evaluations": 9,
+    "msyr": 0.03,
+    "msyl": 0.55,
+}
+NEEDS = {
+    "omit_surveys": {"survey": "summer"},
+    "omit_surveys.survey": {"years": [2010, 2013]},
+    "omit_surveys.years": {"years": [2010, 2016]},
+    "group": {"size": 2},
+    "priors": {"mean": 1, "sd": 1},
+    "prior": {"median": 0.5, "cv": 0.3},
+    "blocks": {"year": 2020},
+    "mortality.bounds": {"form": "linear"},
+    "mortality.ages": {"form": "piecewise", "ages": [1, 2, 4, 6]},
+    "minimum_at": {"form": "quadratic", "minimum_at": 5},
+    "slope": {"slope_from": 4},
+    "slope_as": {"slope_from": 4},
+    "ordered": {"groups": [1, 2]},
+    "oldest_f.ages": {"rule": "mean", "ages": [4, 5]},
+    "oldest_f.factor": {"rule": "mean", "ages": [4, 5]},
+    "ratio_years": {"rule": "ratio", "ratio_years": [2013, 2024]},
+    "terminal.like": {"ages": [2, 6]},
+    "terminal.selectivity": {"ages": [2, 5]},
+    "recruitment": {"first_year": 2008, "age_at_maturity": 4},
+    "capacity.curvature": {"years": [2010, 2020]},
+    "capacity_ratio": {"capacity_years": [2010, 2020]},
+    "walk_from": {"walk_sd": 0.1},
+    "maturity": {"age_50": 3, "age_95": 5},
+    "ageing.sd": {"ages": [1, 8], "values": [0.7, 2]},
+    "ageing.mean": {"ages": [1, 8], "values": [0.7, 6]},
+    "capacity_change": {"years": [2018, 2024]},
+    "mortality_change": {"years": [2018, 2024]},
+    "change": {"years": [2018, 2024]},
+    "distribution": {"area": "north", "density": 0.5},
+    "dispersal": {"between": ["N", "S"], "rate": 0.1},
+    "future": {"seasons": [2025], "catch": 100},
+    "future.survey": {"survey_cv": 0.2},
+    "stocks.mortality": {"ages": [1, 5], "values": [0.2, 0.1]},
+    "stocks.mortality.ages": {},
+    "msyr": BY_YIELD,
+    "msyl": BY_YIELD,
+    "exact_ends": {"fishing": "pope"},
+    "old_cohorts": {"oldest_age": 5},
+    "group.ending": {"size": 3},
+    "history": AHEAD,
+    "cohorts.recruitment_sd": AHEAD,
+    "recruitment_autocorrelation": AHEAD,
+    "recruitment_keeps": AHEAD,
+    "operating_models.scaa.recruitment_sd": {"redraw": ["births"]},
+    "operating_models.scaa.area_share_sd": {"redraw": ["area_shares"]},
+    "ageing_bias_factor": {"ageing": {"mean": {"ages": [1, 8], "values": [0.7, 6]}}},
+    "fleets.right": {"form": "dome"},
+    "extra_surveys": {"survey": "summer", "area": "south", "year": 2021, "cv": 0.2},
+}
+"""What must stand in a table, or beside a key, before the key can be given."""
+
+
+class Change(NamedTuple):
+    key: str
+    """Without the names of fleets and the like."""
+    path: tuple[str, ...]
+    before: dict
+    after: dict
+
+
+def _entry(table, key, default=None):
+    ends = [end for end in table if f".{key}".endswith(f".{end}")]
+    return table[max(ends, key=len)] if ends else default
+
+
+def _values(key, field):
+    kinds = list(within(field.annotation))
+    if (listed := _entry(VALUES, key)) is not None:
+        return [listed]
+    if choices := [one for kind in kinds if get_origin(kind) is Literal for one in get_args(kind)]:
+        return choices + [0.4] * (float in kinds)
+    if bool in kinds:
+        return [not field.default]
+    if Schedule in kinds:
+        return [SCHEDULE]
+    assert float in kinds or Parameter in kinds, f"give {key} a value to try"
+    return [0.37]
+
+
+def changes(table, above):
+    table.model_rebuild()
+    for name, field in table.model_fields.items():
+        if name in CONDITIONING:
+            continue
+        key, kinds = ".".join((*above, name)), list(within(field.annotation))
+        inner = [kind for kind in kinds if is_table(kind) and kind not in (Parameter, Schedule)]
+        if not inner:
+            beside = _entry(NEEDS, key, {}) if name != "recruitment" else {}
+            for value in _values(key, field):
+                yield Change(key, (name,), beside, beside | {name: value})
+            continue
+        origins = [get_origin(kind) for kind in kinds]
+        named = (NAMES[name],) if {dict, Mapping} & set(origins) else ()
+        for change in changes(inner[0], (*above, name)):
+            pair = [_entry(NEEDS, key, {}) | one for one in (change.before, change.after)]
+            pair = [
+                {named[0]: one} if named else [one] if tuple in origins else one for one in pair
+            ]
+            yield Change(change.key, (name, *named, *change.path), *({name: one} for one in pair))

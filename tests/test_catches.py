@@ -1,0 +1,82 @@
+"""Totals, plus groups and blanks, from the files to the catches that the models remove."""
+
+import numpy as np
+import pytest
+
+from experiments.trial import read_trial
+from stocks.catches import removals
+from stocks.files.stock import read_stock
+
+AGES = "year,1,2,3,4+\n2001,10,20,30,40\n2002,{}\n2003,{}\n2004,10,20,30,40\n"
+WHOLE = "10,20,30,40"
+TRIAL = """
+data.source = "."
+estimators.vpa = { model = "adapt", mortality = 0.2, terminal.f = 0.3, terminal.shrinkage_sd = 0 }
+statistics.n.of = "abundance"
+"""
+
+
+def write(folder, second=WHOLE, third=WHOLE, **files):
+    (folder / "catch_at_age.csv").write_text(AGES.format(second, third))
+    for name, text in files.items():
+        (folder / name.replace("_", ".", name.endswith("toml"))).write_text(text)
+    return folder
+
+
+def totals(*values):
+    return {
+        "catch.csv": "year,catch\n" + "".join(f"{2001 + i},{v}\n" for i, v in enumerate(values))
+    }
+
+
+def removed(folder):
+    catch = removals(read_stock(folder).data)
+    return catch.at_age[0, 0, 0], catch.lump[0, 0, 0]
+
+
+def warnings(folder):
+    (folder / "trial.toml").write_text(TRIAL)
+    return " ".join(map(str, read_trial(folder / "trial.toml").cautions))
+
+
+def test_ages_are_scaled_to_their_total(tmp_path):
+    at_age, lump = removed(write(tmp_path, **totals(100, 200, 100, 100)))
+    assert (at_age[1].tolist(), lump.sum()) == ([20, 40, 60, 80], 0)
+    assert "fleet all in 2002 is scaled to the totals in catch.csv, by 2." in warnings(tmp_path)
+
+
+@pytest.mark.parametrize("row", ["NA,NA,NA,NA", "0,0,0,0"])
+def test_a_total_without_ages_is_still_removed(tmp_path, row):
+    at_age, lump = removed(write(tmp_path, row, **totals(100, 70, 100, 100)))
+    assert (np.isnan(at_age[1]).all(), lump[1]) == (True, 70)
+    assert "totals without ages (fleet all in 2002)" in warnings(tmp_path)
+
+
+def test_missing_ages_hold_the_rest_of_the_total(tmp_path):
+    at_age, lump = removed(write(tmp_path, "10,NA,NA,40", **totals(100, 95, 100, 100)))
+    assert (np.nansum(at_age[1]), lump[1]) == (50, 45)
+
+
+def test_years_of_blank_old_ages_are_a_plus_group_and_a_lone_one_is_missing(tmp_path):
+    at_age, lump = removed(write(tmp_path, "10,20,70,NA", "10,20,70,NA"))
+    assert (np.nansum(at_age[1]), lump[1]) == (30, 70)
+    assert "has no ages above 3, which is read as a plus group" in warnings(tmp_path)
+    at_age, lump = removed(write(tmp_path, "10,20,70,NA"))
+    assert (np.nansum(at_age[1]), np.isnan(lump[1])) == (100, True)
+    assert removed(write(tmp_path, "10,20,70,NA", stock_toml='blank_ages = "pooled"'))[1][1] == 70
+
+
+def test_a_surveys_plus_group_runs_to_the_last_age(tmp_path):
+    write(tmp_path, **{"surveys.csv": "survey,year,1,2+\ns,2001,5,9\ns,2002,6,8\n"})
+    surveys = read_stock(tmp_path).data.surveys
+    assert (surveys.oldest[surveys.youngest == 2] >= 4).all()
+    assert (surveys.oldest[surveys.youngest == 1] == 1).all()
+
+
+def test_an_untuned_vpa_and_an_unused_table_are_named(tmp_path):
+    write(tmp_path, **totals(100, 100, 100, 100))
+    write(tmp_path, **{"lengths.csv": "year,length,count\n2001,10,5\n2001,12,7\n"})
+    (tmp_path / "stock.toml").write_text('defaults.adapt = { fishing = "baranov" }')
+    said = warnings(tmp_path)
+    assert "is an untuned VPA" in said
+    assert "does not use the table lengths" in said

@@ -1,0 +1,279 @@
+"""No key does nothing in silence: changing it changes the fit or the data, or draws a message.
+
+Each is tried on a fish and a whale stock, once with every kind of data and once with the least.
+"""
+
+import re
+from contextlib import suppress
+from functools import cache
+from itertools import groupby, product
+from pathlib import Path
+from typing import NamedTuple
+from zlib import crc32
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+from experiments.catalogue import ESTIMATORS, OPERATING_MODELS
+from experiments.cautions import keys
+from experiments.cautions.fits import idle_priors
+from experiments.trial import check_trial
+from operating_models.streams import Streams
+from stocks.errors import InputError
+from stocks.files.toml import TomlFile, merge
+from stocks.population import Population, Series
+from tests.interface import is_table, trial_keys, within
+from tests.schema import changes
+from tests.synthetic import AGES, YEARS, Synthetic, fishing
+
+WHALE_OPTIONS = {
+    "adapt": {},
+    "scaa": {"maturity": {"age_50": 3, "age_95": 5}},
+    "sei": {"mortality": 0.1, "age_at_maturity": 5, "resilience": 1, "compensation": 2.39},
+}
+RICH_WHALES = {
+    "adapt": {"fleets": {"fleet_1": {"selectivity": {"slope_from": 3}}}},
+    "sei": {"mixing": "one", "surveys": {"summer": {"catchability": "estimate"}}},
+}
+MODELS = {"estimators": ESTIMATORS, "operating_models": OPERATING_MODELS}
+NEVER_USED = {
+    "adapt": ("surveys.selectivity.blocks", "data.group.ending"),
+    "scaa": ("surveys.selectivity.blocks", "data.group", "data.ages_from_lengths"),
+    "sei": ("surveys.selectivity", "surveys.timing", "data.s", "data.group", "data.ages_from"),
+}
+"""Keys that a model inherits, and always refuses or warns of. Any other must work somewhere."""
+NEVER_MADE = {
+    "bootstrap": {"survey_drift"},
+    "cohorts": set(),
+    "scaa": {"first_year", "plus_age"},
+    "sei": {"ageing_cv", "catch_sd", "dispersion", "sample_weight"},
+}
+"""The same, for an operating model that starts from a fit."""
+STOCKS = [("fish", "rich"), ("fish", "bare"), ("whales", "rich"), ("whales", "bare")]
+
+
+def write_fish(folder, rich):
+    rng = np.random.default_rng(1)
+    stock = Synthetic.of(rng, fishing(rng, 1 + rich), noise=0.1)
+    if rich:
+        stock.give_totals()
+        stock.catch[1, 5] = np.nan
+    stock.write(folder)
+    if rich:
+        aged = pd.DataFrame({"fleet": "fleet_0", "year": YEARS, "aged": 100})
+        aged.to_csv(folder / "aged.csv", index=False)
+        summer = pd.read_csv(folder / "surveys.csv").assign(kind="relative")
+        autumn = summer.assign(survey="autumn", kind="absolute", start=0.8)
+        pd.concat([summer, autumn]).to_csv(folder / "surveys.csv", index=False)
+
+
+def write_whales(folder, rich):
+    """Arbitrary numbers of a sensible size."""
+    rng, folder = np.random.default_rng(1), Path(folder)
+    fleet = ["fleet_0", "fleet_1"][: 1 + rich]
+    area = ["north", "middle", "south"][: 1 + 2 * rich]
+    sex = ["female", "male"] if rich else ["all"]
+
+    def write(name, value, level, **columns):
+        table = pd.DataFrame(product(*columns.values()), columns=list(columns))
+        table[value] = np.ceil(level * rng.lognormal(0, 0.3, len(table)))
+        table.to_csv(folder / f"{name}.csv", index=False)
+
+    write("catch", "catch", 60, fleet=fleet, area=area, sex=sex, year=YEARS)
+    write("catch_at_age", "catch", 12, fleet=fleet, area=area, year=YEARS, age=AGES)
+    write("aged", "aged", 50, fleet=fleet, area=area, year=YEARS)
+    surveyed = {"kind": ["absolute"], "area": area, "year": YEARS[::3], "cv": [0.2]}
+    write("surveys", "estimate", 9000, survey=["summer", "autumn"][: 1 + rich], **surveyed)
+    if not rich:
+        (folder / "stock.toml").write_text('synthetic = true\nstocks.N = ["north"]')
+        return
+    stocks = 'stocks = { N = ["north", "middle"], S = ["south"] }'
+    (folder / "stock.toml").write_text(f"synthetic = true\n{stocks}")
+    measured = {"fleet": fleet, "area": area, "sex": sex, "year": YEARS[1::6]}
+    measured["length"] = range(13, 30, 3)
+    write("lengths", "count", 8, **measured)
+    write("age_at_length", "count", 1, **measured, age=AGES)
+    write("mixing", "weight", 9, hypothesis=["one", "other"], stock=["N", "S"], area=area)
+    write("marks", "count", 90, year=[2012], season=["winter"], area=["middle"], hits=[1, 2, 3])
+    released = {"release_year": [2012], "release_season": ["winter"], "release_area": ["middle"]}
+    write("recaptures", "count", 1, **released, year=[2014, 2017], area=area)
+
+
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    made = {}
+    for kind, size in STOCKS:
+        made[kind, size] = folder = tmp_path_factory.mktemp(kind)
+        (write_fish if kind == "fish" else write_whales)(folder, size == "rich")
+    return made
+
+
+def read(folder, estimator, operating_model=None):
+    """None if it is refused."""
+    table = {
+        "data": {"source": str(folder)},
+        "estimators": {"e": estimator},
+        "operating_models": {} if operating_model is None else {"o": operating_model},
+        "statistics": {"m": {"of": "mortality"}},
+    }
+    try:
+        return check_trial(TomlFile(Path("trial"), "", table), [])
+    except InputError:
+        return None
+
+
+class Evaluated(NamedTuple):
+    """At a point near the cold start."""
+
+    population: Population
+    estimated: list[str]
+    animals: list
+    fitting: list
+    """All else that decides where a fit ends."""
+
+
+def evaluated(trial):
+    estimator = trial.estimators["e"]
+    data = estimator.data(trial.data)
+    engine = estimator.engine(data, ())
+    model, layout, weights = engine.model, engine.model.parameters, engine.model.weights
+    places = [f"{block.name} {i}" for block in layout.blocks for i in range(len(block.names))]
+    wobble = np.array([crc32(place.encode()) % 1000 / 5000 for place in places])
+    x = np.clip(engine._guesses(data)[0, 0], layout.lower, layout.upper) + wobble * layout.scale
+    x, dims = np.minimum(x, layout.upper), {}
+
+    def run(x, observations):
+        state = engine.compiled.state(x, weights.start, model.inputs(observations))
+        series = model.population(state).series
+        dims.update({name: one.dims for name, one in series.items()})
+        values = {name: one.values[None] for name, one in series.items()}
+        return values, engine.compiled._total(x, state), model.reweigh(state)
+
+    quick = jax.jit(run, compiler_options={"xla_backend_optimization_level": 0})
+    observations = jax.tree.map(lambda array: array[0], model.observations(data))
+    values, *rest = jax.tree.map(np.array, quick(x, observations))
+    series = {name: Series(dims[name], one) for name, one in values.items()}
+    population, free = Population(model.axes, series, model.calves), layout.lower < layout.upper
+    bounds = [layout.lower[free], layout.upper[free], weights.lower, weights.upper]
+    return Evaluated(
+        population,
+        np.array(layout.names)[free].tolist(),
+        [population.values(name) for name in ("numbers", "abundance", "catchability")],
+        [*rest, *bounds, engine.tolerance, engine.max_evaluations],
+    )
+
+
+def same(one, other):
+    one, other = (np.concatenate([np.ravel(a) for a in jax.tree.leaves(x)]) for x in (one, other))
+    return one.shape == other.shape and np.allclose(one, other, 1e-11, 0, equal_nan=True)
+
+
+def is_named(path, cautions):
+    """As idle, itself or with the whole of its table."""
+    said = " ".join(one.finding for one in cautions if "nothing" in one.finding)
+    lists = re.findall(r"sets (.*?), which do", said)
+    named = [tuple(key.split(".")) for keys in lists for key in keys.split(", ")]
+    return any(path[: len(key)] == key or key == (*path, "values") for key in named)
+
+
+def walk(kind, model, contexts):
+    """The faults found, and the keys that worked nowhere.
+
+    A context gives the trial for some options, and whether a change works and is warned of.
+    """
+    faults, unproven = [], set()
+    for key, group in groupby(
+        changes(MODELS[kind][model], (kind, model)), lambda change: change.key
+    ):
+        tries, worked = list(group), False
+        for label, (trial_of, verdict) in contexts.items():
+            verdicts = []
+            for change in tries:
+                before, after = trial_of(change.before), trial_of(change.after)
+                if before and after and before.resolved() != after.resolved():
+                    with suppress(InputError):
+                        verdicts.append(verdict(before, after, change.path))
+            worked |= any(works for works, _ in verdicts)
+            if (True, True) in verdicts:
+                faults.append(f"{key} works on the {label}, and is said not to")
+            if set(verdicts) == {(False, False)}:
+                faults.append(f"{key} does nothing on the {label}, in silence")
+        unproven |= set() if worked else {key.split(".", 2)[2]}
+    return faults, unproven
+
+
+def test_every_key_has_a_value_to_try():
+    """So that a new key cannot escape the slower tests below."""
+    tried = {
+        change.key.rpartition(".")[2]
+        for kind, models in MODELS.items()
+        for name, table in models.items()
+        for change in changes(table, (kind, name))
+    }
+    plain = {
+        path.rpartition(".")[2]
+        for path, field in trial_keys()
+        if re.match(r"(estimator|operating_model):(?!external)(?!.*\.accept)", path)
+        and not any(map(is_table, within(field.annotation)))
+    }
+    assert plain - tried == {"condition_on", "parameters"}
+
+
+def bases(folders, model):
+    for (kind, size), folder in folders.items():
+        base = {"model": model} | (WHALE_OPTIONS[model] if kind == "whales" else {})
+        base |= RICH_WHALES.get(model, {}) if (kind, size) == ("whales", "rich") else {}
+        if read(folder, base):
+            yield f"{size} {kind}, {model}", folder, base
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("model", ESTIMATORS)
+def test_each_key_of_an_estimator(folders, model):
+    def context(folder, base):
+        known = {}
+
+        def at_start(trial):
+            key = trial.estimators["e"].model_dump_json()
+            return known.get(key) or known.setdefault(key, evaluated(trial))
+
+        def verdict(before, after, path):
+            one, other = at_start(before), at_start(after)
+            named = is_named(path, [*after.cautions, *idle_priors(after, "e", other.estimated)])
+            if named and len(one.estimated) != len(other.estimated):
+                return not same(one.animals, other.animals), named  # those may only be penalised
+            return not same([one.animals, one.fitting], [other.animals, other.fitting]), named
+
+        return lambda options: read(folder, merge(base, options)), verdict
+
+    contexts = {label: context(*rest) for label, *rest in bases(folders, model)}
+    faults, unproven = walk("estimators", model, contexts)
+    assert faults == []
+    assert {key for key in unproven if not key.startswith(NEVER_USED[model])} == set()
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("model", OPERATING_MODELS)
+def test_each_key_of_an_operating_model(folders, model):
+    def context(folder, base):
+        fitted = cache(lambda: evaluated(read(folder, base)).population)
+
+        def outcome(trial):
+            streams = Streams(0, np.arange(2))
+            model = trial.operating_models["o"]
+            truth, data = model.simulate(fitted().repeat(2), trial.data, streams)
+            return [truth.values("numbers"), *data.observations()]
+
+        def verdict(before, after, path):
+            given, known = after.given["operating_models"]["o"], after.idle_keys["o"]
+            tried = keys.tried(after.operating_models["o"], given, known, fitted(), after.data)
+            named = is_named(path, [*after.cautions, *keys.of_keys(tried)])
+            return not same(outcome(before), outcome(after)), named
+
+        return lambda options: read(folder, base, {"model": model} | options), verdict
+
+    every = [one for name in ESTIMATORS for one in bases(folders, name)]
+    contexts = {label: context(*rest) for label, *rest in every}
+    assert walk("operating_models", model, contexts) == ([], NEVER_MADE[model])
