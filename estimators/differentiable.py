@@ -1,7 +1,9 @@
 """The base of the built-in estimators, which minimise an objective written in JAX."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
+from types import ModuleType
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
@@ -10,7 +12,8 @@ from pydantic import BeforeValidator, Field
 from estimators.contract import Chain, Estimator, Fits, Request, Sampling, Start
 from estimators.options import Normal
 from stocks.data import Data
-from stocks.options import Positive
+from stocks.errors import Caution
+from stocks.options import Idle, Positive
 from stocks.statistics import Statistic
 
 if TYPE_CHECKING:
@@ -40,6 +43,20 @@ class Differentiable(Estimator):
     @abstractmethod
     def build(self, data: Data) -> "Model":
         """The model for data of this design. It may not depend on the observed values."""
+
+    @property
+    @abstractmethod
+    def usage(self) -> ModuleType:
+        """The module with its `reads`, `cautions` and `idle_keys`."""
+
+    def reads(self, data: Data) -> frozenset[str]:
+        return self.usage.reads(self, data)
+
+    def cautions(self, data: Data) -> Iterator[Caution]:
+        return self.usage.cautions(self, data)
+
+    def idle_keys(self, data: Data) -> Iterator[Idle]:
+        return self.usage.idle_keys(self, data)
 
     def fit(self, data: Data, request: Request) -> Fits:
         data = self.data(data)

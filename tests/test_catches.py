@@ -80,3 +80,11 @@ def test_an_untuned_vpa_and_an_unused_table_are_named(tmp_path):
     said = warnings(tmp_path)
     assert "is an untuned VPA" in said
     assert "does not use the table lengths" in said
+
+
+def test_a_total_under_another_fleets_name_is_said_to_count_twice(tmp_path):
+    rows = "".join(f"trawl,{year},100\n" for year in range(2001, 2005))
+    write(tmp_path, **{"catch.csv": f"fleet,year,catch\n{rows}"})
+    ages = (tmp_path / "catch_at_age.csv").read_text().replace("\n2", "\ntrawlers,2")
+    (tmp_path / "catch_at_age.csv").write_text(f"fleet,{ages}")
+    assert "also in the total of trawl, it is removed twice" in warnings(tmp_path)

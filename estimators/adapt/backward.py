@@ -18,7 +18,8 @@ from estimators.adapt.endings import Endings, Ends
 from estimators.adapt.options import Adapt
 from estimators.adapt.rules import Rules
 from estimators.adapt.unsplit import Sharing, ratio
-from estimators.annual import Annual, Stock
+from estimators.annual import Annual
+from estimators.annual_surveys import Stock
 from estimators.contract import Fitted
 from estimators.fishing import exposure, f_from_numbers, f_from_survivors, is_capped, share_caught
 from estimators.limits import Limit

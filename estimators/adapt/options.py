@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
+from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, model_validator
@@ -9,7 +10,7 @@ from pydantic import Field, model_validator
 from estimators.differentiable import Differentiable
 from estimators.options import AgeBased, Areas
 from stocks.data import Axes, Data
-from stocks.errors import Caution, OptionError
+from stocks.errors import OptionError
 from stocks.options import (
     Idle,
     Increasing,
@@ -226,21 +227,11 @@ class Adapt(AgeBased, Differentiable):
     def operating_model(self) -> str:
         return "cohorts"
 
-    def reads(self, data: Data) -> frozenset[str]:
+    @property
+    def usage(self) -> ModuleType:
         from estimators.adapt import usage
 
-        return usage.reads(self, data)
-
-    def cautions(self, data: Data) -> Iterator[Caution]:
-        from estimators.adapt import usage
-
-        return usage.cautions(self, data)
-
-    def idle_keys(self, data: Data) -> Iterator[Idle]:
-        from estimators.adapt import usage
-
-        yield from self.idle_survey_keys(data)
-        yield from usage.idle_keys(self, data)
+        return usage
 
     def check(self, data: Data) -> Axes:
         from estimators.adapt import design, rules

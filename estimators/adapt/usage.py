@@ -25,7 +25,8 @@ def cautions(options: Adapt, data: Data) -> Iterator[Caution]:
 
 
 def idle_keys(options: Adapt, data: Data) -> Iterator[Idle]:
-    return (_fish_keys if options.backward else _whale_keys)(options, data)
+    yield from options.idle_survey_keys(data)
+    yield from (_fish_keys if options.backward else _whale_keys)(options, data)
 
 
 def _fish_cautions(options: Adapt, data: Data) -> Iterator[Caution]:

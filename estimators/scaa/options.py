@@ -1,6 +1,7 @@
 """The options of the statistical catch-at-age model."""
 
 from collections.abc import Iterator, Mapping
+from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
@@ -10,7 +11,7 @@ from estimators.differentiable import Differentiable
 from estimators.options import AgeBased, Pattern, Survey
 from stocks.ages import Ageing, Maturity
 from stocks.data import Axes, Data, Flags, Ints
-from stocks.errors import Caution, OptionError
+from stocks.errors import OptionError
 from stocks.options import Bounds, Idle, Increasing, NonNegative, Options, Parameter, Positive, Span
 from stocks.series import VulnerabilityForm
 
@@ -147,21 +148,11 @@ class Scaa(AgeBased, Differentiable):
         sampled = np.nansum(data.catch_at_age.aged, axis=(0, 2, 3)) > 0
         return ~sampled | (self.catch_at_age == "lognormal")
 
-    def reads(self, data: Data) -> frozenset[str]:
+    @property
+    def usage(self) -> ModuleType:
         from estimators.scaa import usage
 
-        return usage.reads(self, data)
-
-    def cautions(self, data: Data) -> Iterator[Caution]:
-        from estimators.scaa import usage
-
-        return usage.cautions(self, data)
-
-    def idle_keys(self, data: Data) -> Iterator[Idle]:
-        from estimators.scaa import usage
-
-        yield from self.idle_survey_keys(data)
-        yield from usage.idle_keys(self, data)
+        return usage
 
     def check(self, data: Data) -> Axes:
         from estimators.scaa import design, recruited_design

@@ -8,7 +8,8 @@ from jax import lax
 from numpy.typing import ArrayLike
 
 from estimators import annual, likelihoods
-from estimators.annual import Annual, Stock
+from estimators.annual import Annual
+from estimators.annual_surveys import Stock
 from estimators.contract import Fitted
 from estimators.fishing import exposure
 from estimators.limits import Limit

@@ -29,7 +29,8 @@ def cautions(options: Scaa, data: Data) -> Iterator[Caution]:
 
 
 def idle_keys(options: Scaa, data: Data) -> Iterator[Idle]:
-    return (_whale_keys if options.births else _fish_keys)(options, data)
+    yield from options.idle_survey_keys(data)
+    yield from (_whale_keys if options.births else _fish_keys)(options, data)
 
 
 def _unsampled(data: Data, among: np.ndarray) -> Iterator[Caution]:

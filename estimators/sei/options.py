@@ -1,6 +1,7 @@
 """The options of the sei whale model."""
 
 from collections.abc import Iterator
+from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field, model_validator
@@ -8,7 +9,7 @@ from pydantic import Field, model_validator
 from estimators.differentiable import Differentiable
 from estimators.options import Tuning
 from stocks.data import Axes, Data
-from stocks.errors import Caution, OptionError
+from stocks.errors import OptionError
 from stocks.options import Idle, Increasing, NonNegative, Options, Parameter, Positive, Share
 from stocks.series import NatalHoming
 
@@ -130,21 +131,11 @@ class Sei(Tuning, Differentiable):
     def operating_model(self) -> str:
         return "sei"
 
-    def reads(self, data: Data) -> frozenset[str]:
+    @property
+    def usage(self) -> ModuleType:
         from estimators.sei import usage
 
-        return usage.reads(self, data)
-
-    def cautions(self, data: Data) -> Iterator[Caution]:
-        from estimators.sei import usage
-
-        return usage.cautions(self, data)
-
-    def idle_keys(self, data: Data) -> Iterator[Idle]:
-        from estimators.sei import usage
-
-        yield from self.idle_survey_keys(data)
-        yield from usage.idle_keys(self, data)
+        return usage
 
     def check(self, data: Data) -> Axes:
         from estimators.sei import design

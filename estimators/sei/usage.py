@@ -32,6 +32,7 @@ def cautions(options: Sei, data: Data) -> Iterator[Caution]:
 
 def idle_keys(options: Sei, data: Data) -> Iterator[Idle]:
     design, marks = Design(options, data), data.marks
+    yield from options.idle_survey_keys(data)
     yield Idle(["data.ages_from_lengths"], "this model fits no ages")
     if not marks:
         yield Idle(["marks"], "there are no marks")

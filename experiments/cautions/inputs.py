@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from estimators.contract import Estimator
-from estimators.usage import by_fleet
+from estimators.usage import by_fleet, never_aged
 from stocks.catches import WHICH_BLANKS, plus_groups, removals
 from stocks.data import Data
 from stocks.errors import Caution, some, spans
@@ -60,9 +60,11 @@ def _totals(data: Data) -> Iterator[Caution]:
             "Both must be numbers of animals in the same unit, and not weights.",
         )
     if where := by_fleet(data, has_ages & ~data.catch.taken.any(axis=2)):
+        step = "If nothing was caught, give 0 at every age."
+        if others := some(np.array(data.fleets)[never_aged(data)], between=", "):
+            step = f"If it is also in the total of {others}, it is removed twice: use one name."
         yield Caution(
-            f"catch.csv has no total, or 0, for {where}, whose catch-at-age is used as it is.",
-            "If nothing was caught, give 0 at every age.",
+            f"catch.csv has no total, or 0, for {where}, whose catch-at-age is used as it is.", step
         )
 
 
