@@ -144,6 +144,7 @@ NEEDS = {
     "stocks.mortality.ages": {},
     "msyr": BY_YIELD,
     "msyl": BY_YIELD,
+    "surveys.by_area": {"catchability": "estimate"},
     "exact_ends": {"fishing": "pope"},
     "old_cohorts": {"oldest_age": 5},
     "group.ending": {"size": 3},

@@ -3,10 +3,11 @@
 Each is tried on a fish and a whale stock, once with every kind of data and once with the least.
 """
 
+import json
 import re
 from contextlib import suppress
 from functools import cache
-from itertools import groupby, product
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 from zlib import crc32
@@ -22,6 +23,7 @@ from experiments.cautions.fits import idle_priors
 from experiments.trial import check_trial
 from operating_models.streams import Streams
 from stocks.errors import InputError
+from stocks.files.stock import read_stock
 from stocks.files.toml import TomlFile, merge
 from stocks.population import Population, Series
 from tests.interface import is_table, trial_keys, within
@@ -39,18 +41,22 @@ RICH_WHALES = {
 }
 MODELS = {"estimators": ESTIMATORS, "operating_models": OPERATING_MODELS}
 NEVER_USED = {
-    "adapt": ("surveys.selectivity.blocks", "data.group.ending"),
-    "scaa": ("surveys.selectivity.blocks", "data.group", "data.ages_from_lengths"),
-    "sei": ("surveys.selectivity", "surveys.timing", "data.s", "data.group", "data.ages_from"),
+    "estimators": {
+        "adapt": ("surveys.selectivity.blocks", "data.group.ending"),  # which only checks the years
+        "scaa": ("surveys.selectivity.blocks", "data.group", "data.ages_from_lengths"),
+        "sei": (
+            *("surveys.selectivity", "surveys.timing"),
+            *("data.stocks", "data.since", "data.group", "data.ages_from_lengths"),
+        ),
+    },
+    "operating_models": {
+        "bootstrap": ("survey_drift",),
+        "cohorts": (),
+        "scaa": ("first_year", "plus_age"),  # they are for a truth with no fit
+        "sei": ("ageing_cv", "catch_sd", "dispersion", "sample_weight"),
+    },
 }
 """Keys that a model inherits, and always refuses or warns of. Any other must work somewhere."""
-NEVER_MADE = {
-    "bootstrap": {"survey_drift"},
-    "cohorts": set(),
-    "scaa": {"first_year", "plus_age"},
-    "sei": {"ageing_cv", "catch_sd", "dispersion", "sample_weight"},
-}
-"""The same, for an operating model that starts from a fit."""
 STOCKS = [("fish", "rich"), ("fish", "bare"), ("whales", "rich"), ("whales", "bare")]
 
 
@@ -136,7 +142,13 @@ class Evaluated(NamedTuple):
 
 def evaluated(trial):
     estimator = trial.estimators["e"]
-    data = estimator.data(trial.data)
+    return _evaluated(trial.settings.data.source, type(estimator), estimator.model_dump_json())
+
+
+@cache
+def _evaluated(source, kind, options):
+    estimator = kind.model_validate(json.loads(options))
+    data = estimator.data(read_stock(Path(source)).data)
     engine = estimator.engine(data, ())
     model, layout, weights = engine.model, engine.model.parameters, engine.model.weights
     places = [f"{block.name} {i}" for block in layout.blocks for i in range(len(block.names))]
@@ -157,10 +169,11 @@ def evaluated(trial):
     series = {name: Series(dims[name], one) for name, one in values.items()}
     population, free = Population(model.axes, series, model.calves), layout.lower < layout.upper
     bounds = [layout.lower[free], layout.upper[free], weights.lower, weights.upper]
+    catchability = population.values("catchability", "survey", "area")
     return Evaluated(
         population,
         np.array(layout.names)[free].tolist(),
-        [population.values(name) for name in ("numbers", "abundance", "catchability")],
+        [*map(population.values, ("numbers", "abundance")), catchability],
         [*rest, *bounds, engine.tolerance, engine.max_evaluations],
     )
 
@@ -178,30 +191,31 @@ def is_named(path, cautions):
     return any(path[: len(key)] == key or key == (*path, "values") for key in named)
 
 
-def walk(kind, model, contexts):
-    """The faults found, and the keys that worked nowhere.
+def check(kind, model, key, contexts):
+    """A context gives the trial for some options, and whether a change works and is warned of."""
+    tries = [one for one in changes(MODELS[kind][model], (kind, model)) if one.key == key]
+    worked = False
+    for label, (trial_of, verdict) in contexts.items():
+        verdicts = set()
+        for change in tries:
+            before, after = trial_of(change.before), trial_of(change.after)
+            if before and after and before.resolved() != after.resolved():
+                with suppress(InputError):
+                    verdicts.add(verdict(before, after, change.path))
+        assert (True, True) not in verdicts, f"it works on the {label}, and is said not to"
+        assert verdicts != {(False, False)}, f"it does nothing on the {label}, in silence"
+        worked |= any(works for works, _ in verdicts)
+    assert worked != key.split(".", 2)[2].startswith(NEVER_USED[kind][model])
 
-    A context gives the trial for some options, and whether a change works and is warned of.
-    """
-    faults, unproven = [], set()
-    for key, group in groupby(
-        changes(MODELS[kind][model], (kind, model)), lambda change: change.key
-    ):
-        tries, worked = list(group), False
-        for label, (trial_of, verdict) in contexts.items():
-            verdicts = []
-            for change in tries:
-                before, after = trial_of(change.before), trial_of(change.after)
-                if before and after and before.resolved() != after.resolved():
-                    with suppress(InputError):
-                        verdicts.append(verdict(before, after, change.path))
-            worked |= any(works for works, _ in verdicts)
-            if (True, True) in verdicts:
-                faults.append(f"{key} works on the {label}, and is said not to")
-            if set(verdicts) == {(False, False)}:
-                faults.append(f"{key} does nothing on the {label}, in silence")
-        unproven |= set() if worked else {key.split(".", 2)[2]}
-    return faults, unproven
+
+def each_key(kind):
+    pairs = [
+        (model, change.key)
+        for model, table in MODELS[kind].items()
+        for change in changes(table, (kind, model))
+    ]
+    pairs = list(dict.fromkeys(pairs))
+    return pytest.mark.parametrize(("model", "key"), pairs, ids=[key for _, key in pairs])
 
 
 def test_every_key_has_a_value_to_try():
@@ -230,50 +244,39 @@ def bases(folders, model):
 
 
 @pytest.mark.verify
-@pytest.mark.parametrize("model", ESTIMATORS)
-def test_each_key_of_an_estimator(folders, model):
+@each_key("estimators")
+def test_a_key_of_an_estimator(folders, model, key):
+    def verdict(before, after, path):
+        one, other = evaluated(before), evaluated(after)
+        named = is_named(path, [*after.cautions, *idle_priors(after, "e", other.estimated)])
+        if named and (one.estimated != other.estimated or f"{path[0]}." in str(before.cautions)):
+            return not same(one.animals, other.animals), named  # idle parameters may be penalised
+        return not same([one.animals, one.fitting], [other.animals, other.fitting]), named
+
     def context(folder, base):
-        known = {}
-
-        def at_start(trial):
-            key = trial.estimators["e"].model_dump_json()
-            return known.get(key) or known.setdefault(key, evaluated(trial))
-
-        def verdict(before, after, path):
-            one, other = at_start(before), at_start(after)
-            named = is_named(path, [*after.cautions, *idle_priors(after, "e", other.estimated)])
-            if named and len(one.estimated) != len(other.estimated):
-                return not same(one.animals, other.animals), named  # those may only be penalised
-            return not same([one.animals, one.fitting], [other.animals, other.fitting]), named
-
         return lambda options: read(folder, merge(base, options)), verdict
 
     contexts = {label: context(*rest) for label, *rest in bases(folders, model)}
-    faults, unproven = walk("estimators", model, contexts)
-    assert faults == []
-    assert {key for key in unproven if not key.startswith(NEVER_USED[model])} == set()
+    check("estimators", model, key, contexts)
 
 
 @pytest.mark.verify
-@pytest.mark.parametrize("model", OPERATING_MODELS)
-def test_each_key_of_an_operating_model(folders, model):
+@each_key("operating_models")
+def test_a_key_of_an_operating_model(folders, model, key):
+    def outcome(trial):
+        fitted, streams = evaluated(trial).population.repeat(2), Streams(0, np.arange(2))
+        truth, data = trial.operating_models["o"].simulate(fitted, trial.data, streams)
+        return [truth.values("numbers"), *data.observations()]
+
+    def verdict(before, after, path):
+        given, known = after.given["operating_models"]["o"], after.idle_keys["o"]
+        fitted = evaluated(after).population
+        tried = keys.tried(after.operating_models["o"], given, known, fitted, after.data)
+        named = is_named(path, [*after.cautions, *keys.of_keys(tried)])
+        return not same(outcome(before), outcome(after)), named
+
     def context(folder, base):
-        fitted = cache(lambda: evaluated(read(folder, base)).population)
-
-        def outcome(trial):
-            streams = Streams(0, np.arange(2))
-            model = trial.operating_models["o"]
-            truth, data = model.simulate(fitted().repeat(2), trial.data, streams)
-            return [truth.values("numbers"), *data.observations()]
-
-        def verdict(before, after, path):
-            given, known = after.given["operating_models"]["o"], after.idle_keys["o"]
-            tried = keys.tried(after.operating_models["o"], given, known, fitted(), after.data)
-            named = is_named(path, [*after.cautions, *keys.of_keys(tried)])
-            return not same(outcome(before), outcome(after)), named
-
         return lambda options: read(folder, base, {"model": model} | options), verdict
 
     every = [one for name in ESTIMATORS for one in bases(folders, name)]
-    contexts = {label: context(*rest) for label, *rest in every}
-    assert walk("operating_models", model, contexts) == ([], NEVER_MADE[model])
+    check("operating_models", model, key, {label: context(*rest) for label, *rest in every})

@@ -166,6 +166,9 @@ class Cohorts(OperatingModel):
         if not self.draws_recruits:
             keys = [f"recruitment_{key}" for key in ("sd", "autocorrelation", "keeps")]
             yield Idle(keys, 'no recruits are drawn without a future or recruitment = "redrawn"')
+        for key, names in (("fleet", design.fleets), ("survey", design.surveys.names)):
+            if len(names) == 1:
+                yield Idle([("future", key)], f"there is one {key}")
         past = design.years[design.years <= basis.axes["year"][-1]]
         if self.unreported and not self.simulates_history and (self.unreported(past) != 1).any():
             why = f'data up to {past[-1]} are kept as they are, unless history = "simulated"'
