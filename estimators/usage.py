@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from estimators.options import AgeBased
+from estimators.options import AgeBased, Pattern, Survey
 from stocks.catches import removals
 from stocks.data import BIOLOGY, Data, Flags, Form, Ints
 from stocks.errors import Caution, some, spans
@@ -36,10 +36,30 @@ def never_aged(data: Data) -> Flags:
     return total_only(data).any(axis=(1, 2)) & ~aged
 
 
-def unsurveyed(data: Data) -> Ints:
+def _spent(options: AgeBased, data: Data) -> Flags:
+    """The estimates that only set a catchability or selectivity of their own."""
+    surveys = data.surveys
+    given = np.isfinite(surveys.estimate[0]) & (surveys.form != Form.AGED)
+    spent = np.zeros(len(given), bool)
+    for i, name in enumerate(surveys.names):
+        survey, own = options.surveys.get(name, Survey()), given & (surveys.survey == i)
+        scaled = survey.prior or survey.scale(surveys.absolute[i]).value is not None
+        if not scaled and survey.selectivity == Pattern():
+            for first in np.unique(surveys.youngest[own]):
+                index = own & (surveys.youngest == first)
+                spent |= index & (len(np.unique(surveys.year[index])) == 1)
+    return spent
+
+
+def tuning(options: AgeBased, data: Data) -> Flags:
+    """The estimates that say something of abundance."""
+    return np.isfinite(data.surveys.estimate[0]) & ~_spent(options, data)
+
+
+def unsurveyed(options: AgeBased, data: Data) -> Ints:
     """The years in which cohorts recruit that no survey has an estimate of, at their own age."""
     surveys = data.surveys
-    own = (surveys.youngest == surveys.oldest) & np.isfinite(surveys.estimate[0])
+    own = (surveys.youngest == surveys.oldest) & tuning(options, data)
     recruited = surveys.year - surveys.youngest + data.ages[0]
     return np.setdiff1d(data.years[data.years <= data.last_year], recruited[own])
 
@@ -50,11 +70,18 @@ def caught_by_age(data: Data) -> Ints:
     return np.unique(data.years[year] - age)
 
 
-def fish_cautions(data: Data, plus_group: bool) -> Iterator[Caution]:
+def fish_cautions(options: AgeBased, data: Data, plus_group: bool) -> Iterator[Caution]:
     if data.ends_in_plus and not plus_group:
         finding = f"has no plus group, so takes the catch of {data.ages[-1]}+ for that of one age."
         yield Caution(finding, "Set plus_group.")
     surveys = data.surveys
+    if (spent := _spent(options, data)).any():
+        names = [surveys.names[i] for i in np.unique(surveys.survey[spent])]
+        yield Caution(
+            f"learns nothing from {spent.sum()} of the estimates of {some(names, between=', ')}: "
+            "each is the only year of an index whose catchability is estimated.",
+            "Give more years, or fix its catchability and selectivity.",
+        )
     ahead = (surveys.year > data.last_year) & np.isfinite(surveys.estimate[0])
     recruits = (surveys.oldest == data.ages[0]) & (surveys.form != Form.AGED)
     unfitted = ahead & (recruits | (surveys.year > data.last_year + 1))

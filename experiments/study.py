@@ -88,7 +88,9 @@ class Study:
         options = self.trial.operating_models[model]
         if options.condition_on is None:
             return Truths.alike(self.central(model), len(streams.replicates))
-        return self._conditioning(options.condition_on).truths(options, streams)
+        conditioning = self._conditioning(options.condition_on)
+        truths = conditioning.truths(options, streams)
+        return truths._replace(population=conditioning.completed(truths.population))
 
     def _conditioning(self, name: str) -> Conditioning:
         estimator, posterior = self.trial.estimators[name], self.posteriors.get(name)
@@ -108,8 +110,9 @@ class Study:
         options = self.trial.operating_models[model]
         if options.condition_on is None:
             return options.specified(self.trial.data)
-        self._conditioning(options.condition_on).check(options)
-        return self.fits[options.condition_on].population
+        conditioning = self._conditioning(options.condition_on)
+        conditioning.check(options)
+        return conditioning.completed(conditioning.fit.population)
 
     def start(self, model: str, estimator: str) -> Start:
         """The real-data fit, with the curvature of data like this operating model's."""

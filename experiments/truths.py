@@ -1,6 +1,7 @@
 """Where an operating model's truths come from: a fit, its Hessian, its posterior, or refits."""
 
 from dataclasses import replace
+from statistics import geometric_mean
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +60,29 @@ class Conditioning(NamedTuple):
             if not len(rows):
                 break
         return Truths(population, found, draws)
+
+    def completed(self, population: Population) -> Population:
+        """With the recruits that no data inform flagged, so that no others are drawn like them.
+
+        A fish VPA leaves them at its start, so they are set to the others' geometric mean.
+        """
+        if not self.fit.twins or "recruits" not in population:
+            return population
+        informed = np.isfinite(self.fit.values("recruits", "stock", "year")[0]).all(axis=0)
+        assumed = ~informed & np.isfinite(population.values("recruits", "stock", "year")[0, 0])
+        if not assumed.any() or informed.sum() < 2:
+            return population
+        flags = np.tile(1.0 * assumed, (population.replicates, 1))
+        changes = {"recruits_assumed": Series(("year",), flags)}
+        if self.estimator.by_rates and "recruit_curve" not in population:
+            dims, numbers = population["numbers"]
+            typical = np.array([geometric_mean(one[informed, 0]) for one in numbers])
+            factor = np.ones(numbers.shape)
+            for year in np.flatnonzero(assumed):
+                cohort = np.eye(len(assumed), numbers.shape[2], -int(year), bool)
+                factor[:, cohort] = (typical / numbers[:, year, 0])[:, None]
+            changes["numbers"] = Series(dims, numbers * factor)
+        return population.with_series(changes)
 
     def obstacle(self, model: OperatingModel) -> str:
         """Why the fit, now that it is known, can give no truths; empty if it can."""

@@ -78,7 +78,8 @@ def _real_data(fits: pd.DataFrame) -> Iterator[Caution]:
         )
         yield Caution(
             f"Fits to the real data have parameters on bounds ({some(names)}).",
-            "Their standard errors are rough: profile those parameters, or fix them.",
+            "A bound can decide the estimates, and leaves standard errors rough: profile those "
+            "parameters, or fix them.",
         )
 
 

@@ -63,6 +63,7 @@ SERIES = {
     "recruit_curve": _rate("", "0 mean, 1 Beverton-Holt, 2 Ricker"),
     "recruit_level": _rate("", "Median recruits, or the most that the curve gives"),
     "recruit_ssb": _rate("", "SSB that gives half of that (Beverton-Holt) or all (Ricker)"),
+    "recruits_assumed": _rate("year", "1 where no data inform the recruits of a truth's fit"),
     "maturity": _rate("year age", "Share of females that breed"),
     "mature_females": _count("stock? year", "Females that breed"),
     "capacity": _count("stock? year", "Carrying capacity: ADAPT's of mature females, else of 1+"),

@@ -103,6 +103,22 @@ def test_recruits_that_nothing_sees_are_undefined_and_the_rest_keep_their_errors
 
 
 @pytest.mark.verify
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_recruits_that_nothing_sees_play_no_part_in_a_future():
+    trial = {
+        "data": {"source": str(CASES / "uninformed_recruits/data")},
+        "estimators": {"vpa": {"model": "adapt"}},
+        "operating_models": {"ahead": {"future": {"seasons": list(range(2025, 2125))}}},
+        "statistics": {"rec_2024": {"of": "recruits", "years": 2024}},
+    }
+    recruits = np.log(rorqual.simulate(trial).truth["numbers"].sel(age=0).values.ravel())
+    past, assumed, future = recruits[:14], recruits[14], recruits[15:]
+    assert assumed == pytest.approx(past.mean())
+    assert future.mean() == pytest.approx(past[-7:].mean(), abs=0.15)
+    assert future.std() == pytest.approx(past[-7:].std(ddof=1), rel=0.2)
+
+
+@pytest.mark.verify
 def test_a_failed_fit_gives_its_cause_the_parameters_and_a_remedy(run, tmp_path):
     said = run("failed_fit_no_next_step").warnings
     assert all(words in said for words in ("out of evaluations", "log_", "Raise max_evaluations"))

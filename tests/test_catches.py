@@ -34,8 +34,8 @@ def removed(folder):
     return catch.at_age[0, 0, 0], catch.lump[0, 0, 0]
 
 
-def warnings(folder):
-    (folder / "trial.toml").write_text(TRIAL)
+def warnings(folder, trial=TRIAL):
+    (folder / "trial.toml").write_text(trial)
     return " ".join(map(str, read_trial(folder / "trial.toml").cautions))
 
 
@@ -88,3 +88,27 @@ def test_a_total_under_another_fleets_name_is_said_to_count_twice(tmp_path):
     ages = (tmp_path / "catch_at_age.csv").read_text().replace("\n2", "\ntrawlers,2")
     (tmp_path / "catch_at_age.csv").write_text(f"fleet,{ages}")
     assert "also in the total of trawl, it is removed twice" in warnings(tmp_path)
+
+
+def test_a_survey_of_one_year_tunes_nothing(tmp_path):
+    write(tmp_path, **{"surveys.csv": "survey,year,1,2\ns,2004,5,9\n"})
+    said = warnings(
+        tmp_path,
+        TRIAL.replace("terminal.f = 0.3, terminal.shrinkage_sd = 0", "plus_group = 'pooled'"),
+    )
+    assert "learns nothing from 2 of the estimates of s" in said
+    assert "is an untuned VPA: no survey tunes" in said
+
+
+def test_a_future_without_a_survey_is_named(tmp_path):
+    write(tmp_path, **{"surveys.csv": "survey,year,1,2\ns,2002,5,9\ns,2003,6,8\ns,2004,NA,NA\n"})
+    future = "operating_models.ahead.future.seasons = [2005, 2006]"
+    assert "ahead has no survey in 2005 to 2006" in warnings(tmp_path, TRIAL + future)
+
+
+def test_mature_animals_without_a_weight_are_named(tmp_path):
+    biology = {
+        "stock_weight.csv": "age,value\n1,0\n2,1\n3,0\n4,2\n",
+        "maturity.csv": "age,value\n1,0\n2,1\n3,1\n4,1\n",
+    }
+    assert "is 0 at the mature ages 3 in 2001 to 2004" in warnings(write(tmp_path, **biology))

@@ -30,10 +30,13 @@ def idle_keys(options: Adapt, data: Data) -> Iterator[Idle]:
 
 
 def _fish_cautions(options: Adapt, data: Data) -> Iterator[Caution]:
-    yield from usage.fish_cautions(data, bool(options.plus_group))
-    if not np.isfinite(data.surveys.estimate).any():
+    yield from usage.fish_cautions(options, data, bool(options.plus_group))
+    surveys = data.surveys
+    youngest_cohort = surveys.year - np.maximum(surveys.youngest, data.ages[0])
+    if not (usage.tuning(options, data) & (youngest_cohort > data.last_year - data.ages[-1])).any():
         yield Caution(
-            "is an untuned VPA: no survey tunes it, so its last years follow from terminal alone.",
+            "is an untuned VPA: no survey tunes the cohorts of its last year, so its last years "
+            "follow from terminal alone.",
             "If the stock has surveys, see whether `rorqual check` lists them.",
         )
     elif not len(Rules(options, data).estimated):
@@ -62,10 +65,12 @@ def _fish_cautions(options: Adapt, data: Data) -> Iterator[Caution]:
 
 
 def _by_shrinkage(options: Adapt, data: Data) -> Ints:
-    rules, fished = Rules(options, data), np.nansum(removals(data).total[0], axis=(0, 1)) > 0
+    rules, catch = Rules(options, data), removals(data)
     if not rules.terminal.shrinkage_sd:
         return data.years[:0]
-    return np.intersect1d(data.years[fished][-1] - rules.estimated, usage.unsurveyed(data))
+    last = np.flatnonzero(np.nansum(catch.total[0], axis=(0, 1)) > 0)[-1]
+    shrunk = rules.estimated[(catch.at_age[0, :, 0, last] != 0).any(axis=0)[rules.estimated]]
+    return np.intersect1d(data.years[last] - shrunk, usage.unsurveyed(options, data))
 
 
 def _whale_cautions(options: Adapt, data: Data) -> Iterator[Caution]:

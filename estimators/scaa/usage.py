@@ -44,9 +44,9 @@ def _unsampled(data: Data, among: np.ndarray) -> Iterator[Caution]:
 
 
 def _fish_cautions(options: Scaa, data: Data) -> Iterator[Caution]:
-    yield from usage.fish_cautions(data, options.plus_group)
+    yield from usage.fish_cautions(options, data, options.plus_group)
     yield from _unsampled(data, ~options.by_cell(data)[:, None, None])
-    years = np.setdiff1d(usage.unsurveyed(data), usage.caught_by_age(data))
+    years = np.setdiff1d(usage.unsurveyed(options, data), usage.caught_by_age(data))
     if len(years) and options.recruitment_sd:
         yield Caution(
             f"has no catch or survey by age of the cohorts that recruit in {spans(years)}, so "

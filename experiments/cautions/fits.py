@@ -81,5 +81,8 @@ def of_operating_model(study: Study, name: str) -> list[Caution]:
             found += keys.of_keys(keys.tried(model, given, known, fitted, trial.data))
     if model.condition_on and (flat := study.fits[model.condition_on].uninformed.get(0)):
         finding = f"has a truth with arbitrary values of {some(flat.parameters, 4, ', ')}."
-        found.append(Caution(finding, "No data inform them in the fit that it starts from."))
+        step = "No data inform them in the fit that it starts from."
+        if "recruits_assumed" in fitted:
+            step += " Drawn recruits take no account of those cohorts."
+        found.append(Caution(finding, step))
     return found

@@ -31,6 +31,15 @@ def of_stock(stock: Stock, *, scaled: bool) -> Iterator[Caution]:
     """`scaled` says whether some model scales the catch-at-age to its totals."""
     yield from stock.cautions
     data = stock.data
+    if {"stock_weight", "maturity"} <= data.biology.keys():
+        weightless = (data.biology["stock_weight"] == 0) & (data.biology["maturity"] > 0)
+        if weightless.any():
+            ages, years = data.ages[weightless.any(axis=0)], data.years[weightless.any(axis=1)]
+            yield Caution(
+                f"stock_weight is 0 at the mature ages {spans(ages)} in {spans(years)}, so those "
+                "animals add nothing to SSB.",
+                "If 0 stands for not sampled, give a weight.",
+            )
     if not data.catch_at_age:
         return
     numbers, pooled = data.catch_at_age.numbers[0], plus_groups(data)
@@ -107,11 +116,14 @@ def of_pseudo_data(refitted: Mapping[str, Estimator], real: Data, made: Data) ->
             "Their errors are those of a poorer assessment.",
         )
     future = made.years[made.years > real.years[-1]]
-    if len(future) and real.surveys and not np.isin(made.surveys.year, future).any():
+    surveyed = made.surveys.year[np.isfinite(made.surveys.estimate[0])]
+    if len(future) and real.surveys and not np.isin(surveyed, future).any():
         yield Caution(
             f"has no survey in {spans(future)}.",
-            "Give future.survey_cv. For fish, only the surveys of the last year go on.",
+            "Give future.survey_cv. For fish, only the estimates of the last year are repeated.",
         )
+    if len(future) and made.catch and made.catch_at_age.without_own_catch[:, :, -1].all():
+        yield Caution(f"has no ages in {spans(future)}, since the last year has none.", "")
 
 
 def _listed(names: Iterable[str]) -> str:

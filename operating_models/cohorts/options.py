@@ -175,6 +175,9 @@ class Cohorts(OperatingModel):
             yield Idle(["unreported"], why, "in the past")
 
     def notes(self) -> Iterator[str]:
+        seasons = self.future.seasons if self.future else ()
+        if len(seasons) == 2 and seasons[1] - seasons[0] > 1:
+            yield f"has seasons in {seasons[0]} and {seasons[1]}, and none between: they are a list"
         if self.draws_recruits:
             sd = "the fitted ones' SD" if self.recruitment_sd is None else "the SD given"
             yield f"draws recruits with {sd}, and keeps their {self.recruitment_keeps}"

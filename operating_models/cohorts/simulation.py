@@ -14,6 +14,7 @@ from operating_models.streams import Streams
 from stocks.ages import reading_matrix, single_ages
 from stocks.catches import reported_like
 from stocks.data import Data, Flags, Floats, within
+from stocks.errors import OptionError
 from stocks.population import Population, Series
 
 _RECENT_STEPS = 7
@@ -62,10 +63,16 @@ class Simulation(ABC):
         if not options.draws_recruits:
             return np.zeros((len(fitted), len(self.years))), np.zeros(len(fitted))
         span = options.future.recruits_like if options.future else None
-        recent = (np.arange(self.past) >= self.past - _RECENT_STEPS) | (self.first_drawn == 1)
+        informed = np.ones(self.past, bool)
+        if "recruits_assumed" in self.as_fitted:
+            informed = self.as_fitted.values("recruits_assumed")[0] == 0
+        recent = (np.cumsum(informed[::-1])[::-1] <= _RECENT_STEPS) | (self.first_drawn == 1)
+        like = informed & (within(past, span) if span else recent if curve is None else curve)
+        if like.sum() < 2:
+            raise OptionError(("future", "recruits_like"), "needs two years that the data inform")
         rho = options.recruitment_autocorrelation
         variation = recruits.Variation(
-            like=within(past, span) if span else recent if curve is None else curve,
+            like=like,
             about_curve=curve is not None and not span,
             sd=np.nan if options.recruitment_sd is None else float(options.recruitment_sd),
             autocorrelation=np.nan if rho == "fitted" else float(rho),

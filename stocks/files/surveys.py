@@ -112,9 +112,9 @@ def surveys_from(rows: list[Row], axes: Axes, notes: list[str]) -> Surveys:
     known: dict[str, _Survey] = {}
     for row in rows:
         name, own = row.text("survey"), _Survey.of(row)
-        for here, above in zip(own, known.setdefault(name, own), strict=True):
+        for what, here, above in zip(own._fields, own, known.setdefault(name, own), strict=True):
             if here != above:
-                raise row.error(f"{name} is {here} here, but {above} above")
+                raise row.error(f"the {what} of survey {name} is {here} here, but {above} above")
         # A survey may be a year ahead of catches that are given by age.
         ahead = row.label("year") == axes.labels["year"][-1] + 1 and bool(axes.labels["age"])
         axes.index(("year",), (row.label("year") - ahead,), row)
