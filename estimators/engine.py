@@ -1,5 +1,6 @@
 """Fits a compiled model to a batch: starts, second attempts, and what they end in."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import jax
@@ -84,17 +85,25 @@ class Engine:
     def _cold(self, problem: Problem, data: Data, request: Request) -> Problem:
         """The problem at the lowest of the minima that the model's guesses lead to.
 
-        Minima can be compared only under the same weights, so the first guess sets those.
+        Minima can be compared only under the same weights. A poor minimum tunes them down, until
+        it fits as well as any, so each weight is the highest that a guess is tuned to. A guess
+        whose tuning never settles is passed over.
         """
-        first, *others = np.clip(self._guesses(data), problem.lower, problem.upper)
-        problem = problem._replace(x=first)
-        if not others:
-            return problem
-        ends = [self.compiled.solve(problem, self._settings(None, request))]
-        problem = problem._replace(weights=ends[0].weights)
-        settings = self._settings(None, Request(reweight=False))
-        ends += [self.compiled.solve(problem._replace(x=x), settings) for x in others]
-        best = np.nan_to_num([end.objective for end in ends], nan=np.inf).argmin(axis=0)
+        guesses = np.clip(self._guesses(data), problem.lower, problem.upper)
+        if len(guesses) == 1:
+            return problem._replace(x=guesses[0])
+
+        def solved(starts: Iterable[Floats], request: Request) -> list[Solution]:
+            settings = self._settings(None, request)
+            return [self.compiled.solve(problem._replace(x=x), settings) for x in starts]
+
+        tuned = solved(guesses, request)
+        settled = np.array([end.status != Status.WEIGHTS_UNSETTLED for end in tuned])
+        highest = np.fmax.reduce([end.weights for end in tuned])
+        problem = problem._replace(weights=np.where(np.isnan(highest), problem.weights, highest))
+        ends = solved([*(end.x for end in tuned), *guesses], Request(reweight=False))
+        heights = np.nan_to_num([end.objective for end in ends], nan=np.inf)
+        best = np.where(np.tile(settled, (2, 1)), heights, np.inf).argmin(axis=0)
         return problem._replace(x=np.array([end.x for end in ends])[best, np.arange(len(best))])
 
     def _settings(self, inverse_hessian: Floats | None, request: Request) -> Settings:

@@ -5,6 +5,7 @@ Both keep the fit's weights, since objectives under different weights cannot be 
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,23 +89,30 @@ def _statistic(refitter: Refitter, statistic: Statistic, options: Profile) -> _Q
 
 
 def _walk(refitter: Refitter, quantity: _Quantity) -> list[Fits]:
-    """Outward from the best. Each point starts from the fit and from the point before it."""
-    whole, values, found = refitter.fits.parameters, quantity.values, dict[int, Fits]()
+    """Outward from the best, each point starts from the fit and from the point before it.
+
+    One that then lies above the next starts from that too.
+    """
+    whole, values, found = refitter.fits, quantity.values, dict[int, Fits]()
+
+    def height(fit: Fits) -> tuple[bool, float]:
+        return not fit.converged[0], fit.objective[0]
+
+    def attempt(i: int, near: Fits) -> None:
+        weights, x = whole.parameters.weights, near.parameters.values
+        start = replace(refitter.curvature, values=x, weights=weights)
+        fit = refitter.fit(refitter.data, start=start, reweight=False, **quantity.hold(values[i]))
+        found[i] = min(found.get(i, fit), fit, key=height)
+
     below, above = np.flatnonzero(values < quantity.best), np.flatnonzero(values >= quantity.best)
-    for side in (below[::-1], above):
-        starts = [whole.values]
-        for i in side.tolist():
-            request = quantity.hold(values[i]) | {"reweight": False}
-            tries = [
-                refitter.fit(
-                    refitter.data,
-                    start=replace(refitter.curvature, values=x, weights=whole.weights),
-                    **request,
-                )
-                for x in starts
-            ]
-            found[i] = min(tries, key=lambda fit: (not fit.converged[0], fit.objective[0]))
-            starts[1:] = [found[i].parameters.values]
+    for side in (below[::-1].tolist(), above.tolist()):
+        for i in side:
+            attempt(i, whole)
+        for inner, outer in pairwise(side):
+            attempt(outer, found[inner])
+        for outer, inner in pairwise(side[::-1]):
+            if height(found[inner]) > height(found[outer]):
+                attempt(inner, found[outer])
     return [found[i] for i in range(len(values))]
 
 
