@@ -17,10 +17,10 @@ STEP = 1e-4
 TWINS = 2
 """Flat directions may cancel in one twin, but hardly in two."""
 
-_MATERIAL = 1e-3
+_MATERIAL = 1e-2
 """The relative change in a number, for each unit moved, from which it depends on a direction."""
-_UNTOUCHED_STEPS = 5
-"""A parameter that enters no term is moved further, since no rounding blurs its direction."""
+UNSEEN_STEPS = 50
+"""What no datum sees is moved further, so a weaker dependence counts: its value may be anything."""
 _SINGULAR = 1e-8
 
 
@@ -62,7 +62,7 @@ def twin_steps(untouched: Flags, directions: Floats) -> Floats:
     along = mixture @ directions @ directions.T
     if count := directions.shape[1]:
         along *= np.sqrt(count) / np.linalg.norm(along, axis=1, keepdims=True)
-    return STEP * (along + _UNTOUCHED_STEPS * untouched * mixture)
+    return STEP * (along + UNSEEN_STEPS * untouched * mixture)
 
 
 def own_steps(untouched: Flags, directions: Floats) -> tuple[np.ndarray, Floats]:
@@ -71,7 +71,7 @@ def own_steps(untouched: Flags, directions: Floats) -> tuple[np.ndarray, Floats]
     order = np.argsort(-share, kind="stable")
     parts = order[share[order] > min(0.01, share.max() / 2)]
     along = directions[parts] @ directions.T / np.sqrt(share[parts])[:, None]
-    return parts, STEP * (along + _UNTOUCHED_STEPS * np.eye(len(share))[parts] * untouched)
+    return parts, STEP * (along + UNSEEN_STEPS * np.eye(len(share))[parts] * untouched)
 
 
 def differs(value: Floats, twin: Floats, least: Floats | float = 0.0) -> Flags:

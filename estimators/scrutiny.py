@@ -145,7 +145,7 @@ def with_only_sums(fits: Fits, cells: Flags, statistics: tuple[Statistic, ...]) 
     population, (dims, numbers) = fits.population, fits.population["numbers"]
     order, total = cells.cumsum(axis=-1), (numbers * cells).sum(axis=-1, keepdims=True)
     mean_order = (cells.sum(axis=-1, keepdims=True) + 1) / 2
-    moved = flatness.STEP * total * cells * (order - mean_order)
+    moved = flatness.STEP * flatness.UNSEEN_STEPS * total * cells * (order - mean_order)
     twin = population.with_series({"numbers": Series(dims, numbers + moved)})
     lost = flatness.differs(fits.estimate, evaluate(statistics, twin), least_sizes(statistics))
     uninformed = dict(fits.uninformed)

@@ -132,7 +132,9 @@ def test_mori_population_is_projected_with_its_curve_and_area_shares():
     deviation = np.log(
         truth.values("recruits")[:, -1] / (truth.values("birth_rate") * females * compensation)
     )
-    np.testing.assert_allclose([deviation.mean(), deviation.std()], [0, 0.3], atol=0.04)
+    sd = truth.values("recruitment_sd")[0, -1]
+    assert 0.03 < sd < 0.2  # the fitted recruits', where the penalty's is 0.3
+    np.testing.assert_allclose([deviation.mean(), deviation.std()], [0, sd], atol=0.015)
     assert np.log(truth.values("capacity")[:, -1]).std() == pytest.approx(0.01 * 6**0.5, rel=0.1)
     shares, u = (
         truth.values("area_share")[:, -20:, 0],
