@@ -89,10 +89,7 @@ def _statistic(refitter: Refitter, statistic: Statistic, options: Profile) -> _Q
 
 
 def _walk(refitter: Refitter, quantity: _Quantity) -> list[Fits]:
-    """Outward from the best, each point starts from the fit and from the point before it.
-
-    One that then lies above the next starts from that too.
-    """
+    """Each point starts from the fit and from both its neighbours, and keeps the lowest end."""
     whole, values, found = refitter.fits, quantity.values, dict[int, Fits]()
 
     def height(fit: Fits) -> tuple[bool, float]:
@@ -111,8 +108,7 @@ def _walk(refitter: Refitter, quantity: _Quantity) -> list[Fits]:
         for inner, outer in pairwise(side):
             attempt(outer, found[inner])
         for outer, inner in pairwise(side[::-1]):
-            if height(found[inner]) > height(found[outer]):
-                attempt(inner, found[outer])
+            attempt(inner, found[outer])
     return [found[i] for i in range(len(values))]
 
 
