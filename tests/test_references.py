@@ -83,11 +83,12 @@ def test_noaa_adapt_on_yellowtail(tmp_path):
     assert fits.population.values("ssb")[0, -1] == pytest.approx(3160.3, rel=0.03)
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize(
     ("name", "below", "mortality"),
     [
         ("cod", [7, 9], '{ form = "piecewise", ages = [2, 3, 9, 10], value = [0.1, 0.3, 0.3] }'),
-        pytest.param("haddock", [5, 7], 0.2, marks=pytest.mark.verify),
+        ("haddock", [5, 7], 0.2),
     ],
 )
 def test_the_ices_course(tmp_path, name, below, mortality):

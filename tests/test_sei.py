@@ -111,8 +111,9 @@ def test_both_stop_at_the_same_share_of_an_area():
     np.testing.assert_allclose(truth.values("numbers"), population.values("numbers"), 1e-6, 1e-9)
 
 
+@pytest.mark.verify
 def test_marks_that_are_not_fitted_keep_their_effectiveness():
-    model = sei(marks={"weight": 0, "effective": 0.4}).build(stock(NAME).data)
+    model = sei(marks={"weight": 0, "effective": 0.4, "hits": [1, 1, 1]}).build(stock(NAME).data)
     observations = jax.tree.map(lambda array: array[0], model.observations(stock(NAME).data))
 
     def effect(observations):
