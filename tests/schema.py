@@ -104,6 +104,7 @@ VALUES = {
     "extra_surveys.area": "north",
     "extra_surveys.year": 2013,
     "max_evaluations": 9,
+    "weights.ages": 0.5,
     "msyr": 0.03,
     "msyl": 0.55,
 }

@@ -70,6 +70,8 @@ def write_fish(folder, rich):
     if rich:
         aged = pd.DataFrame({"fleet": "fleet_0", "year": YEARS, "aged": 100})
         aged.to_csv(folder / "aged.csv", index=False)
+        weights = pd.DataFrame({"age": AGES, "catch_weight": AGES / 2})
+        weights.to_csv(folder / "catch_weight.csv", index=False)
         summer = pd.read_csv(folder / "surveys.csv").assign(kind="relative")
         autumn = summer.assign(survey="autumn", kind="absolute", start=0.8)
         pd.concat([summer, autumn]).to_csv(folder / "surveys.csv", index=False)
