@@ -12,8 +12,9 @@ from benchmarks import timing
 from benchmarks.peer import run_tmb
 from benchmarks.timing import Row
 from estimators.contract import Fits, Request
+from estimators.options import SelectiveSurvey
 from estimators.scaa.design import Design
-from estimators.scaa.options import Scaa, SelectiveSurvey
+from estimators.scaa.options import Scaa
 from operating_models.scaa.options import Scaa as OperatingModel
 from operating_models.streams import Streams
 from stocks.ages import length_midpoints, misreading

@@ -11,7 +11,7 @@ from estimators.contract import Fitted
 from estimators.limits import Limit
 from estimators.model import Term, Values
 from estimators.mortality import MortalityCurve
-from estimators.options import AgeBased
+from estimators.options import AgeBased, Survey
 from estimators.surveys import SurveyState
 from stocks.catches import removals
 from stocks.data import Data, Flags, Floats
@@ -40,10 +40,16 @@ class Annual:
         self._curve = MortalityCurve(options.mortality, data.ages, data.ages[-1])
         trend = self._curve.factor(data.years)
         self._factor = np.ones((len(data.years), 1)) if trend is None else trend[:, None]
+        self._change_in_m = np.ones(len(data.ages))
+        """From the last year to the next."""
         if options.mortality.form == "data":
+            *_, last, following = data.biology_and_next("mortality")
             self._factor = self._factor * data.biology["mortality"]
+            self._change_in_m = following / last
         self.blocks = list(self._curve.blocks)
         self._surveys = AnnualSurveys(options, data) if data.surveys else None
+        ties = [options.surveys.get(name, Survey()).tied_to for name in data.surveys.names]
+        self._ties = np.array([[1.0 * (tie == fleet) for fleet in data.fleets] for tie in ties])
         if self._surveys:
             self.blocks += [*self._surveys.fit.blocks, *self._surveys.patterns.blocks]
 
@@ -70,8 +76,10 @@ class Annual:
             numbers[:, age] = kept
         return numbers
 
-    def guess(self, data: Data) -> dict[str, ArrayLike]:
-        return self._surveys.guess(data, self.typical_numbers(data)) if self._surveys else {}
+    def guess(self, data: Data, numbers: Floats | None = None) -> dict[str, ArrayLike]:
+        """From `numbers` as (replicate, age), which are by default the typical ones."""
+        numbers = self.typical_numbers(data) if numbers is None else numbers
+        return self._surveys.guess(data, numbers) if self._surveys else {}
 
     def undivided(self, data: Data) -> Flags | None:
         """The first year's cohorts that join its plus group before any is seen at its own age."""
@@ -122,18 +130,27 @@ class Annual:
         older = jnp.concatenate([jnp.zeros_like(alive[..., :1]), alive[..., :-1]], axis=-1)
         return older + alive * self._plus_group * (self.data.ages == self.data.ages[-1])
 
-    def surveys(self, values: Values, inputs: Inputs, stock: Stock) -> SurveyState | None:
-        """In the year after the catches end, recruits and rates are as in the last."""
+    def linked(self, selectivity: Array) -> Array | None:
+        """(survey, year, age): the `selectivity` of its fleet for a tied survey, and else 1."""
+        if not self._ties.any():
+            return None
+        return jnp.tensordot(self._ties, selectivity, 1) + 1 - self._ties.sum(axis=1)[:, None, None]
+
+    def surveys(
+        self, values: Values, inputs: Inputs, stock: Stock, linked: Array | None = None
+    ) -> SurveyState | None:
+        """In the year after the catches end, recruits and F are as in the last."""
         if not self._surveys:
             return None
         recruits = stock.numbers * (self.data.ages == self.data.ages[0])
-        carried = Stock(self.survivors(stock) + recruits, stock.f, stock.m)
+        carried = (self.survivors(stock) + recruits, stock.f)
         within = jnp.append(inputs.observed, False)[:, None]
-        longer = (
+        numbers, f = (
             jnp.where(within, jnp.concatenate([now, now[-1:]]), jnp.concatenate([then[:1], then]))
-            for now, then in zip(stock, carried, strict=True)
+            for now, then in zip((stock.numbers, stock.f), carried, strict=True)
         )
-        seen = self._surveys.log_surveyed(values, Stock(*longer))
+        m = jnp.concatenate([stock.m, stock.m[-1:] * self._change_in_m])
+        seen = self._surveys.log_surveyed(values, Stock(numbers, f, m), linked)
         return self._surveys.fit.state(values, inputs.surveys, seen)
 
     def terms(self, values: Values, inputs: Inputs, surveys: SurveyState | None) -> list[Term]:
@@ -155,7 +172,9 @@ class Annual:
         def known(array: Array) -> Array:
             return jnp.where(inputs.observed[:, None], array, jnp.nan)
 
+        ahead = {"next_mortality": Series(("age",), stock.m[-1] * self._change_in_m)}
         return {
+            **(ahead if (self._change_in_m != 1).any() else {}),
             **{name: Series(cells, given) for name, given in self.data.biology.items()},
             "numbers": Series(cells, known(stock.numbers)),
             "mortality": Series(cells, stock.m),

@@ -4,7 +4,7 @@ import numpy as np
 
 from estimators.options import AgeBased, Pattern, Survey
 from stocks.data import Data, Flags, Form
-from stocks.errors import OptionError
+from stocks.errors import OptionError, require_name
 from stocks.options import Span
 
 
@@ -12,11 +12,14 @@ def survey_patterns(options: AgeBased, data: Data) -> dict[str, Pattern]:
     """By default each age or plus group of a survey has its own value, against the oldest."""
     surveys, patterns = data.surveys, {}
     for i, name in enumerate(surveys.names):
-        pattern = options.surveys.get(name, Survey()).selectivity
+        survey = options.surveys.get(name, Survey())
+        pattern = survey.selectivity
         if pattern.groups is None:
             own = surveys.survey == i
             absolute = surveys.absolute[i] and not (surveys.form[own] == Form.AGED).any()
-            groups = [] if absolute or pattern.values else _classes(data, own)[:-1]
+            groups = (
+                [] if absolute or pattern.values or survey.tied_to else _classes(data, own)[:-1]
+            )
             pattern = pattern.model_copy(update={"groups": groups})
         patterns[name] = pattern
     return patterns
@@ -44,10 +47,12 @@ def check(options: AgeBased, data: Data) -> None:
     if options.mortality.form == "data":
         if "mortality" not in data.biology:
             raise OptionError("mortality", "the data have none, so give it: mortality = 0.2, say")
-        if not data.biology["mortality"].all():
+        if not data.biology_and_next("mortality").all():
             raise OptionError("mortality", "the data's must be above 0")
     options.check_survey_names(data)
     for name, survey in options.surveys.items():
         if survey.selectivity.blocks:
             raise OptionError(("surveys", name, "selectivity", "blocks"), "are for fleets alone")
         survey.selectivity.check(data, "surveys", name, "selectivity")
+        if survey.tied_to:
+            require_name(("surveys", name, "fleet"), "fleet", survey.tied_to, data.fleets)

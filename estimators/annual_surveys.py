@@ -30,7 +30,7 @@ class AnnualSurveys:
 
     def __init__(self, options: AgeBased, data: Data) -> None:
         self.data, surveys = data, data.surveys
-        self.fit = SurveyFit(options, data)
+        self.fit, self._given = SurveyFit(options, data), data.biology_and_next
         patterns = survey_patterns(options, data)
         self.patterns = Patterns("survey_selectivity", patterns, data.years[:1], data.ages)
         self._timing = np.transpose([surveys.start, surveys.end])
@@ -74,10 +74,8 @@ class AnnualSurveys:
         mature = self._given("maturity") if unit == Unit.SSB else 1.0
         return self._given("stock_weight") * mature
 
-    def _given(self, name: str) -> Floats:
-        return np.pad(self.data.biology[name], ((0, 1), (0, 0)), "edge")
-
-    def log_surveyed(self, values: Values, stock: Stock) -> Array:
+    def log_surveyed(self, values: Values, stock: Stock, linked: Array | None) -> Array:
+        """`linked` is (survey, year, age), and multiplies each survey's own selectivity."""
         selectivity, columns = self.patterns(values), []
         for survey, unit in np.unique(self._measures[:, :2], axis=0):
             (start, end), z = self._timing[survey], stock.f + stock.m
@@ -90,6 +88,8 @@ class AnnualSurveys:
                 )
             own = (self._measures[:, :2] == (survey, unit)).all(axis=1)
             spans = self._spans[own] * selectivity[survey]
+            if linked is not None:
+                alive *= jnp.pad(linked[survey], ((0, 1), (0, 0)), "edge")
             columns.append((stock.numbers * alive * self._weight(unit)) @ spans.T)
         return jnp.log(jnp.concatenate(columns, axis=1)[self._year, self._measure] + 1e-100)
 

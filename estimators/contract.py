@@ -3,7 +3,8 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, NamedTuple
+from pathlib import Path
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
@@ -12,6 +13,7 @@ from estimators.flatness import differs, least_cell
 from estimators.limits import Limit
 from stocks.data import Axes, Data, Flags, Floats, Ints
 from stocks.errors import Caution, OptionError
+from stocks.files.stock import Stock
 from stocks.options import Idle, Options
 from stocks.population import Array, Population
 from stocks.statistics import Statistic, evaluate
@@ -246,6 +248,19 @@ class Estimator(Options):
     def cautions(self, data: Data) -> Iterator[Caution]:
         """What it assumes, or leaves out of the tables it reads. A finding follows its name."""
         yield from ()
+
+    def notes(self, data: Data) -> Iterator[str]:
+        """What a reader of its results should know. Each follows its name."""
+        yield from ()
+
+    def with_files(self, folder: Path, stock: Stock, notes: list[str]) -> Self:
+        """With the content of any files that its options name, from the trial's `folder`."""
+        return self
+
+    @property
+    def is_refitted(self) -> bool:
+        """Whether other data would give it another population. If not, it is only a truth."""
+        return True
 
     def idle_keys(self, data: Data) -> Iterator[Idle]:
         """The keys that would do nothing, with these data and its other options."""

@@ -78,6 +78,18 @@ class Prior(Options):
     cv: Positive
 
 
+class Side(Options):
+    """A logistic curve over age. It is at one half at its midpoint, and 0.73 a width from there."""
+
+    midpoint: Parameter = Parameter()
+    width: Parameter = Parameter()
+
+    @model_validator(mode="after")
+    def _positive(self) -> "Side":
+        self.width.require_within("width", 1e-3, 1e3)
+        return self
+
+
 class Shape(Options):
     """Selectivity by age."""
 
@@ -87,8 +99,13 @@ class Shape(Options):
     values: tuple[NonNegative, ...] | None = None
     """For each age, its value if it is in no group; by default 1."""
     most: Positive = 1e4
+    rise: Side | None = None
+    fall: Side | None = None
+    """Of the logistic forms. By default they are estimated."""
 
     def moot(self) -> Iterator[Idle]:
+        if self.form in ("free", "logistic"):
+            yield Idle(["fall", *["rise"] * (self.form == "free")], f"the form is {self.form}")
         if self.form not in ("free", None):
             yield Idle(["groups", "most"], f"the form is {self.form}")
         elif self.groups == ():
@@ -114,14 +131,22 @@ class Period(Shape):
     def _expand(cls, value: Any) -> Any:
         return {"year": value} if isinstance(value, int) else value
 
+    @property
+    def changes(self) -> list[str]:
+        return list(self.model_dump(exclude_defaults=True, exclude={"year"}))
+
 
 class Pattern(Shape):
     blocks: tuple[Period, ...] = ()
 
     def moot(self) -> Iterator[Idle]:
         """A later block may take up what the first does not."""
-        if all(block.form != "free" and not block.groups for block in self.blocks):
-            yield from super().moot()
+        for idle in super().moot():
+            forms = {"fall": ("logistic", "double_logistic")}.get(str(idle.keys[0]))
+            if not any(
+                b.form in forms if forms else b.form == "free" or b.groups for b in self.blocks
+            ):
+                yield idle
 
     @property
     def estimates_something(self) -> bool:
@@ -129,7 +154,8 @@ class Pattern(Shape):
 
     def shapes(self, first_year: int) -> list[tuple[int, Shape]]:
         changes = [
-            (b.year, b.model_dump(exclude_defaults=True, exclude={"year"})) for b in self.blocks
+            (block.year, {key: getattr(block, key) for key in block.changes})
+            for block in self.blocks
         ]
         return [(year, self.model_copy(update=new)) for year, new in [(first_year, {}), *changes]]
 
@@ -169,6 +195,11 @@ class Survey(Options):
             raise OptionError("timing", "must lie between 0 and 1")
         return self
 
+    @property
+    def tied_to(self) -> str | None:
+        """The fleet whose selectivity it has."""
+        return None
+
     def scale(self, absolute: object) -> Parameter:
         """Its catchability."""
         return self.catchability or Parameter(value=1.0 if absolute and not self.prior else None)
@@ -176,6 +207,15 @@ class Survey(Options):
     def moot(self) -> Iterator[Idle]:
         if self.catchability and self.catchability.value is not None:
             yield Idle(["prior"], "catchability is fixed")
+
+
+class SelectiveSurvey(Survey):
+    fleet: str | None = None
+    """Whose selectivity or vulnerability it has."""
+
+    @property
+    def tied_to(self) -> str | None:
+        return self.fleet
 
 
 def _tune(value: Any) -> Any:

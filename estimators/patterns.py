@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from estimators.model import Block, Values
-from estimators.options import Pattern, Shape
+from estimators.options import Pattern, Shape, Side
 from stocks.data import Ints, within
 from stocks.population import Array
 
@@ -46,10 +46,19 @@ class Patterns:
         self._sign = np.array([1.0 if side == "rise" else -1.0 for _, side in sides])
         first, last = self._ages[[0, -1]]
         start = (first + last) / 2 - self._sign * (last - first) / 4
+        given = [getattr(list(shapes.values())[i], side) or Side() for i, side in sides]
+        midpoints = np.reshape([one.midpoint.limits((first - 1, last)) for one in given], (-1, 2))
+        widths = [one.width.limits((np.exp(-3.0), len(self._ages))) for one in given]
+        narrowest, widest = np.log(np.reshape(widths, (-1, 2))).T
         return [
-            Block(f"{self._name}_midpoint", start, (first - 1, last), labels=labels),
-            Block(f"log_{self._name}_width", 0.0, (-3.0, np.log(len(self._ages))), 0.5, labels),
+            Block(f"{self._name}_midpoint", start, (midpoints[:, 0], midpoints[:, 1]), 1.0, labels),
+            Block(f"log_{self._name}_width", 0.0, (narrowest, widest), 0.5, labels),
         ]
+
+    def peaking_at_one(self, selectivity: Array) -> Array:
+        """With each curve of what this returns scaled to its highest. Free values set their own."""
+        is_curve = self._belongs.sum(axis=1)[self._curve, None] > 0
+        return selectivity / jnp.where(is_curve, selectivity.max(axis=-1, keepdims=True), 1.0)
 
     def __call__(self, values: Values) -> Array:
         """(fleet or survey, year, age)."""

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from estimators.adapt.options import Adapt
 from estimators.contract import Estimator
+from estimators.fitted.options import GivenFit
 from estimators.scaa.options import Scaa
 from estimators.sei.options import Sei
 from operating_models.bootstrap import Bootstrap
@@ -12,7 +13,12 @@ from operating_models.contract import OperatingModel
 from operating_models.scaa import options as scaa
 from operating_models.sei import options as sei
 
-ESTIMATORS: dict[str, type[Estimator]] = {"adapt": Adapt, "scaa": Scaa, "sei": Sei}
+ESTIMATORS: dict[str, type[Estimator]] = {
+    "adapt": Adapt,
+    "scaa": Scaa,
+    "sei": Sei,
+    "fitted": GivenFit,
+}
 OPERATING_MODELS: dict[str, type[OperatingModel]] = {
     "bootstrap": Bootstrap,
     "cohorts": Cohorts,

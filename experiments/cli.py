@@ -84,6 +84,9 @@ def _parser() -> argparse.ArgumentParser:
 
     init = command("init", _init, "write a first trial file for a stock to standard output")
     init.add_argument("path", metavar="PATH", help="a stock's folder, file or name")
+    init.add_argument(
+        "--no-fits", action="store_true", help="write it at once, without trying the estimators"
+    )
 
     report = command("report", _report, "redraw the tables and report of a run, finished or not")
     report.add_argument("folder", type=Path, metavar="DIR", help="the run's folder")
@@ -145,10 +148,9 @@ def _check(options: argparse.Namespace) -> int:
 
 
 def _init(options: argparse.Namespace) -> int:
-    from experiments.starter import starter
+    from experiments.first_study.planning import first_study
 
-    text, notes = starter(options.path)
-    print(*(f"note: {note}\n" for note in notes), sep="", end="", file=sys.stderr)
+    text = first_study(options.path, partial(print, file=sys.stderr), fits=not options.no_fits)
     sys.stdout.buffer.write(text.encode())
     return 0
 

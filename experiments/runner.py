@@ -23,6 +23,7 @@ from experiments.folder import STORE, claim, provenance, require_same
 from experiments.posteriors import posterior_groups, run_chain, stored_draws
 from experiments.preparation import parts, prepare
 from experiments.progress import Progress
+from experiments.self_tests import self_tests, without_noise
 from experiments.study import Study, fit_real_data
 from experiments.trial import Trial
 from results.outputs import Outputs, preload, write_outputs
@@ -47,6 +48,9 @@ def own_cluster(trial: Trial, folder: Path, workers: int | None) -> Connect:
 
 def run_trial(trial: Trial, folder: Path, connect: Connect, progress: Progress) -> Outputs:
     """`connect` is called only if there is work to do. Losing the cluster is an OSError."""
+    if trial.operating_models and not trial.refitted:
+        cause = 'has no estimator to refit, since one of model = "fitted" is only a truth'
+        raise InputError(f"{trial.file.path}: {cause}. Add one, or leave out the operating models.")
     for note in trial.notes:
         progress.say(f"note: {note}")
     with claim(folder):
@@ -122,7 +126,9 @@ class _Run:
             diagnosed = diagnostic_groups(self._each("Diagnostics", diagnose, study, tasks(study)))
             groups = real_data_groups(trial, study.fits) | diagnosed | draws
             axes = study.axes if trial.operating_models else None
-            usable = Store.create(folder / STORE, provenance(trial, found), groups, axes)
+            exact = self._each("Self-tests without noise", without_noise, study, self_tests(study))
+            attrs = provenance(trial, found) | {"self_tests": [[*k, v] for k, v in exact.items()]}
+            usable = Store.create(folder / STORE, attrs, groups, axes)
         usable.reserve(trial.settings.replicates)
         if wanted := _wanted(trial, usable):
             self._replicates(study, usable, wanted)

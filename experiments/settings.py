@@ -54,6 +54,8 @@ class Source(Options):
     """A bundled stock's name, or a folder or file, from the trial file's own."""
     stocks: tuple[str, ...] | None = None
     """The stocks in it that the trial is about; by default all."""
+    since: int | None = None
+    """Leaves out the years before this one."""
     plus_age: int | None = None
     """Pools this age and all older ones."""
 

@@ -27,11 +27,13 @@ from experiments.variants import Variant, variants
 from operating_models.contract import Basis, OperatingModel
 from stocks.data import Axes, Data
 from stocks.errors import Caution, InputError, OptionError, require_name
+from stocks.files.notes import brief
 from stocks.files.stock import Stock, locate, read_stock
 from stocks.files.toml import TomlFile, merge
 from stocks.options import Idle, Options
+from stocks.plus_groups import pool_old_ages
 from stocks.statistics import Statistic
-from stocks.views import View, pool_old_ages, select_stocks
+from stocks.views import View, select_stocks, since
 
 _BIOLOGY_NEEDED = {"ssb": {"stock_weight", "maturity"}, "biomass": {"stock_weight"}}
 
@@ -171,6 +173,8 @@ def _chosen(stock: Stock, source: Source) -> Stock:
     if source.stocks:
         data = select_stocks(data, source.stocks)
         cautions += inputs.dropped(stock.data, data)
+    if source.since is not None:
+        data = since(data, source.since)
     if source.plus_age is not None:
         data = pool_old_ages(data, source.plus_age, cautions)
     return replace(stock, data=data, cautions=tuple(cautions))
@@ -239,8 +243,12 @@ class _Reader:
                 estimator = plugins.estimator(model, options, self.folder, list(ESTIMATORS))
             if lacking := _lacking(estimator, self.stock.data.holds):
                 raise OptionError((), f"needs {lacking}, which the data do not have")
+            estimator = estimator.with_files(self.folder, self.stock, of_files := list[str]())
             self.axes[variant.name] = _check(estimator, self.stock.data)
-        idle = [*estimator.all_moot(), *estimator.idle_keys(estimator.data(self.stock.data))]
+        self.notes += brief(of_files, None)
+        seen = estimator.data(self.stock.data)
+        self.notes += [f"estimator {variant.table} {note}" for note in estimator.notes(seen)]
+        idle = [*estimator.all_moot(), *estimator.idle_keys(seen)]
         if estimator.data.stocks == tuple(self.stock.data.stock_areas):
             idle.append(Idle(["data.stocks"], "the data have no others"))
         self._findings["estimator"][variant.name] = [
@@ -263,6 +271,10 @@ class _Reader:
             else:
                 fitted_by = self.estimators[model.condition_on]
                 basis = Basis(fitted_by.data, self.axes[model.condition_on], fitted_by.by_rates)
+                if model.parameters != "estimate" and not fitted_by.is_refitted:
+                    raise OptionError(
+                        "parameters", f"cannot be drawn, since {_given(model.condition_on)}"
+                    )
             if model.parameters == "posterior" and model.condition_on not in self.sampled:
                 raise OptionError(
                     "parameters", f"needs an [mcmc] table that samples '{model.condition_on}'"
@@ -321,13 +333,16 @@ class _Reader:
     def chosen(self, names: tuple[str, ...] | None, *key: str) -> tuple[str, ...]:
         """The estimators named, where a swept table's name stands for its whole grid."""
         if names is None:
-            return tuple(self.estimators)
+            return tuple(name for name, one in self.estimators.items() if one.is_refitted)
         with self.file.at(*key):
             if not names:
                 raise OptionError((), "must name at least one estimator")
             for name in names:
                 require_name((), "estimator", name, {*self.tables, *self.tables.values()})
-        return tuple(name for name, table in self.tables.items() if name in names or table in names)
+            found = [name for name, table in self.tables.items() if {name, table} & set(names)]
+            for name in (name for name in found if not self.estimators[name].is_refitted):
+                raise OptionError((), _given(name))
+        return tuple(found)
 
     def shares(self, shares: dict[str, float]) -> dict[str, float]:
         found = dict.fromkeys(self.estimators, shares.get(EVERY_ESTIMATOR, 0.0))
@@ -375,6 +390,10 @@ class _Reader:
             keys.of_keys(keys.idle_among(table, statistic.all_moot()))
         )
         return statistic
+
+
+def _given(name: str) -> str:
+    return f"'{name}' is another program's fit, and is not refitted"
 
 
 def _lacking(estimator: Estimator, available: frozenset[str]) -> str:

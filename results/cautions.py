@@ -15,6 +15,8 @@ from stocks.status import Status
 _PRECISION = 0.05
 """The Monte Carlo error of an RMSE, as a share of it, that counts as enough replicates."""
 _OFTEN = 0.05
+_BIASED = 0.1
+"""The median error of a self-test that is remarked on."""
 _ROUNDING = 1e-6
 _OPTIMISER = "Raise max_evaluations, or fix or put a prior on what the data cannot inform."
 _REMEDIES = {
@@ -49,6 +51,7 @@ def cautions(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterat
                 f"Only {done:,} of {total:,} replicates are done.", "Run the trial again."
             )
         yield from _failures(tables["failures"])
+        yield from _self_tests(results, summary)
         yield from _undefined(results, summary)
         yield from _shortfalls(results["replicates"].to_dataset())
         yield from _precision(summary[summary["n"] > 0])
@@ -97,6 +100,35 @@ def _jitter(jitter: pd.DataFrame) -> Iterator[Caution]:
                 f"{row.lower_minimum} {of} find a better fit, by up to {-row.lowest_rise:.3g}.",
                 "The objective has several minima: see the estimates in diagnostics/jitter.",
             )
+
+
+def _self_tests(results: xr.DataTree, summary: pd.DataFrame) -> Iterator[Caution]:
+    rows = summary.set_index(["operating_model", "estimator", "statistic"])
+    for model, estimator, exact in results.attrs.get("self_tests", ()):
+        found = []
+        for statistic, without_noise in exact.items():
+            row = rows.loc[model, estimator, statistic]
+            error, mcse = row["median_relative_error"], row["median_relative_error_mcse"]
+            if abs(error) >= _BIASED and np.isfinite(mcse):
+                cause = _cause_of_bias(error, mcse, without_noise)
+                found.append(f"{error:+.0%} ±{100 * mcse:.0f} in {statistic} ({cause})")
+        if found:
+            yield Caution(
+                f"The self-test of {estimator}, under {model}, has a median error of "
+                f"{some(found, 4)}.",
+                "Its own fit is the truth there, so such a bias is the estimator's own. Read its "
+                "errors under other operating models against it.",
+            )
+
+
+def _cause_of_bias(error: float, mcse: float, without_noise: float | None) -> str:
+    if without_noise is not None and without_noise / error > 0.5:
+        return f"{without_noise:+.0%} even without sampling error, so from its penalties or rules"
+    if abs(error) < 2 * mcse:
+        return "which may be Monte Carlo noise"
+    if without_noise is None:
+        return "its refit to data without sampling error failed"
+    return f"{without_noise:+z.0%} without sampling error, so from how it responds to that"
 
 
 def _undefined(results: xr.DataTree, summary: pd.DataFrame) -> Iterator[Caution]:

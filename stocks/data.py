@@ -167,6 +167,16 @@ class Surveys(_Part):
         longer.covariance[count:] = longer.covariance[:, count:] = 0
         return longer
 
+    def with_limits(self) -> "Surveys":
+        """A real index of zero stands for less than its survey's smallest at that age."""
+        estimate, limit = self.estimate[0], np.zeros(len(self.year))
+        lognormal = self.form == Form.LOGNORMAL
+        zero = lognormal & (estimate == 0)
+        for survey, age in set(zip(self.survey[zero], self.youngest[zero], strict=True)):
+            own = lognormal & (self.survey == survey) & (self.youngest == age)
+            limit[own] = min(estimate[own & (estimate > 0)], default=0.0)
+        return replace(self, limit=limit)
+
     def without(self, rows: Flags) -> "Surveys":
         """The same shape with `rows` missing, so that a compiled model still fits it."""
         return replace(self, estimate=np.where(rows, np.nan, self.estimate))
@@ -254,6 +264,8 @@ class Data:
     mixing: Mapping[str, Mixing] = field(default_factory=dict)
     biology: Mapping[str, Floats] = field(default_factory=dict)
     """Any of the series in `BIOLOGY`, as (year, age). Estimators take them as known."""
+    next_biology: Mapping[str, Floats] = field(default_factory=dict)
+    """Any of those by age in the year after the last, for a survey in that year."""
     ends_in_plus: bool = False
     """Whether the catch's last age is written as a plus group, such as 10+."""
 
@@ -268,6 +280,11 @@ class Data:
         arrays = (self.catch.total, self.catch_at_age.numbers.swapaxes(-1, -2))
         known = [np.isfinite(a).any(axis=(0, 1, 2, 3)) for a in arrays if a.size]
         return int(self.years[np.any(known, axis=0)].max(initial=self.years[0]))
+
+    def biology_and_next(self, name: str) -> Floats:
+        """(year, age), to the year after the last, which is as the last unless it is given."""
+        values = self.biology[name]
+        return np.vstack([values, self.next_biology.get(name, values[-1])])
 
     @property
     def stock_areas(self) -> Mapping[str, tuple[str, ...]]:
@@ -370,6 +387,9 @@ class Data:
         labels = (self.years.tolist(), self.ages.tolist(), self.fleets, self.areas, self.sexes)
         mixing = [(name, m.stocks, m.weights.tolist()) for name, m in self.mixing.items()]
         biology = [(name, values.tolist()) for name, values in sorted(self.biology.items())]
+        for name, values in sorted(self.next_biology.items()):
+            if (values != self.biology[name][-1]).any():
+                biology.append((f"next {name}", values.tolist()))
         digest.update(repr((*labels, *self.stocks.items(), *mixing, *biology)).encode())
         for kind in sorted(self.holds):
             part = self._parts()[kind]

@@ -32,6 +32,9 @@ def tables(data: Data) -> Tables:
         made["catch"] = _long("catch", data.catch.total[0], strata | {"sex": data.sexes} | years)
     made |= (_lengths(data) if data.lengths else {}) | (_marks(data) if data.marks else {})
     made = {n: t[t["year"] <= data.last_year].reset_index(drop=True) for n, t in made.items()}
+    if data.next_biology and data.last_year == data.years[-1]:
+        following = {"year": data.years[-1] + 1, "age": data.ages, **data.next_biology}
+        made["next_biology"] = pd.DataFrame(following)
     return made | (_surveys(data) if data.surveys else {})
 
 

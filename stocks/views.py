@@ -8,9 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from stocks.ages import single_ages
-from stocks.catches import plus_groups
 from stocks.data import CatchAtAge, Data, Flags, Floats, Ints, Marks, spacing, within
-from stocks.errors import Caution, OptionError, require_name
+from stocks.errors import OptionError, require_name
 from stocks.options import Options, Positive, Span
 
 
@@ -59,7 +58,7 @@ class View(Options):
         if self.stocks:
             data = select_stocks(data, self.stocks)
         if self.since is not None:
-            data = _since(data, self.since)
+            data = since(data, self.since)
         if self.ages_from_lengths:
             data = ages_from_lengths(data)
         data = self._adjust_surveys(data)
@@ -115,7 +114,7 @@ def select_stocks(data: Data, stocks: Sequence[str] | Mapping[str, tuple[str, ..
     return replace(_subset(data, kept, np.ones(len(data.years), bool)), stocks=stocks)
 
 
-def _since(data: Data, year: int) -> Data:
+def since(data: Data, year: int) -> Data:
     if year not in data.years[:-1]:
         raise OptionError("since", f"{year} is not one of the data's years before the last")
     return _subset(data, np.ones(len(data.areas), bool), data.years >= year)
@@ -136,46 +135,6 @@ def _subset(data: Data, areas: Flags, years: Flags) -> Data:
         marks=Marks(),
         mixing={},
         biology={name: values[years] for name, values in data.biology.items()},
-    )
-
-
-def pool_old_ages(data: Data, plus_age: int, cautions: list[Caution]) -> Data:
-    """Make a younger plus group. Its biology is the mean of its ages, weighted by their catch."""
-    if not data.catch_at_age or data.lengths or plus_age not in data.ages[2:]:
-        cause = "must be one of the catch-at-age's ages after the second, in data without lengths"
-        raise OptionError("plus_age", cause)
-    catch, old = data.catch_at_age, data.ages >= plus_age
-    starts, first = np.flatnonzero(data.ages <= plus_age), int(old.argmax())
-
-    def pooled(array: Floats) -> Floats:
-        return np.add.reduceat(array, starts, axis=-1)
-
-    # A plus group of the data's own that starts at this age or later is whole within the new one.
-    inside = plus_groups(data) & ~plus_groups(data)[..., [first - 1]]
-    numbers = pooled(np.where(inside, np.nan_to_num(catch.numbers), catch.numbers))
-    unsplit = np.logical_or.reduceat(catch.without_own_catch & ~inside, starts, axis=-1)
-
-    # A year without catch at those ages, or with a plus group among them, weighs as all others do.
-    caught = np.nansum(catch.numbers[0] * ~catch.without_own_catch, axis=(0, 1)) * old
-    told = caught.any(axis=1) & ~catch.without_own_catch[..., old].any(axis=(0, 1, 3))
-    usual = caught[told].sum(axis=0) if told.any() else 1.0 * old
-    weights = np.where(old, np.where(told[:, None], caught, usual), 1.0)
-
-    surveys = data.surveys
-    partial = (surveys.oldest >= plus_age) & (surveys.oldest < data.ages[-1])
-    partial |= surveys.youngest > plus_age
-    for i in np.unique(surveys.survey[partial]):
-        finding = f"Survey {surveys.names[i]} has estimates of part of the plus group {plus_age}+"
-        cautions.append(
-            Caution(f"{finding}, which are left out.", f"Give their sum as the age {plus_age}+.")
-        )
-    return replace(
-        data,
-        ages=data.ages[starts],
-        catch_at_age=replace(catch, numbers=numbers, unsplit=unsplit),
-        surveys=surveys.keep(~partial),
-        biology={name: pooled(v * weights) / pooled(weights) for name, v in data.biology.items()},
-        ends_in_plus=True,
     )
 
 
@@ -213,7 +172,8 @@ def group(data: Data, grouping: Grouping) -> Data:
         aged=np.add.reduceat(data.catch_at_age.aged, year_starts, axis=-1),
     )
     surveys = replace(data.surveys, year=cell(data.surveys.year))
-    grouped = replace(data, years=years, ages=ages, catch_at_age=catch, surveys=surveys, biology={})
+    data = replace(data, biology={}, next_biology={})
+    grouped = replace(data, years=years, ages=ages, catch_at_age=catch, surveys=surveys)
     return grouped.only(frozenset({"catch_at_age", "surveys"}))
 
 

@@ -13,7 +13,7 @@ from experiments.diagnostics.refits import Refitter
 from experiments.diagnostics.retrospective import peel, rho
 from experiments.study import fit_real_data
 from experiments.trial import read_trial
-from stocks.files.asap import AsapFile
+from stocks.files.asap.layout import AsapFile
 from stocks.files.stock import read_stock
 from tests.support import shared_file
 

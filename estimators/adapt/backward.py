@@ -13,7 +13,7 @@ from jax import lax
 from numpy.typing import ArrayLike
 
 from estimators import annual, likelihoods
-from estimators.adapt import unsplit
+from estimators.adapt import ruled_f, unsplit
 from estimators.adapt.endings import Endings, Ends
 from estimators.adapt.options import Adapt
 from estimators.adapt.rules import Rules
@@ -168,7 +168,13 @@ class BackwardModel(Model):
             own = f_from_numbers(self.options.fishing, terminal.recruits, year.catch[0], year.m[0])
             fixed = (np.arange(len(f)) == 0) & self._ends_fished(inputs)
             numbers, f = jnp.where(fixed, terminal.recruits, numbers), jnp.where(fixed, own, f)
-        return self._apply(rules.in_last_year, numbers, f, year, terminal.f)
+        stock = Stock(numbers, f, year.m)
+        if rules.in_last_year.any():
+            stock = self._sized(stock, year, year.ruled, ruled_f.in_last_year(rules, stock))
+        if rules.by_heinke and rules.as_in_other_years.any():
+            ages = year.ruled & rules.as_in_other_years
+            stock = self._sized(stock, year, ages, ruled_f.in_other_years(rules, stock))
+        return stock.numbers, stock.f
 
     def _ends_fished(self, inputs: Inputs) -> Array:
         return inputs.ends.last_fished == inputs.annual.observed.sum() - 1
@@ -183,22 +189,20 @@ class BackwardModel(Model):
         else:
             ending = year.survivors[oldest:]
         survivors = jnp.concatenate([later[1 : oldest + 1], ending])
-        return self._apply(self.rules.in_other_years, *self._back(survivors, year), year)
+        stock = Stock(*self._back(survivors, year), year.m)
+        if self.rules.in_other_years.any():
+            stock = self._sized(stock, year, year.ruled, ruled_f.in_other_years(self.rules, stock))
+        return stock.numbers, stock.f
 
     def _back(self, survivors: Array, year: Year) -> tuple[Array, Array]:
         f = f_from_survivors(self.options.fishing, 1.0, ratio(year.catch, survivors), year.m)
         return survivors * jnp.exp(f + year.m), f
 
-    def _apply(
-        self, rule: Floats, numbers: Array, f: Array, year: Year, fixed: float | None = None
-    ) -> tuple[Array, Array]:
-        """Each row of `rule` that is not empty gives an age's F from those of the others."""
-        if not rule.any():
-            return numbers, f
-        given = rule.sum(axis=1) * fixed if fixed else (rule * f).sum(axis=1)
+    def _sized(self, stock: Stock, year: Year, ages: Array, f: Array) -> Stock:
+        """With this F at these ages, and the numbers from which it takes their catch."""
         equation = "baranov" if self.options.exact_ends else self.options.fishing
-        sized = ratio(year.catch, share_caught(equation, given, year.m))
-        return jnp.where(year.ruled, sized, numbers), jnp.where(year.ruled, given, f)
+        sized = ratio(year.catch, share_caught(equation, f, year.m))
+        return Stock(jnp.where(ages, sized, stock.numbers), jnp.where(ages, f, stock.f), stock.m)
 
     def _forward(self, inputs: Inputs, years: Year, back: Stock) -> Rebuilt:
         """Survival gives the closed years at the end, and a plus group that no rule sizes."""
@@ -242,7 +246,7 @@ class BackwardModel(Model):
             terms.append(Term("shrinkage", likelihoods.normal(self._shrinkage(state), sd)))
         gaps = self.endings.out_of_line(inputs.ends, stock.f, inputs.catch.sum(axis=0))
         if self._has_sums:
-            gaps = jnp.append(gaps, self.endings.off_rule(inputs.ends, stock.f))
+            gaps = jnp.append(gaps, self.endings.off_rule(inputs.ends, stock))
         misfit = likelihoods.normal(jnp.append(gaps, plus_gap), inputs.ends.sd)
         return [*terms, Term("open cohorts", misfit)]
 

@@ -18,9 +18,11 @@ class Design:
         remedy = ' without fishing = "baranov" or "pope", a plus_group or a terminal table'
         options.require_plain_surveys(data, remedy)
         options.refuse(["exact_ends"], f"means nothing{remedy}")
-        if options.mortality.form == "data" or (options.oldest_f and options.oldest_f.ages):
+        rule = options.oldest_f.rule if options.oldest_f else None
+        if options.mortality.form == "data" or rule in ("mean", "heinke"):
             raise OptionError(
-                (), f"cannot take mortality from the data, or a mean oldest_f,{remedy}"
+                (),
+                f"cannot take mortality from the data, or an oldest_f by mean or Heinke,{remedy}",
             )
         for name in options.fleets:
             require_name(("fleets", name), "fleet", name, data.fleets)

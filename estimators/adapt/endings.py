@@ -12,8 +12,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from estimators.adapt import ruled_f
 from estimators.adapt.rules import Rules
 from estimators.adapt.unsplit import nearness, ratio
+from estimators.annual_surveys import Stock
 from stocks.population import Array
 
 _SD_RANGE = (0.05, 0.5)
@@ -106,14 +108,14 @@ class Endings:
         highest = jax.ops.segment_max(rank.ravel(), self.cohort.ravel(), self.count)
         return (rank > 0) & (rank > highest[self.cohort] - years)
 
-    def off_rule(self, ends: Ends, f: Array) -> Array:
+    def off_rule(self, ends: Ends, stock: Stock) -> Array:
         """The log of F over the rule's, in the cells that are to be kept near that."""
         rules, last = self.rules, (self._years == ends.last_fished)[:, None]
-        in_last_year = f @ rules.in_last_year.T
-        if rules.terminal.f:
-            in_last_year = rules.terminal.f * rules.in_last_year.sum(axis=1)
-        ruled_f = jnp.where(last, in_last_year, f @ rules.in_other_years.T)
-        return jnp.log(jnp.where(ends.near_rule, ratio(f, ruled_f), 1.0))
+        own_rule = last & ~(rules.as_in_other_years & rules.by_heinke)
+        wanted = jnp.where(
+            own_rule, ruled_f.in_last_year(rules, stock), ruled_f.in_other_years(rules, stock)
+        )
+        return jnp.log(jnp.where(ends.near_rule, ratio(stock.f, wanted), 1.0))
 
     def out_of_line(self, ends: Ends, f: Array, catch: Array) -> Array:
         """At each anchor, the log of its F over that of the ages beside it, less the usual."""

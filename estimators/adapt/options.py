@@ -74,9 +74,9 @@ class Fleet(Options):
 class OldestF(Options):
     """How exploitation of the oldest age is found in the first years (Butterworth, eqs 7, 8)."""
 
-    rule: Literal["free", "equal", "ratio", "mean"] = "equal"
+    rule: Literal["free", "equal", "ratio", "mean", "heinke"] = "equal"
     ages: Span | None = None
-    """The younger ages of that mean."""
+    """The younger ages of that mean, or those whose survival gives Heinke's F."""
     factor: Positive = 1.0
     until: int | None = None
     """The last year that the rule sets; by default the first of the data."""
@@ -93,8 +93,8 @@ class OldestF(Options):
             raise OptionError("ratio_years", 'goes with rule = "ratio", which needs it')
         if self.rule == "mean" and self.ages is None:
             raise OptionError("ages", 'is required with rule = "mean"')
-        if self.rule != "mean":
-            self.refuse(("ages", "factor"), 'goes with rule = "mean"')
+        if self.rule not in ("mean", "heinke"):
+            self.refuse(("ages", "factor"), 'goes with rule = "mean" or "heinke"')
         return self
 
     def moot(self) -> Iterator[Idle]:

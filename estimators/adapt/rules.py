@@ -25,7 +25,12 @@ class Rules:
         """The position of the oldest true age."""
         self.fixed, self.shrinkage_years = terminal.f is not None, terminal.shrinkage_years
         ruled = np.arange(count) >= (count if options.plus_group == "pooled" else oldest)
-        self.in_other_years = np.outer(ruled, self._oldest(options.oldest_f or OldestF(), oldest))
+        self.oldest_f = options.oldest_f or OldestF()
+        self.in_other_years = np.outer(ruled, self._oldest(self.oldest_f, oldest))
+        self.by_heinke = self.oldest_f.rule == "heinke" and ruled.any()
+        """If so, the matrices say only which ages' survival gives the oldest F."""
+        self.as_in_other_years = np.zeros(count, bool)
+        """The ages whose F in the last year is the oldest age's rule's."""
 
         free = ~ruled & (np.arange(count) <= oldest)
         if terminal.ages:
@@ -40,16 +45,24 @@ class Rules:
         rule = np.outer(~known * partial, like / like.sum())
         if ruled[oldest] and not (known[oldest] or terminal.like or terminal.f):
             rule[oldest] = self.in_other_years[oldest] @ (rule + np.diag(known))
+            self.as_in_other_years = ruled
         if options.plus_group and not terminal.f:
             rule[-1] = (rule + np.diag(known))[oldest]
         self.in_last_year = rule
         self.estimated = np.flatnonzero(free & (np.arange(count) >= bool(terminal.recruits)))
 
     def _oldest(self, options: OldestF, oldest: int) -> np.ndarray:
-        if options.rule not in ("equal", "mean") or options.until:
-            raise OptionError("oldest_f", 'must be "equal" or "mean" in every year of this VPA')
-        span = options.ages or (self.ages[oldest - 1],) * 2
-        chosen = self._span(("oldest_f", "ages"), span, np.arange(len(self.ages)) < oldest)
+        if options.rule not in ("equal", "mean", "heinke") or options.until:
+            cause = 'must be "equal", "mean" or "heinke" in every year of this VPA'
+            raise OptionError("oldest_f", cause)
+        key, younger = ("oldest_f", "ages"), np.arange(len(self.ages)) < oldest
+        if options.rule == "heinke":
+            span = options.ages or (self.ages[max(oldest - 2, 0)], self.ages[oldest])
+            chosen = self._span(key, span, np.ones(len(self.ages), bool)) & younger
+            if not chosen.any():
+                raise OptionError(key, f"must start below the oldest true age, {self.ages[oldest]}")
+        else:
+            chosen = self._span(key, options.ages or (self.ages[oldest - 1],) * 2, younger)
         return options.factor * chosen / chosen.sum()
 
     def _span(self, key: tuple[str, str], span: Span, allowed: Flags) -> Flags:

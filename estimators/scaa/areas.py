@@ -5,8 +5,8 @@ import numpy as np
 
 from estimators import likelihoods
 from estimators.model import Block, Term, Values, crossed
+from estimators.options import SelectiveSurvey
 from estimators.scaa.design import Design
-from estimators.scaa.options import SelectiveSurvey
 from stocks.population import Array, Series
 
 

@@ -14,7 +14,7 @@ from estimators.limits import Limit
 from estimators.model import Block, Term, Values
 from estimators.scaa.options import Fleet, Scaa
 from estimators.scaa.samples import Counts, Pooling
-from stocks.data import Data
+from stocks.data import Data, within
 from stocks.population import Array, Series
 
 _MISSING_STEP_SD = 0.3
@@ -47,6 +47,8 @@ class Catches:
         self._by_cell = options.by_cell(data)
         self.has_sums = bool(data.catch_at_age.without_own_catch.any())
         self._size = data.biology["catch_weight"] if options.catch_total == "weight" else 1.0
+        spans = [fleet.ages or (0, data.ages[-1]) for fleet in fleets]
+        self._counted = np.array([within(data.ages, span) for span in spans])[:, None]
         beside_ages = [fleet.catch_cv or options.catch_cv for fleet in fleets]
         self._cv = np.where(self._by_cell, options.total_cv, beside_ages)
         limits = np.log(options.catch_sd.limits((0.05, 3.0)))
@@ -59,6 +61,7 @@ class Catches:
         total_only = blank.all(axis=-1) & (lump > 0)
         pooling = Pooling.of(blank & (jnp.isfinite(lump) & ~total_only)[..., None])
         catch = jnp.where(pooling.first, lump[..., None], inputs.catch)
+        catch = jnp.where(self._counted, catch, jnp.nan)
         seen = ((catch > 0) | pooling.cells & (lump > 0)[..., None]).any(axis=1, keepdims=True)
         unseen = ((catch == 0) & fished[..., None]).any(axis=1, keepdims=True) & ~seen
         selected = ~(unseen & by_cell[..., None])
@@ -100,17 +103,20 @@ class Catches:
             terms.append(Term(names, fit * present * self._by_cell[:, None, None]))
         if self.has_sums or not self._by_cell.all():
             size, known = jnp.where(inputs.total_only[..., None], 1.0, self._size), inputs.total > 0
-            total = jnp.where(known, inputs.total, 1.0)
+            total, size = jnp.where(known, inputs.total, 1.0), size * self._counted
             residual = jnp.log(total / jnp.where(known, (expected * size).sum(axis=-1), 1.0))
             terms.append(Term(names, likelihoods.normal(residual, self._cv[:, None])))
         if not self._by_cell.all():
             among = jnp.where(present, expected, 0.0) + 1e-100
             ages = inputs.counts.misfit(among.reshape(-1, expected.shape[-1]))
             terms.append(Term([f"ages {name}" for name in self.data.fleets], self._weight * ages))
-        steps = jnp.diff(values["log_f"].reshape(inputs.missing.shape))
+        return terms
+
+    def steps_in_f(self, log_f: Array, inputs: CatchInputs) -> Term:
+        steps = jnp.diff(log_f.reshape(inputs.missing.shape))
         near = (inputs.missing[:, 1:] | inputs.missing[:, :-1]) & inputs.fished[:, 1:]
         near &= inputs.fished[:, :-1]
-        return [*terms, Term("missing catch", near * likelihoods.normal(steps, _MISSING_STEP_SD))]
+        return Term("missing catch", near * likelihoods.normal(steps, _MISSING_STEP_SD))
 
     def limits(self, inputs: CatchInputs, expected: Array) -> dict[Limit, Array]:
         return {

@@ -34,7 +34,9 @@ class Design:
         options.require_plain_surveys(data, remedy)
         options.refuse(_RECRUITED, f"cannot be changed{remedy}")
         for name, fleet in options.fleets.items():
-            fleet.refuse(("selectivity", "catch_cv"), f"cannot be given{remedy}", "fleets", name)
+            fleet.refuse(
+                ("selectivity", "catch_cv", "ages"), f"cannot be given{remedy}", "fleets", name
+            )
         if options.mortality.form == "data":
             raise OptionError("mortality", f"cannot come from the data{remedy}")
         if options.maturity is None:

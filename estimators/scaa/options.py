@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from estimators.differentiable import Differentiable
-from estimators.options import AgeBased, Pattern, Survey
+from estimators.options import AgeBased, Pattern, SelectiveSurvey
 from stocks.ages import Ageing, Maturity
 from stocks.data import Axes, Data, Flags, Ints
 from stocks.errors import OptionError
@@ -37,8 +37,10 @@ class Fleet(Options):
     lengths: dict[str, Bounds] = Field(default_factory=dict)
     """For each sex, the classes into which shorter and longer animals are pooled."""
     selectivity: Pattern = Pattern()
-    """This and `catch_cv` take the place of all the above where recruits are not births."""
+    """This and the next two take the place of all the above where recruits are not births."""
     catch_cv: Positive | None = None
+    ages: Span | None = None
+    """Those whose catch is fitted, and makes up its total. It may kill others too."""
 
     def moot(self) -> Iterator[Idle]:
         if self.like:
@@ -46,11 +48,6 @@ class Fleet(Options):
             yield Idle(["form", "over", "drift_sd", "by_area", "by_sex"], why)
         elif self.form == "uniform":
             yield Idle(["over", "drift_sd", "by_area", "by_sex"], "its vulnerability is uniform")
-
-
-class SelectiveSurvey(Survey):
-    fleet: str | None = None
-    """Whose vulnerability it has. By default it counts all animals but calves."""
 
 
 class Growth(Options):

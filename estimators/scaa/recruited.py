@@ -40,6 +40,7 @@ class State(NamedTuple):
     catch: Array
     """Expected, also where the fleet did not fish."""
     surveys: SurveyState | None
+    linked: Array | None
 
 
 class RecruitedModel(Model):
@@ -104,7 +105,8 @@ class RecruitedModel(Model):
     def state(self, values: Values, inputs: Inputs) -> State:
         m, first = self.annual.mortality(values), self.data.ages == self.data.ages[0]
         level = jnp.exp(values["log_f"]).reshape(len(self.data.fleets), -1, 1)
-        potential = level * self._selectivity(values, inputs.catches, level)
+        selectivity = self._selectivity(values, inputs.catches, level)
+        potential = level * selectivity
         by_fleet = potential * inputs.catches.fished[..., None]
         f = by_fleet.sum(axis=0)
 
@@ -118,8 +120,9 @@ class RecruitedModel(Model):
             potential * numbers * exposure(self.options.fishing, f, m),
             Stock(numbers, f, m),
         )
-        surveys = self.annual.surveys(values, inputs.annual, stock)
-        return State(values, inputs, stock, by_fleet, catch, surveys)
+        linked = self.annual.linked(self.selectivity.peaking_at_one(selectivity))
+        surveys = self.annual.surveys(values, inputs.annual, stock, linked)
+        return State(values, inputs, stock, by_fleet, catch, surveys, linked)
 
     def _selectivity(self, values: Values, inputs: CatchInputs, level: Array) -> Array:
         """A fleet with no ages to estimate it from has that of the other fleets' F together."""
@@ -141,6 +144,7 @@ class RecruitedModel(Model):
         values, inputs = state.values, state.inputs
         terms = self.annual.terms(values, inputs.annual, state.surveys)
         terms += self.catches.terms(values, inputs.catches, state.catch)
+        terms.append(self.catches.steps_in_f(values["log_f"], inputs.catches))
         if sd := self.options.recruitment_sd:
             deviation = values["log_recruits"] - self._log_expected_recruits(values, state.stock)
             terms.append(
@@ -168,6 +172,8 @@ class RecruitedModel(Model):
         values, inputs = state.values, state.inputs
         catch = state.catch * inputs.catches.fished[..., None]
         series = self.annual.series(values, inputs.annual, state.stock, state.by_fleet, catch)
+        if state.linked is not None:
+            series["linked_selectivity"] = Series(("survey", "year", "age"), state.linked)
         if sd := self.options.recruitment_sd:
             series |= {
                 "recruit_curve": Series((), RECRUIT_CURVES.index(self.options.recruitment)),

@@ -20,10 +20,10 @@ class ByRates(Simulation):
             youth = (fitted.ages[-1] - fitted.ages) / np.ptp(fitted.ages)
             arrays["fleet_mortality"] *= tilt(self.years)[:, None] ** youth
         stocks, quota = _each(arrays), self._quota()
-        rules, sd = self._rules(quota)
-        self._replicates = list(zip(stocks, rules, strict=True))
+        self._each_rules, sd = self._rules(quota)
         made = {name: arrays[name] for name in ("numbers", "fleet_mortality")}
-        made["catch"] = np.array([rates.project(*replicate) for replicate in self._replicates])
+        replicates = zip(stocks, self._each_rules, strict=True)
+        made["catch"] = np.array([rates.project(*replicate) for replicate in replicates])
         series = {
             name: Series(
                 tuple(d for d in SERIES[name].dims if d not in SERIES[name].splits), values
@@ -80,8 +80,14 @@ class ByRates(Simulation):
         unit = np.where(aged, Unit.NUMBERS, surveys.unit[surveys.survey])
         rows = np.stack([surveys.survey, surveys.year - self.years[0], *spans, unit], axis=1)
         timing = np.stack([truth.values("survey_start"), truth.values("survey_end")], axis=-1)
-        each = zip(self._replicates, timing, dense(truth.values("survey_selectivity")), strict=True)
-        seen = np.array([rates.surveyed(*replicate, rows, *rest) for replicate, *rest in each])
+        arrays, and_next = _arrays(self.following), np.append(np.arange(len(self.years)), -1)
+        for name in ("numbers", "fleet_mortality"):
+            arrays[name] = dense(truth.values(name)[..., and_next, :])
+        selectivity = self.following.values("survey_selectivity", "survey", "year", "age")
+        if "linked_selectivity" in truth:
+            selectivity = selectivity * self.following.values("linked_selectivity")
+        each = zip(_each(arrays), self._each_rules, timing, dense(selectivity), strict=True)
+        seen = np.array([rates.surveyed(stock, rules, rows, *rest) for stock, rules, *rest in each])
         expected = expected_estimates(truth, surveys, seen, self.options.survey_drift)
         sample, sizes = surveys.samples, np.bincount(surveys.samples, surveys.estimate[0, aged])
         for out, counts in zip(expected, seen[:, aged], strict=True):

@@ -78,13 +78,13 @@ class Future(Options):
     def _as_in_last_year(self, data: Data, longer: Data) -> Data:
         """Each fleet is sampled as in the last year, as is each survey that was running then."""
         self.refuse(("aged", "fleet", "survey", "survey_cv"), "stays as in the last year", "future")
-        index, surveys = np.minimum(longer.years, data.years[-1]) - data.years[0], data.surveys
+        index, surveys = np.arange(len(longer.years)).clip(max=len(data.years)), data.surveys
         running = np.flatnonzero(surveys.year == data.years[-1])
         for year in self.seasons:
             new = running[~np.isin(surveys.survey[running], surveys.survey[surveys.year == year])]
             surveys = surveys.followed_by(new, year=np.full(len(new), year))
-        biology = {name: values[index] for name, values in data.biology.items()}
-        return replace(longer, surveys=surveys, biology=biology)
+        biology = {name: data.biology_and_next(name)[index] for name in data.biology}
+        return replace(longer, surveys=surveys, biology=biology, next_biology={})
 
     def _catch(self, data: Data, years: Ints, cells: Ints) -> tuple[Floats, Floats]:
         past, more = data.catch_at_age, (0, len(years) - len(data.years))

@@ -26,6 +26,7 @@ class Stock(NamedTuple):
     maturity: Floats
     f_before_spawning: Floats
     m_before_spawning: Floats
+    survival_error: Floats
 
 
 class Rules(NamedTuple):
@@ -69,7 +70,7 @@ def advance(stock: Stock, rules: Rules, y: int, catch: Floats) -> Floats:
             catch[:, age] = caught * stock.fleet_mortality[:, y, age] / f
         if age + 1 < ages or rules.plus_group:
             after[min(age + 1, ages - 1)] += stock.numbers[y, age] * math.exp(-f - m)
-    return after
+    return after * np.exp(stock.survival_error[y])
 
 
 @kernel
@@ -121,13 +122,14 @@ def recruit_deviations(stock: Stock, rules: Rules) -> Floats:
 def surveyed(stock: Stock, rules: Rules, rows: Ints, timing: Floats, selectivity: Floats) -> Floats:
     """For each of `rows`: survey, year, youngest and oldest age, as positions, and unit.
 
-    In the year after the last, recruits and rates are as in the last.
+    `stock` runs a year past the catches. Its numbers in that year are overwritten with the
+    survivors, and with as many recruits as in the year before.
     """
-    last, seen = len(stock.numbers) - 1, np.zeros(len(rows))
-    following = advance(stock, rules, last, np.zeros(stock.fleet_mortality[:, 0].shape))
-    following[0] = stock.numbers[last, 0]
-    for i, (survey, year, youngest, oldest, unit) in enumerate(rows):
-        y, (start, end) = min(year, last), timing[survey]
+    last, seen = len(stock.numbers) - 2, np.zeros(len(rows))
+    stock.numbers[-1] = advance(stock, rules, last, np.zeros(stock.fleet_mortality[:, 0].shape))
+    stock.numbers[-1, 0] = stock.numbers[last, 0]
+    for i, (survey, y, youngest, oldest, unit) in enumerate(rows):
+        start, end = timing[survey]
         for age in range(youngest, oldest + 1):
             z = stock.fleet_mortality[:, y, age].sum() + stock.mortality[y, age]
             share = math.exp(-z * start)
@@ -137,6 +139,5 @@ def surveyed(stock: Stock, rules: Rules, rows: Ints, timing: Floats, selectivity
                 share *= stock.stock_weight[y, age]
             elif unit == _SSB:
                 share = _spawners(stock, y, age)
-            numbers = following[age] if year > last else stock.numbers[y, age]
-            seen[i] += numbers * share * selectivity[survey, age]
+            seen[i] += stock.numbers[y, age] * share * selectivity[survey, y, age]
     return seen

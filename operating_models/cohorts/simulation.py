@@ -29,11 +29,23 @@ class Simulation(ABC):
         self.lead = len(self.years) - len(self.design.years)
         self.first_simulated = self.lead if options.simulates_history else self.past
         self.first_drawn = 1 if options.recruitment == "redrawn" else self.past
-        self.fitted = _extend(fitted, self.years)
-        if factor := options.mortality_factor:
-            mortality = self.fitted.values("mortality") * factor(self.years)[:, None]
-            changed = {"mortality": Series(("year", "age"), mortality)}
-            self.fitted = self.fitted.with_series(changed)
+        self.fitted, self.following = (
+            self._until(fitted, data, self.years[-1] + steps * data.step) for steps in (0, 1)
+        )
+        """The second runs a step further, for the biology of a survey after the last catch."""
+
+    def _until(self, fitted: Population, data: Data, last: int) -> Population:
+        """The fit, with the latest biology that is known in the years after it."""
+        years = np.arange(fitted.years[0], last + 1, data.step)
+        longer, later = _extend(fitted, years), (years > fitted.years[-1])[:, None]
+        latest = {n: v for n, v in data.next_biology.items() if n in fitted and n != "mortality"}
+        if "next_mortality" in fitted:
+            latest["mortality"] = fitted.values("next_mortality")[:, None]
+        changed = {name: np.where(later, v, longer.values(name)) for name, v in latest.items()}
+        if factor := self.options.mortality_factor:
+            mortality = changed.get("mortality", longer.values("mortality"))
+            changed["mortality"] = mortality * factor(years.clip(max=self.years[-1]))[:, None]
+        return longer.with_series({n: Series(("year", "age"), v) for n, v in changed.items()})
 
     @abstractmethod
     def truth(self) -> Population: ...

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +42,10 @@ class Lines:
         self.line, text = self._left.pop()
         return text
 
+    def peek(self, count: int) -> list[str]:
+        """The next lines, of which there may be fewer."""
+        return [text for _, text in self._left[: -count - 1 : -1]]
+
     def at_numbers(self) -> bool:
         """Whether the next line is nothing but numbers."""
         words = re.split(r"[\s,;]+", self._left[-1][1].split("#")[0].strip()) if self else [""]
@@ -66,7 +71,9 @@ class Lines:
         return [int(value) for value in values]
 
     def span(self, dim: str) -> range:
-        first, last = self.whole(2, f"the first and last {dim}")
+        return self.checked_span(dim, *self.whole(2, f"the first and last {dim}"))
+
+    def checked_span(self, dim: str, first: int, last: int) -> range:
         if not 0 <= last - first < MAX_LABELS[dim]:
             raise self.error(f"{dim}s {first} to {last} must rise, by under {MAX_LABELS[dim]}")
         return range(first, last + 1)
@@ -86,6 +93,12 @@ class Lines:
                 raise self.error(f"'{word}' in {what} is not a number.{hint}")
             values.append(value)
         return values
+
+
+def leading_numbers(line: str) -> list[float]:
+    """Those before any other word."""
+    values = map(_value, re.split(r"[\s,;]+", unicodedata.normalize("NFKC", line).strip()))
+    return [value for value in takewhile(lambda v: v is not None, values) if value is not None]
 
 
 def _value(word: str) -> float | None:

@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from stocks.data import BIOLOGY, Catch, CatchAtAge, Data, Lengths
+from stocks.errors import Caution
+from stocks.files.biology import with_biology
 from stocks.files.marks import read_marks, read_mixing
 from stocks.files.records import (
     MAX_CELLS,
@@ -16,6 +18,7 @@ from stocks.files.records import (
     read_catch,
     read_catch_at_age,
     read_records,
+    with_next_year,
 )
 from stocks.files.sheets import Sheet
 from stocks.files.surveys import read_covariance, survey_rows, surveys_from
@@ -23,7 +26,7 @@ from stocks.files.surveys import read_covariance, survey_rows, surveys_from
 _STRATUM = ("fleet", "area", "sex", "year")
 
 
-def read_tables(paths: Mapping[str, Sheet], notes: list[str]) -> Data:
+def read_tables(paths: Mapping[str, Sheet], notes: list[str], cautions: list[Caution]) -> Data:
     """`paths` is by the name of each table, and has at least one of catches."""
 
     def read(name: str, value: str, *keys: str) -> Records:
@@ -40,7 +43,7 @@ def read_tables(paths: Mapping[str, Sheet], notes: list[str]) -> Data:
     keyed = read("age_at_length", "count", *_STRATUM, "length", "age")
     estimates = survey_rows(paths["surveys"], notes) if "surveys" in paths else []
     axes = Axes.spanning([catch_at_age, catch, measured, keyed], estimates)
-    surveys = surveys_from(estimates, axes, notes)
+    surveys = surveys_from(estimates, axes, notes, cautions)
     if path := paths.get("survey_covariance"):
         surveys = read_covariance(path, surveys, axes, notes)
     data = Data(
@@ -54,12 +57,16 @@ def read_tables(paths: Mapping[str, Sheet], notes: list[str]) -> Data:
         surveys=surveys,
         lengths=_lengths(catch, measured, keyed, axes),
         mixing=read_mixing(paths["mixing"], axes, notes) if "mixing" in paths else {},
-        biology={n: read_biology(paths[n], notes, n, axes) for n in BIOLOGY if n in paths},
         ends_in_plus=any(
             key[-1] == axes.labels["age"][-1] and row.is_plus("age")
             for key, row in catch_at_age.rows.items()
         ),
     )
+    ahead = bool((surveys.year > data.years[-1]).any())
+    biology = {n: read_biology(paths[n], notes, n, axes, ahead) for n in BIOLOGY if n in paths}
+    if path := paths.get("next_biology"):
+        biology = with_next_year(path, notes, biology, axes)
+    data = with_biology(data, biology, notes, cautions)
     return replace(data, marks=read_marks(paths, data, axes, notes))
 
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise, product
 from typing import Any, ClassVar
 
@@ -11,13 +11,12 @@ import numpy as np
 
 from stocks.data import Floats
 from stocks.errors import InputError, suggest
+from stocks.files.biology import SHARES, Given
 from stocks.files.sheets import Sheet
-from stocks.files.tables import Row, Table
+from stocks.files.tables import TOTAL, Row, Table
 
 MAX_LABELS = {"year": 500, "age": 200, "length": 300, "fleet": 50, "area": 50, "sex": 3}
 MAX_CELLS = 20_000_000
-
-SHARES = ("maturity", "f_before_spawning", "m_before_spawning")
 
 _NAMED = ("fleet", "area", "sex")
 
@@ -39,7 +38,9 @@ class Records:
         if key in self.rows:
             labels = zip(self.dims, key, strict=True)
             cell = ", ".join(f"{dim} {label}" for dim, label in labels if label != Axes.WHOLE)
-            raise row.error(f"{cell} is already given on line {self.rows[key].line}")
+            column = row.heading or row.table.value or "the value"
+            first = self.rows[key].line
+            raise row.error(f"{column}: {cell} is already given on line {first}")
         for dim, label in zip(self.dims, key, strict=True):
             (seen := self._labels.setdefault(dim, set())).add(label)
             if len(seen) > MAX_LABELS.get(dim, len(seen)):
@@ -59,7 +60,7 @@ def read_records(path: Sheet, notes: list[str], dims: Sequence[str], value: str)
     required = [dim for dim in dims if dim not in _NAMED]
     records = Records.none(dims)
     for row in Table(path, notes, [*required, value], [dim for dim in dims if dim in _NAMED]):
-        records.add(key_of(row, dims), row.number(value), row)
+        records.add(key_of(row, dims), row.number(value), replace(row, heading=value))
     return records
 
 
@@ -70,6 +71,8 @@ def read_catch(path: Sheet, notes: list[str]) -> Records:
     if {"catch", "area"} & set(headings):
         return read_records(path, notes, dims, "catch")
     areas = {name: heading for name, heading in headings.items() if name not in dims}
+    for name in filter(TOTAL.fullmatch, list(areas)):
+        notes.append(f"{path}: column '{areas.pop(name)}' is a total, so ignored")
     if len(areas) < 2:
         raise InputError(f"{path}: needs a column 'catch', or one for each of several areas")
     notes.append(f"{path}: has no column 'catch', so read as areas: {', '.join(areas.values())}")
@@ -95,21 +98,46 @@ def read_catch_at_age(path: Sheet, notes: list[str]) -> Records:
     return records
 
 
-def read_biology(path: Sheet, notes: list[str], name: str, axes: "Axes") -> Floats:
-    """(year, age). A table without years holds for all of them."""
+def read_biology(path: Sheet, notes: list[str], name: str, axes: "Axes", ahead: bool) -> Given:
+    """A table without years holds for all of them. `ahead` asks for the year after the last."""
     records, years, ages = Records.none(("year", "age")), axes.labels["year"], axes.labels["age"]
     for row in Table(path, notes, ["age"], ["year"], value=name):
-        value = row.number(name)
-        if value > 1 and name in SHARES:
-            raise row.error(f"{name} is {row.cells[name]}. Give a fraction, such as 0.8 for 80%.")
         for year in [row.label("year")] if "year" in row.cells else years:
-            records.add((year, row.label("age")), value, row)
+            records.add((year, row.label("age")), row.number(name, missing=True), row)
     for year, age in product(years, ages):
         if (year, age) not in records.values:
             raise row.error(f"ends without age {age} in {year}, which the catches have")
-    if extra := len(records.values) - len(years) * len(ages):
+    following = [records.values.get((years[-1] + 1, age)) for age in ages] if ahead else []
+    kept = len(years) * len(ages) + sum(value is not None for value in following)
+    if extra := len(records.values) - kept:
         notes.append(f"{path}: {extra} values outside the catches' years and ages are ignored")
-    return np.array([[records.values[year, age] for age in ages] for year in years])
+    return Given(
+        path,
+        np.array([[records.values[year, age] for age in ages] for year in years]),
+        lambda year, age, cause: records.rows[year, age].error(cause),
+        np.array(following, float) if kept > len(years) * len(ages) else None,
+    )
+
+
+def with_next_year(
+    path: Sheet, notes: list[str], tables: dict[str, Given], axes: "Axes"
+) -> dict[str, Given]:
+    """With the table next_biology, which has a column for any of the others."""
+    rows, year = dict[int, Row](), axes.labels["year"][-1] + 1
+    table = Table(path, notes, ["year", "age"], list(tables))
+    for row in table:
+        (position,) = axes.index(("age",), (row.label("age"),), row)
+        if row.label("year") != year or rows.setdefault(position, row) is not row:
+            raise row.error(f"needs one row for each age in {year}, the year after the last catch")
+    changed = {}
+    for name in tables.keys() & table.columns:
+        following = np.full(len(axes.labels["age"]), np.nan)
+        for position, row in rows.items():
+            following[position] = row.number(name, missing=True)
+            if following[position] > 1 and name in SHARES:
+                raise row.error(f"{name} is {row.cells[name]}, but must be a fraction")
+        changed[name] = tables[name]._replace(following=following)
+    return tables | changed
 
 
 def key_of(row: Row, dims: Sequence[str]) -> Key:
@@ -199,5 +227,5 @@ def _check_even(dim: str, rows: dict[int, Row]) -> None:
         if gap != min(gaps)[0]:
             raise rows[after].error(
                 f"{dim} {after} follows {before}, but other {dim}s are {min(gaps)[0]} apart. "
-                f"List every {dim}, with 0 where nothing was caught."
+                f"List every {dim}, with 0 where nothing was caught and NA where it is not known."
             )

@@ -19,7 +19,7 @@ CATCHES = ("catch_at_age", "catch")
 TABLES = (
     *CATCHES,
     *("aged", "surveys", "survey_covariance", "lengths", "age_at_length"),
-    *("marks", "recaptures", "reporting", "mixing", *BIOLOGY),
+    *("marks", "recaptures", "reporting", "mixing", *BIOLOGY, "next_biology"),
 )
 _MOST_CELLS = 2_000_000
 # What else people call the tables of an age-based assessment.

@@ -1,5 +1,6 @@
 """Reading a stock from whatever form it is kept in."""
 
+import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,14 +10,16 @@ from pydantic import Field
 
 from stocks.catches import BlankAges, mark_unsplit, settle_surveys
 from stocks.data import Data, Unit
-from stocks.errors import Caution, InputError, OptionError, suggest
-from stocks.files.asap import CHECK_VALUE, read_asap
-from stocks.files.lowestoft import find_files, read_lowestoft
+from stocks.errors import Caution, InputError, OptionError, require_name, suggest
+from stocks.files.asap.layout import CHECK_VALUE, is_asap
+from stocks.files.asap.reading import read_asap
+from stocks.files.lowestoft.finding import FILE_KEYS, Folder, Named
+from stocks.files.lowestoft.reading import read_lowestoft
 from stocks.files.native import read_tables
-from stocks.files.sheets import SUFFIXES, find_tables
-from stocks.files.text import read_text
+from stocks.files.notes import brief
+from stocks.files.sheets import CATCHES, SUFFIXES, Sheet, find_tables
 from stocks.files.toml import TomlFile, merge
-from stocks.options import Options
+from stocks.options import Options, Span
 from stocks.views import check_stocks
 
 BUNDLED = Path(__file__).parent.parent / "bundled"
@@ -32,12 +35,17 @@ class About(Options):
     """The areas of each stock."""
     blank_ages: BlankAges | None = None
     """What it means where the oldest ages of a catch or a survey are blank."""
+    files: dict[str, str | tuple[str, ...]] = Field(default_factory=dict)
+    """The Lowestoft files to use, where the folder leaves that in doubt."""
+    mean_f_ages: Span | None = None
+    """Those over which `init` averages F."""
     defaults: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """For each model, the options that a trial's estimators start from."""
 
 
 @dataclass(frozen=True)
 class Stock:
+    path: Path
     data: Data
     about: About
     description: TomlFile | None
@@ -66,39 +74,59 @@ def locate(source: str, beside: Path) -> Path:
 
 
 def read_stock(path: Path) -> Stock:
-    notes: list[str] = []
+    notes, cautions = list[str](), list[Caution]()
+    folder = path if path.is_dir() else path.parent
     try:
-        data, found = _read(path, notes)
-        beside = (path if path.is_dir() else path.parent).iterdir()
-        own = next((p for p in beside if p.name.lower() == "stock.toml"), None)
+        own = next((p for p in folder.iterdir() if p.name.lower() == "stock.toml"), None)
+        description = TomlFile.read(own, notes) if own else None
+        data, found = _read(path, _named_files(description), notes, cautions)
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
-    about, description = About.model_validate(found), None
-    if own:
-        description = TomlFile.read(own, notes)
+    about = About.model_validate(found)
+    if description:
         with description.at():
             about = About.model_validate(merge(found, description.table))
             check_stocks(about.stocks, data.areas)
             if about.stocks and (homeless := set(data.areas).difference(*about.stocks.values())):
                 raise OptionError("stocks", f"no stock has the area {', '.join(sorted(homeless))}")
-    data = replace(data, stocks=about.stocks, biology=_complete_biology(data, path, notes))
-    cautions: list[Caution] = []
+    data = _with_usual_biology(replace(data, stocks=about.stocks), path, notes)
     data = settle_surveys(mark_unsplit(data, about.blank_ages), about.blank_ages, cautions)
-    return Stock(data, about, description, tuple(dict.fromkeys(notes)), tuple(cautions))
+    return Stock(path, data, about, description, brief(notes, folder), tuple(cautions))
 
 
-def _read(path: Path, notes: list[str]) -> tuple[Data, dict[str, Any]]:
+def _named_files(description: TomlFile | None) -> Named:
+    if not description:
+        return {}
+    named = {}
+    with description.at():
+        for key, names in About.model_validate(description.table).files.items():
+            require_name(("files", key), "kind of file", key, [*FILE_KEYS, "surveys"])
+            names = (names,) if isinstance(names, str) else names
+            if key != "surveys" and len(names) != 1:
+                raise OptionError(("files", key), "must name one file")
+            named[key] = [description.path.parent / name for name in names]
+            for name, path in zip(names, named[key], strict=True):
+                if not os.path.isfile(path):  # noqa: PTH113 (it never raises)
+                    raise OptionError(("files", key), f"there is no file {name!r}")
+    return named
+
+
+def _read(
+    path: Path, named: Named, notes: list[str], cautions: list[Caution]
+) -> tuple[Data, dict[str, Any]]:
     """The data, and what their files say in the manner of stock.toml."""
-    if path.is_dir() or path.suffix.lower() in SUFFIXES:
-        tables = find_tables(path, of_tables := list[str]())
-        if tables and not (path.is_dir() and _is_lowestoft(path, tables)):
+    if (path.is_dir() or path.suffix.lower() in SUFFIXES) and not named:
+        tables = _tables(path, of_tables := list[str]())
+        if tables:
             notes += of_tables
-            return read_tables(tables, notes), {}
+            return read_tables(tables, notes, cautions), {}
     files = [p for p in sorted(path.iterdir()) if _is_dat(p)] if path.is_dir() else [path]
-    asap = [file for file in files if str(CHECK_VALUE) in read_text(file, [])]
-    if not (asap and path.is_file()) and (found := find_files(path, notes)):
-        data, title = read_lowestoft(found, notes)
-        return data, {"title": title}
+    asap = [file for file in files if is_asap(file)]
+    if not (asap and path.is_file()):
+        folder = Folder(path, named)
+        if folder.has_catch or (folder.names_catch and not asap):
+            data, title = read_lowestoft(folder.find(notes, cautions), notes, cautions)
+            return data, {"title": title}
     if len(asap) > 1:
         raise InputError(f"{path}: name one ASAP file: {', '.join(file.name for file in asap)}")
     if not asap:
@@ -106,30 +134,34 @@ def _read(path: Path, notes: list[str]) -> tuple[Data, dict[str, Any]]:
             f"{path}: found no catch_at_age.csv or catch.csv, no Lowestoft catch numbers, "
             f"and no ASAP file that ends in {CHECK_VALUE}"
         )
-    data, options = read_asap(asap[0], notes)
-    return data, {"title": asap[0].stem, "defaults": {"scaa": options}}
+    return read_asap(asap[0], notes, cautions)
+
+
+def _tables(path: Path, notes: list[str]) -> dict[str, Sheet]:
+    """Tables under their own names come before Lowestoft files, and those named like them after."""
+    if path.is_dir():
+        names = [file.stem.lower() for file in path.iterdir() if file.suffix.lower() in SUFFIXES]
+        if not set(names) & set(CATCHES) and Folder(path).has_catch:
+            return {}
+    return find_tables(path, notes)
 
 
 def _is_dat(path: Path) -> bool:
     return path.suffix.lower() == ".dat" and path.is_file() and not path.name.startswith(".")
 
 
-def _is_lowestoft(folder: Path, tables: dict[str, Any]) -> bool:
-    """Tables under their own names come first, and those merely named like them last."""
-    exact = any(sheet.path.stem.lower() == name for name, sheet in tables.items())
-    return not exact and bool(find_files(folder, []))
-
-
-def _complete_biology(data: Data, path: Path, notes: list[str]) -> dict[str, np.ndarray]:
-    biology = dict(data.biology)
+def _with_usual_biology(data: Data, path: Path, notes: list[str]) -> Data:
+    biology, following = dict(data.biology), dict(data.next_biology)
     if "stock_weight" not in biology and "catch_weight" in biology:
-        notes.append(f"{path}: has no weights in the stock, so those in the catch are used")
+        notes.append("there are no weights in the stock, so those in the catch are used")
         biology["stock_weight"] = biology["catch_weight"]
+        if "catch_weight" in following:
+            following["stock_weight"] = following["catch_weight"]
     if {"stock_weight", "maturity"} <= biology.keys():
-        for name in {"f_before_spawning", "m_before_spawning"} - biology.keys():
-            notes.append(f"{path}: where its timing is not given, spawning starts the year")
+        for name in sorted({"f_before_spawning", "m_before_spawning"} - biology.keys()):
+            notes.append("where its timing is not given, spawning starts the year")
             biology[name] = np.zeros_like(biology["maturity"])
     for unit, needed in ((Unit.BIOMASS, "stock_weight"), (Unit.SSB, "m_before_spawning")):
         if unit in data.surveys.unit and needed not in biology:
             raise InputError(f"{path}: an index of biomass needs weights, and one of SSB maturity")
-    return biology
+    return replace(data, biology=biology, next_biology=following)

@@ -1,16 +1,17 @@
 """surveys.csv and survey_covariance.csv."""
 
 from dataclasses import replace
-from itertools import islice
+from itertools import compress, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from stocks.data import ANY_AGE, Form, Surveys, Unit
-from stocks.errors import InputError
+from stocks.errors import Caution, InputError, spans
 from stocks.files.records import Axes, check_spellings
 from stocks.files.sheets import Sheet
 from stocks.files.tables import Row, Table
+from stocks.plus_groups import pool_survey_ages
 
 MAX_ESTIMATES = 20_000
 MAX_WITH_COVARIANCE = 2_000
@@ -42,7 +43,8 @@ def survey_rows(path: Sheet, notes: list[str]) -> list[Row]:
         columns = [name for name in row.cells if name != "estimate" or row.has("cv")]
         first = seen.setdefault(tuple(row.cells[name] for name in columns), row)
         if first is not row:
-            raise row.error(f"repeats line {first.line}")
+            cell = f"{row.heading or 'estimate'} of {row.text('survey')} in {row.text('year')}"
+            raise row.error(f"repeats line {first.line}, which gives the {cell}")
     return rows
 
 
@@ -68,11 +70,34 @@ def _kind(row: Row) -> str:
     return row.choice("kind", list(_FORMS), "relative")
 
 
+def _by_single_ages(axes: Axes) -> bool:
+    ages = axes.labels["age"]
+    return len(ages) > 1 and ages[1] - ages[0] == 1
+
+
+def _reached(rows: list[Row], axes: Axes, notes: list[str]) -> list[Row]:
+    """Without the rows from before the first catch, and those of ages younger than its first."""
+    years, ages = axes.labels["year"], axes.labels["age"]
+    step = years[1] - years[0] if len(years) > 1 else 1
+    firsts = {"year": years[0] - step + 1} | ({"age": ages[0]} if _by_single_ages(axes) else {})
+    for dim, first in firsts.items():
+        early = [row.has(dim) and row.label(dim) < first and not row.is_plus(dim) for row in rows]
+        if out := list(compress(rows, early)):
+            labels, lines = spans(row.label(dim) for row in out), spans(row.line for row in out)
+            path = out[0].table.path
+            notes.append(
+                f"{path}, line {lines}: {dim} {labels}, before the catch's first, left out"
+            )
+        rows = [row for row, left_out in zip(rows, early, strict=True) if not left_out]
+    return rows
+
+
 def _ages(row: Row, axes: Axes) -> tuple[int, int]:
     def age(column: str, default: int) -> int:
         if not row.has(column):
             return default
-        axes.index(("age",), (row.label(column),), row)
+        if not (_by_single_ages(axes) and row.label(column) > axes.labels["age"][-1]):
+            axes.index(("age",), (row.label(column),), row)
         return row.label(column)
 
     span = age("first_age", age("age", 0)), age("last_age", age("age", ANY_AGE))
@@ -106,18 +131,28 @@ def _cv(row: Row) -> float:
     return cv
 
 
-def surveys_from(rows: list[Row], axes: Axes, notes: list[str]) -> Surveys:
+def surveys_from(rows: list[Row], axes: Axes, notes: list[str], cautions: list[Caution]) -> Surveys:
     check_spellings("survey", {row.text("survey"): row for row in rows})
-    rows = _used(rows)
+    given = list(dict.fromkeys(row.text("survey") for row in rows))
+    rows = _used(_reached(rows, axes, notes))
     known: dict[str, _Survey] = {}
+    firsts: dict[str, Row] = {}
     for row in rows:
         name, own = row.text("survey"), _Survey.of(row)
         for what, here, above in zip(own._fields, own, known.setdefault(name, own), strict=True):
             if here != above:
-                raise row.error(f"the {what} of survey {name} is {here} here, but {above} above")
+                cells = [_shown(one, what) for one in (row, firsts[name])]
+                raise row.error(
+                    f"the column '{what}' is {cells[0]} here, but {cells[1]} on line "
+                    f"{firsts[name].line}. All rows of survey {name} must agree."
+                )
+        firsts.setdefault(name, row)
         # A survey may be a year ahead of catches that are given by age.
         ahead = row.label("year") == axes.labels["year"][-1] + 1 and bool(axes.labels["age"])
         axes.index(("year",), (row.label("year") - ahead,), row)
+    for name in (name for name in given if name not in known):
+        finding = f"Survey {name} is not used."
+        cautions.append(Caution(finding, "It has no index in the catch's years and ages."))
     names, forms = tuple(sorted(known)), [_FORMS[_kind(row)] for row in rows]
     areas = [axes.index(("area",), (row.text("area", Axes.WHOLE),), row)[0] for row in rows]
     values = [_value(row, form, notes) for row, form in zip(rows, forms, strict=True)]
@@ -140,22 +175,28 @@ def surveys_from(rows: list[Row], axes: Axes, notes: list[str]) -> Surveys:
         start=np.array([known[name].start for name in names]),
         end=np.array([known[name].end for name in names]),
     )
-    return with_limits(surveys, rows[0].table.path, notes) if rows else surveys
+    if not rows:
+        return surveys
+    path, ages = rows[0].table.path, axes.labels["age"]
+    if ages and (youngest > ages[-1]).any():
+        notes.append(f"{path}: ages above {ages[-1]} are pooled into the catch's plus group")
+        surveys = pool_survey_ages(surveys, ages[-1], ages[-1], cautions)
+    return with_limits(surveys, path, notes)
+
+
+def _shown(row: Row, column: str) -> str:
+    return f"'{row.cells[column]}'" if row.has(column) else "blank"
 
 
 def with_limits(surveys: Surveys, path: object, notes: list[str]) -> Surveys:
-    """A zero index stands for a value below the smallest that its survey has at that age."""
-    estimate, limit = surveys.estimate[0], np.zeros(len(surveys.year))
-    lognormal = surveys.form == Form.LOGNORMAL
-    zero = lognormal & (estimate == 0)
-    for survey, age in set(zip(surveys.survey[zero], surveys.youngest[zero], strict=True)):
-        own = lognormal & (surveys.survey == survey) & (surveys.youngest == age)
-        if not (estimate[own] > 0).any():
-            raise InputError(f"{path}: {surveys.names[survey]} is 0 in every year at age {age}")
-        limit[own] = estimate[own & (estimate > 0)].min()
+    surveys = surveys.with_limits()
+    zero = (surveys.form == Form.LOGNORMAL) & (surveys.estimate[0] == 0)
+    for row in np.flatnonzero(zero & (surveys.limit == 0))[:1]:
+        name, age = surveys.names[surveys.survey[row]], surveys.youngest[row]
+        raise InputError(f"{path}: {name} is 0 in every year at age {age}")
     if zero.any():
         notes.append(f"{path}: {zero.sum()} zeros are read as below their index's smallest value")
-    return replace(surveys, limit=limit)
+    return surveys
 
 
 def _value(row: Row, form: Form, notes: list[str]) -> tuple[float, float]:

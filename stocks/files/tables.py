@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from stocks.errors import InputError, suggest
+from stocks.errors import InputError, spans, suggest
 from stocks.files.sheets import Sheet
 
 MAX_LINES = 300_000
@@ -22,6 +22,9 @@ _LABEL_COLUMN = re.compile(
     r"(?:age[ _]?|a|x)?(?P<number>\d{1,4})(?:\.0+)? ?(?P<plus>\+|_?plus)?"
     r"|(?P<season>\d{4})[/\u2013-]\d{2,4}"
 )
+TOTAL = re.compile(r"((grand|sub) ?-?)?(totals?|tot\.?|sum|mean|average)\b.*|all (year|age)s", re.I)
+_UNIT = re.compile(r"1?0{3,}|[^\d.,+-].*|.*[^\d.,\s].*[^\d.,\s]|10\^\d|.*[a-df-z]\)?", re.I)
+_LABELS, _PARTS = ("year", "age", "length"), ("fleet", "area", "sex")
 _FIRST_YEAR = 1000
 """A numbered column is a year from here on, and an age before."""
 
@@ -72,7 +75,7 @@ class Row:
         if text.lower() in _MISSING:
             if missing:
                 return math.nan
-            raise self.error(f"{name} is missing")
+            raise self.error(f"{name} is missing: the cell is {repr(text) if text else 'blank'}")
         try:
             value = self.table.parse(text)
         except ValueError as error:
@@ -140,6 +143,7 @@ class Table:
         if value in self.columns and self._spread:
             raise InputError(f"{path}: has both a column '{value}' and numbered columns")
         self._check_columns(known, notes)
+        self._skip_totals_and_units(notes)
         if not self._records:
             raise InputError(f"{path}: has a header but no rows")
 
@@ -148,8 +152,12 @@ class Table:
         needed = max(self._names.index(name) for name in self.columns) + 1
         for line, cells in self._records:
             if any(cells[width:]) or len(cells) < needed:
+                lacking = [name for name in self._names[len(cells) :] if name in self.columns]
                 raise InputError(
                     f"{self.path}, line {line}: has {len(cells)} fields, but the header has {width}"
+                    + "".join(
+                        f", so column '{self.headings[name]}' is blank" for name in lacking[:1]
+                    )
                 )
             named = dict(zip(self._names, cells, strict=False))
             if not self._spread:
@@ -159,6 +167,47 @@ class Table:
                 dim = _dim(label)
                 own = {dim: label, str(self.value): named[label]}
                 yield Row(self, line, keys | own, f"{dim} {label}")
+
+    def _skip_totals_and_units(self, notes: list[str]) -> None:
+        rows = [dict(zip(self._names, cells, strict=False)) for _, cells in self._records]
+        parts = [name for name in _PARTS if name in self.columns]
+        parts = [n for n in parts if any(not _is_total(row.get(n, "")) for row in rows)]
+        skipped: dict[int, str] = {}
+        for i, row in enumerate(rows):
+            if self._labels_a_total(row, parts) or (i == len(rows) - 1 > 1 and self._sums(rows)):
+                skipped[i] = "a total"
+            elif i in (0, len(rows) - 1) and len(rows) > 1 and self._gives_units(row):
+                skipped[i] = "units or a remark"
+        for what in dict.fromkeys(skipped.values()):
+            lines = spans(self._records[i][0] for i, own in skipped.items() if own == what)
+            notes.append(f"{self.path}, line {lines}: {what}, so skipped")
+        self._records = [record for i, record in enumerate(self._records) if i not in skipped]
+
+    def _labels_a_total(self, row: dict[str, str], parts: list[str]) -> bool:
+        """In place of a year or an age, or of one of several fleets, areas or sexes."""
+        labels = [row.get(name, "") for name in _LABELS if name in self.columns]
+        if not all(labels) and any(map(TOTAL.fullmatch, row.values())):
+            return True
+        return any(map(TOTAL.fullmatch, labels)) or any(_is_total(row.get(n, "")) for n in parts)
+
+    def _sums(self, rows: list[dict[str, str]]) -> bool:
+        """Whether the last row has no year or age, and holds the sums of those above it."""
+        labels = [name for name in _LABELS if name in self.columns]
+        columns = [name for name in self.columns if name not in labels and rows[-1].get(name)]
+        if not labels or not columns or any(rows[-1].get(name) for name in labels):
+            return False
+        for name in columns:
+            *above, last = (_read(_plain(row.get(name, "")), ".") or 0.0 for row in rows)
+            if not last or not math.isclose(sum(above), last, rel_tol=1e-3):
+                return False
+        return True
+
+    def _gives_units(self, row: dict[str, str]) -> bool:
+        cells = [row.get(name, "") for name in self.columns]
+        texts = [cell for cell in cells if cell.lower() not in _MISSING]
+        labels = [row.get(name, "") for name in _LABELS if name in self.columns]
+        dated = not labels or any(label[:1].isdigit() for label in labels)
+        return not dated and all(_UNIT.fullmatch(text) or text == "-" for text in texts)
 
     def parse(self, text: str) -> float:
         text = _plain(text)
@@ -254,6 +303,11 @@ def _records(path: Sheet, text: str, delimiter: str) -> list[tuple[int, list[str
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
     return [(line, cells) for line, cells in rows if any(cells)]
+
+
+def _is_total(name: str) -> bool:
+    """Of a fleet, an area or a sex, whose own name may begin with any word."""
+    return name.lower() in ("total", "totals", "grand total", "sum")
 
 
 def _is_label(name: str) -> bool:

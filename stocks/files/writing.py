@@ -4,10 +4,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from stocks.files.lowestoft import FILES
+from stocks.files.lowestoft.roles import CLASSIC
 from stocks.tidy import Tables
 
 _MARKERS = {"ssb": -1, "biomass": -3}
+_ENDINGS = ("cn", "cw", "sw", "nm", "mo", "pf", "pm")
 
 
 def write_tables(tables: Tables, folder: Path) -> None:
@@ -18,11 +19,13 @@ def write_tables(tables: Tables, folder: Path) -> None:
 def write_lowestoft(tables: Tables, folder: Path) -> None:
     """Under the names that SAM reads, with fleets and areas pooled, and an index.low."""
     catch = tables["catch_at_age"].groupby(["year", "age"])["catch"].sum(skipna=False)
-    matrices = {
-        n: tables[n].set_index(["year", "age"])[n] for n in FILES if n in tables.keys() - {"catch"}
-    }
+    names, following = [role.key for role in CLASSIC], tables.get("next_biology", ())
+    matrices = {}
+    for name in tables.keys() & names[1:]:
+        rows = pd.concat([tables[name], *[following] * (name in following)])
+        matrices[name] = rows.set_index(["year", "age"])[name]
     matrices["catch"], listed = catch, ["Index", "1", "****"]
-    for number, (name, (ending, _)) in enumerate(FILES.items(), 2):
+    for number, (name, ending) in enumerate(zip(names, _ENDINGS, strict=True), 2):
         listed.append(f"{ending}.dat" if name in matrices else "****")
         if name in matrices:
             wide = matrices[name].unstack()

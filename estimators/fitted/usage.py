@@ -1,0 +1,81 @@
+"""What a given fit uses of the data, and how well it agrees with them and with itself."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from estimators import usage
+from estimators.fitted.history import History
+from estimators.fitted.options import GivenFit
+from estimators.scaa import usage as sampling
+from stocks.data import Data, Floats
+from stocks.errors import Caution
+from stocks.options import Idle
+
+_ROUNDING = 0.01
+_CATCH_GAP = 0.15
+"""The usual gap in a year's catch that a fit to these very data is unlikely to pass."""
+
+
+def reads(options: GivenFit, data: Data) -> frozenset[str]:
+    unread = {"mortality"} if options.given_mortality(data) is not None else set()
+    return sampling.reads(options.sampling, data) - unread
+
+
+def idle_keys(options: GivenFit, data: Data) -> Iterator[Idle]:
+    return sampling.idle_keys(options.sampling, data)
+
+
+def notes(options: GivenFit, data: Data) -> Iterator[str]:
+    history = History(options, data)
+    yield f"takes numbers and F from {' and '.join(p.name for p in options.assessment.files)}"
+    yield f"has numbers that differ from the survivors of its F and M {_survival(history)}"
+    yield f"implies yearly catches that differ from the data's {_gaps(history.catch_error, data)}"
+    if (errors := history.ssb_error) is not None:
+        yield f"has an SSB that differs from its file's own {_gaps(errors, data)}"
+
+
+def cautions(options: GivenFit, data: Data) -> Iterator[Caution]:
+    history = History(options, data)
+    yield from usage.fish_cautions(options.sampling, data, options.has_plus_group)
+    if np.abs(history.survival_error).max() > _ROUNDING:
+        yield Caution(
+            f"has numbers that differ from the survivors of its own F and M {_survival(history)}.",
+            "A truth keeps those differences, as process error. That suits a state-space fit or a "
+            "backward plus group. Otherwise check mortality and plus_group.",
+        )
+    errors = history.catch_error[np.isfinite(history.catch_error)]
+    if not len(errors) or np.median(np.abs(errors)) > _CATCH_GAP or np.abs(errors).max() > 1:
+        factor = np.exp(np.median(errors)) if len(errors) else 0
+        yield Caution(
+            f"implies yearly catches that differ from the data's {_gaps(history.catch_error, data)}"
+            f", and are typically {factor:.3g} times theirs.",
+            "Was it fitted to these catches? If its numbers are in another unit, give scale.",
+        )
+    if (ssb := history.ssb_error) is not None and (np.abs(ssb) > _ROUNDING).any():
+        yield Caution(
+            f"has an SSB that differs from its file's own {_gaps(ssb, data)}.",
+            "The data's weights, maturity and time of spawning are used, and its own differ.",
+        )
+    if history.takes_catch_as_exact:
+        yield Caution(
+            "takes the catches as exact, as a VPA does, so estimates no error in them.",
+            "Give its operating models a catch_sd.",
+        )
+
+
+def _survival(history: History) -> str:
+    errors = history.survival_error[:-1, 1:]
+    year, age = np.unravel_index(np.abs(errors).argmax(), errors.shape)
+    return f"{_sizes(errors)} (age {history.data.ages[age + 1]} in {history.data.years[year + 1]})"
+
+
+def _gaps(errors: Floats, data: Data) -> str:
+    if np.isnan(errors).all():
+        return "in every year"
+    return f"{_sizes(errors)} ({data.years[np.nanargmax(np.abs(errors))]})"
+
+
+def _sizes(errors: Floats) -> str:
+    sizes = np.abs(np.expm1(errors))
+    return f"by a median of {np.nanmedian(sizes):.1%}, and at most {np.nanmax(sizes):.1%}"

@@ -1,0 +1,1 @@
+"""The trial file that `rorqual init` writes."""

@@ -1,0 +1,107 @@
+"""The set-ups of each model that are worth trying on a stock, in order."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from experiments import suggestions
+from stocks.catches import removals
+from stocks.data import Data
+from stocks.errors import spans
+from stocks.files.stock import Stock
+from stocks.files.toml import merge
+
+ASSUMED_MORTALITY = 0.2
+_UNAGED_YEARS = 0.1
+"""The share of years whose catch may be mostly without sampled ages, in a VPA."""
+
+Table = dict[str, Any]
+
+
+class Candidate(NamedTuple):
+    words: str
+    options: Table
+
+
+def plus_age(data: Data) -> int | None:
+    """The oldest at which it and the age below always have a catch, if that is not the last."""
+    if not suggestions.is_fished(data):
+        return None
+    catch = data.catch_at_age.numbers[0].sum(axis=(0, 1))
+    catch = catch[catch.sum(axis=1) > 0]
+    for i in range(len(data.ages) - 1, 3, -1):
+        if catch[:, i - 1].all() and catch[:, i:].sum(axis=1).all():
+            return None if i == len(data.ages) - 1 else int(data.ages[i])
+    return None
+
+
+def candidates(stock: Stock) -> dict[str, list[Candidate]]:
+    """By model. Only a fish stock with surveys has more than its defaults."""
+    data, defaults = stock.data, suggestions.defaults(stock) or {"adapt": {}}
+    defaults.pop("fitted", None)
+    if "sei" in defaults and data.mixing:
+        defaults["sei"] = {"mixing": next(iter(data.mixing))} | defaults["sei"]
+    if suggestions.is_fished(data) and "mortality" not in data.biology:
+        for options in defaults.values():
+            if options.get("mortality") == "data":
+                options["mortality"] = ASSUMED_MORTALITY
+    found = {model: [Candidate("the defaults", options)] for model, options in defaults.items()}
+    if suggestions.is_fished(data) and data.surveys:
+        chosen = stock.about.defaults.get("adapt", {}).keys() & {"plus_group", "oldest_f"}
+        found["adapt"] = found["adapt"] * bool(chosen) + _vpas(defaults["adapt"], data)
+        found["scaa"] += _freer(defaults["scaa"])
+    return found
+
+
+def unsuited(model: str, data: Data) -> str:
+    """Why the data alone rule a model out; empty if they do not."""
+    if not suggestions.is_fished(data):
+        return ""
+    if model == "scaa":
+        return "" if data.surveys else "it needs surveys"
+    catch, years = removals(data), data.years[data.years <= data.last_year]
+    if (missing := np.isnan(catch.lump[0]).any(axis=(0, 1))[: len(years)]).any():
+        return f"it needs every catch, and that of {spans(years[missing])} is missing"
+    aged, total = data.catch_at_age.aged[0], np.nan_to_num(catch.total[0])
+    unsampled = (total * (aged == 0) * aged.any(axis=(1, 2))[:, None, None]).sum(axis=(0, 1))
+    mostly = unsampled > total.sum(axis=(0, 1)) / 2
+    if mostly.mean() > _UNAGED_YEARS and data.surveys:
+        return f"it takes ages as exact, and none were sampled in {spans(data.years[mostly])}"
+    return ""
+
+
+def _vpas(defaults: Table, data: Data) -> list[Candidate]:
+    """A plus group that is carried forward often cannot supply its catch, so neither is.
+
+    Where a rule for the oldest F lets every F sink together, a pooled plus group needs none.
+    """
+    oldest = int(data.ages[-2])
+    first = max(min(suggestions.fully_selected(data), oldest - 1), oldest - 3)
+    heinke = {"plus_group": "backward", "oldest_f": {"rule": "heinke", "ages": [first, oldest]}}
+    pooled = {key: value for key, value in defaults.items() if key != "oldest_f"}
+    return [
+        Candidate("Heinke's rule", defaults | heinke),
+        Candidate("a pooled plus group", pooled | {"plus_group": "pooled"}),
+    ]
+
+
+def _freer(defaults: Table) -> list[Candidate]:
+    """A tight penalty on recruits biases a stock whose recruits vary more, or have a trend.
+
+    So does a cap on selectivity that the fit rests on, since refits can stray only to one side.
+    """
+    uncapped = _uncapped(defaults)
+    return [
+        Candidate(
+            f"recruitment_sd = {sd}{' and uncapped selectivity' * (uncapped != defaults)}",
+            merge(uncapped, {"recruitment": "mean", "recruitment_sd": sd}),
+        )
+        for sd in (3.0, 1.5)
+    ]
+
+
+def _uncapped(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {k: max(v, 100.0) if k == "most" else _uncapped(v) for k, v in value.items()}
+    return type(value)(map(_uncapped, value)) if isinstance(value, list | tuple) else value

@@ -1,0 +1,132 @@
+"""Choosing the estimators of a first study, and their options."""
+
+import re
+import tomllib
+from collections.abc import Callable
+from dataclasses import replace
+from multiprocessing.pool import ThreadPool
+from pathlib import Path
+
+from estimators.differentiable import Differentiable
+from experiments import suggestions
+from experiments.first_study.candidates import Candidate, candidates, plus_age, unsuited
+from experiments.first_study.screening import Outcome, screen
+from experiments.first_study.text import Choice, Plan, text
+from experiments.trial import Trial, check_trial
+from stocks.errors import InputError
+from stocks.files.assessment import find_assessment, read_assessment
+from stocks.files.stock import BUNDLED, Stock, locate, read_stock
+from stocks.files.toml import TomlFile
+from stocks.plus_groups import pool_old_ages
+
+_PEELS = 5
+_YEARS_TO_PEEL = 13
+
+Tried = list[tuple[Candidate, Outcome]]
+
+
+def first_study(source: str, say: Callable[[str], None], *, fits: bool = True) -> str:
+    """The file's text. With `fits`, the set-ups for a fish stock with surveys are tried first."""
+    plan = _outline(source, say)
+    data = plan.stock.data
+    options = candidates(plan.stock)
+    left_out = {model: [why] for model in options if (why := unsuited(model, data))}
+    options = {model: own for model, own in options.items() if model not in left_out}
+    choices = {model: Choice(own[0].options, []) for model, own in options.items()}
+    if fits and options and suggestions.is_fished(data) and data.surveys:
+        say("Trying each estimator on the data. The first time, compiling takes a minute or two.")
+        tried = _try_all(plan, options)
+        best = {model: min(own, key=lambda pair: pair[1].error) for model, own in tried.items()}
+        kept = [model for model, (_, outcome) in best.items() if outcome.is_tolerable]
+        kept = kept or [min(reversed(best), key=lambda model: best[model][1].error)]
+        said = {m: [f"with {c.words}, {o.words}" for c, o in own] for m, own in tried.items()}
+        choices = {m: Choice(best[m][0].options, said[m], best[m][0].words) for m in kept}
+        left_out |= {model: said[model] for model in tried if model not in kept}
+    if not choices:
+        why = "; ".join(f"{model}: {reasons[0]}" for model, reasons in left_out.items())
+        raise InputError(f"{source}: no estimator suits these data ({why})")
+    plan = plan._replace(choices=choices, left_out=left_out)
+    for remark in plan.omissions():
+        say(f"note: {remark}")
+    return text(_with_peels(plan))
+
+
+def _outline(source: str, say: Callable[[str], None]) -> Plan:
+    path = locate(source, Path())
+    stock = read_stock(path)
+    for note in stock.notes:
+        say(f"note: {note}")
+    pooled_from = None if stock.about.defaults else plus_age(stock.data)
+    cautions = list(stock.cautions)
+    if pooled_from is not None:
+        stock = replace(stock, data=pool_old_ages(stock.data, pooled_from, cautions))
+    for caution in cautions:
+        say(f"warning: {caution}")
+    return Plan(
+        name=re.sub(r"[^\w.-]+", "_", path.resolve().stem)[:100].strip(".") or "trial",
+        source=source if path.parent == BUNDLED else path.resolve().as_posix(),
+        stock=stock,
+        plus_age=pooled_from,
+        assessment=_assessment(stock),
+        choices={},
+        left_out={},
+    )
+
+
+def _assessment(stock: Stock) -> tuple[Path, ...]:
+    """The files of another program's fit to this stock, if they lie with its data."""
+    try:
+        files = find_assessment(stock.path) if suggestions.is_fished(stock.data) else ()
+        return files and read_assessment(files, stock.data, []).files
+    except InputError:
+        return ()
+
+
+def _checked(plan: Plan) -> Trial:
+    return check_trial(TomlFile(Path("trial"), "", tomllib.loads(text(plan))), [])
+
+
+def _cause(error: InputError) -> str:
+    return re.sub(r"^trial: (estimators\.\w+[.:] ?)?", "", str(error).partition("\n")[0])
+
+
+def _try_all(plan: Plan, options: dict[str, list[Candidate]]) -> dict[str, Tried]:
+    """Each model's candidates in turn, until one is good. Models compile side by side."""
+    trials: dict[tuple[str, int], Trial | Outcome] = {}
+    for model, own in options.items():
+        for i, candidate in enumerate(own):
+            try:
+                trial = _checked(plan._replace(choices={model: Choice(candidate.options, [])}))
+                for estimator in trial.estimators.values():
+                    if isinstance(estimator, Differentiable):
+                        estimator.build(trial.data)  # so that threads do not race to import it
+                trials[model, i] = trial
+            except InputError as error:
+                trials[model, i] = Outcome(f"it cannot be fitted: {_cause(error)}")
+
+    def in_turn(model: str) -> Tried:
+        tried: Tried = []
+        for i, candidate in enumerate(options[model]):
+            trial = trials[model, i]
+            try:
+                tried.append((candidate, screen(trial) if isinstance(trial, Trial) else trial))
+            except InputError as error:
+                tried.append((candidate, Outcome(f"it cannot be tested: {_cause(error)}")))
+            if tried[-1][1].is_good:
+                break
+        return tried
+
+    with ThreadPool(len(options)) as pool:
+        return dict(zip(options, pool.map(in_turn, options), strict=True))
+
+
+def _with_peels(plan: Plan) -> Plan:
+    """As many as the data leave every estimator something to fit in."""
+    data = plan.stock.data
+    for peels in range(_PEELS, 0, -1) if len(data.years) >= _YEARS_TO_PEEL else ():
+        try:
+            _checked(peeled := plan._replace(peels=peels * suggestions.is_fished(data)))
+            return peeled
+        except InputError:
+            continue
+    return plan

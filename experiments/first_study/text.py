@@ -1,0 +1,169 @@
+"""A first study as the text of a trial file."""
+
+import json
+import re
+import textwrap
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from experiments import suggestions
+from experiments.first_study.candidates import ASSUMED_MORTALITY
+from experiments.first_study.screening import REPLICATES
+from stocks.data import Data
+from stocks.files.stock import Stock
+
+_NAMES = {"adapt": "vpa", "scaa": "scaa", "sei": "sei"}
+_COMMENTS = {
+    "fishing": 'or "pope", "pulse"',
+    "plus_group": '"backward", "forward", "pooled", or false if the last age is a true age',
+    "oldest_f.rule": 'F at the oldest true age: "heinke", from survival, or the "mean" F',
+    "oldest_f.ages": "of these ages",
+    "terminal.shrinkage_sd": "draws the last year's log F toward recent years'; 0 for none",
+    "recruitment": '"mean", "beverton_holt" or "ricker"',
+    "recruitment_sd": "of log recruits about that",
+    "groups": "each has its own selectivity; the other ages have 1, or their values",
+    "blocks": "years in which selectivity changes",
+}
+_CATCH_SD = "catch_sd = 0.1  # an assumed error in log catch-at-age: a VPA estimates none"
+
+
+class Choice(NamedTuple):
+    options: Mapping[str, Any]
+    tried: list[str]
+    """What became of each set-up that was tried."""
+    words: str = ""
+    """For the one that was chosen."""
+
+
+class Plan(NamedTuple):
+    name: str
+    source: str
+    stock: Stock
+    plus_age: int | None
+    assessment: tuple[Path, ...]
+    choices: dict[str, Choice]
+    left_out: dict[str, list[str]]
+    """Both are by model."""
+    peels: int = 0
+
+    def omissions(self) -> Iterator[str]:
+        for model, reasons in self.left_out.items():
+            why = "; ".join(reasons)
+            yield f"Estimator {_NAMES[model]} does not suit these data, and is left out: {why}."
+
+
+def text(plan: Plan) -> str:
+    lines = [
+        "# A first simulation test. Run it with: rorqual run FILE",
+        f"name = {_toml(plan.name)}",
+        "seed = 1",
+        "replicates = 100",
+        "",
+        "[data]",
+        f"source = {_toml(plan.source)}",
+    ]
+    if plan.plus_age is not None:
+        lines.append(f"plus_age = {plan.plus_age}  # older ages have years without catch")
+    for remark in plan.omissions():
+        lines += ["", *_comment(remark)]
+    for model, choice in plan.choices.items():
+        lines += ["", *_trials(choice), f"[estimators.{_NAMES[model]}]", f'model = "{model}"']
+        lines += _options(choice.options)
+    lines += [*_operating_models(plan), *_statistics(plan)]
+    return "\n".join(lines) + "\n"
+
+
+def _comment(words: str) -> list[str]:
+    printable = "".join(letter if letter.isprintable() else " " for letter in words)
+    return [f"# {line}" for line in textwrap.wrap(printable, 96)]
+
+
+def _trials(choice: Choice) -> list[str]:
+    if not choice.tried:
+        return []
+    chosen = f" These options have {choice.words}." * (len(choice.tried) > 1)
+    return _comment(f"Tried on {REPLICATES} other replicates: {'; '.join(choice.tried)}.{chosen}")
+
+
+def _options(table: Mapping[str, Any], above: str = "") -> Iterator[str]:
+    for key, value in table.items():
+        path = above + _key(key)
+        if isinstance(value, Mapping):
+            yield from _options(value, f"{path}.")
+            continue
+        comment = _COMMENTS.get(path, _COMMENTS.get(key))
+        if (path, value) == ("mortality", ASSUMED_MORTALITY):
+            comment = "assumed, since the files give none: change it"
+        yield f"{path} = {_toml(value)}" + (f"  # {comment}" if comment else "")
+
+
+def _operating_models(plan: Plan) -> Iterator[str]:
+    data = plan.stock.data
+    yield from ("", "# Each fit in turn is the truth, and every estimator is refitted to its data.")
+    for model in plan.choices:
+        yield f"[operating_models.from_{_NAMES[model]}]"
+        yield f'condition_on = "{_NAMES[model]}"'
+        if model == "adapt" and suggestions.is_fished(data):
+            yield _CATCH_SD
+        yield ""
+    if suggestions.is_fished(data):
+        yield from _accepted(plan.assessment)
+        yield "# To see what unreported catch would do:"
+        yield "# [operating_models.unreported]"
+        yield f'# extends = "from_{_NAMES[list(plan.choices)[-1]]}"'
+        years = [data.last_year - 6, data.last_year - 5]
+        yield f"# unreported = {{ years = {years}, values = [1, 3] }}"
+        yield ""
+
+
+def _accepted(files: tuple[Path, ...]) -> Iterator[str]:
+    which = " and ".join(_toml(file.name) for file in files)
+    yield f"# To make your own assessment{f', in {which},' * bool(files)} a truth too:"
+    yield "# [estimators.accepted]"
+    yield '# model = "fitted"'
+    if not files:
+        yield '# numbers = "numbers.csv"  # each by year and age; or source = "FILE.RDAT"'
+        yield '# fishing_mortality = "f.csv"'
+    yield "# [operating_models.from_accepted]"
+    yield '# condition_on = "accepted"'
+    yield ""
+
+
+def _mean_f_ages(stock: Stock) -> list[int]:
+    data, full = stock.data, suggestions.fully_selected(stock.data)
+    first, last = stock.about.mean_f_ages or (full - 1, min(full + 1, data.ages[-2]))
+    return [int(min(max(age, data.ages[0]), data.ages[-1])) for age in (first, last)]
+
+
+def _size(data: Data) -> str:
+    return "ssb" if {"stock_weight", "maturity"} <= data.biology.keys() else "abundance"
+
+
+def _statistics(plan: Plan) -> Iterator[str]:
+    data = plan.stock.data
+    first, last, size = data.years[0], data.last_year, _size(data)
+    yield "[statistics]"
+    yield f'{size}_{last} = {{ of = "{size}", years = {last} }}'
+    yield f'{size}_ratio = {{ of = "{size}", ratio = [{last}, {first}] }}'
+    yield f'recruits_{last} = {{ of = "recruits", years = {last} }}'
+    if suggestions.is_fished(data):
+        ages = f"ages = {_mean_f_ages(plan.stock)}"
+        yield f'mean_F_{last} = {{ of = "fishing_mortality", {ages}, years = {last} }}'
+        if plan.peels:
+            yield from ("", "[diagnostics.retrospective]", f"peels = {plan.peels}")
+            yield "in_replicates = false  # true shows how far Mohn's rho varies by chance"
+            yield f'series.{size} = {{ of = "{size}" }}'
+            yield f'series.mean_F = {{ of = "fishing_mortality", {ages} }}'
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{_key(k)} = {_toml(v)}' for k, v in value.items())} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False)

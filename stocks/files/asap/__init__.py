@@ -1,0 +1,1 @@
+"""The input file of ASAP 3."""

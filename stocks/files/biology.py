@@ -1,0 +1,73 @@
+"""Weights, maturity and mortality as a file gives them: checked, and with harmless gaps filled."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stocks.data import Data, Floats
+from stocks.errors import Caution, InputError, spans
+
+SHARES = ("maturity", "f_before_spawning", "m_before_spawning")
+_WEIGHTS = ("stock_weight", "catch_weight")
+
+
+class Given(NamedTuple):
+    path: object
+    values: Floats
+    """(year, age), NaN where missing."""
+    error: Callable[[int, int, str], InputError]
+    """From a year, an age and a cause."""
+    following: Floats | None = None
+    """By age, in the year after the last catch."""
+
+
+def with_biology(
+    data: Data, tables: Mapping[str, Given], notes: list[str], cautions: list[Caution]
+) -> Data:
+    biology, next_biology = {}, {}
+    for name, given in tables.items():
+        every = np.vstack([given.values, *([] if given.following is None else [given.following])])
+        for y, a in np.argwhere((every > 1) & (name in SHARES))[:1]:
+            year, age = data.years[0] + y * data.step, data.ages[a]
+            cause = f"{name} is {every[y, a]:g} at age {age}. Give a fraction, such as 0.8 for 80%."
+            raise given.error(year, age, cause)
+        biology[name] = _complete(data, name, given, notes, cautions)
+        if given.following is not None:
+            if (gaps := np.isnan(given.following)).any():
+                year = data.years[-1] + 1
+                notes.append(f"{given.path}: what is missing in {year} is as in the year before")
+            next_biology[name] = np.where(gaps, biology[name][-1], given.following)
+    return replace(data, biology=biology, next_biology=next_biology)
+
+
+def _complete(
+    data: Data, name: str, given: Given, notes: list[str], cautions: list[Caution]
+) -> Floats:
+    """Only a weight may be missing, and only where no catch is known to have been weighed."""
+    values, missing = given.values.copy(), np.isnan(given.values)
+    if not missing.any():
+        return values
+    caught = np.ones(missing.shape, bool)
+    if name in _WEIGHTS and data.catch_at_age and not missing.all():
+        caught = (data.catch_at_age.numbers[0] > 0).any(axis=(0, 1))
+    for y, a in np.argwhere(missing & caught)[:1]:
+        why = "though some were caught" if name in _WEIGHTS else "but the models need it"
+        year, age = data.years[y], data.ages[a]
+        raise given.error(year, age, f"{name} is missing at age {age} in {year}, {why}")
+    weighed = ~missing.all(axis=0)
+    for a in np.flatnonzero(weighed):
+        known = ~missing[:, a] & ((values[:, a] > 0) | ~(values[:, a] > 0).any())
+        gaps = missing[:, a]
+        values[gaps, a] = np.interp(data.years[gaps], data.years[known], values[known, a])
+    values = np.array([np.interp(data.ages, data.ages[weighed], row[weighed]) for row in values])
+    where = f"at age {spans(data.ages[missing.any(axis=0)])}"
+    where += f" in {spans(data.years[missing.any(axis=1)])}"
+    notes.append(
+        f"{given.path}: weights are missing {where}, with no catch, so are as in the nearest years"
+    )
+    if name == "stock_weight":
+        finding = f"stock_weight is missing {where}, and is taken from the nearest years or ages."
+        cautions.append(Caution(finding, "SSB rests on it in those years: give it if it is known."))
+    return values

@@ -1,0 +1,158 @@
+"""What kind of file each one in a folder is, from its first lines."""
+
+import re
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from stocks.errors import InputError
+from stocks.files.lines import Lines, leading_numbers
+from stocks.files.lowestoft.matrices import Matrix, read_matrix
+from stocks.files.lowestoft.roles import Name
+from stocks.files.lowestoft.tuning import starts_fleet
+from stocks.files.text import read_text
+
+_HEAD_BYTES = 1_000_000
+"""A larger file is known by its name alone."""
+_HEAD_LINES = 40
+_USUAL_SUFFIXES = (".dat", ".txt", ".low", ".idx", ".ind", ".tun", "")
+_ENTRY = re.compile(r"\*+|.*[\w)]\.[a-z]\w{0,6}(\s.*)?", re.I)
+_OF_SURVEYS = re.compile(r"surv|fleet|(?<![a-z])tun|tun(e|ing)?(\.|$)|indices|cpue|ssb|ef\.", re.I)
+_USUAL_FOR_SURVEYS = re.compile(r"(surveys?|fleets?|tun(e|ing)?|ef)(\.\w+)?$", re.I)
+
+
+class Kind(Enum):
+    MATRIX = auto()
+    TUNING = auto()
+    BIOMASS_INDEX = auto()
+    INDEX = auto()
+    EMPTY = auto()
+    OTHER = auto()
+
+
+@dataclass(frozen=True)
+class File:
+    path: Path
+
+    def __str__(self) -> str:
+        return self.path.name
+
+    @cached_property
+    def head(self) -> list[str] | None:
+        """Its first lines after the title that are not blank; None unless it is short text."""
+        try:
+            _, *lines = read_text(self.path, [], _HEAD_BYTES).split("\n", 200)[:200]
+        except InputError:
+            return None
+        stripped = (line.strip(' \t,;"') for line in lines)
+        return [line for line in stripped if line and line[0] != "#"][:_HEAD_LINES]
+
+    @cached_property
+    def kind(self) -> Kind:
+        if self.head is None:
+            return Kind.OTHER
+        if len(self.head) < 2:
+            return Kind.EMPTY
+        head = [*self.head, *[""] * 6]
+        first, second, third, fourth = map(leading_numbers, head[:4])
+        if any(starts_fleet(head[i:]) for i in range(3)):
+            return Kind.TUNING
+        if first and min(len(second), len(third)) >= 2 and fourth[:1] in ([1], [2], [3], [5]):
+            is_span = second[0] <= second[1] and 0 <= third[0] <= third[1]
+            if is_span and (len(second) == 2 or second[0] > 1000):
+                return Kind.MATRIX
+        if len(first) == 3 and re.match(r"\W*year", head[1], re.I) and len(third) > 2:
+            return Kind.BIOMASS_INDEX
+        names = [line for line in head[:12] if _ENTRY.fullmatch(line) and "=" not in line]
+        return Kind.INDEX if len(names) >= 2 else Kind.OTHER
+
+    @cached_property
+    def name(self) -> Name:
+        return Name.of(self.path.name)
+
+    @property
+    def code(self) -> int | None:
+        """The second identifier, which is meant to say what it holds."""
+        identifiers = leading_numbers(self.head[0]) if self.head else []
+        return int(identifiers[1]) if identifiers[1:] and identifiers[1].is_integer() else None
+
+    @cached_property
+    def matrix(self) -> Matrix | None:
+        """None unless it is one that can be read."""
+        try:
+            return read_matrix(self.path, []) if self.kind == Kind.MATRIX else None
+        except InputError:
+            return None
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether it has no values, or only missing ones."""
+        if self.kind == Kind.MATRIX:
+            missing = self.matrix is not None and np.isnan(self.matrix.values).all()
+            return bool(missing) or len(self.head or ()) == 4
+        return self.kind == Kind.EMPTY
+
+    @property
+    def may_be_data(self) -> bool:
+        return self.kind not in (Kind.OTHER, Kind.EMPTY, Kind.INDEX) or self.has_usual_suffix
+
+    @property
+    def has_usual_suffix(self) -> bool:
+        return self.path.suffix.lower() in _USUAL_SUFFIXES
+
+    @property
+    def counts_fleets(self) -> bool:
+        """Whether it starts as a tuning file does."""
+        head = self.head or []
+        return len(head) > 2 and bool(re.match(r"1\d\d\b", head[0])) and head[1][0].isalpha()
+
+    @property
+    def named_as_surveys(self) -> bool:
+        return bool(_OF_SURVEYS.search(self.path.name))
+
+    @property
+    def usual_for_surveys(self) -> bool:
+        return bool(_USUAL_FOR_SURVEYS.search(self.path.name))
+
+
+def files_in(folder: Path) -> list[File]:
+    paths = sorted(folder.iterdir())
+    return [File(path) for path in paths if path.is_file() and not path.name.startswith((".", "~"))]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A line of an index file."""
+
+    line: int
+    name: str
+    """Empty for a place that is marked as unused."""
+    file: File | None
+
+
+def entries(index: File, beside: list[File]) -> list[Entry]:
+    """A path that leads nowhere from here, as on another machine, stands for its last part."""
+    lines, folder = Lines(index.path, [], titled=True), index.path.parent
+    by_name = {file.path.name.lower(): file for file in beside} | {str(f): f for f in beside}
+    found = []
+    if lines.peek(1) and not _ENTRY.fullmatch(lines.peek(1)[0]):
+        lines.text("the sex code")
+    while lines:
+        text = lines.text("a name").replace("\\", "/").strip("'")
+        whole = re.match(r".*?[\w)]\.[a-z]\w{0,6}(?=['\"]?(\s|$))", text, re.I)
+        path = Path(whole[0] if whole else text.split()[0] if text.strip() else "*")
+        file = by_name.get(path.name) or by_name.get(path.name.lower())
+        if len(path.parts) > 1 and not path.is_absolute() and _is_file(folder / path):
+            file = file if (folder / path).parent.samefile(folder) else File(folder / path)
+        found.append(Entry(lines.line, "" if text.startswith("*") else path.name, file))
+    return found
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:  # too long to be a name
+        return False

@@ -1,0 +1,65 @@
+"""A Lowestoft file of one quantity by year and age."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from stocks.data import Floats
+from stocks.errors import InputError, spans
+from stocks.files.lines import Lines
+
+BY_YEAR_AND_AGE, BY_AGE, ONE_NUMBER, BY_YEAR = FORMATS = (1, 2, 3, 5)
+
+
+class Matrix(NamedTuple):
+    path: Path
+    title: str
+    layout: int
+    """Its format code."""
+    years: range
+    ages: range
+    values: Floats
+    """(year, age), NaN where missing."""
+    lines: list[int]
+    """Of each year."""
+
+    def error(self, year: int, cause: str) -> InputError:
+        year = min(max(year, self.years[0]), self.years[-1])
+        return InputError(f"{self.path}, line {self.lines[year - self.years[0]]}: {cause}")
+
+    def within(self, years: range, ages: range) -> Floats:
+        """Raise InputError unless it has all of these. One row serves for any years."""
+        own_years = self.years if self.layout in (BY_YEAR_AND_AGE, BY_YEAR) else years
+        own_ages = self.ages if self.layout in (BY_YEAR_AND_AGE, BY_AGE) else ages
+        for line, dim, own, wanted in ((3, "years", own_years, years), (4, "ages", own_ages, ages)):
+            if wanted[0] not in own or wanted[-1] not in own:
+                cause = f"its {dim} are {spans(own)}, and the catch's {spans(wanted)}"
+                raise InputError(f"{self.path}, line {line}: {cause}")
+        rows = (np.array(years) - self.years[0]).clip(0, len(self.years) - 1)
+        columns = (np.array(ages) - self.ages[0]).clip(0, len(self.ages) - 1)
+        return self.values[np.ix_(rows, columns)]
+
+
+def read_matrix(path: Path, notes: list[str]) -> Matrix:
+    lines = Lines(path, notes, titled=True)
+    lines.text("the identifiers")
+    years, ages = lines.span("year"), lines.span("age")
+    (layout,) = lines.whole(1, "the format code")
+    if layout not in FORMATS or ages[0] < 0:
+        raise lines.error(f"needs ages from 0, and a format code of 1, 2, 3 or 5, not {layout}")
+    rows, places = [], []
+    width = len(ages) if layout in (BY_YEAR_AND_AGE, BY_AGE) else 1
+    for year in years if layout in (BY_YEAR_AND_AGE, BY_YEAR) else ["all years"]:
+        rows.append(lines.row(width, f"the row for {year}", of="each row"))
+        places.append(lines.line)
+    if lines:
+        lines.text("the rest")
+        lines.note(f"line {lines.line} and any later are beyond the declared rows, so ignored")
+    values = np.broadcast_to(rows, (len(years), len(ages)))
+    if (negative := values < 0).any():
+        where = spans(np.array(years)[negative.any(axis=1)])
+        lines.note(f"negative values, in {where}, are read as missing")
+    places *= len(years) // len(places)
+    title = lines.all[0].strip(' \t,;"')
+    return Matrix(path, title, layout, years, ages, np.where(negative, np.nan, values), places)

@@ -1,0 +1,77 @@
+"""A stock from the Lowestoft files that were found."""
+
+import numpy as np
+
+from stocks.data import BIOLOGY, CatchAtAge, Data, Floats
+from stocks.errors import Caution, spans
+from stocks.files.biology import Given, with_biology
+from stocks.files.lowestoft.finding import Found
+from stocks.files.lowestoft.matrices import BY_YEAR, BY_YEAR_AND_AGE, Matrix, read_matrix
+from stocks.files.lowestoft.roles import Role
+from stocks.files.lowestoft.tuning import read_fleets, surveys_from
+from stocks.files.records import Axes
+
+
+def read_lowestoft(found: Found, notes: list[str], cautions: list[Caution]) -> tuple[Data, str]:
+    """The data, and the title of the catch file."""
+    matrices = {role: read_matrix(path, notes) for role, path in found.matrices.items()}
+    first = matrices.get(Role.CATCH) or matrices[Role.LANDINGS]
+    years, ages = first.years, first.ages
+    catch = first.values if Role.CATCH in matrices else _with_discards(matrices, notes, cautions)
+    fleets = [fleet for path in found.tuning for fleet in read_fleets(path, notes, cautions)]
+    for path in found.biomass_indices:
+        fleets += read_fleets(path, notes, cautions, of_biomass=True)
+    data = Data(
+        years=np.array(years),
+        ages=np.array(ages),
+        fleets=(Axes.WHOLE,),
+        areas=(Axes.WHOLE,),
+        catch_at_age=CatchAtAge(catch[None, None, None], np.zeros((1, 1, 1, len(years)))),
+        surveys=surveys_from(fleets, years, ages, notes, cautions),
+    )
+    ahead = bool((data.surveys.year > years[-1]).any())
+    given = {
+        role.key: _given(matrix, years, ages, ahead, notes)
+        for role, matrix in matrices.items()
+        if role.key in BIOLOGY
+    }
+    return with_biology(data, given, notes, cautions), first.title
+
+
+def _given(matrix: Matrix, years: range, ages: range, ahead: bool, notes: list[str]) -> Given:
+    values, following = matrix.within(years, ages), None
+    by_year = matrix.layout in (BY_YEAR_AND_AGE, BY_YEAR)
+    if ahead and by_year and years[-1] + 1 in matrix.years:
+        years = range(years[0], years[-1] + 2)
+        following = matrix.within(years, ages)[-1]
+    for dim, own, wanted in (("year", matrix.years, years), ("age", matrix.ages, ages)):
+        if others := set(own) - set(wanted):
+            notes.append(f"{matrix.path}: {dim} {spans(others)}, beyond the catch's, left out")
+    return Given(matrix.path, values, lambda year, _, cause: matrix.error(year, cause), following)
+
+
+def _with_discards(
+    matrices: dict[Role, Matrix], notes: list[str], cautions: list[Caution]
+) -> Floats:
+    """Landings and discards together. Their mean weights are put among the `matrices`."""
+    landings = matrices[Role.LANDINGS]
+    cells, numbers = (landings.years, landings.ages), [landings.values]
+    if discards := matrices.get(Role.DISCARDS):
+        notes.append(f"{landings.path}: the catch is these landings plus {discards.path.name}")
+        if (unknown := np.isnan(discards.within(*cells)) & np.isfinite(landings.values)).any():
+            years = spans(np.array(landings.years)[unknown.any(axis=1)])
+            finding = f"{discards.path.name} lacks discards in {years}, which are taken as none."
+            cautions.append(Caution(finding, "If there were some, give the whole catch."))
+        numbers.append(np.nan_to_num(discards.within(*cells)))
+    else:
+        notes.append(f"{landings.path}: holds landings, and is used as the whole catch")
+    catch = np.sum(numbers, axis=0)
+    if Role.CATCH_WEIGHT not in matrices and (landed := matrices.get(Role.LANDINGS_WEIGHT)):
+        weights = [landed.within(*cells), matrices.get(Role.DISCARD_WEIGHT, landed).within(*cells)]
+        mass = sum(np.where(n > 0, n * w, 0.0) for n, w in zip(numbers, weights, strict=False))
+        mean = np.divide(mass, catch, weights[0].copy(), where=catch > 0)
+        lines = np.resize(landed.lines[max(landings.years[0] - landed.years[0], 0) :], len(mean))
+        matrices[Role.CATCH_WEIGHT] = landings._replace(
+            path=landed.path, values=mean, lines=lines.tolist()
+        )
+    return catch
