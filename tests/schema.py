@@ -17,6 +17,8 @@ BY_AGE = [0.3, 0.5, 0.7, 0.8, 0.9, 1.1, 1, 1]
 
 CONDITIONING = ("condition_on", "parameters", "accept")
 """They choose the population that a model starts from, and `test_operating_models` tries them."""
+FILES = ("source", "numbers", "fishing_mortality")
+"""They name a given fit's files, and `test_fitted` tries them."""
 NAMES = {
     "fleets": "fleet_0",
     "surveys": "summer",
@@ -105,6 +107,10 @@ VALUES = {
     "extra_surveys.year": 2013,
     "max_evaluations": 9,
     "weights.ages": 0.5,
+    "rise.width": 0.8,
+    "fall.width": 0.8,
+    "rise.midpoint": 2.5,
+    "fall.midpoint": 6,
     "msyr": 0.03,
     "msyl": 0.55,
 }
@@ -160,6 +166,8 @@ NEEDS = {
     "extra_surveys": {"survey": "summer", "area": "south", "year": 2021, "cv": 0.2},
 }
 """What must stand in a table, or beside a key, before the key can be given."""
+BESIDE = {"rise": {"form": "logistic"}, "fall": {"form": "double_logistic"}}
+"""What must stand beside a table."""
 
 
 class Change(NamedTuple):
@@ -192,7 +200,7 @@ def _values(key, field):
 def changes(table, above):
     table.model_rebuild()
     for name, field in table.model_fields.items():
-        if name in CONDITIONING:
+        if name in (*CONDITIONING, *FILES):
             continue
         key, kinds = ".".join((*above, name)), list(within(field.annotation))
         inner = [kind for kind in kinds if is_table(kind) and kind not in (Parameter, Schedule)]
@@ -203,9 +211,12 @@ def changes(table, above):
             continue
         origins = [get_origin(kind) for kind in kinds]
         named = (NAMES[name],) if {dict, Mapping} & set(origins) else ()
+        beside = _entry(BESIDE, key, {})
         for change in changes(inner[0], (*above, name)):
             pair = [_entry(NEEDS, key, {}) | one for one in (change.before, change.after)]
             pair = [
                 {named[0]: one} if named else [one] if tuple in origins else one for one in pair
             ]
-            yield Change(change.key, (name, *named, *change.path), *({name: one} for one in pair))
+            yield Change(
+                change.key, (name, *named, *change.path), *(beside | {name: one} for one in pair)
+            )

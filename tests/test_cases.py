@@ -55,6 +55,29 @@ def test_check_warns(case, warning, capsys):
     assert warning in " ".join(capsys.readouterr().out.split())
 
 
+@pytest.mark.parametrize(
+    ("case", "surveys", "note"),
+    [
+        ("lowestoft_fleet_count", ["summer"], "its second line is not 101"),
+        ("lowestoft_minus_one", ["summer"], "negative values, in 2015, are read as missing"),
+        ("lowestoft_index_order", ["summer"], "mo.dat: is read as the maturity"),
+        ("lowestoft_absent_file", ["summer"], "f.dat, n.dat: in the index but absent"),
+        ("lowestoft_ssb_index", ["summer", "LARVAE"], "read as an index of SSB"),
+        ("survey_before_catch", ["summer"], "year 2010 to 2011, before the catch's first"),
+    ],
+)
+def test_check_notes(case, surveys, note, capsys):
+    assert main(["check", str(trial_file(case)), "--json"]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert summary["surveys"] == surveys
+    assert note in " ".join(summary["notes"])
+
+
+def test_years_without_rows_may_be_zero_or_missing(capsys):
+    assert main(["check", str(trial_file("missing_year_rows"))]) == 2
+    assert "0 where nothing was caught and NA where it is not known" in capsys.readouterr().err
+
+
 @pytest.mark.verify
 @pytest.mark.parametrize(
     ("case", "estimator", "statistic", "right", "within"),
@@ -66,6 +89,12 @@ def test_check_warns(case, warning, capsys):
         ("survey_plus_group", "vpa", "ssb_2024", 29_354, 0.1),
         ("plus_group_changes", "scaa", "ssb_2024", SSB, 0.1),
         ("plus_age_with_na", "vpa", "ssb_2024", SSB, 0.1),
+        ("lowestoft_fleet_count", "scaa", "ssb_2024", SSB, 0.1),
+        ("lowestoft_minus_one", "scaa", "ssb_2024", SSB, 0.1),
+        ("lowestoft_index_order", "scaa", "ssb_2024", SSB, 0.1),
+        ("lowestoft_absent_file", "scaa", "ssb_2024", SSB, 0.1),
+        ("lowestoft_ssb_index", "scaa", "ssb_2024", SSB, 0.1),
+        ("survey_before_catch", "vpa", "ssb_2024", SSB, 0.1),
         ("whales/young_plus_age", "plus_20", "M", 0.1, 0.03),
         ("bundled/prior_on_absolute_survey", "prior", "q", 0.5, 0.1),
         ("bundled/constant_statistic", "vpa", "catch_sd", 0, 0),

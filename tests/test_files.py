@@ -120,3 +120,51 @@ def test_damaged_tables_raise_only_input_errors(tmp_path_factory, at, cut, junk)
         assert ".csv" in str(error)
     else:
         assert not (data.catch_at_age.numbers < 0).any()
+
+
+@pytest.mark.parametrize(
+    ("catch", "note"),
+    [
+        (CATCH + "Møre,Total,1204.5,5,9\n", "line 4: a total"),
+        (CATCH + "TOTAL,,1204.5,5,9\n", "line 4: a total"),
+        (CATCH + ",,1204.5,5,9\n", "line 4: a total"),
+        (CATCH + "Total,2000,1200.5,0,3\nTotal,2001,4,5,6\n", "line 4 to 5: a total"),
+        (CATCH.replace("3\nM", "3\n,,thousands,thousands,thousands\nM", 1), "line 2: units"),
+        (CATCH.replace("3\nM", "3\nname,(yr),('000),000s,1000\nM", 1), "line 2: units"),
+        (CATCH + "Source: logbooks\n", "line 4: units or a remark"),
+    ],
+)
+def test_total_and_units_rows_are_skipped_with_a_note(tmp_path, catch, note):
+    clean, stock = read(tmp_path).data, read(tmp_path, catch)
+    assert stock.data.digest() == clean.digest()
+    assert f"catch_at_age.csv, {note}" in "\n".join(stock.notes)
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"catch": CATCH + "Møre,,1,1,1\n"}, "line 4: year is empty"),
+        ({"catch": CATCH.replace(",2000,", ",,")}, "line 2: year is empty"),
+        ({"catch": CATCH + "Møre,2002,1\n"}, "line 4: .* column '2' is blank"),
+        ({"catch": CATCH + "Møre,2003,1,1,1\n"}, "0 where nothing was caught and NA"),
+        ({"maturity": "age,maturity\n1,0\n2,\n3,1\n"}, "line 3: maturity is missing at age 2"),
+        (
+            {"surveys": "survey,year,estimate,start\na,2000,1,0.5\na,2001,2,\n"},
+            "line 3: the column 'start' is blank here, but '0.5' on line 2",
+        ),
+    ],
+)
+def test_a_blank_or_conflicting_cell_is_named(tmp_path, files, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, **files)
+
+
+def test_notes_that_differ_only_in_the_file_are_one(tmp_path):
+    notes = read(tmp_path, f"Title\n{CATCH}", surveys=f"Title\n{SURVEYS}").notes
+    assert notes == ("catch_at_age.csv, surveys.csv, line 1: above the header, so ignored",)
+
+
+def test_survey_ages_beyond_the_catchs_are_pooled_or_left_out(tmp_path):
+    stock = read(tmp_path, surveys="survey,year,0,1,2,3,4,5+\na,2000,9,1,2,3,4,5\n")
+    assert stock.data.surveys.estimate.tolist() == [[1, 2, 12]]
+    assert "age 0, before the catch's first, left out" in "\n".join(stock.notes)

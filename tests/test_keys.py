@@ -3,10 +3,8 @@
 Each is tried on a fish and a whale stock, once with every kind of data and once with the least.
 """
 
-import json
 import re
 from contextlib import suppress
-from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -23,15 +21,15 @@ from experiments.cautions.fits import idle_priors
 from experiments.trial import check_trial
 from operating_models.streams import Streams
 from stocks.errors import InputError
-from stocks.files.stock import read_stock
 from stocks.files.toml import TomlFile, merge
 from stocks.population import Population, Series
 from tests.interface import is_table, trial_keys, within
-from tests.schema import changes
+from tests.schema import FILES, changes
 from tests.synthetic import AGES, YEARS, Synthetic, fishing
 
 WHALE_OPTIONS = {
     "adapt": {},
+    "fitted": {},
     "scaa": {"maturity": {"age_50": 3, "age_95": 5}},
     "sei": {"mortality": 0.1, "age_at_maturity": 5, "resilience": 1, "compensation": 2.39},
 }
@@ -44,6 +42,10 @@ NEVER_USED = {
     "estimators": {
         "adapt": ("surveys.selectivity.blocks", "data.group.ending"),  # which only checks the years
         "scaa": ("surveys.selectivity.blocks", "data.group", "data.ages_from_lengths"),
+        "fitted": (
+            *("surveys.selectivity.blocks", "surveys.by_area"),
+            *("data.stocks", "data.group", "data.ages_from_lengths"),
+        ),
         "sei": (
             *("surveys.selectivity", "surveys.timing"),
             *("data.stocks", "data.since", "data.group", "data.ages_from_lengths"),
@@ -57,6 +59,7 @@ NEVER_USED = {
     },
 }
 """Keys that a model inherits, and always refuses or warns of. Any other must work somewhere."""
+EVALUATED = {}
 STOCKS = [("fish", "rich"), ("fish", "bare"), ("whales", "rich"), ("whales", "bare")]
 
 
@@ -67,6 +70,8 @@ def write_fish(folder, rich):
         stock.give_totals()
         stock.catch[1, 5] = np.nan
     stock.write(folder)
+    for name, values in (("numbers", stock.numbers), ("f", stock.f)):
+        pd.DataFrame(values, pd.Index(YEARS, name="year"), AGES).to_csv(folder / f"{name}.csv")
     if rich:
         aged = pd.DataFrame({"fleet": "fleet_0", "year": YEARS, "aged": 100})
         aged.to_csv(folder / "aged.csv", index=False)
@@ -144,13 +149,13 @@ class Evaluated(NamedTuple):
 
 def evaluated(trial):
     estimator = trial.estimators["e"]
-    return _evaluated(trial.settings.data.source, type(estimator), estimator.model_dump_json())
+    key = (trial.settings.data.source, type(estimator), estimator.model_dump_json())
+    if key not in EVALUATED:
+        EVALUATED[key] = _evaluated(estimator, estimator.data(trial.data))
+    return EVALUATED[key]
 
 
-@cache
-def _evaluated(source, kind, options):
-    estimator = kind.model_validate(json.loads(options))
-    data = estimator.data(read_stock(Path(source)).data)
+def _evaluated(estimator, data):
     engine = estimator.engine(data, ())
     model, layout, weights = engine.model, engine.model.parameters, engine.model.weights
     places = [f"{block.name} {i}" for block in layout.blocks for i in range(len(block.names))]
@@ -234,7 +239,7 @@ def test_every_key_has_a_value_to_try():
         if re.match(r"(estimator|operating_model):(?!external)(?!.*\.accept)", path)
         and not any(map(is_table, within(field.annotation)))
     }
-    assert plain - tried == {"condition_on", "parameters"}
+    assert plain - tried == {"condition_on", "parameters", *FILES}
 
 
 def bases(folders, model):

@@ -1,11 +1,10 @@
 """Real stocks against the results of the programs that assessed them."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
 
+import rorqual
 from estimators.limits import Limit
 from experiments.cautions.fits import of_fits
 from experiments.diagnostics.options import Retrospective
@@ -14,6 +13,7 @@ from experiments.diagnostics.retrospective import peel, rho
 from experiments.study import fit_real_data
 from experiments.trial import read_trial
 from stocks.files.asap.layout import AsapFile
+from stocks.files.rdat import read_rdat
 from stocks.files.stock import read_stock
 from tests.support import shared_file
 
@@ -40,6 +40,8 @@ def fit(tmp_path, source, options):
         ("cape-cod-yellowtail", 2016, 949),
         ("north-sea-cod", 2016, 23_942.421),
         ("northeast-atlantic-mackerel", 2015, 3_295_206),
+        ("georges-bank-winter-flounder", 2016, 548.364),
+        ("us-atlantic-herring", 2014, 925_488),
         ("north-sea-haddock", 2011, 131_611),
         ("southern-new-england-yellowtail-asap", 2016, 314),
         ("frasyr-example/caa_pma.csv", 2011, 349.174988),
@@ -52,6 +54,20 @@ def test_last_catch(source, year, total):
     data = read_stock(shared_file(f"public/{source}")).data
     assert data.years[-1] == year
     assert data.catch_at_age.numbers[0, :, :, -1].sum() == pytest.approx(total)
+
+
+@pytest.mark.parametrize(
+    ("source", "fleets", "surveys"),
+    [
+        ("white-hake-asap", 1, 2),
+        ("wham-examples-asap/ex2_SNEMAYT.dat", 1, 5),
+        ("wham-examples-asap/ex5_summerflounder.dat", 4, 5),
+    ],
+)
+def test_asap_files_are_whole(source, fleets, surveys):
+    data = read_stock(shared_file(f"public/{source}")).data
+    assert (len(data.fleets), len(data.surveys.names)) == (fleets, surveys)
+    assert (data.catch_at_age.numbers >= 0).all()
 
 
 def test_asap_landings():
@@ -81,6 +97,43 @@ def test_noaa_adapt_on_yellowtail(tmp_path):
     _, fits = fit(tmp_path, "cape-cod-yellowtail", NOAA + options)
     print(f"SSB {fits.population.values('ssb')[0, -1]:,.1f}")
     assert fits.population.values("ssb")[0, -1] == pytest.approx(3160.3, rel=0.03)
+
+
+@pytest.mark.verify
+def test_noaa_adapt_on_winter_flounder(tmp_path):
+    """Its surveys are in a file of their own, which a copy of the folder names."""
+    folder = tmp_path / "flounder"
+    original = shared_file("public/georges-bank-winter-flounder")
+    folder.mkdir()
+    for path in original.iterdir():
+        (folder / path.name).symlink_to(path)
+    (folder / "stock.toml").write_text('files.surveys = "noaa/survey.extract.dat"')
+    terminal = {"shrinkage_sd": 0, "ages": [2, 5], "like": [4, 5]}
+    results = rorqual.fit(
+        folder,
+        "adapt",
+        additional_cv="estimate",
+        plus_group="backward",
+        oldest_f={"rule": "heinke", "ages": [4, 6]},
+        terminal=terminal | {"selectivity": [0.01, 0.08, 0.55, 1, 1, 1, 1]},
+    )
+    ours = results["populations"].ds["ssb"].values.ravel()
+    theirs = read_rdat(original / "noaa/GBWINTER_VPA.RDAT", [])["ssb"].values.sum(axis=1)
+    print(f"last SSB {ours[-1]:,.1f}, largest gap {np.abs(ours / theirs - 1).max():.4%}")
+    np.testing.assert_allclose(ours, theirs, rtol=0.005)
+
+
+@pytest.mark.verify
+def test_asaps_pollock_fit_as_a_truth():
+    folder = shared_file("public/us-pollock-asap")
+    trial = {
+        "data": {"source": str(folder)},
+        "estimators": {"asap": {"model": "fitted"}, "scaa": {"model": "scaa"}},
+        "operating_models": {"asap": {"condition_on": "asap"}},
+        "statistics": {"ssb": {"of": "ssb"}},
+    }
+    theirs = read_rdat(folder / "POLLOCK_ASAP.RDAT", [])["SSB"]
+    np.testing.assert_allclose(rorqual.simulate(trial).truth["ssb"], theirs, rtol=1e-4)
 
 
 @pytest.mark.verify
@@ -127,10 +180,7 @@ def test_frasyr(tmp_path):
 @pytest.mark.parametrize("folder", ["southern-new-england-yellowtail-asap", "us-pollock-asap"])
 def test_asap(tmp_path, folder):
     _, fits = fit(tmp_path, folder, 'model = "scaa"')
-    text = next(shared_file(f"public/{folder}").glob("*.RDAT")).read_text()
-    theirs = np.array(
-        re.search(r"(?<![\w.])SSB = structure\(c\(([^)]*)", text)[1].split(","), float
-    )
+    theirs = read_rdat(next(shared_file(f"public/{folder}").glob("*.RDAT")), [])["SSB"]
     gaps = np.abs(fits.population.values("ssb")[0] / theirs - 1)
     print(f"{folder}: median gap {np.median(gaps):.1%}, largest {gaps.max():.1%}")
     print(f"last SSB {fits.population.values('ssb')[0, -1]:,.0f} against {theirs[-1]:,.0f}")

@@ -50,6 +50,12 @@ def _fish_cautions(options: Adapt, data: Data) -> Iterator[Caution]:
             "mainly by shrinking their last F to that of the years before.",
             "Treat those cohorts as rough.",
         )
+    aged, caught = data.catch_at_age.aged[0], (data.catch_at_age.numbers[0] > 0).any(axis=-1)
+    if where := usage.by_fleet(data, caught & (aged == 0) & aged.any(axis=-1, keepdims=True)):
+        yield Caution(
+            f"takes the ages of {where} as exact, though no animals were aged then.",
+            'Start after those years with data.since, or use model = "scaa".',
+        )
     never = usage.never_aged(data)
     if never.any():
         yield Caution(

@@ -66,14 +66,14 @@ def cautions(options: GivenFit, data: Data) -> Iterator[Caution]:
 
 def _survival(history: History) -> str:
     errors = history.survival_error[:-1, 1:]
-    year, age = np.unravel_index(np.abs(errors).argmax(), errors.shape)
+    year, age = np.unravel_index(np.abs(np.expm1(errors)).argmax(), errors.shape)
     return f"{_sizes(errors)} (age {history.data.ages[age + 1]} in {history.data.years[year + 1]})"
 
 
 def _gaps(errors: Floats, data: Data) -> str:
     if np.isnan(errors).all():
         return "in every year"
-    return f"{_sizes(errors)} ({data.years[np.nanargmax(np.abs(errors))]})"
+    return f"{_sizes(errors)} ({data.years[np.nanargmax(np.abs(np.expm1(errors)))]})"
 
 
 def _sizes(errors: Floats) -> str:

@@ -76,7 +76,7 @@ def text(plan: Plan) -> str:
 
 def _comment(words: str) -> list[str]:
     printable = "".join(letter if letter.isprintable() else " " for letter in words)
-    return [f"# {line}" for line in textwrap.wrap(printable, 96)]
+    return [f"# {line}" for line in textwrap.wrap(printable, 96, break_on_hyphens=False)]
 
 
 def _trials(choice: Choice) -> list[str]:

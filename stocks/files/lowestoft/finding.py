@@ -262,7 +262,8 @@ class Folder:
                 )
             if self._index and file not in self._listed and file != self._given:
                 notes.append(f"{file.path}: is used, though the index does not list it")
-            rivals = self._of_this_stock(self._holding(role), chosen.get(Role.CATCH))
+            catch = None if role == Role.CATCH else chosen.get(Role.CATCH)
+            rivals = self._of_this_stock(self._holding(role), catch)
             if file not in (*self._listed, self._given) and len(rivals) > 1 and file in rivals:
                 others = some((rival for rival in rivals if rival != file), 9, ", ")
                 finding = f"{file} is read as the {role.words}, and {others} is not."

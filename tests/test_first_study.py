@@ -1,0 +1,79 @@
+"""What `rorqual init` chooses, and what a run says of a self-test that stays biased."""
+
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rorqual
+from experiments.first_study import planning
+from experiments.first_study.planning import first_study
+from experiments.first_study.screening import Outcome
+from results.cautions import cautions
+from stocks.errors import InputError
+from tests.synthetic import YEARS, Synthetic, fishing
+
+
+@pytest.fixture
+def stock():
+    rng = np.random.default_rng(2)
+    return Synthetic.of(rng, fishing(rng), noise=0.15)
+
+
+def written(folder, **options):
+    text = first_study(str(folder), lambda _: None, **options)
+    return tomllib.loads(text)["estimators"], " ".join(text.replace("\n# ", " ").split())
+
+
+def test_a_vpa_is_left_out_where_a_catch_is_missing(tmp_path, stock):
+    stock.catch[0, 4] = np.nan
+    estimators, text = written(stock.write(tmp_path), fits=False)
+    assert list(estimators) == ["scaa"]
+    assert "vpa does not suit these data, and is left out: it needs every catch" in text
+    (tmp_path / "surveys.csv").unlink()
+    with pytest.raises(InputError, match="no estimator suits these data"):
+        written(tmp_path)
+
+
+def test_a_vpa_is_left_out_where_many_years_have_no_sampled_ages(tmp_path, stock):
+    aged = pd.DataFrame({"fleet": "fleet_0", "year": YEARS, "aged": 100 * (YEARS > 2014)})
+    aged.to_csv(stock.write(tmp_path) / "aged.csv", index=False)
+    estimators, text = written(tmp_path, fits=False)
+    assert list(estimators) == ["scaa"]
+    assert "none were sampled in 2010 to 2014" in text
+
+
+def test_the_first_good_set_up_is_written_and_a_poor_estimator_left_out(
+    tmp_path, stock, monkeypatch
+):
+    def screen(trial):
+        (estimator,) = trial.estimators.values()
+        error = {1.0: 0.3, 3.0: 0.01, 1.5: 0.0}.get(getattr(estimator, "recruitment_sd", None), 0.2)
+        return Outcome(f"it is off by {error}", error)
+
+    monkeypatch.setattr(planning, "screen", screen)
+    estimators, text = written(stock.write(tmp_path))
+    assert (list(estimators), estimators["scaa"]["recruitment_sd"]) == (["scaa"], 3)
+    assert "with the defaults, it is off by 0.3" in text
+    assert "left out: with Heinke's rule, it is off by 0.2; with a pooled plus group" in text
+
+
+@pytest.mark.verify
+def test_a_penalty_that_biases_a_self_test_is_named(tmp_path, stock):
+    stock.write(tmp_path / "data")
+    scaa = {"model": "scaa", "catch_sd": 0.3, "additional_cv": 0.3}
+    scaa["priors"] = {"log_f": {"mean": -3, "sd": 0.7}}
+    trial = {
+        "data": {"source": str(tmp_path / "data")},
+        "estimators": {"scaa": scaa},
+        "operating_models": {"own": {}, "wrong": {"mortality_factor": 2}},
+        "statistics": {"ssb": {"of": "ssb", "years": 2024}},
+    }
+    results = rorqual.run(trial, tmp_path / "run", replicates=40, workers=1)
+    (warning,) = (
+        str(c) for c in cautions(results, rorqual.tables(results)) if "self-test" in str(c)
+    )
+    assert "scaa, under own" in warning
+    assert "even without sampling error" in warning
+    assert "self-test of scaa" in (tmp_path / "run/report.html").read_text()

@@ -1,0 +1,48 @@
+"""From each real stock's files, unedited, to a first study. With -s it prints its figures."""
+
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from tests.support import ROOT, run, shared_file
+
+SOURCES = [
+    "cape-cod-yellowtail",
+    "georges-bank-winter-flounder",
+    "iceland-herring",
+    "north-sea-cod",
+    "north-sea-haddock",
+    "northeast-atlantic-mackerel",
+    "us-atlantic-herring",
+    "southern-new-england-yellowtail-asap",
+    "us-pollock-asap",
+    "white-hake-asap",
+    "wham-examples-asap/ex2_SNEMAYT.dat",
+    "wham-examples-asap/ex5_summerflounder.dat",
+    "frasyr-example/ex1_caa.csv",
+    "frasyr-example/all_dummy_data_estb.csv",
+]
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("source", SOURCES)
+def test_a_first_study_can_be_believed(tmp_path, source):
+    init = [sys.executable, "-m", "rorqual", "init", str(shared_file(f"public/{source}"))]
+    written = subprocess.run(init, capture_output=True, check=True, cwd=ROOT)
+    (tmp_path / "trial.toml").write_bytes(written.stdout)
+    run(tmp_path / "trial.toml", tmp_path / "run", "--workers", 1)
+    summary, fits = (pd.read_csv(tmp_path / f"run/{name}.csv") for name in ("summary", "fits"))
+    last_ssb = summary["statistic"][0]
+    summary = summary[summary["statistic"] == last_ssb]
+    estimates = fits[fits["statistic"] == last_ssb].set_index("estimator")["estimate"]
+    self_tests = summary[summary["operating_model"] == "from_" + summary["estimator"]]
+    for row in self_tests.itertuples():
+        print(
+            f"{source} {row.estimator}: {last_ssb} {estimates[row.estimator]:,.0f}, self-test "
+            f"{row.median_relative_error:+.1%}, failed {summary['n_failed'].sum()}"
+        )
+    assert len(self_tests) == len(estimates)
+    assert (summary["n"] >= 98).all()
+    assert (self_tests["median_relative_error"].abs() < 0.1).all()
