@@ -306,3 +306,16 @@ def test_the_biology_of_the_year_after_is_kept_for_a_survey_then(lowestoft, tmp_
     for write in (write_lowestoft, write_tables):
         write(tidy.tables(data), folder := tmp_path_factory.mktemp("again"))
         assert np.array_equal(read_stock(folder).data.next_biology["stock_weight"], 2 * weight[-1])
+
+
+def test_an_empty_catch_file_is_blamed_and_not_an_absent_file_that_is_not_needed(lowestoft):
+    index = lowestoft / "index.low"
+    index.write_text(index.read_text().replace("pm.dat", "pm.dat\nf.dat"))
+    (lowestoft / "cn.dat").write_text("")
+    with pytest.raises(InputError, match=r"there are no values in cn\.dat"):
+        read_stock(lowestoft)
+
+
+def test_an_empty_file_of_no_known_role_is_a_warning(lowestoft):
+    (lowestoft / "ibts.dat").write_text("")
+    assert_clean(lowestoft, warning="ibts.dat is empty")

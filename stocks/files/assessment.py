@@ -12,7 +12,8 @@ import numpy as np
 from stocks.data import Data, Floats, Ints
 from stocks.errors import InputError, some, spans
 from stocks.files.lowestoft.contents import File, Kind
-from stocks.files.lowestoft.finding import Folder
+from stocks.files.lowestoft.finding import find_catch, find_matrix
+from stocks.files.lowestoft.folder import Folder
 from stocks.files.lowestoft.matrices import read_matrix
 from stocks.files.lowestoft.roles import Name, Role
 from stocks.files.rdat import Labelled, read_rdat
@@ -79,12 +80,12 @@ def find_assessment(path: Path) -> tuple[Path, ...]:
     results = [one for one in results if one.stem.lower() == path.stem.lower()] or results
     if len(results) > 1:
         raise InputError(f"{folder.path}: name one of {some((p.name for p in results), 9, ', ')}")
-    like = folder.catch()[1] if folder.has_catch and not results else None
+    like = find_catch(folder)[1] if folder.has_catch and not results else None
     pair = []
     for role in (Role.NUMBERS, Role.FISHING_MORTALITY):
         tables = [f for f in folder.files if f.path.suffix.lower() in SUFFIXES]
         tables = [f for f in tables if Name.of(f.path.stem).role == role]
-        file = folder.matrix(role, like) or (tables[0] if len(tables) == 1 else None)
+        file = find_matrix(folder, role, like) or (tables[0] if len(tables) == 1 else None)
         pair += [file.path] if file else []
     return tuple(results or (pair if len(pair) == 2 else ()))
 

@@ -13,7 +13,8 @@ from stocks.data import Data, Unit
 from stocks.errors import Caution, InputError, OptionError, require_name, suggest
 from stocks.files.asap.layout import CHECK_VALUE, is_asap
 from stocks.files.asap.reading import read_asap
-from stocks.files.lowestoft.finding import FILE_KEYS, Folder, Named
+from stocks.files.lowestoft.finding import FILE_KEYS, find_files
+from stocks.files.lowestoft.folder import Folder, Named
 from stocks.files.lowestoft.reading import read_lowestoft
 from stocks.files.native import read_tables
 from stocks.files.notes import brief
@@ -125,7 +126,7 @@ def _read(
     if not (asap and path.is_file()):
         folder = Folder(path, named)
         if folder.has_catch or (folder.names_catch and not asap):
-            data, title = read_lowestoft(folder.find(notes, cautions), notes, cautions)
+            data, title = read_lowestoft(find_files(folder, notes, cautions), notes, cautions)
             return data, {"title": title}
     if len(asap) > 1:
         raise InputError(f"{path}: name one ASAP file: {', '.join(file.name for file in asap)}")

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from experiments.starter import starter
 
 import rorqual
 from estimators.contract import Request
 from experiments.catalogue import examples
-from experiments.starter import starter
 from experiments.trial import read_trial
 from operating_models.cohorts.options import Cohorts
 from operating_models.streams import Streams

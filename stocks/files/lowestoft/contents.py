@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,9 @@ class Kind(Enum):
     INDEX = auto()
     EMPTY = auto()
     OTHER = auto()
+
+
+SURVEY_KINDS = (Kind.TUNING, Kind.BIOMASS_INDEX)
 
 
 @dataclass(frozen=True)
@@ -104,9 +108,9 @@ class File:
         return self.path.suffix.lower() in _USUAL_SUFFIXES
 
     @property
-    def counts_fleets(self) -> bool:
-        """Whether it starts as a tuning file does."""
-        head = self.head or []
+    def is_damaged_tuning(self) -> bool:
+        """Whether it only starts as a tuning file does, with a count of fleets and a name."""
+        head = self.head if self.head and self.kind == Kind.OTHER else []
         return len(head) > 2 and bool(re.match(r"1\d\d\b", head[0])) and head[1][0].isalpha()
 
     @property
@@ -123,8 +127,7 @@ def files_in(folder: Path) -> list[File]:
     return [File(path) for path in paths if path.is_file() and not path.name.startswith((".", "~"))]
 
 
-@dataclass(frozen=True)
-class Entry:
+class Entry(NamedTuple):
     """A line of an index file."""
 
     line: int

@@ -8,13 +8,16 @@ import numpy as np
 
 from stocks.files.lowestoft.matrices import BY_YEAR_AND_AGE, Matrix
 
+WHOLE_CATCH, WHOLE_CATCH_WEIGHT = 25, 26
+"""The type codes of landings and discards together."""
+
 
 class Role(Enum):
     """Words for it, its type codes, and patterns for the word in a file's name and for a title."""
 
     CATCH = (
         "catch numbers",
-        (25, 2),
+        (WHOLE_CATCH, 2),
         "cn|canum|caa|catch(_?(n|num|numbers|at_age))?",
         r"catch.*(numbers|\bn\b)|catch.at.age",
     )
@@ -32,7 +35,7 @@ class Role(Enum):
     )
     CATCH_WEIGHT = (
         "catch weights",
-        (26, 3),
+        (WHOLE_CATCH_WEIGHT, 3),
         "cw|weca|catch_?(wt|weights?)",
         "catch.*weight|weight.*catch",
     )
@@ -96,6 +99,7 @@ CLASSIC = (
     *(Role.F_BEFORE_SPAWNING, Role.M_BEFORE_SPAWNING),
 )
 """In the usual order of an index file, after the total catch."""
+CATCHES = (Role.CATCH, Role.LANDINGS, Role.DISCARDS)
 _WEIGHTS = (Role.CATCH_WEIGHT, Role.LANDINGS_WEIGHT, Role.DISCARD_WEIGHT, Role.STOCK_WEIGHT)
 _KINDS_OF = {
     Role.CATCH: (Role.LANDINGS, Role.DISCARDS),
