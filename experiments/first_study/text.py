@@ -87,7 +87,7 @@ def _trials(choice: Choice) -> list[str]:
 
 
 def _options(table: Mapping[str, Any], above: str = "") -> Iterator[str]:
-    for key, value in table.items():
+    for key, value in _in_force(table).items():
         path = above + _key(key)
         if isinstance(value, Mapping):
             yield from _options(value, f"{path}.")
@@ -95,7 +95,23 @@ def _options(table: Mapping[str, Any], above: str = "") -> Iterator[str]:
         comment = _COMMENTS.get(path, _COMMENTS.get(key))
         if (path, value) == ("mortality", ASSUMED_MORTALITY):
             comment = "assumed, since the files give none: change it"
-        yield f"{path} = {_toml(value)}" + (f"  # {comment}" if comment else "")
+        comment = f"  # {comment}" if comment else ""
+        if isinstance(value, list | tuple) and value and isinstance(value[0], Mapping):
+            yield f"{path} = [{comment}"
+            yield from (f"    {_toml(_in_force(one))}," for one in value)
+            yield "]"
+        else:
+            yield f"{path} = {_toml(value)}{comment}"
+
+
+def _in_force(table: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Without the keys of a free selectivity, if the table is of a curve."""
+    if table.get("form") not in ("logistic", "double_logistic"):
+        return table
+    # A block's values of 1 may undo those of the block before.
+    is_plain = "year" not in table and set(table.get("values", ())) == {1}
+    idle = {"groups", "most", *["values"] * is_plain}
+    return {key: value for key, value in table.items() if key not in idle}
 
 
 def _operating_models(plan: Plan) -> Iterator[str]:

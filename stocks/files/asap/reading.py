@@ -110,9 +110,8 @@ def _numbers(file: AsapFile, i: int, table: Floats, weights: Floats, usual: Floa
     ratio = np.divide(weight, products, np.ones(len(weight)), where=(products > 0) & (weight > 0))
     off = filled | (np.abs(ratio - 1) > _SUM_OF_PRODUCTS)
     if (off & ~filled).any():
-        file.note(
-            f"{name}: numbers are scaled to the total weight in {(off & ~filled).sum()} years"
-        )
+        years = spans(file.years[off & ~filled])
+        file.note(f"{name}: numbers are scaled to the total weight in {years}")
     return numbers * np.where(off, ratio, 1.0)[:, None]
 
 
