@@ -18,7 +18,19 @@ def is_fished(data: Data) -> bool:
 
 def defaults(stock: Stock) -> dict[str, dict[str, Any]]:
     """For each model. They are part of what a trial file means, so they never change."""
-    return merge(_for_fish(stock.data) if is_fished(stock.data) else {}, stock.about.defaults)
+    usual, own = _for_fish(stock.data) if is_fished(stock.data) else {}, stock.about.defaults
+    return {model: over(usual.get(model, {}), own.get(model, {})) for model in usual | own}
+
+
+def over(defaults: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    """`options` laid over `defaults`. The ages of one rule for the oldest F are not another's."""
+    merged = merge(defaults, options)
+    match defaults.get("oldest_f"), options.get("oldest_f"):
+        case {"rule": before}, {"rule": rule} if (
+            rule != before and "ages" not in options["oldest_f"]
+        ):
+            merged["oldest_f"].pop("ages", None)
+    return merged
 
 
 def _for_fish(data: Data) -> dict[str, dict[str, Any]]:

@@ -29,7 +29,7 @@ from stocks.data import Axes, Data
 from stocks.errors import Caution, InputError, OptionError, require_name
 from stocks.files.notes import brief
 from stocks.files.stock import Stock, locate, read_stock
-from stocks.files.toml import TomlFile, merge
+from stocks.files.toml import TomlFile
 from stocks.options import Idle, Options
 from stocks.plus_groups import pool_old_ages
 from stocks.statistics import Statistic
@@ -238,7 +238,7 @@ class _Reader:
             model, defaults = options.pop("model", None), {}
             if isinstance(model, str) and model in ESTIMATORS:
                 defaults = self.defaults.get(model, {})
-                estimator = ESTIMATORS[model].model_validate(merge(defaults, options))
+                estimator = ESTIMATORS[model].model_validate(suggestions.over(defaults, options))
             else:
                 estimator = plugins.estimator(model, options, self.folder, list(ESTIMATORS))
             if lacking := _lacking(estimator, self.stock.data.holds):

@@ -45,7 +45,7 @@ def test_minus_999_is_missing(read):
     np.testing.assert_array_equal(catch(stock)[1], [[0, 0, 0], [np.nan] * 3, [1, 1, 1]])
     stock = read(line=["-999 -999 -999 70", *["0.5 0.25 0.25 35"] * 2])
     assert catch(stock)[1, 0].tolist() == [20, 10, 10]
-    assert "the weights of 2001 have no ages" in said(stock)
+    assert "line: its landings of 2001 have no ages" in said(stock)
 
 
 def test_a_fleets_weight_is_of_its_own_ages(read):
@@ -90,8 +90,36 @@ def test_an_age_that_is_fixed_at_zero_stays_so(read):
         ({"lambdas": "4 1 1 1 1 1"}, "spring: its lambda of 4 divides its variances"),
         ({"catch_cv": "0.1 0.1 0.2 0.1 0.3 0.1"}, "trawl: the CV of its catch varies by year"),
         ({"release_mortality": "0 0"}, "ASAP expects none"),
+        ({"reports": "2 3\n2\n0"}, "the weighting of mean F"),
+        ({"phases": "1 1 1 1 1 -1 -1 1"}, "a fixed unfished stock"),
+        (
+            {"phases": "1 1 1 1 1 -1 1 -1", "end": ["1 " * 10, "0.6 5 0", "-23456"]},
+            "fixed steepness",
+        ),
+        ({"trawl": ["10 20 30 140000"] * 3}, "weight in 2001 to 2003, by 1,000"),
     ],
 )
 def test_what_is_not_carried_over_is_named(read, changes, words):
     assert words not in said(read())
     assert words in said(read(**changes))
+
+
+@pytest.mark.parametrize(
+    ("discards", "source", "expected"),
+    [
+        (["0 0 0 4", "2 0 0 2", "2 0 0 2"], "its other discards", [14, 20, 30]),
+        (["0 0 0 20"] * 3, "the fish that it releases", [20, 25, 30]),
+    ],
+)
+def test_discards_without_ages_are_not_given_those_of_the_landings(
+    read, discards, source, expected
+):
+    stock = read(discards=[*discards, *["0 0 0 0"] * 3], released="0.5 0.2 0 " * 6)
+    np.testing.assert_allclose(catch(stock)[0, 0], expected)
+    assert f"have no ages. They are given the mean ages of {source}" in str(stock.cautions[0])
+
+
+def test_discards_that_are_missing_at_some_ages_leave_the_landings(read):
+    stock = read(discards=[*["4 -999 -999 4"] * 3, *["0 0 0 0"] * 3])
+    assert catch(stock)[0, 0].tolist() == [14, 20, 30]
+    assert "Discards of trawl are missing in 2001 to 2003" in str(stock.cautions[0])

@@ -168,3 +168,16 @@ def test_survey_ages_beyond_the_catchs_are_pooled_or_left_out(tmp_path):
     stock = read(tmp_path, surveys="survey,year,0,1,2,3,4,5+\na,2000,9,1,2,3,4,5\n")
     assert stock.data.surveys.estimate.tolist() == [[1, 2, 12]]
     assert "age 0, before the catch's first, left out" in "\n".join(stock.notes)
+
+
+def test_a_total_of_the_fleets_is_skipped_only_in_years_that_have_them(tmp_path):
+    totals = "All fleets,2001,4,5,6\nAll fleets,2002,7,8,9\nMøre,2002,0,0,0\n"
+    assert read(tmp_path, CATCH + totals).data.fleets == ("Møre",)
+    catch = "fleet,year,1,2,3\nTotal,2000,1,2,3\ntrawl,2001,4,5,6\nTotal,2001,4,5,6\n"
+    assert np.nansum(read(tmp_path, catch).data.catch_at_age.numbers) == 21
+
+
+def test_a_blank_age_in_a_survey_by_age_is_warned_of(tmp_path):
+    surveys = "survey,year,age,estimate\na,2000,1,5\na,2000,,6\na,2001,1,7\nb,2001,,8\n"
+    (caution,) = read(tmp_path, surveys=surveys).cautions
+    assert "surveys.csv, line 3: the column 'age' is blank" in str(caution)

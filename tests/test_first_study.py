@@ -10,8 +10,10 @@ import rorqual
 from experiments.first_study import planning
 from experiments.first_study.planning import first_study
 from experiments.first_study.screening import Outcome
+from experiments.trial import check_trial
 from results.cautions import cautions
 from stocks.errors import InputError
+from stocks.files.toml import TomlFile
 from tests.synthetic import YEARS, Synthetic, fishing
 
 
@@ -59,6 +61,12 @@ def test_the_first_good_set_up_is_written_and_a_poor_estimator_left_out(
     assert "left out: with Heinke's rule, it is off by 0.2; with a pooled plus group" in text
 
 
+@pytest.mark.parametrize(("spread", "replicates"), [(0.1, 100), (0.2, 200), (0.6, 400)])
+def test_noisy_estimates_get_more_replicates(tmp_path, stock, monkeypatch, spread, replicates):
+    monkeypatch.setattr(planning, "screen", lambda _: Outcome("it is good", 0.01, spread))
+    assert f" replicates = {replicates} " in written(stock.write(tmp_path))[1]
+
+
 @pytest.mark.verify
 def test_a_penalty_that_biases_a_self_test_is_named(tmp_path, stock):
     stock.write(tmp_path / "data")
@@ -77,3 +85,14 @@ def test_a_penalty_that_biases_a_self_test_is_named(tmp_path, stock):
     assert "scaa, under own" in warning
     assert "even without sampling error" in warning
     assert "self-test of scaa" in (tmp_path / "run/report.html").read_text()
+
+
+@pytest.mark.parametrize(("rule", "ages"), [("heinke", None), ("equal", None), ("mean", (4, 6))])
+def test_only_the_mean_rule_takes_the_default_ages_of_the_oldest_f(tmp_path, rule, ages):
+    table = {
+        "data": {"source": "fish_synthetic"},
+        "estimators": {"vpa": {"model": "adapt", "oldest_f": {"rule": rule}}},
+        "statistics": {"ssb": {"of": "ssb", "years": 2024}},
+    }
+    trial = check_trial(TomlFile(tmp_path / "trial.toml", "", table), [])
+    assert trial.estimators["vpa"].oldest_f.ages == ages

@@ -87,6 +87,27 @@ def test_numbers_that_break_their_own_rules_are_warned_of(tmp_path, stock):
     assert "give scale" not in " ".join(map(str, scaled.cautions))
 
 
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("last F", "far from the data's in 2024"),
+        ("years", "if its years were one less"),
+        ("ages", "at other ages than the data do"),
+    ],
+)
+def test_a_fit_to_other_catches_is_warned_of(tmp_path, stock, fault, words):
+    numbers, f = stock.numbers, stock.f.copy()
+    if fault == "last F":
+        f[-1] *= 2.5
+    if fault == "years":
+        numbers, f = (np.vstack([one[:1], one[:-1]]) for one in (numbers, f))
+    if fault == "ages":
+        stock.catch = stock.catch[..., ::-1]
+        stock.write(tmp_path / "data")
+    save(tmp_path, numbers, f)
+    assert words in " ".join(map(str, read(tmp_path).cautions))
+
+
 def test_other_numbers_make_another_trial(tmp_path, stock):
     before = read(tmp_path).resolved(defaults=False)
     save(tmp_path, stock.numbers * 1.001, stock.f)

@@ -319,3 +319,80 @@ def test_an_empty_catch_file_is_blamed_and_not_an_absent_file_that_is_not_needed
 def test_an_empty_file_of_no_known_role_is_a_warning(lowestoft):
     (lowestoft / "ibts.dat").write_text("")
     assert_clean(lowestoft, warning="ibts.dat is empty")
+
+
+@pytest.mark.parametrize("headings", ["", "year 1 2 3 4 5 6 7 8+\n", "1 2 3 4 5 6 7 8\n"])
+def test_a_column_of_years_is_not_the_first_age(lowestoft, headings):
+    for line, year in enumerate(FISH.years, 6):
+        edit(lowestoft / "cn.dat", line, lambda row, year=year: f"{year} {row}")
+    edit(lowestoft / "cn.dat", 6, lambda row: headings + row)
+    assert_clean(lowestoft, "cn.dat: its rows start with the year")
+    edit(lowestoft / "cn.dat", 3, lambda _: "1994 2023")
+    with pytest.raises(InputError, match=r"starts with 1995, but .* is that of 1994"):
+        read_stock(lowestoft)
+
+
+@pytest.mark.parametrize(
+    ("rows", "warning"),
+    [
+        ("2023 3 4\n2024 5 6", ""),
+        ("2023 2 6 8\n2024 2 10 12", ""),
+        ("2023 2 6 8 0\n2024 2 10 12 0", ""),
+        ("2023 2 6 8\n2024 3 15 18", "the next value is taken for effort"),
+        ("2023 3 4 1 1\n2024 5 6 1 1", "the next value is taken for the first age"),
+    ],
+)
+def test_tuning_rows_that_start_with_the_year(lowestoft, rows, warning):
+    (lowestoft / "survey.dat").write_text(f"Tuning\n101\nq1\n2023 2024\n1 1 0 0\n1 2\n{rows}\n")
+    read = read_stock(lowestoft)
+    assert read.data.surveys.estimate[0].tolist() == [3, 4, 5, 6]
+    assert warning in said(read)[1] if warning else not read.cautions
+
+
+@pytest.fixture
+def parts(lowestoft):
+    """Landings and discards, with no index."""
+    for name in ("index.low", "cn.dat"):
+        (lowestoft / name).unlink()
+    matrix(lowestoft / "ln.dat", 2, 0.75 * CATCH)
+    matrix(lowestoft / "dn.dat", 22, 0.25 * CATCH)
+    matrix(lowestoft / "lw.dat", 3, FISH.biology["stock_weight"])
+    return lowestoft
+
+
+def test_two_files_of_discards_are_not_none(parts):
+    shutil.copy(parts / "dn.dat", parts / "dn_old.dat")
+    (parts / "dn.dat").rename(parts / "dn_new.dat")
+    with pytest.raises(InputError, match=r"all look like the discards.*files\.discards"):
+        read_stock(parts)
+
+
+def test_discards_without_weights_are_warned_of(parts):
+    assert "discards have no weights, so are given those of lw.dat" in said(read_stock(parts))[1]
+
+
+def test_a_catch_that_is_named_as_the_landings_brings_its_weights(parts):
+    (parts / "ln.dat").rename(parts / "cn.dat")
+    (parts / "lw.dat").rename(parts / "cw.dat")
+    matrix(parts / "dw.dat", 23, 0.2 * FISH.biology["stock_weight"])
+    (parts / "stock.toml").write_text('files.landings = "cn.dat"')
+    biology = read_stock(parts).data.biology
+    np.testing.assert_allclose(biology["catch_weight"], 0.8 * biology["stock_weight"])
+
+
+def test_a_year_after_that_is_padded_with_zeros_is_as_the_year_before(lowestoft):
+    for name, code, key in (("sw.dat", 4, "stock_weight"), ("mo.dat", 6, "maturity")):
+        matrix(lowestoft / name, code, np.pad(FISH.biology[key], ((0, 1), (0, 0))))
+    (lowestoft / "eggs.dat").write_text("Eggs\n101\neggs\n2024 2025\n1 1 0 0\n-1 -1\n1 4\n1 6\n")
+    read = read_stock(lowestoft)
+    for key in ("stock_weight", "maturity"):
+        assert np.array_equal(read.data.biology_and_next(key)[-1], FISH.biology[key][-1])
+    assert "left at 0 in 2025 is as in the year before" in said(read)[0]
+
+
+def test_an_index_finds_a_file_in_another_folder_in_any_letter_case(lowestoft):
+    (lowestoft / "data").mkdir()
+    (lowestoft / "cn.dat").rename(lowestoft / "data/cn.dat")
+    index = lowestoft / "index.low"
+    index.write_text(index.read_text().replace("cn.dat", "Data\\CN.DAT"))
+    assert_clean(lowestoft)

@@ -41,8 +41,8 @@ def test_a_first_study_can_be_believed(tmp_path, source):
     for row in self_tests.itertuples():
         print(
             f"{source} {row.estimator}: {last_ssb} {estimates[row.estimator]:,.0f}, self-test "
-            f"{row.median_relative_error:+.1%}, failed {summary['n_failed'].sum()}"
+            f"{row.median_relative_error:+.1%} of {row.n}, failed {summary['n_failed'].sum()}"
         )
     assert len(self_tests) == len(estimates)
-    assert (summary["n"] >= 98).all()
+    assert (summary["n_failed"] <= 0.02 * (summary["n"] + summary["n_failed"])).all()
     assert (self_tests["median_relative_error"].abs() < 0.1).all()

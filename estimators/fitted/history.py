@@ -62,6 +62,22 @@ class History:
         by_weight = _log_ratio((implied * weight).sum(axis=1), (given * weight).sum(axis=1))
         return np.where(np.isnan(by_weight), by_total, by_weight)
 
+    def misplaced(self, years: int = 0, ages: int = 0) -> Floats:
+        """By year, the share of the catch that it puts at other ages than the data's.
+
+        Its own labels may first be taken as too high by some `years` or `ages`.
+        """
+        given = self.observed.at_age[0].sum(axis=1)
+        if (aged := self.data.catch_at_age.aged[0].sum(axis=1) > 0).any():
+            given = np.where((aged | ~aged.any(axis=1, keepdims=True))[..., None], given, np.nan)
+        padded = np.pad(self.catch, ((0, 0), (1, 1), (1, 1)), constant_values=np.nan)
+        implied = np.roll(padded, (-years, -ages), axis=(1, 2))[:, 1:-1, 1:-1]
+        known = np.isfinite(given + implied)
+        given, implied = (np.where(known, one, 0.0).sum(axis=0) for one in (given, implied))
+        with np.errstate(invalid="ignore"):
+            shares = [one / one.sum(axis=1, keepdims=True) for one in (given, implied)]
+        return np.abs(shares[0] - shares[1]).sum(axis=1) / 2
+
     @property
     def takes_catch_as_exact(self) -> bool:
         """Whether it leaves no error to estimate in catches that are fitted age by age."""

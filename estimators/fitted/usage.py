@@ -9,12 +9,22 @@ from estimators.fitted.history import History
 from estimators.fitted.options import GivenFit
 from estimators.scaa import usage as sampling
 from stocks.data import Data, Floats
-from stocks.errors import Caution
+from stocks.errors import Caution, spans
 from stocks.options import Idle
 
 _ROUNDING = 0.01
 _CATCH_GAP = 0.15
 """The usual gap in a year's catch that a fit to these very data is unlikely to pass."""
+_YEAR_GAP = np.log(1.5)
+_MISPLACED = 0.25
+_SHIFTS = {
+    "its years were one less": (1, 0),
+    "its years were one more": (-1, 0),
+    "its ages were one less": (0, 1),
+    "its ages were one more": (0, -1),
+}
+_BETTER = 0.75
+"""How much of the misplaced catch a shift must leave, at most, to be suggested."""
 
 
 def reads(options: GivenFit, data: Data) -> frozenset[str]:
@@ -31,6 +41,8 @@ def notes(options: GivenFit, data: Data) -> Iterator[str]:
     yield f"takes numbers and F from {' and '.join(p.name for p in options.assessment.files)}"
     yield f"has numbers that differ from the survivors of its F and M {_survival(history)}"
     yield f"implies yearly catches that differ from the data's {_gaps(history.catch_error, data)}"
+    if np.isfinite(share := _median(history.misplaced())):
+        yield f"puts a median of {share:.1%} of a year's catch at other ages than the data do"
     if (errors := history.ssb_error) is not None:
         yield f"has an SSB that differs from its file's own {_gaps(errors, data)}"
 
@@ -45,13 +57,20 @@ def cautions(options: GivenFit, data: Data) -> Iterator[Caution]:
             "backward plus group. Otherwise check mortality and plus_group.",
         )
     errors = history.catch_error[np.isfinite(history.catch_error)]
-    if not len(errors) or np.median(np.abs(errors)) > _CATCH_GAP or np.abs(errors).max() > 1:
+    if not len(errors) or np.median(np.abs(errors)) > _CATCH_GAP:
         factor = np.exp(np.median(errors)) if len(errors) else 0
         yield Caution(
             f"implies yearly catches that differ from the data's {_gaps(history.catch_error, data)}"
             f", and are typically {factor:.3g} times theirs.",
             "Was it fitted to these catches? If its numbers are in another unit, give scale.",
         )
+    elif (far := np.abs(history.catch_error) > _YEAR_GAP).any():
+        yield Caution(
+            f"implies catches that are far from the data's in {spans(data.years[far])}: they "
+            f"differ {_gaps(history.catch_error, data)}.",
+            "Pseudo catches follow its numbers and F. Was it fitted to these catches?",
+        )
+    yield from _misplaced(history)
     if (ssb := history.ssb_error) is not None and (np.abs(ssb) > _ROUNDING).any():
         yield Caution(
             f"has an SSB that differs from its file's own {_gaps(ssb, data)}.",
@@ -62,6 +81,22 @@ def cautions(options: GivenFit, data: Data) -> Iterator[Caution]:
             "takes the catches as exact, as a VPA does, so estimates no error in them.",
             "Give its operating models a catch_sd.",
         )
+
+
+def _misplaced(history: History) -> Iterator[Caution]:
+    share = _median(history.misplaced())
+    shifted = {words: _median(history.misplaced(*by)) for words, by in _SHIFTS.items()}
+    better = [words for words, own in shifted.items() if own < _BETTER * share]
+    finding = f"puts a median of {share:.0%} of a year's catch at other ages than the data do."
+    if better:
+        words = min(better, key=shifted.__getitem__)
+        yield Caution(finding, f"That would be {shifted[words]:.0%} if {words}: check its labels.")
+    elif share > _MISPLACED:
+        yield Caution(finding, "Was it fitted to these catches, with these ages?")
+
+
+def _median(values: Floats) -> float:
+    return float(np.nanmedian(values)) if np.isfinite(values).any() else np.nan
 
 
 def _survival(history: History) -> str:

@@ -41,6 +41,7 @@ def first_study(source: str, say: Callable[[str], None], *, fits: bool = True) -
         kept = kept or [min(reversed(best), key=lambda model: best[model][1].error)]
         said = {m: [f"with {c.words}, {o.words}" for c, o in own] for m, own in tried.items()}
         choices = {m: Choice(best[m][0].options, said[m], best[m][0].words) for m in kept}
+        plan = plan._replace(replicates=max(best[model][1].replicates for model in kept))
         left_out |= {model: said[model] for model in tried if model not in kept}
     if not choices:
         why = "; ".join(f"{model}: {reasons[0]}" for model, reasons in left_out.items())

@@ -16,6 +16,9 @@ _MOST_CV = 1.0
 _MOST_FAILED = 0.01
 _GOOD, _TOLERABLE = 0.05, 0.08
 """Median errors. The second leaves room for Monte Carlo noise below 10%."""
+STUDY_SIZES = (100, 200, 400)
+_MOST_NOISE = 0.02
+"""The Monte Carlo error of a median that the study's size aims for."""
 
 
 class Outcome(NamedTuple):
@@ -24,6 +27,13 @@ class Outcome(NamedTuple):
     words: str
     error: float = np.inf
     """The size of the self-test's median error; infinite if the set-up is unsound."""
+    spread: float = 0.0
+    """The SD of a normal distribution with the quartiles of its errors."""
+
+    @property
+    def replicates(self) -> int:
+        needed = np.pi / 2 * (self.spread / _MOST_NOISE) ** 2
+        return next((size for size in STUDY_SIZES if size >= needed), STUDY_SIZES[-1])
 
     @property
     def is_good(self) -> bool:
@@ -59,5 +69,7 @@ def screen(trial: Trial) -> Outcome:
     errors = errors[np.isfinite(errors)]
     if (failed := 1 - len(errors) / REPLICATES) > _MOST_FAILED + 1e-9:
         return Outcome(f"{failed:.0%} of the refits of a self-test fail")
-    median = float(np.median(errors))
-    return Outcome(f"the self-test's median error in {statistic} is {median:+.1%}", abs(median))
+    low, median, high = np.quantile(errors, [0.25, 0.5, 0.75]).tolist()
+    size = f"{float(f'{estimate:.4g}'):,.10g} (CV {se / estimate:.0%})"
+    words = f"{statistic} is {size}, and its median error in a self-test {median:+.1%}"
+    return Outcome(words, abs(median), (high - low) / 1.349)

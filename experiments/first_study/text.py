@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from experiments import suggestions
 from experiments.first_study.candidates import ASSUMED_MORTALITY
-from experiments.first_study.screening import REPLICATES
+from experiments.first_study.screening import REPLICATES, STUDY_SIZES
 from stocks.data import Data
 from stocks.files.stock import Stock
 
@@ -46,6 +46,7 @@ class Plan(NamedTuple):
     left_out: dict[str, list[str]]
     """Both are by model."""
     peels: int = 0
+    replicates: int = STUDY_SIZES[0]
 
     def omissions(self) -> Iterator[str]:
         for model, reasons in self.left_out.items():
@@ -58,7 +59,9 @@ def text(plan: Plan) -> str:
         "# A first simulation test. Run it with: rorqual run FILE",
         f"name = {_toml(plan.name)}",
         "seed = 1",
-        "replicates = 100",
+        f"replicates = {plan.replicates}"
+        + "  # more than usual, since the estimates vary widely"
+        * (plan.replicates > STUDY_SIZES[0]),
         "",
         "[data]",
         f"source = {_toml(plan.source)}",

@@ -58,10 +58,12 @@ class _Cells(NamedTuple):
     def at(self, years: Ints, ages: Ints) -> Floats:
         for dim, own, wanted in (("year", self.years, years), ("age", self.ages, ages)):
             if len(lacking := np.setdiff1d(wanted, own)):
-                remedy = "data.since" if dim == "year" else "data.plus_age"
+                remedy = " data.since can shorten the data." * bool(lacking[-1] < own[0])
+                if dim == "age":
+                    remedy = " data.plus_age can pool the data." * bool(lacking[0] > own[-1])
                 raise InputError(
                     f"{self.path}: has no {self.what} for {dim} {spans(lacking)}, which the data "
-                    f"have. Its own {dim}s are {spans(own)}. {remedy} can shorten the data."
+                    f"have. Its own {dim}s are {spans(own)}.{remedy}"
                 )
         rows, columns = np.searchsorted(self.years, years), np.searchsorted(self.ages, ages)
         values = self.values[..., rows, :][..., columns]

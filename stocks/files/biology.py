@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocks.data import Data, Floats
+from stocks.data import Data, Flags, Floats
 from stocks.errors import Caution, InputError, spans
 
 SHARES = ("maturity", "f_before_spawning", "m_before_spawning")
@@ -35,11 +35,19 @@ def with_biology(
             raise given.error(year, age, cause)
         biology[name] = _complete(data, name, given, notes, cautions)
         if given.following is not None:
-            if (gaps := np.isnan(given.following)).any():
-                year = data.years[-1] + 1
-                notes.append(f"{given.path}: what is missing in {year} is as in the year before")
+            if (gaps := _unfilled(name, given.following, biology[name][-1])).any():
+                what = f"what is missing or left at 0 in {data.years[-1] + 1}"
+                notes.append(f"{given.path}: {what} is as in the year before")
             next_biology[name] = np.where(gaps, biology[name][-1], given.following)
     return replace(data, biology=biology, next_biology=next_biology)
+
+
+def _unfilled(name: str, following: Floats, last: Floats) -> Flags:
+    """A year that is not over is often padded with zeros. Some shares may truly be 0."""
+    padded = (following == 0) & (last > 0)
+    if name in SHARES:
+        padded &= name == "maturity" and not np.nansum(following)
+    return np.isnan(following) | padded
 
 
 def _complete(

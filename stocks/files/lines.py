@@ -15,6 +15,7 @@ from stocks.files.text import read_text
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?")
 _MISSING = ("na", "nan")
+_YEARS = frozenset(range(1800, 2200))
 
 
 class Lines:
@@ -63,6 +64,20 @@ class Lines:
         if len(values) > count:
             self.note(f"values beyond the {count} declared for {of} are ignored")
         return np.array(values[:count])
+
+    def starts_with_years(self, count: int) -> bool:
+        """Whether the next `count` rows are labelled: most begin with the year after the last."""
+        firsts = (next(iter(leading_numbers(text)), 0.0) for text in self.peek(4 * count))
+        years = [first for first in firsts if first in _YEARS][:count]
+        begins = next(iter(leading_numbers("".join(self.peek(1)))), 0.0) in _YEARS
+        return begins and 2 * (np.diff(years) == 1).sum() >= count > 1
+
+    def row_of(self, year: int, count: int, *, dated: bool, of: str) -> Floats:
+        """A year's values, without the year if they are `dated`."""
+        row = self.row(count + dated, f"the row for {year}{', with its year,' * dated}", of=of)
+        if dated and row[0] != year:
+            raise self.error(f"starts with {row[0]:g}, but by the years declared is that of {year}")
+        return row[dated:]
 
     def whole(self, count: int, what: str) -> list[int]:
         values = self.row(count, what, of=what)

@@ -44,6 +44,11 @@ class Sheet:
     def __str__(self) -> str:
         return f"{self.path}, sheet {self.name}" if self.name else f"{self.path}"
 
+    @property
+    def short(self) -> str:
+        """Without its folder."""
+        return str(Sheet(Path(self.path.name), self.name))
+
     def text(self, notes: list[str]) -> str:
         """As delimited text, with a line for each line or row of the source."""
         workbook = self.path.suffix.lower() == ".xlsx"

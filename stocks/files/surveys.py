@@ -123,6 +123,19 @@ def _used(rows: list[Row]) -> list[Row]:
     return [row for row in rows if series(row) in given or series(row)[0] not in surveys]
 
 
+def _doubt_blank_ages(rows: list[Row], cautions: list[Caution]) -> None:
+    """Among estimates by age, one without an age is more often a slip than an index of all."""
+    estimates = [row for row in rows if _kind(row) != "aged"]
+    by_age = {row.text("survey") for row in estimates if row.has("age")}
+    blank = [row for row in estimates if not any(map(row.has, ("age", "first_age", "last_age")))]
+    for name in sorted(by_age):
+        if own := [row for row in blank if row.text("survey") == name and row.has("estimate")]:
+            place = f"{own[0].table.path.short}, line {spans(row.line for row in own)}"
+            finding = f"{place}: the column 'age' is blank, though survey {name} is by age."
+            step = "That is read as an index of all ages. If it is one, give first_age."
+            cautions.append(Caution(finding, step))
+
+
 def _cv(row: Row) -> float:
     if "cv" not in row.cells or (_kind(row) in _RELATIVE and not row.has("cv")):
         return 0.0
@@ -135,6 +148,7 @@ def surveys_from(rows: list[Row], axes: Axes, notes: list[str], cautions: list[C
     check_spellings("survey", {row.text("survey"): row for row in rows})
     given = list(dict.fromkeys(row.text("survey") for row in rows))
     rows = _used(_reached(rows, axes, notes))
+    _doubt_blank_ages(rows, cautions)
     known: dict[str, _Survey] = {}
     firsts: dict[str, Row] = {}
     for row in rows:

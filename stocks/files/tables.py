@@ -23,6 +23,10 @@ _LABEL_COLUMN = re.compile(
     r"|(?P<season>\d{4})[/\u2013-]\d{2,4}"
 )
 TOTAL = re.compile(r"((grand|sub) ?-?)?(totals?|tot\.?|sum|mean|average)\b.*|all (year|age)s", re.I)
+_ALL_PARTS = re.compile(
+    r"((grand|sub) ?-?)?totals?( catch)?|sum|(total,? )?all (fleets|gears|areas)( combined)?", re.I
+)
+"""Narrower than TOTAL, since the name of a fleet or an area may begin with any word."""
 _UNIT = re.compile(r"1?0{3,}|[^\d.,+-].*|.*[^\d.,\s].*[^\d.,\s]|10\^\d|.*[a-df-z]\)?", re.I)
 _LABELS, _PARTS = ("year", "age", "length"), ("fleet", "area", "sex")
 _FIRST_YEAR = 1000
@@ -170,11 +174,11 @@ class Table:
 
     def _skip_totals_and_units(self, notes: list[str]) -> None:
         rows = [dict(zip(self._names, cells, strict=False)) for _, cells in self._records]
-        parts = [name for name in _PARTS if name in self.columns]
-        parts = [n for n in parts if any(not _is_total(row.get(n, "")) for row in rows)]
+        of_parts = self._totals_of_parts(rows)
         skipped: dict[int, str] = {}
         for i, row in enumerate(rows):
-            if self._labels_a_total(row, parts) or (i == len(rows) - 1 > 1 and self._sums(rows)):
+            is_sum = i == len(rows) - 1 > 1 and self._sums(rows)
+            if i in of_parts or self._labels_a_total(row) or is_sum:
                 skipped[i] = "a total"
             elif i in (0, len(rows) - 1) and len(rows) > 1 and self._gives_units(row):
                 skipped[i] = "units or a remark"
@@ -183,12 +187,22 @@ class Table:
             notes.append(f"{self.path}, line {lines}: {what}, so skipped")
         self._records = [record for i, record in enumerate(self._records) if i not in skipped]
 
-    def _labels_a_total(self, row: dict[str, str], parts: list[str]) -> bool:
-        """In place of a year or an age, or of one of several fleets, areas or sexes."""
+    def _totals_of_parts(self, rows: list[dict[str, str]]) -> set[int]:
+        """The rows that total the fleets, areas or sexes. A year that has no others keeps its."""
+        found = set()
+        for part in (name for name in _PARTS if name in self.columns):
+            totals = [bool(_ALL_PARTS.fullmatch(row.get(part, ""))) for row in rows]
+            years = [row.get("year") for row in rows]
+            split = {year for year, is_total in zip(years, totals, strict=True) if not is_total}
+            found |= {i for i, year in enumerate(years) if totals[i] and year in split}
+        return found
+
+    def _labels_a_total(self, row: dict[str, str]) -> bool:
+        """In place of a year or an age."""
         labels = [row.get(name, "") for name in _LABELS if name in self.columns]
         if not all(labels) and any(map(TOTAL.fullmatch, row.values())):
             return True
-        return any(map(TOTAL.fullmatch, labels)) or any(_is_total(row.get(n, "")) for n in parts)
+        return any(map(TOTAL.fullmatch, labels))
 
     def _sums(self, rows: list[dict[str, str]]) -> bool:
         """Whether the last row has no year or age, and holds the sums of those above it."""
@@ -303,11 +317,6 @@ def _records(path: Sheet, text: str, delimiter: str) -> list[tuple[int, list[str
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
     return [(line, cells) for line, cells in rows if any(cells)]
-
-
-def _is_total(name: str) -> bool:
-    """Of a fleet, an area or a sex, whose own name may begin with any word."""
-    return name.lower() in ("total", "totals", "grand total", "sum")
 
 
 def _is_label(name: str) -> bool:

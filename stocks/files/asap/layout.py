@@ -14,6 +14,8 @@ from stocks.files.text import read_text
 CHECK_VALUE = -23456
 _FORMS = ("free", "logistic", "double_logistic")
 _IN_BIOMASS = 1
+_FLAT = 0.99
+"""The steepness from which recruits have a mean, and no curve."""
 _NO_CV = 100.0
 """What ASAP puts in place of a CV of 0 or less."""
 
@@ -146,7 +148,8 @@ class AsapFile:
         self.block = self._pointers("selectivity blocks", blocks, fleets, years)
         self.selectivities = self._selectivities(self._pointers("selectivity options", 3, blocks))
         self.fleet_ages = self._age_ranges("fleets' ages", fleets)
-        first, last, *_ = self._take("options for reports", 4).astype(int).tolist()
+        first, last, weighting, _ = self._take("options for reports", 4).astype(int).tolist()
+        self._weights_mean_f = weighting > 1
         self.mean_f_ages = (first, last) if 1 <= first <= last <= ages else None
         self.release_mortality = self._take("release mortality", fleets)
         self.landed = self._amounts("catch", fleets, years, ages + 1)
@@ -190,7 +193,8 @@ class AsapFile:
     def _read_controls(self, fleets: int, indices: int) -> None:
         years = len(self.years)
         phases = self._settings("phases", 8) > 0
-        _, varies_f, varies_recruits, frees_initial, fits_q, drifts_q, _, steepness = phases
+        fits_f, varies_f, varies_recruits, frees_initial, fits_q, drifts_q = phases[:6]
+        fits_unfished, steepness = phases[6:]
         self.estimates_steepness = bool(steepness)
         self.recruitment_cv = self._amounts("recruitment CVs", years)
         weights = self._take("lambdas", indices)
@@ -206,8 +210,13 @@ class AsapFile:
         on_steepness, _, on_unfished, _ = self._settings("penalties on the recruits' curve", 4)
         shapes = [self.selectivities[block] for block in np.unique(self.block)]
         shapes += [one.selectivity for one in self.indices if one.used and one.fleet is None]
+        fixes_a_curve = self._starting_steepness(fleets, indices) < _FLAT and not steepness
         others = {
             "the penalties on selectivity": any(shape.penalised for shape in shapes),
+            "the weighting of mean F": self._weights_mean_f,
+            "fixed steepness": fixes_a_curve,
+            "a fixed unfished stock": not fits_unfished,
+            "fixed F in the first year": not fits_f,
             "F that is the same in all years": not varies_f,
             "recruits without deviations": not varies_recruits,
             "fixed numbers in the first year": not frees_initial,
@@ -222,8 +231,13 @@ class AsapFile:
         }
         self.other_settings = [words for words, in_force in others.items() if in_force]
         """Those in force that no model here has."""
-        while not self._waiting or self._waiting[-1] != CHECK_VALUE:
-            self._waiting = self._lines.numbers(f"the check value {CHECK_VALUE}")
+
+    def _starting_steepness(self, fleets: int, indices: int) -> float:
+        """It reads to the check value. Two flags and the other starting values come first."""
+        rest = self._waiting
+        while CHECK_VALUE not in rest[-1:]:
+            rest += self._lines.numbers(f"the check value {CHECK_VALUE}")
+        return next(iter(rest[3 + len(self.ages) + fleets + indices : -1]), 1.0)
 
     def within(self, ages: tuple[int, int]) -> Flags:
         return within(self.ages, ages)

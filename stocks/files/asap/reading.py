@@ -14,6 +14,7 @@ from stocks.files.records import Axes
 
 _SUM_OF_PRODUCTS = 0.05
 """How far numbers times weights may be from the total weight, before they are scaled to it."""
+_MOST_RELEASED = 0.99
 _OTHER_WEIGHTS = 0.05
 """How far an index's own weights may be from those that are used, without a warning."""
 
@@ -63,31 +64,56 @@ def _fleet(file: AsapFile, i: int, cautions: list[Caution]) -> tuple[Floats, Flo
     file.note(f"{name} landed a weight of {landed[-1, -1]:,g} in {file.years[-1]}")
     if not counted.all():
         file.note(f"{name}: its weight and its age samples are of ages {spans(file.ages[counted])}")
-    unknown = np.isnan(discarded[:, -1]) & ~(discarded[:, :-1] > 0).any(axis=1)
+    has_ages = (discarded[:, :-1] > 0).any(axis=1)
+    unknown = np.isnan(discarded[:, -1]) & ~has_ages
+    in_part = np.isnan(discarded[:, :-1]) & has_ages[:, None]
     if (discarded > 0).any():
         file.note(f"{name}: its discards are dead ones, and are added to its catch")
-        if unknown.any():
-            finding = f"The discards of {name} are missing in {spans(file.years[unknown])}."
-            cautions.append(Caution(finding, "They are taken as none."))
+        if (gaps := unknown | (in_part & counted).any(axis=1)).any():
+            finding = f"Discards of {name} are missing in {spans(file.years[gaps])}."
+            cautions.append(Caution(finding, "Those that are missing are taken as none."))
         if not (file.release_mortality[i] * file.released[i] > 0).any():
             finding = f"{name} has discards, though by its release settings ASAP expects none."
             cautions.append(Caution(finding, "They are removed here: write 0 if they survive."))
-    discarded[unknown] = 0
-    tables, sizes = (landed, discarded), (file.aged[i], file.discards_aged[i])
-    usual = np.nansum([table[:, :-1] for table in tables], axis=(0, 1)) * counted
-    if not usual.any():
-        usual = np.nansum(file.landed[..., :-1], axis=(0, 1)) * counted
-    total, aged = np.zeros(file.maturity.shape), np.zeros(len(file.years))
-    for table, weights, size in zip(tables, file.fleet_weights[i], sizes, strict=True):
-        has_ages = (table[:, :-1][:, counted] > 0).any(axis=1) & (table[:, -1] != 0)
-        aged += np.nan_to_num(size) * has_ages
-        total += _numbers(file, i, table, weights, usual)
+    discarded[unknown], discarded[:, :-1][in_part] = 0, 0
+    usual = _usual_ages(file, i, cautions)
+    parts = zip(
+        ("landings", "discards"), (landed, discarded), file.fleet_weights[i], usual, strict=True
+    )
+    total = np.sum([_numbers(file, i, *part) for part in parts], axis=0)
+    aged = sum(
+        np.nan_to_num(size) * (table[:, :-1][:, counted] > 0).any(axis=1) * (table[:, -1] != 0)
+        for table, size in ((landed, file.aged[i]), (discarded, file.discards_aged[i]))
+    )
     if (gaps := np.isnan(total).any(axis=1)).any():
         file.note(f"{name}: negative catches, in {spans(file.years[gaps])}, are missing")
     return total, aged * ~np.isnan(total).all(axis=1)
 
 
-def _numbers(file: AsapFile, i: int, table: Floats, weights: Floats, usual: Floats) -> Floats:
+def _usual_ages(file: AsapFile, i: int, cautions: list[Caution]) -> tuple[Floats, Floats]:
+    """Of a fleet's landings and of its discards, for the years that have only a weight."""
+    counted, discarded = file.within(file.fleet_ages[i]), file.discarded[i]
+    of_landings, of_discards, of_all = (
+        np.nansum(table[..., :-1].reshape(-1, len(file.ages)), axis=0) * counted
+        for table in (file.landed[i], discarded, file.landed)
+    )
+    of_landings = next((one for one in (of_landings, of_discards) if one.any()), of_all)
+    source = "its other discards"
+    if not of_discards.any():
+        released = np.nan_to_num(file.released[i]).mean(axis=0).clip(max=_MOST_RELEASED)
+        of_discards, source = of_landings * released / (1 - released), "the fish that it releases"
+    if not of_discards.any():
+        of_discards, source = of_landings, "its landings"
+    if (unaged := (discarded[:, -1] > 0) & ~(discarded[:, :-1] > 0).any(axis=1)).any():
+        finding = f"The discards of {file.fleets[i]} in {spans(file.years[unaged])} have no ages."
+        step = f"They are given the mean ages of {source}, and fitted with its landings."
+        cautions.append(Caution(finding, step))
+    return of_landings, of_discards
+
+
+def _numbers(
+    file: AsapFile, i: int, part: str, table: Floats, weights: Floats, usual: Floats
+) -> Floats:
     """At age, brought to the total weight. A weight without ages is given the `usual` ones."""
     name, counted = file.fleets[i], file.within(file.fleet_ages[i])
     numbers, weight = table[:, :-1].copy(), table[:, -1]
@@ -95,7 +121,7 @@ def _numbers(file: AsapFile, i: int, table: Floats, weights: Floats, usual: Floa
     unaged = ~(numbers[:, counted] > 0).any(axis=1)
     if (filled := unaged & (weight > 0)).any():
         years = spans(file.years[filled])
-        file.note(f"{name}: the weights of {years} have no ages, so are given its mean ages")
+        file.note(f"{name}: its {part} of {years} have no ages, so are given its mean ages")
         numbers[filled] = usual
     numbers[unaged & np.isnan(weight)] = np.nan
     if (emptied := ~unaged & (weight == 0)).any():
@@ -110,8 +136,9 @@ def _numbers(file: AsapFile, i: int, table: Floats, weights: Floats, usual: Floa
     ratio = np.divide(weight, products, np.ones(len(weight)), where=(products > 0) & (weight > 0))
     off = filled | (np.abs(ratio - 1) > _SUM_OF_PRODUCTS)
     if (off & ~filled).any():
-        years = spans(file.years[off & ~filled])
-        file.note(f"{name}: numbers are scaled to the total weight in {years}")
+        years, factors = spans(file.years[off & ~filled]), np.sort(ratio[off & ~filled])
+        by = " to ".join(dict.fromkeys(f"{float(f'{one:.3g}'):,g}" for one in factors[[0, -1]]))
+        file.note(f"{name}: its {part} at age are scaled to their weight in {years}, by {by}")
     return numbers * np.where(off, ratio, 1.0)[:, None]
 
 

@@ -46,7 +46,7 @@ def settings(file: AsapFile, data: Data, cautions: list[Caution]) -> Table:
 
 
 def _name_the_rest(file: AsapFile, cautions: list[Caution]) -> None:
-    file.note("starting values, projections and MCMC settings are not carried over")
+    file.note("starting values, the limit on F, projections and MCMC settings are not carried over")
     if (file.discarded > 0).any():
         file.note("discards are not fitted apart, so their CVs and release settings are not used")
     if file.other_settings:

@@ -148,14 +148,19 @@ def entries(index: File, beside: list[File]) -> list[Entry]:
         whole = re.match(r".*?[\w)]\.[a-z]\w{0,6}(?=['\"]?(\s|$))", text, re.I)
         path = Path(whole[0] if whole else text.split()[0] if text.strip() else "*")
         file = by_name.get(path.name) or by_name.get(path.name.lower())
-        if len(path.parts) > 1 and not path.is_absolute() and _is_file(folder / path):
-            file = file if (folder / path).parent.samefile(folder) else File(folder / path)
+        if len(path.parts) > 1 and not path.is_absolute() and (own := _in_any_case(folder, path)):
+            file = file if own.parent.samefile(folder) else File(own)
         found.append(Entry(lines.line, "" if text.startswith("*") else path.name, file))
     return found
 
 
-def _is_file(path: Path) -> bool:
+def _in_any_case(folder: Path, relative: Path) -> Path | None:
+    """The file that Windows would find."""
+    found = folder
     try:
-        return path.is_file()
-    except OSError:  # too long to be a name
-        return False
+        for part in relative.parts:
+            alike = (path for path in found.iterdir() if path.name.lower() == part.lower())
+            found = found / part if (found / part).exists() else min(alike, default=found / part)
+        return found if found.is_file() else None
+    except OSError:  # no such folder, or too long to be a name
+        return None

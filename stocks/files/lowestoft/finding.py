@@ -8,7 +8,14 @@ from stocks.errors import Caution, InputError, some
 from stocks.files.lowestoft.contents import SURVEY_KINDS, File, Kind
 from stocks.files.lowestoft.folder import Folder, best
 from stocks.files.lowestoft.remarks import explain_choices, explain_leftovers
-from stocks.files.lowestoft.roles import CATCHES, CLASSIC, WHOLE_CATCH, Name, Role
+from stocks.files.lowestoft.roles import (
+    CATCHES,
+    CLASSIC,
+    WHOLE_CATCH,
+    WHOLE_CATCH_WEIGHT,
+    Name,
+    Role,
+)
 from stocks.files.lowestoft.tuning import read_fleets
 
 _PARTS = (Role.DISCARDS, Role.LANDINGS_WEIGHT, Role.DISCARD_WEIGHT)
@@ -31,6 +38,8 @@ def find_files(folder: Folder, notes: list[str], cautions: list[Caution]) -> Fou
     if role == Role.CATCH:
         _weigh_part(folder, chosen, notes)
         _doubt_discards(folder, catch, cautions)
+    else:
+        _weigh_sum(folder, chosen)
     surveys = folder.named.get("surveys")
     surveys = _find_surveys(folder, catch, cautions) if surveys is None else surveys
     explain_choices(folder, chosen, notes, cautions)
@@ -56,12 +65,13 @@ def find_matrix(folder: Folder, role: Role, like: File | None = None) -> File | 
         return *first, file.name.usual, not file.name.rest, file.code == role.codes[0]
 
     found = best(candidates, rank)
-    if len(found) > 1 and (role in CLASSIC or (role == Role.LANDINGS and not like)):
+    if len(found) > 1:
+        where = "stock.toml: files." if role.key in FILE_KEYS else "the estimator's table: "
         raise InputError(
-            f"{folder.path}: {some(found, 9, ', ')} all look like the {role.words}. Give one as "
-            f'the source, or write in stock.toml: files.{role.key} = "{found[0]}"'
+            f"{folder.path}: {some(found, 9, ', ')} all look like the {role.words}. To choose, "
+            f'write in {where}{role.key} = "{found[0]}"'
         )
-    return found[0] if len(found) == 1 else None
+    return found[0] if found else None
 
 
 def find_catch(folder: Folder) -> tuple[Role, File]:
@@ -97,12 +107,28 @@ def _weigh_part(folder: Folder, chosen: dict[Role, File], notes: list[str]) -> N
     own = Role.DISCARD_WEIGHT if part == Role.DISCARDS else Role.LANDINGS_WEIGHT
     if Role.CATCH_WEIGHT.key not in folder.named and (file := find_matrix(folder, own, catch)):
         chosen[Role.CATCH_WEIGHT] = file
+        notes.append(f"{file.path}: holds {own.words}, and is used for the whole catch")
+
+
+def _weigh_sum(folder: Folder, chosen: dict[Role, File]) -> None:
+    """Landings and discards have weights each, or one file of weights for both."""
+    if not (whole := chosen.get(Role.CATCH_WEIGHT)):
+        return
+    named = [role for role in _PARTS[1:] if role.key in folder.named]
+    as_catch = folder.verdicts[chosen[Role.LANDINGS]].role == Role.CATCH
+    is_of_landings = as_catch and whole.code != WHOLE_CATCH_WEIGHT
+    has_own = Role.DISCARDS not in chosen and Role.LANDINGS_WEIGHT in chosen
+    if Role.CATCH_WEIGHT.key not in folder.named and (named or is_of_landings or has_own):
+        chosen.setdefault(Role.LANDINGS_WEIGHT, chosen.pop(Role.CATCH_WEIGHT))
+    else:
+        for role in _PARTS[1:]:
+            chosen.pop(role, None)
 
 
 def _doubt_discards(folder: Folder, catch: File, cautions: list[Caution]) -> None:
     """Beside discards and no landings, a file with the older code for catch may be either."""
     may_be_landings = folder.verdicts[catch].role == Role.CATCH and catch.code != WHOLE_CATCH
-    discards = find_matrix(folder, Role.DISCARDS, catch)
+    discards = some(folder.going_with(catch, folder.holding(Role.DISCARDS)), 3, ", ")
     if may_be_landings and discards and not folder.holding(Role.LANDINGS):
         step = f'If it is the landings alone, write in stock.toml: files.landings = "{catch}"'
         cautions.append(Caution(f"{catch} is taken to include the discards of {discards}.", step))

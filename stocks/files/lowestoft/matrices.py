@@ -1,5 +1,6 @@
 """A Lowestoft file of one quantity by year and age."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,9 +51,16 @@ def read_matrix(path: Path, notes: list[str]) -> Matrix:
         raise lines.error(f"needs ages from 0, and a format code of 1, 2, 3 or 5, not {layout}")
     rows, places = [], []
     width = len(ages) if layout in (BY_YEAR_AND_AGE, BY_AGE) else 1
-    for year in years if layout in (BY_YEAR_AND_AGE, BY_YEAR) else ["all years"]:
-        rows.append(lines.row(width, f"the row for {year}", of="each row"))
+    if layout in (BY_AGE, ONE_NUMBER):
+        rows.append(lines.row(width, "the row for all years", of="each row"))
         places.append(lines.line)
+    else:
+        _skip_headings(lines, years, ages)
+        if dated := lines.starts_with_years(len(years)):
+            lines.note("its rows start with the year")
+        for year in years:
+            rows.append(lines.row_of(year, width, dated=dated, of="each row"))
+            places.append(lines.line)
     if lines:
         lines.text("the rest")
         lines.note(f"line {lines.line} and any later are beyond the declared rows, so ignored")
@@ -63,3 +71,13 @@ def read_matrix(path: Path, notes: list[str]) -> Matrix:
     places *= len(years) // len(places)
     title = lines.all[0].strip(' \t,;"')
     return Matrix(path, title, layout, years, ages, np.where(negative, np.nan, values), places)
+
+
+def _skip_headings(lines: Lines, years: range, ages: range) -> None:
+    """A line of the ages, if there is one to spare above the years' rows."""
+    ahead = lines.peek(len(years) + 1)
+    if len(ahead) > len(years) and len(ages) > 2:
+        words = re.split(r'[\s,;"]+', re.sub(r"^\D+|\+", "", ahead[0]).strip())
+        if words == list(map(str, ages)):
+            lines.text("the headings")
+            lines.note(f"line {lines.line} has the ages as headings, so is skipped")

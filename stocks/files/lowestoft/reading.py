@@ -67,6 +67,9 @@ def _with_discards(
         notes.append(f"{landings.path}: holds landings, and is used as the whole catch")
     catch = np.sum(numbers, axis=0)
     if Role.CATCH_WEIGHT not in matrices and (landed := matrices.get(Role.LANDINGS_WEIGHT)):
+        if discards and Role.DISCARD_WEIGHT not in matrices:
+            finding = f"The discards have no weights, so are given those of {landed.path.name}."
+            cautions.append(Caution(finding, "Only the weight of the catch rests on them."))
         weights = [landed.within(*cells), matrices.get(Role.DISCARD_WEIGHT, landed).within(*cells)]
         mass = sum(np.where(n > 0, n * w, 0.0) for n, w in zip(numbers, weights, strict=False))
         mean = np.divide(mass, catch, weights[0].copy(), where=catch > 0)

@@ -82,17 +82,12 @@ def _fleet(lines: Lines, cautions: list[Caution]) -> list[Fleet]:
         raise lines.error("the start and end must be fractions of the year, in that order")
     first, last = lines.whole(2, "the first and last age")
     ages = lines.checked_span("age", first, last) if first >= 0 else None
-    width = 1 + len(ages or [first])
-    rows = np.array([lines.row(width, f"the row for {y}", of=f"a row of {name}") for y in years])
-    effort, catch = rows[:, :1], rows[:, 1:]
+    effort, catch = _effort_and_catch(lines, name, years, len(ages or [first]), cautions)
     if ages is None and first not in _INDEX_UNITS:
         finding = f"Survey {name} of {lines.path.name} has the ages {first} {last}, so is not used."
         cautions.append(Caution(finding, "Write -1 -1 for an index of SSB, or -3 -3 for biomass."))
         return []
-    if np.array_equal(effort[:, 0], years):
-        lines.note(f"{name}: its rows start with the year, which is not taken for effort")
-        effort = np.ones(effort.shape)
-    elif ((effort > 0) & (effort != 1)).any():
+    if ((effort > 0) & (effort != 1)).any():
         lines.note(f"{name}: each row is divided by its effort")
     known = (catch >= 0) & (effort > 0)
     if not known.all():
@@ -100,6 +95,28 @@ def _fleet(lines: Lines, cautions: list[Caution]) -> list[Fleet]:
     index = np.divide(catch, effort, np.full(catch.shape, np.nan), where=known)
     unit = _INDEX_UNITS.get(first, Unit.NUMBERS)
     return [Fleet(lines.path, name, unit, (start, end), years, ages, index)]
+
+
+def _effort_and_catch(
+    lines: Lines, name: str, years: range, ages: int, cautions: list[Caution]
+) -> tuple[Floats, Floats]:
+    """A row may start with its year, before its effort or in place of it."""
+    ahead = [leading_numbers(line) for line in lines.peek(len(years))]
+    dated = lines.starts_with_years(len(years)) or [row[:1] for row in ahead] == [[years[0]]]
+    has_effort = not dated
+    if dated and (spare := min(map(len, ahead)) - 1 - ages) > 0:
+        is_constant = len({row[1] for row in ahead}) == 1
+        has_effort = is_constant or spare == 1
+        if not is_constant:
+            second = "effort" if has_effort else "the first age"
+            finding = f"The rows of survey {name} start with the year, and the next value is taken "
+            step = "If it is not, make each row of effort and the declared ages alone."
+            cautions.append(Caution(f"{finding}for {second}.", step))
+    if dated:
+        lines.note(f"{name}: its rows start with the year, which is not taken for effort")
+    of = f"a row of {name}"
+    rows = np.array([lines.row_of(year, has_effort + ages, dated=dated, of=of) for year in years])
+    return rows[:, :1] if has_effort else np.ones((len(years), 1)), rows[:, has_effort:]
 
 
 def _biomass_indices(lines: Lines) -> list[Fleet]:
