@@ -87,7 +87,7 @@ def test_a_penalty_that_biases_a_self_test_is_named(tmp_path, stock):
     assert "self-test of scaa" in (tmp_path / "run/report.html").read_text()
 
 
-@pytest.mark.parametrize(("rule", "ages"), [("heinke", None), ("equal", None), ("mean", (4, 6))])
+@pytest.mark.parametrize(("rule", "ages"), [("heinke", None), ("equal", None), ("mean", (5, 6))])
 def test_only_the_mean_rule_takes_the_default_ages_of_the_oldest_f(tmp_path, rule, ages):
     table = {
         "data": {"source": "fish_synthetic"},

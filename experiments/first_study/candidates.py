@@ -90,14 +90,16 @@ def _freer(defaults: Table) -> list[Candidate]:
     """A tight penalty on recruits biases a stock whose recruits vary more, or have a trend.
 
     So does a cap on selectivity that the fit rests on, since refits can stray only to one side.
+    The cap goes last, since lifting it can move the stock's size far.
     """
     uncapped = _uncapped(defaults)
+    changes = [(3.0, defaults), *[(3.0, uncapped)] * (uncapped != defaults), (1.5, uncapped)]
     return [
         Candidate(
-            f"recruitment_sd = {sd}{' and uncapped selectivity' * (uncapped != defaults)}",
-            merge(uncapped, {"recruitment": "mean", "recruitment_sd": sd}),
+            f"recruitment_sd = {sd}{' and uncapped selectivity' * (options != defaults)}",
+            merge(options, {"recruitment": "mean", "recruitment_sd": sd}),
         )
-        for sd in (3.0, 1.5)
+        for sd, options in changes
     ]
 
 
