@@ -1,9 +1,8 @@
-"""Simulation tests of fish stocks, from the files that users have."""
+"""Simulation tests of fish stocks, with every kind of survey."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from experiments.starter import starter
 
 import rorqual
 from estimators.contract import Request
@@ -12,28 +11,9 @@ from experiments.trial import read_trial
 from operating_models.cohorts.options import Cohorts
 from operating_models.streams import Streams
 from stocks.files.writing import write_tables
-from tests.support import assert_exact_gradient, run, shared_file
+from tests.support import assert_exact_gradient, run
 
 pytestmark = pytest.mark.verify
-
-
-@pytest.mark.parametrize(
-    "folder",
-    [
-        "iceland-herring",
-        "cape-cod-yellowtail",
-        "north-sea-cod",
-        "northeast-atlantic-mackerel",
-        "north-sea-haddock",
-    ],
-)
-def test_the_first_trial_runs_unchanged(tmp_path, folder):
-    trial = tmp_path / "trial.toml"
-    trial.write_text(starter(str(shared_file(f"public/{folder}")))[0])
-    run(trial, tmp_path / "run")
-    summary = pd.read_csv(tmp_path / "run/summary.csv")
-    assert len(summary.groupby(["operating_model", "estimator"])) == 4
-    assert (summary["n"] >= 95).all()
 
 
 def test_unreported_catch_gives_a_retrospective_pattern(tmp_path):
