@@ -180,7 +180,11 @@ def _evaluated(estimator, data):
     return Evaluated(
         population,
         np.array(layout.names)[free].tolist(),
-        [*map(population.values, ("numbers", "abundance")), catchability],
+        [
+            *map(population.values, ("numbers", "abundance")),
+            catchability,
+            values.get("survival_error", 0),
+        ],
         [*rest, *bounds, engine.tolerance, engine.max_evaluations],
     )
 
