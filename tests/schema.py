@@ -111,6 +111,7 @@ VALUES = {
     "fall.width": 0.8,
     "rise.midpoint": 2.5,
     "fall.midpoint": 6,
+    "fitted.plus_group": False,
     "msyr": 0.03,
     "msyl": 0.55,
 }
