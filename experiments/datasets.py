@@ -39,11 +39,19 @@ def by_estimator(fits: Mapping[str, Fits], describe: Callable[[Fits], xr.Dataset
 
 
 def _overviews(trial: Trial, fits: Mapping[str, Fits]) -> xr.Dataset:
-    """A statistic that is profiled has that interval in place of a standard error."""
+    """A statistic that is profiled has that interval in place of a standard error.
+
+    A given fit has no AIC, since most of its parameters were estimated elsewhere.
+    """
     overviews = by_estimator(fits, lambda fit: _overview(fit, list(trial.statistics)))
     profiled = overviews["statistic"].isin(trial.profiled_statistics(fits.values()))
     provisos = np.array([trial.estimators[name].proviso for name in fits], object)
-    return overviews.assign(se=overviews["se"].where(~profiled), se_proviso=("estimator", provisos))
+    is_own = xr.DataArray([trial.estimators[name].is_refitted for name in fits], dims="estimator")
+    return overviews.assign(
+        se=overviews["se"].where(~profiled),
+        aic=overviews["aic"].where(is_own),
+        se_proviso=("estimator", provisos),
+    )
 
 
 def _overview(fit: Fits, statistics: list[str]) -> xr.Dataset:

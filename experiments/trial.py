@@ -23,6 +23,7 @@ from experiments.settings import (
     Settings,
     Source,
 )
+from experiments.shortening import shortened
 from experiments.variants import Variant, variants
 from operating_models.contract import Basis, OperatingModel
 from stocks.data import Axes, Data
@@ -177,7 +178,11 @@ def _chosen(stock: Stock, source: Source) -> Stock:
         data = since(data, source.since)
     if source.plus_age is not None:
         data = pool_old_ages(data, source.plus_age, cautions)
-    return replace(stock, data=data, cautions=tuple(cautions))
+    about = stock.about
+    if (source.since, source.plus_age) != (None, None) and suggestions.is_fished(data):
+        defaults = {model: shortened(own, data) for model, own in about.defaults.items()}
+        about = about.model_copy(update={"defaults": defaults})
+    return replace(stock, data=data, about=about, cautions=tuple(cautions))
 
 
 def _without_replicates(file: TomlFile, settings: Settings) -> Iterator[Caution]:

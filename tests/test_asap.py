@@ -3,9 +3,13 @@
 import numpy as np
 import pytest
 
+from experiments.shortening import shortened
 from stocks import tidy
 from stocks.files.stock import read_stock
+from stocks.plus_groups import pool_old_ages
+from stocks.views import since
 from tests.asap_files import FREE, asap_text
+from tests.support import stock
 
 
 @pytest.fixture
@@ -123,3 +127,19 @@ def test_discards_that_are_missing_at_some_ages_leave_the_landings(read):
     stock = read(discards=[*["4 -999 -999 4"] * 3, *["0 0 0 0"] * 3])
     assert catch(stock)[0, 0].tolist() == [14, 20, 30]
     assert "Discards of trawl are missing in 2001 to 2003" in str(stock.cautions[0])
+
+
+def test_selectivity_follows_the_data_when_a_trial_shortens_them():
+    free = {"form": "free", "groups": (1, (3, 5), 6), "values": (1, 1, 1, 1, 1, 0.5)}
+    blocks = ({"year": 2000, "form": "logistic"}, 2005, {"year": 2010, **free})
+    options = {"fleets": {"trawl": {"ages": (2, 6), "selectivity": free | {"blocks": blocks}}}}
+    data = pool_old_ages(since(stock("fish_synthetic").data, 2005), 4, [])
+    cut = {"groups": [1, [3, 4]], "values": (1, 1, 1, 1)}
+    assert shortened(options, data)["fleets"]["trawl"] == {
+        "ages": [2, 4],
+        "selectivity": {
+            "form": "logistic",
+            **cut,
+            "blocks": [{"year": 2010, "form": "free", **cut}],
+        },
+    }

@@ -132,8 +132,11 @@ def test_asaps_pollock_fit_as_a_truth():
         "operating_models": {"asap": {"condition_on": "asap"}},
         "statistics": {"ssb": {"of": "ssb"}},
     }
-    theirs = read_rdat(folder / "POLLOCK_ASAP.RDAT", [])["SSB"]
-    np.testing.assert_allclose(rorqual.simulate(trial).truth["ssb"], theirs, rtol=1e-4)
+    theirs, truth = read_rdat(folder / "POLLOCK_ASAP.RDAT", []), rorqual.simulate(trial).truth
+    np.testing.assert_allclose(truth["ssb"], theirs["SSB"], rtol=1e-4)
+    ours = truth["survey_selectivity"].sel(survey=["spring", "fall"]).transpose("survey", "age")
+    np.testing.assert_allclose(ours, theirs["index.sel"].values[:2], atol=0.01)
+    assert np.isnan(rorqual.fit(folder, "fitted")["fits/aic"]).all()
 
 
 @pytest.mark.verify

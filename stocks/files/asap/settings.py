@@ -34,9 +34,8 @@ def settings(file: AsapFile, data: Data, cautions: list[Caution]) -> Table:
         "fleets": fleets,
         "surveys": surveys,
     }
-    tied = {name: one for name, one in surveys.items() if "fleet" in one}
     sampled = {n: {k: v for k, v in one.items() if k != "selectivity"} for n, one in fleets.items()}
-    fitted = {"catch_total": "weight", "fleets": sampled, "surveys": without_ages | tied}
+    fitted = {"catch_total": "weight", "fleets": sampled, "surveys": surveys}
     adapt = {"adapt": {"surveys": without_ages}} if without_ages else {}
     _name_the_rest(file, cautions)
     return {
