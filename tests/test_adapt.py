@@ -169,6 +169,7 @@ def test_a_masked_peel_equals_a_fit_to_shorter_data():
     assert np.isnan(masked.population.values("numbers")[:, -1]).all()
 
 
+@pytest.mark.verify
 def test_mori_reference_case():
     fits = base_fit("minke_2007_p")
     assert fits.converged.all()
@@ -177,6 +178,7 @@ def test_mori_reference_case():
     assert fits.fitted["survey"].residual.std() == pytest.approx(1, abs=0.002)
 
 
+@pytest.mark.verify
 def test_msyr_maximises_the_yield_of_a_population_run_to_equilibrium():
     population = base_fit("minke_2007_p").population
     m, a, rate = (

@@ -109,6 +109,7 @@ def test_a_cluster_with_tls_whose_workers_change_and_whose_scheduler_dies(
     assert_same(out, reference)
 
 
+@pytest.mark.verify
 def test_damaged_and_lost_chunks_are_computed_again(trial, reference, tmp_path):
     store = shutil.copytree(reference, tmp_path / "run") / "results.zarr"
     (store / "replicates/truth/c/0/0/0").unlink()

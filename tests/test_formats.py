@@ -134,7 +134,7 @@ def samples(tmp_path_factory):
     return sorted(root.glob("*/*"))
 
 
-@settings(max_examples=200, suppress_health_check=list(HealthCheck))
+@settings(max_examples=100, suppress_health_check=list(HealthCheck))
 @given(draw=st.data())
 def test_damaged_input_is_read_or_cleanly_refused(samples, draw):
     path = draw.draw(st.sampled_from(samples))

@@ -25,6 +25,7 @@ open("estimates.csv", "w").write(f"series,year,value,se\\nabundance,2024,{total}
 """
 
 
+@pytest.mark.verify
 def test_a_bad_replicate_costs_only_itself(tmp_path):
     statistic = 'statistics.lowest.function = "plugins.py:lowest"'
     trial = quick_trial(tmp_path, "time_limit = 2", "faults = true", statistic)
