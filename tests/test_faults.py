@@ -51,13 +51,9 @@ def progress(process, out):
     assert process.poll() is None, process.stderr.read()
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize(
-    ("number", "status"),
-    [
-        (signal.SIGINT, 130),
-        pytest.param(signal.SIGTERM, 143, marks=pytest.mark.verify),
-        pytest.param(signal.SIGKILL, -9, marks=pytest.mark.verify),
-    ],
+    ("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
 )
 def test_an_interrupt_and_then_a_killed_worker(trial, reference, tmp_path, number, status):
     process = start_run(trial, tmp_path, *ONE_WORKER)
