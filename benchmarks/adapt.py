@@ -13,8 +13,9 @@ from benchmarks.peer import run_tmb
 from benchmarks.timing import Row
 from estimators.contract import Fits, Request
 from experiments.catalogue import examples
-from experiments.study import fit_real_data
-from experiments.trial import Trial, read_trial
+from experiments.reading.reader import read_trial
+from experiments.reading.trial import Trial
+from experiments.running.study import fit_real_data
 from operating_models.bootstrap import Bootstrap
 from operating_models.streams import Streams
 from stocks.data import Data

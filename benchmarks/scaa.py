@@ -12,9 +12,9 @@ from benchmarks import timing
 from benchmarks.peer import run_tmb
 from benchmarks.timing import Row
 from estimators.contract import Fits, Request
-from estimators.options import SelectiveSurvey
-from estimators.scaa.design import Design
-from estimators.scaa.options import Scaa
+from estimators.parts.options.surveys import SelectiveSurvey
+from estimators.whale_scaa.design import Design
+from estimators.whale_scaa.estimator import WhaleScaa
 from operating_models.scaa.options import Scaa as OperatingModel
 from operating_models.streams import Streams
 from stocks.ages import length_midpoints, misreading
@@ -48,7 +48,7 @@ class Peer(NamedTuple):
 def against_tmb(refits: int = _REFITS) -> Iterator[Row]:
     stock = read_stock(BUNDLED / "minke_synthetic")
     data = select_stocks(stock.data, ["W"])
-    estimator = Scaa.model_validate(stock.about.defaults["scaa"])
+    estimator = WhaleScaa.model_validate(stock.about.defaults["scaa"])
     real = estimator.fit(data, Request(_STATISTICS, details=True))
     fitted, streams = real.population.repeat(refits), Streams(1, np.arange(refits))
     _, pseudo = OperatingModel().simulate(fitted, data, streams)
@@ -133,6 +133,7 @@ def _parameters(design: Design, real: Fits, labels: Mapping[str, list[str]]) -> 
     if start.inverse_hessian is None:
         raise RuntimeError("The fit to the real data has no Hessian")
     free = parameters.lower < parameters.upper
+    assert isinstance(options, WhaleScaa)
     mean, sd = options.build(design.data).parameters.normal_priors(options.priors)
     return {
         "block_sizes": [len(block) for block in labels.values()],

@@ -17,8 +17,8 @@ from benchmarks.timing import Row
 from cluster.batches import LARGEST_BATCH, TARGET_SECONDS, Pool
 from cluster.client import local
 from experiments.catalogue import examples
-from experiments.study import Study, fit_real_data
-from experiments.trial import read_trial
+from experiments.reading.reader import read_trial
+from experiments.running.study import Study, fit_real_data
 from results.layout import REPLICATES
 from results.store import Store
 from results.writer import Writer

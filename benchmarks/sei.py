@@ -10,8 +10,8 @@ import numpy as np
 from benchmarks import timing
 from estimators.contract import Request
 from experiments.catalogue import examples
-from experiments.study import fit_real_data
-from experiments.trial import read_trial
+from experiments.reading.reader import read_trial
+from experiments.running.study import fit_real_data
 from operating_models.streams import Streams
 from stocks.data import Data
 

@@ -4,13 +4,13 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
 
-from estimators.flatness import differs, least_cell
 from estimators.limits import Limit
+from estimators.twins import differs, least_cell
 from stocks.data import Axes, Data, Flags, Floats, Ints
 from stocks.errors import Caution, OptionError
 from stocks.files.stock import Stock
@@ -233,6 +233,17 @@ class Chain:
 class Estimator(Options):
     """A frozen table of options that can fit a batch of data. It never sees the truth."""
 
+    title: ClassVar[str]
+    """What the manual calls the model."""
+    operating_model: ClassVar[str]
+    """The operating model that can simulate from its populations."""
+    by_rates: ClassVar[bool] = False
+    """Whether its population has fishing mortality, from which its catches follow."""
+    is_refitted: ClassVar[bool] = True
+    """Whether other data would give it another population. If not, it is only a truth."""
+    proviso: ClassVar[str] = ""
+    """What its standard errors leave out, as words to follow "they", if that is much."""
+
     data: View = View()
     """Applied by `fit`, so callers pass the data as they are."""
 
@@ -257,29 +268,9 @@ class Estimator(Options):
         """With the content of any files that its options name, from the trial's `folder`."""
         return self
 
-    @property
-    def is_refitted(self) -> bool:
-        """Whether other data would give it another population. If not, it is only a truth."""
-        return True
-
     def idle_keys(self, data: Data) -> Iterator[Idle]:
         """The keys that would do nothing, with these data and its other options."""
         yield from ()
-
-    @property
-    def proviso(self) -> str:
-        """What its standard errors leave out, as words to follow "they", if that is much."""
-        return ""
-
-    @property
-    def by_rates(self) -> bool:
-        """Whether its population has fishing mortality, from which its catches follow."""
-        return False
-
-    @property
-    @abstractmethod
-    def operating_model(self) -> str:
-        """The operating model that can simulate from its populations."""
 
     @abstractmethod
     def check(self, data: Data) -> Axes:

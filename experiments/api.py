@@ -15,17 +15,18 @@ import xarray as xr
 from rich.console import Console
 
 from estimators.contract import Request
-from experiments import upgrade
-from experiments.cautions.fits import of_fits, of_operating_model
-from experiments.cautions.inputs import about
-from experiments.datasets import real_data_groups
-from experiments.folder import STORE, open_run, provenance, require_same
 from experiments.plugins.code import captured
 from experiments.plugins.conformance import check_contract
-from experiments.posteriors import stored_draws
-from experiments.progress import Progress
-from experiments.study import Study, checksums, fit_real_data
-from experiments.trial import Trial, check_trial, read_trial
+from experiments.reading.cautions import about
+from experiments.reading.reader import check_trial, read_trial
+from experiments.reading.trial import Trial
+from experiments.running import upgrade
+from experiments.running.cautions import of_fits, of_operating_model
+from experiments.running.datasets import real_data_groups
+from experiments.running.folder import STORE, open_run, provenance, require_same
+from experiments.running.posteriors import stored_draws
+from experiments.running.progress import Progress
+from experiments.running.study import Study, checksums, fit_real_data
 from results import tables as stored_tables
 from results.cautions import of_real_data
 from stocks import tidy
@@ -96,7 +97,7 @@ def run(
     client: "Client | None" = None,
 ) -> xr.DataTree:
     """As `rorqual run`. A Dask `client` is used in place of a local cluster, and left open."""
-    from experiments.runner import own_cluster, run_trial
+    from experiments.running.runner import own_cluster, run_trial
 
     checked = _trial(trial).overridden(replicates=replicates, seed=seed)
     folder = Path(out or Path("runs") / checked.settings.name)

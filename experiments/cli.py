@@ -106,7 +106,7 @@ def _whole(least: int, most: int = 2**63 - 1) -> Callable[[str], int]:
 
 
 def _run(options: argparse.Namespace) -> int:
-    from experiments.trial import read_trial
+    from experiments.reading.reader import read_trial
 
     started = time.monotonic()
     trial = read_trial(options.file).overridden(replicates=options.replicates, seed=options.seed)
@@ -115,8 +115,8 @@ def _run(options: argparse.Namespace) -> int:
     from rich.console import Console
 
     from cluster.client import remote
-    from experiments.progress import Progress
-    from experiments.runner import own_cluster, run_trial
+    from experiments.running.progress import Progress
+    from experiments.running.runner import own_cluster, run_trial
     from results.console import render
 
     connect = own_cluster(trial, folder, options.workers)
@@ -156,7 +156,7 @@ def _init(options: argparse.Namespace) -> int:
 
 
 def _report(options: argparse.Namespace) -> int:
-    from experiments.folder import redraw
+    from experiments.running.folder import redraw
 
     folder, outputs = redraw(options.folder)
     print(outputs.trouble or f"Wrote {folder / 'report.html'}.")

@@ -6,9 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.cautions.inputs import of_stock
-from experiments.suggestions import is_fished
-from experiments.trial import Trial, read_trial
+from estimators import catalogue
+from estimators.contract import Estimator
+from experiments.reading.cautions import of_stock
+from experiments.reading.reader import read_trial
+from experiments.reading.suggestions import is_fished
+from experiments.reading.trial import Trial
 from stocks.catches import plus_groups, removals
 from stocks.data import Data, Form, Ints, Unit, spacing
 from stocks.files.stock import Stock, locate, read_stock
@@ -21,7 +24,11 @@ def describe(source: str, *, as_json: bool = False) -> str:
     cautions = trial.cautions if trial else of_stock(stock, scaled=is_fished(stock.data))
     warnings = [str(caution) for caution in cautions]
     if as_json:
-        return json.dumps(_summary(stock.data) | {"notes": notes, "warnings": warnings}, indent=2)
+        summary = _summary(stock.data) | {"notes": notes, "warnings": warnings}
+        if trial:
+            named = trial.estimators.items()
+            summary["models"] = {name: catalogue.model_of(one) or "plugin" for name, one in named}
+        return json.dumps(summary, indent=2)
     lines = [*_stock(stock), *(_trial(trial) if trial else ())]
     lines += [f"note: {note}" for note in notes]
     return "\n".join(lines + [f"warning: {warning}" for warning in warnings])
@@ -104,9 +111,15 @@ def _trial(trial: Trial) -> Iterator[str]:
     yield f"Trial {settings.name}: seed {settings.seed}, {size}"
     for section in ("estimators", "operating_models", "statistics"):
         for name, options in resolved[section].items():
-            yield f"  {section}.{name}"
+            is_estimator = section == "estimators"
+            yield f"  {section}.{name}{_became(trial.estimators[name]) if is_estimator else ''}"
             for key, value in options.items():
                 yield f"    {key} = {json.dumps(value, ensure_ascii=False)}"
+
+
+def _became(estimator: Estimator) -> str:
+    model = catalogue.model_of(estimator)
+    return f": the {estimator.title} ({model})" if model else ""
 
 
 def _span(labels: Ints) -> str:

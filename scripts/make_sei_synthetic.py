@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from estimators.contract import Request, Start
-from estimators.sei.options import Sei
+from estimators.sei.estimator import Sei
 from operating_models.sei.options import Sei as OperatingModel
 from operating_models.streams import Streams
 from stocks.data import Data

@@ -12,11 +12,11 @@ from stocks.errors import OptionError, suggest
 T = TypeVar("T", int, float)
 
 
-def _tuples(value: Any) -> Any:
+def tuples(value: Any) -> Any:
     if isinstance(value, list | tuple):
-        return tuple(_tuples(item) for item in value)
+        return tuple(tuples(item) for item in value)
     if isinstance(value, Mapping):
-        return {key: _tuples(item) for key, item in value.items()}
+        return {key: tuples(item) for key, item in value.items()}
     return value
 
 
@@ -80,7 +80,7 @@ class Options(BaseModel):
             for key in value:
                 if key not in cls.model_fields:
                     raise OptionError(key, f"unknown key. {suggest(key, cls.model_fields)}")
-        return _tuples(value)
+        return tuples(value)
 
 
 def _rising(pair: tuple[T, T]) -> tuple[T, T]:

@@ -201,7 +201,7 @@ def _values(key, field):
 def changes(table, above):
     table.model_rebuild()
     for name, field in table.model_fields.items():
-        if name in (*CONDITIONING, *FILES):
+        if name in (*CONDITIONING, *FILES) or get_args(field.annotation) == (field.default,):
             continue
         key, kinds = ".".join((*above, name)), list(within(field.annotation))
         inner = [kind for kind in kinds if is_table(kind) and kind not in (Parameter, Schedule)]

@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from estimators.adapt.options import Adapt
 from estimators.contract import Request
+from estimators.whale_vpa.estimator import WhaleVpa
 from experiments.catalogue import examples
-from experiments.trial import read_trial
+from experiments.reading.reader import read_trial
 from operating_models.streams import Streams
 from stocks.files.stock import BUNDLED, read_stock
 from stocks.files.toml import merge
@@ -30,7 +30,7 @@ def stock(name="minke_1999_iv"):
 
 
 def adapt(name="minke_1999_iv", **options):
-    return Adapt.model_validate(merge(stock(name).about.defaults["adapt"], options))
+    return WhaleVpa.model_validate(merge(stock(name).about.defaults["adapt"], options))
 
 
 def fit(name="minke_1999_iv", **options):

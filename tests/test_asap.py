@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from experiments.shortening import shortened
+from experiments.reading.shortening import shortened
 from stocks import tidy
 from stocks.files.stock import read_stock
 from stocks.plus_groups import pool_old_ages

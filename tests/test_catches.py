@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from experiments.trial import read_trial
+from experiments.reading.reader import read_trial
 from stocks.catches import removals
 from stocks.files.stock import read_stock
 

@@ -12,7 +12,7 @@ import pytest
 import rorqual
 from estimators.limits import Limit
 from experiments.catalogue import examples
-from experiments.trial import read_trial
+from experiments.reading.reader import read_trial
 from results.report.figures import FIGURES
 from stocks.series import SERIES
 from tests.interface import trial_keys
@@ -24,7 +24,7 @@ BLOCK = re.compile(r'```(\w+)(?: title="(.+?)")?\n(.*?)```', re.S)
 
 
 def test_the_reference_has_every_key_and_no_other():
-    keys = {path.rpartition(".")[2] for path, _ in trial_keys()}
+    keys = {path.rpartition(".")[2] for path, *_ in trial_keys()}
     quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", MANUAL))))
     assert {*keys, *SERIES, *FIGURES, *rorqual.__all__} - quoted == set()
     rows = "".join(re.findall(r"^\| Key.*\n((?:\|.*\n)+)", MANUAL, re.M))

@@ -13,8 +13,8 @@ from distributed import Security
 
 from cluster.batches import Pool
 from cluster.client import job_cluster, local
-from experiments.folder import redraw
-from experiments.settings import Queue
+from experiments.reading.settings import Queue
+from experiments.running.folder import redraw
 from stocks.errors import InputError
 from tests.clusters import Cluster, count_done, finish, processes_of, start_run, wait_for
 from tests.support import ROOT, assert_same, quick_trial, run, stored

@@ -10,7 +10,7 @@ import rorqual
 from experiments.first_study import planning
 from experiments.first_study.planning import first_study
 from experiments.first_study.screening import Outcome
-from experiments.trial import check_trial
+from experiments.reading.reader import check_trial
 from results.cautions import cautions
 from stocks.errors import InputError
 from stocks.files.toml import TomlFile

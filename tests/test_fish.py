@@ -7,13 +7,14 @@ import jax
 import numpy as np
 import pytest
 
-from estimators import fishing
-from estimators.adapt.options import Adapt
+from estimators import catalogue
 from estimators.contract import Request
+from estimators.fish_scaa.estimator import FishScaa
+from estimators.fish_vpa.estimator import FishVpa
 from estimators.limits import Limit
-from estimators.scaa.options import Scaa
+from estimators.parts import catch_equations as fishing
 from experiments.plugins.conformance import check_contract
-from experiments.suggestions import defaults
+from experiments.reading.suggestions import defaults
 from operating_models.bootstrap import Bootstrap
 from operating_models.cohorts.options import Cohorts
 from stocks.errors import OptionError
@@ -25,8 +26,10 @@ from tests.support import assert_exact_gradient, simulate, stock
 NAME = "fish_synthetic"
 STATISTICS = (Statistic(of="ssb", years=2024), Statistic(of="fishing_mortality", years=2024))
 ESTIMATORS = {
-    "vpa": Adapt.model_validate(merge(defaults(stock(NAME))["adapt"], {"plus_group": "pooled"})),
-    "scaa": Scaa.model_validate(merge(defaults(stock(NAME))["scaa"], {"recruitment": "ricker"})),
+    "vpa": FishVpa.model_validate(merge(defaults(stock(NAME))["adapt"], {"plus_group": "pooled"})),
+    "scaa": FishScaa.model_validate(
+        merge(defaults(stock(NAME))["scaa"], {"recruitment": "ricker"})
+    ),
 }
 both = pytest.mark.parametrize("name", ESTIMATORS)
 
@@ -211,6 +214,7 @@ def test_contract(name):
 )
 def test_options_that_do_not_apply_are_refused(name, options, message):
     estimator = ESTIMATORS[name]
-    changed = type(estimator).model_validate(merge(estimator.model_dump(), options))
+    table = merge(estimator.model_dump(exclude_defaults=True), options)
     with pytest.raises(OptionError, match=message):
+        changed = catalogue.estimator({"vpa": "adapt"}.get(name, name), table)
         changed.check(stock(NAME).data)

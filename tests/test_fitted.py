@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import rorqual
-from experiments.trial import check_trial
+from experiments.reading.reader import check_trial
 from stocks.errors import InputError
 from stocks.files.toml import TomlFile
 from tests.synthetic import AGES, BIOLOGY, YEARS, Synthetic, fishing

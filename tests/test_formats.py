@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from experiments.catalogue import examples
 from experiments.cli import main
-from experiments.trial import read_trial
+from experiments.reading.reader import read_trial
 from stocks import tidy
 from stocks.errors import InputError
 from stocks.files.stock import BUNDLED, bundled_names, read_stock

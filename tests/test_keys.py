@@ -15,10 +15,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.catalogue import ESTIMATORS, OPERATING_MODELS
-from experiments.cautions import keys
-from experiments.cautions.fits import idle_priors
-from experiments.trial import check_trial
+from estimators.catalogue import MODELS as ESTIMATORS
+from experiments.catalogue import OPERATING_MODELS
+from experiments.reading import keys
+from experiments.reading.reader import check_trial
+from experiments.running.cautions import idle_priors
 from operating_models.streams import Streams
 from stocks.errors import InputError
 from stocks.files.toml import TomlFile, merge
@@ -28,20 +29,24 @@ from tests.schema import FILES, changes
 from tests.synthetic import AGES, YEARS, Synthetic, fishing
 
 WHALE_OPTIONS = {
-    "adapt": {},
-    "fitted": {},
-    "scaa": {"maturity": {"age_50": 3, "age_95": 5}},
+    "whale_scaa": {"maturity": {"age_50": 3, "age_95": 5}},
     "sei": {"mortality": 0.1, "age_at_maturity": 5, "resilience": 1, "compensation": 2.39},
 }
 RICH_WHALES = {
-    "adapt": {"fleets": {"fleet_1": {"selectivity": {"slope_from": 3}}}},
+    "whale_vpa": {"fleets": {"fleet_1": {"selectivity": {"slope_from": 3}}}},
     "sei": {"mixing": "one", "surveys": {"summer": {"catchability": "estimate"}}},
 }
 MODELS = {"estimators": ESTIMATORS, "operating_models": OPERATING_MODELS}
+_NOT_FOR_FISH = ("surveys.selectivity.blocks", "surveys.by_area", "data.group")
 NEVER_USED = {
     "estimators": {
-        "adapt": ("surveys.selectivity.blocks", "data.group.ending"),  # which only checks the years
-        "scaa": ("surveys.selectivity.blocks", "data.group", "data.ages_from_lengths"),
+        "whale_vpa": ("surveys.selectivity", "surveys.timing", "data.group.ending"),
+        "fish_vpa": (*_NOT_FOR_FISH, "oldest_f.until", "oldest_f.ratio_years"),
+        "whale_scaa": (
+            *("surveys.selectivity", "surveys.timing"),
+            *("data.group", "data.ages_from_lengths"),
+        ),
+        "fish_scaa": (*_NOT_FOR_FISH, "weights.lengths", "weights.keys"),
         "fitted": (
             *("surveys.selectivity.blocks", "surveys.by_area"),
             *("data.stocks", "data.group", "data.ages_from_lengths"),
@@ -239,7 +244,7 @@ def test_every_key_has_a_value_to_try():
     }
     plain = {
         path.rpartition(".")[2]
-        for path, field in trial_keys()
+        for path, field, _ in trial_keys()
         if re.match(r"(estimator|operating_model):(?!external)(?!.*\.accept)", path)
         and not any(map(is_table, within(field.annotation)))
     }
@@ -248,7 +253,7 @@ def test_every_key_has_a_value_to_try():
 
 def bases(folders, model):
     for (kind, size), folder in folders.items():
-        base = {"model": model} | (WHALE_OPTIONS[model] if kind == "whales" else {})
+        base = {"model": model} | (WHALE_OPTIONS.get(model, {}) if kind == "whales" else {})
         base |= RICH_WHALES.get(model, {}) if (kind, size) == ("whales", "rich") else {}
         if read(folder, base):
             yield f"{size} {kind}, {model}", folder, base

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from estimators.nuts import convergence
+from estimators.engine.nuts import convergence
 from results.posteriors import verdicts
 from tests.support import BOOTSTRAP, base_fit, run, stored
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from experiments.truths import MAX_DRAWS, Conditioning
+from experiments.running.truths import MAX_DRAWS, Conditioning
 from operating_models.bootstrap import Bootstrap
 from operating_models.cohorts.options import Cohorts
 from operating_models.streams import Streams

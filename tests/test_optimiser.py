@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
-import estimators.xla  # noqa: F401  (switches JAX to double precision)
-from estimators.optimiser import Box, minimise, projected_gradient
+import estimators.engine.xla  # noqa: F401  (switches JAX to double precision)
+from estimators.engine.optimiser import Box, minimise, projected_gradient
 
 
 @jax.jit

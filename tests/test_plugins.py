@@ -9,7 +9,7 @@ import pytest
 
 import rorqual
 from experiments.catalogue import examples
-from experiments.trial import read_trial
+from experiments.reading.reader import read_trial
 from stocks.status import Status
 from tests.support import ROOT, quick_trial, run, stored
 

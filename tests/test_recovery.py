@@ -8,9 +8,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pytest
 
-from estimators.adapt.options import Adapt
 from estimators.contract import Request
-from estimators.scaa.options import Scaa
+from estimators.fish_scaa.estimator import FishScaa
+from estimators.fish_vpa.estimator import FishVpa
 from stocks.files.stock import read_stock
 from tests.synthetic import FULL_AGE, YEARS, Synthetic, awkward, fishing
 
@@ -25,12 +25,12 @@ def estimator(name, fleets):
     common = {"fishing": "baranov", "mortality": "data"}
     if name == "vpa":
         oldest = {"rule": "mean", "ages": [FULL_AGE, FULL_AGE + 1]}
-        return Adapt(
+        return FishVpa(
             **common, plus_group="forward", oldest_f=oldest, terminal={"shrinkage_sd": 0.5}
         )
     free = {"selectivity": {"groups": list(range(1, FULL_AGE))}}
     named = {f"fleet_{i}": free for i in range(fleets)}
-    return Scaa(**common, recruitment="mean", recruitment_sd=1, fleets=named)
+    return FishScaa(**common, recruitment="mean", recruitment_sd=1, fleets=named)
 
 
 def read(stock, survey_ages):

@@ -6,12 +6,12 @@ import pytest
 
 import rorqual
 from estimators.limits import Limit
-from experiments.cautions.fits import of_fits
 from experiments.diagnostics.options import Retrospective
 from experiments.diagnostics.refits import Refitter
 from experiments.diagnostics.retrospective import peel, rho
-from experiments.study import fit_real_data
-from experiments.trial import read_trial
+from experiments.reading.reader import read_trial
+from experiments.running.cautions import of_fits
+from experiments.running.study import fit_real_data
 from stocks.files.asap.layout import AsapFile
 from stocks.files.rdat import read_rdat
 from stocks.files.stock import read_stock

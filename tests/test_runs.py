@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 from distributed import LocalCluster
 
-from experiments.folder import claim
+from experiments.running.folder import claim
 from stocks.files.stock import BUNDLED
 from stocks.status import Status
 from tests.support import BOOTSTRAP, ROOT, assert_same, base_fit, command, run, stored

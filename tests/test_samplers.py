@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from estimators import likelihoods
-from estimators.options import Tuning
-from estimators.surveys import SurveyFit
+from estimators.parts import likelihoods
+from estimators.parts.options.surveys import Tuning
+from estimators.parts.surveys import SurveyFit
 from operating_models import samplers
 from operating_models.streams import Streams
 from stocks.data import Data, Form, Surveys

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scipy import special
 
-from estimators import vectorised
 from estimators.contract import Request
-from estimators.scaa.options import Scaa
+from estimators.parts import vectorised
+from estimators.whale_scaa.estimator import WhaleScaa
 from operating_models.scaa.options import Scaa as Truth
 from operating_models.streams import Streams
 from stocks.data import Catch, Data, Lengths, Surveys
@@ -44,7 +44,7 @@ STATISTICS = (
     Statistic(of="abundance", years=2011),
     Statistic(of="msyr"),
 )
-ESTIMATOR = Scaa.model_validate(
+ESTIMATOR = WhaleScaa.model_validate(
     BIOLOGY
     | {"recruitment_sd": 0, "fleets": {"net": {"form": "dome", "by_area": False, "by_sex": False}}}
 )

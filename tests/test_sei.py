@@ -10,7 +10,7 @@ import pytest
 
 from estimators.contract import Request, Start
 from estimators.sei.design import productivity
-from estimators.sei.options import Sei
+from estimators.sei.estimator import Sei
 from operating_models.sei.options import Sei as OperatingModel
 from operating_models.streams import Streams
 from stocks.errors import InputError, OptionError

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from estimators.contract import Request
-from experiments.trial import read_trial
+from experiments.reading.reader import read_trial
 from stocks.series import SERIES
 from tests.support import ROOT
 

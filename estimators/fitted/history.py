@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.fitted.options import GivenFit
+from estimators.fitted.options import GivenFitOptions
 from stocks.catches import removals
 from stocks.data import Data, Floats
 
@@ -13,7 +13,7 @@ _EXACT = 0.02
 class History:
     """Arrays end in (year, age)."""
 
-    def __init__(self, options: GivenFit, data: Data) -> None:
+    def __init__(self, options: GivenFitOptions, data: Data) -> None:
         self.options, self.data = options, data
         assessment = options.assessment
         self.years = np.isin(assessment.years, data.years)

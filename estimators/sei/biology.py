@@ -6,9 +6,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from estimators.curves import piecewise_basis, positive
-from estimators.equilibrium import best_share, log_depletion, per_birth
-from estimators.model import Block, Term, Values, crossed
+from estimators.engine.model import Block, Term, Values, crossed
+from estimators.parts.curves import piecewise_basis, positive
+from estimators.parts.equilibrium import best_share, log_depletion, per_birth
 from estimators.sei.design import Design
 from estimators.sei.options import Change
 from stocks.data import Ints

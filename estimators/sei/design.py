@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from estimators.sei.options import Change, Sei
-from stocks.data import Axes, Data, Mixing
+from estimators.sei.options import Change, SeiOptions
+from stocks.data import Data, Mixing
 from stocks.errors import OptionError, require_name
 from stocks.population import Array
 
@@ -11,7 +11,7 @@ from stocks.population import Array
 class Design:
     """Raises OptionError where the options do not suit the data."""
 
-    def __init__(self, options: Sei, data: Data) -> None:
+    def __init__(self, options: SeiOptions, data: Data) -> None:
         self.options, self.data = options, data
         if data.step != 1 or data.sexes not in (("female", "male"), ("all",)):
             raise OptionError((), "needs annual catches, of both sexes or not split by sex")
@@ -77,7 +77,7 @@ def _mixing(name: str | None, data: Data) -> Mixing:
     return next(iter(data.mixing.values()), Mixing(tuple(data.stock_areas), weights))
 
 
-def productivity(options: Sei) -> tuple[float, float]:
+def productivity(options: SeiOptions) -> tuple[float, float]:
     """A and z, from MSYR and MSYL.
 
     Lasting removal of a share u needs g(u) times the births per female that there are at K. So
@@ -95,43 +95,3 @@ def productivity(options: Sei) -> tuple[float, float]:
         z = np.sqrt(low * high)
         low, high = (z, high) if z * level**z / (1 - level**z) > target else (low, z)
     return float((needed - 1) / (1 - level**low)), float(low)
-
-
-def check(options: Sei, data: Data) -> Axes:
-    """The design, and what a fit to the real data needs of the observed values."""
-    design, marks = Design(options, data), data.marks
-    fitted = bool(marks) and options.marks.weight > 0
-    scaled = fitted and options.marks.effective.value
-    if not (scaled and np.nansum(marks.recaptured) + np.nansum(marks.undated)):
-        options.require_scale(data.surveys)
-    if fitted:
-        _check_recaptures(design, data)
-    return design.axes
-
-
-def _check_recaptures(design: Design, data: Data) -> None:
-    options, marks = design.options, data.marks
-    reach = np.eye(len(design.stocks))
-    for pair in options.dispersal:
-        reach[np.ix_(*[[design.stocks.index(name) for name in pair.between]] * 2)] = 1
-    present = design.weights != 0
-    reach = np.linalg.matrix_power(reach, len(reach)) @ present
-    winter = design.winter_stock[marks.origin]
-    homes = np.where(
-        (marks.in_winter & (winter >= 0))[:, None],
-        np.eye(len(reach))[winter],
-        present.T[marks.origin],
-    )
-    kinds = [
-        (marks.recaptured, homes @ reach, marks.origin),
-        (marks.undated, np.eye(len(data.areas))[:, marks.origin] @ homes @ reach, None),
-        (marks.type_b, present.T * 1.0 @ present, None),
-    ]
-    for counts, possible, origins in kinds:
-        for row, area in np.argwhere((np.nansum(counts[0], axis=1) > 0) & (possible == 0))[:1]:
-            origin = data.areas[row if origins is None else origins[row]]
-            cause = (
-                f"a mark from {origin} was recaptured in {data.areas[area]}, which this mixing "
-                "makes impossible. Change it, or leave the marks out with marks.weight = 0."
-            )
-            raise OptionError("mixing", cause)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import lax
 
-from estimators.curves import positive
-from estimators.equilibrium import per_birth
+from estimators.parts.curves import positive
+from estimators.parts.equilibrium import per_birth
 from estimators.sei.biology import Biology
 from estimators.sei.design import Design
 from stocks.population import Array

@@ -11,9 +11,9 @@ import numpy as np
 from jax import lax
 from jax.scipy.special import xlogy
 
-from estimators import likelihoods
 from estimators.contract import Fitted
-from estimators.model import Term, Values
+from estimators.engine.model import Term, Values
+from estimators.parts import likelihoods
 from estimators.sei.biology import Biology
 from estimators.sei.design import Design
 from estimators.sei.dynamics import Year, disperse

@@ -6,16 +6,16 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators import likelihoods
 from estimators.contract import Fitted
+from estimators.engine.model import Block, Layout, Model, Term, Values
 from estimators.limits import Limit
-from estimators.model import Block, Layout, Model, Term, Values
+from estimators.parts import likelihoods
+from estimators.parts.surveys import SurveyFit, SurveyInputs, SurveyState
 from estimators.sei import dynamics
 from estimators.sei.biology import Biology, Processes
 from estimators.sei.design import Design
 from estimators.sei.marks import Recaptures
-from estimators.sei.options import Sei
-from estimators.surveys import SurveyFit, SurveyInputs, SurveyState
+from estimators.sei.options import SeiOptions
 from stocks.data import Data, Floats
 from stocks.population import Array, Series
 
@@ -48,7 +48,7 @@ class State(NamedTuple):
 class SeiModel(Model):
     calves = 1
 
-    def __init__(self, options: Sei, data: Data) -> None:
+    def __init__(self, options: SeiOptions, data: Data) -> None:
         self.design = design = Design(options, data)
         self.axes = design.axes
         self.processes = Processes(design)

@@ -1,20 +1,14 @@
 """The options of the sei whale model."""
 
 from collections.abc import Iterator
-from types import ModuleType
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
-from estimators.differentiable import Differentiable
-from estimators.options import Tuning
-from stocks.data import Axes, Data
+from estimators.parts.options.surveys import Tuning
 from stocks.errors import OptionError
 from stocks.options import Idle, Increasing, NonNegative, Options, Parameter, Positive, Share
 from stocks.series import NatalHoming
-
-if TYPE_CHECKING:
-    from estimators.model import Model
 
 
 class Change(Options):
@@ -79,7 +73,7 @@ class Marking(Options):
     """For an area, the stock that its winter marks go to. Otherwise they mix as in summer."""
 
 
-class Sei(Tuning, Differentiable):
+class SeiOptions(Tuning):
     mixing: str | None = None
     """A hypothesis in mixing.csv; by default the only one."""
     mortality: Parameter
@@ -103,7 +97,7 @@ class Sei(Tuning, Differentiable):
     marks: Marking = Marking()
 
     @model_validator(mode="after")
-    def _consistent(self) -> "Sei":
+    def _consistent(self) -> "SeiOptions":
         self.marks.effective.require_within("marks.effective", 1e-6, 1)
         self.mortality.require_within("mortality", 1e-4, 5)
         if self.plus_age <= self.age_at_maturity + 1:
@@ -116,33 +110,4 @@ class Sei(Tuning, Differentiable):
             self.resilience.require_within("resilience", 1e-3, 1e3)
         elif self.mortality.value is None:
             raise OptionError("msyr", "needs a fixed mortality. Give resilience and compensation.")
-        for key in ("stocks", "since", "group"):
-            if getattr(self.data, key):
-                raise OptionError(
-                    ("data", key), "does not suit a model of all catches in all areas"
-                )
         return self
-
-    @property
-    def needs(self) -> frozenset[str]:
-        return frozenset({"catch", "surveys"})
-
-    @property
-    def operating_model(self) -> str:
-        return "sei"
-
-    @property
-    def usage(self) -> ModuleType:
-        from estimators.sei import usage
-
-        return usage
-
-    def check(self, data: Data) -> Axes:
-        from estimators.sei import design
-
-        return design.check(self, data)
-
-    def build(self, data: Data) -> "Model":
-        from estimators.sei.model import SeiModel
-
-        return SeiModel(self, data)

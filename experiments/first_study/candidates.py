@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments import suggestions
+from experiments.reading import suggestions
 from stocks.catches import removals
 from stocks.data import Data
 from stocks.errors import spans

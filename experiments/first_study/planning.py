@@ -7,12 +7,13 @@ from dataclasses import replace
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
 
-from estimators.differentiable import Differentiable
-from experiments import suggestions
+from estimators.engine.differentiable import Differentiable
 from experiments.first_study.candidates import Candidate, candidates, plus_age, unsuited
 from experiments.first_study.screening import Outcome, screen
 from experiments.first_study.text import Choice, Plan, text
-from experiments.trial import Trial, check_trial
+from experiments.reading import suggestions
+from experiments.reading.reader import check_trial
+from experiments.reading.trial import Trial
 from stocks.errors import InputError
 from stocks.files.assessment import find_assessment, read_assessment
 from stocks.files.stock import BUNDLED, Stock, locate, read_stock

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.contract import Request
-from experiments.study import Study, fit_real_data
-from experiments.trial import Trial
+from experiments.reading.trial import Trial
+from experiments.running.study import Study, fit_real_data
 from operating_models.streams import Streams
 from stocks.statistics import evaluate
 from stocks.status import Status

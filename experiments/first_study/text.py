@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from experiments import suggestions
 from experiments.first_study.candidates import ASSUMED_MORTALITY
 from experiments.first_study.screening import REPLICATES, STUDY_SIZES
+from experiments.reading import suggestions
 from stocks.data import Data
 from stocks.files.stock import Stock
 

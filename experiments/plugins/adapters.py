@@ -36,6 +36,9 @@ class Plugin(Options):
 
 
 class PluginEstimator(Plugin, Estimator):
+    title: ClassVar = "plug-in"
+    operating_model: ClassVar = "bootstrap"
+
     kinds: tuple[str, ...] = ()
 
     @property
@@ -47,10 +50,6 @@ class PluginEstimator(Plugin, Estimator):
         if self.code.label == EXTERNAL and self.options["format"] == "lowestoft":
             return frozenset({"catch_at_age", "surveys", *BIOLOGY})
         return data.tables - {"mixing"}
-
-    @property
-    def operating_model(self) -> str:
-        return "bootstrap"
 
     def check(self, data: Data) -> Axes:
         return data.axes | {"stock": np.array(["+".join(data.stock_areas)])}

@@ -7,7 +7,7 @@ import pytest
 import rorqual
 from estimators.contract import Request
 from experiments.catalogue import examples
-from experiments.trial import read_trial
+from experiments.reading.reader import read_trial
 from operating_models.cohorts.options import Cohorts
 from operating_models.streams import Streams
 from stocks.files.writing import write_tables

@@ -8,7 +8,7 @@ import pytest
 
 import rorqual
 from estimators.contract import Request
-from estimators.sei.options import Sei
+from estimators.sei.estimator import Sei
 from experiments.catalogue import examples
 from stocks.errors import InputError
 from stocks.files.stock import read_stock

@@ -1,1 +1,0 @@
-"""ADAPT-VPA: one model whose options cover the three minke whale papers."""

@@ -1,0 +1,1 @@
+"""Compiling, optimising, curvature and sampling. It knows no biology."""

@@ -1,0 +1,1 @@
+"""Statistical catch-at-age with free initial numbers, yearly recruits and separable F."""

@@ -1,0 +1,77 @@
+"""The fish catch-at-age model as an estimator: what it needs, and what it leaves unused."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from estimators.engine.differentiable import Differentiable
+from estimators.fish_scaa.options import FishScaaOptions
+from estimators.parts import usage
+from estimators.parts.fish import checks
+from stocks.data import Axes, Data
+from stocks.errors import Caution, OptionError, spans
+from stocks.options import Idle
+
+if TYPE_CHECKING:
+    from estimators.engine.model import Model
+
+
+class FishScaa(FishScaaOptions, Differentiable):
+    title: ClassVar = "fish catch-at-age model"
+    operating_model: ClassVar = "cohorts"
+    by_rates: ClassVar = True
+
+    @property
+    def needs(self) -> frozenset[str]:
+        return frozenset({"catch_at_age", "surveys"})
+
+    def check(self, data: Data) -> Axes:
+        checks.check(self, data)
+        checks.check_catches(self, data)
+        for name, fleet in self.fleets.items():
+            fleet.selectivity.check(data, "fleets", name, "selectivity")
+        if not self.catch_cv:
+            raise OptionError("catch_cv", 'of 0 goes with recruitment = "births"')
+        if self.recruitment != "mean" and "m_before_spawning" not in data.biology:
+            raise OptionError("recruitment", "needs weights and maturity in the data")
+        if not np.isfinite(data.surveys.estimate).any():
+            raise OptionError("surveys", "no estimate is left to fit")
+        return data.axes
+
+    def build(self, data: Data) -> "Model":
+        from estimators.fish_scaa.model import FishScaaModel
+
+        return FishScaaModel(self, data)
+
+    def reads(self, data: Data) -> frozenset[str]:
+        return usage.catch_fit_tables(self, data)
+
+    def cautions(self, data: Data) -> Iterator[Caution]:
+        yield from usage.fish_cautions(self, data, self.plus_group)
+        yield from usage.unsampled(data, ~self.by_cell(data)[:, None, None])
+        years = np.setdiff1d(usage.unsurveyed(self, data), usage.caught_by_age(data))
+        if len(years) and self.recruitment_sd:
+            yield Caution(
+                f"has no catch or survey by age of the cohorts that recruit in {spans(years)}, so "
+                "sizes them mainly by the penalty on recruits.",
+                "Treat those cohorts as rough.",
+            )
+        for name in np.array(data.fleets)[usage.never_aged(data)]:
+            if self.pattern(name, data.ages).estimates_something:
+                yield Caution(
+                    f"gives {name}, with totals and no ages, the selectivity of the other fleets.",
+                    f"If it takes other ages, give fleets.{name}.selectivity values and "
+                    "groups = [].",
+                )
+
+    def idle_keys(self, data: Data) -> Iterator[Idle]:
+        yield from self.idle_survey_keys(data)
+        yield from usage.idle_catch_keys(self, data)
+        for name in np.array(data.fleets)[usage.never_aged(data)]:
+            if self.pattern(name, data.ages).estimates_something:
+                yield Idle(
+                    [("fleets", name, "selectivity")], "it has no ages to estimate that from"
+                )
+        if not self.recruitment_sd and self.recruitment != "mean":
+            yield Idle(["recruitment"], "a recruitment_sd of 0 leaves recruits free of any curve")

@@ -1,0 +1,1 @@
+"""The ADAPT-VPA of fisheries, which rebuilds cohorts backward by any catch equation."""

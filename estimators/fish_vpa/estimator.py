@@ -1,0 +1,115 @@
+"""The fish VPA as an estimator: what it needs of the data, and what it leaves unused."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from estimators.engine.differentiable import Differentiable
+from estimators.fish_vpa.options import FishVpaOptions
+from estimators.fish_vpa.rules import Rules
+from estimators.parts import usage
+from estimators.parts.fish import checks
+from stocks.catches import removals
+from stocks.data import Axes, Data, Ints
+from stocks.errors import Caution, OptionError, some, spans
+from stocks.options import Idle
+
+if TYPE_CHECKING:
+    from estimators.engine.model import Model
+
+
+class FishVpa(FishVpaOptions, Differentiable):
+    title: ClassVar = "fish VPA"
+    operating_model: ClassVar = "cohorts"
+    by_rates: ClassVar = True
+    proviso: ClassVar = "take the catches as exact, so are too small, above all for early years"
+
+    @property
+    def needs(self) -> frozenset[str]:
+        return frozenset({"catch_at_age"})
+
+    def check(self, data: Data) -> Axes:
+        checks.check(self, data)
+        rules, last = Rules(self, data), data.last_year - data.years[0]
+        missing = np.isnan(removals(data).lump[0]).any(axis=(0, 1)) & (data.years <= data.last_year)
+        for year in data.years[missing][:1]:
+            cause = f"the catch in {year} is missing, and a VPA adds every catch back to its cohort"
+            raise OptionError((), f'{cause}. Give its total in catch.csv, or use model = "scaa".')
+        if last < rules.terminal.shrinkage_years * bool(rules.terminal.shrinkage_sd):
+            raise OptionError(("terminal", "shrinkage_years"), "reaches back before the data")
+        tuned = np.isfinite(data.surveys.estimate).any() or rules.terminal.shrinkage_sd
+        if len(rules.estimated) and not tuned:
+            raise OptionError("terminal", "without surveys, it needs f or shrinkage_sd")
+        return data.axes
+
+    def build(self, data: Data) -> "Model":
+        from estimators.fish_vpa.model import FishVpaModel
+
+        return FishVpaModel(self, data)
+
+    def reads(self, data: Data) -> frozenset[str]:
+        return usage.fish_tables(self)
+
+    def cautions(self, data: Data) -> Iterator[Caution]:
+        yield from usage.fish_cautions(self, data, bool(self.plus_group))
+        surveys = data.surveys
+        youngest_cohort = surveys.year - np.maximum(surveys.youngest, data.ages[0])
+        in_last_year = youngest_cohort > data.last_year - data.ages[-1]
+        if not (usage.tuning(self, data) & in_last_year).any():
+            yield Caution(
+                "is an untuned VPA: no survey tunes the cohorts of its last year, so its last "
+                "years follow from terminal alone.",
+                "If the stock has surveys, see whether `rorqual check` lists them.",
+            )
+        elif not len(Rules(self, data).estimated):
+            yield Caution(
+                "is an untuned VPA: its last F is fixed, so no survey tunes it.",
+                "Leave out terminal.f to have it estimated.",
+            )
+        elif len(years := _by_shrinkage(self, data)):
+            yield Caution(
+                f"has no survey by age of the cohorts that recruit in {spans(years)}, so sizes "
+                "them mainly by shrinking their last F to that of the years before.",
+                "Treat those cohorts as rough.",
+            )
+        aged, caught = data.catch_at_age.aged[0], (data.catch_at_age.numbers[0] > 0).any(axis=-1)
+        if where := usage.by_fleet(data, caught & (aged == 0) & aged.any(axis=-1, keepdims=True)):
+            yield Caution(
+                f"takes the ages of {where} as exact, though no animals were aged then.",
+                'Start after those years with data.since, or use model = "scaa".',
+            )
+        never = usage.never_aged(data)
+        if never.any():
+            yield Caution(
+                f"gives {some(np.array(data.fleets)[never], between=', ')}, with totals and no "
+                "ages, the ages of the other fleets' catch.",
+                "If it takes other ages, give them in catch_at_age.csv.",
+            )
+        if where := usage.by_fleet(data, usage.total_only(data) & ~never[:, None, None]):
+            yield Caution(
+                f"shares out the totals without ages ({where}) by the selectivity of nearby years.",
+                "Treat its numbers at age in those years as rough.",
+            )
+
+    def idle_keys(self, data: Data) -> Iterator[Idle]:
+        yield from self.idle_survey_keys(data)
+        if self.plus_group == "pooled":
+            yield Idle(["oldest_f"], "a pooled plus group needs no oldest F")
+        if self.fishing == "baranov":
+            yield Idle(["exact_ends"], "fishing is by Baranov's equation throughout")
+        for key in ("like", "selectivity") if self.terminal else ():
+            assert self.terminal
+            terminal = self.terminal.model_copy(update={key: None})
+            without = Rules(self.model_copy(update={"terminal": terminal}), data)
+            if np.array_equal(without.in_last_year, Rules(self, data).in_last_year):
+                yield Idle([("terminal", key)], "it sets the F of no age in the last year")
+
+
+def _by_shrinkage(options: FishVpaOptions, data: Data) -> Ints:
+    rules, catch = Rules(options, data), removals(data)
+    if not rules.terminal.shrinkage_sd:
+        return data.years[:0]
+    last = np.flatnonzero(np.nansum(catch.total[0], axis=(0, 1)) > 0)[-1]
+    shrunk = rules.estimated[(catch.at_age[0, :, 0, last] != 0).any(axis=0)[rules.estimated]]
+    return np.intersect1d(data.years[last] - shrunk, usage.unsurveyed(options, data))

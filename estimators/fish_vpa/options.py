@@ -1,0 +1,49 @@
+"""The options of the fish VPA."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from estimators.parts.options.ages import AgeBased
+from estimators.parts.options.oldest_f import OldestF
+from stocks.options import (
+    Idle,
+    NonNegative,
+    Options,
+    Positive,
+    Span,
+)
+
+
+class Terminal(Options):
+    """F in the last year of a backward VPA."""
+
+    f: Positive | None = None
+    """Fixes it, so that nothing is estimated."""
+    ages: Span | None = None
+    """Those whose survivors are estimated; by default all that `oldest_f` does not set."""
+    like: Span | None = None
+    """The other ages have the mean F of these; by default of all that are estimated."""
+    selectivity: tuple[Positive, ...] | None = None
+    """For each age, a factor on `f` or on that mean."""
+    recruits: Positive | None = None
+    """Fixes the numbers of the first age."""
+    shrinkage_sd: NonNegative = 0.0
+    """Of a penalty on each estimated log F, about that age's mean in the years before."""
+    shrinkage_years: Annotated[int, Field(ge=1, le=50)] = 3
+
+    def moot(self) -> Iterator[Idle]:
+        if self.f:
+            yield Idle(["ages", "like", "shrinkage_sd", "shrinkage_years"], "terminal.f is fixed")
+        elif not self.shrinkage_sd:
+            yield Idle(["shrinkage_years"], "shrinkage_sd is 0")
+
+
+class FishVpaOptions(AgeBased):
+    plus_group: Literal[False, "backward", "forward", "pooled"] = False
+    terminal: Terminal | None = None
+    exact_ends: bool = False
+    """Whether cohorts that a rule starts are sized by Baranov's equation, whatever `fishing` is."""
+    oldest_f: OldestF | None = None
+    """By default "equal"."""

@@ -1,0 +1,1 @@
+"""What models are made of: likelihoods, surveys, mortality, selectivity and catch equations."""

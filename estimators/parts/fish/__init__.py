@@ -1,0 +1,1 @@
+"""What the models with fishing mortality share."""

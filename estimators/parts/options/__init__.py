@@ -1,0 +1,1 @@
+"""Tables of options that several models share. They need no JAX."""

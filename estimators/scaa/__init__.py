@@ -1,1 +1,0 @@
-"""Statistical catch-at-age: Appendix A of Punt and Polacheck."""

@@ -1,0 +1,1 @@
+"""Statistical catch-at-age with births: Appendix A of Punt and Polacheck."""

@@ -1,0 +1,122 @@
+"""The whale catch-at-age model as an estimator: what it needs, and what it leaves unused."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from estimators.engine.differentiable import Differentiable
+from estimators.parts import usage
+from estimators.whale_scaa.design import Design
+from estimators.whale_scaa.options import WhaleScaaOptions
+from stocks.catches import plus_groups
+from stocks.data import Axes, Data
+from stocks.errors import Caution, OptionError
+from stocks.options import Idle
+
+if TYPE_CHECKING:
+    from estimators.engine.model import Model
+
+
+class WhaleScaa(WhaleScaaOptions, Differentiable):
+    title: ClassVar = "whale catch-at-age model"
+    operating_model: ClassVar = "scaa"
+
+    @property
+    def needs(self) -> frozenset[str]:
+        return frozenset({"catch", "surveys"})
+
+    def check(self, data: Data) -> Axes:
+        """The design, and what a fit to the real data needs of the observed values."""
+        design = Design(self, data)
+        self.require_scale(data.surveys)
+        used = np.nan_to_num(data.catch.total[0]).any(axis=-1)
+        for name, survey in self.surveys.items():
+            if survey.fleet:
+                areas = data.surveys.area[data.surveys.survey == data.surveys.names.index(name)]
+                used[data.fleets.index(survey.fleet), areas] = True
+        for fleet, area, sex in np.argwhere(used):
+            curve = design.curve(fleet, area, sex)
+            if design.fleets[curve.fleet].form != "uniform" and curve not in design.sampled:
+                cause = (
+                    f"has no age or length samples for its vulnerability in area "
+                    f"{data.areas[area]}. Set `like` to another fleet, `by_area = false`, or "
+                    '`form = "uniform"`.'
+                )
+                raise OptionError(("fleets", data.fleets[fleet]), cause)
+        caught = data.catch.total[0].sum(axis=2)
+        for fleet, area, year in zip(*design.age_samples, strict=True):
+            if caught[fleet, area, year] == 0:
+                place = f"{data.fleets[fleet]} in area {data.areas[area]} in {data.years[year]}"
+                raise OptionError((), f"animals were aged for {place}, but catch.csv has no catch")
+        return design.axes
+
+    def build(self, data: Data) -> "Model":
+        from estimators.whale_scaa.model import WhaleScaaModel
+
+        return WhaleScaaModel(self, data)
+
+    def reads(self, data: Data) -> frozenset[str]:
+        weights = self.weights
+        composed = len(Design(self, data).age_samples[0]) > 0 and weights.ages > 0
+        used = {"catch_at_age": composed, "aged": composed}
+        used |= {"lengths": weights.lengths > 0, "age_at_length": weights.keys > 0}
+        return frozenset({"catch", "surveys", *(name for name in used if used[name])})
+
+    def cautions(self, data: Data) -> Iterator[Caution]:
+        design = Design(self, data)
+        if len(design.age_samples[0]):
+            catch, lengths = data.catch_at_age, data.lengths
+            measured = np.zeros(catch.aged.shape[1:], bool)
+            measured[lengths.fleet, lengths.area, design.length_year] = True
+            yield from usage.unsampled(data, ~measured)
+            sampled = (catch.aged[0] > 0) & (data.years <= data.last_year)
+            both = measured & sampled & (not self.data.ages_from_lengths)
+            if where := usage.by_fleet(data, both):
+                yield Caution(f"fits the lengths of {where}, and not their catch-at-age.", "")
+            gaps = (np.isnan(catch.numbers[0]) & ~plus_groups(data)).any(axis=-1)
+            if where := usage.by_fleet(data, gaps & sampled & ~measured):
+                yield Caution(f"does not fit the ages of {where}, since some are missing.", "")
+        mean, sd = self.ageing.moments(design.ages[-1:])
+        if design.ages[-1] < data.ages[-1] and design.classes[-1] > (mean - 2 * sd)[0] + 0.5:
+            yield Caution(
+                f"reads all of its plus group, {design.ages[-1]}+, with the ageing error of that "
+                "one age, though the data hold older animals.",
+                "Raise plus_age, or end `ages` well below it.",
+            )
+
+    def idle_keys(self, data: Data) -> Iterator[Idle]:
+        yield from self.idle_survey_keys(data)
+        design = Design(self, data)
+        composed, keyed = len(design.age_samples[0]) > 0, "age_at_length" in data.tables
+        knots, areas = len(self.capacity_years or ()), np.bincount(design.stock_of).max()
+
+        def of_fleets(key: str) -> list[tuple[str, ...]]:
+            return [("fleets", name, key) for name in data.fleets]
+
+        shared = {"growth": bool(data.lengths), "capacity": knots > 1}
+        shared |= {"mortality": self.mortality.value is None}
+        shared |= {"resilience": self.resilience.value is None}
+        sharing = len(design.stocks) > 1 and all(shared[what] for what in self.share)
+        cases: tuple[tuple[object, list, str], ...] = (
+            (
+                data.lengths,
+                ["growth", "weights.lengths", *of_fleets("lengths")],
+                "there are no lengths",
+            ),
+            (data.lengths, of_fleets("over"), "there are no lengths, so vulnerability is by age"),
+            (keyed, ["weights.keys"], "no animal was both measured and aged"),
+            (composed, ["weights.ages"], "no plain age composition is fitted"),
+            (composed or keyed, ["ageing", "ages"], "no ages are fitted"),
+            (False, ["data.ages_from_lengths"], "this model fits the lengths themselves"),
+            (knots > 1, ["capacity_ratio"], "capacity is estimated in one year"),
+            (
+                knots != 1,
+                ["capacity_years"],
+                "one year makes capacity constant, as it is without any",
+            ),
+            (sharing, ["share"], "not all that it lists is estimated for several stocks"),
+            (areas > 1, ["area_share_sd", *of_fleets("by_area")], "no stock has several areas"),
+            (len(data.sexes) > 1, of_fleets("by_sex"), "the catches are not split by sex"),
+        )
+        yield from (Idle(keys, why) for works, keys, why in cases if not works)

@@ -1,0 +1,90 @@
+"""The options of the whale catch-at-age model."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Literal
+
+from pydantic import Field, model_validator
+
+from estimators.parts.options.ages import AgeBased
+from estimators.parts.options.catches import Weights
+from estimators.parts.options.surveys import SelectiveSurvey
+from stocks.ages import Ageing, Maturity
+from stocks.errors import OptionError
+from stocks.options import Bounds, Idle, Increasing, NonNegative, Options, Parameter, Span
+from stocks.series import VulnerabilityForm
+
+Shared = Literal["mortality", "growth", "resilience", "capacity"]
+
+
+class Fleet(Options):
+    """A fleet's vulnerability (App.10-12), and the tails of its length frequencies."""
+
+    form: VulnerabilityForm = "logistic"
+    over: Literal["age", "length"] | None = None
+    """By default length if the data have any."""
+    drift_sd: NonNegative = 0.0
+    """Of the change in the peak from one sampled year to the next."""
+    by_area: bool = True
+    """Whether each area has its own curve, or each stock."""
+    by_sex: bool = True
+    like: str | None = None
+    """Another fleet, whose curves this one has in place of its own."""
+    lengths: dict[str, Bounds] = Field(default_factory=dict)
+    """For each sex, the classes into which shorter and longer animals are pooled."""
+
+    def moot(self) -> Iterator[Idle]:
+        if self.like:
+            why = f"it has the curves of {self.like}"
+            yield Idle(["form", "over", "drift_sd", "by_area", "by_sex"], why)
+        elif self.form == "uniform":
+            yield Idle(["over", "drift_sd", "by_area", "by_sex"], "its vulnerability is uniform")
+
+
+class Growth(Options):
+    """Von Bertalanffy growth, with a random walk in the logarithm of its rate (App.14, 15)."""
+
+    walk_sd: NonNegative = 0.0
+    walk_from: int | None = None
+    """The first year whose rate differs from the one before; by default the data's second."""
+
+    def moot(self) -> Iterator[Idle]:
+        if not self.walk_sd:
+            yield Idle(["walk_from"], "walk_sd is 0")
+
+
+class WhaleScaaOptions(AgeBased):
+    fishing: Literal["pulse"] = "pulse"
+    recruitment: Literal["births"] = "births"
+    first_year: int | None = None
+    """When the stocks were unfished; by default the data's first."""
+    plus_age: Annotated[int, Field(ge=3, le=200)] | None = None
+    """By default the oldest in the data."""
+    maturity: Maturity | None = None
+    resilience: Parameter = Parameter()
+    recruitment_sd: NonNegative = 0.2
+    capacity_years: Increasing | None = None
+    """Carrying capacity is estimated in each, and is linear between them."""
+    capacity_ratio: Bounds = (0.001, 1000.0)
+    """The bounds of each later capacity over the first."""
+    growth: Growth = Growth()
+    share: tuple[Shared, ...] = ()
+    """What all stocks have in common. For capacity it is the changes, not the level."""
+
+    fleets: dict[str, Fleet] = Field(default_factory=dict)
+    availability: Parameter = Parameter(value=1.0)
+    """Of age 1, to every fleet."""
+    catch_cv: NonNegative = 0.05
+    surveys: Mapping[str, SelectiveSurvey] = Field(default_factory=dict)
+    area_share_sd: NonNegative = 0.2
+    ageing: Ageing = Ageing()
+    ages: Span | None = None
+    """The classes into which younger and older animals are pooled."""
+    weights: Weights = Weights()
+
+    @model_validator(mode="after")
+    def _in_range(self) -> "WhaleScaaOptions":
+        self.resilience.require_within("resilience", 0, 1e3)
+        self.availability.require_within("availability", 1e-6, 1e3)
+        if self.capacity_ratio[0] <= 0:
+            raise OptionError("capacity_ratio", "must be above 0")
+        return self

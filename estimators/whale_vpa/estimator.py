@@ -1,0 +1,95 @@
+"""The whale VPA as an estimator: what it needs of the data, and what it leaves unused."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from estimators.engine.differentiable import Differentiable
+from estimators.parts import usage
+from estimators.whale_vpa.design import Design
+from estimators.whale_vpa.options import Fleet, WhaleVpaOptions
+from stocks.data import Axes, Data
+from stocks.errors import Caution, OptionError
+from stocks.options import Idle
+
+if TYPE_CHECKING:
+    from estimators.engine.model import Model
+
+
+class WhaleVpa(WhaleVpaOptions, Differentiable):
+    title: ClassVar = "whale VPA"
+    operating_model: ClassVar = "cohorts"
+
+    @property
+    def needs(self) -> frozenset[str]:
+        return frozenset({"catch_at_age", "surveys"})
+
+    def check(self, data: Data) -> Axes:
+        """The design, and what a fit to the real data needs of the observed values."""
+        design = Design(self, data)
+        numbers = data.catch_at_age.numbers[0]
+        gaps = np.isnan(numbers).any(axis=(0, 1, 3))
+        ended = np.logical_and.accumulate(np.isnan(numbers).all(axis=(0, 1, 3))[::-1])[::-1]
+        if (gaps & ~ended).any():
+            year = data.years[gaps & ~ended][0]
+            cause = f"the catch in {year} is missing, and a VPA subtracts every catch"
+            raise OptionError((), f"{cause}. If its plus group is younger, set data.plus_age.")
+        if design.ruled and ended[design.ruled]:
+            raise OptionError(("oldest_f", "until"), "must be before the last year with catches")
+        if design.oldest_f.ratio_years and ended[design.ratio_years].any():
+            raise OptionError(
+                ("oldest_f", "ratio_years"), "reaches past the last year with catches"
+            )
+        self.require_scale(data.until(data.years[~ended].max(initial=0)).surveys)
+        return design.axes
+
+    def build(self, data: Data) -> "Model":
+        from estimators.whale_vpa.model import WhaleVpaModel
+
+        return WhaleVpaModel(self, data)
+
+    def reads(self, data: Data) -> frozenset[str]:
+        return frozenset({"catch_at_age", "aged", "surveys"})
+
+    def cautions(self, data: Data) -> Iterator[Caution]:
+        design, numbers = Design(self, data), np.nan_to_num(data.catch_at_age.numbers[0])
+        if beyond := numbers[..., design.members[:, 0] > design.ages[-1]].sum():
+            yield Caution(
+                f"leaves out the {beyond:,.0f} animals caught above its final age of "
+                f"{design.ages[-1]} ({beyond / numbers.sum():.1%} of the catch).",
+                "Raise final_age to remove them.",
+            )
+        if data.ends_in_plus and design.classes == len(data.ages):
+            finding = f"fits the plus group {data.ages[-1]}+ as if it were one age class."
+            yield Caution(finding, "Set oldest_age below it.")
+        if data.catch:
+            lacking = np.nan_to_num(data.catch.total[0]).sum(axis=2) - numbers.sum(axis=-1)
+            if where := usage.by_fleet(data, lacking > 0.05 * numbers.sum(axis=-1) + 1):
+                yield Caution(
+                    f"removes only the catch that has ages, which is less than the total for "
+                    f"{where}.",
+                    "Give those catches ages in catch_at_age.csv.",
+                )
+
+    def idle_keys(self, data: Data) -> Iterator[Idle]:
+        yield from self.idle_survey_keys(data)
+        design = Design(self, data)
+        if self.births:
+            yield Idle(["old_cohorts"], "with recruitment every cohort is followed")
+        elif design.oldest_age == design.ages[-1]:
+            yield Idle(["old_cohorts"], "no animal outlives oldest_age")
+        if len(data.areas) == 1:
+            yield Idle(["areas"], "there is one area")
+        if all(design.fleets[name].overdispersion for name in design.fitted_fleets):
+            yield Idle(["overdispersion"], "every fleet whose ages are fitted has its own")
+        for name, fleet in design.fleets.items():
+            if name not in design.fitted_fleets:
+                left = ("removes_only", "years") if not fleet.removes_only else ("removes_only",)
+                has_ages = data.catch_at_age.aged[:, data.fleets.index(name)].any()
+                keys = Fleet.model_fields.keys() - set(left if has_ages else ())
+                yield Idle(
+                    [("fleets", name, key) for key in sorted(keys)], "none of its ages is fitted"
+                )
+            elif (fleet.overdispersion or self.overdispersion) == "reweight":
+                yield Idle([("fleets", name, "weight")], "its ages are reweighted")

@@ -1,1 +1,0 @@
-"""The warnings of a trial that the stored numbers alone cannot give."""

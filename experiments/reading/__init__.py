@@ -1,0 +1,1 @@
+"""From a trial file to a checked `Trial`, before any work starts."""

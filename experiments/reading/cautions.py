@@ -1,0 +1,131 @@
+"""Data that count otherwise than a reader might think, or not at all."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from estimators.contract import Estimator
+from estimators.parts.usage import by_fleet, never_aged
+from stocks.catches import WHICH_BLANKS, plus_groups, removals
+from stocks.data import Data
+from stocks.errors import Caution, some, spans
+from stocks.files.stock import Stock
+
+_ROUNDING = 0.02
+"""The gap between a total and the sum of its ages that needs no warning."""
+
+
+def about(kind: str, findings: Mapping[str, Iterable[Caution]]) -> Iterator[Caution]:
+    """Findings that follow the name of an estimator or operating model, each given once."""
+    names: dict[Caution, list[str]] = {}
+    for name, own in findings.items():
+        for caution in dict.fromkeys(own):
+            names.setdefault(caution, []).append(name)
+    for (finding, step), sharing in names.items():
+        several = f"Each of the {kind}s {some(sharing, 4, ', ')}"
+        who = f"{kind.capitalize()} {sharing[0]}" if len(sharing) == 1 else several
+        yield Caution(f"{who} {finding}", step)
+
+
+def of_stock(stock: Stock, *, scaled: bool) -> Iterator[Caution]:
+    """`scaled` says whether some model scales the catch-at-age to its totals."""
+    yield from stock.cautions
+    data = stock.data
+    if {"stock_weight", "maturity"} <= data.biology.keys():
+        weightless = (data.biology["stock_weight"] == 0) & (data.biology["maturity"] > 0)
+        if weightless.any():
+            ages, years = data.ages[weightless.any(axis=0)], data.years[weightless.any(axis=1)]
+            yield Caution(
+                f"stock_weight is 0 at the mature ages {spans(ages)} in {spans(years)}, so those "
+                "animals add nothing to SSB.",
+                "If 0 stands for not sampled, give a weight.",
+            )
+    if not data.catch_at_age:
+        return
+    numbers, pooled = data.catch_at_age.numbers[0], plus_groups(data)
+    starts = data.ages[pooled.argmax(axis=-1)]
+    step = "" if stock.about.blank_ages else f"They may be missing instead. {WHICH_BLANKS}."
+    for age in np.unique(starts[pooled.any(axis=-1)]):
+        where = by_fleet(data, pooled.any(axis=-1) & (starts == age))
+        yield Caution(
+            f"The catch of {where} has no ages above {age}, which is read as a plus group.", step
+        )
+    blank = np.isnan(numbers) & ~pooled
+    lone = blank[..., -1] & ~blank[..., 0] & (not stock.about.blank_ages)
+    if where := by_fleet(data, lone):
+        finding = f"The oldest ages of {where} are blank, and are read as missing."
+        yield Caution(finding, f"The last age given may hold them instead. {WHICH_BLANKS}.")
+    if scaled and data.catch:
+        yield from _totals(data)
+
+
+def _totals(data: Data) -> Iterator[Caution]:
+    scale, has_ages = removals(data).scale[0], (data.catch_at_age.numbers[0] > 0).any(axis=-1)
+    if where := by_fleet(data, far := np.abs(scale - 1) > _ROUNDING):
+        low, high = (f"{factor:.3g}" for factor in (scale[far].min(), scale[far].max()))
+        yield Caution(
+            f"The catch-at-age of {where} is scaled to the totals in catch.csv, by "
+            f"{low if low == high else f'{low} to {high}'}.",
+            "Both must be numbers of animals in the same unit, and not weights.",
+        )
+    if where := by_fleet(data, has_ages & ~data.catch.taken.any(axis=2)):
+        step = "If nothing was caught, give 0 at every age."
+        if others := some(np.array(data.fleets)[never_aged(data)], between=", "):
+            step = f"If it is also in the total of {others}, it is removed twice: use one name."
+        yield Caution(
+            f"catch.csv has no total, or 0, for {where}, whose catch-at-age is used as it is.", step
+        )
+
+
+def dropped(before: Data, after: Data) -> Iterator[Caution]:
+    """By `data.stocks`."""
+    if lost := (before.tables - after.tables) & {"marks", "mixing"}:
+        finding = (
+            f"data.stocks leaves out all the {_listed(lost)}, also of the stocks that it keeps."
+        )
+        yield Caution(finding, "To use them, put those stocks in a folder of their own.")
+
+
+def tables_read(estimator: Estimator, data: Data) -> frozenset[str]:
+    seen = estimator.data(data)
+    read = estimator.reads(seen) & seen.tables
+    if estimator.data.ages_from_lengths and "catch_at_age" in read:
+        read |= {"catch", "lengths", "age_at_length"}
+    return read & data.tables
+
+
+def of_estimator(estimator: Estimator, data: Data) -> Iterator[Caution]:
+    if unread := data.tables - tables_read(estimator, data):
+        yield Caution(
+            f"does not use the table{'s' * (len(unread) > 1)} {_listed(unread)}.",
+            "Its results owe nothing to those data.",
+        )
+    yield from estimator.cautions(estimator.data(data))
+
+
+def of_pseudo_data(refitted: Mapping[str, Estimator], real: Data, made: Data) -> Iterator[Caution]:
+    """Of an operating model that makes data of the design `made`."""
+    lacking: dict[str, list[str]] = {}
+    for name, estimator in refitted.items():
+        if lost := tables_read(estimator, real) - tables_read(estimator, made):
+            lacking.setdefault(_listed(lost), []).append(name)
+    for tables, names in lacking.items():
+        yield Caution(
+            f"makes no {tables}, so the refits of {some(names, 4, ', ')} lack data that the real "
+            "fit had.",
+            "Their errors are those of a poorer assessment.",
+        )
+    future = made.years[made.years > real.years[-1]]
+    surveyed = made.surveys.year[np.isfinite(made.surveys.estimate[0])]
+    if len(future) and real.surveys and not np.isin(surveyed, future).any():
+        yield Caution(
+            f"has no survey in {spans(future)}.",
+            "Give future.survey_cv. For fish, only the estimates of the last year are repeated.",
+        )
+    if len(future) and made.catch and made.catch_at_age.without_own_catch[:, :, -1].all():
+        yield Caution(f"has no ages in {spans(future)}, since the last year has none.", "")
+
+
+def _listed(names: Iterable[str]) -> str:
+    *first, last = sorted(names)
+    return f"{', '.join(first)} and {last}" if first else last

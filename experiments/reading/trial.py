@@ -1,0 +1,104 @@
+"""A trial whose file has been read and checked."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from estimators import catalogue
+from estimators.contract import Estimator, Fits
+from experiments.catalogue import OPERATING_MODELS
+from experiments.reading import keys
+from experiments.reading.settings import (
+    MAX_REFITS,
+    MAX_REPLICATES,
+    MAX_SEED,
+    Settings,
+)
+from operating_models.contract import OperatingModel
+from stocks.data import Data
+from stocks.errors import Caution, InputError
+from stocks.files.stock import Stock
+from stocks.files.toml import TomlFile
+from stocks.options import Options
+from stocks.statistics import Statistic
+
+
+@dataclass(frozen=True)
+class Trial:
+    settings: Settings
+    stock: Stock
+    estimators: dict[str, Estimator]
+    operating_models: dict[str, OperatingModel]
+    statistics: dict[str, Statistic]
+    refitted: tuple[str, ...]
+    diagnosed: tuple[str, ...]
+    sampled: tuple[str, ...]
+    standard_errors: dict[str, float]
+    """The share of each estimator's refits that get them."""
+    swept: dict[str, dict[str, dict[str, Any]]]
+    """For estimators and for operating models, the swept options of each that has any."""
+    years: np.ndarray
+    stocks: np.ndarray
+    """Every year and every stock that any population has."""
+    designs: dict[str, Data]
+    """Data of each design that the operating models make, by its digest."""
+    given: dict[str, dict[str, dict[str, Any]]]
+    """For estimators and for operating models, the keys that the file gives each."""
+    idle_keys: dict[str, list[keys.Path]]
+    """Those of each operating model that are known to do nothing."""
+    notes: tuple[str, ...]
+    cautions: tuple[Caution, ...]
+    """All that can be told before anything is fitted."""
+    file: TomlFile
+
+    @property
+    def data(self) -> Data:
+        return self.stock.data
+
+    def overridden(self, **settings: int | None) -> "Trial":
+        given = {key: value for key, value in settings.items() if value is not None}
+        for key, limit in (("replicates", MAX_REPLICATES), ("seed", MAX_SEED)):
+            if not 0 <= given.get(key, 0) <= limit:
+                raise InputError(f"{key}: must be from 0 to the limit of {limit:,}")
+        trial = replace(self, settings=self.settings.model_copy(update=given))
+        if trial.refits > MAX_REFITS:
+            cause = f"asks for {trial.refits:,} refits, over the limit of {MAX_REFITS:,}"
+            raise InputError(f"{self.file.path}: {cause}")
+        return trial
+
+    @property
+    def refits(self) -> int:
+        return self.settings.replicates * len(self.refitted) * len(self.operating_models)
+
+    def profiled_statistics(self, fits: Iterable[Fits]) -> list[str]:
+        """A name that is a parameter's too means the parameter."""
+        parameters = {name for fit in fits for name in fit.parameters.estimated}
+        profiles = self.settings.diagnostics.profiles
+        named = [name for name in profiles if name in self.statistics and name not in parameters]
+        return [name for name in named if self.statistics[name].of_one_series]
+
+    def resolved(self, *, defaults: bool = True) -> dict[str, Any]:
+        """Every option that bears on the results, with nothing left to inherit."""
+
+        def dump(options: Options) -> dict[str, Any]:
+            return options.model_dump(mode="json", exclude_defaults=not defaults)
+
+        def named(model: str | None, options: Options) -> dict[str, Any]:
+            return {"model": model or "plugin", **dump(options)}
+
+        estimators = {
+            name: named(catalogue.family(catalogue.model_of(one) or ""), one)
+            for name, one in self.estimators.items()
+        }
+        names = {kind: name for name, kind in OPERATING_MODELS.items()}
+        operating_models = {
+            name: named(names.get(type(one)), one) for name, one in self.operating_models.items()
+        }
+        tables = ("estimators", "operating_models", "statistics")
+        return dump(self.settings.model_copy(update={key: {} for key in tables})) | {
+            "estimators": estimators,
+            "operating_models": operating_models,
+            "statistics": {name: dump(one) for name, one in self.statistics.items()},
+        }

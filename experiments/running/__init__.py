@@ -1,0 +1,1 @@
+"""From a `Trial` to its stored results."""

@@ -1,0 +1,88 @@
+"""What the fits to the real data show to be undefined, or decided by something other than data."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from estimators.contract import Fits, Uninformed, by_prefix
+from experiments.catalogue import OPERATING_MODELS
+from experiments.reading import keys
+from experiments.reading.cautions import about
+from experiments.reading.trial import Trial
+from experiments.running.study import Study
+from stocks.errors import Caution, some, spans
+from stocks.options import Idle
+
+
+def of_fits(trial: Trial, fits: Mapping[str, Fits]) -> list[Caution]:
+    converged = {name: fit for name, fit in fits.items() if fit.converged[0]}
+    return list(about("estimator", {n: _of_fit(trial, n, fit) for n, fit in converged.items()}))
+
+
+def _of_fit(trial: Trial, name: str, fit: Fits) -> Iterator[Caution]:
+    names, uninformed = list(trial.statistics), fit.uninformed.get(0, Uninformed((), (), ()))
+    if uninformed.parameters:
+        lost = [names[i] for i in uninformed.statistics]
+        lost += [f"some numbers at age in {spans(uninformed.years)}"] * bool(uninformed.years)
+        yield Caution(
+            f"has no data that inform {some(uninformed.parameters, 4, ', ')}: the objective is "
+            f"flat there. So these are undefined: {some(lost, 8, ', ')}.",
+            "Add data that see them, or fix those parameters or give them priors.",
+        )
+    lacking = [
+        statistic
+        for i, statistic in enumerate(names)
+        if np.isnan(fit.estimate[0, i])
+        and i not in uninformed.statistics
+        and not (name in trial.refitted and _is_of_the_future(trial, statistic))
+    ]
+    if lacking:
+        yield Caution(
+            f"has no value for {some(lacking, 8, ', ')}.",
+            "Its population lacks that series, or some of those years, ages or stocks.",
+        )
+    if doubt := fit.doubts.get(0):
+        yield Caution(
+            f"has no standard errors, since {doubt}.",
+            "Add diagnostics.jitter to look for a better fit, or fix those parameters.",
+        )
+    for limit, times in fit.limits.items():
+        if times[0]:
+            finding = f"meets the limit '{limit.label}', with a count of {times[0]:,}"
+            yield Caution(f"{finding}: {limit.counted}.", limit.step)
+    yield from idle_priors(trial, name, fit.parameters.estimated)
+
+
+def _is_of_the_future(trial: Trial, name: str) -> bool:
+    one = trial.statistics[name]
+    asked = (one.years, *((one.trend, *(one.ratio or ())) if one.over == "year" else ()))
+    return any(span[1] > trial.data.years[-1] for span in asked if span)
+
+
+def idle_priors(trial: Trial, name: str, estimated: Sequence[str]) -> Iterator[Caution]:
+    groups = by_prefix(estimated)
+    priors = [key for key in getattr(trial.estimators[name], "priors", ()) if key not in groups]
+    idle = Idle([("priors", key) for key in priors], "no such parameter is estimated")
+    found = keys.idle_among(trial.given["estimators"][name], [idle])
+    yield from keys.of_keys({path[:2]: one for path, one in found.items()})
+
+
+def of_operating_model(study: Study, name: str) -> list[Caution]:
+    """Findings that follow its name."""
+    trial, model = study.trial, study.trial.operating_models[name]
+    with trial.file.at("operating_models", name):
+        if obstacle := study.obstacle(name):
+            finding = f"makes no replicates, since {obstacle}"
+            return [Caution(finding, "The rest of the trial runs without it.")]
+        fitted = study.central(name)
+        found = list(model.cautions(fitted, trial.data))
+        if type(model) in OPERATING_MODELS.values():
+            given, known = trial.given["operating_models"][name], trial.idle_keys[name]
+            found += keys.of_keys(keys.tried(model, given, known, fitted, trial.data))
+    if model.condition_on and (flat := study.fits[model.condition_on].uninformed.get(0)):
+        finding = f"has a truth with arbitrary values of {some(flat.parameters, 4, ', ')}."
+        step = "No data inform them in the fit that it starts from."
+        if "recruits_assumed" in fitted:
+            step += " Drawn recruits take no account of those cohorts."
+        found.append(Caution(finding, step))
+    return found

@@ -1,0 +1,141 @@
+"""Fits to the real data, as the labelled groups of the results store."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from estimators.contract import Fits
+from experiments.reading.trial import Trial
+from stocks.series import SERIES
+from stocks.tidy import dataset
+
+
+def real_data_groups(trial: Trial, fits: Mapping[str, Fits]) -> dict[str, xr.Dataset]:
+    groups = {
+        "fits": _overviews(trial, fits),
+        "parameters": by_estimator(fits, _parameters),
+        "populations": _without_unused_splits(by_estimator(fits, _population)),
+        "objectives": _objectives(fits),
+    }
+    if fitted := [_residuals(name, fit) for name, fit in fits.items() if fit.fitted]:
+        groups["residuals"] = xr.concat(fitted, "row")
+    swept = [
+        (kind, name, option, json.dumps(value))
+        for kind, models in trial.swept.items()
+        for name, options in models.items()
+        for option, value in options.items()
+    ]
+    if swept:
+        groups["sweeps"] = _rows(("kind", "name", "option", "value"), swept)
+    return groups
+
+
+def by_estimator(fits: Mapping[str, Fits], describe: Callable[[Fits], xr.Dataset]) -> xr.Dataset:
+    """What one estimator has and another lacks is NaN in the other."""
+    parts = [describe(fit).expand_dims(estimator=[name]) for name, fit in fits.items()]
+    return xr.concat(parts, "estimator", join="outer", data_vars="all")
+
+
+def _overviews(trial: Trial, fits: Mapping[str, Fits]) -> xr.Dataset:
+    """A statistic that is profiled has that interval in place of a standard error.
+
+    A given fit has no AIC, since most of its parameters were estimated elsewhere.
+    """
+    overviews = by_estimator(fits, lambda fit: _overview(fit, list(trial.statistics)))
+    profiled = overviews["statistic"].isin(trial.profiled_statistics(fits.values()))
+    provisos = np.array([trial.estimators[name].proviso for name in fits], object)
+    is_own = xr.DataArray([trial.estimators[name].is_refitted for name in fits], dims="estimator")
+    return overviews.assign(
+        se=overviews["se"].where(~profiled),
+        aic=overviews["aic"].where(is_own),
+        se_proviso=("estimator", provisos),
+    )
+
+
+def _overview(fit: Fits, statistics: list[str]) -> xr.Dataset:
+    parameters = fit.parameters
+    covariance = parameters.covariance
+    estimated = parameters.free & (covariance is None or np.diag(covariance[0]) != 0)
+    reached = [
+        name for name, on in zip(parameters.names, parameters.on_bound[0], strict=True) if on
+    ]
+    count = int((estimated | parameters.on_bound[0]).sum())
+    limits = [f"{limit.label} ({times[0]})" for limit, times in fit.limits.items() if times[0]]
+    ages = fit.fitted.get("ages")
+    return xr.Dataset(
+        {
+            "estimate": ("statistic", fit.estimate[0]),
+            "se": ("statistic", fit.se[0]),
+            "status": np.int8(fit.status[0]),
+            "objective": fit.objective[0],
+            "component_objective": ("component", [value[0] for value in fit.components.values()]),
+            "gradient": fit.gradient[0],
+            "n_parameters": count,
+            "aic": 2 * fit.objective[0] + 2 * count,
+            "chi_square": np.nansum(ages.residual[0] ** 2) if ages else np.nan,
+            "bounds_reached": np.array("; ".join(reached), object),
+            "limits_reached": np.array("; ".join(limits), object),
+            "message": np.array("".join(fit.messages), object),
+        },
+        {"statistic": statistics, "component": np.array(list(fit.components), str)},
+    )
+
+
+def _objectives(fits: Mapping[str, Fits]) -> xr.Dataset:
+    rows = [
+        (name, *key, value[0]) for name, fit in fits.items() for key, value in fit.terms.items()
+    ]
+    blank = [(name, "none", "", np.nan) for name, fit in fits.items() if not fit.terms]
+    return _rows(("estimator", "component", "area", "objective"), rows + blank)
+
+
+def _rows(columns: Sequence[str], rows: Sequence[tuple]) -> xr.Dataset:
+    return xr.Dataset({name: ("row", [row[i] for row in rows]) for i, name in enumerate(columns)})
+
+
+def _parameters(fit: Fits) -> xr.Dataset:
+    parameters = fit.parameters
+    columns = {
+        "value": parameters.values[0],
+        "se": parameters.standard_errors()[0],
+        "lower": parameters.lower,
+        "upper": parameters.upper,
+    }
+    variables = {name: ("parameter", column[parameters.used]) for name, column in columns.items()}
+    return xr.Dataset(variables, {"parameter": np.array(parameters.names, str)[parameters.used]})
+
+
+def _population(fit: Fits) -> xr.Dataset:
+    """A model without a split has one label along it, so that it stacks with one that has."""
+    variables = {}
+    for name, variable in dataset(fit.population, fit.values).items():
+        series = SERIES[str(name)]
+        whole = [dim for dim in series.splits if dim not in variable.dims]
+        labels = {dim: fit.population.axes[dim] if dim == "stock" else ["all"] for dim in whole}
+        variables[name] = variable.expand_dims(labels).transpose(*series.dims)
+    return xr.merge([variables], join="outer", combine_attrs="override").drop_attrs(deep=False)
+
+
+def _without_unused_splits(populations: xr.Dataset) -> xr.Dataset:
+    def trim(variable: xr.DataArray) -> xr.DataArray:
+        for dim in SERIES[str(variable.name)].splits:
+            if list(variable.dropna(dim, how="all")[dim].values) == ["all"]:
+                variable = variable.sel({dim: "all"}, drop=True)
+        return variable
+
+    trimmed = populations.map(trim, keep_attrs=True)
+    for dim in {"area", "sex", "survey", "fleet"} & set(trimmed.dims):
+        having = trimmed[[name for name, variable in trimmed.items() if dim in variable.dims]]
+        trimmed = trimmed.sel({dim: having.dropna(dim, how="all")[dim]})
+    return trimmed
+
+
+def _residuals(estimator: str, fit: Fits) -> xr.Dataset:
+    parts = []
+    for kind, fitted in fit.fitted.items():
+        columns = {name: np.ravel(column) for name, column in vars(fitted).items()}
+        labels = {"estimator": [estimator] * len(fitted.year), "kind": [kind] * len(fitted.year)}
+        parts.append(xr.Dataset({name: ("row", v) for name, v in (labels | columns).items()}))
+    return xr.concat(parts, "row")

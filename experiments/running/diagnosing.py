@@ -1,0 +1,83 @@
+"""Diagnostics of the real-data fits, as tasks for workers and as groups of the store."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+
+import xarray as xr
+
+from estimators.contract import Fits
+from experiments.diagnostics import observations, retrospective, surface
+from experiments.diagnostics.refits import Refitter
+from experiments.reading.cautions import about
+from experiments.running.study import Study
+from stocks.errors import Caution, require_name
+
+Task = tuple[str, str]
+"""A diagnostic and an estimator."""
+
+
+def tasks(study: Study) -> list[Task]:
+    """A fit that failed is not diagnosed."""
+    trial, options = study.trial, study.trial.settings.diagnostics
+    estimated = [name for one in trial.diagnosed for name in study.fits[one].parameters.estimated]
+    statistics = [name for name, one in trial.statistics.items() if one.of_one_series]
+    with trial.file.at("diagnostics", "profiles"):
+        for name in options.profiles:
+            require_name(
+                (name,), "estimated parameter or statistic", name, [*estimated, *statistics]
+            )
+    converged = [name for name in trial.diagnosed if study.fits[name].converged[0]]
+    return [
+        (one, name) for name in converged for one in options.wanted if _suits(one, study.fits[name])
+    ]
+
+
+def unsuited(study: Study) -> Iterator[Caution]:
+    wanted, findings = study.trial.settings.diagnostics.wanted, {}
+    for name in study.trial.diagnosed:
+        if passed := [f"diagnostics.{one}" for one in wanted if not _suits(one, study.fits[name])]:
+            finding = f"has no parameters or no fitted surveys, so lacks {', '.join(passed)}."
+            findings[name] = [Caution(finding, "")]
+    return about("estimator", findings)
+
+
+def _suits(diagnostic: str, fits: Fits) -> bool:
+    """A plug-in has no parameters or residuals, and an untuned VPA has no surveys."""
+    if diagnostic in ("hindcast", "runs_test"):
+        return "survey" in fits.fitted
+    return diagnostic not in ("jitter", "profiles") or bool(fits.parameters.estimated)
+
+
+def diagnose(study: Study, task: Task) -> xr.Dataset | None:
+    (diagnostic, name), trial = task, study.trial
+    fits, settings = study.fits[name], trial.settings
+    # With less data, a ridge may open where the whole fit has none.
+    start = replace(fits.start(), ridged=diagnostic in ("retrospective", "leave_one_out"))
+    refitter = Refitter(trial.estimators[name], trial.data, fits, study.statistics, start)
+    profiled = {
+        one: trial.statistics[one] for one in trial.profiled_statistics(study.fits.values())
+    }
+    options = getattr(settings.diagnostics, diagnostic)
+    known: dict[str, Callable[[], xr.Dataset | None]] = {
+        "retrospective": lambda: retrospective.retrospective(refitter, options),
+        "profiles": lambda: surface.profiles(refitter, options, profiled, settings.interval),
+        "jitter": lambda: surface.jitter(refitter, options, settings.seed),
+        "leave_one_out": lambda: observations.leave_one_out(refitter),
+        "runs_test": lambda: observations.runs_tests(refitter),
+        "hindcast": lambda: observations.hindcast(refitter, options),
+    }
+    result = known[diagnostic]()
+    if result is not None and "statistic" in result.dims:
+        result = result.assign_coords(statistic=list(trial.statistics))
+    return result
+
+
+def diagnostic_groups(done: Mapping[Task, xr.Dataset | None]) -> dict[str, xr.Dataset]:
+    parts: dict[str, list[xr.Dataset]] = {}
+    for (diagnostic, name), result in done.items():
+        if result is not None:
+            parts.setdefault(diagnostic, []).append(result.expand_dims(estimator=[name]))
+    return {
+        f"diagnostics/{name}": xr.concat(each, "estimator", join="outer")
+        for name, each in parts.items()
+    }

@@ -1,0 +1,121 @@
+"""A run's folder: who may write to it, and whether it holds this trial."""
+
+import json
+import platform
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from filelock import FileLock, Timeout
+
+from experiments.reading.trial import Trial
+from experiments.running.upgrade import RELEASE, other_release
+from results.outputs import Outputs, write_outputs
+from results.store import Store, open_results
+from stocks.errors import Caution, InputError
+
+STORE = "results.zarr"
+_LOCK = ".rorqual.lock"
+_LIBRARIES = ("rorqual", "numpy", "scipy", "jax", "numba", "xarray", "zarr", "distributed")
+
+
+@contextmanager
+def claim(folder: Path) -> Iterator[None]:
+    """Hold `folder` for one run. The lock goes with the process, however that ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        content = [path.name for path in folder.iterdir() if not path.name.startswith(".")]
+        if content and STORE not in content:
+            raise InputError(f"{folder}: holds other files and no run. Choose another with --out.")
+        lock = FileLock(folder / _LOCK).acquire(blocking=False)
+    except Timeout:
+        raise InputError(f"{folder}: another run is writing to it") from None
+    except OSError as error:
+        raise InputError(f"{folder}: cannot hold a run: {error.strerror}") from None
+    with lock:
+        yield
+
+
+def open_run(path: Path) -> tuple[Path, xr.DataTree]:
+    """The folder and its results, from either."""
+    folder = path.parent if path.name == STORE else path
+    if not (folder / STORE).is_dir():
+        raise InputError(f"{folder}: holds no {STORE}")
+    return folder, open_results(folder / STORE)
+
+
+def redraw(path: Path) -> tuple[Path, Outputs]:
+    """Write the tables and report again, unless the store is damaged."""
+    folder, results = open_run(path)
+    store = Store(folder / STORE, "r")
+    try:
+        if store.intact and not store.has_lost_chunks:
+            return folder, write_outputs(folder, results)
+        cause = "a chunk is changed or lost"
+    except RuntimeError as error:
+        cause = str(error)
+    raise InputError(f"{folder}: is damaged ({cause}). Run its trial again to mend it.")
+
+
+def provenance(trial: Trial, found: Iterable[Caution]) -> dict[str, Any]:
+    """`found` is the warnings that came only with the fits."""
+    about = trial.stock.about
+    return {
+        "name": trial.settings.name,
+        "interval": trial.settings.interval,
+        "trial": {key: value for key, value in trial.resolved().items() if key != "replicates"},
+        "identity": _identity(trial),
+        "given": _given(trial),
+        "data_digest": trial.data.digest(),
+        "data": {
+            "title": about.title,
+            "source": about.source,
+            "synthetic": about.synthetic,
+            "notes": list(trial.notes),
+        },
+        "warnings": [list(caution) for caution in (*trial.cautions, *found)],
+        "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+    }
+
+
+def _given(trial: Trial) -> dict[str, Any]:
+    """The trial as it was written, from which a replicate can be replayed."""
+    table = json.loads(json.dumps(trial.file.table, default=str))
+    return {"path": str(trial.file.path.resolve()), "table": table}
+
+
+def require_same(trial: Trial, attrs: Mapping[Any, Any], folder: Path) -> None:
+    """Refuse to mix the replicates of different trials."""
+    change = "the data have changed" if attrs["data_digest"] != trial.data.digest() else None
+    if change and (release := other_release(attrs)):
+        change += f", or release {RELEASE} reads them otherwise than release {release} did"
+    if change := change or _difference(attrs["identity"], _identity(trial), ()):
+        raise InputError(
+            f"{folder}: holds a different trial: {change}. "
+            "Its results are untouched. Choose another folder with --out, or delete this one."
+        )
+
+
+def _identity(trial: Trial) -> dict[str, Any]:
+    """What must not change. Defaults are left out, so that a later release may add options."""
+    resolved = trial.resolved(defaults=False)
+    order = {key: list(resolved[key]) for key in ("estimators", "operating_models", "statistics")}
+    kept = {
+        key: value
+        for key, value in resolved.items()
+        if key not in ("name", "replicates", "data", "cluster")
+    }
+    return kept | {"order": order}
+
+
+def _difference(old: Any, new: Any, key: tuple[str, ...]) -> str | None:
+    if isinstance(old, dict) and isinstance(new, dict):
+        changes = (_difference(old.get(k), new.get(k), (*key, k)) for k in {**new, **old})
+        return next(filter(None, changes), None)
+    if old == new:
+        return None
+    before, after = ("not set" if value is None else repr(value) for value in (old, new))
+    return f"{'.'.join(key)} was {before} and is now {after}"

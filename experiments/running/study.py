@@ -1,0 +1,276 @@
+"""The work of a trial, in pieces that a worker can do alone."""
+
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from estimators.contract import Fits, Request, Start
+from estimators.limits import Limit
+from experiments.diagnostics.options import Retrospective
+from experiments.diagnostics.refits import Refitter
+from experiments.plugins.isolation import PluginError
+from experiments.reading.trial import Trial
+from experiments.running.truths import Conditioning, Truths
+from operating_models.streams import Streams
+from results.layout import MESSAGE, blank, join
+from stocks.comparison import Comparison, Side, Unlike
+from stocks.data import Data, Flags, Floats, Ints
+from stocks.errors import OptionError, some
+from stocks.population import Population
+from stocks.statistics import Statistic, evaluate
+from stocks.status import Status
+
+_TRAJECTORIES = ("recruits", "abundance", "ssb")
+_TYPICAL_OF = 8
+_AGREEMENT = 0.01
+"""The relative gap in a statistic beyond which a cold and a warm fit disagree."""
+
+
+def fit_real_data(trial: Trial, estimator: str) -> Fits:
+    request = Request(tuple(trial.statistics.values()), details=True)
+    with trial.file.at("estimators", estimator):
+        try:
+            return trial.estimators[estimator].fit(trial.data, request)
+        except PluginError as error:
+            raise OptionError((), f"a statistic failed on its fit:\n{error}") from None
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A trial with its real-data fits, and a start for each operating model and estimator."""
+
+    trial: Trial
+    fits: dict[str, Fits]
+    posteriors: dict[str, Floats] = field(default_factory=dict)
+    """(draw, parameter), for each estimator that was sampled."""
+    starts: dict[tuple[str, str], Start] = field(default_factory=dict)
+    stored_parameters: np.ndarray | None = None
+    """Those whose bounds a store records, if there is one already."""
+
+    @property
+    def statistics(self) -> tuple[Statistic, ...]:
+        return tuple(self.trial.statistics.values())
+
+    @cached_property
+    def axes(self) -> dict[str, np.ndarray]:
+        """Of the stored replicates."""
+        names = [
+            name for one in self.trial.refitted for name in self.fits[one].parameters.estimated
+        ]
+        stored = self.stored_parameters
+        peeled = {"rho_series": np.array(list(self._peels.series))} if self._peels else {}
+        return peeled | {
+            "operating_model": np.array(list(self.trial.operating_models)),
+            "estimator": np.array(self.trial.refitted),
+            "statistic": np.array(list(self.trial.statistics)),
+            "series": np.array(self._series),
+            "stock": self.trial.stocks,
+            "year": self.trial.years,
+            "parameter": np.array(list(dict.fromkeys(names if stored is None else stored)), str),
+            "limit": np.array([limit.label for limit in Limit]),
+        }
+
+    @property
+    def _series(self) -> tuple[str, ...]:
+        with_ssb = any("ssb" in fit.population for fit in self.fits.values())
+        return _TRAJECTORIES if with_ssb else _TRAJECTORIES[:-1]
+
+    @property
+    def _peels(self) -> Retrospective | None:
+        options = self.trial.settings.diagnostics.retrospective
+        return options if options and options.in_replicates else None
+
+    def truths(self, model: str, streams: Streams) -> Truths:
+        options = self.trial.operating_models[model]
+        if options.condition_on is None:
+            return Truths.alike(self.central(model), len(streams.replicates))
+        conditioning = self._conditioning(options.condition_on)
+        truths = conditioning.truths(options, streams)
+        return truths._replace(population=conditioning.completed(truths.population))
+
+    def _conditioning(self, name: str) -> Conditioning:
+        estimator, posterior = self.trial.estimators[name], self.posteriors.get(name)
+        return Conditioning(estimator, self.fits[name], self.trial.data, self.statistics, posterior)
+
+    def obstacle(self, model: str) -> str:
+        """Why an operating model has no truths; empty if it has."""
+        options = self.trial.operating_models[model]
+        return (
+            self._conditioning(options.condition_on).obstacle(options)
+            if options.condition_on
+            else ""
+        )
+
+    def central(self, model: str) -> Population:
+        """The one population about which an operating model's truths vary."""
+        options = self.trial.operating_models[model]
+        if options.condition_on is None:
+            return options.specified(self.trial.data)
+        conditioning = self._conditioning(options.condition_on)
+        conditioning.check(options)
+        return conditioning.completed(conditioning.fit.population)
+
+    def start(self, model: str, estimator: str) -> Start:
+        """The real-data fit, with the curvature of data like this operating model's."""
+        data, options = self.trial.data, self.trial.operating_models[model]
+        streams = Streams(self.trial.settings.seed, np.arange(_TYPICAL_OF)).within("typical")
+        with suppress(PluginError):  # its pseudo data are like the real, and it fails there too
+            fitted = Truths.alike(self.central(model), _TYPICAL_OF).population
+            _, data = options.simulate(fitted, data, streams)
+        typical = data.map(lambda array: array.mean(axis=0, keepdims=True))
+        return self.trial.estimators[estimator].warm_start(
+            self.fits[estimator], typical, self.statistics
+        )
+
+    def simulate(self, replicates: Ints) -> Iterator[tuple[str, Truths, Data]]:
+        """Each operating model's truths and pseudo data. Those conditioned alike share draws."""
+        streams = Streams(self.trial.settings.seed, replicates)
+        drawn: dict[tuple[object, ...], Truths] = {}
+        for name, model in self.trial.operating_models.items():
+            if self.obstacle(name):
+                continue
+            key = (
+                (model.condition_on, model.parameters, model.accept)
+                if model.condition_on
+                else (name,)
+            )
+            if key not in drawn:
+                drawn[key] = self.truths(name, streams)
+            truth, data = model.simulate(drawn[key].population, self.trial.data, streams)
+            yield name, drawn[key]._replace(population=truth), data
+
+    def run(self, batch: range) -> dict[str, np.ndarray]:
+        """Everything that is stored for these replicates. One that raises costs only itself."""
+        try:
+            return self._run(batch)
+        except (OSError, MemoryError):
+            raise  # the machine's fault, and no result
+        except Exception as error:
+            if len(batch) > 1:
+                return join(
+                    [self.run(batch[: len(batch) // 2]), self.run(batch[len(batch) // 2 :])]
+                )
+            if isinstance(error, PluginError):
+                return self.failed(batch, error.status, str(error))
+            return self.failed(batch, Status.ERROR, f"{type(error).__name__}: {error}")
+
+    def failed(self, batch: range, status: Status, message: str = "") -> dict[str, np.ndarray]:
+        out = blank({dim: len(axis) for dim, axis in self.axes.items()} | {"replicate": len(batch)})
+        out["status"][:], out[MESSAGE][:] = status, message
+        return out
+
+    def _run(self, batch: range) -> dict[str, np.ndarray]:
+        replicates, out = np.arange(batch.start, batch.stop), self.failed(batch, Status.NO_TRUTH)
+        models = list(self.trial.operating_models)
+        for i, model in enumerate(models):
+            out[MESSAGE][i] = self.obstacle(model)
+        for model, truths, data in self.simulate(replicates):
+            i = models.index(model)
+            out["truth_draws"][i], rows = truths.draws, np.flatnonzero(truths.found)
+            if not len(rows):
+                continue
+            data = data if truths.found.all() else data.take(rows)
+            truth = truths.population if truths.found.all() else truths.population.take(rows)
+            out["truth"][i, rows] = plain = evaluate(self.statistics, truth)
+            out["true_trajectory"][i, rows] = self._trajectories(truth, truth.values)
+            if "shortfall" in truth:
+                out["shortfall"][i, rows] = truth.values("shortfall").max(axis=1)
+            out["data_checksum"][i, rows] = checksums(data)
+            for j, estimator in enumerate(self.trial.refitted):
+                fits, stored = self._refit(model, estimator, data, replicates[rows])
+                for name, values in (stored | self._compare(estimator, fits, truth, plain)).items():
+                    out[name][i, j, rows] = values
+        return out
+
+    @cached_property
+    def _stock_areas(self) -> dict[str, Mapping[str, tuple[str, ...]]]:
+        """As each estimator sees them."""
+        data, estimators = self.trial.data, self.trial.estimators
+        return {name: estimators[name].data(data).stock_areas for name in self.trial.refitted}
+
+    def _compare(
+        self, name: str, fits: Fits, truth: Population, plain: Floats
+    ) -> dict[str, np.ndarray]:
+        """The truth in the estimator's terms, and the series that are in the truth's."""
+        comparison = Comparison(
+            Side(truth, self.trial.data.stock_areas), Side(fits.population, self._stock_areas[name])
+        )
+        matched, unlike = plain.copy(), np.zeros(plain.shape, int)
+        for k, statistic in enumerate(self.statistics):
+            if not np.isnan(fits.estimate[:, k]).all():
+                matched[:, k], unlike[:, k] = comparison.true_value(statistic, plain[:, k])
+        moot = np.isclose(matched, plain, 1e-9, 0) | np.isnan(fits.estimate)
+        trajectory = self._trajectories(fits.population, fits.values)
+        trajectory[:, [Unlike.AGES in comparison.unlike(one) for one in self._series]] = np.nan
+        return {
+            "matched_truth": np.where(moot, plain, matched),
+            "unlike": unlike * ~moot,
+            "trajectory": trajectory,
+        }
+
+    def _refit(
+        self, model: str, name: str, data: Data, replicates: Ints
+    ) -> tuple[Fits, dict[str, np.ndarray]]:
+        estimator, settings = self.trial.estimators[name], self.trial.settings
+        errors = _every(replicates, self.trial.standard_errors[name])
+        fits = estimator.fit(data, Request(self.statistics, self.starts[model, name], errors))
+        cold_start = np.full(len(replicates), -1)
+        if fits.parameters.names and (tried := _every(replicates, settings.cold_starts)).any():
+            cold = estimator.fit(data.take(tried), Request(self.statistics))
+            cold_start[tried] = _disagree(cold, fits, tried)
+        on_bound = dict(zip(fits.parameters.names, fits.parameters.on_bound.T, strict=True))
+        never = np.zeros(len(replicates), bool)
+        peeled = {}
+        if self._peels and name in self.trial.diagnosed:
+            # Imported here because it loads xarray, which a worker otherwise does without.
+            from experiments.diagnostics.retrospective import peel, rho
+
+            refitter = Refitter(estimator, data, fits, self.statistics, self.starts[model, name])
+            peeled["rho"] = rho(fits, peel(refitter, self._peels), self._peels)
+        messages = np.array(fits.messages or [""] * len(replicates), "T")
+        for row, flat in fits.uninformed.items():
+            messages[row] = f"No data inform {some(flat.parameters, 4, ', ')}."
+        return fits, peeled | {
+            "estimate": fits.estimate,
+            "se": fits.se,
+            "gradient": fits.gradient,
+            "on_bound": np.reshape(
+                [on_bound.get(name, never) for name in self.axes["parameter"]], (-1, len(never))
+            ).T,
+            "on_limit": np.transpose([fits.limits.get(limit, never) > 0 for limit in Limit]),
+            MESSAGE: messages,
+            "cold_start": cold_start,
+            "status": fits.status,
+        }
+
+    def _trajectories(self, population: Population, read: Callable[..., Floats]) -> Floats:
+        stocks, years = self.trial.stocks, self.trial.years
+        values = np.full(
+            (population.replicates, len(self._series), len(stocks), len(years)), np.nan
+        )
+        rows = np.searchsorted(stocks, population.axes["stock"])[:, None]
+        columns = np.searchsorted(years, population.years)
+        for i, name in enumerate(self._series):
+            if name in population:
+                values[:, i, rows, columns] = read(name, "stock", "year")
+        return values
+
+
+def _every(replicates: Ints, share: float) -> Flags:
+    """An evenly spread share that starts with replicate 0, and depends on no batch."""
+    return np.ceil((replicates + 1) * share) > np.ceil(replicates * share)
+
+
+def _disagree(cold: Fits, warm: Fits, rows: Flags) -> Flags:
+    """The floor on the gap keeps a statistic near zero, such as a trend, from raising alarms."""
+    close = np.isclose(cold.estimate, warm.estimate[rows], _AGREEMENT, 1e-4, equal_nan=True)
+    return (cold.converged != warm.converged[rows]) | (cold.converged & ~close.all(axis=1))
+
+
+def checksums(data: Data) -> list[int]:
+    rows = [array.reshape(len(array), -1) for array in data.repeat(data.replicates).observations()]
+    return [zlib.crc32(row) for row in np.ascontiguousarray(np.concatenate(rows, axis=1))]
