@@ -15,7 +15,7 @@ from estimators.contract import Fits, Request
 from estimators.parts.options.surveys import SelectiveSurvey
 from estimators.whale_scaa.design import Design
 from estimators.whale_scaa.estimator import WhaleScaa
-from operating_models.scaa.options import Scaa as OperatingModel
+from operating_models.simulated import Scaa as OperatingModel
 from operating_models.streams import Streams
 from stocks.ages import length_midpoints, misreading
 from stocks.data import Data, Floats, Ints

@@ -15,7 +15,7 @@ from stocks.data import Axes, Data, Flags, Floats, Ints
 from stocks.errors import Caution, OptionError
 from stocks.files.stock import Stock
 from stocks.options import Idle, Options
-from stocks.population import Array, Population
+from stocks.population import Array, Population, Series
 from stocks.statistics import Statistic, evaluate
 from stocks.status import Status
 from stocks.views import View
@@ -35,6 +35,8 @@ class Start:
     inverse_hessian: Floats | None = None
     ridged: bool = False
     """Whether the objective may be flat where only the Hessian shows it, so each fit needs one."""
+    estimated: Sequence[str] = ()
+    """The free parameters, if they are not those of the real-data fit."""
 
 
 class Aim(NamedTuple):
@@ -172,6 +174,22 @@ class Fits:
     """Whether something is undefined by a flat direction that only the Hessian shows."""
     doubts: Mapping[int, str] = field(default_factory=dict)
     """By replicate, why a converged fit has no standard errors."""
+
+    @classmethod
+    def absent(cls, axes: Axes, statistics: int) -> "Fits":
+        """What stands for the real-data fit of an estimator that has no real data."""
+        nan, none, empty = np.full(1, np.nan), np.zeros(0), np.zeros((1, 0))
+        undefined = np.full((1, statistics), np.nan)
+        return cls(
+            population=Population(axes, {"plus_group": Series((), nan)}),
+            status=np.array([Status.NO_REAL_DATA], int),
+            estimate=undefined,
+            se=undefined,
+            objective=nan,
+            gradient=nan,
+            terms={},
+            parameters=Parameters((), empty, none, none, none, empty),
+        )
 
     def informed(self, read: Callable[[Population], Floats], least: Floats | float = 0) -> Floats:
         """What `read` takes from the population, with NaN for all that no data inform."""

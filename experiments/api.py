@@ -219,17 +219,18 @@ def _replicate(
     stored = (
         results["replicates"].ds["data_checksum"].sel(operating_model=model)[number : number + 1]
     )
-    if results.attrs["versions"]["rorqual"] != upgrade.RELEASE or upgrade.other_release(
-        results.attrs
-    ):
+    is_ours = results.attrs["versions"]["rorqual"] == upgrade.RELEASE
+    is_ours &= not upgrade.other_release(results.attrs)
+    if not is_ours or stored.values.tolist() not in ([], [0], checksums(data)):
+        # A checksum is of floats, and rounding alone changes it. So the results decide.
         batch = range(number, number + 1)
         for change in chain(
             upgrade.changed_fits(results, study.fits),
             upgrade.changed_replicates(results, [model], batch, study.run(batch)),
         ):
+            if is_ours:
+                raise InputError(f"replicate {number} is not what the run stored: {change}")
             upgrade.refuse(results, STORE, change)
-    elif stored.values.tolist() not in ([], [0], checksums(data)):
-        raise InputError(f"replicate {number} now has other pseudo data than the run stored")
     fits = {
         name: trial.estimators[name].fit(
             data, Request(study.statistics, study.starts[model, name], details=True)

@@ -3,16 +3,14 @@
 from pathlib import Path
 
 from operating_models.bootstrap import Bootstrap
-from operating_models.cohorts.options import Cohorts
 from operating_models.contract import OperatingModel
-from operating_models.scaa import options as scaa
-from operating_models.sei import options as sei
+from operating_models.simulated import Cohorts, Scaa, Sei
 
 OPERATING_MODELS: dict[str, type[OperatingModel]] = {
     "bootstrap": Bootstrap,
     "cohorts": Cohorts,
-    "scaa": scaa.Scaa,
-    "sei": sei.Sei,
+    "scaa": Scaa,
+    "sei": Sei,
 }
 
 

@@ -1,11 +1,12 @@
 """The data bootstrap of Butterworth et al. (1999): resample the observations themselves."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from operating_models.contract import Basis, OperatingModel
+from operating_models.options.simulation import Simulation
 from operating_models.streams import Streams
 from stocks.ages import reading_matrix
 from stocks.catches import reported_like
@@ -22,6 +23,14 @@ class Bootstrap(OperatingModel):
 
     parameters: Literal["estimate"] = "estimate"
 
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        of_a_population = Simulation.model_fields.keys() - cls.model_fields.keys()
+        for key in sorted(of_a_population & set(value)) if isinstance(value, dict) else ():
+            cause = "needs a simulated population, and the bootstrap only resamples the real data"
+            raise OptionError(key, f"{cause}. Leave out model, and condition on a built-in one.")
+        return value
+
     def check(self, data: Data, basis: Basis) -> Data:
         if self.survey_drift:
             raise OptionError("survey_drift", "needs a model that simulates the surveys")
@@ -29,8 +38,9 @@ class Bootstrap(OperatingModel):
 
     def make(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
         # Imported here because numba is slow to load, and checking a trial does not need it.
-        from operating_models.observation import Observer
-        from operating_models.samplers import dense, transform
+        from operating_models.arrays import dense
+        from operating_models.samplers import transform
+        from operating_models.sampling.errors import Observer
 
         if self.ageing_cv:
             # Misreading each animal of a multinomial sample is sampling from the misread shares.

@@ -1,14 +1,14 @@
 """What every operating model offers."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from operating_models.streams import Streams
-from stocks.data import Axes, Data, Flags, Floats, Form, Ints, Surveys
+from stocks.data import Axes, Data, Flags, Floats, Form
 from stocks.errors import Caution, OptionError
 from stocks.options import Idle, NonNegative, Options, Share
 from stocks.population import Population, Series
@@ -23,6 +23,8 @@ class Basis(NamedTuple):
     axes: Axes
     by_rates: bool = False
     """Whether it has fishing mortality."""
+    is_fit: bool = True
+    """If not, the truth is specified outright."""
 
 
 class Acceptance(Statistic):
@@ -79,6 +81,9 @@ class OperatingModel(Options):
         """What it starts from when there is no fit: one replicate, made from its options alone."""
         raise OptionError("condition_on", "is required")
 
+    def basis(self, fitted: Population) -> Basis:
+        return Basis(View(), dict(fitted.axes))
+
     @abstractmethod
     def check(self, data: Data, basis: Basis) -> Data:
         """Raise OptionError if it cannot start from such a fit. It must be quick.
@@ -86,17 +91,22 @@ class OperatingModel(Options):
         Otherwise declare what it makes, by returning data of that design with any values.
         """
 
-    def idle_keys(self, design: Data, basis: Basis) -> Iterator[Idle]:
-        """The keys that would do nothing, in making data of this design."""
-        sampled = {"aged", "lengths"} & design.tables or Form.AGED in design.surveys.form
+    @property
+    def adds_data(self) -> bool:
+        """Whether it samples the past otherwise than the real data do."""
+        return False
+
+    def idle_keys(self, data: Data, made: Data, basis: Basis) -> Iterator[Idle]:
+        """The keys that would do nothing, in going from the real `data` to the design `made`."""
+        sampled = {"aged", "lengths"} & made.tables or Form.AGED in made.surveys.form
         if not sampled:
             why = "no animals are aged or measured. catch_sd puts error in a catch with no sample"
             yield Idle(["sample_weight", "dispersion"], why)
-        if not design.catch_at_age:
+        if not made.catch_at_age:
             yield Idle(["catch_sd"], "it makes no catch-at-age")
-        if not {"catch_at_age", "age_at_length"} & design.tables:
+        if not {"catch_at_age", "age_at_length"} & made.tables:
             yield Idle(["ageing_cv"], "it makes no ages")
-        if not design.surveys:
+        if not made.surveys:
             yield Idle(["additional_cv"], "it makes no surveys")
         if not self.noise:
             errors = ["sample_weight", "dispersion", "additional_cv", "catch_sd"]
@@ -126,42 +136,3 @@ class OperatingModel(Options):
             if value is not None
         }
         return truth.with_series(errors), pseudo
-
-
-def one_at_a_time(
-    simulate: Callable[[Population, Streams], tuple[Population, Data]],
-    fitted: Population,
-    streams: Streams,
-) -> tuple[Population, Data]:
-    """A batch from a function of one replicate, whose rounding so cannot depend on the batch."""
-    rows = np.arange(fitted.replicates)[:, None]
-    truths, pseudo = zip(*(simulate(fitted.take(i), streams.take(i)) for i in rows), strict=True)
-    return Population.stack(truths), Data.stack(pseudo)
-
-
-def require_plain(view: View) -> None:
-    """Pseudo data are made like the real data, before any view, so the fit must be too."""
-    changes = {
-        "regroups the data": view.group,
-        "rescales the surveys": view.scale_surveys or view.trend_surveys,
-        "selects stocks or years": view.stocks or view.since,
-        "ends before the data do": view.until,
-    }
-    for change, made in changes.items():
-        if made:
-            cause = f"that estimator {change}, so its population cannot make the data again"
-            raise OptionError("condition_on", cause)
-
-
-def more_estimates(surveys: Surveys, survey: int, area: Ints, year: Ints, cv: float) -> Surveys:
-    """With further lognormal estimates, like the survey's last. Their values are dummies."""
-    last = np.full(len(year), np.flatnonzero(surveys.survey == survey)[-1])
-    one = np.ones(len(year))
-    return surveys.followed_by(
-        last, area=area, year=year, cv=cv * one, estimate=one, coverage=one, form=0 * year
-    )
-
-
-def shortfall(wanted: Floats, taken: Floats) -> Series:
-    """From the catches of each replicate and year."""
-    return Series(("year",), np.divide(wanted - taken, wanted, 0 * wanted, where=wanted > 0))

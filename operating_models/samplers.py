@@ -10,10 +10,9 @@ import math
 import numpy as np
 from numba import njit
 
+from operating_models.kernels import kernel
 from operating_models.streams import Keys, scramble
-from stocks.data import Floats
-
-kernel = njit(cache=True, nogil=True, error_model="numpy")
+from stocks.data import Floats, Ints
 
 _scramble = njit(scramble)
 
@@ -101,6 +100,37 @@ def multinomial(state: Keys, n: int, weights: Floats, counts: Floats) -> None:
     for i in range(len(weights)):
         drawn = binomial(state, n, weights[i] / remaining[i])
         counts[i], n = drawn, n - drawn
+
+
+@kernel
+def share_out(state: Keys, animals: float, chances: Floats, noise: float) -> Floats:
+    """How many meet each fate. The chances may sum to less than 1.
+
+    With a `noise` other than 1, an animal counts as 1 / noise^2 smaller ones.
+    """
+    weights, counts, all_fates = np.empty(len(chances) + 1), np.empty(len(chances) + 1), 0.0
+    for i in range(len(chances)):
+        weights[i], counts[i] = chances[i], animals * chances[i]
+        all_fates += chances[i]
+    if noise > 0 and animals > 0:
+        # A rest that is only rounding would use up a draw on one machine, and not on another.
+        weights[-1] = 1 - all_fates if 1 - all_fates > 1e-12 else 0.0
+        multinomial(state, round(animals / noise**2), weights, counts)
+        for i in range(len(chances)):
+            counts[i] *= noise**2
+    return counts[:-1]
+
+
+@kernel
+def shared_out(keys: Keys, stream: Ints, animals: Floats, chances: Floats, noise: float) -> Floats:
+    """(replicate, cell, fate). The cells draw in turn, each from the key that `stream` names."""
+    states, counts = keys.copy(), np.empty(chances.shape)
+    for r, cell in np.ndindex(animals.shape):
+        state = states[r, stream[cell] : stream[cell] + 1]
+        drawn = share_out(state, animals[r, cell], chances[r, cell], noise)
+        for fate in range(len(drawn)):
+            counts[r, cell, fate] = drawn[fate]
+    return counts
 
 
 @kernel
@@ -193,8 +223,3 @@ def transform(numbers: Floats, matrix: Floats) -> Floats:
                 for k in range(matrix.shape[1]):
                     read[row, k] += rows[row, true] * matrix[true, k]
     return read.reshape((*numbers.shape[:-1], matrix.shape[1]))
-
-
-def dense(array: Floats | float, shape: tuple[int, ...] | None = None) -> Floats:
-    """A fresh C array, the one layout for which the kernels are compiled."""
-    return np.array(array if shape is None else np.broadcast_to(array, shape), float, order="C")

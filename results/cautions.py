@@ -68,7 +68,8 @@ def _cell(row: pd.Series) -> str:
 
 
 def _real_data(fits: pd.DataFrame) -> Iterator[Caution]:
-    for fit in fits[fits["status"] != Status.CONVERGED.words].itertuples():
+    failed = ~fits["status"].isin([Status.CONVERGED.words, Status.NO_REAL_DATA.words])
+    for fit in fits[failed].itertuples():
         yield Caution(
             f"The fit of {fit.estimator} to the real data failed ({fit.status}), so do not use its "
             "estimates.",

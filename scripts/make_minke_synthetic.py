@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from operating_models.scaa.options import Scaa
+from operating_models.simulated import Scaa
 from operating_models.streams import Streams
 from stocks.data import CatchAtAge, Data, Lengths
 from stocks.files.stock import BUNDLED, read_stock

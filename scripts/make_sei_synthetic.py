@@ -13,7 +13,7 @@ import pandas as pd
 
 from estimators.contract import Request, Start
 from estimators.sei.estimator import Sei
-from operating_models.sei.options import Sei as OperatingModel
+from operating_models.simulated import Sei as OperatingModel
 from operating_models.streams import Streams
 from stocks.data import Data
 from stocks.files.stock import BUNDLED, read_stock

@@ -20,6 +20,8 @@ class Status(IntEnum):
     ERROR = 7
     """A model raised an error or crashed. Its message is stored."""
     TIMED_OUT = 8
+    NO_REAL_DATA = 9
+    """The estimator's data exist only in the simulation."""
 
     @property
     def words(self) -> str:

@@ -43,6 +43,8 @@ class View(Options):
     """Some of the data's stocks, or the areas of new ones. Other areas are left out."""
     since: int | None = None
     ages_from_lengths: bool = False
+    surveys: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    """The only surveys that it has at all. One that is omitted stays, with no estimates."""
     omit_surveys: tuple[Omission, ...] = ()
     scale_surveys: dict[str, Positive] = Field(default_factory=dict)
     trend_surveys: dict[str, float] = Field(default_factory=dict)
@@ -61,6 +63,8 @@ class View(Options):
             data = since(data, self.since)
         if self.ages_from_lengths:
             data = ages_from_lengths(data)
+        if self.surveys:
+            data = select_surveys(data, self.surveys)
         data = self._adjust_surveys(data)
         if self.until is not None:
             if self.until not in data.years:
@@ -112,6 +116,16 @@ def select_stocks(data: Data, stocks: Sequence[str] | Mapping[str, tuple[str, ..
     check_stocks(stocks, data.areas)
     kept = np.isin(data.areas, [area for own in stocks.values() for area in own])
     return replace(_subset(data, kept, np.ones(len(data.years), bool)), stocks=stocks)
+
+
+def select_surveys(data: Data, names: Sequence[str]) -> Data:
+    for name in names:
+        require_name("surveys", "survey", name, data.surveys.names)
+    kept = np.isin(data.surveys.names, names)
+    surveys = data.surveys.keep(kept[data.surveys.survey]).select("survey", kept)
+    own = tuple(name for name in data.surveys.names if name in names)
+    position = np.cumsum(kept) - 1
+    return replace(data, surveys=replace(surveys, names=own, survey=position[surveys.survey]))
 
 
 def since(data: Data, year: int) -> Data:

@@ -15,6 +15,13 @@ AHEAD = {"future": {"seasons": [2025, 2026], "catch": 100}}
 BY_YIELD = {"resilience": None, "compensation": None, "msyr": 0.02, "msyl": 0.6}
 BY_AGE = [0.3, 0.5, 0.7, 0.8, 0.9, 1.1, 1, 1]
 
+SAMPLES = {
+    "ages": {"aged": 70},
+    "lengths": {"measured": 40},
+    "surveys": {"survey": "new", "cv": 0.2},
+    "marks": {"released": 40},
+}
+
 CONDITIONING = ("condition_on", "parameters", "accept")
 """They choose the population that a model starts from, and `test_operating_models` tries them."""
 FILES = ("source", "numbers", "fishing_mortality")
@@ -114,6 +121,21 @@ VALUES = {
     "fitted.plus_group": False,
     "msyr": 0.03,
     "msyl": 0.55,
+    "data.surveys": ["summer"],
+    "stocks.mixing": {"north": 1, "middle": 4, "south": 2},
+    "cohorts.fleets.peak": {"all": 4},
+    "stocks.recruits": 3000,
+    "every": 2,
+    "area": "north",
+    **{f"sampling.{table}.years": [2013, 2020] for table in SAMPLES},
+    "sampling.surveys.survey": "other",
+    "sampling.ages.aged": 30,
+    "measured": 90,
+    "lengths.aged": 9,
+    "released": 70,
+    "sampling.plus_age": 7,
+    "length_classes": [0, 15, 25],
+    "omit": ["marks"],
 }
 NEEDS = {
     "omit_surveys": {"survey": "summer"},
@@ -164,6 +186,15 @@ NEEDS = {
     "operating_models.scaa.area_share_sd": {"redraw": ["area_shares"]},
     "ageing_bias_factor": {"ageing": {"mean": {"ages": [1, 8], "values": [0.7, 6]}}},
     "fleets.right": {"form": "dome"},
+    **{f"sampling.{table}": entry for table, entry in SAMPLES.items()},
+    "sampling.ages.aged": {},
+    "sampling.ages.share": {"aged": None, "share": 0.1},
+    "sampling.surveys.survey": {},
+    "sampling.surveys.ages": {},
+    "operating_models.sei.recruitment_sd": {"redraw": ["births"]},
+    "operating_models.sei.area_share_sd": {"redraw": ["area_shares"]},
+    "cohorts.fleets": {"form": "logistic", "peak": {"all": 3}, "left": 2},
+    "sei.fleets": {"form": "logistic", "peak": {"female": 3, "male": 3}, "left": 2},
     "extra_surveys": {"survey": "summer", "area": "south", "year": 2021, "cv": 0.2},
 }
 """What must stand in a table, or beside a key, before the key can be given."""

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from estimators.contract import Request, Start
-from operating_models.cohorts.options import Cohorts
+from operating_models.simulated import Cohorts
 from stocks.statistics import evaluate
 from stocks.status import Status
 from tests.support import STATISTICS, adapt, base_fit, fit, shared_file, simulate, stock

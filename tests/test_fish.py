@@ -16,7 +16,7 @@ from estimators.parts import catch_equations as fishing
 from experiments.plugins.conformance import check_contract
 from experiments.reading.suggestions import defaults
 from operating_models.bootstrap import Bootstrap
-from operating_models.cohorts.options import Cohorts
+from operating_models.simulated import Cohorts
 from stocks.errors import OptionError
 from stocks.files.surveys import with_limits
 from stocks.files.toml import merge

@@ -3,7 +3,7 @@ import pytest
 
 from experiments.running.truths import MAX_DRAWS, Conditioning
 from operating_models.bootstrap import Bootstrap
-from operating_models.cohorts.options import Cohorts
+from operating_models.simulated import Cohorts
 from operating_models.streams import Streams
 from stocks.statistics import evaluate
 from tests.support import STATISTICS, adapt, base_fit, simulate, stock

@@ -11,6 +11,7 @@ from estimators.parts import likelihoods
 from estimators.parts.options.surveys import Tuning
 from estimators.parts.surveys import SurveyFit
 from operating_models import samplers
+from operating_models.arrays import dense
 from operating_models.streams import Streams
 from stocks.data import Data, Form, Surveys
 
@@ -23,7 +24,7 @@ def keys(cells=1):
 
 
 def counts(shares, size, dispersion=0.0):
-    expected = samplers.dense(np.multiply(shares, size), (COUNT, 1, len(shares)))
+    expected = dense(np.multiply(shares, size), (COUNT, 1, len(shares)))
     each = [np.full((COUNT, 1), float(value)) for value in (size, dispersion)]
     return np.rint(
         samplers.compositions(keys(), expected, *each, keys(2)[:, 1:].copy())[:, 0]
@@ -52,7 +53,7 @@ def test_binomial(n, p):
 @pytest.mark.parametrize("concentration", [(0.3, 0.7, 0.4), (5.0, 12.0, 40.0)])
 def test_dirichlet_sampler_and_likelihood(concentration):
     u = np.array(concentration)
-    shares = samplers.dirichlets(keys(), samplers.dense(u, (COUNT, 3)))[:, 0]
+    shares = samplers.dirichlets(keys(), dense(u, (COUNT, 3)))[:, 0]
     for part in range(3):
         assert (
             stats.kstest(shares[:, part], stats.beta(u[part], u.sum() - u[part]).cdf).pvalue > RARE

@@ -11,7 +11,7 @@ from scipy import special
 from estimators.contract import Request
 from estimators.parts import vectorised
 from estimators.whale_scaa.estimator import WhaleScaa
-from operating_models.scaa.options import Scaa as Truth
+from operating_models.simulated import Scaa as Truth
 from operating_models.streams import Streams
 from stocks.data import Catch, Data, Lengths, Surveys
 from stocks.errors import OptionError
@@ -191,8 +191,9 @@ def test_lengths_reduce_to_the_catch_at_age():
 
 
 def test_an_outright_truth_names_what_it_lacks():
-    with pytest.raises(OptionError, match=r"stocks\.NAME\.mortality is required"):
-        Truth.model_validate(TRUTH | {"stocks": {}}).specified(design())
+    with pytest.raises(OptionError, match=r"stocks\.all\.mortality is required"):
+        model = Truth.model_validate(TRUTH | {"stocks": {}})
+        model.check(design(), model.basis(model.specified(design())))
 
 
 def test_polynomial_erf_and_log_are_accurate():

@@ -11,7 +11,7 @@ import pytest
 from estimators.contract import Request, Start
 from estimators.sei.design import productivity
 from estimators.sei.estimator import Sei
-from operating_models.sei.options import Sei as OperatingModel
+from operating_models.simulated import Sei as OperatingModel
 from operating_models.streams import Streams
 from stocks.errors import InputError, OptionError
 from stocks.files.stock import BUNDLED, read_stock

@@ -1,17 +1,25 @@
+import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from estimators.parts.options.selectivity import Pattern
 from experiments.catalogue import examples
 from experiments.cli import main
-from experiments.reading.reader import read_trial
+from experiments.reading.reader import check_trial, read_trial
+from experiments.running.study import fit_real_data
 from stocks.errors import InputError
 from stocks.files.stock import BUNDLED
+from stocks.files.toml import TomlFile
+from stocks.status import Status
+from tests import truths
 from tests.support import ROOT
+from tests.test_cases import trial_file
 
 TRIAL = """\
 [data]
@@ -83,7 +91,7 @@ def test_an_estimator_that_an_operating_model_cannot_feed_is_named(tmp_path):
     keyed = '[estimators.keyed]\nextends = "base"\ndata.ages_from_lengths = true\n'
     text = TRIAL.replace("minke_1999_iv", "synthetic") + keyed + MODEL + 'condition_on = "base"\n'
     with pytest.raises(
-        InputError, match=r"operating_models\.om: estimator 'keyed' needs catch and lengths"
+        InputError, match=r"operating_models\.om: estimator 'keyed' cannot .* needs lengths"
     ):
         read(tmp_path, text)
     assert read(tmp_path, text + 'model = "bootstrap"').refitted == ("base", "keyed")
@@ -136,3 +144,63 @@ def test_an_example_is_copied_but_never_over_a_file(tmp_path, monkeypatch, capsy
     assert main(["check", "minke_1999_bootstrap.toml"]) == 0
     assert "1,000 refits" in capsys.readouterr().out
     assert main(["example", "minke_1999_bootstrap"]) == 2
+
+
+def test_every_real_table_is_made_unless_it_is_omitted():
+    file = TomlFile.read(trial_file("whales/different_quantities"), [])
+
+    def read_with(**sampling):
+        models = {
+            name: one | {"sampling": sampling}
+            for name, one in file.table["operating_models"].items()
+        }
+        trial = check_trial(replace(file, table=file.table | {"operating_models": models}), [])
+        return [one.holds for one in trial.designs.values()], str(trial.cautions)
+
+    made, warnings = read_with()
+    assert made == [{"catch", "catch_at_age", "surveys", "marks"}]
+    assert "makes no" not in warnings
+    assert "makes no marks, so the refits of sei lack data" in read_with(omit=["marks"])[1]
+
+
+@pytest.mark.parametrize(
+    ("source", "table", "model"),
+    [
+        ("minke_1999_iv", 'model = "adapt"', "whale_vpa"),
+        ("minke_1999_iv", 'model = "adapt", plus_group = false, exact_ends = false', "whale_vpa"),
+        ("fish_synthetic", 'model = "adapt", old_cohorts = "ignore"', "fish_vpa"),
+        ("fish_synthetic", 'model = "fish_vpa"', "fish_vpa"),
+        ("fish_synthetic", 'model = "scaa", fleets.all.form = "logistic"', "fish_scaa"),
+        ("minke_2008", 'model = "scaa", catch_sd = "estimate", fishing = "pulse"', "whale_scaa"),
+    ],
+)
+def test_check_says_which_model_a_table_became(source, table, model, tmp_path, capsys):
+    """The other model's keys may stand at their defaults."""
+    text = f'data.source = "{source}"\nstatistics.m.of = "mortality"\nestimators.e = {{ {table} }}'
+    (tmp_path / "t.toml").write_text(text)
+    assert main(["check", str(tmp_path / "t.toml")]) == 0
+    assert re.search(rf"estimators\.e: the .* \({model}\)", capsys.readouterr().out)
+
+
+def test_an_estimator_without_real_data_is_only_refitted():
+    trial = truths.specified("sei")
+    assert list(trial.unfitted) == list(trial.refitted) == ["sei"]
+    assert "Estimator sei has no fit to the real data (needs surveys" in str(trial.cautions[0])
+    assert fit_real_data(trial, "sei").status[0] == Status.NO_REAL_DATA
+    table = trial.file.table
+    for change in (
+        {"operating_models": {"own": {"condition_on": "sei"}}},
+        {"operating_models": {}},
+        {"diagnostics": {"estimators": ["sei"], "jitter": True}},
+    ):
+        with pytest.raises(InputError, match=r"estimators\.sei: needs surveys"):
+            check_trial(replace(trial.file, table=table | change), [])
+
+
+def test_a_block_of_selectivity_can_lift_the_cap_before_it():
+    capped, lifted = (
+        Pattern(most=1, blocks=[{"year": 2000} | more]) for more in ({}, {"most": 1e4})
+    )
+    assert [shape.most for _, shape in lifted.shapes(1990)] == [1, 1e4]
+    assert [shape.most for _, shape in capped.shapes(1990)] == [1, 1]
+    assert capped.model_dump_json() != lifted.model_dump_json()  # compiled models are keyed by it

@@ -13,7 +13,7 @@ from estimators.parts.options.selectivity import Pattern
 from estimators.parts.options.surveys import Survey
 from stocks.catches import removals
 from stocks.data import BIOLOGY, Data, Flags, Form, Ints
-from stocks.errors import Caution, some, spans
+from stocks.errors import Caution, OptionError, some, spans
 from stocks.options import Idle
 
 
@@ -130,3 +130,9 @@ def idle_catch_keys(options: CatchFit, data: Data) -> Iterator[Idle]:
         yield Idle(["catch_cv"], "no total beside multinomial ages is fitted with it")
     for name in np.array(data.fleets)[by_cell]:
         yield Idle([("fleets", name, "catch_cv")], "its catch is fitted age by age")
+
+
+def require_annual(data: Data) -> None:
+    if data.step != 1:
+        cause = f"these animals are born and grow older in steps of {data.step} years"
+        raise OptionError((), f"needs annual data, and {cause}")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from estimators.parts.usage import require_annual
 from estimators.sei.options import Change, SeiOptions
 from stocks.data import Data, Mixing
 from stocks.errors import OptionError, require_name
@@ -13,8 +14,9 @@ class Design:
 
     def __init__(self, options: SeiOptions, data: Data) -> None:
         self.options, self.data = options, data
-        if data.step != 1 or data.sexes not in (("female", "male"), ("all",)):
-            raise OptionError((), "needs annual catches, of both sexes or not split by sex")
+        require_annual(data)
+        if data.sexes not in (("female", "male"), ("all",)):
+            raise OptionError((), "needs catches of both sexes or not split by sex")
         self.stocks, self.weights = _mixing(options.mixing, data)
         self._check_names()
         options.require_plain_surveys(data)

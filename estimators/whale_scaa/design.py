@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from estimators.parts.usage import require_annual
 from estimators.whale_scaa.options import Fleet, Shared, WhaleScaaOptions
 from stocks.ages import single_ages
 from stocks.data import Data, Ints, within
@@ -78,9 +79,10 @@ class Design:
 
     def _settle_axes(self, data: Data) -> None:
         options = self.options
-        if data.step != 1 or not len(data.ages):
+        require_annual(data)
+        if not len(data.ages):
             raise OptionError(
-                (), "needs annual data, with ages in catch_at_age.csv or age_at_length.csv"
+                (), "needs ages, in catch_at_age.csv or age_at_length.csv, or from sampling.ages"
             )
         if data.sexes not in (("female", "male"), ("all",)):
             raise OptionError((), "needs catches of both sexes, or not split by sex")

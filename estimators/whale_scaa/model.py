@@ -94,12 +94,18 @@ class WhaleScaaModel(Model):
         return arrays
 
     def guesses(self, data: Data) -> list[dict[str, ArrayLike]]:
-        """A constant capacity, somewhat above what the surveys or else the catches suggest."""
+        """A constant capacity, somewhat above what the surveys or else the catches suggest.
+
+        It is at least all that was ever caught, since surveys may have seen only what was left.
+        """
         in_area = self.surveys.log_abundance(data)
         largest_catch = np.nansum(data.catch.total, axis=(1, 3)).max(axis=(1, 2))
         in_area = np.where(np.isnan(in_area), np.log(10 * largest_catch), in_area)
+        log_capacity = in_area[:, None] + np.log(1.5 * np.bincount(self.design.stock_of))
+        homes = np.eye(len(self.design.stocks))[self.design.stock_of]
+        all_caught = np.nansum(data.catch.total, axis=(1, 3, 4)) @ homes
         guess: dict[str, ArrayLike] = {
-            "log_capacity": in_area[:, None] + np.log(1.5 * np.bincount(self.design.stock_of)),
+            "log_capacity": np.maximum(log_capacity, np.log(all_caught.clip(1))),
             "log_catchability": self.surveys.guess(data, in_area),
         }
         return [

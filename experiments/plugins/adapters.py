@@ -123,7 +123,7 @@ class PluginOperatingModel(Plugin, OperatingModel):
     def check(self, data: Data, basis: Basis) -> Data:
         return data.only(_SIMULATED)
 
-    def idle_keys(self, design: Data, basis: Basis) -> Iterator[Idle]:
+    def idle_keys(self, data: Data, made: Data, basis: Basis) -> Iterator[Idle]:
         """Its keys are its own code's."""
         yield from ()
 

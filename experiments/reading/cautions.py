@@ -113,16 +113,23 @@ def of_pseudo_data(refitted: Mapping[str, Estimator], real: Data, made: Data) ->
         yield Caution(
             f"makes no {tables}, so the refits of {some(names, 4, ', ')} lack data that the real "
             "fit had.",
-            "Their errors are those of a poorer assessment.",
+            "Their errors are those of a poorer assessment."
+            + " Lengths need a truth with growth." * ("lengths" in tables),
         )
     future = made.years[made.years > real.years[-1]]
     surveyed = made.surveys.year[np.isfinite(made.surveys.estimate[0])]
     if len(future) and real.surveys and not np.isin(surveyed, future).any():
         yield Caution(
             f"has no survey in {spans(future)}.",
-            "Give future.survey_cv. For fish, only the estimates of the last year are repeated.",
+            "Give future.survey_cv or sampling.surveys. For fish, only the estimates of the last "
+            "year are repeated.",
         )
-    if len(future) and made.catch and made.catch_at_age.without_own_catch[:, :, -1].all():
+    if (
+        len(future)
+        and made.catch
+        and made.catch_at_age
+        and made.catch_at_age.without_own_catch[:, :, -1].all()
+    ):
         yield Caution(f"has no ages in {spans(future)}, since the last year has none.", "")
 
 

@@ -21,6 +21,8 @@ Path = tuple[str, ...]
 
 _TRIED_ON = 2
 """Replicates."""
+_NOT_TRIED = ("accept", "sampling")
+"""The first has no part in simulating, and the second is the design itself."""
 
 
 def leaves(table: Any, above: Path = ()) -> Iterator[tuple[Path, Any]]:
@@ -74,13 +76,15 @@ def tried(
         truth, made = one.simulate(fitted.repeat(_TRIED_ON), data, streams)
         return made.digest(), truth["numbers"].values.tobytes() if "numbers" in truth else b""
 
-    keys = [(p, v) for p, v in leaves(given) if p not in known and p[0] != "accept"]
-    found, usual = {}, outcome(model) if keys else None
+    def build(table: Mapping[str, Any]) -> OperatingModel:
+        return type(model).model_validate({**table, "condition_on": model.condition_on})
+
+    keys = [(p, v) for p, v in leaves(given) if p not in known and p[0] not in _NOT_TRIED]
+    found, usual = {}, outcome(build(given)) if keys else None
     for path, value in keys:
         for other, why in _others(path, value):
             with suppress(ValueError, TypeError):  # a value that is refused shows nothing
-                changed = _with(given, path, other) | {"condition_on": model.condition_on}
-                if outcome(type(model).model_validate(changed)) == usual:
+                if outcome(build(_with(given, path, other))) == usual:
                     found[path] = Idle([path], why)
     return found
 

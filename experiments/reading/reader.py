@@ -13,12 +13,14 @@ from estimators.contract import Estimator
 from experiments.catalogue import OPERATING_MODELS
 from experiments.diagnostics.options import Diagnostics
 from experiments.plugins import tables as plugins
-from experiments.reading import cautions, keys, suggestions
+from experiments.reading import cautions, feeding, keys, suggestions
 from experiments.reading.settings import EVERY_ESTIMATOR, Mcmc, Settings, Source
 from experiments.reading.shortening import shortened
 from experiments.reading.trial import Trial
 from experiments.reading.variants import Variant, variants
 from operating_models.contract import Basis, OperatingModel
+from operating_models.options.sampling import with_totals
+from operating_models.options.simulation import Simulation
 from stocks.data import Axes, Data
 from stocks.errors import Caution, InputError, OptionError, require_name
 from stocks.files.notes import brief
@@ -27,7 +29,7 @@ from stocks.files.toml import TomlFile
 from stocks.options import Idle
 from stocks.plus_groups import pool_old_ages
 from stocks.statistics import Statistic
-from stocks.views import View, select_stocks, since
+from stocks.views import select_stocks, since
 
 _BIOLOGY_NEEDED = {"ssb": {"stock_weight", "maturity"}, "biomass": {"stock_weight"}}
 
@@ -55,13 +57,15 @@ def check_trial(file: TomlFile, notes: list[str]) -> Trial:
     _check_defaults(stock)
     with file.at("data"):
         stock = _chosen(stock, settings.data)
-    reader = _Reader(file, stock)
+    reader = _Reader(file, stock, bool(settings.operating_models))
     for variant in variants(file, "estimators", settings.estimators):
         reader.add_estimator(variant)
     reader.refitted = reader.chosen(settings.refit, "refit")
     reader.choose_sampled(settings.mcmc)
     for variant in variants(file, "operating_models", settings.operating_models):
         reader.add_operating_model(variant)
+    for name in reader.estimators:
+        reader.review_estimator(name)
     statistics = {
         name: reader.statistic(name, table) for name, table in settings.statistics.items()
     }
@@ -72,6 +76,7 @@ def check_trial(file: TomlFile, notes: list[str]) -> Trial:
         operating_models=reader.operating_models,
         statistics=statistics,
         refitted=reader.refitted,
+        unfitted=reader.first_designs(),
         diagnosed=reader.diagnosed(settings.diagnostics),
         sampled=reader.sampled,
         standard_errors=reader.shares(settings.standard_errors),
@@ -126,7 +131,8 @@ def _check_defaults(stock: Stock) -> None:
 class _Reader:
     """Builds each model, and checks it against the data and the models before it."""
 
-    def __init__(self, file: TomlFile, stock: Stock) -> None:
+    def __init__(self, file: TomlFile, stock: Stock, simulates: bool) -> None:
+        self._simulates = simulates
         self.file, self.stock, self.folder = file, stock, file.path.parent
         self.estimators: dict[str, Estimator] = {}
         self.operating_models: dict[str, OperatingModel] = {}
@@ -141,6 +147,10 @@ class _Reader:
             "estimators": {},
             "operating_models": {},
         }
+        self.unfitted: dict[str, OptionError] = {}
+        """Why each estimator that cannot fit the real data cannot."""
+        self._fitted_to: dict[str, list[Data]] = {}
+        self._defaults: dict[str, dict[str, Any]] = {}
         self.idle_keys: dict[str, list[keys.Path]] = {}
         self.notes: list[str] = []
         self._findings: dict[str, dict[str, list[Caution]]] = {
@@ -163,32 +173,59 @@ class _Reader:
                 estimator = catalogue.estimator(model, suggestions.over(defaults, options))
             else:
                 estimator = plugins.estimator(model, options, self.folder, list(catalogue.NAMES))
-            if lacking := _lacking(estimator, self.stock.data.holds):
-                raise OptionError((), f"needs {lacking}, which the data do not have")
-            estimator = estimator.with_files(self.folder, self.stock, of_files := list[str]())
-            self.axes[variant.name] = _check(estimator, self.stock.data)
-        self.notes += brief(of_files, None)
-        seen = estimator.data(self.stock.data)
-        self.notes += [f"estimator {variant.table} {note}" for note in estimator.notes(seen)]
-        idle = [*estimator.all_moot(), *estimator.idle_keys(seen)]
-        if estimator.data.stocks == tuple(self.stock.data.stock_areas):
-            idle.append(Idle(["data.stocks"], "the data have no others"))
-        self._findings["estimator"][variant.name] = [
-            *cautions.of_estimator(estimator, self.stock.data),
-            *keys.of_keys(keys.idle_among(options, idle, defaults)),
-        ]
-        self.given["estimators"][variant.name] = options
-        self.estimators[variant.name], self.tables[variant.name] = estimator, variant.table
-        self.populations.append(self.axes[variant.name])
-        self.swept["estimator"][variant.name] = variant.swept
+            if feeding.sources(estimator) <= self.stock.data.holds:
+                estimator = estimator.with_files(self.folder, self.stock, of_files := list[str]())
+                self.notes += brief(of_files, None)
+        name = variant.name
+        self.given["estimators"][name], self._defaults[name] = options, defaults
+        self.estimators[name], self.tables[name] = estimator, variant.table
+        self.swept["estimator"][name], self._fitted_to[name] = variant.swept, []
+        try:
+            self.axes[name] = feeding.check(estimator, self.stock.data)
+        except OptionError as error:
+            self.unfitted[name] = error
+            if not (self._simulates and estimator.is_refitted):
+                self.require_real_fit(name)
+        else:
+            self.populations.append(self.axes[name])
+            self._fitted_to[name].append(self.stock.data)
+
+    def require_real_fit(self, name: str) -> None:
+        if name in self.unfitted:
+            with self.file.at("estimators", self.tables[name]):
+                raise self.unfitted[name]
+
+    def review_estimator(self, name: str) -> None:
+        """Against the real data and any that are sampled otherwise. Idle keys are so in all."""
+        if not self._fitted_to[name]:
+            self.require_real_fit(name)
+        estimator, found, idle = self.estimators[name], [], []
+        if error := self.unfitted.get(name):
+            cause = str(error).partition(". ")[0].rstrip(".")
+            finding = f"has no fit to the real data ({cause})."
+            found.append(Caution(finding, "Its refits start from a fit to typical pseudo data."))
+        for data in self._fitted_to[name]:
+            seen = estimator.data(data)
+            self.notes += [
+                f"estimator {self.tables[name]} {note}" for note in estimator.notes(seen)
+            ]
+            found += cautions.of_estimator(estimator, data)
+            own = [*estimator.all_moot(), *estimator.idle_keys(seen)]
+            if estimator.data.stocks == tuple(data.stock_areas):
+                own.append(Idle(["data.stocks"], "the data have no others"))
+            if set(estimator.data.surveys or ()) == set(data.surveys.names):
+                own.append(Idle(["data.surveys"], "the data have no others"))
+            idle.append(keys.idle_among(self.given["estimators"][name], own, self._defaults[name]))
+        always = {path: one for path, one in idle[0].items() if all(path in own for own in idle)}
+        self._findings["estimator"][name] = [*found, *keys.of_keys(always)]
 
     def add_operating_model(self, variant: Variant) -> None:
         with self.file.at("operating_models", variant.table):
             model, data = self._operating_model(dict(variant.options)), self.stock.data
-            for name in model.survey_drift:
-                require_name("survey_drift", "survey", name, data.surveys.names)
+        self.require_real_fit(model.condition_on or "")
+        with self.file.at("operating_models", variant.table):
             if model.condition_on is None:
-                basis = Basis(View(), dict(model.specified(data).axes))
+                basis = model.basis(model.specified(data))
                 self.populations.append(basis.axes)
             else:
                 fitted_by = self.estimators[model.condition_on]
@@ -205,10 +242,11 @@ class _Reader:
             if model.accept:
                 with self.file.at("operating_models", variant.table, "accept"):
                     model.accept.check(basis.axes)
-            self._check_feeds(model, design)
+        for name in self.refitted:
+            self._feed(name, model, design, variant.table)
         given = {k: v for k, v in variant.options.items() if k not in ("model", "condition_on")}
-        idle = keys.idle_among(given, [*model.all_moot(), *model.idle_keys(design, basis)])
-        refitted = {name: self.estimators[name] for name in self.refitted}
+        idle = keys.idle_among(given, [*model.all_moot(), *model.idle_keys(data, design, basis)])
+        refitted = {n: self.estimators[n] for n in self.refitted if n not in self.unfitted}
         self._findings["operating model"][variant.name] = [
             *cautions.of_pseudo_data(refitted, data, design),
             *keys.of_keys(idle),
@@ -237,20 +275,24 @@ class _Reader:
         kind = OPERATING_MODELS[name]
         if fitted_by and kind.family not in (None, self.estimators[fitted_by].operating_model):
             raise OptionError("model", f"'{name}' cannot start from a fit like '{fitted_by}'")
+        needs = {one for name in self.refitted for one in feeding.sources(self.estimators[name])}
+        if issubclass(kind, Simulation) and "catch" in needs - self.stock.data.holds:
+            options = with_totals(options)
         return kind.model_validate(options)
 
-    def _check_feeds(self, model: OperatingModel, design: Data) -> None:
-        for name in self.refitted:
-            estimator = self.estimators[name]
-            if lacking := _lacking(estimator, design.holds):
-                cause = (
-                    f"estimator '{name}' needs {lacking}, which this operating model cannot give"
-                )
-                raise OptionError((), cause)
-            try:
-                self.populations.append(_check(estimator, design))
-            except OptionError as error:
+    def _feed(self, name: str, model: OperatingModel, design: Data, table: str) -> None:
+        try:
+            self.populations.append(feeding.check(self.estimators[name], design))
+        except OptionError as error:
+            if str(error) == str(self.unfitted.get(name)) and not self._fitted_to[name]:
+                self.require_real_fit(name)
+            with self.file.at("operating_models", table):
                 raise OptionError((), f"estimator '{name}' cannot fit its data: {error}") from None
+        if model.adds_data or name in self.unfitted:
+            self._fitted_to[name].append(design)
+
+    def first_designs(self) -> dict[str, Data]:
+        return {name: self._fitted_to[name][0] for name in self.unfitted}
 
     def chosen(self, names: tuple[str, ...] | None, *key: str) -> tuple[str, ...]:
         """The estimators named, where a swept table's name stands for its whole grid."""
@@ -266,6 +308,13 @@ class _Reader:
                 raise OptionError((), _given(name))
         return tuple(found)
 
+    def _with_real_fits(self, names: tuple[str, ...] | None, *key: str) -> tuple[str, ...]:
+        """As `chosen`. One that has none is passed over, unless it is asked for by name."""
+        found = self.chosen(names, *key)
+        for name in found if names else ():
+            self.require_real_fit(name)
+        return tuple(name for name in found if name not in self.unfitted)
+
     def shares(self, shares: dict[str, float]) -> dict[str, float]:
         found = dict.fromkeys(self.estimators, shares.get(EVERY_ESTIMATOR, 0.0))
         for name in [name for name in shares if name != EVERY_ESTIMATOR]:
@@ -274,17 +323,17 @@ class _Reader:
 
     def choose_sampled(self, mcmc: Mcmc | None) -> None:
         if mcmc:
-            self.sampled = self.chosen(mcmc.estimators, "mcmc", "estimators")
+            self.sampled = self._with_real_fits(mcmc.estimators, "mcmc", "estimators")
             with self.file.at("mcmc"):
                 if not find_spec("blackjax"):
                     raise OptionError((), 'needs BlackJAX. In the clone: pip install ".[mcmc]"')
 
     def diagnosed(self, options: Diagnostics) -> tuple[str, ...]:
-        names = self.chosen(options.estimators, "diagnostics", "estimators")
+        names = self._with_real_fits(options.estimators, "diagnostics", "estimators")
         for name in names if options.retrospective else ():
             assert options.retrospective
             with self.file.at("diagnostics", "retrospective"):
-                _check_peels(
+                feeding.check_peels(
                     name, self.estimators[name], self.stock.data, options.retrospective.peels
                 )
             for label, series in options.retrospective.series.items():
@@ -316,30 +365,3 @@ class _Reader:
 
 def _given(name: str) -> str:
     return f"'{name}' is another program's fit, and is not refitted"
-
-
-def _lacking(estimator: Estimator, available: frozenset[str]) -> str:
-    return " and ".join(sorted(estimator.data.sources(estimator.needs) - available))
-
-
-def _check(estimator: Estimator, data: Data) -> Axes:
-    try:
-        seen = estimator.data(data)
-    except OptionError as error:
-        raise OptionError(("data", *error.key), error.cause) from None
-    if lost := estimator.needs - seen.holds:
-        raise OptionError("data", f"leaves no {' or '.join(sorted(lost))}, which the model needs")
-    return estimator.check(seen)
-
-
-def _check_peels(name: str, estimator: Estimator, data: Data, peels: int) -> None:
-    years = estimator.data(data).years
-    years = years[years <= (estimator.data.until or years[-1])]
-    for peel in range(1, peels + 1):
-        try:
-            if peel > len(years) - 2:
-                raise OptionError((), "too few years are left")
-            _check(estimator, data.until(years[-1 - peel]))
-        except OptionError as error:
-            cause = f"can be at most {peel - 1} for '{name}'. With one more, {error.cause}"
-            raise OptionError("peels", cause) from None

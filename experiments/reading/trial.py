@@ -33,6 +33,8 @@ class Trial:
     operating_models: dict[str, OperatingModel]
     statistics: dict[str, Statistic]
     refitted: tuple[str, ...]
+    unfitted: dict[str, Data]
+    """The estimators whose data exist only in the simulation, each with data of such a design."""
     diagnosed: tuple[str, ...]
     sampled: tuple[str, ...]
     standard_errors: dict[str, float]

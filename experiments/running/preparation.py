@@ -18,7 +18,8 @@ def parts(trial: Trial, threads: int) -> list[Part]:
     found = []
     if threads > len(trial.estimators):
         real = trial.data.digest(observations=False)
-        found += [Part(name, real, se) for name, se in product(trial.estimators, (True, False))]
+        fitted = [name for name in trial.estimators if name not in trial.unfitted]
+        found += [Part(name, real, se) for name, se in product(fitted, (True, False))]
     if threads > 1 and trial.settings.replicates:
         every = map(Part._make, product(trial.refitted, trial.designs, (True, False)))
         found += [p for p in every if trial.standard_errors[p.estimator] or not p.standard_errors]

@@ -111,7 +111,10 @@ class _Run:
         draws = {} if usable else self._sample(study)
         stored = open_results(usable.path) if usable else xr.DataTree.from_dict(draws)
         study = replace(study, posteriors=stored_draws(trial, stored))
-        if trial.operating_models and trial.settings.replicates:
+        is_sampled_anew = trial.unfitted or any(
+            m.adds_data for m in trial.operating_models.values()
+        )
+        if trial.operating_models and (trial.settings.replicates or is_sampled_anew):
             working = [name for name in trial.operating_models if not study.obstacle(name)]
             cells = list(product(working, trial.refitted))
             study = replace(study, starts=self._each("Preparing refits", _start, study, cells))

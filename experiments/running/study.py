@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from estimators.limits import Limit
 from experiments.diagnostics.options import Retrospective
 from experiments.diagnostics.refits import Refitter
 from experiments.plugins.isolation import PluginError
+from experiments.reading import feeding
 from experiments.reading.trial import Trial
 from experiments.running.truths import Conditioning, Truths
 from operating_models.streams import Streams
@@ -31,6 +32,9 @@ _AGREEMENT = 0.01
 
 
 def fit_real_data(trial: Trial, estimator: str) -> Fits:
+    if design := trial.unfitted.get(estimator):
+        axes = feeding.check(trial.estimators[estimator], design)
+        return Fits.absent(axes, len(trial.statistics))
     request = Request(tuple(trial.statistics.values()), details=True)
     with trial.file.at("estimators", estimator):
         try:
@@ -61,6 +65,7 @@ class Study:
         names = [
             name for one in self.trial.refitted for name in self.fits[one].parameters.estimated
         ]
+        names += [name for start in self.starts.values() for name in start.estimated]
         stored = self.stored_parameters
         peeled = {"rho_series": np.array(list(self._peels.series))} if self._peels else {}
         return peeled | {
@@ -77,6 +82,8 @@ class Study:
     @property
     def _series(self) -> tuple[str, ...]:
         with_ssb = any("ssb" in fit.population for fit in self.fits.values())
+        if "stock_weight" in self.trial.data.biology:
+            with_ssb |= any(self.trial.estimators[name].by_rates for name in self.trial.unfitted)
         return _TRAJECTORIES if with_ssb else _TRAJECTORIES[:-1]
 
     @property
@@ -115,16 +122,27 @@ class Study:
         return conditioning.completed(conditioning.fit.population)
 
     def start(self, model: str, estimator: str) -> Start:
-        """The real-data fit, with the curvature of data like this operating model's."""
+        """The real-data fit, with the curvature of data like this operating model's.
+
+        Where those are sampled otherwise than the real data, it is a fit to typical pseudo data.
+        They are the mean of a few replicates that no run has, so no refit starts from its truth.
+        """
         data, options = self.trial.data, self.trial.operating_models[model]
         streams = Streams(self.trial.settings.seed, np.arange(_TYPICAL_OF)).within("typical")
         with suppress(PluginError):  # its pseudo data are like the real, and it fails there too
             fitted = Truths.alike(self.central(model), _TYPICAL_OF).population
             _, data = options.simulate(fitted, data, streams)
         typical = data.map(lambda array: array.mean(axis=0, keepdims=True))
-        return self.trial.estimators[estimator].warm_start(
-            self.fits[estimator], typical, self.statistics
+        own, fit, statistics = (
+            self.trial.estimators[estimator],
+            self.fits[estimator],
+            self.statistics,
         )
+        if not (options.adds_data or estimator in self.trial.unfitted):
+            return own.warm_start(fit, typical, statistics)
+        start = own.warm_start(fit, typical, statistics) if fit.converged[0] else None
+        fit = own.fit(typical, Request(statistics, start, details=True))
+        return replace(own.warm_start(fit, typical, statistics), estimated=fit.parameters.estimated)
 
     def simulate(self, replicates: Ints) -> Iterator[tuple[str, Truths, Data]]:
         """Each operating model's truths and pseudo data. Those conditioned alike share draws."""
@@ -190,7 +208,10 @@ class Study:
     def _stock_areas(self) -> dict[str, Mapping[str, tuple[str, ...]]]:
         """As each estimator sees them."""
         data, estimators = self.trial.data, self.trial.estimators
-        return {name: estimators[name].data(data).stock_areas for name in self.trial.refitted}
+        seen = {
+            n: estimators[n].data(self.trial.unfitted.get(n, data)) for n in self.trial.refitted
+        }
+        return {name: one.stock_areas for name, one in seen.items()}
 
     def _compare(
         self, name: str, fits: Fits, truth: Population, plain: Floats

@@ -110,7 +110,8 @@ class Conditioning(NamedTuple):
 
     def _normal(self, streams: Streams) -> tuple[Population, Flags, Flags]:
         """A draw outside the bounds is refused, so the normal is truncated."""
-        from operating_models.samplers import dense, normals, transform
+        from operating_models.arrays import dense
+        from operating_models.samplers import normals, transform
 
         parameters, start = self.fit.parameters, self.fit.start()
         assert start.inverse_hessian is not None

@@ -8,7 +8,7 @@ import rorqual
 from estimators.contract import Request
 from experiments.catalogue import examples
 from experiments.reading.reader import read_trial
-from operating_models.cohorts.options import Cohorts
+from operating_models.simulated import Cohorts
 from operating_models.streams import Streams
 from stocks.files.writing import write_tables
 from tests.support import assert_exact_gradient, run

@@ -10,7 +10,7 @@ from estimators.contract import Request
 from experiments.catalogue import examples
 from experiments.reading.reader import read_trial
 from experiments.running.study import fit_real_data
-from operating_models.scaa.options import Scaa
+from operating_models.simulated import Scaa
 from operating_models.streams import Streams
 from stocks.statistics import evaluate
 from tests.support import run

@@ -6,6 +6,7 @@ from estimators.parts.options.ages import AgeBased
 from estimators.parts.options.catches import CatchFit
 from estimators.parts.options.selectivity import Pattern
 from estimators.parts.options.surveys import Survey
+from estimators.parts.usage import require_annual
 from stocks.data import Data, Flags, Form
 from stocks.errors import OptionError, require_name, spans
 from stocks.options import Span
@@ -41,10 +42,16 @@ def _classes(data: Data, rows: Flags) -> list[Span]:
 
 
 def check(options: AgeBased, data: Data) -> None:
-    if data.step != 1 or len(data.ages) < 3 or np.ptp(data.ages) >= len(data.ages):
+    require_annual(data)
+    if len(data.ages) < 3 or np.ptp(data.ages) >= len(data.ages):
         raise OptionError((), "needs annual catches at three or more single ages")
-    if len(data.years) < 3 or len(data.areas) > 1:
-        raise OptionError((), "needs three or more years, in one area")
+    if len(data.years) < 3:
+        raise OptionError((), "needs three or more years")
+    if len(data.areas) > 1:
+        cause = (
+            f"follows one well-mixed stock in one area, and these animals live in {len(data.areas)}"
+        )
+        raise OptionError((), f"{cause}. If one area holds a stock, choose it with data.stocks.")
     if not np.nansum(data.catch_at_age.numbers):
         raise OptionError((), "needs some catch")
     if options.mortality.form == "data":

@@ -116,7 +116,7 @@ class Tuning(Options):
         """For the models whose surveys count the whole population."""
         if not data.surveys.plain or (data.surveys.year > data.years[-1]).any():
             cause = "cannot fit surveys by age, of biomass, with timing, or after the last catch"
-            raise OptionError((), f"{cause}{remedy}")
+            raise OptionError((), f"{cause}{remedy}. Name any others in data.surveys.")
         self.check_survey_names(data)
         for name, survey in self.surveys.items():
             why = f"does not suit this model{remedy}"

@@ -1,0 +1,215 @@
+"""Whether an operating model's keys mean something for its truth, and name what the data have."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from operating_models.conditioning.curves import PARTS
+from operating_models.conditioning.overrides import GROWTH
+from operating_models.contract import Basis
+from operating_models.design.plan import Design
+from operating_models.options.population import Fleet, Growth, Stock
+from operating_models.options.simulation import Simulation
+from stocks.data import Data, within
+from stocks.errors import OptionError, require_name
+from stocks.options import Idle
+
+_OF_MARKS = ("tag_loss", "reporting", "recapture_cv", "marks_factor")
+
+
+def check_basis(options: Simulation, data: Data, basis: Basis) -> None:
+    """What must hold before there can be a design."""
+    view, years = basis.view, basis.axes["year"]
+    changes = {
+        "regroups the data": view.group,
+        "rescales the surveys": view.scale_surveys or view.trend_surveys,
+        "selects stocks, surveys or years": view.stocks or view.since or view.surveys,
+        "ends before the data do": view.until,
+        "makes its ages from lengths": basis.is_fit and not (options.calves or data.catch_at_age),
+    }
+    for change in (change for change, made in changes.items() if made):
+        cause = f"that estimator {change}, so its population cannot make the data again"
+        raise OptionError("condition_on", cause)
+    if basis.is_fit:
+        why = "comes from the fit, so cannot be given with condition_on"
+        options.refuse(("first_year", "plus_age"), why)
+    elif options.history == "observed":
+        raise OptionError("history", "must be simulated, since no fit ties this truth to the data")
+    if options.future and (span := options.future.recruits_like) and within(years, span).sum() < 2:
+        cause = f"must cover two of the years {years[0]} to {years[-1]}"
+        raise OptionError(("future", "recruits_like"), cause)
+
+
+def check(design: Design) -> None:
+    options, data = design.options, design.data
+    is_new = options.future or options.sampling.adds or options.extra_surveys
+    if design.keeps_history and not (is_new or options.marks_factor != 1):
+        raise OptionError("history", "with observed history and no future, nothing is simulated")
+    if design.keeps_history and options.recruitment == "redrawn":
+        raise OptionError("recruitment", 'can be redrawn only with history = "simulated"')
+    if design.keeps_history and options.redraw:
+        raise OptionError("redraw", 'changes the past, so needs history = "simulated"')
+    for key in _OF_MARKS:
+        if key in options.model_fields_set and not data.marks:
+            raise OptionError(key, "the data have no marks. Release some with sampling.marks.")
+    if not design.basis.by_rates and data.surveys.unit.any():
+        cause = "the data have surveys of biomass, and a population of whales has no weights"
+        raise OptionError((), cause)
+    _check_names(design)
+    _check_meaning(design)
+    _check_complete(design)
+
+
+def _sexes(design: Design) -> list[str]:
+    return design.basis.axes.get("sex", np.array(["all"])).tolist()
+
+
+def _check_names(design: Design) -> None:
+    options, data, sexes = design.options, design.data, _sexes(design)
+    stocks = design.basis.axes["stock"].tolist()
+    for name, stock in options.stocks.items():
+        require_name(("stocks", name), "stock", name, stocks)
+        for sex in stock.growth:
+            require_name(("stocks", name, "growth"), "sex", sex, sexes)
+        for area in stock.mixing:
+            require_name(("stocks", name, "mixing"), "area", area, data.areas)
+    for name in [name for pair in options.dispersal for name in pair.between]:
+        require_name("dispersal", "stock", name, stocks)
+    for name, fleet in options.fleets.items():
+        require_name(("fleets", name), "fleet", name, data.fleets)
+        for sex in fleet.peak:
+            require_name(("fleets", name, "peak"), "sex", sex, sexes)
+    for name in options.survey_drift:
+        require_name("survey_drift", "survey", name, data.surveys.names)
+    for name, survey in options.surveys.items():
+        require_name(("surveys", name), "survey", name, data.surveys.names)
+        if survey.fleet:
+            require_name(("surveys", name, "fleet"), "fleet", survey.fleet, data.fleets)
+    for key in ("area_shares", "shift"):
+        for area in getattr(options, key):
+            require_name(key, "area", area, data.areas)
+    if options.area_shares and len(options.area_shares) < len(data.areas):
+        raise OptionError("area_shares", f"must give every area: {', '.join(data.areas)}")
+
+
+def _check_meaning(design: Design) -> None:
+    """Each reason is one of biology."""
+    options, basis, has_lengths = design.options, design.basis, len(design.length_classes)
+    of_stock: dict[str, str] = {}
+    if options.calves:
+        of_stock["recruits"] = "this population's calves are born of its females. Give capacity."
+    else:
+        options.refuse(["natal_homing", "availability"], "this population has no calves")
+    if basis.by_rates:
+        why = "this population's recruits have no carrying capacity. Give stocks.NAME.recruits."
+        of_stock |= dict.fromkeys(("capacity", "resilience"), why)
+        options.refuse(["compensation"], why)
+    else:
+        options.refuse(["fishing"], "this population is driven by its catches, taken as a pulse")
+    if options.family == "scaa":
+        options.refuse(["compensation"], "is of Pella-Tomlinson births, and these are exponential")
+    if options.family == "sei" and basis.is_fit:
+        options.refuse(["area_shares"], "these stocks mix. Give stocks.NAME.mixing, or shift.")
+    if not has_lengths:
+        of_stock["growth"] = "the data have no lengths. Measure some with sampling.lengths."
+    for name, stock in options.stocks.items():
+        for key, why in of_stock.items():
+            stock.refuse([key], why, "stocks", name)
+        if stock.mixing and options.area_shares:
+            raise OptionError(("stocks", name, "mixing"), "give either it or area_shares, not both")
+        is_absent = stock.mixing and not all(map(stock.mixing.get, design.data.areas))
+        if is_absent and not options.calves:
+            raise OptionError(("stocks", name, "mixing"), "must put the one stock in every area")
+    for name, fleet in options.fleets.items():
+        if not basis.by_rates:
+            why = "this population is driven by its catches, and not by fishing mortality"
+            fleet.refuse(["f"], why, "fleets", name)
+        if fleet.over == "length" and not has_lengths:
+            raise OptionError(("fleets", name, "over"), "the data have no lengths")
+        if fleet.over == "length" and basis.by_rates and not basis.is_fit:
+            raise OptionError(("fleets", name, "over"), "must be age, to start at equilibrium")
+
+
+def _check_complete(design: Design) -> None:
+    why = "for each that there is" if not design.basis.is_fit else "since the fit has none"
+    for key in _lacking(design):
+        start = "with no condition_on, " * (not design.basis.is_fit)
+        raise OptionError((), f"{start}{key} is required {why}")
+
+
+def _lacking(design: Design) -> Iterator[str]:
+    """The keys that must be given, since no fit gives their values."""
+    options, data, basis, sexes = design.options, design.data, design.basis, _sexes(design)
+    fitted_curves = options.family == "scaa" and basis.is_fit
+    wanted = (
+        ("mortality", "capacity", "resilience") if options.calves else ("mortality", "recruits")
+    )
+    if options.calves and not (basis.is_fit or options.maturity):
+        yield "maturity"
+    measures = (
+        options.family == "scaa" and design.real.lengths and "lengths" not in options.sampling.omit
+    )
+    for name in basis.axes["stock"].tolist():
+        stock = options.stocks.get(name, Stock())
+        for key in () if basis.is_fit else wanted:
+            if getattr(stock, key) is None and (options.calves or key not in data.biology):
+                yield f"stocks.{name}.{key}"
+        if (options.gives_growth or measures) and not (fitted_curves and design.real.lengths):
+            for sex in sexes:
+                growth = stock.growth.get(sex, Growth())
+                lacking = (key for key in GROWTH.values() if getattr(growth, key) is None)
+                yield from (f"stocks.{name}.growth.{sex}.{key}" for key in lacking)
+    for name in () if fitted_curves else data.fleets:
+        fleet = options.fleets.get(name, Fleet())
+        if basis.by_rates and not (basis.is_fit or fleet.f):
+            yield f"fleets.{name}.f"
+        if not fleet.form and (fleet.has_curve or not (basis.is_fit or options.family == "sei")):
+            yield f"fleets.{name}.form"
+        for part in PARTS[fleet.form or "uniform"]:
+            if part == "peak":
+                yield from (f"fleets.{name}.peak.{sex}" for sex in sexes if sex not in fleet.peak)
+            elif not getattr(fleet, part):
+                yield f"fleets.{name}.{part}"
+
+
+def idle_keys(design: Design) -> Iterator[Idle]:
+    options, data, real = design.options, design.data, design.real
+    if not options.draws_births:
+        keys = [f"recruitment_{key}" for key in ("sd", "autocorrelation", "keeps")]
+        words = 'redraw lacks "births", and there is no future'
+        if not options.calves:
+            words = 'no recruits are drawn without a future or recruitment = "redrawn"'
+        yield Idle(keys, words)
+    elif options.recruitment_sd is None and (options.family == "sei" or not design.basis.is_fit):
+        keys = ["recruitment", "recruitment_autocorrelation", "recruitment_keeps"]
+        yield Idle([*keys, "future.recruits_like"], "births vary only with a recruitment_sd")
+    if options.recruitment == "redrawn" and "births" in options.redraw:
+        yield Idle(["recruitment"], 'redraw has "births"')
+    if not options.calves:
+        yield Idle(["area_share_sd"], "its shares of areas are Dirichlet, as they were fitted")
+    elif "area_shares" not in options.redraw and not options.future:
+        yield Idle(["area_share_sd"], 'redraw lacks "area_shares"')
+    for key, names in (("fleet", data.fleets), ("survey", data.surveys.names)):
+        if len(names) == 1:
+            yield Idle([("future", key)], f"there is one {key}")
+    if len(data.areas) == 1:
+        mixing = [("stocks", name, "mixing") for name in options.stocks]
+        yield Idle(["shift", "area_shares", *mixing], "there is one area")
+    if len(design.basis.axes["stock"]) == 1:
+        yield Idle(["natal_homing"], "there is one stock")
+    past = real.years
+    if options.unreported and design.keeps_history and (options.unreported(past) != 1).any():
+        why = f'data up to {past[-1]} are kept as they are, unless history = "simulated"'
+        yield Idle(["unreported"], why, "in the past")
+    if not data.lengths:
+        yield Idle([("fleets", name, "over") for name in options.fleets], "there are no lengths")
+    if not {"catch_at_age", "age_at_length"} & data.tables:
+        yield Idle(["ageing", "ageing_bias_factor", "future.aged"], "it makes no ages")
+    if len(real.ages) or not len(data.ages):
+        yield Idle(["sampling.plus_age"], "the data have their own ages, or none are sampled")
+    if real.lengths or not data.lengths:
+        yield Idle(["sampling.length_classes"], "the data have their own, or none are measured")
+    if real.catch:
+        yield Idle(["sampling.totals"], "the data have totals")
+    if not set(options.sampling.omit) <= real.holds:
+        yield Idle(["sampling.omit"], "the data lack it", "for one table")

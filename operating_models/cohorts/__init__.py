@@ -1,1 +1,0 @@
-"""An age-structured operating model for one stock."""

@@ -1,0 +1,131 @@
+"""A truth that keeps a fit's fishing mortality, so that its catches follow from its numbers."""
+
+from functools import cached_property
+
+import numpy as np
+
+from operating_models.arrays import dense, ratio, total
+from operating_models.conditioning.base import shortfall
+from operating_models.conditioning.draft import without
+from operating_models.conditioning.equilibrium import per_recruit
+from operating_models.conditioning.one_stock import OneStock
+from operating_models.dynamics.history import History, yearly
+from operating_models.dynamics.processes import BirthForm, Births, Equation, Fishing, Harvest
+from stocks.data import Floats
+from stocks.population import Population, Series
+from stocks.series import CATCH_EQUATIONS, RECRUIT_CURVES
+
+_FORMS = {
+    "mean": BirthForm.LEVEL,
+    "beverton_holt": BirthForm.BEVERTON_HOLT,
+    "ricker": BirthForm.RICKER,
+}
+_CURVE = ("recruit_curve", "recruit_level", "recruit_ssb")
+
+
+class Fish(OneStock):
+    @property
+    def lag(self) -> int:  # type: ignore[override]
+        return int(self.ages[0])
+
+    @cached_property
+    def _as_last_known(self) -> np.ndarray:
+        """An index of years, by which those after the last known catch are as that one."""
+        known = np.isfinite(self.series("numbers", "year", "age", usual=1.0)[0, : self.past, 0])
+        return np.arange(len(self.years)).clip(max=known.sum() - 1)
+
+    def first_numbers(self) -> Floats:
+        """With no fit, they are at equilibrium with the first year's recruits, M and F."""
+        if not self.design.basis.is_fit and self.given.recruits:
+            f = total(self._selectivity[0][:, 0, :, 0, 0], 1)
+            deaths = f + self.series("mortality", "year", "age")[:, 0]
+            return (self.given.recruits(self.years)[0] * per_recruit(deaths))[:, None, None]
+        return self.series("numbers", "year", "age")[:, 0, None, None]
+
+    def births(self) -> Births:
+        fitted = self.series("numbers", "year", "age")[:, self._as_last_known, 0]
+        has_curve = "recruit_curve" in self.population
+        if self.given.recruits:
+            births = self.constant_births(self.given.recruits(self.years), fitted)
+        else:
+            births = self._by_curve(fitted) if has_curve else self.constant_births(1.0, fitted)
+        if not self.options.draws_births:
+            return births
+        about = np.ones(self.past, bool) if has_curve else None
+        deviation, sd = self.draw_recruits(self.fitted_deviations(has_curve), about)
+        self.made["recruitment_sd"] = Series((), sd)
+        return births._replace(deviation=self.each(deviation[..., None], 1))
+
+    def _by_curve(self, fitted: Floats) -> Births:
+        def by_age(name: str) -> Floats:
+            return self.series(name, "year", "age", usual=0.0)
+
+        curve, level, ssb = (self.population[name].values for name in _CURVE)
+        return self.constant_births(level[:, None], fitted)._replace(
+            form=int(_FORMS[RECRUIT_CURVES[int(curve[0])]]),
+            capacity=self.each(ssb[:, None, None], 1),
+            fecundity=yearly(by_age("maturity") * by_age("stock_weight")),
+            f_before=yearly(by_age("f_before_spawning")),
+            m_before=yearly(by_age("m_before_spawning")),
+        )
+
+    @cached_property
+    def _selectivity(self) -> tuple[Floats, Floats]:
+        """It is F itself. A quota needs the pattern of a year that had fishing."""
+        future = self.options.future
+        f: Floats = np.ones((self.replicates, len(self.years), self.fleets, len(self.ages)))
+        if self.design.basis.is_fit:
+            f = self.series("fleet_mortality", "year", "fleet", "age")[:, self._as_last_known]
+        if future and future.catch:
+            f[:, self.past :] = f[:, np.flatnonzero(f[0].any(axis=(1, 2)))[-1:]]
+        level = f.max(axis=-1, keepdims=True)
+        for name, fleet in self.options.fleets.items():
+            if fleet.f:
+                own = f[:, :, i := self.design.data.fleets.index(name)]
+                fished = own[0].any(axis=-1)
+                own[:, ~fished] = total(own, 1)[:, None]  # a closed year has the usual pattern
+                level[:, :, i] = fleet.f(self.years)[:, None]
+                own[:] = ratio(own, own.max(axis=-1, keepdims=True)) * level[:, :, i]
+        return self.selectivity(f[:, :, :, None, None], level[:, :, :, None, None])
+
+    def fishing(self) -> Fishing:
+        equation = CATCH_EQUATIONS[int(self.population["catch_equation"].values[0])]
+        return Fishing(
+            equation=int(Equation[equation.upper()]),
+            by_rates=True,
+            at_age=yearly(self._selectivity[0]),
+            at_length=yearly(self._selectivity[1]),
+            concentration=np.ones((self.replicates, 1)),
+            most=1.0,
+            easing=0.0,
+            limits_effort=False,
+        )
+
+    @cached_property
+    def _quota(self) -> Floats:
+        """By year. A future year that is not a season is closed."""
+        quota = np.full(len(self.years), np.nan)
+        if future := self.options.future:
+            quota[self.past :] = 0
+            in_season = np.nan if future.catch is None else future.catch
+            quota[np.isin(self.years, future.seasons)] = in_season
+        return quota
+
+    def harvests(self) -> Harvest:
+        return self.harvest(quota=self._quota)
+
+    def area_weights(self) -> Floats:
+        return np.ones(1)
+
+    def result(self, history: History) -> Population:
+        seasons, by_fleet = history.seasons, ("fleet", "year", "age")
+        catch = dense(seasons.stock_catch[:, :, 0, :, 0].swapaxes(1, 2))
+        taken = total(catch, 1, 3)
+        made = {
+            "numbers": Series(("year", "age"), dense(seasons.numbers[:, :, 0, 0])),
+            "fleet_mortality": Series(by_fleet, dense(seasons.fleet_mortality.swapaxes(1, 2))),
+            "catch": Series(by_fleet, catch),
+            "shortfall": shortfall(np.nan_to_num(self._quota) + 0 * taken, taken),
+        }
+        truth = self.population.with_series(made | self.made)
+        return without(truth, *_CURVE) if self.given.recruits else truth

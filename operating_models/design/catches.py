@@ -1,0 +1,108 @@
+"""Totals, age samples and length samples that the real data lack."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from operating_models.design.occasions import among, occasions, require_at_most
+from operating_models.options.sampling import AgeSamples, LengthSamples, Sampling
+from stocks.ages import single_ages
+from stocks.catches import removals
+from stocks.data import Catch, CatchAtAge, Data, Flags, Floats, Ints, Lengths
+from stocks.errors import OptionError
+from stocks.files.records import MAX_CELLS
+
+
+def sum_of_ages(data: Data) -> Floats:
+    """(fleet, area, year). A catch that is missing stands as the fleet's mean."""
+    if not data.catch_at_age:
+        return np.zeros((len(data.fleets), len(data.areas), len(data.years)))
+    numbers = data.catch_at_age.numbers[0]
+    known = np.nansum(numbers, axis=-1)
+    return np.where(np.isnan(numbers).all(axis=-1), known.mean(axis=-1, keepdims=True), known)
+
+
+def with_totals(data: Data) -> Data:
+    """For data that have only catch-at-age."""
+    total = removals(data).total[:, :, :, None]
+    return replace(data, sexes=("all",), catch=Catch(total, total[0] != 0))
+
+
+def with_age_classes(sampling: Sampling, data: Data, ages: Ints) -> Data:
+    """Data without ages get the truth's `ages`, if any sample needs them."""
+    by_age = any(one.aged for one in sampling.lengths) or any(one.ages for one in sampling.surveys)
+    if len(data.ages) or not (sampling.ages or by_age):
+        return data
+    classes = np.arange(ages[0], (sampling.plus_age or ages[-1]) + 1)
+    lengths = data.lengths
+    if lengths:
+        lengths = replace(lengths, key=np.zeros((*lengths.measured.shape, len(classes))))
+    return replace(data, ages=classes, lengths=lengths, ends_in_plus=True)
+
+
+def _fished(entry: AgeSamples | LengthSamples, data: Data, caught: Floats, table: str) -> Flags:
+    """(fleet, area, year)."""
+    fleets = among(entry.fleet, data.fleets, table, "fleet")
+    cells = fleets[:, None, None] & occasions(entry, data, table) & (caught > 0)
+    if not cells.any():
+        raise OptionError(("sampling", table), "has an entry in whose years nothing is caught")
+    return cells
+
+
+def with_age_samples(
+    entries: Sequence[AgeSamples], data: Data, ages: Ints, caught: Floats
+) -> tuple[Data, Flags]:
+    """With the catches that are changed. One of which none is aged has only its total."""
+    changed = np.zeros(caught.shape, bool)
+    if not entries:
+        return data, changed
+    shape = (*caught.shape, len(data.ages))
+    require_at_most(int(np.prod(shape)), MAX_CELLS, "ages", "cells of catch-at-age")
+    numbers, aged = np.zeros(shape), np.zeros(caught.shape)
+    unsplit = np.repeat(caught[..., None] > 0, len(data.ages), axis=-1)
+    if real := data.catch_at_age:
+        numbers[:], aged[:], unsplit[:] = real.numbers[0], real.aged[0], real.without_own_catch
+    alive = single_ages(data.ages)[:, 0] <= single_ages(ages)[-1, -1]
+    for entry in entries:
+        cells = _fished(entry, data, caught, "ages")
+        aged[cells] = entry.aged if entry.share is None else entry.share * caught[cells]
+        is_aged = (aged[cells] > 0)[:, None]
+        numbers[cells] = is_aged * caught[cells, None] * alive / alive.sum()
+        unsplit[cells], changed[cells] = ~is_aged, True
+    return replace(data, catch_at_age=CatchAtAge(numbers[None], aged[None], unsplit)), changed
+
+
+def with_length_samples(sampling: Sampling, data: Data, caught: Floats) -> tuple[Data, Flags]:
+    """With the samples that are new."""
+    if sampling.lengths and not data.lengths:
+        if not sampling.length_classes:
+            cause = "is required, since the data have no lengths: give the lower edge of each"
+            raise OptionError(("sampling", "length_classes"), cause)
+        data = replace(data, lengths=Lengths(np.array(sampling.length_classes, float)))
+    new = np.zeros(len(data.lengths.year), bool)
+    for entry in sampling.lengths:
+        cells = _fished(entry, data, caught, "lengths")[:, :, None] & (data.catch.total[0] > 0)
+        old = data.lengths
+        kept = ~cells[old.fleet, old.area, old.sex, np.searchsorted(data.years, old.year)]
+        data = replace(data, lengths=old.keep(kept))
+        data = measuring(data, cells * entry.measured, cells * entry.aged)
+        new = np.append(new[kept], np.ones(len(data.lengths.year) - kept.sum(), bool))
+    return data, new
+
+
+def measuring(data: Data, measured: Floats, aged: Floats) -> Data:
+    """With further length samples, whose sizes are given as (fleet, area, sex, year)."""
+    old, (fleet, area, sex, year) = data.lengths, np.nonzero(measured)
+    shape = (1, len(old.year) + len(year), len(old.classes), len(data.ages))
+    require_at_most(int(np.prod(shape)), MAX_CELLS, "lengths", "cells of age-length keys")
+    counts, key, first = np.zeros(shape[:-1]), np.zeros(shape), len(old.year)
+    if first:
+        counts[:, :first], key[:, :first] = old.measured, old.key
+    counts[0, first:] = measured[measured > 0][:, None] / shape[2]
+    key[0, first:] = aged[measured > 0][:, None, None] / max(shape[2] * shape[3], 1)
+    labels = zip(
+        (old.fleet, old.area, old.sex, old.year), (fleet, area, sex, data.years[year]), strict=True
+    )
+    fleet, area, sex, year = (np.append(*pair) for pair in labels)
+    return replace(data, lengths=Lengths(old.classes, fleet, area, sex, year, counts, key))

@@ -1,0 +1,123 @@
+"""Abundance estimates that the real data lack."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from operating_models.design.occasions import occasions, require_at_most
+from operating_models.options.sampling import Estimates
+from operating_models.options.simulation import Simulation
+from stocks.data import ANY_AGE, Data, Flags, Form, Ints, Surveys, Unit, within
+from stocks.errors import OptionError, require_name
+from stocks.files.surveys import MAX_ESTIMATES
+
+_KEY = ("sampling", "surveys")
+
+
+def more_estimates(surveys: Surveys, survey: int, area: Ints, year: Ints, cv: float) -> Surveys:
+    """With further lognormal estimates, like the survey's last."""
+    last = np.full(len(year), np.flatnonzero(surveys.survey == survey)[-1])
+    one = np.ones(len(year))
+    return surveys.followed_by(
+        last, area=area, year=year, cv=cv * one, estimate=one, coverage=one, form=0 * year
+    )
+
+
+def with_estimates(options: Simulation, data: Data, has_weights: bool) -> tuple[Data, Flags]:
+    """With the rows that are new."""
+    surveys, real = data.surveys, len(data.surveys.year)
+    for extra in options.extra_surveys:
+        require_name("extra_surveys", "survey", extra.survey, surveys.names)
+        require_name("extra_surveys", "area", extra.area, data.areas)
+        if extra.year not in data.years:
+            cause = f"{extra.year} is not one of the years {data.years[0]} to {data.years[-1]}"
+            raise OptionError("extra_surveys", cause)
+        area, year = np.array([[data.areas.index(extra.area)], [extra.year]])
+        surveys = more_estimates(surveys, surveys.names.index(extra.survey), area, year, extra.cv)
+    new = np.arange(len(surveys.year)) >= real
+    for entry in options.sampling.surveys:
+        if entry.unit in ("biomass", "ssb") and not (
+            has_weights and "stock_weight" in data.biology
+        ):
+            raise OptionError((*_KEY, "unit"), "needs a population with weights and maturity")
+        surveys = _with_survey(entry, surveys)
+        own = surveys.survey == surveys.names.index(entry.survey)
+        area, year = np.nonzero(where := occasions(entry, data, "surveys"))
+        in_data = np.pad(where, ((0, 0), (0, 1)))
+        kept = ~(own & in_data[surveys.area, np.searchsorted(data.years, surveys.year)])
+        rows = _rows(entry, surveys, data)
+        count = int(kept.sum() + len(year) * len(rows["cv"]))
+        require_at_most(count, MAX_ESTIMATES, "surveys", "estimates")
+        columns = {name: np.tile(column, len(year)) for name, column in rows.items()}
+        columns["area"] = area.repeat(len(rows["cv"]))
+        columns["year"] = data.years[year].repeat(len(rows["cv"]))
+        surveys = _appended(surveys.keep(kept), columns)
+        new = np.append(new[kept], np.ones(len(columns["year"]), bool))
+    return replace(data, surveys=surveys), new
+
+
+def _with_survey(entry: Estimates, surveys: Surveys) -> Surveys:
+    start, end = entry.timing or (0.0, 0.0)
+    unit = Unit[(entry.unit or "numbers").upper()]
+    if entry.survey not in surveys.names:
+        return replace(
+            surveys,
+            names=(*surveys.names, entry.survey),
+            absolute=np.append(surveys.absolute, entry.kind != "relative"),
+            unit=np.append(surveys.unit, unit),
+            start=np.append(surveys.start, start),
+            end=np.append(surveys.end, end),
+            prior_error=np.zeros((1, len(surveys.names) + 1)),
+        )
+    i = surveys.names.index(entry.survey)
+    differs = {
+        "kind": surveys.absolute[i] != (entry.kind == "absolute"),
+        "unit": surveys.unit[i] != unit,
+        "timing": (surveys.start[i], surveys.end[i]) != (start, end),
+    }
+    for key in (key for key in differs if getattr(entry, key) and differs[key]):
+        cause = f"{entry.survey} already has another. Give this survey a name of its own."
+        raise OptionError((*_KEY, key), cause)
+    return surveys
+
+
+def _rows(entry: Estimates, surveys: Surveys, data: Data) -> dict[str, np.ndarray]:
+    """The estimates of one occasion: one for each age named, or else like the survey's latest."""
+    i = surveys.names.index(entry.survey)
+    own = np.flatnonzero(surveys.survey == i)
+    latest = own[surveys.year[own] == surveys.year[own].max(initial=0)]
+    latest = latest[surveys.area[latest] == surveys.area[latest].max(initial=0)]
+    kinds = np.array([surveys.youngest, surveys.oldest, surveys.form == Form.AGED])[:, latest]
+    latest = latest[np.unique(kinds, axis=1, return_index=True)[1]]
+    if entry.cv is None and (entry.ages or not len(latest)):
+        raise OptionError((*_KEY, "cv"), "is required for a new survey, or for other ages")
+    youngest, oldest = surveys.youngest[latest], surveys.oldest[latest]
+    is_sample = surveys.form[latest] == Form.AGED
+    if entry.ages:
+        if not set(entry.ages) <= set(data.ages.tolist()):
+            cause = f"must be among the ages {data.ages[0]} to {data.ages[-1]}"
+            raise OptionError((*_KEY, "ages"), cause)
+        if data.ages[1] - data.ages[0] > 1:
+            raise OptionError((*_KEY, "ages"), "needs data in single ages, and these have classes")
+        youngest = data.ages[within(data.ages, entry.ages)]
+        oldest = np.where(youngest == data.ages[-1], ANY_AGE, youngest)
+    elif not len(latest):
+        youngest, oldest = np.array([0]), np.array([ANY_AGE])
+    one = np.ones(len(youngest))
+    rows = {"survey": np.full(len(one), i), "youngest": youngest, "oldest": oldest}
+    rows |= {"coverage": one, "limit": 0 * one, "form": 0 * youngest, "estimate": one}
+    if entry.ages or not len(latest):
+        return rows | {"cv": (entry.cv or 0.0) * one}
+    return rows | {
+        "cv": np.where(is_sample, surveys.cv[latest], entry.cv or surveys.cv[latest]),
+        "form": np.where(is_sample, Form.AGED, Form.LOGNORMAL),
+        "estimate": np.where(is_sample, surveys.estimate[0, latest], 1.0),
+    }
+
+
+def _appended(surveys: Surveys, columns: dict[str, np.ndarray]) -> Surveys:
+    longer = {name: np.append(getattr(surveys, name), new) for name, new in columns.items()}
+    longer["estimate"] = longer["estimate"][None]
+    if surveys.covariance.size:
+        longer["covariance"] = np.pad(surveys.covariance, (0, len(columns["year"])))
+    return replace(surveys, **longer)  # type: ignore[arg-type]

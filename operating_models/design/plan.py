@@ -1,0 +1,103 @@
+"""The whole design, and which parts of it are simulated."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from operating_models.contract import Basis
+from operating_models.design import catches, estimates, future, releases
+from operating_models.options.simulation import Simulation
+from stocks.ages import single_ages
+from stocks.data import Data, Flags, Floats, Ints
+from stocks.errors import OptionError
+
+
+class Design:
+    """Raises OptionError where the options do not suit the data."""
+
+    def __init__(self, options: Simulation, real: Data, basis: Basis) -> None:
+        self.options, self.basis, self.real = options, basis, real
+        sampling = options.sampling
+        self.keeps_history = options.history == "observed" or (
+            options.history is None and options.future is not None and basis.is_fit
+        )
+        data = self._of_real_tables(real)
+        if options.future:
+            data = future.extend(options, data, basis.by_rates)
+        self.fishery = data
+        """Before any sample is added or changed, so that sampling cannot change the truth."""
+        self.years = np.arange(basis.axes["year"][0], data.years[-1] + 1, data.step)
+        """The truth's."""
+        self.lead = len(self.years) - len(data.years)
+        self.past = len(basis.axes["year"])
+        self.new_years = self._is_new(data.years)
+        """The years of the data in which all is simulated."""
+
+        ages = basis.axes["age"][options.calves :]
+        data = catches.with_age_classes(sampling, data, ages)
+        data, self.resampled = catches.with_age_samples(sampling.ages, data, ages, self._caught())
+        """(fleet, area, year): the catches whose age sample is added or changed."""
+        data, measured = catches.with_length_samples(sampling, data, self._caught())
+        data, surveyed = estimates.with_estimates(options, data, basis.by_rates)
+        data, self.new_releases = releases.with_releases(options, data)
+        self.new_ages = self.resampled | self.new_years
+        self.new_lengths = measured | self._is_new(data.lengths.year)
+        self.new_estimates = surveyed | self._is_new(data.surveys.year)
+        self.data = data
+
+    @property
+    def has_growth(self) -> bool:
+        is_fitted = self.options.family == "scaa" and self.basis.is_fit and bool(self.real.lengths)
+        return is_fitted or self.options.gives_growth
+
+    @property
+    def length_classes(self) -> Floats:
+        """Those over which growth spreads each age; none without it."""
+        own = self.data.lengths.classes
+        classes = own if len(own) else self.real.lengths.classes
+        return classes if self.has_growth else classes[:0]
+
+    @property
+    def ages(self) -> Ints:
+        """Those simulated. A plus group of whales is split as far as the data tell ages apart."""
+        data, ages = self.data, self.basis.axes["age"]
+        is_aged = data.catch_at_age or data.lengths or not data.surveys.plain
+        if not (self.options.calves and is_aged and len(data.ages)):
+            return ages
+        return np.arange(max(ages[-1], single_ages(data.ages)[-1, 0]) + 1)
+
+    @property
+    def first_simulated(self) -> int:
+        """A position in the truth's years."""
+        return self.past if self.keeps_history else self.lead
+
+    def _is_new(self, years: Ints) -> Flags:
+        is_future = (years > self.real.years[-1]) & (self.options.future is not None)
+        return is_future | (not self.keeps_history)
+
+    def _of_real_tables(self, real: Data) -> Data:
+        """All that the truth can make. Samples of the catch, and its marks, need its totals."""
+        options, sampling = self.options, self.options.sampling
+        if sampling.lengths and not self.has_growth:
+            cause = "needs growth, which this population lacks. Give stocks.NAME.growth.SEX."
+            raise OptionError(("sampling", "lengths"), cause)
+        if "catch_at_age" in sampling.omit and not options.calves:
+            cause = (
+                "this population's catch is known by age. To leave only totals, sample aged = 0."
+            )
+            raise OptionError(("sampling", "omit"), cause)
+        data = real.only(real.holds - {*sampling.omit, *["lengths"] * (not self.has_growth)})
+        unaged = any(not (one.aged or one.share) for one in sampling.ages)
+        wanted = options.calves or sampling.totals or sampling.lengths or sampling.marks or unaged
+        if wanted and not data.catch:
+            totalled = catches.with_totals(real)
+            return replace(data, catch=totalled.catch, sexes=totalled.sexes)
+        return data
+
+    def _caught(self) -> Floats:
+        """(fleet, area, year): the whale VPA's truth has only the catches that have ages."""
+        data = self.fishery
+        if data.catch and (self.options.calves or self.basis.by_rates):
+            totals = data.catch.total[0].sum(axis=2)
+            return np.where(totals > 0, totals, catches.sum_of_ages(data))
+        return catches.sum_of_ages(data)

@@ -1,0 +1,1 @@
+"""The keys of a simulated operating model. They need no numba."""

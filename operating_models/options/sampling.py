@@ -1,0 +1,155 @@
+"""Tables that say what is sampled: further seasons, and samples added or changed."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from stocks.errors import OptionError
+from stocks.options import Bounds, Idle, Increasing, NonNegative, Options, Positive, Span
+
+T = TypeVar("T")
+
+_Share = Annotated[float, Field(ge=0, le=1)]
+_Count = Annotated[float, Field(ge=0, le=1e6)]
+_OneOrMore = Annotated[
+    tuple[T, ...],
+    Field(max_length=2000),
+    BeforeValidator(lambda value: (value,) if isinstance(value, dict) else value),
+]
+
+
+class Future(Options):
+    """Further seasons of catching, ageing and surveying."""
+
+    seasons: Increasing
+    """The years in which each starts. With longer steps, a step may hold several."""
+    catch: NonNegative | None = None
+    """Animals in each season, shared among areas and sexes as the fleet's past catch was.
+
+    Without it, F stays as in the last year.
+    """
+    aged: _Share = 1.0
+    survey_cv: Positive | None = None
+    """Of a survey of every area in each season. Without it there is none."""
+    fleet: str | None = None
+    """By default the one that aged, or else caught, the most animals in the last year with any."""
+    survey: str | None = None
+    """By default the one with the latest estimate."""
+    recruits_like: Span | None = None
+    """The years whose recruits, or deviations from the curve, set the future's level and SD."""
+
+    def moot(self) -> Iterator[Idle]:
+        if not self.survey_cv:
+            yield Idle(["survey"], "without survey_cv there is no survey")
+        if self.catch == 0:
+            yield Idle(["aged", "fleet"], "nothing is caught")
+
+
+class ExtraSurvey(Options):
+    survey: str
+    """Whose catchability it has."""
+    area: str
+    year: int
+    cv: Positive
+
+
+class Occasions(Options):
+    """Where and when. A sample that the data already have there is replaced."""
+
+    area: str | None = None
+    """By default each."""
+    years: Span | None = None
+    """By default all, with any future."""
+    every: Annotated[int, Field(ge=1)] = 1
+    """Takes the first of those years, and each so many years after it."""
+
+
+class AgeSamples(Occasions):
+    """Of each fleet's catch, in each area and year."""
+
+    fleet: str | None = None
+    aged: _Count | None = None
+    share: _Share | None = None
+    """Of the catch, in place of `aged`."""
+
+    @model_validator(mode="after")
+    def _one_size(self) -> "AgeSamples":
+        if (self.aged is None) == (self.share is None):
+            raise ValueError("give either aged, a number of animals, or share, of the catch")
+        return self
+
+
+class LengthSamples(Occasions):
+    """Of each fleet's catch, in each area, sex and year."""
+
+    fleet: str | None = None
+    measured: _Count
+    aged: _Count = 0.0
+    """Those of them that make an age-length key."""
+
+    @model_validator(mode="after")
+    def _among_measured(self) -> "LengthSamples":
+        if self.aged > self.measured:
+            raise OptionError("aged", "cannot be more than are measured")
+        return self
+
+
+class Estimates(Occasions):
+    """Of a survey that the data have, or of a new one."""
+
+    survey: Annotated[str, Field(min_length=1, max_length=200)]
+    cv: Annotated[float, Field(gt=0, le=10)] | None = None
+    """By default that of the survey's latest estimate."""
+    ages: Span | None = None
+    """Each has an estimate of its own. By default as its latest has them, or all together."""
+    kind: Literal["absolute", "relative"] | None = None
+    unit: Literal["numbers", "biomass", "ssb"] | None = None
+    timing: Bounds | None = None
+    """These three describe a new survey: by default absolute, of numbers, and before the catch."""
+
+    @model_validator(mode="after")
+    def _within_the_year(self) -> "Estimates":
+        if self.timing and not 0 <= self.timing[0] <= self.timing[1] <= 1:
+            raise OptionError("timing", "must lie between 0 and 1")
+        return self
+
+
+class Releases(Occasions):
+    released: Annotated[int, Field(ge=0, le=10**6)]
+    """Animals hit by one mark, in each area and year."""
+    season: Literal["summer", "winter"] = "summer"
+
+
+class Sampling(Options):
+    """What is sampled beside, or in place of, the real data's design. Later entries win."""
+
+    ages: _OneOrMore[AgeSamples] = ()
+    lengths: _OneOrMore[LengthSamples] = ()
+    surveys: _OneOrMore[Estimates] = ()
+    marks: _OneOrMore[Releases] = ()
+    plus_age: Annotated[int, Field(ge=3, le=200)] | None = None
+    """The oldest age that is told apart, if the data have no ages; by default the truth's."""
+    length_classes: Annotated[tuple[float, ...], Field(min_length=2, max_length=300)] | None = None
+    """Their lower edges, if the data have no lengths."""
+    totals: bool = False
+    """Also gives each catch's total. It is set for any estimator that needs them."""
+    omit: tuple[Literal["catch_at_age", "lengths", "marks"], ...] = ()
+    """Tables of the real data that are not made."""
+
+    @model_validator(mode="after")
+    def _rising(self) -> "Sampling":
+        edges = self.length_classes or ()
+        if list(edges) != sorted(set(edges)):
+            raise OptionError("length_classes", "the lower edges must increase")
+        return self
+
+    @property
+    def adds(self) -> bool:
+        return bool(self.ages or self.lengths or self.surveys or self.marks)
+
+
+def with_totals(table: dict[str, Any]) -> dict[str, Any]:
+    """An operating model's table, for estimators that need each catch's total."""
+    own = table.get("sampling", {})
+    return table | {"sampling": own | {"totals": True}} if isinstance(own, dict) else table

@@ -1,0 +1,106 @@
+"""The keys of every simulated operating model.
+
+Each that describes the population replaces the fit's value. With no fit, they specify it outright.
+"""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field, model_validator
+
+from operating_models.contract import OperatingModel
+from operating_models.options.population import Dispersal, Fleet, Stock, Survey
+from operating_models.options.sampling import ExtraSurvey, Future, Sampling
+from stocks.ages import Ageing, Maturity
+from stocks.errors import OptionError
+from stocks.options import NonNegative, Positive, Schedule, Share
+from stocks.series import Fishing, NatalHoming
+
+
+class Simulation(OperatingModel):
+    calves: ClassVar[int] = 0
+    """1 if it starts unfished and gives birth, and 0 if it has recruits."""
+
+    history: Literal["simulated", "observed"] | None = None
+    """Whether past data are made anew or kept. By default a fit with a future keeps them."""
+    future: Future | None = None
+    sampling: Sampling = Sampling()
+
+    # The population
+    first_year: int | None = None
+    plus_age: Annotated[int, Field(ge=3, le=200)] | None = None
+    stocks: dict[str, Stock] = Field(default_factory=dict)
+    maturity: Maturity | None = None
+    mortality_factor: Schedule | None = None
+    compensation: Positive | None = None
+    natal_homing: NatalHoming | None = None
+    dispersal: tuple[Dispersal, ...] = ()
+    area_shares: dict[str, Positive] = Field(default_factory=dict)
+    """The mean for each area, scaled to sum to 1 within its stock."""
+    shift: dict[str, Schedule] = Field(default_factory=dict)
+    """For an area, a factor on its weight in every stock's mixing."""
+
+    # Its chance variation
+    redraw: tuple[Literal["births", "area_shares", "growth"], ...] = ()
+    """The past deviations that each replicate draws anew. The others are kept."""
+    recruitment: Literal["fitted", "redrawn"] = "fitted"
+    """ "redrawn" is the same as "births" in `redraw`."""
+    recruitment_sd: NonNegative | None = None
+    """Of drawn log recruits; by default that of the fitted ones."""
+    recruitment_autocorrelation: Annotated[float, Field(gt=-1, lt=1)] | Literal["fitted"] = 0.0
+    recruitment_keeps: Literal["median", "mean"] = "median"
+    """Which of these the drawn recruits share with the fitted."""
+    area_share_sd: NonNegative | None = None
+
+    # Its fishery
+    fishing: Fishing | None = None
+    fleets: dict[str, Fleet] = Field(default_factory=dict)
+    availability: Positive | None = None
+    selectivity_tilt: Schedule | None = None
+    """Multiplies selectivity at the youngest age, and fades to nothing at the oldest."""
+
+    # What is observed of it
+    unreported: Schedule | None = None
+    """The true catch over the reported."""
+    catch_cv: NonNegative | None = None
+    ageing: Ageing | None = None
+    ageing_bias_factor: Schedule | None = None
+    """Multiplies the gap between an age and its mean reading, so that bias can drift."""
+    surveys: dict[str, Survey] = Field(default_factory=dict)
+    extra_surveys: tuple[ExtraSurvey, ...] = ()
+    marks_factor: Annotated[float, Field(ge=0, le=1000)] = 1.0
+    """Multiplies the animals in every release."""
+    tag_loss: NonNegative = 0.0
+    """A yearly rate."""
+    reporting: Share = 1.0
+    """The share reported, of the marks that could have been."""
+    recapture_cv: Annotated[float, Field(ge=0, le=10)] = 0.0
+    """Of a gamma factor on each release's chance of capture, in each year and area."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Simulation":
+        if self.ageing and self.ageing_cv is not None:
+            raise OptionError("ageing_cv", "give either ageing or ageing_cv, not both")
+        if len({frozenset(pair.between) for pair in self.dispersal}) < len(self.dispersal):
+            raise OptionError("dispersal", "lists a pair twice. One entry gives both directions.")
+        return self
+
+    @property
+    def redraws_births(self) -> bool:
+        return self.recruitment == "redrawn" or "births" in self.redraw
+
+    @property
+    def draws_births(self) -> bool:
+        return self.future is not None or self.redraws_births
+
+    @property
+    def gives_growth(self) -> bool:
+        return any(stock.growth for stock in self.stocks.values())
+
+    @property
+    def gives_mixing(self) -> bool:
+        return any(stock.mixing for stock in self.stocks.values())
+
+    @property
+    def misreading(self) -> Ageing | None:
+        """If it is not the fit's."""
+        return self.ageing if self.ageing_cv is None else Ageing(cv=self.ageing_cv)

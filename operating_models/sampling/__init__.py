@@ -1,0 +1,1 @@
+"""What is observed of a population, and with what error."""

@@ -1,0 +1,200 @@
+"""Sampling error, put on data that hold their expected values."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from operating_models import samplers
+from operating_models.arrays import dense
+from operating_models.contract import OperatingModel
+from operating_models.streams import Keys, Streams, scramble
+from stocks.catches import removals
+from stocks.data import Catch, CatchAtAge, Data, Flags, Floats, Form, Ints, Lengths, Marks, Surveys
+from stocks.population import Population
+
+_NONE = np.zeros((1, 1, 1), bool)
+
+
+@dataclass(frozen=True, eq=False)
+class Observer:
+    """Errors are as the population was fitted with, except where the options say otherwise."""
+
+    options: OperatingModel
+    population: Population
+    streams: Streams
+
+    def catches(self, data: Data, years: Flags, resampled: Flags = _NONE) -> Data:
+        """With error in the catch-at-age, and in the totals of `years` that it is scaled to."""
+        drawn = replace(data, catch_at_age=self.catch_at_age(data, years, resampled))
+        if not (data.catch and "total_cv" in self.population):
+            return drawn
+        before = removals(data)
+        given = np.nansum(dense(data.catch_at_age.numbers), axis=-1) * before.scale
+        without_ages = np.maximum(np.nan_to_num(before.total) - given, 0)
+        sd = self.population.values("total_cv", "fleet")[..., None, None] * years[:, None]
+        total = np.nansum(drawn.catch_at_age.numbers, axis=-1) * before.scale
+        total += without_ages * self._factors(data, sd, [""]).swapaxes(2, 3)
+        change = np.divide(total, before.total, np.ones(total.shape), where=before.total > 0)
+        change = np.where(years, change, 1.0)[:, :, :, None]
+        return replace(drawn, catch=replace(data.catch, total=data.catch.total * change))
+
+    def catch_at_age(self, data: Data, years: Flags, resampled: Flags = _NONE) -> CatchAtAge:
+        """Age a sample of each catch that has numbers aged, and scale it up.
+
+        That is in `years`, and where the sample is not the real one, as (fleet, area, year). Such a
+        sample's error takes the place of the fitted error in each cell.
+        """
+        catch, options = data.catch_at_age, self.options
+        fleet, area, year = np.nonzero((catch.aged[0] > 0) & (years | resampled))
+        cells = [
+            (data.fleets[f], data.areas[a], data.years[y])
+            for f, a, y in zip(fleet, area, year, strict=True)
+        ]
+        keys = self.streams.keys("ages", cells)
+        weight = self._fitted("sample_weight", options.sample_weight, "fleet", fleet)
+        dispersion = self._fitted("dispersion", options.dispersion, "fleet", fleet)
+        numbers = dense(np.nan_to_num(catch.numbers))
+        numbers[:, fleet, area, year] = samplers.compositions(
+            keys,
+            dense(numbers[:, fleet, area, year]),
+            self._size(catch.aged[:, fleet, area, year] * weight),
+            self._dispersion(dispersion, keys),
+            # Estimators fit a fleet's areas as one sample, so the areas share their overdispersion.
+            self.streams.keys("overdispersion", [(name, year) for name, _, year in cells]),
+        )
+        # A model that fits catch-at-age, not totals of its own, has its error in the totals here.
+        totals = None if "total_cv" in self.population else 0.0
+        every = np.arange(len(data.fleets))[:, None, None]
+        lognormal = years & ~resampled if options.catch_sd is None else years | resampled
+        for sd, ages, where in (
+            (
+                self._fitted("catch_sd", options.catch_sd, "fleet", every),
+                data.ages.tolist(),
+                lognormal,
+            ),
+            (self._fitted("catch_cv", totals, "fleet", every), [""], years),
+        ):
+            if np.any(sd):
+                numbers *= np.where(
+                    where[..., None], self._factors(data, sd, ages)[:, :, None], 1.0
+                )
+        return replace(catch, numbers=np.where(np.isnan(catch.numbers), np.nan, numbers))
+
+    def _factors(self, data: Data, sd: Floats | float, ages: list) -> Floats:
+        """Lognormal, as (replicate, fleet, year, age)."""
+        keys = self.streams.keys("catch", product(data.fleets, data.years.tolist(), ages))
+        shape = (len(keys), len(data.fleets), len(data.years), len(ages))
+        spread = dense(sd * self.options.noise, shape).reshape(keys.shape)
+        return samplers.lognormals(keys, np.ones(keys.shape), spread).reshape(shape)
+
+    def surveys(self, data: Data, rows: Flags, *, resampling: bool = False) -> Surveys:
+        """Lognormal error about the median, with the CV as the SD of the logarithm.
+
+        A minimum estimate is a lower bound, drawn evenly between 0 and what a full survey expects,
+        unless it is `resampling` one that is a minimum already.
+        """
+        surveys, noise = data.surveys, self.options.noise
+        seen: Counter[tuple[object, ...]] = Counter()
+        cells = []
+        columns = (surveys.survey, surveys.area, surveys.year, surveys.youngest)
+        for survey, area, year, age in zip(*(column.tolist() for column in columns), strict=True):
+            cell = (surveys.names[survey], data.areas[area], year, *[f"age {age}"] * bool(age))
+            cells.append((*cell, seen[cell]))
+            seen[cell] += 1
+        keys = self.streams.keys("survey", cells)
+        extra = self._fitted("additional_cv", self.options.additional_cv, "survey", surveys.survey)
+        sd = dense(noise * rows * np.sqrt(surveys.cv**2 + extra**2), keys.shape)
+        expected = dense(surveys.estimate)
+        estimate = samplers.lognormals(keys, expected, sd)
+        if len(own := surveys.correlated[rows[surveys.correlated]]):
+            covariance = dense(noise**2 * surveys.covariance[np.ix_(own, own)])
+            drawn = (keys[:, own].copy(), dense(expected[:, own]), dense(sd[:, own]), covariance)
+            estimate[:, own] = samplers.correlated_lognormals(*drawn) if noise else drawn[1]
+        if (own := rows & (surveys.form == Form.MINIMUM)).any() and noise and not resampling:
+            estimate[:, own] = samplers.minimums(keys, expected)[:, own]
+        if (own := rows & (surveys.form == Form.SIGHTINGS)).any():
+            estimate[:, own] = samplers.counts(keys, dense(expected * own), sd, noise)[:, own]
+        estimate[(estimate < surveys.limit) & rows] = 0
+        aged, weight = np.flatnonzero(surveys.form == Form.AGED), self.options.sample_weight or 1.0
+        for sample in np.unique(surveys.samples[rows[aged]]):
+            own = aged[surveys.samples == sample]
+            drawn_ages = self._sample(keys[:, own[:1]].copy(), expected[:, None, own], weight)
+            estimate[:, own] = drawn_ages[:, 0]
+        kept = np.isin(range(len(surveys.names)), surveys.survey[~rows])
+        error = samplers.normals(self.streams.keys("catchability prior", surveys.names))
+        error = np.where(kept, surveys.prior_error, noise * error)
+        return replace(surveys, estimate=estimate, prior_error=error)
+
+    def catch(self, data: Data, years: Flags) -> Catch:
+        """Lognormal error in each total of `years`, with the population's CV."""
+        if "catch_cv" not in self.population:
+            return data.catch
+        total = dense(data.catch.total)
+        fleet, area, sex, year = np.nonzero(taken := data.catch.taken & years)
+        keys = self.streams.keys("catch", _labels(data, fleet, area, sex, data.years[year]))
+        sd = dense(self.options.noise * self._fitted("catch_cv", None, "fleet", fleet), keys.shape)
+        total[:, taken] = samplers.lognormals(keys, dense(total[:, taken]), sd)
+        return replace(data.catch, total=total)
+
+    def lengths(self, data: Data, *, by_class: bool) -> Lengths:
+        """Measure and age as many as before: in each length class if `by_class`, else in all."""
+        lengths = data.lengths
+        cells = _labels(data, lengths.fleet, lengths.area, lengths.sex, lengths.year)
+        classes = (
+            [(*cell, length) for cell in cells for length in lengths.classes] if by_class else cells
+        )
+        key = lengths.key.reshape(len(lengths.key), len(classes), -1)
+
+        def again(process: str, cells: list, counts: Floats, series: str) -> Floats:
+            fitted = self.population.values(series)[:, None] if series in self.population else 1.0
+            weight = self.options.sample_weight or fitted
+            return self._sample(self.streams.keys(process, cells), counts, weight)
+
+        return replace(
+            lengths,
+            measured=again("lengths", cells, lengths.measured, "length_weight"),
+            key=again("ages at length", classes, key, "key_weight").reshape(lengths.key.shape),
+        )
+
+    def recaptures(self, marks: Marks) -> Marks:
+        """Each count is Poisson about the one given."""
+
+        def again(name: str) -> Floats:
+            means = getattr(marks, name)
+            cells = np.argwhere(means[0] > 0)
+            keys, drawn = self.streams.keys(name, map(tuple, cells)), dense(means)
+            index = (slice(None), *cells.T)
+            drawn[index] = samplers.counts(
+                keys, dense(means[index]), np.zeros(keys.shape), self.options.noise
+            )
+            return drawn
+
+        return replace(
+            marks, recaptured=again("recaptured"), undated=again("undated"), type_b=again("type_b")
+        )
+
+    def _sample(self, keys: Keys, counts: Floats, weight: Floats | float) -> Floats:
+        counts, dispersion = dense(counts), self._dispersion(self.options.dispersion or 0.0, keys)
+        # Else rounding in the sum would decide whether a size of 97.5 is 97 animals or 98.
+        size = self._size(counts.sum(axis=-1).round(8) * weight)
+        return samplers.compositions(keys, counts, size, dispersion, scramble(keys))
+
+    def _dispersion(self, dispersion: Floats | float, keys: Keys) -> Floats:
+        """It cannot pass 1, where a whole sample is of one class."""
+        return dense(dispersion * self.options.noise**2, keys.shape).clip(max=1 - 1e-9)
+
+    def _size(self, size: Floats) -> Floats:
+        noise = self.options.noise
+        return dense(size / noise**2) if noise else np.full(size.shape, np.inf)
+
+    def _fitted(self, name: str, given: float | None, dim: str, index: Ints) -> Floats | float:
+        if given is None and name in self.population:
+            return self.population.values(name, dim)[:, index]
+        return float(name == "sample_weight") if given is None else given
+
+
+def _labels(data: Data, fleet: Ints, area: Ints, sex: Ints, year: Ints) -> list[tuple[object, ...]]:
+    strata = zip(fleet, area, sex, year, strict=True)
+    return [(data.fleets[f], data.areas[a], data.sexes[s], y) for f, a, s, y in strata]

@@ -1,1 +1,0 @@
-"""Breeding stocks on shared feeding grounds, with marked animals followed whole."""

@@ -1,0 +1,101 @@
+"""The three simulated operating models. They share their keys, and differ in their life history.
+
+Each joins the options to the simulator, and imports that only when it runs. numba is slow to load,
+and checking a trial does not need it.
+"""
+
+from collections.abc import Iterator
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from operating_models import checks
+from operating_models.conditioning import curves
+from operating_models.conditioning.blank import blank
+from operating_models.conditioning.overrides import overridden
+from operating_models.contract import Basis
+from operating_models.design.catches import sum_of_ages
+from operating_models.design.plan import Design
+from operating_models.options.simulation import Simulation
+from operating_models.streams import Streams
+from stocks.data import Data
+from stocks.errors import Caution, spans
+from stocks.options import Idle
+from stocks.population import Population
+from stocks.views import View
+
+
+class Simulated(Simulation):
+    def specified(self, data: Data) -> Population:
+        return blank(self, data)
+
+    def basis(self, fitted: Population) -> Basis:
+        is_fit = "numbers" in fitted
+        by_rates = not self.calves and ("fleet_mortality" in fitted or not is_fit)
+        return Basis(View(), dict(fitted.axes), by_rates, is_fit)
+
+    def check(self, data: Data, basis: Basis) -> Data:
+        checks.check_basis(self, data, basis)
+        checks.check(design := Design(self, data, basis))
+        if not basis.is_fit:
+            overridden(design, blank(self, data), design.years)
+        return design.data
+
+    @property
+    def adds_data(self) -> bool:
+        return self.sampling.adds
+
+    def idle_keys(self, data: Data, made: Data, basis: Basis) -> Iterator[Idle]:
+        yield from super().idle_keys(data, made, basis)
+        yield from checks.idle_keys(Design(self, data, basis))
+
+    def notes(self) -> Iterator[str]:
+        seasons = self.future.seasons if self.future else ()
+        if len(seasons) == 2 and seasons[1] - seasons[0] > 1:
+            yield f"has seasons in {seasons[0]} and {seasons[1]}, and none between: they are a list"
+        is_fixed = self.family == "sei" or self.condition_on is None
+        if self.draws_births and not (is_fixed and self.recruitment_sd is None):
+            sd = "the fitted ones' SD" if self.recruitment_sd is None else "the SD given"
+            what = "births" if self.calves else "recruits"
+            yield f"draws {what} with {sd}, and keeps their {self.recruitment_keeps}"
+
+    def cautions(self, fitted: Population, data: Data) -> Iterator[Caution]:
+        yield from curves.cautions(self, fitted, data)
+        design = Design(self, data, self.basis(fitted))
+        if self.sampling.ages and not design.basis.by_rates:
+            aged = design.data.catch_at_age.aged[0] * design.resampled
+            if (too_many := aged > sum_of_ages(design.data) + 0.5).any():
+                years = design.data.years[too_many.any(axis=(0, 1))]
+                yield Caution(
+                    f"ages more animals than some catches hold, in {spans(np.unique(years))}.",
+                    "Unless catches are in thousands, give sampling.ages a share in place of aged.",
+                )
+
+    def make(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
+        from operating_models.simulator import simulate
+
+        return simulate(Design(self, data, self.basis(fitted)), fitted, streams)
+
+
+class Cohorts(Simulated):
+    """One stock, run forward from its recruits: a whale VPA's, or a fish model's."""
+
+    family: ClassVar = "cohorts"
+
+
+class Scaa(Simulated):
+    """Stocks that start unfished, with the births and the pulse of the catch-at-age model."""
+
+    family: ClassVar = "scaa"
+    calves: ClassVar = 1
+
+    recruitment_keeps: Literal["median", "mean"] = "mean"
+
+
+class Sei(Simulated):
+    """Stocks that start unfished, with the births and the summer's catch of the sei whale model."""
+
+    family: ClassVar = "sei"
+    calves: ClassVar = 1
+
+    recruitment_keeps: Literal["median", "mean"] = "mean"
