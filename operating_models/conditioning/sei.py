@@ -6,7 +6,7 @@ from operating_models.arrays import total
 from operating_models.conditioning import equilibrium
 from operating_models.conditioning.unfished import Unfished
 from operating_models.dynamics.processes import BirthForm, Equation
-from stocks.data import Flags, Floats
+from stocks.data import Floats
 from stocks.population import Series
 
 
@@ -26,9 +26,9 @@ class Sei(Unfished):
     def past_catches(self) -> None:
         return None
 
-    def fitted_variation(self) -> tuple[Flags, Floats]:
+    def fitted_birth_sd(self) -> Floats:
         """The model is deterministic."""
-        return np.arange(self.past) > 0, np.zeros(self.replicates)
+        return np.zeros(self.replicates)
 
     def productivity(self) -> dict[str, Floats]:
         """The fit's stand, unless the options change what they follow from."""

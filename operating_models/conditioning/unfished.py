@@ -13,7 +13,7 @@ from operating_models.conditioning import equilibrium, recruits
 from operating_models.conditioning.base import Truth, shortfall
 from operating_models.dynamics.history import History, yearly
 from operating_models.dynamics.processes import BirthForm, Births, Equation, Fishing, Harvest
-from stocks.data import Flags, Floats, within
+from stocks.data import Floats, within
 from stocks.population import Population, Series
 from stocks.series import SERIES
 
@@ -33,8 +33,8 @@ class Unfished(Truth):
         """(replicate, year, fleet, area, sex), if they are not the data's."""
 
     @abstractmethod
-    def fitted_variation(self) -> tuple[Flags, Floats]:
-        """The past years whose births tell how they vary, and each replicate's SD of them."""
+    def fitted_birth_sd(self) -> Floats:
+        """Of the deviations in births, by replicate."""
 
     @abstractmethod
     def productivity(self) -> dict[str, Floats]:
@@ -77,26 +77,23 @@ class Unfished(Truth):
         deviations = dense(self.series("birth_deviation", "year", "stock", usual=0.0))
         if not options.draws_births:
             return deviations
-        span = options.future.recruits_like if options.future else None
-        first, keeps_mean = (
-            1 if options.redraws_births else self.past,
-            options.recruitment_keeps == "mean",
+        past, span = self.years[: self.past], options.future and options.future.recruits_like
+        first = 1 if options.redraws_births else self.past
+        keeps_mean = options.recruitment_keeps == "mean"
+        variation = recruits.Variation(
+            like=within(past, span) if span else past > past[0],
+            about_curve=not span,
+            keeps_mean=keeps_mean and bool(span),
+            first_drawn=first,
         )
-        like, fitted_sd = self.fitted_variation()
-        variation = recruits.Variation(like, True, False, first)
-        if span:
-            variation = recruits.Variation(
-                within(self.years[: self.past], span), False, keeps_mean, first
-            )
+        fitted_sd = None if span else self.fitted_birth_sd()
         normals, sds = self._normals("births", self.population.axes["stock"]), []
         for stock in range(self.stocks):
             fitted = deviations[:, : self.past, stock]
-            drawn, sd = recruits.drawn(
-                options, fitted, normals[..., stock], variation, None if span else fitted_sd
-            )
-            deviations[:, first:, stock] = (
-                drawn[:, first:] - (keeps_mean and not span) * sd[:, None] ** 2 / 2
-            )
+            drawn, sd = recruits.drawn(options, fitted, normals[..., stock], variation, fitted_sd)
+            if keeps_mean and not span:
+                drawn -= sd[:, None] ** 2 / 2
+            deviations[:, first:, stock] = drawn[:, first:]
             sds.append(sd)
         self.made["birth_deviation"] = Series(("stock", "year"), deviations.swapaxes(1, 2))
         self.made["recruitment_sd"] = Series((), total(np.transpose(sds)) / self.stocks)
@@ -114,9 +111,8 @@ class Unfished(Truth):
         if "growth" not in self.options.redraw:
             return rate
         names = [f"{stock} {sex}" for stock in axes["stock"] for sex in axes["sex"]]
-        steps = self.series("growth_walk_sd", "year", usual=0.0)[..., None] * self._normals(
-            "growth", names
-        )
+        sd = self.series("growth_walk_sd", "year", usual=0.0)[..., None]
+        walk = np.cumsum(sd * self._normals("growth", names), axis=1).reshape(rate.shape)
         given = {
             f"{name} {sex}"
             for name, stock in self.options.stocks.items()
@@ -124,9 +120,7 @@ class Unfished(Truth):
             if growth.rate
         }
         is_given = np.isin(names, list(given)).reshape(rate.shape[2:])
-        rate = np.where(is_given, rate, rate[:, :1]) * exp(np.cumsum(steps, axis=1)).reshape(
-            rate.shape
-        )
+        rate = np.where(is_given, rate, rate[:, :1]) * exp(walk)
         self.made["growth_rate"] = Series(("stock", "sex", "year"), np.moveaxis(rate, 1, -1))
         return rate
 

@@ -5,7 +5,7 @@ import numpy as np
 from operating_models.conditioning import equilibrium
 from operating_models.conditioning.unfished import Unfished
 from operating_models.dynamics.processes import BirthForm, Equation
-from stocks.data import Flags, Floats
+from stocks.data import Floats
 
 _WELL_SEEN = 0.25
 """A cohort's share of the age samples, over that of the one seen most."""
@@ -22,11 +22,11 @@ class WhaleScaa(Unfished):
         is_fit = self.design.basis.is_fit
         return self.series("landings", "year", "fleet", "area", "sex") if is_fit else None
 
-    def fitted_variation(self) -> tuple[Flags, Floats]:
+    def fitted_birth_sd(self) -> Floats:
         """Over the cohorts that the age samples see well. The penalty holds the others near 0."""
         fitted, data = self.as_fitted, self.design.real
         if not self.design.basis.is_fit:
-            return np.arange(self.past) > 0, np.zeros(self.replicates)
+            return np.zeros(self.replicates)
         sampled = np.isin(fitted.years, data.lengths.year)
         if data.catch_at_age:
             sampled[self.design.lead :] |= data.catch_at_age.aged[0].any(axis=(0, 1))
@@ -37,7 +37,7 @@ class WhaleScaa(Unfished):
             shares = catch / catch.sum(axis=1, keepdims=True).clip(1e-300) * sampled[:, None]
             seen = np.array([shares[:, :-1].trace(-year) for year in range(1, self.past)])
             sds.append(own[:, 1:][:, seen >= _WELL_SEEN * seen.max()].std(ddof=1))
-        return np.arange(self.past) > 0, np.array(sds)
+        return np.array(sds)
 
     def productivity(self) -> dict[str, Floats]:
         """Yield is taken as the share times A N / K, which also holds where A is 0."""

@@ -1,4 +1,9 @@
-"""What each survey expects to find. Arrays are (replicate, estimate, stock, sex, age)."""
+"""What each survey expects to find.
+
+A cell is one age that an estimate counts, and arrays are (replicate, cell, stock, sex).
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +14,19 @@ from operating_models.dynamics.history import History, all_years
 from stocks.data import ANY_AGE, Floats, Form, Ints, Unit
 from stocks.errors import OptionError
 from stocks.population import Population
+
+
+class Cells(NamedTuple):
+    estimate: Ints
+    age: Ints
+    year: Ints
+    """Each is a position. The year may be the one after the truth's last."""
+    season: Ints
+    """That year, or else the last."""
+
+    def of(self, array: Floats) -> Floats:
+        """From one of the seasons', which is (replicate, year, ..., age)."""
+        return np.moveaxis(array, -1, 2)[:, self.season, self.age]
 
 
 def expected_estimates(truth: Truth, history: History, population: Population) -> Floats:
@@ -37,58 +55,56 @@ def expected_estimates(truth: Truth, history: History, population: Population) -
 def _seen(truth: Truth, history: History, population: Population) -> Floats:
     """(replicate, estimate): numbers or biomass in its area, at its time of year."""
     surveys, seasons, ages = truth.design.data.surveys, history.seasons, truth.ages
-    year = np.searchsorted(truth.years, surveys.year)
-    within = year.clip(max=len(truth.years) - 1)
-    numbers = seasons.numbers[:, within]
-    if (ahead := year > within).any():  # the survivors, and as many recruits as the year before
-        numbers[:, ahead, ..., 1:] = history.state.numbers[:, None, ..., 1:]
-    youngest, oldest = np.clip(
-        [surveys.youngest, surveys.oldest], ages[population.calves], ages[-1]
+    spans = np.clip([surveys.youngest, surveys.oldest], ages[population.calves], ages[-1])
+    row, age = np.nonzero((ages >= spans[0, :, None]) & (ages <= spans[1, :, None]))
+    year = np.searchsorted(truth.years, surveys.year)[row]
+    cells = Cells(row, age, year, year.clip(max=len(truth.years) - 1))
+    numbers = cells.of(seasons.numbers)
+    # After the last catch there are its survivors, and as many recruits as the year before.
+    ahead = (cells.year > cells.season) & (age > 0)
+    numbers[:, ahead] = np.moveaxis(history.state.numbers, -1, 1)[:, age[ahead]]
+    if "untracked" in population:  # a count of all ages allows for the cohorts that are NaN
+        whole = ((surveys.youngest == 0) & (surveys.oldest == ANY_AGE))[row]
+        tracked = 1 - population.values("untracked")[:, cells.season[whole], None, None]
+        numbers[:, whole] = np.where(np.isnan(numbers[:, whole]), 0, numbers[:, whole]) / tracked
+    there = seasons.mixing.swapaxes(2, 3)[:, cells.season, surveys.area[row], :, None]
+    seen = (
+        numbers * there * _per_animal(truth, history, cells) * _selectivity(truth, history, cells)
     )
-    counted = ((ages >= youngest[:, None]) & (ages <= oldest[:, None]))[:, None, None]
-    there = seasons.mixing.swapaxes(2, 3)[:, within, surveys.area, :, None, None]
-    seen = numbers * there * _per_animal(truth, history, year) * _selectivity(truth, history, year)
-    if "untracked" not in population:
-        return total(np.where(counted, seen, 0.0), 2, 3, 4)
-    of_all_ages = (surveys.youngest == 0) & (surveys.oldest == ANY_AGE)
-    counted = counted & (np.isfinite(numbers) | ~of_all_ages[:, None, None, None])
-    untracked = np.where(of_all_ages, population.values("untracked")[:, within], 0.0)
-    return total(np.where(counted, seen, 0.0), 2, 3, 4) / (1 - untracked)
+    return np.add.reduceat(total(seen, 2, 3), np.unique(row, return_index=True)[1], axis=1)
 
 
-def _per_animal(truth: Truth, history: History, year: Ints) -> Floats:
+def _per_animal(truth: Truth, history: History, cells: Cells) -> Floats:
     """What an animal at the start of the step adds: its chance of being alive, times any weight.
 
     Fishing mortality acts throughout the year. A pulse acts just after `catch_time`.
     """
-    surveys, seasons, ahead = truth.design.data.surveys, history.seasons, truth.ahead
-    within = year.clip(max=len(truth.years) - 1)
+    surveys, seasons, timing = truth.design.data.surveys, history.seasons, _timing(truth, cells)
+    if not truth.design.basis.by_rates:
+        m = truth.step * cells.of(truth.series("mortality", "year", "stock", "age"))[..., None]
+        return _mean_survival(m, cells.of(seasons.spared), truth.catch_time, *timing)
 
     def biology(name: str) -> Floats:
-        return ahead.values(name, "year", "age")[:, year, None, None]
+        return truth.ahead.values(name, "year", "age")[:, cells.year, cells.age, None, None]
 
-    if truth.design.basis.by_rates:
-        m, f = biology("mortality"), total(seasons.fleet_mortality[:, within], 2)[:, :, None, None]
-        alive = _mean_survival(f + m, 1.0, 0.0, *_timing(truth))
-    else:
-        m = truth.step * truth.series("mortality", "year", "stock", "age")[:, within, :, None]
-        return _mean_survival(m, seasons.spared[:, within], truth.catch_time, *_timing(truth))
+    m, f = biology("mortality"), total(cells.of(seasons.fleet_mortality))[..., None, None]
+    alive = _mean_survival(f + m, 1.0, 0.0, *timing)
     unit = np.where(surveys.form == Form.AGED, Unit.NUMBERS, surveys.unit[surveys.survey])
-    unit = unit[:, None, None, None]
+    unit = unit[cells.estimate, None, None]
     if (unit == Unit.SSB).any():
         deaths = biology("f_before_spawning") * f + biology("m_before_spawning") * m
         alive = np.where(unit == Unit.SSB, exp(-deaths) * biology("maturity"), alive)
     return alive * np.where(unit, biology("stock_weight"), 1.0) if unit.any() else alive
 
 
-def _timing(truth: Truth) -> tuple[Floats, Floats]:
-    """The start and end of each estimate. One with neither is made just before the catch."""
+def _timing(truth: Truth, cells: Cells) -> tuple[Floats, Floats]:
+    """Its start and end. A survey with neither is made just before the catch."""
     surveys, population = truth.design.data.surveys, truth.population
     start, end = surveys.start[None], surveys.end[None]
     if "survey_start" in population:
         start, end = (population.values(f"survey_{edge}", "survey") for edge in ("start", "end"))
     start, end = (
-        np.where(end > 0, edge, truth.catch_time)[:, surveys.survey, None, None, None]
+        np.where(end > 0, edge, truth.catch_time)[:, surveys.survey[cells.estimate], None, None]
         for edge in (start, end)
     )
     return start, end
@@ -107,29 +123,36 @@ def _mean_survival(
     return np.where(end > start, ratio(time_alive, z * (end - start)), at_once)
 
 
-def _selectivity(truth: Truth, history: History, year: Ints) -> Floats:
+def _selectivity(truth: Truth, history: History, cells: Cells) -> Floats:
     """Its own, or that of the fleet that it is tied to."""
-    surveys, ahead = truth.design.data.surveys, truth.ahead
-    selectivity = np.ones((1, len(year), 1, 1, 1))
+    ahead, survey = truth.ahead, truth.design.data.surveys.survey[cells.estimate]
+    selectivity: Floats = np.ones((1, 1, 1, 1))
     for name in ("survey_selectivity", "linked_selectivity"):
         if name in ahead:
-            own = ahead.values(name, "survey", "year", "age")[:, surveys.survey, year]
-            selectivity = selectivity * own[:, :, None, None]
+            own = ahead.values(name, "survey", "year", "age")
+            selectivity = selectivity * own[:, survey, cells.year, cells.age, None, None]
     if "survey_fleet" not in ahead:
         return selectivity
-    fleet = ahead.values("survey_fleet", "survey")[0, surveys.survey].astype(int)
-    fishing, within = history.processes.fishing, year.clip(max=len(truth.years) - 1)
-    fishery = (slice(None), within, fleet, surveys.area)
+    fleet = ahead.values("survey_fleet", "survey")[0].astype(int)
+    tied = np.moveaxis(_of_fleets(truth, history, fleet), -1, 2)[:, cells.estimate, cells.age]
+    return np.where(fleet[survey, None, None] < 0, selectivity, tied)
+
+
+def _of_fleets(truth: Truth, history: History, fleets: Ints) -> Floats:
+    """(replicate, estimate, stock, sex, age), by each survey's fleet. F is scaled to peak at 1."""
+    data, fishing = truth.design.data, history.processes.fishing
+    surveys, fleet = data.surveys, fleets[data.surveys.survey]
+    year = np.searchsorted(truth.years, surveys.year).clip(max=len(truth.years) - 1)
+    fishery = (slice(None), year, fleet, surveys.area)
     tied = all_years(fishing.at_age)[fishery][:, :, None]
     if history.processes.growth:
         at_length = all_years(fishing.at_length)[fishery][:, :, None, :, None]
-        tied = tied * total(history.seasons.lengths[:, within] * at_length)
+        tied = tied * total(history.seasons.lengths[:, year] * at_length)
     if fishing.by_rates:
         tied = ratio(tied, tied.max(axis=-1, keepdims=True))
     unknown = np.isnan(tied).any(axis=(0, 2, 3, 4)) | ~tied.any(axis=(0, 2, 3, 4))
     for row in np.flatnonzero(unknown & (fleet >= 0) & truth.design.new_estimates)[:1]:
-        data, name = truth.design.data, surveys.names[surveys.survey[row]]
         where = f"in area {data.areas[surveys.area[row]]} in {surveys.year[row]}"
         cause = f"the fit has no vulnerability for {data.fleets[fleet[row]]} {where}"
-        raise OptionError(("surveys", name, "fleet"), cause)
-    return np.where(fleet[:, None, None, None] < 0, selectivity, tied)
+        raise OptionError(("surveys", surveys.names[surveys.survey[row]], "fleet"), cause)
+    return tied
