@@ -224,9 +224,10 @@ def _replicate(
     if not is_ours or stored.values.tolist() not in ([], [0], checksums(data)):
         # A checksum is of floats, and rounding alone changes it. So the results decide.
         batch = range(number, number + 1)
+        tied = upgrade.drew_by_chance(study, results.attrs["versions"]["rorqual"])
         for change in chain(
             upgrade.changed_fits(results, study.fits),
-            upgrade.changed_replicates(results, [model], batch, study.run(batch)),
+            upgrade.changed_replicates(results, [model], batch, study.run(batch), tied),
         ):
             if is_ours:
                 raise InputError(f"replicate {number} is not what the run stored: {change}")

@@ -11,7 +11,7 @@ from operating_models.design.plan import Design
 from operating_models.options.population import Fleet, Growth, Stock
 from operating_models.options.simulation import Simulation
 from stocks.data import Data, within
-from stocks.errors import OptionError, require_name
+from stocks.errors import Caution, OptionError, require_name, spans
 from stocks.options import Idle
 
 _OF_MARKS = ("tag_loss", "reporting", "recapture_cv", "marks_factor")
@@ -55,6 +55,10 @@ def check(design: Design) -> None:
     if not design.basis.by_rates and data.surveys.unit.any():
         cause = "the data have surveys of biomass, and a population of whales has no weights"
         raise OptionError((), cause)
+    if options.maturity and options.maturity(design.basis.axes["age"]).max() < 1e-3:
+        raise OptionError(
+            "maturity", f"leaves no age mature, up to the oldest, {design.basis.axes['age'][-1]}"
+        )
     _check_names(design)
     _check_meaning(design)
     _check_complete(design)
@@ -209,7 +213,40 @@ def idle_keys(design: Design) -> Iterator[Idle]:
         yield Idle(["sampling.plus_age"], "the data have their own ages, or none are sampled")
     if real.lengths or not data.lengths:
         yield Idle(["sampling.length_classes"], "the data have their own, or none are measured")
+    if any(entry.timing == (0, 0) for entry in options.sampling.surveys):
+        yield Idle(
+            ["sampling.surveys.timing"],
+            "a survey with no timing is just before the catch",
+            "at [0, 0]",
+        )
+    if not (data.marks or real.marks):
+        yield Idle(["sampling.marks"], "it releases none, and the data have none to replace")
     if real.catch:
         yield Idle(["sampling.totals"], "the data have totals")
     if not set(options.sampling.omit) <= real.holds:
         yield Idle(["sampling.omit"], "the data lack it", "for one table")
+
+
+def oversampling(design: Design, expected: Data) -> Iterator[Caution]:
+    """Samples are drawn with replacement, so nothing else stops them from outnumbering a catch."""
+    years, lengths, found = expected.years, expected.lengths, {}
+    if design.resampled.any():
+        by_age = expected.catch_at_age
+        too_many = by_age.aged[0] * design.resampled > np.nansum(by_age.numbers[0], axis=-1) + 0.5
+        finding = "ages more animals than some catches hold"
+        found[finding, "give sampling.ages a share"] = years[too_many.any(axis=(0, 1))]
+    if design.options.sampling.lengths:
+        cells = (lengths.fleet, lengths.area, lengths.sex, np.searchsorted(years, lengths.year))
+        sizes = design.data.lengths.measured[0].sum(axis=-1) * design.new_lengths
+        finding = "measures more animals than some catches hold"
+        found[finding, "measure fewer"] = lengths.year[sizes > expected.catch.total[0][cells] + 0.5]
+    if expected.marks:
+        caught = expected.catch.total[0].sum(axis=(0, 2)).T
+        too_many = expected.marks.recaptured[0].sum(axis=0) > caught + 0.5
+        finding = "marks more animals than there are, and so recaptures more than are caught"
+        found[finding, "release fewer"] = years[too_many.any(axis=1)]
+    for (finding, remedy), when in found.items():
+        if len(when):
+            yield Caution(
+                f"{finding}, in {spans(when)}.", f"Unless catches are in thousands, {remedy}."
+            )

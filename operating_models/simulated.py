@@ -14,12 +14,11 @@ from operating_models.conditioning import curves
 from operating_models.conditioning.blank import blank
 from operating_models.conditioning.overrides import overridden
 from operating_models.contract import Basis
-from operating_models.design.catches import sum_of_ages
 from operating_models.design.plan import Design
 from operating_models.options.simulation import Simulation
 from operating_models.streams import Streams
 from stocks.data import Data
-from stocks.errors import Caution, spans
+from stocks.errors import Caution
 from stocks.options import Idle
 from stocks.population import Population
 from stocks.views import View
@@ -62,14 +61,10 @@ class Simulated(Simulation):
     def cautions(self, fitted: Population, data: Data) -> Iterator[Caution]:
         yield from curves.cautions(self, fitted, data)
         design = Design(self, data, self.basis(fitted))
-        if self.sampling.ages and not design.basis.by_rates:
-            aged = design.data.catch_at_age.aged[0] * design.resampled
-            if (too_many := aged > sum_of_ages(design.data) + 0.5).any():
-                years = design.data.years[too_many.any(axis=(0, 1))]
-                yield Caution(
-                    f"ages more animals than some catches hold, in {spans(np.unique(years))}.",
-                    "Unless catches are in thousands, give sampling.ages a share in place of aged.",
-                )
+        if (self.sampling.adds or self.marks_factor > 1) and not design.basis.by_rates:
+            exact = self.model_copy(update={"noise": 0.0})
+            _, expected = exact.make(fitted, data, Streams(0, np.arange(1)))
+            yield from checks.oversampling(design, expected)
 
     def make(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
         from operating_models.simulator import simulate

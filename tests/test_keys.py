@@ -282,7 +282,8 @@ def test_a_key_of_an_operating_model(folders, model, key):
     def outcome(trial):
         fitted, streams = evaluated(trial).population.repeat(2), Streams(0, np.arange(2))
         truth, data = trial.operating_models["o"].simulate(fitted, trial.data, streams)
-        return [truth.values("numbers"), *data.observations()]
+        animals = [truth.values(n) for n in ("numbers", "ssb", "mature_females") if n in truth]
+        return [*animals, *data.observations(), data.surveys.absolute, data.lengths.classes]
 
     def verdict(before, after, path):
         given, known = after.given["operating_models"]["o"], after.idle_keys["o"]

@@ -145,3 +145,16 @@ def test_mori_population_is_projected_with_its_curve_and_area_shares():
         [shares.mean(), shares.var()], [mean, mean * (1 - mean) / (u.sum() + 1)], rtol=0.05
     )
     assert data.surveys.year[-6:].tolist() == [2005, 2005, 2006, 2006, 2010, 2010]
+
+
+def test_sampling_and_idle_shares_leave_the_rest_as_it_was():
+    """A survey that drifts gets an earlier estimate, and the one area is given a share."""
+    real, name = stock().data, stock().data.surveys.names[-1]
+    drifting = {"survey_drift": {name: 0.05}}
+    earlier = {"sampling": {"surveys": {"survey": name, "years": 1971}}, "area_shares": {"all": 1}}
+    (truth, data), (same, more) = (
+        simulate(Cohorts(**drifting | options), base_fit(), 1) for options in ({}, earlier)
+    )
+    np.testing.assert_array_equal(same.values("numbers"), truth.values("numbers"))
+    np.testing.assert_array_equal(more.surveys.estimate[:, :-1], data.surveys.estimate)
+    assert len(more.surveys.year) == len(real.surveys.year) + 1

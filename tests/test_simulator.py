@@ -9,7 +9,18 @@ from operating_models.dynamics.history import in_year
 from operating_models.simulator import condition
 from operating_models.streams import Streams
 from stocks.errors import InputError
-from tests.truths import GROWTH, LOGISTIC, SPECIFIED, M, measured, simulate, specified
+from tests.truths import (
+    GROWTH,
+    LOGISTIC,
+    SAMPLING,
+    SEI,
+    SPECIFIED,
+    M,
+    measured,
+    simulate,
+    specified,
+    trial,
+)
 
 every_kind = pytest.mark.parametrize("kind", SPECIFIED)
 whales = pytest.mark.parametrize("kind", ["sei", "scaa"])
@@ -225,6 +236,7 @@ def test_whole_marks_vary_about_their_expectation_and_none_is_caught_twice():
         ("sei", {"fleets": {"all": LOGISTIC | {"f": 0.1}}}, "driven by its catches"),
         ("sei", {"fleets": {"all": {"form": "dome", "left": 1}}}, r"fleets.all.peak.all is req"),
         ("sei", {"future": {"seasons": [2021]}}, "future.catch: is required"),
+        ("sei", {"maturity": {"first": 13}}, "leaves no age mature"),
         ("sei", {"history": "observed"}, "no fit ties this truth"),
         ("sei", {"dispersal": [{"between": ["W", "E"], "rate": 0.9}]}, "more than empty E"),
         ("sei", {"stocks": {"E": {"mixing": {"West": 1}}}}, "puts it in the area East"),
@@ -239,3 +251,66 @@ def test_whole_marks_vary_about_their_expectation_and_none_is_caught_twice():
 def test_what_means_nothing_is_refused_with_the_reason(kind, options, message):
     with pytest.raises(InputError, match=message):
         specified(kind, options)
+
+
+@every_kind
+def test_a_share_aged_is_of_the_catch_that_is_reported(kind):
+    _, data = simulate(kind, unreported=2, future=FUTURE, sampling={"ages": [{"share": 0.25}]})
+    close(data.catch_at_age.aged, 0.25 * data.catch_at_age.numbers.sum(axis=-1))
+
+
+def test_a_fleet_with_a_given_f_has_totals_and_samples_where_it_really_caught_nothing(tmp_path):
+    rows = "".join(f"{year},{100 * (year < 2008)}\n" for year in range(2000, 2011))
+    (tmp_path / "catch.csv").write_text(f"year,catch\n{rows}")
+    table = SPECIFIED["cohorts"] | {"plus_age": 6, "noise": 0, "sampling": SAMPLING}
+    checked = trial(tmp_path, {"sei": SEI}, {"truth": table})
+    model = checked.operating_models["truth"]
+    truth, data = model.simulate(
+        model.specified(checked.data), checked.data, Streams(1, np.arange(1))
+    )
+    close(data.catch.total[0, 0, 0, 0], truth.values("catch")[0, 0].sum(axis=-1))
+    close(data.catch_at_age.numbers[0, :, 0], truth.values("catch")[0])
+
+
+def test_an_extra_estimate_of_a_survey_by_age_has_every_age():
+    (name,) = (real := simulate("cohorts")[1].surveys).names[:1]
+    extra = [{"survey": name, "area": "all", "year": 2010, "cv": 0.1}]
+    more = simulate("cohorts", extra_surveys=extra)[1].surveys
+    assert (
+        more.youngest[more.cv == 0.1].tolist()
+        == np.unique(real.youngest[real.survey == 0]).tolist()
+    )
+
+
+@whales
+def test_telling_more_ages_apart_changes_no_length_and_no_recapture(kind):
+    by_length = {"fleets": {"all": LOGISTIC | {"over": "length", "peak": {"all": 22}}}}
+    few, many = (
+        simulate(kind, measured(kind), by_length, sampling={"plus_age": n})[1] for n in (12, 30)
+    )
+    close(few.lengths.measured, many.lengths.measured)
+    close(few.marks.recaptured, many.marks.recaptured)
+
+
+@pytest.mark.parametrize(
+    ("sampling", "warning"),
+    [
+        ({"ages": {"aged": 150}}, "ages more animals than some catches hold, in 1991 to 1992."),
+        ({"lengths": {"measured": 150}}, "measures more animals than some catches hold, in 1991."),
+        ({"marks": {"released": 30_000}}, "marks more animals than there are"),
+        ({}, ""),
+    ],
+)
+def test_a_sample_that_outnumbers_the_catch_is_warned_of(sampling, warning):
+    checked = specified("sei", measured("sei"), sampling=sampling)
+    model = checked.operating_models["truth"]
+    found = [one.finding for one in model.cautions(model.specified(checked.data), checked.data)]
+    assert [one.startswith(warning) for one in found] == [True] * bool(warning)
+
+
+def test_a_sample_size_that_ends_in_a_half_is_the_same_in_every_replicate():
+    """150 animals at a weight of 0.65 are 97.5, whatever rounding makes of their expected sum."""
+    options = {"sample_weight": 0.65, "redraw": ["births"], "recruitment_sd": 0.3}
+    options["sampling"] = {"lengths": {"measured": 150}}
+    counts = simulate("scaa", measured("scaa"), options, replicates=range(20))[1].lengths.measured
+    close(counts * 98 / 150, (counts * 98 / 150).round())

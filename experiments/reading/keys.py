@@ -21,6 +21,7 @@ Path = tuple[str, ...]
 
 _TRIED_ON = 2
 """Replicates."""
+_ANIMALS = ("numbers", "ssb", "mature_females")
 _NOT_TRIED = ("accept", "sampling")
 """The first has no part in simulating, and the second is the design itself."""
 
@@ -74,7 +75,8 @@ def tried(
     def outcome(one: OperatingModel) -> tuple[str, bytes]:
         streams = Streams(0, np.arange(_TRIED_ON))
         truth, made = one.simulate(fitted.repeat(_TRIED_ON), data, streams)
-        return made.digest(), truth["numbers"].values.tobytes() if "numbers" in truth else b""
+        animals = [truth.values(name).tobytes() for name in _ANIMALS if name in truth]
+        return made.digest(), b"".join(animals)
 
     def build(table: Mapping[str, Any]) -> OperatingModel:
         return type(model).model_validate({**table, "condition_on": model.condition_on})
@@ -82,24 +84,29 @@ def tried(
     keys = [(p, v) for p, v in leaves(given) if p not in known and p[0] not in _NOT_TRIED]
     found, usual = {}, outcome(build(given)) if keys else None
     for path, value in keys:
-        for other, why in _others(path, value):
-            with suppress(ValueError, TypeError):  # a value that is refused shows nothing
-                if outcome(build(_with(given, path, other))) == usual:
-                    found[path] = Idle([path], why)
+        for others, why in _others(path, value):
+            same = []
+            for other in others:
+                with suppress(ValueError, TypeError):  # a value that is refused shows nothing
+                    same.append(outcome(build(_with(given, path, other))) == usual)
+                if not all(same):
+                    break
+            if same and all(same):
+                found[path] = Idle([path], why)
     return found
 
 
-def _others(path: Path, value: Any) -> Iterator[tuple[Any, str]]:
-    """Values to try in place of this one."""
+def _others(path: Path, value: Any) -> Iterator[tuple[list[Any], str]]:
+    """Values to try in place of this one, and what to say if none of them changes anything."""
     why = "with this fit neither the truth nor the data change with it"
     if isinstance(value, int | float) and not isinstance(value, bool):
-        yield value / 2 + 0.0731, why
+        yield [value / 2 + 0.0731, 2 * value + 1], why
     elif isinstance(value, list | tuple) and path[-1] == "values":
-        yield [one / 2 + 0.0731 for one in value], why
+        yield [[one / 2 + 0.0731 for one in value]], why
     elif isinstance(value, list | tuple):
         for name in (one for one in value if isinstance(one, str)):
             rest = [one for one in value if one != name]
-            yield rest, f'with this fit "{name}" changes neither the truth nor the data'
+            yield [rest], f'with this fit "{name}" changes neither the truth nor the data'
 
 
 def _with(table: Mapping[str, Any], path: Path, value: Any) -> dict[str, Any]:

@@ -148,9 +148,12 @@ class _Run:
         done = [range(*ends) for ends in zip(starts, stops, strict=True) if ends[0] < ends[1]]
         self.progress.stage("Checking the replicates of another release", sum(map(len, done)))
         models = list(self.trial.operating_models)
+        ((_, tied),) = self.pool.each(
+            upgrade.drew_by_chance, study, [stored.attrs["versions"]["rorqual"]]
+        )
         for batch, values in self.pool.batches(Study.run, study, done or [range(1)]):
             values = values or study.failed(batch, Status.ERROR)
-            for change in upgrade.changed_replicates(stored, models, batch, values):
+            for change in upgrade.changed_replicates(stored, models, batch, values, tied):
                 upgrade.refuse(stored, folder, change)
             self.progress.advance(len(batch))
         store.stamp(upgrade.CHECKED_BY, upgrade.RELEASE)

@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from estimators.contract import Fits
+from experiments.running.study import Study
 from results.layout import FORMAT_VERSION, REPLICATES
-from stocks.data import Flags, Floats
+from stocks.data import Flags, Floats, Form
 from stocks.errors import InputError
 from stocks.status import Status
 
@@ -23,6 +24,9 @@ CHECKED_BY = "checked_by"
 _SHARE_OF_VALUE = 1e-4
 _SHARE_OF_SE = 0.02
 """Within either, a difference is the optimiser's own."""
+_SHARE_OF_SE_WITH_TIES = 0.5
+_ROUNDED_TIES_BY_CHANCE = ("0.2.", "0.3.")
+"""In these releases, rounding decided whether a sample of 97.5 animals had 97 or 98."""
 
 
 def other_release(attrs: Mapping[Any, Any]) -> str | None:
@@ -54,10 +58,36 @@ def changed_fits(results: xr.DataTree, fits: Mapping[str, Fits]) -> Iterator[str
                 yield f"{label}{statistic} of {name} was {then[i]:.6g} and is now {now[i]:.6g}"
 
 
+def drew_by_chance(study: Study, release: str) -> bool:
+    """Whether that release's samples may be an animal smaller than now, and so drawn otherwise."""
+    if not release.startswith(_ROUNDED_TIES_BY_CHANCE):
+        return False
+    if not (study.trial.data.lengths or len(study.trial.data.surveys.samples)):
+        return False
+    for name, truths, data in study.simulate(np.arange(1)):
+        model, truth = study.trial.operating_models[name], truths.population
+        lengths, surveys = data.lengths, data.surveys
+        aged = surveys.estimate[0, surveys.form == Form.AGED]
+        sizes = [np.bincount(surveys.samples, aged) * (model.sample_weight or 1)]
+        for series, counts in (("length_weight", lengths.measured), ("key_weight", lengths.key)):
+            weight = truth.values(series)[0] if series in truth else 1
+            sizes.append(counts[0].sum(axis=tuple(range(1, counts.ndim - 1))) * weight)
+        if model.noise and np.isclose(np.concatenate(sizes) / model.noise**2 % 1, 0.5).any():
+            return True
+    return False
+
+
 def changed_replicates(
-    results: xr.DataTree, models: list[str], batch: range, new: Mapping[str, np.ndarray]
+    results: xr.DataTree,
+    models: list[str],
+    batch: range,
+    new: Mapping[str, np.ndarray],
+    tied: bool,
 ) -> Iterator[str]:
-    """`new` is what this release makes of the `batch`, under these operating models."""
+    """`new` is what this release makes of the `batch`, under these operating models.
+
+    `tied` is the answer of `drew_by_chance`.
+    """
     stored = results["replicates"].to_dataset().sel(operating_model=models)
     if "matched_truth" not in stored and new["unlike"].any():
         yield "a truth is now put in an estimator's own terms before the two are compared"
@@ -67,15 +97,17 @@ def changed_replicates(
     done, converged = old["status"].values != Status.PENDING, old["status"].values == 0
     real_se = results["fits"].ds["se"].sel(estimator=old["estimator"]).values[:, None]
     slack = np.fmax(old["se"].values, real_se)
+    wider = _SHARE_OF_SE_WITH_TIES / _SHARE_OF_SE if tied else 1
     checks = {
         "status": (converged != (new["status"] == Status.CONVERGED)) & done,
         "truth": _differ(old["truth"].values, new["truth"], np.fmax.reduce(slack, axis=1))
         & done.all(axis=1)[..., None],
-        "estimate": _differ(old["estimate"].values, new["estimate"], slack) & converged[..., None],
-        "se": _differ(old["se"].values, new["se"], None) & converged[..., None],
+        "estimate": _differ(old["estimate"].values, new["estimate"], slack * wider)
+        & converged[..., None],
+        "se": _differ(old["se"].values, new["se"], old["se"].values * wider) & converged[..., None],
     }
     if "rho" in old:
-        checks["rho"] = _differ(old["rho"].values, new["rho"], 0.05) & converged[..., None]
+        checks["rho"] = _differ(old["rho"].values, new["rho"], 0.05 * wider) & converged[..., None]
     for name, differs in checks.items():
         for cell in map(tuple, np.argwhere(differs)[:1]):
             dims = zip(REPLICATES[name].dims, cell, strict=True)
@@ -85,7 +117,7 @@ def changed_replicates(
 
 
 def _differ(old: Floats, new: Floats, se: Floats | float | None) -> Flags:
-    """Standard errors, for which `se` is None, are their own yardstick."""
+    """Standard errors, for which `se` may be None, are their own yardstick."""
     with np.errstate(invalid="ignore"):
         yardstick = np.nan_to_num(old if se is None else se)
         slack = np.maximum(_SHARE_OF_VALUE * np.abs(old), _SHARE_OF_SE * yardstick) + 1e-12

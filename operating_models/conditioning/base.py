@@ -195,10 +195,10 @@ class Truth(ABC):
         return self.series("growth_rate", "year", "stock", "sex")
 
     def _first_lengths(self) -> Floats:
-        """A fitted plus group has one length. Given growth goes on through all ages."""
+        """A plus group has one length, however far the data tell its ages apart."""
         if not len(self.design.length_classes):
             return np.zeros((self.replicates, self.stocks, self.sexes, 0))
-        ages = self.population.ages if self.options.family == "scaa" else self.ages
+        ages = self.population.ages
         limit, t0 = (
             self.series(name, "stock", "sex")[..., None]
             for name in ("asymptotic_length", "age_at_zero_length")
@@ -237,7 +237,7 @@ class Truth(ABC):
         return np.pad(share.transpose(2, 0, 1), ((self.design.lead, 0), (0, 0), (0, 0)))
 
     def first_state(self) -> State:
-        data, ages = self.design.data, len(self.ages) if self.marks_by_age else 1
+        data, ages = self.design.data, len(self.population.ages) if self.marks_by_age else 1
         cells = (self.replicates, len(data.marks.origin), self.stocks, self.sexes, ages)
         return State(
             numbers=dense(self.first_numbers()),

@@ -72,6 +72,8 @@ def _biology(options: Simulation, draft: Draft, years: Ints) -> None:
 def _distribution(options: Simulation, draft: Draft, data: Data) -> None:
     """Stocks that keep to their own areas have `area_share`, and others `mixing_at_capacity`."""
     stocks = draft.axes["stock"].tolist()
+    if len(data.areas) == 1 and not options.calves:
+        return
     given = {
         stocks.index(name): shares(np.array([stock.mixing.get(area, 0.0) for area in data.areas]))
         for name, stock in options.stocks.items()

@@ -29,6 +29,21 @@ def with_totals(data: Data) -> Data:
     return replace(data, sexes=("all",), catch=Catch(total, total[0] != 0))
 
 
+def with_fishing(data: Data, fished: Flags) -> Data:
+    """With a stand-in catch wherever a fleet is to fish, as (fleet, area, year), and has none."""
+    catch, by_age = data.catch, data.catch_at_age
+    if catch:
+        fished = fished & ~catch.taken.any(axis=2)
+    if by_age:
+        fished = fished & (by_age.numbers[0] == 0).all(axis=-1)
+    if catch and fished.any():
+        new = fished[:, :, None]
+        catch = Catch(np.where(new, 1.0, catch.total), catch.taken | new)
+    if by_age and fished.any():
+        by_age = replace(by_age, numbers=np.where(fished[..., None], 1.0, by_age.numbers))
+    return replace(data, catch=catch, catch_at_age=by_age)
+
+
 def with_age_classes(sampling: Sampling, data: Data, ages: Ints) -> Data:
     """Data without ages get the truth's `ages`, if any sample needs them."""
     by_age = any(one.aged for one in sampling.lengths) or any(one.ages for one in sampling.surveys)
@@ -52,11 +67,11 @@ def _fished(entry: AgeSamples | LengthSamples, data: Data, caught: Floats, table
 
 def with_age_samples(
     entries: Sequence[AgeSamples], data: Data, ages: Ints, caught: Floats
-) -> tuple[Data, Flags]:
-    """With the catches that are changed. One of which none is aged has only its total."""
-    changed = np.zeros(caught.shape, bool)
+) -> tuple[Data, Flags, Floats]:
+    """With the catches that are changed, and any share aged. With none, only a total is known."""
+    changed, share = np.zeros(caught.shape, bool), np.full(caught.shape, np.nan)
     if not entries:
-        return data, changed
+        return data, changed, share
     shape = (*caught.shape, len(data.ages))
     require_at_most(int(np.prod(shape)), MAX_CELLS, "ages", "cells of catch-at-age")
     numbers, aged = np.zeros(shape), np.zeros(caught.shape)
@@ -67,10 +82,15 @@ def with_age_samples(
     for entry in entries:
         cells = _fished(entry, data, caught, "ages")
         aged[cells] = entry.aged if entry.share is None else entry.share * caught[cells]
+        share[cells] = np.nan if entry.share is None else entry.share
         is_aged = (aged[cells] > 0)[:, None]
         numbers[cells] = is_aged * caught[cells, None] * alive / alive.sum()
         unsplit[cells], changed[cells] = ~is_aged, True
-    return replace(data, catch_at_age=CatchAtAge(numbers[None], aged[None], unsplit)), changed
+    return (
+        replace(data, catch_at_age=CatchAtAge(numbers[None], aged[None], unsplit)),
+        changed,
+        share,
+    )
 
 
 def with_length_samples(sampling: Sampling, data: Data, caught: Floats) -> tuple[Data, Flags]:

@@ -33,7 +33,12 @@ def with_estimates(options: Simulation, data: Data, has_weights: bool) -> tuple[
             cause = f"{extra.year} is not one of the years {data.years[0]} to {data.years[-1]}"
             raise OptionError("extra_surveys", cause)
         area, year = np.array([[data.areas.index(extra.area)], [extra.year]])
-        surveys = more_estimates(surveys, surveys.names.index(extra.survey), area, year, extra.cv)
+        if surveys.plain:
+            survey = surveys.names.index(extra.survey)
+            surveys = more_estimates(surveys, survey, area, year, extra.cv)
+        else:
+            rows = _rows(Estimates(survey=extra.survey, cv=extra.cv), surveys, data)
+            surveys = _appended(surveys, rows, area, year)
     new = np.arange(len(surveys.year)) >= real
     for entry in options.sampling.surveys:
         if entry.unit in ("biomass", "ssb") and not (
@@ -48,11 +53,8 @@ def with_estimates(options: Simulation, data: Data, has_weights: bool) -> tuple[
         rows = _rows(entry, surveys, data)
         count = int(kept.sum() + len(year) * len(rows["cv"]))
         require_at_most(count, MAX_ESTIMATES, "surveys", "estimates")
-        columns = {name: np.tile(column, len(year)) for name, column in rows.items()}
-        columns["area"] = area.repeat(len(rows["cv"]))
-        columns["year"] = data.years[year].repeat(len(rows["cv"]))
-        surveys = _appended(surveys.keep(kept), columns)
-        new = np.append(new[kept], np.ones(len(columns["year"]), bool))
+        surveys = _appended(surveys.keep(kept), rows, area, data.years[year])
+        new = np.append(new[kept], np.ones(count - kept.sum(), bool))
     return replace(data, surveys=surveys), new
 
 
@@ -115,7 +117,10 @@ def _rows(entry: Estimates, surveys: Surveys, data: Data) -> dict[str, np.ndarra
     }
 
 
-def _appended(surveys: Surveys, columns: dict[str, np.ndarray]) -> Surveys:
+def _appended(surveys: Surveys, rows: dict[str, np.ndarray], area: Ints, year: Ints) -> Surveys:
+    """With these `rows` on each occasion."""
+    columns = {name: np.tile(column, len(year)) for name, column in rows.items()}
+    columns |= {"area": area.repeat(len(rows["cv"])), "year": year.repeat(len(rows["cv"]))}
     longer = {name: np.append(getattr(surveys, name), new) for name, new in columns.items()}
     longer["estimate"] = longer["estimate"][None]
     if surveys.covariance.size:

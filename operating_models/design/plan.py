@@ -1,6 +1,7 @@
 """The whole design, and which parts of it are simulated."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -24,20 +25,24 @@ class Design:
         data = self._of_real_tables(real)
         if options.future:
             data = future.extend(options, data, basis.by_rates)
-        self.fishery = data
-        """Before any sample is added or changed, so that sampling cannot change the truth."""
         self.years = np.arange(basis.axes["year"][0], data.years[-1] + 1, data.step)
         """The truth's."""
         self.lead = len(self.years) - len(data.years)
         self.past = len(basis.axes["year"])
         self.new_years = self._is_new(data.years)
         """The years of the data in which all is simulated."""
+        given_f = [name for name, fleet in options.fleets.items() if fleet.f and basis.by_rates]
+        fished = np.isin(data.fleets, given_f)[:, None, None] & self.new_years
+        self.fishery = data = catches.with_fishing(data, fished)
+        """Before any sample is added or changed, so that sampling cannot change the truth."""
 
         ages = basis.axes["age"][options.calves :]
         data = catches.with_age_classes(sampling, data, ages)
-        data, self.resampled = catches.with_age_samples(sampling.ages, data, ages, self._caught())
-        """(fleet, area, year): the catches whose age sample is added or changed."""
-        data, measured = catches.with_length_samples(sampling, data, self._caught())
+        data, self.resampled, self.aged_share = catches.with_age_samples(
+            sampling.ages, data, ages, self.caught
+        )
+        """(fleet, area, year): the catches whose age sample is new; and its share, or else NaN."""
+        data, measured = catches.with_length_samples(sampling, data, self.caught)
         data, surveyed = estimates.with_estimates(options, data, basis.by_rates)
         data, self.new_releases = releases.with_releases(options, data)
         self.new_ages = self.resampled | self.new_years
@@ -94,7 +99,8 @@ class Design:
             return replace(data, catch=totalled.catch, sexes=totalled.sexes)
         return data
 
-    def _caught(self) -> Floats:
+    @cached_property
+    def caught(self) -> Floats:
         """(fleet, area, year): the whale VPA's truth has only the catches that have ages."""
         data = self.fishery
         if data.catch and (self.options.calves or self.basis.by_rates):

@@ -165,7 +165,7 @@ class State(NamedTuple):
     length: Floats
     """(stock, sex, age): the mean. Any older ages have the last."""
     marked: Floats
-    """(release, stock, sex, age). One age stands for all, if all fare alike."""
+    """(release, stock, sex, age). The last stands for all older, and a lone one for all."""
     streams: Keys
     """(release): where the draws of each have got to."""
 

@@ -99,7 +99,7 @@ class Estimates(Occasions):
     """Of a survey that the data have, or of a new one."""
 
     survey: Annotated[str, Field(min_length=1, max_length=200)]
-    cv: Annotated[float, Field(gt=0, le=10)] | None = None
+    cv: Positive | None = None
     """By default that of the survey's latest estimate."""
     ages: Span | None = None
     """Each has an estimate of its own. By default as its latest has them, or all together."""

@@ -25,11 +25,14 @@ def expected_catches(truth: Truth, history: History, population: Population, dat
     if data.catch_at_age:
         by_age = _as_read(truth, by_age, np.arange(len(data.years)), axis=3)
         by_age += _beyond_oldest_age(truth)
+        by_age *= _to_kept_totals(truth, by_age)[..., None]
         cells = reported_like(design.data, by_age)
         if design.basis.by_rates:  # a closed year leaves no cell in doubt
             cells = np.where(total(by_age)[..., None] == 0, 0.0, cells)
         numbers = np.where(design.new_ages[..., None], cells, data.catch_at_age.numbers)
-        data = replace(data, catch_at_age=replace(data.catch_at_age, numbers=numbers))
+        by_share = design.aged_share * total(by_age)
+        aged = np.where(np.isnan(by_share), data.catch_at_age.aged, by_share)
+        data = replace(data, catch_at_age=replace(data.catch_at_age, numbers=numbers, aged=aged))
     if not data.catch:
         return data
     if population.calves:
@@ -40,6 +43,17 @@ def expected_catches(truth: Truth, history: History, population: Population, dat
         totals = total(by_age)[:, :, :, None] * real / real.sum(axis=3, keepdims=True).clip(1e-300)
     totals = np.where(design.new_years, totals, data.catch.total)
     return replace(data, catch=replace(data.catch, total=totals))
+
+
+def _to_kept_totals(truth: Truth, by_age: Floats) -> Floats:
+    """A new age sample of a real catch that is kept changes its ages, and not its size."""
+    design, real = truth.design, truth.design.fishery.catch_at_age
+    is_kept = design.resampled & ~design.new_years
+    if not is_kept.any():
+        return np.ones(1)
+    if real and not design.fishery.catch:
+        is_kept &= ~np.isnan(real.numbers[0]).all(axis=-1)
+    return np.where(is_kept, ratio(design.caught, total(by_age)), 1.0)
 
 
 def _beyond_oldest_age(truth: Truth) -> Floats | float:

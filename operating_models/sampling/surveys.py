@@ -40,7 +40,7 @@ def expected_estimates(truth: Truth, history: History, population: Population) -
         raise OptionError("condition_on", f"{cause}. Give surveys.{name}.catchability.")
     for name, rate in truth.options.survey_drift.items():
         own = surveys.survey == surveys.names.index(name)
-        catchability[:, own] *= np.exp(rate * (surveys.year[own] - surveys.year[own].min()))
+        catchability[:, own] *= np.exp(rate * (surveys.year[own] - _first_year(truth, name)))
     seen = _seen(truth, history, population)
     power = dense(population.values("survey_power", "survey")[:, surveys.survey])
     expected = catchability * surveys.coverage * samplers.powers(dense(seen), power)
@@ -50,6 +50,14 @@ def expected_estimates(truth: Truth, history: History, population: Population) -
         size = surveys.estimate[0, rows].sum()
         expected[:, rows] = seen[:, rows] * (size / total(seen[:, rows]))[:, None]
     return np.where(is_new & ~np.isnan(surveys.estimate), expected, surveys.estimate)
+
+
+def _first_year(truth: Truth, survey: str) -> int:
+    """From which it drifts. Sampling does not move that of a survey that the data have."""
+    real, sampled = truth.design.fishery.surveys, truth.design.data.surveys
+    surveys = real if survey in real.names else sampled
+    extra = [one.year for one in truth.options.extra_surveys if one.survey == survey]
+    return min([*surveys.year[surveys.survey == surveys.names.index(survey)], *extra], default=0)
 
 
 def _seen(truth: Truth, history: History, population: Population) -> Floats:

@@ -203,6 +203,10 @@ def test_a_future_and_new_samples_are_added_to_the_real_data(folders, row):
         axis=(0, 1, 2, 4)
     )
     assert real.years[~kept].tolist() == [2015]
+    totals = [
+        one.catch_at_age.numbers[0, ..., : len(real.years), :].sum(-1) for one in (data, real)
+    ]
+    np.testing.assert_allclose(*totals, rtol=1e-9 if source == "fish" else 1e-6)
     assert (data.surveys.estimate[:, : len(real.surveys.year)] == real.surveys.estimate).all()
     np.testing.assert_allclose(truth.population.values("catch")[..., -1, :].sum() / 2, 100)
     new = data.surveys.survey == data.surveys.names.index("new")
