@@ -73,6 +73,16 @@ def test_names_stay_text_in_a_spreadsheet(twelve):
     assert {NAME, "'=2+2"} <= set(pd.read_csv(twelve[1] / "summary.csv")["estimator"])
 
 
+def test_a_checksum_that_differs_refuses_a_replay_only_if_the_results_do(twelve):
+    trial, _, results = twelve
+    results = results.copy(deep=True).load()
+    results["replicates/data_checksum"].values[:] += 1
+    assert rorqual.replay(results, 7, trial=trial).fits is not None
+    results["replicates/estimate"].values[:] *= 1.1
+    with pytest.raises(rorqual.InputError, match="not what the run stored: the estimate"):
+        rorqual.replay(results, 7, trial=trial)
+
+
 def test_a_replicate_is_replayed(twelve):
     trial, _, results = twelve
     replayed = rorqual.replay(results, 7, trial=trial)
