@@ -196,7 +196,13 @@ def idle_keys(design: Design) -> Iterator[Idle]:
     for key, names in (("fleet", data.fleets), ("survey", data.surveys.names)):
         if len(names) == 1:
             yield Idle([("future", key)], f"there is one {key}")
+    tables = ("ages", "lengths", "surveys", "marks")
+    if len(data.fleets) == 1:
+        yield Idle([("sampling", table, "fleet") for table in tables], "there is one fleet")
+    if not (design.basis.by_rates and "stock_weight" in data.biology):
+        yield Idle(["sampling.surveys.unit"], "the population has no weights")
     if len(data.areas) == 1:
+        yield Idle([("sampling", table, "area") for table in tables], "there is one area")
         mixing = [("stocks", name, "mixing") for name in options.stocks]
         yield Idle(["shift", "area_shares", *mixing], "there is one area")
     if len(design.basis.axes["stock"]) == 1:

@@ -12,6 +12,7 @@ from tests.interface import is_table, within
 
 SCHEDULE = {"years": [2013, 2020], "values": [0.8, 1.3]}
 AHEAD = {"future": {"seasons": [2025, 2026], "catch": 100}}
+VARYING = {"recruitment_sd": 0.2}
 BY_YIELD = {"resilience": None, "compensation": None, "msyr": 0.02, "msyl": 0.6}
 BY_AGE = [0.3, 0.5, 0.7, 0.8, 0.9, 1.1, 1, 1]
 
@@ -49,7 +50,7 @@ VALUES = {
     "timing": [0.1, 0.3],
     "groups": [[2, 3]],
     "selectivity.values": BY_AGE,
-    "blocks.values": BY_AGE,
+    "blocks.values": [*BY_AGE[:-2], 1.2, 1],
     "blocks.year": 2014,
     "fleet": "fleet_1",
     "future.fleet": "fleet_0",
@@ -124,12 +125,14 @@ VALUES = {
     "data.surveys": ["summer"],
     "stocks.mixing": {"north": 1, "middle": 4, "south": 2},
     "cohorts.fleets.peak": {"all": 4},
+    "sei.fleets.peak": {"female": 4, "male": 5},
     "stocks.recruits": 3000,
     "every": 2,
     "area": "north",
     **{f"sampling.{table}.years": [2013, 2020] for table in SAMPLES},
     "sampling.surveys.survey": "other",
     "sampling.ages.aged": 30,
+    "sampling.ages.share": 0.3,
     "measured": 90,
     "lengths.aged": 9,
     "released": 70,
@@ -192,6 +195,9 @@ NEEDS = {
     "sampling.surveys.survey": {},
     "sampling.surveys.ages": {},
     "operating_models.sei.recruitment_sd": {"redraw": ["births"]},
+    **dict.fromkeys(("sei.redraw", "sei.recruitment"), VARYING),
+    **{f"sei.recruitment_{key}": VARYING | AHEAD for key in ("autocorrelation", "keeps")},
+    **{f"{model}.fleets.right": {"form": "dome", "right": 5} for model in ("cohorts", "sei")},
     "operating_models.sei.area_share_sd": {"redraw": ["area_shares"]},
     "cohorts.fleets": {"form": "logistic", "peak": {"all": 3}, "left": 2},
     "sei.fleets": {"form": "logistic", "peak": {"female": 3, "male": 3}, "left": 2},
@@ -237,7 +243,11 @@ def changes(table, above):
         key, kinds = ".".join((*above, name)), list(within(field.annotation))
         inner = [kind for kind in kinds if is_table(kind) and kind not in (Parameter, Schedule)]
         if not inner:
-            beside = _entry(NEEDS, key, {}) if name != "recruitment" else {}
+            beside = (
+                _entry(NEEDS, key, {})
+                if not key.endswith(("scaa.recruitment", "cohorts.recruitment"))
+                else {}
+            )
             for value in _values(key, field):
                 yield Change(key, (name,), beside, beside | {name: value})
             continue

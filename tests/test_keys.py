@@ -5,6 +5,7 @@ Each is tried on a fish and a whale stock, once with every kind of data and once
 
 import re
 from contextlib import suppress
+from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +18,7 @@ import pytest
 
 from estimators.catalogue import MODELS as ESTIMATORS
 from experiments.catalogue import OPERATING_MODELS
-from experiments.reading import keys
+from experiments.reading import keys, reader
 from experiments.reading.reader import check_trial
 from experiments.running.cautions import idle_priors
 from operating_models.streams import Streams
@@ -32,25 +33,35 @@ WHALE_OPTIONS = {
     "whale_scaa": {"maturity": {"age_50": 3, "age_95": 5}},
     "sei": {"mortality": 0.1, "age_at_maturity": 5, "resilience": 1, "compensation": 2.39},
 }
+_RELATIVE = {"surveys": {"summer": {"catchability": "estimate"}}}
 RICH_WHALES = {
-    "whale_vpa": {"fleets": {"fleet_1": {"selectivity": {"slope_from": 3}}}},
-    "sei": {"mixing": "one", "surveys": {"summer": {"catchability": "estimate"}}},
+    "whale_vpa": _RELATIVE | {"fleets": {"fleet_1": {"selectivity": {"slope_from": 3}}}},
+    "whale_scaa": _RELATIVE,
+    "sei": _RELATIVE | {"mixing": "one"},
 }
 MODELS = {"estimators": ESTIMATORS, "operating_models": OPERATING_MODELS}
-_NOT_FOR_FISH = ("surveys.selectivity.blocks", "surveys.by_area", "data.group")
+_NOT_FOR_FISH = (
+    *("surveys.selectivity.blocks", "surveys.by_area"),
+    *("data.stocks", "data.group", "data.ages_from_lengths"),
+)
+_SPECIFIED = ("first_year", "plus_age", "sampling.length_classes", "sampling.plus_age")
+_MEASURED = ("sampling.lengths", "stocks.growth", "fleets.over")
+_OF_SEVERAL_STOCKS = ("natal_homing", "dispersal")
+_OF_FISH = ("stocks.recruits", "fishing", "fleets.f$", "sampling.totals")
+_OF_FISH += tuple(f"sampling.surveys.{key}" for key in ("unit", "ages", "timing"))
 NEVER_USED = {
     "estimators": {
-        "whale_vpa": ("surveys.selectivity", "surveys.timing", "data.group.ending"),
+        "whale_vpa": (
+            *("surveys.selectivity", "surveys.timing", "oldest_f.ages", "oldest_f.factor"),
+            "data.group.ending",  # which only checks the years
+        ),
         "fish_vpa": (*_NOT_FOR_FISH, "oldest_f.until", "oldest_f.ratio_years"),
         "whale_scaa": (
             *("surveys.selectivity", "surveys.timing"),
             *("data.group", "data.ages_from_lengths"),
         ),
         "fish_scaa": (*_NOT_FOR_FISH, "weights.lengths", "weights.keys"),
-        "fitted": (
-            *("surveys.selectivity.blocks", "surveys.by_area"),
-            *("data.stocks", "data.group", "data.ages_from_lengths"),
-        ),
+        "fitted": _NOT_FOR_FISH,
         "sei": (
             *("surveys.selectivity", "surveys.timing"),
             *("data.stocks", "data.since", "data.group", "data.ages_from_lengths"),
@@ -58,12 +69,27 @@ NEVER_USED = {
     },
     "operating_models": {
         "bootstrap": ("survey_drift",),
-        "cohorts": (),
-        "scaa": ("first_year", "plus_age"),  # they are for a truth with no fit
-        "sei": ("ageing_cv", "catch_sd", "dispersion", "sample_weight"),
+        "cohorts": (
+            *(*_SPECIFIED, *_MEASURED, *_OF_SEVERAL_STOCKS),
+            *("stocks.capacity", "stocks.resilience", "stocks.mixing", "compensation"),
+            *("area_share_sd", "availability"),
+        ),
+        "scaa": (*_SPECIFIED, *_OF_FISH, "compensation"),
+        "sei": (
+            *_SPECIFIED,
+            *_MEASURED,
+            *_OF_FISH,
+            "area_shares",
+            "surveys.fleet",
+            "future.recruits_like",
+        ),
     },
 }
-"""Keys that a model inherits, and always refuses or warns of. Any other must work somewhere."""
+"""Keys that a model always refuses or warns of, on these stocks. Any other must work somewhere.
+
+Those that need another estimator, or a truth with no fit, growth or a curve, are tried in
+`test_simulator` and `verify/test_cross`.
+"""
 EVALUATED = {}
 STOCKS = [("fish", "rich"), ("fish", "bare"), ("whales", "rich"), ("whales", "bare")]
 
@@ -126,6 +152,13 @@ def folders(tmp_path_factory):
         made[kind, size] = folder = tmp_path_factory.mktemp(kind)
         (write_fish if kind == "fish" else write_whales)(folder, size == "rich")
     return made
+
+
+@pytest.fixture(scope="module", autouse=True)
+def each_stock_is_read_once():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(reader, "read_stock", cache(reader.read_stock))
+        yield
 
 
 def read(folder, estimator, operating_model=None):
@@ -221,7 +254,7 @@ def check(kind, model, key, contexts):
         assert (True, True) not in verdicts, f"it works on the {label}, and is said not to"
         assert verdicts != {(False, False)}, f"it does nothing on the {label}, in silence"
         worked |= any(works for works, _ in verdicts)
-    assert worked != key.split(".", 2)[2].startswith(NEVER_USED[kind][model])
+    assert worked != f"{key.split('.', 2)[2]}$".startswith(NEVER_USED[kind][model])
 
 
 def each_key(kind):

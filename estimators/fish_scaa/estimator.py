@@ -66,7 +66,7 @@ class FishScaa(FishScaaOptions, Differentiable):
                 )
 
     def idle_keys(self, data: Data) -> Iterator[Idle]:
-        yield from self.idle_survey_keys(data)
+        yield from checks.idle_survey_keys(self, data)
         yield from usage.idle_catch_keys(self, data)
         for name in np.array(data.fleets)[usage.never_aged(data)]:
             if self.pattern(name, data.ages).estimates_something:

@@ -93,7 +93,7 @@ class FishVpa(FishVpaOptions, Differentiable):
             )
 
     def idle_keys(self, data: Data) -> Iterator[Idle]:
-        yield from self.idle_survey_keys(data)
+        yield from checks.idle_survey_keys(self, data)
         if self.plus_group == "pooled":
             yield Idle(["oldest_f"], "a pooled plus group needs no oldest F")
         if self.fishing == "baranov":

@@ -78,5 +78,5 @@ class GivenFit(GivenFitOptions, Differentiable):
         return agreement.cautions(self, data)
 
     def idle_keys(self, data: Data) -> Iterator[Idle]:
-        yield from self.idle_survey_keys(data)
+        yield from checks.idle_survey_keys(self.sampling, data)
         yield from usage.idle_catch_keys(self.sampling, data)

@@ -101,6 +101,8 @@ def _others(path: Path, value: Any) -> Iterator[tuple[list[Any], str]]:
     why = "with this fit neither the truth nor the data change with it"
     if isinstance(value, int | float) and not isinstance(value, bool):
         yield [value / 2 + 0.0731, 2 * value + 1], why
+    elif (path[0], path[-1]) == ("surveys", "fleet"):
+        yield [None], why
     elif isinstance(value, list | tuple) and path[-1] == "values":
         yield [[one / 2 + 0.0731 for one in value]], why
     elif isinstance(value, list | tuple):

@@ -1,5 +1,7 @@
 """Checks of the annual models with fishing mortality, which need no JAX."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from estimators.parts.options.ages import AgeBased
@@ -9,7 +11,7 @@ from estimators.parts.options.surveys import Survey
 from estimators.parts.usage import require_annual
 from stocks.data import Data, Flags, Form
 from stocks.errors import OptionError, require_name, spans
-from stocks.options import Span
+from stocks.options import Idle, Span
 
 
 def survey_patterns(options: AgeBased, data: Data) -> dict[str, Pattern]:
@@ -27,6 +29,13 @@ def survey_patterns(options: AgeBased, data: Data) -> dict[str, Pattern]:
             pattern = pattern.model_copy(update={"groups": groups})
         patterns[name] = pattern
     return patterns
+
+
+def idle_survey_keys(options: AgeBased, data: Data) -> Iterator[Idle]:
+    yield from options.idle_survey_keys(data)
+    for name, pattern in survey_patterns(options, data).items():
+        if not pattern.groups:
+            yield Idle([("surveys", name, "selectivity", "most")], "no value is estimated")
 
 
 def _classes(data: Data, rows: Flags) -> list[Span]:
