@@ -60,11 +60,11 @@ class Simulated(Simulation):
 
     def cautions(self, fitted: Population, data: Data) -> Iterator[Caution]:
         yield from curves.cautions(self, fitted, data)
-        design = Design(self, data, self.basis(fitted))
-        if (self.sampling.adds or self.marks_factor > 1) and not design.basis.by_rates:
+        basis = self.basis(fitted)
+        if (self.sampling.adds or self.marks_factor > 1) and not basis.by_rates:
             exact = self.model_copy(update={"noise": 0.0})
             _, expected = exact.make(fitted, data, Streams(0, np.arange(1)))
-            yield from checks.oversampling(design, expected)
+            yield from checks.oversampling(Design(self, data, basis), expected)
 
     def make(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
         from operating_models.simulator import simulate

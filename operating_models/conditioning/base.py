@@ -27,6 +27,9 @@ from stocks.data import Data, Floats
 from stocks.population import Population, Series
 from stocks.series import SERIES
 
+FEMALE = 0.5
+"""The share of births."""
+
 
 class Truth(ABC):
     """One batch of truths. Arrays here are (replicate, year, ...)."""

@@ -10,14 +10,12 @@ import numpy as np
 from operating_models import samplers
 from operating_models.arrays import dense, exp, total
 from operating_models.conditioning import equilibrium, recruits
-from operating_models.conditioning.base import Truth, shortfall
+from operating_models.conditioning.base import FEMALE, Truth, shortfall
 from operating_models.dynamics.history import History, yearly
 from operating_models.dynamics.processes import BirthForm, Births, Equation, Fishing, Harvest
 from stocks.data import Floats, within
 from stocks.population import Population, Series
 from stocks.series import SERIES
-
-_FEMALE = 0.5
 
 
 class Unfished(Truth):
@@ -66,7 +64,7 @@ class Unfished(Truth):
             deviation=yearly(self._birth_deviations()),
             homing=int(self.series("natal_homing", usual=0.0)[0]),
             first_capacity=dense(capacity[:, 0]),
-            fecundity=yearly(_FEMALE * self.series("maturity", "year", "age")),
+            fecundity=yearly(FEMALE * self.series("maturity", "year", "age")),
             f_before=self.each(0.0, ages),
             m_before=self.each(0.0, ages),
         )

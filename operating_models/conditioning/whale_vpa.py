@@ -7,7 +7,7 @@ import numpy as np
 from operating_models import samplers
 from operating_models.arrays import dense, exp, ratio, shares, total
 from operating_models.conditioning import curves
-from operating_models.conditioning.base import shortfall
+from operating_models.conditioning.base import FEMALE, shortfall
 from operating_models.conditioning.draft import without
 from operating_models.conditioning.one_stock import OneStock
 from operating_models.dynamics.history import History, yearly
@@ -17,7 +17,6 @@ from stocks.data import Flags, Floats
 from stocks.errors import OptionError
 from stocks.population import Population, Series
 
-_FEMALE = 0.5
 _WELL_SEEN = 0.75
 """Of the widest penalty: a cohort whose own is narrower is seldom seen, and held to the curve."""
 
@@ -99,7 +98,7 @@ class WhaleVpa(OneStock):
             capacity=yearly(capacity[:, before, None]),
             resilience=dense(self.series("resilience", "stock")),
             compensation=dense(self.series("compensation")),
-            fecundity=yearly(_FEMALE * self.series("maturity", "year", "age")),
+            fecundity=yearly(FEMALE * self.series("maturity", "year", "age")),
         )
 
     @cached_property
