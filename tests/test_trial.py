@@ -132,7 +132,7 @@ def test_damaged_trials_raise_only_input_errors(tmp_path_factory, data):
 def test_checking_a_trial_loads_no_heavy_library():
     script = (
         "import sys; from experiments.cli import main; main(['check', 'trial.toml']);"
-        "print({'jax', 'numba', 'xarray', 'distributed', 'scipy'} & set(sys.modules))"
+        "print({'jax', 'numba', 'xarray', 'distributed', 'scipy', 'psutil'} & set(sys.modules))"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT)
     assert done.stdout.endswith("set()\n"), done

@@ -6,7 +6,6 @@ from typing import Any
 from estimators import catalogue
 from estimators.contract import Estimator
 from experiments.diagnostics.options import Diagnostics
-from experiments.plugins import tables as plugins
 from experiments.reading import cautions, feeding, keys, suggestions
 from experiments.reading.settings import EVERY_ESTIMATOR, Mcmc
 from experiments.reading.variants import Variant
@@ -47,6 +46,8 @@ class Estimators:
                 defaults = suggestions.for_model(model, self.stock)
                 estimator = catalogue.estimator(model, suggestions.over(defaults, options))
             else:
+                from experiments.plugins import tables as plugins
+
                 estimator = plugins.estimator(
                     model, options, self.file.path.parent, list(catalogue.NAMES)
                 )

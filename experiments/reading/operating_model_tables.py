@@ -3,7 +3,6 @@
 from typing import Any
 
 from experiments.catalogue import OPERATING_MODELS
-from experiments.plugins import tables as plugins
 from experiments.reading import cautions, feeding, keys
 from experiments.reading.estimator_tables import Estimators, not_refitted
 from experiments.reading.variants import Variant
@@ -61,6 +60,8 @@ class OperatingModels:
             require_name("condition_on", "estimator", fitted_by, estimators)
             name = options.pop("model", estimators[fitted_by].operating_model)
         if not isinstance(name, str) or name not in OPERATING_MODELS:
+            from experiments.plugins import tables as plugins
+
             folder = self.file.path.parent
             return plugins.operating_model(name, options, folder, list(OPERATING_MODELS))
         kind = OPERATING_MODELS[name]

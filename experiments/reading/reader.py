@@ -1,4 +1,7 @@
-"""Reading a trial file, and checking all that can be checked before any work starts."""
+"""Reading a trial file, and checking all that can be checked before any work starts.
+
+The code that runs plug-ins is slow to load, so it is imported only for a table that names one.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from estimators import catalogue
-from experiments.plugins import tables as plugins
 from experiments.reading import cautions, keys, suggestions
 from experiments.reading.estimator_tables import Estimators
 from experiments.reading.operating_model_tables import OperatingModels
@@ -136,6 +138,8 @@ def _check_defaults(stock: Stock) -> None:
 def _statistic(table: dict[str, Any], estimators: Estimators, populations: list[Axes]) -> Statistic:
     """It must suit at least one population. In any other it is not defined."""
     if "function" in table:
+        from experiments.plugins import tables as plugins
+
         return plugins.statistic(table, estimators.file.path.parent)
     statistic, errors = Statistic.model_validate(table), []
     for axes in populations:
