@@ -184,9 +184,13 @@ def idle_keys(design: Design) -> Iterator[Idle]:
         if not options.calves:
             words = 'no recruits are drawn without a future or recruitment = "redrawn"'
         yield Idle(keys, words)
-    elif options.recruitment_sd is None and (options.family == "sei" or not design.basis.is_fit):
-        keys = ["recruitment", "recruitment_autocorrelation", "recruitment_keeps"]
-        yield Idle([*keys, "future.recruits_like"], "births vary only with a recruitment_sd")
+    elif options.family == "sei" or not design.basis.is_fit:
+        if options.recruitment_sd is None:
+            keys = ["recruitment", "recruitment_autocorrelation", "recruitment_keeps"]
+            yield Idle([*keys, "future.recruits_like"], "births vary only with a recruitment_sd")
+        keys = ["future.recruits_like"]
+        keys += ["recruitment_autocorrelation"] * (options.recruitment_autocorrelation == "fitted")
+        yield Idle(keys, "it has no fitted deviations in births to follow")
     if options.recruitment == "redrawn" and "births" in options.redraw:
         yield Idle(["recruitment"], 'redraw has "births"')
     if not options.calves:

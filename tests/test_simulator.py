@@ -6,9 +6,11 @@ from scipy.stats import norm
 
 from operating_models.design.plan import Design
 from operating_models.dynamics.history import in_year
+from operating_models.sampling.errors import Observer
 from operating_models.simulator import condition
 from operating_models.streams import Streams
 from stocks.errors import InputError
+from stocks.population import Series
 from tests.truths import (
     GROWTH,
     LOGISTIC,
@@ -210,6 +212,40 @@ def test_stocks_mix_and_disperse_as_they_are_told(kind):
     assert data.marks.recaptured[0, from_east, :, data.areas.index("West")].sum() > 1
 
 
+@pytest.mark.parametrize("homing", "ABC")
+@whales
+def test_births_follow_the_females_and_the_density_that_homing_names(kind, homing):
+    truth, _ = simulate(kind, noise=0, natal_homing=homing)
+    numbers, capacity = truth.values("numbers")[0, :, 0], np.array([[24_000], [14_000]])
+    females, animals = numbers @ truth.values("maturity")[0, 0], numbers[..., 1:].sum(axis=-1)
+    density = animals / capacity if homing == "A" else animals.sum(axis=0) / capacity.sum()
+    if homing == "C":
+        females = females.sum(axis=0) * capacity / capacity.sum()
+    rise = 2 - density**2.39 if kind == "sei" else np.exp(1 - density)
+    close(numbers[..., 0], numbers[:, :1, 0] * females / females[:, :1] * rise, 1e-6)
+
+
+def test_future_births_deviate_as_those_of_the_years_named():
+    future = FUTURE | {"recruits_like": [2000, 2005]}
+    checked = specified("scaa", future=future, recruitment_sd=0)
+    model, years = checked.operating_models["truth"], checked.data.years
+    past = Series(("year",), np.where((years >= 2000) & (years <= 2005), 0.4, -0.1)[None])
+    fitted = model.specified(checked.data).with_series({"birth_deviation": past})
+    truth, _ = model.simulate(fitted, checked.data, Streams(1, np.arange(1)))
+    deviations = truth.values("birth_deviation", "stock", "year")[0]
+    close(deviations[:, len(years) :], 0.4)
+    close(deviations[0, : len(years)], past.values[0])
+
+
+@every_kind
+def test_keys_that_follow_fitted_births_are_named_where_there_are_none(kind):
+    options = {"future": FUTURE, "recruitment_sd": 0.3}
+    idle = {"future": {"recruits_like": [2000, 2005]}, "recruitment_autocorrelation": "fitted"}
+    close(*(simulate(kind, options, more)[0].values("numbers") for more in ({}, idle)))
+    said = " ".join(one.finding for one in specified(kind, options, idle).cautions)
+    assert "sets future.recruits_like, recruitment_autocorrelation, which do nothing" in said
+
+
 def test_a_specified_sei_stock_has_the_specifications_productivity():
     """Its A and z are those of an MSYR of 2% and an MSYL of 0.6."""
     stock = {"mortality": 0.05, "resilience": 0.8190}
@@ -257,6 +293,17 @@ def test_what_means_nothing_is_refused_with_the_reason(kind, options, message):
 def test_a_share_aged_is_of_the_catch_that_is_reported(kind):
     _, data = simulate(kind, unreported=2, future=FUTURE, sampling={"ages": [{"share": 0.25}]})
     close(data.catch_at_age.aged, 0.25 * data.catch_at_age.numbers.sum(axis=-1))
+
+
+def test_a_catch_is_sampled_though_another_replicate_has_none_aged():
+    truth, data = simulate("sei", noise=0, replicates=(0, 1))
+    data.catch_at_age.aged[0] = 0
+    options = specified("sei").operating_models["truth"]
+    observer = Observer(options, truth, Streams(1, np.arange(2)))
+    drawn = observer.catch_at_age(data, np.ones(len(data.years), bool)).numbers
+    close(drawn[0], data.catch_at_age.numbers[0])
+    counts = 100 * drawn[1] / drawn[1].sum(axis=-1, keepdims=True)
+    close(counts, counts.round())
 
 
 def test_a_fleet_with_a_given_f_has_totals_and_samples_where_it_really_caught_nothing(tmp_path):

@@ -47,7 +47,7 @@ class Observer:
         sample's error takes the place of the fitted error in each cell.
         """
         catch, options = data.catch_at_age, self.options
-        fleet, area, year = np.nonzero((catch.aged[0] > 0) & (years | resampled))
+        fleet, area, year = np.nonzero((catch.aged > 0).any(axis=0) & (years | resampled))
         cells = [
             (data.fleets[f], data.areas[a], data.years[y])
             for f, a, y in zip(fleet, area, year, strict=True)
