@@ -1,5 +1,6 @@
 """JAX set up for many small fits: double precision, one thread, and caches on disk."""
 
+import gc
 import hashlib
 import os
 import pickle
@@ -9,6 +10,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, Generic, TypeVar
+from weakref import WeakSet
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +26,9 @@ CACHE = Path(os.environ.get("RORQUAL_CACHE") or user_cache_path("rorqual"))
 _WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
 # Calls into this library of kernels would break such a loop up again.
 _NO_KERNEL_LIBRARY = {"xla_cpu_experimental_ynn_fusion_type": ""}
+_CROWDED = 0.75
+"""The share of a process's memory mappings past which compiled functions are unloaded."""
+_LOADED: WeakSet["Batched[Any]"] = WeakSet()
 
 Output = TypeVar("Output")
 Labels = dict[str, Any]
@@ -77,9 +82,15 @@ class Batched(Generic[Output]):
     def prepare(self, batch: Any, *shared: Any) -> Callable[..., list[jax.Array]]:
         """Compile it for arguments like these, or load it, unless that is done."""
         if self._compiled is None:
+            _make_room()
             arguments = [*self._rows(jax.tree.leaves(batch), 0), *jax.tree.leaves(shared)]
             self._compiled = self._compile(arguments, jax.tree.structure((0, batch, shared)))
+            _LOADED.add(self)
         return self._compiled
+
+    def unload(self) -> None:
+        """Free its machine code, which the next call loads again."""
+        self._compiled = None
 
     def _rows(self, leaves: list[np.ndarray], first: int) -> list[Any]:
         """How many of a block's rows count, and the block, filled up with the last."""
@@ -117,6 +128,22 @@ class Batched(Generic[Output]):
             return lax.fori_loop(0, count, fill, empty)
 
         return export.export(jax.jit(loop))(*arguments)
+
+
+def _make_room() -> None:
+    """A model's machine code takes thousands of mappings, and XLA aborts when none are left."""
+    while _LOADED and _share_mapped() > _CROWDED:
+        _LOADED.pop().unload()
+        gc.collect()
+
+
+def _share_mapped() -> float:
+    """Of the memory mappings that Linux allows a process. Other systems state no limit."""
+    try:
+        limit = int(Path("/proc/sys/vm/max_map_count").read_text())
+        return Path("/proc/self/maps").read_bytes().count(b"\n") / limit
+    except OSError:
+        return 0.0
 
 
 def compile_function(function: Callable[..., Any]) -> jax.stages.Wrapped:
