@@ -54,11 +54,12 @@ NEVER_USED = {
         "whale_vpa": (
             *("surveys.selectivity", "surveys.timing", "oldest_f.ages", "oldest_f.factor"),
             "data.group.ending",  # which only checks the years
+            "data.surveys",
         ),
         "fish_vpa": (*_NOT_FOR_FISH, "oldest_f.until", "oldest_f.ratio_years"),
         "whale_scaa": (
             *("surveys.selectivity", "surveys.timing"),
-            *("data.group", "data.ages_from_lengths"),
+            *("data.group", "data.ages_from_lengths", "data.surveys"),
         ),
         "fish_scaa": (*_NOT_FOR_FISH, "weights.lengths", "weights.keys"),
         "fitted": _NOT_FOR_FISH,
@@ -88,7 +89,8 @@ NEVER_USED = {
 """Keys that a model always refuses or warns of, on these stocks. Any other must work somewhere.
 
 Those that need another estimator, or a truth with no fit, growth or a curve, are tried in
-`test_simulator` and `verify/test_cross`.
+`test_simulator` and `verify/test_cross`. `data.surveys` drops the survey that sets these whales'
+scale, so it has a test of its own.
 """
 EVALUATED = {}
 STOCKS = [("fish", "rich"), ("fish", "bare"), ("whales", "rich"), ("whales", "bare")]
@@ -307,6 +309,25 @@ def test_a_key_of_an_estimator(folders, model, key):
 
     contexts = {label: context(*rest) for label, *rest in bases(folders, model)}
     check("estimators", model, key, contexts)
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("model", ["whale_vpa", "whale_scaa"])
+def test_choosing_a_survey_equals_having_no_other(folders, tmp_path, model):
+    write_whales(tmp_path, rich=True)
+    surveys = pd.read_csv(tmp_path / "surveys.csv")
+    surveys[surveys.survey == "autumn"].to_csv(tmp_path / "surveys.csv", index=False)
+    base = {"model": model} | WHALE_OPTIONS.get(model, {})
+    both, chosen, alone = (
+        evaluated(read(folder, base | more)).fitting
+        for folder, more in [
+            (folders["whales", "rich"], {}),
+            (folders["whales", "rich"], {"data": {"surveys": ["autumn"]}}),
+            (tmp_path, {}),
+        ]
+    )
+    assert same(chosen, alone)
+    assert not same(chosen, both)
 
 
 @pytest.mark.verify

@@ -87,7 +87,8 @@ def tried(
         for others, why in _others(path, value):
             same = []
             for other in others:
-                with suppress(ValueError, TypeError):  # a value that is refused shows nothing
+                # A value that is refused shows nothing, and one that overflows is not the user's.
+                with suppress(ValueError, TypeError), np.errstate(all="ignore"):
                     same.append(outcome(build(_with(given, path, other))) == usual)
                 if not all(same):
                     break
