@@ -17,6 +17,8 @@ import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
 
+from cluster.forks import environment_kept
+
 _SETTINGS = {
     # Sampling stacks a hundred times a second costs a few percent, and nobody reads it.
     "distributed.worker.profile.enabled": False,
@@ -45,10 +47,15 @@ class ClusterLost(RuntimeError):
 
 
 @contextmanager
-def local(workers: int | None = None) -> Iterator[Client]:
-    """With one thread in each worker. The dashboard is on if Bokeh is installed."""
+def local(workers: int | None = None, *, forked: bool = False) -> Iterator[Client]:
+    """With one thread in each worker. The dashboard is on if Bokeh is installed.
+
+    `forked` is what `forks.start` answered, if it was called.
+    """
+    method = {"distributed.worker.multiprocessing-method": "forkserver"} if forked else {}
     with (
-        dask.config.set(_SETTINGS),
+        dask.config.set(_SETTINGS | method),
+        environment_kept(),  # Dask sets its workers' variables in ours
         _main_hidden(),
         tempfile.TemporaryDirectory(prefix="rorqual-", ignore_cleanup_errors=True) as scratch,
         LocalCluster(

@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
+from itertools import count
 from typing import Any, NamedTuple
 
 from distributed import Client, Future, KilledWorker
@@ -35,7 +36,7 @@ class Tasks:
         self._running: dict[Future, Any] = {}
         self._refused: dict[str, str] = {}
         self._threads, self._looked, self._waiting = dict[str, int](), -1e9, False
-        self._call = _portable_call()
+        self._call, self._order = _portable_call(), count()
         # As a task rather than scattered data, so that it is made again if its worker is lost.
         self._parcel = self._submit(bytes, pickle.dumps((work, shared)))
 
@@ -108,7 +109,11 @@ class Tasks:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._client.submit(
-                function, *arguments, pure=False, **(chosen if self._refused else {})
+                function,
+                *arguments,
+                pure=False,
+                priority=-next(self._order),  # or Dask takes those of one moment in any order
+                **(chosen if self._refused else {}),
             )
 
 

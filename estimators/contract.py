@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from pathlib import Path
 from typing import Annotated, ClassVar, NamedTuple, Self
 
@@ -39,6 +40,14 @@ class Start:
     """The free parameters, if they are not those of the real-data fit."""
 
 
+class Work(Enum):
+    """The parts of an estimator that can be prepared apart, the slowest first."""
+
+    CURVATURE = auto()
+    FITS = auto()
+    STATISTICS = auto()
+
+
 class Aim(NamedTuple):
     statistic: Statistic
     values: Floats
@@ -55,6 +64,8 @@ class Request:
     """For all replicates, for none, or for those flagged."""
     details: bool = False
     """Also return covariances, converged or not."""
+    whole_hessian: bool | Flags = False
+    """Those whose standard errors take no short cut, so that any saddle or ridge is seen."""
     held: Mapping[str, Floats] = field(default_factory=dict)
     """Parameters to hold, with a value for each replicate."""
     aim: Aim | None = None
@@ -262,6 +273,8 @@ class Estimator(Options):
     proviso: ClassVar[str] = ""
     """What its standard errors leave out, as words to follow "they", if that is much."""
 
+    untraced: ClassVar[tuple[str, ...]] = ("data",)
+
     data: View = View()
     """Applied by `fit`, so callers pass the data as they are."""
 
@@ -304,8 +317,8 @@ class Estimator(Options):
     def warm_start(self, fit: Fits, typical: Data, statistics: tuple[Statistic, ...]) -> Start:
         """Carry a fit to the real data over to pseudo data like `typical`, which may be longer."""
 
-    def prepare(self, data: Data, statistics: tuple[Statistic, ...], standard_errors: bool) -> None:
-        """Do the slow work that other processes can reuse: for fits, or for standard errors."""
+    def prepare(self, data: Data, statistics: tuple[Statistic, ...], work: Work) -> None:
+        """Do the slow work that other processes can reuse, unless one of them is doing it."""
 
     def sample(
         self, data: Data, fit: Fits, statistics: tuple[Statistic, ...], options: Sampling, key: int

@@ -15,6 +15,7 @@ import xarray as xr
 from rich.console import Console
 
 from estimators.contract import Request
+from estimators.engine import cache
 from experiments.plugins.code import captured
 from experiments.plugins.conformance import check_contract
 from experiments.reading.cautions import about
@@ -72,6 +73,7 @@ def fit(
     """Fit one estimator in this process. The result is laid out as a run's is."""
     with _source(data) as source:
         trial = _one_estimator(source, model, options, statistics)
+    _warn(cache.cautions())
     fits = {name: fit_real_data(trial, name) for name in trial.estimators}
     results = _tree(trial, fits)
     _warn(of_real_data(results, stored_tables.tables(results)))

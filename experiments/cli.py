@@ -106,20 +106,28 @@ def _whole(least: int, most: int = 2**63 - 1) -> Callable[[str], int]:
 
 
 def _run(options: argparse.Namespace) -> int:
-    from experiments.reading.reader import read_trial
+    from cluster import forks
 
     started = time.monotonic()
-    trial = read_trial(options.file).overridden(replicates=options.replicates, seed=options.seed)
+    forked = not options.scheduler and forks.start("experiments.running.warming")
+    with forks.loading():
+        from experiments.reading.reader import read_trial
+
+        trial = read_trial(options.file)
+        trial = trial.overridden(replicates=options.replicates, seed=options.seed)
+
+        from rich.console import Console
+
+        from cluster.client import remote
+        from experiments.running.progress import Progress
+        from experiments.running.runner import own_cluster, run_trial
+        from results.console import render
+        from results.outputs import preload
+
+        if forked:
+            preload()  # while the workers' libraries are still loading
     folder = options.out or Path("runs") / trial.settings.name
-
-    from rich.console import Console
-
-    from cluster.client import remote
-    from experiments.running.progress import Progress
-    from experiments.running.runner import own_cluster, run_trial
-    from results.console import render
-
-    connect = own_cluster(trial, folder, options.workers)
+    connect = own_cluster(trial, folder, options.workers, forked=forked)
     tls = {name: path for name in _TLS.values() if (path := getattr(options, name))}
     if options.scheduler:
         connect = partial(remote, options.scheduler, tls)

@@ -1,7 +1,7 @@
 """Finished batches, held for a moment so that each chunk of the store is written seldom."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -11,12 +11,15 @@ from results.store import Store
 _SHARE_AT_RISK = 0.1
 """Of the run so far, which is how long results are held, within `_SECONDS`."""
 _SECONDS = (1.0, 5.0)
+_FILLING_SECONDS = 0.5
 _BYTES = 20_000_000
 
 
 class Writer:
-    def __init__(self, store: Store) -> None:
-        self._store, self._started, self._due = store, time.monotonic(), -np.inf
+    def __init__(self, store: Store | Callable[[], Store]) -> None:
+        """A store that is still to be made is made once the workers have had time to fill up."""
+        self._store, self._started = store, time.monotonic()
+        self._due = -np.inf if isinstance(store, Store) else self._started + _FILLING_SECONDS
         self._held: dict[range, Mapping[str, np.ndarray]] = {}
         self._bytes = 0
 
@@ -37,6 +40,8 @@ class Writer:
 
     def _flush(self) -> None:
         held, self._held, self._bytes = self._held, {}, 0
+        if not isinstance(self._store, Store):
+            self._store = self._store()
         if batches := sorted(held, key=lambda batch: batch.start):
             replicates = np.concatenate([np.arange(b.start, b.stop) for b in batches])
             self._store.write(replicates, join([held[batch] for batch in batches]))

@@ -1,7 +1,7 @@
 """Building blocks for the tables of a trial file."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Annotated, Any, NamedTuple, TypeVar
+from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +44,8 @@ class Options(BaseModel):
         allow_inf_nan=False,
         defer_build=True,
     )
+    untraced: ClassVar[tuple[str, ...]] = ()
+    """Keys that only set a model up, so that changing them compiles nothing."""
 
     @classmethod
     def _expand(cls, value: Any) -> Any:
@@ -112,6 +114,8 @@ Share = Annotated[float, Field(gt=0, le=1)]
 class Parameter(Options):
     """A number (fixed), "estimate", or a table that gives the estimate's bounds."""
 
+    untraced: ClassVar = ("value", "bounds")
+
     value: float | None = None
     bounds: Bounds | None = None
 
@@ -138,6 +142,8 @@ class Parameter(Options):
 
 class Schedule(Options):
     """A value that changes linearly between the given years, and is flat outside them."""
+
+    untraced: ClassVar = ("years", "values")
 
     years: Increasing
     values: tuple[Positive, ...]

@@ -165,8 +165,9 @@ def _apparent_selectivity(population: Population) -> Series:
     xp = namespace(catch.values)
     rate = catch.values / population["numbers"].values[..., None, :, :]
     full = population["selectivity"].values[..., None, :] == 1
-    reference = xp.where(full, rate, 0.0).sum(axis=-1) / full.sum(axis=-1)
-    return Series(catch.dims, rate / reference[..., None])
+    count = full.sum(axis=-1, keepdims=True)
+    total = xp.where(count > 0, xp.where(full, rate, 0.0).sum(axis=-1, keepdims=True), 1.0)
+    return Series(catch.dims, xp.where(count > 0, rate * count / total, np.nan))
 
 
 def _mean_area_share(population: Population) -> Series:

@@ -69,7 +69,7 @@ def test_an_interrupt_and_then_a_killed_worker(trial, reference, tmp_path, numbe
     family = processes_of(tmp_path)
     listening = [c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"]
     assert set(listening) == {"127.0.0.1"}
-    next(p for p in family if "--multiprocessing-fork" in p.cmdline()).kill()
+    next(p for p in family if p.num_threads() > 2).kill()  # the others only serve workers
     assert finish(process, tmp_path)[0] == 0
     assert_same(tmp_path, reference)
 

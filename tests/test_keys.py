@@ -204,11 +204,11 @@ def _evaluated(estimator, data):
     x, dims = np.minimum(x, layout.upper), {}
 
     def run(x, observations):
-        state = engine.compiled.state(x, weights.start, model.inputs(observations))
+        state = engine.compiled.objective.state(x, weights.start, model.inputs(observations))
         series = model.population(state).series
         dims.update({name: one.dims for name, one in series.items()})
         values = {name: one.values[None] for name, one in series.items()}
-        return values, engine.compiled._total(x, state), model.reweigh(state)
+        return values, engine.compiled.objective.total(x, state), model.reweigh(state)
 
     quick = jax.jit(run, compiler_options={"xla_backend_optimization_level": 0})
     observations = jax.tree.map(lambda array: array[0], model.observations(data))

@@ -5,7 +5,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
-import estimators.engine.xla  # noqa: F401  (switches JAX to double precision)
 from estimators.engine.optimiser import Box, minimise, projected_gradient
 
 

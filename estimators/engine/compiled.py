@@ -1,4 +1,4 @@
-"""A model's two compiled functions: one fits, and one measures curvature."""
+"""A model's three compiled functions: one fits, one probes the Hessian, one serves statistics."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -8,22 +8,25 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.linalg import solve_triangular
 
+from estimators.engine import conjugate
+from estimators.engine.batched import Batched, Labels
 from estimators.engine.model import Model, Term, Values
 from estimators.engine.optimiser import Box, Point, minimise, projected_gradient
-from estimators.engine.priors import Normal, penalty
-from estimators.engine.xla import Batched, Labels
+from estimators.engine.priors import PRIORS, Normal, penalty
+from estimators.engine.structure import Separated
 from estimators.limits import Limit
+from stocks.data import Flags, Floats
 from stocks.statistics import Statistic
 from stocks.status import Status
 
+SLOTS = 32
+"""The vectors in one probe of the Hessian."""
+
+_LARGEST_BLOCK = 64
+_TRACE = 1e-30
 _MAX_REWEIGHTINGS = 40
 _WEIGHT_TOLERANCE = 1e-3
-_ALL_AT_ONCE = 100
-"""Parameters up to which the Hessian's columns are computed together. More overflow the cache."""
-_GROUP = 8
-"""Columns that are computed together, where those of spare parameters are passed over."""
 
 
 class Problem(NamedTuple):
@@ -40,8 +43,6 @@ class Problem(NamedTuple):
 
 
 class Settings(NamedTuple):
-    """As arguments, so that estimators which differ only in these share their machine code."""
-
     inverse_hessian: Any
     scale: Any
     tolerance: Any
@@ -65,49 +66,66 @@ class Solution(NamedTuple):
     limits: Any
 
 
-class Curvature(NamedTuple):
-    hessian: Any
-    factor: Any
-    """F, such that the covariance is F' F."""
-    jacobian: Any
-    """(parameter, statistic)."""
-    se: Any
+class Probes(NamedTuple):
+    """By replicate, the arguments of `conjugate.probe`."""
+
+    vectors: Any
+    used: Any
+    free: Any
+    unit: Any
+
+    @classmethod
+    def of(cls, vectors: Floats, free: Flags, unit: Floats) -> "Probes":
+        """From up to `SLOTS` vectors for each replicate. Zeros at the end are not worked on."""
+        replicates, count, size = vectors.shape
+        slots = np.zeros((replicates, SLOTS, size))
+        slots[:, :count] = vectors
+        used = (vectors.any(axis=2) * np.arange(1, count + 1)).max(axis=1)
+        return cls(slots, used, *(np.broadcast_to(a, (replicates, size)) for a in (free, unit)))
 
 
 class Compiled:
-    """Both functions take and return NumPy batches of any length."""
+    """Each function takes and returns NumPy batches of any length.
+
+    Only the last depends on the statistics, and none on the model's values.
+    """
 
     def __init__(
-        self,
-        model: Model,
-        priors: Mapping[str, Normal],
-        statistics: tuple[Statistic, ...],
-        key: str,
+        self, model: Model, priors: Mapping[str, Normal], statistics: tuple[Statistic, ...]
     ) -> None:
-        """`key` must differ wherever the model or the statistics do."""
         self.model, self.statistics = model, statistics
-        self._priors = model.parameters.normal_priors(priors) if priors else None
-        block = int(np.clip(50_000 // len(model.parameters.names) ** 2, 1, 64))
-        self.solve = Batched(self._solve, block, key)
-        self.curvature = Batched(self._curvature, block, key)
+        self.objective, self.has_priors = Objective(model, priors), bool(priors)
+        self.subject = subject = Separated(self.objective)
+        block = int(np.clip(200_000 // max(1, len(model.parameters.names)) ** 2, 1, _LARGEST_BLOCK))
+        is_large = block < _LARGEST_BLOCK
+        self.solve = Batched(Objective.solve, subject, block)
+        self.probe = Batched(Objective.probe, subject, block, compact=is_large)
+        gradients = partial(Objective.gradients, statistics=statistics)
+        self.gradients = Batched(gradients, subject, block, repr(statistics), compact=is_large)
+
+
+class Objective:
+    """A model with its priors. The methods are traced, and see a single replicate."""
+
+    def __init__(self, model: Model, priors: Mapping[str, Normal]) -> None:
+        self.model = model
+        self._mean, self._sd = model.parameters.normal_priors(priors)
+        self._tunes = bool((model.weights.lower < model.weights.upper).any())
 
     def state(self, x: Array, weights: Array, inputs: Any) -> Any:
         values: Values = self.model.parameters.unpack(x) | self.model.weights.unpack(weights)
         return self.model.state(values, inputs)
 
-    def objective(self, x: Array, weights: Array, inputs: Any) -> Array:
-        return self._total(x, self.state(x, weights, inputs))
+    def __call__(self, x: Array, weights: Array, inputs: Any) -> Array:
+        return self.total(x, self.state(x, weights, inputs))
 
-    def _terms(self, x: Array, state: Any) -> list[Term]:
-        if self._priors is None:
-            return self.model.terms(state)
-        mean, sd = self._priors
-        return [*self.model.terms(state), Term("priors", penalty(x - mean, sd))]
-
-    def _total(self, x: Array, state: Any) -> Array:
+    def total(self, x: Array, state: Any) -> Array:
         return jnp.asarray(sum(term.values.sum() for term in self._terms(x, state)))
 
-    def _solve(self, problem: Problem, settings: Settings) -> tuple[Solution, Labels]:
+    def _terms(self, x: Array, state: Any) -> list[Term]:
+        return [*self.model.terms(state), Term(PRIORS, penalty(x - self._mean, self._sd))]
+
+    def solve(self, problem: Problem, settings: Settings) -> tuple[Solution, Labels]:
         model = self.model
         inputs = model.inputs(problem.observations)
         box, spare = Box(problem.lower, problem.upper, settings.scale), self._spare(inputs)
@@ -119,12 +137,12 @@ class Compiled:
 
         def fit(x: Array, inverse_hessian: Array, weights: Array) -> Point:
             def objective(x: Array) -> Array:
-                return self.objective(x, weights, inputs)
+                return self(x, weights, inputs)
 
             limits = (settings.tolerance, settings.max_evaluations)
             return minimise(objective, x, inverse_hessian, box, *limits)
 
-        if (model.weights.lower < model.weights.upper).any():
+        if self._tunes:
             point, weights, settled = self._reweight(fit, problem, settings, inputs)
         else:
             point = fit(problem.x, settings.inverse_hessian, problem.weights)
@@ -143,9 +161,8 @@ class Compiled:
             status = jnp.where(happened, int(code), status)
         outputs, labels = self._describe(point.x, self.state(point.x, weights, inputs))
         ending = (point.x, weights, status, point.value, gradient, point.gradient)
-        unseen = self._flags(model.unseen(inputs))
-        if self._priors:  # a prior is the user's own knowledge
-            unseen &= np.isinf(self._priors[1])
+        # A prior is the user's own knowledge.
+        unseen = self._flags(model.unseen(inputs)) & jnp.isinf(self._sd)
         roles = (self._flags(model.spare(inputs)), unseen)
         return Solution(*ending, *roles, *outputs), labels
 
@@ -204,50 +221,32 @@ class Compiled:
             jnp.array([jnp.sum(times) for times in limits.values()], int),
         ), labels
 
-    def _curvature(self, problem: Problem) -> tuple[Curvature, Labels]:
-        """The exact Hessian, and standard errors of the statistics by the delta method."""
+    def probe(
+        self, given: tuple[Problem, Probes], preconditioner: Array, multiply: Array
+    ) -> tuple[conjugate.Probed, Labels]:
+        problem, probes = given
         inputs = self.model.inputs(problem.observations)
+        gradient = jax.grad(lambda x: self(x, problem.weights, inputs))
+        _, times_hessian = jax.linearize(gradient, problem.x)
+        return conjugate.probe(times_hessian, *probes, preconditioner, multiply), {}
 
-        def objective(x: Array) -> tuple[Array, Array]:
-            state = self.state(x, problem.weights, inputs)
-            population = self.model.population(state)
-            values = [statistic(population) for statistic in self.statistics]
-            return self._total(x, state), jnp.array(values, float)
+    def gradients(
+        self, problem: Problem, statistics: tuple[Statistic, ...]
+    ) -> tuple[Array, Labels]:
+        """(statistic, parameter)."""
+        model, inputs = self.model, self.model.inputs(problem.observations)
 
-        size = len(problem.x)
-        (_, values), along = jax.linearize(jax.grad(objective, has_aux=True), problem.x)
-        estimated, spare = problem.lower < problem.upper, self._spare(inputs)
-        if spare is None:
-            columns = jax.vmap(along) if size <= _ALL_AT_ONCE else partial(lax.map, along)
-            hessian, jacobian = columns(jnp.eye(size))
-        else:
-            estimated &= ~spare
-            hessian, jacobian = _some_columns(along, estimated, len(values))
-        informed = estimated & (jnp.diag(hessian) != 0)
-        inside = informed & (problem.x > problem.lower) & (problem.x < problem.upper)
+        def measure(x: Array) -> Array:
+            population = model.population(self.state(x, problem.weights, inputs)).map(_harmless)
+            return jnp.array([statistic(population) for statistic in statistics], float)
 
-        def cholesky(free: Array) -> Array:
-            return jnp.linalg.cholesky(jnp.where(jnp.outer(free, free), hessian, jnp.eye(size)))
-
-        # A parameter on a bound is still uncertain, so it is held only if it curves the wrong way.
-        root = cholesky(informed)
-        root, free = lax.cond(
-            jnp.isfinite(root[-1, -1]), lambda: (root, informed), lambda: (cholesky(inside), inside)
-        )
-        factor = solve_triangular(root, jnp.diag(free * 1.0), lower=True)
-        se = jnp.sqrt(((factor @ jacobian) ** 2).sum(axis=0))
-        return Curvature(hessian, factor, jacobian, se), {}
+        _, backward = jax.vjp(measure, problem.x)
+        return lax.map(lambda row: backward(row)[0], jnp.eye(len(statistics))), {}
 
 
-def _some_columns(along: Callable[[Array], Any], wanted: Array, count: int) -> tuple[Array, Array]:
-    """The rows of the Hessian and of the Jacobian that are `wanted`, and zeros for the others."""
-    size = len(wanted)
-    order = jnp.pad(jnp.argsort(~wanted), (0, _GROUP), "edge")
+def _harmless(values: Any) -> Any:
+    """With a trace in place of NaN and 0. Going backward, 0 / 0 in any cell would spoil them all.
 
-    def fill(i: Array, whole: tuple[Array, Array]) -> tuple[Array, Array]:
-        rows = lax.dynamic_slice_in_dim(order, i * _GROUP, _GROUP)
-        hessian, jacobian = jax.vmap(along)(jax.nn.one_hot(rows, size) * wanted)
-        return whole[0].at[rows].set(hessian), whole[1].at[rows].set(jacobian)
-
-    empty = (jnp.zeros((size, size)), jnp.zeros((size, count)))
-    return lax.fori_loop(0, -(-wanted.sum() // _GROUP), fill, empty)
+    A statistic that does depend on such a cell has no value, and its gradient is not used.
+    """
+    return jnp.where(jnp.isnan(values), 0.0, values) + _TRACE * ~(jnp.abs(values) > 0)

@@ -1,14 +1,16 @@
 """The base of the built-in estimators, which minimise an objective written in JAX."""
 
+import threading
 from abc import abstractmethod
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from estimators.contract import Chain, Estimator, Fits, Request, Sampling, Start
+from estimators.contract import Chain, Estimator, Fits, Request, Sampling, Start, Work
 from estimators.engine.priors import Normal
+from estimators.engine.structure import Separated
 from stocks.data import Data
 from stocks.options import Positive
 from stocks.statistics import Statistic
@@ -17,7 +19,10 @@ if TYPE_CHECKING:
     from estimators.engine.fitting import Engine
     from estimators.engine.model import Model
 
+_MOST_ENGINES = 64
 _ENGINES: dict[str, "Engine"] = {}
+"""In the order of their last use. They hold values, and share their machine code."""
+_LOCK = threading.Lock()
 
 
 def _without_false(priors: object) -> object:
@@ -28,6 +33,8 @@ def _without_false(priors: object) -> object:
 
 
 class Differentiable(Estimator):
+    untraced: ClassVar[tuple[str, ...]] = ("priors", "tolerance", "max_evaluations")
+
     priors: Annotated[dict[str, Normal], BeforeValidator(_without_false)] = Field(
         default_factory=dict
     )
@@ -55,9 +62,9 @@ class Differentiable(Estimator):
         typical = self.data(typical)
         return self.engine(typical, statistics).warm_start(fit, typical)
 
-    def prepare(self, data: Data, statistics: tuple[Statistic, ...], standard_errors: bool) -> None:
+    def prepare(self, data: Data, statistics: tuple[Statistic, ...], work: Work) -> None:
         data = self.data(data)
-        self.engine(data, statistics).prepare(data, standard_errors)
+        self.engine(data, statistics).prepare(data, work)
 
     def sample(
         self, data: Data, fit: Fits, statistics: tuple[Statistic, ...], options: Sampling, key: int
@@ -78,9 +85,13 @@ class Differentiable(Estimator):
 
         options = self.model_dump_json(exclude={"data"})
         sampled = (data.catch_at_age.aged > 0).any(axis=0).tobytes()
-        key = repr((type(self), options, data.digest(observations=False), sampled, statistics, aim))
-        if key not in _ENGINES:
-            model = Aimed(self.build(data), aim) if aim else self.build(data)
-            compiled = Compiled(model, self.priors, statistics, key)
-            _ENGINES[key] = Engine(compiled, self.tolerance, self.max_evaluations)
-        return _ENGINES[key]
+        key = repr((type(self), options, Separated(data).digest, sampled, statistics, aim))
+        with _LOCK:
+            if not (engine := _ENGINES.pop(key, None)):
+                model = Aimed(self.build(data), aim) if aim else self.build(data)
+                compiled = Compiled(model, self.priors, statistics)
+                engine = Engine(compiled, self.tolerance, self.max_evaluations)
+            _ENGINES[key] = engine
+            if len(_ENGINES) > _MOST_ENGINES:
+                del _ENGINES[next(iter(_ENGINES))]
+        return engine

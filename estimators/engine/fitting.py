@@ -6,11 +6,13 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from estimators.contract import Fits, Fitted, Parameters, Request, Start
-from estimators.engine.compiled import Compiled, Problem, Settings, Solution
+from estimators.contract import Fits, Fitted, Parameters, Request, Start, Work
+from estimators.engine import curvature
+from estimators.engine.compiled import Compiled, Probes, Problem, Settings, Solution
 from estimators.engine.failures import explain
+from estimators.engine.priors import PRIORS
 from estimators.engine.scrutiny import Scrutiny, with_only_sums
-from stocks.data import Data, Floats
+from stocks.data import Data, Flags, Floats
 from stocks.population import Population, Series
 from stocks.statistics import evaluate
 from stocks.status import Status
@@ -27,24 +29,33 @@ class Engine:
     def fit(self, data: Data, request: Request) -> Fits:
         problem = self.problem(data, request)
         inverse = request.start.inverse_hessian if request.start else None
-        solution = self.compiled.solve(problem, self._settings(inverse, request))
+        settings = self._settings(inverse, request)
+        solution = self.compiled.solve(problem, settings)
         if request.optimise:
             for replicate in np.flatnonzero(np.isin(solution.status, _WORTH_RESTARTING)).tolist():
                 self._restart(problem, solution, replicate, request)
         solved = problem._replace(x=solution.x, weights=solution.weights)
-        fits, undivided = self._fits(solved, solution, request), self.model.undivided(data)
-        if undivided is None or not undivided.any() or not request.optimise:
+        fits = self._fits(solution, request)
+        if not request.optimise:
+            return fits
+        scrutiny = Scrutiny(self.compiled, self._at, solved, solution, fits)
+        fits = scrutiny.run(request, settings.inverse_hessian)
+        if (undivided := self.model.undivided(data)) is None or not undivided.any():
             return fits
         return with_only_sums(fits, undivided, self.compiled.statistics)
 
-    def prepare(self, data: Data, standard_errors: bool) -> None:
-        layout = self.model.parameters
+    def prepare(self, data: Data, work: Work) -> None:
+        layout, compiled = self.model.parameters, self.compiled
         request = Request(start=Start(layout.start, self.model.weights.start))
-        problem = self.problem(data, request)
-        if standard_errors:
-            self.compiled.curvature.prepare(problem)
-        else:
-            self.compiled.solve.prepare(problem, self._settings(None, request))
+        problem, settings = self.problem(data, request), self._settings(None, request)
+        if work == Work.FITS:
+            compiled.solve.prepare(problem, settings, wait=False)
+        elif work == Work.CURVATURE:
+            probes = Probes.of(problem.x[:, None], problem.lower < problem.upper, layout.scale)
+            given = ((problem, probes), settings.inverse_hessian, np.True_)
+            compiled.probe.prepare(*given, wait=False)
+        elif compiled.statistics:
+            compiled.gradients.prepare(problem, wait=False)
 
     def warm_start(self, fit: Fits, typical: Data) -> Start:
         layout, start = self.model.parameters, fit.start()
@@ -54,7 +65,9 @@ class Engine:
             known = {name: value for name, value, used in pairs if used and not lost}
             weights = self.model.weights.start if lost else start.weights
             start = Start(layout.carry_over(known, self._guesses(typical)[0, 0]), weights)
-            inverse = self._inverse_hessian(self.problem(typical, Request(start=start)))
+            there = Request(start=start, optimise=False)
+            spare = self.fit(typical, there).parameters.spare
+            inverse = self._inverse_hessian(self.problem(typical, there), np.asarray(spare)[0])
             start = replace(start, inverse_hessian=inverse)
         ridged = fit.ridged or self.fit(typical, Request(start=start, details=True)).ridged
         return replace(start, ridged=ridged)
@@ -121,10 +134,11 @@ class Engine:
             reweight=np.bool_(request.reweight and request.optimise),
         )
 
-    def _inverse_hessian(self, problem: Problem) -> Floats | None:
+    def _inverse_hessian(self, problem: Problem, spare: Flags) -> Floats | None:
         """A positive definite stand-in for the inverse Hessian, also far from a minimum."""
-        hessian = self.compiled.curvature(problem).hessian[0]
-        scale = self.model.parameters.scale * (problem.lower[0] < problem.upper[0])
+        free = problem.lower[0] < problem.upper[0]
+        (hessian,) = curvature.hessians(self.compiled, problem, (free & ~spare)[None])
+        scale = self.model.parameters.scale * free
         if not np.isfinite(hessian).all():
             return None
         values, vectors = np.linalg.eigh(hessian * np.outer(scale, scale))
@@ -136,12 +150,13 @@ class Engine:
         """Go on from where one replicate stopped, with the exact curvature there."""
         for _ in range(_RESTARTS):
             one = problem._replace(x=solution.x, weights=solution.weights).take([replicate])
-            again = self.compiled.solve(one, self._settings(self._inverse_hessian(one), request))
+            inverse = self._inverse_hessian(one, solution.spare[replicate])
+            again = self.compiled.solve(one, self._settings(inverse, request))
             _put(solution, replicate, again)
             if again.status[0] not in _WORTH_RESTARTING:
                 return
 
-    def _fits(self, solved: Problem, solution: Solution, request: Request) -> Fits:
+    def _fits(self, solution: Solution, request: Request) -> Fits:
         layout, labels = self.model.parameters, self.compiled.solve.labels
         population = self._population(solution)
         estimate = evaluate(self.compiled.statistics, population)
@@ -151,6 +166,8 @@ class Engine:
             keys = zip(names, areas or [""] * len(names), strict=True)
             for key, column in zip(keys, values.T, strict=True):
                 terms[key] = terms.get(key, 0.0) + column
+        if not self.compiled.has_priors:
+            del terms[PRIORS, ""]
         fits = Fits(
             population=population,
             status=solution.status,
@@ -174,11 +191,9 @@ class Engine:
             },
             limits=dict(zip(labels["limits"], solution.limits.T, strict=True)),
         )
-        if not request.optimise:
-            return fits
-        if request.details and not fits.converged.all():
-            fits = replace(fits, messages=self._failures(fits, solution.slopes))
-        return Scrutiny(self.compiled, self._at, solved, solution, fits).run(request)
+        if request.optimise and request.details and not fits.converged.all():
+            return replace(fits, messages=self._failures(fits, solution.slopes))
+        return fits
 
     def _population(self, solution: Solution) -> Population:
         dims = self.compiled.solve.labels["dims"]

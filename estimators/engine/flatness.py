@@ -32,9 +32,9 @@ class Ridges(NamedTuple):
     """A direction in which the objective curves down, if the fit is no minimum."""
 
 
-def suspect(factor: Floats, unit: Floats) -> Flags:
-    """By replicate. The variances sum to more than one over the least curvature."""
-    return ~(((factor / unit[:, None]) ** 2).sum(axis=(1, 2)) < 1 / FLAT)
+def suspect(factor: Floats, unit: Floats) -> bool:
+    """The variances sum to more than one over the least curvature."""
+    return not ((factor / unit) ** 2).sum() < 1 / FLAT
 
 
 def ridges(hessian: Floats, unit: Floats, free: Flags, *, factorised: bool) -> Ridges:
@@ -52,10 +52,15 @@ def ridges(hessian: Floats, unit: Floats, free: Flags, *, factorised: bool) -> R
     return Ridges(vectors[:, flat], factor, None)
 
 
+def mixtures(size: int) -> Floats:
+    """(twin, parameter): fixed, irregular weights, which no pattern in a model will cancel."""
+    turns: Floats = np.outer(np.sqrt([2.0, 3.0])[:TWINS], np.arange(1, size + 1) ** 2)
+    return (1 + turns % 1) * np.where(turns % 2 < 1, 1.0, -1.0)
+
+
 def twin_steps(untouched: Flags, directions: Floats) -> Floats:
-    """(twin, parameter), in units: fixed, irregular mixtures of all that is flat."""
-    turns = np.outer(np.sqrt([2.0, 3.0])[:TWINS], np.arange(1, len(untouched) + 1) ** 2)
-    mixture = (1 + turns % 1) * np.where(turns % 2 < 1, 1, -1)
+    """(twin, parameter), in units: mixtures of all that is flat."""
+    mixture = mixtures(len(untouched))
     along = mixture @ directions @ directions.T
     if count := directions.shape[1]:
         along *= np.sqrt(count) / np.linalg.norm(along, axis=1, keepdims=True)

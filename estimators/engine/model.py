@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from numpy.typing import ArrayLike
 
 from estimators.contract import Fitted, by_prefix
@@ -35,6 +36,8 @@ class Block:
     persistent: bool = False
     """Whether an element that an earlier fit lacks starts from the element before it."""
 
+    untraced: ClassVar = ("start", "bounds", "scale")
+
     @property
     def names(self) -> list[str]:
         return [self.name] if self.labels is None else [f"{self.name}[{x}]" for x in self.labels]
@@ -48,6 +51,8 @@ def crossed(*axes: Iterable[object]) -> list[str] | None:
 
 class Layout:
     """Blocks laid end to end in one vector."""
+
+    untraced = ("blocks", "_relative")
 
     def __init__(self, blocks: Iterable[Block]) -> None:
         self.blocks = list(blocks)
@@ -76,7 +81,10 @@ class Layout:
     def pack(self, values: Values, vector: Array) -> Array:
         """The JAX `vector`, with the blocks named in `values` replaced."""
         for name, value in values.items():
-            vector = vector.at[self.places[name]].set(value)
+            place = self.places[name]
+            part = jnp.broadcast_to(value, vector[place].shape).astype(vector.dtype)
+            first = place.start if isinstance(place, slice) else place
+            vector = lax.dynamic_update_slice(vector, jnp.atleast_1d(part), (first,))
         return vector
 
     def normal_priors(self, priors: Mapping[str, Normal]) -> tuple[Floats, Floats]:
@@ -114,7 +122,10 @@ class Term(NamedTuple):
 
 
 class Model(ABC):
-    """Methods that take `inputs` or `state` are traced by JAX, and see a single replicate."""
+    """Methods that take `inputs` or `state` are traced by JAX, and see a single replicate.
+
+    There every float that the model holds is a tracer too, as `structure` explains.
+    """
 
     parameters: Layout
     weights: Layout = Layout([])

@@ -5,20 +5,22 @@ times the model's penalties and the estimator's `priors`. Weights stay as they w
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import blackjax
 import jax
-import jax.numpy as jnp
 import numpy as np
 from blackjax.adaptation.base import get_filter_adapt_info_fn
 from jax import Array, lax
 from scipy.special import logit
 
 from estimators.contract import Chain, Parameters, Sampling
+from estimators.engine import xla
+from estimators.engine.batched import Batched, Labels
+from estimators.engine.compiled import Objective
 from estimators.engine.fitting import Engine
-from estimators.engine.xla import compile_function
-from stocks.data import Data, Floats
+from stocks.data import Data, Floats, Ints
 
 _DENSE_UP_TO = 60
 """Parameters up to which warm-up has draws enough to learn their correlations."""
@@ -56,28 +58,33 @@ class _Whitening(NamedTuple):
 def sample(
     engine: Engine, data: Data, parameters: Parameters, options: Sampling, key: int
 ) -> Chain:
-    model, free = engine.model, np.flatnonzero(parameters.free)
-    observations = jax.tree.map(lambda array: array[0], model.observations(data))
+    free, observations = np.flatnonzero(parameters.free), engine.model.observations(data)
+    run = partial(_chain, free=free, options=options)
+    variant = repr((free.tolist(), options, blackjax.__version__))
+    seed = np.array([divmod(key, 2**32)], np.uint32)
+    values, statistics = Batched(run, engine.compiled.subject, 1, variant)(
+        (seed, parameters.values, parameters.weights, observations),
+        _Whitening.around(parameters, free),
+    )
+    return Chain(values[0], {name: one[0] for name, one in statistics.items()})
 
-    def run(
-        key: Array, observations: dict[str, Array], whitening: _Whitening
-    ) -> tuple[Array, dict]:
-        inputs = model.inputs(observations)
 
-        def place(z: Array) -> tuple[Array, Array]:
-            values, log_jacobian = whitening(z)
-            return jnp.asarray(parameters.values[0]).at[free].set(values), log_jacobian
+def _chain(
+    objective: Objective, given: tuple, whitening: _Whitening, free: Ints, options: Sampling
+) -> tuple[tuple[Any, dict[str, Any]], Labels]:
+    seed, fitted, weights, observations = given
+    inputs = objective.model.inputs(observations)
 
-        def log_density(z: Array) -> Array:
-            x, log_jacobian = place(z)
-            return log_jacobian - engine.compiled.objective(x, parameters.weights[0], inputs)
+    def place(z: Array) -> tuple[Array, Array]:
+        values, log_jacobian = whitening(z)
+        return fitted.at[free].set(values), log_jacobian
 
-        draws, statistics = nuts(log_density, len(free), options, key)
-        return jax.vmap(place)(draws)[0], statistics
+    def log_density(z: Array) -> Array:
+        x, log_jacobian = place(z)
+        return log_jacobian - objective(x, weights, inputs)
 
-    whitening = _Whitening.around(parameters, free)
-    values, statistics = compile_function(run)(jax.random.key(key), observations, whitening)
-    return Chain(np.asarray(values), {name: np.asarray(v) for name, v in statistics.items()})
+    draws, statistics = nuts(log_density, len(free), options, jax.random.wrap_key_data(seed))
+    return (jax.vmap(place)(draws)[0], statistics), {}
 
 
 def nuts(
@@ -123,7 +130,8 @@ def convergence(draws: Floats) -> dict[str, Floats]:
         "ess_tail": diagnostics.ess_tail,
     }
     varies = np.ptp(draws, axis=(0, 1)) > 0
-    return {
-        name: np.where(varies, jax.jit(measure)(draws), np.nan)
-        for name, measure in measures.items()
-    }
+    with xla.scope():
+        return {
+            name: np.where(varies, jax.jit(measure)(draws), np.nan)
+            for name, measure in measures.items()
+        }

@@ -6,6 +6,9 @@ from stocks.options import (
 )
 from stocks.population import Array
 
+PRIORS = "priors"
+"""Their component of the objective."""
+
 
 class Normal(Options):
     mean: float

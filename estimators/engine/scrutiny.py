@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from estimators.contract import Fits, Request, Uninformed, least_sizes
-from estimators.engine import flatness
+from estimators.engine import curvature, flatness
 from estimators.engine.compiled import Compiled, Problem, Solution
 from estimators.twins import STEP, differs, least_cell
 from stocks.data import Flags, Floats, Ints
@@ -36,58 +36,93 @@ class Scrutiny:
         """The flat ones of each replicate that has any, as (parameter, direction)."""
         self.doubts: dict[int, str] = {}
 
-    def run(self, request: Request) -> Fits:
-        fits, ridged = self.fits, bool(request.start and request.start.ridged)
+    def run(self, request: Request, preconditioner: Floats) -> Fits:
+        """`preconditioner` is the inverse Hessian that the fits started from."""
+        fits, start = self.fits, request.start
         wanted = fits.converged & (request.details | np.asarray(request.standard_errors))
-        rows = np.flatnonzero(request.details | wanted | (fits.converged & ridged))
-        if len(rows):
-            fits.se[rows], factor = self._curvature(rows)
-            if request.details:
-                parameters = replace(fits.parameters, covariance=self._covariance(factor))
-                fits = replace(fits, parameters=parameters)
+        whole = request.details | fits.converged & bool(start and start.ridged)
+        whole |= wanted & request.whole_hessian
+        gradients = self._gradients(wanted)
+        if start is None or start.inverse_hessian is None:
+            whole |= wanted
+        elif len(rows := np.flatnonzero(wanted & ~whole)):
+            unknown = np.diag(start.inverse_hessian) == 0
+            whole[rows] = ~self._by_products(rows, gradients[rows], preconditioner, unknown)
+        covariances = []
+        found = curvature.whole(self.compiled, self.solved.take(whole), self.estimated[whole])
+        for row, one in zip(np.flatnonzero(whole).tolist(), found, strict=True):
+            factor = self._examined(row, *one)
+            fits.se[row] = np.linalg.norm(factor @ gradients[row].T, axis=0)
+            covariances += [self._covariance(row, factor)] if request.details else []
+        if request.details:
+            parameters = replace(fits.parameters, covariance=np.array(covariances))
+            fits = replace(fits, parameters=parameters)
         self.untouched |= self.unseen
         if self.directions or self.untouched.any():
             fits = self._without_the_uninformed(fits, request.details)
         se = np.where(wanted[:, None] & ~np.isnan(fits.estimate), fits.se, np.nan)
         return replace(fits, se=se, doubts=self.doubts)
 
-    def _curvature(self, rows: Ints) -> tuple[Floats, Floats]:
-        """Standard errors, and factors of the covariances."""
-        solved, names = self.solved.take(rows), np.array(self.fits.parameters.names)
-        hessian, factor, jacobian, se = self.compiled.curvature(solved)
-        converged, curved = self.fits.converged[rows], np.diagonal(hessian, axis1=1, axis2=2) != 0
-        self.untouched[rows] = self.estimated[rows] & ~curved & converged[:, None]
-        on_bound = (solved.x <= solved.lower) | (solved.x >= solved.upper)
-        pressed = on_bound & (np.abs(self.slopes[rows]) * self.unit[rows] > flatness.FLAT)
-        free = self.estimated[rows] & curved & ~pressed
-        doubtful = flatness.suspect(factor, self.unit[rows]) | (free & on_bound).any(axis=1)
-        for i in np.flatnonzero(doubtful & converged):
-            row = int(rows[i])
-            if (broken := ~np.isfinite(hessian[i][np.ix_(free[i], free[i])]).all(axis=1)).any():
-                involved = some(names[free[i]][broken], between=", ")
-                self.doubts[row] = f"its Hessian is not finite in {involved}"
-                continue
-            factorised = bool(np.isfinite(factor[i]).all())
-            found = flatness.ridges(hessian[i], self.unit[row], free[i], factorised=factorised)
-            if found.directions.size:
-                self.directions[row] = found.directions
-            if found.downhill is not None and factorised:
-                continue  # only toward a bound, where the compiled factor holds the parameter
-            if found.downhill is not None:
-                involved = ", ".join(names[np.argsort(-np.abs(found.downhill))[:3]])
-                self.doubts[row] = f"it is at a saddle, and no minimum, along {involved}"
-            if found.factor is not None:
-                factor[i] = found.factor
-                se[i] = np.linalg.norm(found.factor @ jacobian[i], axis=0)
-        return se, factor
+    def _gradients(self, wanted: Flags) -> Floats:
+        """(replicate, statistic, parameter); zero where there is to be no standard error."""
+        estimate = self.fits.estimate
+        gradients = np.zeros((*estimate.shape, self.unit.shape[1]))
+        if wanted.any() and estimate.size:
+            gradients[wanted] = self.compiled.gradients(self.solved.take(wanted))
+        return np.where(np.isfinite(estimate)[..., None] & self.estimated[:, None], gradients, 0.0)
 
-    def _covariance(self, factor: Floats) -> Floats:
+    def _by_products(
+        self, rows: Ints, gradients: Floats, preconditioner: Floats, unknown: Flags
+    ) -> Flags:
+        """Standard errors without the whole Hessian, and whether each replicate could do so."""
+        if len(still := rows[self.untouched[rows].any(axis=1)]):
+            problem = self.solved.take(still)
+            given = (self.estimated[still], self.unit[still])
+            self.untouched[still] &= ~curvature.curved(self.compiled, problem, *given)
+        informed = self.estimated[rows] & ~self.untouched[rows]
+        self.fits.se[rows], sound = curvature.standard_errors(
+            self.compiled,
+            self.solved.take(rows),
+            gradients,
+            informed,
+            self.unit[rows],
+            preconditioner,
+            unknown,
+        )
+        return sound
+
+    def _examined(self, row: int, hessian: Floats, factor: Floats) -> Floats:
+        """The factor of the covariance, once ridges and saddles have been sought."""
+        solved, estimated, unit = self.solved, self.estimated[row], self.unit[row]
+        if not self.fits.converged[row]:
+            return factor
+        curved = np.diag(hessian) != 0
+        self.untouched[row] = estimated & ~curved
+        on_bound = (solved.x[row] <= solved.lower[row]) | (solved.x[row] >= solved.upper[row])
+        pressed = on_bound & (np.abs(self.slopes[row]) * unit > flatness.FLAT)
+        free = estimated & curved & ~pressed
+        if not (flatness.suspect(factor, unit) or (free & on_bound).any()):
+            return factor
+        names = np.array(self.fits.parameters.names)
+        if (broken := ~np.isfinite(hessian[np.ix_(free, free)]).all(axis=1)).any():
+            involved = some(names[free][broken], between=", ")
+            self.doubts[row] = f"its Hessian is not finite in {involved}"
+            return factor
+        factorised = bool(np.isfinite(factor).all())
+        found = flatness.ridges(hessian, unit, free, factorised=factorised)
+        if found.directions.size:
+            self.directions[row] = found.directions
+        if found.downhill is not None and factorised:
+            return factor  # only toward a bound, where the factor holds the parameter
+        if found.downhill is not None:
+            involved = ", ".join(names[np.argsort(-np.abs(found.downhill))[:3]])
+            self.doubts[row] = f"it is at a saddle, and no minimum, along {involved}"
+        return factor if found.factor is None else found.factor
+
+    def _covariance(self, row: int, factor: Floats) -> Floats:
         """A flat direction gets a little variance, so that a refit can set off along it."""
-        covariance = factor.mT @ factor
-        for row, directions in self.directions.items():
-            scaled = 0.1 * directions * self.unit[row, :, None]
-            covariance[row] += scaled @ scaled.T
-        return covariance
+        flat = 0.1 * self._flat(row)[1] * self.unit[row, :, None]
+        return factor.T @ factor + flat @ flat.T
 
     def _flat(self, row: int) -> tuple[Flags, Floats]:
         return self.untouched[row], self.directions.get(row, np.zeros((self.unit.shape[1], 0)))

@@ -1,178 +1,161 @@
-"""JAX set up for many small fits: double precision, one thread, and caches on disk."""
+"""XLA set up for many small fits: double precision, one thread of the CPU, and whole loops.
 
-import gc
-import hashlib
+All of it is private. The caller's JAX keeps its own precision, devices, flags and cache, and
+none of those reaches our programs.
+"""
+
 import os
-import pickle
-import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+import platform
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
-from typing import Any, Generic, TypeVar
-from weakref import WeakSet
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
+import jaxlib
 import numpy as np
-from jax import export, lax
-from platformdirs import user_cache_path
+from jax import export
+from jaxlib import xla_client
+from llvmlite import binding
 
-import stocks
-
-CACHE = Path(os.environ.get("RORQUAL_CACHE") or user_cache_path("rorqual"))
-
-# A whole loop becomes one machine-code function, rather than one call for each array operation.
-_WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
-# Calls into this library of kernels would break such a loop up again.
-_NO_KERNEL_LIBRARY = {"xla_cpu_experimental_ynn_fusion_type": ""}
-_CROWDED = 0.75
-"""The share of a process's memory mappings past which compiled functions are unloaded."""
-_LOADED: WeakSet["Batched[Any]"] = WeakSet()
-
-Output = TypeVar("Output")
-Labels = dict[str, Any]
-
-
-def _configure() -> None:
-    # XLA heeds this alone. Replicates are the parallel unit, and threads only slow small arrays.
-    os.environ.setdefault("PJRT_NPROC", "1")
-    if "xla_backend_extra_options" not in (flags := os.environ.get("XLA_FLAGS", "")):
-        os.environ["XLA_FLAGS"] = f"{flags} {_WHOLE_LOOPS}".strip()
-    jax.config.update("jax_enable_x64", True)
-    jax.config.update("jax_cpu_enable_async_dispatch", False)
-    with suppress(OSError):  # without a cache everything works, but starts slowly
-        CACHE.mkdir(mode=0o700, parents=True, exist_ok=True)
-        jax.config.update("jax_compilation_cache_dir", str(CACHE / "compiled"))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+_WHOLE_LOOPS = {b"xla_cpu_small_while_loop_byte_threshold": b"1000000"}
+"""A loop that touches fewer bytes becomes one function, rather than a call for each operation."""
+_COMPACT = {b"xla_cpu_optimize_for_size": b""}
+"""It takes a quarter less time to compile, and up to a fifth more to run."""
+_EXPERIMENTAL: dict[str, str | bool] = {
+    # Calls into this library of kernels would break such a loop up again.
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    # The older emitters take a third less time, for code that is as fast.
+    "xla_cpu_use_fusion_emitters": False,
+}
+_EXTRA_OPTIONS = (3, 3, 500)
+"""Field numbers, from CompileOptionsProto down to DebugOptions.xla_backend_extra_options."""
+_STARTING = threading.Lock()
 
 
-_configure()
+class Binary(NamedTuple):
+    code: bytes
+    arguments: tuple[int, ...]
+    """The positions of those that it uses."""
+    needs_lapack: bool
 
 
-class Batched(Generic[Output]):
-    """A function of one replicate, applied to NumPy batches in blocks so that it compiles once.
+@contextmanager
+def scope() -> Iterator[None]:
+    """The settings under which models are traced and run. They hold for this thread alone."""
+    with (
+        jax.enable_x64(True),
+        jax.default_device(_device()),
+        jax.disable_jit(False),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.default_matmul_precision(None),
+        jax.default_prng_impl("threefry2x32"),
+        jax.threefry_partitionable(True),
+        jax.transfer_guard("allow"),
+    ):
+        yield
 
-    It loops, since `vmap` would make every fit take as many steps as the slowest. The function
-    returns its arrays and `labels`, which must not depend on their values. Tracing takes seconds,
-    so the traced program is kept on disk, as JAX keeps the compiled one.
+
+@cache
+def identity() -> str:
+    """All that machine code depends on, beside the function."""
+    processor = (platform.machine(), binding.get_host_cpu_name())
+    features = binding.get_host_cpu_features().flatten()
+    flags = os.environ.get("XLA_FLAGS")
+    return repr((jax.__version__, jaxlib.__version__, np.__version__, processor, features, flags))
+
+
+def build(
+    function: Callable[..., list[jax.Array]], arguments: Sequence[Any], compact: bool
+) -> Binary:
+    """Trace and compile a function of arrays like these."""
+    with scope():
+        exported = export.export(jax.jit(function), platforms=["cpu"])(*arguments)
+    extras = _WHOLE_LOOPS | (_COMPACT if compact else {})
+    code = _compile(exported.mlir_module_serialized, _known_options(), extras)
+    return Binary(code, tuple(exported.module_kept_var_idx), b"lapack_" in code)
+
+
+def load(binary: Binary) -> Callable[[Sequence[jax.Array]], list[np.ndarray]]:
+    """A function of the arguments that the binary uses, each from `put`."""
+    if binary.needs_lapack:
+        with scope():  # lowering a factorisation is what loads the library
+            export.export(jax.jit(jax.lax.linalg.cholesky), platforms=["cpu"])(np.eye(2))
+    device = _device()
+    executable = device.client.deserialize_executable(binary.code, xla_client.DeviceList((device,)))
+
+    def run(arguments: Sequence[jax.Array]) -> list[np.ndarray]:
+        results = executable.execute_sharded(arguments).disassemble_into_single_device_arrays()
+        return [np.asarray(result) for (result,) in results]
+
+    return run
+
+
+def put(array: np.ndarray) -> jax.Array:
+    """Within `scope`."""
+    return jax.device_put(array, _device())
+
+
+def _device() -> Any:
+    with _STARTING:
+        return _client().local_devices()[0]
+
+
+@cache
+def _client() -> Any:
+    """Replicates are the parallel unit, and threads only slow small arrays.
+
+    XLA takes their number from the environment alone, at the moment that a client is made.
     """
+    given = os.environ.get("PJRT_NPROC")
+    os.environ["PJRT_NPROC"] = "1"
+    try:
+        return xla_client.make_cpu_client(asynchronous=False, num_devices=1)
+    finally:
+        del os.environ["PJRT_NPROC"]
+        os.environ.update({} if given is None else {"PJRT_NPROC": given})
 
-    def __init__(
-        self, function: Callable[..., tuple[Output, Labels]], block: int, key: str
-    ) -> None:
-        self._function, self._block = function, block
-        identity = repr((_source_digest(), jax.__version__, function.__name__, key))
-        self._path = CACHE / "traced" / hashlib.sha256(identity.encode()).hexdigest()
-        self._compiled: Callable[..., list[jax.Array]] | None = None
-        self.labels: Labels = {}
 
-    def __call__(self, batch: Any, *shared: Any) -> Output:
-        compiled = self.prepare(batch, *shared)
-        leaves, constants = jax.tree.leaves(batch), jax.tree.leaves(shared)
-        total, outputs = len(leaves[0]), list[np.ndarray]()
-        for first in range(0, total, self._block):
-            count = min(self._block, total - first)
-            results = [np.asarray(r) for r in compiled(*self._rows(leaves, first), *constants)]
-            outputs = outputs or [np.empty((total, *r.shape[1:]), r.dtype) for r in results]
-            for output, result in zip(outputs, results, strict=True):
-                output[first : first + count] = result[:count]
-        return jax.tree.unflatten(self._structure, outputs)
+def _compile(
+    module: bytes, overrides: Sequence[tuple[str, str | bool]], extras: Mapping[bytes, bytes]
+) -> bytes:
+    """Python has no setter for the extra options, so they are appended to the serialised ones."""
+    serialised = xla_client.CompileOptions().SerializeAsString()
+    for key, value in extras.items():
+        entry = _field(1, key) + _field(2, value)
+        for number in reversed(_EXTRA_OPTIONS):
+            entry = _field(number, entry)
+        serialised += entry
+    options = xla_client.CompileOptions.ParseFromString(serialised)
+    options.env_option_overrides = list(overrides)
+    device = _device()
+    executable = device.client.compile_and_load(module, xla_client.DeviceList((device,)), options)
+    return device.client.serialize_executable(executable)
 
-    def prepare(self, batch: Any, *shared: Any) -> Callable[..., list[jax.Array]]:
-        """Compile it for arguments like these, or load it, unless that is done."""
-        if self._compiled is None:
-            _make_room()
-            arguments = [*self._rows(jax.tree.leaves(batch), 0), *jax.tree.leaves(shared)]
-            self._compiled = self._compile(arguments, jax.tree.structure((0, batch, shared)))
-            _LOADED.add(self)
-        return self._compiled
 
-    def unload(self) -> None:
-        """Free its machine code, which the next call loads again."""
-        self._compiled = None
-
-    def _rows(self, leaves: list[np.ndarray], first: int) -> list[Any]:
-        """How many of a block's rows count, and the block, filled up with the last."""
-        total = len(leaves[0])
-        rows = np.minimum(np.arange(first, first + self._block), total - 1)
-        return [np.int64(min(self._block, total - first)), *(leaf[rows] for leaf in leaves)]
-
-    def _compile(self, arguments: list[Any], structure: Any) -> Callable[..., list[jax.Array]]:
+@cache
+def _known_options() -> list[tuple[str, str | bool]]:
+    """A release of JAX that lacks one runs without it."""
+    known = []
+    with scope():
+        module = export.export(jax.jit(lambda x: x), platforms=["cpu"])(0.0).mlir_module_serialized
+    for option in _EXPERIMENTAL.items():
         try:
-            program, self._structure, self.labels = pickle.loads(self._path.read_bytes())
-            exported = export.deserialize(program)
-        except Exception:  # absent or damaged
-            program = self._trace(arguments, structure).serialize()
-            _save(self._path, pickle.dumps((program, self._structure, self.labels)))
-            exported = export.deserialize(program)
-        return compile_function(exported.call).lower(*arguments).compile()
-
-    def _trace(self, arguments: list[Any], structure: Any) -> export.Exported:
-        @jax.jit
-        def one(*inputs: Any) -> list[jax.Array]:
-            output, self.labels = self._function(*inputs)
-            leaves, self._structure = jax.tree.flatten(output)
-            return leaves
-
-        def loop(*leaves: Any) -> list[jax.Array]:
-            count, batch, shared = jax.tree.unflatten(structure, leaves)
-
-            def row(i: Any) -> list[jax.Array]:
-                return one(jax.tree.map(lambda array: array[i], batch), *shared)
-
-            def fill(i: jax.Array, outputs: list[jax.Array]) -> list[jax.Array]:
-                return [whole.at[i].set(part) for whole, part in zip(outputs, row(i), strict=True)]
-
-            empty = [jnp.zeros((self._block, *s.shape), s.dtype) for s in jax.eval_shape(row, 0)]
-            return lax.fori_loop(0, count, fill, empty)
-
-        return export.export(jax.jit(loop))(*arguments)
+            _compile(module, [option], {})
+        except jax.errors.JaxRuntimeError:
+            continue
+        known.append(option)
+    return known
 
 
-def _make_room() -> None:
-    """A model's machine code takes thousands of mappings, and XLA aborts when none are left."""
-    while _LOADED and _share_mapped() > _CROWDED:
-        _LOADED.pop().unload()
-        gc.collect()
+def _field(number: int, content: bytes) -> bytes:
+    """A length-delimited field of a protocol buffer."""
+    return _varint(number << 3 | 2) + _varint(len(content)) + content
 
 
-def _share_mapped() -> float:
-    """Of the memory mappings that Linux allows a process. Other systems state no limit."""
-    try:
-        limit = int(Path("/proc/sys/vm/max_map_count").read_text())
-        return Path("/proc/self/maps").read_bytes().count(b"\n") / limit
-    except OSError:
-        return 0.0
-
-
-def compile_function(function: Callable[..., Any]) -> jax.stages.Wrapped:
-    return jax.jit(function, compiler_options=_compiler_options())
-
-
-@cache
-def _compiler_options() -> dict[str, str]:
-    """The option is experimental, so a release of JAX that lacks it runs without."""
-    try:
-        # Lowering a factorisation also loads LAPACK, which a program read from disk would not.
-        probe = jax.jit(jnp.linalg.cholesky, compiler_options=_NO_KERNEL_LIBRARY)
-        probe.lower(np.eye(2)).compile()
-    except jax.errors.JaxRuntimeError:
-        return {}
-    return _NO_KERNEL_LIBRARY
-
-
-@cache
-def _source_digest() -> str:
-    folders = (Path(__file__).parents[1], Path(stocks.__file__).parent)
-    sources = [path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py"))]
-    return hashlib.sha256(b"".join(sources)).hexdigest()
-
-
-def _save(path: Path, content: bytes) -> None:
-    """Whole or not at all, since workers race to write the same file."""
-    with suppress(OSError):
-        path.parent.mkdir(exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            file.write(content)
-        Path(file.name).replace(path)
+def _varint(value: int) -> bytes:
+    return bytes([value & 127 | 128]) + _varint(value >> 7) if value > 127 else bytes([value])

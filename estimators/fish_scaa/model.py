@@ -145,7 +145,8 @@ class FishScaaModel(Model):
         terms = self.fish.terms(values, inputs.fish, state.surveys)
         terms += self.catches.terms(values, inputs.catches, state.catch)
         terms.append(self.catches.steps_in_f(values["log_f"], inputs.catches))
-        if sd := self.options.recruitment_sd:
+        if "log_recruit_level" in values:
+            sd = self.options.recruitment_sd
             deviation = values["log_recruits"] - self._log_expected_recruits(values, state.stock)
             terms.append(
                 Term("recruitment", inputs.fish.observed * likelihoods.normal(deviation, sd))
@@ -174,12 +175,12 @@ class FishScaaModel(Model):
         series = self.fish.series(values, inputs.fish, state.stock, state.by_fleet, catch)
         if state.linked is not None:
             series["linked_selectivity"] = Series(("survey", "year", "age"), state.linked)
-        if sd := self.options.recruitment_sd:
+        if "log_recruit_level" in values:
             series |= {
                 "recruit_curve": Series((), RECRUIT_CURVES.index(self.options.recruitment)),
                 "recruit_level": Series((), jnp.exp(values["log_recruit_level"])),
                 "recruit_ssb": Series((), jnp.exp(values.get("log_recruit_ssb", jnp.nan))),
-                "recruitment_sd": Series((), sd),
+                "recruitment_sd": Series((), self.options.recruitment_sd),
             }
         return series | self.catches.series(values)
 

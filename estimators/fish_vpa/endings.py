@@ -8,7 +8,6 @@ keeps its F at its last catches in line with the selectivity of nearby years, an
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -51,6 +50,9 @@ class Endings:
         cohort = self._years[:, None] - self._ages + rules.oldest
         self.cohort = np.where(self._ages > rules.oldest, self.count - 1, cohort)
         """Of each year and age. The first is at the oldest true age in the first year."""
+        cells = [np.flatnonzero(self.cohort == one) for one in range(self.count)]
+        width = max(map(len, cells))
+        self._cells = np.array([[*own, *[-1] * (width - len(own))] for own in cells])
         self._by_cohort = (self._ages <= rules.oldest) | (plus_group == "pooled")
         """The ages whose F follows from what comes after."""
 
@@ -79,15 +81,15 @@ class Endings:
         ending |= (earlier & ~empty)[:, None] & (self._ages == oldest)
         if self.plus_group in ("forward", "backward"):
             ending |= (self._years == 0)[:, None] & (self._ages > oldest)
-        if rules.terminal.recruits:
+        if rules.terminal.recruits is not None:
             ending &= ~((self._years == observed.sum() - 1)[:, None] & (self._ages == 0))
         is_open = self._any(ending & ~ruled)
 
-        unshrunk = self._any(estimated & ~caught) & bool(rules.terminal.shrinkage_sd)
+        unshrunk = self._any(estimated & ~caught) & rules.shrinks
         latest = self._latest(caught * (1 + self._years[:, None]))
         rank = (1 + self._years[:, None]) * jnp.where(self._any(own)[self.cohort], own, caught)
         telling = self._latest(rank, _ANCHORS)
-        typical = jax.ops.segment_sum((catch * latest).ravel(), self.cohort.ravel(), self.count)
+        typical = self._of_cohorts(catch * latest).sum(axis=1)
         return Ends(
             last_fished=last_fished,
             ruled=ruled,
@@ -99,13 +101,17 @@ class Endings:
             sd=_scatter(jnp.where(own, catch, jnp.nan)[:, : oldest + 1]),
         )
 
+    def _of_cohorts(self, cells: Array) -> Array:
+        """From (year, age) to (cohort, its cells), filled up with zeros."""
+        return jnp.pad(cells.ravel(), (0, 1))[self._cells]
+
     def _any(self, cells: Array) -> Array:
         """By cohort."""
-        return jax.ops.segment_sum(1 * cells.ravel(), self.cohort.ravel(), self.count) > 0
+        return self._of_cohorts(cells).any(axis=1)
 
     def _latest(self, rank: Array, years: int = 1) -> Array:
         """The cells of each cohort whose rank is above 0, and less than `years` below its top."""
-        highest = jax.ops.segment_max(rank.ravel(), self.cohort.ravel(), self.count)
+        highest = self._of_cohorts(rank).max(axis=1)
         return (rank > 0) & (rank > highest[self.cohort] - years)
 
     def off_rule(self, ends: Ends, stock: Stock) -> Array:

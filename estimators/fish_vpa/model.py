@@ -150,8 +150,8 @@ class FishVpaModel(Model):
 
     def _backward(self, values: Values, inputs: Inputs, years: Year) -> Stock:
         # The years are turned round so that the last with a catch comes last.
-        after = len(self._years) - 1 - inputs.ends.last_fished
-        turned = Year(*(jnp.roll(array, after, axis=0) for array in years))
+        fished = inputs.ends.last_fished + 1
+        turned = Year(*(_starting_at(fished, array) for array in years))
         last = self._last_year(values, inputs, Year(*(array[-1] for array in turned)))
 
         def step(later: Array, year: Year) -> tuple[Array, tuple[Array, Array]]:
@@ -160,7 +160,7 @@ class FishVpaModel(Model):
 
         _, earlier = lax.scan(step, last[0], Year(*(array[:-1] for array in turned)), reverse=True)
         numbers, f = (
-            jnp.roll(jnp.concatenate([before, end[None]]), -after, axis=0)
+            _starting_at(len(self._years) - fished, jnp.concatenate([before, end[None]]))
             for before, end in zip(earlier, last, strict=True)
         )
         return Stock(numbers, f, years.m)
@@ -170,12 +170,12 @@ class FishVpaModel(Model):
         typical = ends.typical[jnp.asarray(self.endings.cohort)[ends.last_fished, rules.estimated]]
         estimated = typical * jnp.exp(values["log_survivors_per_catch"])
         numbers, f = self._back(year.survivors.at[rules.estimated].set(estimated), year)
-        if terminal.recruits:
+        if terminal.recruits is not None:
             own = f_from_numbers(self.options.fishing, terminal.recruits, year.catch[0], year.m[0])
             fixed = (np.arange(len(f)) == 0) & self._ends_fished(inputs)
             numbers, f = jnp.where(fixed, terminal.recruits, numbers), jnp.where(fixed, own, f)
         stock = Stock(numbers, f, year.m)
-        if rules.in_last_year.any():
+        if rules.sets_last_year:
             stock = self._sized(stock, year, year.ruled, ruled_f.in_last_year(rules, stock))
         if rules.by_heinke and rules.as_in_other_years.any():
             ages = year.ruled & rules.as_in_other_years
@@ -196,7 +196,7 @@ class FishVpaModel(Model):
             ending = year.survivors[oldest:]
         survivors = jnp.concatenate([later[1 : oldest + 1], ending])
         stock = Stock(*self._back(survivors, year), year.m)
-        if self.rules.in_other_years.any():
+        if self.rules.sets_other_years:
             stock = self._sized(stock, year, year.ruled, ruled_f.in_other_years(self.rules, stock))
         return stock.numbers, stock.f
 
@@ -214,19 +214,19 @@ class FishVpaModel(Model):
         """Survival gives the closed years at the end, and a plus group that no rule sizes."""
         options, closed = self.options, self._years > inputs.ends.last_fished
         recruits, ruled = years.survivors[:, 0], years.ruled[:, -1]
-        if fixed := self.rules.terminal.recruits:
+        if (fixed := self.rules.terminal.recruits) is not None:
             recruits = jnp.where(self._years == inputs.fish.observed.sum() - 1, fixed, recruits)
         follows = options.plus_group in ("forward", "backward")
         carried = ~ruled | ((self._years > 0) & (options.plus_group == "forward"))
 
         def step(alive: Array, year: tuple[Array, ...]) -> tuple[Array, tuple[Array, ...]]:
             numbers, f, m, catch, closed, recruits, carried = year
-            numbers, f = jnp.where(closed, alive.at[0].set(recruits), numbers), f * ~closed
+            numbers, f = jnp.where(closed, jnp.append(recruits, alive[1:]), numbers), f * ~closed
             if follows:
                 plus = jnp.where(carried, alive[-1], numbers[-1])
                 own = f_from_numbers(options.fishing, plus, catch, m[-1])
                 own = jnp.where(carried | (options.plus_group == "forward"), own, f[-1])
-                numbers, f = numbers.at[-1].set(plus), f.at[-1].set(own)
+                numbers, f = jnp.append(numbers[:-1], plus), jnp.append(f[:-1], own)
             return self.fish.survivors(Stock(numbers, f, m)), (numbers, f, alive[-1])
 
         yearly = (*back, years.catch[:, -1], closed, recruits, carried)
@@ -241,14 +241,17 @@ class FishVpaModel(Model):
         f, last = state.rebuilt.stock.f[:, self.rules.estimated], state.inputs.ends.last_fished
         caught = state.inputs.catch.sum(axis=0)[:, self.rules.estimated] > 0
         before = caught & (self._years < last)[:, None]
-        recent = before & (lax.cumsum(1 * before, reverse=True) <= self.rules.shrinkage_years)
+        recent = before & (
+            lax.cumsum(1 * before, reverse=True) <= self.rules.terminal.shrinkage_years
+        )
         mean = ratio((f * recent).sum(axis=0), recent.sum(axis=0))
         return jnp.log(jnp.where(caught[last] & recent.any(axis=0), ratio(f[last], mean), 1.0))
 
     def terms(self, state: State) -> list[Term]:
         inputs, (stock, _, plus_gap) = state.inputs, state.rebuilt
         terms = self.fish.terms(state.values, inputs.fish, state.surveys)
-        if sd := self.rules.terminal.shrinkage_sd:
+        if self.rules.shrinks:
+            sd = self.rules.terminal.shrinkage_sd
             terms.append(Term("shrinkage", likelihoods.normal(self._shrinkage(state), sd)))
         gaps = self.endings.out_of_line(inputs.ends, stock.f, inputs.catch.sum(axis=0))
         if self._has_sums:
@@ -263,10 +266,10 @@ class FishVpaModel(Model):
             Limit.OPEN_COHORT: inputs.ends.open,
             Limit.EMPTY_COHORT: inputs.ends.empty,
         }
-        if terminal.shrinkage_sd:
+        if self.rules.shrinks:
             far = jnp.abs(self._shrinkage(state)) > 3 * terminal.shrinkage_sd
             limits[Limit.FAR_SHRINKAGE] = far
-        if terminal.recruits:
+        if terminal.recruits is not None:
             cell = (inputs.ends.last_fished, 0)
             given = (terminal.recruits, catch.sum(axis=0)[cell], state.rebuilt.stock.m[cell])
             capped = is_capped(self.options.fishing, *given)
@@ -296,3 +299,9 @@ class FishVpaModel(Model):
 
     def fitted(self, state: State) -> dict[str, Fitted]:
         return self.fish.fitted(state.inputs.fish, state.surveys)
+
+
+def _starting_at(first: Array, rows: Array) -> Array:
+    """The rows from `first` on, and then those before it."""
+    twice = jnp.concatenate([rows, rows])
+    return lax.dynamic_slice_in_dim(twice, first, len(rows), allow_negative_indices=False)

@@ -15,7 +15,7 @@ def in_other_years(rules: Rules, stock: Stock) -> Array:
 
 
 def in_last_year(rules: Rules, stock: Stock) -> Array:
-    if rules.terminal.f:
+    if rules.fixed:
         return rules.terminal.f * rules.in_last_year.sum(axis=1)
     return (rules.in_last_year * stock.f[..., None, :]).sum(axis=-1)
 

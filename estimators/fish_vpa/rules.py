@@ -17,7 +17,7 @@ class Rules:
         terminal, count = self.terminal, len(data.ages)
         self.oldest = oldest = count - 1 - bool(options.plus_group)
         """The position of the oldest true age."""
-        self.fixed, self.shrinkage_years = terminal.f is not None, terminal.shrinkage_years
+        self.fixed, self.shrinks = terminal.f is not None, terminal.shrinkage_sd > 0
         ruled = np.arange(count) >= (count if options.plus_group == "pooled" else oldest)
         self.oldest_f = options.oldest_f or OldestF()
         self.in_other_years = np.outer(ruled, self._oldest(self.oldest_f, oldest))
@@ -43,6 +43,7 @@ class Rules:
         if options.plus_group and not terminal.f:
             rule[-1] = (rule + np.diag(known))[oldest]
         self.in_last_year = rule
+        self.sets_last_year, self.sets_other_years = rule.any(), self.in_other_years.any()
         self.estimated = np.flatnonzero(free & (np.arange(count) >= bool(terminal.recruits)))
 
     def _oldest(self, options: OldestF, oldest: int) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 
 from estimators.parts.fish.stock import FishInputs
 from stocks.data import Floats
-from stocks.population import Array
+from stocks.population import Array, namespace
 
 ROUNDS = 30
 """Each shrinks the error by about half the share of a cohort that is caught in such years."""
@@ -27,7 +27,7 @@ def nearness(count: int, reach: float = _NEARBY_YEARS) -> Floats:
 
 def ratio(numerator: Array, denominator: Array) -> Array:
     """Of amounts that are not negative, where nothing over nothing is 0."""
-    return numerator / jnp.where(denominator > 0, denominator, 1.0)
+    return numerator / namespace(denominator).where(denominator > 0, denominator, 1.0)
 
 
 class Sharing(NamedTuple):

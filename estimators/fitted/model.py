@@ -32,7 +32,8 @@ class State(NamedTuple):
 
 class GivenModel(Model):
     def __init__(self, options: GivenFitOptions, data: Data) -> None:
-        self.history = history = History(options, data)
+        history = History(options, data)
+        self.by_fleet, self.survival_error = history.by_fleet, history.survival_error
         self.stock, self.catch = Stock(history.numbers, history.f, history.m), history.catch
         sampling, data = options.sampling, options.with_own_mortality(data)
         self.fish = FishStock(sampling, data, options.has_plus_group)
@@ -51,7 +52,7 @@ class GivenModel(Model):
         return self.fish.observations(data) | {"aged": data.catch_at_age.aged[:, :, 0]}
 
     def guesses(self, data: Data) -> list[dict[str, ArrayLike]]:
-        return [self.fish.guess(data, self.history.numbers.mean(axis=0, keepdims=True))]
+        return [self.fish.guess(data, self.stock.numbers.mean(axis=0, keepdims=True))]
 
     def inputs(self, observations: Values) -> Inputs:
         inputs = self.fish.inputs(observations)
@@ -76,9 +77,9 @@ class GivenModel(Model):
         return limits
 
     def series(self, state: State) -> dict[str, Series]:
-        history, inputs = self.history, state.inputs.fish
-        series = self.fish.series(state.values, inputs, self.stock, history.by_fleet, self.catch)
-        series["survival_error"] = Series(("year", "age"), history.survival_error)
+        inputs = state.inputs.fish
+        series = self.fish.series(state.values, inputs, self.stock, self.by_fleet, self.catch)
+        series["survival_error"] = Series(("year", "age"), self.survival_error)
         if self.linked is not None:
             series["linked_selectivity"] = Series(("survey", "year", "age"), self.linked)
         return series | (self.catches.series(state.values) if self.catches else {})

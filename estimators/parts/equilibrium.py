@@ -1,6 +1,7 @@
 """Populations at equilibrium, and the harvest rate that gives the greatest lasting yield."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -24,10 +25,22 @@ def log_depletion(replacement: Array, resilience: Array, compensation: float) ->
     return jnp.log(1 - (1 / replacement - 1) / resilience) / compensation
 
 
+@jax.custom_vjp
+def set_apart(inputs: Any) -> Any:
+    """The inputs of a result that may not exist. If not, it spoils no other result's gradient."""
+    return inputs
+
+
+set_apart.defvjp(
+    lambda inputs: (inputs, None),
+    lambda _, slopes: (jax.tree.map(lambda one: jnp.where(jnp.isfinite(one), one, 0.0), slopes),),
+)
+
+
 def best_share(log_yield: Callable[[Array], Array]) -> Array:
     """The share whose logarithm maximises `log_yield`, which is NaN where nothing lasts.
 
-    It is 0 if below 0.0001, and NaN if above 0.9.
+    It is 0 if below 0.0001, and NaN if above 0.9. What it depends on must be `set_apart`.
     """
 
     def newton(log_share: Array, _: None) -> tuple[Array, None]:

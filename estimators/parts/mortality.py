@@ -14,6 +14,8 @@ from stocks.population import Array
 class MortalityCurve:
     """The linear and quadratic forms run from the first age to `oldest`, and are flat beyond."""
 
+    untraced = ("options",)
+
     def __init__(
         self, options: Mortality, ages: Ints, oldest: int, stocks: Sequence[str] = ("",)
     ) -> None:
@@ -22,6 +24,7 @@ class MortalityCurve:
         usual = 1.0 if options.form == "data" else np.sqrt(np.prod(options.bounds))
         self.start = float(np.mean(options.value or usual))
         parts: tuple[str, ...] = ("",)
+        self._highest = options.bounds[1]
         self._basis, self.blocks = np.ones((1, len(ages))), []
         if options.form == "quadratic":
             distance = (np.minimum(ages, oldest) - float(options.minimum_at or 0)) ** 2
@@ -42,9 +45,9 @@ class MortalityCurve:
     def by_age(self, values: Values) -> Array:
         """(stock, age)."""
         mortality = jnp.reshape(values["mortality"], (self._count, -1, 1))
-        if self.options.form == "quadratic":
+        if "mortality_rise" in values:
             rise = jnp.reshape(values["mortality_rise"], (-1, 1)) * self._parabola
-            return mortality[:, 0] + (self.options.bounds[1] - mortality[:, 0]) * rise
+            return mortality[:, 0] + (self._highest - mortality[:, 0]) * rise
         return (mortality * self._basis).sum(axis=1)
 
     def factor(self, years: Ints) -> Floats | None:

@@ -49,6 +49,8 @@ class Misfit(NamedTuple):
 
 
 class SurveyFit:
+    untraced = ("options", "fixed")
+
     def __init__(self, options: Tuning, data: Data) -> None:
         self.surveys = surveys = data.surveys
         self.areas = np.array(data.areas)[surveys.area]
@@ -77,6 +79,12 @@ class SurveyFit:
             lower + self.fixed * np.log(options.detection),
             upper + self.fixed * np.log(options.detection),
         )
+        self._priors = {
+            i: one.prior for i, one in enumerate(self.options) if one.prior and not self.fixed[i]
+        }
+        self._given = 1.0 * (self.fixed | [one.prior is not None for one in self.options])
+        self._limited, self._joint = surveys.limit > 0, surveys.correlated
+        self._log_coverage = np.log(surveys.coverage)
         powers = {name: survey.power for name, survey in zip(surveys.names, by_survey, strict=True)}
         self._power = _BySurvey("survey_power", powers, (0.1, 5.0), start=1.0)
         extras = {
@@ -128,7 +136,7 @@ class SurveyFit:
         present = ~jnp.isnan(observations["estimate"])
         estimate = jnp.where(present, observations["estimate"], 1.0)
         whitening = None
-        if len(self.surveys.correlated) and not self._variance.blocks:
+        if len(self._joint) and not self._variance.blocks:
             whitening = self._whitening(present, self._sd({}))
         log_estimate = jnp.log(jnp.where(estimate > 0, estimate, _or_one(self.surveys.limit)))
         return SurveyInputs(present, estimate, log_estimate, observations["prior_error"], whitening)
@@ -136,7 +144,7 @@ class SurveyFit:
     def state(self, values: Values, inputs: SurveyInputs, log_surveyed: Array) -> SurveyState:
         log_q = (self.belongs * values["log_catchability"]).sum(axis=1)
         power = self._power(values)[self.surveys.survey]
-        log_expected = log_q + power * log_surveyed + np.log(self.surveys.coverage)
+        log_expected = log_q + power * log_surveyed + self._log_coverage
         if self._aged.any():
             rows, sample = np.flatnonzero(self._aged), self.surveys.samples
             pairs = jnp.stack([inputs.estimate[rows], jnp.exp(log_surveyed[rows])], axis=1)
@@ -156,22 +164,21 @@ class SurveyFit:
             for i, aged in zip(self.surveys.survey, self._aged.tolist(), strict=True)
         ]
         terms = [Term(names, self.misfit(inputs, state), self.areas.tolist())]
-        for i, survey in enumerate(self.options):
-            if (prior := survey.prior) and not self.fixed[i]:
-                centre = np.log(prior.median) + prior.cv * inputs.prior_error[self._owner[i]]
-                misfit = likelihoods.normal(values["log_catchability"][i] - centre, prior.cv)
-                terms.append(Term("catchability prior", misfit))
+        for i, prior in self._priors.items():
+            centre = jnp.log(prior.median) + prior.cv * inputs.prior_error[self._owner[i]]
+            misfit = likelihoods.normal(values["log_catchability"][i] - centre, prior.cv)
+            terms.append(Term("catchability prior", misfit))
         return terms
 
     def misfit(self, inputs: SurveyInputs, state: SurveyState) -> Array:
         """Of each estimate, by the likelihood of its kind."""
         surveys = self.surveys
         kinds = (
-            (surveys.limit > 0, self._censored),
+            (self._limited, self._censored),
             (self._aged, self._age_sample),
             (surveys.form == Form.MINIMUM, self._minimum),
             (surveys.form == Form.SIGHTINGS, self._sightings),
-            (np.isin(np.arange(len(surveys.year)), surveys.correlated), self._correlated),
+            (np.isin(np.arange(len(surveys.year)), self._joint), self._correlated),
         )
         fit, spread = self._lognormal(inputs, state)
         for rows, likelihood in kinds:
@@ -187,7 +194,7 @@ class SurveyFit:
 
     def _censored(self, inputs: SurveyInputs, state: SurveyState) -> Misfit:
         """A zero stands for any value below the survey's limit."""
-        (fit, spread), rows = self._lognormal(inputs, state), np.flatnonzero(self.surveys.limit)
+        (fit, spread), rows = self._lognormal(inputs, state), np.flatnonzero(self._limited)
         zero = inputs.estimate[rows] == 0
         below = likelihoods.below(state.residual[rows], state.sd[rows])
         fit = fit.at[rows].set(jnp.where(zero, below, fit[rows]))
@@ -212,7 +219,7 @@ class SurveyFit:
 
     def _correlated(self, inputs: SurveyInputs, state: SurveyState) -> Misfit:
         """Multivariate lognormal. Each estimate has its own row of the quadratic form."""
-        rows, whitening = self.surveys.correlated, inputs.whitening
+        rows, whitening = self._joint, inputs.whitening
         if whitening is None:
             whitening = self._whitening(inputs.present, state.sd)
         residual, none = state.residual[rows], jnp.zeros_like(state.residual)
@@ -222,7 +229,7 @@ class SurveyFit:
 
     def _whitening(self, present: Array, sd: Array) -> Array:
         """The inverse Cholesky factor of the covariance, with missing estimates set apart."""
-        rows = self.surveys.correlated
+        rows = self._joint
         between = self.surveys.covariance[np.ix_(rows, rows)] * jnp.outer(
             present[rows], present[rows]
         )
@@ -230,7 +237,7 @@ class SurveyFit:
         return solve_triangular(root, jnp.eye(len(rows)), lower=True)
 
     def limits(self, inputs: SurveyInputs) -> dict[Limit, Array]:
-        zeros = inputs.present & (inputs.estimate == 0) & (self.surveys.limit > 0)
+        zeros = inputs.present & (inputs.estimate == 0) & self._limited
         return {Limit.ZERO_INDEX: zeros}
 
     def residual_sd(self, inputs: SurveyInputs, state: SurveyState) -> Array:
@@ -282,8 +289,7 @@ class SurveyFit:
 
     def _known(self, inputs: SurveyInputs) -> Array:
         """Whether anything sets each index's catchability."""
-        given = self.fixed | [survey.prior is not None for survey in self.options]
-        return given | (inputs.present @ self.belongs > 0)
+        return self._given + inputs.present @ self.belongs > 0
 
 
 class _BySurvey:

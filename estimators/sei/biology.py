@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators.engine.model import Block, Term, Values, crossed
 from estimators.parts.curves import piecewise_basis, positive
-from estimators.parts.equilibrium import best_share, log_depletion, per_birth
+from estimators.parts.equilibrium import best_share, log_depletion, per_birth, set_apart
 from estimators.sei.design import Design
 from estimators.sei.options import Change
 from stocks.data import Ints
@@ -92,7 +92,8 @@ class Processes:
     def __call__(self, values: Values) -> Biology:
         design, options = self.design, self.options
         capacity = jnp.exp(values["log_capacity"])
-        rates = jnp.array([options.calf_mortality or values["mortality"], values["mortality"]])
+        calves = values["mortality"] if options.calf_mortality is None else options.calf_mortality
+        rates = jnp.array([calves, values["mortality"]])
         weights = jnp.asarray(design.weights).at[self.estimated].set(jnp.exp(values["log_mixing"]))
         weights = weights * jnp.where(self._scaled, self._distribution(values)[..., None], 1.0)
         return Biology(
@@ -128,7 +129,7 @@ class Processes:
         return [term for factor in self._factors for term in factor.terms(values)]
 
     def series(self, biology: Biology) -> dict[str, Series]:
-        design, (msyr, msyl) = self.design, self._msy(biology)
+        design, (msyr, msyl) = self.design, self._msy(set_apart(biology))
         mortality = design.by_age(biology.mortality).swapaxes(0, 1)
         response = 0.0 * self._scaled if biology.response is None else biology.response
         dispersal = np.eye(len(design.stocks)) if biology.dispersal is None else biology.dispersal

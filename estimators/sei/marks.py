@@ -69,7 +69,7 @@ class Recaptures:
         counts = Found(dated * self._at_large, undated, type_b)
         total = (counts.dated @ self._origins + undated).sum(axis=(0, 1))
         return MarkInputs(
-            marked=observations["released"] @ np.array(self.design.options.marks.hits),
+            marked=observations["released"] @ jnp.array(self.design.options.marks.hits),
             counts=counts,
             known=~jnp.isnan(observations["undated"][0, :, 0]),
             undated_share=undated.sum(axis=(0, 1)) / jnp.maximum(total, _NEVER_NONE),
@@ -145,7 +145,7 @@ class Recaptures:
     def fitted(self, inputs: MarkInputs, expected: Found) -> Fitted:
         """Type A, summed over each area's releases, wherever a catch could report one."""
         data = self.design.data
-        waiting = self._at_large @ self._origins > 0
+        waiting = self._at_large @ np.equal.outer(self.marks.origin, range(len(data.areas)))
         cells = year, area, origin = np.nonzero(self._possible[self._span, :, None] & waiting)
         counts, mean = (
             (f.dated @ self._origins + f.undated)[cells] for f in (inputs.counts, expected)

@@ -62,6 +62,7 @@ class SeiModel(Model):
             )
         self.parameters = Layout(blocks)
 
+        self._given_effective = options.marks.effective.limits((1.0, 1.0))[1]
         self._surveyed = (np.searchsorted(data.years, data.surveys.year), data.surveys.area)
 
     def observations(self, data: Data) -> dict[str, Floats]:
@@ -117,7 +118,7 @@ class SeiModel(Model):
         )
 
     def _effective(self, values: Values) -> Array:
-        given = self.design.options.marks.effective.limits((1.0, 1.0))[1]
+        given = self._given_effective
         return jnp.exp(values["log_effective_marks"]) if "log_effective_marks" in values else given
 
     def limits(self, state: State) -> dict[Limit, Array]:
@@ -144,18 +145,21 @@ class SeiModel(Model):
     def series(self, state: State) -> dict[str, Series]:
         design, years = self.design, state.years
         effective = self._effective(state.values)
-        known = jnp.where(state.inputs.observed, 1.0, jnp.nan)
+
+        def known(by_year: Array) -> Array:
+            return jnp.where(state.inputs.observed[:, None], by_year, jnp.nan)
+
         return {
             "numbers": Series(
-                ("stock", "sex", "year", "age"), jnp.moveaxis(years.numbers, 0, 2) * known[:, None]
+                ("stock", "sex", "year", "age"), known(jnp.moveaxis(years.numbers, 0, 2))
             ),
-            "area_abundance": Series(("year", "area"), state.in_area * known[:, None]),
+            "area_abundance": Series(("year", "area"), known(state.in_area)),
             "mixing": Series(("stock", "year", "area"), years.mixing.swapaxes(0, 1)),
             "landings": Series(
                 ("fleet", "area", "sex", "year"), state.inputs.catch * state.taken.T
             ),
             "catch_concentration": Series(("area",), design.concentration),
-            "mark_effect": Series(("hits",), effective * np.array(design.options.marks.hits)),
+            "mark_effect": Series(("hits",), effective * jnp.array(design.options.marks.hits)),
             "plus_group": Series((), 1.0),
             "winter_stock": Series(("area",), design.winter_stock),
             **self.processes.series(state.biology),

@@ -26,6 +26,8 @@ class Curve(NamedTuple):
 class Design:
     """Raises OptionError where the options do not suit the data."""
 
+    untraced = ("sampled",)
+
     def __init__(self, options: WhaleScaaOptions, data: Data) -> None:
         self.options, self.data = options, data
         remedy = ' without recruitment = "mean", "beverton_holt" or "ricker"'

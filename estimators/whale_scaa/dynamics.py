@@ -10,7 +10,7 @@ from jax import lax
 from estimators.engine.model import Block, Term, Values, crossed
 from estimators.parts import likelihoods
 from estimators.parts.curves import piecewise_basis, positive
-from estimators.parts.equilibrium import best_share, per_birth
+from estimators.parts.equilibrium import best_share, per_birth, set_apart
 from estimators.parts.mortality import MortalityCurve
 from estimators.whale_scaa.design import Design
 from estimators.whale_scaa.selection import Selection
@@ -91,7 +91,8 @@ class Dynamics:
             ratios, ((0, 0), (1, 0)), constant_values=1
         )
         deviation = jnp.zeros((years, stocks))
-        if sd := self.options.recruitment_sd:
+        if "birth_deviation" in values:
+            sd = self.options.recruitment_sd
             deviation = deviation.at[1:].set(
                 values["birth_deviation"].reshape(stocks, -1).T - sd**2 / 2
             )
@@ -145,12 +146,14 @@ class Dynamics:
 
     def terms(self, values: Values, trajectory: Trajectory) -> list[Term]:
         terms = [Term("uncatchable", 1e3 * trajectory.excess)]
-        if sd := self.options.recruitment_sd:
+        if "birth_deviation" in values:
+            sd = self.options.recruitment_sd
             terms.append(Term("births", likelihoods.normal(values["birth_deviation"], sd)))
         return terms
 
     def series(self, biology: Biology) -> dict[str, Series]:
-        msyr = jax.vmap(self._msyr)(biology.mortality[0], biology.resilience, biology.birth_rate)
+        given = set_apart((biology.mortality[0], biology.resilience, biology.birth_rate))
+        msyr = jax.vmap(self._msyr)(*given)
         return {
             "mortality": Series(("stock", "year", "age"), biology.mortality.swapaxes(0, 1)),
             "maturity": Series(("age",), self.maturity),

@@ -68,6 +68,9 @@ class WhaleScaaModel(Model):
         self.keys = Keys(design) if data.lengths else None
         self.ages = AgeCompositions(design) if len(design.age_samples[0]) else None
 
+        self._ageing, self._fits_catch = options.ageing.moments(design.ages), options.catch_cv > 0
+        self._weights = {name: weight or 1.0 for name, weight in options.weights}
+
         caught = np.nonzero(data.catch.taken & (options.catch_cv > 0))
         self._caught, cv = design.cell(*caught), options.catch_cv
         axes = (data.fleets, data.areas, data.sexes, data.years.tolist())
@@ -172,7 +175,7 @@ class WhaleScaaModel(Model):
             terms += self.growth.terms(values)
         if self.ages:
             terms.append(self.ages.term(inputs.ages, state.ages))
-        if self.options.catch_cv:
+        if self._fits_catch:
             terms.append(
                 Term("catch", likelihoods.normal(values["catch_error"], self.options.catch_cv))
             )
@@ -191,17 +194,17 @@ class WhaleScaaModel(Model):
     def series(self, state: State) -> dict[str, Series]:
         design, values, trajectory = self.design, state.values, state.trajectory
         fleets, early = len(design.data.fleets), (design.lead, 0)
-        known = jnp.where(state.inputs.observed, 1.0, jnp.nan)[:, None, None, None]
+        known = state.inputs.observed[:, None, None, None]
         rate = (state.catch / trajectory.vulnerable)[..., None] * state.selection.at_age()
         rate *= trajectory.removed[..., None, :]
         rate = rate.reshape(*design.shape[:3], fleets, -1, len(design.ages)).sum(axis=4)
-        catch = jnp.pad(rate, (early, *[(0, 0)] * 4)) * (known * trajectory.numbers)[:, :, :, None]
+        catch = jnp.pad(rate, (early, *[(0, 0)] * 4)) * trajectory.numbers[:, :, :, None]
+        catch = jnp.where(known[..., None], catch, jnp.nan)
+        numbers = jnp.where(known, trajectory.numbers, jnp.nan)
         landings = jnp.pad(state.catch[design.every_cell()], (*[(0, 0)] * 3, early))
-        (mean, sd), weights = self.options.ageing.moments(design.ages), self.options.weights
+        (mean, sd), weights = self._ageing, self._weights
         return {
-            "numbers": Series(
-                ("stock", "sex", "year", "age"), jnp.moveaxis(known * trajectory.numbers, 0, 2)
-            ),
+            "numbers": Series(("stock", "sex", "year", "age"), jnp.moveaxis(numbers, 0, 2)),
             "catch": Series(
                 ("stock", "fleet", "sex", "year", "age"), catch.transpose(1, 3, 2, 0, 4)
             ),
@@ -211,9 +214,9 @@ class WhaleScaaModel(Model):
             "ageing_mean": Series(("age",), mean),
             "ageing_sd": Series(("age",), sd),
             "plus_group": Series((), 1.0),
-            "sample_weight": Series((), weights.ages or 1.0),
-            "length_weight": Series((), weights.lengths or 1.0),
-            "key_weight": Series((), weights.keys or 1.0),
+            "sample_weight": Series((), weights["ages"]),
+            "length_weight": Series((), weights["lengths"]),
+            "key_weight": Series((), weights["keys"]),
             "dispersion": Series((), 0.0),
             **self.dynamics.series(state.biology),
             **self.vulnerability.series(values),

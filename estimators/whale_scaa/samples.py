@@ -6,6 +6,7 @@ import numpy as np
 
 from estimators.contract import Fitted
 from estimators.engine.model import Term
+from estimators.engine.structure import Verbatim
 from estimators.parts.compositions import NEVER_NONE, Counts, Pooling
 from estimators.whale_scaa.design import Design
 from estimators.whale_scaa.options import Fleet
@@ -40,7 +41,7 @@ class LengthFrequencies:
         positions = np.arange(len(lengths.classes))
         ends = (np.searchsorted(lengths.classes, tails, side="right") - 1).clip(0)
         self._pooling = (positions.clip(ends[:, :1], ends[:, 1:])[..., None] == positions) * 1.0
-        self._bins = np.where(self._pooling.any(axis=1), lengths.classes, np.nan)
+        self._bins = Verbatim(np.where(self._pooling.any(axis=1), lengths.classes, np.nan))
 
     def counts(self, measured: Array) -> Counts:
         return Counts.of(self._pool(measured))
@@ -52,7 +53,7 @@ class LengthFrequencies:
         return Term(self._components, self.weight * counts.misfit(expected))
 
     def fitted(self, counts: Counts, expected: Array) -> Fitted:
-        return counts.fitted(expected, self.weight, self._labels, self._bins)
+        return counts.fitted(expected, self.weight, self._labels, self._bins.values)
 
     def _pool(self, array: Array) -> Array:
         return (array[..., None] * self._pooling).sum(axis=1)
@@ -95,7 +96,7 @@ class AgeCompositions:
         sexes: Ints = np.arange(len(data.sexes))[:, None]
         self._cells = design.cell(fleet, area, sexes, year)
         self._labels = (np.array(data.fleets)[fleet], np.array(data.areas)[area], data.years[year])
-        self._bins = np.tile(1.0 * design.classes, (len(year), 1))
+        self._bins = Verbatim(np.tile(1.0 * design.classes, (len(year), 1)))
         self._unsplit = data.catch_at_age.without_own_catch[self._samples]
 
     def counts(self, numbers: Array, aged: Array) -> tuple[Counts, Pooling]:
@@ -120,4 +121,4 @@ class AgeCompositions:
         )
 
     def fitted(self, counts: Counts, expected: Array) -> Fitted:
-        return counts.fitted(expected, self.weight, self._labels, self._bins)
+        return counts.fitted(expected, self.weight, self._labels, self._bins.values)

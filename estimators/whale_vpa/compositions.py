@@ -32,6 +32,7 @@ class Compositions:
         self.names = np.array(data.fleets)[design.sample_fleet]
         self.belongs = np.eye(len(data.fleets))[:, design.sample_fleet]
         self._in_year = np.eye(len(data.years))[:, design.sample_year]
+        self._is_yearly = np.array_equal(self._in_year, np.eye(len(data.years)))
         first_ages = np.array([design.first_ages[name] for name in design.fleets])
         self.used = design.members[: design.classes, :1] >= first_ages[design.sample_fleet]
         self.fitted_ages = (
@@ -73,7 +74,7 @@ class Compositions:
 
     def available(self, numbers: Array, selectivity: Array) -> Array:
         """Selected numbers at each true age, from `numbers` in the data's years."""
-        if not np.array_equal(self._in_year, np.eye(len(self._in_year))):
+        if not self._is_yearly:
             numbers = numbers @ self._in_year
         return numbers * (selectivity[:, :, None] * self.belongs).sum(axis=1)
 

@@ -65,7 +65,8 @@ class WhaleVpaModel(Model):
         self.design = design = Design(options, data)
         self.axes = design.axes
         self.mortality = MortalityCurve(options.mortality, design.ages, design.oldest_age)
-        self.cohorts = Cohorts(design, self.mortality.factor(design.years))
+        self._trend_in_m = self.mortality.factor(design.years)
+        self.cohorts = Cohorts(design, self._trend_in_m)
         corrected = options.old_cohorts == "regression" and not self.cohorts.elders
         self.old_cohorts = OldCohorts(self.cohorts) if corrected else None
         self.selectivity = Selectivities(design)
@@ -191,15 +192,15 @@ class WhaleVpaModel(Model):
 
     def _smoothing(self, state: State) -> list[Term]:
         options, lead, ages = self.options.smoothing, self.design.lead, self.design.oldest + 1
-        if not (options.last_year or options.oldest_age):
+        if options.last_year is None and options.oldest_age is None:
             return []
         rate = state.catch.sum(axis=0)[:ages] / state.numbers[:ages, lead:]
         observed = state.inputs.observed[lead:]
         terms = []
-        if options.last_year:
+        if options.last_year is not None:
             bends = jnp.diff(rate[:, observed.sum() - 1], 2)
             terms.append(Term("smoothing", likelihoods.normal(bends, options.last_year)))
-        if options.oldest_age:
+        if options.oldest_age is not None:
             bends = jnp.diff(rate[-1], 2) * observed[2:]
             terms.append(Term("smoothing", likelihoods.normal(bends, options.oldest_age)))
         return terms
@@ -249,7 +250,7 @@ class WhaleVpaModel(Model):
             "mortality": Series(("age",), state.mortality),
             "plus_group": Series((), 0.0),
         }
-        if (factor := self.mortality.factor(design.years)) is not None:
+        if (factor := self._trend_in_m) is not None:
             series["mortality"] = Series(("year", "age"), jnp.outer(factor, state.mortality))
         series |= self.compositions.series(values, state.selectivity)
         series |= self.surveys.series(values, inputs.surveys)

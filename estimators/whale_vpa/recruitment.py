@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from estimators.engine.model import Block, Term, Values
 from estimators.parts import likelihoods
 from estimators.parts.curves import positive
-from estimators.parts.equilibrium import best_share, log_depletion
+from estimators.parts.equilibrium import best_share, log_depletion, set_apart
 from estimators.whale_vpa.design import Design
 from estimators.whale_vpa.options import Recruitment
 from stocks.ages import single_ages
@@ -72,9 +72,7 @@ class PellaTomlinson:
         capacity = jnp.full(len(self.design.years), levels[0])
         for i, progress in enumerate(self._progress):
             if i == 0:
-                power = jnp.exp(values["log_curvature"]) * np.log(
-                    np.where(progress > 0, progress, 1)
-                )
+                power = jnp.exp(values["log_curvature"]) * jnp.log(progress + (progress == 0))
                 progress = (progress > 0) * jnp.exp(power)
             capacity += (levels[i + 1] - levels[i]) * progress
         if "capacity_step" in values:
@@ -123,6 +121,7 @@ class PellaTomlinson:
 
         It uses the last year's maturity.
         """
+        resilience, rate, survival = set_apart((resilience, rate, survival))
         years_caught = self.design.step * np.arange(len(survival))
 
         def log_yield(log_share: Array) -> Array:

@@ -2,14 +2,22 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from estimators.contract import Estimator, Fits, Request, Start
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.errors import OptionError
+from stocks.population import Population
 from stocks.statistics import Statistic
+
+
+class Findings(NamedTuple):
+    """The arguments of a Dataset, which a worker would need a second to load xarray for."""
+
+    variables: dict[str, Any]
+    coords: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,19 @@ class Refitter:
         """The last year of each peel, latest first."""
         data = self.estimator.data(self.data.take(np.array([0])))
         return data.years[data.years < data.last_year][::-1][:peels]
+
+
+def by_year(series: Iterable[Statistic], fits: Fits) -> Floats:
+    """(replicate, year, series), with each series derived only once."""
+    series = list(series)
+
+    def derived(population: Population) -> Population:
+        with np.errstate(all="ignore"):
+            own = {one.of: population[one.of] for one in series if one.of in population}
+        return population.with_series(own)
+
+    fits = replace(fits, population=derived(fits.population), twins=list(map(derived, fits.twins)))
+    return np.stack([in_year(series, fits, year) for year in fits.population.years], axis=1)
 
 
 def in_year(series: Iterable[Statistic], fits: Fits, year: int) -> Floats:

@@ -1,11 +1,10 @@
 """Retrospective peels, of the real data or of a batch of replicates."""
 
 import numpy as np
-import xarray as xr
 
 from estimators.contract import Fits
 from experiments.diagnostics.options import Retrospective
-from experiments.diagnostics.refits import Refitter, in_year
+from experiments.diagnostics.refits import Findings, Refitter, by_year, in_year
 from results.diagnostics import mohns_rho
 from stocks.data import Floats
 
@@ -27,13 +26,13 @@ def rho(full: Fits, peels: dict[int, Fits], options: Retrospective) -> Floats:
     )
 
 
-def retrospective(refitter: Refitter, options: Retrospective) -> xr.Dataset:
+def retrospective(refitter: Refitter, options: Retrospective) -> Findings:
     """Peel 0 is the full fit."""
     peels = peel(refitter, options)
     fits, years = [refitter.fits, *peels.values()], refitter.fits.population.years
     series = list(options.series.values())
-    trajectory = [[in_year(series, fit, year)[0] for year in years] for fit in fits]
-    return xr.Dataset(
+    trajectory = [by_year(series, fit)[0] for fit in fits]
+    return Findings(
         {
             "trajectory": (("peel", "year", "series"), trajectory),
             "estimate": (("peel", "statistic"), [fit.estimate[0] for fit in fits]),

@@ -9,11 +9,10 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from estimators.contract import Aim, Fits, Start
 from experiments.diagnostics.options import Jitter, Profile
-from experiments.diagnostics.refits import Refitter
+from experiments.diagnostics.refits import Findings, Refitter
 from operating_models.streams import Streams
 from results.diagnostics import profile_interval
 from stocks.data import Floats
@@ -28,9 +27,9 @@ def profiles(
     options: dict[str, Profile],
     statistics: Mapping[str, Statistic],
     level: float,
-) -> xr.Dataset | None:
+) -> dict[str, Findings]:
     """Of each parameter in `options` that this fit estimates, and each statistic that it has."""
-    parts = []
+    parts = {}
     for name, profile in options.items():
         if name in refitter.fits.parameters.estimated:
             quantity = _parameter(refitter.fits, name, profile)
@@ -39,8 +38,8 @@ def profiles(
         else:
             continue
         if np.isfinite(quantity.values).all() and np.ptp(quantity.values) > 0:
-            parts.append(_profile(refitter, quantity, level).expand_dims(parameter=[name]))
-    return xr.concat(parts, "parameter", join="outer") if parts else None
+            parts[name] = _profile(refitter, quantity, level)
+    return parts
 
 
 class _Quantity(NamedTuple):
@@ -112,7 +111,7 @@ def _walk(refitter: Refitter, quantity: _Quantity) -> list[Fits]:
     return [found[i] for i in range(len(values))]
 
 
-def _profile(refitter: Refitter, quantity: _Quantity, level: float) -> xr.Dataset:
+def _profile(refitter: Refitter, quantity: _Quantity, level: float) -> Findings:
     points, whole = (
         sorted(_walk(refitter, quantity), key=quantity.reached),
         refitter.fits.components,
@@ -124,7 +123,7 @@ def _profile(refitter: Refitter, quantity: _Quantity, level: float) -> xr.Datase
     by_component[:, [not fit.converged[0] for fit in points]] = np.nan
     rise = by_component.sum(axis=0)
     lower, upper = profile_interval(values, rise, quantity.best, quantity.bounds, level)
-    return xr.Dataset(
+    return Findings(
         {
             "value": ("point", values),
             "rise": ("point", rise),
@@ -139,7 +138,7 @@ def _profile(refitter: Refitter, quantity: _Quantity, level: float) -> xr.Datase
     )
 
 
-def jitter(refitter: Refitter, options: Jitter, seed: int) -> xr.Dataset:
+def jitter(refitter: Refitter, options: Jitter, seed: int) -> Findings:
     from operating_models.samplers import normals
 
     parameters = refitter.fits.parameters
@@ -148,7 +147,7 @@ def jitter(refitter: Refitter, options: Jitter, seed: int) -> xr.Dataset:
         parameters.values + options.sd * parameters.scale * normals(keys), parameters.weights
     )
     fits = refitter.fit(refitter.data.repeat(options.starts), start=start, reweight=False)
-    return xr.Dataset(
+    return Findings(
         {
             "rise": ("start", fits.objective - refitter.fits.objective),
             # Where the search ended, also for a statistic that no data inform: that is the finding.

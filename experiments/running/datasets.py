@@ -8,6 +8,7 @@ import xarray as xr
 
 from estimators.contract import Fits
 from experiments.reading.trial import Trial
+from experiments.running.diagnosing import Diagnosed, Task
 from stocks.series import SERIES
 from stocks.tidy import dataset
 
@@ -139,3 +140,23 @@ def _residuals(estimator: str, fit: Fits) -> xr.Dataset:
         labels = {"estimator": [estimator] * len(fitted.year), "kind": [kind] * len(fitted.year)}
         parts.append(xr.Dataset({name: ("row", v) for name, v in (labels | columns).items()}))
     return xr.concat(parts, "row")
+
+
+def diagnostic_groups(trial: Trial, done: Mapping[Task, Diagnosed]) -> dict[str, xr.Dataset]:
+    parts: dict[str, list[xr.Dataset]] = {}
+    for (diagnostic, name), found in done.items():
+        if found:
+            group = _diagnosed(found).expand_dims(estimator=[name])
+            labels = {"statistic": list(trial.statistics)} if "statistic" in group.dims else {}
+            parts.setdefault(diagnostic, []).append(group.assign_coords(labels))
+    return {
+        f"diagnostics/{name}": xr.concat(each, "estimator", join="outer")
+        for name, each in parts.items()
+    }
+
+
+def _diagnosed(found: Diagnosed) -> xr.Dataset:
+    if not isinstance(found, dict):
+        return xr.Dataset(*found)
+    parts = [xr.Dataset(*one).expand_dims(parameter=[name]) for name, one in found.items()]
+    return xr.concat(parts, "parameter", join="outer")

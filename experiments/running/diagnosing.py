@@ -1,19 +1,19 @@
-"""Diagnostics of the real-data fits, as tasks for workers and as groups of the store."""
+"""Diagnostics of the real-data fits, as tasks for workers."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-
-import xarray as xr
 
 from estimators.contract import Fits
 from experiments.diagnostics import observations, retrospective, surface
-from experiments.diagnostics.refits import Refitter
+from experiments.diagnostics.refits import Findings, Refitter
 from experiments.reading.cautions import about
 from experiments.running.study import Study
 from stocks.errors import Caution, require_name
 
 Task = tuple[str, str]
 """A diagnostic and an estimator."""
+Diagnosed = Findings | dict[str, Findings]
+"""Profiles are by parameter."""
 
 
 def tasks(study: Study) -> list[Task]:
@@ -48,7 +48,7 @@ def _suits(diagnostic: str, fits: Fits) -> bool:
     return diagnostic not in ("jitter", "profiles") or bool(fits.parameters.estimated)
 
 
-def diagnose(study: Study, task: Task) -> xr.Dataset | None:
+def diagnose(study: Study, task: Task) -> Diagnosed:
     (diagnostic, name), trial = task, study.trial
     fits, settings = study.fits[name], trial.settings
     # With less data, a ridge may open where the whole fit has none.
@@ -58,26 +58,19 @@ def diagnose(study: Study, task: Task) -> xr.Dataset | None:
         one: trial.statistics[one] for one in trial.profiled_statistics(study.fits.values())
     }
     options = getattr(settings.diagnostics, diagnostic)
-    known: dict[str, Callable[[], xr.Dataset | None]] = {
+    known: dict[str, Callable[[], Diagnosed]] = {
         "retrospective": lambda: retrospective.retrospective(refitter, options),
         "profiles": lambda: surface.profiles(refitter, options, profiled, settings.interval),
         "jitter": lambda: surface.jitter(refitter, options, settings.seed),
         "leave_one_out": lambda: observations.leave_one_out(refitter),
-        "runs_test": lambda: observations.runs_tests(refitter),
+        "runs_test": lambda: _runs_tests(refitter),
         "hindcast": lambda: observations.hindcast(refitter, options),
     }
-    result = known[diagnostic]()
-    if result is not None and "statistic" in result.dims:
-        result = result.assign_coords(statistic=list(trial.statistics))
-    return result
+    return known[diagnostic]()
 
 
-def diagnostic_groups(done: Mapping[Task, xr.Dataset | None]) -> dict[str, xr.Dataset]:
-    parts: dict[str, list[xr.Dataset]] = {}
-    for (diagnostic, name), result in done.items():
-        if result is not None:
-            parts.setdefault(diagnostic, []).append(result.expand_dims(estimator=[name]))
-    return {
-        f"diagnostics/{name}": xr.concat(each, "estimator", join="outer")
-        for name, each in parts.items()
-    }
+def _runs_tests(refitter: Refitter) -> Findings:
+    # Imported here because it loads pandas, which a worker otherwise does without.
+    from experiments.diagnostics.runs import runs_tests
+
+    return runs_tests(refitter)

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from experiments.reading.trial import Trial
 from experiments.running.upgrade import RELEASE, other_release
-from results.outputs import Outputs, write_outputs
+from results.outputs import Outputs, Publisher
 from results.store import Store, open_results
 from stocks.errors import Caution, InputError
 
@@ -53,7 +53,7 @@ def redraw(path: Path) -> tuple[Path, Outputs]:
     store = Store(folder / STORE, "r")
     try:
         if store.intact and not store.has_lost_chunks:
-            return folder, write_outputs(folder, results)
+            return folder, Publisher(folder).write(results)
         cause = "a chunk is changed or lost"
     except RuntimeError as error:
         cause = str(error)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
+from functools import cache
 from importlib.util import find_spec
 from itertools import product
 from pathlib import Path
@@ -13,20 +14,21 @@ from distributed import Client
 
 from cluster import client as clients
 from cluster.batches import Pool
-from estimators.contract import Start
+from estimators.engine.cache import cautions as cache_cautions
 from experiments.reading.cautions import about
 from experiments.reading.trial import Trial
 from experiments.running import upgrade
 from experiments.running.cautions import of_fits, of_operating_model
-from experiments.running.datasets import real_data_groups
-from experiments.running.diagnosing import diagnose, diagnostic_groups, tasks, unsuited
+from experiments.running.datasets import diagnostic_groups, real_data_groups
+from experiments.running.diagnosing import diagnose, tasks, unsuited
 from experiments.running.folder import STORE, claim, provenance, require_same
 from experiments.running.posteriors import posterior_groups, run_chain, stored_draws
 from experiments.running.preparation import parts, prepare
 from experiments.running.progress import Progress
 from experiments.running.self_tests import self_tests, without_noise
 from experiments.running.study import Study, fit_real_data
-from results.outputs import Outputs, preload, write_outputs
+from experiments.running.tasks import Task, perform, start
+from results.outputs import Outputs, Publisher, preload
 from results.store import Store, open_results
 from results.writer import Writer
 from stocks.errors import InputError
@@ -37,13 +39,13 @@ Connect = Callable[[], AbstractContextManager[Client]]
 _KILLED = "every worker that tried this replicate died, or ran out of memory"
 
 
-def own_cluster(trial: Trial, folder: Path, workers: int | None) -> Connect:
+def own_cluster(trial: Trial, folder: Path, workers: int | None, forked: bool = False) -> Connect:
     """The trial's queue, unless it has none or `workers` asks for local ones."""
     if (queue := trial.settings.cluster) and not workers:
         return lambda: clients.queued(
             queue.system, queue.jobs, queue.job_options(), folder / ".jobs"
         )
-    return lambda: clients.local(workers)
+    return lambda: clients.local(workers, forked=forked)
 
 
 def run_trial(trial: Trial, folder: Path, connect: Connect, progress: Progress) -> Outputs:
@@ -54,14 +56,16 @@ def run_trial(trial: Trial, folder: Path, connect: Connect, progress: Progress) 
     for note in trial.notes:
         progress.say(f"note: {note}")
     with claim(folder):
+        publisher = Publisher(folder)
         store = _resume(trial, folder, progress) if (folder / STORE).exists() else None
         if store is None or not store.intact or _wanted(trial, store):
-            for caution in trial.cautions if trial.refits else ():  # before a long wait
+            early = [*(trial.cautions if trial.refits else ()), *cache_cautions()]
+            for caution in early:  # before a long wait
                 progress.say(f"warning: {caution}")
-            with _pool(connect, progress) as pool:
-                _Run(trial, pool, progress).complete(folder, store)
+            with publisher.drawing(), _pool(connect, progress) as pool:
+                _Run(trial, pool, progress, publisher).complete(folder, store)
         progress.stage("Summarising")
-        return write_outputs(folder, open_results(folder / STORE))
+        return publisher.write(open_results(folder / STORE))
 
 
 @contextmanager
@@ -100,41 +104,83 @@ def _wanted(trial: Trial, store: Store) -> list[range]:
 
 
 class _Run:
-    def __init__(self, trial: Trial, pool: Pool, progress: Progress) -> None:
-        self.trial, self.pool, self.progress = trial, pool, progress
+    def __init__(self, trial: Trial, pool: Pool, progress: Progress, publisher: Publisher) -> None:
+        self.trial, self.pool, self.progress, self.publisher = trial, pool, progress, publisher
 
     def complete(self, folder: Path, store: Store | None) -> None:
-        trial, usable = self.trial, store if store and store.intact else None
+        trial = self.trial
         self._each("Preparing models", prepare, trial, parts(trial, self.pool.threads))
         fits = self._each("Fitting the real data", fit_real_data, trial, list(trial.estimators))
-        study = Study(trial, fits)
-        draws = {} if usable else self._sample(study)
-        stored = open_results(usable.path) if usable else xr.DataTree.from_dict(draws)
+        if store and store.intact:
+            self._add_to(store, Study(trial, fits), folder)
+        else:
+            self._begin(folder / STORE, Study(trial, fits), mending=store is not None)
+
+    def _add_to(self, store: Store, study: Study, folder: Path) -> None:
+        stored = open_results(store.path)
+        study = self._ready(study, stored)
+        study = replace(study, stored_parameters=stored["replicates"].ds["parameter"].values)
+        if upgrade.other_release(store.attrs):
+            self._require_unchanged(study, store, stored, folder)
+        store.reserve(self.trial.settings.replicates)
+        self._replicates(study, store, _wanted(self.trial, store))
+
+    def _begin(self, path: Path, study: Study, mending: bool) -> None:
+        """The client draws the fits and makes the store while the workers have work."""
+        trial, groups = self.trial, self._sample(study)
+        attrs = provenance(trial, [])
+
+        @cache
+        def draw_fits() -> None:
+            groups.update(real_data_groups(trial, study.fits))
+            self.publisher.preview(attrs, groups)
+
+        study = self._ready(study, xr.DataTree.from_dict(groups), draw_fits)
+        diagnosed, checked, exact = self._examine(study, draw_fits)
+        found = [*of_fits(trial, study.fits), *about("operating model", checked), *unsuited(study)]
+        attrs = provenance(trial, found) | {"self_tests": [[*k, v] for k, v in exact.items()]}
+
+        def create() -> Store:
+            draw_fits()
+            groups.update(diagnostic_groups(trial, diagnosed))
+            store = Store.create(
+                path, attrs, groups, study.axes if trial.operating_models else None
+            )
+            store.reserve(trial.settings.replicates)
+            self.publisher.preview(attrs, groups)
+            return store
+
+        if mending or not trial.operating_models:
+            store = create()
+            self._replicates(study, store, _wanted(trial, store))
+        else:
+            self._replicates(study, create, [range(trial.settings.replicates)])
+
+    def _ready(
+        self, study: Study, stored: xr.DataTree, meanwhile: Callable[[], object] = preload
+    ) -> Study:
+        """With its posterior draws and its starts."""
+        trial = self.trial
         study = replace(study, posteriors=stored_draws(trial, stored))
         is_sampled_anew = trial.unfitted or any(
             m.adds_data for m in trial.operating_models.values()
         )
-        if trial.operating_models and (trial.settings.replicates or is_sampled_anew):
-            working = [name for name in trial.operating_models if not study.obstacle(name)]
-            cells = list(product(working, trial.refitted))
-            study = replace(study, starts=self._each("Preparing refits", _start, study, cells))
-        if usable:
-            study = replace(study, stored_parameters=stored["replicates"].ds["parameter"].values)
-            if upgrade.other_release(usable.attrs):
-                self._require_unchanged(study, usable, stored, folder)
-        else:
-            models = list(trial.operating_models)
-            checked = self._each("Checking operating models", of_operating_model, study, models)
-            found = [*of_fits(trial, fits), *about("operating model", checked), *unsuited(study)]
-            diagnosed = diagnostic_groups(self._each("Diagnostics", diagnose, study, tasks(study)))
-            groups = real_data_groups(trial, study.fits) | diagnosed | draws
-            axes = study.axes if trial.operating_models else None
-            exact = self._each("Self-tests without noise", without_noise, study, self_tests(study))
-            attrs = provenance(trial, found) | {"self_tests": [[*k, v] for k, v in exact.items()]}
-            usable = Store.create(folder / STORE, attrs, groups, axes)
-        usable.reserve(trial.settings.replicates)
-        if wanted := _wanted(trial, usable):
-            self._replicates(study, usable, wanted)
+        if not (trial.settings.replicates or is_sampled_anew):
+            return study
+        working = [name for name in trial.operating_models if not study.obstacle(name)]
+        cells = list(product(working, trial.refitted))
+        return replace(study, starts=self._each("Preparing refits", start, study, cells, meanwhile))
+
+    def _examine(self, study: Study, meanwhile: Callable[[], object]) -> list[dict[Any, Any]]:
+        """The diagnostics, the operating models' warnings, and the self-tests without noise."""
+        kinds: dict[Callable[[Study, Any], Any], list[Any]] = {
+            diagnose: tasks(study),
+            of_operating_model: list(self.trial.operating_models),
+            without_noise: self_tests(study),
+        }
+        wanted = [Task(work, item) for work, items in kinds.items() for item in items]
+        done = self._each("Diagnostics and checks", perform, study, wanted, meanwhile)
+        return [{item: done[Task(work, item)] for item in items} for work, items in kinds.items()]
 
     def _require_unchanged(
         self, study: Study, store: Store, stored: xr.DataTree, folder: Path
@@ -158,12 +204,19 @@ class _Run:
             self.progress.advance(len(batch))
         store.stamp(upgrade.CHECKED_BY, upgrade.RELEASE)
 
-    def _each(self, stage: str, work: Callable[..., Any], shared: object, items: list[Any]) -> dict:
+    def _each(
+        self,
+        stage: str,
+        work: Callable[..., Any],
+        shared: object,
+        items: list[Any],
+        meanwhile: Callable[[], object] = preload,
+    ) -> dict:
         """The result for each item, in their order."""
         if not items:
             return {}
         self.progress.stage(stage, len(items))
-        done = dict(self.progress.track(self.pool.each(work, shared, items, preload)))
+        done = dict(self.progress.track(self.pool.each(work, shared, items, meanwhile)))
         return {item: done[item] for item in items}
 
     def _sample(self, study: Study) -> dict[str, xr.Dataset]:
@@ -176,15 +229,13 @@ class _Run:
         done = self.pool.each(posterior_groups, study, gathered)
         return {path: group for _, groups in done for path, group in groups.items()}
 
-    def _replicates(self, study: Study, store: Store, wanted: list[range]) -> None:
+    def _replicates(
+        self, study: Study, store: Store | Callable[[], Store], wanted: list[range]
+    ) -> None:
         total = self.trial.settings.replicates
-        self.progress.stage("Replicates", total, done=total - sum(map(len, wanted)))
+        if any(wanted):
+            self.progress.stage("Replicates", total, done=total - sum(map(len, wanted)))
         with Writer(store) as writer:
             for batch, values in self.pool.batches(Study.run, study, wanted, writer.flush_if_due):
                 writer.add(batch, values or study.failed(batch, Status.ERROR, _KILLED))
                 self.progress.advance(len(batch))
-
-
-def _start(study: Study, cell: tuple[str, str]) -> Start:
-    with study.trial.file.at("operating_models", cell[0]):
-        return study.start(*cell)

@@ -12,6 +12,7 @@ from estimators.contract import Fits, Request, Start
 from estimators.limits import Limit
 from experiments.diagnostics.options import Retrospective
 from experiments.diagnostics.refits import Refitter
+from experiments.diagnostics.retrospective import peel, rho
 from experiments.plugins.isolation import PluginError
 from experiments.reading import feeding
 from experiments.reading.trial import Trial
@@ -27,6 +28,8 @@ from stocks.status import Status
 
 _TRAJECTORIES = ("recruits", "abundance", "ssb")
 _TYPICAL_OF = 8
+_WHOLE_HESSIAN_EVERY = 50
+"""Of the replicates that have standard errors, starting with the first."""
 _AGREEMENT = 0.01
 """The relative gap in a statistic beyond which a cold and a warm fit disagree."""
 
@@ -237,8 +240,8 @@ class Study:
         self, model: str, name: str, data: Data, replicates: Ints
     ) -> tuple[Fits, dict[str, np.ndarray]]:
         estimator, settings = self.trial.estimators[name], self.trial.settings
-        errors = _every(replicates, self.trial.standard_errors[name])
-        fits = estimator.fit(data, Request(self.statistics, self.starts[model, name], errors))
+        start, share = self.starts[model, name], self.trial.standard_errors[name]
+        fits = estimator.fit(data, refit_request(self.statistics, start, replicates, share))
         cold_start = np.full(len(replicates), -1)
         if fits.parameters.names and (tried := _every(replicates, settings.cold_starts)).any():
             cold = estimator.fit(data.take(tried), Request(self.statistics))
@@ -247,9 +250,6 @@ class Study:
         never = np.zeros(len(replicates), bool)
         peeled = {}
         if self._peels and name in self.trial.diagnosed:
-            # Imported here because it loads xarray, which a worker otherwise does without.
-            from experiments.diagnostics.retrospective import peel, rho
-
             refitter = Refitter(estimator, data, fits, self.statistics, self.starts[model, name])
             peeled["rho"] = rho(fits, peel(refitter, self._peels), self._peels)
         messages = np.array(fits.messages or [""] * len(replicates), "T")
@@ -279,6 +279,14 @@ class Study:
             if name in population:
                 values[:, i, rows, columns] = read(name, "stock", "year")
         return values
+
+
+def refit_request(
+    statistics: tuple[Statistic, ...], start: Start, replicates: Ints, share: float
+) -> Request:
+    """With standard errors for this `share` of the replicates."""
+    whole = np.ceil(replicates * share) % _WHOLE_HESSIAN_EVERY == 0
+    return Request(statistics, start, _every(replicates, share), whole_hessian=whole)
 
 
 def _every(replicates: Ints, share: float) -> Flags:

@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
 
 import matplotlib as mpl
-import seaborn as sns
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
@@ -19,7 +20,9 @@ MOST_LINES = 12
 MOST_PANELS = 18
 
 _WIDTH = 10.5
-_COLOURS = [sns.color_palette("colorblind")[i] for i in (0, 3, 2, 4, 1, 9)]
+_COLOURS = ("#0173b2", "#d55e00", "#029e73", "#cc78bc", "#de8f05", "#56b4e9")
+"""They can be told apart with any common colour blindness."""
+_INKED = ("text.color", "axes.edgecolor", "axes.labelcolor", "xtick.color", "ytick.color")
 _DASHES = ("-", "--", ":", "-.")
 _MARKERS = "osD^vP*X<>ph"
 
@@ -29,7 +32,7 @@ Key = TypeVar("Key")
 @contextmanager
 def theme() -> Iterator[None]:
     """Users' names are never read as formulas, and a browser sets them in its own fonts."""
-    own = {
+    own: Any = {
         "text.parse_math": False,
         "svg.fonttype": "none",
         "svg.hashsalt": "rorqual",
@@ -38,16 +41,35 @@ def theme() -> Iterator[None]:
         "axes.spines.right": False,
         "axes.titlelocation": "left",
         "axes.titley": 1.0,
+        "figure.facecolor": "white",
+        "axes.facecolor": "white",
+        "axes.grid": False,
+        "axes.axisbelow": True,
+        "font.family": ["sans-serif"],
+        "lines.solid_capstyle": "round",
+        "lines.linewidth": 1.2,
+        "lines.markersize": 4.8,
+        "patch.edgecolor": "white",
+        "patch.force_edgecolor": True,
+        "patch.linewidth": 0.8,
+        **dict.fromkeys(_INKED, "0.15"),
+        **dict.fromkeys(("font.size", "axes.labelsize", "legend.title_fontsize"), 9.6),
+        **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 8.8),
+        **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width"), 1.0),
+        **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 4.8),
     }
-    settings: Any = {**sns.axes_style("ticks"), **sns.plotting_context("paper"), **own}
-    with mpl.rc_context(settings), warnings.catch_warnings():
+    with mpl.rc_context(own), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         warnings.filterwarnings("ignore", "All-NaN|Mean of empty|invalid value|divide by zero")
         yield
 
 
 def colour(i: int) -> Any:
-    return _COLOURS[i % len(_COLOURS)]
+    return to_rgb(_COLOURS[i % len(_COLOURS)])
+
+
+def ordered_colours(count: int) -> list[Any]:
+    return list(map(tuple, mpl.colormaps["viridis"](np.linspace(0, 1, count + 2)[1:-1])))
 
 
 def line(i: int) -> dict[str, Any]:

@@ -5,7 +5,6 @@ from itertools import product
 from statistics import NormalDist
 
 import numpy as np
-import seaborn as sns
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -38,7 +37,7 @@ def retrospective(source: Source) -> Figure | None:
         Grid(panels, columns=2 if group.sizes["series"] == 2 else 3),
         group.sizes["peel"] - 1,
     )
-    colours = ["0.1", *sns.color_palette("viridis", peels)]
+    colours = ["0.1", *canvas.ordered_colours(peels)]
     options = source.results.attrs["trial"]["diagnostics"]["retrospective"]["series"]
     for ((estimator, series), cell), axes in grid:
         shown = cell["trajectory"].dropna("year", how="all")[:, -_YEARS_SHOWN - peels :]
@@ -63,7 +62,10 @@ def rho(source: Source) -> Figure | None:
     real, grid = source.table("rho").groupby(["estimator", "series"])["real"].first(), Grid(panels)
     for ((estimator, series), cell), axes in grid:
         for i, values in enumerate(cell["rho"].values[:MOST_LINES]):
-            sns.ecdfplot(values[np.isfinite(values)], stat="percent", ax=axes, **canvas.line(i))
+            if len(found := np.sort(values[np.isfinite(values)])):
+                below = np.linspace(0, 100, len(found) + 1)
+                axes.step(np.append(found[0], found), below, where="post", **canvas.line(i))
+        axes.set_ylim(0, 100)
         axes.axvline(real[estimator, series], color="0.1")
         grid.label(axes, f"{estimator}, {series}", "Mohn's rho (ratio)", "Replicates below (%)")
     models = replicates["operating_model"].values[:MOST_LINES]

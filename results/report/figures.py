@@ -41,4 +41,12 @@ SECTIONS: dict[str, tuple[Drawing, ...]] = {
         diagnostics.traces,
     ),
 }
+OF_FITS = SECTIONS["Fits to the real data"]
+OF_DIAGNOSTICS = (
+    diagnostics.retrospective,
+    diagnostics.profiles,
+    diagnostics.jitter,
+    diagnostics.hindcast,
+)
+"""These two sets can be drawn before there are any replicates."""
 FIGURES = {drawing.__name__: drawing for section in SECTIONS.values() for drawing in section}

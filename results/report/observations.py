@@ -4,7 +4,6 @@ from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.figure import Figure
 
 from results.report import canvas
@@ -82,7 +81,7 @@ def indices(source: Source) -> Figure | None:
     if rows.empty or (rows := rows.dropna(subset="bin")).empty:
         return None
     rows, ages = _first_estimator(rows), sorted(set(rows["bin"]))
-    colours = dict(zip(ages, sns.color_palette("viridis", len(ages)), strict=True))
+    colours = dict(zip(ages, canvas.ordered_colours(len(ages)), strict=True))
     grid = Grid(_panels(rows), columns=2)
     for (name, own), axes in grid:
         for age, one in own[own["observed"] > 0].sort_values("year").groupby("bin"):

@@ -1,30 +1,21 @@
 """One page that works offline, and its figures as files."""
 
-import base64
-import io
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 import pandas as pd
 import xarray as xr
 
 from results import formatting
-from results.report.canvas import settle, theme
-from results.report.figures import SECTIONS, Drawing
+from results.report.canvas import theme
+from results.report.figures import FIGURES, SECTIONS
+from results.report.pictures import Drawn, picture
 from results.report.source import DRAWN, Source
 from results.tables import TITLES, provisos, replace_file, shown_estimates
 from stocks.errors import Caution
-
-
-class _Picture(NamedTuple):
-    name: str
-    caption: str
-    svg: str
-    """In base 64, or empty if it could not be drawn."""
-    trouble: str = ""
 
 
 def write_report(
@@ -32,14 +23,19 @@ def write_report(
     results: xr.DataTree,
     tables: Mapping[str, pd.DataFrame],
     cautions: Sequence[Caution],
+    drawn: Drawn,
 ) -> None:
+    """`drawn` is the figures that are done already."""
     source = Source(results, tables)
-    (folder / "figures").mkdir(exist_ok=True)
     with theme():
-        pictures = {
-            section: list(_pictures(drawings, source, folder / "figures"))
-            for section, drawings in SECTIONS.items()
-        }
+        rest = {one: picture(one, source) for one in FIGURES.values() if one not in drawn}
+    pictures = {
+        section: list(filter(None, map((rest | drawn).get, drawings)))
+        for section, drawings in SECTIONS.items()
+    }
+    (folder / "figures").mkdir(exist_ok=True)
+    for one in (one for section in pictures.values() for one in section if one.content):
+        replace_file(folder / "figures" / f"{one.name}.svg", one.content)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -59,21 +55,6 @@ def write_report(
         show=formatting,
     )
     replace_file(folder / "report.html", page.encode())
-
-
-def _pictures(drawings: Sequence[Drawing], source: Source, folder: Path) -> Iterator[_Picture]:
-    for drawing in drawings:
-        name, caption, svg = drawing.__name__, drawing.__doc__ or "", io.BytesIO()
-        try:
-            if (figure := drawing(source)) is None:
-                continue
-            settle(figure)
-            figure.savefig(svg, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
-        except Exception as error:  # one figure must not cost the others
-            yield _Picture(name, caption, "", repr(error))
-        else:
-            replace_file(folder / f"{name}.svg", svg.getvalue())
-            yield _Picture(name, caption, base64.b64encode(svg.getvalue()).decode())
 
 
 def _answers(

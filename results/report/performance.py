@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 import xarray as xr
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from results.report import canvas
@@ -100,7 +100,7 @@ def heat_map(source: Source) -> Figure | None:
         )
         values = table.where(np.isfinite(table)).to_numpy()
         edges = (np.arange(size + 1) - 0.5 for size in values.shape[::-1])
-        shades = sns.light_palette(canvas.colour(0), as_cmap=True)
+        shades = LinearSegmentedColormap.from_list("shades", ["#eff1f3", canvas.colour(0)])
         axes.pcolormesh(
             *edges,
             values,

@@ -44,6 +44,7 @@ class CatchInputs(NamedTuple):
 class Catches:
     def __init__(self, options: CatchFit, data: Data) -> None:
         self.data, self._weight = data, options.weights.ages
+        self._sample_weight = self._weight or 1.0
         fleets = [options.fleets.get(name, SampledFleet()) for name in data.fleets]
         self._by_cell = options.by_cell(data)
         self.has_sums = bool(data.catch_at_age.without_own_catch.any())
@@ -131,7 +132,7 @@ class Catches:
             "catch_sd": Series(("fleet",), self._by_cell * jnp.exp(values["log_catch_sd"])),
             "catch_cv": Series(("fleet",), ~self._by_cell * self._cv),
             "total_cv": Series(("fleet",), self._cv),
-            "sample_weight": Series((), self._weight or 1.0),
+            "sample_weight": Series((), self._sample_weight),
         }
 
     def fitted(self, values: Values, inputs: CatchInputs, expected: Array) -> dict[str, Fitted]:

@@ -16,7 +16,7 @@ from estimators.parts.options.surveys import Survey
 from estimators.parts.surveys import SurveyState
 from stocks.catches import removals
 from stocks.data import Data, Flags, Floats
-from stocks.population import Array, Series
+from stocks.population import Array, Series, namespace
 from stocks.series import CATCH_EQUATIONS
 
 _EXACT = ("dispersion", "ageing_cv", "catch_cv", "total_cv", "catch_sd")
@@ -47,10 +47,11 @@ class FishStock:
             *_, last, following = data.biology_and_next("mortality")
             self._factor = self._factor * data.biology["mortality"]
             self._change_in_m = following / last
+        self._m_changes = bool((self._change_in_m != 1).any())
         self.blocks = list(self._curve.blocks)
         self._surveys = FishSurveys(options, data) if data.surveys else None
         ties = [options.surveys.get(name, Survey()).tied_to for name in data.surveys.names]
-        self._ties = np.array([[1.0 * (tie == fleet) for fleet in data.fleets] for tie in ties])
+        self._ties = np.array([[tie == fleet for fleet in data.fleets] for tie in ties])
         if self._surveys:
             self.blocks += [*self._surveys.fit.blocks, *self._surveys.patterns.blocks]
 
@@ -135,7 +136,11 @@ class FishStock:
         """(survey, year, age): the `selectivity` of its fleet for a tied survey, and else 1."""
         if not self._ties.any():
             return None
-        return jnp.tensordot(self._ties, selectivity, 1) + 1 - self._ties.sum(axis=1)[:, None, None]
+        return (
+            namespace(selectivity).tensordot(1.0 * self._ties, selectivity, axes=1)
+            + 1
+            - self._ties.sum(axis=1)[:, None, None]
+        )
 
     def surveys(
         self, values: Values, inputs: FishInputs, stock: Stock, linked: Array | None = None
@@ -175,7 +180,7 @@ class FishStock:
 
         ahead = {"next_mortality": Series(("age",), stock.m[-1] * self._change_in_m)}
         return {
-            **(ahead if (self._change_in_m != 1).any() else {}),
+            **(ahead if self._m_changes else {}),
             **{name: Series(cells, given) for name, given in self.data.biology.items()},
             "numbers": Series(cells, known(stock.numbers)),
             "mortality": Series(cells, stock.m),

@@ -30,7 +30,8 @@ class FishSurveys:
 
     def __init__(self, options: AgeBased, data: Data) -> None:
         self.data, surveys = data, data.surveys
-        self.fit, self._given = SurveyFit(options, data), data.biology_and_next
+        self.fit = SurveyFit(options, data)
+        self._given = {name: data.biology_and_next(name) for name in data.biology}
         patterns = survey_patterns(options, data)
         self.patterns = Selectivities("survey_selectivity", patterns, data.years[:1], data.ages)
         self._timing = np.transpose([surveys.start, surveys.end])
@@ -42,6 +43,7 @@ class FishSurveys:
         self._measures, self._measure = np.unique(keys, axis=0, return_inverse=True)
         self._spans = (data.ages >= self._measures[:, 2:3]) & (data.ages <= self._measures[:, 3:])
         self._year = surveys.year - data.years[0]
+        self._lasts = self._timing[:, 1] > self._timing[:, 0]
 
     def inputs(self, observations: Values, observed: Array) -> SurveyInputs:
         """No cohort is known that an index of the next year's recruits could be fitted to."""
@@ -56,23 +58,24 @@ class FishSurveys:
 
     def counted(self, inputs: SurveyInputs) -> Array:
         years, units = np.arange(len(self.data.years) + 1), self._measures[self._measure, 1]
-        ages = self._spans[self._measure]
+        counted = np.zeros((len(years), len(self.data.ages)), bool)
         for unit in np.unique(units):
-            weighed = self._weight(unit) * np.ones((len(years), ages.shape[1])) > 0
-            ages[units == unit] &= weighed[self._year[units == unit].clip(max=years[-1])]
-        return (1.0 * (years[:, None] == self._year) * inputs.present) @ ages > 0
+            made = 1.0 * ((years[:, None] == self._year) & (units == unit)) * inputs.present
+            counted = (made @ self._spans[self._measure] * self._weight(unit) > 0) | counted
+        return counted
 
     def limits(self, inputs: SurveyInputs, observed: Array) -> dict[Limit, Array]:
-        weights = [np.atleast_2d(self._weight(unit))[-1, 0] for unit in self._measures[:, 1]]
-        has_recruits = (self._spans[:, 0] * weights > 0)[self._measure]
+        units, unit = np.unique(self._measures[:, 1], return_inverse=True)
+        weights = jnp.array([jnp.atleast_2d(self._weight(one))[-1, 0] for one in units])
+        has_recruits = (self._spans[:, 0] * weights[unit] > 0)[self._measure]
         ahead = inputs.present & (self._year == observed.sum()) & has_recruits
         return self.fit.limits(inputs) | {Limit.NEXT_RECRUITS: ahead}
 
     def _weight(self, unit: int) -> Floats | float:
         if unit == Unit.NUMBERS:
             return 1.0
-        mature = self._given("maturity") if unit == Unit.SSB else 1.0
-        return self._given("stock_weight") * mature
+        mature = self._given["maturity"] if unit == Unit.SSB else 1.0
+        return self._given["stock_weight"] * mature
 
     def log_surveyed(self, values: Values, stock: Stock, linked: Array | None) -> Array:
         """`linked` is (survey, year, age), and multiplies each survey's own selectivity."""
@@ -80,11 +83,11 @@ class FishSurveys:
         for survey, unit in np.unique(self._measures[:, :2], axis=0):
             (start, end), z = self._timing[survey], stock.f + stock.m
             if unit == Unit.SSB:
-                early = self._given("f_before_spawning"), self._given("m_before_spawning")
+                early = self._given["f_before_spawning"], self._given["m_before_spawning"]
                 alive = jnp.exp(-early[0] * stock.f - early[1] * stock.m)
             else:
                 alive = jnp.exp(-z * start) * (
-                    mean_survival(z * (end - start)) if end > start else 1
+                    mean_survival(z * (end - start)) if self._lasts[survey] else 1
                 )
             own = (self._measures[:, :2] == (survey, unit)).all(axis=1)
             spans = self._spans[own] * selectivity[survey]

@@ -1,7 +1,7 @@
 """The options that every model of catch-at-age has: mortality, and the catch equation."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import model_validator
 
@@ -64,6 +64,8 @@ class Mortality(Options):
 
 class AgeBased(Tuning):
     """What the VPA and the catch-at-age model both take."""
+
+    untraced: ClassVar[tuple[str, ...]] = ("mortality",)
 
     fishing: Fishing = "pulse"
     mortality: Mortality = Mortality()

@@ -1,6 +1,7 @@
 """The options of a fit to surveys."""
 
 from collections.abc import Iterator, Mapping
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -75,6 +76,8 @@ class SelectiveSurvey(Survey):
 
 class Tuning(Options):
     """How a model is fitted to surveys."""
+
+    untraced: ClassVar[tuple[str, ...]] = ("surveys",)
 
     surveys: Mapping[str, Survey] = Field(default_factory=dict)
     detection: Positive = 1.0

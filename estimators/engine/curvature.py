@@ -1,0 +1,119 @@
+"""The curvature of fits: the whole Hessian, or only what standard errors need of it."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.engine.compiled import SLOTS, Compiled, Probes, Problem
+from estimators.engine.conjugate import Ending
+from estimators.engine.flatness import mixtures
+from stocks.data import Flags, Floats
+
+_CELLS_AT_ONCE = 500_000
+
+
+class Curvature(NamedTuple):
+    """Of one fit."""
+
+    hessian: Floats
+    factor: Floats
+    """F, such that the covariance is F' F; NaN if there is none."""
+
+
+def hessians(compiled: Compiled, problem: Problem, estimated: Flags) -> Floats:
+    """By replicate. Each is zero for the parameters that are not `estimated`."""
+    (replicates, size), (owner, column) = estimated.shape, np.nonzero(estimated)
+    whole, rank = np.zeros((replicates, size, size)), (estimated.cumsum(axis=1) - 1)[estimated]
+    if len(owner):
+        slot = rank % SLOTS
+        probe, owners = np.cumsum(slot == 0) - 1, owner[slot == 0]
+        vectors = np.zeros((len(owners), SLOTS, size))
+        vectors[probe, slot, column] = 1
+        products = _products(compiled, problem.take(owners), vectors, estimated[owners])
+        whole[owner, column] = products[probe, slot]
+    return (whole + whole.mT) / 2
+
+
+def whole(compiled: Compiled, problem: Problem, estimated: Flags) -> Iterator[Curvature]:
+    """Of each replicate in turn."""
+    replicates, size = estimated.shape
+    step, inside = max(1, _CELLS_AT_ONCE // max(size, SLOTS) ** 2), _inside(problem)
+    for rows in (slice(first, first + step) for first in range(0, replicates, step)):
+        matrices = hessians(compiled, problem.take(rows), estimated[rows])
+        yield from map(Curvature, matrices, map(_factor, matrices, inside[rows]))
+
+
+def _factor(hessian: Floats, inside: Flags) -> Floats:
+    """A parameter on a bound is still uncertain, so it is held only if it curves the wrong way."""
+    informed = np.diag(hessian) != 0
+    for free in (informed, informed & inside):
+        among, factor = np.ix_(free, free), np.zeros_like(hessian)
+        with suppress(np.linalg.LinAlgError):
+            factor[among] = np.linalg.inv(np.linalg.cholesky(hessian[among]))
+            if np.isfinite(factor).all():
+                return factor
+    return np.full_like(hessian, np.nan)
+
+
+def curved(compiled: Compiled, problem: Problem, estimated: Flags, unit: Floats) -> Flags:
+    """By replicate, the parameters that enter the Hessian at all. It takes one product."""
+    step = estimated * unit * mixtures(unit.shape[1])[0]
+    return _products(compiled, problem, step[:, None], estimated)[:, 0] != 0
+
+
+def standard_errors(
+    compiled: Compiled,
+    problem: Problem,
+    gradients: Floats,
+    informed: Flags,
+    unit: Floats,
+    preconditioner: Floats,
+    unknown: Flags,
+) -> tuple[Floats, Flags]:
+    """Of (replicate, statistic, parameter) `gradients`, and whether each replicate's are sound.
+
+    They are those of `whole`. So the search is also sent along the parameters that are on a bound,
+    to see if they curve the wrong way, and along those whose variance the `preconditioner` has only
+    guessed, which are flagged `unknown`.
+    """
+    inside = _inside(problem)
+    doubtful = informed & (~inside | unknown)
+    spread = np.sqrt(np.diag(preconditioner))
+    scout = np.where(doubtful, mixtures(len(spread))[0] / np.where(spread > 0, spread, 1), 0.0)
+    vectors = np.concatenate([scout[:, None], gradients], axis=1)
+    variances, ending = _variances(compiled, problem, vectors, informed, unit, preconditioner)
+    held = np.flatnonzero((ending == Ending.CURVES_DOWN) & (informed & ~inside).any(axis=1))
+    if len(held):
+        own = (vectors[held], (informed & inside)[held], unit[held])
+        variances[held], ending[held] = _variances(
+            compiled, problem.take(held), *own, preconditioner
+        )
+    return np.sqrt(np.abs(variances[:, 1:])), ending == Ending.SOLVED
+
+
+def _variances(
+    compiled: Compiled,
+    problem: Problem,
+    vectors: Floats,
+    free: Flags,
+    unit: Floats,
+    preconditioner: Floats,
+) -> tuple[Floats, np.ndarray]:
+    variances, endings = np.zeros(vectors.shape[:2]), []
+    for first in range(0, vectors.shape[1], SLOTS):
+        some = vectors[:, first : first + SLOTS]
+        found = compiled.probe((problem, Probes.of(some, free, unit)), preconditioner, np.False_)
+        variances[:, first : first + SLOTS] = found.variances[:, : some.shape[1]]
+        endings.append(found.ending)
+    return variances, np.max(endings, axis=0)
+
+
+def _products(compiled: Compiled, problem: Problem, vectors: Floats, free: Flags) -> Floats:
+    probes, size = Probes.of(vectors, free, np.ones(1)), vectors.shape[-1]
+    return compiled.probe((problem, probes), np.zeros((size, size)), np.True_).products
+
+
+def _inside(problem: Problem) -> Flags:
+    return (problem.x > problem.lower) & (problem.x < problem.upper)

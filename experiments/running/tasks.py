@@ -1,0 +1,23 @@
+"""What workers do between the real-data fits and the replicates."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from estimators.contract import Start
+from experiments.running.study import Study
+
+
+class Task(NamedTuple):
+    """So that work of several kinds can go side by side."""
+
+    work: Callable[[Study, Any], Any]
+    item: Any
+
+
+def perform(study: Study, task: Task) -> Any:
+    return task.work(study, task.item)
+
+
+def start(study: Study, cell: tuple[str, str]) -> Start:
+    with study.trial.file.at("operating_models", cell[0]):
+        return study.start(*cell)
