@@ -11,11 +11,11 @@ import numpy as np
 from benchmarks import timing
 from benchmarks.peer import run_tmb
 from benchmarks.timing import Row
-from estimators.contract import Fits, Request
+from estimators.contract import Fits
 from experiments.catalogue import examples
 from experiments.reading.reader import read_trial
 from experiments.reading.trial import Trial
-from experiments.running.study import fit_real_data
+from experiments.running.study import fit_real_data, refit_request
 from operating_models.bootstrap import Bootstrap
 from operating_models.streams import Streams
 from stocks.data import Data
@@ -33,7 +33,8 @@ def bootstrap(trial: Trial, count: int) -> tuple[Data, Callable[..., Fits]]:
     _, data = Bootstrap(condition_on="base").simulate(fitted, trial.data, streams)
 
     def refit(standard_errors: bool = False) -> Fits:
-        request = Request(tuple(trial.statistics.values()), real.start(), standard_errors)
+        statistics = tuple(trial.statistics.values())
+        request = refit_request(statistics, real.start(), streams.replicates, standard_errors)
         return trial.estimators["base"].fit(data, request)
 
     refit(standard_errors=True)
@@ -80,11 +81,6 @@ def against_tmb() -> Iterator[Row]:
 
 
 def waiting() -> Iterator[Row]:
-    timing.command(_TRIAL, "--replicates", 10, "--workers", 2)
-    yield (
-        "trial.toml, two workers, caches warm",
-        f"{timing.command(_TRIAL, '--workers', 2).seconds:.1f} s",
-    )
     yield "--help", f"{timing.command('--help').seconds:.2f} s"
     yield (
         "A mistake in the file",

@@ -2,10 +2,18 @@
 
 import sys
 
-from benchmarks import adapt, scaa, scale, sei
+from threadpoolctl import threadpool_limits
+
+from benchmarks import adapt, fish, scaa, scale, sei, waits
 
 BENCHMARKS = {
     "adapt": adapt.against_tmb,
+    "fish": fish.against_tmb,
+    "errors": fish.standard_errors,
+    "edits": waits.edits,
+    "cod": waits.cod_study,
+    "fits": waits.many_fits,
+    "demo": waits.demo,
     "waiting": adapt.waiting,
     "annual": adapt.annual_model,
     "scaa": scaa.against_tmb,
@@ -17,6 +25,7 @@ BENCHMARKS = {
 }
 
 if __name__ == "__main__":
+    threadpool_limits(1)  # as in a worker
     print("| Benchmark | Result |\n| --- | --- |")
     for name in sys.argv[1:] or BENCHMARKS:
         for row in BENCHMARKS[name]():

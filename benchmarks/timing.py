@@ -5,11 +5,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import psutil
 
 Row = tuple[str, str]
@@ -33,6 +34,12 @@ def seconds(
 def processor_seconds(function: Callable[[], object]) -> float:
     """For refits long enough that other work on the machine would get into their time."""
     return seconds(function, time.process_time)
+
+
+def in_turn(functions: Sequence[Callable[[], object]], rounds: int) -> np.ndarray:
+    """The median processor time of each, on one core. A busy moment slows them all."""
+    with one_core():
+        return np.median([list(map(processor_seconds, functions)) for _ in range(rounds)], axis=0)
 
 
 @contextmanager

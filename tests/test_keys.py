@@ -203,16 +203,20 @@ def _evaluated(estimator, data):
     x = np.clip(engine._guesses(data)[0, 0], layout.lower, layout.upper) + wobble * layout.scale
     x, dims = np.minimum(x, layout.upper), {}
 
-    def run(x, observations):
-        state = engine.compiled.objective.state(x, weights.start, model.inputs(observations))
+    def run(x, observations, given):
+        """With every value a tracer, as in a fit."""
+        objective = engine.compiled.subject.joined(given)
+        model, inputs = objective.model, objective.model.inputs(observations)
+        state = objective.state(x, weights.start, inputs)
+        model.limits(state), model.fitted(state), model.unseen(inputs), model.spare(inputs)
         series = model.population(state).series
         dims.update({name: one.dims for name, one in series.items()})
         values = {name: one.values[None] for name, one in series.items()}
-        return values, engine.compiled.objective.total(x, state), model.reweigh(state)
+        return values, objective.total(x, state), model.reweigh(state)
 
     quick = jax.jit(run, compiler_options={"xla_backend_optimization_level": 0})
     observations = jax.tree.map(lambda array: array[0], model.observations(data))
-    values, *rest = jax.tree.map(np.array, quick(x, observations))
+    values, *rest = jax.tree.map(np.array, quick(x, observations, engine.compiled.subject.values))
     series = {name: Series(dims[name], one) for name, one in values.items()}
     population, free = Population(model.axes, series, model.calves), layout.lower < layout.upper
     bounds = [layout.lower[free], layout.upper[free], weights.lower, weights.upper]

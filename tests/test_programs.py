@@ -80,7 +80,7 @@ def test_a_whole_entry_that_does_not_load_is_replaced(builds):
     call()
     (path,) = entries()
     entry = cache.read(path.name)
-    cache.write(path.name, entry._replace(binary=entry.binary._replace(code=b"other")))
+    cache.write(path.name, entry._replace(code=b"other"))
     anew()
     anew()
     assert len(builds) == 2

@@ -42,7 +42,6 @@ class Batched(Generic[Output]):
         self._function, self._subject, self._block = function, subject, block
         name = getattr(function, "func", function).__qualname__
         self._identity = (_source_digest(), xla.identity(), name, subject.structure, block, variant)
-        self._values: dict[int, Array] = {}
         self.labels: Labels = {}
 
     def __call__(self, batch: Any, *shared: Any) -> Output:
@@ -51,15 +50,11 @@ class Batched(Generic[Output]):
         leaves = jax.tree.leaves(batch)
         total, outputs = len(leaves[0]), list[np.ndarray]()
         with xla.scope():
-            arguments = {1: xla.put(_packed(jax.tree.leaves(shared)))}
-            for i in program.arguments:
-                if i > 1 and i not in self._values:
-                    self._values[i] = xla.put(self._subject.values[i - 2])
-            arguments |= self._values
+            common = xla.put(_packed([*self._subject.values, *jax.tree.leaves(shared)]))
             for first in range(0, total, self._block):
                 rows = slice(first, min(first + self._block, total))
-                arguments[0] = xla.put(self._block_of([leaf[rows] for leaf in leaves]))
-                results = program.run([arguments[i] for i in program.arguments])
+                block = xla.put(self._block_of([leaf[rows] for leaf in leaves]))
+                results = program.run([block, common])
                 outputs = outputs or [np.empty((total, *r.shape[1:]), r.dtype) for r in results]
                 for output, result in zip(outputs, results, strict=True):
                     output[rows] = result[: rows.stop - first]
@@ -84,9 +79,11 @@ class Batched(Generic[Output]):
 
     def _make(self, row: Any, common: Any) -> programs.Entry:
         found: dict[str, Any] = {}
+        common = ([_Like(value.shape, value.dtype) for value in self._subject.values], common)
 
-        def loop(block: Array, shared: Array, *values: Array) -> list[Array]:
-            subject, constants = self._subject.joined(values), _unpacked(shared, common)
+        def loop(block: Array, shared: Array) -> list[Array]:
+            values, constants = _unpacked(shared, common)
+            subject = self._subject.joined(values)
 
             @jax.jit
             def one(packed: Array) -> list[Array]:
@@ -104,7 +101,6 @@ class Batched(Generic[Output]):
             return lax.fori_loop(0, block[:, 0].sum().astype(int), fill, empty)
 
         shapes = [(self._block, 1 + _size(row)), (_size(common),)]
-        shapes += [value.shape for value in self._subject.values]
         arguments = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]
         return programs.Entry(xla.build(loop, arguments, self._compact), **found)
 
@@ -131,7 +127,7 @@ def _unpacked(vector: Array, tree: Any) -> Any:
     likes, structure = jax.tree.flatten(tree)
     ends = np.cumsum([like.size for like in likes], dtype=int)
     arrays = [
-        vector[end - like.size : end].reshape(like.shape).astype(like.dtype)
+        lax.slice(vector, (end - like.size,), (end,)).reshape(like.shape).astype(like.dtype)
         for like, end in zip(likes, ends.tolist(), strict=True)
     ]
     return jax.tree.unflatten(structure, arrays)

@@ -54,7 +54,7 @@ def ridges(hessian: Floats, unit: Floats, free: Flags, *, factorised: bool) -> R
 
 def mixtures(size: int) -> Floats:
     """(twin, parameter): fixed, irregular weights, which no pattern in a model will cancel."""
-    turns: Floats = np.outer(np.sqrt([2.0, 3.0])[:TWINS], np.arange(1, size + 1) ** 2)
+    turns: Floats = np.sqrt([[2.0], [3.0]])[:TWINS] * np.arange(1, size + 1) ** 2
     return (1 + turns % 1) * np.where(turns % 2 < 1, 1.0, -1.0)
 
 

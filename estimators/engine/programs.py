@@ -23,7 +23,7 @@ _CROWDED = 0.75
 class Entry(NamedTuple):
     """What the cache holds."""
 
-    binary: xla.Binary
+    code: bytes
     outputs: Any
     """The tree that the results make."""
     labels: dict[str, Any]
@@ -31,7 +31,6 @@ class Entry(NamedTuple):
 
 class Program(NamedTuple):
     run: Callable[[Sequence[jax.Array]], list[np.ndarray]]
-    arguments: tuple[int, ...]
     outputs: Any
     labels: dict[str, Any]
 
@@ -68,7 +67,7 @@ def _stored(key: str) -> Program | None:
 
 
 def _load(entry: Entry) -> Program:
-    return Program(xla.load(entry.binary), entry.binary.arguments, entry.outputs, entry.labels)
+    return Program(xla.load(entry.code), entry.outputs, entry.labels)
 
 
 def _unload_unused(making_room: bool) -> None:

@@ -10,12 +10,12 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jaxlib
 import numpy as np
-from jax import export
+from jax.interpreters import mlir
 from jaxlib import xla_client
 from llvmlite import binding
 
@@ -32,13 +32,6 @@ _EXPERIMENTAL: dict[str, str | bool] = {
 _EXTRA_OPTIONS = (3, 3, 500)
 """Field numbers, from CompileOptionsProto down to DebugOptions.xla_backend_extra_options."""
 _STARTING = threading.Lock()
-
-
-class Binary(NamedTuple):
-    code: bytes
-    arguments: tuple[int, ...]
-    """The positions of those that it uses."""
-    needs_lapack: bool
 
 
 @contextmanager
@@ -71,22 +64,18 @@ def identity() -> str:
 
 def build(
     function: Callable[..., list[jax.Array]], arguments: Sequence[Any], compact: bool
-) -> Binary:
+) -> bytes:
     """Trace and compile a function of arrays like these."""
-    with scope():
-        exported = export.export(jax.jit(function), platforms=["cpu"])(*arguments)
     extras = _WHOLE_LOOPS | (_COMPACT if compact else {})
-    code = _compile(exported.mlir_module_serialized, _known_options(), extras)
-    return Binary(code, tuple(exported.module_kept_var_idx), b"lapack_" in code)
+    return _compile(_lowered(function, arguments), _known_options(), extras)
 
 
-def load(binary: Binary) -> Callable[[Sequence[jax.Array]], list[np.ndarray]]:
-    """A function of the arguments that the binary uses, each from `put`."""
-    if binary.needs_lapack:
-        with scope():  # lowering a factorisation is what loads the library
-            export.export(jax.jit(jax.lax.linalg.cholesky), platforms=["cpu"])(np.eye(2))
+def load(code: bytes) -> Callable[[Sequence[jax.Array]], list[np.ndarray]]:
+    """A function of arguments from `put`."""
+    if b"lapack_" in code:  # lowering a factorisation is what loads the library
+        _lowered(jax.lax.linalg.cholesky, [np.eye(2)])
     device = _device()
-    executable = device.client.deserialize_executable(binary.code, xla_client.DeviceList((device,)))
+    executable = device.client.deserialize_executable(code, xla_client.DeviceList((device,)))
 
     def run(arguments: Sequence[jax.Array]) -> list[np.ndarray]:
         results = executable.execute_sharded(arguments).disassemble_into_single_device_arrays()
@@ -120,6 +109,13 @@ def _client() -> Any:
         os.environ.update({} if given is None else {"PJRT_NPROC": given})
 
 
+def _lowered(function: Callable[..., Any], arguments: Sequence[Any]) -> bytes:
+    with scope():
+        traced = jax.jit(function, keep_unused=True).trace(*arguments)
+        whole = mlir.LoweringParameters(hoist_constants_as_args=False)
+        return traced.lower(_private_parameters=whole).as_text("stablehlo").encode()
+
+
 def _compile(
     module: bytes, overrides: Sequence[tuple[str, str | bool]], extras: Mapping[bytes, bytes]
 ) -> bytes:
@@ -140,9 +136,7 @@ def _compile(
 @cache
 def _known_options() -> list[tuple[str, str | bool]]:
     """A release of JAX that lacks one runs without it."""
-    known = []
-    with scope():
-        module = export.export(jax.jit(lambda x: x), platforms=["cpu"])(0.0).mlir_module_serialized
+    known, module = [], _lowered(lambda x: x, [0.0])
     for option in _EXPERIMENTAL.items():
         try:
             _compile(module, [option], {})

@@ -1,6 +1,6 @@
-"""erf and log as plain arithmetic, accurate to about 1e-14.
+"""Plain arithmetic in place of calls into libraries.
 
-XLA calls the C library for these, one double at a time, which was a third of a catch-at-age
+erf and log are accurate to about 1e-14. XLA calls the C library for these, one double at a time, which was a third of a catch-at-age
 gradient. Polynomials run on whole vector registers.
 """
 
@@ -11,6 +11,7 @@ from jax import Array, lax
 from numpy.polynomial import Chebyshev
 from scipy.special import erfcx
 
+_SMALL_PRODUCT = 20_000
 _REACH = 6.5  # erf is 1 to double precision beyond this
 _NEAR = 3 / (3 + _REACH)
 # erfcx(z) is a smooth function of 3 / (3 + z), here mapped onto -1 to 1.
@@ -40,6 +41,13 @@ def log(x: Array) -> Array:
 
 erf.defjvps(lambda tangent, _, x: tangent * (2 / np.sqrt(np.pi) * jnp.exp(-x * x)))
 log.defjvps(lambda tangent, _, x: tangent / x)
+
+
+def product(left: Array, right: Array) -> Array:
+    """Of two matrices. After JAX 0.10, a loop that calls a library for it is not compiled whole."""
+    if jax.__version_info__ < (0, 11) or left.size * right.shape[1] > _SMALL_PRODUCT:
+        return left @ right
+    return jnp.stack([row @ right for row in left])
 
 
 def _horner(coefficients: np.ndarray, x: Array) -> Array:

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from estimators.engine.model import Block
+from estimators.parts.vectorised import product
 from estimators.whale_vpa.design import Design
 from stocks.data import Floats
 from stocks.population import Array
@@ -45,8 +46,7 @@ class Cohorts:
         """From the data's years, with zero before and after them."""
         ages = len(by_year)
         padded = jnp.pad(by_year, ((0, 0), (self.design.lead + self.elders, ages - 1)))
-        sheared = jnp.pad(padded.ravel(), (0, ages)).reshape(ages, -1)
-        return sheared[:, : self.count]
+        return _sheared(padded)[:, : self.count]
 
     def by_year(self, by_cohort: Array) -> Array:
         """To all the model's years, with zero where no cohort is followed."""
@@ -56,9 +56,7 @@ class Cohorts:
 
     def count_cohorts(self, cells: Array) -> Array:
         """Those with any of `cells`, which are by age and by the model's years."""
-        ages, years = cells.shape
-        cohort = np.arange(years) - np.arange(ages)[:, None] + ages - 1
-        return (jnp.zeros(years + ages).at[cohort].add(cells) > 0).sum()
+        return _sheared(jnp.pad(cells, ((0, 0), (len(cells) - 1,) * 2))).any(axis=0).sum()
 
     def survival(self, mortality: Array) -> Array:
         """T, from the yearly rate at each age. It has one column unless mortality has a trend."""
@@ -71,7 +69,7 @@ class Cohorts:
 
         `unfished` is the recruits of the unfished start, if there is one.
         """
-        caught = (1 - self._younger) @ (catch / survival)
+        caught = product(1 - self._younger, catch / survival)
         escapement = jnp.exp(log_escapement)
         if self.unfished:
             escapement = jnp.concatenate([unfished - caught[0, : self.unfished], escapement])
@@ -95,6 +93,12 @@ class Cohorts:
         return escapement
 
 
+def _sheared(by_year: Array) -> Array:
+    """Each age's row moved left by its position, so that a column is a cohort."""
+    ages, years = by_year.shape
+    return jnp.pad(by_year.ravel(), (0, ages)).reshape(ages, -1)[:, : years - ages + 1]
+
+
 class OldCohorts:
     """The share of abundance in cohorts that were past the oldest age when the data began.
 
@@ -116,7 +120,7 @@ class OldCohorts:
 
     def share(self, numbers: Array, total: Array, regression: Array) -> tuple[Array, Array]:
         """By year, with whether the line had to be held between 0 and 0.9."""
-        shares = (self._missing * 1.0) @ numbers / total
+        shares = product(self._missing * 1.0, numbers) / total
         # The line may cross zero, and a corner there would trap the optimiser.
         line = (regression * shares).sum(axis=1)
         positive = (line + jnp.sqrt(line**2 + _ROUNDED**2)) / 2

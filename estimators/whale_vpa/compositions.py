@@ -11,6 +11,7 @@ import numpy as np
 from estimators.contract import Fitted
 from estimators.engine.model import Block, Term, Values
 from estimators.parts import likelihoods
+from estimators.parts.vectorised import product
 from estimators.whale_vpa.design import Design
 from stocks.ages import reading_matrix
 from stocks.data import Data
@@ -75,13 +76,13 @@ class Compositions:
     def available(self, numbers: Array, selectivity: Array) -> Array:
         """Selected numbers at each true age, from `numbers` in the data's years."""
         if not self._is_yearly:
-            numbers = numbers @ self._in_year
+            numbers = product(numbers, self._in_year)
         return numbers * (selectivity[:, :, None] * self.belongs).sum(axis=1)
 
     def expected(self, available: Array) -> Array:
         """Proportions by class as read; 1 outside the fitted ages."""
         classes = self.design.classes
-        read = available[:classes] if self._reading is None else self._reading @ available
+        read = available[:classes] if self._reading is None else product(self._reading, available)
         return jnp.where(self.used, read / (self.used * read).sum(axis=0), 1.0)
 
     def expected_catch(self, catch: Array, available: Array) -> Array:
