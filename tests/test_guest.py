@@ -23,7 +23,7 @@ from tests.support import BOOTSTRAP
 {before}
 def state():
     started = {{"started": xla_bridge.backends_are_initialized()}}
-    return {{(name, repr(value)) for name, value in 
+    return {{(name, repr(value)) for name, value in
             {{**os.environ, **jax.config.values, **started}}.items()}}
 
 then = state()

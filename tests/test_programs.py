@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from estimators.engine import cache, programs, xla
+from estimators.engine import cache, programs, recent, xla
 from estimators.engine.batched import Batched
 from estimators.engine.structure import Separated
 from stocks.errors import InputError
@@ -22,7 +22,7 @@ posix = pytest.mark.skipif(not hasattr(os, "geteuid"), reason="Windows has no su
 def builds(monkeypatch, tmp_path):
     """An empty cache, and a list that grows with each compilation."""
     monkeypatch.setenv("RORQUAL_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(programs, "_LOADED", {})
+    monkeypatch.setattr(programs, "_LOADED", recent.Recent(2))
     made, build = [], xla.build
     monkeypatch.setattr(xla, "build", lambda *given: made.append(1) or build(*given))
     return made
@@ -43,7 +43,7 @@ def entries():
 
 
 def anew():
-    programs._LOADED.clear()
+    programs._LOADED = recent.Recent(2)
     call()
 
 
@@ -157,13 +157,12 @@ def live():
 
 
 def test_idle_programs_are_freed_and_come_back_from_disk(monkeypatch, builds):
-    monkeypatch.setattr(programs, "_ALWAYS_KEPT", 2)
     for size in range(2, 8):
         call(size=size)
     before = live()
-    monkeypatch.setattr(programs, "_IDLE_SECONDS", 0)
+    monkeypatch.setattr(recent, "IDLE_SECONDS", 0)
     call(size=7)
-    assert live() == before - 3
+    assert live() == before - 4
     call()
     assert len(builds) == 6
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from estimators.contract import Request
-from estimators.engine import xla
+from estimators.engine import recent, xla
 from estimators.engine.structure import Separated, Verbatim
 from stocks.files.toml import merge
 from stocks.statistics import Statistic
 from tests import test_fish
-from tests.support import STATISTICS, adapt, base_fit, stock
+from tests.support import STATISTICS, adapt, base_fit, fit, stock
 
 PRIOR = {"mean": 0.1, "sd": 0.01}
 
@@ -20,9 +20,10 @@ PRIOR = {"mean": 0.1, "sd": 0.01}
 @pytest.fixture
 def builds(monkeypatch):
     """The compilations that are asked for, also those that the disk would have spared."""
+    monkeypatch.setattr(recent, "IDLE_SECONDS", np.inf)
     for name in test_fish.ESTIMATORS:
-        test_fish.fit(name)
-    base_fit()
+        test_fish.fit.__wrapped__(name)
+    fit()
     asked, load = [], xla.load
     monkeypatch.setattr(xla, "load", lambda code: asked.append(1) or load(code))
     return asked

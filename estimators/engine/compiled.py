@@ -23,7 +23,8 @@ from stocks.status import Status
 SLOTS = 32
 """The vectors in one probe of the Hessian."""
 
-_LARGEST_BLOCK = 64
+_SMALL = 50
+"""Parameters up to which a model is fitted so often that all its code should be the fastest."""
 _TRACE = 1e-30
 _MAX_REWEIGHTINGS = 40
 _WEIGHT_TOLERANCE = 1e-3
@@ -96,8 +97,8 @@ class Compiled:
         self.model, self.statistics = model, statistics
         self.objective, self.has_priors = Objective(model, priors), bool(priors)
         self.subject = subject = Separated(self.objective)
-        block = int(np.clip(200_000 // max(1, len(model.parameters.names)) ** 2, 1, _LARGEST_BLOCK))
-        is_large = block < _LARGEST_BLOCK
+        block = int(np.clip(200_000 // max(1, len(model.parameters.names)) ** 2, 1, 256))
+        is_large = len(model.parameters.names) > _SMALL
         self.solve = Batched(Objective.solve, subject, block)
         self.probe = Batched(Objective.probe, subject, block, compact=is_large)
         gradients = partial(Objective.gradients, statistics=statistics)

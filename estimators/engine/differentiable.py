@@ -1,6 +1,5 @@
 """The base of the built-in estimators, which minimise an objective written in JAX."""
 
-import threading
 from abc import abstractmethod
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, ClassVar
@@ -10,6 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from estimators.contract import Chain, Estimator, Fits, Request, Sampling, Start, Work
 from estimators.engine.priors import Normal
+from estimators.engine.recent import Recent
 from estimators.engine.structure import Separated
 from stocks.data import Data
 from stocks.options import Positive
@@ -19,10 +19,8 @@ if TYPE_CHECKING:
     from estimators.engine.fitting import Engine
     from estimators.engine.model import Model
 
-_MOST_ENGINES = 64
-_ENGINES: dict[str, "Engine"] = {}
-"""In the order of their last use. They hold values, and share their machine code."""
-_LOCK = threading.Lock()
+_ENGINES: Recent["Engine"] = Recent(always_kept=32)
+"""They hold values, and share their machine code."""
 
 
 def _without_false(priors: object) -> object:
@@ -86,12 +84,8 @@ class Differentiable(Estimator):
         options = self.model_dump_json(exclude={"data"})
         sampled = (data.catch_at_age.aged > 0).any(axis=0).tobytes()
         key = repr((type(self), options, Separated(data).digest, sampled, statistics, aim))
-        with _LOCK:
-            if not (engine := _ENGINES.pop(key, None)):
-                model = Aimed(self.build(data), aim) if aim else self.build(data)
-                compiled = Compiled(model, self.priors, statistics)
-                engine = Engine(compiled, self.tolerance, self.max_evaluations)
-            _ENGINES[key] = engine
-            if len(_ENGINES) > _MOST_ENGINES:
-                del _ENGINES[next(iter(_ENGINES))]
-        return engine
+        if engine := _ENGINES.get(key):
+            return engine
+        model = Aimed(self.build(data), aim) if aim else self.build(data)
+        compiled = Compiled(model, self.priors, statistics)
+        return _ENGINES.put(key, Engine(compiled, self.tolerance, self.max_evaluations))

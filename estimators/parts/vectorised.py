@@ -1,7 +1,7 @@
 """Plain arithmetic in place of calls into libraries.
 
-erf and log are accurate to about 1e-14. XLA calls the C library for these, one double at a time, which was a third of a catch-at-age
-gradient. Polynomials run on whole vector registers.
+erf and log are accurate to about 1e-14. XLA calls the C library for these, one double at a time,
+which was a third of a catch-at-age gradient. Polynomials run on whole vector registers.
 """
 
 import jax
@@ -43,10 +43,10 @@ erf.defjvps(lambda tangent, _, x: tangent * (2 / np.sqrt(np.pi) * jnp.exp(-x * x
 log.defjvps(lambda tangent, _, x: tangent / x)
 
 
-def product(left: Array, right: Array) -> Array:
+def product(left: Array | np.ndarray, right: Array | np.ndarray) -> Array:
     """Of two matrices. After JAX 0.10, a loop that calls a library for it is not compiled whole."""
     if jax.__version_info__ < (0, 11) or left.size * right.shape[1] > _SMALL_PRODUCT:
-        return left @ right
+        return jnp.matmul(left, right)
     return jnp.stack([row @ right for row in left])
 
 
