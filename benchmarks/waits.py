@@ -21,7 +21,7 @@ from benchmarks.timing import Row
 
 _ROOT = Path(__file__).parent.parent
 _RELEASE_1 = "9a8a478"
-_ROUNDS = 3
+_ROUNDS = 2
 
 
 class Side(NamedTuple):

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import signal
 import sys
 import tempfile
 import threading
@@ -58,21 +59,49 @@ def local(workers: int | None = None, *, forked: bool = False) -> Iterator[Clien
         environment_kept(),  # Dask sets its workers' variables in ours
         _main_hidden(),
         tempfile.TemporaryDirectory(prefix="rorqual-", ignore_cleanup_errors=True) as scratch,
-        LocalCluster(
-            n_workers=workers or CPU_COUNT,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=_LOOPBACK if find_spec("bokeh") else None,
-            scheduler_kwargs={"dashboard_address": _LOOPBACK},
-            memory_limit=None,
-            preload=["cluster.worker"],
-            silence_logs=logging.CRITICAL,
-            local_directory=scratch,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-        _kept_up(cluster, partial(cluster.scale, workers or CPU_COUNT)),
+        ExitStack() as stack,
     ):
-        yield client
+        with _uninterrupted():
+            cluster = LocalCluster(
+                n_workers=workers or CPU_COUNT,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=_LOOPBACK if find_spec("bokeh") else None,
+                scheduler_kwargs={"dashboard_address": _LOOPBACK},
+                memory_limit=None,
+                preload=["cluster.worker"],
+                silence_logs=logging.CRITICAL,
+                local_directory=scratch,
+            )
+            stack.enter_context(cluster)
+            client = stack.enter_context(Client(cluster, set_as_default=False))
+        with _kept_up(cluster, partial(cluster.scale, workers or CPU_COUNT)):
+            yield client
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """A first signal to stop waits until the end, since Dask cannot close a half-made cluster."""
+    is_main, caught = threading.current_thread() is threading.main_thread(), list[int]()
+    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    usual = {number: own for number in numbers if callable(own := signal.getsignal(number))}
+
+    def restore() -> None:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+
+    def hold(number: int, _: object) -> None:
+        caught.append(number)
+        restore()
+
+    for number in usual:
+        signal.signal(number, hold)
+    try:
+        yield
+    finally:
+        restore()
+        for held in caught:
+            signal.raise_signal(held)
 
 
 @contextmanager

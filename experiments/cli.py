@@ -2,9 +2,11 @@
 
 import argparse
 import io
+import math
 import re
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -13,6 +15,7 @@ from pathlib import Path
 from stocks.errors import InputError, suggest
 
 _RESUME = "Run the same command again to resume."
+_SECONDS_TO_STOP = 3
 _TLS = {"ca-file": "tls_ca_file", "cert": "tls_client_cert", "key": "tls_client_key"}
 
 
@@ -21,7 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
     options = _parser().parse_args(arguments)
-    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGINT, interrupt := _Interrupt())
+    sys.unraisablehook = interrupt.unraisable
     signal.signal(signal.SIGTERM, _terminated)
     try:
         return options.command(options)
@@ -39,6 +43,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 class _Terminated(BaseException):
     """SIGTERM, which a batch queue sends before it kills."""
+
+
+class _Interrupt:
+    """Ctrl-C. A second one at once is passed over, since it would only hinder the stopping."""
+
+    _last = -math.inf
+
+    def __call__(self, *_: object) -> None:
+        if time.monotonic() - self._last > _SECONDS_TO_STOP:
+            self._last = time.monotonic()
+            raise KeyboardInterrupt
+
+    def unraisable(self, lost: "sys.UnraisableHookArgs") -> None:
+        """Python drops one that falls within a finaliser, so it is raised again."""
+        if lost.exc_type is KeyboardInterrupt:
+            self._last = -math.inf
+            threading.Timer(0.01, signal.raise_signal, [signal.SIGINT]).start()
+        else:
+            sys.__unraisablehook__(lost)
 
 
 def _terminated(*_: object) -> None:

@@ -5,6 +5,7 @@ import random
 import shutil
 import signal
 import subprocess
+import sys
 import time
 
 import psutil
@@ -69,7 +70,8 @@ def test_an_interrupt_and_then_a_killed_worker(trial, reference, tmp_path, numbe
     family = processes_of(tmp_path)
     listening = [c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"]
     assert set(listening) == {"127.0.0.1"}
-    next(p for p in family if p.num_threads() > 2).kill()  # the others only serve workers
+    others = [p for p in family if p.pid != process.pid]
+    max(others, key=psutil.Process.num_threads).kill()  # the rest only serve the worker
     assert finish(process, tmp_path)[0] == 0
     assert_same(tmp_path, reference)
 
@@ -216,3 +218,27 @@ def test_slurm(trial, reference, tmp_path):
     assert_same(out, reference)
     assert len(list(out.glob(".jobs/rorqual-*.err"))) > 2
     wait_for(lambda: not subprocess.run(["squeue", "-h"], capture_output=True).stdout)
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize(("pause", "presses"), [(0.3, 1), (0.8, 1), (2.5, 2)])
+def test_interrupts_while_workers_start(trial, tmp_path, pause, presses):
+    process = start_run(trial, tmp_path, *ONE_WORKER)
+    next(line for line in process.stderr if line.startswith("Starting workers"))
+    for wait in (pause, 0.1)[:presses]:
+        time.sleep(wait)
+        os.killpg(process.pid, signal.SIGINT)
+    code, said = finish(process, tmp_path)
+    assert code == 130, said
+    assert "Traceback" not in said
+
+
+@pytest.mark.verify
+@pytest.mark.skipif(sys.platform != "linux", reason="Workers are forked only there")
+def test_a_run_outlives_the_process_that_its_workers_are_forked_from(trial, reference, tmp_path):
+    process = start_run(trial, tmp_path, *ONE_WORKER)
+    progress(process, tmp_path)
+    next(child for child in process.children() if child.children()).kill()
+    code, said = finish(process, tmp_path)
+    assert code == 0, said
+    assert_same(tmp_path, reference)

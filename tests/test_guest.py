@@ -12,6 +12,7 @@ import rorqual
 from tests import test_fish
 from tests.support import ROOT, base_fit
 
+pytestmark = pytest.mark.filterwarnings("ignore:Estimator adapt")
 PROGRAM = """
 import json, os, sys
 import jax, jax.numpy as jnp

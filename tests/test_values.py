@@ -59,7 +59,7 @@ def assert_counts(estimator, data, statistics, before):
         {"priors": {"mortality": PRIOR}},
         {"surveys": {"JARPA": {"catchability": 1}}},
         {"additional_cv": 0.2},
-        {"data": {"scale_surveys": {"IDCR": 1.5}}},
+        {"data": {"scale_surveys": {"IWC": 1.5}}},
     ],
     ids=str,
 )
