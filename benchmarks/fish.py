@@ -22,6 +22,8 @@ from stocks.files.toml import TomlFile
 _ROUNDS = 5
 _REFITS = 100
 _TMB_REFITS = 50
+_REPEATS = 20
+"""Of our refits in each round, so that both sides meet as much of the machine's noise."""
 _COMMON = {"fishing": "baranov", "mortality": "data"}
 _ESTIMATORS: dict[str, dict[str, Any]] = {
     "scaa": {
@@ -111,7 +113,7 @@ def against_tmb() -> Iterator[Row]:
         times = []
         for _ in range(3):
             with timing.one_core():
-                own = timing.processor_seconds(test.with_errors)
+                own = np.mean([timing.processor_seconds(test.with_errors) for _ in range(_REPEATS)])
                 spent, rows = run_tmb("fish_scaa", tables, way)
             times.append((own, spent))
         objective = np.abs(rows[:, 1] - ours.objective).max()

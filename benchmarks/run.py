@@ -21,7 +21,6 @@ BENCHMARKS = {
     "scale": scale.growth,
     "workers": scale.workers,
     "ceiling": scale.ceiling,
-    "startup": scale.startup,
 }
 
 if __name__ == "__main__":

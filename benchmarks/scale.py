@@ -1,6 +1,5 @@
-"""Long runs, many workers, and the cost of starting."""
+"""Long runs, and many workers."""
 
-import os
 import random
 import subprocess
 import sys
@@ -111,14 +110,3 @@ def _per_batch(
                 if study and made:
                     writer.add(batch, made)
         return (time.process_time() - start) / count
-
-
-def startup() -> Iterator[Row]:
-    """With an empty cache of compiled models, and again with a full one."""
-    for name in ("minke_1999_bootstrap", "fish_cross_test", "sei_design"):
-        with tempfile.TemporaryDirectory() as cache:
-            os.environ["RORQUAL_CACHE"] = cache
-            flags = ("--replicates", 0, "--workers", 2)
-            cold, warm = (timing.command(examples()[name], *flags).seconds for _ in range(2))
-            del os.environ["RORQUAL_CACHE"]
-        yield f"`{name}`, real data and report", f"{cold:.0f} s at first, then {warm:.0f} s"
