@@ -55,11 +55,9 @@ def assert_counts(estimator, data, statistics, before):
     "edits",
     [
         {"mortality": 0.07},
-        {"mortality": {"bounds": [0.1, 0.2]}},
+        {"mortality": {"bounds": [0.1, 0.2]}, "additional_cv": 0.2},
         {"priors": {"mortality": PRIOR}},
-        {"surveys": {"JARPA": {"catchability": 1}}},
-        {"additional_cv": 0.2},
-        {"data": {"scale_surveys": {"IWC": 1.5}}},
+        {"surveys": {"JARPA": {"catchability": 1}}, "data": {"scale_surveys": {"IWC": 1.5}}},
     ],
     ids=str,
 )
