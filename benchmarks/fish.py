@@ -115,7 +115,7 @@ def against_tmb() -> Iterator[Row]:
             with timing.one_core():
                 own = np.mean([timing.processor_seconds(test.with_errors) for _ in range(_REPEATS)])
                 spent, rows = run_tmb("fish_scaa", tables, way)
-            times.append((own, spent))
+            times.append((float(own), spent))
         objective = np.abs(rows[:, 1] - ours.objective).max()
         estimate, se = (
             np.abs(rows[:, 2:] / np.hstack([ours.estimate, ours.se]) - 1)
