@@ -12,7 +12,7 @@ import rorqual
 from tests import test_fish
 from tests.support import ROOT, base_fit
 
-pytestmark = pytest.mark.filterwarnings("ignore:Estimator adapt")
+pytestmark = [pytest.mark.verify, pytest.mark.filterwarnings("ignore:Estimator adapt")]
 PROGRAM = """
 import json, os, sys
 import jax, jax.numpy as jnp
@@ -73,7 +73,6 @@ def test_a_fit_and_a_run_change_no_setting_and_start_no_device(tmp_path):
     assert_usual(results(tmp_path, more=more))
 
 
-@pytest.mark.verify
 def test_a_model_that_is_compiled_under_other_settings_is_the_same(tmp_path):
     cache = str(tmp_path / "cache")
     more = "assert not os.path.exists(sys.argv[1] + '/own') or not os.listdir(sys.argv[1] + '/own')"
