@@ -27,7 +27,8 @@ def run_tmb(
     _require_tmb()
     folder = _BUILD / model
     folder.mkdir(parents=True, exist_ok=True)
-    shutil.copy2(_SOURCES / f"{model}.cpp", folder)
+    for name in (f"{model}.cpp", "common.R"):
+        shutil.copy2(_SOURCES / name, folder)
     for name, table in tables.items():
         np.savetxt(folder / f"{name}.csv", np.atleast_1d(table), delimiter=",")
     script = ["Rscript", str(_SOURCES / f"{model}.R"), *arguments]

@@ -317,7 +317,9 @@ class Estimator(Options):
     def warm_start(self, fit: Fits, typical: Data, statistics: tuple[Statistic, ...]) -> Start:
         """Carry a fit to the real data over to pseudo data like `typical`, which may be longer."""
 
-    def prepare(self, data: Data, statistics: tuple[Statistic, ...], work: Work) -> None:
+    def prepare(
+        self, data: Data, statistics: tuple[Statistic, ...], work: Work, aim: Statistic | None
+    ) -> None:
         """Do the slow work that other processes can reuse, unless one of them is doing it."""
 
     def sample(

@@ -203,6 +203,7 @@ def _replicate(
     if number < 0 or (options.parameters == "posterior" and results is None):
         raise InputError("needs a replicate from 0, and for posterior truths a run to replay")
     wanted = {options.condition_on, *(trial.refitted if results is not None else ())}
+    _warn(cache.cautions())
     study = Study(
         replace(trial, operating_models={model: options}),
         {name: fit_real_data(trial, name) for name in trial.estimators if name in wanted},

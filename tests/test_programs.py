@@ -4,6 +4,7 @@ import os
 import pickle
 import sys
 import threading
+import weakref
 from pathlib import Path
 
 import jax.numpy as jnp
@@ -165,6 +166,29 @@ def test_idle_programs_are_freed_and_come_back_from_disk(monkeypatch, builds):
     assert live() == before - 4
     call()
     assert len(builds) == 6
+
+
+def test_a_process_with_no_more_to_do_lets_go_too(monkeypatch):
+    monkeypatch.setattr(recent, "IDLE_SECONDS", 0.05)
+    kept, freed = recent.Recent(1), threading.Event()
+    for key in "ab":
+        weakref.finalize(kept.put(key, np.ones(1)), freed.set)
+    assert freed.wait(30)
+    assert [kept.get(key) is None for key in "ab"] == [True, False]
+
+
+def test_preparing_leaves_a_program_on_disk_and_not_in_memory(monkeypatch, builds):
+    def prepare(size):
+        Batched(sorted_times, Separated(1.0), 2).prepare(np.ones((1, size)))
+
+    before = live()
+    prepare(2)
+    prepare(2)
+    assert (len(builds), live() <= before) == (1, True)
+    call()
+    monkeypatch.setenv("RORQUAL_CACHE_MB", "0")
+    prepare(3)
+    assert len(builds) == 1
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux limits memory mappings")

@@ -1,12 +1,9 @@
 # Refits the replicates in the working folder with TMB and nlminb, each from the real-data fit.
 # With the argument "scaled", nlminb is also told the curvature at that fit.
 # Replicate 1 is the real data. Writes each estimate and the seconds that the refits took.
-suppressMessages(library(TMB))
-invisible(compile("adapt.cpp", flags = "-O2"))
-dyn.load(dynlib("adapt"))
+source("common.R")
+load_model("adapt")
 
-rows <- function(name) unname(as.matrix(read.csv(paste0(name, ".csv"), header = FALSE)))
-design <- function(name) as.vector(rows(name))
 catches <- rows("catches")
 counts <- rows("counts")
 log_estimate <- rows("log_estimate")
@@ -39,5 +36,4 @@ refit <- function(replicate) {
   c(exp(result$par[1]), result$convergence)
 }
 seconds <- system.time(estimates <- sapply(replicates, refit))[["elapsed"]]
-write.table(t(estimates), "estimates.csv", sep = ",", row.names = FALSE, col.names = FALSE)
-cat(seconds, file = "seconds.csv")
+hand_back(estimates, seconds)

@@ -1,12 +1,9 @@
 # Refits the replicates in the working folder with TMB, nlminb and sdreport, each from the real-data
 # fit. With the argument "scaled", nlminb is also told the curvature at that fit.
 # The objective is taped once, and given the data of each replicate.
-suppressMessages(library(TMB))
-invisible(compile("fish_scaa.cpp", flags = "-O2"))
-dyn.load(dynlib("fish_scaa"))
+source("common.R")
+load_model("fish_scaa")
 
-rows <- function(name) unname(as.matrix(read.csv(paste0(name, ".csv"), header = FALSE)))
-design <- function(name) as.vector(rows(name))
 catches <- rows("log_catch")
 indices <- rows("log_index")
 fixed <- c(
@@ -37,5 +34,4 @@ refit <- function(replicate) {
 }
 replicates <- lapply(seq_len(nrow(catches)), observed)
 seconds <- sum(system.time(estimates <- sapply(replicates, refit))[c("user.self", "sys.self")])
-write.table(t(estimates), "estimates.csv", sep = ",", row.names = FALSE, col.names = FALSE)
-cat(seconds, file = "seconds.csv")
+hand_back(estimates, seconds)

@@ -1,18 +1,11 @@
 # Refits the replicates in the working folder with TMB and nlminb, each from the real-data fit.
 # The arguments are "plain" or "preconditioned", and the number of replicates.
 # Each replicate has its own tape, which leaves out its empty cells and is not timed.
-suppressMessages(library(TMB))
-invisible(compile("scaa.cpp", flags = "-O2", framework = "TMBad"))
-dyn.load(dynlib("scaa"))
+source("common.R")
+load_model("scaa", framework = "TMBad")
 way <- commandArgs(TRUE)[1]
 count <- as.integer(commandArgs(TRUE)[2])
 
-# read.csv takes many minutes over the long lines of the keys.
-rows <- function(name) {
-  file <- paste0(name, ".csv")
-  matrix(scan(file, sep = ",", quiet = TRUE), nrow = length(readLines(file)), byrow = TRUE)
-}
-design <- function(name) as.vector(rows(name))
 each <- function(names, read) sapply(names, read, simplify = FALSE)
 fixed <- c(
   each(c("curves", "catches", "samples", "surveys", "reading", "mortality_basis",
@@ -68,6 +61,5 @@ refit <- function(i) {
   c(seconds, at_ours, result$objective, result$convergence, result$evaluations[["gradient"]],
     replace(start, free, result$par))
 }
-estimates <- t(sapply(seq_len(count), refit))
-write.table(estimates, "estimates.csv", sep = ",", row.names = FALSE, col.names = FALSE)
-cat(sum(estimates[, 1]), file = "seconds.csv")
+estimates <- sapply(seq_len(count), refit)
+hand_back(estimates, sum(estimates[1, ]))

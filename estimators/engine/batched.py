@@ -45,9 +45,8 @@ class Batched(Generic[Output]):
         self.labels: Labels = {}
 
     def __call__(self, batch: Any, *shared: Any) -> Output:
-        program = self.prepare(batch, *shared)
-        assert program
-        leaves = jax.tree.leaves(batch)
+        program = programs.get(*self._recipe(batch, shared))
+        leaves, self.labels = jax.tree.leaves(batch), program.labels
         total, outputs = len(leaves[0]), list[np.ndarray]()
         with xla.scope():
             common = xla.put(_packed([*self._subject.values, *jax.tree.leaves(shared)]))
@@ -60,14 +59,15 @@ class Batched(Generic[Output]):
                     output[rows] = result[: rows.stop - first]
         return jax.tree.unflatten(program.outputs, outputs)
 
-    def prepare(self, batch: Any, *shared: Any, wait: bool = True) -> programs.Program | None:
-        """Compile it for arguments like these, or load it, unless that is done."""
+    def prepare(self, batch: Any, *shared: Any) -> None:
+        """Compile it for arguments like these, for any process to load."""
+        programs.prepare(*self._recipe(batch, shared))
+
+    def _recipe(self, batch: Any, shared: Any) -> tuple[str, Callable[[], programs.Entry]]:
         row = jax.tree.map(lambda array: _Like(array.shape[1:], array.dtype), batch)
         common = jax.tree.map(lambda array: _Like(array.shape, array.dtype), shared)
         key = hashlib.sha256(repr((self._identity, row, common)).encode()).hexdigest()
-        if program := programs.get(key, lambda: self._make(row, common), wait=wait):
-            self.labels = program.labels
-        return program
+        return key, lambda: self._make(row, common)
 
     def _block_of(self, leaves: Sequence[np.ndarray]) -> Floats:
         """One array, as each costs 0.1 ms to hand over. Its first column flags the rows in use."""

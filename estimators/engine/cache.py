@@ -57,6 +57,11 @@ def read(key: str) -> Any:
         return None
 
 
+def lacks(key: str) -> bool:
+    """Whether it is absent, and would be kept."""
+    return _limit() > 0 and not _obstacle() and not _path(key).exists()
+
+
 def write(key: str, entry: object) -> None:
     """Whole or not at all. The entries that were used longest ago make room for it."""
     if _obstacle():

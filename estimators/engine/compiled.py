@@ -42,6 +42,11 @@ class Problem(NamedTuple):
     def take(self, replicates: Any) -> "Problem":
         return jax.tree.map(lambda array: array[replicates], self)
 
+    @property
+    def inside(self) -> Flags:
+        """Whether each parameter is clear of both its bounds."""
+        return (self.x > self.lower) & (self.x < self.upper)
+
 
 class Settings(NamedTuple):
     inverse_hessian: Any

@@ -39,7 +39,7 @@ def hessians(compiled: Compiled, problem: Problem, estimated: Flags) -> Floats:
 def whole(compiled: Compiled, problem: Problem, estimated: Flags) -> Iterator[Curvature]:
     """Of each replicate in turn."""
     replicates, size = estimated.shape
-    step, inside = max(1, _CELLS_AT_ONCE // max(size, SLOTS) ** 2), _inside(problem)
+    step, inside = max(1, _CELLS_AT_ONCE // max(size, SLOTS) ** 2), problem.inside
     for rows in (slice(first, first + step) for first in range(0, replicates, step)):
         matrices = hessians(compiled, problem.take(rows), estimated[rows])
         yield from map(Curvature, matrices, map(_factor, matrices, inside[rows]))
@@ -78,7 +78,7 @@ def standard_errors(
     to see if they curve the wrong way, and along those whose variance the `preconditioner` has only
     guessed, which are flagged `unknown`.
     """
-    inside = _inside(problem)
+    inside = problem.inside
     doubtful = informed & (~inside | unknown)
     spread = np.sqrt(np.diag(preconditioner))
     scout = np.where(doubtful, mixtures(len(spread))[0] / np.where(spread > 0, spread, 1), 0.0)
@@ -113,7 +113,3 @@ def _variances(
 def _products(compiled: Compiled, problem: Problem, vectors: Floats, free: Flags) -> Floats:
     probes, size = Probes.of(vectors, free, np.ones(1)), vectors.shape[-1]
     return compiled.probe((problem, probes), np.zeros((size, size)), np.True_).products
-
-
-def _inside(problem: Problem) -> Flags:
-    return (problem.x > problem.lower) & (problem.x < problem.upper)

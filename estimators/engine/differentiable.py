@@ -60,9 +60,11 @@ class Differentiable(Estimator):
         typical = self.data(typical)
         return self.engine(typical, statistics).warm_start(fit, typical)
 
-    def prepare(self, data: Data, statistics: tuple[Statistic, ...], work: Work) -> None:
+    def prepare(
+        self, data: Data, statistics: tuple[Statistic, ...], work: Work, aim: Statistic | None
+    ) -> None:
         data = self.data(data)
-        self.engine(data, statistics).prepare(data, work)
+        self.engine(data, statistics, aim).prepare(data, work)
 
     def sample(
         self, data: Data, fit: Fits, statistics: tuple[Statistic, ...], options: Sampling, key: int

@@ -49,13 +49,12 @@ class Engine:
         request = Request(start=Start(layout.start, self.model.weights.start))
         problem, settings = self.problem(data, request), self._settings(None, request)
         if work == Work.FITS:
-            compiled.solve.prepare(problem, settings, wait=False)
+            compiled.solve.prepare(problem, settings)
         elif work == Work.CURVATURE:
             probes = Probes.of(problem.x[:, None], problem.lower < problem.upper, layout.scale)
-            given = ((problem, probes), settings.inverse_hessian, np.True_)
-            compiled.probe.prepare(*given, wait=False)
+            compiled.probe.prepare((problem, probes), settings.inverse_hessian, np.True_)
         elif compiled.statistics:
-            compiled.gradients.prepare(problem, wait=False)
+            compiled.gradients.prepare(problem)
 
     def warm_start(self, fit: Fits, typical: Data) -> Start:
         layout, start = self.model.parameters, fit.start()

@@ -34,20 +34,26 @@ class Program(NamedTuple):
 _LOADED = Recent[Program](always_kept=12)
 
 
-def get(key: str, make: Callable[[], Entry], *, wait: bool = True) -> Program | None:
-    """From memory, from disk, or made. None if another process is making it and we do not wait."""
+def get(key: str, make: Callable[[], Entry]) -> Program:
+    """From memory, from disk, or made."""
     if program := _LOADED.get(key):
         return program
     while _share_mapped() > _CROWDED and _LOADED.drop_oldest():
         gc.collect()
     if not (program := _stored(key)):
-        with cache.turn(key, wait=wait) as ours:
-            if not (ours or wait):
-                return None
+        with cache.turn(key, wait=True):
             if not (program := _stored(key)):
                 cache.write(key, entry := make())
                 program = _load(entry)
     return _LOADED.put(key, program)
+
+
+def prepare(key: str, make: Callable[[], Entry]) -> None:
+    """Put it on disk, unless it is there, or cannot be, or another process is seeing to that."""
+    if cache.lacks(key):
+        with cache.turn(key, wait=False) as ours:
+            if ours and cache.lacks(key):
+                cache.write(key, make())
 
 
 def _stored(key: str) -> Program | None:

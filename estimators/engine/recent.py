@@ -16,6 +16,7 @@ class Recent(Generic[T]):
         self._always_kept, self._lock = always_kept, threading.Lock()
         self._items: dict[str, tuple[float, T]] = {}
         """With the time of its last use, in that order."""
+        self._is_watched = False
 
     def get(self, key: str) -> T | None:
         _, item = self._items.get(key, (0, None))
@@ -24,12 +25,26 @@ class Recent(Generic[T]):
     def put(self, key: str, item: T) -> T:
         with self._lock:
             self._items.pop(key, None)
-            self._items[key] = (now := time.monotonic()), item
-            for old in list(self._items)[: -self._always_kept]:
-                if now - self._items[old][0] < IDLE_SECONDS:
-                    break
-                del self._items[old]
+            self._items[key] = time.monotonic(), item
+        self._drop_idle()
         return item
+
+    def _drop_idle(self) -> None:
+        """And look again later if more may go, since a worker may get no more to do."""
+        with self._lock:
+            for old in list(self._items)[: -self._always_kept]:
+                if (left := self._items[old][0] + IDLE_SECONDS - time.monotonic()) <= 0:
+                    del self._items[old]
+                    continue
+                if not self._is_watched:
+                    self._is_watched, timer = True, threading.Timer(left, self._wake)
+                    timer.daemon = True
+                    timer.start()
+                break
+
+    def _wake(self) -> None:
+        self._is_watched = False
+        self._drop_idle()
 
     def drop_oldest(self) -> bool:
         """False if there is none."""

@@ -29,7 +29,7 @@ class Scrutiny:
         self.compiled, self.population_at = compiled, population_at
         self.solved, self.slopes, self.fits = solved, solution.slopes, fits
         self.estimated = (solved.lower < solved.upper) & ~np.asarray(fits.parameters.spare)
-        self.unit = compiled.model.parameters.units(solved.x)
+        self.unit, self.inside = compiled.model.parameters.units(solved.x), solved.inside
         self.unseen = self.estimated & solution.unseen & fits.converged[:, None]
         self.untouched = self.estimated & (self.slopes == 0) & fits.converged[:, None]
         self.directions: dict[int, Floats] = {}
@@ -93,12 +93,12 @@ class Scrutiny:
 
     def _examined(self, row: int, hessian: Floats, factor: Floats) -> Floats:
         """The factor of the covariance, once ridges and saddles have been sought."""
-        solved, estimated, unit = self.solved, self.estimated[row], self.unit[row]
+        estimated, unit = self.estimated[row], self.unit[row]
         if not self.fits.converged[row]:
             return factor
         curved = np.diag(hessian) != 0
         self.untouched[row] = estimated & ~curved
-        on_bound = (solved.x[row] <= solved.lower[row]) | (solved.x[row] >= solved.upper[row])
+        on_bound = ~self.inside[row]
         pressed = on_bound & (np.abs(self.slopes[row]) * unit > flatness.FLAT)
         free = estimated & curved & ~pressed
         if not (flatness.suspect(factor, unit) or (free & on_bound).any()):

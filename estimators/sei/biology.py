@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators.engine.model import Block, Term, Values, crossed
 from estimators.parts.curves import piecewise_basis, positive
-from estimators.parts.equilibrium import best_share, log_depletion, per_birth, set_apart
+from estimators.parts.equilibrium import best_share, log_depletion, per_birth
 from estimators.sei.design import Design
 from estimators.sei.options import Change
 from stocks.data import Ints
@@ -129,7 +129,7 @@ class Processes:
         return [term for factor in self._factors for term in factor.terms(values)]
 
     def series(self, biology: Biology) -> dict[str, Series]:
-        design, (msyr, msyl) = self.design, self._msy(set_apart(biology))
+        design, (msyr, msyl) = self.design, self._msy(biology)
         mortality = design.by_age(biology.mortality).swapaxes(0, 1)
         response = 0.0 * self._scaled if biology.response is None else biology.response
         dispersal = np.eye(len(design.stocks)) if biology.dispersal is None else biology.dispersal
@@ -152,12 +152,14 @@ class Processes:
         """With the first year's survival."""
         design = self.design
 
-        def log_level(share: Array) -> Array:
-            rates = biology.mortality[0, 0] - jnp.log1p(-share) * np.array([0, 1])
+        def log_level(share: Array, given: tuple[Array, ...]) -> Array:
+            mortality, birth_rate, resilience = given
+            rates = mortality - jnp.log1p(-share) * np.array([0, 1])
             females = per_birth(design.by_age(rates)) @ design.maturity / 2
-            return log_depletion(
-                biology.birth_rate * females, biology.resilience, design.compensation
-            )
+            return log_depletion(birth_rate * females, resilience, design.compensation)
 
-        share = best_share(lambda log_share: log_share + log_level(jnp.exp(log_share)))
-        return share, jnp.exp(log_level(share))
+        share, given = best_share(
+            lambda log_share, given: log_share + log_level(jnp.exp(log_share), given),
+            (biology.mortality[0, 0], biology.birth_rate, biology.resilience),
+        )
+        return share, jnp.exp(log_level(share, given))

@@ -1,5 +1,6 @@
 """Births, catches and deaths, forward from an unfished start (App.1-9, 16, 17)."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -10,7 +11,7 @@ from jax import lax
 from estimators.engine.model import Block, Term, Values, crossed
 from estimators.parts import likelihoods
 from estimators.parts.curves import piecewise_basis, positive
-from estimators.parts.equilibrium import best_share, per_birth, set_apart
+from estimators.parts.equilibrium import best_share, per_birth
 from estimators.parts.mortality import MortalityCurve
 from estimators.whale_scaa.design import Design
 from estimators.whale_scaa.selection import Selection
@@ -152,8 +153,8 @@ class Dynamics:
         return terms
 
     def series(self, biology: Biology) -> dict[str, Series]:
-        given = set_apart((biology.mortality[0], biology.resilience, biology.birth_rate))
-        msyr = jax.vmap(self._msyr)(*given)
+        given = (biology.mortality[0], biology.resilience, biology.birth_rate)
+        msyr, _ = jax.vmap(partial(best_share, self._log_yield))(given)
         return {
             "mortality": Series(("stock", "year", "age"), biology.mortality.swapaxes(0, 1)),
             "maturity": Series(("age",), self.maturity),
@@ -165,10 +166,8 @@ class Dynamics:
             "msyr": Series(("stock",), msyr),
         }
 
-    def _msyr(self, mortality: Array, resilience: Array, birth_rate: Array) -> Array:
-        def log_yield(log_share: Array) -> Array:
-            fishing = -jnp.log1p(-jnp.exp(log_share)) * (self.design.ages > 0)
-            females = 0.5 * per_birth(mortality + fishing) @ self.maturity
-            return log_share + jnp.log(1 + jnp.log(birth_rate * females) / resilience)
-
-        return best_share(log_yield)
+    def _log_yield(self, log_share: Array, given: tuple[Array, ...]) -> Array:
+        mortality, resilience, birth_rate = given
+        fishing = -jnp.log1p(-jnp.exp(log_share)) * (self.design.ages > 0)
+        females = 0.5 * per_birth(mortality + fishing) @ self.maturity
+        return log_share + jnp.log(1 + jnp.log(birth_rate * females) / resilience)

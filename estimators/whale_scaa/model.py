@@ -69,7 +69,7 @@ class WhaleScaaModel(Model):
         self.ages = AgeCompositions(design) if len(design.age_samples[0]) else None
 
         self._ageing, self._fits_catch = options.ageing.moments(design.ages), options.catch_cv > 0
-        self._weights = {name: weight or 1.0 for name, weight in options.weights}
+        self._weights = options.weights.of_truth
 
         caught = np.nonzero(data.catch.taken & (options.catch_cv > 0))
         self._caught, cv = design.cell(*caught), options.catch_cv

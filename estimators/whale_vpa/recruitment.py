@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from estimators.engine.model import Block, Term, Values
 from estimators.parts import likelihoods
 from estimators.parts.curves import positive
-from estimators.parts.equilibrium import best_share, log_depletion, set_apart
+from estimators.parts.equilibrium import best_share, log_depletion
 from estimators.whale_vpa.design import Design
 from estimators.whale_vpa.options import Recruitment
 from stocks.ages import single_ages
@@ -121,14 +121,14 @@ class PellaTomlinson:
 
         It uses the last year's maturity.
         """
-        resilience, rate, survival = set_apart((resilience, rate, survival))
         years_caught = self.design.step * np.arange(len(survival))
 
-        def log_yield(log_share: Array) -> Array:
+        def log_yield(log_share: Array, given: tuple[Array, ...]) -> Array:
+            resilience, rate, survival = given
             alive = survival * (1 - jnp.exp(log_share)) ** years_caught
             females = _FEMALE * self.maturity[:, -1] @ alive
             depletion = log_depletion(rate * females, resilience, self.options.compensation)
             recruits = depletion - jnp.log(females)
             return log_share + recruits + jnp.log(alive.sum())
 
-        return best_share(log_yield)
+        return best_share(log_yield, (resilience, rate, survival))[0]

@@ -8,7 +8,7 @@ import xarray as xr
 
 from estimators.contract import Fits
 from experiments.reading.trial import Trial
-from experiments.running.diagnosing import Diagnosed, Task
+from experiments.running.diagnosing import Case, Diagnosed
 from stocks.series import SERIES
 from stocks.tidy import dataset
 
@@ -142,7 +142,7 @@ def _residuals(estimator: str, fit: Fits) -> xr.Dataset:
     return xr.concat(parts, "row")
 
 
-def diagnostic_groups(trial: Trial, done: Mapping[Task, Diagnosed]) -> dict[str, xr.Dataset]:
+def diagnostic_groups(trial: Trial, done: Mapping[Case, Diagnosed]) -> dict[str, xr.Dataset]:
     parts: dict[str, list[xr.Dataset]] = {}
     for (diagnostic, name), found in done.items():
         if found:

@@ -10,13 +10,13 @@ from experiments.reading.cautions import about
 from experiments.running.study import Study
 from stocks.errors import Caution, require_name
 
-Task = tuple[str, str]
+Case = tuple[str, str]
 """A diagnostic and an estimator."""
 Diagnosed = Findings | dict[str, Findings]
 """Profiles are by parameter."""
 
 
-def tasks(study: Study) -> list[Task]:
+def cases(study: Study) -> list[Case]:
     """A fit that failed is not diagnosed."""
     trial, options = study.trial, study.trial.settings.diagnostics
     estimated = [name for one in trial.diagnosed for name in study.fits[one].parameters.estimated]
@@ -48,8 +48,8 @@ def _suits(diagnostic: str, fits: Fits) -> bool:
     return diagnostic not in ("jitter", "profiles") or bool(fits.parameters.estimated)
 
 
-def diagnose(study: Study, task: Task) -> Diagnosed:
-    (diagnostic, name), trial = task, study.trial
+def diagnose(study: Study, case: Case) -> Diagnosed:
+    (diagnostic, name), trial = case, study.trial
     fits, settings = study.fits[name], trial.settings
     # With less data, a ridge may open where the whole fit has none.
     start = replace(fits.start(), ridged=diagnostic in ("retrospective", "leave_one_out"))

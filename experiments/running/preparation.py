@@ -1,6 +1,6 @@
 """Compiling shared out among the workers, who would otherwise wait for one another."""
 
-from itertools import product
+from itertools import product, starmap
 from typing import NamedTuple
 
 from estimators.contract import Work
@@ -12,15 +12,19 @@ class Part(NamedTuple):
     estimator: str
     design: str
     """A digest, of the real data's design or of one in `Trial.designs`."""
+    aim: str = ""
+    """A statistic that is to be profiled."""
 
 
 def parts(trial: Trial, threads: int) -> list[Part]:
     """The slowest first. Estimators of one structure share theirs, which is then done once."""
     real = trial.data.digest(observations=False)
     fitted = [name for name in trial.estimators if name not in trial.unfitted]
-    found = list(map(Part._make, product(Work, fitted, [real])))
+    found = list(starmap(Part, product(Work, fitted, [real])))
+    diagnosed = [name for name in trial.diagnosed if name in fitted]
+    found += starmap(Part, product([Work.FITS], diagnosed, [real], trial.profiled_statistics([])))
     if trial.settings.replicates:
-        every = map(Part._make, product(Work, trial.refitted, trial.designs))
+        every = starmap(Part, product(Work, trial.refitted, trial.designs))
         found += [p for p in every if trial.standard_errors[p.estimator] or p.work == Work.FITS]
     return sorted(dict.fromkeys(found), key=lambda part: part.work.value) if threads > 1 else []
 
@@ -28,4 +32,5 @@ def parts(trial: Trial, threads: int) -> list[Part]:
 def prepare(trial: Trial, part: Part) -> None:
     data, statistics = trial.designs.get(part.design, trial.data), tuple(trial.statistics.values())
     with trial.file.at("estimators", part.estimator):
-        trial.estimators[part.estimator].prepare(data, statistics, part.work)
+        aim = trial.statistics.get(part.aim)
+        trial.estimators[part.estimator].prepare(data, statistics, part.work, aim)

@@ -20,7 +20,7 @@ from experiments.reading.trial import Trial
 from experiments.running import upgrade
 from experiments.running.cautions import of_fits, of_operating_model
 from experiments.running.datasets import diagnostic_groups, real_data_groups
-from experiments.running.diagnosing import diagnose, tasks, unsuited
+from experiments.running.diagnosing import cases, diagnose, unsuited
 from experiments.running.folder import STORE, claim, provenance, require_same
 from experiments.running.posteriors import posterior_groups, run_chain, stored_draws
 from experiments.running.preparation import parts, prepare
@@ -174,7 +174,7 @@ class _Run:
     def _examine(self, study: Study, meanwhile: Callable[[], object]) -> list[dict[Any, Any]]:
         """The diagnostics, the operating models' warnings, and the self-tests without noise."""
         kinds: dict[Callable[[Study, Any], Any], list[Any]] = {
-            diagnose: tasks(study),
+            diagnose: cases(study),
             of_operating_model: list(self.trial.operating_models),
             without_noise: self_tests(study),
         }

@@ -36,7 +36,7 @@ def of_every_series(population, year):
 
 
 @pytest.mark.parametrize(("example", "name"), MODELS)
-def test_gradients_equal_forward_ones_also_after_a_peel(example, name, monkeypatch):
+def test_gradients_equal_forward_ones_also_after_a_peel(example, name):
     trial = read_trial(examples()[example])
     estimator = trial.estimators[name := name or trial.refitted[0]]
     real, data = fit_real_data(trial, name), estimator.data(trial.data)
@@ -57,10 +57,7 @@ def test_gradients_equal_forward_ones_also_after_a_peel(example, name, monkeypat
         request = Request(statistics, Start(x, weights), optimise=False)
         problem = engine.problem(seen, request)
         given = np.isfinite(evaluate(statistics, engine.fit(seen, request).population)[0])
-        with monkeypatch.context() as patch:  # it has no forward rule, and needs none
-            for module in ("whale_vpa.recruitment", "whale_scaa.dynamics", "sei.biology"):
-                patch.setattr(f"estimators.{module}.set_apart", lambda inputs: inputs)
-            exact = np.array(forward(jax.tree.map(lambda a: a[0], problem.observations)))
+        exact = np.array(forward(jax.tree.map(lambda a: a[0], problem.observations)))
         ours = engine.compiled.gradients(problem)[0] @ step
         assert np.count_nonzero(exact[given]) > 6
         np.testing.assert_allclose(ours[given], exact[given], rtol=1e-6, atol=1e-12)

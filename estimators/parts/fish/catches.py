@@ -44,7 +44,7 @@ class CatchInputs(NamedTuple):
 class Catches:
     def __init__(self, options: CatchFit, data: Data) -> None:
         self.data, self._weight = data, options.weights.ages
-        self._sample_weight = self._weight or 1.0
+        self._sample_weight = options.weights.of_truth["ages"]
         fleets = [options.fleets.get(name, SampledFleet()) for name in data.fleets]
         self._by_cell = options.by_cell(data)
         self.has_sums = bool(data.catch_at_age.without_own_catch.any())

@@ -19,6 +19,11 @@ class Weights(Options):
     keys: NonNegative = 1.0
     ages: NonNegative = 1.0
 
+    @property
+    def of_truth(self) -> dict[str, float]:
+        """For sampling from a fit. Samples that it left out say nothing of overdispersion."""
+        return {name: weight or 1.0 for name, weight in self}
+
 
 class SampledFleet(Options):
     catch_cv: Positive | None = None
