@@ -56,23 +56,31 @@ class Pool:
         Batches grow from one item until each takes a second or two: long enough to keep a worker
         busy, and short enough that a crash loses little. A batch that kills its workers is halved
         until the item to blame is alone, and that one is yielded with None. `idle` is called
-        in each second that nothing finishes.
+        in each second that nothing finishes. The first, small batches are held back until the
+        workers have enough to go on with, so that a caller who is slow to start starves nobody.
         """
         waiting, size, suspects = deque(span for span in items if span), 1, list[range]()
         tasks = Tasks(self._client, work, shared, self._say)
-        while waiting or len(tasks):
+        held, is_busy = deque[tuple[range, Result]](), False
+        while waiting or len(tasks) or held:
             threads = max(1, tasks.threads)
             while waiting and len(tasks) < _WINDOW_PER_THREAD * threads:
                 fair = math.ceil(sum(map(len, waiting)) / threads)
                 tasks.add(_take(waiting, min(size, max(fair, size // 4))))
+            while held and (is_busy or not waiting):
+                yield held.popleft()
+            if not len(tasks):
+                continue
             if not (done := tasks.next()):
+                is_busy = True
                 idle()
                 continue
             batch: range = done.item
             if not done.killed:
                 wanted = int(len(batch) * TARGET_SECONDS / done.seconds)
                 size = max(1, min(wanted, LARGEST_BATCH, 16 * len(batch)), size // 2)
-                yield batch, done.result
+                is_busy |= size >= min(wanted, LARGEST_BATCH)
+                held.append((batch, done.result))
             elif len(batch) > 1:
                 tasks.add(batch[: len(batch) // 2])
                 tasks.add(batch[len(batch) // 2 :])

@@ -27,6 +27,8 @@ _SETTINGS = {
     "distributed.admin.tick.interval": "1s",
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.worker.memory.monitor-interval": "1s",
+    # A study's early tasks are few and short, and an idle worker should take one at once.
+    "distributed.scheduler.work-stealing-interval": "100ms",
     # Loading and compiling hold the interpreter for seconds, which is no fault.
     "distributed.admin.tick.limit": "1h",
     "distributed.scheduler.worker-ttl": "1h",

@@ -4,6 +4,7 @@ import pickle
 import queue
 import time
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from itertools import count
@@ -34,9 +35,11 @@ class Tasks:
         self._client, self._say = client, say
         self._done: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._running: dict[Future, Any] = {}
+        self._placed: dict[Future, str] = {}
         self._refused: dict[str, str] = {}
         self._threads, self._looked, self._waiting = dict[str, int](), -1e9, False
         self._call, self._order = _portable_call(), count()
+        self._call.__name__ = getattr(work, "__name__", "work")  # Dask learns durations by name
         # As a task rather than scattered data, so that it is made again if its worker is lost.
         self._parcel = self._submit(bytes, pickle.dumps((work, shared)))
 
@@ -51,7 +54,11 @@ class Tasks:
         return sum(self._threads.values())
 
     def add(self, item: Any) -> None:
-        future = self._submit(self._call, version(), self._parcel, pickle.dumps(item))
+        # Dask would queue it where the parcel is, though another worker has nothing to do.
+        free = Counter(self._threads if self.threads else {}) - Counter(self._placed.values())
+        worker = max(free, key=free.__getitem__, default=None)
+        future = self._submit(self._call, version(), self._parcel, pickle.dumps(item), on=worker)
+        self._placed |= {future: worker} if worker else {}
         future.add_done_callback(self._done.put)
         self._running[future] = item
 
@@ -67,6 +74,7 @@ class Tasks:
             self._done.put(future)
             return None
         item = self._running.pop(future)
+        self._placed.pop(future, None)
         try:
             worker, theirs, outcome = future.result()
         except (KilledWorker, MemoryError):
@@ -102,10 +110,12 @@ class Tasks:
             self._say("Waiting for workers.")
         self._looked, self._waiting = time.monotonic(), not present
 
-    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Future:
+    def _submit(
+        self, function: Callable[..., Any], *arguments: Any, on: str | None = None
+    ) -> Future:
         if self._client.status != "running":
             raise ClusterLost
-        chosen = {"workers": list(self._threads), "allow_other_workers": True}
+        chosen = {"workers": [on] if on else list(self._threads), "allow_other_workers": True}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._client.submit(
@@ -113,14 +123,14 @@ class Tasks:
                 *arguments,
                 pure=False,
                 priority=-next(self._order),  # or Dask takes those of one moment in any order
-                **(chosen if self._refused else {}),
+                **(chosen if on or self._refused else {}),
             )
 
 
 def _portable_call() -> Callable[[str, bytes, bytes], tuple[str, str, Any]]:
     """A local function travels by value, so it runs whatever a worker has installed."""
 
-    def replicates(wanted: str, parcel: bytes, item: bytes) -> tuple[str, str, Any]:
+    def call(wanted: str, parcel: bytes, item: bytes) -> tuple[str, str, Any]:
         from distributed import get_worker
 
         try:
@@ -130,4 +140,4 @@ def _portable_call() -> Callable[[str, bytes, bytes], tuple[str, str, Any]]:
         outcome = worker.perform(parcel, item) if worker.version() == wanted else None
         return get_worker().address, f"Rorqual {worker.version()}", outcome
 
-    return replicates
+    return call

@@ -11,15 +11,13 @@ from results.store import Store
 _SHARE_AT_RISK = 0.1
 """Of the run so far, which is how long results are held, within `_SECONDS`."""
 _SECONDS = (1.0, 5.0)
-_FILLING_SECONDS = 0.5
 _BYTES = 20_000_000
 
 
 class Writer:
     def __init__(self, store: Store | Callable[[], Store]) -> None:
-        """A store that is still to be made is made once the workers have had time to fill up."""
-        self._store, self._started = store, time.monotonic()
-        self._due = -np.inf if isinstance(store, Store) else self._started + _FILLING_SECONDS
+        """A store that is still to be made is made at the first chance to write."""
+        self._store, self._started, self._due = store, time.monotonic(), -np.inf
         self._held: dict[range, Mapping[str, np.ndarray]] = {}
         self._bytes = 0
 

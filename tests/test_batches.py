@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 import pytest
-from distributed import Client
+from distributed import Client, get_worker
 
 from cluster.batches import LARGEST_BATCH, Pool
 from results.layout import blank
@@ -12,6 +12,7 @@ from results.store import Store, open_results
 from results.writer import Writer
 
 AXES = {"operating_model": ["truth"], "estimator": ["a", "b"], "statistic": ["x"]}
+DONE = []
 
 
 @pytest.fixture(scope="module")
@@ -23,6 +24,14 @@ def pool():
 def pause(seconds, batch):
     time.sleep(seconds * len(batch))
     return list(batch)
+
+
+def note(_, batch):
+    DONE.append(len(batch))
+
+
+def where(*_):
+    return get_worker().address
 
 
 def test_quick_items_go_in_large_batches(pool):
@@ -37,6 +46,23 @@ def test_slow_items_go_alone_and_the_wait_is_offered_to_the_caller(pool):
     done = dict(pool.batches(pause, 1.5, [range(6)], lambda: waits.append(1)))
     assert list(map(len, done)) == [1] * 6
     assert waits
+
+
+def test_a_caller_who_is_slow_to_start_leaves_the_workers_much_to_do(pool):
+    DONE.clear()
+    batches = pool.batches(note, None, [range(50_000)])
+    next(batches)
+    time.sleep(0.5)
+    assert max(DONE) == LARGEST_BATCH
+    assert len(list(batches)) == len(DONE) - 1
+
+
+def test_few_tasks_go_to_different_workers():
+    with Client(
+        processes=False, n_workers=2, threads_per_worker=1, dashboard_address=None
+    ) as client:
+        for _ in range(4):
+            assert len(set(dict(Pool(client, print).each(where, bytes(10**6), "ab")).values())) == 2
 
 
 def test_batches_out_of_order_are_stored_without_waiting_for_another(tmp_path):
