@@ -22,24 +22,22 @@ _AIM_SD = 0.1
 """Of the penalty that holds a statistic, in steps between the points of its profile."""
 
 
-def profiles(
+def profile(
     refitter: Refitter,
-    options: dict[str, Profile],
+    name: str,
+    options: Profile,
     statistics: Mapping[str, Statistic],
     level: float,
-) -> dict[str, Findings]:
-    """Of each parameter in `options` that this fit estimates, and each statistic that it has."""
-    parts = {}
-    for name, profile in options.items():
-        if name in refitter.fits.parameters.estimated:
-            quantity = _parameter(refitter.fits, name, profile)
-        elif name in statistics:
-            quantity = _statistic(refitter, statistics[name], profile)
-        else:
-            continue
-        if np.isfinite(quantity.values).all() and np.ptp(quantity.values) > 0:
-            parts[name] = _profile(refitter, quantity, level)
-    return parts
+) -> Findings | None:
+    """None unless it names a parameter that this fit estimates, or a statistic that it has."""
+    if name in refitter.fits.parameters.estimated:
+        quantity = _parameter(refitter.fits, name, options)
+    elif name in statistics:
+        quantity = _statistic(refitter, statistics[name], options)
+    else:
+        return None
+    varies = np.isfinite(quantity.values).all() and np.ptp(quantity.values) > 0
+    return _profile(refitter, quantity, level) if varies else None
 
 
 class _Quantity(NamedTuple):

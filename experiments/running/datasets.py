@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from estimators.contract import Fits
+from experiments.diagnostics.refits import Findings
 from experiments.reading.trial import Trial
-from experiments.running.diagnosing import Case, Diagnosed
+from experiments.running.diagnosing import Case
 from stocks.series import SERIES
 from stocks.tidy import dataset
 
@@ -142,21 +143,21 @@ def _residuals(estimator: str, fit: Fits) -> xr.Dataset:
     return xr.concat(parts, "row")
 
 
-def diagnostic_groups(trial: Trial, done: Mapping[Case, Diagnosed]) -> dict[str, xr.Dataset]:
-    parts: dict[str, list[xr.Dataset]] = {}
-    for (diagnostic, name), found in done.items():
+def diagnostic_groups(trial: Trial, done: Mapping[Case, Findings | None]) -> dict[str, xr.Dataset]:
+    parts: dict[str, dict[str, list[xr.Dataset]]] = {}
+    for (diagnostic, estimator, profiled), found in done.items():
         if found:
-            group = _diagnosed(found).expand_dims(estimator=[name])
-            labels = {"statistic": list(trial.statistics)} if "statistic" in group.dims else {}
-            parts.setdefault(diagnostic, []).append(group.assign_coords(labels))
-    return {
-        f"diagnostics/{name}": xr.concat(each, "estimator", join="outer")
-        for name, each in parts.items()
+            part = xr.Dataset(*found).expand_dims({"parameter": [profiled]} if profiled else {})
+            labels = {"statistic": list(trial.statistics)} if "statistic" in part.dims else {}
+            own = parts.setdefault(diagnostic, {}).setdefault(estimator, [])
+            own.append(part.assign_coords(labels))
+    return {f"diagnostics/{name}": _by_estimator(each) for name, each in parts.items()}
+
+
+def _by_estimator(parts: Mapping[str, list[xr.Dataset]]) -> xr.Dataset:
+    joined = {
+        name: xr.concat(own, "parameter", join="outer") if len(own) > 1 else own[0]
+        for name, own in parts.items()
     }
-
-
-def _diagnosed(found: Diagnosed) -> xr.Dataset:
-    if not isinstance(found, dict):
-        return xr.Dataset(*found)
-    parts = [xr.Dataset(*one).expand_dims(parameter=[name]) for name, one in found.items()]
-    return xr.concat(parts, "parameter", join="outer")
+    each = [one.expand_dims(estimator=[name]) for name, one in joined.items()]
+    return xr.concat(each, "estimator", join="outer")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from estimators.contract import Fits
 from experiments.diagnostics import observations, retrospective, surface
@@ -10,10 +11,12 @@ from experiments.reading.cautions import about
 from experiments.running.study import Study
 from stocks.errors import Caution, require_name
 
-Case = tuple[str, str]
-"""A diagnostic and an estimator."""
-Diagnosed = Findings | dict[str, Findings]
-"""Profiles are by parameter."""
+
+class Case(NamedTuple):
+    diagnostic: str
+    estimator: str
+    profiled: str = ""
+    """Profiles are slow, so each is a task of its own."""
 
 
 def cases(study: Study) -> list[Case]:
@@ -28,7 +31,11 @@ def cases(study: Study) -> list[Case]:
             )
     converged = [name for name in trial.diagnosed if study.fits[name].converged[0]]
     return [
-        (one, name) for name in converged for one in options.wanted if _suits(one, study.fits[name])
+        Case(one, name, profiled)
+        for name in converged
+        for one in options.wanted
+        if _suits(one, study.fits[name])
+        for profiled in (options.profiles if one == "profiles" else [""])
     ]
 
 
@@ -48,19 +55,21 @@ def _suits(diagnostic: str, fits: Fits) -> bool:
     return diagnostic not in ("jitter", "profiles") or bool(fits.parameters.estimated)
 
 
-def diagnose(study: Study, case: Case) -> Diagnosed:
-    (diagnostic, name), trial = case, study.trial
+def diagnose(study: Study, case: Case) -> Findings | None:
+    (diagnostic, name, profiled), trial = case, study.trial
     fits, settings = study.fits[name], trial.settings
     # With less data, a ridge may open where the whole fit has none.
     start = replace(fits.start(), ridged=diagnostic in ("retrospective", "leave_one_out"))
     refitter = Refitter(trial.estimators[name], trial.data, fits, study.statistics, start)
-    profiled = {
+    statistics = {
         one: trial.statistics[one] for one in trial.profiled_statistics(study.fits.values())
     }
     options = getattr(settings.diagnostics, diagnostic)
-    known: dict[str, Callable[[], Diagnosed]] = {
+    known: dict[str, Callable[[], Findings | None]] = {
         "retrospective": lambda: retrospective.retrospective(refitter, options),
-        "profiles": lambda: surface.profiles(refitter, options, profiled, settings.interval),
+        "profiles": lambda: surface.profile(
+            refitter, profiled, options[profiled], statistics, settings.interval
+        ),
         "jitter": lambda: surface.jitter(refitter, options, settings.seed),
         "leave_one_out": lambda: observations.leave_one_out(refitter),
         "runs_test": lambda: _runs_tests(refitter),
