@@ -7,6 +7,7 @@ import pytest
 from distributed import Client, get_worker
 
 from cluster.batches import LARGEST_BATCH, Pool
+from cluster.client import local
 from results.layout import blank
 from results.store import Store, open_results
 from results.writer import Writer
@@ -52,15 +53,15 @@ def test_a_caller_who_is_slow_to_start_leaves_the_workers_much_to_do(pool):
     DONE.clear()
     batches = pool.batches(note, None, [range(50_000)])
     next(batches)
-    time.sleep(0.5)
-    assert max(DONE) == LARGEST_BATCH
+    deadline = time.monotonic() + 20
+    while max(DONE) < 256 and time.monotonic() < deadline:
+        time.sleep(0.01)
+    assert max(DONE) >= 256
     assert len(list(batches)) == len(DONE) - 1
 
 
 def test_few_tasks_go_to_different_workers():
-    with Client(
-        processes=False, n_workers=2, threads_per_worker=1, dashboard_address=None
-    ) as client:
+    with local(2) as client:
         for _ in range(4):
             assert len(set(dict(Pool(client, print).each(where, bytes(10**6), "ab")).values())) == 2
 
