@@ -21,7 +21,7 @@ from benchmarks.timing import Row
 
 _ROOT = Path(__file__).parent.parent
 _RELEASE_1 = "9a8a478"
-_ROUNDS = 2
+_COLD_ROUNDS, _WARM_ROUNDS = 3, 7
 
 
 class Side(NamedTuple):
@@ -64,7 +64,9 @@ def _sides() -> Iterator[list[Side]]:
 
 def _row(what: str, rounds: list[list[float]]) -> Row:
     new, old = np.median(rounds, axis=0)
-    return what, f"{new:.3g} s against {old:.3g} s, a ratio of {new / old:.2f}"
+    ratios = np.divide(*np.transpose(rounds))
+    spread = f"; {ratios.min():.2f} to {ratios.max():.2f} by round" * (len(rounds) > 1)
+    return what, f"{new:.3g} s against {old:.3g} s, a ratio of {np.median(ratios):.2f}{spread}"
 
 
 def edits() -> Iterator[Row]:
@@ -83,16 +85,16 @@ def cod_study() -> Iterator[Row]:
     if not cod.FOLDER.exists():
         yield cod.ABSENT
         return
-    cold, warm = [], []
+    cold = []
     with _sides() as first:
         trials = {side.source: side.folder / "cod.toml" for side in first}
         for side in first:
             trials[side.source].write_bytes(side.python("-m", "rorqual", "init", cod.FOLDER))
             side.run(trials[side.source])
-        for _ in range(_ROUNDS):
+        warm = [[side.run(trials[side.source]) for side in first] for _ in range(_WARM_ROUNDS)]
+        for _ in range(_COLD_ROUNDS):
             with _sides() as sides:
                 cold.append([side.run(trials[side.source]) for side in sides])
-                warm.append([side.run(trials[side.source]) for side in sides])
     yield _row("The cod study that `init` writes, no compiled models", cold)
     yield _row("The same, warm", warm)
 
@@ -107,6 +109,7 @@ def many_fits() -> Iterator[Row]:
 def demo() -> Iterator[Row]:
     with _sides() as sides:
         times = [
-            [side.run(side.source / "trial.toml") for side in sides] for _ in range(1 + _ROUNDS)
+            [side.run(side.source / "trial.toml") for side in sides]
+            for _ in range(1 + _WARM_ROUNDS)
         ]
     yield _row("`trial.toml`, warm", times[1:])
