@@ -15,6 +15,7 @@ from estimators.fish_scaa.estimator import FishScaa
 from estimators.fish_vpa.estimator import FishVpa
 from estimators.fitted.estimator import GivenFit
 from estimators.sei.estimator import Sei
+from estimators.state_space.estimator import StateSpace
 from estimators.whale_scaa.estimator import WhaleScaa
 from estimators.whale_vpa.estimator import WhaleVpa
 from stocks.errors import OptionError
@@ -27,6 +28,7 @@ MODELS: dict[str, type[Estimator]] = {
     "fish_vpa": FishVpa,
     "whale_scaa": WhaleScaa,
     "fish_scaa": FishScaa,
+    "state_space": StateSpace,
     "sei": Sei,
     "fitted": GivenFit,
 }

@@ -74,6 +74,8 @@ class Request:
     """If false, the start's weights stay, so that objectives can be compared."""
     optimise: bool = True
     """If false, the model is only evaluated at the start."""
+    normals: Callable[[Sequence[object]], Floats] | None = None
+    """Gives (replicate, label) draws, with which any random effects are drawn about their mode."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +155,13 @@ class Fitted:
     """Also given where the observation was left out, so that it can be predicted."""
     residual: Array
     """Standardised: near standard normal if the model is right."""
+    one_step_ahead: bool = False
+    """Whether each residual is instead of a prediction from the observations before it."""
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """Of a fit to one replicate."""
+        rows = self.year.shape
+        return {name: np.broadcast_to(np.ravel(own), rows) for name, own in vars(self).items()}
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,6 +52,16 @@ class Limit(Enum):
         "zeros in the surveys that are fitted as below the smallest value of their index",
         "Write NA for any that is not known.",
     )
+    DROPPED_ZERO = (
+        "dropped zero",
+        "zeros in the catch or the surveys that are left out, since they have no logarithm",
+        "If they are many, the fit is too high at those ages: pool them with data.plus_age.",
+    )
+    FIRST_STATE = (
+        "first state",
+        "first numbers or F that no observation sees alone, and that have a wide prior instead",
+        "What depends on that prior is undefined. Start later with data.since, or pool ages.",
+    )
     NEXT_RECRUITS = (
         "recruits ahead",
         "estimates after the last catch that take that year's recruits to equal the last",

@@ -155,6 +155,45 @@ class Surveys(_Part):
         """The estimates that have a covariance with another."""
         return np.flatnonzero(self.covariance.any(axis=0))
 
+    @property
+    def by_age(self) -> Flags:
+        """The estimates of one age, and of a plus group in a survey that has such estimates."""
+        single = self.youngest == self.oldest
+        plus = (self.youngest > 0) & np.isin(self.survey, self.survey[single])
+        return single | plus & ((self.oldest == ANY_AGE) | (self.form == Form.AGED))
+
+    @property
+    def has_samples(self) -> Flags:
+        """By survey: whether it has samples of ages."""
+        return np.isin(range(len(self.names)), self.survey[self.form == Form.AGED])
+
+    def sampled_totals(self) -> Iterator[tuple[int | None, Ints]]:
+        """The rows of each sample of ages, after that of the total that it is of, if it has one."""
+        aged, samples = self.form == Form.AGED, self.samples
+        for sample in np.unique(samples):
+            rows = np.flatnonzero(aged)[samples == sample]
+            same = [column == column[rows[0]] for column in (self.survey, self.area, self.year)]
+            totals = np.flatnonzero(np.all(same, axis=0) & ~aged)
+            yield int(totals[0]) if len(totals) else None, rows
+
+    @property
+    def stated_cvs(self) -> Floats:
+        """A sample has its total's, and any other without one its survey's geometric mean, or 0."""
+        cv = np.where(self.form == Form.AGED, 0.0, self.cv)
+        for i in np.unique(self.survey[cv > 0]):
+            own = self.survey == i
+            cv[own & (cv == 0)] = np.exp(np.log(cv[own & (cv > 0)]).mean())
+        for total, rows in self.sampled_totals():
+            cv[rows] = cv[rows if total is None else total]
+        return cv
+
+    def read_as(self, unit: Ints, plus_group: Flags) -> "Surveys":
+        """With these units, and with all older animals in the oldest age of the surveys flagged."""
+        last = np.zeros(len(self.names), int)
+        np.maximum.at(last, self.survey, self.oldest)
+        is_plus = plus_group[self.survey] & (self.oldest == last[self.survey])
+        return replace(self, unit=unit, oldest=np.where(is_plus, ANY_AGE, self.oldest))
+
     def keep(self, rows: Flags) -> "Surveys":
         return self.select("estimate", rows)
 

@@ -10,7 +10,7 @@ Fishing = Literal["pulse", "pope", "baranov"]
 VULNERABILITY_FORMS = get_args(VulnerabilityForm)
 NATAL_HOMING = get_args(NatalHoming)
 CATCH_EQUATIONS = get_args(Fishing)
-RECRUIT_CURVES = ("mean", "beverton_holt", "ricker")
+RECRUIT_CURVES = ("mean", "beverton_holt", "ricker", "random_walk")
 
 
 class Definition(NamedTuple):
@@ -50,8 +50,13 @@ SERIES = {
     "mortality": _rate("stock? year age", "Natural mortality, per year"),
     "next_mortality": _rate("age", "Natural mortality in the year after the last"),
     "survival_error": _rate("year age", "Log of next year's numbers over those that F and M leave"),
+    "survival_sd": _rate("age", "SD of that error, by the age reached; the first is as the second"),
     "fishing_mortality": _rate("year age", "F of all fleets, per year"),
     "fleet_mortality": _rate("fleet year age", "F of each fleet, per year"),
+    "f_state": _rate("fleet age", "Position of the random walk that F follows, or -1"),
+    "f_step_sd": _rate("fleet age", "SD of the yearly steps of log F"),
+    "f_step_correlation": _rate("fleet", "Correlation of the steps of neighbouring walks"),
+    "f_steps_equal": _rate("fleet", "1 if all walks have that correlation, 0 if it fades as AR1"),
     "catch_equation": _rate("", "0 pulse, 1 Pope's approximation, 2 Baranov's"),
     "plus_group": _rate("", "1 if the last age holds all older animals"),
     # Biomass
@@ -62,9 +67,10 @@ SERIES = {
     "f_before_spawning": _rate("year age", "Share of F that comes before spawning"),
     "m_before_spawning": _rate("year age", "Share of M that comes before spawning"),
     # Births
-    "recruit_curve": _rate("", "0 mean, 1 Beverton-Holt, 2 Ricker"),
+    "recruit_curve": _rate("", "0 mean, 1 Beverton-Holt, 2 Ricker, 3 random walk"),
     "recruit_level": _rate("", "Median recruits, or the most that the curve gives"),
     "recruit_ssb": _rate("", "SSB that gives half of that (Beverton-Holt) or all (Ricker)"),
+    "recruit_lag": _rate("", "Years from spawning to recruitment"),
     "recruits_assumed": _rate("year", "1 where no data inform the recruits of a truth's fit"),
     "maturity": _rate("year age", "Share of females that breed"),
     "mature_females": _count("stock? year", "Females that breed"),
@@ -101,6 +107,8 @@ SERIES = {
     "key_weight": _rate("", "Effective over actual number both measured and aged"),
     "dispersion": _rate("fleet", "Dirichlet-multinomial dispersion, phi"),
     "catch_sd": _rate("fleet", "SD of log catch-at-age, where no animals were aged"),
+    "catch_sd_at_age": _rate("fleet age", "The same for each age, in any catch"),
+    "catch_correlation": _rate("fleet age", "Correlation of that error with the next age's"),
     "ageing_cv": _rate("", "CV of an age reading"),
     "ageing_mean": _rate("age", "Mean age as read"),
     "ageing_sd": _rate("age", "SD of age as read"),
@@ -112,6 +120,11 @@ SERIES = {
     "survey_power": _rate("survey", "Power of abundance in the expected estimate"),
     "survey_fleet": _rate("survey", "Position of the fleet whose vulnerability it has, or -1"),
     "additional_cv": _rate("survey?", "Survey error beyond the stated CV"),
+    "survey_sd": _rate("survey age", "The same, for an estimate that starts at each age"),
+    "survey_cv_factor": _rate("survey age", "Multiplies the stated CV of such an estimate"),
+    "survey_correlation": _rate("survey age", "Correlation of its error with the next age's"),
+    "survey_unit": _rate("survey", "0 numbers, 1 biomass, 2 SSB"),
+    "survey_plus_group": _rate("survey", "1 if its oldest age holds all older animals"),
     "mark_effect": _rate("hits", "Share of the animals hit so often that are effectively marked"),
     "winter_stock": _rate("area", "Position of the stock that winter marks go to, or -1 for all"),
     # Distribution

@@ -73,11 +73,16 @@ class Statistic(Options):
 
     def __call__(self, population: Population) -> Array:
         """One value for each replicate; NaN if the population cannot give it."""
+        values = self.along(population)
+        return np.nan if values is None else self.summary(values, population.axes[self.over])
+
+    def along(self, population: Population) -> Array | None:
+        """Its series, pooled over all axes but `over`; None if the population cannot give it."""
         try:
             self.check(dict(population.axes))
             series = population[self.of]
         except (OptionError, KeyError):
-            return np.nan
+            return None
         labels = population.axes[self.over]
         if "destination" in series.dims and self.destination is None:
             # Each stock's shares sum to 1, so their mean says nothing. Those that leave are meant.
@@ -85,10 +90,11 @@ class Statistic(Options):
             series = Series(series.dims[:-1], (series.values * elsewhere).sum(axis=-1))
         for dim in [dim for dim in series.dims if dim != self.over]:
             series = self._pool(series, dim, population.axes[dim])
-        values = series.values
+        return series.values if series.dims else series.values[..., None] * np.ones(len(labels))
+
+    def summary(self, values: Array, labels: Ints) -> Array:
+        """Of `values` that end in the axis `over`, which has these `labels`."""
         xp = namespace(values)
-        if not series.dims:
-            values = values[..., None] * np.ones(len(labels))
 
         def take(span: tuple[int, int]) -> Array:
             # Indexing would give a layout, and so a rounding, that depends on the batch's size.

@@ -17,6 +17,7 @@ def explain(
     terms: Mapping[str, float],
     tuned: Sequence[str],
     max_evaluations: int,
+    steady: str = _STEADY,
 ) -> str:
     """`slopes` is the projected gradient by parameter, and `tuned` names the tuned weights."""
     sizes: Floats = np.nan_to_num(np.abs(list(slopes.values())), nan=np.inf, posinf=np.inf)
@@ -25,12 +26,12 @@ def explain(
     if status == Status.ITERATION_LIMIT:
         return (
             f"It ran out of evaluations, with the gradient still steepest in {steepest}. "
-            f"Raise max_evaluations from {max_evaluations:,}, or {_STEADY}."
+            f"Raise max_evaluations from {max_evaluations:,}, or {steady}."
         )
     if status == Status.STALLED:
         return (
             f"No step lowered the objective, though the gradient is not small in {steepest}. "
-            f"Raise tolerance if that is near enough, or {_STEADY}."
+            f"{'Raise tolerance if that is near enough, or' if steady == _STEADY else 'Try to'} {steady}."
         )
     if status == Status.WEIGHTS_UNSETTLED:
         return (

@@ -49,7 +49,7 @@ class FishVpa(FishVpaOptions, Differentiable):
         return FishVpaModel(self, data)
 
     def reads(self, data: Data) -> frozenset[str]:
-        return usage.fish_tables(self)
+        return usage.fish_tables(self.mortality)
 
     def cautions(self, data: Data) -> Iterator[Caution]:
         yield from usage.fish_cautions(self, data, bool(self.plus_group))

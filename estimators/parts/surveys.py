@@ -13,7 +13,7 @@ from estimators.engine.model import Block, Term, Values
 from estimators.limits import Limit
 from estimators.parts import likelihoods
 from estimators.parts.options.surveys import Survey, Tuning
-from stocks.data import ANY_AGE, Data, Flags, Floats, Form, Surveys
+from stocks.data import Data, Floats, Form
 from stocks.options import Parameter
 from stocks.population import Array, Series
 
@@ -272,7 +272,7 @@ class SurveyFit:
             np.array(surveys.names)[surveys.survey],
             self.areas,
             surveys.year,
-            np.where(_by_age(surveys), surveys.youngest, np.nan),
+            np.where(surveys.by_age, surveys.youngest, np.nan),
         )
         columns: tuple[Array, ...] = (
             jnp.where(inputs.present, inputs.estimate, jnp.nan),
@@ -321,13 +321,6 @@ class _BySurvey:
 
     def __call__(self, values: Values) -> Array:
         return sum((values[name] * own for name, own in self._blocks.items()), self._fixed)
-
-
-def _by_age(surveys: Surveys) -> Flags:
-    """The estimates of one age, and of a plus group in a survey that has such estimates."""
-    single = surveys.youngest == surveys.oldest
-    plus = (surveys.youngest > 0) & np.isin(surveys.survey, surveys.survey[single])
-    return single | plus & ((surveys.oldest == ANY_AGE) | (surveys.form == Form.AGED))
 
 
 def _or_one(values: Array) -> Array:

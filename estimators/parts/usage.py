@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from estimators.parts.options.ages import AgeBased
+from estimators.parts.options.ages import AgeBased, Mortality
 from estimators.parts.options.catches import CatchFit, SampledFleet
 from estimators.parts.options.selectivity import Pattern
 from estimators.parts.options.surveys import Survey
@@ -23,8 +23,8 @@ def by_fleet(data: Data, rows: Flags) -> str:
     return some(f"fleet {name} in {spans(data.years[own])}" for name, own in named if own.any())
 
 
-def fish_tables(options: AgeBased) -> frozenset[str]:
-    given = {"mortality"} if options.mortality.form != "data" else set()
+def fish_tables(mortality: Mortality) -> frozenset[str]:
+    given = {"mortality"} if mortality.form != "data" else set()
     return frozenset({"catch", "catch_at_age", "surveys", *BIOLOGY}) - given
 
 
@@ -74,10 +74,14 @@ def caught_by_age(data: Data) -> Ints:
     return np.unique(data.years[year] - age)
 
 
-def fish_cautions(options: AgeBased, data: Data, plus_group: bool) -> Iterator[Caution]:
+def lacks_plus_group(data: Data, plus_group: bool) -> Iterator[Caution]:
     if data.ends_in_plus and not plus_group:
         finding = f"has no plus group, so takes the catch of {data.ages[-1]}+ for that of one age."
         yield Caution(finding, "Set plus_group.")
+
+
+def fish_cautions(options: AgeBased, data: Data, plus_group: bool) -> Iterator[Caution]:
+    yield from lacks_plus_group(data, plus_group)
     surveys = data.surveys
     if (spent := _spent(options, data)).any():
         names = [surveys.names[i] for i in np.unique(surveys.survey[spent])]
@@ -109,7 +113,7 @@ def unsampled(data: Data, among: Flags) -> Iterator[Caution]:
 
 def catch_fit_tables(options: CatchFit, data: Data) -> frozenset[str]:
     sampled = not options.by_cell(data).all() and options.weights.ages > 0
-    return fish_tables(options) | ({"aged"} if sampled else set())
+    return fish_tables(options.mortality) | ({"aged"} if sampled else set())
 
 
 def idle_catch_keys(options: CatchFit, data: Data) -> Iterator[Idle]:

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from estimators.parts.options.ages import AgeBased
+from estimators.parts.options.ages import AgeBased, Mortality
 from estimators.parts.options.catches import CatchFit
 from estimators.parts.options.selectivity import Pattern
 from estimators.parts.options.surveys import Survey
 from estimators.parts.usage import require_annual
-from stocks.data import Data, Flags, Form
+from stocks.data import Data, Flags, Form, Ints, Surveys
 from stocks.errors import OptionError, require_name, spans
 from stocks.options import Idle, Span
 
@@ -24,7 +24,9 @@ def survey_patterns(options: AgeBased, data: Data) -> dict[str, Pattern]:
             own = surveys.survey == i
             absolute = surveys.absolute[i] and not (surveys.form[own] == Form.AGED).any()
             groups = (
-                [] if absolute or pattern.values or survey.tied_to else _classes(data, own)[:-1]
+                []
+                if absolute or pattern.values or survey.tied_to
+                else age_classes(surveys, data.ages, own)[:-1]
             )
             pattern = pattern.model_copy(update={"groups": groups})
         patterns[name] = pattern
@@ -38,9 +40,9 @@ def idle_survey_keys(options: AgeBased, data: Data) -> Iterator[Idle]:
             yield Idle([("surveys", name, "selectivity", "most")], "no value is estimated")
 
 
-def _classes(data: Data, rows: Flags) -> list[Span]:
+def age_classes(surveys: Surveys, ages: Ints, rows: Flags) -> list[Span]:
     """The spans of ages in these estimates, narrowest first where they overlap."""
-    ends = np.clip([data.surveys.youngest[rows], data.surveys.oldest[rows]], *data.ages[[0, -1]])
+    ends = np.clip([surveys.youngest[rows], surveys.oldest[rows]], *ages[[0, -1]])
     classes: list[Span] = []
     for first, last in sorted(
         set(zip(*ends.tolist(), strict=True)), key=lambda s: (s[1] - s[0], s)
@@ -50,7 +52,7 @@ def _classes(data: Data, rows: Flags) -> list[Span]:
     return sorted(classes)
 
 
-def check(options: AgeBased, data: Data) -> None:
+def check_stock(mortality: Mortality, data: Data) -> None:
     require_annual(data)
     if len(data.ages) < 3 or np.ptp(data.ages) >= len(data.ages):
         raise OptionError((), "needs annual catches at three or more single ages")
@@ -63,11 +65,15 @@ def check(options: AgeBased, data: Data) -> None:
         raise OptionError((), f"{cause}. If one area holds a stock, choose it with data.stocks.")
     if not np.nansum(data.catch_at_age.numbers):
         raise OptionError((), "needs some catch")
-    if options.mortality.form == "data":
+    if mortality.form == "data":
         if "mortality" not in data.biology:
             raise OptionError("mortality", "the data have none, so give it: mortality = 0.2, say")
         if not data.biology_and_next("mortality").all():
             raise OptionError("mortality", "the data's must be above 0")
+
+
+def check(options: AgeBased, data: Data) -> None:
+    check_stock(options.mortality, data)
     options.check_survey_names(data)
     for name, survey in options.surveys.items():
         if survey.selectivity.blocks:

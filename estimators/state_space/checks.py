@@ -1,0 +1,164 @@
+"""Whether the model suits some data, what it leaves out of them, and which keys do nothing."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from estimators.parts import usage
+from estimators.state_space import observations
+from estimators.state_space.options import Fleet, StateSpaceOptions
+from estimators.state_space.settings import Settings
+from stocks.catches import removals
+from stocks.data import Data, Form, Unit
+from stocks.errors import Caution, OptionError, some, spans
+from stocks.options import Idle
+
+MOST_BAND = 20_000_000
+"""The states times the bandwidth of their Hessian, which is what a fit's memory grows with."""
+
+
+def check(settings: Settings, data: Data) -> None:
+    surveys = settings.surveys
+    if ((surveys.form == Form.MINIMUM) | (surveys.form == Form.SIGHTINGS)).any():
+        cause = "cannot fit minimum estimates or sightings. Name the other surveys in data.surveys."
+        raise OptionError((), cause)
+    if len(surveys.correlated):
+        raise OptionError(
+            (), "cannot fit a table of survey covariances. Give surveys.NAME.correlation."
+        )
+    has_ages = (data.catch_at_age.numbers[0] > 0).any(axis=(1, 2, 3))
+    fishes = (removals(data).lump[0] != 0).any(axis=(1, 2))
+    for name in np.array(data.fleets)[fishes & ~has_ages]:
+        cause = f"needs some catch-at-age of every fleet, and {name} has none"
+        raise OptionError((), f"{cause}. Add its totals to those of another fleet.")
+    _check_weights(settings, data)
+    if not (observations.indices(data, surveys)[0] > 0).any():
+        raise OptionError("surveys", "no estimate is left to fit")
+    width = len(data.ages) + len(np.unique(settings.f_states.keys))
+    if len(data.years) * width**2 * max(settings.lag * settings.has_curve, 2) > MOST_BAND:
+        cause = f"has too many states: {width} in each of {len(data.years)} years"
+        raise OptionError((), f"{cause}. Pool ages with data.plus_age, or share F with f_groups.")
+
+
+def _check_weights(settings: Settings, data: Data) -> None:
+    surveys, weighed = settings.surveys, "m_before_spawning" in data.biology
+    if settings.has_curve and not weighed:
+        raise OptionError("recruitment", "needs weights and maturity in the data")
+    for i in np.flatnonzero(surveys.unit):
+        if "stock_weight" not in data.biology or (surveys.unit[i] == Unit.SSB and not weighed):
+            raise OptionError(
+                ("surveys", surveys.names[i]), "needs weights and maturity in the data"
+            )
+    weights = (
+        {Unit.BIOMASS: data.biology_and_next("stock_weight")}
+        if "stock_weight" in data.biology
+        else {}
+    )
+    if weighed:
+        weights[Unit.SSB] = weights[Unit.BIOMASS] * data.biology_and_next("maturity")
+    if settings.has_curve:
+        barren = ~weights[Unit.SSB][:-1, int(settings.lag == 0) :].any(axis=1)
+        if barren.any():
+            raise OptionError(
+                "recruitment", f"needs spawners, and {spans(data.years[barren])} has none"
+            )
+    counted = (surveys.unit[surveys.survey] > 0) & (surveys.form != Form.AGED)
+    for row in np.flatnonzero(counted & (surveys.estimate[0] > 0)):
+        own = (data.ages >= min(surveys.youngest[row], data.ages[-1])) & (
+            data.ages <= surveys.oldest[row]
+        )
+        weight = weights[Unit(surveys.unit[surveys.survey[row]])][surveys.year[row] - data.years[0]]
+        if not weight[own].any():
+            cause = f"has an estimate in {surveys.year[row]} of ages with no weight, or none mature"
+            raise OptionError(("surveys", surveys.names[surveys.survey[row]]), cause)
+
+
+def cautions(settings: Settings, data: Data) -> Iterator[Caution]:
+    yield from usage.lacks_plus_group(data, settings.plus_group)
+    surveys, indices = settings.surveys, observations.indices(data, settings.surveys)[0]
+    aged, fitted = surveys.form == Form.AGED, indices > 0
+    for i, name in enumerate(surveys.names):
+        own = surveys.survey == i
+        if (lost := own & aged & (surveys.estimate[0] > 0) & ~fitted).any():
+            yield Caution(
+                f"does not fit the ages of {name} in {spans(surveys.year[lost])}.",
+                "They need a total of numbers or biomass, by which they become numbers at age.",
+            )
+        stated = surveys.cv[own & ~aged & np.isfinite(surveys.estimate[0])] > 0
+        if stated.any() and not stated.all() and settings.cvs[i] != "ignored":
+            finding = f"gives the estimates of {name} that state no CV the mean of the others'."
+            yield Caution(finding, "Give their CVs.")
+        keys = settings.catchability.keys[
+            i, (surveys.youngest - data.ages[0]).clip(0, len(data.ages) - 1)
+        ]
+        estimated = set(keys[own & fitted].tolist()) - settings.catchability.fixed.keys()
+        if len(set(surveys.year[own & fitted])) == 1 and estimated:
+            yield Caution(
+                f"learns little or nothing from {name}, which has one year and catchabilities of its own.",
+                "Give more years, or fix its catchability.",
+            )
+    catch = removals(data)
+    lost = (np.nan_to_num(catch.at_age[0]) > 0).any(axis=(1, 2)) & (settings.f_states.keys < 0)
+    if lost.any():
+        where = some(
+            f"{n} at the ages {spans(data.ages[own])}"
+            for n, own in zip(data.fleets, lost, strict=True)
+            if own.any()
+        )
+        yield Caution(f"does not fit the catch of {where}, which sam_config gives no F.", "")
+    unknown = np.isnan(catch.lump[0]) & (data.years <= data.last_year)
+    if where := usage.by_fleet(data, unknown):
+        yield Caution(
+            f"has missing catches of {where}, whose F comes from its random walk and the surveys.",
+            "Give their totals in catch.csv, if they are known.",
+        )
+
+
+def notes(settings: Settings, data: Data) -> Iterator[str]:
+    surveys = settings.surveys
+    if names := np.array(surveys.names)[surveys.has_samples].tolist():
+        yield (
+            f"fits {some(names, between=', ')} as lognormal numbers at age, made from each total "
+            "and its ages, so takes no account of the sizes of their samples"
+        )
+
+
+def idle_keys(options: StateSpaceOptions, settings: Settings, data: Data) -> Iterator[Idle]:
+    if not settings.has_curve:
+        yield Idle(["recruitment_lag"], "recruits do not depend on SSB")
+    if not any(one.is_total for one in observations.listed(data, settings)):
+        yield Idle(["total_cv"], "no catch is known only from its total")
+    own = [options.fleets.get(name, Fleet()) for name in data.fleets]
+    for key in Fleet.model_fields:
+        if all(getattr(fleet, key) is not None for fleet in own):
+            yield Idle([key], "every fleet has its own")
+    single = [len(set(row[row >= 0].tolist())) < 2 for row in settings.f_states.keys]
+    apart = np.equal(settings.f_increments, "independent")
+    for key, idle, why in (
+        ("f_increments", np.array(single), "all ages have one F"),
+        ("f_correlation", apart | single, "F has no increments that are correlated"),
+    ):
+        yield Idle(
+            [("fleets", name, key) for name in np.array(data.fleets)[idle].tolist()]
+            + [key] * bool(idle.all()),
+            why,
+        )
+    yield from _idle_survey_keys(settings, data)
+
+
+def _idle_survey_keys(settings: Settings, data: Data) -> Iterator[Idle]:
+    surveys, given = settings.surveys, data.surveys
+    for i, name in enumerate(surveys.names):
+        own = surveys.survey == i
+        has_cvs = surveys.stated_cvs[own].any()
+        oldest = given.oldest[own].max(initial=0)
+        for key, idle, why in (
+            ("", not (surveys.estimate[0, own] > 0).any(), "no estimate of that survey is fitted"),
+            ("timing", surveys.unit[i] == Unit.SSB, "an index of SSB is taken at spawning"),
+            ("cvs", not has_cvs, "it states no CVs"),
+            ("sd", has_cvs and settings.cvs[i] == "fixed", "its stated CVs are its SDs"),
+            ("correlation", not settings.gaps[len(data.fleets) + i].any(), "it is not by age"),
+            ("plus_group", oldest >= data.ages[-1], "it reaches the oldest age"),
+        ):
+            if idle:
+                yield Idle([("surveys", name, key) if key else ("surveys", name)], why)

@@ -1,0 +1,84 @@
+"""The mode of the states, by Newton's method, and the Laplace approximation there."""
+
+import math
+
+from estimators.state_space.laplace import band
+from estimators.state_space.laplace.compiling import inner
+from estimators.state_space.laplace.covariance import set_parameters
+from estimators.state_space.laplace.joint import assemble, bend, density
+from estimators.state_space.laplace.types import Sample, System, Work
+from stocks.data import Floats
+
+_MOST_STEPS = 300
+_LONGEST_STEP = 3.0
+"""In any log N or log F."""
+_ROUNDING = 1e-6
+"""A Newton step below this that is no shorter than the one before is only rounding."""
+
+
+@inner
+def factorised(system: System, work: Work) -> float:
+    """The share of r R with which the Hessian is positive definite; NaN if with none."""
+    bend(system, work)
+    exact = 1.0
+    for attempt in range(4):
+        assemble(system, work, exact)
+        if attempt == 3:
+            for k in range(system.states):
+                work.band[k, 0] += 1e-6 * (1 + work.band[k, 0])
+        if band.factorise(work.band):
+            return exact
+        exact = 0.5 if attempt == 0 else 0.0
+    return math.nan
+
+
+@inner
+def find_mode(
+    system: System, sample: Sample, work: Work, states: Floats, tolerance: float
+) -> float:
+    """Move `states` there, and give the density; infinite if no minimum is found.
+
+    It leaves the factor of the Hessian in `work`, and the last step, which is not taken.
+    """
+    step, gradient, trial = work.step, work.gradient, work.trial
+    height, before = density(system, sample, work, states), math.inf
+    for _ in range(_MOST_STEPS):
+        exact = factorised(system, work) if math.isfinite(height) else math.nan
+        if math.isnan(exact):
+            break
+        for k in range(len(step)):
+            step[k] = -gradient[k]
+        band.solve(work.band, step)
+        length = fall = 0.0
+        for k in range(len(states)):
+            length, fall = max(length, abs(step[k])), fall - step[k] * gradient[k]
+        if length < tolerance or before / 2 < length < _ROUNDING:
+            return height if exact == 1 else math.inf
+        before, share = length, min(1.0, _LONGEST_STEP / length)
+        while True:
+            for k in range(len(states)):
+                trial[k] = states[k] + share * step[k]
+            lower = density(system, sample, work, trial)
+            if lower <= height - 1e-4 * share * fall + 1e-9 * (1 + height):
+                break
+            share /= 2
+            if not share * length > 1e-12:
+                return math.inf
+        height = lower
+        for k in range(len(states)):
+            states[k] = trial[k]
+    return math.inf
+
+
+@inner
+def marginal(
+    system: System, sample: Sample, work: Work, x: Floats, states: Floats, tolerance: float
+) -> float:
+    """The negative log-likelihood with the states integrated out."""
+    set_parameters(system, sample, work, x)
+    total = find_mode(system, sample, work, states, tolerance)
+    if not math.isfinite(total):
+        return math.inf
+    for constant in work.constant:
+        total += constant
+    return total + 0.5 * (band.log_determinant(work.band) - len(states) * math.log(2 * math.pi))

@@ -1,0 +1,94 @@
+"""The data as lognormal observations, in order of year, source and age."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.state_space.settings import Settings
+from stocks.catches import plus_groups, removals
+from stocks.data import Data, Flags, Floats, Form, Surveys, Unit
+
+
+class Observation(NamedTuple):
+    year: int
+    source: int
+    is_sum: bool
+    """Whether it is a total beside, or in place of, its source's ages."""
+    ages: tuple[int, ...]
+    """Those that it counts. Like the year, they are positions."""
+    place: int
+    """In what `values` gives."""
+    cv: float = 0.0
+    """0 where none is stated."""
+    is_total: bool = False
+    """Whether it is a catch that is known from its total alone."""
+
+
+def listed(data: Data, settings: Settings) -> list[Observation]:
+    """All that data of this design may have."""
+    unsplit, pooled = data.catch_at_age.without_own_catch[:, 0], plus_groups(data)[:, 0]
+    caught, found = settings.f_states.keys >= 0, []
+    for place, (fleet, year, age) in enumerate(np.ndindex(unsplit.shape)):
+        if caught[fleet, age] and not unsplit[fleet, year, age]:
+            found.append(Observation(year, fleet, False, (age,), place))
+    for place, (fleet, year) in enumerate(np.ndindex(unsplit.shape[:2]), unsplit.size):
+        if ages := tuple(np.flatnonzero(unsplit[fleet, year] & caught[fleet]).tolist()):
+            is_total = not pooled[fleet, year].any()
+            found.append(Observation(year, fleet, True, ages, place, is_total=is_total))
+    surveys, first = settings.surveys, unsplit.size + unsplit[..., 0].size
+    aged, cvs = surveys.form == Form.AGED, surveys.stated_cvs
+    ends = np.clip([surveys.youngest, surveys.oldest], *data.ages[[0, -1]]) - data.ages[0]
+    is_sum = ~aged & np.isin(surveys.survey, surveys.survey[aged])
+    for row, (youngest, oldest) in enumerate(ends.T.tolist()):
+        year, source = surveys.year[row] - data.years[0], len(data.fleets) + surveys.survey[row]
+        ages = tuple(range(youngest, oldest + 1))
+        found.append(
+            Observation(int(year), int(source), bool(is_sum[row]), ages, first + row, cvs[row])
+        )
+    return sorted(found)
+
+
+class Values(NamedTuple):
+    fitted: Floats
+    """(replicate, place): catches at age, sums of catches, and estimates. NaN is not fitted."""
+    fished: Flags
+    """(replicate, fleet, year, age): false in a closed year, and at an age never caught."""
+
+
+def values(data: Data, surveys: Surveys) -> Values:
+    catch, count = removals(data), data.replicates
+    at_age, lump = catch.at_age[:, :, 0], catch.lump[:, :, 0]
+    is_open = (at_age > 0).any(axis=-1) | (lump != 0)
+    known = np.isfinite(at_age).any(axis=-1) | np.isfinite(lump)
+    last_known = np.maximum.accumulate(known * np.arange(known.shape[-1]), axis=-1)[..., -1:]
+    # After its last known catch, and in the year after the data, a fleet is as it was then.
+    is_open = np.take_along_axis(
+        is_open, np.minimum(np.arange(known.shape[-1] + 1), last_known), -1
+    )
+    seen = ((at_age > 0) | plus_groups(data)[:, 0] & (lump > 0)[..., None]).any(axis=2)
+    never = ~seen & (at_age == 0).any(axis=2)
+    parts = (at_age.reshape(count, -1), lump.reshape(count, -1), indices(data, surveys))
+    return Values(np.concatenate(parts, axis=1), is_open[..., None] & ~never[:, :, None])
+
+
+def indices(data: Data, surveys: Surveys) -> Floats:
+    """A total and a sample of its ages become numbers at age, and that total is then NaN."""
+    estimate = np.array(data.surveys.estimate)
+    for total, rows in surveys.sampled_totals():
+        sample = np.ascontiguousarray(estimate[:, rows])
+        if total is None or surveys.unit[surveys.survey[total]] == Unit.SSB:
+            estimate[:, rows] = np.nan
+            continue
+        with np.errstate(all="ignore"):
+            size = np.nansum(sample * class_weights(data, surveys, rows), axis=1, keepdims=True)
+            estimate[:, rows] = sample * estimate[:, [total]] / size
+        estimate[size[:, 0] > 0, total] = np.nan
+    return estimate
+
+
+def class_weights(data: Data, surveys: Surveys, rows: np.ndarray) -> Floats | float:
+    """What one animal of each class of a sample adds to its survey's total."""
+    if surveys.unit[surveys.survey[rows[0]]] == Unit.NUMBERS:
+        return 1.0
+    ages = np.clip(surveys.youngest[rows], *data.ages[[0, -1]]) - data.ages[0]
+    return data.biology_and_next("stock_weight")[surveys.year[rows] - data.years[0], ages]
