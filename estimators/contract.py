@@ -24,6 +24,9 @@ from stocks.views import View
 AIM = "aim"
 """The component of the objective that holds a statistic near a value."""
 
+Normals = Callable[[Sequence[object]], Floats]
+"""Gives a standard normal draw for each replicate and label."""
+
 _LEAST_TREND = 0.1
 """Stands for the size of a trend, which may be near zero and yet well known."""
 
@@ -74,8 +77,8 @@ class Request:
     """If false, the start's weights stay, so that objectives can be compared."""
     optimise: bool = True
     """If false, the model is only evaluated at the start."""
-    normals: Callable[[Sequence[object]], Floats] | None = None
-    """Gives (replicate, label) draws, with which any random effects are drawn about their mode."""
+    normals: Normals | None = None
+    """With these, any random effects are drawn about their mode."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ import numpy as np
 from operating_models.conditioning.base import Truth
 from operating_models.conditioning.fish import Fish
 from operating_models.conditioning.sei import Sei
+from operating_models.conditioning.state_space import StateSpace
 from operating_models.conditioning.whale_scaa import WhaleScaa
 from operating_models.conditioning.whale_vpa import WhaleVpa
 from operating_models.design.plan import Design
@@ -31,8 +32,9 @@ def simulate(design: Design, fitted: Population, streams: Streams) -> tuple[Popu
 
 
 def condition(design: Design, fitted: Population, streams: Streams) -> Truth:
+    fish = StateSpace if "survival_sd" in fitted else Fish
     kinds: dict[str | None, type[Truth]] = {
-        "cohorts": Fish if design.basis.by_rates else WhaleVpa,
+        "cohorts": fish if design.basis.by_rates else WhaleVpa,
         "scaa": WhaleScaa,
         "sei": Sei,
     }

@@ -325,6 +325,13 @@ class Data:
         values = self.biology[name]
         return np.vstack([values, self.next_biology.get(name, values[-1])])
 
+    def class_weights(self, surveys: Surveys, rows: Ints) -> Floats | float:
+        """What one animal of each class of a survey's sample adds to that survey's total."""
+        if surveys.unit[surveys.survey[rows[0]]] == Unit.NUMBERS:
+            return 1.0
+        ages = np.clip(surveys.youngest[rows], *self.ages[[0, -1]]) - self.ages[0]
+        return self.biology_and_next("stock_weight")[surveys.year[rows] - self.years[0], ages]
+
     @property
     def stock_areas(self) -> Mapping[str, tuple[str, ...]]:
         return self.stocks or {"all": self.areas}

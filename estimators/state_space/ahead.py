@@ -12,6 +12,9 @@ from estimators.state_space.laplace import search
 from estimators.state_space.solver import Point, Solver
 from stocks.data import Floats
 
+_WIDEST = 4.0
+"""A prediction with a wider SD comes from the priors on the first states, and not from data."""
+
 
 def residuals(solver: Solver, fit: Point) -> Floats:
     """By observation. They are taken away from the last, so that each mode starts at the next."""
@@ -32,5 +35,7 @@ def residuals(solver: Solver, fit: Point) -> Floats:
         rise = np.diff(np.where(np.isfinite(heights), heights, np.nan))
         # With SD s and residual r: rise = log(s sqrt(2 pi)) + r² / 2, and slope = r / s.
         log_size = 2 * (rise + np.log(np.abs(slopes))) - np.log(2 * np.pi)
-        found[rows] = np.sign(slopes) * np.sqrt(wrightomega(log_size).real)
+        squares = wrightomega(log_size).real
+        informed = rise - squares / 2 < np.log(_WIDEST * np.sqrt(2 * np.pi))
+        found[rows] = np.where(informed, np.sign(slopes) * np.sqrt(squares), np.nan)
     return found

@@ -80,15 +80,7 @@ def indices(data: Data, surveys: Surveys) -> Floats:
             estimate[:, rows] = np.nan
             continue
         with np.errstate(all="ignore"):
-            size = np.nansum(sample * class_weights(data, surveys, rows), axis=1, keepdims=True)
+            size = np.nansum(sample * data.class_weights(surveys, rows), axis=1, keepdims=True)
             estimate[:, rows] = sample * estimate[:, [total]] / size
         estimate[size[:, 0] > 0, total] = np.nan
     return estimate
-
-
-def class_weights(data: Data, surveys: Surveys, rows: np.ndarray) -> Floats | float:
-    """What one animal of each class of a sample adds to its survey's total."""
-    if surveys.unit[surveys.survey[rows[0]]] == Unit.NUMBERS:
-        return 1.0
-    ages = np.clip(surveys.youngest[rows], *data.ages[[0, -1]]) - data.ages[0]
-    return data.biology_and_next("stock_weight")[surveys.year[rows] - data.years[0], ages]

@@ -1,6 +1,5 @@
 """Runs of residuals with one sign."""
 
-import numpy as np
 import pandas as pd
 
 from estimators.contract import Fitted
@@ -9,7 +8,10 @@ from results.diagnostics import runs_test
 
 
 def runs_tests(refitter: Refitter) -> Findings:
-    """Of each survey's residuals by area, and of each fleet's in mean age or length."""
+    """Of each survey's residuals by area, and of each fleet's in mean age or length.
+
+    One-step-ahead residuals are independent, so each age has its own test.
+    """
     tests = {}
     for kind, fitted in refitter.fits.fitted.items():
         for (source, area), rows in _in_time(kind, fitted).groupby(["source", "area"]):
@@ -21,9 +23,9 @@ def runs_tests(refitter: Refitter) -> Findings:
 
 def _in_time(kind: str, fitted: Fitted) -> pd.DataFrame:
     """One residual for each estimate or sample, in order of year."""
-    rows = pd.DataFrame({name: np.ravel(column) for name, column in vars(fitted).items()})
+    rows = pd.DataFrame(fitted.columns())
     rows = rows.dropna(subset="residual")
-    if kind == "survey":
+    if kind == "survey" or fitted.one_step_ahead:
         rows["source"] += rows["bin"].map(", age {:g}".format).replace(", age nan", "")
     elif rows["bin"].notna().any():
         rows["residual"] = (rows["observed"] - rows["expected"]) * rows["bin"]

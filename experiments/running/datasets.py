@@ -137,7 +137,7 @@ def _without_unused_splits(populations: xr.Dataset) -> xr.Dataset:
 def _residuals(estimator: str, fit: Fits) -> xr.Dataset:
     parts = []
     for kind, fitted in fit.fitted.items():
-        columns = {name: np.ravel(column) for name, column in vars(fitted).items()}
+        columns = fitted.columns()
         labels = {"estimator": [estimator] * len(fitted.year), "kind": [kind] * len(fitted.year)}
         parts.append(xr.Dataset({name: ("row", v) for name, v in (labels | columns).items()}))
     return xr.concat(parts, "row")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.contract import Estimator, Fits, Request, Start
+from estimators.contract import Estimator, Fits, Normals, Request, Start
 from operating_models.bootstrap import Bootstrap
 from operating_models.contract import OperatingModel
 from operating_models.streams import Streams
@@ -18,7 +18,10 @@ from stocks.status import Status
 
 MAX_DRAWS = 200
 
-_ERRORS = ("additional_cv", "catch_sd", "sample_weight", "dispersion")
+_ERRORS = (
+    *("additional_cv", "catch_sd", "sample_weight", "dispersion", "catch_sd_at_age"),
+    *("catch_correlation", "survey_sd", "survey_cv_factor", "survey_correlation"),
+)
 
 
 class Truths(NamedTuple):
@@ -120,16 +123,20 @@ class Conditioning(NamedTuple):
         root[np.ix_(free, free)] = np.linalg.cholesky(start.inverse_hessian[np.ix_(free, free)])
         standard = normals(streams.keys("parameters", parameters.names))
         values = start.values + transform(standard, dense(root.T))
-        return self._at(values)
+        return self._at(values, lambda labels: normals(streams.keys("states", labels)))
 
     def _sampled(self, streams: Streams) -> tuple[Population, Flags, Flags]:
         assert self.posterior is not None
         return self._at(self.posterior[streams.keys("posterior", [""])[:, 0] % len(self.posterior)])
 
-    def _at(self, values: Floats) -> tuple[Population, Flags, Flags]:
+    def _at(
+        self, values: Floats, normals: Normals | None = None
+    ) -> tuple[Population, Flags, Flags]:
         parameters, start = self.fit.parameters, self.fit.start()
         inside = ((values >= parameters.lower) & (values <= parameters.upper)).all(axis=1)
-        request = Request(self.statistics, Start(values, start.weights), optimise=False)
+        request = Request(
+            self.statistics, Start(values, start.weights), optimise=False, normals=normals
+        )
         fits = self.estimator.fit(self.data.repeat(len(values)), request)
         return fits.population, inside & np.isfinite(fits.objective), np.zeros_like(inside)
 

@@ -237,7 +237,8 @@ class Truth(ABC):
             share = ratio((share * caught).sum(axis=1), caught.sum(axis=1))[:, None]
         if factor := self.options.unreported:
             share = share / factor(data.years).clip(min=1)
-        return np.pad(share.transpose(2, 0, 1), ((self.design.lead, 0), (0, 0), (0, 0)))
+        outside = self.design.lead, len(self.years) - self.design.of_data.stop
+        return np.pad(share.transpose(2, 0, 1), (outside, (0, 0), (0, 0)))
 
     def first_state(self) -> State:
         data, ages = self.design.data, len(self.population.ages) if self.marks_by_age else 1

@@ -8,8 +8,11 @@ from stocks.data import Data, Floats, Ints, Surveys
 from stocks.population import Population, Series
 from stocks.series import SERIES
 
-_OF_A_NEW_SURVEY = {"additional_cv": 0.0, "survey_fleet": -1.0}
-"""Any other series is 1, but for its timing."""
+_OF_A_NEW_SURVEY = {
+    **dict.fromkeys(("additional_cv", "survey_sd", "survey_correlation", "survey_plus_group"), 0.0),
+    "survey_fleet": -1.0,
+}
+"""Any other series is 1, but for its timing and unit."""
 
 
 class Draft:
@@ -87,6 +90,7 @@ def with_surveys(population: Population, surveys: Surveys) -> Population:
     values = _OF_A_NEW_SURVEY | {
         "survey_start": surveys.start[known:],
         "survey_end": surveys.end[known:],
+        "survey_unit": surveys.unit[known:],
     }
     series = dict.fromkeys(("catchability", "survey_power"), _ones(population))
     for name, one in population.series.items():

@@ -42,9 +42,21 @@ class Fish(OneStock):
             return (self.given.recruits(self.years)[0] * per_recruit(deaths))[:, None, None]
         return self.series("numbers", "year", "age")[:, 0, None, None]
 
+    @property
+    def has_curve(self) -> bool:
+        """Whether recruits vary about a fitted mean or curve."""
+        return "recruit_curve" in self.population
+
+    @property
+    def fitted_recruits(self) -> Floats:
+        return self.series("numbers", "year", "age")[:, self._as_last_known, 0]
+
+    def fitted_f(self) -> Floats:
+        """(replicate, year, fleet, age)."""
+        return self.series("fleet_mortality", "year", "fleet", "age")[:, self._as_last_known]
+
     def births(self) -> Births:
-        fitted = self.series("numbers", "year", "age")[:, self._as_last_known, 0]
-        has_curve = "recruit_curve" in self.population
+        fitted, has_curve = self.fitted_recruits, self.has_curve
         if self.given.recruits:
             births = self.constant_births(self.given.recruits(self.years), fitted)
         else:
@@ -75,9 +87,10 @@ class Fish(OneStock):
         future = self.options.future
         f: Floats = np.ones((self.replicates, len(self.years), self.fleets, len(self.ages)))
         if self.design.basis.is_fit:
-            f = self.series("fleet_mortality", "year", "fleet", "age")[:, self._as_last_known]
+            f = self.fitted_f()
         if future and future.catch:
-            f[:, self.past :] = f[:, np.flatnonzero(f[0].any(axis=(1, 2)))[-1:]]
+            first = self.design.first_future
+            f[:, first:] = f[:, np.flatnonzero(f[0, : self.past].any(axis=(1, 2)))[-1:]]
         level = f.max(axis=-1, keepdims=True)
         for name, fleet in self.options.fleets.items():
             if fleet.f:
@@ -106,7 +119,7 @@ class Fish(OneStock):
         """By year. A future year that is not a season is closed."""
         quota = np.full(len(self.years), np.nan)
         if future := self.options.future:
-            quota[self.past :] = 0
+            quota[self.design.first_future :] = 0
             in_season = np.nan if future.catch is None else future.catch
             quota[np.isin(self.years, future.seasons)] = in_season
         return quota

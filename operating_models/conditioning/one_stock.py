@@ -28,6 +28,11 @@ class OneStock(Truth):
     def first_drawn(self) -> int:
         return 1 if self.options.redraws_births else self.past
 
+    @property
+    def estimated_sd(self) -> Floats | None:
+        """Of log recruits about their curve, if the fit estimated it."""
+        return None
+
     def constant_births(self, level: Floats | float, fitted: Floats) -> Births:
         """Each curve is made from this. `fitted` is the recruits, as (replicate, year)."""
         ones, ages = np.ones((self.replicates, 1)), len(self.ages)
@@ -83,7 +88,8 @@ class OneStock(Truth):
             like, curve is not None and not span, keeps_mean, self.first_drawn
         )
         normals = samplers.normals(self.streams.keys("recruitment", self.years))
-        drawn, sd = recruits.drawn(options, fitted, normals, variation, None)
+        estimated = self.estimated_sd if variation.about_curve else None
+        drawn, sd = recruits.drawn(options, fitted, normals, variation, estimated)
         if self.given.recruits:
             about_given = variation._replace(about_curve=True)
             return recruits.drawn(options, np.zeros(fitted.shape), normals, about_given, sd)

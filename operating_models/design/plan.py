@@ -25,10 +25,14 @@ class Design:
         data = self._of_real_tables(real)
         if options.future:
             data = future.extend(options, data, basis.by_rates)
-        self.years = np.arange(basis.axes["year"][0], data.years[-1] + 1, data.step)
-        """The truth's."""
-        self.lead = len(self.years) - len(data.years)
-        self.past = len(basis.axes["year"])
+        fitted = basis.axes["year"]
+        self.years = np.arange(fitted[0], max(fitted[-1], data.years[-1]) + 1, data.step)
+        """The truth's. Its fit may start before the data, and reach a survey after the catches."""
+        self.lead = int((self.years < data.years[0]).sum())
+        self.of_data = slice(self.lead, self.lead + len(data.years))
+        self.past = len(fitted)
+        self.first_future = min(self.past, self.lead + len(real.years))
+        """A position in the truth's years."""
         self.new_years = self._is_new(data.years)
         """The years of the data in which all is simulated."""
         given_f = [name for name, fleet in options.fleets.items() if fleet.f and basis.by_rates]
@@ -74,7 +78,7 @@ class Design:
     @property
     def first_simulated(self) -> int:
         """A position in the truth's years."""
-        return self.past if self.keeps_history else self.lead
+        return self.first_future if self.keeps_history else self.lead
 
     def _is_new(self, years: Ints) -> Flags:
         is_future = (years > self.real.years[-1]) & (self.options.future is not None)

@@ -40,7 +40,7 @@ class Simulation(OperatingModel):
     """For an area, a factor on its weight in every stock's mixing."""
 
     # Its chance variation
-    redraw: tuple[Literal["births", "area_shares", "growth"], ...] = ()
+    redraw: tuple[Literal["births", "area_shares", "growth", "survival", "fishing"], ...] = ()
     """The past deviations that each replicate draws anew. The others are kept."""
     recruitment: Literal["fitted", "redrawn"] = "fitted"
     """ "redrawn" is the same as "births" in `redraw`."""

@@ -17,10 +17,10 @@ from stocks.population import Population
 
 def expected_catches(truth: Truth, history: History, population: Population, data: Data) -> Data:
     """`data` with the truth's totals and catch-at-age, wherever they are simulated."""
-    design, lead = truth.design, truth.design.lead
+    design = truth.design
     factor = truth.options.unreported
     true_over_reported = factor(data.years) if factor else np.ones(len(data.years))
-    by_age = total(history.seasons.area_catch[:, lead:], 4).transpose(0, 2, 3, 1, 4)
+    by_age = total(history.seasons.area_catch[:, design.of_data], 4).transpose(0, 2, 3, 1, 4)
     by_age /= true_over_reported[:, None]
     if data.catch_at_age:
         by_age = _as_read(truth, by_age, np.arange(len(data.years)), axis=3)
@@ -36,7 +36,7 @@ def expected_catches(truth: Truth, history: History, population: Population, dat
     if not data.catch:
         return data
     if population.calves:
-        totals = population.values("landings")[..., lead:] / true_over_reported
+        totals = population.values("landings")[..., design.of_data] / true_over_reported
     else:  # one that has no sexes is split as the real catch was
         real = design.data.catch.total
         real = real if design.real.catch else np.nan_to_num(real, nan=1.0)

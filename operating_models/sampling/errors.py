@@ -9,6 +9,7 @@ import numpy as np
 from operating_models import samplers
 from operating_models.arrays import dense
 from operating_models.contract import OperatingModel
+from operating_models.sampling import by_age
 from operating_models.streams import Keys, Streams, scramble
 from stocks.catches import removals
 from stocks.data import Catch, CatchAtAge, Data, Flags, Floats, Form, Ints, Lengths, Marks, Surveys
@@ -47,7 +48,9 @@ class Observer:
         sample's error takes the place of the fitted error in each cell.
         """
         catch, options = data.catch_at_age, self.options
-        fleet, area, year = np.nonzero((catch.aged > 0).any(axis=0) & (years | resampled))
+        is_by_age = "catch_sd_at_age" in self.population
+        sampled = years & (not is_by_age or self._gives_sample_sizes) | resampled
+        fleet, area, year = np.nonzero((catch.aged > 0).any(axis=0) & sampled)
         cells = [
             (data.fleets[f], data.areas[a], data.years[y])
             for f, a, y in zip(fleet, area, year, strict=True)
@@ -68,12 +71,11 @@ class Observer:
         totals = None if "total_cv" in self.population else 0.0
         every = np.arange(len(data.fleets))[:, None, None]
         lognormal = years & ~resampled if options.catch_sd is None else years | resampled
+        cell_sd = self._fitted("catch_sd", options.catch_sd, "fleet", every)
+        if is_by_age and options.catch_sd is None:
+            cell_sd = self.population.values("catch_sd_at_age")[:, :, None]
         for sd, ages, where in (
-            (
-                self._fitted("catch_sd", options.catch_sd, "fleet", every),
-                data.ages.tolist(),
-                lognormal,
-            ),
+            (cell_sd, data.ages.tolist(), lognormal),
             (self._fitted("catch_cv", totals, "fleet", every), [""], years),
         ):
             if np.any(sd):
@@ -82,19 +84,23 @@ class Observer:
                 )
         return replace(catch, numbers=np.where(np.isnan(catch.numbers), np.nan, numbers))
 
+    @property
+    def _gives_sample_sizes(self) -> bool:
+        """A fit whose errors are lognormal by age has no sampling of ages besides, unless asked."""
+        return self.options.sample_weight is not None or self.options.dispersion is not None
+
     def _factors(self, data: Data, sd: Floats | float, ages: list) -> Floats:
         """Lognormal, as (replicate, fleet, year, age)."""
         keys = self.streams.keys("catch", product(data.fleets, data.years.tolist(), ages))
         shape = (len(keys), len(data.fleets), len(data.years), len(ages))
+        if "catch_correlation" in self.population:
+            normals = samplers.normals(keys).reshape(shape)
+            return by_age.catch_errors(self.population, normals, sd * self.options.noise)
         spread = dense(sd * self.options.noise, shape).reshape(keys.shape)
         return samplers.lognormals(keys, np.ones(keys.shape), spread).reshape(shape)
 
     def surveys(self, data: Data, rows: Flags, *, resampling: bool = False) -> Surveys:
-        """Lognormal error about the median, with the CV as the SD of the logarithm.
-
-        A minimum estimate is a lower bound, drawn evenly between 0 and what a full survey expects,
-        unless it is `resampling` one that is a minimum already.
-        """
+        """With error in these `rows`. Unless it is `resampling`, they hold what is expected."""
         surveys, noise = data.surveys, self.options.noise
         seen: Counter[tuple[object, ...]] = Counter()
         cells = []
@@ -104,6 +110,32 @@ class Observer:
             cells.append((*cell, seen[cell]))
             seen[cell] += 1
         keys = self.streams.keys("survey", cells)
+        expected, sampled = dense(surveys.estimate), rows
+        if "survey_sd" in self.population:
+            normals, given = samplers.normals(keys), self.options.additional_cv
+            factors = by_age.survey_errors(self.population, data, normals, given, noise)
+            read = by_age.as_fitted(surveys, self.population)
+            expected = np.where(rows, by_age.with_errors(data, read, factors), expected)
+            estimate, sampled = expected.copy(), rows & self._gives_sample_sizes
+        else:
+            estimate = self._estimates(surveys, keys, rows, resampling)
+        aged, weight = np.flatnonzero(surveys.form == Form.AGED), self.options.sample_weight or 1.0
+        for sample in np.unique(surveys.samples[sampled[aged]]):
+            own = aged[surveys.samples == sample]
+            drawn_ages = self._sample(keys[:, own[:1]].copy(), expected[:, None, own], weight)
+            estimate[:, own] = drawn_ages[:, 0]
+        kept = np.isin(range(len(surveys.names)), surveys.survey[~rows])
+        error = samplers.normals(self.streams.keys("catchability prior", surveys.names))
+        error = np.where(kept, surveys.prior_error, noise * error)
+        return replace(surveys, estimate=estimate, prior_error=error)
+
+    def _estimates(self, surveys: Surveys, keys: Keys, rows: Flags, resampling: bool) -> Floats:
+        """Lognormal error about the median, with the CV as the SD of the logarithm.
+
+        A minimum estimate is a lower bound, drawn evenly between 0 and what a full survey expects,
+        unless it is `resampling` one that is a minimum already.
+        """
+        noise = self.options.noise
         extra = self._fitted("additional_cv", self.options.additional_cv, "survey", surveys.survey)
         sd = dense(noise * rows * np.sqrt(surveys.cv**2 + extra**2), keys.shape)
         expected = dense(surveys.estimate)
@@ -117,15 +149,7 @@ class Observer:
         if (own := rows & (surveys.form == Form.SIGHTINGS)).any():
             estimate[:, own] = samplers.counts(keys, dense(expected * own), sd, noise)[:, own]
         estimate[(estimate < surveys.limit) & rows] = 0
-        aged, weight = np.flatnonzero(surveys.form == Form.AGED), self.options.sample_weight or 1.0
-        for sample in np.unique(surveys.samples[rows[aged]]):
-            own = aged[surveys.samples == sample]
-            drawn_ages = self._sample(keys[:, own[:1]].copy(), expected[:, None, own], weight)
-            estimate[:, own] = drawn_ages[:, 0]
-        kept = np.isin(range(len(surveys.names)), surveys.survey[~rows])
-        error = samplers.normals(self.streams.keys("catchability prior", surveys.names))
-        error = np.where(kept, surveys.prior_error, noise * error)
-        return replace(surveys, estimate=estimate, prior_error=error)
+        return estimate
 
     def catch(self, data: Data, years: Flags) -> Catch:
         """Lognormal error in each total of `years`, with the population's CV."""

@@ -16,7 +16,7 @@ def recaptures(truth: Truth, history: History) -> Marks:
     """Those of a release that is kept from the real data are as they were, up to the future."""
     design, options = truth.design, truth.options
     marks, years = design.data.marks, (design.new_years | (options.marks_factor != 1))[:, None]
-    found = history.seasons.recaptures[:, design.lead :].swapaxes(1, 2)
+    found = history.seasons.recaptures[:, design.of_data].swapaxes(1, 2)
     undated = _undated(truth, found * years)
     by_origin = np.zeros((truth.replicates, *marks.undated.shape[1:]))
     for release, origin in enumerate(marks.origin.tolist()):

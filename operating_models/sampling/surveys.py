@@ -11,6 +11,7 @@ from operating_models import samplers
 from operating_models.arrays import dense, exp, ratio, total
 from operating_models.conditioning.base import Truth
 from operating_models.dynamics.history import History, all_years
+from operating_models.sampling.by_age import as_fitted
 from stocks.data import ANY_AGE, Floats, Form, Ints, Unit
 from stocks.errors import OptionError
 from stocks.population import Population
@@ -62,7 +63,8 @@ def _first_year(truth: Truth, survey: str) -> int:
 
 def _seen(truth: Truth, history: History, population: Population) -> Floats:
     """(replicate, estimate): numbers or biomass in its area, at its time of year."""
-    surveys, seasons, ages = truth.design.data.surveys, history.seasons, truth.ages
+    surveys = as_fitted(truth.design.data.surveys, truth.population)
+    seasons, ages = history.seasons, truth.ages
     spans = np.clip([surveys.youngest, surveys.oldest], ages[population.calves], ages[-1])
     row, age = np.nonzero((ages >= spans[0, :, None]) & (ages <= spans[1, :, None]))
     year = np.searchsorted(truth.years, surveys.year)[row]
@@ -87,7 +89,8 @@ def _per_animal(truth: Truth, history: History, cells: Cells) -> Floats:
 
     Fishing mortality acts throughout the year. A pulse acts just after `catch_time`.
     """
-    surveys, seasons, timing = truth.design.data.surveys, history.seasons, _timing(truth, cells)
+    surveys = as_fitted(truth.design.data.surveys, truth.population)
+    seasons, timing = history.seasons, _timing(truth, cells)
     if not truth.design.basis.by_rates:
         m = truth.step * cells.of(truth.series("mortality", "year", "stock", "age"))[..., None]
         return _mean_survival(m, cells.of(seasons.spared), truth.catch_time, *timing)

@@ -1,0 +1,85 @@
+"""A truth from a state-space fit. It keeps the fitted states, or redraws them from the first year's."""
+
+from itertools import product
+
+import numpy as np
+
+from operating_models import samplers
+from operating_models.arrays import dense, exp, total
+from operating_models.conditioning import recruits
+from operating_models.conditioning.fish import Fish
+from operating_models.dynamics.processes import Births, Survival
+from stocks.data import Floats
+from stocks.population import Series
+from stocks.series import RECRUIT_CURVES
+
+
+class StateSpace(Fish):
+    @property
+    def lag(self) -> int:  # type: ignore[override]
+        return int(self.series("recruit_lag", usual=self.ages[0])[0])
+
+    @property
+    def has_curve(self) -> bool:
+        return RECRUIT_CURVES[int(self.series("recruit_curve")[0])] != "random_walk"
+
+    @property
+    def estimated_sd(self) -> Floats:
+        return dense(self.as_fitted["recruitment_sd"].values)
+
+    def births(self) -> Births:
+        """A random walk goes on from the last recruits that are kept, unless keys give a level."""
+        options, future = self.options, self.options.future
+        has_level = self.has_curve or self.given.recruits or (future and future.recruits_like)
+        if has_level or not options.draws_births:
+            return super().births()
+        fitted, first = self.fitted_recruits, self.first_drawn
+        steps = np.diff(np.log(dense(fitted[:, : self.past])), prepend=np.nan)
+        variation = recruits.Variation(np.ones(self.past, bool), True, False, first)
+        normals = samplers.normals(self.streams.keys("recruitment", self.years))
+        steps, sd = recruits.drawn(options, steps, normals, variation, self.estimated_sd)
+        if options.recruitment_keeps == "mean":
+            steps[:, first:] -= sd[:, None] ** 2 / 2
+        self.made["recruitment_sd"] = Series((), sd)
+        births = self.constant_births(fitted[:, [first - 1]], fitted)
+        return births._replace(deviation=self.each(steps.cumsum(axis=1)[..., None], 1))
+
+    def survival(self) -> Survival:
+        """The error of a year is in the numbers of the next. Any beyond the fit's are drawn."""
+        error = np.nan_to_num(self.series("survival_error", "year", "age"))
+        first = 0 if "survival" in self.options.redraw else self.past - 1
+        cells = product(self.years[first + 1 :].tolist(), self.ages[1:].tolist())
+        drawn = error[:, first:-1, 1:]
+        if drawn.size:
+            normals = samplers.normals(self.streams.keys("survival", cells)).reshape(drawn.shape)
+            drawn[:] = normals * self.series("survival_sd", "age")[:, None, 1:]
+        self.made["survival_error"] = Series(("year", "age"), error)
+        return super().survival()._replace(error=self.each(exp(error), len(self.ages)))
+
+    def fitted_f(self) -> Floats:
+        """Redrawn, it walks on from each fleet's first year of fishing. Closures stay."""
+        f = super().fitted_f()
+        if "fishing" not in self.options.redraw:
+            return f
+        for fleet in range(self.fleets):
+            fished = f[:, :, fleet] > 0
+            first = int(fished[0].any(axis=-1).argmax())
+            walk = self._steps(fleet).cumsum(axis=1)
+            f[:, :, fleet] = f[:, [first], fleet] * exp(walk - walk[:, [first]]) * fished
+        return f
+
+    def _steps(self, fleet: int) -> Floats:
+        """Of log F, as (replicate, year, age)."""
+        states = self.series("f_state", "fleet", "age")[0, fleet]
+        _, firsts, walk = np.unique(states[states >= 0], return_index=True, return_inverse=True)
+        name, ages = self.design.data.fleets[fleet], self.ages[states >= 0][firsts]
+        keys = self.streams.keys("F", product([name], self.years.tolist(), ages.tolist()))
+        normals = samplers.normals(keys).reshape(self.replicates, len(self.years), 1, len(ages))
+        apart = np.abs(np.subtract.outer(range(len(ages)), range(len(ages))))
+        if self.series("f_steps_equal", "fleet")[0, fleet]:
+            apart = apart.clip(max=1)
+        rho = np.nan_to_num(self.series("f_step_correlation", "fleet")[:, fleet])
+        root = np.array([np.linalg.cholesky(one**apart) for one in rho])
+        steps = np.zeros((self.replicates, len(self.years), len(self.ages)))
+        steps[..., states >= 0] = total(root[:, None] * normals)[..., walk]
+        return steps * np.nan_to_num(self.series("f_step_sd", "fleet", "age")[:, None, fleet])

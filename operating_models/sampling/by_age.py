@@ -1,0 +1,68 @@
+"""Lognormal errors whose SD differs by age, and whose correlation fades from each age to the next."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from operating_models.arrays import dense, exp, ratio, total
+from stocks.data import Data, Floats, Form, Surveys
+from stocks.population import Population
+
+
+def catch_errors(population: Population, normals: Floats, sd: Floats | float) -> Floats:
+    """Factors, from `normals` that are (replicate, fleet, year, age)."""
+    rho = np.nan_to_num(population.values("catch_correlation"))[:, :, None]
+    errors = dense(normals)
+    for age in range(1, errors.shape[-1]):
+        errors[..., age] = _following(errors[..., age - 1], rho[..., age - 1], normals[..., age])
+    return exp(errors * np.nan_to_num(sd))
+
+
+def survey_errors(
+    population: Population, data: Data, normals: Floats, additional_cv: float | None, noise: float
+) -> Floats:
+    """A factor for each replicate and estimate."""
+    surveys = data.surveys
+    age = np.clip(surveys.youngest, *data.ages[[0, -1]]) - data.ages[0]
+    extra, factor = (
+        np.nan_to_num(population.values(name)[:, surveys.survey, age])
+        for name in ("survey_sd", "survey_cv_factor")
+    )
+    # Where the fit took a survey's errors from its CVs, it gave one to every estimate.
+    cv = np.where(extra == 0, surveys.stated_cvs, surveys.cv * (surveys.form != Form.AGED))
+    sd = np.sqrt((cv * factor) ** 2 + (extra if additional_cv is None else additional_cv) ** 2)
+    rho, errors = np.nan_to_num(population.values("survey_correlation")), dense(normals)
+    is_sum = surveys.has_samples[surveys.survey] & (surveys.form != Form.AGED)
+    order = np.lexsort([age, surveys.year, surveys.survey])
+    for i, j in pairwise(order[~is_sum[order] & rho.any(axis=(0, 2))[surveys.survey[order]]]):
+        together = (surveys.survey[i], surveys.year[i]) == (surveys.survey[j], surveys.year[j])
+        if together and surveys.oldest[i] < surveys.youngest[j]:
+            between = rho[:, surveys.survey[i], age[i] : age[j]].prod(axis=1)
+            errors[:, j] = _following(errors[:, i], between, normals[:, j])
+    return exp(noise * sd * errors)
+
+
+def with_errors(data: Data, surveys: Surveys, factors: Floats) -> Floats:
+    """The estimates. A total with a sample of ages has their errors, and the sample its size."""
+    expected = surveys.estimate
+    estimate = expected * factors
+    for whole, rows in surveys.sampled_totals():
+        before, after = (np.nan_to_num(one[:, rows]) for one in (expected, estimate))
+        estimate[:, rows] *= ratio(total(before), total(after))[:, None]
+        if whole is not None and before.any():
+            weights = data.class_weights(surveys, rows)
+            change = ratio(total(after * weights), total(before * weights))
+            estimate[:, whole] = expected[:, whole] * change
+    return estimate
+
+
+def as_fitted(surveys: Surveys, population: Population) -> Surveys:
+    """With the units and plus groups that the population's fit took them to have."""
+    if "survey_unit" not in population:
+        return surveys
+    unit, plus = (population.values(name)[0] for name in ("survey_unit", "survey_plus_group"))
+    return surveys.read_as(unit.astype(int), plus > 0)
+
+
+def _following(before: Floats, rho: Floats, normal: Floats) -> Floats:
+    return rho * before + np.sqrt(1 - rho**2) * normal
