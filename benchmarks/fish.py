@@ -58,7 +58,9 @@ def self_test(folder: Path, name: str, count: int) -> SelfTest:
     """Of a stock with the years of North Sea cod, or more before them."""
     table = {
         "data": {"source": str(folder)},
-        "estimators": {name: _COMMON | _ESTIMATORS[name]},
+        "estimators": {
+            name: _COMMON | _ESTIMATORS[name] if name in _ESTIMATORS else {"model": name}
+        },
         "operating_models": {
             "own": {"condition_on": name, "catch_sd": 0.1}
             if name == "vpa"
@@ -85,7 +87,7 @@ def standard_errors() -> Iterator[Row]:
         yield cod.ABSENT
         return
     with tempfile.TemporaryDirectory() as large:
-        _write_large_stock(Path(large))
+        write_stock(Path(large), 108, 30, (70, 50), (25, 20))
         for name in _ESTIMATORS:
             tests = [self_test(folder, name, _REFITS) for folder in (cod.FOLDER, Path(large))]
             gap = max(np.nanmax(np.abs(t.with_errors().se / t.exact().se - 1)) for t in tests)
@@ -162,14 +164,24 @@ def _tmb_tables(real: Fits, data: Data) -> dict[str, ArrayLike]:
     }
 
 
-def _write_large_stock(folder: Path) -> None:
-    """Synthetic, with twice cod's years and five times its ages, and two surveys by age."""
-    years, ages, random = np.arange(1909, 2017), np.arange(1, 31), np.random.default_rng(1)
+def write_stock(
+    folder: Path,
+    length: int,
+    plus_age: int,
+    survey_lengths: tuple[int, int],
+    survey_ages: tuple[int, int],
+    survival_sd: float = 0.0,
+) -> None:
+    """Synthetic. It ends when cod does, and has two surveys by age."""
+    years, ages = np.arange(2017 - length, 2017), np.arange(1, plus_age + 1)
+    random, deaths = np.random.default_rng(1), np.random.default_rng(2)
     f = random.lognormal(np.log(0.15), 0.2, (len(years), 1)) * np.minimum(ages / 3, 1)
     z = f + 0.1
     numbers = 1e5 * random.lognormal(0, 0.5, f.shape) * np.exp(-0.25 * (ages - 1))
     for year in range(1, len(years)):
-        alive = numbers[year - 1] * np.exp(-z[year - 1])
+        alive = (
+            numbers[year - 1] * np.exp(-z[year - 1]) * deaths.lognormal(0, survival_sd, plus_age)
+        )
         numbers[year, 1:] = [*alive[:-2], alive[-2:].sum()]
 
     def observed(expected: np.ndarray, sd: float) -> pd.DataFrame:
@@ -178,9 +190,11 @@ def _write_large_stock(folder: Path) -> None:
 
     surveys = [
         observed(0.01 * numbers * np.exp(-z * start), 0.3)
-        .iloc[-length:, :oldest]
+        .iloc[-span:, :oldest]
         .assign(survey=name, start=start)
-        for name, start, length, oldest in (("spring", 0.2, 70, 25), ("autumn", 0.7, 50, 20))
+        for name, start, span, oldest in zip(
+            ("spring", "autumn"), (0.2, 0.7), survey_lengths, survey_ages, strict=True
+        )
     ]
     by_age = pd.Index(ages, name="age")
     biology = {"mortality": 0.1, "stock_weight": ages / 5, "maturity": np.minimum(ages / 8, 1)}

@@ -4,12 +4,14 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import adapt, fish, scaa, scale, sei, waits
+from benchmarks import adapt, fish, scaa, scale, sei, state_space, waits
 
 BENCHMARKS = {
     "adapt": adapt.against_tmb,
     "fish": fish.against_tmb,
     "errors": fish.standard_errors,
+    "state_space": state_space.against_tmb,
+    "years": state_space.growth,
     "edits": waits.edits,
     "cod": waits.cod_study,
     "fits": waits.many_fits,

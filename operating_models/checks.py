@@ -9,11 +9,13 @@ from operating_models.conditioning.overrides import GROWTH
 from operating_models.contract import Basis
 from operating_models.design.plan import Design
 from operating_models.options.population import Fleet, Growth, Stock
-from operating_models.options.simulation import Simulation
+from operating_models.options.simulation import MOST_REDRAWN_F, Simulation
 from stocks.data import Data, within
 from stocks.errors import Caution, OptionError, require_name, spans
 from stocks.options import Idle
+from stocks.population import Population
 
+_IMPLAUSIBLE_F = 5
 _OF_MARKS = ("tag_loss", "reporting", "recapture_cv", "marks_factor")
 
 
@@ -260,3 +262,14 @@ def oversampling(design: Design, expected: Data) -> Iterator[Caution]:
             yield Caution(
                 f"{finding}, in {spans(when)}.", f"Unless catches are in thousands, {remedy}."
             )
+
+
+def wandering(truths: Population) -> Iterator[Caution]:
+    """A random walk has no level to return to, so a redrawn F can leave all that is plausible."""
+    highest = truths.values("fishing_mortality").max(axis=(1, 2))
+    if (share := (highest > _IMPLAUSIBLE_F).mean()) >= 0.05:
+        yield Caution(
+            f"redraws F as a random walk, which passes {_IMPLAUSIBLE_F} at some age in about "
+            f"{round(share, 1) or 0.05:.0%} of its truths, and is turned back at {MOST_REDRAWN_F:g}.",
+            'For truths more like the stock, leave "fishing" out of redraw.',
+        )

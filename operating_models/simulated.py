@@ -23,6 +23,8 @@ from stocks.options import Idle
 from stocks.population import Population
 from stocks.views import View
 
+_TRIED_WALKS = 50
+
 
 class Simulated(Simulation):
     def specified(self, data: Data) -> Population:
@@ -65,6 +67,10 @@ class Simulated(Simulation):
             exact = self.model_copy(update={"noise": 0.0})
             _, expected = exact.make(fitted, data, Streams(0, np.arange(1)))
             yield from checks.oversampling(Design(self, data, basis), expected)
+        if "fishing" in self.redraw and "f_step_sd" in fitted:
+            streams = Streams(0, np.arange(_TRIED_WALKS))
+            truths, _ = self.make(fitted.repeat(_TRIED_WALKS), data, streams)
+            yield from checks.wandering(truths)
 
     def make(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
         from operating_models.simulator import simulate

@@ -52,23 +52,27 @@ class Values(NamedTuple):
     fitted: Floats
     """(replicate, place): catches at age, sums of catches, and estimates. NaN is not fitted."""
     fished: Flags
-    """(replicate, fleet, year, age): false in a closed year, and at an age never caught."""
+    """(replicate, fleet, year, age), to the year after the data: whether F is above 0.
+
+    It is not in a closed year, at an age never caught, or where only other fleets caught that age.
+    After its last known catch, a fleet is as it was then.
+    """
 
 
 def values(data: Data, surveys: Surveys) -> Values:
     catch, count = removals(data), data.replicates
     at_age, lump = catch.at_age[:, :, 0], catch.lump[:, :, 0]
-    is_open = (at_age > 0).any(axis=-1) | (lump != 0)
-    known = np.isfinite(at_age).any(axis=-1) | np.isfinite(lump)
-    last_known = np.maximum.accumulate(known * np.arange(known.shape[-1]), axis=-1)[..., -1:]
-    # After its last known catch, and in the year after the data, a fleet is as it was then.
-    is_open = np.take_along_axis(
-        is_open, np.minimum(np.arange(known.shape[-1] + 1), last_known), -1
-    )
+    is_closed = ~(at_age > 0).any(axis=-1) & (lump == 0)
     seen = ((at_age > 0) | plus_groups(data)[:, 0] & (lump > 0)[..., None]).any(axis=2)
     never = ~seen & (at_age == 0).any(axis=2)
+    # Left out, a run of such zeros would free that fleet's F to stand in for other deaths.
+    left_to_others = (at_age == 0) & (at_age > 0).any(axis=1, keepdims=True)
+    fished = ~(is_closed[..., None] | never[:, :, None] | left_to_others)
+    known = np.isfinite(at_age).any(axis=-1) | np.isfinite(lump)
+    last_known = (known * np.arange(known.shape[-1])).max(axis=-1, keepdims=True)
+    like = np.minimum(np.arange(known.shape[-1] + 1), last_known)[..., None]
     parts = (at_age.reshape(count, -1), lump.reshape(count, -1), indices(data, surveys))
-    return Values(np.concatenate(parts, axis=1), is_open[..., None] & ~never[:, :, None])
+    return Values(np.concatenate(parts, axis=1), np.take_along_axis(fished, like, axis=2))
 
 
 def indices(data: Data, surveys: Surveys) -> Floats:

@@ -9,6 +9,7 @@ from operating_models.arrays import dense, exp, total
 from operating_models.conditioning import recruits
 from operating_models.conditioning.fish import Fish
 from operating_models.dynamics.processes import Births, Survival
+from operating_models.options.simulation import MOST_REDRAWN_F
 from stocks.data import Floats
 from stocks.population import Series
 from stocks.series import RECRUIT_CURVES
@@ -57,15 +58,17 @@ class StateSpace(Fish):
         return super().survival()._replace(error=self.each(exp(error), len(self.ages)))
 
     def fitted_f(self) -> Floats:
-        """Redrawn, it walks on from each fleet's first year of fishing. Closures stay."""
+        """Redrawn, it walks on from the first year in which each age is fished. Closures stay."""
         f = super().fitted_f()
         if "fishing" not in self.options.redraw:
             return f
-        for fleet in range(self.fleets):
-            fished = f[:, :, fleet] > 0
-            first = int(fished[0].any(axis=-1).argmax())
-            walk = self._steps(fleet).cumsum(axis=1)
-            f[:, :, fleet] = f[:, [first], fleet] * exp(walk - walk[:, [first]]) * fished
+        steps = np.stack([self._steps(fleet) for fleet in range(self.fleets)], axis=2)
+        fished, log_f, ceiling = f > 0, np.full(f[:, 0].shape, np.nan), np.log(MOST_REDRAWN_F)
+        for year in range(len(self.years)):
+            log_f = ceiling - np.abs(ceiling - (log_f + steps[:, year]))
+            fitted = np.log(np.where(fished[:, year], f[:, year], np.nan), order="C")
+            log_f = np.where(np.isnan(log_f), fitted, log_f)
+            f[:, year] = np.where(fished[:, year], exp(log_f), 0.0)
         return f
 
     def _steps(self, fleet: int) -> Floats:

@@ -15,6 +15,9 @@ from stocks.errors import OptionError
 from stocks.options import NonNegative, Positive, Schedule, Share
 from stocks.series import Fishing, NatalHoming
 
+MOST_REDRAWN_F = 20.0
+"""A random walk of F is reflected here, since beyond it numbers soon round to 0."""
+
 
 class Simulation(OperatingModel):
     calves: ClassVar[int] = 0

@@ -9,7 +9,7 @@ from estimators.state_space.laplace.joint import assemble, bend, density
 from estimators.state_space.laplace.types import Sample, System, Work
 from stocks.data import Floats
 
-_MOST_STEPS = 300
+_MOST_STEPS = 150
 _LONGEST_STEP = 3.0
 """In any log N or log F."""
 _ROUNDING = 1e-6

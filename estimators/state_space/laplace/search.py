@@ -20,7 +20,12 @@ LEAST_FALL = 1e-7
 _MOST_SLOPE = 0.01
 """For each unit of a parameter, lest a poor inverse Hessian end a search early."""
 _LONGEST_STEP = 3.0
+_SHORTEST_STEP = 1e-7
 """In units."""
+_CLIFF = 1e4
+"""Where the states' Hessian nears singular, the approximation falls without end. A slope above
+this, after a step of next to nothing, shows a search that is falling there.
+"""
 
 
 @kernel
@@ -95,7 +100,7 @@ def minimise(
     height = evaluate(system, sample, work, x, states, gradient, ROUGH)
     if not math.isfinite(height):
         return Status.NOT_FINITE.value, height
-    evaluations = 1
+    evaluations, moved = 1, math.inf
     while True:
         fall = length = steepest = 0.0
         for p in range(size):
@@ -107,11 +112,13 @@ def minimise(
             steepest = max(steepest, abs(gradient[p]) * units[p] if inverse[p, p] else 0.0)
         if abs(fall) < 2 * LEAST_FALL and steepest < _MOST_SLOPE:
             return Status.CONVERGED.value, height
+        if steepest > _CLIFF and moved < 1 / _CLIFF:
+            return Status.STALLED.value, height
         share = min(1.0, _LONGEST_STEP / length)
         while True:
             if evaluations >= most:
                 return Status.ITERATION_LIMIT.value, height
-            if not (fall > 0 and share * length > 1e-9):
+            if not (fall > 0 and share * length > _SHORTEST_STEP):
                 return Status.STALLED.value, height
             for p in range(size):
                 there[p] = x[p] + share * step[p]
@@ -127,4 +134,4 @@ def minimise(
             change[p], gradient[p] = change[p] - gradient[p], change[p]
         _update(inverse, step, change)
         _copy(mode, states)
-        height = lower
+        height, moved = lower, share * length
