@@ -72,6 +72,7 @@ def system(residuals: Sequence[Residual], states: int, scales: Scales) -> System
         size = len(columns["state"]) - columns["slots"][-1]
         is_curved = size > 1 + bool(one.own) or one.curve != Curve.NONE
         columns["correlation"] += one.gaps
+        columns["residual"] += [i] * size
         add(slots=len(columns["state"]), terms=len(columns["first"]))
         add(squares=columns["squares"][-1] + is_curved * size**2, gaps=len(columns["correlation"]))
         add(has_own=bool(one.own), curve=one.curve, sd=one.sd, spread=one.spread)
@@ -80,7 +81,21 @@ def system(residuals: Sequence[Residual], states: int, scales: Scales) -> System
             block = columns["block"]
             block[i] = block[i - 1] = i - 1 if block[i - 1] < 0 else block[i - 1]
     floats = ("spread", "timing", "mortality", "offset", "sign")
-    types = dict.fromkeys(floats, float) | dict.fromkeys(("has_own", "equally"), bool)
+    types: dict[str, type] = dict.fromkeys(floats, float) | dict.fromkeys(
+        ("has_own", "equally"), bool
+    )
+    unsigned = (
+        "slots",
+        "terms",
+        "squares",
+        "first",
+        "last",
+        "residual",
+        "state",
+        "cell",
+        "shifted",
+    )
+    types |= dict.fromkeys(unsigned, np.uint32)
     arrays: dict[str, Any] = {
         n: np.array(own, types.get(n, np.int64)) for n, own in columns.items()
     }

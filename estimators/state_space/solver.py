@@ -13,7 +13,7 @@ from stocks.status import Status
 
 _CLEAR = 0.05
 """The least x from a bound at which a search starts, since the gradient is 0 on it."""
-_DIFFERENCE = 1e-4
+_DIFFERENCE = 2e-5
 """In units."""
 _FLAT = 1e-3
 """The curvature, per unit squared, below which a direction is flat."""
@@ -56,6 +56,7 @@ class Solver:
     def __init__(self, batch: Batch, row: int, work: Work, free: Flags, most: int) -> None:
         self.batch, self.row, self.work, self.free, self.most = batch, row, work, free, most
         self.scales, self.size = batch.model.scales, batch.size[row]
+        work.is_factorised[0] = False
         self.given = batch.model.system, batch.sample(row), work
 
     def point(self, values: Floats) -> Point:
@@ -148,7 +149,7 @@ class Solver:
         return point
 
     def curvature(self, point: Point, central: bool = True) -> Curvature | None:
-        """By differences of the gradient; None if it is not finite. It leaves `work` at `point`."""
+        """By differences of the gradient; None if it is not finite."""
         units, free, centre = self.scales.units, np.flatnonzero(self.free), point.copy()
         heights = [self.evaluate(centre)]
         hessian, movement = np.zeros((len(units),) * 2), np.zeros((len(units), len(point.states)))
@@ -162,15 +163,12 @@ class Solver:
                 heights.append(self.evaluate(ends[1]))
             hessian[p] = (ends[0].gradient - ends[1].gradient) / (step * (1 + central))
             movement[p] = (ends[0].states - ends[1].states) / (step * (1 + central))
-        self.evaluate(centre)
         if not np.isfinite(heights).all():
             return None
         scaled = (hessian * np.outer(units, units))[np.ix_(free, free)]
         sizes, own = np.linalg.eigh((scaled + scaled.T) / 2)
-        if (
-            not central
-            and (sizes < max(_DOUBTFUL, 100 * np.abs(scaled - scaled.T).max(initial=0))).any()
-        ):
+        error = np.abs(own.T @ (scaled - scaled.T) @ own).max(axis=0, initial=0)
+        if not central and (sizes < np.maximum(_DOUBTFUL, 200 * error)).any():
             return self.curvature(point)
         vectors = np.zeros((len(units), len(free)))
         vectors[free] = own * units[free, None]

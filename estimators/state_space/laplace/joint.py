@@ -132,13 +132,21 @@ def bend(system: System, work: Work) -> None:
 
 
 @inner
+def set_gradient(system: System, work: Work) -> None:
+    residual, state, slope = system.residual, system.state, work.slope
+    gradient, weighted = work.gradient, work.weighted
+    gradient.fill(0.0)
+    for slot in range(len(state)):
+        gradient[state[slot]] += weighted[residual[slot]] * slope[slot]
+
+
+@inner
 def assemble(system: System, work: Work, exact: float) -> None:
-    """The gradient and Hessian. `exact` multiplies r R, without which it cannot be indefinite."""
+    """The Hessian. `exact` multiplies r R, without which it cannot be indefinite."""
     slots, squares, state = system.slots, system.squares, system.state
     slope, sum_slope, curvature, by_t = work.slope, work.sum_slope, work.sum_curvature, work.by_t
-    band, gradient, precision, weighted = work.band, work.gradient, work.precision, work.weighted
+    band, precision, weighted = work.band, work.precision, work.weighted
     band.fill(0.0)
-    gradient.fill(0.0)
     for i in range(len(precision)):
         if precision[i] == 0:
             continue
@@ -146,20 +154,19 @@ def assemble(system: System, work: Work, exact: float) -> None:
         corner, curved = squares[i] - start * size - start, squares[i + 1] > squares[i]
         g1, g2 = exact * weighted[i] * by_t[i, 0], exact * weighted[i] * by_t[i, 1]
         for a in range(start, start + size):
-            row, own = state[a], precision[i] * slope[a]
-            gradient[row] += weighted[i] * slope[a]
-            for b in range(start, start + size):
-                if state[b] <= row:
-                    element = own * slope[b]
-                    if curved:
-                        element -= g1 * curvature[corner + a * size + b]
-                        element -= g2 * sum_slope[a] * sum_slope[b]
-                    band[state[b], row - state[b]] += element
+            own = precision[i] * slope[a]
+            for b in range(start, a + 1):
+                element = own * slope[b]
+                if curved:
+                    element -= g1 * curvature[corner + a * size + b]
+                    element -= g2 * sum_slope[a] * sum_slope[b]
+                low, high = min(state[a], state[b]), max(state[a], state[b])
+                band[low, high - low] += element if low < high or a == b else 2 * element
     pairs, between = work.pairs, work.between
     for pair in range(work.pair_count[0]):
         i, j = pairs[pair, 0], pairs[pair, 1]
         for a in range(slots[i], slots[i + 1]):
             for b in range(slots[j], slots[j + 1]):
                 element = between[pair, 1] * slope[a] * slope[b]
-                apart = abs(state[a] - state[b])
-                band[min(state[a], state[b]), apart] += element if apart else 2 * element
+                low, high = min(state[a], state[b]), max(state[a], state[b])
+                band[low, high - low] += element if low < high else 2 * element

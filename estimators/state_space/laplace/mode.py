@@ -5,7 +5,7 @@ import math
 from estimators.state_space.laplace import band
 from estimators.state_space.laplace.compiling import inner
 from estimators.state_space.laplace.covariance import set_parameters
-from estimators.state_space.laplace.joint import assemble, bend, density
+from estimators.state_space.laplace.joint import assemble, bend, density, set_gradient
 from estimators.state_space.laplace.types import Sample, System, Work
 from stocks.data import Floats
 
@@ -33,28 +33,46 @@ def factorised(system: System, work: Work) -> float:
 
 
 @inner
+def _newton_step(system: System, work: Work) -> tuple[float, float]:
+    """By the factor in `work`. It gives the step's length, and twice the fall that it expects."""
+    step, gradient = work.step, work.gradient
+    set_gradient(system, work)
+    for k in range(len(step)):
+        step[k] = -gradient[k]
+    band.solve(work.band, step)
+    length = fall = 0.0
+    for k in range(system.states):
+        length, fall = max(length, abs(step[k])), fall - step[k] * gradient[k]
+    return length, fall
+
+
+@inner
 def find_mode(
     system: System, sample: Sample, work: Work, states: Floats, tolerance: float
 ) -> float:
     """Move `states` there, and give the density; infinite if no minimum is found.
 
-    It leaves the factor of the Hessian in `work`, and the last step, which is not taken.
+    The first step is by the factor of the last mode, if there is one. What is left in `work` is of
+    the point before the last step, which is shorter than `tolerance`.
     """
-    step, gradient, trial = work.step, work.gradient, work.trial
+    step, trial, is_stale = work.step, work.trial, work.is_factorised[0]
     height, before = density(system, sample, work, states), math.inf
+    work.is_factorised[0] = False
     for _ in range(_MOST_STEPS):
-        exact = factorised(system, work) if math.isfinite(height) else math.nan
+        if not math.isfinite(height):
+            break
+        exact = 1.0 if is_stale else factorised(system, work)
         if math.isnan(exact):
             break
-        for k in range(len(step)):
-            step[k] = -gradient[k]
-        band.solve(work.band, step)
-        length = fall = 0.0
-        for k in range(len(states)):
-            length, fall = max(length, abs(step[k])), fall - step[k] * gradient[k]
-        if length < tolerance or before / 2 < length < _ROUNDING:
-            return height if exact == 1 else math.inf
-        before, share = length, min(1.0, _LONGEST_STEP / length)
+        length, fall = _newton_step(system, work)
+        if not is_stale and (length < tolerance or before / 2 < length < _ROUNDING):
+            if exact < 1:
+                break
+            for k in range(len(states)):
+                states[k] += step[k]
+            work.is_factorised[0] = True
+            return height - fall / 2
+        share = min(1.0, _LONGEST_STEP / length)
         while True:
             for k in range(len(states)):
                 trial[k] = states[k] + share * step[k]
@@ -64,7 +82,7 @@ def find_mode(
             share /= 2
             if not share * length > 1e-12:
                 return math.inf
-        height = lower
+        height, before, is_stale = lower, math.inf if is_stale else length, False
         for k in range(len(states)):
             states[k] = trial[k]
     return math.inf

@@ -6,14 +6,14 @@ import numpy as np
 
 from estimators.state_space.laplace.compiling import inner, kernel
 from estimators.state_space.laplace.covariance import find_pairs, set_parameters
-from estimators.state_space.laplace.joint import density
+from estimators.state_space.laplace.joint import density, set_gradient
 from estimators.state_space.laplace.mode import factorised, marginal
 from estimators.state_space.laplace.slopes import differentiate
 from estimators.state_space.laplace.types import Sample, System, Work
 from stocks.data import Floats
 from stocks.status import Status
 
-ROUGH, EXACT = 1e-7, 1e-11
+ROUGH, EXACT = 2e-5, 1e-9
 """Newton steps at which a mode is found: in a search, and for differences of the gradient."""
 LEAST_FALL = 1e-7
 """A search has converged once it expects the objective to fall by less."""
@@ -51,6 +51,8 @@ def evaluate(
         objective = density(system, sample, work, states)
         for constant in work.constant:
             objective += constant
+        set_gradient(system, work)
+        work.is_factorised[0] = False
         objective += 0 * factorised(system, work)
     if not math.isfinite(objective):
         return math.inf
@@ -97,6 +99,7 @@ def minimise(
     """BFGS with backtracking, in place. A parameter is held if its row of `inverse` is 0."""
     size = len(x)
     step, there, change, mode = np.zeros(size), np.zeros(size), np.zeros(size), states.copy()
+    work.is_factorised[0] = False
     height = evaluate(system, sample, work, x, states, gradient, ROUGH)
     if not math.isfinite(height):
         return Status.NOT_FINITE.value, height

@@ -18,7 +18,7 @@ _VARIANCE, _TRACE, _DRIFT, _WEIGHTED = range(4)
 
 @inner
 def element(inverse: Floats, i: int, j: int) -> float:
-    return inverse[min(i, j), abs(i - j)]
+    return inverse[min(i, j), max(i, j) - min(i, j)]
 
 
 @inner
@@ -122,7 +122,10 @@ def _add_bent_pull(system: System, work: Work) -> None:
 
 @inner
 def _through_states(system: System, work: Work) -> float:
-    """Each drift, and in `pushed` what R adds to each slot's slope. It gives g' (last step)."""
+    """Each drift, and in `pushed` what R adds to each slot's slope. It gives g' s.
+
+    The last Newton step, s, is allowed for to first order, so the mode need not be exact.
+    """
     slots, state, slope, weighted = system.slots, system.state, work.slope, work.weighted
     moments, pull, pushed, v = work.moments, work.pull, work.pushed, work.trial
     _spread(system, work)
@@ -140,6 +143,8 @@ def _through_states(system: System, work: Work) -> float:
     for k in range(system.states):
         remainder += v[k] * step[k]
     band.solve(work.band, v)
+    for k in range(system.states):
+        v[k] -= step[k]
     for i in range(len(weighted)):
         drift = 0.5 * moments[i, _TRACE]
         for a in range(slots[i], slots[i + 1]):

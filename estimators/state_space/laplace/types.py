@@ -4,7 +4,8 @@
     term     = a state + offset + the log of the share that is alive, or is caught
 
 A *slot* is one use of a state in one residual. Runs of slots, terms and gaps are given by where
-each starts, with one more entry for the end of the last.
+each starts, with one more entry for the end of the last. Positions that cannot be -1 are unsigned,
+since numba tests any other index for being negative.
 """
 
 from enum import IntEnum
@@ -80,6 +81,7 @@ class System(NamedTuple):
     """M, for a catch."""
 
     # By slot
+    residual: Ints
     state: Ints
     offset: Floats
     cell: Ints
@@ -151,6 +153,8 @@ class Work(NamedTuple):
     pairs: Ints
     """(pair, 5): the two residuals, the first and last gap, and how many correlate alike."""
     pair_count: Ints
+    is_factorised: Flags
+    """Whether `band` holds the factor at a mode of these data, from which a step may be taken."""
     between: Floats
     """(pair, 3): their correlation, their element of the precision matrix, and J' S J."""
     # By state, with `reach` more so that no loop needs an end case
@@ -185,6 +189,7 @@ def room(system: System) -> Work:
     }
     return Work(
         pairs=np.zeros((pairs, 5), np.int64),
+        is_factorised=np.zeros(1, bool),
         pair_count=np.zeros(1, np.int64),
         **{name: np.zeros(shape) for name, shape in by_name.items()},  # type: ignore[arg-type]
     )
