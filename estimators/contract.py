@@ -13,7 +13,7 @@ from pydantic import Field
 from estimators.limits import Limit
 from estimators.twins import differs, least_cell
 from stocks.data import Axes, Data, Flags, Floats, Ints
-from stocks.errors import Caution, OptionError
+from stocks.errors import Caution
 from stocks.files.stock import Stock
 from stocks.options import Idle, Options
 from stocks.population import Array, Population, Series
@@ -282,6 +282,8 @@ class Estimator(Options):
     """Whether its population has fishing mortality, from which its catches follow."""
     is_refitted: ClassVar[bool] = True
     """Whether other data would give it another population. If not, it is only a truth."""
+    can_be_sampled: ClassVar[bool] = False
+    """By MCMC."""
     proviso: ClassVar[str] = ""
     """What its standard errors leave out, as words to follow "they", if that is much."""
 
@@ -337,5 +339,5 @@ class Estimator(Options):
     def sample(
         self, data: Data, fit: Fits, statistics: tuple[Statistic, ...], options: Sampling, key: int
     ) -> Chain:
-        """One chain of posterior draws, starting near `fit`. An estimator need not offer it."""
-        raise OptionError((), "this estimator cannot be sampled by MCMC")
+        """One chain of posterior draws, starting near `fit`, if it `can_be_sampled`."""
+        raise NotImplementedError

@@ -31,6 +31,7 @@ def _without_false(priors: object) -> object:
 
 
 class Differentiable(Estimator):
+    can_be_sampled: ClassVar = True
     untraced: ClassVar[tuple[str, ...]] = ("priors", "tolerance", "max_evaluations")
 
     priors: Annotated[dict[str, Normal], BeforeValidator(_without_false)] = Field(

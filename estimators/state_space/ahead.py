@@ -9,6 +9,8 @@ import numpy as np
 from scipy.special import wrightomega
 
 from estimators.state_space.laplace import search
+from estimators.state_space.laplace.types import room
+from estimators.state_space.residuals import first_of
 from estimators.state_space.solver import Point, Solver
 from stocks.data import Floats
 
@@ -18,18 +20,21 @@ _WIDEST = 4.0
 
 def residuals(solver: Solver, fit: Point) -> Floats:
     """By observation. They are taken away from the last, so that each mode starts at the next."""
-    model, (system, sample, work) = solver.batch.model, solver.given
-    sample = sample._replace(observed=(observed := sample.observed.copy()))
-    observed[model.vague], observed[model.stand_ins] = 0.0, np.nan
-    rows = np.flatnonzero(solver.batch.present[solver.row])
+    batch, model = solver.batch, solver.batch.model
+    (whole, places), rows = model.in_order, np.flatnonzero(batch.present[solver.row])
+    observed = np.zeros(len(whole.sd))
+    observed[places] = batch.observed[solver.row, model.observed]
     heights, slopes, last = np.zeros(len(rows) + 1), np.zeros(len(rows)), fit.states
-    for k in reversed(range(len(rows))):
-        states, gradient = last.copy(), np.zeros(len(fit.x))
-        heights[k + 1] = search.evaluate(
-            system, sample, work, fit.x, states, gradient, search.ROUGH
-        )
-        slopes[k], observed[rows[k]] = work.by_observation[rows[k]], np.nan
-        last = states if np.isfinite(heights[k + 1]) else last
+    for year in np.unique(batch.year[rows])[::-1].tolist():
+        own = np.flatnonzero(batch.year[rows] == year)
+        system = first_of(whole, places[rows[own[-1]]] + 1, (year + 1) * model.width)
+        sample = batch.sample(solver.row)._replace(observed=observed[: len(system.sd)])
+        given, gradient = (system, sample, room(system), fit.x), np.zeros(len(fit.x))
+        for k in own[::-1]:
+            states, place = last[: system.states].copy(), places[rows[k]]
+            heights[k + 1] = search.evaluate(*given, states, gradient, search.ROUGH)
+            slopes[k], observed[place] = given[2].by_observation[place], np.nan
+            last = states if np.isfinite(heights[k + 1]) else last
     found = np.full(len(model.observations), np.nan)
     with np.errstate(all="ignore"):
         rise = np.diff(np.where(np.isfinite(heights), heights, np.nan))

@@ -27,7 +27,6 @@ class Batch:
         self.observed = np.zeros((self.count, len(model.components)))
         logs = np.log(np.where(self.present, given, np.nan), order="C")
         self.observed[:, model.observed] = logs
-        self.observed[:, model.vague] = np.nan
         self.observed[:, model.stand_ins] = np.where(self._unseen, 0.0, np.nan)
         self.known = np.arange(len(model.years)) <= self._last_year[:, None]
         """By year: false after a peel."""

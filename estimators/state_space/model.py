@@ -1,13 +1,13 @@
 """The equations, as a list of normal residuals. The states are n = log N and f = log F."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from estimators.state_space import observations, residuals
-from estimators.state_space.laplace.types import Curve
+from estimators.state_space.laplace.types import Curve, System
 from estimators.state_space.observations import Observation
 from estimators.state_space.options import MOST_CORRELATION, StateSpaceOptions
 from estimators.state_space.parameters import (
@@ -45,10 +45,10 @@ class Model:
         self.observations = observations.listed(data, settings)
         self.scales = Scales(self._declare().kinds)
 
-        parts = [self._observed(), self._stand_ins(), self._vague_priors(), self._processes()]
+        parts = [self._observed(), self._stand_ins(), self._processes(range(1, len(self.years)))]
         lists = [list(part) for part in parts]
         ends = np.cumsum([0, *map(len, lists)]).tolist()
-        self.observed, self.stand_ins, self.vague, _ = (slice(*pair) for pair in pairwise(ends))
+        self.observed, self.stand_ins, _ = (slice(*pair) for pair in pairwise(ends))
         every = [one for part in lists for one in part]
         self.system = residuals.system(every, len(self.years) * self.width, self.scales)
         self.components = np.array([one.component for one in every])
@@ -154,9 +154,9 @@ class Model:
         of_f, of_m = given["f_before_spawning"][year], given["m_before_spawning"][year]
         return {a: self._alive(year, a, of_f[a], of_m[a], weight[a]) for a in ages if weight[a] > 0}
 
-    def _processes(self) -> Iterator[Residual]:
+    def _processes(self, years: Iterable[int]) -> Iterator[Residual]:
         last = self.ages - 1
-        for year in range(1, len(self.years)):
+        for year in years:
             yield self._recruits(year)
             for age in range(1, self.ages):
                 before = (age - 1, age) if age == last and self.settings.plus_group else (age - 1,)
@@ -251,7 +251,17 @@ class Model:
         for state in range(self.width - self.ages):
             yield wide._replace(own=Term(self.f(0, state), -_STAND_IN_LOG_F))
 
-    def _vague_priors(self) -> Iterator[Residual]:
-        """Used only for one-step-ahead residuals, whose first ones have nothing before them."""
-        for state in range(self.width):
-            yield Residual(STAND_INS, Term(state), (), -1, _VAGUE_SD)
+    @cached_property
+    def in_order(self) -> tuple[System, Ints]:
+        """The residuals year by year, for one-step-ahead predictions, and each observation's place.
+
+        The first states have wide priors, since the first observations have nothing before them.
+        """
+        every = [Residual(STAND_INS, Term(state), (), -1, _VAGUE_SD) for state in range(self.width)]
+        observed, places = list(self._observed()), []
+        for year in range(len(self.years)):
+            every += self._processes([year] if year else [])
+            own = np.flatnonzero(self.columns[1] == year)
+            places += range(len(every), len(every) + len(own))
+            every += [observed[i] for i in own]
+        return residuals.system(every, self.system.states, self.scales), np.array(places)

@@ -104,6 +104,20 @@ def system(residuals: Sequence[Residual], states: int, scales: Scales) -> System
     return made._replace(reach=_reach(made))
 
 
+def first_of(system: System, count: int, states: int) -> System:
+    """So many of its residuals, which reach only so many states."""
+    slots, terms = system.slots[count], system.terms[count]
+    sizes = {
+        count + 1: ("slots", "terms", "squares", "gaps"),
+        count: ("has_own", "curve", "sd", "spread", "block", "equally"),
+    }
+    ends = [(name, size) for size, names in sizes.items() for name in names]
+    ends += [(name, terms) for name in ("first", "last", "timing", "taker", "mortality")]
+    ends += [(name, slots) for name in ("residual", "state", "offset", "cell")]
+    ends += [(name, (system.shifted < slots).sum()) for name in ("shifted", "shift", "sign")]
+    return system._replace(states=states, **{name: getattr(system, name)[:n] for name, n in ends})
+
+
 def _reach(system: System) -> int:
     """The furthest apart that two states are in one residual, or in a correlated pair."""
     low, high = (end.reduceat(system.state, system.slots[:-1]) for end in (np.minimum, np.maximum))

@@ -28,6 +28,8 @@ class Retrospective(_Switch):
     )
     """What Mohn's rho is computed for: statistics that leave the year open."""
     in_replicates: bool = True
+    ahead: bool = False
+    """Whether rho is of the year after each peel's last catch, which a survey may reach."""
 
     @model_validator(mode="after")
     def _by_year(self) -> "Retrospective":

@@ -21,8 +21,8 @@ def rho(full: Fits, peels: dict[int, Fits], options: Retrospective) -> Floats:
     if not peels:
         return np.full((len(full.status), len(series)), np.nan)
     return mohns_rho(
-        np.array([in_year(series, fits, year) for year, fits in peels.items()]),
-        np.array([in_year(series, full, year) for year in peels]),
+        np.array([in_year(series, fits, year + options.ahead) for year, fits in peels.items()]),
+        np.array([in_year(series, full, year + options.ahead) for year in peels]),
     )
 
 

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from estimators.parts.usage import never_aged
 from experiments.reading import suggestions
 from stocks.catches import removals
 from stocks.data import Data
 from stocks.errors import spans
+from stocks.files.sam import USUAL_PLACES
 from stocks.files.stock import Stock
 from stocks.files.toml import merge
 
@@ -22,6 +24,8 @@ Table = dict[str, Any]
 class Candidate(NamedTuple):
     words: str
     options: Table
+    redraw: tuple[str, ...] = ()
+    """What the operating model that starts from its fit draws anew."""
 
 
 def plus_age(data: Data) -> int | None:
@@ -51,6 +55,7 @@ def candidates(stock: Stock) -> dict[str, list[Candidate]]:
         chosen = stock.about.defaults.get("adapt", {}).keys() & {"plus_group", "oldest_f"}
         found["adapt"] = found["adapt"] * bool(chosen) + _vpas(defaults["adapt"], data)
         found["scaa"] += _freer(defaults["scaa"])
+        found["state_space"] = _state_spaces(stock)
     return found
 
 
@@ -58,7 +63,9 @@ def unsuited(model: str, data: Data) -> str:
     """Why the data alone rule a model out; empty if they do not."""
     if not suggestions.is_fished(data):
         return ""
-    if model == "scaa":
+    if model == "state_space" and (unaged := np.array(data.fleets)[never_aged(data)].tolist()):
+        return f"it needs ages of every fleet, and {unaged[0]} has none"
+    if model in ("scaa", "state_space"):
         return "" if data.surveys else "it needs surveys"
     catch, years = removals(data), data.years[data.years <= data.last_year]
     if (missing := np.isnan(catch.lump[0]).any(axis=(0, 1))[: len(years)]).any():
@@ -100,6 +107,27 @@ def _freer(defaults: Table) -> list[Candidate]:
             merge(options, {"recruitment": "mean", "recruitment_sd": sd}),
         )
         for sd, options in changes
+    ]
+
+
+def _state_spaces(stock: Stock) -> list[Candidate]:
+    """A SAM configuration that lies with the data goes first.
+
+    Fitted states are smoother than their processes, and their errors of survival may lean one way.
+    A self-test that keeps them is then biased by its truth, so the next draws some anew.
+    """
+    usual: Table = {} if "mortality" in stock.data.biology else {"mortality": ASSUMED_MORTALITY}
+    folder = stock.path if stock.path.is_dir() else stock.path.parent
+    files = [folder / name for name in USUAL_PLACES if (folder / name).is_file()]
+    setups = [(one.name, usual | {"sam_config": one.resolve().as_posix()}) for one in files[:1]]
+    return [
+        Candidate(f"{words}{truth}", options, redraw)
+        for words, options in [*setups, ("the defaults", usual)]
+        for truth, redraw in (
+            ("", ()),
+            (" and survival redrawn in its truth", ("survival",)),
+            (" and survival and recruits redrawn", ("survival", "births")),
+        )
     ]
 
 

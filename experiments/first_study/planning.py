@@ -7,7 +7,10 @@ from dataclasses import replace
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
 
+import numpy as np
+
 from estimators.engine.differentiable import Differentiable
+from estimators.state_space.estimator import StateSpace
 from experiments.first_study.candidates import Candidate, candidates, plus_age, unsuited
 from experiments.first_study.screening import Outcome, screen
 from experiments.first_study.text import Choice, Plan, text
@@ -41,7 +44,7 @@ def first_study(source: str, say: Callable[[str], None], *, fits: bool = True) -
         kept = [model for model, (_, outcome) in best.items() if outcome.is_tolerable]
         kept = kept or [min(reversed(best), key=lambda model: best[model][1].error)]
         said = {m: [f"with {c.words}, {o.words}" for c, o in own] for m, own in tried.items()}
-        choices = {m: Choice(best[m][0].options, said[m], best[m][0].words) for m in kept}
+        choices = {m: _choice(best[m][0], said[m]) for m in kept}
         plan = plan._replace(replicates=max(best[model][1].replicates for model in kept))
         left_out |= {model: said[model] for model in tried if model not in kept}
     if not choices:
@@ -51,6 +54,10 @@ def first_study(source: str, say: Callable[[str], None], *, fits: bool = True) -
     for remark in plan.omissions():
         say(f"note: {remark}")
     return text(_with_peels(plan))
+
+
+def _choice(candidate: Candidate, tried: list[str]) -> Choice:
+    return Choice(candidate.options, tried, candidate.words, candidate.redraw)
 
 
 def _outline(source: str, say: Callable[[str], None]) -> Plan:
@@ -98,9 +105,9 @@ def _try_all(plan: Plan, options: dict[str, list[Candidate]]) -> dict[str, Tried
     for model, own in options.items():
         for i, candidate in enumerate(own):
             try:
-                trial = _checked(plan._replace(choices={model: Choice(candidate.options, [])}))
+                trial = _checked(plan._replace(choices={model: _choice(candidate, [])}))
                 for estimator in trial.estimators.values():
-                    if isinstance(estimator, Differentiable):
+                    if isinstance(estimator, Differentiable | StateSpace):
                         estimator.build(trial.data)  # so that threads do not race to import it
                 trials[model, i] = trial
             except InputError as error:
@@ -110,6 +117,8 @@ def _try_all(plan: Plan, options: dict[str, list[Candidate]]) -> dict[str, Tried
         tried: Tried = []
         for i, candidate in enumerate(options[model]):
             trial = trials[model, i]
+            if any(c.options == candidate.options and o.error == np.inf for c, o in tried):
+                continue  # another truth would not mend it
             try:
                 tried.append((candidate, screen(trial) if isinstance(trial, Trial) else trial))
             except InputError as error:

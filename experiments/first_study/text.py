@@ -13,7 +13,7 @@ from experiments.reading import suggestions
 from stocks.data import Data
 from stocks.files.stock import Stock
 
-_NAMES = {"adapt": "vpa", "scaa": "scaa", "sei": "sei"}
+_NAMES = {"adapt": "vpa", "scaa": "scaa", "state_space": "state_space", "sei": "sei"}
 _COMMENTS = {
     "fishing": 'or "pope", "pulse"',
     "plus_group": '"backward", "forward", "pooled", or false if the last age is a true age',
@@ -22,6 +22,7 @@ _COMMENTS = {
     "terminal.shrinkage_sd": "draws the last year's log F toward recent years'; 0 for none",
     "recruitment": '"mean", "beverton_holt" or "ricker"',
     "recruitment_sd": "of log recruits about that",
+    "sam_config": "SAM's settings, which lie with the data",
     "groups": "each has its own selectivity; the other ages have 1, or their values",
     "blocks": "years in which selectivity changes",
 }
@@ -34,6 +35,7 @@ class Choice(NamedTuple):
     """What became of each set-up that was tried."""
     words: str = ""
     """For the one that was chosen."""
+    redraw: tuple[str, ...] = ()
 
 
 class Plan(NamedTuple):
@@ -120,11 +122,13 @@ def _in_force(table: Mapping[str, Any]) -> Mapping[str, Any]:
 def _operating_models(plan: Plan) -> Iterator[str]:
     data = plan.stock.data
     yield from ("", "# Each fit in turn is the truth, and every estimator is refitted to its data.")
-    for model in plan.choices:
+    for model, choice in plan.choices.items():
         yield f"[operating_models.from_{_NAMES[model]}]"
         yield f'condition_on = "{_NAMES[model]}"'
         if model == "adapt" and suggestions.is_fished(data):
             yield _CATCH_SD
+        if choice.redraw:
+            yield f"redraw = {_toml(choice.redraw)}  # in place of the fitted states"
         yield ""
     if suggestions.is_fished(data):
         yield from _accepted(plan.assessment)

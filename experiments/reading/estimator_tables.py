@@ -144,6 +144,9 @@ class Estimators:
         if mcmc:
             self.sampled = self._with_real_fits(mcmc.estimators, "mcmc", "estimators")
             with self.file.at("mcmc"):
+                for name in (n for n in self.sampled if not self.models[n].can_be_sampled):
+                    cause = f"'{name}' cannot be sampled by MCMC. Name the others in estimators."
+                    raise OptionError((), cause)
                 if not find_spec("blackjax"):
                     raise OptionError((), 'needs BlackJAX. In the clone: pip install ".[mcmc]"')
 
@@ -155,6 +158,14 @@ class Estimators:
                 feeding.check_peels(
                     name, self.models[name], self.stock.data, options.retrospective.peels
                 )
+                if (
+                    options.retrospective.ahead
+                    and self.axes[name]["year"][-1] <= self.stock.data.years[-1]
+                ):
+                    cause = f"needs states for the year after the last catch, which '{name}' lacks"
+                    raise OptionError(
+                        "ahead", f"{cause}. Name the others in diagnostics.estimators."
+                    )
             for label, series in options.retrospective.series.items():
                 with self.file.at("diagnostics", "retrospective", "series", label):
                     series.check(self.axes[name])

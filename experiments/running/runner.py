@@ -9,6 +9,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from distributed import Client
 
@@ -119,7 +120,13 @@ class _Run:
     def _add_to(self, store: Store, study: Study, folder: Path) -> None:
         stored = open_results(store.path)
         study = self._ready(study, stored)
-        study = replace(study, stored_parameters=stored["replicates"].ds["parameter"].values)
+        own = stored["replicates"].ds
+        axes = {
+            dim: np.array(own[dim].values.tolist(), str)
+            for dim in ("parameter", "limit")
+            if dim in own.coords
+        }
+        study = replace(study, stored_axes=axes)
         if upgrade.other_release(store.attrs):
             self._require_unchanged(study, store, stored, folder)
         store.reserve(self.trial.settings.replicates)

@@ -55,8 +55,8 @@ class Study:
     posteriors: dict[str, Floats] = field(default_factory=dict)
     """(draw, parameter), for each estimator that was sampled."""
     starts: dict[tuple[str, str], Start] = field(default_factory=dict)
-    stored_parameters: np.ndarray | None = None
-    """Those whose bounds a store records, if there is one already."""
+    stored_axes: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The parameters and limits that a store records, if there is one already."""
 
     @property
     def statistics(self) -> tuple[Statistic, ...]:
@@ -69,7 +69,6 @@ class Study:
             name for one in self.trial.refitted for name in self.fits[one].parameters.estimated
         ]
         names += [name for start in self.starts.values() for name in start.estimated]
-        stored = self.stored_parameters
         peeled = {"rho_series": np.array(list(self._peels.series))} if self._peels else {}
         return peeled | {
             "operating_model": np.array(list(self.trial.operating_models)),
@@ -78,8 +77,9 @@ class Study:
             "series": np.array(self._series),
             "stock": self.trial.stocks,
             "year": self.trial.years,
-            "parameter": np.array(list(dict.fromkeys(names if stored is None else stored)), str),
+            "parameter": np.array(list(dict.fromkeys(names)), str),
             "limit": np.array([limit.label for limit in Limit]),
+            **self.stored_axes,
         }
 
     @property
@@ -247,6 +247,7 @@ class Study:
             cold = estimator.fit(data.take(tried), Request(self.statistics))
             cold_start[tried] = _disagree(cold, fits, tried)
         on_bound = dict(zip(fits.parameters.names, fits.parameters.on_bound.T, strict=True))
+        on_limit = {limit.label: times > 0 for limit, times in fits.limits.items()}
         never = np.zeros(len(replicates), bool)
         peeled = {}
         if self._peels and name in self.trial.diagnosed:
@@ -262,7 +263,7 @@ class Study:
             "on_bound": np.reshape(
                 [on_bound.get(name, never) for name in self.axes["parameter"]], (-1, len(never))
             ).T,
-            "on_limit": np.transpose([fits.limits.get(limit, never) > 0 for limit in Limit]),
+            "on_limit": np.transpose([on_limit.get(name, never) for name in self.axes["limit"]]),
             MESSAGE: messages,
             "cold_start": cold_start,
             "status": fits.status,

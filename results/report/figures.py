@@ -31,6 +31,8 @@ SECTIONS: dict[str, tuple[Drawing, ...]] = {
         observations.residuals,
         observations.compositions,
         observations.residuals_by_class,
+        observations.one_step_ahead,
+        observations.normality,
     ),
     "Diagnostics": (
         diagnostics.retrospective,

@@ -106,7 +106,7 @@ def recaptures(source: Source) -> Figure | None:
 
 
 def residuals(source: Source) -> Figure | None:
-    """Standardised residuals of surveys and recaptures."""
+    """Standardised residuals of surveys and recaptures. A state-space model's are one step ahead."""
     rows = _of_kind(source, "survey", "recaptures")
     if rows.empty or (rows := rows[rows["bin"].isna()]).empty:
         return None
@@ -144,12 +144,47 @@ def compositions(source: Source) -> Figure | None:
     return grid.legend([_OBSERVED, ("fitted", canvas.line(0))])
 
 
+def _of_classes(source: Source, *, one_step_ahead: bool) -> pd.DataFrame:
+    rows = _of_kind(source, "survey", *_BINS)
+    if rows.empty:
+        return rows
+    return rows[rows["one_step_ahead"] == one_step_ahead].dropna(subset=["bin", "residual"])
+
+
 def residuals_by_class(source: Source) -> Figure | None:
     """Standardised residuals by year and by age or length, averaged over areas."""
-    rows = _of_kind(source, "survey", *_BINS)
-    if rows.empty or (rows := rows.dropna(subset=["bin", "residual"])).empty:
+    rows = _of_classes(source, one_step_ahead=False)
+    return None if rows.empty else _bubbles(_by_class(rows), "fit")
+
+
+def one_step_ahead(source: Source) -> Figure | None:
+    """One-step-ahead residuals by year and age. If the model is right, they show no pattern."""
+    rows = _of_classes(source, one_step_ahead=True)
+    panels = rows.groupby(["estimator", "kind", "source"], sort=False) if len(rows) else ()
+    return _bubbles([(key[1:], own) for key, own in panels], "prediction") if len(rows) else None
+
+
+def normality(source: Source) -> Figure | None:
+    """One-step-ahead residuals against normal quantiles. If the model is right, they follow the line."""
+    if (rows := source.residuals).empty or not rows["one_step_ahead"].any():
         return None
-    grid = Grid(_by_class(rows), columns=2)
+    rows = rows[rows["one_step_ahead"]].dropna(subset="residual")
+    grid, names = (
+        Grid(list(rows.groupby("source", sort=False))),
+        list(dict.fromkeys(rows["estimator"]))[:MOST_LINES],
+    )
+    for (name, own), axes in grid:
+        axes.axline((0, 0), slope=1, color="0.5", linewidth=0.8)
+        for i, estimator in enumerate(names):
+            found = np.sort(own.loc[own["estimator"] == estimator, "residual"])
+            normal = [NormalDist().inv_cdf((k + 0.5) / len(found)) for k in range(len(found))]
+            axes.plot(normal, found, rasterized=True, **canvas.dots(i, markersize=2.5))
+        grid.label(axes, name, "Normal quantile (SDs)", _RESIDUAL)
+    return grid.legend([(n, canvas.dots(i)) for i, n in enumerate(names)], "Estimator")
+
+
+def _bubbles(panels: list[tuple[tuple[str, str], pd.DataFrame]], about: str) -> Figure:
+    grid = Grid(panels, columns=2)
     for ((kind, name), own), axes in grid:
         cells = own.groupby(["year", "bin"], as_index=False)["residual"].mean()
         above, size = cells["residual"] > 0, 14 * cells["residual"].abs().clip(upper=4)
@@ -164,5 +199,5 @@ def residuals_by_class(source: Source) -> Figure | None:
     dot = {"marker": "o", "ls": "", "markersize": 28**0.5}
     below = dot | {"color": canvas.colour(1), "markerfacecolor": "none", "markeredgewidth": 0.8}
     return grid.legend(
-        [("2 SDs above the fit", dot | {"color": canvas.colour(0)}), ("2 SDs below", below)]
+        [(f"2 SDs above the {about}", dot | {"color": canvas.colour(0)}), ("2 SDs below", below)]
     )

@@ -61,8 +61,9 @@ class Source:
     @cached_property
     def residuals(self) -> pd.DataFrame:
         if not (group := self.group("residuals")):
-            return pd.DataFrame(columns=["estimator", "kind", "observed"])
+            return pd.DataFrame(columns=["estimator", "kind", "observed", "one_step_ahead"])
         rows = group.to_dataframe().dropna(subset="observed")
+        rows["one_step_ahead"] = rows.get("one_step_ahead", False)
         return rows[rows["estimator"].isin(self.estimators)]
 
     def unit(self, statistic: str) -> str:
