@@ -62,7 +62,7 @@ def growth() -> Iterator[Row]:
     for years, own, ratios in zip(_YEARS, ms, ms / ms[0], strict=True):
         yield (
             f"A synthetic stock of {years} years: a refit, and one with standard errors",
-            f"{own[0]:.1f} and {own[1]:.1f} ms, {ratios[0]:.1f} and {ratios[1]:.1f} times the first",
+            f"{own[0]:.1f} and {own[1]:.1f} ms, {ratios[0]:.1f} and {ratios[1]:.1f} times those",
         )
 
 

@@ -270,6 +270,6 @@ def wandering(truths: Population) -> Iterator[Caution]:
     if (share := (highest > _IMPLAUSIBLE_F).mean()) >= 0.05:
         yield Caution(
             f"redraws F as a random walk, which passes {_IMPLAUSIBLE_F} at some age in about "
-            f"{round(share, 1) or 0.05:.0%} of its truths, and is turned back at {MOST_REDRAWN_F:g}.",
+            f"{round(share, 1) or 0.05:.0%} of its truths. It is reflected at {MOST_REDRAWN_F:g}.",
             'For truths more like the stock, leave "fishing" out of redraw.',
         )

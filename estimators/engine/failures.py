@@ -18,6 +18,7 @@ def explain(
     tuned: Sequence[str],
     max_evaluations: int,
     steady: str = _STEADY,
+    has_tolerance: bool = True,
 ) -> str:
     """`slopes` is the projected gradient by parameter, and `tuned` names the tuned weights."""
     sizes: Floats = np.nan_to_num(np.abs(list(slopes.values())), nan=np.inf, posinf=np.inf)
@@ -29,9 +30,10 @@ def explain(
             f"Raise max_evaluations from {max_evaluations:,}, or {steady}."
         )
     if status == Status.STALLED:
+        remedy = "Raise tolerance if that is near enough, or" if has_tolerance else "Try to"
         return (
             f"No step lowered the objective, though the gradient is not small in {steepest}. "
-            f"{'Raise tolerance if that is near enough, or' if steady == _STEADY else 'Try to'} {steady}."
+            f"{remedy} {steady}."
         )
     if status == Status.WEIGHTS_UNSETTLED:
         return (

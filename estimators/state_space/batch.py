@@ -61,14 +61,14 @@ class Batch:
         """Those that act on the population, as the F of an age that is never caught does not."""
         model = self.model
         states = model.f_state[..., None] == np.arange(model.width - model.ages)
-        acts = (self.fished.any(axis=2)[..., None] & states).any(axis=(1, 2))
+        acts = ((self.fished.sum(axis=2) > 0)[..., None] & states).any(axis=(1, 2))
         return self._unseen & np.hstack([np.ones((self.count, model.ages), bool), acts])
 
     @cached_property
     def spare(self) -> Flags:
         """The parameters of which these data have no observation."""
         model, used = self.model, self.present @ self.model.observed_parameters
-        fishes = self.fished.any(axis=2)
+        fishes = self.fished.sum(axis=2) > 0
         used |= (fishes[..., None] & (model.f_sd[..., None] == np.arange(used.shape[1]))).any(
             (1, 2)
         )

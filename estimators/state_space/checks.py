@@ -94,7 +94,7 @@ def cautions(settings: Settings, data: Data) -> Iterator[Caution]:
         estimated = set(keys[own & fitted].tolist()) - settings.catchability.fixed.keys()
         if len(set(surveys.year[own & fitted])) == 1 and estimated:
             yield Caution(
-                f"learns little or nothing from {name}, which has one year and catchabilities of its own.",
+                f"learns little or nothing from {name}, whose one year sets its catchability.",
                 "Give more years, or fix its catchability.",
             )
     catch = removals(data)

@@ -83,7 +83,10 @@ class StateSpace(StateSpaceOptions, Estimator):
 
     def notes(self, data: Data) -> Iterator[str]:
         yield from checks.notes(self.settings(data), data)
-        if self._config and (ages := self._config.mean_f_ages):
+        if not (config := self._config):
+            return
+        yield f"reads the rows of {config.path.name} as {', '.join(config.fleets + config.surveys)}"
+        if ages := config.mean_f_ages:
             statistic = f'{{ of = "fishing_mortality", ages = {ages} }}'
             yield f"leaves $fbarRange to the trial's statistics, where it is {statistic}"
 

@@ -210,7 +210,8 @@ class Fitting:
         if (downhill := outcome.curvature.downhill) is None:
             return ""
         steepest = np.argsort(-np.abs(downhill / self.scales.units))[:3]
-        return f"it is at a saddle, and no minimum, along {', '.join(np.take(self.scales.names, steepest))}"
+        involved = ", ".join(np.take(self.scales.names, steepest))
+        return f"it is at a saddle, and no minimum, along {involved}"
 
     def _failure(self, fits: Fits, row: int, gradient: Floats) -> str:
         if fits.converged[row]:
@@ -227,7 +228,8 @@ class Fitting:
             {},
             (),
             self.most,
-            "fix those SDs, or let more ages share them",
+            "fix those parameters, or let more ages share them",
+            has_tolerance=False,
         )
 
     def _without_the_uninformed(
@@ -253,7 +255,7 @@ class Fitting:
         )
         lost = differs(fits.estimate, evaluate(statistics, twin), least_sizes(statistics))
         numbers = fits.population["numbers"].values
-        years = differs(numbers, twin["numbers"].values, least_cell(numbers)).any(axis=2)
+        years = differs(numbers, twin["numbers"].values, least_cell(numbers)).sum(axis=2) > 0
         uninformed = {
             row: Uninformed(
                 self._blamed(row, flat[row] | unscaled[row]),

@@ -195,7 +195,7 @@ class Model:
             )
 
     def _observed(self) -> Iterator[Residual]:
-        for before, one in pairwise([None, *self.observations]):
+        for before, one in zip([None, *self.observations], self.observations, strict=False):
             residual = self._catch(one) if one.source < len(self.f_state) else self._index(one)
             if (
                 before
@@ -214,7 +214,7 @@ class Model:
             Term(
                 self.n(year, age),
                 rates=self._rates(year, age),
-                taker=np.count_nonzero(self.f_state[:fleet, age] >= 0),
+                taker=int((self.f_state[:fleet, age] >= 0).sum()),
                 mortality=self.mortality[year, age],
             )
             for age in one.ages
@@ -258,7 +258,7 @@ class Model:
         The first states have wide priors, since the first observations have nothing before them.
         """
         every = [Residual(STAND_INS, Term(state), (), -1, _VAGUE_SD) for state in range(self.width)]
-        observed, places = list(self._observed()), []
+        observed, places = list(self._observed()), list[int]()
         for year in range(len(self.years)):
             every += self._processes([year] if year else [])
             own = np.flatnonzero(self.columns[1] == year)

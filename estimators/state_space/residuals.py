@@ -100,7 +100,8 @@ def system(residuals: Sequence[Residual], states: int, scales: Scales) -> System
         n: np.array(own, types.get(n, np.int64)) for n, own in columns.items()
     }
     given = {"scale": scales.scale.astype(np.int64), "lower": scales.lower, "upper": scales.upper}
-    made = System(**arrays | given | {"states": states})
+    arrays |= given | {"states": states}
+    made = System(**arrays)
     return made._replace(reach=_reach(made))
 
 

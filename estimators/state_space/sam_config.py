@@ -53,7 +53,7 @@ _UNITS: dict[int, Units | None] = {-1: None, 0: "ssb", 5: "biomass"}
 
 @dataclass(frozen=True)
 class SamConfig:
-    """Its rows are the fleets and then the surveys of the stock's files, whatever is fitted."""
+    """Its rows are the fleets and then the surveys as the stock's files order them."""
 
     path: Path
     settings: dict[str, Setting]
@@ -63,7 +63,9 @@ class SamConfig:
     @classmethod
     def of(cls, path: Path, settings: dict[str, Setting], data: Data) -> "SamConfig":
         """Raise InputError unless it suits the stock's `data`."""
-        config = cls(path, settings, data.fleets, data.surveys.names)
+        surveys = data.surveys
+        as_written = tuple(surveys.names[i] for i in dict.fromkeys(surveys.survey.tolist()))
+        config = cls(path, settings, data.fleets, as_written)
         config._refuse_what_is_lacking()
         config._check_against(data)
         config.apply(defaults(data, surveys_as_read(data, config.readings)), data)
@@ -150,7 +152,8 @@ class SamConfig:
         if "keyVarLogN" in self.settings and self._vector("keyVarLogN", len(ages)).min() < 0:
             self._refuse("keyVarLogN", "must have a key of 0 or more for every age")
         usual, surveys = defaults(data, data.surveys), data.surveys
-        seen = usual.counted.copy()
+        rows = [*range(fleets), *(fleets + surveys.names.index(name) for name in self.surveys)]
+        seen = usual.counted[rows]
         seen[:fleets] = (np.nan_to_num(data.catch_at_age.numbers[0]) > 0).any(axis=(1, 2))
         is_fleet = (np.arange(len(seen)) < fleets)[:, None]
         self._require_keys("keyLogFsta", data, seen & is_fleet, is_fleet)
@@ -158,16 +161,16 @@ class SamConfig:
         self._require_keys("keyLogFpar", data, seen & ~is_fleet, ~is_fleet)
         self._require_keys("keyVarObs", data, seen, np.True_)
         if any(self._is_ar):
-            gaps = usual.gaps & np.logical_or.accumulate(seen, axis=1) & np.c_[self._is_ar]
+            gaps = usual.gaps[rows] & np.logical_or.accumulate(seen, axis=1) & np.c_[self._is_ar]
             self._require_keys("keyCorObs", data, gaps, np.True_)
         if "keyLogFsta" in self.settings:
             states = self._matrix("keyLogFsta", len(ages))[:fleets]
             order = [key for row in states.tolist() for key in dict.fromkeys(row) if key >= 0]
             if order != sorted(set(order)):
                 self._refuse("keyLogFsta", "must number its states by age, with none in two fleets")
-        for i, (name, reading) in enumerate(self.readings.items()):
-            own = surveys.survey == i
-            if reading.unit and surveys.unit[i] == Unit.NUMBERS and seen[fleets + i].sum() > 1:
+        for name, reading in self.readings.items():
+            own = surveys.survey == (i := surveys.names.index(name))
+            if reading.unit and surveys.unit[i] == Unit.NUMBERS and usual.counted[fleets + i].sum() > 1:
                 self._refuse("keyBiomassTreat", f"is for indices of biomass, and {name} is by age")
             is_plus = (surveys.oldest[own] == ANY_AGE) & (surveys.youngest[own] > ages[0])
             if reading.plus_group is False and (surveys.youngest[own][is_plus] < ages[-1]).any():

@@ -127,6 +127,7 @@ def _state_spaces(stock: Stock) -> list[Candidate]:
             ("", ()),
             (" and survival redrawn in its truth", ("survival",)),
             (" and survival and recruits redrawn", ("survival", "births")),
+            (" and all states redrawn", ("survival", "births", "fishing")),
         )
     ]
 

@@ -1,4 +1,4 @@
-"""A truth from a state-space fit. It keeps the fitted states, or redraws them from the first year's."""
+"""A truth from a state-space fit. It keeps the fitted states, or redraws all but the first."""
 
 from itertools import product
 

@@ -1,4 +1,4 @@
-"""Lognormal errors whose SD differs by age, and whose correlation fades from each age to the next."""
+"""Lognormal errors with an SD for each age, and a correlation that fades from age to age."""
 
 from itertools import pairwise
 
@@ -34,7 +34,7 @@ def survey_errors(
     rho, errors = np.nan_to_num(population.values("survey_correlation")), dense(normals)
     is_sum = surveys.has_samples[surveys.survey] & (surveys.form != Form.AGED)
     order = np.lexsort([age, surveys.year, surveys.survey])
-    for i, j in pairwise(order[~is_sum[order] & rho.any(axis=(0, 2))[surveys.survey[order]]]):
+    for i, j in pairwise(order[~is_sum[order] & (rho.sum(axis=(0, 2)) > 0)[surveys.survey[order]]]):
         together = (surveys.survey[i], surveys.year[i]) == (surveys.survey[j], surveys.year[j])
         if together and surveys.oldest[i] < surveys.youngest[j]:
             between = rho[:, surveys.survey[i], age[i] : age[j]].prod(axis=1)

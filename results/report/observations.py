@@ -106,7 +106,7 @@ def recaptures(source: Source) -> Figure | None:
 
 
 def residuals(source: Source) -> Figure | None:
-    """Standardised residuals of surveys and recaptures. A state-space model's are one step ahead."""
+    """Standardised residuals of surveys and recaptures; one step ahead in a state-space model."""
     rows = _of_kind(source, "survey", "recaptures")
     if rows.empty or (rows := rows[rows["bin"].isna()]).empty:
         return None
@@ -165,7 +165,7 @@ def one_step_ahead(source: Source) -> Figure | None:
 
 
 def normality(source: Source) -> Figure | None:
-    """One-step-ahead residuals against normal quantiles. If the model is right, they follow the line."""
+    """One-step-ahead residuals against normal quantiles. They should follow the line."""
     if (rows := source.residuals).empty or not rows["one_step_ahead"].any():
         return None
     rows = rows[rows["one_step_ahead"]].dropna(subset="residual")

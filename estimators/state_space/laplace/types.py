@@ -191,5 +191,5 @@ def room(system: System) -> Work:
         pairs=np.zeros((pairs, 5), np.int64),
         is_factorised=np.zeros(1, bool),
         pair_count=np.zeros(1, np.int64),
-        **{name: np.zeros(shape) for name, shape in by_name.items()},  # type: ignore[arg-type]
+        **{name: np.zeros(shape) for name, shape in by_name.items()},
     )
