@@ -114,7 +114,8 @@ def _trial(trial: Trial) -> Iterator[str]:
             is_estimator = section == "estimators"
             yield f"  {section}.{name}{_became(trial.estimators[name]) if is_estimator else ''}"
             for key, value in options.items():
-                yield f"    {key} = {json.dumps(value, ensure_ascii=False)}"
+                if key != "digest":  # of the files that it names, and no key of the user's
+                    yield f"    {key} = {json.dumps(value, ensure_ascii=False)}"
 
 
 def _became(estimator: Estimator) -> str:

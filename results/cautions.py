@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from results.layout import FORMAT_VERSION
+from results.performance import has_scattered_truths
 from results.posteriors import verdicts
 from stocks.errors import Caution, some
 from stocks.status import Status
@@ -54,6 +55,7 @@ def cautions(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterat
         yield from _self_tests(results, summary)
         yield from _undefined(results, summary)
         yield from _shortfalls(results["replicates"].to_dataset())
+        yield from _scattered(summary[has_scattered_truths(summary)])
         yield from _precision(summary[summary["n"] > 0])
         yield from _fits(summary.drop_duplicates(["operating_model", "estimator"]))
 
@@ -195,8 +197,24 @@ def _failures(failures: pd.DataFrame) -> Iterator[Caution]:
         )
 
 
+def _scattered(rows: pd.DataFrame) -> Iterator[Caution]:
+    if len(rows):
+        where = (
+            f"{r['statistic']} of {_cell(r)} has a median error of "
+            f"{r['median_relative_error']:+z.0%} and a relative RMSE of {r['relative_rmse']:.0%}"
+            for _, r in rows.iterrows()
+        )
+        yield Caution(
+            "Some truths differ by orders of magnitude between replicates, so the few largest "
+            f"decide the bias and RMSE. Relative to each truth, {some(where)}.",
+            "Read median_relative_error and relative_rmse in summary.csv. For truths more like "
+            "the stock, redraw less, or give recruits a mean or a curve.",
+        )
+
+
 def _precision(summary: pd.DataFrame) -> Iterator[Caution]:
     spread = summary["rmse_mcse"].fillna(summary["rmse"]) / summary["rmse"]
+    spread = spread.mask(has_scattered_truths(summary))
     if (spread > _PRECISION).any():
         worst = summary.loc[spread.idxmax()]
         needed = (worst["n"] + worst["n_failed"]) * (spread.max() / _PRECISION) ** 2

@@ -20,6 +20,7 @@ MEASURES = [
     *("nominal_coverage", "n_intervals", "relative_bias", "relative_bias_mcse"),
     *("median_relative_error", "median_relative_error_mcse"),
     *("mean_true_mcse", "mean_estimate_mcse", "median_mcse", "q05_mcse", "q95_mcse"),
+    *("median_true", "median_true_mcse", "relative_rmse", "relative_rmse_mcse"),
 ]
 _COUNTS = ["n_undefined", "n_on_bound", "commonest_bound", "n_cold_starts", "n_cold_disagree"]
 _COUNTS += ["n_on_limit", "commonest_limit", "unlike"]
@@ -28,6 +29,9 @@ _PAIRED += ["bias_difference", "bias_difference_mcse"]
 _READ = ("estimate", "truth", "matched_truth", "unlike", "se", "status")
 _SMALL = 1_000_000
 """Values that may be read at once. Beyond that, a statistic is read at a time."""
+
+_SKEWED = 3
+"""The mean truth over the median, as when the middle 90% of lognormal truths differ 130-fold."""
 
 Row = dict[str, object]
 
@@ -128,7 +132,7 @@ def measure(estimate: Floats, truth: Floats, se: Floats, interval: float) -> dic
     known = np.isfinite(se) & np.isfinite(error)
     covered = np.abs(error[known]) <= NormalDist().inv_cdf((1 + interval) / 2) * se[known]
     with np.errstate(all="ignore"):
-        rmse, coverage = np.sqrt(np.mean(error**2)), covered.sum() / known.sum()
+        coverage, relative = covered.sum() / known.sum(), error / np.abs(truth)
         # A ratio of means, since a trend's truth can be near zero in some replicates.
         relative_bias = error.mean() / abs(mean_true)
         linearised = (error - relative_bias * np.sign(mean_true) * truth) / abs(mean_true)
@@ -139,15 +143,28 @@ def measure(estimate: Floats, truth: Floats, se: Floats, interval: float) -> dic
             "q05": quantile(estimate, 0.05),
             "q95": quantile(estimate, 0.95),
             "bias": (error.mean(), mcse(error)),
-            "rmse": (rmse, mcse(error**2) / (2 * rmse) if rmse else 0.0),
+            "rmse": _root_mean_square(error),
             "coverage": (coverage, np.sqrt(coverage * (1 - coverage) / known.sum())),
             "relative_bias": (relative_bias, mcse(linearised)),
-            "median_relative_error": quantile(error / np.abs(truth), 0.5),
+            "median_relative_error": quantile(relative, 0.5),
+            "median_true": quantile(truth, 0.5),
+            "relative_rmse": _root_mean_square(relative),
         }
     measures = {"nominal_coverage": interval, "n_intervals": float(known.sum())}
     for name, (value, uncertainty) in pairs.items():
         measures |= {name: float(value), f"{name}_mcse": float(uncertainty)}
     return measures
+
+
+def _root_mean_square(errors: Floats) -> tuple[float, float]:
+    size = np.sqrt(np.mean(errors**2))
+    return size, mcse(errors**2) / (2 * size) if size else 0.0
+
+
+def has_scattered_truths(summary: pd.DataFrame) -> pd.Series:
+    """By row: whether a few huge truths decide the bias and the RMSE, as after a random walk."""
+    positive = (summary["q05"] > 0) & (summary["median_true"] > 0)
+    return positive & (summary["mean_true"] > _SKEWED * summary["median_true"])
 
 
 def quantile(values: Floats, p: float) -> tuple[float, float]:

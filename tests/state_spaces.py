@@ -1,4 +1,4 @@
-"""A synthetic state-space stock, and its model written plainly in JAX from the manual's equations."""
+"""A synthetic state-space stock, and its model written plainly in JAX from the equations."""
 
 from dataclasses import dataclass
 

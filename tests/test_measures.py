@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from results.diagnostics import mase, mohns_rho, profile_interval, runs_test
-from results.performance import measure
+from results.performance import has_scattered_truths, measure
 from results.tables import write_csv
 from tests.support import shared_file
 
@@ -13,6 +13,7 @@ from tests.support import shared_file
 def test_measures_on_a_case_worked_by_hand():
     found = measure(np.array([3.0, 1, 5, 2]), np.full(4, 2.0), np.array([1, 0.5, 1, np.nan]), 0.9)
     expected = {"bias": 0.75, "relative_bias": 0.375, "rmse": 2.75**0.5, "median": 2.5}
+    expected |= {"median_true": 2, "relative_rmse": 2.75**0.5 / 2}
     assert {key: found[key] for key in expected} == pytest.approx(expected)
     assert (found["coverage"], found["n_intervals"]) == (pytest.approx(1 / 3), 3)
 
@@ -27,6 +28,18 @@ def test_monte_carlo_errors_match_the_spread_over_repeated_trials():
     trials = pd.DataFrame([trial() for _ in range(600)])
     for name in [column for column in trials if f"{column}_mcse" in trials]:
         assert trials[f"{name}_mcse"].mean() == pytest.approx(trials[name].std(), rel=0.12), name
+
+
+@pytest.mark.parametrize(
+    ("truths", "scattered"),
+    [("lognormal", [False, True]), ("normal", [False, False]), ("uniform", [False, False])],
+)
+def test_truths_are_scattered_if_a_few_decide_the_rmse(truths, scattered):
+    draw = getattr(np.random.default_rng(0), truths)
+    each = (draw(0.001, spread, 500) for spread in (0.5, 3))
+    summary = pd.DataFrame([measure(1.1 * truth, truth, truth, 0.9) for truth in each])
+    assert has_scattered_truths(summary).tolist() == scattered
+    np.testing.assert_allclose(summary["relative_rmse"], 0.1)
 
 
 def test_mohns_rho_for_southern_hake():

@@ -170,7 +170,11 @@ class SamConfig:
                 self._refuse("keyLogFsta", "must number its states by age, with none in two fleets")
         for name, reading in self.readings.items():
             own = surveys.survey == (i := surveys.names.index(name))
-            if reading.unit and surveys.unit[i] == Unit.NUMBERS and usual.counted[fleets + i].sum() > 1:
+            if (
+                reading.unit
+                and surveys.unit[i] == Unit.NUMBERS
+                and usual.counted[fleets + i].sum() > 1
+            ):
                 self._refuse("keyBiomassTreat", f"is for indices of biomass, and {name} is by age")
             is_plus = (surveys.oldest[own] == ANY_AGE) & (surveys.youngest[own] > ages[0])
             if reading.plus_group is False and (surveys.youngest[own][is_plus] < ages[-1]).any():

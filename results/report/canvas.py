@@ -190,5 +190,14 @@ def logarithmic(axes: Axes) -> None:
         axes.yaxis.set_major_locator(MaxNLocator(4))
 
 
+def powers_of_ten(axes: Axes) -> None:
+    """On both axes."""
+    axes.set(xscale="log", yscale="log")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(LogLocator(numticks=5))
+        axis.set_minor_locator(NullLocator())
+        axis.set_major_formatter("{x:.3g}")
+
+
 def zero(axes: Axes, *, vertical: bool = False) -> None:
     (axes.axvline if vertical else axes.axhline)(0, color="0.45", linewidth=0.8, zorder=1)

@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
+from results.performance import has_scattered_truths
 from results.report import canvas
 from results.report.canvas import MOST_LINES, Grid
 from results.report.source import Source
@@ -23,11 +24,18 @@ def _names(replicates: xr.Dataset | xr.DataArray, dim: str) -> list[str]:
     return [str(name) for name in replicates[dim].values]
 
 
+def _scattered(source: Source) -> set[str]:
+    """The statistics whose truths are too far apart for a plain scale."""
+    summary = source.table("summary")
+    return set(summary.loc[has_scattered_truths(summary), "statistic"])
+
+
 def errors(source: Source) -> Figure | None:
     """Errors: the median, with the middle half and 90% of the replicates."""
     if not (replicates := source.replicates):
         return None
-    error = replicates["estimate"] - replicates["truth"]
+    error, relative = replicates["estimate"] - replicates["truth"], _scattered(source)
+    error = error.where(~error["statistic"].isin([*relative]), 100 * error / replicates["truth"])
     models, estimators = _names(replicates, "operating_model"), _names(replicates, "estimator")
     cells = list(product(models, enumerate(estimators)))
     rows = [f"{name} under {model}" for model, (_, name) in cells]
@@ -42,7 +50,8 @@ def errors(source: Source) -> Figure | None:
         axes.hlines(y, low, high, colours, linewidth=1.2)
         axes.hlines(y, lower, upper, colours, linewidth=5)
         axes.plot(median, y, "o", color="white", markeredgecolor="0.15", markersize=4.5)
-        grid.label(axes, statistic, f"Estimate less truth ({source.unit(statistic)})")
+        units = "% of truth" if statistic in relative else source.unit(statistic)
+        grid.label(axes, statistic, f"Estimate less truth ({units})")
     return grid.figure
 
 
@@ -73,6 +82,8 @@ def truth(source: Source) -> Figure | None:
             axes.plot(points["truth"], points["estimate"], alpha=0.5, rasterized=True, **style)
         ends = [own["truth"].min(), own["truth"].max()]
         axes.plot(ends, ends, color="0.2", linewidth=0.8)
+        if statistic in _scattered(source):
+            canvas.powers_of_ten(axes)
         units = source.unit(statistic)
         grid.label(axes, statistic, f"Truth ({units})", f"Estimate ({units})")
     entries = [(name, canvas.dots(i)) for i, name in enumerate(names[:MOST_LINES])]
@@ -80,11 +91,13 @@ def truth(source: Source) -> Figure | None:
 
 
 def heat_map(source: Source) -> Figure | None:
-    """RMSE as a percentage of the mean truth. Darker is worse."""
+    """RMSE as a percentage of the mean truth, or of each if they differ vastly. Darker is worse."""
     if not (replicates := source.replicates) or replicates["status"][..., 0].size < 2:
         return None
     summary = source.table("summary").dropna(subset="rmse")
-    summary = summary.assign(share=100 * summary["rmse"] / summary["mean_true"].abs())
+    share = summary["rmse"] / summary["mean_true"].abs()
+    share = share.mask(has_scattered_truths(summary), summary["relative_rmse"])
+    summary = summary.assign(share=100 * share)
     models, estimators = _names(replicates, "operating_model"), _names(replicates, "estimator")
     down, across = sorted([models, estimators], key=len, reverse=True)
     dims = ["operating_model", "estimator"][:: 1 if down is models else -1]
