@@ -278,6 +278,8 @@ class Estimator(Options):
     """What the manual calls the model."""
     operating_model: ClassVar[str]
     """The operating model that can simulate from its populations."""
+    has_states: ClassVar[bool] = False
+    """Whether its survival and F are random, so that a truth can redraw them."""
     by_rates: ClassVar[bool] = False
     """Whether its population has fishing mortality, from which its catches follow."""
     is_refitted: ClassVar[bool] = True

@@ -116,6 +116,9 @@ def _check_meaning(design: Design) -> None:
         options.refuse(["compensation"], "is of Pella-Tomlinson births, and these are exponential")
     if options.family == "sei" and basis.is_fit:
         options.refuse(["area_shares"], "these stocks mix. Give stocks.NAME.mixing, or shift.")
+    for process in ("survival", "fishing"):
+        if process in options.redraw and not basis.has_states:
+            raise OptionError("redraw", f'has "{process}", which only a state-space fit can give')
     if not has_lengths:
         of_stock["growth"] = "the data have no lengths. Measure some with sampling.lengths."
     for name, stock in options.stocks.items():

@@ -25,6 +25,8 @@ class Basis(NamedTuple):
     """Whether it has fishing mortality."""
     is_fit: bool = True
     """If not, the truth is specified outright."""
+    has_states: bool = False
+    """Whether its survival and F are random, with estimated SDs."""
 
 
 class Acceptance(Statistic):
@@ -112,7 +114,7 @@ class OperatingModel(Options):
             errors = ["sample_weight", "dispersion", "additional_cv", "catch_sd"]
             yield Idle([*errors, "catch_cv", "recapture_cv"], "noise is 0")
 
-    def notes(self) -> Iterator[str]:
+    def notes(self, basis: Basis) -> Iterator[str]:
         """What a reader of its results should know. Each follows its name."""
         yield from ()
 

@@ -33,7 +33,7 @@ class Simulated(Simulation):
     def basis(self, fitted: Population) -> Basis:
         is_fit = "numbers" in fitted
         by_rates = not self.calves and ("fleet_mortality" in fitted or not is_fit)
-        return Basis(View(), dict(fitted.axes), by_rates, is_fit)
+        return Basis(View(), dict(fitted.axes), by_rates, is_fit, "survival_sd" in fitted)
 
     def check(self, data: Data, basis: Basis) -> Data:
         checks.check_basis(self, data, basis)
@@ -50,13 +50,14 @@ class Simulated(Simulation):
         yield from super().idle_keys(data, made, basis)
         yield from checks.idle_keys(Design(self, data, basis))
 
-    def notes(self) -> Iterator[str]:
+    def notes(self, basis: Basis) -> Iterator[str]:
         seasons = self.future.seasons if self.future else ()
         if len(seasons) == 2 and seasons[1] - seasons[0] > 1:
             yield f"has seasons in {seasons[0]} and {seasons[1]}, and none between: they are a list"
         is_fixed = self.family == "sei" or self.condition_on is None
         if self.draws_births and not (is_fixed and self.recruitment_sd is None):
-            sd = "the fitted ones' SD" if self.recruitment_sd is None else "the SD given"
+            own = "the estimated SD" if basis.has_states else "the fitted ones' SD"
+            sd = own if self.recruitment_sd is None else "the SD given"
             what = "births" if self.calves else "recruits"
             yield f"draws {what} with {sd}, and keeps their {self.recruitment_keeps}"
 
@@ -67,7 +68,7 @@ class Simulated(Simulation):
             exact = self.model_copy(update={"noise": 0.0})
             _, expected = exact.make(fitted, data, Streams(0, np.arange(1)))
             yield from checks.oversampling(Design(self, data, basis), expected)
-        if "fishing" in self.redraw and "f_step_sd" in fitted:
+        if "fishing" in self.redraw:
             streams = Streams(0, np.arange(_TRIED_WALKS))
             truths, _ = self.make(fitted.repeat(_TRIED_WALKS), data, streams)
             yield from checks.wandering(truths)

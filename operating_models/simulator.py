@@ -32,7 +32,7 @@ def simulate(design: Design, fitted: Population, streams: Streams) -> tuple[Popu
 
 
 def condition(design: Design, fitted: Population, streams: Streams) -> Truth:
-    fish = StateSpace if "survival_sd" in fitted else Fish
+    fish = StateSpace if design.basis.has_states else Fish
     kinds: dict[str | None, type[Truth]] = {
         "cohorts": fish if design.basis.by_rates else WhaleVpa,
         "scaa": WhaleScaa,

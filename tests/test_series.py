@@ -17,6 +17,7 @@ WHALES = ROOT / "tests/cases/whales/data"
     [
         ("fish_synthetic", 'model = "adapt"'),
         ("fish_synthetic", 'model = "scaa"\nrecruitment = "ricker"'),
+        ("fish_synthetic", 'model = "state_space"\nrecruitment = "ricker"'),
         ("minke_1999_iv", 'model = "adapt"'),
         ("minke_2007_p", 'model = "adapt"'),
         (WHALES, 'model = "scaa"'),

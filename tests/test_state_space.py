@@ -265,3 +265,10 @@ def test_truths_drawn_from_the_hessian_vary_by_the_standard_error(folder):
 def test_options_that_do_not_suit_are_refused(folder, options, message):
     with pytest.raises(InputError, match=message):
         truths.trial(folder, {"s": {"model": "state_space"} | options}, {})
+
+
+def test_only_its_truths_can_redraw_survival_and_it_has_no_mcmc(folder):
+    with pytest.raises(InputError, match='redraw: has "survival", which only a state-space fit'):
+        truths.trial(folder, {"s": {"model": "scaa"}}, {"o": {"redraw": EVERY}})
+    with pytest.raises(InputError, match="mcmc"):
+        truths.trial(folder, {"s": {"model": "state_space"}}, {}, mcmc={})

@@ -35,6 +35,7 @@ class StateSpace(StateSpaceOptions, Estimator):
     title: ClassVar = "state-space model"
     operating_model: ClassVar = "cohorts"
     by_rates: ClassVar = True
+    has_states: ClassVar = True
 
     _config: SamConfig | None = PrivateAttr(None)
 

@@ -43,7 +43,7 @@ class OperatingModels:
         idle = keys.idle_among(given, [*model.all_moot(), *model.idle_keys(data, design, basis)])
         fitted = {n: estimators.models[n] for n in estimators.refitted if n in estimators.axes}
         self.findings[name] = [*cautions.of_pseudo_data(fitted, data, design), *keys.of_keys(idle)]
-        self.notes += [f"operating model {variant.table} {note}" for note in model.notes()]
+        self.notes += [f"operating model {variant.table} {note}" for note in model.notes(basis)]
         self.designs.setdefault(design.digest(observations=False), design)
         self.models[name], self.swept[name] = model, variant.swept
         self.given[name], self.idle_keys[name] = given, list(idle)
@@ -82,4 +82,5 @@ class OperatingModels:
             raise OptionError("parameters", f"cannot be drawn, since {not_refitted(name)}")
         if model.parameters == "posterior" and name not in self.estimators.sampled:
             raise OptionError("parameters", f"needs an [mcmc] table that samples '{name}'")
-        return Basis(fitted_by.data, self.estimators.axes[name], fitted_by.by_rates)
+        axes = self.estimators.axes[name]
+        return Basis(fitted_by.data, axes, fitted_by.by_rates, has_states=fitted_by.has_states)

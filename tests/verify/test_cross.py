@@ -36,6 +36,7 @@ ROWS = {
     "`sei`": ("whales", "sei"),
     "`fish_vpa`": ("fish", "fish_vpa"),
     "`fish_scaa`": ("fish", "fish_scaa"),
+    "`state_space`": ("fish", "state_space"),
     "`fitted`": ("fish", "fitted"),
     "`sei`, on several areas": ("sei_synthetic", "sei"),
     "`whale_vpa`, in steps of 3 years": ("minke_1999_iv", "whale_vpa"),
@@ -179,7 +180,7 @@ def test_it_reproduces_every_fish_vpa(plus_group, fishing):
     reproduced(truths.trial("fish_synthetic", {"truth": vpa}, {"model": {}}))
 
 
-@pytest.mark.parametrize("row", list(ROWS)[:6])
+@pytest.mark.parametrize("row", list(ROWS)[:7])
 def test_a_future_and_new_samples_are_added_to_the_real_data(folders, row):
     source, model = ROWS[row]
     last = 2020 if source == "whales" else 2024
