@@ -25,8 +25,8 @@ SAMPLES = {
 
 CONDITIONING = ("condition_on", "parameters", "accept")
 """They choose the population that a model starts from, and `test_operating_models` tries them."""
-FILES = ("source", "numbers", "fishing_mortality")
-"""They name a given fit's files, and `test_fitted` tries them."""
+FILES = ("source", "numbers", "fishing_mortality", "sam_config")
+"""They name files, and `test_fitted` and `test_sam_config` try them."""
 NAMES = {
     "fleets": "fleet_0",
     "surveys": "summer",
@@ -139,6 +139,9 @@ VALUES = {
     "sampling.plus_age": 7,
     "length_classes": [0, 15, 25],
     "omit": ["marks"],
+    "f_groups": [[2, 3]],
+    "recruitment_lag": 3,
+    "state_space.plus_group": False,
 }
 NEEDS = {
     "omit_surveys": {"survey": "summer"},
@@ -199,6 +202,9 @@ NEEDS = {
     **{f"sei.recruitment_{key}": VARYING | AHEAD for key in ("autocorrelation", "keeps")},
     **{f"{model}.fleets.right": {"form": "dome", "right": 5} for model in ("cohorts", "sei")},
     "operating_models.sei.area_share_sd": {"redraw": ["area_shares"]},
+    "state_space.mortality": {"value": 0.2},
+    "state_space.mortality.ages": {"form": "piecewise", "ages": [1, 2, 4, 6], "value": [1, 0.2, 1]},
+    "recruitment_lag": {"recruitment": "ricker"},
     "cohorts.fleets": {"form": "logistic", "peak": {"all": 3}, "left": 2},
     "sei.fleets": {"form": "logistic", "peak": {"female": 3, "male": 3}, "left": 2},
     "extra_surveys": {"survey": "summer", "area": "south", "year": 2021, "cv": 0.2},
@@ -206,6 +212,7 @@ NEEDS = {
 """What must stand in a table, or beside a key, before the key can be given."""
 BESIDE = {"rise": {"form": "logistic"}, "fall": {"form": "double_logistic"}}
 """What must stand beside a table."""
+_PLAIN_RECRUITMENT = ("scaa.recruitment", "state_space.recruitment", "cohorts.recruitment")
 
 
 class Change(NamedTuple):
@@ -245,7 +252,7 @@ def changes(table, above):
         if not inner:
             beside = (
                 _entry(NEEDS, key, {})
-                if not key.endswith(("scaa.recruitment", "cohorts.recruitment"))
+                if not key.endswith(_PLAIN_RECRUITMENT)
                 else {}
             )
             for value in _values(key, field):

@@ -17,6 +17,9 @@ import pandas as pd
 import pytest
 
 from estimators.catalogue import MODELS as ESTIMATORS
+from estimators.contract import Request, Start
+from estimators.state_space.batch import Batch
+from estimators.state_space.fitting import Fitting
 from experiments.catalogue import OPERATING_MODELS
 from experiments.reading import keys, reader
 from experiments.reading.reader import check_trial
@@ -63,6 +66,7 @@ NEVER_USED = {
         ),
         "fish_scaa": (*_NOT_FOR_FISH, "weights.lengths", "weights.keys"),
         "fitted": _NOT_FOR_FISH,
+        "state_space": (*_NOT_FOR_FISH, "mortality.bounds", "mortality.minimum_at", "surveys.cvs"),
         "sei": (
             *("surveys.selectivity", "surveys.timing"),
             *("data.stocks", "data.since", "data.group", "data.ages_from_lengths"),
@@ -90,7 +94,7 @@ NEVER_USED = {
 
 Those that need another estimator, or a truth with no fit, growth or a curve, are tried in
 `test_simulator` and `verify/test_cross`. `data.surveys` drops the survey that sets these whales'
-scale, so it has a test of its own.
+scale, so it has a test of its own. `test_state_space` has a survey with CVs.
 """
 EVALUATED = {}
 STOCKS = [("fish", "rich"), ("fish", "bare"), ("whales", "rich"), ("whales", "bare")]
@@ -191,8 +195,24 @@ def evaluated(trial):
     estimator = trial.estimators["e"]
     key = (trial.settings.data.source, type(estimator), estimator.model_dump_json())
     if key not in EVALUATED:
-        EVALUATED[key] = _evaluated(estimator, estimator.data(trial.data))
+        way = _with_states if estimator.has_states else _evaluated
+        EVALUATED[key] = way(estimator, estimator.data(trial.data))
     return EVALUATED[key]
+
+
+def _with_states(estimator, data):
+    model = estimator.build(data)
+    scales, values = model.scales, Batch(model, data).guess(0)
+    wobble = np.array([crc32(name.encode()) % 1000 / 5000 for name in scales.names])
+    start = Start(np.clip(values * (1 + wobble), scales.lower, scales.upper), np.zeros(0))
+    fits = Fitting(model, data, Request((), start, optimise=False), 1).run()
+    assert fits.converged[0]
+    return Evaluated(
+        fits.population,
+        np.compress(scales.lower < scales.upper, scales.names).tolist(),
+        [fits.values("numbers")],
+        [fits.objective, estimator.max_evaluations],
+    )
 
 
 def _evaluated(estimator, data):
