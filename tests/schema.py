@@ -250,11 +250,7 @@ def changes(table, above):
         key, kinds = ".".join((*above, name)), list(within(field.annotation))
         inner = [kind for kind in kinds if is_table(kind) and kind not in (Parameter, Schedule)]
         if not inner:
-            beside = (
-                _entry(NEEDS, key, {})
-                if not key.endswith(_PLAIN_RECRUITMENT)
-                else {}
-            )
+            beside = _entry(NEEDS, key, {}) if not key.endswith(_PLAIN_RECRUITMENT) else {}
             for value in _values(key, field):
                 yield Change(key, (name,), beside, beside | {name: value})
             continue
