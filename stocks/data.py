@@ -177,12 +177,20 @@ class Surveys(_Part):
             yield int(totals[0]) if len(totals) else None, rows
 
     @property
+    def typical_cvs(self) -> Floats:
+        """By survey: the geometric mean of its CVs, or 0. Missing estimates are a last resort."""
+        stated, typical = (self.cv > 0) & (self.form != Form.AGED), np.zeros(len(self.names))
+        for i in np.unique(self.survey[stated]):
+            own = stated & (self.survey == i)
+            present = own & np.isfinite(self.estimate[0])
+            typical[i] = np.exp(np.log(self.cv[present if present.any() else own]).mean())
+        return typical
+
+    @property
     def stated_cvs(self) -> Floats:
-        """A sample has its total's, and any other without one its survey's geometric mean, or 0."""
-        cv = np.where(self.form == Form.AGED, 0.0, self.cv)
-        for i in np.unique(self.survey[cv > 0]):
-            own = self.survey == i
-            cv[own & (cv == 0)] = np.exp(np.log(cv[own & (cv > 0)]).mean())
+        """A sample has its total's, and any other without one its survey's typical one."""
+        stated = (self.cv > 0) & (self.form != Form.AGED)
+        cv = np.where(stated, self.cv, self.typical_cvs[self.survey])
         for total, rows in self.sampled_totals():
             cv[rows] = cv[rows if total is None else total]
         return cv

@@ -98,6 +98,29 @@ def test_another_file_is_another_trial_and_mean_f_is_explained(folder, tmp_path)
 
 
 @pytest.mark.parametrize(
+    ("changes", "finding"),
+    [
+        ({"obsCorStruct": '"ID" ' * 4}, "$keyCorObs of model.cfg for trawl at the ages 1 to 3"),
+        ({"keyLogFpar": "-1 -1 -1 -1\n0 1 1 1\n2 4 -1 -1\n3 3 3 3"}, "for eggs at the ages 2,"),
+        ({"keyVarObs": "0 0 1 1\n2 2 2 2\n3 3 3 3\n4 -1 -1 5"}, "for echoes at the ages 4,"),
+    ],
+)
+def test_a_key_that_does_nothing_is_named(folder, tmp_path, changes, finding):
+    model, data = loaded(folder, sam_config=str(written(tmp_path, **changes)))
+    (caution,) = model.cautions(data)
+    assert finding in str(caution)
+    assert sum("catchability[eggs" in name for name in model.build(data).scales.names) == 1
+
+
+def test_the_order_of_fleets_and_weights_without_cvs_are_warned_of(tmp_path):
+    (Stock.of(fleets=2).write(tmp_path) / "model.cfg").write_text("$fixVarToWeight\n1\n")
+    model, data = loaded(tmp_path, sam_config="model.cfg")
+    order, weights = map(str, model.cautions(data))
+    assert "for the fleets fleet_0, fleet_1" in order
+    assert "$fixVarToWeight" in weights
+
+
+@pytest.mark.parametrize(
     ("name", "text", "cause"),
     [
         ("keyQpow", "-1 -1 -1 -1\n0 -1 -1 -1", "asks for powers of abundance"),

@@ -73,7 +73,7 @@ def _check_weights(settings: Settings, data: Data) -> None:
             raise OptionError(("surveys", surveys.names[surveys.survey[row]]), cause)
 
 
-def cautions(settings: Settings, data: Data) -> Iterator[Caution]:
+def cautions(settings: Settings, data: Data, until: int | None) -> Iterator[Caution]:
     yield from usage.lacks_plus_group(data, settings.plus_group)
     surveys, indices = settings.surveys, observations.indices(data, settings.surveys)[0]
     aged, fitted = surveys.form == Form.AGED, indices > 0
@@ -106,7 +106,7 @@ def cautions(settings: Settings, data: Data) -> Iterator[Caution]:
             if own.any()
         )
         yield Caution(f"does not fit the catch of {where}, which sam_config gives no F.", "")
-    unknown = np.isnan(catch.lump[0]) & (data.years <= data.last_year)
+    unknown = np.isnan(catch.lump[0]) & (data.years <= (until or data.years[-1]))
     if where := usage.by_fleet(data, unknown):
         yield Caution(
             f"has missing catches of {where}, whose F comes from its random walk and the surveys.",

@@ -80,7 +80,8 @@ class StateSpace(StateSpaceOptions, Estimator):
         return usage.fish_tables(self.mortality)
 
     def cautions(self, data: Data) -> Iterator[Caution]:
-        return checks.cautions(self.settings(data), data)
+        yield from checks.cautions(self.settings(data), data, self.data.until)
+        yield from self._config.cautions if self._config else ()
 
     def notes(self, data: Data) -> Iterator[str]:
         yield from checks.notes(self.settings(data), data)
@@ -98,8 +99,8 @@ class StateSpace(StateSpaceOptions, Estimator):
         """For data of this design, which have already passed through the view."""
         from estimators.state_space.model import Model
 
-        plus = plus_groups(data).tobytes()
-        key = repr((self.model_dump_json(exclude={"data"}), data.digest(observations=False), plus))
+        gaps = plus_groups(data).tobytes(), data.surveys.typical_cvs.tobytes()
+        key = repr((self.model_dump_json(exclude={"data"}), data.digest(observations=False), gaps))
         if model := _MODELS.get(key):
             return model
         design = data.take(np.zeros(1, int))

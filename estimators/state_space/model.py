@@ -91,14 +91,12 @@ class Model:
             self.recruit_level = ledger.add("log_recruits_per_ssb", LOGARITHM)
             self.crowding = ledger.add("density_dependence", CROWDING)
 
-        cvs, source = settings.surveys.stated_cvs, len(fleets) + settings.surveys.survey
-        self.typical_cv = np.zeros(len(settings.counted))
+        counts = np.not_equal(settings.cvs, "ignored")
+        self.typical_cv = np.pad(settings.surveys.typical_cvs * counts, (len(fleets), 0))
         """By source: the geometric mean of the CVs that count, or 0."""
         has_sd = settings.counted & np.vstack([caught, np.ones(self.log_q.shape, bool)])
         for i, use in enumerate(settings.cvs, len(fleets)):
-            if use != "ignored" and (own := cvs[source == i]).any():
-                self.typical_cv[i] = np.exp(np.log(own).mean())
-                has_sd[i] &= use != "fixed"
+            has_sd[i] &= not (use == "fixed" and self.typical_cv[i])
         self.sd = ledger.shared(settings.sd, rows("catch_sd", "survey_sd"), ages, SD, has_sd)
         table, names = settings.correlation, rows("catch_correlation", "survey_correlation")
         self.correlation = ledger.shared(table, names, ages, CORRELATION, settings.gaps)

@@ -1,7 +1,8 @@
 """What SAM's settings mean here. One that would change the model in a way it lacks is refused."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
@@ -10,7 +11,7 @@ import numpy as np
 from estimators.state_space.options import Increments, Recruitment, StatedCvs, Survey, Units
 from estimators.state_space.settings import Settings, Sharing, defaults, surveys_as_read
 from stocks.data import ANY_AGE, Data, Flags, Floats, Ints, Unit
-from stocks.errors import InputError, spans, suggest
+from stocks.errors import Caution, InputError, spans, suggest
 from stocks.files.sam import Setting
 
 T = TypeVar("T")
@@ -53,12 +54,13 @@ _UNITS: dict[int, Units | None] = {-1: None, 0: "ssb", 5: "biomass"}
 
 @dataclass(frozen=True)
 class SamConfig:
-    """Its rows are the fleets and then the surveys as the stock's files order them."""
+    """Its rows are the fleets by name, and then the surveys as the stock's files order them."""
 
     path: Path
     settings: dict[str, Setting]
     fleets: tuple[str, ...]
     surveys: tuple[str, ...]
+    cautions: tuple[Caution, ...] = ()
 
     @classmethod
     def of(cls, path: Path, settings: dict[str, Setting], data: Data) -> "SamConfig":
@@ -68,8 +70,8 @@ class SamConfig:
         config = cls(path, settings, data.fleets, as_written)
         config._refuse_what_is_lacking()
         config._check_against(data)
-        config.apply(defaults(data, surveys_as_read(data, config.readings)), data)
-        return config
+        config.apply(made := defaults(data, surveys_as_read(data, config.readings)), data)
+        return replace(config, cautions=tuple(config._cautions(made, data)))
 
     @property
     def mean_f_ages(self) -> list[int]:
@@ -96,7 +98,7 @@ class SamConfig:
         if "keyLogFsta" in self.settings:
             settings.f_states = Sharing(self._matrix("keyLogFsta", len(data.ages))[: len(fleets)])
         self._lay("keyVarF", settings.f_sd, of_fleets)
-        self._lay("keyLogFpar", settings.catchability, own)
+        self._lay("keyLogFpar", settings.catchability, own, settings.counted[len(fleets) :])
         self._lay("keyVarObs", settings.sd, sources)
         if "keyVarLogN" in self.settings:
             settings.process_sd = Sharing(self._vector("keyVarLogN", len(data.ages))[None])
@@ -110,15 +112,18 @@ class SamConfig:
         for i, row in own.items():
             settings.cvs[i] = self._choices("fixVarToWeight", _CVS, 0)[row]
 
-    def _lay(self, name: str, table: Sharing, rows: dict[int, int]) -> None:
-        """A sum over ages has its key at the first, which then holds for those without."""
+    def _lay(
+        self, name: str, table: Sharing, rows: dict[int, int], read: Flags | None = None
+    ) -> None:
+        """Only the cells `read` count. A key holds for the following ages that have none."""
         if name not in self.settings or not rows:
             return
         given, first = self._by_age(name, table.keys.shape[1]), table.keys.max() + 1
         for i, row in rows.items():
             for key in np.unique(table.keys[i][table.keys[i] >= 0]):
                 cells = np.flatnonzero(table.keys[i] == key)
-                if len(known := cells[given[row, cells] >= 0]):
+                has_key = (given[row] >= 0) & (read is None or read[i])
+                if len(known := cells[has_key[cells]]):
                     before = known[(np.searchsorted(known, cells, "right") - 1).clip(0)]
                     table.keys[i, cells] = first + given[row, before]
 
@@ -126,6 +131,28 @@ class SamConfig:
         if name == "keyCorObs":
             return np.pad(self._matrix(name, ages - 1), ((0, 0), (0, 1)), constant_values=-1)
         return self._matrix(name, ages)
+
+    def _cautions(self, made: Settings, data: Data) -> Iterator[Caution]:
+        """Of rows that may be in another order, and of settings that do nothing."""
+        file, fleets, sources = self.path.name, len(self.fleets), (*self.fleets, *self.surveys)
+        if fleets > 1:
+            finding = f"takes the first rows of {file} for the fleets {', '.join(self.fleets)}."
+            yield Caution(finding, "If SAM had another order, name them so that they sort in it.")
+        surveys = [data.surveys.names.index(name) for name in self.surveys]
+        rows = [*range(fleets), *np.add(surveys, fleets)]
+        for name, used, why in (
+            ("keyLogFpar", made.counted[rows], "no observation starts there"),
+            ("keyVarObs", made.counted[rows], "no observation starts there"),
+            ("keyCorObs", np.c_[self._is_ar], '$obsCorStruct is not "AR" for it'),
+        ):
+            if name in self.settings:
+                given = self._by_age(name, len(data.ages))
+                idle = (given >= 0) & ~np.isin(given, np.where(used, given, -1))
+                for row in np.flatnonzero(idle.any(axis=1)):
+                    where = f"{sources[row]} at the ages {spans(data.ages[idle[row]])}"
+                    yield Caution(f"does not use ${name} of {file} for {where}, since {why}.", "")
+        if "fixed" in made.cvs and not data.surveys.typical_cvs.any():
+            yield Caution(f"does not use $fixVarToWeight of {file}, since no survey has CVs.", "")
 
     def _refuse_what_is_lacking(self) -> None:
         for name, setting in self.settings.items():
