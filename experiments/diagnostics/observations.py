@@ -27,6 +27,7 @@ def leave_one_out(refitter: Refitter) -> Findings:
 
 def hindcast(refitter: Refitter, options: Hindcast) -> Findings:
     """Predict a year's survey estimates from all the catches, but only the earlier surveys."""
+    refitter = refitter.as_seen()
     seen, surveys = refitter.fits.fitted["survey"], refitter.data.surveys
     observed, present = seen.observed[0], seen.observed[0] > 0
     predicted, naive = np.full(len(observed), np.nan), np.full(len(observed), np.nan)

@@ -11,6 +11,7 @@ from stocks.data import Data, Flags, Floats, Ints
 from stocks.errors import OptionError
 from stocks.population import Population
 from stocks.statistics import Statistic
+from stocks.views import View
 
 
 class Findings(NamedTuple):
@@ -34,6 +35,11 @@ class Refitter:
         parameters = self.fits.parameters
         start = replace(self.curvature, values=parameters.values, weights=parameters.weights)
         return self.estimator.fit(data, replace(Request(self.statistics, start), **changes))
+
+    def as_seen(self) -> "Refitter":
+        """With the estimator's view applied once and for all, so that rows are those of its fit."""
+        plain = self.estimator.model_copy(update={"data": View()})
+        return replace(self, estimator=plain, data=self.estimator.data(self.data))
 
     def accepts(self, data: Data) -> bool:
         try:

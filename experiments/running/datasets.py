@@ -47,6 +47,7 @@ def _overviews(trial: Trial, fits: Mapping[str, Fits]) -> xr.Dataset:
     """
     overviews = by_estimator(fits, lambda fit: _overview(fit, list(trial.statistics)))
     profiled = overviews["statistic"].isin(trial.profiled_statistics(fits.values()))
+    profiled = profiled & overviews["estimator"].isin(list(trial.diagnosed))
     provisos = np.array([trial.estimators[name].proviso for name in fits], object)
     is_own = xr.DataArray([trial.estimators[name].is_refitted for name in fits], dims="estimator")
     return overviews.assign(
