@@ -31,8 +31,10 @@ def tables(data: Data) -> Tables:
     if data.catch:
         made["catch"] = _long("catch", data.catch.total[0], strata | {"sex": data.sexes} | years)
     made |= (_lengths(data) if data.lengths else {}) | (_marks(data) if data.marks else {})
-    made = {n: t[t["year"] <= data.last_year].reset_index(drop=True) for n, t in made.items()}
-    if data.next_biology and data.last_year == data.years[-1]:
+    surveyed = data.surveys.year[np.isfinite(data.surveys.estimate[0])]
+    last = (surveyed - data.step).max(initial=data.last_year)
+    made = {n: t[t["year"] <= last].reset_index(drop=True) for n, t in made.items()}
+    if data.next_biology and last >= data.years[-1]:
         following = {"year": data.years[-1] + 1, "age": data.ages, **data.next_biology}
         made["next_biology"] = pd.DataFrame(following)
     return made | (_surveys(data) if data.surveys else {})

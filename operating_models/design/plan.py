@@ -9,7 +9,7 @@ from operating_models.contract import Basis
 from operating_models.design import catches, estimates, future, releases
 from operating_models.options.simulation import Simulation
 from stocks.ages import single_ages
-from stocks.data import Data, Flags, Floats, Ints
+from stocks.data import Data, Flags, Floats, Ints, Surveys
 from stocks.errors import OptionError
 
 
@@ -51,7 +51,9 @@ class Design:
         data, self.new_releases = releases.with_releases(options, data)
         self.new_ages = self.resampled | self.new_years
         self.new_lengths = measured | self._is_new(data.lengths.year)
-        self.new_estimates = surveyed | self._is_new(data.surveys.year)
+        self.new_estimates = surveyed | self._is_new(data.surveys.year) & ~self._is_kept(
+            data.surveys
+        )
         self.data = data
 
     @property
@@ -83,6 +85,14 @@ class Design:
     def _is_new(self, years: Ints) -> Flags:
         is_future = (years > self.real.years[-1]) & (self.options.future is not None)
         return is_future | (not self.keeps_history)
+
+    def _is_kept(self, surveys: Surveys) -> Flags:
+        """Observed history has a real survey after the last catch, if the fit has that year."""
+        real, year = self.real.surveys, self.basis.axes["year"][-1]
+        ahead = real.year == year
+        is_real = np.isin(surveys.names, np.take(real.names, real.survey[ahead]))[surveys.survey]
+        is_real &= np.isin(surveys.estimate[0], real.estimate[0, ahead])
+        return is_real & (surveys.year == year) & self.keeps_history
 
     def _of_real_tables(self, real: Data) -> Data:
         """All that the truth can make. Samples of the catch, and its marks, need its totals."""
