@@ -31,7 +31,7 @@ def written(folder, **options):
 def test_a_vpa_is_left_out_where_a_catch_is_missing(tmp_path, stock):
     stock.catch[0, 4] = np.nan
     estimators, text = written(stock.write(tmp_path), fits=False)
-    assert list(estimators) == ["scaa"]
+    assert list(estimators) == ["scaa", "state_space"]
     assert "vpa does not suit these data, and is left out: it needs every catch" in text
     (tmp_path / "surveys.csv").unlink()
     with pytest.raises(InputError, match="no estimator suits these data"):
@@ -42,8 +42,17 @@ def test_a_vpa_is_left_out_where_many_years_have_no_sampled_ages(tmp_path, stock
     aged = pd.DataFrame({"fleet": "fleet_0", "year": YEARS, "aged": 100 * (YEARS > 2014)})
     aged.to_csv(stock.write(tmp_path) / "aged.csv", index=False)
     estimators, text = written(tmp_path, fits=False)
-    assert list(estimators) == ["scaa"]
+    assert list(estimators) == ["scaa", "state_space"]
     assert "none were sampled in 2010 to 2014" in text
+
+
+def test_a_sam_file_beside_the_data_is_used_unless_it_is_refused(tmp_path, stock):
+    (config := stock.write(tmp_path) / "model.cfg").write_text("$corFlag\n0\n")
+    assert written(tmp_path, fits=False)[0]["state_space"]["sam_config"] == config.as_posix()
+    config.write_text("$corFlag\n3\n")
+    text = first_study(str(tmp_path), (said := []).append, fits=False)
+    assert "sam_config" not in text
+    assert "$corFlag has 3" in said[-1]
 
 
 def test_the_first_good_set_up_is_written_and_a_poor_estimator_left_out(

@@ -13,11 +13,13 @@ from estimators.state_space.solver import Solver
 from experiments.diagnostics import observations, retrospective, runs, surface
 from experiments.diagnostics.options import Hindcast, Jitter, Profile, Retrospective
 from experiments.diagnostics.refits import Refitter
+from experiments.running import datasets
 from experiments.running.study import Study, fit_real_data
 from operating_models.streams import Streams
 from stocks.errors import InputError
 from stocks.statistics import Statistic, evaluate
 from stocks.status import Status
+from stocks.tidy import tables
 from tests import truths
 from tests.state_spaces import Stock, joint, laplace, loaded, ssb
 
@@ -167,6 +169,51 @@ def test_the_diagnostics(folder):
     ).all()
 
 
+@pytest.mark.parametrize("view", [{"since": 2005}, {"surveys": ["trawl"]}])
+def test_a_hindcast_is_of_the_data_that_the_estimator_sees(folder, view):
+    (model, data), fits = loaded(folder, data=view), fitted(folder, data=view)
+    found = observations.hindcast(Refitter(model, data, fits, (), fits.start()), Hindcast(peels=1))
+    omitted = [{"survey": name, "years": 2025} for name in model.data(data).surveys.names]
+    blind = fitted(folder, data=view | {"omit_surveys": omitted}).fitted["survey"]
+    expected = np.where(blind.year == 2025, blind.expected[0], np.nan)
+    assert np.isfinite(found.variables["predicted"][1]).sum() >= 4
+    np.testing.assert_allclose(found.variables["predicted"][1], expected, 1e-4)
+
+
+def test_the_cv_of_a_missing_estimate_plays_no_part(tmp_path):
+    stock, options = Stock.of(), {"surveys": {"echoes": {"sd": 0.2}}}
+    stock.cvs[:10] = 2.0
+    omitted = {"omit_surveys": [{"survey": "echoes", "years": [2000, 2009]}]}
+    fitted(stock.write(tmp_path, indices=True), **options)
+    missing = fitted(tmp_path, data=omitted, **options)
+    stock.echoes[:10] = np.nan
+    absent = fitted(stock.write(tmp_path, indices=True), **options)
+    assert missing.objective == pytest.approx(absent.objective, abs=1e-6)
+
+
+def test_missing_last_catches_are_named_and_stay_in_the_tables(tmp_path, folder):
+    def warnings(model, data):
+        return " ".join(map(str, model.cautions(model.data(data))))
+
+    stock = Stock.of()
+    stock.catch[:, -2:] = np.nan
+    model, data = loaded(stock.write(tmp_path))
+    assert "missing catches of fleet fleet_0 in 2023 to 2024" in warnings(model, data)
+    assert tables(data)["catch_at_age"]["year"].max() == 2024
+    model, data = loaded(folder, data={"until": 2021})
+    assert not warnings(model, data)
+    assert tables(model.data(data))["catch_at_age"]["year"].max() == 2021
+
+
+def test_only_an_estimator_that_is_profiled_goes_without_its_standard_error(folder):
+    estimators = {name: {"model": "state_space"} for name in "ab"}
+    statistics = {"ssb": {"of": "ssb", "years": 2024}}
+    diagnostics = {"estimators": ["a"], "profiles": {"ssb": {}}}
+    trial = truths.trial(folder, estimators, {}, statistics=statistics, diagnostics=diagnostics)
+    se = datasets._overviews(trial, dict.fromkeys("ab", fit_real_data(trial, "a")))["se"]
+    assert se.sel(statistic="ssb").notnull().values.tolist() == [False, True]
+
+
 def test_a_peel_equals_a_fit_to_shorter_data(tmp_path):
     whole = Stock.of()
     short = replace(
@@ -240,6 +287,9 @@ def test_a_future_goes_on_from_the_fitted_states(folder):
         truth.values("numbers")[:, :26], fit.values("numbers")[[0] * 3], 1e-9
     )
     np.testing.assert_allclose(truth.values("catch")[:, 0, 25:].sum(axis=-1), 900)
+    real = study.trial.data.surveys.estimate
+    np.testing.assert_array_equal(data.surveys.estimate[:, : real.size], real[[0] * 3])
+    assert data.surveys.estimate[:, real.size :].std(axis=0).all()
     assert truth.values("survival_error")[:, 25].std(axis=0)[1:].all()
     assert study.trial.estimators["s"].fit(data, Request((), study.start("o", "s"))).converged.all()
 
@@ -254,6 +304,8 @@ def test_truths_drawn_from_the_hessian_vary_by_the_standard_error(folder):
     ("options", "message"),
     [
         ({"mortality": {"form": "constant"}}, "mortality: is not estimated"),
+        ({"mortality": 0}, r"^[^\n]*s.mortality.value: must be greater than 0, not 0$"),
+        ({"mortality": "estimate"}, 'mortality: give a number, "data" or a table'),
         ({"f_groups": [[1, 2], [2, 3]]}, "f_groups: has the age 2 twice"),
         ({"f_sd": {"groups": [4]}}, "f_sd: parts the ages 3 to 4, which have one F"),
         ({"surveys": {"trawl": {"sd": {"groups": [7]}}}}, r"has \[7, 7\], but the ages"),

@@ -36,7 +36,6 @@ def first_study(source: str, say: Callable[[str], None], *, fits: bool = True) -
     options = candidates(plan.stock)
     left_out = {model: [why] for model in options if (why := unsuited(model, data))}
     options = {model: own for model, own in options.items() if model not in left_out}
-    choices = {model: Choice(own[0].options, []) for model, own in options.items()}
     if fits and options and suggestions.is_fished(data) and data.surveys:
         say("Trying each estimator on the data. The first time, compiling takes a minute or two.")
         tried = _try_all(plan, options)
@@ -47,6 +46,8 @@ def first_study(source: str, say: Callable[[str], None], *, fits: bool = True) -
         choices = {m: _choice(best[m][0], said[m]) for m in kept}
         plan = plan._replace(replicates=max(best[model][1].replicates for model in kept))
         left_out |= {model: said[model] for model in tried if model not in kept}
+    else:
+        choices = {model: _untried(plan, model, own, say) for model, own in options.items()}
     if not choices:
         why = "; ".join(f"{model}: {reasons[0]}" for model, reasons in left_out.items())
         raise InputError(f"{source}: no estimator suits these data ({why})")
@@ -58,6 +59,18 @@ def first_study(source: str, say: Callable[[str], None], *, fits: bool = True) -
 
 def _choice(candidate: Candidate, tried: list[str]) -> Choice:
     return Choice(candidate.options, tried, candidate.words, candidate.redraw)
+
+
+def _untried(plan: Plan, model: str, own: list[Candidate], say: Callable[[str], None]) -> Choice:
+    """The first set-up that a check accepts, or else the last."""
+    choices = [Choice(one.options, []) for one in own if not one.redraw]
+    for choice in choices[:-1]:
+        try:
+            _checked(plan._replace(choices={model: choice}))
+            return choice
+        except InputError as error:
+            say(f"note: a set-up of {model} is passed over: {_cause(error)}")
+    return choices[-1]
 
 
 def _outline(source: str, say: Callable[[str], None]) -> Plan:

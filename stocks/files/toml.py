@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +26,8 @@ _PLAIN_WORDS = {
     "string_type": "must be text in quotes",
     "bool_type": "must be true or false",
 }
+_BRANCH = re.compile(r"(constrained-)?(float|int|str|bool)|(tuple|literal|dict|function-\w+)\[.*\]")
+"""What pydantic puts in a key's path for each type that it may have."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class TomlFile:
         except RecursionError:
             raise InputError(self._message(table, "is nested too deeply")) from None
         except ValidationError as error:
-            problems = [_explain(detail) for detail in error.errors()]
+            problems = [_explain(detail) for detail in _telling(error.errors())]
             messages = [self._message((*table, *key), cause) for key, cause in problems]
             raise InputError("\n".join(dict.fromkeys(messages))) from None
 
@@ -77,8 +79,20 @@ class TomlFile:
         return found
 
 
+def _key(detail: Mapping[str, Any]) -> tuple[str, ...]:
+    words = (part for part in detail["loc"] if isinstance(part, str))
+    return tuple(word for word in words if not _BRANCH.fullmatch(word))
+
+
+def _telling(details: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
+    """A key that may have several types fails as each. The type that it has says what is wrong."""
+    misfits = [one for one in details if one["type"].endswith(("_type", "literal_error"))]
+    told = {_key(one) for one in details if one not in misfits}
+    return [one for one in details if one not in misfits or _key(one) not in told]
+
+
 def _explain(detail: Mapping[str, Any]) -> tuple[tuple[str, ...], str]:
-    key = tuple(part for part in detail["loc"] if isinstance(part, str))
+    key = _key(detail)
     kind, given, context = detail["type"], detail["input"], detail.get("ctx", {})
     if isinstance(error := context.get("error"), OptionError):
         return key + error.key, error.cause

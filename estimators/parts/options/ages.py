@@ -37,6 +37,8 @@ class Mortality(Options):
     def _expand(cls, value: Any) -> Any:
         if value == "data":
             return {"form": "data", "value": 1.0}
+        if isinstance(value, str):
+            raise ValueError(f"give a number, \"data\" or a table with a form, not '{value}'")
         return {"value": value} if isinstance(value, int | float) else value
 
     @property
