@@ -70,6 +70,19 @@ def test_the_first_good_set_up_is_written_and_a_poor_estimator_left_out(
     assert "left out: with Heinke's rule, it is off by 0.2; with a pooled plus group" in text
 
 
+@pytest.mark.parametrize(
+    ("kept", "redrawn"), [(0.07, None), (0.2, ["survival", "births", "fishing"])]
+)
+def test_f_is_redrawn_only_as_a_last_resort(tmp_path, stock, monkeypatch, kept, redrawn):
+    def screen(trial):
+        (truth,) = trial.operating_models.values()
+        return Outcome("it is off", 0.01 if "fishing" in truth.redraw else kept)
+
+    monkeypatch.setattr(planning, "screen", screen)
+    trial = tomllib.loads(first_study(str(stock.write(tmp_path)), lambda _: None))
+    assert trial["operating_models"]["from_state_space"].get("redraw") == redrawn
+
+
 @pytest.mark.parametrize(("spread", "replicates"), [(0.1, 100), (0.2, 200), (0.6, 400)])
 def test_noisy_estimates_get_more_replicates(tmp_path, stock, monkeypatch, spread, replicates):
     monkeypatch.setattr(planning, "screen", lambda _: Outcome("it is good", 0.01, spread))

@@ -130,8 +130,11 @@ def _try_all(plan: Plan, options: dict[str, list[Candidate]]) -> dict[str, Tried
         tried: Tried = []
         for i, candidate in enumerate(options[model]):
             trial = trials[model, i]
-            if any(c.options == candidate.options and o.error == np.inf for c, o in tried):
+            alike = [outcome for one, outcome in tried if one.options == candidate.options]
+            if any(outcome.error == np.inf for outcome in alike):
                 continue  # another truth would not mend it
+            if "fishing" in candidate.redraw and any(outcome.is_tolerable for outcome in alike):
+                continue  # a random walk takes F far from the stock's, so it is a last resort
             try:
                 tried.append((candidate, screen(trial) if isinstance(trial, Trial) else trial))
             except InputError as error:
