@@ -4,6 +4,7 @@ import compileall
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 import tarfile
@@ -22,6 +23,8 @@ from benchmarks.timing import Row
 _ROOT = Path(__file__).parent.parent
 _RELEASE_1 = "9a8a478"
 _COLD_ROUNDS, _WARM_ROUNDS = 3, 7
+_STATE_SPACE = re.compile(rb"^\[\w+\.\w*state_space\]\n(.+\n)+", re.MULTILINE)
+"""The tables of a first study that release 1 has no match for."""
 
 
 class Side(NamedTuple):
@@ -89,7 +92,8 @@ def cod_study() -> Iterator[Row]:
     with _sides() as first:
         trials = {side.source: side.folder / "cod.toml" for side in first}
         for side in first:
-            trials[side.source].write_bytes(side.python("-m", "rorqual", "init", cod.FOLDER))
+            written = side.python("-m", "rorqual", "init", cod.FOLDER)
+            trials[side.source].write_bytes(_STATE_SPACE.sub(b"", written))
             side.run(trials[side.source])
         warm = [[side.run(trials[side.source]) for side in first] for _ in range(_WARM_ROUNDS)]
         for _ in range(_COLD_ROUNDS):
