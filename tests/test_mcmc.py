@@ -1,4 +1,3 @@
-import arviz
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +10,8 @@ from tests.support import BOOTSTRAP, base_fit, run, stored
 
 @pytest.mark.verify
 def test_draws_open_in_arviz_and_condition_an_operating_model(tmp_path):
+    import arviz  # its first import of a day fails if two workers make it at once
+
     trial, drawn = tmp_path / "trial.toml", '[operating_models.drawn]\nparameters = "posterior"\n'
     trial.write_text(
         f"{BOOTSTRAP.read_text()}{drawn}[mcmc]\nchains = 2\nwarmup = 200\ndraws = 150\n"
