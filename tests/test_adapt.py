@@ -75,7 +75,7 @@ def test_apparent_selectivity_and_chi_square_are_the_papers():
     [
         ("minke_1999_iv", {}),
         ("minke_1999_iv", EVERY_1999_OPTION),
-        ("minke_2007_p", EVERY_2007_OPTION),
+        pytest.param("minke_2007_p", EVERY_2007_OPTION, marks=pytest.mark.verify),
     ],
 )
 def test_gradient_matches_finite_differences(name, options):

@@ -84,10 +84,10 @@ def check(name, shape, seed):
         assert np.isfinite(estimate).all() or fits.uninformed[0].parameters, (what, about)
 
 
-@pytest.mark.parametrize("name", [pytest.param("vpa", marks=pytest.mark.verify), "scaa"])
-def test_a_few_dozen_stocks(name):
-    for seed in range(36):
-        check(name, "two fleets with sums", seed)
+@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("name", ["vpa", "scaa"])
+def test_a_few_dozen_stocks(name, seed):
+    check(name, "two fleets with sums", seed)
 
 
 @pytest.mark.verify

@@ -106,6 +106,7 @@ def test_a_changed_trial_or_changed_data_is_refused(trial, undisturbed, tmp_path
     assert content() == before
 
 
+@pytest.mark.verify
 def test_a_folder_in_other_use_is_left_alone(trial, tmp_path):
     with claim(tmp_path):
         assert "another run" in run(trial, tmp_path, expect=2).stderr

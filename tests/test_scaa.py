@@ -108,6 +108,7 @@ def test_numba_and_jax_dynamics_agree():
         np.testing.assert_allclose(truth.values(name), fitted.values(name), rtol=1e-6, atol=1e-7)
 
 
+@pytest.mark.verify
 def test_the_gradient_matches_finite_differences():
     assert_exact_gradient(ESTIMATOR, simulate()[1], noisy_fit())
 

@@ -134,6 +134,7 @@ def test_rounding_in_the_fit_changes_no_recapture():
     np.testing.assert_array_equal(made[0].type_b, made[1].type_b)
 
 
+@pytest.mark.verify
 def test_gradient():
     assert_exact_gradient(sei(), stock(NAME).data, five())
 
