@@ -74,7 +74,7 @@ def test_apparent_selectivity_and_chi_square_are_the_papers():
     ("name", "options"),
     [
         ("minke_1999_iv", {}),
-        ("minke_1999_iv", EVERY_1999_OPTION),
+        pytest.param("minke_1999_iv", EVERY_1999_OPTION, marks=pytest.mark.verify),
         pytest.param("minke_2007_p", EVERY_2007_OPTION, marks=pytest.mark.verify),
     ],
 )

@@ -78,7 +78,8 @@ def test_whale_replicates_also_on_bounds(whole):
     assert fits.parameters.on_bound.any(axis=1).sum() > 10
 
 
-@pytest.mark.parametrize("name", [pytest.param("vpa", marks=pytest.mark.verify), "scaa"])
+@pytest.mark.verify
+@test_fish.both
 @pytest.mark.parametrize("change", ["none", "noisier", "a survey ends"])
 def test_fish_replicates_unlike_the_real_data(whole, name, change):
     real, model = test_fish.fit(name), Cohorts(catch_sd=0.6 if change == "noisier" else 0.1)

@@ -92,6 +92,7 @@ def test_a_run_on_a_scheduler_is_topped_up_and_never_cut_down(trial, undisturbed
     assert_same(tmp_path, undisturbed[0])
 
 
+@pytest.mark.verify
 def test_a_changed_trial_or_changed_data_is_refused(trial, undisturbed, tmp_path):
     out = undisturbed[0]
 

@@ -78,7 +78,9 @@ def test_the_printed_values_give_the_printed_productivity():
     np.testing.assert_allclose(solved, [0.8190, 2.0930], rtol=2e-3)
 
 
-@pytest.mark.parametrize("homing", "ABC")
+@pytest.mark.parametrize(
+    "homing", ["A", *(pytest.param(h, marks=pytest.mark.verify) for h in "BC")]
+)
 def test_without_catches_stocks_stay_at_capacity(homing):
     data = stock(NAME).data.only(frozenset({"catch", "surveys"}))
     data = replace(data, catch=data.catch.map(np.zeros_like))

@@ -50,23 +50,24 @@ def folder(tmp_path_factory):
     return Stock.of().write(tmp_path_factory.mktemp("stock"), indices=True)
 
 
-@pytest.mark.parametrize(
+each_form = pytest.mark.parametrize(
     ("fleets", "recruitment", "lag", "increments"),
     [
         (2, "beverton_holt", 2, "equal"),
-        pytest.param(1, "ricker", 1, "ar1", marks=pytest.mark.verify),
-        pytest.param(2, "random_walk", 1, "ar1", marks=pytest.mark.verify),
-        pytest.param(1, "mean", 1, "equal", marks=pytest.mark.verify),
+        (1, "ricker", 1, "ar1"),
+        (2, "random_walk", 1, "ar1"),
+        (1, "mean", 1, "equal"),
     ],
 )
-def test_the_objective_and_its_gradient_equal_automatic_ones(
-    tmp_path, fleets, recruitment, lag, increments
-):
+
+
+def off_the_minimum(folder, fleets, recruitment, lag, increments):
+    """A stock with every kind of observation, its solver, and some values of the parameters."""
     stock = Stock.of(years=5, fleets=fleets)
     stock.totals = stock.catch.sum(axis=-1)
     stock.catch[0, 2] = stock.index[3, 1] = np.nan
     model, data = loaded(
-        stock.write(tmp_path, indices=True),
+        stock.write(folder, indices=True),
         recruitment=recruitment,
         recruitment_lag=lag,
         f_increments=increments,
@@ -78,6 +79,31 @@ def test_the_objective_and_its_gradient_equal_automatic_ones(
     batch, scales = Batch(built, data), built.scales
     solver = Solver(batch, 0, room(built.system), np.ones(len(scales.names), bool), 1)
     values = batch.guess(0) * np.random.default_rng(1).uniform(0.9, 1.1, len(scales.names))
+    return stock, solver, values
+
+
+@each_form
+def test_the_gradient_equals_differences(tmp_path, fleets, recruitment, lag, increments):
+    _, solver, values = off_the_minimum(tmp_path, fleets, recruitment, lag, increments)
+
+    def at(values):
+        solver.evaluate(point := solver.point(values))
+        return point
+
+    point, scales = at(values), solver.batch.model.scales
+    steps = np.diag(1e-4 * values)
+    slopes = [(at(values + s).objective - at(values - s).objective) / (2 * s.sum()) for s in steps]
+    slopes *= scales.slopes(point.x, solver.batch.size[0])
+    np.testing.assert_allclose(point.gradient, slopes, 1e-4, 1e-4)
+
+
+@pytest.mark.verify
+@each_form
+def test_the_objective_and_its_gradient_equal_automatic_ones(
+    tmp_path, fleets, recruitment, lag, increments
+):
+    stock, solver, values = off_the_minimum(tmp_path, fleets, recruitment, lag, increments)
+    batch, scales = solver.batch, solver.batch.model.scales
     solver.evaluate(point := solver.point(values))
 
     def density(states, values):
