@@ -8,6 +8,7 @@ import pytest
 from estimators.contract import Request, Start
 from estimators.limits import Limit
 from estimators.state_space.batch import Batch
+from estimators.state_space.laplace.mode import factorised
 from estimators.state_space.laplace.types import room
 from estimators.state_space.solver import Solver
 from experiments.diagnostics import observations, retrospective, runs, surface
@@ -115,6 +116,17 @@ def test_the_objective_and_its_gradient_equal_automatic_ones(
     assert point.objective == pytest.approx(objective, abs=1e-8)
     gradient *= scales.slopes(point.x, batch.size[0])
     np.testing.assert_allclose(point.gradient, gradient, 1e-6, 1e-7)
+
+
+def test_the_mode_is_found_from_states_whose_hessian_is_indefinite(tmp_path):
+    _, solver, values = off_the_minimum(tmp_path, 1, "ricker", 1, "ar1")
+    near, far = solver.point(values), solver.point(values)
+    far.states += np.random.default_rng(1).normal(0, 1.5, far.states.shape)
+    solver.evaluate(far, 0.0)
+    with np.errstate(over="ignore"):  # outside a kernel, NumPy warns as unsigned offsets wrap
+        assert factorised(solver.batch.model.system, solver.work) < 1
+    assert np.isfinite(solver.evaluate(far))
+    assert far.objective == pytest.approx(solver.evaluate(near), abs=1e-8)
 
 
 def test_precise_data_give_the_truth_back_through_a_closure_and_a_gap(tmp_path):
