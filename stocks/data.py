@@ -167,6 +167,11 @@ class Surveys(_Part):
         """By survey: whether it has samples of ages."""
         return np.isin(range(len(self.names)), self.survey[self.form == Form.AGED])
 
+    @property
+    def beside_samples(self) -> Flags:
+        """The totals of the surveys that have samples of ages."""
+        return self.has_samples[self.survey] & (self.form != Form.AGED)
+
     def sampled_totals(self) -> Iterator[tuple[int | None, Ints]]:
         """The rows of each sample of ages, after that of the total that it is of, if it has one."""
         aged, samples = self.form == Form.AGED, self.samples

@@ -23,18 +23,18 @@ class Aimed:
     def __init__(self, solver: Solver, statistic: Statistic, value: float, sd: float) -> None:
         self.solver, self.statistic, self.value, self.sd = solver, statistic, value, sd
 
-    def fit(self, values: Floats, covariance: Floats | None) -> tuple[Point, Point, float]:
-        """The fit, the mode at its parameters, and the penalty."""
+    def fit(self, values: Floats, covariance: Floats | None) -> tuple[Point, float]:
+        """The fit and the penalty."""
         solver, mode = self.solver, self.solver.point(values)
         sizes, vectors = np.linalg.eigh(solver.inverse(mode, covariance))
         root, first = vectors * np.sqrt(sizes.clip(0)), mode.x.copy()
         latest = {"mode": mode, "held": mode}
 
-        def at(y: Floats) -> tuple[Point, Point, float]:
+        def at(y: Floats) -> tuple[Point, float]:
             mode, held = (latest[name].copy() for name in ("mode", "held"))
             mode.x = held.x = first + root @ y
             if not np.isfinite(solver.evaluate(mode)):
-                return mode, mode, np.inf
+                return mode, np.inf
             if latest["held"] is latest["mode"]:
                 held.states = mode.states.copy()
             joint = mode.copy()
@@ -44,7 +44,7 @@ class Aimed:
             held.gradient += mode.gradient - joint.gradient
             if np.isfinite(held.objective):
                 latest.update(mode=mode, held=held)
-            return held, mode, penalty
+            return held, penalty
 
         def objective(y: Floats) -> tuple[float, Floats]:
             held = at(y)[0]
@@ -52,11 +52,11 @@ class Aimed:
 
         options = {"gtol": _TOLERANCE / 2, "maxiter": solver.most}
         found = minimize(objective, np.zeros(len(first)), jac=True, method="BFGS", options=options)
-        held, mode, penalty = at(found.x)
+        held, penalty = at(found.x)
         if np.isfinite(held.objective):
             settled = found.jac @ found.hess_inv @ found.jac < _TOLERANCE**2 * len(first)
             held.status = Status.CONVERGED if settled or found.success else Status.STALLED
-        return held, mode, penalty
+        return held, penalty
 
     def _gap(self, point: Point) -> tuple[float, Floats, Floats]:
         """In SDs, with its gradients. A positive statistic is held by its logarithm."""

@@ -148,9 +148,8 @@ def idle_keys(options: StateSpaceOptions, settings: Settings, data: Data) -> Ite
 
 def _idle_survey_keys(settings: Settings, data: Data) -> Iterator[Idle]:
     surveys, given = settings.surveys, data.surveys
-    for i, name in enumerate(surveys.names):
+    for i, (name, has_cvs) in enumerate(zip(surveys.names, surveys.typical_cvs > 0, strict=True)):
         own = surveys.survey == i
-        has_cvs = surveys.stated_cvs[own].any()
         oldest = given.oldest[own].max(initial=0)
         for key, idle, why in (
             ("", not (surveys.estimate[0, own] > 0).any(), "no estimate of that survey is fitted"),

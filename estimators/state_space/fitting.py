@@ -72,9 +72,8 @@ class Fitting:
             # These are imported when they are needed, since SciPy is slow to load.
             from estimators.state_space.aiming import Aimed
 
-            point, _, penalty = Aimed(solver, aim.statistic, aim.values[row], aim.sd).fit(
-                values, covariance
-            )
+            aimed = Aimed(solver, aim.statistic, aim.values[row], aim.sd)
+            point, penalty = aimed.fit(values, covariance)
         elif request.optimise:
             point = solver.fit(values, covariance, request.start is None)
             point = solver.polished(point) if request.details else point

@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators.state_space.settings import Settings
 from stocks.catches import plus_groups, removals
-from stocks.data import Data, Flags, Floats, Form, Surveys, Unit
+from stocks.data import Data, Flags, Floats, Surveys, Unit
 
 
 class Observation(NamedTuple):
@@ -36,9 +36,8 @@ def listed(data: Data, settings: Settings) -> list[Observation]:
             is_total = not pooled[fleet, year].any()
             found.append(Observation(year, fleet, True, ages, place, is_total=is_total))
     surveys, first = settings.surveys, unsplit.size + unsplit[..., 0].size
-    aged, cvs = surveys.form == Form.AGED, surveys.stated_cvs
+    is_sum, cvs = surveys.beside_samples, surveys.stated_cvs
     ends = np.clip([surveys.youngest, surveys.oldest], *data.ages[[0, -1]]) - data.ages[0]
-    is_sum = ~aged & np.isin(surveys.survey, surveys.survey[aged])
     for row, (youngest, oldest) in enumerate(ends.T.tolist()):
         year, source = surveys.year[row] - data.years[0], len(data.fleets) + surveys.survey[row]
         ages = tuple(range(youngest, oldest + 1))

@@ -60,7 +60,7 @@ def of_parameters(model: Model, values: Floats, spare: Flags) -> Population:
     by_cv = np.where(
         model.sd[fleets:].max(axis=1, keepdims=True) < 0, 1.0, sd[:, fleets:] / typical.clip(1e-300)
     )
-    has_cvs = np.isin(range(len(typical)), surveys.survey[surveys.stated_cvs > 0])[:, None]
+    has_cvs = surveys.typical_cvs[:, None] > 0
     index_sd, correlation = np.where(typical > 0, 0.0, sd[:, fleets:]), table(model.correlation)
     to_the_end = np.isin(range(len(typical)), surveys.survey[surveys.oldest == ANY_AGE])
     by_fleet, by_survey = ("fleet", "age"), ("survey", "age")

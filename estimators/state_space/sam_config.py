@@ -132,17 +132,21 @@ class SamConfig:
             return np.pad(self._matrix(name, ages - 1), ((0, 0), (0, 1)), constant_values=-1)
         return self._matrix(name, ages)
 
+    def _sources(self, data: Data) -> list[int]:
+        """For each row, its place among the data's fleets and surveys."""
+        fleets, names = len(self.fleets), data.surveys.names
+        return [*range(fleets), *(fleets + names.index(name) for name in self.surveys)]
+
     def _cautions(self, made: Settings, data: Data) -> Iterator[Caution]:
         """Of rows that may be in another order, and of settings that do nothing."""
         file, fleets, sources = self.path.name, len(self.fleets), (*self.fleets, *self.surveys)
         if fleets > 1:
             finding = f"takes the first rows of {file} for the fleets {', '.join(self.fleets)}."
             yield Caution(finding, "If SAM had another order, name them so that they sort in it.")
-        surveys = [data.surveys.names.index(name) for name in self.surveys]
-        rows = [*range(fleets), *np.add(surveys, fleets)]
+        counted = made.counted[self._sources(data)]
         for name, used, why in (
-            ("keyLogFpar", made.counted[rows], "no observation starts there"),
-            ("keyVarObs", made.counted[rows], "no observation starts there"),
+            ("keyLogFpar", counted, "no observation starts there"),
+            ("keyVarObs", counted, "no observation starts there"),
             ("keyCorObs", np.c_[self._is_ar], '$obsCorStruct is not "AR" for it'),
         ):
             if name in self.settings:
@@ -179,7 +183,7 @@ class SamConfig:
         if "keyVarLogN" in self.settings and self._vector("keyVarLogN", len(ages)).min() < 0:
             self._refuse("keyVarLogN", "must have a key of 0 or more for every age")
         usual, surveys = defaults(data, data.surveys), data.surveys
-        rows = [*range(fleets), *(fleets + surveys.names.index(name) for name in self.surveys)]
+        rows = self._sources(data)
         seen = usual.counted[rows]
         seen[:fleets] = (np.nan_to_num(data.catch_at_age.numbers[0]) > 0).any(axis=(1, 2))
         is_fleet = (np.arange(len(seen)) < fleets)[:, None]

@@ -20,7 +20,7 @@ from estimators.state_space.options import (
     StateSpaceOptions,
     Survey,
 )
-from stocks.data import Data, Flags, Floats, Form, Ints, Surveys, Unit, within
+from stocks.data import Data, Flags, Floats, Ints, Surveys, Unit, within
 from stocks.errors import OptionError, require_name, spans
 from stocks.options import Span
 
@@ -89,7 +89,7 @@ def defaults(data: Data, surveys: Surveys) -> Settings:
         first, last = np.clip([surveys.youngest[own], surveys.oldest[own]], ages[0], ages[-1])
         starts[i] = np.isin(ages, first)
         covered = ((ages >= first[:, None]) & (ages <= last[:, None])).any(axis=0)
-        if surveys.absolute[i] and not (surveys.form[own] == Form.AGED).any():
+        if surveys.absolute[i] and not surveys.has_samples[i]:
             catchability.join(i, covered, 1.0)
             continue
         catchability.join(i, covered)

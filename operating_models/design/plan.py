@@ -51,9 +51,8 @@ class Design:
         data, self.new_releases = releases.with_releases(options, data)
         self.new_ages = self.resampled | self.new_years
         self.new_lengths = measured | self._is_new(data.lengths.year)
-        self.new_estimates = surveyed | self._is_new(data.surveys.year) & ~self._is_kept(
-            data.surveys
-        )
+        remade = self._is_new(data.surveys.year) & ~self._is_kept(data.surveys)
+        self.new_estimates = surveyed | remade
         self.data = data
 
     @property

@@ -32,7 +32,7 @@ def survey_errors(
     cv = np.where(extra == 0, surveys.stated_cvs, surveys.cv * (surveys.form != Form.AGED))
     sd = np.sqrt((cv * factor) ** 2 + (extra if additional_cv is None else additional_cv) ** 2)
     rho, errors = np.nan_to_num(population.values("survey_correlation")), dense(normals)
-    is_sum = surveys.has_samples[surveys.survey] & (surveys.form != Form.AGED)
+    is_sum = surveys.beside_samples
     order = np.lexsort([age, surveys.year, surveys.survey])
     for i, j in pairwise(order[~is_sum[order] & (rho.sum(axis=(0, 2)) > 0)[surveys.survey[order]]]):
         together = (surveys.survey[i], surveys.year[i]) == (surveys.survey[j], surveys.year[j])

@@ -159,9 +159,10 @@ def residuals_by_class(source: Source) -> Figure | None:
 
 def one_step_ahead(source: Source) -> Figure | None:
     """One-step-ahead residuals by year and age. If the model is right, they show no pattern."""
-    rows = _of_classes(source, one_step_ahead=True)
-    panels = rows.groupby(["estimator", "kind", "source"], sort=False) if len(rows) else ()
-    return _bubbles([(key[1:], own) for key, own in panels], "prediction") if len(rows) else None
+    if (rows := _of_classes(source, one_step_ahead=True)).empty:
+        return None
+    panels = rows.groupby(["estimator", "kind", "source"], sort=False)
+    return _bubbles([(key[1:], own) for key, own in panels], "prediction")
 
 
 def normality(source: Source) -> Figure | None:

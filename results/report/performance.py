@@ -73,7 +73,7 @@ def truth(source: Source) -> Figure | None:
     rows = pairs.to_dataframe().dropna().reset_index().sample(frac=1, random_state=0)
     if not (panels := list(rows.groupby("statistic"))):
         return None
-    order = _names(replicates, "statistic")
+    order, scattered = _names(replicates, "statistic"), _scattered(source)
     grid = Grid(sorted(panels, key=lambda panel: order.index(panel[0])))
     for (statistic, own), axes in grid:
         for i, name in enumerate(names[:MOST_LINES]):
@@ -82,7 +82,7 @@ def truth(source: Source) -> Figure | None:
             axes.plot(points["truth"], points["estimate"], alpha=0.5, rasterized=True, **style)
         ends = [own["truth"].min(), own["truth"].max()]
         axes.plot(ends, ends, color="0.2", linewidth=0.8)
-        if statistic in _scattered(source):
+        if statistic in scattered:
             canvas.powers_of_ten(axes)
         units = source.unit(statistic)
         grid.label(axes, statistic, f"Truth ({units})", f"Estimate ({units})")

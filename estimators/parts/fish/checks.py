@@ -9,7 +9,7 @@ from estimators.parts.options.catches import CatchFit
 from estimators.parts.options.selectivity import Pattern
 from estimators.parts.options.surveys import Survey
 from estimators.parts.usage import require_annual
-from stocks.data import Data, Flags, Form, Ints, Surveys
+from stocks.data import Data, Flags, Ints, Surveys
 from stocks.errors import OptionError, require_name, spans
 from stocks.options import Idle, Span
 
@@ -22,7 +22,7 @@ def survey_patterns(options: AgeBased, data: Data) -> dict[str, Pattern]:
         pattern = survey.selectivity
         if pattern.groups is None:
             own = surveys.survey == i
-            absolute = surveys.absolute[i] and not (surveys.form[own] == Form.AGED).any()
+            absolute = surveys.absolute[i] and not surveys.has_samples[i]
             groups = (
                 []
                 if absolute or pattern.values or survey.tied_to
