@@ -25,13 +25,15 @@ _TMB_REFITS = 50
 _REPEATS = 20
 """Of our refits in each round, so that both sides meet as much of the machine's noise."""
 _COMMON = {"fishing": "baranov", "mortality": "data"}
+_SCAA: dict[str, Any] = {
+    "model": "scaa",
+    "recruitment": "mean",
+    "recruitment_sd": 1.0,
+    "fleets": {"all": {"selectivity": {"groups": [1, 2]}}},
+}
 _ESTIMATORS: dict[str, dict[str, Any]] = {
-    "scaa": {
-        "model": "scaa",
-        "recruitment": "mean",
-        "recruitment_sd": 1.0,
-        "fleets": {"all": {"selectivity": {"groups": [1, 2]}}},
-    },
+    "scaa": _SCAA,
+    "marginal": _SCAA | {"likelihood": "marginal", "recruitment_sd": "estimate"},
     "vpa": {
         "model": "adapt",
         "plus_group": "forward",
@@ -42,6 +44,7 @@ _ESTIMATORS: dict[str, dict[str, Any]] = {
 _BLOCKS = (
     *("log_catchability", "additional_variance", "log_survey_selectivity", "log_selectivity"),
     *("log_catch_sd", "log_initial", "log_recruits", "log_f", "log_recruit_level"),
+    "recruitment_sd",
 )
 
 
@@ -88,7 +91,7 @@ def standard_errors() -> Iterator[Row]:
         return
     with tempfile.TemporaryDirectory() as large:
         write_stock(Path(large), 108, 30, (70, 50), (25, 20))
-        for name in _ESTIMATORS:
+        for name in ("scaa", "vpa"):
             tests = [self_test(folder, name, _REFITS) for folder in (cod.FOLDER, Path(large))]
             gap = max(np.nanmax(np.abs(t.with_errors().se / t.exact().se - 1)) for t in tests)
             ms = timing.in_turn([f for t in tests for f in (t.plain, t.with_errors)], _ROUNDS)
@@ -110,13 +113,13 @@ def against_tmb() -> Iterator[Row]:
         yield cod.ABSENT
         return
     test = self_test(cod.FOLDER, "scaa", _TMB_REFITS)
-    ours, tables = test.with_errors(), _tmb_tables(test.real, test.data)
+    ours, tables = test.with_errors(), tmb_tables(test.real, test.data)
     for way in ("plain", "scaled"):
         times = []
         for _ in range(3):
             with timing.one_core():
                 own = np.mean([timing.processor_seconds(test.with_errors) for _ in range(_REPEATS)])
-                spent, rows = run_tmb("fish_scaa", tables, way)
+                spent, rows = run_tmb("fish_scaa", tables, way, "errors")
             times.append((float(own), spent))
         objective = np.abs(rows[:, 1] - ours.objective).max()
         estimate, se = (
@@ -134,10 +137,15 @@ def against_tmb() -> Iterator[Row]:
         )
 
 
-def _tmb_tables(real: Fits, data: Data) -> dict[str, ArrayLike]:
+def tmb_tables(real: Fits, data: Data) -> dict[str, ArrayLike]:
+    """Of either catch-at-age model here. TMB holds a recruitment SD that we do not estimate."""
     parameters, surveys = real.parameters, data.surveys
     groups = by_prefix(parameters.names)
-    order = [i for block in _BLOCKS for i in groups[block]]
+    order = [i for block in _BLOCKS for i in groups.get(block, ())]
+    held = [] if "recruitment_sd" in groups else [_SCAA["recruitment_sd"]]
+    outer = np.compress(
+        ~np.broadcast_to(parameters.integrated, parameters.values.shape)[0, order], order
+    )
     selected = [parameters.names[i] for i in groups["log_survey_selectivity"]]
     labels = [
         f"log_survey_selectivity[{surveys.names[survey]}, {age}]"
@@ -146,7 +154,7 @@ def _tmb_tables(real: Fits, data: Data) -> dict[str, ArrayLike]:
     places = [selected.index(label) if label in selected else -1 for label in labels]
     cells = (surveys.survey, surveys.year - data.years[0], surveys.youngest - data.ages[0])
     assert parameters.covariance is not None
-    hessian = np.linalg.inv(parameters.covariance[0][np.ix_(order, order)])
+    hessian = np.linalg.inv(parameters.covariance[0][np.ix_(outer, outer)])
     return {
         "log_catch": np.log(data.catch_at_age.numbers).reshape(data.replicates, -1),
         "log_index": np.log(surveys.estimate),
@@ -155,11 +163,10 @@ def _tmb_tables(real: Fits, data: Data) -> dict[str, ArrayLike]:
         "timing": np.transpose([surveys.start, surveys.end]),
         "spawning_weight": data.biology["stock_weight"] * data.biology["maturity"],
         "fbar_ages": np.searchsorted(data.ages, [2, 3, 4]),
-        "recruitment_sd": _ESTIMATORS["scaa"]["recruitment_sd"],
-        "block_sizes": [len(groups[block]) for block in _BLOCKS],
-        "start": parameters.values[0, order],
-        "lower": parameters.lower[order],
-        "upper": parameters.upper[order],
+        "block_sizes": [len(groups.get(block, held)) for block in _BLOCKS],
+        "start": np.append(parameters.values[0, order], held),
+        "lower": np.append(parameters.lower[order], held),
+        "upper": np.append(parameters.upper[order], held),
         "curvature": np.sqrt(np.diag(hessian)),
     }
 

@@ -4,7 +4,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import adapt, fish, scaa, scale, sei, state_space, waits
+from benchmarks import adapt, fish, marginal, scaa, scale, sei, state_space, waits
 
 BENCHMARKS = {
     "adapt": adapt.against_tmb,
@@ -12,6 +12,8 @@ BENCHMARKS = {
     "errors": fish.standard_errors,
     "state_space": state_space.against_tmb,
     "years": state_space.growth,
+    "marginal": marginal.against_tmb,
+    "integrals": marginal.whales,
     "edits": waits.edits,
     "cod": waits.cod_study,
     "fits": waits.many_fits,

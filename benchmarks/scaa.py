@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -150,14 +150,14 @@ def _biology(design: Design) -> Tables:
     options, ages, years = design.options, design.ages, design.years
     assert options.mortality.ages and options.capacity_years and options.growth.walk_from
     return {
-        "maturity": design.maturity(ages),
+        "maturity": design.maturity(ages, design.years)[0],
         "mortality_basis": _hats(ages, options.mortality.ages) @ np.eye(3)[[0, 1, 1, 2]],
         "capacity_basis": _hats(years, options.capacity_years),
         "growth_period": np.cumsum(years >= options.growth.walk_from),
         "edges": design.data.lengths.classes[1:],
         "midpoints": length_midpoints(design.data.lengths.classes),
-        "recruitment_sd": options.recruitment_sd,
-        "walk_sd": options.growth.walk_sd,
+        "recruitment_sd": cast(float, options.recruitment_sd),
+        "walk_sd": cast(float, options.growth.walk_sd),
     }
 
 
@@ -187,7 +187,7 @@ class _Curves:
                 for owner in self._owners
             ],
             "drift_sd": [
-                self._design.fleets[parts[0]].drift_sd * (owner in self._owners[:i])
+                cast(float, self._design.fleets[parts[0]].drift_sd) * (owner in self._owners[:i])
                 for i, (owner, parts) in enumerate(zip(self._owners, self._peaks, strict=True))
             ],
         }
@@ -260,5 +260,5 @@ def _surveys(design: Design, curves: _Curves, indices: list[str], pseudo: Data) 
         "surveys": rows,
         "log_estimate": np.log(pseudo.surveys.estimate),
         "survey_cv": surveys.cv,
-        "share_sd": design.options.area_share_sd,
+        "share_sd": cast(float, design.options.area_share_sd),
     }

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from estimators.limits import Limit
+from estimators.tilt import Tilt
 from estimators.twins import differs, least_cell
 from stocks.data import Axes, Data, Flags, Floats, Ints
 from stocks.errors import Caution
@@ -23,6 +24,8 @@ from stocks.views import View
 
 AIM = "aim"
 """The component of the objective that holds a statistic near a value."""
+INTEGRAL = "integral"
+"""The component that integrating over deviations adds to their penalties."""
 
 Normals = Callable[[Sequence[object]], Floats]
 """Gives a standard normal draw for each replicate and label."""
@@ -41,6 +44,7 @@ class Start:
     """Whether the objective may be flat where only the Hessian shows it, so each fit needs one."""
     estimated: Sequence[str] = ()
     """The free parameters, if they are not those of the real-data fit."""
+    tilt: Tilt | None = None
 
 
 class Work(Enum):
@@ -98,6 +102,10 @@ class Parameters:
     """(replicate, parameter): those that the model keeps for other data, and has not used."""
     flat: Flags | bool = False
     """(replicate, parameter): those that can move without changing the objective."""
+    integrated: Flags | bool = False
+    """(replicate, parameter): the deviations that are integrated out."""
+    tilt: Tilt | None = None
+    """What that adds to the objective, about the first replicate's fit."""
 
     @property
     def used(self) -> Flags:
@@ -248,7 +256,8 @@ class Fits:
         inverse = None if parameters.covariance is None else parameters.covariance[0]
         usable = inverse is not None and np.isfinite(inverse).all()
         inverse = inverse if usable else None
-        return Start(parameters.values[0], parameters.weights[0], inverse, self.ridged)
+        tilt = parameters.tilt if usable and self.converged[0] else None
+        return Start(parameters.values[0], parameters.weights[0], inverse, self.ridged, tilt=tilt)
 
 
 def least_sizes(statistics: Iterable[Statistic]) -> Floats:
@@ -299,6 +308,11 @@ class Estimator(Options):
     def needs(self) -> frozenset[str]:
         """The kinds of data, as in `Data.holds`, without which it cannot fit."""
 
+    @property
+    def estimates_recruitment_sd(self) -> bool:
+        """If so, a truth draws its recruits with that."""
+        return False
+
     @abstractmethod
     def reads(self, data: Data) -> frozenset[str]:
         """The tables, as in `Data.tables`, that its fit to `data`, as viewed, depends on."""
@@ -318,6 +332,13 @@ class Estimator(Options):
     def idle_keys(self, data: Data) -> Iterator[Idle]:
         """The keys that would do nothing, with these data and its other options."""
         yield from ()
+
+    def aic_basis(self, data: Data, fit: Fits) -> object:
+        """What two fits must share, beside their observations, for AIC to compare them.
+
+        That is whatever sets a constant that the objective leaves out. None if it is no likelihood.
+        """
+        return None
 
     @abstractmethod
     def check(self, data: Data) -> Axes:

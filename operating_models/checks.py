@@ -57,10 +57,9 @@ def check(design: Design) -> None:
     if not design.basis.by_rates and data.surveys.unit.any():
         cause = "the data have surveys of biomass, and a population of whales has no weights"
         raise OptionError((), cause)
-    if options.maturity and options.maturity(design.basis.axes["age"]).max() < 1e-3:
-        raise OptionError(
-            "maturity", f"leaves no age mature, up to the oldest, {design.basis.axes['age'][-1]}"
-        )
+    ages = design.basis.axes["age"]
+    if options.maturity and options.maturity(ages, design.years).max(axis=1).min() < 1e-3:
+        raise OptionError("maturity", f"leaves no age mature, up to the oldest, {ages[-1]}")
     _check_names(design)
     _check_meaning(design)
     _check_complete(design)
@@ -223,7 +222,9 @@ def idle_keys(design: Design) -> Iterator[Idle]:
     if not data.lengths:
         yield Idle([("fleets", name, "over") for name in options.fleets], "there are no lengths")
     if not {"catch_at_age", "age_at_length"} & data.tables:
-        yield Idle(["ageing", "ageing_bias_factor", "future.aged"], "it makes no ages")
+        yield Idle(
+            ["ageing", "ageing_bias_factor", "ageing_sd_factor", "future.aged"], "it makes no ages"
+        )
     if len(real.ages) or not len(data.ages):
         yield Idle(["sampling.plus_age"], "the data have their own ages, or none are sampled")
     if real.lengths or not data.lengths:

@@ -27,6 +27,7 @@ class Basis(NamedTuple):
     """If not, the truth is specified outright."""
     has_states: bool = False
     """Whether its survival and F are random, with estimated SDs."""
+    estimates_recruitment_sd: bool = False
 
 
 class Acceptance(Statistic):

@@ -56,7 +56,8 @@ class Simulated(Simulation):
             yield f"has seasons in {seasons[0]} and {seasons[1]}, and none between: they are a list"
         is_fixed = self.family == "sei" or self.condition_on is None
         if self.draws_births and not (is_fixed and self.recruitment_sd is None):
-            own = "the estimated SD" if basis.has_states else "the fitted ones' SD"
+            is_estimated = basis.has_states or basis.estimates_recruitment_sd
+            own = "the estimated SD" if is_estimated else "the fitted ones' SD"
             sd = own if self.recruitment_sd is None else "the SD given"
             what = "births" if self.calves else "recruits"
             yield f"draws {what} with {sd}, and keeps their {self.recruitment_keeps}"

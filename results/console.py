@@ -12,7 +12,7 @@ from rich.text import Text
 
 from results import formatting
 from results.formatting import number, to_two_places, with_error
-from results.tables import TITLES, provisos, shown_estimates
+from results.tables import TITLES, provisos, shown_estimates, shown_ranking
 
 
 def render(tables: Mapping[str, pd.DataFrame]) -> Iterator[RenderableType]:
@@ -52,11 +52,12 @@ def _fits(fits: pd.DataFrame, likelihoods: pd.DataFrame) -> Iterator[RenderableT
         title = "Fits to the real data: estimate (SE)" if first == 0 else ""
         yield table(title, ["estimator", *names[first : first + 3]], rows)
     yield from (Text(f"{proviso}\n") for proviso in provisos(likelihoods))
+    ranking = shown_ranking(likelihoods)
     rows = [
-        [r.estimator, r.status, *map(to_two_places, (r.objective, r.aic)), _reached(r)]
+        [r.estimator, r.status, to_two_places(r.objective), *ranking.loc[r.Index], _reached(r)]
         for r in likelihoods.itertuples()
     ]
-    yield table("", ["estimator", "status", "-ln L", "AIC", "on a bound or limit"], rows)
+    yield table("", ["estimator", "status", "-ln L", *ranking, "on a bound or limit"], rows)
 
 
 def _reached(fit: Any) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from results.formatting import number, with_error
+from results.formatting import number, to_two_places, with_error
 from results.performance import mcse, summarise
 from results.posteriors import posterior_table
 from stocks.errors import some
@@ -144,8 +144,34 @@ def _likelihoods(fits: xr.Dataset) -> pd.DataFrame:
     table = fits[names].to_dataframe()
     for name in ("limits_reached", "se_proviso"):
         table[name] = fits[name].values if name in fits else ""
+    if "aic_group" in fits:
+        table = table.join(_ranked(table["aic"], fits["aic_group"].to_pandas()))
     table.insert(0, "status", [Status(code).words for code in fits["status"].values])
     return table.join(fits["component_objective"].to_pandas()).reset_index()
+
+
+def _ranked(aic: pd.Series, group: pd.Series) -> pd.DataFrame:
+    """Akaike weights sum to 1 in each group of two or more fits that can be compared."""
+    group = group.where(group > 0).astype("Int64")
+    rivals = aic.where(group.duplicated(keep=False) & group.notna()).groupby(group)
+    delta = rivals.transform(lambda own: own - own.min()).astype(float)
+    support = np.exp(-delta / 2)
+    weight = support / support.groupby(group).transform("sum")
+    return pd.DataFrame({"aic_group": group, "delta_aic": delta, "akaike_weight": weight})
+
+
+def shown_ranking(likelihoods: pd.DataFrame) -> pd.DataFrame:
+    """AIC and Akaike weights as text, for those fits alone that have a rival."""
+    if "akaike_weight" not in likelihoods:  # an older store
+        return pd.DataFrame({"AIC": likelihoods["aic"].map(to_two_places)})
+    ranked = likelihoods[likelihoods["akaike_weight"].notna()]
+    if ranked.empty:
+        return pd.DataFrame(index=likelihoods.index)
+    shown = {"AIC": ranked["aic"].map(to_two_places)}
+    if ranked["aic_group"].nunique() > 1:
+        shown["group"] = ranked["aic_group"].map("{:.0f}".format)
+    shown["weight"] = ranked["akaike_weight"].map(to_two_places)
+    return pd.DataFrame(shown).reindex(likelihoods.index).fillna("-")
 
 
 def _objective(terms: pd.DataFrame) -> pd.DataFrame:

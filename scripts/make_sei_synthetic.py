@@ -98,7 +98,8 @@ def write_design() -> None:
 
 def write_surveys(scouting: list[tuple]) -> None:
     real = pd.read_csv(Path(__file__).with_name("sei_abundance.csv"), comment="#")
-    write("surveys", [*real.itertuples(index=False), *scouting], " ".join(real.columns))
+    rows = [*real.itertuples(index=False), *((*row, None) for row in scouting)]
+    write("surveys", rows, " ".join(real.columns))
 
 
 def write_recaptures(rows: list[tuple]) -> None:

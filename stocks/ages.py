@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from stocks.data import Floats, Ints, spacing
 from stocks.errors import OptionError
-from stocks.options import Idle, NonNegative, Options, Positive, Span
+from stocks.options import Idle, MayChange, NonNegative, Options, Positive, Schedule, Span, in_years
 
 
 def single_ages(classes: Ints) -> Ints:
@@ -75,18 +75,27 @@ def misreading(mean: Floats, sd: Floats, read: Ints) -> Floats:
 class Maturity(Options):
     """A logistic ogive of the share that has given birth, and none below the age `first`."""
 
-    age_50: Positive
-    age_95: Positive
+    age_50: MayChange
+    age_95: MayChange
     first: Annotated[int, Field(ge=1)] = 1
 
     @model_validator(mode="after")
     def _rising(self) -> "Maturity":
-        if self.age_95 <= self.age_50:
-            raise OptionError("age_95", "must be above age_50")
+        knots = np.array([0, *(year for one in self.schedules for year in one.years)])
+        if (in_years(self.age_95, knots) <= in_years(self.age_50, knots)).any():
+            raise OptionError(
+                "age_95", "must be above age_50" + ", in every year" * bool(self.schedules)
+            )
         return self
 
-    def __call__(self, ages: Ints) -> Floats:
-        steps = (ages - self.age_50) / (self.age_95 - self.age_50)
+    @property
+    def schedules(self) -> list[Schedule]:
+        return [age for age in (self.age_50, self.age_95) if isinstance(age, Schedule)]
+
+    def __call__(self, ages: Ints, years: Ints) -> Floats:
+        """(year, age)."""
+        half, most = (in_years(age, years)[:, None] for age in (self.age_50, self.age_95))
+        steps = (ages - half) / (most - half)
         return (ages >= self.first) * 0.5 * (1 + np.tanh(np.log(19) * steps / 2))
 
 

@@ -123,7 +123,9 @@ class Comparison:
         if name in ("capacity", "birth_rate", "resilience") and true.calves != fitted.calves:
             return True  # without calves, these are of mature females and their recruits
         if name == "resilience":
-            return ("compensation" in true) != ("compensation" in fitted)
+            return any(
+                (key in true) != (key in fitted) for key in ("compensation", "abundance_per_female")
+            )
         keys = [key for key in _DEFINED_BY.get(name, ()) if key in true and key in fitted]
         return not all(np.array_equal(true.values(key)[0], fitted.values(key)[0]) for key in keys)
 
@@ -232,9 +234,11 @@ def _pool(series: Series, dim: str, chosen: Flags, adds: bool) -> Series:
 
 def _mature_female_share(population: Population) -> Floats:
     """(replicate, stock): of all animals but calves, unfished, with the first year's biology."""
-    mortality = spacing(population.years) * population.values("mortality", "stock", "year", "age")
-    alive = np.exp(mortality[:, :, 0] - np.cumsum(mortality[:, :, 0], axis=-1))
+    by_sex = ["sex"] * ("sex" in population["mortality"].dims)
+    mortality = population.values("mortality", "stock", *by_sex, "year", "age")[..., 0, :]
+    mortality = spacing(population.years) * (mortality if by_sex else mortality[:, :, None])
+    alive = np.exp(mortality - np.cumsum(mortality, axis=-1))
     if population["plus_group"].values[0]:
-        alive[..., -1] /= -np.expm1(-mortality[:, :, 0, -1])
-    mature = alive * population.values("maturity", "year", "age")[:, None, 0]
-    return 0.5 * mature.sum(axis=-1) / alive[..., population.calves :].sum(axis=-1)
+        alive[..., -1] /= -np.expm1(-mortality[..., -1])
+    mature = alive[:, :, 0] * population.values("maturity", "year", "age")[:, None, 0]
+    return 0.5 * mature.sum(axis=-1) / alive[..., population.calves :].sum(axis=-1).mean(axis=-1)

@@ -126,6 +126,8 @@ class Surveys(_Part):
     oldest: Ints = _variable("estimate", dtype=int, usual=ANY_AGE)
     limit: Floats = _variable("estimate", usual=0.0)
     """Where it is above 0, an estimate of 0 stands for any value below it."""
+    additional_share: Floats = _variable("estimate", usual=1.0)
+    """Multiplies its survey's additional variance."""
     unit: Ints = _variable("survey", dtype=int, usual=Unit.NUMBERS)
     start: Floats = _variable("survey", usual=0.0)
     end: Floats = _variable("survey", usual=0.0)
@@ -219,6 +221,13 @@ class Surveys(_Part):
         longer.covariance[count:] = longer.covariance[:, count:] = 0
         return longer
 
+    def additional_shares(self, survey: Ints, area: Ints) -> Floats:
+        """For new estimates: that of the survey's latest in the same area, or else 1."""
+        order = np.argsort(self.year, kind="stable")
+        cells = zip(self.survey[order], self.area[order], strict=True)
+        latest = dict(zip(cells, self.additional_share[order], strict=True))
+        return np.array([latest.get(cell, 1.0) for cell in zip(survey, area, strict=True)])
+
     def with_limits(self) -> "Surveys":
         """A real index of zero stands for less than its survey's smallest at that age."""
         estimate, limit = self.estimate[0], np.zeros(len(self.year))
@@ -283,6 +292,17 @@ class Mixing(NamedTuple):
     """(stock, area), relative within a stock; NaN where it is to be estimated."""
 
 
+class Covariate(NamedTuple):
+    """Known values, in years that need not be the data's."""
+
+    years: Ints
+    values: Floats
+
+    def anomalies(self, years: Ints) -> Floats:
+        """Each year's value less the mean of all. A year that has none is at the mean."""
+        return (years[:, None] == self.years) @ (self.values - self.values.mean())
+
+
 BIOLOGY = (
     "mortality",
     "stock_weight",
@@ -320,6 +340,7 @@ class Data:
     """Any of those by age in the year after the last, for a survey in that year."""
     ends_in_plus: bool = False
     """Whether the catch's last age is written as a plus group, such as 10+."""
+    covariates: Mapping[str, Covariate] = field(default_factory=dict)
 
     @property
     def step(self) -> int:
@@ -359,7 +380,7 @@ class Data:
             "fleet": np.array(self.fleets),
             "survey": np.array(self.surveys.names),
             "area": np.array(self.areas),
-        }
+        } | ({"covariate": np.array(list(self.covariates))} if self.covariates else {})
 
     @property
     def stock_of_area(self) -> Ints:
@@ -381,11 +402,12 @@ class Data:
 
     @property
     def tables(self) -> frozenset[str]:
-        """The kinds of data, with the numbers aged, the keys, the mixing and the biology apart."""
+        """The kinds of data, with the numbers aged, the keys, and all that is known apart."""
         present = {
             "aged": np.nansum(self.catch_at_age.aged),
             "age_at_length": np.nansum(self.lengths.key),
             "mixing": self.mixing,
+            "covariates": self.covariates,
             **{name: values.any() for name, values in self.biology.items()},
         }
         return self.holds | {name for name, given in present.items() if given}
@@ -449,7 +471,10 @@ class Data:
         for name, values in sorted(self.next_biology.items()):
             if (values != self.biology[name][-1]).any():
                 biology.append((f"next {name}", values.tolist()))
-        digest.update(repr((*labels, *self.stocks.items(), *mixing, *biology)).encode())
+        covariates = [(name, np.array(one).tolist()) for name, one in self.covariates.items()]
+        digest.update(
+            repr((*labels, *self.stocks.items(), *mixing, *biology, *covariates)).encode()
+        )
         for kind in sorted(self.holds):
             part = self._parts()[kind]
             observed = dict(part.observations())
@@ -459,6 +484,8 @@ class Data:
                     value = own.without_own_catch & (own.numbers > 0) if observations else value
                     if not value.any():
                         continue
+                if name == "additional_share" and (value == 1).all():  # as older stores have it
+                    continue
                 if observations or name not in observed:
                     digest.update(repr((kind, name, np.asarray(value).tolist())).encode())
         return digest.hexdigest()
@@ -471,5 +498,5 @@ def spacing(labels: Ints) -> int:
     return int(labels[1] - labels[0]) if len(labels) > 1 else 1
 
 
-def within(labels: Ints, span: tuple[int, int]) -> Flags:
+def within(labels: Ints | Floats, span: tuple[float, float]) -> Flags:
     return (labels >= span[0]) & (labels <= span[1])

@@ -5,7 +5,17 @@ from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from stocks.errors import OptionError, suggest
 
@@ -111,6 +121,13 @@ NonNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(gt=0, le=1)]
 
 
+def as_number(kind: Any, value: Any) -> float:
+    """For a key that may also be a table, whose errors would else be of both."""
+    return TypeAdapter(kind, config=ConfigDict(strict=True, allow_inf_nan=False)).validate_python(
+        value
+    )
+
+
 class Parameter(Options):
     """A number (fixed), "estimate", or a table that gives the estimate's bounds."""
 
@@ -160,3 +177,44 @@ class Schedule(Options):
 
     def __call__(self, years: NDArray[np.int64]) -> NDArray[np.float64]:
         return np.interp(years, self.years, self.values)
+
+
+class Factor(Schedule):
+    """One that may fade to nothing."""
+
+    values: tuple[NonNegative, ...]
+
+
+def _number_or_schedule(value: Any, _: ValidatorFunctionWrapHandler) -> float | Schedule:
+    is_table = isinstance(value, Mapping | Schedule)
+    return Schedule.model_validate(value) if is_table else as_number(Positive, value)
+
+
+MayChange = Annotated[Positive | Schedule, WrapValidator(_number_or_schedule)]
+"""As a `Schedule`, but that a number stays a number."""
+
+
+def in_years(value: float | Schedule, years: NDArray[np.int64]) -> NDArray[np.float64]:
+    return value(years) if isinstance(value, Schedule) else np.full(len(years), value)
+
+
+class ByAge(Options):
+    """A value that changes linearly between the given ages, or one for all."""
+
+    untraced: ClassVar = ("ages", "values")
+
+    ages: Increasing
+    values: tuple[Positive, ...]
+
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        return {"ages": (0,), "values": (value,)} if isinstance(value, int | float) else value
+
+    @model_validator(mode="after")
+    def _one_value_an_age(self) -> "ByAge":
+        if len(self.ages) != len(self.values):
+            raise ValueError("give one value for each age")
+        return self
+
+    def __call__(self, ages: NDArray[np.int64]) -> NDArray[np.float64]:
+        return np.interp(ages, self.ages, self.values)

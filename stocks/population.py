@@ -135,6 +135,30 @@ def _mature_females(population: Population) -> Series:
     return Series(dims[:-1], (females * maturity.values[spread]).sum(axis=-1))
 
 
+def _calves_per_female(population: Population) -> Series:
+    dims, females = population["mature_females"]
+    return Series(dims, _both_sexes(population["numbers"]).values[..., 0] / females)
+
+
+def _selectivity_at_length(population: Population) -> Series:
+    """Punt and Polacheck's App.10. It is NaN for a fleet by age, and where one has no curve."""
+    dims = SERIES["selectivity_at_length"].dims
+
+    def of(name: str) -> Array:
+        own = population[name]
+        return own.values[(..., *(slice(None) if dim in own.dims else None for dim in dims))]
+
+    form, by_length, peak, *widths = (
+        of(f"vulnerability_{part}") for part in ("form", "by_length", "peak", "left", "right")
+    )
+    xp, past = namespace(peak), of("length_midpoint") - peak
+    left, right = (xp.where(width > 1e-9, width, 1.0) for width in widths)  # if it is not used
+    logistic = (1 + xp.tanh(np.log(19) * past / left / 2)) / 2
+    dome = xp.exp(-(past**2) / xp.where(past < 0, left, right))
+    curve = xp.where(form > 1.5, dome, xp.where(form > 0.5, logistic, 1.0))
+    return Series(dims, xp.where(by_length > 0.5, curve, np.nan))
+
+
 def _biomass(population: Population) -> Series:
     dims, numbers = population["numbers"]
     return Series(dims[:-1], (numbers * population["stock_weight"].values).sum(axis=-1))
@@ -180,6 +204,8 @@ _DERIVED: dict[str, tuple[str, Callable[[Population], Series]]] = {
     "recruits": ("numbers", _recruits),
     "abundance": ("numbers", _abundance),
     "mature_females": ("maturity numbers", _mature_females),
+    "calves_per_female": ("landings mature_females", _calves_per_female),
+    "selectivity_at_length": ("length_midpoint vulnerability_peak", _selectivity_at_length),
     "biomass": ("stock_weight numbers", _biomass),
     "ssb": ("f_before_spawning fishing_mortality mortality numbers", _ssb),
     "fishing_mortality": ("fleet_mortality", _fishing_mortality),

@@ -8,11 +8,11 @@ from pydantic import Field, model_validator
 
 from stocks.data import Axes, Floats, Ints, within
 from stocks.errors import OptionError, require_name
-from stocks.options import Idle, Options, Span
+from stocks.options import Bounds, Idle, Options, Span
 from stocks.population import Array, Population, Series, namespace
 from stocks.series import SERIES
 
-_NAMED = ("stock", "sex", "fleet", "survey", "area", "destination")
+_NAMED = ("stock", "sex", "fleet", "survey", "area", "destination", "covariate")
 
 
 class Statistic(Options):
@@ -34,6 +34,9 @@ class Statistic(Options):
     survey: str | None = None
     area: str | None = None
     destination: str | None = Field(default=None, exclude_if=lambda name: name is None)
+    covariate: str | None = Field(default=None, exclude_if=lambda name: name is None)
+    lengths: Bounds | None = Field(default=None, exclude_if=lambda span: span is None)
+    """The classes whose lower edges lie between these."""
     trend: Span | None = None
     """Slope of the logarithm between these labels, per year."""
     ratio: tuple[Span, Span] | None = None
@@ -45,7 +48,8 @@ class Statistic(Options):
     def _consistent(self) -> "Statistic":
         require_name("of", "series", self.of, SERIES)
         dims = SERIES[self.of].dims
-        for dim, key in (("year", "years"), ("age", "ages"), *zip(_NAMED, _NAMED, strict=True)):
+        spans = (("year", "years"), ("age", "ages"), ("length", "lengths"))
+        for dim, key in (*spans, *zip(_NAMED, _NAMED, strict=True)):
             if getattr(self, key) is not None and dim not in dims:
                 raise OptionError(key, f"'{self.of}' is not given by {dim}")
         forms = [key for key in ("trend", "ratio", f"{self.over}s") if getattr(self, key)]
@@ -64,6 +68,16 @@ class Statistic(Options):
         for dim in _NAMED:
             if (name := getattr(self, dim)) is not None:
                 require_name(dim, dim, name, axes.get(dim, ()))
+        if (
+            self.lengths
+            and not within(classes := axes.get("length", np.zeros(0)), self.lengths).any()
+        ):
+            known = (
+                f"They start at {classes[0]:g} to {classes[-1]:g}"
+                if len(classes)
+                else "There are none"
+            )
+            raise OptionError("lengths", f"holds no length class. {known}.")
         spans = [("years", "year", self.years), ("ages", "age", self.ages)]
         spans += [("trend", self.over, self.trend)]
         spans += [("ratio", self.over, span) for span in self.ratio or ()]

@@ -37,6 +37,12 @@ def tables(data: Data) -> Tables:
     if data.next_biology and last >= data.years[-1]:
         following = {"year": data.years[-1] + 1, "age": data.ages, **data.next_biology}
         made["next_biology"] = pd.DataFrame(following)
+    if data.covariates:
+        each = (
+            pd.DataFrame({"covariate": name, "year": one.years, "value": one.values})
+            for name, one in data.covariates.items()
+        )
+        made["covariates"] = pd.concat(each, ignore_index=True)
     return made | (_surveys(data) if data.surveys else {})
 
 
@@ -68,6 +74,8 @@ def _surveys(data: Data) -> Tables:
             "start": surveys.start[of],
             "end": surveys.end[of],
         }
+    if (surveys.additional_share != 1).any():
+        columns["additional_share"] = surveys.additional_share
     if low.any():
         columns["sightings"] = np.where(low, surveys.estimate[0], np.nan)
         columns["coverage"] = np.where(low, surveys.coverage, np.nan)

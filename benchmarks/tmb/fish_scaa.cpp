@@ -11,7 +11,7 @@ Type objective_function<Type>::operator()() {
   DATA_MATRIX(timing);      // (survey, start and end)
   DATA_MATRIX(spawning_weight);
   DATA_IVECTOR(fbar_ages);
-  DATA_SCALAR(recruitment_sd);
+  DATA_INTEGER(marginal);
   DATA_UPDATE(log_catch);
   DATA_UPDATE(log_index);
   PARAMETER_VECTOR(log_catchability);
@@ -23,6 +23,7 @@ Type objective_function<Type>::operator()() {
   PARAMETER_VECTOR(log_recruits);
   PARAMETER_VECTOR(log_f);
   PARAMETER(log_recruit_level);
+  PARAMETER(recruitment_sd);
 
   int years = log_catch.rows(), ages = log_catch.cols(), last = years - 1;
   matrix<Type> numbers(years + 1, ages), f(years + 1, ages);
@@ -32,6 +33,7 @@ Type objective_function<Type>::operator()() {
   for (int y = 0; y < years; y++) {
     numbers(y, 0) = exp(log_recruits(y));
     nll += 0.5 * pow((log_recruits(y) - log_recruit_level) / recruitment_sd, 2);
+    if (marginal) nll += log(recruitment_sd * sqrt(2 * M_PI));
     for (int a = 0; a < ages; a++) {
       f(y, a) = exp(log_f(y) + (a < log_selectivity.size() ? log_selectivity(a) : Type(0)));
       Type z = f(y, a) + mortality(y, a), alive = numbers(y, a) * exp(-z);

@@ -19,6 +19,7 @@ class Aimed(Model):
     def __init__(self, model: Model, statistic: Statistic) -> None:
         self._model, self._statistic = model, statistic
         self.parameters, self.axes, self.calves = model.parameters, model.axes, model.calves
+        self.marginal = model.marginal
         aim = Block(AIM, 1.0, (-np.inf, np.inf), labels=["value", "sd"])
         self.weights = Layout([*model.weights.blocks, aim])
 
@@ -30,6 +31,9 @@ class Aimed(Model):
 
     def inputs(self, observations: Values) -> Any:
         return self._model.inputs(observations)
+
+    def deviations(self, inputs: Any) -> Values:
+        return self._model.deviations(inputs)
 
     def spare(self, inputs: Any) -> Values:
         return self._model.spare(inputs)

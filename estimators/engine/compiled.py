@@ -1,4 +1,7 @@
-"""A model's three compiled functions: one fits, one probes the Hessian, one serves statistics."""
+"""A model's compiled functions: one fits, one probes the Hessian, and one serves statistics.
+
+A marginal likelihood has three more, for the determinant of its deviations' Hessian.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -42,6 +45,9 @@ class Problem(NamedTuple):
     def take(self, replicates: Any) -> "Problem":
         return jax.tree.map(lambda array: array[replicates], self)
 
+    def at(self, solution: "Solution") -> "Problem":
+        return self._replace(x=solution.x, weights=solution.weights)
+
     @property
     def inside(self) -> Flags:
         """Whether each parameter is clear of both its bounds."""
@@ -54,6 +60,8 @@ class Settings(NamedTuple):
     tolerance: Any
     max_evaluations: Any
     reweight: Any
+    tilt: Any = None
+    """In a marginal fit, a `Tilt` that is added to the objective."""
 
 
 class Solution(NamedTuple):
@@ -70,6 +78,18 @@ class Solution(NamedTuple):
     series: Any
     fitted: Any
     limits: Any
+    deviations: Any = None
+    inverse_hessian: Any = None
+    """These two are only of a marginal fit."""
+
+
+class Bending(NamedTuple):
+    gradient: Any
+    above: Any
+    below: Any
+    """(step, parameter): the change in the gradient over each step, and over its reverse."""
+    normaliser: Any
+    normaliser_slope: Any
 
 
 class Probes(NamedTuple):
@@ -93,7 +113,7 @@ class Probes(NamedTuple):
 class Compiled:
     """Each function takes and returns NumPy batches of any length.
 
-    Only the last depends on the statistics, and none on the model's values.
+    Only `gradients` depends on the statistics, and none on the model's values.
     """
 
     def __init__(
@@ -104,10 +124,13 @@ class Compiled:
         self.subject = subject = Separated(self.objective)
         block = int(np.clip(200_000 // max(1, len(model.parameters.names)) ** 2, 1, 256))
         is_large = len(model.parameters.names) > _SMALL
-        self.solve = Batched(Objective.solve, subject, block)
+        self.solve = Batched(Objective.solve, subject, 1 if model.marginal else block)
         self.probe = Batched(Objective.probe, subject, block, compact=is_large)
         gradients = partial(Objective.gradients, statistics=statistics)
         self.gradients = Batched(gradients, subject, block, repr(statistics), compact=is_large)
+        self.hessian_rows = Batched(Objective.hessian_rows, subject, 1)
+        self.bending = Batched(Objective.bending, subject, 1)
+        self.third_derivatives = Batched(Objective.third_derivatives, subject, 1)
 
 
 class Objective:
@@ -116,7 +139,7 @@ class Objective:
     def __init__(self, model: Model, priors: Mapping[str, Normal]) -> None:
         self.model = model
         self._mean, self._sd = model.parameters.normal_priors(priors)
-        self._tunes = bool((model.weights.lower < model.weights.upper).any())
+        self._tunes = model.tunes
 
     def state(self, x: Array, weights: Array, inputs: Any) -> Any:
         values: Values = self.model.parameters.unpack(x) | self.model.weights.unpack(weights)
@@ -143,7 +166,7 @@ class Objective:
 
         def fit(x: Array, inverse_hessian: Array, weights: Array) -> Point:
             def objective(x: Array) -> Array:
-                return self(x, weights, inputs)
+                return self(x, weights, inputs) + (settings.tilt(x) if settings.tilt else 0)
 
             limits = (settings.tolerance, settings.max_evaluations)
             return minimise(objective, x, inverse_hessian, box, *limits)
@@ -170,7 +193,13 @@ class Objective:
         # A prior is the user's own knowledge.
         unseen = self._flags(model.unseen(inputs)) & jnp.isinf(self._sd)
         roles = (self._flags(model.spare(inputs)), unseen)
-        return Solution(*ending, *roles, *outputs), labels
+        solution = Solution(*ending, *roles, *outputs)
+        if model.marginal:
+            deviations = self._flags(model.deviations(inputs))
+            solution = solution._replace(
+                deviations=deviations, inverse_hessian=point.inverse_hessian
+            )
+        return solution, labels
 
     def _flags(self, by_block: Values) -> Array:
         layout = self.model.parameters
@@ -235,6 +264,50 @@ class Objective:
         gradient = jax.grad(lambda x: self(x, problem.weights, inputs))
         _, times_hessian = jax.linearize(gradient, problem.x)
         return conjugate.probe(times_hessian, *probes, preconditioner, multiply), {}
+
+    def hessian_rows(self, problem: Problem, vectors: Array, count: Array) -> tuple[Array, Labels]:
+        """The Hessian times each of the first `count` vectors."""
+        inputs = self.model.inputs(problem.observations)
+        gradient = jax.grad(lambda x: self(x, problem.weights, inputs))
+        _, times_hessian = jax.linearize(gradient, problem.x)
+
+        def multiply(i: Array, rows: Array) -> Array:
+            return lax.dynamic_update_index_in_dim(rows, times_hessian(vectors[i]), i, 0)
+
+        return lax.fori_loop(0, count, multiply, jnp.zeros_like(vectors)), {}
+
+    def bending(self, problem: Problem, steps: Array, count: Array) -> tuple[Bending, Labels]:
+        """Along the first `count` steps. One loop visits all points, to compile one gradient."""
+        inputs = self.model.inputs(problem.observations)
+
+        def visit(i: Array, gradients: Array) -> Array:
+            side = jnp.where(i == 0, 0, 2 * (i % 2) - 1)
+            x = problem.x + side * steps[(i - 1) // 2]
+            gradient = jax.grad(self)(x, problem.weights, inputs)
+            return lax.dynamic_update_index_in_dim(gradients, gradient, i, 0)
+
+        def normaliser(x: Array) -> Array:
+            return jnp.asarray(self.model.normaliser(self.state(x, problem.weights, inputs)), float)
+
+        empty = jnp.zeros((2 * len(steps) + 1, len(problem.x)))
+        found = lax.fori_loop(0, 2 * count + 1, visit, empty)
+        changes = (found[1::2] - found[0], found[2::2] - found[0])
+        return Bending(found[0], *changes, *jax.value_and_grad(normaliser)(problem.x)), {}
+
+    def third_derivatives(
+        self, problem: Problem, vectors: Array, count: Array
+    ) -> tuple[Array, Labels]:
+        """The gradient's second derivative along each of the first `count` vectors, summed."""
+        inputs = self.model.inputs(problem.observations)
+        gradient = jax.grad(lambda x: self(x, problem.weights, inputs))
+
+        def add(i: Array, total: Array) -> Array:
+            def first(x: Array) -> Array:
+                return jax.jvp(gradient, (x,), (vectors[i],))[1]
+
+            return total + jax.jvp(first, (problem.x,), (vectors[i],))[1]
+
+        return lax.fori_loop(0, count, add, jnp.zeros_like(problem.x)), {}
 
     def gradients(
         self, problem: Problem, statistics: tuple[Statistic, ...]

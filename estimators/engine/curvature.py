@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,14 +11,6 @@ from estimators.engine.flatness import mixtures
 from stocks.data import Flags, Floats
 
 _CELLS_AT_ONCE = 500_000
-
-
-class Curvature(NamedTuple):
-    """Of one fit."""
-
-    hessian: Floats
-    factor: Floats
-    """F, such that the covariance is F' F; NaN if there is none."""
 
 
 def hessians(compiled: Compiled, problem: Problem, estimated: Flags) -> Floats:
@@ -36,24 +27,26 @@ def hessians(compiled: Compiled, problem: Problem, estimated: Flags) -> Floats:
     return (whole + whole.mT) / 2
 
 
-def whole(compiled: Compiled, problem: Problem, estimated: Flags) -> Iterator[Curvature]:
-    """Of each replicate in turn."""
+def whole(compiled: Compiled, problem: Problem, estimated: Flags) -> Iterator[Floats]:
+    """The Hessian of each replicate in turn."""
     replicates, size = estimated.shape
-    step, inside = max(1, _CELLS_AT_ONCE // max(size, SLOTS) ** 2), problem.inside
+    step = max(1, _CELLS_AT_ONCE // max(size, SLOTS) ** 2)
     for rows in (slice(first, first + step) for first in range(0, replicates, step)):
-        matrices = hessians(compiled, problem.take(rows), estimated[rows])
-        yield from map(Curvature, matrices, map(_factor, matrices, inside[rows]))
+        yield from hessians(compiled, problem.take(rows), estimated[rows])
 
 
-def _factor(hessian: Floats, inside: Flags) -> Floats:
-    """A parameter on a bound is still uncertain, so it is held only if it curves the wrong way."""
+def factor(hessian: Floats, inside: Flags) -> Floats:
+    """F, such that the covariance is F' F; NaN if there is none.
+
+    A parameter on a bound is still uncertain, so it is held only if it curves the wrong way.
+    """
     informed = np.diag(hessian) != 0
     for free in (informed, informed & inside):
-        among, factor = np.ix_(free, free), np.zeros_like(hessian)
+        among, root = np.ix_(free, free), np.zeros_like(hessian)
         with suppress(np.linalg.LinAlgError):
-            factor[among] = np.linalg.inv(np.linalg.cholesky(hessian[among]))
-            if np.isfinite(factor).all():
-                return factor
+            root[among] = np.linalg.inv(np.linalg.cholesky(hessian[among]))
+            if np.isfinite(root).all():
+                return root
     return np.full_like(hessian, np.nan)
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from estimators.contract import Chain, Estimator, Fits, Request, Sampling, Start, Work
+from estimators.contract import Chain, Estimator, Fits, Request, Sampling, Start, Work, by_prefix
 from estimators.engine.priors import Normal
 from estimators.engine.recent import Recent
 from estimators.engine.structure import Separated
@@ -47,6 +47,11 @@ class Differentiable(Estimator):
     def build(self, data: Data) -> "Model":
         """The model for data of this design. It may not depend on the observed values."""
 
+    def priors_in(self, fit: Fits) -> dict[str, Normal]:
+        """Those that bear on some estimate."""
+        estimated = by_prefix(fit.parameters.estimated)
+        return {name: self.priors[name] for name in sorted(self.priors) if name in estimated}
+
     def fit(self, data: Data, request: Request) -> Fits:
         data = self.data(data)
         if not (aim := request.aim):
@@ -83,6 +88,7 @@ class Differentiable(Estimator):
         from estimators.engine.aimed import Aimed
         from estimators.engine.compiled import Compiled
         from estimators.engine.fitting import Engine
+        from estimators.engine.marginal import MarginalEngine
 
         options = self.model_dump_json(exclude={"data"})
         sampled = (data.catch_at_age.aged > 0).any(axis=0).tobytes()
@@ -91,4 +97,8 @@ class Differentiable(Estimator):
             return engine
         model = Aimed(self.build(data), aim) if aim else self.build(data)
         compiled = Compiled(model, self.priors, statistics)
-        return _ENGINES.put(key, Engine(compiled, self.tolerance, self.max_evaluations))
+        limits = (self.tolerance, self.max_evaluations)
+        if model.marginal:
+            unaimed = self.engine(data, statistics) if aim else None
+            return _ENGINES.put(key, MarginalEngine(compiled, *limits, unaimed))
+        return _ENGINES.put(key, Engine(compiled, *limits))

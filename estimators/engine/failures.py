@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from estimators.contract import INTEGRAL
 from stocks.data import Floats
 from stocks.errors import some
 from stocks.status import Status
@@ -41,6 +42,11 @@ def explain(
             "Fix the weights instead: see overdispersion, weight and areas.concentration."
         )
     broken = [name for name, value in terms.items() if not np.isfinite(value)]
+    if broken == [INTEGRAL]:
+        return (
+            "The deviations have no mode at its start, so they cannot be integrated out. "
+            'See whether it converges with likelihood = "penalised", or fix or bound their SDs.'
+        )
     where = f"The objective is not finite in {some(broken, between=', ')}" if broken else ""
     names = [name for name in names if not np.isfinite(slopes[name])] or names
     involved = f", with the parameters {some(names, between=', ')}" if names else ""

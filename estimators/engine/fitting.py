@@ -11,7 +11,7 @@ from estimators.engine import curvature
 from estimators.engine.compiled import Compiled, Probes, Problem, Settings, Solution
 from estimators.engine.failures import explain
 from estimators.engine.priors import PRIORS
-from estimators.engine.scrutiny import Scrutiny, with_only_sums
+from estimators.engine.scrutiny import Completion, Scrutiny, with_only_sums
 from stocks.data import Data, Flags, Floats
 from stocks.population import Population, Series
 from stocks.statistics import evaluate
@@ -34,12 +34,23 @@ class Engine:
         if request.optimise:
             for replicate in np.flatnonzero(np.isin(solution.status, _WORTH_RESTARTING)).tolist():
                 self._restart(problem, solution, replicate, request)
-        solved = problem._replace(x=solution.x, weights=solution.weights)
         fits = self._fits(solution, request)
         if not request.optimise:
             return fits
-        scrutiny = Scrutiny(self.compiled, self._at, solved, solution, fits)
-        fits = scrutiny.run(request, settings.inverse_hessian)
+        return self._scrutinised(data, request, problem.at(solution), solution, fits)
+
+    def _scrutinised(
+        self,
+        data: Data,
+        request: Request,
+        solved: Problem,
+        solution: Solution,
+        fits: Fits,
+        complete: Completion | None = None,
+    ) -> Fits:
+        inverse = request.start.inverse_hessian if request.start else None
+        scrutiny = Scrutiny(self.compiled, self._at, solved, solution, fits, complete)
+        fits = scrutiny.run(request, self._settings(inverse, request).inverse_hessian)
         if (undivided := self.model.undivided(data)) is None or not undivided.any():
             return fits
         return with_only_sums(fits, undivided, self.compiled.statistics)
@@ -57,6 +68,11 @@ class Engine:
             compiled.gradients.prepare(problem)
 
     def warm_start(self, fit: Fits, typical: Data) -> Start:
+        start = self._carried(fit, typical)
+        ridged = fit.ridged or self.fit(typical, Request(start=start, details=True)).ridged
+        return replace(start, ridged=ridged)
+
+    def _carried(self, fit: Fits, typical: Data) -> Start:
         layout, start = self.model.parameters, fit.start()
         lost = not np.isfinite(fit.objective[0] + fit.gradient[0])
         if lost or fit.parameters.names != layout.names:
@@ -68,8 +84,7 @@ class Engine:
             spare = self.fit(typical, there).parameters.spare
             inverse = self._inverse_hessian(self.problem(typical, there), np.asarray(spare)[0])
             start = replace(start, inverse_hessian=inverse)
-        ridged = fit.ridged or self.fit(typical, Request(start=start, details=True)).ridged
-        return replace(start, ridged=ridged)
+        return start
 
     def problem(self, data: Data, request: Request) -> Problem:
         layout, start = self.model.parameters, request.start
@@ -133,14 +148,16 @@ class Engine:
             reweight=np.bool_(request.reweight and request.optimise),
         )
 
-    def _inverse_hessian(self, problem: Problem, spare: Flags) -> Floats | None:
+    def _inverse_hessian(
+        self, problem: Problem, spare: Flags, added: Floats | float = 0.0
+    ) -> Floats | None:
         """A positive definite stand-in for the inverse Hessian, also far from a minimum."""
         free = problem.lower[0] < problem.upper[0]
         (hessian,) = curvature.hessians(self.compiled, problem, (free & ~spare)[None])
         scale = self.model.parameters.scale * free
         if not np.isfinite(hessian).all():
             return None
-        values, vectors = np.linalg.eigh(hessian * np.outer(scale, scale))
+        values, vectors = np.linalg.eigh((hessian + added) * np.outer(scale, scale))
         return (vectors / np.maximum(np.abs(values), 1e-3)) @ vectors.T * np.outer(scale, scale)
 
     def _restart(
@@ -148,7 +165,7 @@ class Engine:
     ) -> None:
         """Go on from where one replicate stopped, with the exact curvature there."""
         for _ in range(_RESTARTS):
-            one = problem._replace(x=solution.x, weights=solution.weights).take([replicate])
+            one = problem.at(solution).take([replicate])
             inverse = self._inverse_hessian(one, solution.spare[replicate])
             again = self.compiled.solve(one, self._settings(inverse, request))
             _put(solution, replicate, again)
@@ -159,14 +176,6 @@ class Engine:
         layout, labels = self.model.parameters, self.compiled.solve.labels
         population = self._population(solution)
         estimate = evaluate(self.compiled.statistics, population)
-        terms: dict[tuple[str, str], Floats] = {}
-        for (names, areas), values in zip(labels["components"], solution.terms, strict=True):
-            names = np.atleast_1d(names).tolist()
-            keys = zip(names, areas or [""] * len(names), strict=True)
-            for key, column in zip(keys, values.T, strict=True):
-                terms[key] = terms.get(key, 0.0) + column
-        if not self.compiled.has_priors:
-            del terms[PRIORS, ""]
         fits = Fits(
             population=population,
             status=solution.status,
@@ -174,7 +183,7 @@ class Engine:
             se=np.full_like(estimate, np.nan),
             objective=solution.objective,
             gradient=solution.gradient,
-            terms=terms,
+            terms=self._terms(solution),
             parameters=Parameters(
                 layout.names,
                 solution.x,
@@ -193,6 +202,18 @@ class Engine:
         if request.optimise and request.details and not fits.converged.all():
             return replace(fits, messages=self._failures(fits, solution.slopes))
         return fits
+
+    def _terms(self, solution: Solution) -> dict[tuple[str, str], Floats]:
+        terms: dict[tuple[str, str], Floats] = {}
+        components = self.compiled.solve.labels["components"]
+        for (names, areas), values in zip(components, solution.terms, strict=True):
+            names = np.atleast_1d(names).tolist()
+            keys = zip(names, areas or [""] * len(names), strict=True)
+            for key, column in zip(keys, values.T, strict=True):
+                terms[key] = terms.get(key, 0.0) + column
+        if not self.compiled.has_priors:
+            del terms[PRIORS, ""]
+        return terms
 
     def _population(self, solution: Solution) -> Population:
         dims = self.compiled.solve.labels["dims"]

@@ -35,6 +35,8 @@ class Block:
     labels: Sequence[object] | None = None
     persistent: bool = False
     """Whether an element that an earlier fit lacks starts from the element before it."""
+    spread: bool = False
+    """Whether it sets the size of deviations, which only a marginal likelihood can estimate."""
 
     untraced: ClassVar = ("start", "bounds", "scale")
 
@@ -52,7 +54,7 @@ def crossed(*axes: Iterable[object]) -> list[str] | None:
 class Layout:
     """Blocks laid end to end in one vector."""
 
-    untraced = ("blocks", "_relative")
+    untraced = ("blocks", "relative")
 
     def __init__(self, blocks: Iterable[Block]) -> None:
         self.blocks = list(blocks)
@@ -64,7 +66,9 @@ class Layout:
         self.upper = self._spread(block.bounds[1] for block in self.blocks)
         self.scale = self._spread(block.scale for block in self.blocks)
         self.start = np.clip(self._spread(b.start for b in self.blocks), self.lower, self.upper)
-        self._relative = (self.lower >= 0) & ~np.char.startswith(np.array(self.names, str), "log_")
+        self.relative = (self.lower >= 0) & ~np.char.startswith(np.array(self.names, str), "log_")
+        """The rates, SDs and variances, whose changes matter in proportion to their size."""
+        self.spreads = self._spread(block.spread for block in self.blocks) > 0
         ends = np.cumsum([len(block.names) for block in self.blocks])
         self.places: dict[str, int | slice] = {
             block.name: end - 1 if block.labels is None else slice(end - len(block.names), end)
@@ -73,7 +77,7 @@ class Layout:
 
     def units(self, values: Floats) -> Floats:
         """A change that matters at these values. In a rate or a variance it grows with them."""
-        return np.maximum(self.scale, np.abs(values) * self._relative)
+        return np.maximum(self.scale, np.abs(values) * self.relative)
 
     def unpack(self, vector: Array) -> dict[str, Array]:
         return {name: vector[place] for name, place in self.places.items()}
@@ -133,6 +137,12 @@ class Model(ABC):
     axes: Axes
     calves: int = 0
     """As in `Population`."""
+    marginal: bool = False
+    """Whether its `deviations` are to be integrated out."""
+
+    @property
+    def tunes(self) -> bool:
+        return bool((self.weights.lower < self.weights.upper).any())
 
     @abstractmethod
     def observations(self, data: Data) -> dict[str, Floats]:
@@ -166,6 +176,17 @@ class Model(ABC):
     def reweigh(self, state: Any) -> Values:
         """Better values for the weights, given a fit."""
         return {}
+
+    def deviations(self, inputs: Any) -> Values:
+        """Flags, by block, for the parameters whose penalty is their distribution.
+
+        In a marginal fit, `terms` must hold their density, with any Jacobian.
+        """
+        return {}
+
+    def normaliser(self, state: Any) -> Array:
+        """What `terms` leaves out of -ln of that density, with all constants."""
+        return 0.0
 
     def spare(self, inputs: Any) -> Values:
         """Flags, by block, for the parameters that these data leave nothing to do."""

@@ -1,7 +1,8 @@
 """Posterior draws by BlackJAX's No-U-Turn sampler.
 
 The target is exp(-objective) within the bounds: flat priors on the parameters as they are named,
-times the model's penalties and the estimator's `priors`. Weights stay as they were fitted.
+times the model's penalties and the estimator's `priors`. Weights stay as they were fitted. The
+deviations of a marginal fit are sampled too, with their whole density, so nothing is approximated.
 """
 
 from collections.abc import Callable
@@ -81,7 +82,9 @@ def _chain(
 
     def log_density(z: Array) -> Array:
         x, log_jacobian = place(z)
-        return log_jacobian - objective(x, weights, inputs)
+        state, model = objective.state(x, weights, inputs), objective.model
+        normaliser = model.normaliser(state) if model.marginal else 0.0
+        return log_jacobian - objective.total(x, state) - normaliser
 
     draws, statistics = nuts(log_density, len(free), options, jax.random.wrap_key_data(seed))
     return (jax.vmap(place)(draws)[0], statistics), {}

@@ -14,6 +14,9 @@ from stocks.errors import some, spans
 from stocks.population import Population, Series
 from stocks.statistics import Statistic, evaluate
 
+Completion = Callable[[int, Floats, Floats], Floats]
+"""From a replicate's position, its Hessian and its statistics' gradients, to its whole Hessian."""
+
 
 class Scrutiny:
     """A parameter that enters no term shows in the gradient. A ridge needs the Hessian."""
@@ -25,8 +28,10 @@ class Scrutiny:
         solved: Problem,
         solution: Solution,
         fits: Fits,
+        complete: Completion | None = None,
     ) -> None:
-        self.compiled, self.population_at = compiled, population_at
+        """`complete` is for an objective that has more than its compiled terms."""
+        self.compiled, self.population_at, self.complete = compiled, population_at, complete
         self.solved, self.slopes, self.fits = solved, solution.slopes, fits
         self.estimated = (solved.lower < solved.upper) & ~np.asarray(fits.parameters.spare)
         self.unit, self.inside = compiled.model.parameters.units(solved.x), solved.inside
@@ -43,15 +48,17 @@ class Scrutiny:
         whole = request.details | fits.converged & bool(start and start.ridged)
         whole |= wanted & request.whole_hessian
         gradients = self._gradients(wanted)
-        if start is None or start.inverse_hessian is None:
+        if start is None or start.inverse_hessian is None or self.complete:
             whole |= wanted
         elif len(rows := np.flatnonzero(wanted & ~whole)):
             unknown = np.diag(start.inverse_hessian) == 0
             whole[rows] = ~self._by_products(rows, gradients[rows], preconditioner, unknown)
         covariances = []
         found = curvature.whole(self.compiled, self.solved.take(whole), self.estimated[whole])
-        for row, one in zip(np.flatnonzero(whole).tolist(), found, strict=True):
-            factor = self._examined(row, *one)
+        for row, hessian in zip(np.flatnonzero(whole).tolist(), found, strict=True):
+            if self.complete and fits.converged[row]:
+                hessian = self.complete(row, hessian, gradients[row])
+            factor = self._examined(row, hessian, curvature.factor(hessian, self.inside[row]))
             fits.se[row] = np.linalg.norm(factor @ gradients[row].T, axis=0)
             covariances += [self._covariance(row, factor)] if request.details else []
         if request.details:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from estimators.contract import Fits
 from estimators.engine.differentiable import Differentiable
 from estimators.fish_scaa.options import FishScaaOptions
 from estimators.parts import usage
@@ -44,6 +45,12 @@ class FishScaa(FishScaaOptions, Differentiable):
 
         return FishScaaModel(self, data)
 
+    def aic_basis(self, data: Data, fit: Fits) -> object:
+        if self.is_penalised(data):
+            return None
+        catches = (self.by_cell(data).tolist(), self.catch_total, self.weights)
+        return catches, self.survey_constants(data), self.priors_in(fit)
+
     def reads(self, data: Data) -> frozenset[str]:
         return usage.catch_fit_tables(self, data)
 
@@ -68,6 +75,7 @@ class FishScaa(FishScaaOptions, Differentiable):
     def idle_keys(self, data: Data) -> Iterator[Idle]:
         yield from checks.idle_survey_keys(self, data)
         yield from usage.idle_catch_keys(self, data)
+        yield from self.idle_likelihood(data)
         for name in np.array(data.fleets)[usage.never_aged(data)]:
             if self.pattern(name, data.ages).estimates_something:
                 yield Idle(

@@ -13,6 +13,7 @@ from estimators.fish_scaa.options import FishScaaOptions
 from estimators.limits import Limit
 from estimators.parts import likelihoods
 from estimators.parts.catch_equations import exposure
+from estimators.parts.deviations import Spread, normaliser
 from estimators.parts.fish.catches import Catches, CatchInputs
 from estimators.parts.fish.stock import FishInputs, FishStock
 from estimators.parts.fish.surveys import Stock
@@ -59,8 +60,10 @@ class FishScaaModel(Model):
             Block("log_recruits", 0.0, _LOG_NUMBERS, labels=years, persistent=True),
             Block("log_f", -1.5, (-20.0, 2.0), labels=crossed(data.fleets, years), persistent=True),
         ]
+        self.marginal = options.integrates(data)
+        self._sd = Spread("recruitment_sd", options.recruitment_sd, 0.5)
         if options.recruitment_sd:
-            blocks.append(Block("log_recruit_level", 0.0, _LOG_NUMBERS))
+            blocks += [Block("log_recruit_level", 0.0, _LOG_NUMBERS), *self._sd.blocks]
         if options.recruitment_sd and options.recruitment != "mean":
             blocks.append(Block("log_recruit_ssb", 0.0, _LOG_NUMBERS))
         self.parameters = Layout(
@@ -98,6 +101,12 @@ class FishScaaModel(Model):
         year, age = np.indices(seen.shape)
         recruited = np.equal.outer(np.arange(len(self.data.years)), year - age)
         return {"log_recruits": ~(recruited & seen).any(axis=(1, 2))}
+
+    def deviations(self, inputs: Inputs) -> Values:
+        return {"log_recruits": inputs.fish.observed}
+
+    def normaliser(self, state: State) -> Array:
+        return normaliser(self._sd(state.values), state.inputs.fish.observed)
 
     def undivided(self, data: Data) -> Flags | None:
         return self.fish.undivided(data)
@@ -146,7 +155,7 @@ class FishScaaModel(Model):
         terms += self.catches.terms(values, inputs.catches, state.catch)
         terms.append(self.catches.steps_in_f(values["log_f"], inputs.catches))
         if "log_recruit_level" in values:
-            sd = self.options.recruitment_sd
+            sd = self._sd(values)
             deviation = values["log_recruits"] - self._log_expected_recruits(values, state.stock)
             terms.append(
                 Term("recruitment", inputs.fish.observed * likelihoods.normal(deviation, sd))
@@ -180,7 +189,8 @@ class FishScaaModel(Model):
                 "recruit_curve": Series((), RECRUIT_CURVES.index(self.options.recruitment)),
                 "recruit_level": Series((), jnp.exp(values["log_recruit_level"])),
                 "recruit_ssb": Series((), jnp.exp(values.get("log_recruit_ssb", jnp.nan))),
-                "recruitment_sd": Series((), self.options.recruitment_sd),
+                "recruitment_sd": Series((), self._sd(values)),
+                **self._sd.flag("recruitment_sd_estimated"),
             }
         return series | self.catches.series(values)
 

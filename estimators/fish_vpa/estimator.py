@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from estimators.contract import Fits
 from estimators.engine.differentiable import Differentiable
 from estimators.fish_vpa.options import FishVpaOptions
 from estimators.fish_vpa.rules import Rules
@@ -41,12 +42,21 @@ class FishVpa(FishVpaOptions, Differentiable):
         tuned = np.isfinite(data.surveys.estimate).any() or rules.terminal.shrinkage_sd
         if len(rules.estimated) and not tuned:
             raise OptionError("terminal", "without surveys, it needs f or shrinkage_sd")
+        if self.integrates(data) and not np.isfinite(data.surveys.estimate).any():
+            raise OptionError(
+                "likelihood", 'of "marginal" is that of the surveys, and there are none'
+            )
         return data.axes
 
     def build(self, data: Data) -> "Model":
         from estimators.fish_vpa.model import FishVpaModel
 
         return FishVpaModel(self, data)
+
+    def aic_basis(self, data: Data, fit: Fits) -> object:
+        if self.is_penalised(data) or fit.components["open cohorts"][0]:
+            return None
+        return self.survey_constants(data), self.priors_in(fit)
 
     def reads(self, data: Data) -> frozenset[str]:
         return usage.fish_tables(self.mortality)
@@ -94,6 +104,7 @@ class FishVpa(FishVpaOptions, Differentiable):
 
     def idle_keys(self, data: Data) -> Iterator[Idle]:
         yield from checks.idle_survey_keys(self, data)
+        yield from self.idle_likelihood(data)
         if self.plus_group == "pooled":
             yield Idle(["oldest_f"], "a pooled plus group needs no oldest F")
         if self.fishing == "baranov":

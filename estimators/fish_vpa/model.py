@@ -28,6 +28,7 @@ from estimators.parts.catch_equations import (
     is_capped,
     share_caught,
 )
+from estimators.parts.deviations import Spread, log_jacobian, normaliser
 from estimators.parts.fish.stock import FishInputs, FishStock
 from estimators.parts.fish.surveys import Stock
 from estimators.parts.surveys import SurveyState
@@ -83,9 +84,12 @@ class FishVpaModel(Model):
         self._has_sums = data.catch_at_age.without_own_catch.any()
         ages = data.ages[self.rules.estimated].tolist()
         born = data.years[0] - data.ages[self.rules.oldest] + np.arange(self.endings.count - 1)
+        self.marginal = options.integrates(data) and bool(ages)
+        self._sd = Spread("shrinkage_sd", self.rules.terminal.shrinkage_sd if ages else 1.0, 0.3)
         self.parameters = Layout(
             [
                 *self.fish.blocks,
+                *self._sd.blocks,
                 Block("log_survivors_per_catch", 1.0, (-7.0, 14.0), labels=ages),
                 Block("log_open_cohort", 0.0, (-14.0, 14.0), labels=[*born, "plus group"]),
             ]
@@ -236,22 +240,43 @@ class FishVpaModel(Model):
         capped = is_capped(options.fishing, numbers[:, -1], years.catch[:, -1], years.m[:, -1])
         return Rebuilt(Stock(numbers, f, back.m), follows & carried & capped, gap)
 
-    def _shrinkage(self, state: State) -> Array:
-        """Each estimated age's last log F, less that of its mean in the fished years before."""
-        f, last = state.rebuilt.stock.f[:, self.rules.estimated], state.inputs.ends.last_fished
-        caught = state.inputs.catch.sum(axis=0)[:, self.rules.estimated] > 0
+    def _shrunk(self, inputs: Inputs) -> tuple[Array, Array]:
+        """The estimated ages that are shrunk, and by year those whose mean F they are drawn to."""
+        last, caught = (
+            inputs.ends.last_fished,
+            inputs.catch.sum(axis=0)[:, self.rules.estimated] > 0,
+        )
         before = caught & (self._years < last)[:, None]
         recent = before & (
             lax.cumsum(1 * before, reverse=True) <= self.rules.terminal.shrinkage_years
         )
+        return caught[last] & recent.any(axis=0), recent
+
+    def _shrinkage(self, state: State) -> Array:
+        """Each estimated age's last log F, less that of its mean in the fished years before."""
+        f, last = state.rebuilt.stock.f[:, self.rules.estimated], state.inputs.ends.last_fished
+        shrunk, recent = self._shrunk(state.inputs)
         mean = ratio((f * recent).sum(axis=0), recent.sum(axis=0))
-        return jnp.log(jnp.where(caught[last] & recent.any(axis=0), ratio(f[last], mean), 1.0))
+        return jnp.log(jnp.where(shrunk, ratio(f[last], mean), 1.0))
+
+    def deviations(self, inputs: Inputs) -> Values:
+        return {"log_survivors_per_catch": self._shrunk(inputs)[0]}
+
+    def normaliser(self, state: State) -> Array:
+        """The integral is over the gaps in log F, each of which several cohorts' survivors move."""
+        values, inputs, name = state.values, state.inputs, "log_survivors_per_catch"
+
+        def gaps(survivors: Array) -> Array:
+            return self._shrinkage(self.state({**values, name: survivors}, inputs))
+
+        shrunk = self._shrunk(inputs)[0]
+        return normaliser(self._sd(values), shrunk) - log_jacobian(gaps, values[name], shrunk)
 
     def terms(self, state: State) -> list[Term]:
         inputs, (stock, _, plus_gap) = state.inputs, state.rebuilt
         terms = self.fish.terms(state.values, inputs.fish, state.surveys)
         if self.rules.shrinks:
-            sd = self.rules.terminal.shrinkage_sd
+            sd = self._sd(state.values)
             terms.append(Term("shrinkage", likelihoods.normal(self._shrinkage(state), sd)))
         gaps = self.endings.out_of_line(inputs.ends, stock.f, inputs.catch.sum(axis=0))
         if self._has_sums:
@@ -267,7 +292,7 @@ class FishVpaModel(Model):
             Limit.EMPTY_COHORT: inputs.ends.empty,
         }
         if self.rules.shrinks:
-            far = jnp.abs(self._shrinkage(state)) > 3 * terminal.shrinkage_sd
+            far = jnp.abs(self._shrinkage(state)) > 3 * self._sd(state.values)
             limits[Limit.FAR_SHRINKAGE] = far
         if terminal.recruits is not None:
             cell = (inputs.ends.last_fished, 0)
@@ -283,6 +308,8 @@ class FishVpaModel(Model):
         stock, catch = state.rebuilt.stock, state.catch
         by_fleet = stock.f * ratio(catch, catch.sum(axis=0))
         series = self.fish.series(state.values, state.inputs.fish, stock, by_fleet, catch)
+        if self.rules.shrinks and len(self.rules.estimated):
+            series["shrinkage_sd"] = Series((), self._sd(state.values))
         if self.options.plus_group == "backward":
             series["survival_error"] = Series(("year", "age"), self._plus_group_error(state))
         return series

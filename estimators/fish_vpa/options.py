@@ -1,15 +1,16 @@
 """The options of the fish VPA."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from estimators.parts.options.ages import AgeBased
+from estimators.parts.options.deviations import Deviating, SdOrNone
 from estimators.parts.options.oldest_f import OldestF
+from stocks.data import Data
 from stocks.options import (
     Idle,
-    NonNegative,
     Options,
     Positive,
     Span,
@@ -29,7 +30,7 @@ class Terminal(Options):
     """For each age, a factor on `f` or on that mean."""
     recruits: Positive | None = None
     """Fixes the numbers of the first age."""
-    shrinkage_sd: NonNegative = 0.0
+    shrinkage_sd: SdOrNone = 0.0
     """Of a penalty on each estimated log F, about that age's mean in the years before."""
     shrinkage_years: Annotated[int, Field(ge=1, le=50)] = 3
 
@@ -40,10 +41,16 @@ class Terminal(Options):
             yield Idle(["shrinkage_years"], "shrinkage_sd is 0")
 
 
-class FishVpaOptions(AgeBased):
+class FishVpaOptions(AgeBased, Deviating):
     plus_group: Literal[False, "backward", "forward", "pooled"] = False
     terminal: Terminal | None = None
     exact_ends: bool = False
     """Whether cohorts that a rule starts are sized by Baranov's equation, whatever `fishing` is."""
     oldest_f: OldestF | None = None
     """By default "equal"."""
+
+    def spreads(self) -> Mapping[tuple[str, ...], object]:
+        return {("terminal", "shrinkage_sd"): self.terminal and self.terminal.shrinkage_sd}
+
+    def has_deviations(self, data: Data) -> bool:
+        return bool(self.terminal and self.terminal.shrinkage_sd and not self.terminal.f)

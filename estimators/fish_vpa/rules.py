@@ -17,7 +17,7 @@ class Rules:
         terminal, count = self.terminal, len(data.ages)
         self.oldest = oldest = count - 1 - bool(options.plus_group)
         """The position of the oldest true age."""
-        self.fixed, self.shrinks = terminal.f is not None, terminal.shrinkage_sd > 0
+        self.fixed, self.shrinks = terminal.f is not None, bool(terminal.shrinkage_sd)
         ruled = np.arange(count) >= (count if options.plus_group == "pooled" else oldest)
         self.oldest_f = options.oldest_f or OldestF()
         self.in_other_years = np.outer(ruled, self._oldest(self.oldest_f, oldest))

@@ -156,7 +156,8 @@ class SurveyFit:
         return SurveyState(log_expected, residual, self._sd(values))
 
     def _sd(self, values: Values) -> Array:
-        return jnp.sqrt(self._cv**2 + self._variance(values)[self.surveys.survey])
+        share = self.surveys.additional_share
+        return jnp.sqrt(self._cv**2 + self._variance(values)[self.surveys.survey] * share)
 
     def terms(self, values: Values, inputs: SurveyInputs, state: SurveyState) -> list[Term]:
         names = [

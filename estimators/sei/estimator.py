@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from pydantic import model_validator
 
+from estimators.contract import Fits
 from estimators.engine.differentiable import Differentiable
 from estimators.sei.design import Design
 from estimators.sei.options import SeiOptions
@@ -49,6 +50,16 @@ class Sei(SeiOptions, Differentiable):
         from estimators.sei.model import SeiModel
 
         return SeiModel(self, data)
+
+    def aic_basis(self, data: Data, fit: Fits) -> object:
+        changes = (
+            self.capacity_change,
+            self.mortality_change,
+            self.distribution and self.distribution.change,
+        )
+        if any(change and change.smoothing and not change.values for change in changes):
+            return None
+        return self.marks.weight, self.survey_constants(data), self.priors_in(fit)
 
     def reads(self, data: Data) -> frozenset[str]:
         return frozenset({"catch", "surveys", "mixing", *["marks"] * (self.marks.weight > 0)})

@@ -77,6 +77,9 @@ def cautions(settings: Settings, data: Data, until: int | None) -> Iterator[Caut
     yield from usage.lacks_plus_group(data, settings.plus_group)
     surveys, indices = settings.surveys, observations.indices(data, settings.surveys)[0]
     aged, fitted = surveys.form == Form.AGED, indices > 0
+    if (surveys.additional_share != 1).any():
+        finding = "does not use the surveys' column additional_share."
+        yield Caution(finding, "Its surveys' errors differ between years only by their CVs.")
     for i, name in enumerate(surveys.names):
         own = surveys.survey == i
         if (lost := own & aged & (surveys.estimate[0] > 0) & ~fitted).any():

@@ -76,6 +76,10 @@ class StateSpace(StateSpaceOptions, Estimator):
         checks.check(self.settings(data), data)
         return data.axes | {"year": settings.state_years(data)}
 
+    def aic_basis(self, data: Data, fit: Fits) -> object:
+        """Its objective leaves out no constant."""
+        return ()
+
     def reads(self, data: Data) -> frozenset[str]:
         return usage.fish_tables(self.mortality)
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from estimators.parts.options.ages import Mortality
@@ -112,4 +113,8 @@ class StateSpaceOptions(Fleet):
         if self.mortality.value is None:
             cause = 'is not estimated by this model. Give a number, "data", or a form\'s value.'
             raise OptionError("mortality", cause)
+        if (trend := self.mortality.trend) and np.isnan(trend.factors).any():
+            raise OptionError(
+                ("mortality", "trend"), "is not estimated by this model. Give values."
+            )
         return self

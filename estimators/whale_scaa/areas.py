@@ -5,8 +5,10 @@ import numpy as np
 
 from estimators.engine.model import Block, Term, Values, crossed
 from estimators.parts import likelihoods
+from estimators.parts.deviations import Spread, normaliser
 from estimators.parts.options.surveys import SelectiveSurvey
 from estimators.whale_scaa.design import Design
+from stocks.options import Parameter
 from stocks.population import Array, Series
 
 
@@ -15,15 +17,13 @@ class Distribution:
 
     def __init__(self, design: Design) -> None:
         self.design, data = design, design.data
-        surveys, self._sd = data.surveys, design.options.area_share_sd
+        surveys, given = data.surveys, design.options.area_share_sd
+        is_idle = isinstance(given, Parameter) and not design.deviating.any()
+        self._sd = sd = Spread("area_share_sd", 0.0 if is_idle else given, 0.3)
         self._together = (design.stock_of[:, None] == design.stock_of) * 1.0
         self._others = np.flatnonzero(self._together.argmax(axis=1) != np.arange(len(data.areas)))
         self._year = np.searchsorted(data.years, surveys.year)
-        surveyed = np.zeros((len(data.years), len(data.areas)))
-        surveyed[self._year, surveys.area] = 1
-        self._deviating = np.nonzero(
-            (surveyed @ self._together) * (self._together.sum(0) > 1) * self._sd
-        )
+        self._deviating = np.nonzero(design.deviating)
         cells = [f"{data.years[y]}, {data.areas[a]}" for y, a in zip(*self._deviating, strict=True)]
         self.blocks = [
             Block(
@@ -33,7 +33,8 @@ class Distribution:
                 1.0,
                 crossed(np.array(data.areas)[self._others]),
             ),
-            Block("share_deviation", 0.0, (-20 * self._sd, 20 * self._sd), 3 * self._sd, cells),
+            Block("share_deviation", 0.0, (-20 * sd.reach, 20 * sd.reach), 3 * sd.size, cells),
+            *sd.blocks,
         ]
         fleets = [
             design.options.surveys.get(name, SelectiveSurvey()).fleet for name in surveys.names
@@ -59,7 +60,16 @@ class Distribution:
     def terms(self, values: Values) -> list[Term]:
         if not values["share_deviation"].size:
             return []
-        return [Term("area shares", likelihoods.normal(values["share_deviation"], self._sd))]
+        return [
+            Term("area shares", likelihoods.normal(values["share_deviation"], self._sd(values)))
+        ]
+
+    def deviations(self) -> Values:
+        return {"share_deviation": True}
+
+    def normaliser(self, values: Values) -> Array:
+        count = values["share_deviation"].size
+        return normaliser(self._sd(values), count) if count else 0.0
 
     def series(self, values: Values) -> dict[str, Series]:
         mean, yearly = self.shares(values)
@@ -67,6 +77,6 @@ class Distribution:
         return {
             "mean_area_share": Series(("area",), mean),
             "area_share": Series(("year", "area"), jnp.concatenate([early, yearly])),
-            "area_share_sd": Series((), self._sd),
+            "area_share_sd": Series((), self._sd(values)),
             "survey_fleet": Series(("survey",), self._fleet),
         }

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimators.parts.usage import require_annual
-from estimators.whale_scaa.options import Fleet, Shared, WhaleScaaOptions
+from estimators.whale_scaa.options import SEXES, Fleet, Shared, WhaleScaaOptions
 from stocks.ages import single_ages
 from stocks.data import Data, Ints, within
 from stocks.errors import OptionError, require_name
@@ -26,7 +26,7 @@ class Curve(NamedTuple):
 class Design:
     """Raises OptionError where the options do not suit the data."""
 
-    untraced = ("sampled",)
+    untraced = ("sampled", "curves")
 
     def __init__(self, options: WhaleScaaOptions, data: Data) -> None:
         self.options, self.data = options, data
@@ -52,6 +52,8 @@ class Design:
             len(data.fleets) * self._width,
         )
         self._settle_samples(data)
+        self._settle_deviations(data)
+        self._check_covariates(data)
 
     def owners(self, what: Shared) -> list[str]:
         """The stocks with a value of their own, or "" for one that is shared."""
@@ -79,6 +81,35 @@ class Design:
             self.data.sexes[sex] if options.by_sex and len(self.data.sexes) > 1 else "",
         )
 
+    def periods(self, curve: Curve) -> list[int]:
+        """The years from which it has a new peak."""
+        years = sorted(self.sampled[curve])
+        return years if self.fleets[curve.fleet].drift_sd else years[:1]
+
+    def _check_covariates(self, data: Data) -> None:
+        for name, effects in self.options.covariates.items():
+            if not data.covariates:
+                raise OptionError("covariates", "the data have none. Give them in covariates.csv.")
+            require_name(("covariates", name), "covariate", name, data.covariates)
+            if effects.any and np.ptp(data.covariates[name].anomalies(self.years)) < 1e-12:
+                cause = f"does not vary in the model's years, {self.years[0]} to {self.years[-1]}"
+                raise OptionError(("covariates", name), cause)
+
+    def _settle_deviations(self, data: Data) -> None:
+        growth, surveys = self.options.growth, data.surveys
+        start = data.years[1] if growth.walk_from is None else growth.walk_from
+        walks = bool(growth.walk_sd and data.lengths)
+        self.walking = (self.years >= max(start, self.years[1])) & walks
+        """The years into which the growth rate steps."""
+        surveyed = np.zeros((len(data.years), len(data.areas)), bool)
+        surveyed[np.searchsorted(data.years, surveys.year), surveys.area] = True
+        together = self.stock_of[:, None] == self.stock_of
+        varies = (together.sum(axis=0) > 1) & bool(self.options.area_share_sd)
+        self.deviating = surveyed @ together & varies
+        """(data year, area). Shares deviate only when their stock is surveyed."""
+        self.curves = [c for c in sorted(self.sampled) if self.fleets[c.fleet].form != "uniform"]
+        """Those that have parameters."""
+
     def _settle_axes(self, data: Data) -> None:
         options = self.options
         require_annual(data)
@@ -86,8 +117,10 @@ class Design:
             raise OptionError(
                 (), "needs ages, in catch_at_age.csv or age_at_length.csv, or from sampling.ages"
             )
-        if data.sexes not in (("female", "male"), ("all",)):
+        if data.sexes not in (SEXES, ("all",)):
             raise OptionError((), "needs catches of both sexes, or not split by sex")
+        if options.mortality.sexes == SEXES != data.sexes:
+            raise OptionError("mortality", "can differ by sex only if catch.csv is split by sex")
         first = int(data.years[0]) if options.first_year is None else options.first_year
         if not 0 <= data.years[0] - first <= 500:
             raise OptionError("first_year", f"must be {data.years[0]} or up to 500 years earlier")
@@ -106,6 +139,8 @@ class Design:
                 "ages", f"must cover two of the ages {data.ages[0]} to {data.ages[-1]}"
             )
         self.axes = data.axes | {"sex": np.array(data.sexes), "year": self.years, "age": self.ages}
+        if data.lengths:
+            self.axes["length"] = data.lengths.classes
 
     def _settle_fleets(self, data: Data) -> None:
         options = self.options

@@ -11,8 +11,10 @@ from jax import lax
 from estimators.engine.model import Block, Term, Values, crossed
 from estimators.parts import likelihoods
 from estimators.parts.curves import piecewise_basis, positive
+from estimators.parts.deviations import Spread, normaliser
 from estimators.parts.equilibrium import best_share, per_birth
 from estimators.parts.mortality import MortalityCurve
+from estimators.whale_scaa.covariates import Covariates
 from estimators.whale_scaa.design import Design
 from estimators.whale_scaa.selection import Selection
 from stocks.population import Array, Series
@@ -23,10 +25,12 @@ _MOST_CAUGHT = 0.95
 
 class Biology(NamedTuple):
     mortality: Array
-    """(year, stock, age)."""
+    """(year, stock, sex, age), with one sex if both have the same. Females come first."""
     capacity: Array
-    """(year, stock), as is `deviation`."""
+    """(year, stock), as are the next two."""
     deviation: Array
+    effect: Array
+    """Of covariates, on log births."""
     resilience: Array
     birth_rate: Array
 
@@ -45,12 +49,20 @@ class Dynamics:
     def __init__(self, design: Design) -> None:
         self.design, self.options = design, design.options
         options, years = design.options, design.years
-        self.maturity = design.maturity(design.ages)
+        self.maturity = design.maturity(design.ages, years)
+        """(year, age)."""
+        self._matures_alike, sexes = not design.maturity.schedules, options.mortality.sexes
+        self._sexes = len(sexes)
         self.mortality = MortalityCurve(
-            options.mortality, design.ages, design.ages[-1], design.owners("mortality")
+            options.mortality,
+            design.ages,
+            design.ages[-1],
+            years,
+            design.owners("mortality"),
+            sexes,
         )
-        factor = self.mortality.factor(years)
-        self._factor = np.ones(len(years)) if factor is None else factor
+        has_effects = any(effects.any for effects in options.covariates.values())
+        self.covariates = Covariates(design) if has_effects else None
         knots = options.capacity_years or (years[0],)
         self._knots = piecewise_basis(years, knots)
         stocks = design.stocks if design.data.stocks else [""]
@@ -73,17 +85,18 @@ class Dynamics:
                 crossed(design.owners("capacity"), knots[1:]),
             ),
         ]
-        if sd := options.recruitment_sd:
-            self.blocks.append(
-                Block(
-                    "birth_deviation", 0.0, (-20 * sd, 20 * sd), 3 * sd, crossed(stocks, years[1:])
-                )
-            )
+        self.blocks += self.covariates.blocks if self.covariates else []
+        self._sd = sd = Spread("recruitment_sd", options.recruitment_sd, 0.2)
+        self._varies = bool(sd.size)
+        if self._varies:
+            bounds, labels = (-20 * sd.reach, 20 * sd.reach), crossed(stocks, years[1:])
+            self.blocks += [Block("birth_deviation", 0.0, bounds, 3 * sd.size, labels), *sd.blocks]
 
     def biology(self, values: Values) -> Biology:
         stocks, years = self.design.shape[1], len(self.design.years)
+        by_age = self.mortality.by_age(values).reshape(-1, self._sexes, len(self.design.ages))
         mortality = (
-            self._factor[:, None, None] * self.mortality.by_age(values) * np.ones((stocks, 1))
+            self.mortality.factor(values)[:, None, None, None] * by_age * np.ones((stocks, 1, 1))
         )
         ratios = jnp.exp(values["log_capacity_ratio"]).reshape(
             len(self.design.owners("capacity")), -1
@@ -93,24 +106,29 @@ class Dynamics:
         )
         deviation = jnp.zeros((years, stocks))
         if "birth_deviation" in values:
-            sd = self.options.recruitment_sd
+            sd = self._sd(values)
             deviation = deviation.at[1:].set(
                 values["birth_deviation"].reshape(stocks, -1).T - sd**2 / 2
             )
+        capacity, effect = (levels @ self._knots).T, jnp.zeros((years, stocks))
+        if self.covariates:  # the first year's births are those of the unfished stock
+            capacity *= jnp.exp(self.covariates.log_factor(values, "capacity"))
+            effect = self.covariates.log_factor(values, "recruitment").at[0].set(0.0)
         return Biology(
             mortality=mortality,
-            capacity=(levels @ self._knots).T,
+            capacity=capacity,
             deviation=deviation,
+            effect=effect,
             resilience=values["resilience"] * np.ones(stocks),
-            birth_rate=1 / (0.5 * per_birth(mortality[0]) @ self.maturity),
+            birth_rate=1 / (0.5 * per_birth(mortality[0, :, 0]) @ self.maturity[0]),
         )
 
     def run(self, biology: Biology, selection: Selection, catch: Array) -> Trajectory:
         """`catch` is (data year, stock, sex, slot)."""
         sexes, lead = self.design.shape[2], self.design.lead
 
-        def with_calves(older: Array, capacity: Array, deviation: Array) -> Array:
-            females = older[:, 0] @ self.maturity[1:] * sexes / 2
+        def with_calves(older: Array, maturity: Array, capacity: Array, deviation: Array) -> Array:
+            females = older[:, 0] @ maturity[1:] * sexes / 2
             room = 1 - older.sum(axis=(1, 2)) / capacity
             births = females * biology.birth_rate * jnp.exp(biology.resilience * room + deviation)
             return jnp.concatenate(
@@ -118,17 +136,17 @@ class Dynamics:
             )
 
         def aged(numbers: Array, survival: Array) -> Array:
-            alive = numbers * survival[:, None]
+            alive = numbers * survival
             return jnp.concatenate([alive[..., :-2], alive[..., -2:].sum(-1, keepdims=True)], -1)
 
         def unfished(older: Array, year: tuple[Array, ...]) -> tuple[Array, Array]:
-            survival, capacity, deviation = year
-            numbers = with_calves(older, capacity, deviation)
+            survival, *breeding = year
+            numbers = with_calves(older, *breeding)
             return aged(numbers, survival), numbers
 
         def fished(older: Array, year: tuple[Array, ...]) -> tuple[Array, Trajectory]:
-            survival, capacity, deviation, selection, catch = year
-            numbers = with_calves(older, capacity, deviation)
+            survival, *breeding, selection, catch = year
+            numbers = with_calves(older, *breeding)
             vulnerable = selection.vulnerable(numbers)
             caught = selection.caught(catch / vulnerable)
             spared, over = positive(1 - caught, 1 - _MOST_CAUGHT), caught > _MOST_CAUGHT
@@ -138,9 +156,10 @@ class Dynamics:
                 numbers, vulnerable, excess, removed
             )
 
-        structure = per_birth(biology.mortality[0])[:, None, 1:] * np.ones((sexes, 1))
+        structure = per_birth(biology.mortality[0])[..., 1:] * np.ones((sexes, 1))
         older = structure * (biology.capacity[0] / structure.sum(axis=(1, 2)))[:, None, None]
-        yearly = (jnp.exp(-biology.mortality), biology.capacity, biology.deviation)
+        deviation = biology.deviation + biology.effect
+        yearly = (jnp.exp(-biology.mortality), self.maturity, biology.capacity, deviation)
         older, early = lax.scan(unfished, older, tuple(array[:lead] for array in yearly))
         _, later = lax.scan(fished, older, (*(array[lead:] for array in yearly), selection, catch))
         return later._replace(numbers=jnp.concatenate([early, later.numbers]))
@@ -148,19 +167,31 @@ class Dynamics:
     def terms(self, values: Values, trajectory: Trajectory) -> list[Term]:
         terms = [Term("uncatchable", 1e3 * trajectory.excess)]
         if "birth_deviation" in values:
-            sd = self.options.recruitment_sd
+            sd = self._sd(values)
             terms.append(Term("births", likelihoods.normal(values["birth_deviation"], sd)))
         return terms
 
-    def series(self, biology: Biology) -> dict[str, Series]:
-        given = (biology.mortality[0], biology.resilience, biology.birth_rate)
+    def deviations(self) -> Values:
+        return {"birth_deviation": True} if self._varies else {}
+
+    def normaliser(self, values: Values) -> Array:
+        return normaliser(self._sd(values), values["birth_deviation"].size) if self._varies else 0.0
+
+    def series(self, values: Values, biology: Biology) -> dict[str, Series]:
+        given = (biology.mortality[0, :, 0], biology.resilience, biology.birth_rate)
         msyr, _ = jax.vmap(partial(best_share, self._log_yield))(given)
-        return {
-            "mortality": Series(("stock", "year", "age"), biology.mortality.swapaxes(0, 1)),
-            "maturity": Series(("age",), self.maturity),
+        by_sex = jnp.moveaxis(biology.mortality, 0, 2)
+        return (self.covariates.series(values) if self.covariates else {}) | {
+            "mortality": Series(("stock", "sex", "year", "age"), by_sex)
+            if self._sexes > 1
+            else Series(("stock", "year", "age"), by_sex[:, 0]),
+            "maturity": Series(("age",), self.maturity[0])
+            if self._matures_alike
+            else Series(("year", "age"), self.maturity),
             "capacity": Series(("stock", "year"), biology.capacity.T),
             "birth_deviation": Series(("stock", "year"), biology.deviation.T),
-            "recruitment_sd": Series((), self.options.recruitment_sd),
+            "recruitment_sd": Series((), self._sd(values)),
+            **self._sd.flag("recruitment_sd_estimated"),
             "resilience": Series(("stock",), biology.resilience),
             "birth_rate": Series(("stock",), biology.birth_rate),
             "msyr": Series(("stock",), msyr),
@@ -169,5 +200,5 @@ class Dynamics:
     def _log_yield(self, log_share: Array, given: tuple[Array, ...]) -> Array:
         mortality, resilience, birth_rate = given
         fishing = -jnp.log1p(-jnp.exp(log_share)) * (self.design.ages > 0)
-        females = 0.5 * per_birth(mortality + fishing) @ self.maturity
+        females = 0.5 * per_birth(mortality + fishing) @ self.maturity[0]
         return log_share + jnp.log(1 + jnp.log(birth_rate * females) / resilience)

@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from estimators.contract import Fits
 from estimators.engine.differentiable import Differentiable
 from estimators.parts import usage
+from estimators.parts.options.ageing import Misreading
 from estimators.whale_scaa.design import Design
 from estimators.whale_scaa.options import WhaleScaaOptions
 from stocks.catches import plus_groups
-from stocks.data import Axes, Data
-from stocks.errors import Caution, OptionError
+from stocks.data import Axes, Data, Ints
+from stocks.errors import Caution, OptionError, some, spans
 from stocks.options import Idle
 
 if TYPE_CHECKING:
@@ -51,16 +53,29 @@ class WhaleScaa(WhaleScaaOptions, Differentiable):
                 raise OptionError((), f"animals were aged for {place}, but catch.csv has no catch")
         return design.axes
 
+    def has_deviations(self, data: Data) -> bool:
+        design = Design(self, data)
+        drifts = any(len(design.periods(curve)) > 1 for curve in design.curves)
+        return bool(self.recruitment_sd or design.walking.any() or design.deviating.any() or drifts)
+
     def build(self, data: Data) -> "Model":
         from estimators.whale_scaa.model import WhaleScaaModel
 
         return WhaleScaaModel(self, data)
+
+    def aic_basis(self, data: Data, fit: Fits) -> object:
+        if self.is_penalised(data):
+            return None
+        tails = {name: one.lengths for name, one in sorted(self.fleets.items()) if one.pool_keys}
+        samples = (self.weights, Design(self, data).classes.tolist(), tails)
+        return samples, self.survey_constants(data), self.priors_in(fit)
 
     def reads(self, data: Data) -> frozenset[str]:
         weights = self.weights
         composed = len(Design(self, data).age_samples[0]) > 0 and weights.ages > 0
         used = {"catch_at_age": composed, "aged": composed}
         used |= {"lengths": weights.lengths > 0, "age_at_length": weights.keys > 0}
+        used["covariates"] = any(effects.any for effects in self.covariates.values())
         return frozenset({"catch", "surveys", *(name for name in used if used[name])})
 
     def cautions(self, data: Data) -> Iterator[Caution]:
@@ -77,6 +92,7 @@ class WhaleScaa(WhaleScaaOptions, Differentiable):
             gaps = (np.isnan(catch.numbers[0]) & ~plus_groups(data)).any(axis=-1)
             if where := usage.by_fleet(data, gaps & sampled & ~measured):
                 yield Caution(f"does not fit the ages of {where}, since some are missing.", "")
+        yield from self._of_covariates(data, design.years[design.years <= data.last_year])
         mean, sd = self.ageing.moments(design.ages[-1:])
         if design.ages[-1] < data.ages[-1] and design.classes[-1] > (mean - 2 * sd)[0] + 0.5:
             yield Caution(
@@ -85,8 +101,22 @@ class WhaleScaa(WhaleScaaOptions, Differentiable):
                 "Raise plus_age, or end `ages` well below it.",
             )
 
+    def _of_covariates(self, data: Data, years: Ints) -> Iterator[Caution]:
+        used = [name for name, effects in self.covariates.items() if effects.any]
+        if used and (unused := [name for name in data.covariates if name not in used]):
+            finding = f"gives no effect to the covariate {some(unused, between=', ')}."
+            yield Caution(finding, "Its results owe nothing to those values.")
+        for name in used:
+            if len(lacking := np.setdiff1d(years, data.covariates[name].years)):
+                yield Caution(
+                    f"has no value of {name} in {spans(lacking)}, and takes it to be at its mean.",
+                    "If it was far from that, give values for those years.",
+                )
+
     def idle_keys(self, data: Data) -> Iterator[Idle]:
         yield from self.idle_survey_keys(data)
+        yield from self.idle_likelihood(data)
+        yield from self.idle_ageing_keys()
         design = Design(self, data)
         composed, keyed = len(design.age_samples[0]) > 0, "age_at_length" in data.tables
         knots, areas = len(self.capacity_years or ()), np.bincount(design.stock_of).max()
@@ -97,6 +127,8 @@ class WhaleScaa(WhaleScaaOptions, Differentiable):
         shared = {"growth": bool(data.lengths), "capacity": knots > 1}
         shared |= {"mortality": self.mortality.value is None}
         shared |= {"resilience": self.resilience.value is None}
+        effects = [effect for one in self.covariates.values() for _, effect in one]
+        shared |= {"covariates": any(effect.value is None for effect in effects)}
         sharing = len(design.stocks) > 1 and all(shared[what] for what in self.share)
         cases: tuple[tuple[object, list, str], ...] = (
             (
@@ -105,9 +137,13 @@ class WhaleScaa(WhaleScaaOptions, Differentiable):
                 "there are no lengths",
             ),
             (data.lengths, of_fleets("over"), "there are no lengths, so vulnerability is by age"),
-            (keyed, ["weights.keys"], "no animal was both measured and aged"),
+            (
+                keyed,
+                ["weights.keys", *of_fleets("pool_keys")],
+                "no animal was both measured and aged",
+            ),
             (composed, ["weights.ages"], "no plain age composition is fitted"),
-            (composed or keyed, ["ageing", "ages"], "no ages are fitted"),
+            (composed or keyed, [*Misreading.model_fields, "ages"], "no ages are fitted"),
             (False, ["data.ages_from_lengths"], "this model fits the lengths themselves"),
             (knots > 1, ["capacity_ratio"], "capacity is estimated in one year"),
             (

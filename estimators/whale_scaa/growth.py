@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from estimators.engine.model import Block, Term, Values, crossed
 from estimators.parts import likelihoods
+from estimators.parts.deviations import Spread, normaliser
 from estimators.parts.vectorised import erf
 from estimators.whale_scaa.design import Design
 from stocks.data import Data
@@ -19,12 +20,12 @@ class VonBertalanffy:
     """The rate in each year is a parameter; the penalty is on its steps."""
 
     def __init__(self, design: Design) -> None:
-        self.design, self.options = design, design.options.growth
+        self.design, self._walking = design, design.walking
         data, owners = design.data, design.owners("growth")
         self._edges = data.lengths.classes[1:]
         self._shape = (len(owners), len(data.sexes))
-        start = data.years[1] if self.options.walk_from is None else self.options.walk_from
-        self._walking = (design.years >= max(start, design.years[1])) & (self.options.walk_sd > 0)
+        given = design.options.growth.walk_sd if self._walking.any() else 0.0
+        self._sd = Spread("growth_walk_sd", given, 0.05)
         self._level = np.cumsum(self._walking)
         periods = [design.years[0], *design.years[self._walking]]
         longest, labels = data.lengths.classes[-1], crossed(owners, data.sexes)
@@ -51,6 +52,7 @@ class VonBertalanffy:
                 0.2,
                 crossed(owners, data.sexes, periods),
             ),
+            *self._sd.blocks,
         ]
 
     def guess(self, data: Data) -> dict[str, ArrayLike]:
@@ -81,7 +83,16 @@ class VonBertalanffy:
         if not self._walking.any():
             return []
         steps = jnp.diff(values["log_growth_rate"].reshape(*self._shape, -1))
-        return [Term("growth walk", likelihoods.normal(steps, self.options.walk_sd))]
+        return [Term("growth walk", likelihoods.normal(steps, self._sd(values)))]
+
+    def deviations(self) -> Values:
+        """Each walk's first rate is a fixed effect."""
+        later = np.arange(1 + self._walking.sum()) > 0
+        return {"log_growth_rate": np.tile(later, np.prod(self._shape))}
+
+    def normaliser(self, values: Values) -> Array:
+        count = np.prod(self._shape) * self._walking.sum()
+        return normaliser(self._sd(values), count) if count else 0.0
 
     def series(self, values: Values) -> dict[str, Series]:
         def by_stock(array: Array) -> Array:
@@ -98,7 +109,7 @@ class VonBertalanffy:
                 for name, v in constants.items()
             },
             "growth_rate": Series(("stock", "sex", "year"), by_stock(self._rate(values))),
-            "growth_walk_sd": Series(("year",), self._walking * self.options.walk_sd),
+            "growth_walk_sd": Series(("year",), self._walking * self._sd(values)),
         }
 
     def _each(self, vector: Array) -> Array:

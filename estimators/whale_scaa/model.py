@@ -58,7 +58,7 @@ class WhaleScaaModel(Model):
     def __init__(self, options: WhaleScaaOptions, data: Data) -> None:
         self.options = options
         self.design = design = Design(options, data)
-        self.axes = design.axes
+        self.axes, self.marginal = design.axes, options.integrates(data)
         self.dynamics = Dynamics(design)
         self.vulnerability = Vulnerability(design)
         self.distribution = Distribution(design)
@@ -69,7 +69,10 @@ class WhaleScaaModel(Model):
         self.ages = AgeCompositions(design) if len(design.age_samples[0]) else None
 
         self._ageing, self._fits_catch = options.ageing.moments(design.ages), options.catch_cv > 0
-        self._weights = options.weights.of_truth
+        self._weights, self._ageing_factors = (
+            options.weights.of_truth,
+            options.ageing_factors(design.years),
+        )
 
         caught = np.nonzero(data.catch.taken & (options.catch_cv > 0))
         self._caught, cv = design.cell(*caught), options.catch_cv
@@ -79,10 +82,12 @@ class WhaleScaaModel(Model):
             for cell in zip(*caught, strict=True)
         ]
         limits = np.log(options.availability.limits((1e-3, 10.0)))
-        parts = (self.dynamics, self.growth, self.vulnerability, self.distribution, self.surveys)
+        parts = (self.dynamics, self.growth, self.vulnerability, self.distribution)
+        self._deviating = [part for part in parts if part]
         self.parameters = Layout(
             [
-                *(block for part in parts if part for block in part.blocks),
+                *(block for part in self._deviating for block in part.blocks),
+                *self.surveys.blocks,
                 Block("log_availability", -0.5, (limits[0], limits[1]), 0.5),
                 Block("catch_error", 0.0, (-20 * cv, 20 * cv), 10 * cv, catches),
             ]
@@ -182,6 +187,13 @@ class WhaleScaaModel(Model):
         terms += self.dynamics.terms(values, state.trajectory)
         return terms + self.vulnerability.terms(values) + self.distribution.terms(values)
 
+    def deviations(self, inputs: Inputs) -> Values:
+        """The catches' errors stand for exploitation rates, which are fixed effects."""
+        return {name: own for part in self._deviating for name, own in part.deviations().items()}
+
+    def normaliser(self, state: State) -> Array:
+        return sum(part.normaliser(state.values) for part in self._deviating)
+
     def limits(self, state: State) -> dict[Limit, Array]:
         inputs = state.inputs
         counts = (inputs.lengths, inputs.keys, inputs.ages)
@@ -213,12 +225,13 @@ class WhaleScaaModel(Model):
             "availability": Series(("age",), state.availability),
             "ageing_mean": Series(("age",), mean),
             "ageing_sd": Series(("age",), sd),
+            **{name: Series(("year",), factor) for name, factor in self._ageing_factors.items()},
             "plus_group": Series((), 1.0),
             "sample_weight": Series((), weights["ages"]),
             "length_weight": Series((), weights["lengths"]),
             "key_weight": Series((), weights["keys"]),
             "dispersion": Series((), 0.0),
-            **self.dynamics.series(state.biology),
+            **self.dynamics.series(values, state.biology),
             **self.vulnerability.series(values),
             **self.distribution.series(values),
             **self.surveys.series(values, state.inputs.surveys),

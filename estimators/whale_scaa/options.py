@@ -5,15 +5,19 @@ from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
-from estimators.parts.options.ages import AgeBased
+from estimators.parts.options.ageing import Misreading
+from estimators.parts.options.ages import AgeBased, Mortality
 from estimators.parts.options.catches import Weights
+from estimators.parts.options.deviations import Deviating, SdOrNone
 from estimators.parts.options.surveys import SelectiveSurvey
-from stocks.ages import Ageing, Maturity
+from stocks.ages import Maturity
 from stocks.errors import OptionError
-from stocks.options import Bounds, Idle, Increasing, NonNegative, Options, Parameter, Span
+from stocks.options import Bounds, Idle, Increasing, NonNegative, Options, Parameter, Positive, Span
 from stocks.series import VulnerabilityForm
 
-Shared = Literal["mortality", "growth", "resilience", "capacity"]
+Shared = Literal["mortality", "growth", "resilience", "capacity", "covariates"]
+
+SEXES = ("female", "male")
 
 
 class Fleet(Options):
@@ -22,7 +26,7 @@ class Fleet(Options):
     form: VulnerabilityForm = "logistic"
     over: Literal["age", "length"] | None = None
     """By default length if the data have any."""
-    drift_sd: NonNegative = 0.0
+    drift_sd: SdOrNone = 0.0
     """Of the change in the peak from one sampled year to the next."""
     by_area: bool = True
     """Whether each area has its own curve, or each stock."""
@@ -31,8 +35,12 @@ class Fleet(Options):
     """Another fleet, whose curves this one has in place of its own."""
     lengths: dict[str, Bounds] = Field(default_factory=dict)
     """For each sex, the classes into which shorter and longer animals are pooled."""
+    pool_keys: bool = False
+    """Whether its age-length keys are pooled in the same way (App.26)."""
 
     def moot(self) -> Iterator[Idle]:
+        if not self.lengths:
+            yield Idle(["pool_keys"], "lengths gives no classes to pool into")
         if self.like:
             why = f"it has the curves of {self.like}"
             yield Idle(["form", "over", "drift_sd", "by_area", "by_sex"], why)
@@ -43,7 +51,7 @@ class Fleet(Options):
 class Growth(Options):
     """Von Bertalanffy growth, with a random walk in the logarithm of its rate (App.14, 15)."""
 
-    walk_sd: NonNegative = 0.0
+    walk_sd: SdOrNone = 0.0
     walk_from: int | None = None
     """The first year whose rate differs from the one before; by default the data's second."""
 
@@ -52,7 +60,50 @@ class Growth(Options):
             yield Idle(["walk_from"], "walk_sd is 0")
 
 
-class WhaleScaaOptions(AgeBased):
+class MortalityBySex(Mortality):
+    """A `value` may be a table, with one for each sex."""
+
+    value: Positive | tuple[Positive, ...] | dict[str, Positive | tuple[Positive, ...]] | None = (
+        None  # type: ignore[assignment]
+    )
+    by_sex: bool = False
+    """Whether each sex has an estimated curve of its own."""
+
+    @model_validator(mode="after")
+    def _both_sexes(self) -> "MortalityBySex":
+        if isinstance(self.value, dict) and set(self.value) != set(SEXES):
+            raise OptionError("value", "as a table must give both female and male, and no other")
+        return self
+
+    @property
+    def fixed(self) -> list[float | tuple[float, ...]]:
+        return [self.value[sex] for sex in SEXES] if isinstance(self.value, dict) else super().fixed
+
+    @property
+    def sexes(self) -> tuple[str, ...]:
+        """Those with a curve of their own, or "" for both."""
+        differs = self.by_sex if self.value is None else isinstance(self.value, dict)
+        return SEXES if differs else ("",)
+
+    def moot(self) -> Iterator[Idle]:
+        yield from super().moot()
+        if self.value is not None and not isinstance(self.value, dict):
+            yield Idle(["by_sex"], "one value is fixed for both")
+
+
+class Effects(Options):
+    """Of one covariate: the slopes of log births and of log carrying capacity."""
+
+    recruitment: Parameter = Parameter(value=0.0)
+    capacity: Parameter = Parameter(value=0.0)
+
+    @property
+    def any(self) -> bool:
+        return any(effect.value != 0 for _, effect in self)
+
+
+class WhaleScaaOptions(AgeBased, Misreading, Deviating):
+    mortality: MortalityBySex = MortalityBySex()
     fishing: Literal["pulse"] = "pulse"
     recruitment: Literal["births"] = "births"
     first_year: int | None = None
@@ -61,11 +112,12 @@ class WhaleScaaOptions(AgeBased):
     """By default the oldest in the data."""
     maturity: Maturity | None = None
     resilience: Parameter = Parameter()
-    recruitment_sd: NonNegative = 0.2
+    recruitment_sd: SdOrNone = 0.2
     capacity_years: Increasing | None = None
     """Carrying capacity is estimated in each, and is linear between them."""
     capacity_ratio: Bounds = (0.001, 1000.0)
     """The bounds of each later capacity over the first."""
+    covariates: dict[str, Effects] = Field(default_factory=dict)
     growth: Growth = Growth()
     share: tuple[Shared, ...] = ()
     """What all stocks have in common. For capacity it is the changes, not the level."""
@@ -75,8 +127,7 @@ class WhaleScaaOptions(AgeBased):
     """Of age 1, to every fleet."""
     catch_cv: NonNegative = 0.05
     surveys: Mapping[str, SelectiveSurvey] = Field(default_factory=dict)
-    area_share_sd: NonNegative = 0.2
-    ageing: Ageing = Ageing()
+    area_share_sd: SdOrNone = 0.2
     ages: Span | None = None
     """The classes into which younger and older animals are pooled."""
     weights: Weights = Weights()
@@ -88,3 +139,11 @@ class WhaleScaaOptions(AgeBased):
         if self.capacity_ratio[0] <= 0:
             raise OptionError("capacity_ratio", "must be above 0")
         return self
+
+    def spreads(self) -> Mapping[tuple[str, ...], object]:
+        return {
+            ("recruitment_sd",): self.recruitment_sd,
+            ("area_share_sd",): self.area_share_sd,
+            ("growth", "walk_sd"): self.growth.walk_sd,
+            **{("fleets", name, "drift_sd"): fleet.drift_sd for name, fleet in self.fleets.items()},
+        }

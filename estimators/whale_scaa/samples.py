@@ -11,18 +11,33 @@ from estimators.parts.compositions import NEVER_NONE, Counts, Pooling
 from estimators.whale_scaa.design import Design
 from estimators.whale_scaa.options import Fleet
 from estimators.whale_scaa.selection import Selection
-from stocks.ages import misreading
-from stocks.data import Ints
+from stocks.data import Flags, Floats, Ints
 from stocks.population import Array
 
 
 class Reading:
     """From true ages, and from the data's classes, to the classes that are fitted."""
 
-    def __init__(self, design: Design) -> None:
-        classes = design.classes
-        self.of_true = misreading(*design.options.ageing.moments(design.ages), classes) + NEVER_NONE
+    def __init__(self, design: Design, year: Ints) -> None:
+        """`year` is each sample's position in the data's."""
+        classes, years = design.classes, design.data.years[year]
+        self.of_true = design.options.reading_matrix(design.ages, classes, years) + NEVER_NONE
+        """(age, class), for each sample if it changes."""
         self.of_data = (design.data.ages.clip(classes[0], classes[-1])[:, None] == classes) * 1.0
+
+
+def _tails(design: Design, pooled: Flags) -> Floats:
+    """(sample, length, class): into which class each length is put, in the samples `pooled`."""
+    data, lengths, every = design.data, design.data.lengths, (-np.inf, np.inf)
+    tails = [
+        design.options.fleets.get(data.fleets[fleet], Fleet()).lengths.get(data.sexes[sex], every)
+        if is_pooled
+        else every
+        for fleet, sex, is_pooled in zip(lengths.fleet, lengths.sex, pooled, strict=True)
+    ]
+    positions = np.arange(len(lengths.classes))
+    ends = (np.searchsorted(lengths.classes, tails, side="right") - 1).clip(0)
+    return (positions.clip(ends[:, :1], ends[:, 1:])[..., None] == positions) * 1.0
 
 
 class LengthFrequencies:
@@ -34,13 +49,7 @@ class LengthFrequencies:
         self._components = [f"lengths {fleet}" for fleet in fleets]
         sources = np.array([f"{fleet}, {sex}" for fleet, sex in zip(fleets, sexes, strict=True)])
         self._labels = (sources, np.array(data.areas)[lengths.area], lengths.year)
-        tails = [
-            design.options.fleets.get(fleet, Fleet()).lengths.get(sex, (-np.inf, np.inf))
-            for fleet, sex in zip(fleets, sexes, strict=True)
-        ]
-        positions = np.arange(len(lengths.classes))
-        ends = (np.searchsorted(lengths.classes, tails, side="right") - 1).clip(0)
-        self._pooling = (positions.clip(ends[:, :1], ends[:, 1:])[..., None] == positions) * 1.0
+        self._pooling = _tails(design, np.ones(len(fleets), bool))
         self._bins = Verbatim(np.where(self._pooling.any(axis=1), lengths.classes, np.nan))
 
     def counts(self, measured: Array) -> Counts:
@@ -60,19 +69,28 @@ class LengthFrequencies:
 
 
 class Keys:
-    """Ages given length do not depend on vulnerability by length, so such fisheries are pooled."""
+    """Ages given length do not depend on vulnerability by length, so such fisheries are joined.
+
+    Within pooled tails they do depend on it, and each fishery stays apart.
+    """
 
     def __init__(self, design: Design) -> None:
         lengths = design.data.lengths
-        self.weight, self._reading = design.options.weights.keys, Reading(design)
+        fleets = [design.options.fleets.get(name, Fleet()) for name in design.data.fleets]
+        has_tails = np.array([bool(one.pool_keys and one.lengths) for one in fleets])[lengths.fleet]
         cells = np.array(design.cell(lengths.fleet, lengths.area, lengths.sex, design.length_year))
-        pooled = cells.copy()
-        pooled[3, design.by_length[lengths.fleet]] = -1
-        _, first, self._group = np.unique(pooled, axis=1, return_index=True, return_inverse=True)
-        self._cells = tuple(cells[:, first])
+        joined, by_length = cells.copy(), design.by_length[lengths.fleet]
+        joined[3, by_length & ~has_tails] = -1
+        _, first, self._group = np.unique(joined, axis=1, return_index=True, return_inverse=True)
+        self._cells, self._selects = tuple(cells[:, first]), (by_length & has_tails)[first]
+        self.weight, self._reading = design.options.weights.keys, Reading(design, cells[0, first])
+        self._pooling = _tails(design, has_tails)[first].mT if has_tails.any() else None
+        """(sample, class, length)."""
         self._components = [f"ages at length {design.stocks[stock]}" for stock in cells[1, first]]
 
     def counts(self, key: Array) -> Counts:
+        if self._pooling is not None:
+            key = self._pooling[self._group] @ jnp.nan_to_num(key)
         each, groups = Counts.of(key @ self._reading.of_data), len(self._components)
         return Counts(*(jax.ops.segment_sum(array, self._group, groups) for array in each))
 
@@ -80,6 +98,12 @@ class Keys:
         stock_and_sex = self._cells[:3]
         available = selection.before_length()[self._cells] * numbers[stock_and_sex]
         joint = selection.shares[stock_and_sex] * available[:, None, :]
+        if self._selects.any():
+            joint *= jnp.where(self._selects[:, None], selection.by_length[self._cells], 1.0)[
+                ..., None
+            ]
+        if self._pooling is not None:  # a class that is pooled away has no animals to fit
+            joint = self._pooling @ joint + (self._pooling.sum(axis=-1, keepdims=True) == 0)
         return joint @ self._reading.of_true
 
     def term(self, counts: Counts, expected: Array) -> Term:
@@ -91,8 +115,8 @@ class AgeCompositions:
 
     def __init__(self, design: Design) -> None:
         data, self._samples = design.data, design.age_samples
-        self.weight, self._reading = design.options.weights.ages, Reading(design)
         fleet, area, year = self._samples
+        self.weight, self._reading = design.options.weights.ages, Reading(design, year)
         sexes: Ints = np.arange(len(data.sexes))[:, None]
         self._cells = design.cell(fleet, area, sexes, year)
         self._labels = (np.array(data.fleets)[fleet], np.array(data.areas)[area], data.years[year])
@@ -112,7 +136,10 @@ class AgeCompositions:
     ) -> Array:
         # Without the small addition, a year that is peeled off would expect no catch at any age.
         rate = (exploitation[self._cells][..., None] + 1e-100) * selection.at_age()[self._cells]
-        expected = (rate * numbers[self._cells[:3]]).sum(axis=0) @ self._reading.of_true
+        caught, reading = (rate * numbers[self._cells[:3]]).sum(axis=0), self._reading.of_true
+        expected = (
+            caught @ reading if reading.ndim == 2 else (caught[..., None] * reading).sum(axis=1)
+        )
         return pooling(expected) + 1e-200 if self._unsplit.any() else expected
 
     def term(self, counts: Counts, expected: Array) -> Term:

@@ -8,6 +8,7 @@ from estimators.engine.model import Block, Term, Values
 from estimators.parts import likelihoods
 from estimators.whale_vpa.options import Areas
 from stocks.data import Data, Ints
+from stocks.options import Parameter
 from stocks.population import Array, Series
 
 _FIRST_U = 30.0
@@ -21,7 +22,8 @@ spike of the joint density of shares and u, which holds little probability.
 class AreaShares:
     """A share for each area in each year with a survey, penalised as a draw from a Dirichlet."""
 
-    def __init__(self, data: Data, options: Areas, years: Ints) -> None:
+    def __init__(self, data: Data, options: Areas, years: Ints, marginal: bool) -> None:
+        self._marginal = marginal
         reference = options.reference or data.areas[0]
         others = [area for area in data.areas if area != reference]
         self.order = np.array([[reference, *others].index(area) for area in data.areas])
@@ -30,14 +32,21 @@ class AreaShares:
         self.placing = (years[:, None] == surveyed) * 1.0
         cells = [f"{year}, {area}" for year in surveyed for area in others]
         # Below a concentration of 1 the penalty falls without limit as a share goes to zero.
-        limits = (np.log(1.01), np.log(1e4))
+        # A marginal likelihood has the density of the deviations, which has no such pole.
+        limits = (np.log(0.1 if marginal else 1.01), np.log(1e4))
         self.blocks = [
             Block("log_concentration", np.log(_FIRST_U), limits, labels=others),
             Block("share_deviation", 0.0, (-10.0, 10.0), labels=cells),
         ]
-        given = (np.log(options.concentration),) * 2 if options.concentration else None
-        tuned = (limits[0], np.log(1e3))
-        self.weights = [Block("log_reference", np.log(_FIRST_U), given or tuned)]
+        given, self.weights = options.concentration, []
+        if isinstance(given, Parameter):
+            lower, upper = np.log(given.limits((0.1, 1e3)))
+            self.blocks.append(
+                Block("log_reference", np.log(_FIRST_U), (lower, upper), spread=True)
+            )
+        else:
+            lower, upper = np.log((given, given) if given else (1.01, 1e3))
+            self.weights = [Block("log_reference", np.log(_FIRST_U), (lower, upper))]
 
     def surveyed(self, present: Array) -> Array:
         return present @ np.eye(self.placing.shape[1])[self.row] > 0
@@ -54,11 +63,24 @@ class AreaShares:
 
     def term(self, values: Values, surveyed: Array, log_shares: Array) -> Term:
         concentration = jnp.exp(self._log_concentration(values))
+        if self._marginal:  # of the deviations, measured from its peak at the mean shares
+            gaps = jnp.log(concentration / concentration.sum()) - log_shares
+            return Term("area shares", surveyed * (gaps @ concentration))
         return Term("area shares", surveyed * likelihoods.dirichlet(log_shares, concentration))
+
+    def deviations(self, surveyed: Array) -> Values:
+        return {"share_deviation": jnp.repeat(surveyed, len(self.order) - 1)}
+
+    def normaliser(self, values: Values, surveyed: Array) -> Array:
+        """The Jacobian of the shares in their deviations is the product of the shares."""
+        concentration = jnp.exp(self._log_concentration(values))
+        log_mean = jnp.log(concentration / concentration.sum())
+        return surveyed.sum() * (likelihoods.dirichlet(log_mean, concentration) - log_mean.sum())
 
     def reweigh(self, values: Values, residual_sd: Array) -> Values:
         """The residual SD grows about as the square root of the concentration."""
-        return {"log_reference": values["log_reference"] - 2 * jnp.log(residual_sd)}
+        tuned = values["log_reference"] - 2 * jnp.log(residual_sd)
+        return {"log_reference": tuned} if self.weights else {}
 
     def series(self, values: Values, log_shares: Array) -> dict[str, Series]:
         concentration = jnp.exp(self._log_concentration(values))

@@ -16,7 +16,6 @@ import numpy as np
 from estimators.engine.model import Block
 from estimators.parts.vectorised import product
 from estimators.whale_vpa.design import Design
-from stocks.data import Floats
 from stocks.population import Array
 
 FEWEST = 1e-9
@@ -26,7 +25,7 @@ _ROUNDED = 1e-3
 
 
 class Cohorts:
-    def __init__(self, design: Design, mortality_factor: Floats | None) -> None:
+    def __init__(self, design: Design) -> None:
         self.design = design
         ages, years = len(design.ages), len(design.years)
         self.elders = ages - 1 if design.options.births else 0
@@ -34,9 +33,7 @@ class Cohorts:
         self.count = years + self.elders
         self.unfished = self.elders + 1 if design.options.births else 0
         year = np.arange(self.count) + np.arange(ages)[:, None] - self.elders
-        self._factor = np.ones((1, 1))
-        if mortality_factor is not None:
-            self._factor = mortality_factor[np.clip(year, 0, years - 1)]
+        self._year = np.clip(year, 0, years - 1)
         self._younger = np.tril(np.ones((ages, ages)), -1)
         self.tracked = np.arange(years) - np.arange(ages)[:, None] + self.elders >= 0
         labels = design.years[max(design.ruled, self.unfished - self.elders) :].tolist()
@@ -58,9 +55,10 @@ class Cohorts:
         """Those with any of `cells`, which are by age and by the model's years."""
         return _sheared(jnp.pad(cells, ((0, 0), (len(cells) - 1,) * 2))).any(axis=0).sum()
 
-    def survival(self, mortality: Array) -> Array:
-        """T, from the yearly rate at each age. It has one column unless mortality has a trend."""
-        return jnp.exp(-self.design.step * self._younger @ (mortality[:, None] * self._factor))
+    def survival(self, mortality: Array, trend: Array | None) -> Array:
+        """T, from the rate at each age. It has one column, unless a `trend` is given by year."""
+        rates = mortality[:, None] * (1.0 if trend is None else trend[self._year])
+        return jnp.exp(-self.design.step * self._younger @ rates)
 
     def numbers(
         self, log_escapement: Array, survival: Array, catch: Array, observed: Array, unfished: Array
@@ -76,6 +74,11 @@ class Cohorts:
         if self.design.ruled:
             escapement = self._apply_rule(escapement, survival, observed, caught)
         return self.by_year(jnp.maximum(survival * (escapement + caught), FEWEST))
+
+    def escaping(self, log_escapement: Array, survival: Array) -> Array:
+        """By year, the animals that no catch accounts for, in the cohorts that are estimated."""
+        others = self.count - len(log_escapement)
+        return self.by_year(survival * jnp.pad(jnp.exp(log_escapement), (others, 0)))
 
     def _apply_rule(self, escapement: Array, survival: Array, catch: Array, caught: Array) -> Array:
         """Butterworth et al. (1999), eqs 7, 8. Cohort c reaches the oldest age in data year c."""

@@ -13,9 +13,12 @@ from estimators.engine.model import Block, Term, Values
 from estimators.parts import likelihoods
 from estimators.parts.vectorised import product
 from estimators.whale_vpa.design import Design
-from stocks.ages import reading_matrix
+from stocks.ages import Ageing
 from stocks.data import Data
 from stocks.population import Array, Series
+
+_TRACE = 1e-30
+"""A smaller share counts for nothing, but would overflow the higher derivatives."""
 
 
 class Samples(NamedTuple):
@@ -42,10 +45,12 @@ class Compositions:
             & self.belongs.any(axis=1)
         )
         """(age, fleet)."""
-        self._reading = None
-        if design.split or design.options.ageing_cv:
-            matrix = reading_matrix(design.ages, data.ages, design.options.ageing_cv)
-            self._reading = matrix[:, : design.classes].T
+        options, self._reading = design.options, None
+        if design.split or options.reading != Ageing():
+            matrix = options.reading_matrix(design.ages, data.ages, self.years)
+            self._reading = matrix[..., : design.classes].T
+            """(class, age), and by sample if it changes."""
+        self._ageing = _ageing_series(design)
 
         kinds = np.array(
             [
@@ -71,7 +76,7 @@ class Compositions:
         share_aged = aged[cells] / jnp.where(total > 0, total, 1.0)
         counts = self.used * catch[cells].T[: self.design.classes] * share_aged
         size = counts.sum(axis=0)
-        return Samples(counts, jnp.where(counts > 0, counts / size, 1.0), size)
+        return Samples(counts, jnp.where(counts > 0, (counts / size).clip(_TRACE), 1.0), size)
 
     def available(self, numbers: Array, selectivity: Array) -> Array:
         """Selected numbers at each true age, from `numbers` in the data's years."""
@@ -81,8 +86,12 @@ class Compositions:
 
     def expected(self, available: Array) -> Array:
         """Proportions by class as read; 1 outside the fitted ages."""
-        classes = self.design.classes
-        read = available[:classes] if self._reading is None else product(self._reading, available)
+        if self._reading is None:
+            read = available[: self.design.classes]
+        elif self._reading.ndim == 2:
+            read = product(self._reading, available)
+        else:
+            read = (self._reading * available).sum(axis=1)
         return jnp.where(self.used, read / (self.used * read).sum(axis=0), 1.0)
 
     def expected_catch(self, catch: Array, available: Array) -> Array:
@@ -119,7 +128,7 @@ class Compositions:
             ),
             "sample_weight": Series(("fleet",), jnp.exp(values["log_sample_weight"])),
             "dispersion": Series(("fleet",), self._dirichlet * values.get("dispersion", 0.0)),
-            "ageing_cv": Series((), self.design.options.ageing_cv),
+            **self._ageing,
         }
 
     def fitted(self, values: Values, samples: Samples, expected: Array) -> Fitted:
@@ -144,3 +153,12 @@ class Compositions:
 
     def _dispersion(self, values: Values) -> Array:
         return values["dispersion"] @ self.belongs if "dispersion" in values else 0.0
+
+
+def _ageing_series(design: Design) -> dict[str, Series]:
+    ageing, factors = design.options.reading, design.options.ageing_factors(design.years)
+    series = {name: Series(("year",), values) for name, values in factors.items()}
+    if ageing.mean or ageing.sd:
+        mean, sd = ageing.moments(design.ages)
+        series |= {"ageing_mean": Series(("age",), mean), "ageing_sd": Series(("age",), sd)}
+    return series | {"ageing_cv": Series((), np.nan if ageing.sd else float(ageing.cv))}

@@ -17,6 +17,9 @@ class Design:
     def __init__(self, options: WhaleVpaOptions, data: Data) -> None:
         self.options, self.step = options, data.step
         remedy = ' without fishing = "baranov" or "pope", a plus_group or a terminal table'
+        for name, survey in options.surveys.items():
+            why = f"does not suit this model{remedy}. Give availability or fleet."
+            survey.refuse(["selectivity"], why, "surveys", name)
         options.require_plain_surveys(data, remedy)
         rule = options.oldest_f.rule if options.oldest_f else None
         if options.mortality.form == "data" or rule in ("mean", "heinke"):
@@ -32,6 +35,7 @@ class Design:
         self._settle_ages(data)
         self._settle_years(data)
         self._settle_samples(data)
+        self._check_surveys()
         stock = np.array(["+".join(data.stock_areas)])
         self.axes = data.axes | {"stock": stock, "year": self.years, "age": self.ages}
 
@@ -103,6 +107,15 @@ class Design:
         self.fitted_fleets = [name for i, name in enumerate(self.fleets) if sampled[i].any()]
         for name in self.fitted_fleets:
             self._check_selectivity(name)
+
+    def _check_surveys(self) -> None:
+        for name, survey in self.options.surveys.items():
+            if survey.fleet:
+                key, kind = ("surveys", name, "fleet"), "fleet with fitted ages called"
+                require_name(key, kind, survey.fleet, self.fitted_fleets)
+            if survey.availability and not survey.availability(self.ages[: self.oldest + 1]).any():
+                cause = f"must be above 0 at some age up to {self.oldest_age}"
+                raise OptionError(("surveys", name, "availability"), cause)
 
     def _check_selectivity(self, name: str) -> None:
         selectivity, key = self.fleets[name].selectivity, ("fleets", name, "selectivity")

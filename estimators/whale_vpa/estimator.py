@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from estimators.contract import Fits
 from estimators.engine.differentiable import Differentiable
 from estimators.parts import usage
 from estimators.whale_vpa.design import Design
@@ -49,6 +50,11 @@ class WhaleVpa(WhaleVpaOptions, Differentiable):
 
         return WhaleVpaModel(self, data)
 
+    def aic_basis(self, data: Data, fit: Fits) -> object:
+        return (
+            None if self.is_penalised(data) else (self.survey_constants(data), self.priors_in(fit))
+        )
+
     def reads(self, data: Data) -> frozenset[str]:
         return frozenset({"catch_at_age", "aged", "surveys"})
 
@@ -59,6 +65,11 @@ class WhaleVpa(WhaleVpaOptions, Differentiable):
                 f"leaves out the {beyond:,.0f} animals caught above its final age of "
                 f"{design.ages[-1]} ({beyond / numbers.sum():.1%} of the catch).",
                 "Raise final_age to remove them.",
+            )
+        if self.ageing.mean and not self.expected_catches:
+            yield Caution(
+                "fits ages with a bias in ageing, but removes the catches at the ages as read.",
+                "Unless few animals are caught, set expected_catches = true.",
             )
         if data.ends_in_plus and design.classes == len(data.ages):
             finding = f"fits the plus group {data.ages[-1]}+ as if it were one age class."
@@ -74,6 +85,8 @@ class WhaleVpa(WhaleVpaOptions, Differentiable):
 
     def idle_keys(self, data: Data) -> Iterator[Idle]:
         yield from self.idle_survey_keys(data)
+        yield from self.idle_likelihood(data)
+        yield from self.idle_ageing_keys()
         design = Design(self, data)
         if self.births:
             yield Idle(["old_cohorts"], "with recruitment every cohort is followed")

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from estimators.contract import Fitted
 from estimators.engine.model import Layout, Model, Term, Values
 from estimators.limits import Limit
-from estimators.parts import likelihoods
+from estimators.parts.deviations import log_jacobian
 from estimators.parts.mortality import MortalityCurve
 from estimators.parts.surveys import SurveyFit, SurveyInputs, SurveyState
 from estimators.whale_vpa.areas import AreaShares
@@ -19,7 +19,8 @@ from estimators.whale_vpa.compositions import Compositions, Samples
 from estimators.whale_vpa.design import Design
 from estimators.whale_vpa.options import WhaleVpaOptions
 from estimators.whale_vpa.recruitment import LEAST_FERTILITY, Births, PellaTomlinson
-from estimators.whale_vpa.selectivity import Selectivities
+from estimators.whale_vpa.selectivity import Selectivities, Visibility
+from estimators.whale_vpa.smoothing import Edge, Smoothness
 from stocks.ages import split_classes
 from stocks.data import Data, Floats
 from stocks.population import Array, Series
@@ -37,8 +38,9 @@ class Inputs(NamedTuple):
     samples: Samples
     surveys: SurveyInputs
     regression: Array
-    recruitment_sd: Array
+    sightings: Array
     surveyed: Array
+    edges: dict[str, Edge]
 
 
 class State(NamedTuple):
@@ -63,19 +65,23 @@ class WhaleVpaModel(Model):
     def __init__(self, options: WhaleVpaOptions, data: Data) -> None:
         self.options = options
         self.design = design = Design(options, data)
-        self.axes = design.axes
-        self.mortality = MortalityCurve(options.mortality, design.ages, design.oldest_age)
-        self._trend_in_m = self.mortality.factor(design.years)
-        self.cohorts = Cohorts(design, self._trend_in_m)
+        self.axes, self.marginal = design.axes, options.integrates(data)
+        self.mortality = MortalityCurve(
+            options.mortality, design.ages, design.oldest_age, design.years
+        )
+        self.cohorts = Cohorts(design)
         corrected = options.old_cohorts == "regression" and not self.cohorts.elders
         self.old_cohorts = OldCohorts(self.cohorts) if corrected else None
-        self.selectivity = Selectivities(design)
+        self.selectivity, self.visibility = Selectivities(design), Visibility(design, data)
         self.compositions = Compositions(design, data)
         self.surveys = SurveyFit(options, data)
-        self.areas = AreaShares(data, options.areas, design.years) if len(data.areas) > 1 else None
+        self.areas = None
+        if len(data.areas) > 1:
+            self.areas = AreaShares(data, options.areas, design.years, self.marginal)
+        self.smoothness = Smoothness(design, self.marginal)
         self.recruitment = PellaTomlinson(options.births, design) if options.births else None
         self._survey_year = (data.surveys.year[:, None] == data.years) * 1.0
-        parts = (self.mortality, self.selectivity, self.compositions, self.surveys)
+        parts = (self.mortality, self.selectivity, self.compositions, self.surveys, self.smoothness)
         optional = [part for part in (self.areas, self.recruitment) if part]
         blocks = [block for part in (*parts, *optional) for block in part.blocks]
         self.parameters = Layout([*blocks, self.cohorts.block])
@@ -118,8 +124,9 @@ class WhaleVpaModel(Model):
             samples=samples,
             surveys=surveys,
             regression=self.old_cohorts and self.old_cohorts.regression(observed),
-            recruitment_sd=self.recruitment and self.recruitment.sd(self._sightings(observed)),
+            sightings=self.recruitment and self._sightings(observed),
             surveyed=self.areas and self.areas.surveyed(surveys.present),
+            edges=self.smoothness.edges(catch.sum(axis=0), observed),
         )
 
     def _sightings(self, observed: Array) -> Array:
@@ -129,7 +136,8 @@ class WhaleVpaModel(Model):
 
     def state(self, values: Values, inputs: Inputs) -> State:
         mortality = self.mortality.by_age(values)[0]
-        survival = self.cohorts.survival(mortality)
+        trend = self.mortality.factor(values) if self.mortality.has_trend else None
+        survival = self.cohorts.survival(mortality, trend)
         selectivity = self.selectivity(values)
         births = Births(0.0, 0.0)
         if self.recruitment:
@@ -157,7 +165,10 @@ class WhaleVpaModel(Model):
         untracked, held = jnp.zeros_like(abundance), False
         if self.old_cohorts:
             untracked, held = self.old_cohorts.share(recent, abundance, inputs.regression)
-        log_surveyed = jnp.log((self._survey_year * (abundance / (1 - untracked))).sum(axis=1))
+        seen = abundance
+        if not self.visibility.is_whole:
+            seen = (self.visibility(selectivity) @ recent)[self.surveys.surveys.survey]
+        log_surveyed = jnp.log((self._survey_year * (seen / (1 - untracked))).sum(axis=1))
         log_shares = None
         if self.areas:
             log_shares = self.areas.log_shares(values, inputs.surveyed)
@@ -186,24 +197,45 @@ class WhaleVpaModel(Model):
             terms.append(self.areas.term(values, inputs.surveyed, state.log_shares))
         if self.recruitment:
             terms += self.recruitment.terms(
-                values, state.births, state.numbers, inputs.recruitment_sd, inputs.observed
+                values, state.births, state.numbers, inputs.sightings, inputs.observed
             )
-        return terms + self._smoothing(state)
+        if self.recruitment and self.marginal:
+            terms.append(Term("recruitment", self._to_escapement(state)))
+        lead = self.design.lead
+        escaping = self.cohorts.escaping(values["log_escapement"], state.survival)[:, lead:]
+        cells = (state.catch.sum(axis=0), state.numbers[:, lead:], escaping)
+        return terms + self.smoothness.terms(values, inputs.edges, *cells)
 
-    def _smoothing(self, state: State) -> list[Term]:
-        options, lead, ages = self.options.smoothing, self.design.lead, self.design.oldest + 1
-        if options.last_year is None and options.oldest_age is None:
-            return []
-        rate = state.catch.sum(axis=0)[:ages] / state.numbers[:ages, lead:]
-        observed = state.inputs.observed[lead:]
-        terms = []
-        if options.last_year is not None:
-            bends = jnp.diff(rate[:, observed.sum() - 1], 2)
-            terms.append(Term("smoothing", likelihoods.normal(bends, options.last_year)))
-        if options.oldest_age is not None:
-            bends = jnp.diff(rate[-1], 2) * observed[2:]
-            terms.append(Term("smoothing", likelihoods.normal(bends, options.oldest_age)))
-        return terms
+    def _to_escapement(self, state: State) -> Array:
+        """The Jacobian, since the density is of ln recruits and the parameter is ln escapement."""
+        gap = jnp.log(state.numbers[0, 1:]) - state.values["log_escapement"]
+        return state.inputs.observed[1:] * gap
+
+    def deviations(self, inputs: Inputs) -> Values:
+        flags = dict(self.areas.deviations(inputs.surveyed) if self.areas else {})
+        if inputs.edges:
+            cohorts = len(self.cohorts.block.names)
+            flags["log_escapement"] = self.smoothness.deviations(inputs.edges, cohorts)
+        return flags | dict(
+            self.recruitment.deviations(inputs.observed) if self.recruitment else {}
+        )
+
+    def normaliser(self, state: State) -> Array:
+        values, inputs = state.values, state.inputs
+        total = self.smoothness.normaliser(values, inputs.edges)
+        if self.areas:
+            total += self.areas.normaliser(values, inputs.surveyed)
+        if self.recruitment:
+            total += self.recruitment.normaliser(values, inputs.sightings, inputs.observed)
+        if self.recruitment and self.options.expected_catches:  # which tie the cohorts together
+
+            def log_recruits(log_escapement: Array) -> Array:
+                moved = self.state({**values, "log_escapement": log_escapement}, inputs)
+                return jnp.log(moved.numbers[0, 1:])
+
+            whole = log_jacobian(log_recruits, values["log_escapement"], inputs.observed[1:])
+            total -= whole + self._to_escapement(state).sum()
+        return total
 
     def reweigh(self, state: State) -> Values:
         weights = dict(self.compositions.reweigh(state.inputs.samples, state.compositions))
@@ -250,15 +282,20 @@ class WhaleVpaModel(Model):
             "mortality": Series(("age",), state.mortality),
             "plus_group": Series((), 0.0),
         }
-        if (factor := self._trend_in_m) is not None:
-            series["mortality"] = Series(("year", "age"), jnp.outer(factor, state.mortality))
+        if self.mortality.has_trend:
+            by_year = jnp.outer(self.mortality.factor(values), state.mortality)
+            series["mortality"] = Series(("year", "age"), by_year)
+        if not self.visibility.is_whole:
+            seen = self.visibility(state.selectivity)
+            series["survey_selectivity"] = Series(("survey", "age"), seen)
         series |= self.compositions.series(values, state.selectivity)
-        series |= self.surveys.series(values, inputs.surveys)
+        series |= self.surveys.series(values, inputs.surveys) | self.smoothness.series(values)
         if self.areas:
             series |= self.areas.series(values, state.log_shares)
         if self.recruitment:
-            survival, sd = state.survival[:, 0], inputs.recruitment_sd
-            series |= self.recruitment.series(values, state.births, survival, sd)
+            survival = state.survival[:, 0]
+            series |= self.recruitment.series(values, state.births, inputs.sightings)
+            series |= self.recruitment.yields(values, state.births, survival, state.selectivity)
             capacity = jnp.where(inputs.observed, state.births.capacity, jnp.nan)
             series["capacity"] = Series(("year",), capacity)
         return series

@@ -1,15 +1,21 @@
 """The options of the whale VPA."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from estimators.parts.options.ageing import Misreading
 from estimators.parts.options.ages import AgeBased
+from estimators.parts.options.deviations import Deviating, Sd, SdOrNone
 from estimators.parts.options.oldest_f import OldestF
+from estimators.parts.options.surveys import SelectiveSurvey
+from stocks.ages import Ageing
+from stocks.data import Data
 from stocks.errors import OptionError
 from stocks.options import (
+    ByAge,
     Idle,
     Increasing,
     NonNegative,
@@ -69,8 +75,8 @@ class Fleet(Options):
 class Smoothing(Options):
     """SDs of second differences in terminal exploitation (Kitakado et al., eq. 12)."""
 
-    last_year: Positive | None = None
-    oldest_age: Positive | None = None
+    last_year: Sd | None = None
+    oldest_age: Sd | None = None
 
 
 class Capacity(Options):
@@ -79,7 +85,7 @@ class Capacity(Options):
     years: Increasing | None = None
     curvature: Parameter = Parameter(value=1.0)
     """The power of time between the first two years; later pieces are linear."""
-    walk_sd: NonNegative = 0.0
+    walk_sd: SdOrNone = 0.0
     """Of each step of a random walk that multiplies it."""
 
     @model_validator(mode="after")
@@ -100,10 +106,12 @@ class Recruitment(Options):
     age_at_maturity: Schedule
     resilience: Parameter = Parameter()
     compensation: Positive = 2.39
+    density_of: Literal["females", "abundance"] = "females"
+    """What crowds the recruits: the mature females, or all animals."""
     capacity: Capacity = Capacity()
-    sd: Positive = 0.3
+    sd: Sd = 0.3
     """Of log recruits, for a cohort seen in the age samples at least `sightings` times."""
-    sd_unseen: Positive = 0.01
+    sd_unseen: Sd = 0.01
     sightings: Annotated[int, Field(ge=1)] = 15
 
     @model_validator(mode="after")
@@ -114,13 +122,13 @@ class Recruitment(Options):
     def moot(self) -> Iterator[Idle]:
         if not self.enabled:
             yield Idle([key for key, _ in self if key != "enabled"], "it is not enabled")
-        elif self.sd == self.sd_unseen:
+        elif isinstance(self.sd, float) and self.sd == self.sd_unseen:
             yield Idle(["sightings"], "sd and sd_unseen are equal")
 
 
 def _tune(value: Any) -> Any:
-    if isinstance(value, str) and value != "tune":
-        raise ValueError(f"give a number or \"tune\", not '{value}'")
+    if isinstance(value, str) and value not in ("tune", "estimate"):
+        raise ValueError(f'give a number, "tune" or "estimate", not \'{value}\'')
     return None if value == "tune" else value
 
 
@@ -129,11 +137,20 @@ class Areas(Options):
 
     reference: str | None = None
     """The area whose Dirichlet parameter is set, not estimated; by default the first."""
-    concentration: Annotated[Positive | None, BeforeValidator(_tune)] = None
+    concentration: Annotated[Sd | None, BeforeValidator(_tune)] = None
     """That parameter, u; or "tune", until the standardised survey residuals have an SD of 1."""
 
 
-class WhaleVpaOptions(AgeBased):
+class Availability(ByAge):
+    values: tuple[Annotated[float, Field(ge=0, le=1)], ...]
+
+
+class Survey(SelectiveSurvey):
+    availability: Availability | None = None
+    """The share of each age that it can see (Butterworth et al. 1999, footnote 21)."""
+
+
+class WhaleVpaOptions(AgeBased, Misreading, Deviating):
     fishing: Literal["pulse"] = "pulse"
     oldest_age: int | None = None
     """The oldest age in the likelihood, m; by default the final age."""
@@ -143,6 +160,8 @@ class WhaleVpaOptions(AgeBased):
     fleets: dict[str, Fleet] = Field(default_factory=dict)
     overdispersion: Overdispersion = "none"
     ageing_cv: NonNegative = 0.0
+    """The same as `ageing.cv`."""
+    surveys: Mapping[str, Survey] = Field(default_factory=dict)
     expected_catches: bool = False
     """Remove the expected catch at the fitted ages, not the observed."""
     areas: Areas = Areas()
@@ -156,3 +175,44 @@ class WhaleVpaOptions(AgeBased):
     @property
     def births(self) -> Recruitment | None:
         return self.recruitment if self.recruitment and self.recruitment.enabled else None
+
+    @property
+    def reading(self) -> Ageing:
+        return self.ageing.model_copy(update={"cv": self.ageing.cv or self.ageing_cv})
+
+    @model_validator(mode="after")
+    def _one_cv(self) -> "WhaleVpaOptions":
+        if self.ageing_cv and (self.ageing.cv or self.ageing.sd):
+            raise OptionError("ageing_cv", "give either it, or a cv or an sd in ageing")
+        return self
+
+    @property
+    def smooths(self) -> bool:
+        return self.smoothing != Smoothing()
+
+    def spreads(self) -> Mapping[tuple[str, ...], object]:
+        found: dict[tuple[str, ...], object] = {
+            ("smoothing", key): sd for key, sd in self.smoothing
+        }
+        if births := self.births:
+            found["recruitment", "sd"], found["recruitment", "sd_unseen"] = (
+                births.sd,
+                births.sd_unseen,
+            )
+            found["recruitment", "capacity", "walk_sd"] = births.capacity.walk_sd
+        return found | {("areas", "concentration"): self.areas.concentration}
+
+    def has_deviations(self, data: Data) -> bool:
+        return bool(self.births or self.smooths or len(data.areas) > 1)
+
+    @model_validator(mode="after")
+    def _one_density(self) -> "WhaleVpaOptions":
+        if self.likelihood == "marginal" and self.smooths:
+            marginal = 'cannot go with likelihood = "marginal" and'
+            if self.births:
+                cause = "recruitment, which already says how the same cohorts vary"
+                raise OptionError("smoothing", f"{marginal} {cause}")
+            if self.expected_catches:
+                cause = "expected_catches, whose terminal rates are not the cohorts' own"
+                raise OptionError("smoothing", f"{marginal} {cause}")
+        return self

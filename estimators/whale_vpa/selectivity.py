@@ -5,7 +5,8 @@ import numpy as np
 
 from estimators.engine.model import Block, Values
 from estimators.whale_vpa.design import Design
-from stocks.data import within
+from estimators.whale_vpa.options import Survey
+from stocks.data import Data, within
 from stocks.options import Parameter
 from stocks.population import Array
 
@@ -55,3 +56,20 @@ class Selectivities:
         if "selectivity_slope" in values:
             selectivity *= 1 - (values["selectivity_slope"][:, None, None] * self._distance).sum(0)
         return selectivity
+
+
+class Visibility:
+    """What each survey sees of each age: a known share, times any fleet's selectivity."""
+
+    def __init__(self, design: Design, data: Data) -> None:
+        surveys = [design.options.surveys.get(name, Survey()) for name in data.surveys.names]
+        self.is_whole = not any(one.availability or one.fleet for one in surveys)
+        every = np.ones(len(design.ages))
+        self._known = np.array(
+            [s.availability(design.ages) if s.availability else every for s in surveys]
+        )
+        self._ties = np.array([[one.fleet == name for name in design.fleets] for one in surveys])
+
+    def __call__(self, selectivity: Array) -> Array:
+        """(survey, age), from the fleets'."""
+        return self._known * (1 + self._ties * 1.0 @ (selectivity.T - 1))

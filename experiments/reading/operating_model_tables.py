@@ -83,4 +83,10 @@ class OperatingModels:
         if model.parameters == "posterior" and name not in self.estimators.sampled:
             raise OptionError("parameters", f"needs an [mcmc] table that samples '{name}'")
         axes = self.estimators.axes[name]
-        return Basis(fitted_by.data, axes, fitted_by.by_rates, has_states=fitted_by.has_states)
+        return Basis(
+            fitted_by.data,
+            axes,
+            fitted_by.by_rates,
+            has_states=fitted_by.has_states,
+            estimates_recruitment_sd=fitted_by.estimates_recruitment_sd,
+        )

@@ -10,6 +10,7 @@ from estimators.contract import Fits
 from experiments.diagnostics.refits import Findings
 from experiments.reading.trial import Trial
 from experiments.running.diagnosing import Case
+from experiments.running.ranking import aic_groups
 from stocks.series import SERIES
 from stocks.tidy import dataset
 
@@ -53,6 +54,7 @@ def _overviews(trial: Trial, fits: Mapping[str, Fits]) -> xr.Dataset:
     return overviews.assign(
         se=overviews["se"].where(~profiled),
         aic=overviews["aic"].where(is_own),
+        aic_group=("estimator", aic_groups(trial.estimators, fits, trial.data)),
         se_proviso=("estimator", provisos),
     )
 
@@ -64,7 +66,7 @@ def _overview(fit: Fits, statistics: list[str]) -> xr.Dataset:
     reached = [
         name for name, on in zip(parameters.names, parameters.on_bound[0], strict=True) if on
     ]
-    count = int((estimated | parameters.on_bound[0]).sum())
+    count = int(((estimated | parameters.on_bound) & ~np.asarray(parameters.integrated)).sum())
     limits = [f"{limit.label} ({times[0]})" for limit, times in fit.limits.items() if times[0]]
     ages = fit.fitted.get("ages")
     return xr.Dataset(

@@ -16,6 +16,7 @@ from experiments.running.upgrade import RELEASE, other_release
 from results.outputs import Outputs, Publisher
 from results.store import Store, open_results
 from stocks.errors import Caution, InputError
+from stocks.files.stock import BUNDLED
 
 STORE = "results.zarr"
 _LOCK = ".rorqual.lock"
@@ -89,8 +90,11 @@ def _given(trial: Trial) -> dict[str, Any]:
 
 def require_same(trial: Trial, attrs: Mapping[Any, Any], folder: Path) -> None:
     """Refuse to mix the replicates of different trials."""
-    change = "the data have changed" if attrs["data_digest"] != trial.data.digest() else None
-    if change and (release := other_release(attrs)):
+    digest, release = trial.data.digest(), other_release(attrs)
+    change = "the data have changed" if attrs["data_digest"] != digest else None
+    if release and trial.stock.path.is_relative_to(BUNDLED):
+        change = None  # a release may add to its own stocks, and every result is computed again
+    if change and release:
         change += f", or release {RELEASE} reads them otherwise than release {release} did"
     if change := change or _difference(attrs["identity"], _identity(trial), ()):
         raise InputError(

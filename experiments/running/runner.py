@@ -209,6 +209,7 @@ class _Run:
             for change in upgrade.changed_replicates(stored, models, batch, values, tied):
                 upgrade.refuse(stored, folder, change)
             self.progress.advance(len(batch))
+        store.stamp("data_digest", self.trial.data.digest())
         store.stamp(upgrade.CHECKED_BY, upgrade.RELEASE)
 
     def _each(

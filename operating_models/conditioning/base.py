@@ -81,6 +81,13 @@ class Truth(ABC):
         """Whether the fate of a marked animal depends on its age."""
         return True
 
+    @property
+    def estimated_sd(self) -> Floats | None:
+        """Of log recruits about their curve, if the fit estimated it. The fitted ones vary less."""
+        if "recruitment_sd_estimated" not in self.as_fitted:
+            return None
+        return self.as_fitted.values("recruitment_sd").max(axis=1)
+
     def start(self) -> History:
         processes = Processes(
             self.births(),
@@ -124,10 +131,17 @@ class Truth(ABC):
         """Spread to (replicate, year, *sizes), as a process takes it."""
         return yearly(np.broadcast_to(values, (self.replicates, len(self.years), *sizes)))
 
+    @cached_property
+    def mortality(self) -> Floats:
+        """(replicate, year, stock, sex, age)."""
+        if "sex" in self.population["mortality"].dims:
+            return self.series("mortality", "year", "stock", "sex", "age")
+        alike = self.series("mortality", "year", "stock", "age")[:, :, :, None]
+        return np.broadcast_to(alike, (*alike.shape[:3], self.sexes, len(self.ages)))
+
     def at_catch(self, numbers: Floats) -> Floats:
         """(replicate, year, stock): all animals but calves, when fishing starts."""
-        mortality = self.series("mortality", "year", "stock", "age")[:, :, :, None]
-        alive = np.nan_to_num(numbers) * exp(-self.catch_time * self.step * mortality)
+        alive = np.nan_to_num(numbers) * exp(-self.catch_time * self.step * self.mortality)
         return total(alive[..., self.population.calves :], 3, 4)
 
     def survival(self) -> Survival:
@@ -138,7 +152,7 @@ class Truth(ABC):
         error = exp(self.series("survival_error", "year", "age")) if has_error else 1.0
         return Survival(
             years=float(self.step),
-            mortality=yearly(self.series("mortality", "year", "stock", "age")),
+            mortality=yearly(self.mortality),
             plus_group=bool(self.population["plus_group"].values[0]),
             error=self.each(error, len(self.ages)),
             dispersal=dispersal,
@@ -246,6 +260,7 @@ class Truth(ABC):
         return State(
             numbers=dense(self.first_numbers()),
             parents=np.zeros((self.replicates, self.stocks, self.lag + 1)),
+            crowd=np.zeros((self.replicates, self.stocks)),
             length=dense(self._first_lengths()),
             marked=np.zeros(cells),
             streams=self.streams.keys("marks", release_labels(data)),

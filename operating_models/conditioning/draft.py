@@ -43,10 +43,13 @@ class Draft:
         self[name][:] = values
 
     def population(self) -> Population:
-        """One of recruits is a single stock, and its series stay without that split."""
+        """A series gains no split by sex, nor by stock in a population of recruits."""
         changed = {}
         for name, values in self._changed.items():
-            dims = SERIES[name].dims
+            dims, fitted = SERIES[name].dims, self._population.series.get(name)
+            if "sex" in SERIES[name].splits and not (fitted and "sex" in fitted.dims):
+                values = np.moveaxis(values, 1 + dims.index("sex"), 0)[0]
+                dims = tuple(dim for dim in dims if dim != "sex")
             if not self._population.calves and "stock" in SERIES[name].splits:
                 dims, values = dims[1:], values[:, 0]
             changed[name] = Series(dims, values)

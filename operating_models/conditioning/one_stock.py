@@ -28,11 +28,6 @@ class OneStock(Truth):
     def first_drawn(self) -> int:
         return 1 if self.options.redraws_births else self.past
 
-    @property
-    def estimated_sd(self) -> Floats | None:
-        """Of log recruits about their curve, if the fit estimated it."""
-        return None
-
     def constant_births(self, level: Floats | float, fitted: Floats) -> Births:
         """Each curve is made from this. `fitted` is the recruits, as (replicate, year)."""
         ones, ages = np.ones((self.replicates, 1)), len(self.ages)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from operating_models.arrays import shares, total
+from operating_models.arrays import exp, shares, total
 from operating_models.conditioning import curves
 from operating_models.conditioning.draft import Draft, with_latest_biology, with_surveys, without
 from operating_models.design.plan import Design
@@ -27,11 +27,12 @@ def overridden(design: Design, fitted: Population, years: Ints) -> Population:
     options, data = design.options, design.data
     population = with_surveys(with_latest_biology(fitted, design.real, years), data.surveys)
     draft, years = Draft(population), years.clip(max=design.years[-1])
+    _future_capacity(draft, data, fitted.years[-1])
     _biology(options, draft, years)
     _distribution(options, draft, data)
     _dispersal(options, draft)
     curves.override(design, draft, years)
-    _observation(options, draft, data)
+    _observation(options, draft, data, years)
     if options.fishing:
         draft["catch_equation"] = CATCH_EQUATIONS.index(options.fishing)
     if options.availability:
@@ -41,14 +42,25 @@ def overridden(design: Design, fitted: Population, years: Ints) -> Population:
     return without(draft.population(), *("area_share", "mean_area_share") * mixes)
 
 
+def _future_capacity(draft: Draft, data: Data, last: int) -> None:
+    """After the fit's `last` year it goes on with its covariates."""
+    if "capacity_effect" in draft:
+        years = draft.axes["year"].clip(min=last)
+        anomalies = np.transpose(
+            [one.anomalies(np.append(last, years)) for one in data.covariates.values()]
+        )
+        change = draft["capacity_effect"][:, :, None] * (anomalies[1:] - anomalies[0])
+        draft["capacity"] *= exp(total(change))
+
+
 def _biology(options: Simulation, draft: Draft, years: Ints) -> None:
     ages, sexes = draft.axes["age"], draft.axes["sex"].tolist()
     for name, stock in options.stocks.items():
         i = draft.axes["stock"].tolist().index(name)
         if stock.mortality:
-            draft["mortality"][:, i] = np.interp(ages, stock.mortality.ages, stock.mortality.values)
+            draft["mortality"][:, i] = stock.mortality(ages)
             if "next_mortality" in draft:
-                draft["next_mortality"] = draft["mortality"][:, i, -1]
+                draft["next_mortality"] = stock.mortality(ages)
         if stock.capacity:
             draft["capacity"][:, i] = stock.capacity(years)
         if stock.resilience is not None:
@@ -62,7 +74,7 @@ def _biology(options: Simulation, draft: Draft, years: Ints) -> None:
     if options.mortality_factor:
         draft["mortality"] *= options.mortality_factor(years)[:, None]
     if options.maturity:
-        draft["maturity"] = options.maturity(ages)
+        draft["maturity"] = options.maturity(ages, years)
     if options.compensation:
         draft["compensation"] = options.compensation
     if options.natal_homing:
@@ -117,7 +129,7 @@ def _dispersal(options: Simulation, draft: Draft) -> None:
     draft["dispersal"] = moving + staying[..., None] * np.eye(len(stocks))
 
 
-def _observation(options: Simulation, draft: Draft, data: Data) -> None:
+def _observation(options: Simulation, draft: Draft, data: Data, years: Ints) -> None:
     if options.catch_cv is not None:
         draft["catch_cv"] = options.catch_cv
         if not options.calves:
@@ -127,6 +139,9 @@ def _observation(options: Simulation, draft: Draft, data: Data) -> None:
             draft["ageing_mean"], draft["ageing_sd"] = ageing.moments(draft.axes["age"])
         elif "ageing_cv" in draft:
             draft["ageing_cv"] = ageing.cv if ageing == Ageing(cv=ageing.cv) else np.nan
+    for name in ("ageing_bias_factor", "ageing_sd_factor"):
+        if factor := getattr(options, name):
+            draft[name] = factor(years)
     for name, survey in options.surveys.items():
         i = data.surveys.names.index(name)
         if survey.catchability:

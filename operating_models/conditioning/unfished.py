@@ -40,16 +40,16 @@ class Unfished(Truth):
 
     @cached_property
     def first_biology(self) -> tuple[Floats, Floats]:
-        """Mortality and maturity, each as (replicate, stock, age)."""
-        mortality = self.series("mortality", "year", "stock", "age")[:, 0]
+        """The females' mortality and maturity, each as (replicate, stock, age)."""
+        mortality = self.mortality[:, 0, :, 0]
         return dense(mortality), dense(
             self.series("maturity", "year", "age")[:, :1], mortality.shape
         )
 
     def first_numbers(self) -> Floats:
-        alive = equilibrium.per_recruit(self.first_biology[0])
-        calves = self.series("capacity", "year", "stock")[:, 0] / total(alive[..., 1:])
-        return (alive * calves[..., None] / self.sexes)[:, :, None].repeat(self.sexes, axis=2)
+        alive = equilibrium.per_recruit(dense(self.mortality[:, 0]))
+        calves = self.series("capacity", "year", "stock")[:, 0] / total(total(alive[..., 1:]))
+        return alive * calves[..., None, None]
 
     def births(self) -> Births:
         capacity, ages = self.series("capacity", "year", "stock"), len(self.ages)
@@ -61,12 +61,23 @@ class Unfished(Truth):
             capacity=yearly(capacity),
             resilience=dense(self.series("resilience", "stock")),
             compensation=dense(self.series("compensation", usual=1.0)),
-            deviation=yearly(self._birth_deviations()),
+            deviation=yearly(self._birth_deviations() + self._covariates_effect()),
             homing=int(self.series("natal_homing", usual=0.0)[0]),
             first_capacity=dense(capacity[:, 0]),
             fecundity=yearly(FEMALE * self.series("maturity", "year", "age")),
             f_before=self.each(0.0, ages),
             m_before=self.each(0.0, ages),
+        )
+
+    def _covariates_effect(self) -> Floats | float:
+        """On log births, as (replicate, year, stock). The first year's are the unfished stock's."""
+        if "recruitment_effect" not in self.population:
+            return 0.0
+        covariates = self.design.data.covariates.values()
+        anomalies = np.transpose([one.anomalies(self.years) for one in covariates])
+        anomalies[0] = 0
+        return total(
+            self.series("recruitment_effect", "stock", "covariate")[:, None] * anomalies[:, None]
         )
 
     def _birth_deviations(self) -> Floats:

@@ -27,6 +27,8 @@ class WhaleScaa(Unfished):
         fitted, data = self.as_fitted, self.design.real
         if not self.design.basis.is_fit:
             return np.zeros(self.replicates)
+        if self.estimated_sd is not None:
+            return self.estimated_sd
         sampled = np.isin(fitted.years, data.lengths.year)
         if data.catch_at_age:
             sampled[self.design.lead :] |= data.catch_at_age.aged[0].any(axis=(0, 1))

@@ -93,8 +93,12 @@ class WhaleVpa(OneStock):
         capacity = self.series("capacity", "year") * exp(np.cumsum(steps, axis=1))
         self.made["capacity"] = Series(("year",), capacity)
         before = (np.arange(len(self.years)) - 1).clip(0)
+        form = BirthForm.PELLA_TOMLINSON_BY_PARENTS
+        if "abundance_per_female" in self.population:
+            form = BirthForm.PELLA_TOMLINSON_BY_CROWD
+            capacity = capacity * self.series("abundance_per_female")[:, None]
         return self.constant_births(self.series("birth_rate")[:, None], fitted)._replace(
-            form=int(BirthForm.PELLA_TOMLINSON_BY_PARENTS),
+            form=int(form),
             capacity=yearly(capacity[:, before, None]),
             resilience=dense(self.series("resilience", "stock")),
             compensation=dense(self.series("compensation")),
@@ -163,7 +167,8 @@ class WhaleVpa(OneStock):
         real = design.fishery
         alive = single_ages(real.ages)[:, 0] <= single_ages(self.ages)[-1, -1]
         by_area = (np.nan_to_num(real.catch_at_age.numbers[0]) @ alive).transpose(2, 0, 1)
-        by_area = shares(np.pad(by_area, (*early, (0, 0))) + 1e-300)[..., None]
+        by_area = np.pad(by_area, (*early, (0, 0)))
+        by_area = shares(by_area + ~by_area.any(axis=-1, keepdims=True))[..., None]
         return self.harvest(
             catch=total(catch * shared)[..., None, None] * by_area,
             at_age=np.where(shared, np.nan, catch)[:, :, :, None] * by_area,
@@ -201,5 +206,9 @@ class WhaleVpa(OneStock):
             made["selectivity"] = Series(
                 ("fleet", "age"), np.where(changed[:, None], np.nan, fitted)
             )
+            if "fleet_msyr" in self.population:
+                msyr = np.where(changed, np.nan, self.series("fleet_msyr", "fleet"))
+                made["fleet_msyr"] = Series(("fleet",), msyr)
         truth = self.population.with_series(made | self.made)
-        return without(truth, "msyr") if self._changes_curve or self.given.mortality else truth
+        is_changed = self._changes_curve or self.given.mortality
+        return without(truth, "msyr", "fleet_msyr") if is_changed else truth

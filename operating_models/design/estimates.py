@@ -18,8 +18,10 @@ def more_estimates(surveys: Surveys, survey: int, area: Ints, year: Ints, cv: fl
     """With further lognormal estimates, like the survey's last."""
     last = np.full(len(year), np.flatnonzero(surveys.survey == survey)[-1])
     one = np.ones(len(year))
+    own = {"estimate": one, "coverage": one, "cv": cv * one}
+    share = surveys.additional_shares(surveys.survey[last], area)
     return surveys.followed_by(
-        last, area=area, year=year, cv=cv * one, estimate=one, coverage=one, form=0 * year
+        last, area=area, year=year, form=0 * year, additional_share=share, **own
     )
 
 
@@ -121,6 +123,7 @@ def _appended(surveys: Surveys, rows: dict[str, np.ndarray], area: Ints, year: I
     """With these `rows` on each occasion."""
     columns = {name: np.tile(column, len(year)) for name, column in rows.items()}
     columns |= {"area": area.repeat(len(rows["cv"])), "year": year.repeat(len(rows["cv"]))}
+    columns["additional_share"] = surveys.additional_shares(columns["survey"], columns["area"])
     longer = {name: np.append(getattr(surveys, name), new) for name, new in columns.items()}
     longer["estimate"] = longer["estimate"][None]
     if surveys.covariance.size:

@@ -23,8 +23,10 @@ def breed(year: int, births: Births, survival: Survival, state: State, season: S
                 parents[r, stock, lag] = _parents(births, survival, season, r, stock, lag == 0)
                 for earlier in range(lag):
                     parents[r, stock, earlier] = parents[r, stock, lag]
+            if year == 0:
+                state.crowd[r, stock] = numbers[r, stock].sum()
         for stock in range(stocks):
-            expected = _expected(births, numbers, parents, r, stock)
+            expected = _expected(births, numbers, state, r, stock)
             season.expected_births[r, stock] = expected
             if year >= births.first_year:
                 born = expected * math.exp(births.deviation[r, stock])
@@ -42,6 +44,7 @@ def remember_parents(births: Births, survival: Survival, state: State, season: S
     for r in range(replicates):
         for stock in range(stocks):
             parents[r, stock, 0] = _parents(births, survival, season, r, stock, False)
+            state.crowd[r, stock] = season.numbers[r, stock].sum()
             for lag in range(steps - 1, 0, -1):
                 parents[r, stock, lag] = parents[r, stock, lag - 1]
 
@@ -64,7 +67,7 @@ def _parents(
     sexes, ages = season.numbers.shape[2:]
     parents = 0.0
     for age in range(1 if are_newborn else 0, ages):
-        deaths = births.m_before[r, age] * survival.mortality[r, stock, age]
+        deaths = births.m_before[r, age] * survival.mortality[r, stock, 0, age]
         for fleet in range(season.fleet_mortality.shape[1]):
             deaths += births.f_before[r, age] * season.fleet_mortality[r, fleet, age]
         spawning = math.exp(-deaths) if deaths else 1.0
@@ -73,10 +76,11 @@ def _parents(
 
 
 @inner
-def _expected(births: Births, numbers: Floats, lagged: Floats, r: int, stock: int) -> float:
+def _expected(births: Births, numbers: Floats, state: State, r: int, stock: int) -> float:
     form, level, capacity = births.form, births.level[r, stock], births.capacity[r, stock]
     if form == BirthForm.LEVEL:
         return level
+    lagged = state.parents
     parents = lagged[r, stock, -1]
     density = parents / capacity
     if form == BirthForm.BEVERTON_HOLT:
@@ -84,7 +88,9 @@ def _expected(births: Births, numbers: Floats, lagged: Floats, r: int, stock: in
     if form == BirthForm.RICKER:
         return level * density * math.exp(1 - density)
 
-    if form != BirthForm.PELLA_TOMLINSON_BY_PARENTS:
+    if form == BirthForm.PELLA_TOMLINSON_BY_CROWD:
+        density = state.crowd[r, stock] / capacity
+    elif form != BirthForm.PELLA_TOMLINSON_BY_PARENTS:
         density = abundance(numbers, r, stock) / capacity
     if births.homing != Homing.OWN_DENSITY:
         all_animals = all_capacity = all_parents = all_first = 0.0

@@ -60,7 +60,7 @@ def take_by_rates(
     replicates, fleets, ages = by_fleet.shape
     f = np.empty(ages)
     for r in range(replicates):
-        numbers, m = season.numbers[r, 0, 0], survival.mortality[r, 0]
+        numbers, m = season.numbers[r, 0, 0], survival.mortality[r, 0, 0]
         for age in range(ages):
             f[age] = 0.0
             for fleet in range(fleets):
@@ -109,8 +109,8 @@ def take_catches(
         for r in range(replicates):
             for stock in range(stocks):
                 for age in range(ages):
-                    alive = math.exp(-elapsed * survival.mortality[r, stock, age])
                     for sex in range(sexes):
+                        alive = math.exp(-elapsed * survival.mortality[r, stock, sex, age])
                         present[r, stock, sex, age] *= alive
     _share_out(fishing, harvest, selectivity, season.mixing, present, catch)
     _limit(fishing, present, catch, season.spared)

@@ -47,7 +47,7 @@ def follow(
                 if before[stock, sex, i] == 0:
                     continue
                 cell = (r, stock, sex, i if ages > 1 else oldest)
-                lost = survival.mortality[r, stock, cell[3]] + marking.loss
+                lost = survival.mortality[cell] + marking.loss
                 surviving = _fates(equation, survival, season, catch, cell, lost, luck, chances)
                 waited = math.exp(-wait * lost)
                 for area in range(areas):
@@ -82,7 +82,7 @@ def _fates(
         caught[0] = share_caught(equation, f, lost)
         return math.exp(-f - lost)
     elapsed = survival.years * before_catch(equation)
-    present = season.numbers[cell] * math.exp(-elapsed * survival.mortality[r, stock, age])
+    present = season.numbers[cell] * math.exp(-elapsed * survival.mortality[cell])
     anywhere = 0.0
     for area in range(len(luck)):
         taken = 0.0
@@ -114,7 +114,7 @@ def _put_out(
         there = season.mixing[r, stock, marking.area[release]] if only < 0 else stock == only
         animals = there * season.numbers[r, stock, sex, age]
         if age >= marking.first_age and animals > 0:
-            alive = math.exp(-elapsed * survival.mortality[r, stock, age])
+            alive = math.exp(-elapsed * survival.mortality[r, stock, sex, age])
             present[stock, sex, min(age, marked.shape[2] - 1)] += animals * alive
     weights, whole = present.ravel(), present.sum()
     chances, counts = np.empty(len(weights)), marked.ravel()

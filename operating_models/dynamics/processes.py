@@ -25,6 +25,8 @@ class BirthForm(IntEnum):
     """level P (1 + A (1 - (N / capacity)^z))."""
     EXPONENTIAL = 5
     """level P exp(A (1 - N / capacity))."""
+    PELLA_TOMLINSON_BY_CROWD = 6
+    """level P (1 + A (1 - (the last step's animals / capacity)^z))."""
 
 
 class Homing(IntEnum):
@@ -76,7 +78,7 @@ class Survival(NamedTuple):
     years: float
     """In a step."""
     mortality: Floats
-    """(stock, age), per year."""
+    """(stock, sex, age), per year."""
     plus_group: bool
     error: Floats
     """(age): a factor on next step's numbers."""
@@ -162,6 +164,8 @@ class State(NamedTuple):
     """(stock, sex, age), before the first age class arrives."""
     parents: Floats
     """(stock, lag): those of this step and of each before it, back to the recruits' own."""
+    crowd: Floats
+    """(stock): all the animals at the start of the last step."""
     length: Floats
     """(stock, sex, age): the mean. Any older ages have the last."""
     marked: Floats

@@ -94,8 +94,8 @@ def _survive(survival: Survival, season: Season, state: State) -> None:
         for stock in range(stocks):
             for age in range(ages if survival.plus_group else ages - 1):
                 older = min(age + 1, ages - 1)
-                surviving = math.exp(-survival.years * survival.mortality[r, stock, age])
                 for sex in range(sexes):
+                    surviving = math.exp(-survival.years * survival.mortality[r, stock, sex, age])
                     left = season.numbers[r, stock, sex, age] * season.spared[r, stock, sex, age]
                     left *= surviving * survival.error[r, older]
                     for home in range(stocks):

@@ -1,29 +1,12 @@
 """Tables that change a fitted population, or specify one outright."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
 from stocks.errors import OptionError
-from stocks.options import Increasing, NonNegative, Options, Positive, Schedule
+from stocks.options import ByAge, NonNegative, Options, Positive, Schedule
 from stocks.series import VulnerabilityForm
-
-
-class ByAge(Options):
-    """A value that changes linearly between the given ages, or one for all."""
-
-    ages: Increasing
-    values: tuple[Positive, ...]
-
-    @classmethod
-    def _expand(cls, value: Any) -> Any:
-        return {"ages": (0,), "values": (value,)} if isinstance(value, int | float) else value
-
-    @model_validator(mode="after")
-    def _one_value_an_age(self) -> "ByAge":
-        if len(self.ages) != len(self.values):
-            raise ValueError("give one value for each age")
-        return self
 
 
 class Growth(Options):

@@ -12,7 +12,7 @@ from operating_models.options.population import Dispersal, Fleet, Stock, Survey
 from operating_models.options.sampling import ExtraSurvey, Future, Sampling
 from stocks.ages import Ageing, Maturity
 from stocks.errors import OptionError
-from stocks.options import NonNegative, Positive, Schedule, Share
+from stocks.options import Factor, NonNegative, Positive, Schedule, Share
 from stocks.series import Fishing, NatalHoming
 
 MOST_REDRAWN_F = 20.0
@@ -66,8 +66,9 @@ class Simulation(OperatingModel):
     """The true catch over the reported."""
     catch_cv: NonNegative | None = None
     ageing: Ageing | None = None
-    ageing_bias_factor: Schedule | None = None
+    ageing_bias_factor: Factor | None = None
     """Multiplies the gap between an age and its mean reading, so that bias can drift."""
+    ageing_sd_factor: Factor | None = None
     surveys: dict[str, Survey] = Field(default_factory=dict)
     extra_surveys: tuple[ExtraSurvey, ...] = ()
     marks_factor: Annotated[float, Field(ge=0, le=1000)] = 1.0

@@ -77,7 +77,7 @@ def expected_lengths(truth: Truth, history: History, lengths: Lengths) -> Length
     # (replicate, sample, stock, age, length)
     selected = of_its_sex(seasons.lengths) * all_years(fishing.at_length)[fishery][:, :, None, None]
     if whales:
-        deaths = truth.catch_time * truth.series("mortality", "year", "stock", "age")[:, year]
+        deaths = truth.catch_time * of_its_sex(truth.mortality)
         there = seasons.mixing.swapaxes(2, 3)[:, year, lengths.area, :, None]
         at_age = all_years(fishing.at_age)[fishery][:, :, None]
         exposed: Floats = of_its_sex(seasons.numbers) * exp(-deaths) * there * at_age
@@ -93,13 +93,15 @@ def expected_lengths(truth: Truth, history: History, lengths: Lengths) -> Length
 
 def _as_read(truth: Truth, by_age: Floats, years: Ints, axis: int) -> Floats:
     """From true ages, on the last axis, to the data's classes. `years` is along `axis`."""
-    data, drift = truth.design.data, truth.options.ageing_bias_factor
-    ages, bias, sd = _ageing(truth)
-    factors = drift(data.years)[years] if drift else np.ones(len(years))
+    data, (ages, bias, sd) = truth.design.data, _ageing(truth)
+    by_year = [
+        truth.series(f"ageing_{part}_factor", "year", usual=1.0)[0] for part in ("bias", "sd")
+    ]
+    factors = np.transpose(by_year)[truth.design.of_data][years]
     read = np.empty((*by_age.shape[:-1], len(data.ages)))
-    for factor in np.unique(factors):
-        matrix = dense(misreading(ages + factor * bias, sd, data.ages).mean(axis=1))
-        rows = (*[slice(None)] * axis, factors == factor)
+    for pair in np.unique(factors, axis=0):
+        matrix = dense(misreading(ages + pair[0] * bias, pair[1] * sd, data.ages).mean(axis=1))
+        rows = (*[slice(None)] * axis, (factors == pair).all(axis=1))
         read[rows] = samplers.transform(dense(by_age[rows]), matrix)
     return read
 
@@ -108,8 +110,12 @@ def _ageing(truth: Truth) -> tuple[Ints, Floats, Floats]:
     """Each true age, and the bias and SD of its reading, as (age class, age within it)."""
     ages, population = single_ages(truth.ages), truth.population
     if "ageing_mean" in population:  # older animals are misread as at the plus age
-        mean, sd = (truth.series(name, "age")[0, :, None] for name in ("ageing_mean", "ageing_sd"))
-        return ages, mean - ages.clip(max=population.ages[-1]), sd
+        mean, sd = (truth.series(name, "age")[0] for name in ("ageing_mean", "ageing_sd"))
+        bias, sd = (  # within a class of several ages they follow their slopes
+            one[:, None] + np.gradient(one, truth.ages)[:, None] * (ages - truth.ages[:, None])
+            for one in (mean - truth.ages.clip(max=population.ages[-1]), sd)
+        )
+        return ages, bias, sd
     fitted_cv = float(truth.series("ageing_cv", usual=0.0)[0])
     mean, sd = (truth.options.misreading or Ageing(cv=fitted_cv)).moments(ages)
     return ages, mean - ages, sd

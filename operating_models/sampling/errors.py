@@ -137,7 +137,9 @@ class Observer:
         """
         noise = self.options.noise
         extra = self._fitted("additional_cv", self.options.additional_cv, "survey", surveys.survey)
-        sd = dense(noise * rows * np.sqrt(surveys.cv**2 + extra**2), keys.shape)
+        sd = dense(
+            noise * rows * np.sqrt(surveys.cv**2 + surveys.additional_share * extra**2), keys.shape
+        )
         expected = dense(surveys.estimate)
         estimate = samplers.lognormals(keys, expected, sd)
         if len(own := surveys.correlated[rows[surveys.correlated]]):

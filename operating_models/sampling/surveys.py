@@ -92,7 +92,7 @@ def _per_animal(truth: Truth, history: History, cells: Cells) -> Floats:
     surveys = as_fitted(truth.design.data.surveys, truth.population)
     seasons, timing = history.seasons, _timing(truth, cells)
     if not truth.design.basis.by_rates:
-        m = truth.step * cells.of(truth.series("mortality", "year", "stock", "age"))[..., None]
+        m = truth.step * cells.of(truth.mortality)
         return _mean_survival(m, cells.of(seasons.spared), truth.catch_time, *timing)
 
     def biology(name: str) -> Floats:

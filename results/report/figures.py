@@ -25,6 +25,7 @@ SECTIONS: dict[str, tuple[Drawing, ...]] = {
         populations.areas,
         populations.at_age,
         populations.growth,
+        populations.at_length,
         observations.surveys,
         observations.indices,
         observations.recaptures,

@@ -14,7 +14,7 @@ from results.report.canvas import theme
 from results.report.figures import FIGURES, SECTIONS
 from results.report.pictures import Drawn, picture
 from results.report.source import DRAWN, Source
-from results.tables import TITLES, provisos, replace_file, shown_estimates
+from results.tables import TITLES, provisos, replace_file, shown_estimates, shown_ranking
 from stocks.errors import Caution
 
 
@@ -69,9 +69,9 @@ def _answers(
 def _fits(fits: pd.DataFrame, likelihoods: pd.DataFrame) -> pd.DataFrame:
     wide = fits.pivot(index="estimator", columns="statistic", values="cell")
     wide = wide.loc[likelihoods["estimator"], fits["statistic"].unique()].reset_index(drop=True)
-    summary = likelihoods[["objective", "aic"]].map(formatting.to_two_places)
-    summary.columns = ["-ln L", "AIC"]
-    return pd.concat([likelihoods[["estimator", "status"]], summary, wide], axis=1)
+    objective = likelihoods["objective"].map(formatting.to_two_places).rename("-ln L")
+    columns = [likelihoods[["estimator", "status"]], objective, shown_ranking(likelihoods), wide]
+    return pd.concat(columns, axis=1)
 
 
 def _plain(table: pd.DataFrame) -> pd.DataFrame:

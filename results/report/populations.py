@@ -13,17 +13,19 @@ from results.report.canvas import MOST_LINES, Grid
 from results.report.source import Source
 from stocks.series import title, unit
 
+_ACROSS = {"year": "Year", "age": "Age (years)", "length": "Length (the data's units)"}
+
 
 class _Panel(NamedTuple):
     heading: str
     y: str
     values: xr.DataArray
-    """By estimator, and by year or age."""
+    """By estimator, and by year, age or length."""
 
 
 def _split(heading: str, y: str, values: xr.DataArray) -> Iterator[_Panel]:
     """A panel for each stock, area, fleet, survey or sex that has any values."""
-    dims = [dim for dim in values.dims if dim not in ("estimator", "year", "age")]
+    dims = [dim for dim in values.dims if dim not in ("estimator", *_ACROSS)]
     for labels in product(*(values[dim].values for dim in dims)):
         own = values.sel(dict(zip(dims, labels, strict=True)))
         several = any(values.sizes[dim] > 1 for dim in dims)
@@ -37,12 +39,12 @@ def _draw(panels: Sequence[_Panel]) -> Figure | None:
         return None
     grid = Grid(panels)
     for (heading, y, values), axes in grid:
-        dim = "year" if "year" in values.dims else "age"
+        dim = next(dim for dim in _ACROSS if dim in values.dims)
         for i, one in enumerate(values.transpose("estimator", dim).values[:MOST_LINES]):
             known = np.isfinite(one)
             axes.plot(values[dim].values[known], one[known], **canvas.line(i))
         axes.set_ylim(0, 1.08 * axes.dataLim.ymax if axes.dataLim.ymax > 0 else 1)
-        grid.label(axes, heading, "Year" if dim == "year" else "Age (years)", y)
+        grid.label(axes, heading, _ACROSS[dim], y)
     return grid.lines_legend([str(name) for name in panels[0].values["estimator"].values])
 
 
@@ -53,9 +55,11 @@ def _series(source: Source, *names: str) -> list[_Panel]:
 
 
 def population(source: Source) -> Figure | None:
-    """The size of each stock, its recruits and its carrying capacity."""
+    """The size of each stock, its recruits, its carrying capacity and its birth rate."""
     panels = _series(source, "ssb", "abundance", "recruits", "capacity")
-    if "fishing_mortality" in (group := source.group("populations")):
+    if "calves_per_female" in (group := source.group("populations")):
+        panels += _split("Calves", "Per mature female", group["calves_per_female"].load())
+    if "fishing_mortality" in group:
         panels += _split(
             "F, mean over all ages", "Per year", group["fishing_mortality"].mean("age")
         )
@@ -103,3 +107,12 @@ def growth(source: Source) -> Figure | None:
         *_split("Growth rate", "Per year", rate),
     ]
     return _draw(panels)
+
+
+def at_length(source: Source) -> Figure | None:
+    """Selectivity at length, averaged over each fleet's areas and the years of its catch."""
+    if "selectivity_at_length" not in (group := source.group("populations")):
+        return None
+    curves = group["selectivity_at_length"].where(group["landings"] > 0).mean(["area", "year"])
+    curves = curves.assign_coords(length=group["length_midpoint"].max("estimator"))
+    return _draw(list(_split("Selectivity", "Share that is vulnerable", curves)))

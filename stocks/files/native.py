@@ -9,6 +9,7 @@ import numpy as np
 from stocks.data import BIOLOGY, Catch, CatchAtAge, Data, Lengths
 from stocks.errors import Caution
 from stocks.files.biology import with_biology
+from stocks.files.covariates import read_covariates
 from stocks.files.marks import read_marks, read_mixing
 from stocks.files.records import (
     MAX_CELLS,
@@ -57,6 +58,7 @@ def read_tables(paths: Mapping[str, Sheet], notes: list[str], cautions: list[Cau
         surveys=surveys,
         lengths=_lengths(catch, measured, keyed, axes),
         mixing=read_mixing(paths["mixing"], axes, notes) if "mixing" in paths else {},
+        covariates=read_covariates(paths["covariates"], notes) if "covariates" in paths else {},
         ends_in_plus=any(
             key[-1] == axes.labels["age"][-1] and row.is_plus("age")
             for key, row in catch_at_age.rows.items()

@@ -19,7 +19,7 @@ CATCHES = ("catch_at_age", "catch")
 TABLES = (
     *CATCHES,
     *("aged", "surveys", "survey_covariance", "lengths", "age_at_length"),
-    *("marks", "recaptures", "reporting", "mixing", *BIOLOGY, "next_biology"),
+    *("marks", "recaptures", "reporting", "mixing", "covariates", *BIOLOGY, "next_biology"),
 )
 _MOST_CELLS = 2_000_000
 # What else people call the tables of an age-based assessment.
@@ -30,6 +30,7 @@ _ALIASES = {
     "maturity": ("maa", "matprop"),
     "mortality": ("m", "natmor"),
     "surveys": ("index", "indices", "abund", "survey"),
+    "covariates": ("covariate",),
 }
 
 

@@ -29,7 +29,7 @@ _OPTIONAL = ["kind", "cv", "area", "sightings", "coverage", "age", "first_age", 
 
 
 def survey_rows(path: Sheet, notes: list[str]) -> list[Row]:
-    optional = [*_OPTIONAL, "unit", "start", "end"]
+    optional = [*_OPTIONAL, "unit", "start", "end", "additional_share"]
     table = Table(path, notes, ["survey", "year"], optional, value="estimate", down="survey")
     rows = list(islice(table, MAX_ESTIMATES + 1))
     if len(rows) > MAX_ESTIMATES:
@@ -144,6 +144,17 @@ def _cv(row: Row) -> float:
     return cv
 
 
+def _additional_share(row: Row) -> float:
+    """An estimate that states no CV has no variance but that."""
+    if not row.has("additional_share"):
+        return 1.0
+    if (share := row.number("additional_share", positive=not _cv(row))) > 100:
+        raise row.error(
+            f"additional_share is {row.cells['additional_share']}, over the limit of 100"
+        )
+    return share
+
+
 def surveys_from(rows: list[Row], axes: Axes, notes: list[str], cautions: list[Caution]) -> Surveys:
     check_spellings("survey", {row.text("survey"): row for row in rows})
     given = list(dict.fromkeys(row.text("survey") for row in rows))
@@ -185,6 +196,7 @@ def surveys_from(rows: list[Row], axes: Axes, notes: list[str], cautions: list[C
         coverage=coverage,
         youngest=youngest,
         oldest=oldest,
+        additional_share=np.array([_additional_share(row) for row in rows]),
         unit=np.array([Unit[known[name].unit.upper()] for name in names], dtype=int),
         start=np.array([known[name].start for name in names]),
         end=np.array([known[name].end for name in names]),

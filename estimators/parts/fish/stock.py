@@ -38,14 +38,13 @@ class FishStock:
     def __init__(self, options: AgeBased, data: Data, plus_group: bool) -> None:
         self.data, self._equation, self._plus_group = data, options.fishing, plus_group
         self.axes = data.axes
-        self._curve = MortalityCurve(options.mortality, data.ages, data.ages[-1])
-        trend = self._curve.factor(data.years)
-        self._factor = np.ones((len(data.years), 1)) if trend is None else trend[:, None]
+        self._curve = MortalityCurve(options.mortality, data.ages, data.ages[-1], data.years)
+        self._factor: Floats = np.ones((len(data.years), 1))
         self._change_in_m = np.ones(len(data.ages))
         """From the last year to the next."""
         if options.mortality.form == "data":
             *_, last, following = data.biology_and_next("mortality")
-            self._factor = self._factor * data.biology["mortality"]
+            self._factor = data.biology["mortality"]
             self._change_in_m = following / last
         self._m_changes = bool((self._change_in_m != 1).any())
         self.blocks = list(self._curve.blocks)
@@ -71,7 +70,7 @@ class FishStock:
     def typical_numbers(self, data: Data) -> Floats:
         """(replicate, age): what the mean catches imply if F is about 0.3."""
         catch = self.typical_catch(data)
-        m = self._curve.start * self._factor.mean(axis=0) * np.ones(len(data.ages))
+        m = (self._curve.typical[:, None] * self._factor).mean(axis=0) * np.ones(len(data.ages))
         numbers = (catch + 1e-6 * catch.max(axis=1, keepdims=True)) / 0.25
         for age in reversed(range(len(m) - 2)):
             kept = numbers[:, age + 1] * np.exp(m[age]) + catch[:, age] * np.exp(m[age] / 2)
@@ -124,7 +123,7 @@ class FishStock:
         return self._surveys.limits(inputs.surveys, inputs.observed) if self._surveys else {}
 
     def mortality(self, values: Values) -> Array:
-        return self._curve.by_age(values) * self._factor
+        return self._curve.by_age(values) * (self._curve.factor(values)[:, None] * self._factor)
 
     def survivors(self, stock: Stock) -> Array:
         """Next year's numbers, with no recruits."""

@@ -89,6 +89,13 @@ class Tuning(Options):
         self.additional_cv.require_within("additional_cv", 0, 10)
         return self
 
+    def survey_constants(self, data: Data) -> list[object]:
+        """For `aic_basis`. An estimated variance is measured from 0, and a fixed one is not."""
+        surveys = [self.surveys.get(name, Survey()) for name in data.surveys.names]
+        return [
+            ((one.additional_cv or self.additional_cv).value or 0, one.prior) for one in surveys
+        ]
+
     def check_survey_names(self, data: Data) -> None:
         for name in self.surveys:
             require_name(("surveys", name), "survey", name, data.surveys.names)
