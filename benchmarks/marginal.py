@@ -76,5 +76,6 @@ def whales() -> Iterator[Row]:
             cold, plain, errors = timing.in_turn(work, 1) / [1, _WHALE_REFITS, _WHALE_REFITS]
             yield (
                 f"{example}, {name}: the real data, a refit, and one with standard errors",
-                f"{cold:.2g}, {plain:.2g} and {errors:.2g} s; {converged} of {_WHALE_REFITS} converged",
+                f"{cold:.2g}, {plain:.2g} and {errors:.2g} s; "
+                f"{converged} of {_WHALE_REFITS} converged",
             )

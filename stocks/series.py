@@ -86,6 +86,7 @@ SERIES = {
     "natal_homing": _rate("", "Births by 0 each stock's own density, 1 the total's, 2 the total"),
     "birth_deviation": _rate("stock year", "Log of births over their expectation"),
     "recruitment_sd": _rate("year", "SD of log recruits about their expectation"),
+    "sampled_recruitment_sd": _rate("", "That SD for a well sampled cohort in the whale VPA, w"),
     "recruitment_sd_estimated": _rate("", "1 if a marginal likelihood estimated that SD"),
     "msyr": _rate("stock?", "Maximum sustainable yield rate, with all but calves selected"),
     "fleet_msyr": _rate("fleet", "The same, of the oldest age, with a fleet's selectivity"),

@@ -7,7 +7,7 @@ other keys, so a new one of those fails until it is listed. All suit the stocks 
 from collections.abc import Mapping
 from typing import Literal, NamedTuple, get_args, get_origin
 
-from stocks.options import Parameter, Schedule
+from stocks.options import Factor, Parameter, Schedule
 from tests.interface import is_table, within
 
 SCHEDULE = {"years": [2013, 2020], "values": [0.8, 1.3]}
@@ -33,6 +33,7 @@ NAMES = {
     "stocks": "N",
     "growth": "female",
     "priors": "log_catchability",
+    "covariates": "ice",
 }
 """For each table of tables, the one to try."""
 
@@ -142,6 +143,10 @@ VALUES = {
     "f_groups": [[2, 3]],
     "recruitment_lag": 3,
     "state_space.plus_group": False,
+    "trend.years": [2013, 2018],
+    "trend.values": [0.7, 1.2],
+    "availability.ages": [2, 6],
+    "availability.values": [0.3, 0.9],
 }
 NEEDS = {
     "omit_surveys": {"survey": "summer"},
@@ -167,6 +172,10 @@ NEEDS = {
     "capacity_ratio": {"capacity_years": [2010, 2020]},
     "walk_from": {"walk_sd": 0.1},
     "maturity": {"age_50": 3, "age_95": 5},
+    "mortality.trend": SCHEDULE,
+    "surveys.availability": {"ages": [1, 4], "values": [0.5, 1]},
+    "pool_keys": {"lengths": {"female": [16, 25]}},
+    "ageing_sd_factor": {"ageing": {"cv": 0.1}},
     "ageing.sd": {"ages": [1, 8], "values": [0.7, 2]},
     "ageing.mean": {"ages": [1, 8], "values": [0.7, 6]},
     "capacity_change": {"years": [2018, 2024]},
@@ -212,6 +221,7 @@ NEEDS = {
 """What must stand in a table, or beside a key, before the key can be given."""
 BESIDE = {"rise": {"form": "logistic"}, "fall": {"form": "double_logistic"}}
 """What must stand beside a table."""
+_WHOLE = (Parameter, Schedule, Factor)
 _PLAIN_RECRUITMENT = ("scaa.recruitment", "state_space.recruitment", "cohorts.recruitment")
 
 
@@ -236,7 +246,7 @@ def _values(key, field):
         return choices + [0.4] * (float in kinds)
     if bool in kinds:
         return [not field.default]
-    if Schedule in kinds:
+    if Schedule in kinds or Factor in kinds:
         return [SCHEDULE]
     assert float in kinds or Parameter in kinds, f"give {key} a value to try"
     return [0.37]
@@ -248,7 +258,7 @@ def changes(table, above):
         if name in (*CONDITIONING, *FILES) or get_args(field.annotation) == (field.default,):
             continue
         key, kinds = ".".join((*above, name)), list(within(field.annotation))
-        inner = [kind for kind in kinds if is_table(kind) and kind not in (Parameter, Schedule)]
+        inner = [kind for kind in kinds if is_table(kind) and kind not in _WHOLE]
         if not inner:
             beside = _entry(NEEDS, key, {}) if not key.endswith(_PLAIN_RECRUITMENT) else {}
             for value in _values(key, field):

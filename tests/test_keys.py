@@ -145,6 +145,7 @@ def write_whales(folder, rich):
     measured["length"] = range(13, 30, 3)
     write("lengths", "count", 8, **measured)
     write("age_at_length", "count", 1, **measured, age=AGES)
+    write("covariates", "ice", 9, year=YEARS)
     write("mixing", "weight", 9, hypothesis=["one", "other"], stock=["N", "S"], area=area)
     write("marks", "count", 90, year=[2012], season=["winter"], area=["middle"], hits=[1, 2, 3])
     released = {"release_year": [2012], "release_season": ["winter"], "release_area": ["middle"]}

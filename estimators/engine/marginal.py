@@ -17,7 +17,7 @@ from estimators.engine.determinant import Integral, integral
 from estimators.engine.fitting import Engine
 from estimators.engine.marginal_curvature import Sharpening
 from estimators.tilt import Tilt
-from stocks.data import Data, Floats
+from stocks.data import Data, Flags, Floats
 from stocks.status import Status
 
 _MOST_ROUNDS = 100
@@ -124,8 +124,8 @@ class MarginalEngine(Engine):
         names = ", ".join(layout.names[i] for i in np.argsort(-np.abs(loosest))[:3])
         return (
             f"{message} The Laplace approximation fails if the deviations have several modes, and "
-            f"they are least settled in {names}. If so, give their SD a lower value or upper bound, "
-            "or allow for overdispersion in the samples."
+            f"they are least settled in {names}. If so, give their SD a lower value or upper "
+            "bound, or allow for overdispersion in the samples."
         )
 
     def _settings(self, inverse_hessian: Floats | None, request: Request) -> Settings:
@@ -187,18 +187,14 @@ class MarginalEngine(Engine):
         return np.where(self._level.offset > 0, 1.0, self.model.parameters.scale)
 
     def _round(
-        self, problem: Problem, settings: Settings, declared: np.ndarray, reach: float
+        self, problem: Problem, settings: Settings, declared: Flags, reach: float
     ) -> _Point | None:
         """The minimum of f and the tilt within `reach`, and the marginal likelihood there."""
         solution = self._minimum(self._within(problem, declared, reach), settings)
-        if not _at_mode(problem.at(solution), solution.slopes, declared, self.tolerance):
-            held = self._within(problem.at(solution), declared, 0.0)
-            inverse = self._inverse_hessian(held, solution.spare[0])
-            anew = self._settings(inverse, Request(reweight=False))
-            solution = self._minimum(held, settings._replace(inverse_hessian=anew.inverse_hessian))
-            solution = solution._replace(inverse_hessian=settings.inverse_hessian[None])
-            if not _at_mode(problem.at(solution), solution.slopes, declared, self.tolerance):
-                return None
+        if not _at_mode(problem, solution, declared, self.tolerance):
+            solution = self._mode(problem.at(solution), settings, declared, solution.spare[0])
+        if not _at_mode(problem, solution, declared, self.tolerance):
+            return None
         problem, x = problem.at(solution), solution.x[0]
         if not (found := self._integral(problem, declared)):
             return None
@@ -210,7 +206,7 @@ class MarginalEngine(Engine):
         )
         return _Point(problem, solution, found)
 
-    def _within(self, problem: Problem, declared: np.ndarray, reach: float) -> Problem:
+    def _within(self, problem: Problem, declared: Flags, reach: float) -> Problem:
         """With the fixed effects bounded near where they are."""
         x, offset = problem.x, self._level.offset
         lower, upper = (
@@ -236,17 +232,24 @@ class MarginalEngine(Engine):
             settings = settings._replace(inverse_hessian=inverse)
         return solution
 
-    def _integral(self, problem: Problem, declared: np.ndarray) -> Integral | None:
+    def _mode(
+        self, problem: Problem, settings: Settings, declared: Flags, spare: Flags
+    ) -> Solution:
+        """Of the deviations alone, from their exact curvature. It hands on that of `settings`."""
+        held = self._within(problem, declared, 0.0)
+        exact = self._settings(self._inverse_hessian(held, spare), Request()).inverse_hessian
+        solution = self._minimum(held, settings._replace(inverse_hessian=exact))
+        return solution._replace(inverse_hessian=settings.inverse_hessian[None])
+
+    def _integral(self, problem: Problem, declared: Flags) -> Integral | None:
         """K is of the mode that the data give, wherever an aim has pulled the deviations."""
         engine = self._unaimed
         if engine is not self:
             assert isinstance(engine, MarginalEngine)
             weights = problem.weights[:, : len(engine.model.weights.names)]
             problem = problem._replace(weights=weights)
-            held = self._within(problem, declared, 0.0)
-            inverse = engine._inverse_hessian(held, np.zeros_like(declared))
-            settings = engine._settings(inverse, Request(reweight=False))
-            problem = problem.at(engine._minimum(held, settings))
+            settings = engine._settings(None, Request(reweight=False))
+            problem = problem.at(engine._mode(problem, settings, declared, declared & False))
         return integral(engine.compiled, problem, declared)
 
 
@@ -257,8 +260,9 @@ def _projected(problem: Problem, slopes: Floats) -> Floats:
     return np.where(held, 0.0, slopes)
 
 
-def _at_mode(problem: Problem, slopes: Floats, declared: np.ndarray, tolerance: float) -> bool:
-    return bool((np.abs(_projected(problem, slopes)[0, declared]) < tolerance).all())
+def _at_mode(problem: Problem, solution: Solution, declared: Flags, tolerance: float) -> bool:
+    slopes = _projected(problem.at(solution), solution.slopes)
+    return bool((np.abs(slopes[0, declared]) < tolerance).all())
 
 
 def _ended(solution: Solution, status: Status) -> Solution:

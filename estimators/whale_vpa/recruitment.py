@@ -131,6 +131,7 @@ class PellaTomlinson:
             "resilience": Series((), values["resilience"]),
             "compensation": Series((), options.compensation),
             "recruitment_sd": Series(("year",), self.sd(values, sightings)),
+            "sampled_recruitment_sd": Series((), self._sd(values)),
             **self._sd.flag("recruitment_sd_estimated"),
         } | ({"abundance_per_female": Series((), births.crowd)} if self._by_abundance else {})
 
