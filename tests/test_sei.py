@@ -214,3 +214,17 @@ def test_impossible_rows_are_named(tmp_path, file, line, message):
     path.write_text(f"{path.read_text()}{line}\n")
     with pytest.raises(InputError, match=f"{file}.*{message}"):
         read_stock(path.parent)
+
+
+@pytest.mark.parametrize(
+    ("additional", "printed"),
+    [
+        (0.3, [0.568, 0.636, 0.240, 0.370, 0.380, 0.380, 0.462]),
+        (0.5, [0.694, 0.751, 0.287, 0.545, 0.552, 0.552, 0.541]),
+    ],
+)
+def test_additional_variance_gives_the_cvs_of_table_2(additional, printed):
+    model = sei(additional_cv=additional).build(stock(NAME).data)
+    sd = model.surveys._sd(model.parameters.unpack(model.parameters.start))
+    is_real = stock(NAME).data.surveys.absolute[stock(NAME).data.surveys.survey]
+    np.testing.assert_allclose(np.sort(sd[is_real]), np.sort(printed), atol=6e-4)
