@@ -181,3 +181,42 @@ def test_a_blank_age_in_a_survey_by_age_is_warned_of(tmp_path):
     surveys = "survey,year,age,estimate\na,2000,1,5\na,2000,,6\na,2001,1,7\nb,2001,,8\n"
     (caution,) = read(tmp_path, surveys=surveys).cautions
     assert "surveys.csv, line 3: the column 'age' is blank" in str(caution)
+
+
+COVARIATES = "year,Sea ice,krill\n1999,-0.5,NA\n2000,0,2.5\n2001,1.25,\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        COVARIATES,
+        "krill;Year;Sea ice\n;2001;1,25\n2,5;2000;0\n;1999;\u22120,5\n",
+        "covariate,year,value\nkrill,2000,2.5\nSea ice,2001,1.25\nSea ice,1999,-.5\nSea ice,2000,0",
+    ],
+)
+def test_a_covariate_may_be_negative_zero_or_missing(tmp_path, text):
+    found = read(tmp_path, covariates=text).data.covariates
+    assert {name: dict(zip(one.years, one.values, strict=True)) for name, one in found.items()} == {
+        "Sea ice": {1999: -0.5, 2000: 0, 2001: 1.25},
+        "krill": {2000: 2.5},
+    }
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "message"),
+    [
+        ("covariates", COVARIATES + "2000,1,1\n", "line 5: repeats line 3, .* Sea ice in 2000"),
+        ("covariates", COVARIATES + "2002,low,1\n", "line 5: .*low"),
+        ("covariates", "year\n2000\n", "needs a column for each covariate"),
+        (
+            "covariates",
+            "covariate,year,value\n" + "".join(f"c{i},2000,1\n" for i in range(101)),
+            "line 102: the limit is 100",
+        ),
+        ("surveys", "survey,year,estimate,cv,additional_share\na,2000,1,0.2,-1", "line 2: .*share"),
+        ("surveys", "survey,year,estimate,additional_share\na,2000,1,0", "line 2: .*share"),
+    ],
+)
+def test_a_bad_covariate_or_additional_share_is_named(tmp_path, table, text, message):
+    with pytest.raises(InputError, match=f"{table}.csv.*{message}"):
+        read(tmp_path, **{table: text})

@@ -9,6 +9,10 @@ import pytest
 
 import rorqual
 from experiments.cli import main
+from experiments.reading.reader import read_trial
+from experiments.running.folder import require_same
+from experiments.running.upgrade import RELEASE
+from stocks.files.stock import BUNDLED
 
 HERE = Path(__file__).parent
 
@@ -30,6 +34,17 @@ def test_each_format_opens_whole(version, tmp_path):
     for file in (HERE / f"format_{version}").glob("*.csv"):
         then = pd.read_csv(file).select_dtypes("number").dropna(axis=1, how="all")
         np.testing.assert_allclose(tables[file.stem][list(then)].astype(float), then, rtol=1e-9)
+
+
+def test_only_another_releases_bundled_stock_may_differ_from_the_one_that_was_run(tmp_path):
+    file = HERE / "format_1/trial.toml"
+    attrs = rorqual.open_results(unpacked("format_1", tmp_path)).attrs | {"data_digest": "other"}
+    require_same(read_trial(file), attrs, tmp_path)
+    shutil.copytree(BUNDLED / "minke_1999_iv", tmp_path / "minke_1999_iv")
+    own_copy = read_trial(Path(shutil.copy(file, tmp_path)))
+    for trial, stored in ((own_copy, attrs), (read_trial(file), attrs | {"checked_by": RELEASE})):
+        with pytest.raises(rorqual.InputError, match="the data have changed"):
+            require_same(trial, stored, tmp_path)
 
 
 @pytest.mark.verify

@@ -1,5 +1,6 @@
 """The whale VPA's variants, against their equations and against synthetic data with no noise."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,11 +10,13 @@ from scipy import optimize, stats
 
 from estimators.contract import Request
 from operating_models.simulated import Cohorts
+from stocks.statistics import Statistic
 from tests.support import STATISTICS, adapt, fit, simulate, stock
 
 pytestmark = pytest.mark.verify
 
 NAME = "minke_2007_p"
+LAST = (Statistic(of="abundance", years=2004),)
 AVAILABLE = {"ages": [1, 5], "values": [0.2, 1]}
 FADING = {"years": [1971, 2004], "values": [1, 0]}
 VARIANTS = {
@@ -131,3 +134,16 @@ def test_a_trend_in_m_is_recovered(years, trend):
     np.testing.assert_allclose(
         refit.population.values("mortality"), truth.values("mortality"), 1e-3
     )
+
+
+def test_a_trace_of_a_catch_leaves_the_standard_errors_as_they_were():
+    """Pseudo data can hold 1e-303 of an animal, where a share was split among ages."""
+    data, errors = stock(NAME).data, []
+    for trace in (0.0, 1e-303):
+        numbers = data.catch_at_age.numbers.copy()
+        numbers[0, data.fleets.index("scientific"), :, data.years.tolist().index(2002), 8] = trace
+        traced = replace(data, catch_at_age=replace(data.catch_at_age, numbers=numbers))
+        estimator = adapt(NAME, overdispersion="none", areas={"concentration": 10})
+        errors.append(estimator.fit(traced, Request(LAST, standard_errors=True)).se)
+    assert np.isfinite(errors).all()
+    np.testing.assert_allclose(*errors, rtol=1e-3)

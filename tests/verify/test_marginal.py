@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-import rorqual
 from benchmarks import cod
 from benchmarks.fish import self_test, tmb_tables
 from benchmarks.peer import run_tmb
