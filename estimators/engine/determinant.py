@@ -21,7 +21,7 @@ from stocks.data import Flags, Floats
 _STEP = 0.005
 """In standard deviations."""
 _MOST_ERROR = 1e-5
-_CHORD_STEPS = 3
+_CHORD_STEPS = 6
 
 
 class Integral(NamedTuple):
@@ -71,13 +71,21 @@ def integral(compiled: Compiled, problem: Problem, declared: Flags) -> Integral 
     return Integral(value, slope, deviations, following, root, gradient) if is_finite else None
 
 
-def nearby(compiled: Compiled, problem: Problem, here: Integral, move: Floats) -> Problem:
-    """After a small `move` along `following`, with the deviations as near their mode as before."""
+def nearby(
+    compiled: Compiled, problem: Problem, here: Integral, move: Floats, within: float
+) -> Problem | None:
+    """After a small `move` along `following`, with the deviations as near their mode as before.
+
+    That is `within` so many standard deviations. None if H has changed too much to get there.
+    """
     x, none = problem.x + move, _listed(here.root[:0])
     for _ in range(_CHORD_STEPS):
-        gap = compiled.bending(problem._replace(x=x), *none).gradient[0] - here.gradient
-        x = x - here.root.T @ (here.root @ gap)
-    return problem._replace(x=x)
+        gradient = compiled.bending(problem._replace(x=x), *none).gradient[0]
+        gap = here.root @ (gradient - here.gradient)
+        x = x - here.root.T @ gap
+        if np.linalg.norm(gap) < within:
+            return problem._replace(x=x)
+    return None
 
 
 def _listed(vectors: Floats) -> tuple[Floats, np.int64]:

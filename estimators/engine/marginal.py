@@ -199,10 +199,12 @@ class MarginalEngine(Engine):
         if not (found := self._integral(problem, declared)):
             return None
         slopes = solution.slopes - settings.tilt.gradient(x) + found.slope
+        # The slope of K in a small rate or variance is large, and so is its rounding error.
+        units = np.minimum(self.model.parameters.units(x), 1.0)
         solution = solution._replace(
             objective=solution.objective - settings.tilt(x) + found.value,
             slopes=slopes,
-            gradient=np.abs(_projected(problem, slopes)).max(axis=1),
+            gradient=np.abs(_projected(problem, slopes) * units).max(axis=1),
         )
         return _Point(problem, solution, found)
 

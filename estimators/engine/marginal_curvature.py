@@ -19,6 +19,9 @@ _STEP = 1e-3
 """In standard errors."""
 _LONGEST_STEP = 1e-3
 """In any parameter's unit, or as a share of a positive one."""
+_SHORTENINGS = (1.0, 0.1, 0.01)
+_GAP_SHARE, _LEAST_GAP = 1e-5, 1e-9
+"""Of the mode, over the step. Under a small SD, K can be a thousand times as steep across it."""
 _UNTRIED_SHARE = 0.01
 """Of a statistic's variance, that may rest on the earlier curvature."""
 _MOST_DIRECTIONS = 150
@@ -67,13 +70,21 @@ class Sharpening:
                 return
             self._try(untried / np.linalg.norm(untried))
 
-    def _try(self, direction: Floats) -> None:
-        here, tilt, move = self._here, self._tilt, self._moves @ direction
+    def _change(self, move: Floats) -> Floats:
+        """In the slope of K, for each unit of that move."""
+        here, tilt = self._here, self._tilt
         room = np.where((tilt.offset > 0) & (tilt.centre > 0), tilt.centre, self._unit)
-        step = min(_STEP, _LONGEST_STEP / np.abs(move / room)[self._free].max())
-        moved = nearby(self._compiled, self._problem, here, step * move)
-        there = integral(self._compiled, moved, here.deviations)
-        change = (there.slope - here.slope) / step if there else np.nan
+        longest = min(_STEP, _LONGEST_STEP / np.abs(move / room)[self._free].max())
+        for step in np.multiply(longest, _SHORTENINGS):
+            within = max(_GAP_SHARE * step, _LEAST_GAP)
+            moved = nearby(self._compiled, self._problem, here, step * move, within)
+            if moved and (there := integral(self._compiled, moved, here.deviations)):
+                return (there.slope - here.slope) / step
+        return np.full_like(move, np.nan)
+
+    def _try(self, direction: Floats) -> None:
+        move = self._moves @ direction
+        change = self._change(move)
         missed = (change - self._assumed @ move) @ self._moves - self._correction @ direction
         missed -= self._tried.T @ (self._tried @ missed) / 2  # two directions both see their pair
         half = np.outer(missed - (missed @ direction) / 2 * direction, direction)

@@ -65,7 +65,9 @@ def test_the_profile_of_an_sd_is_that_of_fits_that_fix_it(tmp_path):
 
 
 def test_the_minke_stocks_fit_with_estimated_variances(tmp_path):
-    table = run(examples()["minke_2007_marginal"], tmp_path, 0)["likelihoods"]
+    tables = run(examples()["minke_2007_marginal"], tmp_path, 0)
+    table, mortality = tables["likelihoods"], tables["fits"].query("statistic == 'mean_M'")
     assert (table["status"] == "converged").all()
+    assert mortality["se"].between(0.008, 0.015).all()  # also with an SD on its bound
     by_stock = table.dropna(subset="akaike_weight").groupby("aic_group")["estimator"].agg(list)
     assert by_stock.tolist() == [["marginal", "paper_sds"], ["marginal_p", "paper_sds_p"]]
