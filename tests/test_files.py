@@ -190,6 +190,7 @@ COVARIATES = "year,Sea ice,krill\n1999,-0.5,NA\n2000,0,2.5\n2001,1.25,\n"
     "text",
     [
         COVARIATES,
+        "year,Sea ice,krill,remarks\n1999,-0.5,NA,from 2 ships\n2000,0,2.5\n2001,1.25,,\n",
         "krill;Year;Sea ice\n;2001;1,25\n2,5;2000;0\n;1999;\u22120,5\n",
         "covariate,year,value\nkrill,2000,2.5\nSea ice,2001,1.25\nSea ice,1999,-.5\nSea ice,2000,0",
     ],

@@ -15,9 +15,11 @@ MAX_COVARIATES = 100
 
 def read_covariates(path: Sheet, notes: list[str]) -> dict[str, Covariate]:
     """A value may be negative, or missing. Its years need not be the catches'."""
-    table = Table(path, notes, ["year"], others=True)
-    if is_long := "covariate" in table.columns:
+    whole = Table(path, [], ["year"], others=True)
+    if is_long := "covariate" in whole.columns:
         table = Table(path, notes, ["covariate", "year", "value"])
+    else:
+        table = Table(path, notes, ["year"], [n for n in whole.columns if not whole.is_words(n)])
     columns = ["value"] if is_long else [name for name in table.columns if name != "year"]
     if not columns:
         raise InputError(f"{path}: needs a column for each covariate, beside 'year'")

@@ -223,6 +223,12 @@ class Table:
         dated = not labels or any(label[:1].isdigit() for label in labels)
         return not dated and all(_UNIT.fullmatch(text) or text == "-" for text in texts)
 
+    def is_words(self, column: str) -> bool:
+        """Whether it has text, and no number."""
+        at = self._names.index(column)
+        cells = {_plain(cell) for _, row in self._records for cell in row[at : at + 1]} - _MISSING
+        return bool(cells) and all(_read(cell, mark) is None for cell in cells for mark in ".,")
+
     def parse(self, text: str) -> float:
         text = _plain(text)
         readings = {mark: x for mark in ".," if (x := _read(text, mark)) is not None}
