@@ -336,7 +336,8 @@ class Estimator(Options):
     def aic_basis(self, data: Data, fit: Fits) -> object:
         """What two fits must share, beside their observations, for AIC to compare them.
 
-        That is whatever sets a constant that the objective leaves out. None if it is no likelihood.
+        That is whatever sets a constant that the objective leaves out, and which cohorts are drawn
+        and not free: AIC favours free ones the more, the better the data. None for no likelihood.
         """
         return None
 

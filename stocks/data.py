@@ -297,10 +297,12 @@ class Covariate(NamedTuple):
 
     years: Ints
     values: Floats
+    until: int
+    """The real data's last year. No peel or future moves it, so all fits have the same mean."""
 
-    def anomalies(self, years: Ints) -> Floats:
-        """Each year's value less the mean of all. A year that has none is at the mean."""
-        return (years[:, None] == self.years) @ (self.values - self.values.mean())
+    def since(self, first: int) -> Floats:
+        """Its values in the years of a model that starts then."""
+        return self.values[within(self.years, (first, self.until))]
 
 
 BIOLOGY = (
@@ -462,6 +464,11 @@ class Data:
         }
         return replace(self, **parts)
 
+    def anomalies(self, years: Ints, means: Floats) -> Floats:
+        """(year, covariate): each less its mean, or 0 in a year that has no value."""
+        pairs = zip(self.covariates.values(), means, strict=True)
+        return np.transpose([(years[:, None] == c.years) @ (c.values - mean) for c, mean in pairs])
+
     def digest(self, *, observations: bool = True) -> str:
         """A fingerprint of the values; without `observations`, of the design alone."""
         digest = hashlib.sha256()
@@ -471,7 +478,7 @@ class Data:
         for name, values in sorted(self.next_biology.items()):
             if (values != self.biology[name][-1]).any():
                 biology.append((f"next {name}", values.tolist()))
-        covariates = [(name, np.array(one).tolist()) for name, one in self.covariates.items()]
+        covariates = [(name, np.array(one[:2]).tolist()) for name, one in self.covariates.items()]
         digest.update(
             repr((*labels, *self.stocks.items(), *mixing, *biology, *covariates)).encode()
         )

@@ -108,13 +108,15 @@ def _increasing(values: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _span(value: Any) -> Any:
-    return (value, value) if isinstance(value, int) else value
+    return (value, value) if isinstance(value, int | float) else value
 
 
 Span = Annotated[tuple[int, int], BeforeValidator(_span), AfterValidator(_rising)]
 """First and last label, both included. One number stands for itself."""
 
 Bounds = Annotated[tuple[float, float], AfterValidator(_rising)]
+Range = Annotated[Bounds, BeforeValidator(_span)]
+"""As a `Span`, of labels that need not be whole."""
 Increasing = Annotated[tuple[int, ...], Field(min_length=1), AfterValidator(_increasing)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]

@@ -78,6 +78,7 @@ SERIES = {
     "capacity": _count("stock? year", "Carrying capacity: ADAPT's of mature females, else of 1+"),
     "capacity_walk_sd": _rate("", "SD of a step of log carrying capacity"),
     "abundance_per_female": _rate("", "All animals at capacity over K, if they set density"),
+    "covariate_mean": _rate("covariate", "The value at which a covariate has no effect"),
     "capacity_effect": _rate("stock covariate", "Slope of log carrying capacity on a covariate"),
     "recruitment_effect": _rate("stock covariate", "Slope of log births on a covariate"),
     "birth_rate": _rate("stock?", "Recruits or births per mature female at carrying capacity"),

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from stocks.data import Axes, Floats, Ints, within
 from stocks.errors import OptionError, require_name
-from stocks.options import Bounds, Idle, Options, Span
+from stocks.options import Idle, Options, Range, Span
 from stocks.population import Array, Population, Series, namespace
 from stocks.series import SERIES
 
@@ -35,7 +35,7 @@ class Statistic(Options):
     area: str | None = None
     destination: str | None = Field(default=None, exclude_if=lambda name: name is None)
     covariate: str | None = Field(default=None, exclude_if=lambda name: name is None)
-    lengths: Bounds | None = Field(default=None, exclude_if=lambda span: span is None)
+    lengths: Range | None = Field(default=None, exclude_if=lambda span: span is None)
     """The classes whose lower edges lie between these."""
     trend: Span | None = None
     """Slope of the logarithm between these labels, per year."""
@@ -68,16 +68,10 @@ class Statistic(Options):
         for dim in _NAMED:
             if (name := getattr(self, dim)) is not None:
                 require_name(dim, dim, name, axes.get(dim, ()))
-        if (
-            self.lengths
-            and not within(classes := axes.get("length", np.zeros(0)), self.lengths).any()
-        ):
-            known = (
-                f"They start at {classes[0]:g} to {classes[-1]:g}"
-                if len(classes)
-                else "There are none"
-            )
-            raise OptionError("lengths", f"holds no length class. {known}.")
+        classes = axes.get("length", np.zeros(0))
+        if self.lengths and not within(classes, self.lengths).any():
+            edges = ", ".join(f"{edge:g}" for edge in classes) or "there are none"
+            raise OptionError("lengths", f"holds no length class's lower edge: {edges}")
         spans = [("years", "year", self.years), ("ages", "age", self.ages)]
         spans += [("trend", self.over, self.trend)]
         spans += [("ratio", self.over, span) for span in self.ratio or ()]

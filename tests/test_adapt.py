@@ -8,6 +8,7 @@ from scipy.optimize import minimize_scalar
 
 from estimators.contract import Request, Start
 from operating_models.simulated import Cohorts
+from stocks.errors import OptionError
 from stocks.statistics import evaluate
 from stocks.status import Status
 from tests.support import STATISTICS, adapt, base_fit, fit, shared_file, simulate, stock
@@ -195,3 +196,16 @@ def test_msyr_maximises_the_yield_of_a_population_run_to_equilibrium():
 
     best = minimize_scalar(lambda share: -lasting_yield(share), bounds=(0, 0.045), method="bounded")
     assert population.values("msyr")[0] == pytest.approx(best.x, abs=2e-5)
+
+
+@pytest.mark.parametrize("years", [[1900, 1944], [1995, 2010]])
+def test_a_trend_in_m_must_reach_the_models_years(years):
+    with pytest.raises(OptionError, match="outside the model's, 1944 to 1995"):
+        adapt(mortality={"trend": {"years": years}}).check(stock().data)
+
+
+@pytest.mark.parametrize(("first_year", "is_idle"), [(1930, False), (1971, True)])
+def test_the_sd_of_unseen_cohorts_is_idle_if_all_are_seen(first_year, is_idle):
+    recruitment = {"first_year": first_year, "sightings": 1}
+    idle = adapt("minke_2007_i", recruitment=recruitment).idle_keys(stock("minke_2007_i").data)
+    assert any("full sightings" in str(one) for one in idle) == is_idle

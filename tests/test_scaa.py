@@ -202,3 +202,9 @@ def test_polynomial_erf_and_log_are_accurate():
     noisy_fit()  # sets double precision
     np.testing.assert_allclose(jax.jit(vectorised.erf)(x), special.erf(x), atol=1e-13)
     np.testing.assert_allclose(jax.jit(vectorised.log)(np.exp(40 * x)), 40 * x, atol=1e-12)
+
+
+@pytest.mark.parametrize("value", [{"female": 0.1}, {"females": 0.1, "males": 0.1}])
+def test_m_by_sex_needs_both_sexes(value):
+    with pytest.raises(ValueError, match="both female and male"):
+        WhaleScaa.model_validate(BIOLOGY | {"mortality": {"value": value}})

@@ -4,6 +4,7 @@ A marginal likelihood has three more, for the determinant of its deviations' Hes
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from estimators.engine.optimiser import Box, Point, minimise, projected_gradient
 from estimators.engine.priors import PRIORS, Normal, penalty
 from estimators.engine.structure import Separated
 from estimators.limits import Limit
-from stocks.data import Flags, Floats
+from stocks.data import Axes, Flags, Floats
 from stocks.statistics import Statistic
 from stocks.status import Status
 
@@ -126,8 +127,9 @@ class Compiled:
         is_large = len(model.parameters.names) > _SMALL
         self.solve = Batched(Objective.solve, subject, 1 if model.marginal else block)
         self.probe = Batched(Objective.probe, subject, block, compact=is_large)
-        gradients = partial(Objective.gradients, statistics=statistics)
-        self.gradients = Batched(gradients, subject, block, repr(statistics), compact=is_large)
+        gradients = partial(Objective.gradients, statistics=statistics, axes=model.axes)
+        key = repr((statistics, [labels.tolist() for labels in model.axes.values()]))
+        self.gradients = Batched(gradients, subject, block, key, compact=is_large)
         self.hessian_rows = Batched(Objective.hessian_rows, subject, 1)
         self.bending = Batched(Objective.bending, subject, 1)
         self.third_derivatives = Batched(Objective.third_derivatives, subject, 1)
@@ -310,13 +312,14 @@ class Objective:
         return lax.fori_loop(0, count, add, jnp.zeros_like(problem.x)), {}
 
     def gradients(
-        self, problem: Problem, statistics: tuple[Statistic, ...]
+        self, problem: Problem, statistics: tuple[Statistic, ...], axes: Axes
     ) -> tuple[Array, Labels]:
-        """(statistic, parameter)."""
+        """(statistic, parameter). The model's own `axes` would have their lengths traced."""
         model, inputs = self.model, self.model.inputs(problem.observations)
 
         def measure(x: Array) -> Array:
             population = model.population(self.state(x, problem.weights, inputs)).map(_harmless)
+            population = replace(population, axes=axes)
             return jnp.array([statistic(population) for statistic in statistics], float)
 
         _, backward = jax.vjp(measure, problem.x)

@@ -49,7 +49,7 @@ class FishScaa(FishScaaOptions, Differentiable):
         if self.is_penalised(data):
             return None
         catches = (self.by_cell(data).tolist(), self.catch_total, self.weights)
-        return catches, self.survey_constants(data), self.priors_in(fit)
+        return self.has_deviations(data), catches, self.survey_constants(data), self.priors_in(fit)
 
     def reads(self, data: Data) -> frozenset[str]:
         return usage.catch_fit_tables(self, data)

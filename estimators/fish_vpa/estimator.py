@@ -56,7 +56,7 @@ class FishVpa(FishVpaOptions, Differentiable):
     def aic_basis(self, data: Data, fit: Fits) -> object:
         if self.is_penalised(data) or fit.components["open cohorts"][0]:
             return None
-        return self.survey_constants(data), self.priors_in(fit)
+        return self.has_deviations(data), self.survey_constants(data), self.priors_in(fit)
 
     def reads(self, data: Data) -> frozenset[str]:
         return usage.fish_tables(self.mortality)

@@ -1,7 +1,7 @@
 """Covariates of births and of carrying capacity.
 
 The paper says that its model allows them, and gives no form. Here each multiplies one or the other
-by exp(effect x (value - its mean)).
+by exp(effect x (value - its mean in the model's years)).
 """
 
 import jax.numpy as jnp
@@ -20,9 +20,11 @@ class Covariates:
     def __init__(self, design: Design) -> None:
         covariates, owners = design.data.covariates, design.owners("covariates")
         self._stocks, self._owners = len(design.stocks), len(owners)
-        self._anomalies = np.array([one.anomalies(design.years) for one in covariates.values()])
+        within = [one.since(design.years[0]) for one in covariates.values()]
+        self._means = np.array([values.mean() if len(values) else 0.0 for values in within])
+        self._anomalies = design.data.anomalies(design.years, self._means).T
         """(covariate, year)."""
-        spread = np.array([one.values.std() or 1.0 for one in covariates.values()])
+        spread = np.array([values.std() if len(set(values)) > 1 else 1.0 for values in within])
         self._per_sd, self.blocks = 1 / spread, []
         given = [design.options.covariates.get(name, Effects()) for name in covariates]
         for what in Effects.model_fields:
@@ -43,7 +45,7 @@ class Covariates:
         return {
             f"{what}_effect": Series(("stock", "covariate"), self._effects(values, what))
             for what in Effects.model_fields
-        }
+        } | {"covariate_mean": Series(("covariate",), self._means)}
 
     def _effects(self, values: Values, what: str) -> Array:
         effects = values[f"{what}_effect_per_sd"].reshape(self._owners, -1) * self._per_sd

@@ -54,6 +54,7 @@ class Design:
         self._settle_samples(data)
         self._settle_deviations(data)
         self._check_covariates(data)
+        options.mortality.check_trend(self.years)
 
     def owners(self, what: Shared) -> list[str]:
         """The stocks with a value of their own, or "" for one that is shared."""
@@ -91,7 +92,7 @@ class Design:
             if not data.covariates:
                 raise OptionError("covariates", "the data have none. Give them in covariates.csv.")
             require_name(("covariates", name), "covariate", name, data.covariates)
-            if effects.any and np.ptp(data.covariates[name].anomalies(self.years)) < 1e-12:
+            if effects.any and len(set(data.covariates[name].since(self.years[0]))) < 2:
                 cause = f"does not vary in the model's years, {self.years[0]} to {self.years[-1]}"
                 raise OptionError(("covariates", name), cause)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from estimators.parts.options.ageing import Misreading
 from estimators.parts.options.ages import AgeBased, Mortality
@@ -69,11 +69,12 @@ class MortalityBySex(Mortality):
     by_sex: bool = False
     """Whether each sex has an estimated curve of its own."""
 
-    @model_validator(mode="after")
-    def _both_sexes(self) -> "MortalityBySex":
-        if isinstance(self.value, dict) and set(self.value) != set(SEXES):
-            raise OptionError("value", "as a table must give both female and male, and no other")
-        return self
+    @field_validator("value")
+    @classmethod
+    def _both_sexes(cls, value: object) -> object:
+        if isinstance(value, dict) and set(value) != set(SEXES):
+            raise ValueError("as a table must give both female and male, and no other")
+        return value
 
     @property
     def fixed(self) -> list[float | tuple[float, ...]]:

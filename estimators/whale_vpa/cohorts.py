@@ -129,3 +129,7 @@ class OldCohorts:
         positive = (line + jnp.sqrt(line**2 + _ROUNDED**2)) / 2
         held = ~self._complete & ((line < 0) | (positive > 0.9))
         return jnp.where(self._complete, 0.0, jnp.minimum(positive, 0.9)), held
+
+    def among(self, numbers: Array, untracked: Array) -> Array:
+        """With each year's `untracked` animals spread evenly over the ages that it lacks."""
+        return numbers + self._missing.T * untracked / self._missing.sum(axis=1).clip(1)

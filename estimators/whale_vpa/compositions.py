@@ -39,12 +39,6 @@ class Compositions:
         self._is_yearly = np.array_equal(self._in_year, np.eye(len(data.years)))
         first_ages = np.array([design.first_ages[name] for name in design.fleets])
         self.used = design.members[: design.classes, :1] >= first_ages[design.sample_fleet]
-        self.fitted_ages = (
-            (design.ages[:, None] >= first_ages)
-            & (design.ages[:, None] <= design.oldest_age)
-            & self.belongs.any(axis=1)
-        )
-        """(age, fleet)."""
         options, self._reading = design.options, None
         if design.split or options.reading != Ageing():
             matrix = options.reading_matrix(design.ages, data.ages, self.years)
@@ -97,7 +91,7 @@ class Compositions:
     def expected_catch(self, catch: Array, available: Array) -> Array:
         """`catch` as (fleet, age, year), its fitted ages shared out as the model expects."""
         cells = (self.design.sample_fleet, slice(None), self.design.sample_year)
-        fitted = self.fitted_ages[:, self.design.sample_fleet]
+        fitted = self.design.fitted_ages[:, self.design.sample_fleet]
         observed, available = catch[cells].T, fitted * available
         expected = available * (fitted * observed).sum(axis=0) / available.sum(axis=0)
         return catch.at[cells].set(jnp.where(fitted, expected, observed).T)
@@ -124,7 +118,7 @@ class Compositions:
     def series(self, values: Values, selectivity: Array) -> dict[str, Series]:
         return {
             "selectivity": Series(
-                ("fleet", "age"), jnp.where(self.fitted_ages, selectivity, jnp.nan).T
+                ("fleet", "age"), jnp.where(self.design.fitted_ages, selectivity, jnp.nan).T
             ),
             "sample_weight": Series(("fleet",), jnp.exp(values["log_sample_weight"])),
             "dispersion": Series(("fleet",), self._dirichlet * values.get("dispersion", 0.0)),

@@ -36,6 +36,7 @@ class Design:
         self._settle_years(data)
         self._settle_samples(data)
         self._check_surveys()
+        options.mortality.check_trend(self.years)
         stock = np.array(["+".join(data.stock_areas)])
         self.axes = data.axes | {"stock": stock, "year": self.years, "age": self.ages}
 
@@ -104,6 +105,11 @@ class Design:
             )
         self.sampled = sampled
         """(fleet, year): the catches whose ages enter the likelihood."""
+        ages, first = self.ages[:, None], np.array(list(self.first_ages.values()))
+        self.fitted_ages = (ages >= first) & (ages <= self.oldest_age) & sampled.any(axis=1)
+        """(age, fleet)."""
+        self.fitted_cells = self.fitted_ages @ sampled
+        """(age, year of the data)."""
         self.fitted_fleets = [name for i, name in enumerate(self.fleets) if sampled[i].any()]
         for name in self.fitted_fleets:
             self._check_selectivity(name)

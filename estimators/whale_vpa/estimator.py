@@ -51,9 +51,12 @@ class WhaleVpa(WhaleVpaOptions, Differentiable):
         return WhaleVpaModel(self, data)
 
     def aic_basis(self, data: Data, fit: Fits) -> object:
-        return (
-            None if self.is_penalised(data) else (self.survey_constants(data), self.priors_in(fit))
-        )
+        if self.is_penalised(data):
+            return None
+        drawn = [bool(one) for one in (self.births, *dict(self.smoothing).values())]
+        is_tuned = len(data.areas) > 1 and self.areas.concentration is None
+        tuned = fit.population.values("area_concentration").round(6).tolist() if is_tuned else ()
+        return drawn, tuned, self.survey_constants(data), self.priors_in(fit)
 
     def reads(self, data: Data) -> frozenset[str]:
         return frozenset({"catch_at_age", "aged", "surveys"})
@@ -90,6 +93,9 @@ class WhaleVpa(WhaleVpaOptions, Differentiable):
         design = Design(self, data)
         if self.births:
             yield Idle(["old_cohorts"], "with recruitment every cohort is followed")
+            cells = np.pad(design.fitted_cells, ((0, 0), (design.lead, 0)))
+            if min(map(cells.trace, range(1, len(design.years)))) >= self.births.sightings:
+                yield Idle([("recruitment", "sd_unseen")], "every cohort has its full sightings")
         elif design.oldest_age == design.ages[-1]:
             yield Idle(["old_cohorts"], "no animal outlives oldest_age")
         if len(data.areas) == 1:

@@ -131,7 +131,7 @@ class WhaleVpaModel(Model):
 
     def _sightings(self, observed: Array) -> Array:
         """How often each year's recruits appear in age samples that enter the likelihood."""
-        fitted = (self.compositions.fitted_ages @ self.design.sampled) & observed
+        fitted = self.design.fitted_cells & observed
         return self.cohorts.by_cohort(fitted).sum(axis=0)[self.cohorts.elders :]
 
     def state(self, values: Values, inputs: Inputs) -> State:
@@ -165,10 +165,13 @@ class WhaleVpaModel(Model):
         untracked, held = jnp.zeros_like(abundance), False
         if self.old_cohorts:
             untracked, held = self.old_cohorts.share(recent, abundance, inputs.regression)
-        seen = abundance
+        seen = abundance / (1 - untracked)
         if not self.visibility.is_whole:
-            seen = (self.visibility(selectivity) @ recent)[self.surveys.surveys.survey]
-        log_surveyed = jnp.log((self._survey_year * (seen / (1 - untracked))).sum(axis=1))
+            present = (
+                self.old_cohorts.among(recent, seen * untracked) if self.old_cohorts else recent
+            )
+            seen = (self.visibility(selectivity) @ present)[self.surveys.surveys.survey]
+        log_surveyed = jnp.log((self._survey_year * seen).sum(axis=1))
         log_shares = None
         if self.areas:
             log_shares = self.areas.log_shares(values, inputs.surveyed)

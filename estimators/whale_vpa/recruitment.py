@@ -72,8 +72,8 @@ class PellaTomlinson:
 
     def sd(self, values: Values, sightings: Array) -> Array:
         """Of each year's log recruits, from how often the cohort was sampled (eq. 24)."""
-        seen, unseen = jnp.minimum(sightings / self.options.sightings, 1.0), self._sd_unseen(values)
-        return unseen + (self._sd(values) - unseen) * seen
+        seen = jnp.minimum(sightings / self.options.sightings, 1.0)
+        return self._sd_unseen(values) * (1 - seen) + self._sd(values) * seen
 
     def births(self, values: Values, survival: Array) -> Births:
         """Equations 6 and 10 to 12, with `survival` from recruitment to each age."""

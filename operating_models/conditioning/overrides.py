@@ -46,9 +46,7 @@ def _future_capacity(draft: Draft, data: Data, last: int) -> None:
     """After the fit's `last` year it goes on with its covariates."""
     if "capacity_effect" in draft:
         years = draft.axes["year"].clip(min=last)
-        anomalies = np.transpose(
-            [one.anomalies(np.append(last, years)) for one in data.covariates.values()]
-        )
+        anomalies = data.anomalies(np.append(last, years), draft["covariate_mean"][0])
         change = draft["capacity_effect"][:, :, None] * (anomalies[1:] - anomalies[0])
         draft["capacity"] *= exp(total(change))
 

@@ -73,8 +73,9 @@ class Unfished(Truth):
         """On log births, as (replicate, year, stock). The first year's are the unfished stock's."""
         if "recruitment_effect" not in self.population:
             return 0.0
-        covariates = self.design.data.covariates.values()
-        anomalies = np.transpose([one.anomalies(self.years) for one in covariates])
+        anomalies = self.design.data.anomalies(
+            self.years, self.population.values("covariate_mean")[0]
+        )
         anomalies[0] = 0
         return total(
             self.series("recruitment_effect", "stock", "covariate")[:, None] * anomalies[:, None]

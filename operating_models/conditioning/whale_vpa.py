@@ -64,6 +64,9 @@ class WhaleVpa(OneStock):
             deviation, sd = self.draw_recruits(past, well_seen)
             deviation *= seen
             self.made["recruitment_sd"] = Series(("year",), seen * sd[:, None])
+            if self._has_curve:
+                full = self.as_fitted.values("sampled_recruitment_sd")[0] / penalty.max()
+                self.made["sampled_recruitment_sd"] = Series((), full * sd)
         if self._changes_curve:
             deviation[:, : self.first_drawn] = past[:, : self.first_drawn]
             births = births._replace(first_year=1)

@@ -75,13 +75,24 @@ def _seen(truth: Truth, history: History, population: Population) -> Floats:
     numbers[:, ahead] = np.moveaxis(history.state.numbers, -1, 1)[:, age[ahead]]
     if "untracked" in population:  # a count of all ages allows for the cohorts that are NaN
         whole = ((surveys.youngest == 0) & (surveys.oldest == ANY_AGE))[row]
-        tracked = 1 - population.values("untracked")[:, cells.season[whole], None, None]
-        numbers[:, whole] = np.where(np.isnan(numbers[:, whole]), 0, numbers[:, whole]) / tracked
+        share = population.values("untracked")[:, cells.season[whole], None, None]
+        numbers[:, whole] = _with_untracked(numbers[:, whole], share, row[whole])
     there = seasons.mixing.swapaxes(2, 3)[:, cells.season, surveys.area[row], :, None]
     seen = (
         numbers * there * _per_animal(truth, history, cells) * _selectivity(truth, history, cells)
     )
     return np.add.reduceat(total(seen, 2, 3), np.unique(row, return_index=True)[1], axis=1)
+
+
+def _with_untracked(numbers: Floats, share: Floats, estimate: Ints) -> Floats:
+    """That `share` of each estimate's animals is spread evenly over the ages that are NaN."""
+    _, starts, own = np.unique(estimate, return_index=True, return_inverse=True)
+    lacking = np.isnan(numbers)
+    tracked, ages = (
+        np.add.reduceat(part, starts, axis=1)[:, own]
+        for part in (np.where(lacking, 0, numbers), 1.0 * lacking)
+    )
+    return np.where(lacking, tracked * share / (1 - share) / ages.clip(1), numbers)
 
 
 def _per_animal(truth: Truth, history: History, cells: Cells) -> Floats:

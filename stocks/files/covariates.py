@@ -13,7 +13,7 @@ from stocks.files.tables import Row, Table
 MAX_COVARIATES = 100
 
 
-def read_covariates(path: Sheet, notes: list[str]) -> dict[str, Covariate]:
+def read_covariates(path: Sheet, last_year: int, notes: list[str]) -> dict[str, Covariate]:
     """A value may be negative, or missing. Its years need not be the catches'."""
     whole = Table(path, [], ["year"], others=True)
     if is_long := "covariate" in whole.columns:
@@ -38,6 +38,8 @@ def read_covariates(path: Sheet, notes: list[str]) -> dict[str, Covariate]:
     for name in (name for name in rows if name not in values):
         notes.append(f"{path}: {name} has no values, so is left out")
     return {
-        name: Covariate(np.array(sorted(own)), np.array([own[year] for year in sorted(own)]))
+        name: Covariate(
+            np.array(sorted(own)), np.array([own[year] for year in sorted(own)]), last_year
+        )
         for name, own in sorted(values.items())
     }

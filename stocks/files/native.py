@@ -58,7 +58,9 @@ def read_tables(paths: Mapping[str, Sheet], notes: list[str], cautions: list[Cau
         surveys=surveys,
         lengths=_lengths(catch, measured, keyed, axes),
         mixing=read_mixing(paths["mixing"], axes, notes) if "mixing" in paths else {},
-        covariates=read_covariates(paths["covariates"], notes) if "covariates" in paths else {},
+        covariates=read_covariates(paths["covariates"], axes.labels["year"][-1], notes)
+        if "covariates" in paths
+        else {},
         ends_in_plus=any(
             key[-1] == axes.labels["age"][-1] and row.is_plus("age")
             for key, row in catch_at_age.rows.items()

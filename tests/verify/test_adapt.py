@@ -147,3 +147,25 @@ def test_a_trace_of_a_catch_leaves_the_standard_errors_as_they_were():
         errors.append(estimator.fit(traced, Request(LAST, standard_errors=True)).se)
     assert np.isfinite(errors).all()
     np.testing.assert_allclose(*errors, rtol=1e-3)
+
+
+@pytest.mark.parametrize("visible", [[1, 0], [0.2, 1]])
+def test_old_cohorts_are_seen_only_if_their_ages_are(visible):
+    availability = {"ages": [26, 29], "values": visible}
+    fits = fit(surveys={"IWC": {"availability": availability}})
+    found, surveys = fits.population, stock().data.surveys
+    numbers, iwc = found.values("numbers")[0], surveys.survey == surveys.names.index("IWC")
+    old = found.values("abundance")[0].ravel() - np.nansum(numbers, axis=1)
+    seen = np.nan_to_num(numbers) @ np.interp(found.ages, *availability.values()) + old * visible[1]
+    year = np.searchsorted(found.years, surveys.year[iwc])
+    assert old[year[0]] > 100
+    np.testing.assert_allclose(fits.fitted["survey"].expected[0, iwc], seen[year])
+    simulated = simulate(Cohorts(noise=0), fits, 1)[1].surveys.estimate[0, iwc]
+    np.testing.assert_allclose(simulated, seen[year], rtol=0.02)
+
+
+def test_a_truth_has_the_recruitment_sd_that_it_was_given():
+    truth, _ = simulate(Cohorts(redraw=["births"], recruitment_sd=0.1), varied(), 1, NAME)
+    most_seen = of("recruitment_sd").max() / 0.3  # no cohort has its full sightings
+    assert truth.values("recruitment_sd").max() == pytest.approx(0.1)
+    assert truth.values("sampled_recruitment_sd") == pytest.approx(0.1 / most_seen)

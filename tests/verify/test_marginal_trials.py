@@ -38,6 +38,7 @@ def test_akaike_weights_go_only_to_likelihoods_of_the_same_data(tmp_path):
         "free": MARGINAL,
         "fixed": MARGINAL | {"recruitment_sd": 0.3},
         "penalised": {"model": "scaa"},
+        "no_recruitment_model": {"model": "scaa", "recruitment_sd": 0},
         "peeled": MARGINAL | {"data": {"until": 2020}},
         "rescaled": MARGINAL | {"data": {"trend_surveys": {"summer": 0.02}}},
         "vpa": {"model": "adapt", "likelihood": "marginal"},

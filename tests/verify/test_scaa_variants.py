@@ -12,6 +12,7 @@ from operating_models.simulated import Scaa as Truth
 from operating_models.streams import Streams
 from stocks.data import Covariate
 from stocks.files.toml import merge
+from stocks.statistics import Statistic
 from tests import test_scaa
 from tests.support import assert_exact_gradient
 
@@ -48,7 +49,9 @@ def estimator(options):
 
 @cache
 def data():
-    covariates = {"ice": Covariate(YEARS, ICE), "krill": Covariate(YEARS, KRILL)}
+    """The ice also has values outside the model's years, which must change nothing."""
+    ice = Covariate(np.r_[1990, YEARS, 2012:2015], np.r_[500, ICE, 90, 95, 99], 2011)
+    covariates = {"ice": ice, "krill": Covariate(YEARS, KRILL, 2011)}
     return replace(test_scaa.simulate()[1], covariates=covariates)
 
 
@@ -123,3 +126,10 @@ def test_pooled_keys_take_no_account_of_lengths_within_a_tail():
     swapped = key[:, :, [2, 1, 0, 3, 4, 5, 6, 7]]
     assert misfit(swapped) == pytest.approx(misfit(key))
     assert misfit(swapped, pool_keys=False) > misfit(key, pool_keys=False) + 10
+
+
+def test_a_statistic_of_some_lengths_has_a_standard_error():
+    statistic = Statistic(of="selectivity_at_length", lengths=13, sex="female")
+    fits = estimator(FIXED).fit(data(), Request((statistic,), standard_errors=True))
+    assert fits.estimate[0, 0] == pytest.approx(of("selectivity_at_length")[:, :, 0, :, 1].mean())
+    assert 0 < fits.se[0, 0] < fits.estimate[0, 0]

@@ -74,6 +74,7 @@ def check_stock(mortality: Mortality, data: Data) -> None:
 
 def check(options: AgeBased, data: Data) -> None:
     check_stock(options.mortality, data)
+    options.mortality.check_trend(data.years)
     options.check_survey_names(data)
     for name, survey in options.surveys.items():
         if survey.selectivity.blocks:

@@ -106,6 +106,14 @@ class Mortality(Options):
             raise OptionError(("trend", "values"), cause)
         return self
 
+    def check_trend(self, years: Ints) -> None:
+        """Against the model's `years`."""
+        if self.trend and np.isnan(self.trend.factors).any():
+            knots = self.trend.knots(years)
+            if knots[0] >= years[-1] or knots[-1] <= years[0]:
+                cause = f"lie outside the model's, {years[0]} to {years[-1]}, so nothing can change"
+                raise OptionError(("mortality", "trend", "years"), cause)
+
     def moot(self) -> Iterator[Idle]:
         if self.value is not None:
             yield Idle(["bounds"], "its value is fixed")

@@ -15,6 +15,8 @@ def _sd(kind: Any) -> WrapValidator:
     """A fixed one stays a plain number, however it is written."""
 
     def read(value: Any, _: ValidatorFunctionWrapHandler) -> float | Parameter:
+        if isinstance(value, list | tuple):
+            raise ValueError('give a number, "estimate" or { bounds = [lower, upper] }')
         if isinstance(value, str | Mapping | Parameter):
             parameter = Parameter.model_validate(value)
             if parameter.value is None:

@@ -117,10 +117,14 @@ class Tuning(Options):
             unstated = (surveys.cv[own & (surveys.form != Form.AGED)] == 0).any()
             if unstated and survey.additional_cv and survey.additional_cv.value == 0:
                 yield Idle([("surveys", name, "additional_cv")], "no CV is stated to add it to")
+            if not surveys.additional_share[own].any():
+                yield Idle([("surveys", name, "additional_cv")], "its additional_share is 0")
         if not any(fixed for _, fixed in fitted):
             yield Idle(["detection"], "no survey has a fixed catchability")
         if all(survey.additional_cv for survey, _ in fitted):
             yield Idle(["additional_cv"], "no survey is without one of its own")
+        elif not surveys.additional_share.any():
+            yield Idle(["additional_cv"], "every additional_share is 0")
 
     def require_plain_surveys(self, data: Data, remedy: str = "") -> None:
         """For the models whose surveys count the whole population."""
