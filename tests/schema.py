@@ -223,6 +223,7 @@ BESIDE = {"rise": {"form": "logistic"}, "fall": {"form": "double_logistic"}}
 """What must stand beside a table."""
 _WHOLE = (Parameter, Schedule, Factor)
 _PLAIN_RECRUITMENT = ("scaa.recruitment", "state_space.recruitment", "cohorts.recruitment")
+_PLAIN_RECRUITMENT += ("covariates.recruitment",)
 
 
 class Change(NamedTuple):

@@ -233,7 +233,8 @@ def _evaluated(estimator, data):
         series = model.population(state).series
         dims.update({name: one.dims for name, one in series.items()})
         values = {name: one.values[None] for name, one in series.items()}
-        return values, objective.total(x, state), model.reweigh(state)
+        normaliser = model.normaliser(state) if model.marginal else 0.0
+        return values, objective.total(x, state) + normaliser, model.reweigh(state)
 
     quick = jax.jit(run, compiler_options={"xla_backend_optimization_level": 0})
     observations = jax.tree.map(lambda array: array[0], model.observations(data))
