@@ -205,7 +205,7 @@ def test_a_recapture_that_the_mixing_forbids_is_refused():
         ("marks.csv", "1950,summer,West Coastal,1,5", "already given on line 3"),
         ("marks.csv", "1950,spring,West Coastal,1,5", "season is 'spring'"),
         ("mixing.csv", "five,F,Mixed,estimate", "needs one fixed weight"),
-        ("surveys.csv", "sightings,low,Mixed,2001,,0.3,,", "needs sightings and coverage"),
+        ("surveys.csv", "sightings,low,Mixed,2001,,0.3,,,", "needs sightings and coverage"),
         ("survey_covariance.csv", "scouting,Mixed,1966,Pelagic,1966,0.5", "positive definite"),
     ],
 )
