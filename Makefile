@@ -8,7 +8,7 @@ demo: $(READY)
 	$(BIN)/python -m experiments.run trial.toml
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 verify: $(READY)
 	$(BIN)/pytest -m verify --numprocesses 2
