@@ -65,7 +65,7 @@ def test_blue_whale_marks(tmp_path):
     data = read_stock(tmp_path).data
     estimator.check(data)
     fits = estimator.fit(data, Request(details=True))
-    rows = pd.DataFrame({k: np.ravel(v) for k, v in vars(fits.fitted["recaptures"]).items()})
+    rows = pd.DataFrame(fits.fitted["recaptures"].columns())
     table = rows.groupby(["source", "area"])[["observed", "expected"]].sum()
     print(table.round(1), table.sum(), fits.population.values("dispersal")[0].round(2), sep="\n")
     print(dict(zip(fits.parameters.names, fits.parameters.values[0].round(3), strict=True)))
