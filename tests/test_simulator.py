@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from experiments.running.cautions import of_operating_model
+from experiments.running.study import Study
 from operating_models.design.plan import Design
 from operating_models.dynamics.history import in_year
 from operating_models.sampling.errors import Observer
@@ -244,6 +246,11 @@ def test_keys_that_follow_fitted_births_are_named_where_there_are_none(kind):
     close(*(simulate(kind, options, more)[0].values("numbers") for more in ({}, idle)))
     said = " ".join(one.finding for one in specified(kind, options, idle).cautions)
     assert "sets future.recruits_like, recruitment_autocorrelation, which do nothing" in said
+
+
+def test_the_keys_that_set_a_truths_ages_and_years_are_not_called_idle():
+    study = Study(specified("sei", first_year=1980), {}, {})
+    assert not [one for one in of_operating_model(study, "truth") if "nothing" in one.finding]
 
 
 def test_a_specified_sei_stock_has_the_specifications_productivity():

@@ -22,8 +22,9 @@ Path = tuple[str, ...]
 _TRIED_ON = 2
 """Replicates."""
 _ANIMALS = ("numbers", "ssb", "mature_females")
-_NOT_TRIED = ("accept", "sampling")
-"""The first has no part in simulating, and the second is the design itself."""
+_NOT_TRIED = ("accept", "sampling", "first_year", "plus_age")
+"""The first has no part in simulating, the second is the design itself, and the others have
+already set the axes of the population that is tried."""
 
 
 def leaves(table: Any, above: Path = ()) -> Iterator[tuple[Path, Any]]:
