@@ -31,6 +31,7 @@ from experiments.running.study import Study, checksums, fit_real_data
 from results import tables as stored_tables
 from results.cautions import of_real_data
 from stocks import tidy
+from stocks.data import Data
 from stocks.errors import Caution, InputError, require_name
 from stocks.files.stock import locate, read_stock
 from stocks.files.toml import TomlFile
@@ -75,7 +76,7 @@ def fit(
         trial = _one_estimator(source, model, options, statistics)
     _warn(cache.cautions())
     fits = {name: fit_real_data(trial, name) for name in trial.estimators}
-    results = _tree(trial, fits)
+    results = _tree(trial, fits, trial.data)
     _warn(of_real_data(results, stored_tables.tables(results)))
     return results
 
@@ -189,9 +190,9 @@ def _one_estimator(
     )
 
 
-def _tree(trial: Trial, fits: Mapping[str, Any]) -> xr.DataTree:
+def _tree(trial: Trial, fits: Mapping[str, Any], data: Data) -> xr.DataTree:
     root = xr.Dataset(attrs=provenance(trial, of_fits(trial, fits)))
-    return xr.DataTree.from_dict({"/": root, **real_data_groups(trial, fits)})
+    return xr.DataTree.from_dict({"/": root, **real_data_groups(trial, fits, data)})
 
 
 def _replicate(
@@ -241,4 +242,4 @@ def _replicate(
         )
         for name in trial.refitted
     }
-    return replace(made, fits=_tree(trial, fits))
+    return replace(made, fits=_tree(trial, fits, data))

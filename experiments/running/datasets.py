@@ -11,13 +11,15 @@ from experiments.diagnostics.refits import Findings
 from experiments.reading.trial import Trial
 from experiments.running.diagnosing import Case
 from experiments.running.ranking import aic_groups
+from stocks.data import Data
 from stocks.series import SERIES
 from stocks.tidy import dataset
 
 
-def real_data_groups(trial: Trial, fits: Mapping[str, Fits]) -> dict[str, xr.Dataset]:
+def real_data_groups(trial: Trial, fits: Mapping[str, Fits], data: Data) -> dict[str, xr.Dataset]:
+    """`data` are those fitted, which in a replay are the replicate's."""
     groups = {
-        "fits": _overviews(trial, fits),
+        "fits": _overviews(trial, fits, data),
         "parameters": by_estimator(fits, _parameters),
         "populations": _without_unused_splits(by_estimator(fits, _population)),
         "objectives": _objectives(fits),
@@ -41,7 +43,7 @@ def by_estimator(fits: Mapping[str, Fits], describe: Callable[[Fits], xr.Dataset
     return xr.concat(parts, "estimator", join="outer", data_vars="all")
 
 
-def _overviews(trial: Trial, fits: Mapping[str, Fits]) -> xr.Dataset:
+def _overviews(trial: Trial, fits: Mapping[str, Fits], data: Data) -> xr.Dataset:
     """A statistic that is profiled has that interval in place of a standard error.
 
     A given fit has no AIC, since most of its parameters were estimated elsewhere.
@@ -54,7 +56,7 @@ def _overviews(trial: Trial, fits: Mapping[str, Fits]) -> xr.Dataset:
     return overviews.assign(
         se=overviews["se"].where(~profiled),
         aic=overviews["aic"].where(is_own),
-        aic_group=("estimator", aic_groups(trial.estimators, fits, trial.data)),
+        aic_group=("estimator", aic_groups(trial.estimators, fits, data)),
         se_proviso=("estimator", provisos),
     )
 

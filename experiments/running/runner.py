@@ -139,7 +139,7 @@ class _Run:
 
         @cache
         def draw_fits() -> None:
-            groups.update(real_data_groups(trial, study.fits))
+            groups.update(real_data_groups(trial, study.fits, trial.data))
             self.publisher.preview(attrs, groups)
 
         study = self._ready(study, xr.DataTree.from_dict(groups), draw_fits)
