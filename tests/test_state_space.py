@@ -248,7 +248,8 @@ def test_only_an_estimator_that_is_profiled_goes_without_its_standard_error(fold
     statistics = {"ssb": {"of": "ssb", "years": 2024}}
     diagnostics = {"estimators": ["a"], "profiles": {"ssb": {}}}
     trial = truths.trial(folder, estimators, {}, statistics=statistics, diagnostics=diagnostics)
-    se = datasets._overviews(trial, dict.fromkeys("ab", fit_real_data(trial, "a")))["se"]
+    fits = dict.fromkeys("ab", fit_real_data(trial, "a"))
+    se = datasets.real_data_groups(trial, fits, trial.data)["fits"]["se"]
     assert se.sel(statistic="ssb").notnull().values.tolist() == [False, True]
 
 
