@@ -478,7 +478,9 @@ class Data:
         for name, values in sorted(self.next_biology.items()):
             if (values != self.biology[name][-1]).any():
                 biology.append((f"next {name}", values.tolist()))
-        covariates = [(name, np.array(one[:2]).tolist()) for name, one in self.covariates.items()]
+        covariates = [
+            (n, np.array([c.years, c.values]).tolist()) for n, c in self.covariates.items()
+        ]
         digest.update(
             repr((*labels, *self.stocks.items(), *mixing, *biology, *covariates)).encode()
         )

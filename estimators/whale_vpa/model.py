@@ -165,11 +165,11 @@ class WhaleVpaModel(Model):
         untracked, held = jnp.zeros_like(abundance), False
         if self.old_cohorts:
             untracked, held = self.old_cohorts.share(recent, abundance, inputs.regression)
-        seen = abundance / (1 - untracked)
+        seen = whole = abundance / (1 - untracked)
         if not self.visibility.is_whole:
-            present = (
-                self.old_cohorts.among(recent, seen * untracked) if self.old_cohorts else recent
-            )
+            present = recent
+            if self.old_cohorts:
+                present = self.old_cohorts.among(recent, whole * untracked)
             seen = (self.visibility(selectivity) @ present)[self.surveys.surveys.survey]
         log_surveyed = jnp.log((self._survey_year * seen).sum(axis=1))
         log_shares = None
