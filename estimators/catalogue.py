@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, get_args
 
 from pydantic import TypeAdapter, ValidationError
 
+from estimators.cla.estimator import Cla
 from estimators.contract import Estimator
 from estimators.fish_scaa.estimator import FishScaa
 from estimators.fish_vpa.estimator import FishVpa
@@ -30,6 +31,7 @@ MODELS: dict[str, type[Estimator]] = {
     "fish_scaa": FishScaa,
     "state_space": StateSpace,
     "sei": Sei,
+    "cla": Cla,
     "fitted": GivenFit,
 }
 

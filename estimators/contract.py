@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from pathlib import Path
 from typing import Annotated, ClassVar, NamedTuple, Self
@@ -207,20 +207,30 @@ class Fits:
     """By replicate, why a converged fit has no standard errors."""
 
     @classmethod
-    def absent(cls, axes: Axes, statistics: int) -> "Fits":
-        """What stands for the real-data fit of an estimator that has no real data."""
-        nan, none, empty = np.full(1, np.nan), np.zeros(0), np.zeros((1, 0))
-        undefined = np.full((1, statistics), np.nan)
+    def without_parameters(
+        cls, population: Population, status: Ints, statistics: Iterable[Statistic]
+    ) -> "Fits":
+        """Of an estimator that shows no objective, and has no standard errors."""
+        estimate, none = evaluate(statistics, population), np.zeros(0)
+        nan, empty = np.full(len(status), np.nan), np.zeros((len(status), 0))
         return cls(
-            population=Population(axes, {"plus_group": Series((), nan)}),
-            status=np.array([Status.NO_REAL_DATA], int),
-            estimate=undefined,
-            se=undefined,
+            population=population,
+            status=status,
+            estimate=estimate,
+            se=estimate * np.nan,
             objective=nan,
             gradient=nan,
             terms={},
             parameters=Parameters((), empty, none, none, none, empty),
         )
+
+    @classmethod
+    def absent(cls, axes: Axes, statistics: int) -> "Fits":
+        """What stands for the real-data fit of an estimator that has no real data."""
+        population = Population(axes, {"plus_group": Series((), np.full(1, np.nan))})
+        fits = cls.without_parameters(population, np.array([Status.NO_REAL_DATA], int), ())
+        undefined = np.full((1, statistics), np.nan)
+        return replace(fits, estimate=undefined, se=undefined)
 
     def informed(self, read: Callable[[Population], Floats], least: Floats | float = 0) -> Floats:
         """What `read` takes from the population, with NaN for all that no data inform."""
@@ -293,6 +303,8 @@ class Estimator(Options):
     """Whether its population has fishing mortality, from which its catches follow."""
     is_refitted: ClassVar[bool] = True
     """Whether other data would give it another population. If not, it is only a truth."""
+    has_history: ClassVar[bool] = True
+    """Whether its population has the data's years. If not, there is nothing for a peel to revise."""
     can_be_sampled: ClassVar[bool] = False
     """By MCMC."""
     proviso: ClassVar[str] = ""

@@ -117,6 +117,8 @@ class Surveys(_Part):
     estimate: Floats = _variable("replicate", "estimate")
     prior_error: Floats = _variable("replicate", "survey")
     """Standard normal error in any prior on catchability: zero in real data, drawn in pseudo."""
+    drawn_cv: Floats = _variable("replicate", "estimate")
+    """The CV that each replicate reports, where that is itself an estimate. It is mostly empty."""
     form: Ints = _variable("estimate", dtype=int, usual=Form.LOGNORMAL)
     coverage: Floats = _variable("estimate", usual=1.0)
     """The share of the area that was searched, for sightings."""
@@ -145,6 +147,11 @@ class Surveys(_Part):
         """Whether each counts animals of all ages, at no stated time of year."""
         by_age = self.youngest.any() or (self.oldest != ANY_AGE).any()
         return not (by_age or self.unit.any() or self.end.any())
+
+    @property
+    def reported_cv(self) -> Floats:
+        """(replicate, estimate), or one row for all."""
+        return self.drawn_cv if self.drawn_cv.size else self.cv[None]
 
     @property
     def samples(self) -> Ints:
@@ -305,6 +312,16 @@ class Covariate(NamedTuple):
         return self.values[within(self.years, (first, self.until))]
 
 
+class EarlierEstimate(NamedTuple):
+    """Of absolute numbers before the first catch. Pseudo data keep it as it is."""
+
+    survey: str
+    area: str
+    year: int
+    estimate: float
+    cv: float
+
+
 BIOLOGY = (
     "mortality",
     "stock_weight",
@@ -343,6 +360,8 @@ class Data:
     ends_in_plus: bool = False
     """Whether the catch's last age is written as a plus group, such as 10+."""
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
+    earlier_estimates: tuple[EarlierEstimate, ...] = ()
+    """Only the catch limit algorithm has a use for these."""
 
     @property
     def step(self) -> int:
@@ -494,6 +513,8 @@ class Data:
                     if not value.any():
                         continue
                 if name == "additional_share" and (value == 1).all():  # as older stores have it
+                    continue
+                if name == "drawn_cv" and not value.size:
                     continue
                 if observations or name not in observed:
                     digest.update(repr((kind, name, np.asarray(value).tolist())).encode())

@@ -48,6 +48,11 @@ class Population:
     def replicates(self) -> int:
         return len(next(iter(self.series.values())).values)
 
+    @property
+    def is_concrete(self) -> bool:
+        """False while it is being differentiated."""
+        return all(isinstance(one.values, np.ndarray) for one in self.series.values())
+
     def __contains__(self, name: str) -> bool:
         return name in self.series or (
             name in _DERIVED and all(map(self.__contains__, _DERIVED[name][0].split()))

@@ -1,6 +1,6 @@
 """Every series that a population may hold, declared once."""
 
-from typing import Literal, NamedTuple, get_args
+from typing import Final, Literal, NamedTuple, get_args
 
 VulnerabilityForm = Literal["uniform", "logistic", "dome"]
 NatalHoming = Literal["A", "B", "C"]
@@ -10,7 +10,7 @@ Fishing = Literal["pulse", "pope", "baranov"]
 VULNERABILITY_FORMS = get_args(VulnerabilityForm)
 NATAL_HOMING = get_args(NatalHoming)
 CATCH_EQUATIONS = get_args(Fishing)
-RECRUIT_CURVES = ("mean", "beverton_holt", "ricker", "random_walk")
+RECRUIT_CURVES: Final = ("mean", "beverton_holt", "ricker", "random_walk", "segmented")
 
 
 class Definition(NamedTuple):
@@ -46,6 +46,7 @@ SERIES = {
     "catch_cv": _rate("fleet?", "SD of the logarithm of a reported catch"),
     "total_cv": _rate("fleet", "SD of the logarithm of a total that has no ages"),
     "shortfall": _rate("year", "Share of the catch asked of a truth that it could not give"),
+    "catch_limit": _count("year", "Animals that the catch limit algorithm allows"),
     "exploitation": _rate("stock? sex? year age", "Share of the animals caught in a step"),
     "mortality": _rate("stock? sex? year age", "Natural mortality, per year"),
     "next_mortality": _rate("age", "Natural mortality in the year after the last"),
@@ -67,9 +68,9 @@ SERIES = {
     "f_before_spawning": _rate("year age", "Share of F that comes before spawning"),
     "m_before_spawning": _rate("year age", "Share of M that comes before spawning"),
     # Births
-    "recruit_curve": _rate("", "0 mean, 1 Beverton-Holt, 2 Ricker, 3 random walk"),
+    "recruit_curve": _rate("", "0 mean, 1 Beverton-Holt, 2 Ricker, 3 random walk, 4 segmented"),
     "recruit_level": _rate("", "Median recruits, or the most that the curve gives"),
-    "recruit_ssb": _rate("", "SSB that gives half of that (Beverton-Holt) or all (Ricker)"),
+    "recruit_ssb": _rate("", "SSB that gives half of that (Beverton-Holt), or else all"),
     "recruit_lag": _rate("", "Years from spawning to recruitment"),
     "recruits_assumed": _rate("year", "1 where no data inform the recruits of a truth's fit"),
     "maturity": _rate("year age", "Share of females that breed"),
@@ -162,7 +163,8 @@ SERIES = {
 
 
 _UNITS = {
-    "animals": "numbers recruits abundance catch landings mature_females capacity area_abundance",
+    "animals": "numbers recruits abundance catch landings mature_females capacity area_abundance "
+    "catch_limit",
     "numbers x weight": "ssb biomass recruit_ssb",
     "per year": "mortality next_mortality fishing_mortality fleet_mortality growth_rate msyr "
     "fleet_msyr",

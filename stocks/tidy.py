@@ -43,7 +43,11 @@ def tables(data: Data) -> Tables:
             for name, one in data.covariates.items()
         )
         made["covariates"] = pd.concat(each, ignore_index=True)
-    return made | (_surveys(data) if data.surveys else {})
+    made |= _surveys(data) if data.surveys else {}
+    if data.earlier_estimates:
+        earlier = pd.DataFrame(data.earlier_estimates).assign(kind="absolute")
+        made["surveys"] = pd.concat([made.get("surveys"), earlier], ignore_index=True)
+    return made
 
 
 def _long(value: str, array: np.ndarray, axes: Mapping[str, Any]) -> pd.DataFrame:
@@ -64,7 +68,7 @@ def _surveys(data: Data) -> Tables:
         "area": np.array(data.areas)[surveys.area],
         "year": surveys.year,
         "estimate": surveys.estimate[0] / surveys.coverage,
-        "cv": np.where(surveys.cv > 0, surveys.cv, np.nan),
+        "cv": np.where(surveys.cv > 0, surveys.reported_cv[0], np.nan),
     }
     if not surveys.plain:
         columns |= {

@@ -67,7 +67,8 @@ class Scrutiny:
         self.untouched |= self.unseen
         if self.directions or self.untouched.any():
             fits = self._without_the_uninformed(fits, request.details)
-        se = np.where(wanted[:, None] & ~np.isnan(fits.estimate), fits.se, np.nan)
+        has_gradient = np.array([one.of_one_series for one in self.compiled.statistics], bool)
+        se = np.where(wanted[:, None] & has_gradient & ~np.isnan(fits.estimate), fits.se, np.nan)
         return replace(fits, se=se, doubts=self.doubts)
 
     def _gradients(self, wanted: Flags) -> Floats:

@@ -1,12 +1,13 @@
 """Plug-ins behind the contracts that the built-in models keep."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field, InstanceOf, PlainSerializer
 
-from estimators.contract import Estimator, Fits, Parameters, Request, Start
+from estimators.contract import Estimator, Fits, Request, Start
 from experiments.plugins.code import Code
 from experiments.plugins.isolation import PluginError, call
 from operating_models.contract import Basis, OperatingModel
@@ -14,7 +15,7 @@ from operating_models.streams import Streams
 from stocks.data import BIOLOGY, Axes, Data, Floats
 from stocks.options import Idle, Options
 from stocks.population import Array, Population, Series
-from stocks.statistics import Statistic, evaluate
+from stocks.statistics import Statistic
 from stocks.status import Status
 
 EXTERNAL = "external"
@@ -70,20 +71,10 @@ class PluginEstimator(Plugin, Estimator):
         }
         nothing = np.full(count, np.nan)
         population = Population(labels, {"plus_group": Series((), nothing)} | given | series)
-        none, empty = np.zeros(0), np.zeros((count, 0))
-        return Fits(
-            population=population,
-            status=np.array(status, int),
-            estimate=evaluate(request.statistics, population),
-            se=np.transpose(
-                [_se(one, labels, errors) + np.zeros(count) for one in request.statistics]
-            ),
-            objective=nothing,
-            gradient=nothing,
-            terms={},
-            parameters=Parameters((), empty, none, none, none, empty),
-            messages=messages,
-        )
+        fits = Fits.without_parameters(population, np.array(status, int), request.statistics)
+        for column, one in enumerate(request.statistics):
+            fits.se[:, column] = _se(one, labels, errors)
+        return replace(fits, messages=messages)
 
     def _fit_one(self, data: Data, labels: Axes) -> tuple[Status, str, dict[str, Series]]:
         try:
@@ -107,12 +98,8 @@ def _stacked(results: tuple[Mapping[str, Series], ...]) -> dict[str, Series]:
 
 def _se(statistic: Statistic, labels: Axes, errors: dict[str, Series]) -> Floats:
     """Known only where the statistic is one cell, so that pooling commutes with squaring."""
-    if (
-        statistic.of not in errors
-        or statistic.trend
-        or statistic.ratio
-        or isinstance(statistic, Plugin)
-    ):
+    is_summary = statistic.trend or statistic.ratio or not statistic.of_one_series
+    if statistic.of not in errors or is_summary:
         return np.array(np.nan)
     own = Population(labels, {statistic.of: errors[statistic.of]})
     se, variance = statistic(own), statistic(own.map(np.square))
@@ -146,7 +133,7 @@ class PluginStatistic(Plugin, Statistic):
         return "plugin"
 
     def __call__(self, population: Population) -> Array:
-        if not all(isinstance(one.values, np.ndarray) for one in population.series.values()):
+        if not population.is_concrete:
             return np.nan  # it is being differentiated, so it has no standard error
         rows = np.arange(population.replicates)[:, None]
         return np.array([self.ask("measure", population.take(row)) for row in rows])

@@ -22,7 +22,7 @@ from stocks.files.records import (
     with_next_year,
 )
 from stocks.files.sheets import Sheet
-from stocks.files.surveys import read_covariance, survey_rows, surveys_from
+from stocks.files.surveys import earlier_estimates, read_covariance, survey_rows, surveys_from
 
 _STRATUM = ("fleet", "area", "sex", "year")
 
@@ -61,6 +61,7 @@ def read_tables(paths: Mapping[str, Sheet], notes: list[str], cautions: list[Cau
         covariates=read_covariates(paths["covariates"], axes.labels["year"][-1], notes)
         if "covariates" in paths
         else {},
+        earlier_estimates=earlier_estimates(estimates, axes),
         ends_in_plus=any(
             key[-1] == axes.labels["age"][-1] and row.is_plus("age")
             for key, row in catch_at_age.rows.items()

@@ -1,12 +1,14 @@
 """surveys.csv and survey_covariance.csv."""
 
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import compress, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from stocks.data import ANY_AGE, Form, Surveys, Unit
+from stocks.data import ANY_AGE, EarlierEstimate, Form, Surveys, Unit
 from stocks.errors import Caution, InputError, spans
 from stocks.files.records import Axes, check_spellings
 from stocks.files.sheets import Sheet
@@ -81,15 +83,31 @@ def _reached(rows: list[Row], axes: Axes, notes: list[str]) -> list[Row]:
     step = years[1] - years[0] if len(years) > 1 else 1
     firsts = {"year": years[0] - step + 1} | ({"age": ages[0]} if _by_single_ages(axes) else {})
     for dim, first in firsts.items():
-        early = [row.has(dim) and row.label(dim) < first and not row.is_plus(dim) for row in rows]
+        label = partial(Row.label, column=dim, signed=dim == "year")  # years may count from 1
+        early = [row.has(dim) and label(row) < first and not row.is_plus(dim) for row in rows]
         if out := list(compress(rows, early)):
-            labels, lines = spans(row.label(dim) for row in out), spans(row.line for row in out)
+            labels, lines = spans(map(label, out)), spans(row.line for row in out)
             path = out[0].table.path
             notes.append(
                 f"{path}, line {lines}: {dim} {labels}, before the catch's first, left out"
             )
         rows = [row for row, left_out in zip(rows, early, strict=True) if not left_out]
     return rows
+
+
+def earlier_estimates(rows: list[Row], axes: Axes) -> tuple[EarlierEstimate, ...]:
+    """Those of the rows before the first catch that are sound estimates of absolute numbers."""
+    found, by_age = [], ("age", "first_age", "last_age")
+    for row in rows:
+        if (year := row.label("year", signed=True)) >= axes.labels["year"][0]:
+            continue
+        with suppress(InputError):
+            own, area = _Survey.of(row), row.text("area", Axes.WHOLE)
+            is_whole = own.unit == "numbers" and not any(map(row.has, by_age))
+            if _kind(row) in ("absolute", "best") and is_whole:
+                values = row.number("estimate", positive=True), row.number("cv", positive=True)
+                found.append(EarlierEstimate(row.text("survey"), area, year, *values))
+    return tuple(found)
 
 
 def _ages(row: Row, axes: Axes) -> tuple[int, int]:

@@ -94,7 +94,7 @@ class Row:
         """Whether the age in it is written as a plus group."""
         return self.has(column) and self.text(column).endswith("+")
 
-    def label(self, column: str) -> int:
+    def label(self, column: str, *, signed: bool = False) -> int:
         """A year or an age. The season 1979/80 is 1979, and the class 10+ is 10."""
         text = self.text(column)
         if season := re.fullmatch(r"(\d{4})[/\u2013-](\d\d|\d{4})", text):
@@ -102,6 +102,8 @@ class Row:
                 return int(season[1])
         elif whole := re.fullmatch(r"(\d{1,4})([.,]0{1,2})? ?\+?", text):
             return int(whole[1])
+        elif signed and re.fullmatch(r"-\d{1,3}", text):
+            return int(text)
         elif "e" in text.lower() and (number := _read(text.lower(), ".")) in range(10_000):
             return int(number or 0)
         raise self.error(f"{column} is '{text}', which is not a whole number below 10000")

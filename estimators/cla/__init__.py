@@ -1,0 +1,1 @@
+"""The IWC's catch limit algorithm."""

@@ -1,0 +1,1 @@
+"""Reference points of a fish population, true or estimated."""
