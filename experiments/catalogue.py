@@ -4,13 +4,14 @@ from pathlib import Path
 
 from operating_models.bootstrap import Bootstrap
 from operating_models.contract import OperatingModel
-from operating_models.simulated import Cohorts, Scaa, Sei
+from operating_models.simulated import Baleen, Cohorts, Scaa, Sei
 
 OPERATING_MODELS: dict[str, type[OperatingModel]] = {
     "bootstrap": Bootstrap,
     "cohorts": Cohorts,
     "scaa": Scaa,
     "sei": Sei,
+    "baleen": Baleen,
 }
 
 

@@ -109,10 +109,15 @@ def _trial(trial: Trial) -> Iterator[str]:
     replicates = settings.replicates if trial.operating_models else 0
     size = f"{replicates:,} replicates, {trial.refits:,} refits"
     yield f"Trial {settings.name}: seed {settings.seed}, {size}"
-    for section in ("estimators", "operating_models", "statistics"):
-        for name, options in resolved[section].items():
+    for section in ("estimators", "operating_models", "statistics", "procedures"):
+        for name, options in resolved.get(section, {}).items():
             is_estimator = section == "estimators"
             yield f"  {section}.{name}{_became(trial.estimators[name]) if is_estimator else ''}"
+            if trial.plan and "future" in options:
+                own = {
+                    k: v for k, v in options.pop("future").items() if k not in ("seasons", "catch")
+                }
+                options |= {"future": own} if own else {}
             for key, value in options.items():
                 if key != "digest":  # of the files that it names, and no key of the user's
                     yield f"    {key} = {json.dumps(value, ensure_ascii=False)}"

@@ -111,6 +111,12 @@ def _check_meaning(design: Design) -> None:
         options.refuse(["compensation"], why)
     else:
         options.refuse(["fishing"], "this population is driven by its catches, taken as a pulse")
+    _check_recruit_curve(design)
+    for name, survey in options.surveys.items():
+        if not options.calves:
+            survey.refuse(["errors"], "needs a population that starts unfished", "surveys", name)
+    if options.family == "baleen" and len(basis.axes["stock"]) > 1:
+        raise OptionError("model", "has one stock. Choose it with data.stocks.")
     if options.family == "scaa":
         options.refuse(["compensation"], "is of Pella-Tomlinson births, and these are exponential")
     if options.family == "sei" and basis.is_fit:
@@ -138,6 +144,18 @@ def _check_meaning(design: Design) -> None:
             raise OptionError(("fleets", name, "over"), "must be age, to start at equilibrium")
 
 
+def _check_recruit_curve(design: Design) -> None:
+    options, basis = design.options, design.basis
+    if not (curve := options.recruit_curve):
+        return
+    if not (basis.by_rates and "m_before_spawning" in design.data.biology):
+        raise OptionError("recruit_curve", "needs fish with weights and maturity")
+    if any(stock.recruits for stock in options.stocks.values()):
+        raise OptionError("recruit_curve", "give either it or stocks.NAME.recruits, not both")
+    if not (basis.is_fit or curve.level):
+        raise OptionError(("recruit_curve", "level"), "is required, since there is no fit")
+
+
 def _check_complete(design: Design) -> None:
     why = "for each that there is" if not design.basis.is_fit else "since the fit has none"
     for key in _lacking(design):
@@ -149,9 +167,6 @@ def _lacking(design: Design) -> Iterator[str]:
     """The keys that must be given, since no fit gives their values."""
     options, data, basis, sexes = design.options, design.data, design.basis, _sexes(design)
     fitted_curves = options.family == "scaa" and basis.is_fit
-    wanted = (
-        ("mortality", "capacity", "resilience") if options.calves else ("mortality", "recruits")
-    )
     if options.calves and not (basis.is_fit or options.maturity):
         yield "maturity"
     measures = (
@@ -159,8 +174,8 @@ def _lacking(design: Design) -> Iterator[str]:
     )
     for name in basis.axes["stock"].tolist():
         stock = options.stocks.get(name, Stock())
-        for key in () if basis.is_fit else wanted:
-            if getattr(stock, key) is None and (options.calves or key not in data.biology):
+        for key in () if basis.is_fit else options.lacking(stock):
+            if options.calves or key not in data.biology:
                 yield f"stocks.{name}.{key}"
         if (options.gives_growth or measures) and not (fitted_curves and design.real.lengths):
             for sex in sexes:
@@ -171,7 +186,8 @@ def _lacking(design: Design) -> Iterator[str]:
         fleet = options.fleets.get(name, Fleet())
         if basis.by_rates and not (basis.is_fit or fleet.f):
             yield f"fleets.{name}.f"
-        if not fleet.form and (fleet.has_curve or not (basis.is_fit or options.family == "sei")):
+        has_own = basis.is_fit or options.family in ("sei", "baleen")
+        if not fleet.form and (fleet.has_curve or not has_own):
             yield f"fleets.{name}.form"
         for part in PARTS[fleet.form or "uniform"]:
             if part == "peak":
@@ -184,6 +200,7 @@ def idle_keys(design: Design) -> Iterator[Idle]:
     options, data, real = design.options, design.data, design.real
     if not options.draws_births:
         keys = [f"recruitment_{key}" for key in ("sd", "autocorrelation", "keeps")]
+        keys += ["recruit_curve"] * design.basis.is_fit
         words = 'redraw lacks "births", and there is no future'
         if not options.calves:
             words = 'no recruits are drawn without a future or recruitment = "redrawn"'

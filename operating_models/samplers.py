@@ -145,6 +145,12 @@ def lognormals(keys: Keys, median: Floats, sd: Floats) -> Floats:
 
 
 @kernel
+def gamma_factors(keys: Keys, cv: float) -> Floats:
+    states = keys.copy().reshape(-1, 1)
+    return np.array([gamma_factor(state, cv) for state in states], np.float64).reshape(keys.shape)
+
+
+@kernel
 def correlated_lognormals(keys: Keys, median: Floats, sd: Floats, covariance: Floats) -> Floats:
     """(replicate, estimate). `covariance` is that of the logarithms, less its diagonal."""
     errors = normals(keys)

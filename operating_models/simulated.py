@@ -1,20 +1,21 @@
-"""The three simulated operating models. They share their keys, and differ in their life history.
+"""The simulated operating models. They share their keys, and differ in their life history.
 
 Each joins the options to the simulator, and imports that only when it runs. numba is slow to load,
 and checking a trial does not need it.
 """
 
 from collections.abc import Iterator
-from typing import ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
 from operating_models import checks
-from operating_models.conditioning import curves
+from operating_models.conditioning import curves, stock_recruit
 from operating_models.conditioning.blank import blank
 from operating_models.conditioning.overrides import overridden
 from operating_models.contract import Basis
 from operating_models.design.plan import Design
+from operating_models.options.baleen import BaleenOptions
 from operating_models.options.simulation import Simulation
 from operating_models.streams import Streams
 from stocks.data import Data
@@ -22,6 +23,9 @@ from stocks.errors import Caution
 from stocks.options import Idle
 from stocks.population import Population
 from stocks.views import View
+
+if TYPE_CHECKING:
+    from operating_models.managed import Manageable
 
 _TRIED_WALKS = 50
 
@@ -57,6 +61,7 @@ class Simulated(Simulation):
         is_fixed = self.family == "sei" or self.condition_on is None
         if self.draws_births and not (is_fixed and self.recruitment_sd is None):
             is_estimated = basis.has_states or basis.estimates_recruitment_sd
+            is_estimated &= self.recruit_curve is None
             own = "the estimated SD" if is_estimated else "the fitted ones' SD"
             sd = own if self.recruitment_sd is None else "the SD given"
             what = "births" if self.calves else "recruits"
@@ -64,6 +69,7 @@ class Simulated(Simulation):
 
     def cautions(self, fitted: Population, data: Data) -> Iterator[Caution]:
         yield from curves.cautions(self, fitted, data)
+        yield from stock_recruit.cautions(self, fitted)
         basis = self.basis(fitted)
         if (self.sampling.adds or self.marks_factor > 1) and not basis.by_rates:
             exact = self.model_copy(update={"noise": 0.0})
@@ -79,6 +85,12 @@ class Simulated(Simulation):
 
         return simulate(Design(self, data, self.basis(fitted)), fitted, streams)
 
+    def manage(self, fitted: Population, data: Data) -> "Manageable":
+        """For truths like `fitted`, whose future catches are to be set year by year."""
+        from operating_models.managed import Manageable
+
+        return Manageable(Design(self, data, self.basis(fitted)))
+
 
 class Cohorts(Simulated):
     """One stock, run forward from its recruits: a whale VPA's, or a fish model's."""
@@ -93,6 +105,10 @@ class Scaa(Simulated):
     calves: ClassVar = 1
 
     recruitment_keeps: Literal["median", "mean"] = "mean"
+
+
+class Baleen(BaleenOptions, Simulated):
+    """One stock that starts unfished, and recruits as it matures, as in the IWC's trials."""
 
 
 class Sei(Simulated):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from operating_models.conditioning.baleen import Baleen
 from operating_models.conditioning.base import Truth
 from operating_models.conditioning.fish import Fish
 from operating_models.conditioning.sei import Sei
@@ -12,10 +13,10 @@ from operating_models.conditioning.whale_scaa import WhaleScaa
 from operating_models.conditioning.whale_vpa import WhaleVpa
 from operating_models.design.plan import Design
 from operating_models.dynamics.history import History
-from operating_models.sampling import catches, marks, surveys
+from operating_models.sampling import catches, marks, sightings, surveys
 from operating_models.sampling.errors import Observer
 from operating_models.streams import Streams
-from stocks.data import Data
+from stocks.data import Data, Ints
 from stocks.population import Population
 
 _CELLS = 2_000_000
@@ -23,12 +24,16 @@ _CELLS = 2_000_000
 
 
 def simulate(design: Design, fitted: Population, streams: Streams) -> tuple[Population, Data]:
-    together = max(1, _CELLS // _cells(design))
-    if fitted.replicates <= together:
+    if len(parts := in_parts(design, fitted.replicates)) == 1:
         return _batch(design, fitted, streams)
-    parts = np.split(np.arange(fitted.replicates), range(together, fitted.replicates, together))
     made = [_batch(design, fitted.take(rows), streams.take(rows)) for rows in parts]
     return Population.stack([one for one, _ in made]), Data.stack([one for _, one in made])
+
+
+def in_parts(design: Design, replicates: int) -> list[Ints]:
+    """The positions of those that are simulated together."""
+    together = max(1, _CELLS // _cells(design))
+    return np.split(np.arange(replicates), range(together, replicates, together))
 
 
 def condition(design: Design, fitted: Population, streams: Streams) -> Truth:
@@ -37,6 +42,7 @@ def condition(design: Design, fitted: Population, streams: Streams) -> Truth:
         "cohorts": fish if design.basis.by_rates else WhaleVpa,
         "scaa": WhaleScaa,
         "sei": Sei,
+        "baleen": Baleen,
     }
     return kinds[design.options.family](design, fitted, streams)
 
@@ -45,10 +51,10 @@ def _batch(design: Design, fitted: Population, streams: Streams) -> tuple[Popula
     truth = condition(design, fitted, streams)
     history = truth.run()
     population = truth.result(history)
-    return population, _sampled(truth, history, population)
+    return population, sampled(truth, history, population)
 
 
-def _sampled(truth: Truth, history: History, population: Population) -> Data:
+def sampled(truth: Truth, history: History, population: Population) -> Data:
     """Each table is given its expected values, and then its error."""
     design, observer = truth.design, Observer(truth.options, population, truth.streams)
     data = catches.expected_catches(
@@ -72,7 +78,8 @@ def _sampled(truth: Truth, history: History, population: Population) -> Data:
     if data.surveys:
         estimate = surveys.expected_estimates(truth, history, population)
         data = replace(data, surveys=replace(data.surveys, estimate=estimate))
-        data = replace(data, surveys=observer.surveys(data, design.new_estimates))
+        drawn_surveys = observer.surveys(data, design.new_estimates)
+        data = replace(data, surveys=sightings.redrawn(truth, population, data, drawn_surveys))
     return replace(data, marks=marks.recaptures(truth, history)) if data.marks else data
 
 

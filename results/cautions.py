@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from results.layout import FORMAT_VERSION
+from results import management
 from results.performance import has_scattered_truths
 from results.posteriors import verdicts
 from stocks.errors import Caution, some
@@ -19,6 +19,8 @@ _OFTEN = 0.05
 _BIASED = 0.1
 """The median error of a self-test that is remarked on."""
 _ROUNDING = 1e-6
+_CORRECTED_IN = 2
+"""The format version that came with the corrections of release 1."""
 _OPTIMISER = "Raise max_evaluations, or fix or put a prior on what the data cannot inform."
 _REMEDIES = {
     Status.ITERATION_LIMIT.words: _OPTIMISER,
@@ -34,7 +36,7 @@ _REMEDIES = {
 def cautions(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterator[Caution]:
     if results.attrs["data"]["synthetic"]:
         yield Caution("The data are synthetic.", "Draw no conclusion about a real stock from them.")
-    if results.attrs["format_version"] < FORMAT_VERSION:
+    if results.attrs["format_version"] < _CORRECTED_IN:
         yield Caution(
             f"The earlier release {results.attrs['versions']['rorqual']} stored these results.",
             "The manual's page on upgrading lists the results that have been corrected since.",
@@ -44,6 +46,8 @@ def cautions(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterat
         yield from _jitter(tables["jitter"])
     if "mcmc" in tables:
         yield from (Caution(*verdict) for verdict in verdicts(tables["mcmc"]))
+    if "management" in tables:
+        yield from management.cautions(results, tables)
     if "replicates" in results and (total := results["replicates"].sizes["replicate"]):
         summary = tables["summary"]
         done = (summary["n"] + summary["n_failed"] + summary["n_undefined"]).min()
@@ -61,7 +65,8 @@ def cautions(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterat
 
 
 def of_real_data(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterator[Caution]:
-    yield from _real_data(tables["likelihoods"])
+    if "likelihoods" in tables:
+        yield from _real_data(tables["likelihoods"])
     yield from (Caution(*stored) for stored in results.attrs.get("warnings", ()))
 
 

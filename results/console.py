@@ -10,21 +10,25 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from results import formatting
+from results import formatting, management
 from results.formatting import number, to_two_places, with_error
 from results.tables import TITLES, provisos, shown_estimates, shown_ranking
+from stocks.status import Status
 
 
 def render(tables: Mapping[str, pd.DataFrame]) -> Iterator[RenderableType]:
-    yield from _fits(shown_estimates(tables), tables["likelihoods"])
-    if "marks" in (objective := tables["objective"])["component"].array:
+    if "fits" in tables and (tables["likelihoods"]["status"] != Status.NO_REAL_DATA.words).any():
+        yield from _fits(shown_estimates(tables), tables["likelihoods"])
+    if "objective" in tables and "marks" in (objective := tables["objective"])["component"].array:
         cells = objective.map(lambda x: to_two_places(x) if isinstance(x, float) else x)
         yield table("The objective by source and area", list(objective), cells.to_numpy().tolist())
-    for (model, estimator), cell in tables["summary"].groupby(
-        ["operating_model", "estimator"], sort=False
-    ):
-        if (cell["n"] + cell["n_failed"] + cell["n_undefined"]).any():
-            yield _performance(model, estimator, cell)
+    if "management" in tables:
+        yield from _management(tables["management"])
+    else:
+        by_cell = tables["summary"].groupby(["operating_model", "estimator"], sort=False)
+        for (model, estimator), cell in by_cell:
+            if (cell["n"] + cell["n_failed"] + cell["n_undefined"]).any():
+                yield _performance(model, estimator, cell)
     for name, title in TITLES.items():
         if name not in ("mcmc", "failures") and len(tables.get(name, ())):
             shown = tables[name].drop(columns=["mean", "mean_mcse", "n_failed"], errors="ignore")
@@ -58,6 +62,18 @@ def _fits(fits: pd.DataFrame, likelihoods: pd.DataFrame) -> Iterator[RenderableT
         for r in likelihoods.itertuples()
     ]
     yield table("", ["estimator", "status", "-ln L", *ranking, "on a bound or limit"], rows)
+
+
+def _management(measures: pd.DataFrame) -> Iterator[Table]:
+    """Four procedures to a table, so that it fits a narrow terminal."""
+    if not management.suffixes(measures):
+        return
+    for model, rows in management.headlines(measures).groupby("operating_model", sort=False):
+        wide = rows.drop(columns="operating_model").set_index("procedure").T
+        for first in range(0, wide.shape[1], 4):
+            shown = wide.iloc[:, first : first + 4].reset_index()
+            title = f"Management under {model}" * (first == 0)
+            yield table(title, list(shown), shown.to_numpy().tolist())
 
 
 def _reached(fit: Any) -> str:

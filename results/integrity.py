@@ -6,10 +6,12 @@ from pathlib import Path
 
 import zarr
 
-from results.layout import MESSAGE, REPLICATES
+from results.layout import LAYOUTS, MESSAGE, Layout
 from stocks.data import Flags
 
-_GROWING = {("replicates", name.split("/")[0]) for name in (*REPLICATES, "replicate")}
+_GROWING = {
+    (one.group, name.split("/")[0]) for one in LAYOUTS for name in (*one.variables, "replicate")
+}
 
 
 def fixed_chunks(store: Path) -> list[Path]:
@@ -26,23 +28,24 @@ def checksum(store: Path) -> int:
 
 
 def chunks(
-    store: Path, name: str, array: zarr.Array, done: Flags
+    store: Path, layout: Layout, name: str, array: zarr.Array, done: Flags
 ) -> Iterator[tuple[Path, slice, bool]]:
     """Each chunk's file, its replicates, and whether any that is `done` has been written to it."""
-    axis = REPLICATES[name].dims.index("replicate")
+    axis = layout.axis(name)
     for block, first in enumerate(range(0, array.shape[axis], array.chunks[axis])):
         index = (str(block if i == axis else 0) for i in range(array.ndim))
         rows = slice(first, first + array.chunks[axis])
         written = bool(array.size and done[rows].any() and name != MESSAGE)
-        yield store.joinpath("replicates", name, "c", *index), rows, written
+        yield store.joinpath(layout.group, name, "c", *index), rows, written
 
 
 def damaged_chunks(
-    store: Path, name: str, array: zarr.Array, done: Flags
+    store: Path, layout: Layout, name: str, array: zarr.Array, done: Flags
 ) -> Iterator[tuple[Path, slice]]:
     """Each chunk that cannot be read, or is absent though its replicates are `done`."""
-    for path, rows, written in chunks(store, name, array, done):
-        if not _readable(array, REPLICATES[name].place(rows)) if path.exists() else written:
+    for path, rows, written in chunks(store, layout, name, array, done):
+        place = layout.variables[name].place(rows)
+        if not _readable(array, place) if path.exists() else written:
             yield path, rows
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from stocks.status import Status
 
-FORMAT_VERSION = 2
-READABLE_VERSIONS = (1, 2)
-"""Version 1 lacks the variables that version 2 added, and is read as it is."""
+FORMAT_VERSION = 3
+READABLE_VERSIONS = (1, 2, 3)
+"""Each is read as it is. Version 2 added variables, and version 3 the group `management`."""
 MESSAGE = "failures/message"
 """In a group of its own, since text would stop `where` from working on all the rest."""
 
@@ -25,11 +25,35 @@ class Variable(NamedTuple):
         return tuple(replicates if dim == "replicate" else slice(None) for dim in self.dims)
 
 
+class Layout(NamedTuple):
+    """A group that grows with the replicates. A store has at most one.
+
+    Its `status` comes last. That is written last, so a replicate that has one has everything else.
+    """
+
+    group: str
+    variables: dict[str, Variable]
+
+    def blank(self, sizes: dict[str, int]) -> dict[str, np.ndarray]:
+        """Every variable whose axes are all in `sizes`, at its fill value."""
+        return {
+            name: np.full([sizes[dim] for dim in variable.dims], variable.fill, variable.dtype)
+            for name, variable in self.variables.items()
+            if set(variable.dims) <= set(sizes)
+        }
+
+    def axis(self, name: str) -> int:
+        """Of a variable's replicates."""
+        return self.variables[name].dims.index("replicate")
+
+    def join(self, batches: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
+        return {n: np.concatenate([one[n] for one in batches], self.axis(n)) for n in batches[0]}
+
+
 _TRUTH = ("operating_model", "replicate")
 _FIT = ("operating_model", "estimator", "replicate")
 
-# `status` comes last. It is written last, so a replicate that has one has everything else.
-REPLICATES = {
+_REFITS = {
     "truth": Variable((*_TRUTH, "statistic"), "f8", np.nan, "True value"),
     "true_trajectory": Variable((*_TRUTH, "series", "stock", "year"), "f4", np.nan, "True series"),
     "truth_draws": Variable(_TRUTH, "i2", 0, "Truths drawn until one was accepted"),
@@ -53,27 +77,42 @@ REPLICATES = {
     "status": Variable(_FIT, "i1", int(Status.PENDING), "What became of the fit"),
 }
 
+_COURSE = ("operating_model", "procedure", "replicate")
+
+
+def _yearly(description: str) -> Variable:
+    return Variable((*_COURSE, "year"), "f8", np.nan, description)
+
+
+_COURSES = {
+    "unfished": Variable(_TRUTH, "f8", np.nan, "Spawners at equilibrium with no fishing"),
+    "blim": Variable(_TRUTH, "f8", np.nan, "The spawners that risk is of falling below"),
+    "bmsy": Variable(_TRUTH, "f8", np.nan, "Spawners at MSY, for Kobe status"),
+    "fmsy": Variable(_TRUTH, "f8", np.nan, "Fishing at MSY, for Kobe status"),
+    "spawners": _yearly("True SSB, or mature whales"),
+    "fishing": _yearly("True mean F, or the share of whales caught"),
+    "abundance": _yearly("True animals, without calves"),
+    "recruits": _yearly("True recruits"),
+    "catch": _yearly("True catch, reported or not, in the unit of the limit"),
+    "limit": _yearly("The catch limit in force"),
+    "shortfall": _yearly("Share of the catch asked of the truth that it could not give"),
+    "estimated_spawners": _yearly("By the assessment whose data end in that year"),
+    "estimated_fishing": _yearly("By the assessment whose data end in that year"),
+    "estimated_abundance": _yearly("The same; the catch limit algorithm's is of the next year"),
+    "advice": Variable(
+        (*_COURSE, "year"), "i1", -1, "Status of the advice whose data end then; -1 if none was due"
+    ),
+    "truth": Variable((*_COURSE, "statistic"), "f8", np.nan, "Of the truth as it was managed"),
+    MESSAGE: Variable(_COURSE, "T", "", "Why the course failed, or its first advice that did"),
+    "status": Variable(_COURSE, "i1", int(Status.PENDING), "0 if the course ran to its end"),
+}
+
+REPLICATES, MANAGED = Layout("replicates", _REFITS), Layout("management", _COURSES)
+LAYOUTS = (REPLICATES, MANAGED)
+
 
 def true_values(replicates: Any) -> Any:
     """What each estimate of a Dataset of replicates is compared with."""
     if "matched_truth" in replicates:
         return replicates["matched_truth"]
     return replicates["truth"].broadcast_like(replicates["estimate"])
-
-
-def blank(sizes: dict[str, int]) -> dict[str, np.ndarray]:
-    """Every variable whose axes are all in `sizes`, at its fill value."""
-    return {
-        name: np.full([sizes[dim] for dim in variable.dims], variable.fill, variable.dtype)
-        for name, variable in REPLICATES.items()
-        if set(variable.dims) <= set(sizes)
-    }
-
-
-def join(batches: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    return {
-        name: np.concatenate(
-            [one[name] for one in batches], REPLICATES[name].dims.index("replicate")
-        )
-        for name in batches[0]
-    }

@@ -14,7 +14,15 @@ import zarr
 from zarr.codecs import ZstdCodec
 
 from results.integrity import checksum, chunks, damaged_chunks, fixed_chunks
-from results.layout import FORMAT_VERSION, MESSAGE, READABLE_VERSIONS, REPLICATES, Variable
+from results.layout import (
+    FORMAT_VERSION,
+    LAYOUTS,
+    MESSAGE,
+    READABLE_VERSIONS,
+    REPLICATES,
+    Layout,
+    Variable,
+)
 from stocks.data import Ints
 from stocks.errors import InputError
 from stocks.status import Status
@@ -30,13 +38,14 @@ class Store:
             self._root = zarr.open_group(path, mode=mode, use_consolidated=False)
             self.attrs: dict[str, Any] = dict(self._root.attrs)
             _require_version(path, self.attrs)
-            group = self._root.get("replicates")
+            self.layout = next((one for one in LAYOUTS if one.group in self._root), REPLICATES)
+            group = self._root.get(self.layout.group)
             arrays = group.members(max_depth=1) if isinstance(group, zarr.Group) else ()
             # Every chunk is written, so that one that is absent is known to be lost.
             self._arrays = {
                 name: array.with_config({"write_empty_chunks": name != MESSAGE})
                 for name, array in arrays
-                if isinstance(array, zarr.Array) and (name in REPLICATES or name == "replicate")
+                if isinstance(array, zarr.Array) and name in (*self.layout.variables, "replicate")
             }
 
     @classmethod
@@ -46,6 +55,7 @@ class Store:
         attrs: Mapping[str, Any],
         groups: Mapping[str, xr.Dataset],
         axes: Mapping[str, np.ndarray] | None,
+        layout: Layout = REPLICATES,
     ) -> "Store":
         """A store with `groups`, and with room for replicates along `axes`, if there are any.
 
@@ -56,13 +66,13 @@ class Store:
         datasets = {
             "/": xr.Dataset(attrs={"format_version": FORMAT_VERSION, **attrs}),
             **groups,
-            **({"replicates": xr.Dataset(coords=axes)} if axes else {}),
+            **({layout.group: xr.Dataset(coords=axes)} if axes else {}),
         }
         with _quietly():
             tree = xr.DataTree.from_dict({name: _storable(one) for name, one in datasets.items()})
             tree.to_zarr(draft, zarr_format=3, consolidated=False)
             if axes:
-                _add_arrays(zarr.open_group(draft, path="replicates"), axes)
+                _add_arrays(zarr.open_group(draft, path=layout.group), layout, axes)
             if path.exists():
                 for chunk in fixed_chunks(draft):
                     (path / chunk).parent.mkdir(parents=True, exist_ok=True)
@@ -85,8 +95,8 @@ class Store:
         done = ~self._waiting() if self._arrays else np.zeros(0, bool)
         return any(
             not path.exists() and expected
-            for name in REPLICATES.keys() & self._arrays.keys()
-            for path, _, expected in chunks(self.path, name, self._arrays[name], done)
+            for name in self.layout.variables.keys() & self._arrays.keys()
+            for path, _, expected in chunks(self.path, self.layout, name, self._arrays[name], done)
         )
 
     def discard_damage(self) -> int:
@@ -96,12 +106,18 @@ class Store:
         if not self._arrays:
             return 0
         status = self._arrays["status"]
-        lost = list(damaged_chunks(self.path, "status", status, np.zeros(self.replicates, bool)))
+        lost = list(
+            damaged_chunks(
+                self.path, self.layout, "status", status, np.zeros(self.replicates, bool)
+            )
+        )
         for path, _ in lost:
             path.unlink()
         done = ~self._waiting()
-        for name in REPLICATES.keys() & self._arrays.keys():
-            for path, rows in damaged_chunks(self.path, name, self._arrays[name], done):
+        for name in self.layout.variables.keys() & self._arrays.keys():
+            for path, rows in damaged_chunks(
+                self.path, self.layout, name, self._arrays[name], done
+            ):
                 status[..., rows] = Status.PENDING
                 path.unlink(missing_ok=True)
                 lost.append((path, rows))
@@ -122,7 +138,7 @@ class Store:
             numbers[first : first + numbers.chunks[0]] = np.arange(
                 first, min(size, first + numbers.chunks[0])
             )
-        for name, variable in REPLICATES.items():
+        for name, variable in self.layout.variables.items():
             if name in self._arrays:
                 lengths = zip(variable.dims, self._arrays[name].shape, strict=True)
                 shape = tuple(size if dim == "replicate" else length for dim, length in lengths)
@@ -131,7 +147,7 @@ class Store:
         with _quietly():
             zarr.consolidate_metadata(self.path)
 
-    def stamp(self, name: str, value: str) -> None:
+    def stamp(self, name: str, value: Any) -> None:
         """Set an attribute of the root."""
         self._root.attrs[name] = self.attrs[name] = value
         with _quietly():
@@ -148,13 +164,15 @@ class Store:
 
     def _has_messages(self, new: np.ndarray) -> bool:
         """Text is slow to write, and most runs have none."""
-        return bool(np.count_nonzero(new)) or (self.path / "replicates" / MESSAGE / "c").exists()
+        return (
+            bool(np.count_nonzero(new)) or (self.path / self.layout.group / MESSAGE / "c").exists()
+        )
 
     def write(self, replicates: Ints, values: Mapping[str, np.ndarray]) -> None:
         """Of rising `replicates`. zarr replaces a chunk whole or not at all; `status` is last."""
         first, last = replicates[[0, -1]].tolist()
         rows = slice(first, last + 1) if last - first < len(replicates) else replicates
-        for name, variable in REPLICATES.items():
+        for name, variable in self.layout.variables.items():
             stored = name in values and name in self._arrays
             if stored and (name != MESSAGE or self._has_messages(values[name])):
                 self._arrays[name].oindex[variable.place(rows)] = values[name]
@@ -184,11 +202,11 @@ def _require_version(path: Path, attrs: Mapping[Any, Any]) -> None:
         raise InputError(f"{path}: {cause}")
 
 
-def _add_arrays(group: zarr.Group, axes: Mapping[str, np.ndarray]) -> None:
+def _add_arrays(group: zarr.Group, layout: Layout, axes: Mapping[str, np.ndarray]) -> None:
     group.create_array(
         "replicate", shape=(0,), chunks=(65_536,), dtype="i8", dimension_names=["replicate"]
     )
-    for name, variable in REPLICATES.items():
+    for name, variable in layout.variables.items():
         if set(variable.dims) <= {*axes, "replicate"}:
             _add_array(group, name, variable, [len(axes.get(dim, ())) for dim in variable.dims])
     group["status"].attrs.update(

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from results import management
 from results.formatting import number, to_two_places, with_error
+from results.layout import MANAGED
 from results.performance import mcse, summarise
 from results.posteriors import posterior_table
 from stocks.errors import some
@@ -17,6 +19,7 @@ from stocks.status import Status
 
 TITLES = {
     "failures": "Failed refits",
+    "tuning": "Tuning",
     "retrospective": "Mohn's rho on the real data",
     "rho": "Mohn's rho in the replicates",
     "profiles": "Likelihood profile intervals",
@@ -42,8 +45,12 @@ _DIAGNOSTICS = {
 
 def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
     """By the name of the file that holds each."""
+    is_managed = MANAGED.group in results
+    outcomes = management.tables(results) if is_managed else summarise(results)
+    if "fits" not in results:  # a closed loop need have no estimator
+        return outcomes
     fits = results["fits"].to_dataset()
-    made = {"fits": _fits(fits), "likelihoods": _likelihoods(fits)} | summarise(results)
+    made = {"fits": _fits(fits), "likelihoods": _likelihoods(fits)} | outcomes
     made["objective"] = _objective(results["objectives"].to_dataset().to_dataframe())
     for name, group in (
         results["diagnostics"].children if "diagnostics" in results else {}

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from results.layout import join
 from results.store import Store
 
 _SHARE_AT_RISK = 0.1
@@ -42,6 +41,6 @@ class Writer:
             self._store = self._store()
         if batches := sorted(held, key=lambda batch: batch.start):
             replicates = np.concatenate([np.arange(b.start, b.stop) for b in batches])
-            self._store.write(replicates, join([held[batch] for batch in batches]))
+            self._store.write(replicates, self._store.layout.join([held[one] for one in batches]))
             now = time.monotonic()
             self._due = now + np.clip(_SHARE_AT_RISK * (now - self._started), *_SECONDS)

@@ -170,7 +170,7 @@ class Comparison:
             return _pool(numbers, "sex", sexes, True) if "sex" in numbers.dims else numbers
         if name == "capacity" and Unlike.DEFINITION in unlike:
             capacity = true.values(name, "stock", "year")
-            share = _mature_female_share(true)[..., None]
+            share = mature_female_share(true)[..., None]
             return Series(("stock", "year"), capacity * share if true.calves else capacity / share)
         with np.errstate(all="ignore"):
             return true[name]
@@ -232,7 +232,7 @@ def _pool(series: Series, dim: str, chosen: Flags, adds: bool) -> Series:
     return Series(tuple(other for other in series.dims if other != dim), pooled)
 
 
-def _mature_female_share(population: Population) -> Floats:
+def mature_female_share(population: Population) -> Floats:
     """(replicate, stock): of all animals but calves, unfished, with the first year's biology."""
     by_sex = ["sex"] * ("sex" in population["mortality"].dims)
     mortality = population.values("mortality", "stock", *by_sex, "year", "age")[..., 0, :]

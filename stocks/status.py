@@ -22,6 +22,8 @@ class Status(IntEnum):
     TIMED_OUT = 8
     NO_REAL_DATA = 9
     """The estimator's data exist only in the simulation."""
+    NO_ADVICE = 10
+    """In a closed loop, the rule could make no limit of what it was given."""
 
     @property
     def words(self) -> str:

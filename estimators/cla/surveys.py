@@ -39,7 +39,9 @@ def with_earlier(data: Data) -> Surveys:
         year=np.append(own.year, [one.year for one in early]).astype(int),
         estimate=longer(own.estimate, [one.estimate for one in early]),
         drawn_cv=longer(own.reported_cv, [one.cv for one in early]),
-        covariance=np.pad(own.covariance, (0, len(early))) if own.covariance.size else own.covariance,
+        covariance=np.pad(own.covariance, (0, len(early)))
+        if own.covariance.size
+        else own.covariance,
     )
 
 

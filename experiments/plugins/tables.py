@@ -39,7 +39,7 @@ def estimator(
 ) -> PluginEstimator:
     if name == EXTERNAL:
         return _external(table, beside)
-    code = _find("model", name, "estimators", beside, [*known, EXTERNAL])
+    code = found("model", name, "estimators", beside, [*known, EXTERNAL])
     made, needs = _adapt(PluginEstimator, code, table, _ESTIMATOR_KEYS, "estimate")
     return made.model_copy(update={"kinds": tuple(needs)})
 
@@ -47,16 +47,16 @@ def estimator(
 def operating_model(
     name: object, table: Mapping[str, Any], beside: Path, known: list[str]
 ) -> PluginOperatingModel:
-    code = _find("model", name, "operating_models", beside, known)
+    code = found("model", name, "operating_models", beside, known)
     return _adapt(PluginOperatingModel, code, table, _OPERATING_MODEL_KEYS, "simulate")[0]
 
 
 def statistic(table: Mapping[str, Any], beside: Path) -> PluginStatistic:
-    code = _find("function", table["function"], "statistics", beside, [])
+    code = found("function", table["function"], "statistics", beside, [])
     for key in table.keys() - {"function", "time_limit"}:
         raise OptionError(key, "does not go with a function")
     made = PluginStatistic.model_validate({"code": code} | _only(table, ("time_limit",)))
-    with _loading("function"):
+    with loading("function"):
         made.ask("describe", "__call__")
     return made
 
@@ -65,7 +65,7 @@ def _only(table: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
     return {key: value for key, value in table.items() if key in keys}
 
 
-def _find(key: str, name: object, group: str, beside: Path, known: list[str]) -> Code:
+def found(key: str, name: object, group: str, beside: Path, known: list[str]) -> Code:
     try:
         code = find(name, group, beside)
     except OptionError as error:
@@ -78,7 +78,7 @@ def _find(key: str, name: object, group: str, beside: Path, known: list[str]) ->
 
 
 @contextmanager
-def _loading(key: str) -> Iterator[None]:
+def loading(key: str) -> Iterator[None]:
     try:
         yield
     except PluginError as error:
@@ -91,7 +91,7 @@ def _adapt(
     """Any key that is not one of `keys` is an argument of the user's class."""
     options = {key: value for key, value in table.items() if key not in keys}
     made = kind.model_validate(_only(table, keys) | {"code": code, "options": options})
-    with _loading("model"):
+    with loading("model"):
         takes, needs = made.ask("describe", method)
         for key in options.keys() - takes if takes is not None else ():
             raise OptionError(key, f"unknown key. {suggest(key, [*takes, *keys])}")

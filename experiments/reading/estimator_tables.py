@@ -84,6 +84,8 @@ class Estimators:
             cause = str(error).partition(". ")[0].rstrip(".")
             finding = f"has no fit to the real data ({cause})."
             found.append(Caution(finding, "Its refits start from a fit to typical pseudo data."))
+            if not estimator.has_history:  # such a fit would give nothing to the refits
+                self.notes.append(f"estimator {self.tables[name]} {found.pop().finding[:-1]}")
         for data in self._fitted_to[name]:
             seen = estimator.data(data)
             self.notes += [
@@ -152,6 +154,12 @@ class Estimators:
 
     def diagnosed(self, options: Diagnostics) -> tuple[str, ...]:
         names = self._with_real_fits(options.estimators, "diagnostics", "estimators")
+        for name in (
+            name for name in names if options.wanted and not self.models[name].has_history
+        ):
+            with self.file.at("diagnostics"):
+                cause = f"do not suit '{name}', which estimates one year alone"
+                raise OptionError((), f"{cause}. Name the others in diagnostics.estimators.")
         for name in names if options.retrospective else ():
             assert options.retrospective
             with self.file.at("diagnostics", "retrospective"):

@@ -2,19 +2,30 @@
 
 from typing import Any
 
+import numpy as np
+
 from experiments.catalogue import OPERATING_MODELS
 from experiments.reading import cautions, feeding, keys
 from experiments.reading.estimator_tables import Estimators, not_refitted
 from experiments.reading.variants import Variant
+from management.evidence import reported_catch
 from operating_models.contract import Basis, OperatingModel
 from operating_models.options.sampling import with_totals
 from operating_models.options.simulation import Simulation
 from stocks.data import Axes, Data
 from stocks.errors import Caution, OptionError, require_name
 
+_MANAGED = ("seasons", "catch")
+"""The keys of a future that a closed loop sets."""
+
 
 class OperatingModels:
-    def __init__(self, estimators: Estimators) -> None:
+    def __init__(self, estimators: Estimators, managed: range | None = None) -> None:
+        """`managed` is the years of a closed loop, which every truth then has as its future."""
+        self.managed = managed
+        self.bases: dict[str, Basis] = {}
+        self.made: dict[str, Data] = {}
+        """Data of the design that each makes."""
         self.estimators, self.file, self.data = estimators, estimators.file, estimators.stock.data
         self.models: dict[str, OperatingModel] = {}
         self.given: dict[str, dict[str, Any]] = {}
@@ -29,7 +40,8 @@ class OperatingModels:
     def add(self, variant: Variant) -> None:
         estimators, data, name = self.estimators, self.data, variant.name
         with self.file.at("operating_models", variant.table):
-            model = self._build(dict(variant.options))
+            options = self._with_future(variant.options) if self.managed else variant.options
+            model = self._build(dict(options))
         estimators.require_real_fit(model.condition_on or "")
         with self.file.at("operating_models", variant.table):
             basis = self._basis(model)
@@ -39,26 +51,47 @@ class OperatingModels:
                 model.accept.check(basis.axes)
         for estimator in estimators.refitted:
             estimators.feed(estimator, model, design, variant.table)
-        given = {k: v for k, v in variant.options.items() if k not in ("model", "condition_on")}
-        idle = keys.idle_among(given, [*model.all_moot(), *model.idle_keys(data, design, basis)])
+        given = {k: v for k, v in options.items() if k not in ("model", "condition_on")}
+        moot = [*model.all_moot(), *model.idle_keys(data, design, basis)]
+        idle = keys.idle_among(variant.options, moot)
+        self.bases[name], self.made[name] = basis, design
+        if self.managed:
+            years = np.arange(basis.axes["year"][0], self.managed.stop)
+            self.populations.append(basis.axes | {"year": years})
         fitted = {n: estimators.models[n] for n in estimators.refitted if n in estimators.axes}
         self.findings[name] = [*cautions.of_pseudo_data(fitted, data, design), *keys.of_keys(idle)]
         self.notes += [f"operating model {variant.table} {note}" for note in model.notes(basis)]
         self.designs.setdefault(design.digest(observations=False), design)
         self.models[name], self.swept[name] = model, variant.swept
         self.given[name], self.idle_keys[name] = given, list(idle)
+        self.idle_keys[name] += [("future", key) for key in _MANAGED if self.managed]
+
+    def _with_future(self, options: dict[str, Any]) -> dict[str, Any]:
+        """Its catch stands in for the limits, and sets the size of any samples of whales."""
+        if not isinstance(future := options.get("future", {}), dict):
+            return options
+        for key in (key for key in _MANAGED if key in future):
+            raise OptionError(("future", key), "is for management and its procedures to set")
+        catches = reported_catch(self.data, by_weight=False)[0]
+        own = (list(self.managed or ()), float(np.append(1.0, catches[catches > 0])[-1]))
+        return options | {"future": future | dict(zip(_MANAGED, own, strict=True))}
 
     def _build(self, options: dict[str, Any]) -> OperatingModel:
         """Without `condition_on` it starts from the only estimator, unless that says `false`."""
         estimators = self.estimators.models
-        if "condition_on" not in options and len(estimators) > 1:
+        is_specified = options.get("model") == "baleen" or not estimators
+        if "condition_on" not in options and len(estimators) > 1 and not is_specified:
             raise OptionError("condition_on", "is required when there are several estimators")
-        fitted_by = options.setdefault("condition_on", next(iter(estimators)))
+        fitted_by = options.setdefault("condition_on", not is_specified and next(iter(estimators)))
         if fitted_by is False:
             options["condition_on"], name = None, options.pop("model", None)
         else:
             require_name("condition_on", "estimator", fitted_by, estimators)
             name = options.pop("model", estimators[fitted_by].operating_model)
+        simulated = [own for own, kind in OPERATING_MODELS.items() if issubclass(kind, Simulation)]
+        if self.managed and name not in simulated:
+            cause = f"must be a population that can be fished: one of {', '.join(simulated)}"
+            raise OptionError("model", cause)
         if not isinstance(name, str) or name not in OPERATING_MODELS:
             from experiments.plugins import tables as plugins
 

@@ -15,16 +15,19 @@ from estimators import catalogue
 from experiments.reading import cautions, keys, suggestions
 from experiments.reading.estimator_tables import Estimators
 from experiments.reading.operating_model_tables import OperatingModels
+from experiments.reading.procedure_tables import Procedures
 from experiments.reading.settings import Settings, Source
 from experiments.reading.shortening import shortened
 from experiments.reading.trial import Trial
 from experiments.reading.variants import variants
+from management.reference_points.statistic import POINTS, ReferencePoint
 from stocks.data import Axes
 from stocks.errors import Caution, InputError, OptionError, require_name
 from stocks.files.stock import Stock, locate, read_stock
 from stocks.files.toml import TomlFile
 from stocks.options import Idle
 from stocks.plus_groups import pool_old_ages
+from stocks.series import SERIES
 from stocks.statistics import Statistic
 from stocks.views import select_stocks, since
 
@@ -61,9 +64,17 @@ def _with_models(file: TomlFile, settings: Settings, stock: Stock, notes: list[s
     estimators = Estimators(file, stock, simulates=bool(settings.operating_models))
     for variant in variants(file, "estimators", settings.estimators):
         estimators.add(variant)
-    estimators.refitted = estimators.chosen(settings.refit, "refit")
+    procedures = settings.management and Procedures(settings.management, estimators)
+    if procedures:
+        for variant in variants(file, "procedures", settings.procedures):
+            procedures.add(variant)
+    estimators.refitted = (
+        procedures.fitted if procedures else estimators.chosen(settings.refit, "refit")
+    )
     estimators.choose_sampled(settings.mcmc)
-    models = OperatingModels(estimators)
+    models = OperatingModels(
+        estimators, procedures and range(procedures.first, procedures.last + 2)
+    )
     for variant in variants(file, "operating_models", settings.operating_models):
         models.add(variant)
     found = [
@@ -76,6 +87,12 @@ def _with_models(file: TomlFile, settings: Settings, stock: Stock, notes: list[s
         with file.at("statistics", name):
             statistics[name] = _statistic(table, estimators, populations)
         idle[name] = keys.of_keys(keys.idle_among(table, statistics[name].all_moot()))
+    plan, notes = None, [*notes, *stock.notes, *dict.fromkeys(estimators.notes + models.notes)]
+    if procedures:
+        plan = procedures.plan(models, statistics)
+        found += cautions.about("procedure", procedures.findings(plan))
+        notes += procedures.notes(plan)
+    shares = {} if plan else settings.standard_errors
     return Trial(
         settings=settings,
         stock=stock,
@@ -86,16 +103,17 @@ def _with_models(file: TomlFile, settings: Settings, stock: Stock, notes: list[s
         unfitted=estimators.first_designs(),
         diagnosed=estimators.diagnosed(settings.diagnostics),
         sampled=estimators.sampled,
-        standard_errors=estimators.shares(settings.standard_errors),
+        standard_errors=estimators.shares(shares),
         swept={"estimator": estimators.swept, "operating_model": models.swept},
         years=np.unique(np.concatenate([axes["year"] for axes in populations])),
         stocks=np.unique(np.concatenate([axes["stock"] for axes in populations])),
         designs=models.designs,
         given={"estimators": estimators.given, "operating_models": models.given},
         idle_keys=models.idle_keys,
-        notes=(*notes, *stock.notes, *dict.fromkeys(estimators.notes + models.notes)),
-        cautions=(*found, *cautions.about("statistic", idle), *_without_replicates(file, settings)),
+        notes=tuple(notes),
+        cautions=(*found, *cautions.about("statistic", idle), *_idle_at_top(file, settings)),
         file=file,
+        plan=plan,
     ).overridden()
 
 
@@ -115,7 +133,7 @@ def _chosen(stock: Stock, source: Source) -> Stock:
     return replace(stock, data=data, about=about, cautions=tuple(found))
 
 
-def _without_replicates(file: TomlFile, settings: Settings) -> Iterator[Caution]:
+def _idle_at_top(file: TomlFile, settings: Settings) -> Iterator[Caution]:
     unused = [
         "standard_errors",
         "cold_starts",
@@ -123,6 +141,10 @@ def _without_replicates(file: TomlFile, settings: Settings) -> Iterator[Caution]
         *["replicates"] * bool(settings.replicates),
     ]
     idle = [] if settings.operating_models else [Idle(unused, "it has no operating model")]
+    if settings.management:
+        idle.append(Idle(unused[:3], "estimators are refitted only for their procedures"))
+        moot = settings.management.all_moot()
+        idle += [one._replace(keys=[("management", *p) for p in one.paths]) for one in moot]
     for finding, step in keys.of_keys(keys.idle_among(file.table, idle)):
         yield Caution(f"The trial {finding}", step)
 
@@ -141,7 +163,12 @@ def _statistic(table: dict[str, Any], estimators: Estimators, populations: list[
         from experiments.plugins import tables as plugins
 
         return plugins.statistic(table, estimators.file.path.parent)
-    statistic, errors = Statistic.model_validate(table), []
+    errors, years = [], estimators.stock.data.years
+    if isinstance(name := table.get("of"), str):
+        require_name("of", "series", name, [*SERIES, *POINTS])
+    statistic = (ReferencePoint if name in POINTS else Statistic).model_validate(table)
+    if isinstance(statistic, ReferencePoint):  # so that a fit with a year more has the same years
+        statistic = statistic.as_of(int(years[-1]), int(years[0]))
     for axes in populations:
         try:
             statistic.check(axes)
@@ -149,7 +176,8 @@ def _statistic(table: dict[str, Any], estimators: Estimators, populations: list[
             errors.append(error)
     if len(errors) == len(populations):
         raise errors[0]
-    lacking = _BIOLOGY_NEEDED.get(statistic.of, set()) - estimators.stock.data.biology.keys()
+    series = "ssb" if isinstance(statistic, ReferencePoint) else statistic.of
+    lacking = _BIOLOGY_NEEDED.get(series, set()) - estimators.stock.data.biology.keys()
     if lacking and all(map(catalogue.model_of, estimators.models.values())):
         raise OptionError("of", f"needs {' and '.join(sorted(lacking))} in the data")
     return statistic

@@ -3,10 +3,12 @@
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from estimators.contract import Sampling
 from experiments.diagnostics.options import Diagnostics
+from management.options import Management
+from stocks.errors import OptionError
 from stocks.options import Options
 
 MAX_REPLICATES = 10_000_000
@@ -112,9 +114,21 @@ class Settings(Options):
     refit: tuple[str, ...] | None = None
     """The estimators that are fitted to the replicates; by default all."""
     data: Source
-    estimators: Annotated[_Tables, Field(min_length=1)]
+    estimators: _Tables = Field(default_factory=dict)
     operating_models: _Tables = Field(default_factory=dict)
-    statistics: Annotated[_Tables, Field(min_length=1)]
+    statistics: _Tables = Field(default_factory=dict)
+    management: Management | None = None
+    procedures: _Tables = Field(default_factory=dict)
     diagnostics: Diagnostics = Diagnostics()
     mcmc: Mcmc | None = None
     cluster: Queue | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> "Settings":
+        is_managed = self.management or self.procedures
+        closed_loop = ("management", "procedures", "operating_models")
+        for key in closed_loop if is_managed else ("estimators", "statistics"):
+            if not getattr(self, key):
+                why = ", to close the loop" if is_managed else ""
+                raise OptionError(key, f"is required{why}")
+        return self

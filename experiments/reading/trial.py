@@ -10,12 +10,14 @@ from estimators import catalogue
 from estimators.contract import Estimator, Fits
 from experiments.catalogue import OPERATING_MODELS
 from experiments.reading import keys
+from experiments.reading.procedures import Plan
 from experiments.reading.settings import (
     MAX_REFITS,
     MAX_REPLICATES,
     MAX_SEED,
     Settings,
 )
+from management.rules.catalogue import RULES
 from operating_models.contract import OperatingModel
 from stocks.data import Data
 from stocks.errors import Caution, InputError
@@ -54,6 +56,8 @@ class Trial:
     cautions: tuple[Caution, ...]
     """All that can be told before anything is fitted."""
     file: TomlFile
+    plan: Plan | None = None
+    """With one, estimators are refitted only within the closed loop."""
 
     @property
     def data(self) -> Data:
@@ -65,14 +69,25 @@ class Trial:
             if not 0 <= given.get(key, 0) <= limit:
                 raise InputError(f"{key}: must be from 0 to the limit of {limit:,}")
         trial = replace(self, settings=self.settings.model_copy(update=given))
-        if trial.refits > MAX_REFITS:
-            cause = f"asks for {trial.refits:,} refits, over the limit of {MAX_REFITS:,}"
-            raise InputError(f"{self.file.path}: {cause}")
+        sizes = {"refits": trial.refits}
+        if plan := trial.plan:
+            cells = len(plan.procedures) * len(trial.operating_models)
+            sizes["managed years"] = (
+                trial.settings.replicates * cells * (plan.last - plan.first + 1)
+            )
+        for things, count in sizes.items():
+            if count > MAX_REFITS:
+                cause = f"asks for {count:,} {things}, over the limit of {MAX_REFITS:,}"
+                raise InputError(f"{self.file.path}: {cause}")
         return trial
 
     @property
     def refits(self) -> int:
-        return self.settings.replicates * len(self.refitted) * len(self.operating_models)
+        each = len(self.refitted)
+        if plan := self.plan:
+            fitted = [one for one in plan.procedures.values() if one.estimator]
+            each = sum(len(one.assessed_years(plan)) for one in fitted)
+        return self.settings.replicates * each * len(self.operating_models)
 
     def profiled_statistics(self, fits: Iterable[Fits]) -> list[str]:
         """A name that is a parameter's too means the parameter."""
@@ -98,9 +113,19 @@ class Trial:
         operating_models = {
             name: named(names.get(type(one)), one) for name, one in self.operating_models.items()
         }
-        tables = ("estimators", "operating_models", "statistics")
-        return dump(self.settings.model_copy(update={key: {} for key in tables})) | {
-            "estimators": estimators,
-            "operating_models": operating_models,
-            "statistics": {name: dump(one) for name, one in self.statistics.items()},
+        rules = {kind: name for name, kind in RULES.items()}
+        procedures = {
+            name: {"rule": rules.get(type(one.rule), "plugin")} | dump(one.options) | dump(one.rule)
+            for name, one in (self.plan.procedures if self.plan else {}).items()
         }
+        tables = ("estimators", "operating_models", "statistics", "procedures")
+        top = dump(self.settings.model_copy(update={key: {} for key in tables}))
+        return (
+            top
+            | ({"procedures": procedures} if procedures else {})
+            | {
+                "estimators": estimators,
+                "operating_models": operating_models,
+                "statistics": {name: dump(one) for name, one in self.statistics.items()},
+            }
+        )

@@ -34,7 +34,7 @@ def _of_fit(trial: Trial, name: str, fit: Fits) -> Iterator[Caution]:
         for i, statistic in enumerate(names)
         if np.isnan(fit.estimate[0, i])
         and i not in uninformed.statistics
-        and not (name in trial.refitted and _is_of_the_future(trial, statistic))
+        and not ((name in trial.refitted or trial.plan) and _is_of_the_future(trial, statistic))
     ]
     if lacking:
         yield Caution(

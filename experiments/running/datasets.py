@@ -18,6 +18,8 @@ from stocks.tidy import dataset
 
 def real_data_groups(trial: Trial, fits: Mapping[str, Fits], data: Data) -> dict[str, xr.Dataset]:
     """`data` are those fitted, which in a replay are the replicate's."""
+    if not fits:
+        return {}
     groups = {
         "fits": _overviews(trial, fits, data),
         "parameters": by_estimator(fits, _parameters),

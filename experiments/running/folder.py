@@ -63,8 +63,15 @@ def redraw(path: Path) -> tuple[Path, Outputs]:
 
 def provenance(trial: Trial, found: Iterable[Caution]) -> dict[str, Any]:
     """`found` is the warnings that came only with the fits."""
-    about = trial.stock.about
-    return {
+    about, managed = trial.stock.about, {}
+    if plan := trial.plan:
+        unit = "weight" if plan.by_weight else "numbers"
+        managed["management"] = {
+            "years": [plan.first, plan.last],
+            "unit": unit,
+            "has_ssb": plan.has_ssb,
+        }
+    return managed | {
         "name": trial.settings.name,
         "interval": trial.settings.interval,
         "trial": {key: value for key, value in trial.resolved().items() if key != "replicates"},
@@ -106,7 +113,8 @@ def require_same(trial: Trial, attrs: Mapping[Any, Any], folder: Path) -> None:
 def _identity(trial: Trial) -> dict[str, Any]:
     """What must not change. Defaults are left out, so that a later release may add options."""
     resolved = trial.resolved(defaults=False)
-    order = {key: list(resolved[key]) for key in ("estimators", "operating_models", "statistics")}
+    tables = ("estimators", "operating_models", "statistics", "procedures")
+    order = {key: list(resolved[key]) for key in tables if key in resolved}
     kept = {
         key: value
         for key, value in resolved.items()

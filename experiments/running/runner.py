@@ -23,6 +23,8 @@ from experiments.running.cautions import of_fits, of_operating_model
 from experiments.running.datasets import diagnostic_groups, real_data_groups
 from experiments.running.diagnosing import cases, diagnose, unsuited
 from experiments.running.folder import STORE, claim, provenance, require_same
+from experiments.running.loop.study import ManagedStudy, pilot_starts, study_of
+from experiments.running.loop.tuning import tune
 from experiments.running.posteriors import posterior_groups, run_chain, stored_draws
 from experiments.running.preparation import parts, prepare
 from experiments.running.progress import Progress
@@ -51,7 +53,7 @@ def own_cluster(trial: Trial, folder: Path, workers: int | None, forked: bool = 
 
 def run_trial(trial: Trial, folder: Path, connect: Connect, progress: Progress) -> Outputs:
     """`connect` is called only if there is work to do. Losing the cluster is an OSError."""
-    if trial.operating_models and not trial.refitted:
+    if trial.operating_models and not (trial.refitted or trial.plan):
         cause = 'has no estimator to refit, since one of model = "fitted" is only a truth'
         raise InputError(f"{trial.file.path}: {cause}. Add one, or leave out the operating models.")
     for note in trial.notes:
@@ -60,7 +62,7 @@ def run_trial(trial: Trial, folder: Path, connect: Connect, progress: Progress) 
         publisher = Publisher(folder)
         store = _resume(trial, folder, progress) if (folder / STORE).exists() else None
         if store is None or not store.intact or _wanted(trial, store):
-            early = [*(trial.cautions if trial.refits else ()), *cache_cautions()]
+            early = [*(trial.cautions if trial.refits or trial.plan else ()), *cache_cautions()]
             for caution in early:  # before a long wait
                 progress.say(f"warning: {caution}")
             with publisher.drawing(), _pool(connect, progress) as pool:
@@ -107,20 +109,21 @@ def _wanted(trial: Trial, store: Store) -> list[range]:
 class _Run:
     def __init__(self, trial: Trial, pool: Pool, progress: Progress, publisher: Publisher) -> None:
         self.trial, self.pool, self.progress, self.publisher = trial, pool, progress, publisher
+        self.tuned: list[dict[str, Any]] = []
 
     def complete(self, folder: Path, store: Store | None) -> None:
         trial = self.trial
         self._each("Preparing models", prepare, trial, parts(trial, self.pool.threads))
         fits = self._each("Fitting the real data", fit_real_data, trial, list(trial.estimators))
         if store and store.intact:
-            self._add_to(store, Study(trial, fits), folder)
+            self._add_to(store, study_of(trial, fits), folder)
         else:
-            self._begin(folder / STORE, Study(trial, fits), mending=store is not None)
+            self._begin(folder / STORE, study_of(trial, fits), mending=store is not None)
 
     def _add_to(self, store: Store, study: Study, folder: Path) -> None:
         stored = open_results(store.path)
         study = self._ready(study, stored)
-        own = stored["replicates"].ds
+        own = stored[study.layout.group].ds
         axes = {
             dim: np.array(own[dim].values.tolist(), str)
             for dim in ("parameter", "limit")
@@ -129,6 +132,8 @@ class _Run:
         study = replace(study, stored_axes=axes)
         if upgrade.other_release(store.attrs):
             self._require_unchanged(study, store, stored, folder)
+        if self.tuned and "tuned" not in store.attrs:
+            store.stamp("tuned", self.tuned)
         store.reserve(self.trial.settings.replicates)
         self._replicates(study, store, _wanted(self.trial, store))
 
@@ -146,13 +151,13 @@ class _Run:
         diagnosed, checked, exact = self._examine(study, draw_fits)
         found = [*of_fits(trial, study.fits), *about("operating model", checked), *unsuited(study)]
         attrs = provenance(trial, found) | {"self_tests": [[*k, v] for k, v in exact.items()]}
+        attrs |= {"tuned": self.tuned} if self.tuned else {}
 
         def create() -> Store:
             draw_fits()
             groups.update(diagnostic_groups(trial, diagnosed))
-            store = Store.create(
-                path, attrs, groups, study.axes if trial.operating_models else None
-            )
+            axes = study.axes if trial.operating_models else None
+            store = Store.create(path, attrs, groups, axes, study.layout)
             store.reserve(trial.settings.replicates)
             self.publisher.preview(attrs, groups)
             return store
@@ -176,7 +181,26 @@ class _Run:
             return study
         working = [name for name in trial.operating_models if not study.obstacle(name)]
         cells = list(product(working, trial.refitted))
-        return replace(study, starts=self._each("Preparing refits", start, study, cells, meanwhile))
+        if not isinstance(study, ManagedStudy):
+            starts = self._each("Preparing refits", start, study, cells, meanwhile)
+            return replace(study, starts=starts)
+        pilots = self._each("Preparing refits", pilot_starts, study, cells, meanwhile)
+        return self._tuned(replace(study, pilots=pilots), stored.attrs.get("tuned"))
+
+    def _tuned(self, study: ManagedStudy, stored: list[dict[str, Any]] | None) -> ManagedStudy:
+        """A run that is taken up again keeps the values that it found."""
+        self.tuned = list(stored or ())
+        for name, procedure in study.plan.procedures.items():
+            if procedure.options.tune and self.trial.settings.replicates and not stored:
+                self.progress.stage(f"Tuning {name}")
+                with self.trial.file.at("procedures", name):
+                    self.tuned.append(tune(study, name, self._unstored))
+        return study.with_values({one["procedure"]: one["value"] for one in self.tuned})
+
+    def _unstored(self, study: Study, count: int) -> dict[str, np.ndarray]:
+        done = dict(self.pool.batches(Study.run, study, [range(count)]))
+        batches = sorted(done, key=lambda batch: batch.start)
+        return study.layout.join([done[one] or study.failed(one, Status.ERROR) for one in batches])
 
     def _examine(self, study: Study, meanwhile: Callable[[], object]) -> list[dict[Any, Any]]:
         """The diagnostics, the operating models' warnings, and the self-tests without noise."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from experiments.reading import feeding
 from experiments.reading.trial import Trial
 from experiments.running.truths import Conditioning, Truths
 from operating_models.streams import Streams
-from results.layout import MESSAGE, blank, join
+from results.layout import MESSAGE, REPLICATES, Layout
 from stocks.comparison import Comparison, Side, Unlike
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.errors import OptionError, some
@@ -27,7 +28,7 @@ from stocks.statistics import Statistic, evaluate
 from stocks.status import Status
 
 _TRAJECTORIES = ("recruits", "abundance", "ssb")
-_TYPICAL_OF = 8
+TYPICAL_OF = 8
 _WHOLE_HESSIAN_EVERY = 50
 """Of the replicates that have standard errors, starting with the first."""
 _AGREEMENT = 0.01
@@ -49,6 +50,8 @@ def fit_real_data(trial: Trial, estimator: str) -> Fits:
 @dataclass(frozen=True, eq=False)
 class Study:
     """A trial with its real-data fits, and a start for each operating model and estimator."""
+
+    layout: ClassVar[Layout] = REPLICATES
 
     trial: Trial
     fits: dict[str, Fits]
@@ -131,9 +134,9 @@ class Study:
         They are the mean of a few replicates that no run has, so no refit starts from its truth.
         """
         data, options = self.trial.data, self.trial.operating_models[model]
-        streams = Streams(self.trial.settings.seed, np.arange(_TYPICAL_OF)).within("typical")
+        streams = Streams(self.trial.settings.seed, np.arange(TYPICAL_OF)).within("typical")
         with suppress(PluginError):  # its pseudo data are like the real, and it fails there too
-            fitted = Truths.alike(self.central(model), _TYPICAL_OF).population
+            fitted = Truths.alike(self.central(model), TYPICAL_OF).population
             _, data = options.simulate(fitted, data, streams)
         typical = data.map(lambda array: array.mean(axis=0, keepdims=True))
         own, fit, statistics = (
@@ -172,7 +175,7 @@ class Study:
             raise  # the machine's fault, and no result
         except Exception as error:
             if len(batch) > 1:
-                return join(
+                return self.layout.join(
                     [self.run(batch[: len(batch) // 2]), self.run(batch[len(batch) // 2 :])]
                 )
             if isinstance(error, PluginError):
@@ -180,7 +183,8 @@ class Study:
             return self.failed(batch, Status.ERROR, f"{type(error).__name__}: {error}")
 
     def failed(self, batch: range, status: Status, message: str = "") -> dict[str, np.ndarray]:
-        out = blank({dim: len(axis) for dim, axis in self.axes.items()} | {"replicate": len(batch)})
+        sizes = {dim: len(axis) for dim, axis in self.axes.items()}
+        out = self.layout.blank(sizes | {"replicate": len(batch)})
         out["status"][:], out[MESSAGE][:] = status, message
         return out
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from estimators.contract import Fits
 from experiments.running.study import Study
-from results.layout import FORMAT_VERSION, REPLICATES
+from results.layout import FORMAT_VERSION, MANAGED, REPLICATES
 from stocks.data import Flags, Floats, Form
 from stocks.errors import InputError
 from stocks.status import Status
@@ -88,6 +88,9 @@ def changed_replicates(
 
     `tied` is the answer of `drew_by_chance`.
     """
+    if MANAGED.group in results:
+        yield from _changed_courses(results[MANAGED.group].to_dataset(), models, batch, new)
+        return
     stored = results["replicates"].to_dataset().sel(operating_model=models)
     if "matched_truth" not in stored and new["unlike"].any():
         yield "a truth is now put in an estimator's own terms before the two are compared"
@@ -110,10 +113,27 @@ def changed_replicates(
         checks["rho"] = _differ(old["rho"].values, new["rho"], 0.05 * wider) & converged[..., None]
     for name, differs in checks.items():
         for cell in map(tuple, np.argwhere(differs)[:1]):
-            dims = zip(REPLICATES[name].dims, cell, strict=True)
+            dims = zip(REPLICATES.variables[name].dims, cell, strict=True)
             where = ", ".join(f"{dim.replace('_', ' ')} {old[dim].values[i]}" for dim, i in dims)
             then, now = old[name].values[cell], new[name][cell]
             yield f"the {name} for {where} was {then:.6g} and is now {now:.6g}"
+
+
+def _changed_courses(
+    stored: xr.Dataset, models: list[str], batch: range, new: Mapping[str, np.ndarray]
+) -> Iterator[str]:
+    """A hundredth of a series' highest value is within what the optimiser's own gaps add up to."""
+    old = stored.sel(operating_model=models).isel(replicate=slice(batch.start, batch.stop))
+    if old.sizes["replicate"] < len(batch):
+        return
+    done = old["status"].values != Status.PENDING
+    for name in ("spawners", "limit"):
+        then = old[name].values
+        slack = np.fmax.reduce(then, axis=-1, keepdims=True) * 0.01 / _SHARE_OF_SE
+        for cell in map(tuple, np.argwhere(_differ(then, new[name], slack) & done[..., None])[:1]):
+            dims = zip(old[name].dims, cell, strict=True)
+            where = ", ".join(f"{dim} {old[dim].values[i]}".replace("_", " ", 1) for dim, i in dims)
+            yield f"the {name} for {where} was {then[cell]:.6g} and is now {new[name][cell]:.6g}"
 
 
 def _differ(old: Floats, new: Floats, se: Floats | float | None) -> Flags:

@@ -29,6 +29,8 @@ from stocks.series import SERIES
 
 FEMALE = 0.5
 """The share of births."""
+_MOST_F = 10.0
+"""At any age, in taking a future's catch. What it leaves is the truth's `shortfall`."""
 
 
 class Truth(ABC):
@@ -260,6 +262,7 @@ class Truth(ABC):
         return State(
             numbers=dense(self.first_numbers()),
             parents=np.zeros((self.replicates, self.stocks, self.lag + 1)),
+            unfished=np.zeros((self.replicates, self.stocks, self.sexes, 0)),
             crowd=np.zeros((self.replicates, self.stocks)),
             length=dense(self._first_lengths()),
             marked=np.zeros(cells),
@@ -276,6 +279,8 @@ class Truth(ABC):
             self.each(catch, self.fleets, self.areas, self.sexes),
             self.each(at_age, self.fleets, self.areas, len(self.ages)),
             self.each(quota),
+            self.each(1.0, len(self.ages)),
+            self.each(_MOST_F),
         )
 
 

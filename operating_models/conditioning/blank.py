@@ -19,6 +19,7 @@ _BY_FAMILY = {
     "scaa": dict.fromkeys(("birth_deviation", "growth_walk_sd", "area_share_sd"), 0.0)
     | {"survey_fleet": -1.0},
     "sei": {"compensation": 2.39, "natal_homing": 0.0},
+    "baleen": {},
 }
 
 

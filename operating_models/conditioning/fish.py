@@ -4,26 +4,37 @@ from functools import cached_property
 
 import numpy as np
 
-from operating_models.arrays import dense, ratio, total
+from operating_models.arrays import dense, exp, ratio, total
+from operating_models.conditioning import stock_recruit
 from operating_models.conditioning.base import shortfall
 from operating_models.conditioning.draft import without
 from operating_models.conditioning.equilibrium import per_recruit
 from operating_models.conditioning.one_stock import OneStock
-from operating_models.dynamics.history import History, yearly
+from operating_models.design.plan import Design
+from operating_models.dynamics.history import History, in_year, yearly
 from operating_models.dynamics.processes import BirthForm, Births, Equation, Fishing, Harvest
+from operating_models.streams import Streams
 from stocks.data import Floats
+from stocks.errors import OptionError
 from stocks.population import Population, Series
-from stocks.series import CATCH_EQUATIONS, RECRUIT_CURVES
+from stocks.recruit_curves import Curve, CurveForm
+from stocks.series import CATCH_EQUATIONS
 
-_FORMS = {
+_FORMS: dict[CurveForm, BirthForm] = {
     "mean": BirthForm.LEVEL,
     "beverton_holt": BirthForm.BEVERTON_HOLT,
     "ricker": BirthForm.RICKER,
+    "segmented": BirthForm.SEGMENTED,
 }
 _CURVE = ("recruit_curve", "recruit_level", "recruit_ssb")
 
 
 class Fish(OneStock):
+    def __init__(self, design: Design, fitted: Population, streams: Streams) -> None:
+        if given := design.options.recruit_curve:
+            fitted = stock_recruit.with_curve(fitted, stock_recruit.chosen(given, fitted))
+        super().__init__(design, fitted, streams)
+
     @property
     def lag(self) -> int:  # type: ignore[override]
         return int(self.ages[0])
@@ -36,11 +47,26 @@ class Fish(OneStock):
 
     def first_numbers(self) -> Floats:
         """With no fit, they are at equilibrium with the first year's recruits, M and F."""
-        if not self.design.basis.is_fit and self.given.recruits:
-            f = total(self._selectivity[0][:, 0, :, 0, 0], 1)
-            deaths = f + self.series("mortality", "year", "age")[:, 0]
-            return (self.given.recruits(self.years)[0] * per_recruit(deaths))[:, None, None]
-        return self.series("numbers", "year", "age")[:, 0, None, None]
+        if self.design.basis.is_fit:
+            return self.series("numbers", "year", "age")[:, 0, None, None]
+        f = total(self._selectivity[0][:, 0, :, 0, 0], 1)
+        alive = per_recruit(f + self.series("mortality", "year", "age")[:, 0])
+        if self.given.recruits:
+            return (self.given.recruits(self.years)[0] * alive)[:, None, None]
+        return (self._recruits_at_equilibrium(alive, f) * alive)[:, None, None]
+
+    def _recruits_at_equilibrium(self, alive: Floats, f: Floats) -> Floats:
+        def first(name: str) -> Floats:
+            return self.series(name, "year", "age")[:, 0]
+
+        deaths = first("f_before_spawning") * f + first("m_before_spawning") * first("mortality")
+        spawning = exp(-deaths) * first("maturity") * first("stock_weight")
+        curve = Curve.of(self.population)
+        assert curve
+        recruits = curve.at_equilibrium(total(alive * spawning)[:, None])
+        if not recruits.all():
+            raise OptionError("recruit_curve", "cannot sustain the first year's F")
+        return recruits
 
     @property
     def has_curve(self) -> bool:
@@ -59,6 +85,8 @@ class Fish(OneStock):
         fitted, has_curve = self.fitted_recruits, self.has_curve
         if self.given.recruits:
             births = self.constant_births(self.given.recruits(self.years), fitted)
+        elif not self.design.basis.is_fit:
+            births = self._by_curve(self.first_numbers()[:, 0, :, 0])._replace(first_year=1)
         else:
             births = self._by_curve(fitted) if has_curve else self.constant_births(1.0, fitted)
         if not self.options.draws_births:
@@ -68,14 +96,22 @@ class Fish(OneStock):
         self.made["recruitment_sd"] = Series((), sd)
         return births._replace(deviation=self.each(deviation[..., None], 1))
 
+    def last_curve(self) -> Curve:
+        """That of the last year's recruits, with their deviation as part of its level."""
+        births = in_year(self.births(), len(self.years) - 1)
+        form = next(name for name, form in _FORMS.items() if form == births.form)
+        level = births.level[:, 0] * exp(births.deviation[:, 0])
+        return Curve(form, level, births.capacity[:, 0] * (np.nan if form == "mean" else 1))
+
     def _by_curve(self, fitted: Floats) -> Births:
         def by_age(name: str) -> Floats:
             return self.series(name, "year", "age", usual=0.0)
 
-        curve, level, ssb = (self.population[name].values for name in _CURVE)
-        return self.constant_births(level[:, None], fitted)._replace(
-            form=int(_FORMS[RECRUIT_CURVES[int(curve[0])]]),
-            capacity=self.each(ssb[:, None, None], 1),
+        curve = Curve.of(self.population)
+        assert curve
+        return self.constant_births(curve.level[:, None], fitted)._replace(
+            form=int(_FORMS[curve.form]),
+            capacity=self.each(curve.ssb[:, None, None], 1),
             fecundity=yearly(by_age("maturity") * by_age("stock_weight")),
             f_before=yearly(by_age("f_before_spawning")),
             m_before=yearly(by_age("m_before_spawning")),

@@ -25,8 +25,10 @@ class StateSpace(Fish):
         return RECRUIT_CURVES[int(self.series("recruit_curve")[0])] != "random_walk"
 
     @property
-    def estimated_sd(self) -> Floats:
-        return dense(self.as_fitted["recruitment_sd"].values)
+    def estimated_sd(self) -> Floats | None:
+        return (
+            None if self.options.recruit_curve else dense(self.as_fitted["recruitment_sd"].values)
+        )
 
     def births(self) -> Births:
         """A random walk goes on from the last recruits that are kept, unless keys give a level."""

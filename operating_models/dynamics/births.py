@@ -50,6 +50,13 @@ def remember_parents(births: Births, survival: Survival, state: State, season: S
 
 
 @inner
+def follows_this_f(births: Births, state: State) -> bool:
+    """Whether this step's first age class depends on its F, through deaths before spawning."""
+    is_prompt = births.form != BirthForm.LEVEL and state.parents.shape[2] == 1
+    return is_prompt and births.f_before.max() > 0
+
+
+@inner
 def abundance(numbers: Floats, r: int, stock: int) -> float:
     """All animals but the first age class."""
     animals = 0.0
@@ -87,6 +94,8 @@ def _expected(births: Births, numbers: Floats, state: State, r: int, stock: int)
         return level * density / (1 + density)
     if form == BirthForm.RICKER:
         return level * density * math.exp(1 - density)
+    if form == BirthForm.SEGMENTED:
+        return level * min(density, 1.0)
 
     if form == BirthForm.PELLA_TOMLINSON_BY_CROWD:
         density = state.crowd[r, stock] / capacity

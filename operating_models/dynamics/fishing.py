@@ -11,9 +11,6 @@ from operating_models.dynamics.processes import Equation, Fishing, Harvest, Seas
 from operating_models.kernels import inner
 from stocks.data import Floats
 
-_MOST_F = 10.0
-"""At any age, in taking a quota. What it leaves is the truth's `shortfall`."""
-
 
 @inner
 def select(fishing: Fishing, selectivity: Floats) -> None:
@@ -53,43 +50,71 @@ def set_rates(selectivity: Floats, f: Floats) -> None:
 
 
 @inner
-def take_by_rates(
-    fishing: Fishing, survival: Survival, harvest: Harvest, season: Season, catch: Floats
-) -> None:
+def meet_quota(fishing: Fishing, survival: Survival, harvest: Harvest, season: Season) -> None:
+    """Scale the season's F at every age, by bisection."""
     by_fleet = season.fleet_mortality
     replicates, fleets, ages = by_fleet.shape
     f = np.empty(ages)
     for r in range(replicates):
-        numbers, m = season.numbers[r, 0, 0], survival.mortality[r, 0, 0]
+        if math.isnan(harvest.quota[r]):
+            continue
+        numbers, m, highest = season.numbers[r, 0, 0], survival.mortality[r, 0, 0], 1e-300
         for age in range(ages):
-            f[age] = 0.0
-            for fleet in range(fleets):
-                f[age] += by_fleet[r, fleet, age]
-        factor = 1.0
-        if not math.isnan(harvest.quota[r]):
-            factor = _factor_for_quota(fishing.equation, numbers, f, m, harvest.quota[r])
-        for age in range(ages):
-            season.spared[r, 0, 0, age] = math.exp(-factor * f[age])
-            if f[age] > 0:
-                caught = numbers[age] * share_caught(fishing.equation, factor * f[age], m[age])
-                for fleet in range(fleets):
-                    catch[r, fleet, 0, 0, 0, age] = caught * by_fleet[r, fleet, age] / f[age]
-                    by_fleet[r, fleet, age] *= factor
+            f[age] = _of_all_fleets(by_fleet, r, age)
+            highest = max(highest, f[age])
+        low, high = 0.0, harvest.most_f[r] / highest
+        for _ in range(60):
+            middle, caught = (low + high) / 2, 0.0
+            for age in range(ages):
+                share = share_caught(fishing.equation, middle * f[age], m[age])
+                caught += numbers[age] * share * harvest.weight[r, age]
+            low, high = (middle, high) if caught < harvest.quota[r] else (low, middle)
+        for fleet in range(fleets):
+            for age in range(ages):
+                by_fleet[r, fleet, age] *= low
 
 
 @inner
-def _factor_for_quota(equation: int, numbers: Floats, f: Floats, m: Floats, quota: float) -> float:
-    """On F at every age, by bisection."""
-    highest = 1e-300
-    for age in range(len(f)):
-        highest = max(highest, f[age])
-    low, high = 0.0, _MOST_F / highest
-    for _ in range(60):
-        middle, caught = (low + high) / 2, 0.0
-        for age in range(len(f)):
-            caught += numbers[age] * share_caught(equation, middle * f[age], m[age])
-        low, high = (middle, high) if caught < quota else (low, middle)
-    return low
+def take_by_rates(fishing: Fishing, survival: Survival, season: Season, catch: Floats) -> None:
+    by_fleet = season.fleet_mortality
+    replicates, fleets, ages = by_fleet.shape
+    for r in range(replicates):
+        numbers, m = season.numbers[r, 0, 0], survival.mortality[r, 0, 0]
+        for age in range(ages):
+            f = _of_all_fleets(by_fleet, r, age)
+            season.spared[r, 0, 0, age] = math.exp(-f)
+            if f > 0:
+                caught = numbers[age] * share_caught(fishing.equation, f, m[age])
+                for fleet in range(fleets):
+                    catch[r, fleet, 0, 0, 0, age] = caught * by_fleet[r, fleet, age] / f
+
+
+@inner
+def _of_all_fleets(by_fleet: Floats, r: int, age: int) -> float:
+    f = 0.0
+    for fleet in range(by_fleet.shape[1]):
+        f += by_fleet[r, fleet, age]
+    return f
+
+
+@inner
+def select_recruited(unfished: Floats, numbers: Floats, selectivity: Floats) -> None:
+    """From the share that would be recruited with no fishing, to the share that is.
+
+    The unrecruited are never caught, so they are as many as in a cohort that was never fished.
+    """
+    replicates, fleets, areas, stocks, sexes, ages = selectivity.shape
+    for r in range(replicates):
+        for stock in range(stocks):
+            for sex in range(sexes):
+                unfished[r, stock, sex, 0] = numbers[r, stock, sex, 0]
+                for age in range(ages):
+                    alive = numbers[r, stock, sex, age]
+                    rise = unfished[r, stock, sex, age] / alive if alive > 0 else 1.0
+                    for fleet in range(fleets):
+                        for area in range(areas):
+                            cell = (r, fleet, area, stock, sex, age)
+                            selectivity[cell] = max(1 - (1 - selectivity[cell]) * rise, 0.0)
 
 
 @inner

@@ -1,5 +1,6 @@
 """A population through time: its processes for every year, and the loop over the step."""
 
+import copy
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -79,6 +80,19 @@ class History:
     def seasons(self) -> Season:
         """Each array with the years so far, after its replicate axis."""
         return Season(*(array[: self.done].swapaxes(0, 1) for array in self._seasons))
+
+    def copy(self) -> "History":
+        """One that goes its own way from here."""
+        other = copy.copy(self)
+        other.state = State(*map(np.copy, self.state))
+        other._seasons = [array.copy() for array in self._seasons]
+        return other
+
+    def padded(self) -> "History":
+        """To be read, as if it were over: the years to come have no animals."""
+        other = copy.copy(self)
+        other.done = len(self._seasons[0])
+        return other
 
     def advance(self, harvest: Harvest) -> None:
         """Take one step, with a harvest that may depend on all that has been seen."""

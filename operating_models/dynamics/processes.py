@@ -27,6 +27,8 @@ class BirthForm(IntEnum):
     """level P exp(A (1 - N / capacity))."""
     PELLA_TOMLINSON_BY_CROWD = 6
     """level P (1 + A (1 - (the last step's animals / capacity)^z))."""
+    SEGMENTED = 7
+    """level min(p, 1)."""
 
 
 class Homing(IntEnum):
@@ -118,7 +120,11 @@ class Harvest(NamedTuple):
     at_age: Floats
     """(fleet, area, age): animals to take at just that age. NaN where the age shares in `catch`."""
     quota: Floats
-    """By rates, the animals to catch by scaling all F. NaN leaves F as it is."""
+    """By rates, the catch to take by scaling all F. NaN leaves F as it is."""
+    weight: Floats
+    """(age): what an animal counts toward the quota."""
+    most_f: Floats
+    """At any age, in taking the quota."""
 
 
 class Growth(NamedTuple):
@@ -164,6 +170,9 @@ class State(NamedTuple):
     """(stock, sex, age), before the first age class arrives."""
     parents: Floats
     """(stock, lag): those of this step and of each before it, back to the recruits' own."""
+    unfished: Floats
+    """(stock, sex, age): what each cohort would be with no catch, if animals recruit to the fishery
+    once and for all. Otherwise it has no ages."""
     crowd: Floats
     """(stock): all the animals at the start of the last step."""
     length: Floats

@@ -18,6 +18,9 @@ from operating_models.dynamics.processes import (
 )
 from operating_models.kernels import inner, kernel
 
+_ROUNDS = 8
+"""In which recruits of age 0 and the F that takes a quota are brought to agree."""
+
 
 @kernel
 def step(
@@ -49,10 +52,15 @@ def step(
     if fishery.by_rates:
         fishing.set_rates(selectivity, season.fleet_mortality)
 
-    births.breed(year, breeding, survival, state, season)
+    for _ in range(_ROUNDS if births.follows_this_f(breeding, state) else 1):
+        births.breed(year, breeding, survival, state, season)
+        if fishery.by_rates:
+            fishing.meet_quota(fishery, survival, harvest, season)
     _mix(mixing, breeding, season)
+    if state.unfished.size:
+        fishing.select_recruited(state.unfished, season.numbers, selectivity)
     if fishery.by_rates:
-        fishing.take_by_rates(fishery, survival, harvest, season, catch)
+        fishing.take_by_rates(fishery, survival, season, catch)
     else:
         fishing.take_catches(fishery, survival, harvest, selectivity, season, catch)
     fishing.land(catch, season)
@@ -100,3 +108,8 @@ def _survive(survival: Survival, season: Season, state: State) -> None:
                     left *= surviving * survival.error[r, older]
                     for home in range(stocks):
                         after[r, home, sex, older] += left * survival.dispersal[r, stock, home]
+            for age in range(state.unfished.shape[3] - 1, 0, -1):
+                for sex in range(sexes):
+                    deaths = survival.years * survival.mortality[r, stock, sex, age - 1]
+                    younger = state.unfished[r, stock, sex, age - 1]
+                    state.unfished[r, stock, sex, age] = younger * math.exp(-deaths)

@@ -1,11 +1,12 @@
 """Tables that change a fitted population, or specify one outright."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
 from stocks.errors import OptionError
 from stocks.options import ByAge, NonNegative, Options, Positive, Schedule
+from stocks.recruit_curves import CurveForm
 from stocks.series import VulnerabilityForm
 
 
@@ -54,6 +55,28 @@ class Survey(Options):
     bias: Positive = 1.0
     """Multiplies its catchability."""
     fleet: str | None = None
+    errors: Literal["lognormal", "sightings"] = "lognormal"
+    """Those of "sightings" are as in the IWC's trials: larger than their reported CVs say."""
+
+
+class RecruitCurve(Options):
+    """A form alone is fitted to the fit's SSB and recruits."""
+
+    form: CurveForm
+    level: Positive | None = None
+    ssb: Positive | None = None
+
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        return {"form": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _whole(self) -> "RecruitCurve":
+        if self.form == "mean":
+            self.refuse(["ssb"], "does not go with a mean")
+        elif (self.level is None) != (self.ssb is None):
+            raise ValueError("give both level and ssb, or neither to have them fitted")
+        return self
 
 
 class Dispersal(Options):

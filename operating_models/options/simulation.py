@@ -3,12 +3,13 @@
 Each that describes the population replaces the fit's value. With no fit, they specify it outright.
 """
 
+from collections.abc import Iterator
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, model_validator
 
 from operating_models.contract import OperatingModel
-from operating_models.options.population import Dispersal, Fleet, Stock, Survey
+from operating_models.options.population import Dispersal, Fleet, RecruitCurve, Stock, Survey
 from operating_models.options.sampling import ExtraSurvey, Future, Sampling
 from stocks.ages import Ageing, Maturity
 from stocks.errors import OptionError
@@ -41,6 +42,8 @@ class Simulation(OperatingModel):
     """The mean for each area, scaled to sum to 1 within its stock."""
     shift: dict[str, Schedule] = Field(default_factory=dict)
     """For an area, a factor on its weight in every stock's mixing."""
+    recruit_curve: RecruitCurve | None = None
+    """That drawn recruits of fish follow."""
 
     # Its chance variation
     redraw: tuple[Literal["births", "area_shares", "growth", "survival", "fishing"], ...] = ()
@@ -87,6 +90,12 @@ class Simulation(OperatingModel):
         if len({frozenset(pair.between) for pair in self.dispersal}) < len(self.dispersal):
             raise OptionError("dispersal", "lists a pair twice. One entry gives both directions.")
         return self
+
+    def lacking(self, stock: Stock) -> Iterator[str]:
+        """The keys that a stock lacks, if it is to be specified outright."""
+        wanted = ["mortality", *(["capacity", "resilience"] if self.calves else ["recruits"])]
+        given = ["recruits"] * bool(self.recruit_curve)
+        return (key for key in wanted if getattr(stock, key) is None and key not in given)
 
     @property
     def redraws_births(self) -> bool:

@@ -102,14 +102,7 @@ class Observer:
     def surveys(self, data: Data, rows: Flags, *, resampling: bool = False) -> Surveys:
         """With error in these `rows`. Unless it is `resampling`, they hold what is expected."""
         surveys, noise = data.surveys, self.options.noise
-        seen: Counter[tuple[object, ...]] = Counter()
-        cells = []
-        columns = (surveys.survey, surveys.area, surveys.year, surveys.youngest)
-        for survey, area, year, age in zip(*(column.tolist() for column in columns), strict=True):
-            cell = (surveys.names[survey], data.areas[area], year, *[f"age {age}"] * bool(age))
-            cells.append((*cell, seen[cell]))
-            seen[cell] += 1
-        keys = self.streams.keys("survey", cells)
+        keys = self.streams.keys("survey", estimate_labels(data))
         expected, sampled = dense(surveys.estimate), rows
         if "survey_sd" in self.population:
             normals, given = samplers.normals(keys), self.options.additional_cv
@@ -219,6 +212,17 @@ class Observer:
         if given is None and name in self.population:
             return self.population.values(name, dim)[:, index]
         return float(name == "sample_weight") if given is None else given
+
+
+def estimate_labels(data: Data) -> list[tuple[object, ...]]:
+    surveys, cells = data.surveys, []
+    seen: Counter[tuple[object, ...]] = Counter()
+    columns = (surveys.survey, surveys.area, surveys.year, surveys.youngest)
+    for survey, area, year, age in zip(*(column.tolist() for column in columns), strict=True):
+        cell = (surveys.names[survey], data.areas[area], year, *[f"age {age}"] * bool(age))
+        cells.append((*cell, seen[cell]))
+        seen[cell] += 1
+    return cells
 
 
 def _labels(data: Data, fleet: Ints, area: Ints, sex: Ints, year: Ints) -> list[tuple[object, ...]]:

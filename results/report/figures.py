@@ -4,13 +4,20 @@ from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
-from results.report import diagnostics, observations, performance, populations
+from results.report import diagnostics, management, observations, performance, populations
 from results.report.source import Source
 
 Drawing = Callable[[Source], Figure | None]
 """It gives None for a run that lacks what it shows."""
 
 SECTIONS: dict[str, tuple[Drawing, ...]] = {
+    "Management": (
+        management.trade_off,
+        management.managed_stock,
+        management.managed_catch,
+        management.managed_fishing,
+        management.assessment_error,
+    ),
     "Errors": (
         performance.errors,
         performance.heat_map,

@@ -21,8 +21,9 @@ _RESIDUAL = "Residual (SDs)"
 
 def estimates(source: Source) -> Figure | None:
     """Estimates from the real data, with their intervals. A fit that failed is left out."""
-    fits = source.table("fits").query("converged").dropna(subset="estimate")
-    if len(source.estimators) < 2 or fits.empty:
+    if len(source.estimators) < 2:
+        return None
+    if (fits := source.table("fits").query("converged").dropna(subset="estimate")).empty:
         return None
     grid = Grid(list(fits.groupby("statistic", sort=False)), source.estimators)
     for (statistic, rows), axes in grid:

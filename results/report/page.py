@@ -9,7 +9,8 @@ import jinja2
 import pandas as pd
 import xarray as xr
 
-from results import formatting
+from results import formatting, management
+from results.layout import LAYOUTS
 from results.report.canvas import theme
 from results.report.figures import FIGURES, SECTIONS
 from results.report.pictures import Drawn, picture
@@ -42,13 +43,16 @@ def write_report(
     template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
     page = template.render(
         run=results.attrs,
-        replicates=results["replicates"].sizes["replicate"] if "replicates" in results else 0,
+        replicates=sum(
+            results[one.group].sizes["replicate"] for one in LAYOUTS if one.group in results
+        ),
         drawn=DRAWN,
-        answers=_answers(tables, source),
+        answers=_answers(tables, source) if "summary" in tables else [],
+        managed=_managed(tables["management"]) if "management" in tables else {},
         cautions=cautions,
         pictures=pictures,
-        fits=_fits(shown_estimates(tables), tables["likelihoods"]),
-        provisos=provisos(tables["likelihoods"]),
+        fits=_fits(shown_estimates(tables), tables["likelihoods"]) if "fits" in tables else None,
+        provisos=provisos(tables["likelihoods"]) if "fits" in tables else [],
         tables={name: _plain(tables[name]) for name in TITLES if len(tables.get(name, ()))},
         titles=TITLES,
         trial=json.dumps(results.attrs["trial"], indent=1, ensure_ascii=False),
@@ -66,9 +70,16 @@ def _answers(
     return [(name, source.unit(name), list(own.itertuples())) for name, own in groups]
 
 
+def _managed(measures: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """By the name of the period."""
+    suffixes = management.suffixes(measures)
+    return {one[1:-1]: _plain(management.headlines(measures, one)) for one in suffixes}
+
+
 def _fits(fits: pd.DataFrame, likelihoods: pd.DataFrame) -> pd.DataFrame:
     wide = fits.pivot(index="estimator", columns="statistic", values="cell")
-    wide = wide.loc[likelihoods["estimator"], fits["statistic"].unique()].reset_index(drop=True)
+    wide = wide.reindex(index=likelihoods["estimator"], columns=fits["statistic"].unique())
+    wide = wide.reset_index(drop=True)
     objective = likelihoods["objective"].map(formatting.to_two_places).rename("-ln L")
     columns = [likelihoods[["estimator", "status"]], objective, shown_ranking(likelihoods), wide]
     return pd.concat(columns, axis=1)

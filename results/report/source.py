@@ -6,14 +6,21 @@ from functools import cached_property
 import pandas as pd
 import xarray as xr
 
-from results.layout import true_values
+from results.layout import MANAGED, true_values
+from results.management import cells
+from results.measures import Outcomes
 from results.tables import tables
 from stocks.errors import require_name
-from stocks.series import unit
+from stocks.series import SERIES, unit
 from stocks.status import Status
 
 DRAWN = 2000
 """Figures use the first so many replicates. Tables use all."""
+_OF_REFERENCE_POINTS = {
+    **dict.fromkeys(("f01", "fmax", "f_spr", "fmsy", "stochastic_fmsy", "fp05"), "per year"),
+    **dict.fromkeys(("ssb_msy", "msy", "unfished_ssb"), unit("ssb")),
+    **dict.fromkeys(("stochastic_ssb_msy", "stochastic_msy"), unit("ssb")),
+}
 
 
 class Source:
@@ -25,7 +32,8 @@ class Source:
     ) -> None:
         """With `estimator`, the others are left out."""
         self.results, self._made = results, made
-        self.estimators = [str(name) for name in results["fits"].coords["estimator"].values]
+        names = results["fits"].coords["estimator"].values if "fits" in results else ()
+        self.estimators = [str(name) for name in names]
         if estimator is not None:
             require_name("estimator", "estimator", estimator, self.estimators)
             self.estimators = [estimator]
@@ -42,10 +50,19 @@ class Source:
         own = [name for name in group["estimator"].values if name in self.estimators]
         return group.sel(estimator=own) if own else xr.Dataset()
 
+    @cached_property
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        return self._made or tables(self.results)
+
     def table(self, name: str) -> pd.DataFrame:
-        self._made = self._made or tables(self.results)
-        table = self._made[name]
+        """Empty if the run has none."""
+        table = self.tables.get(name, pd.DataFrame(columns=["estimator"]))
         return table[table["estimator"].isin(self.estimators)]
+
+    @cached_property
+    def courses(self) -> list[tuple[str, str, Outcomes]]:
+        """Of a closed loop, by operating model and procedure."""
+        return list(cells(self.results, DRAWN)) if MANAGED.group in self.results else []
 
     @cached_property
     def replicates(self) -> xr.Dataset:
@@ -70,6 +87,8 @@ class Source:
         options = self.results.attrs["trial"]["statistics"][statistic]
         if "code" in options:
             return "its own units"
+        if options["of"] not in SERIES:
+            return _OF_REFERENCE_POINTS.get(options["of"], "its own units")
         return (
             "per year" if options["trend"] else "ratio" if options["ratio"] else unit(options["of"])
         )

@@ -1,0 +1,188 @@
+"""A trial's procedures: building each, and checking it against every truth that it will manage."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from estimators import catalogue
+from experiments.reading import feeding, keys
+from experiments.reading.estimator_tables import Estimators, not_refitted
+from experiments.reading.operating_model_tables import OperatingModels
+from experiments.reading.procedures import PERFECT, SHORTCUT, Plan, Procedure
+from experiments.reading.variants import Variant
+from management.levels import check_levels
+from management.options import Management, ProcedureOptions, Shortcut
+from management.rules.catalogue import RULES
+from management.rules.contract import Rule, Setting
+from management.rules.given import CatchLimit
+from results.measures import names as measure_names
+from stocks.errors import Caution, OptionError, require_name
+from stocks.options import Idle
+from stocks.statistics import Statistic
+
+_PARTIAL_VIEWS = ("stocks", "until", "group")
+
+
+class Procedures:
+    def __init__(self, options: Management, estimators: Estimators) -> None:
+        self.options, self.estimators, self.file = options, estimators, estimators.file
+        data = estimators.stock.data
+        with self.file.at("management"):
+            if data.step != 1:
+                raise OptionError(
+                    (), f"needs annual data, and these have steps of {data.step} years"
+                )
+            self.first, self.last = options.span(int(data.years[-1]))
+        self.procedures: dict[str, Procedure] = {}
+        self.variants: dict[str, Variant] = {}
+
+    @property
+    def fitted(self) -> tuple[str, ...]:
+        """The estimators that are refitted in the loop."""
+        used = {one.options.estimator for one in self.procedures.values() if one.estimator}
+        return tuple(name for name in self.estimators.models if name in used)
+
+    def add(self, variant: Variant) -> None:
+        table = dict(variant.options)
+        with self.file.at("procedures", variant.table):
+            own = {key: table.pop(key) for key in ProcedureOptions.model_fields if key in table}
+            rule = self._rule(table.pop("rule", None), table)
+            options = ProcedureOptions.model_validate(own)
+            name = self._estimator(options.estimator, rule)
+            self.procedures[variant.name] = Procedure(
+                options.model_copy(update={"estimator": name}),
+                rule,
+                options.timing(self.options, rule.every),
+                self.estimators.models.get(name or ""),
+            )
+        self.variants[variant.name] = variant
+
+    def _rule(self, name: object, table: dict[str, Any]) -> Rule:
+        if isinstance(name, str) and name in RULES:
+            return RULES[name].model_validate(table)
+        from experiments.plugins import rules as plugins
+
+        return plugins.rule(name, table, self.file.path.parent, list(RULES))
+
+    def _estimator(self, name: str | None, rule: Rule) -> str | None:
+        """A rule that needs one has the only one, by default. One that does not has none."""
+        models = self.estimators.models
+        if name is None and rule.reads_population:
+            if len(usable := [own for own, one in models.items() if one.is_refitted]) != 1:
+                choices = ", ".join([*usable, PERFECT, SHORTCUT])
+                raise OptionError("estimator", f"is required by this rule. Choose from: {choices}.")
+            name = usable[0]
+        if name is None:
+            return None
+        if name not in models and name in self.estimators.tables.values():
+            cause = "is swept, so give sweep.estimator a list of its variants"
+            raise OptionError("estimator", f"'{name}' {cause}: {', '.join(models)}")
+        require_name("estimator", "estimator", name, [*models, PERFECT, SHORTCUT])
+        if name in models and name in (PERFECT, SHORTCUT):
+            raise OptionError("estimator", f"'{name}' has its own meaning here. Rename that table.")
+        if name in models and not models[name].is_refitted:
+            raise OptionError("estimator", not_refitted(name))
+        for key in _PARTIAL_VIEWS if name in models else ():
+            if getattr(models[name].data, key):
+                cause = (
+                    f"'{name}' has data.{key}, but a procedure must see all stocks, year by year"
+                )
+                raise OptionError("estimator", cause)
+        is_cla = name in models and catalogue.model_of(models[name]) in ("cla", None)
+        if isinstance(rule, CatchLimit) and not is_cla:
+            raise OptionError("estimator", 'must give a catch_limit, as model = "cla" does')
+        return name if rule.reads_population else None
+
+    def plan(self, models: OperatingModels, statistics: dict[str, Statistic]) -> Plan:
+        """Once the operating models are known."""
+        has_weights = "stock_weight" in models.data.biology
+        has_weights &= all(basis.by_rates for basis in models.bases.values())
+        with self.file.at("management"):
+            if self.options.unit == "weight" and not has_weights:
+                raise OptionError("unit", "can be weight only for fish whose data have weights")
+            for basis in models.bases.values():
+                if basis.by_rates:
+                    Statistic(of="fishing_mortality", ages=self.options.ages).check(basis.axes)
+                else:
+                    self.options.refuse(["ages"], "are of mean F, which whales do not have")
+                check_levels(self.options, basis.axes, by_rates=basis.by_rates)
+        for name in statistics:
+            with self.file.at("statistics", name):
+                if {name, f"{name}_q05"} & set(measure_names()):
+                    raise OptionError((), "is the name of a measure of management. Choose another.")
+        by_weight = has_weights and self.options.unit != "numbers"
+        plan = Plan(self.options, self.first, self.last, by_weight, has_weights, self.procedures)
+        for name, procedure in self.procedures.items():
+            with self.file.at("procedures", self.variants[name].table):
+                for model in models.models:
+                    procedure.rule.check(self._setting(procedure, plan, models, model))
+                self._check_tuning(procedure, models, statistics)
+        return plan
+
+    def _setting(
+        self, procedure: Procedure, plan: Plan, models: OperatingModels, model: str
+    ) -> Setting:
+        design, basis = models.made[model], models.bases[model]
+        axes, by_rates = basis.axes | {"year": design.years}, basis.by_rates
+        if estimator := procedure.estimator:
+            axes = feeding.check(estimator, design)
+            by_rates = estimator.by_rates or catalogue.model_of(estimator) is None
+        assessed = axes if procedure.options.estimator else None
+        return Setting(design, plan.by_weight, assessed, by_rates, plan.first - 1)
+
+    def _check_tuning(
+        self, procedure: Procedure, models: OperatingModels, statistics: dict[str, Statistic]
+    ) -> None:
+        if not (tune := procedure.options.tune):
+            return
+        known = measure_names(self.options.periods, statistics)
+        require_name(("tune", "measure"), "measure", tune.measure, known)
+        if name := tune.operating_model:
+            require_name(("tune", "operating_model"), "operating model", name, models.models)
+        for value in tune.between:
+            try:
+                procedure.with_value(tune.option, value)
+            except OptionError as error:
+                raise OptionError(("tune", "option"), str(error)) from None
+            except ValidationError as error:
+                cause = f"{tune.option} cannot be {value:g}: {error.errors()[0]['msg'].lower()}"
+                raise OptionError(("tune", "between"), cause) from None
+
+    def findings(self, plan: Plan) -> dict[str, list[Caution]]:
+        """By procedure. They follow its name."""
+        found = {}
+        for name, one in self.procedures.items():
+            idle = [*one.options.all_moot(), *one.rule.all_moot(), *_idle_keys(one)]
+            found[name] = list(keys.of_keys(keys.idle_among(self.variants[name].options, idle)))
+            if not one.assessed_years(plan):
+                finding = (
+                    "sets no limit, since its lags are longer than the years that are managed."
+                )
+                found[name].append(Caution(finding, "Raise management.years."))
+            if one.options.estimator == SHORTCUT and one.options.shortcut == Shortcut():
+                finding = "has a shortcut with no error, which is perfect knowledge."
+                found[name].append(Caution(finding, "Give shortcut.cv, or shortcut.f_cv."))
+        return found
+
+    def notes(self, plan: Plan) -> Iterator[str]:
+        unit = "weight" if plan.by_weight else "numbers"
+        yield f"management runs from {plan.first} to {plan.last}, with limits in {unit}"
+        if self.options.blim is None:
+            yield f"risk is of falling below {self.options.blim_depletion:.0%} of the unfished stock"
+        lags = np.array([one.timing.lag for one in self.procedures.values()])
+        if self.options.first_limit is None and (lags > 1).any():
+            yield "until the first advice applies, the limit is the last reported catch"
+
+
+def _idle_keys(procedure: Procedure) -> Iterator[Idle]:
+    options, rule = procedure.options, procedure.rule
+    if options.estimator is None:
+        yield Idle(["estimator"], "this rule uses no assessment")
+    if options.estimator != SHORTCUT:
+        yield Idle(["shortcut"], 'its estimator is not "shortcut"')
+    if not rule.asks_for_f:
+        yield Idle(["shortcut.f_cv"], "this rule asks for no F")
+    if options.estimator in (PERFECT, SHORTCUT):
+        yield Idle(["forecast.recruit_years", "forecast.meanwhile"], "the truth needs no forecast")

@@ -1,0 +1,63 @@
+"""A trial's management procedures, once they are read."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from estimators.contract import Estimator
+from management.options import Management, ProcedureOptions, Timing
+from management.rules.contract import Rule
+from stocks.errors import OptionError, require_name
+from stocks.options import Options
+
+PERFECT, SHORTCUT = "perfect", "shortcut"
+"""What may stand for an estimator."""
+
+
+@dataclass(frozen=True)
+class Procedure:
+    options: ProcedureOptions
+    """Its `estimator` is None only if it has none."""
+    rule: Rule
+    timing: Timing
+    estimator: Estimator | None
+    """None if it assesses nothing, or looks at the truth."""
+
+    def with_value(self, option: str, value: float) -> "Procedure":
+        """Raises OptionError or ValidationError unless that dotted key can be such a number."""
+        head, *rest = path = option.split(".")
+        if head == "estimator" and rest and self.estimator:
+            return replace(self, estimator=_changed(self.estimator, rest, value))
+        if head in ("shortcut", "fallback"):
+            return replace(self, options=_changed(self.options, path, value))
+        if "options" in type(self.rule).model_fields:  # a user's function
+            path = ["options", *path]
+        return replace(self, rule=_changed(self.rule, path, value))
+
+    def assessed_years(self, plan: "Plan") -> range:
+        """The last year of data in each assessment."""
+        return range(plan.first - 1, plan.last - self.timing.lag + 1, self.timing.every)
+
+
+def _changed(table: Any, path: list[str], value: float) -> Any:
+    key, *rest = path
+    if not isinstance(table, Options | dict):
+        raise OptionError((), f"'{key}' is not within a table")
+    own = dict(table)
+    require_name((), "option", key, own)
+    new = _changed(own[key], rest, value) if rest else value
+    if isinstance(table, dict):
+        return own | {key: new}
+    given = {name: own[name] for name in table.model_fields_set}
+    checked = type(table).model_validate(given | {key: new})
+    return table.model_copy(update={key: getattr(checked, key)})
+
+
+class Plan(NamedTuple):
+    options: Management
+    first: int
+    last: int
+    """Of the years that are managed. The truth runs one more, for the size that they leave."""
+    by_weight: bool
+    has_ssb: bool
+    """Whether the truths are fish with weights."""
+    procedures: dict[str, Procedure]

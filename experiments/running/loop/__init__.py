@@ -1,0 +1,1 @@
+"""The closed loop: each procedure manages each truth, with its assessments inside."""

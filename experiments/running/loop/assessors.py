@@ -1,0 +1,134 @@
+"""What a procedure knows of the stock: an estimator's fit, or the truth, with or without error."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.contract import Estimator, Fits, Request, Start
+from experiments.plugins.isolation import PluginError
+from management.options import Shortcut
+from management.reference_points.stochastic import autoregressive
+from operating_models import samplers
+from operating_models.arrays import exp
+from operating_models.streams import Streams
+from stocks.data import Data, Floats, Ints
+from stocks.population import Population, Series
+from stocks.status import Status
+
+Starts = Mapping[int, Start | str | None]
+"""By the data's last year: a start, None for a cold one, or why such data cannot be fitted."""
+
+_READ = (
+    "numbers",
+    "fishing_mortality",
+    "ssb",
+    "biomass",
+    "abundance",
+    "mature_females",
+    "recruits",
+)
+_OF_SIZE = ("numbers", "capacity", "recruit_level", "recruit_ssb")
+_OF_RATE = ("fleet_mortality",)
+
+
+class Assessed(NamedTuple):
+    """Some of a batch's replicates, whose fits all converged."""
+
+    rows: Ints
+    population: Population | None
+    f_error: Floats | float = 1.0
+
+
+class Failed(NamedTuple):
+    row: int
+    status: Status
+    message: str
+
+
+def failure(row: int, error: Exception) -> Failed:
+    if isinstance(error, OSError | MemoryError):
+        raise error  # the machine's fault, and no result
+    if isinstance(error, PluginError):
+        return Failed(row, error.status, str(error))
+    return Failed(row, Status.ERROR, f"{type(error).__name__}: {error}")
+
+
+class Refits:
+    """Each replicate starts from its own last fit that converged, and failing that cold."""
+
+    def __init__(self, estimator: Estimator, starts: Starts) -> None:
+        self.estimator, self.starts = estimator, starts
+        self._last: dict[int, tuple[Floats, Floats]] = {}
+
+    def start(self, last: int, rows: Ints) -> Start | None:
+        if not isinstance(usual := self.starts.get(last), Start):
+            return None
+        each = [self._last.get(row, (usual.values, usual.weights)) for row in rows.tolist()]
+        values, weights = map(np.array, zip(*each, strict=True))
+        return replace(usual, values=values, weights=weights)
+
+    def __call__(self, data: Data, last: int) -> list[Assessed | Failed]:
+        rows = np.arange(data.replicates)
+        if isinstance(refusal := self.starts.get(last), str):
+            return [Failed(row, Status.REFUSED, refusal) for row in rows.tolist()]
+        return self._fitted(data, rows, last)
+
+    def _fitted(self, data: Data, rows: Ints, last: int | None) -> list[Assessed | Failed]:
+        """Cold, without a `last`. A replicate that raises an error costs only itself."""
+        start = None if last is None else self.start(last, rows)
+        try:
+            own = data if len(rows) == data.replicates else data.take(rows)
+            fits = self.estimator.fit(own, Request(start=start))
+        except Exception as error:
+            if len(rows) == 1:
+                return [failure(int(rows[0]), error)]
+            return [one for row in rows[:, None] for one in self._fitted(data, row, last)]
+        good, parameters = fits.converged, fits.parameters
+        for i in np.flatnonzero(good).tolist() if parameters.names else ():
+            self._last[int(rows[i])] = parameters.values[i], parameters.weights[i]
+        found: list[Assessed | Failed] = []
+        if good.any():
+            found.append(Assessed(rows[good], _informed(fits if good.all() else _of(fits, good))))
+        if start and parameters.names and not good.all():
+            return found + self._fitted(data, rows[~good], None)
+        for i in np.flatnonzero(~good).tolist():
+            message = fits.messages[i] if fits.messages else ""
+            found.append(Failed(int(rows[i]), Status(fits.status[i]), message))
+        return found
+
+
+def _of(fits: Fits, rows: np.ndarray) -> Fits:
+    twins = [twin.take(rows) for twin in fits.twins]
+    return replace(fits, population=fits.population.take(rows), twins=twins)
+
+
+def _informed(fits: Fits) -> Population:
+    population = fits.population
+    names = [name for name in _READ if name in population] if fits.twins else []
+    return population.with_series({n: Series(population.dims(n), fits.values(n)) for n in names})
+
+
+class Errors:
+    """Those of a shortcut, for every year, so that procedures with other timings share them."""
+
+    def __init__(self, options: Shortcut, streams: Streams, years: range) -> None:
+        def drawn(process: str, cv: float) -> Floats:
+            innovations = cv * samplers.normals(streams.keys(process, years))
+            return exp(autoregressive(innovations, options.autocorrelation))
+
+        self._years = years
+        self._size = options.bias * drawn("shortcut size", options.cv)
+        self._f = drawn("shortcut F", options.f_cv)
+
+    def __call__(self, truth: Population, year: int) -> Assessed:
+        """A stock that is thought larger is thought as much less fished."""
+        size, f_error = (one[:, self._years.index(year)] for one in (self._size, self._f))
+        factors = dict.fromkeys(_OF_SIZE, size) | dict.fromkeys(_OF_RATE, 1 / size)
+        changed = {
+            name: Series(one.dims, (one.values.T * factors[name]).T)
+            for name, one in truth.series.items()
+            if name in factors
+        }
+        return Assessed(np.arange(len(size)), truth.with_series(changed), f_error)

@@ -1,0 +1,52 @@
+"""The starts of an estimator's refits, from a steady fishery in replicates that no run has.
+
+Each refit starts at its replicate's last fit, and borrows only the curvature from here.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from estimators.contract import Estimator, Fits, Request, Start
+from experiments.reading import feeding
+from experiments.running.loop.assessors import Starts
+from management import indicators
+from operating_models.managed import ManagedTruth
+from stocks.errors import OptionError
+
+_RECENT_YEARS = 5
+_STEADY_F = (0.005, 0.4)
+
+
+def starts(estimator: Estimator, real: Fits, truth: ManagedTruth, years: Iterable[int]) -> Starts:
+    """For data that end in each of the rising `years`."""
+    population = truth.population()
+    recent = indicators.fishing(population, None)[0, population.years < truth.year][-_RECENT_YEARS:]
+    f, endless = (
+        float(np.clip(np.nanmean(recent), *_STEADY_F)),
+        np.full(population.replicates, 1e300),
+    )
+    found, start, is_settled = dict[int, Start | str | None](), None, False
+    for last in years:
+        while truth.year <= min(last + 1, population.years[-1]):
+            truth.take(endless, by_weight=False, most_f=f, ages=None)
+        typical = truth.data(last, leading=True).map(lambda one: one.mean(axis=0, keepdims=True))
+        try:
+            feeding.check(estimator, typical)
+        except OptionError as error:
+            found[last] = f"the estimator {error}"
+            continue
+        if start is None and real.converged[0]:
+            start = estimator.warm_start(real, typical, ())
+            is_settled = len(start.values) == len(real.parameters.names) and not truth.is_resampled
+        if not is_settled:  # its parameters grow with the years, or the real data are no guide
+            fit = estimator.fit(typical, Request(start=start and _freed(start), details=True))
+            start = fit.start() if fit.converged[0] else start
+            is_settled = not fit.parameters.names
+        found[last] = start
+    return found
+
+
+def _freed(start: Start) -> Start:
+    return replace(start, inverse_hessian=None, tilt=None)

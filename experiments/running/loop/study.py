@@ -1,0 +1,141 @@
+"""The work of a trial with management, in pieces that a worker can do alone."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from estimators.contract import Fits
+from experiments.reading.procedures import Plan
+from experiments.reading.trial import Trial
+from experiments.running.loop import pilot
+from experiments.running.loop.assessors import Starts
+from experiments.running.loop.course import Course, Watcher
+from experiments.running.study import TYPICAL_OF, Study
+from management import indicators
+from management.evidence import latest, reported_catch
+from operating_models.simulated import Simulated
+from operating_models.streams import Streams
+from results.layout import MANAGED, MESSAGE, Layout
+from stocks.data import Floats, Ints
+from stocks.statistics import evaluate
+from stocks.status import Status
+
+
+@dataclass(frozen=True, eq=False)
+class ManagedStudy(Study):
+    layout: ClassVar[Layout] = MANAGED
+
+    pilots: Mapping[tuple[str, str], Starts] = field(default_factory=dict)
+    """For each operating model and estimator."""
+
+    @property
+    def plan(self) -> Plan:
+        assert self.trial.plan
+        return self.trial.plan
+
+    @cached_property
+    def axes(self) -> dict[str, np.ndarray]:
+        named = {"statistic": np.array(list(self.trial.statistics))} if self.statistics else {}
+        return named | {
+            "operating_model": np.array(list(self.trial.operating_models)),
+            "procedure": np.array(list(self.plan.procedures)),
+            "year": self.trial.years[self.trial.years <= self.plan.last + 1],
+        }
+
+    def with_values(self, tuned: Mapping[str, float]) -> "ManagedStudy":
+        """With the tuned option of each of these procedures at its value."""
+        procedures = dict(self.plan.procedures)
+        for name, value in tuned.items():
+            assert (tune := procedures[name].options.tune)
+            procedures[name] = procedures[name].with_value(tune.option, value)
+        return self._with(procedures=procedures)
+
+    def only(self, model: str, procedure: str) -> "ManagedStudy":
+        own = self._with(procedures={procedure: self.plan.procedures[procedure]})
+        models = {model: self.trial.operating_models[model]}
+        return replace(own, trial=replace(own.trial, operating_models=models))
+
+    def _with(self, **changes: object) -> "ManagedStudy":
+        plan = self.plan._replace(**changes)  # type: ignore[arg-type]
+        return replace(self, trial=replace(self.trial, plan=plan))
+
+    @cached_property
+    def _manageable(self) -> dict:
+        models = self.trial.operating_models
+        return {
+            name: model.manage(self.central(name), self.trial.data)
+            for name, model in models.items()
+            if isinstance(model, Simulated) and not self.obstacle(name)
+        }
+
+    def pilot(self, model: str, estimator: str) -> Starts:
+        procedures = [p for p in self.plan.procedures.values() if p.options.estimator == estimator]
+        years = sorted({year for one in procedures for year in one.assessed_years(self.plan)})
+        streams = Streams(self.trial.settings.seed, np.arange(TYPICAL_OF)).within("typical")
+        truth = self._manageable[model].start(self.central(model).repeat(TYPICAL_OF), streams)
+        return pilot.starts(self.trial.estimators[estimator], self.fits[estimator], truth, years)
+
+    def _run(self, batch: range) -> dict[str, np.ndarray]:
+        out = self.failed(batch, Status.NO_TRUTH)
+        for i, model in enumerate(self.trial.operating_models):
+            out[MESSAGE][i] = self.obstacle(model)
+            for rows, j, course, levels in self.courses(model, np.arange(batch.start, batch.stop)):
+                for name, values in levels.items():
+                    out[name][i, rows] = values
+                for name, values in self._stored(course).items():
+                    out[name][i, j, rows] = values
+        return out
+
+    def courses(
+        self, model: str, replicates: Ints, watch: Watcher | None = None
+    ) -> Iterator[tuple[Ints, int, Course, dict[str, Floats]]]:
+        """Some positions among the replicates, a procedure's, its course, and the truths' levels."""
+        if self.obstacle(model):
+            return
+        plan, manageable = self.plan, self._manageable[model]
+        streams = Streams(self.trial.settings.seed, replicates)
+        truths = self.truths(model, streams)
+        found = np.flatnonzero(truths.found)
+        for rows in (found[part] for part in manageable.parts(len(found)) if len(part)):
+            truth = manageable.start(truths.population.take(rows), own := streams.take(rows))
+            first, limit = truth.foreseen(), np.full(len(rows), plan.options.first_limit, float)
+            if plan.options.first_limit is None:
+                catch = reported_catch(truth.data(plan.first - 1), by_weight=plan.by_weight)
+                limit = latest(catch, 1)[0][:, 0]
+            levels = indicators.levels(first, plan.options, plan.first)
+            for j, procedure in enumerate(plan.procedures.values()):
+                starts = self.pilots.get((model, procedure.options.estimator or ""), {})
+                course = Course(plan, procedure, truth.copy(), own, starts)
+                course.run(limit, first, watch)
+                yield rows, j, course, levels
+
+    def _stored(self, course: Course) -> dict[str, np.ndarray]:
+        plan, truth = self.plan, course.truth.population()
+        true = indicators.true(truth, plan.options.ages, by_weight=plan.by_weight)
+        for name in ("fishing", "catch", "shortfall"):
+            true[name] = np.where(truth.years > plan.last, np.nan, true[name])
+        own = {f"estimated_{name}": values for name, values in course.estimates.items()}
+        is_managed = np.isin(course.years, range(plan.first, plan.last + 1))
+        own |= {"limit": np.where(is_managed, course.limits, np.nan), "advice": course.status}
+        stored = {name: self._by_year(name, v, truth.years) for name, v in true.items()}
+        stored |= {name: self._by_year(name, v, np.array(course.years)) for name, v in own.items()}
+        stored |= {"truth": evaluate(self.statistics, truth)} if self.statistics else {}
+        return stored | {MESSAGE: course.messages, "status": np.array(Status.CONVERGED)}
+
+    def _by_year(self, name: str, values: np.ndarray, years: Ints) -> np.ndarray:
+        variable, axis = MANAGED.variables[name], self.axes["year"]
+        whole = np.full((len(values), len(axis)), variable.fill, variable.dtype)
+        whole[:, np.searchsorted(axis, years)] = values
+        return whole
+
+
+def study_of(trial: Trial, fits: dict[str, Fits], **more: dict) -> Study:
+    return (ManagedStudy if trial.plan else Study)(trial, fits, **more)
+
+
+def pilot_starts(study: ManagedStudy, cell: tuple[str, str]) -> Starts:
+    with study.trial.file.at("operating_models", cell[0]):
+        return study.pilot(*cell)

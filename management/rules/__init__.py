@@ -1,0 +1,1 @@
+"""Harvest rules: from the evidence of one year to a catch limit."""

@@ -1,0 +1,61 @@
+"""Rules that pass on a catch: a constant one, or the limit of the IWC's algorithm."""
+
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from management import indicators
+from management.evidence import Evidence, Unsuited, latest
+from management.rules.contract import Rule, Setting
+from stocks.data import Floats, Form, Ints
+from stocks.errors import OptionError
+from stocks.options import NonNegative
+
+_PHASE_OUT_YEARS = 5
+
+
+class ConstantCatch(Rule):
+    catch: NonNegative | None = None
+    """By default the first limit stays."""
+
+    def limit(self, evidence: Evidence) -> Floats:
+        previous = evidence.previous
+        return previous if self.catch is None else np.full(len(previous), self.catch)
+
+
+class CatchLimit(Rule):
+    """The estimator's `catch_limit`, less a fifth for each year that its last survey is too old."""
+
+    every: ClassVar = 5
+
+    phase_out: Annotated[int, Field(ge=1, le=1000)] = 8
+    """The age at which a survey is not yet too old."""
+
+    @property
+    def reads_population(self) -> bool:
+        return True
+
+    @property
+    def reads_data(self) -> bool:
+        return True
+
+    def check(self, setting: Setting) -> None:
+        if setting.by_weight:
+            raise OptionError(
+                "rule", 'sets limits in numbers, so needs management.unit = "numbers"'
+            )
+
+    def limit(self, evidence: Evidence) -> Floats:
+        if not (evidence.population and "catch_limit" in evidence.population):
+            raise Unsuited("its estimator gives no catch_limit")
+        return latest(indicators.yearly(evidence.population, "catch_limit"), 1)[0][:, 0]
+
+    def in_force(self, limit: Floats, evidence: Evidence, years: Ints) -> Floats:
+        assert evidence.data
+        surveys = evidence.data.surveys
+        counts = surveys.absolute[surveys.survey] & (surveys.form == Form.LOGNORMAL)
+        known = np.where(counts & np.isfinite(surveys.estimate), surveys.year, -np.inf)
+        earlier = max((one.year for one in evidence.data.earlier_estimates), default=-np.inf)
+        overdue = years - known.max(axis=1, initial=earlier)[:, None] - self.phase_out
+        return limit[:, None] * np.clip(1 - overdue / _PHASE_OUT_YEARS, 0, 1)

@@ -1,0 +1,43 @@
+"""The keys of the whale population of the IWC's trials, which is always specified outright."""
+
+from collections.abc import Iterator
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from operating_models.options.population import Stock
+from operating_models.options.simulation import Simulation
+from stocks.errors import OptionError
+
+_NOT_OF_THE_OGIVE = ("fleets", "availability", "selectivity_tilt")
+
+
+class BaleenOptions(Simulation):
+    """Yield, depletion and density dependence are all of mature animals."""
+
+    family: ClassVar = "baleen"
+    calves: ClassVar = 1
+
+    recruitment_keeps: Literal["median", "mean"] = "mean"
+    msyr: Annotated[float, Field(gt=0, le=0.2)]
+    msyl: Annotated[float, Field(ge=0.45, le=0.9)] = 0.6
+    depletion: Annotated[float, Field(ge=0.01, le=0.9999)] | None = None
+    """After the data's last catch. It sets the carrying capacity."""
+
+    @model_validator(mode="after")
+    def _one_stock(self) -> Self:
+        self.refuse(_NOT_OF_THE_OGIVE, "whales recruit to this fishery as they mature")
+        self.refuse(["compensation"], "follows from msyr and msyl")
+        if len(self.stocks) > 1:
+            raise OptionError("stocks", "this model has one. Choose it with data.stocks.")
+        for name, stock in self.stocks.items():
+            stock.refuse(["resilience"], "follows from msyr and msyl", "stocks", name)
+            if self.depletion:
+                stock.refuse(["capacity"], "give either it or depletion, not both", "stocks", name)
+        return self
+
+    def lacking(self, stock: Stock) -> Iterator[str]:
+        if not stock.mortality:
+            yield "mortality"
+        if not (stock.capacity or self.depletion):
+            yield "capacity, or else depletion,"

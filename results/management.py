@@ -1,0 +1,132 @@
+"""The tables of a closed loop, and what their reader should be warned of."""
+
+from collections.abc import Iterator, Mapping
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from results.formatting import with_error
+from results.layout import MANAGED, MESSAGE
+from results.measures import Outcomes, Period, measure
+from stocks.errors import Caution, some
+from stocks.status import Status
+
+KEYS = ["operating_model", "procedure"]
+HEADLINES = (
+    *("risk_3", "catch", "catch_variation", "final_depletion", "lowest_depletion_q05"),
+    *("closed_years", "kobe_green", "assessment_error", "failed_advice"),
+)
+_FEW_BELOW = 25
+"""Replicates below Blim, under which the highest of many yearly risks is much too high."""
+
+
+def cells(results: xr.DataTree, most: int | None = None) -> Iterator[tuple[str, str, Outcomes]]:
+    """Each operating model and procedure, with the first so many replicates."""
+    group = results[MANAGED.group].to_dataset().isel(replicate=slice(most))
+    axes = {str(dim): group[dim].values for dim in group.coords}
+    for model, procedure in product(*(axes[key].tolist() for key in KEYS)):
+        own = group.sel(operating_model=[model], procedure=[procedure])
+        yield model, procedure, Outcomes.of({str(n): v.values for n, v in own.items()}, axes)
+
+
+def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
+    named = results.attrs["trial"]["management"]["periods"]
+    periods, rows, failures = Period.all(*results.attrs["management"]["years"], named), [], []
+    for model, procedure, outcomes in cells(results):
+        rows += [(model, procedure, n, *v) for n, v in measure(outcomes, periods).items()]
+        failures += [(model, procedure, *row) for row in _failures(results, model, procedure)]
+    counts = ["failed", "status", "n", "first_replicate", "message"]
+    made = {
+        "management": pd.DataFrame(rows, columns=[*KEYS, "measure", "value", "mcse"]),
+        "failures": pd.DataFrame(failures, columns=[*KEYS, *counts]),
+    }
+    return made | ({"tuning": pd.DataFrame(tuned)} if (tuned := results.attrs.get("tuned")) else {})
+
+
+def _failures(results: xr.DataTree, model: str, procedure: str) -> Iterator[tuple]:
+    """A row for each status, of whole courses and of yearly advice."""
+    cell, group = {"operating_model": model, "procedure": procedure}, results[MANAGED.group]
+    for what, name in (("course", "status"), ("advice", "advice")):
+        status = group.ds[name].sel(cell).values
+        status = status[:, None] if status.ndim == 1 else status
+        earliest = np.take_along_axis(status, (status > 0).argmax(axis=1)[:, None], 1)[:, 0]
+        for code in np.unique(status[status > Status.CONVERGED]):
+            is_told = earliest == code  # a replicate keeps only its first message
+            first = int((is_told if is_told.any() else (status == code).any(axis=1)).argmax())
+            message = group[MESSAGE].sel(cell)[first : first + 1].values[0] * int(is_told.any())
+            yield what, Status(code).words, int((status == code).sum()), first, message
+
+
+def headlines(management: pd.DataFrame, suffix: str = "") -> pd.DataFrame:
+    """A row for each operating model and procedure, as text."""
+    shown = management[management["measure"].isin([name + suffix for name in HEADLINES])]
+    text = [with_error(row.value, row.mcse) for row in shown.itertuples()]
+    wide = shown.assign(text=text).pivot(index=KEYS, columns="measure", values="text")
+    order = pd.MultiIndex.from_frame(management[KEYS].drop_duplicates())
+    columns = {name + suffix: name for name in HEADLINES if name + suffix in wide}
+    return wide.reindex(order)[list(columns)].rename(columns=columns).fillna("-").reset_index()
+
+
+def suffixes(management: pd.DataFrame) -> list[str]:
+    """Of the periods, after the empty one of the whole run."""
+    names = management.loc[management["measure"].str.startswith("mean_catch"), "measure"]
+    return list(dict.fromkeys(names.str.removeprefix("mean_catch")))
+
+
+def cautions(results: xr.DataTree, made: Mapping[str, pd.DataFrame]) -> Iterator[Caution]:
+    wide = made["management"].pivot(index=KEYS, columns="measure", values="value")
+    wide = wide.reindex(pd.MultiIndex.from_frame(made["management"][KEYS].drop_duplicates()))
+    done, total = (wide["n"] + wide["n_failed"]).min(), results[MANAGED.group].sizes["replicate"]
+    if done < total:
+        yield Caution(f"Only {done:,.0f} of {total:,} replicates are done.", "Run the trial again.")
+    yield from _of_failures(made["failures"])
+    yield from _of_tuning(made.get("tuning", pd.DataFrame()))
+    if (wide := wide[wide["n"] > 0]).empty:
+        return
+    if len(short := wide.loc[wide["short_years"] > 0, "short_years"]):
+        where = (f"{share:.2%} of years for {p} under {m}" for (m, p), share in short.items())
+        yield Caution(
+            f"Some stocks could not give the catch asked of them ({some(where)}).",
+            "There management.most_f, or a lack of animals, decides the catch and the stock's fall.",
+        )
+    lacking = {"risk_1": "risks", "final_depletion": "depletion"}
+    lacking |= {"kobe_green": "Kobe status"} if results.attrs["management"]["has_ssb"] else {}
+    for name, what in lacking.items():
+        undefined = wide.index[wide.reindex(columns=[name])[name].isna()]
+        if models := list(dict.fromkeys(model for model, _ in undefined)):
+            yield Caution(
+                f"There is no measure of {what} under {some(models, between=', ')}, since some "
+                "truths lack the level that it needs.",
+                "Give management.blim, bmsy and fmsy, or give the truth a recruit_curve.",
+            )
+    if "risk_3" in wide and (wide["risk_3"] > 0).any() and wide["n"].min() * 0.05 < _FEW_BELOW:
+        yield Caution(
+            f"With {wide['n'].min():,.0f} replicates, risk_3 tends to be too high, since it is the "
+            "highest of many yearly shares.",
+            f"To hold it against 5%, run {_FEW_BELOW / 0.05:,.0f} or more.",
+        )
+
+
+def _of_failures(failures: pd.DataFrame) -> Iterator[Caution]:
+    words = {
+        "course": ("Some replicates did not run", "The measures leave them out."),
+        "advice": ("Some advice failed", "Its fallback set the limit, and the measures count it."),
+    }
+    for what, rows in failures.groupby("failed", sort=False):
+        where = (
+            f"{r.n:,} '{r.status}' of {r.procedure} under {r.operating_model}"
+            for r in rows.sort_values("n", ascending=False, kind="stable").itertuples()
+        )
+        yield Caution(f"{words[what][0]} ({some(where)}).", f"{words[what][1]} See failures.csv.")
+
+
+def _of_tuning(tuning: pd.DataFrame) -> Iterator[Caution]:
+    for row in (row for row in tuning.itertuples() if not row.met):
+        yield Caution(
+            f"The tuning of {row.procedure} failed: {row.measure} is on one side of {row.target:g} "
+            f"at both ends. The run has the nearer, {row.option} = {row.value:g}, where it is "
+            f"{row.reached:.3g}.",
+            "Widen tune.between, or choose a period that the procedure can affect.",
+        )

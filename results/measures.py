@@ -1,0 +1,183 @@
+"""How well a procedure managed a stock, with Monte Carlo errors. docs/management.md defines each."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from results.layout import MANAGED, MESSAGE
+from results.performance import mcse, quantile
+from stocks.data import Flags, Floats, Ints, within
+from stocks.status import Status
+
+Measure = tuple[float, float]
+"""A value, and its Monte Carlo standard error."""
+
+ROUNDING = 1e-6
+"""The share by which a truth may miss a catch or a level, and still be at it."""
+
+_ENDS = {"": 0.5, "_q05": 0.05, "_q95": 0.95}
+_LOW_ENDS = {"": 0.5, "_q05": 0.05, "_q10": 0.1, "_q25": 0.25, "_q95": 0.95}
+_OF_PERIODS = (
+    *("risk_1", "risk_2", "risk_3", "mean_catch", "mean_total_catch", "catch_variation", "aav"),
+    *(name + end for name in ("catch", "total_catch", "final_depletion") for end in _ENDS),
+    *(f"lowest_depletion{end}" for end in _LOW_ENDS),
+    *("fishing", "closed_years", "ever_closed", "short_years"),
+    *(f"kobe_{colour}" for colour in ("green", "orange", "yellow", "red")),
+)
+_OF_THE_RUN = ("assessment_error", "failed_advice", "n_failed_advice", "blim", "n", "n_failed")
+
+
+class Period(NamedTuple):
+    suffix: str
+    """Of its measures' names."""
+    first: int
+    last: int
+
+    @classmethod
+    def all(cls, first: int, last: int, named: Mapping[str, Sequence[int]]) -> list["Period"]:
+        return [cls("", first, last), *(cls(f"[{name}]", *span) for name, span in named.items())]
+
+
+def names(periods: Iterable[str] = (), statistics: Iterable[str] = ()) -> list[str]:
+    suffixes = ["", *(f"[{name}]" for name in periods)]
+    own = [name + end for name in statistics for end in _ENDS]
+    return [*(name + suffix for suffix in suffixes for name in _OF_PERIODS), *own, *_OF_THE_RUN]
+
+
+class Outcomes(NamedTuple):
+    """Of one procedure under one operating model."""
+
+    values: Mapping[str, np.ndarray]
+    """The stored variables of the courses that ran, with the replicate first."""
+    years: Ints
+    statistics: Sequence[str]
+    failed: int
+
+    @classmethod
+    def of(cls, stored: Mapping[str, np.ndarray], axes: Mapping[str, np.ndarray]) -> "Outcomes":
+        """From variables that have one operating model and one procedure."""
+        own = {
+            name: values[(0,) * MANAGED.axis(name)]
+            for name, values in stored.items()
+            if name != MESSAGE
+        }
+        ran, failed = own["status"] == Status.CONVERGED, own["status"] > Status.CONVERGED
+        values = {name: one[ran] for name, one in own.items()}
+        return cls(values, axes["year"], list(axes.get("statistic", ())), int(failed.sum()))
+
+    def over(self, name: str, first: int, last: int) -> Floats:
+        return self.values[name][:, within(self.years, (first, last))]
+
+    def level(self, name: str) -> Floats:
+        return self.values[name][:, None]
+
+
+def measure(outcomes: Outcomes, periods: Sequence[Period]) -> dict[str, Measure]:
+    """One that needs a level which the truth lacks is left out."""
+    count, found = len(outcomes.values["status"]), dict[str, Measure]()
+    with np.errstate(all="ignore"):
+        for period in periods if count else ():
+            parts = (_risks, _catches, _depletion, _fishing)
+            found |= {n + period.suffix: v for part in parts for n, v in part(outcomes, period)}
+        for i, name in enumerate(outcomes.statistics if count else ()):
+            found |= _quantiles(name, outcomes.values["truth"][:, i])
+        found |= _advice(outcomes) if count else ()
+    found |= {"n": (count, np.nan), "n_failed": (outcomes.failed, np.nan)}
+    return {name: (float(value), float(error)) for name, (value, error) in found.items()}
+
+
+def _mean(values: Floats | Flags) -> Measure:
+    return values.mean(), mcse(1.0 * values)
+
+
+def _quantiles(
+    name: str, values: Floats, ends: Mapping[str, float] = _ENDS
+) -> Iterator[tuple[str, Measure]]:
+    return ((name + end, quantile(values, share)) for end, share in ends.items())
+
+
+def _pooled_median(values: Floats) -> Measure:
+    """Of (replicate, year), without the NaN. A replicate's years are not taken as independent."""
+    if not (known := np.isfinite(values)).any():
+        return np.nan, np.nan
+    median, counts = np.median(values[known]), known.sum(axis=1)
+    below = (values < median).sum(axis=1) + (values == median).sum(axis=1) / 2
+    if np.isnan(spread := mcse(below - counts * below.sum() / counts.sum()) / counts.mean()):
+        return median, np.nan
+    low, high = np.quantile(values[known], np.clip([0.5 - spread, 0.5 + spread], 0, 1))
+    return median, (high - low) / 2
+
+
+def _ratio_of_sums(above: Floats, below: Floats) -> Measure:
+    ratio = above.sum() / below.sum()
+    return ratio, mcse(above - ratio * below) / below.mean()
+
+
+def _risks(outcomes: Outcomes, period: Period) -> Iterator[tuple[str, Measure]]:
+    if np.isnan(blim := outcomes.level("blim")).any():
+        return
+    below = outcomes.over("spawners", *period[1:]) < blim
+    yield "risk_1", _mean(below.mean(axis=1))
+    yield "risk_2", _mean(below.any(axis=1))
+    yield "risk_3", _mean(below[:, below.sum(axis=0).argmax()])
+
+
+def _catches(outcomes: Outcomes, period: Period) -> Iterator[tuple[str, Measure]]:
+    catch, unfished = outcomes.over("catch", *period[1:]), outcomes.level("unfished")
+    yield from _quantiles("catch", catch.mean(axis=1))
+    yield "mean_catch", _mean(catch.mean(axis=1))
+    if np.isfinite(unfished).all():
+        yield from _quantiles("total_catch", relative := (catch / unfished).sum(axis=1))
+        yield "mean_total_catch", _mean(relative)
+    change, before = np.abs(np.diff(catch)), catch[:, :-1]
+    yield "catch_variation", _pooled_median(change / before)
+    yield "aav", _ratio_of_sums(change.sum(axis=1), before.sum(axis=1))
+
+
+def _depletion(outcomes: Outcomes, period: Period) -> Iterator[tuple[str, Measure]]:
+    """To the year after the period, which is what its catches leave."""
+    if np.isnan(unfished := outcomes.level("unfished")).any():
+        return
+    depletion = outcomes.over("spawners", period.first, period.last + 1) / unfished
+    yield from _quantiles("final_depletion", depletion[:, -1])
+    yield from _quantiles("lowest_depletion", depletion.min(axis=1), _LOW_ENDS)
+
+
+def _fishing(outcomes: Outcomes, period: Period) -> Iterator[tuple[str, Measure]]:
+    f, limit, shortfall, spawners = (
+        outcomes.over(name, *period[1:]) for name in ("fishing", "limit", "shortfall", "spawners")
+    )
+    yield "fishing", _pooled_median(f)
+    yield "closed_years", _mean((limit == 0).mean(axis=1))
+    yield "ever_closed", _mean((limit == 0).any(axis=1))
+    yield "short_years", _mean((shortfall > ROUNDING).mean(axis=1))
+    bmsy, fmsy = outcomes.level("bmsy"), outcomes.level("fmsy")
+    if np.isnan(bmsy + fmsy).any():
+        return
+    is_low, is_overfished = spawners < bmsy * (1 - ROUNDING), f > fmsy * (1 + ROUNDING)
+    for colour, cells in {
+        "green": ~is_low & ~is_overfished,
+        "orange": ~is_low & is_overfished,
+        "yellow": is_low & ~is_overfished,
+        "red": is_low & is_overfished,
+    }.items():
+        yield f"kobe_{colour}", _mean(cells.mean(axis=1))
+
+
+def assessment_errors(values: Mapping[str, np.ndarray]) -> tuple[str, Floats]:
+    """Relative ones, of spawners; or of abundance, from an estimator that gives only that."""
+    name = "spawners" if np.isfinite(values["estimated_spawners"]).any() else "abundance"
+    with np.errstate(all="ignore"):
+        return name, values[f"estimated_{name}"] / values[name] - 1
+
+
+def _advice(outcomes: Outcomes) -> Iterator[tuple[str, Measure]]:
+    if np.isfinite(errors := assessment_errors(outcomes.values)[1]).any():
+        yield "assessment_error", _pooled_median(errors)
+    advice = outcomes.values["advice"]
+    failed, due = (advice > Status.CONVERGED).sum(axis=1), (advice >= Status.CONVERGED).sum(axis=1)
+    yield "failed_advice", _ratio_of_sums(1.0 * failed, 1.0 * due)
+    yield "n_failed_advice", (failed.sum(), np.nan)
+    if np.isfinite(blim := outcomes.values["blim"]).all():
+        yield "blim", quantile(blim, 0.5)
