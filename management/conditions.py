@@ -97,7 +97,7 @@ class Conditions(NamedTuple):
     def per_recruit(self, f: Floats) -> Floats:
         """Numbers at age at equilibrium, for each animal of the first."""
         surviving = self.surviving(f)
-        alive = np.ones(surviving.shape)
+        alive = np.ones_like(surviving)
         alive[..., 1:] = np.cumprod(surviving[..., :-1], axis=-1)
         alive[..., -1] /= 1 - surviving[..., -1] * self.plus_group
         return alive

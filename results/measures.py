@@ -131,6 +131,7 @@ def _catches(outcomes: Outcomes, period: Period) -> Iterator[tuple[str, Measure]
         yield from _quantiles("total_catch", relative := (catch / unfished).sum(axis=1))
         yield "mean_total_catch", _mean(relative)
     change, before = np.abs(np.diff(catch)), catch[:, :-1]
+    change[change < 1e-9 * before] = 0
     yield "catch_variation", _pooled_median(change / before)
     yield "aav", _ratio_of_sums(change.sum(axis=1), before.sum(axis=1))
 

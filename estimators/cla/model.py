@@ -19,7 +19,7 @@ from numpy.polynomial import legendre
 from stocks.data import Floats, Ints
 
 _MOST_MU, _MOST_BIAS, _GROWTH, _TEMPERING = 0.05, 1.6667, 1.4184, 16.0
-_MUS, _SCANNED, _NODES, _FINE = 24, 14, 40, 400
+_MUS, _SCANNED, _NODES, _FINE = 16, 12, 36, 400
 _NEGLIGIBLE = 11.0
 """The fall in log weight at which u is trimmed."""
 
@@ -97,7 +97,8 @@ def _posterior(
         scale[j] = scales[first, j]
 
     _project(evidence.catches, rate, scale, gap, by_scale)
-    log_weight, abundance, limit = np.empty((3, _NODES, _MUS))
+    shape = (_NODES, _MUS)
+    log_weight, abundance, limit = np.empty(shape), np.empty(shape), np.empty(shape)
     for i in range(_NODES):
         u = start + (end - start) * grid.nodes[i]
         _solve(evidence.catches, rate, np.exp(u), scale, gap, by_scale)
@@ -108,20 +109,22 @@ def _posterior(
     return grid.integrate @ weight, grid.interpolate @ limit, grid.interpolate @ abundance
 
 
-@_kernel
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"nnan", "nsz", "contract"})
 def _project(catches: Floats, rate: Floats, scale: Floats, gap: Floats, by_scale: Floats) -> None:
     """Fill `gap`, which is 1 - P / K by year, and its last slope in `scale`, which is 1 / K.
 
     A negative P goes on linearly, which makes the last gap convex in the scale.
     """
-    gap[0], by_scale[:] = 0.0, 0.0
+    now, slope, gap[0] = np.zeros(len(rate)), np.zeros(len(rate)), 0.0
     for year in range(len(catches)):
-        catch, now, following = catches[year], gap[year], gap[year + 1]
+        catch = catches[year]
         for j in range(len(rate)):
-            left, bounded = 1 - now[j], min(now[j], 1.0)
+            bounded = now[j] if now[j] < 1 else 1.0
             room = bounded * (2 - bounded)
-            following[j] = now[j] + catch * scale[j] - rate[j] * left * room
-            by_scale[j] = catch + by_scale[j] * (1 + rate[j] * (3 * room - 2))
+            now[j] += catch * scale[j] - rate[j] * (1 - now[j]) * room
+            slope[j] = catch + slope[j] * (1 + rate[j] * (3 * room - 2))
+            gap[year + 1, j] = now[j]
+    by_scale[:] = slope
 
 
 @_kernel
@@ -136,7 +139,7 @@ def _solve(
         worst = 0.0
         for j in range(len(rate)):
             worst = max(worst, abs(gap[-1, j] - wanted[j]) / (wanted[j] * (1 - wanted[j])))
-        if worst < 1e-5:
+        if worst < 1e-4:
             return
 
 
