@@ -69,7 +69,8 @@ def _idle(values: dict[str, np.ndarray], batch: range) -> dict[str, np.ndarray]:
     """Results made before, after a pause that lets batches finish out of order."""
     time.sleep(random.uniform(0, _LONGEST_PAUSE))
     return {
-        name: array[REPLICATES[name].place(slice(len(batch)))] for name, array in values.items()
+        name: array[REPLICATES.variables[name].place(slice(len(batch)))]
+        for name, array in values.items()
     }
 
 

@@ -12,6 +12,7 @@ from cluster.tasks import Tasks
 
 TARGET_SECONDS = 1.5
 LARGEST_BATCH = 4096
+_SHARE_LOST, _LONGEST_SECONDS = 0.08, 60.0
 _WINDOW_PER_THREAD = 2
 
 Shared = TypeVar("Shared")
@@ -50,6 +51,7 @@ class Pool:
         shared: Shared,
         items: Iterable[range],
         idle: Callable[[], object] = lambda: None,
+        overhead: float = 0.0,
     ) -> Iterator[tuple[range, Result | None]]:
         """Yield `work(shared, batch)` for batches that cover `items`, as they finish.
 
@@ -58,9 +60,11 @@ class Pool:
         until the item to blame is alone, and that one is yielded with None. `idle` is called
         in each second that nothing finishes. The first, small batches are held back until the
         workers have enough to go on with, so that a caller who is slow to start starves nobody.
+        Work that costs about `overhead` seconds whatever its size gets longer batches.
         """
         waiting, size, suspects = deque(span for span in items if span), 1, list[range]()
         tasks = Tasks(self._client, work, shared, self._say)
+        seconds = min(max(TARGET_SECONDS, overhead / _SHARE_LOST), _LONGEST_SECONDS)
         held, is_busy = deque[tuple[range, Result]](), False
         while waiting or len(tasks) or held:
             threads = max(1, tasks.threads)
@@ -77,7 +81,8 @@ class Pool:
                 continue
             batch: range = done.item
             if not done.killed:
-                wanted = int(len(batch) * TARGET_SECONDS / done.seconds)
+                wanted = int(len(batch) * seconds / done.seconds)
+                wanted = max(wanted, 2 * len(batch) * (done.seconds < 3 * overhead))
                 size = max(1, min(wanted, LARGEST_BATCH, 16 * len(batch)), size // 2)
                 is_busy |= size >= min(wanted, LARGEST_BATCH)
                 held.append((batch, done.result))

@@ -304,7 +304,7 @@ class Estimator(Options):
     is_refitted: ClassVar[bool] = True
     """Whether other data would give it another population. If not, it is only a truth."""
     has_history: ClassVar[bool] = True
-    """Whether its population has the data's years. If not, there is nothing for a peel to revise."""
+    """Whether its population has the data's years. If not, a peel has nothing to revise."""
     can_be_sampled: ClassVar[bool] = False
     """By MCMC."""
     proviso: ClassVar[str] = ""

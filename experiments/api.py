@@ -1,38 +1,29 @@
 """The calls that the package `rorqual` offers. docs/python.md describes them."""
 
 import tempfile
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, replace
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from rich.console import Console
 
-from estimators.contract import Request
 from estimators.engine import cache
 from experiments.plugins.code import captured
 from experiments.plugins.conformance import check_contract
-from experiments.reading.cautions import about
 from experiments.reading.reader import check_trial, read_trial
 from experiments.reading.trial import Trial
-from experiments.running import upgrade
-from experiments.running.cautions import of_fits, of_operating_model
-from experiments.running.datasets import real_data_groups
-from experiments.running.folder import STORE, open_run, provenance, require_same
-from experiments.running.posteriors import stored_draws
+from experiments.running.folder import STORE, open_run, require_same
+from experiments.running.loop.replaying import course_of
 from experiments.running.progress import Progress
-from experiments.running.study import Study, checksums, fit_real_data
+from experiments.running.replaying import Replicate, fit_tree, replicate_of, warn
+from experiments.running.study import fit_real_data
 from results import tables as stored_tables
 from results.cautions import of_real_data
 from stocks import tidy
-from stocks.data import Data
-from stocks.errors import Caution, InputError, require_name
+from stocks.errors import InputError, require_name
 from stocks.files.stock import locate, read_stock
 from stocks.files.toml import TomlFile
 from stocks.files.writing import write_tables
@@ -44,15 +35,6 @@ if TYPE_CHECKING:
 Location = str | Path
 TrialLike = Location | Mapping[str, Any]
 """A trial file, or a dict with the same keys."""
-
-
-@dataclass(frozen=True)
-class Replicate:
-    data: tidy.Tables
-    """The pseudo data, as `load` gives the real."""
-    truth: xr.Dataset
-    fits: xr.DataTree | None = None
-    """From `replay`: each estimator's refit, laid out as `fit` returns it."""
 
 
 def load(source: Location) -> tidy.Tables:
@@ -74,20 +56,29 @@ def fit(
     """Fit one estimator in this process. The result is laid out as a run's is."""
     with _source(data) as source:
         trial = _one_estimator(source, model, options, statistics)
-    _warn(cache.cautions())
+    warn(cache.cautions())
     fits = {name: fit_real_data(trial, name) for name in trial.estimators}
-    results = _tree(trial, fits, trial.data)
-    _warn(of_real_data(results, stored_tables.tables(results)))
+    results = fit_tree(trial, fits, trial.data)
+    warn(of_real_data(results, stored_tables.tables(results)))
     return results
 
 
 def simulate(
-    trial: TrialLike, replicate: int = 0, *, operating_model: str | None = None
+    trial: TrialLike,
+    replicate: int = 0,
+    *,
+    operating_model: str | None = None,
+    procedure: str | None = None,
 ) -> Replicate:
-    """One replicate's truth and pseudo data, from the operating model named or else the first."""
+    """One replicate's truth and pseudo data, from the operating model named or else the first.
+
+    In a closed loop it is managed by the `procedure` named, or else by the first.
+    """
     checked = _trial(trial)
-    _warn(checked.cautions)
-    return _replicate(checked, replicate, operating_model, None)
+    warn(checked.cautions)
+    if checked.plan or procedure is not None:
+        return course_of(checked, replicate, operating_model, procedure, None, None)
+    return replicate_of(checked, replicate, operating_model, None)
 
 
 def run(
@@ -128,14 +119,22 @@ def replay(
     *,
     operating_model: str | None = None,
     trial: TrialLike | None = None,
+    procedure: str | None = None,
+    year: int | None = None,
 ) -> Replicate:
-    """Make a stored replicate again, and refit it. Give `trial` if its files have moved."""
+    """Make a stored replicate again, and refit it. Give `trial` if its files have moved.
+
+    In a closed loop, its data and fit are those of the assessment whose data end in `year`, or else
+    of the last.
+    """
     given = results.attrs["given"]
     stored = TomlFile(Path(given["path"]), "", given["table"])
     checked = _trial(trial) if trial else check_trial(stored, [])
     checked = checked.overridden(seed=results.attrs["trial"]["seed"])
     require_same(checked, results.attrs, Path(STORE))
-    return _replicate(checked, replicate, operating_model, results)
+    if checked.plan or (procedure, year) != (None, None):
+        return course_of(checked, replicate, operating_model, procedure, year, results)
+    return replicate_of(checked, replicate, operating_model, results)
 
 
 def figure(results: xr.DataTree, name: str, *, estimator: str | None = None) -> "Figure":
@@ -167,11 +166,6 @@ def _source(data: Location | tidy.Tables) -> Iterator[str]:
         yield folder if isinstance(data, Mapping) else str(data)
 
 
-def _warn(cautions: Iterable[Caution]) -> None:
-    for caution in cautions:
-        warnings.warn(str(caution), stacklevel=3)
-
-
 def _trial(trial: TrialLike) -> Trial:
     if isinstance(trial, Mapping):
         return check_trial(TomlFile(Path("trial"), "", captured(trial)), [])
@@ -188,58 +182,3 @@ def _one_estimator(
             "statistics": statistics or {"mortality": {"of": "mortality"}},
         }
     )
-
-
-def _tree(trial: Trial, fits: Mapping[str, Any], data: Data) -> xr.DataTree:
-    root = xr.Dataset(attrs=provenance(trial, of_fits(trial, fits)))
-    return xr.DataTree.from_dict({"/": root, **real_data_groups(trial, fits, data)})
-
-
-def _replicate(
-    trial: Trial, number: int, model: str | None, results: xr.DataTree | None
-) -> Replicate:
-    model = next(iter(trial.operating_models), "") if model is None else model
-    require_name("operating_model", "operating model", model, trial.operating_models)
-    options = trial.operating_models[model]
-    if number < 0 or (options.parameters == "posterior" and results is None):
-        raise InputError("needs a replicate from 0, and for posterior truths a run to replay")
-    wanted = {options.condition_on, *(trial.refitted if results is not None else ())}
-    _warn(cache.cautions())
-    study = Study(
-        replace(trial, operating_models={model: options}),
-        {name: fit_real_data(trial, name) for name in trial.estimators if name in wanted},
-        stored_draws(trial, results) if results is not None else {},
-    )
-    with trial.file.at("operating_models", model):
-        study.central(model)
-        ((_, truths, data),) = study.simulate(np.array([number]))
-    if not truths.found[0]:
-        raise InputError(f"replicate {number} has no truth: its draws failed or were not accepted")
-    made = Replicate(tidy.tables(data), tidy.dataset(truths.population))
-    if results is None:
-        _warn(about("operating model", {model: of_operating_model(study, model)}))
-        return made
-    study = replace(study, starts={(model, n): study.start(model, n) for n in trial.refitted})
-    stored = (
-        results["replicates"].ds["data_checksum"].sel(operating_model=model)[number : number + 1]
-    )
-    is_ours = results.attrs["versions"]["rorqual"] == upgrade.RELEASE
-    is_ours &= not upgrade.other_release(results.attrs)
-    if not is_ours or stored.values.tolist() not in ([], [0], checksums(data)):
-        # A checksum is of floats, and rounding alone changes it. So the results decide.
-        batch = range(number, number + 1)
-        tied = upgrade.drew_by_chance(study, results.attrs["versions"]["rorqual"])
-        for change in chain(
-            upgrade.changed_fits(results, study.fits),
-            upgrade.changed_replicates(results, [model], batch, study.run(batch), tied),
-        ):
-            if is_ours:
-                raise InputError(f"replicate {number} is not what the run stored: {change}")
-            upgrade.refuse(results, STORE, change)
-    fits = {
-        name: trial.estimators[name].fit(
-            data, Request(study.statistics, study.starts[model, name], details=True)
-        )
-        for name in trial.refitted
-    }
-    return replace(made, fits=_tree(trial, fits, data))

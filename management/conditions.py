@@ -1,6 +1,6 @@
 """A fish stock's biology and selectivity, and the catch and SSB that follow from them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,6 @@ from stocks.series import CATCH_EQUATIONS
 
 Ages = tuple[int, int] | None
 """Those over which F is averaged; None for the highest F at any age."""
-
-_BIOLOGY = ("mortality", "maturity", "stock_weight", "f_before_spawning", "m_before_spawning")
 
 
 def mean_f(f: Floats, labels: np.ndarray, ages: Ages) -> Floats:
@@ -55,7 +53,11 @@ class Conditions(NamedTuple):
             return int(np.append(known[np.isfinite(known)], otherwise)[0])
 
         return cls(
-            *map(read, _BIOLOGY),  # type: ignore[arg-type]
+            mortality=read("mortality"),
+            maturity=read("maturity"),
+            stock_weight=read("stock_weight"),
+            f_before=read("f_before_spawning"),
+            m_before=read("m_before_spawning"),
             catch_weight=read("catch_weight" if "catch_weight" in population else "stock_weight"),
             selectivity=_selectivity(population, chosen, ages),
             equation=CATCH_EQUATIONS[first("catch_equation", CATCH_EQUATIONS.index("baranov"))],
@@ -71,7 +73,11 @@ class Conditions(NamedTuple):
                 summed = np.cumsum(np.where(known, values, 0.0), axis=1)[:, -1:]
                 return summed / known.sum(axis=1, keepdims=True)
 
-        return Conditions(*map(mean, self[:-2]), self.equation, self.plus_group)  # type: ignore[arg-type, call-arg]
+        means: dict[str, Any] = {name: mean(values) for name, values in self.arrays().items()}
+        return self._replace(**means)
+
+    def arrays(self) -> dict[str, Floats]:
+        return {name: one for name, one in self._asdict().items() if isinstance(one, np.ndarray)}
 
     def rates(self, f: Floats) -> Floats:
         """At age, from a mean `f` that is (replicate, point)."""

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
+from management.autoregression import Autocorrelation
 from management.levels import Level
-from management.reference_points.statistic import Autocorrelation
 from stocks.errors import OptionError
 from stocks.options import Bounds, Idle, NonNegative, Options, Positive, Span
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from operating_models import simulator
+from operating_models import samplers, simulator
 from operating_models.arrays import ratio, total
 from operating_models.conditioning import stock_recruit
 from operating_models.conditioning.base import shortfall
@@ -49,7 +49,7 @@ class ManagedTruth:
     def __init__(
         self, design: Design, fitted: Population, streams: Streams, curve: Curve | None
     ) -> None:
-        self.design, self._curve = design, curve
+        self.design, self.replicates, self._curve = design, fitted.replicates, curve
         self._truth = truth = simulator.condition(design, fitted, streams)
         self._history, self._harvests = truth.start(), truth.harvests()
         self._history.run(self._harvests, design.first_future)
@@ -63,6 +63,10 @@ class ManagedTruth:
         other._history = self._history.copy()
         other._asked, other._taken = self._asked.copy(), self._taken.copy()
         return other
+
+    def normals(self, process: str, years: range) -> Floats:
+        """(replicate, year), for the chance in management itself."""
+        return samplers.normals(self._truth.streams.keys(process, years))
 
     @property
     def year(self) -> int:
@@ -79,7 +83,8 @@ class ManagedTruth:
     ) -> None:
         """Fish for a year, for this catch and any that goes unreported.
 
-        `most_f` is of mean F over `ages`, or else of the highest. For whales it is of all but calves.
+        `most_f` is of mean F over `ages`, or else of the highest. For whales it is of all ages
+        but calves.
         """
         truth, history, year = self._truth, self._history, self._history.done
         factor = truth.options.unreported

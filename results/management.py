@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from results.formatting import with_error
-from results.layout import MANAGED, MESSAGE
+from results.layout import MANAGED
 from results.measures import Outcomes, Period, measure
 from stocks.errors import Caution, some
 from stocks.status import Status
@@ -33,7 +33,7 @@ def cells(results: xr.DataTree, most: int | None = None) -> Iterator[tuple[str, 
 
 def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
     named = results.attrs["trial"]["management"]["periods"]
-    periods, rows, failures = Period.all(*results.attrs["management"]["years"], named), [], []
+    periods, rows, failures = Period.all(results.attrs["management"]["years"], named), [], []
     for model, procedure, outcomes in cells(results):
         rows += [(model, procedure, n, *v) for n, v in measure(outcomes, periods).items()]
         failures += [(model, procedure, *row) for row in _failures(results, model, procedure)]
@@ -55,7 +55,9 @@ def _failures(results: xr.DataTree, model: str, procedure: str) -> Iterator[tupl
         for code in np.unique(status[status > Status.CONVERGED]):
             is_told = earliest == code  # a replicate keeps only its first message
             first = int((is_told if is_told.any() else (status == code).any(axis=1)).argmax())
-            message = group[MESSAGE].sel(cell)[first : first + 1].values[0] * int(is_told.any())
+            message = group["failures"].ds["message"].sel(cell)[first : first + 1].values[0] * int(
+                is_told.any()
+            )
             yield what, Status(code).words, int((status == code).sum()), first, message
 
 
@@ -89,7 +91,7 @@ def cautions(results: xr.DataTree, made: Mapping[str, pd.DataFrame]) -> Iterator
         where = (f"{share:.2%} of years for {p} under {m}" for (m, p), share in short.items())
         yield Caution(
             f"Some stocks could not give the catch asked of them ({some(where)}).",
-            "There management.most_f, or a lack of animals, decides the catch and the stock's fall.",
+            "There management.most_f, or a lack of animals, decides the catch.",
         )
     lacking = {"risk_1": "risks", "final_depletion": "depletion"}
     lacking |= {"kobe_green": "Kobe status"} if results.attrs["management"]["has_ssb"] else {}

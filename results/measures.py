@@ -1,4 +1,4 @@
-"""How well a procedure managed a stock, with Monte Carlo errors. docs/management.md defines each."""
+"""How well a procedure managed a stock, with Monte Carlo errors. The manual defines each."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -35,8 +35,8 @@ class Period(NamedTuple):
     last: int
 
     @classmethod
-    def all(cls, first: int, last: int, named: Mapping[str, Sequence[int]]) -> list["Period"]:
-        return [cls("", first, last), *(cls(f"[{name}]", *span) for name, span in named.items())]
+    def all(cls, years: Sequence[int], named: Mapping[str, Sequence[int]]) -> list["Period"]:
+        return [cls("", *years), *(cls(f"[{name}]", *span) for name, span in named.items())]
 
 
 def names(periods: Iterable[str] = (), statistics: Iterable[str] = ()) -> list[str]:
@@ -101,7 +101,7 @@ def _pooled_median(values: Floats) -> Measure:
     """Of (replicate, year), without the NaN. A replicate's years are not taken as independent."""
     if not (known := np.isfinite(values)).any():
         return np.nan, np.nan
-    median, counts = np.median(values[known]), known.sum(axis=1)
+    median, counts = float(np.median(values[known])), known.sum(axis=1)
     below = (values < median).sum(axis=1) + (values == median).sum(axis=1) / 2
     if np.isnan(spread := mcse(below - counts * below.sum() / counts.sum()) / counts.mean()):
         return median, np.nan
@@ -119,7 +119,7 @@ def _risks(outcomes: Outcomes, period: Period) -> Iterator[tuple[str, Measure]]:
         return
     below = outcomes.over("spawners", *period[1:]) < blim
     yield "risk_1", _mean(below.mean(axis=1))
-    yield "risk_2", _mean(below.any(axis=1))
+    yield "risk_2", _mean(below.sum(axis=1) > 0)
     yield "risk_3", _mean(below[:, below.sum(axis=0).argmax()])
 
 
@@ -170,7 +170,7 @@ def assessment_errors(values: Mapping[str, np.ndarray]) -> tuple[str, Floats]:
     """Relative ones, of spawners; or of abundance, from an estimator that gives only that."""
     name = "spawners" if np.isfinite(values["estimated_spawners"]).any() else "abundance"
     with np.errstate(all="ignore"):
-        return name, values[f"estimated_{name}"] / values[name] - 1
+        return name, np.round(values[f"estimated_{name}"] / values[name] - 1, 9)
 
 
 def _advice(outcomes: Outcomes) -> Iterator[tuple[str, Measure]]:

@@ -1,6 +1,6 @@
 """Stock-recruit curves, and their fit by maximum likelihood to a population's SSB and recruits."""
 
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Curve(NamedTuple):
             return None
         level = population.values("recruit_level")
         ssb = population.values("recruit_ssb") if "recruit_ssb" in population else level * np.nan
-        return cls(form, level, ssb)
+        return cls(cast(CurveForm, form), level, ssb)
 
     @property
     def slope(self) -> Floats:

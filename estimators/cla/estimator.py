@@ -1,4 +1,4 @@
-"""The catch limit algorithm as an estimator. Its population has one year: that after the catches."""
+"""The catch limit algorithm as an estimator. Its population has one year, after the catches."""
 
 import hashlib
 from collections.abc import Iterator

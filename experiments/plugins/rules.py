@@ -55,7 +55,7 @@ def rule(name: object, table: Mapping[str, Any], beside: Path, known: list[str])
 
 
 def _signature(function: Any) -> tuple[list[str], list[str], bool]:
-    """In the plug-in's process: its arguments, those without a default, and whether it takes any."""
+    """In the plug-in's process: its arguments, those it requires, and whether it takes any."""
     every = inspect.signature(function).parameters.values()
     named = [one for one in every if one.kind not in (one.VAR_KEYWORD, one.VAR_POSITIONAL)]
     required = [one.name for one in named if one.default is one.empty]

@@ -170,7 +170,7 @@ class Procedures:
         unit = "weight" if plan.by_weight else "numbers"
         yield f"management runs from {plan.first} to {plan.last}, with limits in {unit}"
         if self.options.blim is None:
-            yield f"risk is of falling below {self.options.blim_depletion:.0%} of the unfished stock"
+            yield f"Blim is {self.options.blim_depletion:.0%} of the unfished stock"
         lags = np.array([one.timing.lag for one in self.procedures.values()])
         if self.options.first_limit is None and (lags > 1).any():
             yield "until the first advice applies, the limit is the last reported catch"

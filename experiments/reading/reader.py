@@ -64,7 +64,7 @@ def _with_models(file: TomlFile, settings: Settings, stock: Stock, notes: list[s
     estimators = Estimators(file, stock, simulates=bool(settings.operating_models))
     for variant in variants(file, "estimators", settings.estimators):
         estimators.add(variant)
-    procedures = settings.management and Procedures(settings.management, estimators)
+    procedures = Procedures(settings.management, estimators) if settings.management else None
     if procedures:
         for variant in variants(file, "procedures", settings.procedures):
             procedures.add(variant)
@@ -72,9 +72,8 @@ def _with_models(file: TomlFile, settings: Settings, stock: Stock, notes: list[s
         procedures.fitted if procedures else estimators.chosen(settings.refit, "refit")
     )
     estimators.choose_sampled(settings.mcmc)
-    models = OperatingModels(
-        estimators, procedures and range(procedures.first, procedures.last + 2)
-    )
+    managed = range(procedures.first, procedures.last + 2) if procedures else None
+    models = OperatingModels(estimators, managed)
     for variant in variants(file, "operating_models", settings.operating_models):
         models.add(variant)
     found = [

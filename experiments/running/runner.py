@@ -198,7 +198,7 @@ class _Run:
         return study.with_values({one["procedure"]: one["value"] for one in self.tuned})
 
     def _unstored(self, study: Study, count: int) -> dict[str, np.ndarray]:
-        done = dict(self.pool.batches(Study.run, study, [range(count)]))
+        done = dict(self.pool.batches(Study.run, study, [range(count)], overhead=study.overhead))
         batches = sorted(done, key=lambda batch: batch.start)
         return study.layout.join([done[one] or study.failed(one, Status.ERROR) for one in batches])
 
@@ -228,7 +228,8 @@ class _Run:
         ((_, tied),) = self.pool.each(
             upgrade.drew_by_chance, study, [stored.attrs["versions"]["rorqual"]]
         )
-        for batch, values in self.pool.batches(Study.run, study, done or [range(1)]):
+        again = self.pool.batches(Study.run, study, done or [range(1)], overhead=study.overhead)
+        for batch, values in again:
             values = values or study.failed(batch, Status.ERROR)
             for change in upgrade.changed_replicates(stored, models, batch, values, tied):
                 upgrade.refuse(stored, folder, change)
@@ -268,6 +269,7 @@ class _Run:
         if any(wanted):
             self.progress.stage("Replicates", total, done=total - sum(map(len, wanted)))
         with Writer(store) as writer:
-            for batch, values in self.pool.batches(Study.run, study, wanted, writer.flush_if_due):
+            done = self.pool.batches(Study.run, study, wanted, writer.flush_if_due, study.overhead)
+            for batch, values in done:
                 writer.add(batch, values or study.failed(batch, Status.ERROR, _KILLED))
                 self.progress.advance(len(batch))

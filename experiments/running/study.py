@@ -65,6 +65,11 @@ class Study:
     def statistics(self) -> tuple[Statistic, ...]:
         return tuple(self.trial.statistics.values())
 
+    @property
+    def overhead(self) -> float:
+        """Roughly the seconds that a batch takes, however few its replicates, if that is much."""
+        return 0.0
+
     @cached_property
     def axes(self) -> dict[str, np.ndarray]:
         """Of the stored replicates."""

@@ -89,7 +89,7 @@ def changed_replicates(
     `tied` is the answer of `drew_by_chance`.
     """
     if MANAGED.group in results:
-        yield from _changed_courses(results[MANAGED.group].to_dataset(), models, batch, new)
+        yield from changed_courses(results[MANAGED.group].to_dataset(), models, batch, new)
         return
     stored = results["replicates"].to_dataset().sel(operating_model=models)
     if "matched_truth" not in stored and new["unlike"].any():
@@ -119,7 +119,7 @@ def changed_replicates(
             yield f"the {name} for {where} was {then:.6g} and is now {now:.6g}"
 
 
-def _changed_courses(
+def changed_courses(
     stored: xr.Dataset, models: list[str], batch: range, new: Mapping[str, np.ndarray]
 ) -> Iterator[str]:
     """A hundredth of a series' highest value is within what the optimiser's own gaps add up to."""

@@ -5,7 +5,7 @@ import numpy as np
 
 import estimators.engine.fitting
 import estimators.parts.compositions  # noqa: F401
-import operating_models.simulator  # noqa: F401
+import operating_models.managed  # noqa: F401
 from experiments.running import cautions, diagnosing, preparation, self_tests, tasks  # noqa: F401
 from experiments.running.loop import study  # noqa: F401
 from operating_models.samplers import normals

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from management.autoregression import Autocorrelation, autoregressive
 from management.conditions import Conditions, is_fished
 from management.reference_points.equilibrium import MOST_F, Equilibrium
 from stocks import recruit_curves
@@ -25,9 +26,7 @@ Stochastic = Literal["stochastic_fmsy", "stochastic_ssb_msy", "stochastic_msy", 
 Point = Literal[PerRecruit, OfEquilibrium, OfCurve, Stochastic]
 POINTS: tuple[str, ...] = get_args(Point)
 RATES = ("f01", "fmax", "f_spr", "fmsy", "stochastic_fmsy", "fp05")
-BIOMASSES = ("ssb_msy", "unfished_ssb", "stochastic_ssb_msy")
 
-Autocorrelation = Annotated[float, Field(gt=-1, lt=1)]
 _OF_SIMULATION = ("blim", "f_cv", "f_autocorrelation", "most_f", "f_values", "simulations", "seed")
 
 
@@ -169,13 +168,13 @@ class ReferencePoint(Statistic):
         assert self.years
         conditions = Conditions.of(population, self.years, self.ages)
         pairs, random = self._pairs(population), np.random.RandomState(self.seed)
-        is_known = np.isfinite(conditions.averaged()[:-2]).all()
+        is_known = np.isfinite([*conditions.averaged().arrays().values()]).all()
         if not is_known or pairs.known.sum() < recruit_curves.LEAST_PAIRS:
             return np.nan
         lag, forms = recruit_curves.recruit_lag(population), self._forms(population)
         recruitment = stochastic.bootstrap(forms, pairs, lag, self.simulations, random)
         innovations = self.f_cv * random.normal(size=recruitment.factor.shape)
-        error = np.exp(stochastic.autoregressive(innovations, self.f_autocorrelation))
+        error = np.exp(autoregressive(innovations, self.f_autocorrelation))
         f = np.linspace(0, self.most_f, self.f_values)
         outcome = stochastic.simulate(conditions, recruitment, f, error, self.blim or 0.0, random)
         safe = outcome.f_at_risk(0.05)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from management.autoregression import autoregressive
 from management.conditions import Conditions
 from stocks import recruit_curves
 from stocks.data import Floats, Ints
@@ -50,15 +51,6 @@ class Outcome(NamedTuple):
             return np.inf
         ends = slice(over[0] - 1, over[0] + 1)
         return float(np.interp(risk, self.risk[ends], self.f[ends])) if over[0] else np.nan
-
-
-def autoregressive(innovations: Floats, rho: Floats | float) -> Floats:
-    """Along the last axis, from its stationary distribution."""
-    errors = innovations.copy()
-    errors[..., 0] /= np.sqrt(1 - np.square(rho))
-    for year in range(1, errors.shape[-1]):
-        errors[..., year] += rho * errors[..., year - 1]
-    return errors
 
 
 def bootstrap(

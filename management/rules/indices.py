@@ -41,7 +41,7 @@ def of_survey(data: Data, survey: str, *, by_weight: bool) -> Index:
     cell = np.unique(labels, axis=1, return_inverse=True)[1].ravel()
     sums = np.zeros((len(estimate), len(years), cell.max() + 1))
     counts = np.zeros(sums.shape[1:])
-    np.add.at(sums, (slice(None), year, cell), estimate)
+    np.add.at(sums.transpose(1, 2, 0), (year, cell), estimate.T)
     np.add.at(counts, (year, cell), 1)
     wanted = np.unique(cell[year > year.max() - _RECENT])
     with np.errstate(invalid="ignore"):
@@ -56,7 +56,7 @@ def of_samples(data: Data, shortest: float) -> Index:
     with np.errstate(invalid="ignore"):
         raised = lengths.measured * (catch / lengths.measured.sum(axis=-1))[..., None]
     by_year = np.zeros((len(raised), len(data.years), len(lengths.classes)))
-    np.add.at(by_year, (slice(None), year), np.nan_to_num(raised))
+    np.add.at(by_year.swapaxes(0, 1), year, np.nan_to_num(raised).swapaxes(0, 1))
     return _mean_length(data, by_year, length_midpoints(lengths.classes), shortest)
 
 

@@ -110,15 +110,16 @@ def _capacity(design: Design, blank: Population) -> float:
     if key in _CAPACITIES:
         return _CAPACITIES[key]
     assert isinstance(options, BaleenOptions)
+    wanted = options.depletion or np.nan
     past = Design(options, replace(real, surveys=type(real.surveys)()), design.basis)
 
     def gap(log_capacity: Floats) -> Floats:
         count = log_capacity.size
         tried = blank.repeat(count).with_series({"capacity": Series((), np.exp(log_capacity[0]))})
         truth = Baleen(past, tried, Streams(0, np.arange(count)))
-        return np.abs(truth.depletion() - options.depletion)[None]
+        return np.abs(truth.depletion() - wanted)[None]
 
-    caught = max(np.nansum(past.caught), 1e-300)
+    caught = np.nansum(past.caught) + 1e-300
     found = lowest(gap, np.log(caught * np.geomspace(1e-2, 1e5, 141))[None])
     if not gap(found[None]) < 1e-4:
         raise OptionError("depletion", "is not what the data's catches leave of any stock")

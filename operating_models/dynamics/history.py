@@ -84,7 +84,7 @@ class History:
     def copy(self) -> "History":
         """One that goes its own way from here."""
         other = copy.copy(self)
-        other.state = State(*map(np.copy, self.state))
+        other.state = copy.deepcopy(self.state)
         other._seasons = [array.copy() for array in self._seasons]
         return other
 

@@ -2,8 +2,8 @@
 
 With a stated CV of 0.2 and a depletion d, the count W is Poisson about 40 d, and the factor has a
 log variance of log 1.12 and no correction for bias. The reported log variance is
-log(1.02 + 0.48 / W), times a chi-square over its 19 degrees of freedom. So at a depletion of 0.6 the
-CV is 0.4 and is reported as 0.2. Both parts of each variance go with the square of the stated CV.
+log(1.02 + 0.48 / W), times a chi-square over its 19 degrees of freedom. So where d is 0.6 the CV is
+0.4, and is reported as 0.2. Both parts of each variance go with the square of the stated CV.
 """
 
 from dataclasses import replace

@@ -95,7 +95,7 @@ def assessment_error(source: Source) -> Figure | None:
 
     def percent(outcomes: Outcomes) -> Floats:
         errors = 100 * assessment_errors(outcomes.values)[1]
-        return errors if (np.abs(errors) > 1e-9).any() else errors * np.nan
+        return errors if (np.abs(errors) > 0).any() else errors * np.nan
 
     if figure := _fans(source, "Error (% of truth)", percent):
         for axes in figure.axes:
@@ -111,7 +111,8 @@ def trade_off(source: Source) -> Figure | None:
     values, errors = table["value"], 2 * table["mcse"].fillna(0)
     if "mean_catch" not in values:
         return None
-    models, procedures = (list(dict.fromkeys(cell[i] for cell in source.courses)) for i in (0, 1))
+    models = list(dict.fromkeys(model for model, _, _ in source.courses))
+    procedures = list(dict.fromkeys(procedure for _, procedure, _ in source.courses))
     names = {"risk_3": "Highest yearly risk", "lowest_depletion_q05": "Lowest depletion (5%)"}
     known = [name for name in names if name in values]
     y = next(

@@ -1,6 +1,6 @@
 """What a procedure knows of the stock: an estimator's fit, or the truth, with or without error."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,11 +8,9 @@ import numpy as np
 
 from estimators.contract import Estimator, Fits, Request, Start
 from experiments.plugins.isolation import PluginError
+from management.autoregression import autoregressive
 from management.options import Shortcut
-from management.reference_points.stochastic import autoregressive
-from operating_models import samplers
 from operating_models.arrays import exp
-from operating_models.streams import Streams
 from stocks.data import Data, Floats, Ints
 from stocks.population import Population, Series
 from stocks.status import Status
@@ -113,9 +111,11 @@ def _informed(fits: Fits) -> Population:
 class Errors:
     """Those of a shortcut, for every year, so that procedures with other timings share them."""
 
-    def __init__(self, options: Shortcut, streams: Streams, years: range) -> None:
+    def __init__(
+        self, options: Shortcut, normals: Callable[[str, range], Floats], years: range
+    ) -> None:
         def drawn(process: str, cv: float) -> Floats:
-            innovations = cv * samplers.normals(streams.keys(process, years))
+            innovations = cv * normals(process, years)
             return exp(autoregressive(innovations, options.autocorrelation))
 
         self._years = years

@@ -1,6 +1,7 @@
 """One procedure's course through the managed years, on one batch of truths."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,13 +9,13 @@ from experiments.reading.procedures import PERFECT, SHORTCUT, Plan, Procedure
 from experiments.running.loop.assessors import Assessed, Errors, Failed, Refits, Starts, failure
 from management import indicators
 from management.evidence import Evidence, Unsuited
-from operating_models import samplers
 from operating_models.arrays import exp
-from operating_models.managed import ManagedTruth
-from operating_models.streams import Streams
 from stocks.data import Data, Floats, Ints
 from stocks.population import Population
 from stocks.status import Status
+
+if TYPE_CHECKING:
+    from operating_models.managed import ManagedTruth
 
 Watcher = Callable[[int, Data, Refits | None], object]
 """It is shown the last year and the data of each assessment, before that is made."""
@@ -26,24 +27,19 @@ class Course:
     """Arrays are (replicate, year), from the data's last year to the one after management."""
 
     def __init__(
-        self,
-        plan: Plan,
-        procedure: Procedure,
-        truth: ManagedTruth,
-        streams: Streams,
-        starts: Starts,
+        self, plan: Plan, procedure: Procedure, truth: "ManagedTruth", starts: Starts
     ) -> None:
         self.plan, self.procedure, self.truth = plan, procedure, truth
         self.years = years = range(plan.first - 1, plan.last + 2)
-        shape, options = (len(streams.replicates), len(years)), plan.options
+        shape, options = (truth.replicates, len(years)), plan.options
         self.limits = np.full(shape, np.nan)
         self.status = np.full(shape, Status.PENDING)
         self.estimates = {name: np.full(shape, np.nan) for name in indicators.ESTIMATED}
         self.messages = np.full(shape[0], "", "T")
-        normals = samplers.normals(streams.keys("implementation", years))
+        normals = truth.normals("implementation", years)
         self._implemented = options.implementation_bias * exp(options.implementation_cv * normals)
-        self._refits = procedure.estimator and Refits(procedure.estimator, starts)
-        self._errors = Errors(procedure.options.shortcut, streams, years)
+        self._refits = Refits(procedure.estimator, starts) if procedure.estimator else None
+        self._errors = Errors(procedure.options.shortcut, truth.normals, years)
 
     def run(self, first_limit: Floats, like: Population, watch: Watcher | None = None) -> None:
         """`like` is a truth, which says what kind of stock the estimates are to be of."""
@@ -118,9 +114,10 @@ class Course:
             return
         except Exception as error:
             if len(rows) == 1:
-                return self._note(failure(int(rows[0]), error), evidence.last)
-            for i in np.arange(len(rows))[:, None]:
-                self._set_limits(evidence.take(i), rows[i])
+                self._note(failure(int(rows[0]), error), evidence.last)
+            else:
+                for i in np.arange(len(rows))[:, None]:
+                    self._set_limits(evidence.take(i), rows[i])
             return
         given = np.isfinite(limits).all(axis=1)
         self.limits[rows[given], now:] = limits[given]

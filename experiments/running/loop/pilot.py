@@ -5,6 +5,7 @@ Each refit starts at its replicate's last fit, and borrows only the curvature fr
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,20 +13,22 @@ from estimators.contract import Estimator, Fits, Request, Start
 from experiments.reading import feeding
 from experiments.running.loop.assessors import Starts
 from management import indicators
-from operating_models.managed import ManagedTruth
 from stocks.errors import OptionError
+
+if TYPE_CHECKING:
+    from operating_models.managed import ManagedTruth
 
 _RECENT_YEARS = 5
 _STEADY_F = (0.005, 0.4)
 
 
-def starts(estimator: Estimator, real: Fits, truth: ManagedTruth, years: Iterable[int]) -> Starts:
+def starts(estimator: Estimator, real: Fits, truth: "ManagedTruth", years: Iterable[int]) -> Starts:
     """For data that end in each of the rising `years`."""
     population = truth.population()
     recent = indicators.fishing(population, None)[0, population.years < truth.year][-_RECENT_YEARS:]
     f, endless = (
         float(np.clip(np.nanmean(recent), *_STEADY_F)),
-        np.full(population.replicates, 1e300),
+        np.full(truth.replicates, 1e300),
     )
     found, start, is_settled = dict[int, Start | str | None](), None, False
     for last in years:

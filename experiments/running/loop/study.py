@@ -1,9 +1,9 @@
 """The work of a trial with management, in pieces that a worker can do alone."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,18 @@ from stocks.data import Floats, Ints
 from stocks.statistics import evaluate
 from stocks.status import Status
 
+if TYPE_CHECKING:
+    from operating_models.managed import Manageable
+
+
+class Done(NamedTuple):
+    rows: Ints
+    procedure: int
+    """These two are positions."""
+    course: Course
+    levels: dict[str, Floats]
+    """What the truths are judged against."""
+
 
 @dataclass(frozen=True, eq=False)
 class ManagedStudy(Study):
@@ -35,6 +47,15 @@ class ManagedStudy(Study):
     def plan(self) -> Plan:
         assert self.trial.plan
         return self.trial.plan
+
+    @property
+    def overhead(self) -> float:
+        """Each assessment's data are made once for a batch."""
+        each = (
+            len(one.assessed_years(self.plan)) * (0.02 if one.estimator else 0.005)
+            for one in self.plan.procedures.values()
+        )
+        return sum(each) * len(self.trial.operating_models)
 
     @cached_property
     def axes(self) -> dict[str, np.ndarray]:
@@ -49,7 +70,8 @@ class ManagedStudy(Study):
         """With the tuned option of each of these procedures at its value."""
         procedures = dict(self.plan.procedures)
         for name, value in tuned.items():
-            assert (tune := procedures[name].options.tune)
+            tune = procedures[name].options.tune
+            assert tune
             procedures[name] = procedures[name].with_value(tune.option, value)
         return self._with(procedures=procedures)
 
@@ -63,7 +85,7 @@ class ManagedStudy(Study):
         return replace(self, trial=replace(self.trial, plan=plan))
 
     @cached_property
-    def _manageable(self) -> dict:
+    def _manageable(self) -> dict[str, "Manageable"]:
         models = self.trial.operating_models
         return {
             name: model.manage(self.central(name), self.trial.data)
@@ -79,28 +101,28 @@ class ManagedStudy(Study):
         return pilot.starts(self.trial.estimators[estimator], self.fits[estimator], truth, years)
 
     def _run(self, batch: range) -> dict[str, np.ndarray]:
+        numbers = np.arange(batch.start, batch.stop)
+        return self.stored(batch, {one: self.courses(one, numbers) for one in self._manageable})
+
+    def stored(self, batch: range, done: Mapping[str, Iterable[Done]]) -> dict[str, np.ndarray]:
+        """From the courses of each operating model."""
         out = self.failed(batch, Status.NO_TRUTH)
         for i, model in enumerate(self.trial.operating_models):
             out[MESSAGE][i] = self.obstacle(model)
-            for rows, j, course, levels in self.courses(model, np.arange(batch.start, batch.stop)):
+            for rows, j, course, levels in done.get(model, ()):
                 for name, values in levels.items():
                     out[name][i, rows] = values
                 for name, values in self._stored(course).items():
                     out[name][i, j, rows] = values
         return out
 
-    def courses(
-        self, model: str, replicates: Ints, watch: Watcher | None = None
-    ) -> Iterator[tuple[Ints, int, Course, dict[str, Floats]]]:
-        """Some positions among the replicates, a procedure's, its course, and the truths' levels."""
-        if self.obstacle(model):
-            return
+    def courses(self, model: str, replicates: Ints, watch: Watcher | None = None) -> Iterator[Done]:
         plan, manageable = self.plan, self._manageable[model]
         streams = Streams(self.trial.settings.seed, replicates)
         truths = self.truths(model, streams)
         found = np.flatnonzero(truths.found)
         for rows in (found[part] for part in manageable.parts(len(found)) if len(part)):
-            truth = manageable.start(truths.population.take(rows), own := streams.take(rows))
+            truth = manageable.start(truths.population.take(rows), streams.take(rows))
             first, limit = truth.foreseen(), np.full(len(rows), plan.options.first_limit, float)
             if plan.options.first_limit is None:
                 catch = reported_catch(truth.data(plan.first - 1), by_weight=plan.by_weight)
@@ -108,9 +130,9 @@ class ManagedStudy(Study):
             levels = indicators.levels(first, plan.options, plan.first)
             for j, procedure in enumerate(plan.procedures.values()):
                 starts = self.pilots.get((model, procedure.options.estimator or ""), {})
-                course = Course(plan, procedure, truth.copy(), own, starts)
+                course = Course(plan, procedure, truth.copy(), starts)
                 course.run(limit, first, watch)
-                yield rows, j, course, levels
+                yield Done(rows, j, course, levels)
 
     def _stored(self, course: Course) -> dict[str, np.ndarray]:
         plan, truth = self.plan, course.truth.population()
@@ -132,8 +154,8 @@ class ManagedStudy(Study):
         return whole
 
 
-def study_of(trial: Trial, fits: dict[str, Fits], **more: dict) -> Study:
-    return (ManagedStudy if trial.plan else Study)(trial, fits, **more)
+def study_of(trial: Trial, fits: dict[str, Fits]) -> Study:
+    return (ManagedStudy if trial.plan else Study)(trial, fits)
 
 
 def pilot_starts(study: ManagedStudy, cell: tuple[str, str]) -> Starts:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from experiments.running.loop.study import ManagedStudy
 from results.measures import Outcomes, Period, measure
@@ -22,10 +21,12 @@ def tune(study: ManagedStudy, name: str, run: Run) -> dict[str, Any]:
 
     If the target is not between the measures at the two ends, the nearer end stands.
     """
+    from scipy.optimize import brentq  # it is slow to load
+
     plan, options = study.plan, study.plan.procedures[name].options.tune
     assert options
     model = options.operating_model or next(iter(study.trial.operating_models))
-    periods = Period.all(plan.first, plan.last, plan.options.periods)
+    periods = Period.all((plan.first, plan.last), plan.options.periods)
     tried: dict[float, tuple[float, float]] = {}
 
     def gap(value: float) -> float:
