@@ -13,8 +13,9 @@ from experiments.reading.reader import read_trial
 from experiments.reading.suggestions import is_fished
 from experiments.reading.trial import Trial
 from stocks.catches import plus_groups, removals
-from stocks.data import Data, Form, Ints, Unit, spacing
+from stocks.data import Data, Ints, spacing
 from stocks.files.stock import Stock, locate, read_stock
+from stocks.surveys import Form, Unit
 
 
 def describe(source: str, *, as_json: bool = False) -> str:

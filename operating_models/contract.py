@@ -8,11 +8,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from operating_models.streams import Streams
-from stocks.data import Axes, Data, Flags, Floats, Form
+from stocks.data import Axes, Data, Flags, Floats
 from stocks.errors import Caution, OptionError
 from stocks.options import Idle, NonNegative, Options, Share
 from stocks.population import Population, Series
 from stocks.statistics import Statistic
+from stocks.surveys import Form
 from stocks.views import View
 
 

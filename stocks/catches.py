@@ -5,8 +5,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from stocks.data import ANY_AGE, Data, Flags, Floats
+from stocks.data import Data, Flags, Floats
 from stocks.errors import Caution, spans
+from stocks.surveys import ANY_AGE
 
 BlankAges = Literal["pooled", "missing"]
 WHICH_BLANKS = 'Say which in stock.toml, with blank_ages = "pooled" or "missing"'

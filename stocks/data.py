@@ -5,67 +5,31 @@ a trial works on a batch. NaN is missing; zero is an observation.
 """
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
-from enum import IntEnum
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
-Axes = dict[str, np.ndarray]
-"""The labels along each dimension."""
-
-
-def _variable(*dims: str, dtype: type = float, usual: float | None = None) -> Any:
-    """One with a `usual` value may be left out of a part that has rows."""
-    shape = [1 if dim == "replicate" else 0 for dim in dims]
-    metadata = {"dims": dims, "usual": usual}
-    return field(default_factory=lambda: np.zeros(shape, dtype), metadata=metadata)
+from stocks.parts import Axes, Flags, Floats, Ints, Part, variable_of
+from stocks.surveys import EarlierEstimate, Surveys, Unit
 
 
 @dataclass(frozen=True, eq=False)
-class _Part:
-    def observations(self) -> Iterator[tuple[str, Floats]]:
-        """The variables that differ between replicates."""
-        for variable in fields(self):
-            if "replicate" in variable.metadata.get("dims", ()):
-                yield variable.name, getattr(self, variable.name)
-
-    def select(self, dim: str, rows: Flags | Ints) -> Self:
-        changes = {}
-        for variable in fields(self):
-            array = getattr(self, variable.name)
-            for axis in np.flatnonzero(np.equal(variable.metadata.get("dims", ("",)), dim)):
-                if array.shape[axis]:
-                    changes[variable.name] = array = array[(*[slice(None)] * axis, rows)]
-        return replace(self, **changes)
-
-    def map(self, change: Callable[[Floats], Floats]) -> Self:
-        return replace(self, **{name: change(array) for name, array in self.observations()})
-
-    def __bool__(self) -> bool:
-        return any(array.size for _, array in self.observations())
-
-
-@dataclass(frozen=True, eq=False)
-class Catch(_Part):
-    total: Floats = _variable("replicate", "fleet", "area", "sex", "year")
+class Catch(Part):
+    total: Floats = variable_of("replicate", "fleet", "area", "sex", "year")
     """Animals caught."""
-    taken: Flags = _variable("fleet", "area", "sex", "year", dtype=bool)
+    taken: Flags = variable_of("fleet", "area", "sex", "year", dtype=bool)
     """Where the real data have a catch. Pseudo data and peels keep this design."""
 
 
 @dataclass(frozen=True, eq=False)
-class CatchAtAge(_Part):
-    numbers: Floats = _variable("replicate", "fleet", "area", "year", "age")
+class CatchAtAge(Part):
+    numbers: Floats = variable_of("replicate", "fleet", "area", "year", "age")
     """Animals caught."""
-    aged: Floats = _variable("replicate", "fleet", "area", "year")
+    aged: Floats = variable_of("replicate", "fleet", "area", "year")
     """Animals aged. Where none was, the catch is a removal and says nothing of age structure."""
-    unsplit: Flags = _variable("fleet", "area", "year", "age", dtype=bool)
+    unsplit: Flags = variable_of("fleet", "area", "year", "age", dtype=bool)
     """The cells that have no catch of their own in the real data; empty if all have.
 
     They are missing, or part of a total without ages, or of a plus group that is younger than the
@@ -78,190 +42,18 @@ class CatchAtAge(_Part):
         return self.unsplit if self.unsplit.size else np.zeros(self.numbers.shape[1:], bool)
 
 
-class Form(IntEnum):
-    """What an abundance estimate says."""
-
-    LOGNORMAL = 0
-    MINIMUM = 1
-    """Abundance is unlikely to be below it, and may be anything above."""
-    SIGHTINGS = 2
-    """It is a count, perhaps zero, and its `cv` is the overdispersion beyond Poisson."""
-    AGED = 3
-    """It is the effective number of one age in a sample of the survey, which is multinomial."""
-
-
-class Unit(IntEnum):
-    """What a survey measures."""
-
-    NUMBERS = 0
-    BIOMASS = 1
-    SSB = 2
-
-
-ANY_AGE = 9999
-
-
 @dataclass(frozen=True, eq=False)
-class Surveys(_Part):
-    """Abundance estimates. A survey may have several in one year."""
-
-    names: tuple[str, ...] = ()
-    absolute: Flags = _variable("survey", dtype=bool)
-    survey: Ints = _variable("estimate", dtype=int)
-    """Index into `names`."""
-    area: Ints = _variable("estimate", dtype=int)
-    """Index into the data's areas."""
-    year: Ints = _variable("estimate", dtype=int)
-    cv: Floats = _variable("estimate")
-    """0 where none is stated."""
-    estimate: Floats = _variable("replicate", "estimate")
-    prior_error: Floats = _variable("replicate", "survey")
-    """Standard normal error in any prior on catchability: zero in real data, drawn in pseudo."""
-    drawn_cv: Floats = _variable("replicate", "estimate")
-    """The CV that each replicate reports, where that is itself an estimate. It is mostly empty."""
-    form: Ints = _variable("estimate", dtype=int, usual=Form.LOGNORMAL)
-    coverage: Floats = _variable("estimate", usual=1.0)
-    """The share of the area that was searched, for sightings."""
-    covariance: Floats = _variable("estimate", "estimate")
-    """Of the logarithms, with zero on the diagonal. Empty if all are independent."""
-    youngest: Ints = _variable("estimate", dtype=int, usual=0)
-    oldest: Ints = _variable("estimate", dtype=int, usual=ANY_AGE)
-    limit: Floats = _variable("estimate", usual=0.0)
-    """Where it is above 0, an estimate of 0 stands for any value below it."""
-    additional_share: Floats = _variable("estimate", usual=1.0)
-    """Multiplies its survey's additional variance."""
-    unit: Ints = _variable("survey", dtype=int, usual=Unit.NUMBERS)
-    start: Floats = _variable("survey", usual=0.0)
-    end: Floats = _variable("survey", usual=0.0)
-    """It sees the mean over this part of the year."""
-
-    def __post_init__(self) -> None:
-        for variable in fields(self):
-            array, usual = getattr(self, variable.name), variable.metadata.get("usual")
-            if usual is not None and not len(array):
-                rows = self.names if variable.metadata["dims"] == ("survey",) else self.year
-                object.__setattr__(self, variable.name, np.full(len(rows), usual, array.dtype))
-
-    @property
-    def plain(self) -> bool:
-        """Whether each counts animals of all ages, at no stated time of year."""
-        by_age = self.youngest.any() or (self.oldest != ANY_AGE).any()
-        return not (by_age or self.unit.any() or self.end.any())
-
-    @property
-    def reported_cv(self) -> Floats:
-        """(replicate, estimate), or one row for all."""
-        return self.drawn_cv if self.drawn_cv.size else self.cv[None]
-
-    @property
-    def samples(self) -> Ints:
-        """For each estimate of the form AGED, a number for its survey, area and year."""
-        cells = np.array([self.survey, self.area, self.year])[:, self.form == Form.AGED]
-        return np.unique(cells, axis=1, return_inverse=True)[1].ravel()
-
-    @property
-    def correlated(self) -> Ints:
-        """The estimates that have a covariance with another."""
-        return np.flatnonzero(self.covariance.any(axis=0))
-
-    @property
-    def by_age(self) -> Flags:
-        """The estimates of one age, and of a plus group in a survey that has such estimates."""
-        single = self.youngest == self.oldest
-        plus = (self.youngest > 0) & np.isin(self.survey, self.survey[single])
-        return single | plus & ((self.oldest == ANY_AGE) | (self.form == Form.AGED))
-
-    @property
-    def has_samples(self) -> Flags:
-        """By survey: whether it has samples of ages."""
-        return np.isin(range(len(self.names)), self.survey[self.form == Form.AGED])
-
-    @property
-    def beside_samples(self) -> Flags:
-        """The totals of the surveys that have samples of ages."""
-        return self.has_samples[self.survey] & (self.form != Form.AGED)
-
-    def sampled_totals(self) -> Iterator[tuple[int | None, Ints]]:
-        """The rows of each sample of ages, after that of the total that it is of, if it has one."""
-        aged, samples = self.form == Form.AGED, self.samples
-        for sample in np.unique(samples):
-            rows = np.flatnonzero(aged)[samples == sample]
-            same = [column == column[rows[0]] for column in (self.survey, self.area, self.year)]
-            totals = np.flatnonzero(np.all(same, axis=0) & ~aged)
-            yield int(totals[0]) if len(totals) else None, rows
-
-    @property
-    def typical_cvs(self) -> Floats:
-        """By survey: the geometric mean of its CVs, or 0. Missing estimates are a last resort."""
-        stated, typical = (self.cv > 0) & (self.form != Form.AGED), np.zeros(len(self.names))
-        for i in np.unique(self.survey[stated]):
-            own = stated & (self.survey == i)
-            present = own & np.isfinite(self.estimate[0])
-            typical[i] = np.exp(np.log(self.cv[present if present.any() else own]).mean())
-        return typical
-
-    @property
-    def stated_cvs(self) -> Floats:
-        """A sample has its total's, and any other without one its survey's typical one."""
-        stated = (self.cv > 0) & (self.form != Form.AGED)
-        cv = np.where(stated, self.cv, self.typical_cvs[self.survey])
-        for total, rows in self.sampled_totals():
-            cv[rows] = cv[rows if total is None else total]
-        return cv
-
-    def read_as(self, unit: Ints, plus_group: Flags) -> "Surveys":
-        """With these units, and with all older animals in the oldest age of the surveys flagged."""
-        last = np.zeros(len(self.names), int)
-        np.maximum.at(last, self.survey, self.oldest)
-        is_plus = plus_group[self.survey] & (self.oldest == last[self.survey])
-        return replace(self, unit=unit, oldest=np.where(is_plus, ANY_AGE, self.oldest))
-
-    def keep(self, rows: Flags) -> "Surveys":
-        return self.select("estimate", rows)
-
-    def followed_by(self, like: Ints, **changes: Ints | Floats) -> "Surveys":
-        """With more estimates, independent of all others: copies of rows `like`, but `changes`."""
-        count = len(self.year)
-        longer = self.select("estimate", np.append(np.arange(count), like))
-        for name, values in changes.items():
-            getattr(longer, name)[..., count:] = values
-        longer.covariance[count:] = longer.covariance[:, count:] = 0
-        return longer
-
-    def additional_shares(self, survey: Ints, area: Ints) -> Floats:
-        """For new estimates: that of the survey's latest in the same area, or else 1."""
-        order = np.argsort(self.year, kind="stable")
-        cells = zip(self.survey[order], self.area[order], strict=True)
-        latest = dict(zip(cells, self.additional_share[order], strict=True))
-        return np.array([latest.get(cell, 1.0) for cell in zip(survey, area, strict=True)])
-
-    def with_limits(self) -> "Surveys":
-        """A real index of zero stands for less than its survey's smallest at that age."""
-        estimate, limit = self.estimate[0], np.zeros(len(self.year))
-        lognormal = self.form == Form.LOGNORMAL
-        zero = lognormal & (estimate == 0)
-        for survey, age in set(zip(self.survey[zero], self.youngest[zero], strict=True)):
-            own = lognormal & (self.survey == survey) & (self.youngest == age)
-            limit[own] = min(estimate[own & (estimate > 0)], default=0.0)
-        return replace(self, limit=limit)
-
-    def without(self, rows: Flags) -> "Surveys":
-        """The same shape with `rows` missing, so that a compiled model still fits it."""
-        return replace(self, estimate=np.where(rows, np.nan, self.estimate))
-
-
-@dataclass(frozen=True, eq=False)
-class Lengths(_Part):
+class Lengths(Part):
     """Length samples of the catch, one for each fleet, area, sex and year that has any."""
 
-    classes: Floats = _variable("length")
+    classes: Floats = variable_of("length")
     """Lower edge of each length class."""
-    fleet: Ints = _variable("sample", dtype=int)
-    area: Ints = _variable("sample", dtype=int)
-    sex: Ints = _variable("sample", dtype=int)
-    year: Ints = _variable("sample", dtype=int)
-    measured: Floats = _variable("replicate", "sample", "length")
-    key: Floats = _variable("replicate", "sample", "length", "age")
+    fleet: Ints = variable_of("sample", dtype=int)
+    area: Ints = variable_of("sample", dtype=int)
+    sex: Ints = variable_of("sample", dtype=int)
+    year: Ints = variable_of("sample", dtype=int)
+    measured: Floats = variable_of("replicate", "sample", "length")
+    key: Floats = variable_of("replicate", "sample", "length", "age")
     """Animals both measured and aged."""
 
     def keep(self, rows: Flags) -> "Lengths":
@@ -269,21 +61,21 @@ class Lengths(_Part):
 
 
 @dataclass(frozen=True, eq=False)
-class Marks(_Part):
+class Marks(Part):
     """Marked animals, and those found again in the catch. An origin is the area of a release."""
 
-    release_year: Ints = _variable("release", dtype=int)
-    in_winter: Flags = _variable("release", dtype=bool)
+    release_year: Ints = variable_of("release", dtype=int)
+    in_winter: Flags = variable_of("release", dtype=bool)
     """Winter comes first in a year, and all catches are in summer."""
-    origin: Ints = _variable("release", dtype=int)
-    released: Floats = _variable("replicate", "release", "hits")
+    origin: Ints = variable_of("release", dtype=int)
+    released: Floats = variable_of("replicate", "release", "hits")
     """Animals hit by one mark, by two, and by three or more."""
-    recaptured: Floats = _variable("replicate", "release", "year", "area")
-    undated: Floats = _variable("replicate", "origin", "year", "area")
+    recaptured: Floats = variable_of("replicate", "release", "year", "area")
+    undated: Floats = variable_of("replicate", "origin", "year", "area")
     """Recaptures from these releases whose year is not known."""
-    type_b: Floats = _variable("replicate", "origin", "year", "area")
+    type_b: Floats = variable_of("replicate", "origin", "year", "area")
     """Recaptures from other releases, of unknown size."""
-    reporting: Floats = _variable("area", "sex", "year")
+    reporting: Floats = variable_of("area", "sex", "year")
     """The share of the catch that could have reported a mark."""
 
     def at_large(self, years: Ints) -> Flags:
@@ -310,16 +102,6 @@ class Covariate(NamedTuple):
     def since(self, first: int) -> Floats:
         """Its values in the years of a model that starts then."""
         return self.values[within(self.years, (first, self.until))]
-
-
-class EarlierEstimate(NamedTuple):
-    """Of absolute numbers before the first catch. Pseudo data keep it as it is."""
-
-    survey: str
-    area: str
-    year: int
-    estimate: float
-    cv: float
 
 
 BIOLOGY = (
@@ -520,8 +302,8 @@ class Data:
                     digest.update(repr((kind, name, np.asarray(value).tolist())).encode())
         return digest.hexdigest()
 
-    def _parts(self) -> dict[str, _Part]:
-        return {name: part for name, part in vars(self).items() if isinstance(part, _Part)}
+    def _parts(self) -> dict[str, Part]:
+        return {name: part for name, part in vars(self).items() if isinstance(part, Part)}
 
 
 def spacing(labels: Ints) -> int:

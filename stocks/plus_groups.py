@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from stocks.catches import plus_groups
-from stocks.data import ANY_AGE, Data, Floats, Form, Ints, Surveys
+from stocks.data import Data, Floats, Ints
 from stocks.errors import Caution, OptionError
+from stocks.surveys import ANY_AGE, Form, Surveys
 
 
 def pool_old_ages(data: Data, plus_age: int, cautions: list[Caution]) -> Data:

@@ -23,7 +23,7 @@ class Statistic(Options):
     """
 
     of_one_series: ClassVar[bool] = True
-    """False for a user's function, which may use any."""
+    """False for a reference point or a user's function. Those use many, and have no gradient."""
 
     of: str
     years: Span | None = None

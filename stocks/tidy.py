@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stocks.data import ANY_AGE, Data, Floats, Form, Unit
+from stocks.data import Data, Floats
 from stocks.errors import suggest
 from stocks.population import Population, Series
 from stocks.series import SERIES
+from stocks.surveys import ANY_AGE, Form, Unit
 
 Tables = dict[str, pd.DataFrame]
 

@@ -8,7 +8,7 @@ from distributed import Client, get_worker
 
 from cluster.batches import LARGEST_BATCH, Pool
 from cluster.client import local
-from results.layout import blank
+from results.layout import REPLICATES
 from results.store import Store, open_results
 from results.writer import Writer
 
@@ -71,7 +71,9 @@ def test_batches_out_of_order_are_stored_without_waiting_for_another(tmp_path):
     store.reserve(20)
     writer = Writer(store)
     for batch in (range(2), range(15, 20), range(5, 8)):
-        values = blank({dim: len(axis) for dim, axis in AXES.items()} | {"replicate": len(batch)})
+        values = REPLICATES.blank(
+            {dim: len(axis) for dim, axis in AXES.items()} | {"replicate": len(batch)}
+        )
         values["status"][:], values["estimate"][..., 0] = 0, batch
         values["failures/message"][:] = list(map(str, batch))
         writer.add(batch, values)

@@ -13,7 +13,8 @@ from estimators.parts.surveys import SurveyFit
 from operating_models import samplers
 from operating_models.arrays import dense
 from operating_models.streams import Streams
-from stocks.data import Data, Form, Surveys
+from stocks.data import Data
+from stocks.surveys import Form, Surveys
 
 COUNT = 20_000
 RARE = 1e-3

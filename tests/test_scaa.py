@@ -13,11 +13,12 @@ from estimators.parts import vectorised
 from estimators.whale_scaa.estimator import WhaleScaa
 from operating_models.simulated import Scaa as Truth
 from operating_models.streams import Streams
-from stocks.data import Catch, Data, Lengths, Surveys
+from stocks.data import Catch, Data, Lengths
 from stocks.errors import OptionError
 from stocks.files.toml import merge
 from stocks.population import Series
 from stocks.statistics import Statistic, evaluate
+from stocks.surveys import Surveys
 from stocks.views import View
 from tests.support import assert_exact_gradient
 

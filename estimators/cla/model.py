@@ -19,7 +19,7 @@ from numpy.polynomial import legendre
 from stocks.data import Floats, Ints
 
 _MOST_MU, _MOST_BIAS, _GROWTH, _TEMPERING = 0.05, 1.6667, 1.4184, 16.0
-_MUS, _SCANNED, _NODES, _FINE = 16, 12, 36, 400
+_MUS, _SCANNED, _NODES, _FINE = 32, 12, 48, 400
 _NEGLIGIBLE = 11.0
 """The fall in log weight at which u is trimmed."""
 
@@ -48,13 +48,13 @@ class _Grid(NamedTuple):
 
 
 def _grid() -> _Grid:
-    """mu is spaced by squares, since a limit near 0 is decided by its smallest values."""
+    """mu is spaced more closely near 0, since a limit near 0 is decided by its smallest values."""
     roots, weights = legendre.leggauss(_MUS)
     nodes, fine = legendre.leggauss(_NODES)[0], -np.cos(np.linspace(0, np.pi, _FINE))
     coefficients = np.linalg.inv(legendre.legvander(nodes, _NODES - 1))
     return _Grid(
-        mu=_MOST_MU * ((roots + 1) / 2) ** 2,
-        mu_weight=weights * (roots + 1),
+        mu=_MOST_MU * ((roots + 1) / 2) ** 1.5,
+        mu_weight=weights * np.sqrt(roots + 1),
         nodes=(nodes + 1) / 2,
         interpolate=legendre.legvander(fine, _NODES - 1) @ coefficients,
         integrate=legendre.legvander(fine, _NODES) @ legendre.legint(coefficients, lbnd=-1),

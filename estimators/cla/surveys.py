@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocks.data import ANY_AGE, Data, Flags, Floats, Form, Ints, Surveys, Unit
+from stocks.data import Data, Flags, Floats, Ints
+from stocks.surveys import ANY_AGE, Form, Surveys, Unit
 
 
 class Totals(NamedTuple):

@@ -13,9 +13,10 @@ from estimators.engine.model import Block, Term, Values
 from estimators.limits import Limit
 from estimators.parts import likelihoods
 from estimators.parts.options.surveys import Survey, Tuning
-from stocks.data import Data, Floats, Form
+from stocks.data import Data, Floats
 from stocks.options import Parameter
 from stocks.population import Array, Series
+from stocks.surveys import Form
 
 _WIDE = (1e-20, 1e20)
 _LEAST_SD = 0.05

@@ -12,9 +12,10 @@ from estimators.parts.options.catches import CatchFit, SampledFleet
 from estimators.parts.options.selectivity import Pattern
 from estimators.parts.options.surveys import Survey
 from stocks.catches import removals
-from stocks.data import BIOLOGY, Data, Flags, Form, Ints
+from stocks.data import BIOLOGY, Data, Flags, Ints
 from stocks.errors import Caution, OptionError, some, spans
 from stocks.options import Idle
+from stocks.surveys import Form
 
 
 def by_fleet(data: Data, rows: Flags) -> str:

@@ -9,9 +9,10 @@ from estimators.state_space import observations
 from estimators.state_space.options import Fleet, StateSpaceOptions
 from estimators.state_space.settings import Settings
 from stocks.catches import removals
-from stocks.data import Data, Form, Unit
+from stocks.data import Data
 from stocks.errors import Caution, OptionError, some, spans
 from stocks.options import Idle
+from stocks.surveys import Form, Unit
 
 MOST_BAND = 20_000_000
 """The states times the bandwidth of their Hessian, which is what a fit's memory grows with."""

@@ -7,7 +7,8 @@ import numpy as np
 
 from estimators.contract import Fitted
 from estimators.state_space.batch import Batch
-from stocks.data import Floats, Form
+from stocks.data import Floats
+from stocks.surveys import Form
 
 
 def beside_the_fit(batch: Batch, expected: Floats, residual: Floats) -> dict[str, Fitted]:

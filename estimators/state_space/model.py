@@ -20,7 +20,8 @@ from estimators.state_space.parameters import (
 )
 from estimators.state_space.residuals import Residual, Shift, Term
 from estimators.state_space.settings import Settings, natural_mortality, state_years
-from stocks.data import Data, Flags, Floats, Ints, Unit
+from stocks.data import Data, Flags, Floats, Ints
+from stocks.surveys import Unit
 
 STAND_INS = "first states"
 _STAND_IN_SD = 2.0

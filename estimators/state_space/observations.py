@@ -6,7 +6,8 @@ import numpy as np
 
 from estimators.state_space.settings import Settings
 from stocks.catches import plus_groups, removals
-from stocks.data import Data, Flags, Floats, Surveys, Unit
+from stocks.data import Data, Flags, Floats
+from stocks.surveys import Surveys, Unit
 
 
 class Observation(NamedTuple):

@@ -3,9 +3,10 @@
 import numpy as np
 
 from estimators.state_space.model import Model
-from stocks.data import ANY_AGE, Axes, Data, Flags, Floats, Ints
+from stocks.data import Axes, Data, Flags, Floats, Ints
 from stocks.population import Population, Series
 from stocks.series import CATCH_EQUATIONS, RECRUIT_CURVES
+from stocks.surveys import ANY_AGE
 
 _CELLS = ("year", "age")
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from estimators.state_space.options import Increments, Recruitment, StatedCvs, Survey, Units
 from estimators.state_space.settings import Settings, Sharing, defaults, surveys_as_read
-from stocks.data import ANY_AGE, Data, Flags, Floats, Ints, Unit
+from stocks.data import Data, Flags, Floats, Ints
 from stocks.errors import Caution, InputError, spans, suggest
 from stocks.files.sam import Setting
+from stocks.surveys import ANY_AGE, Unit
 
 T = TypeVar("T")
 

@@ -20,9 +20,10 @@ from estimators.state_space.options import (
     StateSpaceOptions,
     Survey,
 )
-from stocks.data import Data, Flags, Floats, Ints, Surveys, Unit, within
+from stocks.data import Data, Flags, Floats, Ints, within
 from stocks.errors import OptionError, require_name, spans
 from stocks.options import Span
+from stocks.surveys import Surveys, Unit
 
 
 @dataclass(eq=False)

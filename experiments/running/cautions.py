@@ -10,8 +10,11 @@ from experiments.reading import keys
 from experiments.reading.cautions import about
 from experiments.reading.trial import Trial
 from experiments.running.study import Study
+from operating_models.options.simulation import Simulation
 from stocks.errors import Caution, some, spans
 from stocks.options import Idle
+from stocks.population import Population
+from stocks.recruit_curves import Curve
 
 
 def of_fits(trial: Trial, fits: Mapping[str, Fits]) -> list[Caution]:
@@ -67,6 +70,16 @@ def idle_priors(trial: Trial, name: str, estimated: Sequence[str]) -> Iterator[C
     yield from keys.of_keys({path[:2]: one for path, one in found.items()})
 
 
+def _of_managed_recruits(model: Simulation, fitted: Population) -> Iterator[Caution]:
+    curve = model.recruit_curve or Curve.of(fitted)
+    if curve and curve.form != "mean" and not any(s.recruits for s in model.stocks.values()):
+        return
+    step = 'Give it a recruit_curve, such as "segmented".'
+    if "survival_sd" in fitted and not curve:
+        step += " Until then they walk at random, and its unfished size is that of the last."
+    yield Caution("has recruits that do not fall with SSB, so no catch can make them fail.", step)
+
+
 def of_operating_model(study: Study, name: str) -> list[Caution]:
     """Findings that follow its name."""
     trial, model = study.trial, study.trial.operating_models[name]
@@ -79,6 +92,8 @@ def of_operating_model(study: Study, name: str) -> list[Caution]:
         if type(model) in OPERATING_MODELS.values():
             given, known = trial.given["operating_models"][name], trial.idle_keys[name]
             found += keys.of_keys(keys.tried(model, given, known, fitted, trial.data))
+    if trial.plan and trial.plan.has_ssb and isinstance(model, Simulation):
+        found += _of_managed_recruits(model, fitted)
     if model.condition_on and (flat := study.fits[model.condition_on].uninformed.get(0)):
         finding = f"has a truth with arbitrary values of {some(flat.parameters, 4, ', ')}."
         step = "No data inform them in the fit that it starts from."

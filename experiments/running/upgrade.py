@@ -13,9 +13,10 @@ import xarray as xr
 from estimators.contract import Fits
 from experiments.running.study import Study
 from results.layout import FORMAT_VERSION, MANAGED, REPLICATES
-from stocks.data import Flags, Floats, Form
+from stocks.data import Flags, Floats
 from stocks.errors import InputError
 from stocks.status import Status
+from stocks.surveys import Form
 
 RELEASE = version("rorqual")
 CHECKED_BY = "checked_by"

@@ -8,9 +8,10 @@ from pydantic import Field
 from management import indicators
 from management.evidence import Evidence, Unsuited, latest
 from management.rules.contract import Rule, Setting
-from stocks.data import Floats, Form, Ints
+from stocks.data import Floats, Ints
 from stocks.errors import OptionError
 from stocks.options import NonNegative
+from stocks.surveys import Form
 
 _PHASE_OUT_YEARS = 5
 

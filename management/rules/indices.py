@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stocks.ages import length_midpoints
-from stocks.data import Data, Flags, Floats, Form, Ints, Unit
+from stocks.data import Data, Flags, Floats, Ints
+from stocks.surveys import Form, Unit
 
 _RECENT = 5
 

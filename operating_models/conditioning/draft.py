@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from stocks.data import Data, Floats, Ints, Surveys
+from stocks.data import Data, Floats, Ints
 from stocks.population import Population, Series
 from stocks.series import SERIES
+from stocks.surveys import Surveys
 
 _OF_A_NEW_SURVEY = {
     **dict.fromkeys(("additional_cv", "survey_sd", "survey_correlation", "survey_plus_group"), 0.0),

@@ -7,9 +7,10 @@ import numpy as np
 from operating_models.design.occasions import occasions, require_at_most
 from operating_models.options.sampling import Estimates
 from operating_models.options.simulation import Simulation
-from stocks.data import ANY_AGE, Data, Flags, Form, Ints, Surveys, Unit, within
+from stocks.data import Data, Flags, Ints, within
 from stocks.errors import OptionError, require_name
 from stocks.files.surveys import MAX_ESTIMATES
+from stocks.surveys import ANY_AGE, Form, Surveys, Unit
 
 _KEY = ("sampling", "surveys")
 

@@ -9,8 +9,9 @@ from operating_models.contract import Basis
 from operating_models.design import catches, estimates, future, releases
 from operating_models.options.simulation import Simulation
 from stocks.ages import single_ages
-from stocks.data import Data, Flags, Floats, Ints, Surveys
+from stocks.data import Data, Flags, Floats, Ints
 from stocks.errors import OptionError
+from stocks.surveys import Surveys
 
 
 class Design:

@@ -89,9 +89,13 @@ class History:
         return other
 
     def padded(self) -> "History":
-        """To be read, as if it were over: the years to come have no animals."""
+        """To be read as if it were over. The years to come have the last lengths, and no animals."""
         other = copy.copy(self)
         other.done = len(self._seasons[0])
+        other._seasons, lengths = self._seasons.copy(), Season._fields.index("lengths")
+        other._seasons[lengths] = self._seasons[lengths][
+            np.arange(other.done).clip(max=self.done - 1)
+        ]
         return other
 
     def advance(self, harvest: Harvest) -> None:

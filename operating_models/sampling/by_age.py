@@ -5,8 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from operating_models.arrays import dense, exp, ratio, total
-from stocks.data import Data, Floats, Form, Surveys
+from stocks.data import Data, Floats
 from stocks.population import Population
+from stocks.surveys import Form, Surveys
 
 
 def catch_errors(population: Population, normals: Floats, sd: Floats | float) -> Floats:

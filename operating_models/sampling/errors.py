@@ -12,8 +12,9 @@ from operating_models.contract import OperatingModel
 from operating_models.sampling import by_age
 from operating_models.streams import Keys, Streams, scramble
 from stocks.catches import removals
-from stocks.data import Catch, CatchAtAge, Data, Flags, Floats, Form, Ints, Lengths, Marks, Surveys
+from stocks.data import Catch, CatchAtAge, Data, Flags, Floats, Ints, Lengths, Marks
 from stocks.population import Population
+from stocks.surveys import Form, Surveys
 
 _NONE = np.zeros((1, 1, 1), bool)
 

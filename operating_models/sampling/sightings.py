@@ -14,8 +14,9 @@ from operating_models import samplers
 from operating_models.arrays import dense, ratio, total
 from operating_models.conditioning.base import Truth
 from operating_models.sampling.errors import estimate_labels
-from stocks.data import Data, Form, Surveys
+from stocks.data import Data
 from stocks.population import Population
+from stocks.surveys import Form, Surveys
 
 _DEGREES_OF_FREEDOM = 19
 _MANY = 70

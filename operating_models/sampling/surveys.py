@@ -12,9 +12,10 @@ from operating_models.arrays import dense, exp, ratio, total
 from operating_models.conditioning.base import Truth
 from operating_models.dynamics.history import History, all_years
 from operating_models.sampling.by_age import as_fitted
-from stocks.data import ANY_AGE, Floats, Form, Ints, Unit
+from stocks.data import Floats, Ints
 from stocks.errors import OptionError
 from stocks.population import Population
+from stocks.surveys import ANY_AGE, Form, Unit
 
 
 class Cells(NamedTuple):

@@ -137,7 +137,10 @@ class Grid(Generic[Key]):
             yield key, axes
 
     def label(self, axes: Axes, title: object, x: str, y: str = "") -> None:
-        axes.set_title(wrap(title, self._characters), fontweight="bold", fontsize=8.5)
+        """A tuple is a title of several lines."""
+        lines = title if isinstance(title, tuple) else (title,)
+        text = "\n".join(wrap(line, self._characters) for line in lines)
+        axes.set_title(text, fontweight="bold", fontsize=8.5)
         axes.set(xlabel=wrap(x, self._characters), ylabel=wrap(y, 30))
         if x in ("Year", "Age (years)"):
             axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=True))

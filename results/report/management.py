@@ -55,7 +55,7 @@ def _fans(
         if level and np.isfinite(levels := outcomes.values[level]).all():
             axes.axhline(np.median(levels), **_LEVEL)
             has_level = True
-        grid.label(axes, f"{procedure} under {model}", "Year", label)
+        grid.label(axes, (procedure, f"under {model}"), "Year", label)
         scales.setdefault(model, []).append(axes)
     for own in scales.values():
         low, high = min(one.dataLim.ymin for one in own), max(one.dataLim.ymax for one in own)
@@ -125,11 +125,12 @@ def trade_off(source: Source) -> Figure | None:
         for i, procedure in enumerate(procedures[:MOST_LINES]):
             x, height = values.loc[(model, procedure), ["mean_catch", y]]
             wide, high = errors.loc[(model, procedure), ["mean_catch", y]]
-            axes.errorbar(x, height, high, wide, **canvas.dots(i, markersize=6), clip_on=False)
+            axes.errorbar(x, height, high, wide, **canvas.dots(i, markersize=6))
         if y == "risk_3":
             axes.axhline(0.05, **_LEVEL)
-        axes.set_ylim(0, min(1.05, 1.1 * axes.get_ylim()[1]))
-        axes.set_xlim(0, 1.1 * axes.get_xlim()[1])
+        top = min(1.0, axes.dataLim.ymax) or 1.0
+        axes.set_ylim(-0.05 * top, 1.1 * top)
+        axes.margins(x=0.15)
         grid.label(axes, model, f"Mean yearly catch ({_unit(source)})", names[y])
     entries = [(name, canvas.dots(i)) for i, name in enumerate(procedures[:MOST_LINES])]
     return grid.legend(entries + [("a risk of 5%", _LEVEL)] * (y == "risk_3"), "Procedure")

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from stocks.catches import BlankAges, mark_unsplit, settle_surveys
-from stocks.data import Data, Unit
+from stocks.data import Data
 from stocks.errors import Caution, InputError, OptionError, require_name, suggest
 from stocks.files.asap.layout import CHECK_VALUE, is_asap
 from stocks.files.asap.reading import read_asap
@@ -21,6 +21,7 @@ from stocks.files.notes import brief
 from stocks.files.sheets import CATCHES, SUFFIXES, Sheet, find_tables
 from stocks.files.toml import TomlFile, merge
 from stocks.options import Options, Span
+from stocks.surveys import Unit
 from stocks.views import check_stocks
 
 BUNDLED = Path(__file__).parent.parent / "bundled"

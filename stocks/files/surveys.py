@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocks.data import ANY_AGE, EarlierEstimate, Form, Surveys, Unit
 from stocks.errors import Caution, InputError, spans
 from stocks.files.records import Axes, check_spellings
 from stocks.files.sheets import Sheet
 from stocks.files.tables import Row, Table
 from stocks.plus_groups import pool_survey_ages
+from stocks.surveys import ANY_AGE, EarlierEstimate, Form, Surveys, Unit
 
 MAX_ESTIMATES = 20_000
 MAX_WITH_COVARIANCE = 2_000

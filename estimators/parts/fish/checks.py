@@ -9,9 +9,10 @@ from estimators.parts.options.catches import CatchFit
 from estimators.parts.options.selectivity import Pattern
 from estimators.parts.options.surveys import Survey
 from estimators.parts.usage import require_annual
-from stocks.data import Data, Flags, Ints, Surveys
+from stocks.data import Data, Flags, Ints
 from stocks.errors import OptionError, require_name, spans
 from stocks.options import Idle, Span
+from stocks.surveys import Surveys
 
 
 def survey_patterns(options: AgeBased, data: Data) -> dict[str, Pattern]:

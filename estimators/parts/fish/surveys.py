@@ -13,8 +13,9 @@ from estimators.parts.fish.checks import survey_patterns
 from estimators.parts.options.ages import AgeBased
 from estimators.parts.selectivity import Selectivities
 from estimators.parts.surveys import SurveyFit, SurveyInputs
-from stocks.data import Data, Floats, Form, Unit
+from stocks.data import Data, Floats
 from stocks.population import Array, Series
+from stocks.surveys import Form, Unit
 
 
 class Stock(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from estimators.parts.options.selectivity import Pattern
-from stocks.data import Data, Form, Surveys, Unit
+from stocks.data import Data
 from stocks.errors import OptionError, require_name
 from stocks.options import (
     Bounds,
@@ -16,6 +16,7 @@ from stocks.options import (
     Parameter,
     Positive,
 )
+from stocks.surveys import Form, Surveys, Unit
 
 
 class Prior(Options):

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from stocks.data import CatchAtAge, Data, Floats, Form, Surveys, Unit
+from stocks.data import CatchAtAge, Data, Floats
 from stocks.errors import Caution, InputError, spans
 from stocks.files.asap.layout import AsapFile, Index, log_sd
 from stocks.files.asap.settings import settings
 from stocks.files.biology import Given, with_biology
 from stocks.files.records import Axes
+from stocks.surveys import Form, Surveys, Unit
 
 _SUM_OF_PRODUCTS = 0.05
 """How far numbers times weights may be from the total weight, before they are scaled to it."""

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from stocks.data import Data, Flags, Form
+from stocks.data import Data, Flags
 from stocks.errors import Caution, some, spans
 from stocks.files.asap.layout import AsapFile, Index, Selectivity, log_sd
+from stocks.surveys import Form
 
 Table = dict[str, Any]
 

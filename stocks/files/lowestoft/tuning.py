@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocks.data import ANY_AGE, Floats, Surveys, Unit
+from stocks.data import Floats
 from stocks.errors import Caution, InputError, spans
 from stocks.files.lines import Lines, leading_numbers
 from stocks.files.surveys import MAX_ESTIMATES, with_limits
 from stocks.plus_groups import pool_survey_ages
+from stocks.surveys import ANY_AGE, Surveys, Unit
 
 _INDEX_UNITS = {-1: Unit.SSB, -3: Unit.BIOMASS}
 """What a negative age marks, as SAM has it."""

@@ -1,0 +1,45 @@
+"""What the parts of the data share: arrays whose axes have names."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Axes = dict[str, np.ndarray]
+"""The labels along each dimension."""
+
+
+def variable_of(*dims: str, dtype: type = float, usual: float | None = None) -> Any:
+    """One with a `usual` value may be left out of a part that has rows."""
+    shape = [1 if dim == "replicate" else 0 for dim in dims]
+    metadata = {"dims": dims, "usual": usual}
+    return field(default_factory=lambda: np.zeros(shape, dtype), metadata=metadata)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    def observations(self) -> Iterator[tuple[str, Floats]]:
+        """The variables that differ between replicates."""
+        for variable in fields(self):
+            if "replicate" in variable.metadata.get("dims", ()):
+                yield variable.name, getattr(self, variable.name)
+
+    def select(self, dim: str, rows: Flags | Ints) -> Self:
+        changes = {}
+        for variable in fields(self):
+            array = getattr(self, variable.name)
+            for axis in np.flatnonzero(np.equal(variable.metadata.get("dims", ("",)), dim)):
+                if array.shape[axis]:
+                    changes[variable.name] = array = array[(*[slice(None)] * axis, rows)]
+        return replace(self, **changes)
+
+    def map(self, change: Callable[[Floats], Floats]) -> Self:
+        return replace(self, **{name: change(array) for name, array in self.observations()})
+
+    def __bool__(self) -> bool:
+        return any(array.size for _, array in self.observations())
