@@ -4,7 +4,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import adapt, fish, marginal, scaa, scale, sei, state_space, waits
+from benchmarks import adapt, fish, management, marginal, scaa, scale, sei, state_space, waits
 
 BENCHMARKS = {
     "adapt": adapt.against_tmb,
@@ -14,6 +14,8 @@ BENCHMARKS = {
     "years": state_space.growth,
     "marginal": marginal.against_tmb,
     "integrals": marginal.whales,
+    "loop": management.north_sea_cod,
+    "rmp": management.catch_limit_trials,
     "edits": waits.edits,
     "cod": waits.cod_study,
     "fits": waits.many_fits,

@@ -212,6 +212,8 @@ def idle_keys(design: Design) -> Iterator[Idle]:
         keys = ["future.recruits_like"]
         keys += ["recruitment_autocorrelation"] * (options.recruitment_autocorrelation == "fitted")
         yield Idle(keys, "it has no fitted deviations in births to follow")
+    if not design.basis.is_fit:
+        yield Idle(["history"], "a truth that is specified outright has no other")
     if options.recruitment == "redrawn" and "births" in options.redraw:
         yield Idle(["recruitment"], 'redraw has "births"')
     if not options.calves:

@@ -12,7 +12,12 @@ from estimators.catalogue import MODELS, NAMES, family
 from experiments.catalogue import OPERATING_MODELS, examples
 from experiments.cli import _parser
 from experiments.plugins.tables import External
+from experiments.reading.procedures import PERFECT, SHORTCUT
 from experiments.reading.settings import Settings
+from management.options import ProcedureOptions
+from management.reference_points.statistic import ReferencePoint
+from management.rules.catalogue import RULES
+from results.measures import names as measure_names
 from results.report.figures import FIGURES
 from stocks.files.stock import About, bundled_names
 from stocks.options import Options
@@ -24,6 +29,9 @@ TABLES = [
     ("trial", Settings),
     ("stock", About),
     ("statistic", Statistic),
+    ("reference_point", ReferencePoint),
+    ("procedure", ProcedureOptions),
+    *((f"rule:{name}", table) for name, table in RULES.items()),
     ("estimator:external", External),
     *((f"estimator:{family(name)}", table) for name, table in MODELS.items()),
     *((f"operating_model:{name}", table) for name, table in OPERATING_MODELS.items()),
@@ -89,6 +97,7 @@ def _commands():
 def interface():
     """Each line that holds, with its subject."""
     names = {"example": examples(), "stock": bundled_names(), "series": SERIES, "figure": FIGURES}
+    names |= {"rule": RULES, "measure": measure_names(), "knowledge": (PERFECT, SHORTCUT)}
     listed = (f"{kind} {name}" for kind, own in (names | {"model": NAMES}).items() for name in own)
     return [*((line, line) for line in (*_calls(), *_commands(), *listed)), *_keys()]
 

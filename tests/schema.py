@@ -145,6 +145,8 @@ VALUES = {
     "state_space.plus_group": False,
     "trend.years": [2013, 2018],
     "trend.values": [0.7, 1.2],
+    "recruit_curve.level": 3000,
+    "recruit_curve.ssb": 2000,
     "availability.ages": [2, 6],
     "availability.values": [0.3, 0.9],
 }
@@ -194,6 +196,8 @@ NEEDS = {
     "old_cohorts": {"oldest_age": 5},
     "group.ending": {"size": 3},
     "history": AHEAD,
+    **{key: {} for key in ("cla.slope", "baleen.msyr", "baleen.msyl")},
+    "recruit_curve": {"form": "ricker", "level": 2000, "ssb": 5000},
     "cohorts.recruitment_sd": AHEAD,
     "recruitment_autocorrelation": AHEAD,
     "recruitment_keeps": AHEAD,
@@ -219,7 +223,7 @@ NEEDS = {
     "extra_surveys": {"survey": "summer", "area": "south", "year": 2021, "cv": 0.2},
 }
 """What must stand in a table, or beside a key, before the key can be given."""
-BESIDE = {"rise": {"form": "logistic"}, "fall": {"form": "double_logistic"}}
+BESIDE = {"recruit_curve": AHEAD, "rise": {"form": "logistic"}, "fall": {"form": "double_logistic"}}
 """What must stand beside a table."""
 _WHOLE = (Parameter, Schedule, Factor)
 _PLAIN_RECRUITMENT = ("scaa.recruitment", "state_space.recruitment", "cohorts.recruitment")

@@ -13,6 +13,10 @@ import rorqual
 from estimators.limits import Limit
 from experiments.catalogue import examples
 from experiments.reading.reader import read_trial
+from management.reference_points.statistic import POINTS
+from management.rules.catalogue import RULES
+from results.layout import MANAGED, MESSAGE
+from results.measures import names as measure_names
 from results.report.figures import FIGURES
 from stocks.series import SERIES
 from tests.interface import trial_keys
@@ -26,11 +30,13 @@ BLOCK = re.compile(r'```(\w+)(?: title="(.+?)")?\n(.*?)```', re.S)
 def test_the_reference_has_every_key_and_no_other():
     keys = {path.rpartition(".")[2] for path, *_ in trial_keys()}
     quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", MANUAL))))
-    assert {*keys, *SERIES, *FIGURES, *rorqual.__all__} - quoted == set()
+    measures = {re.sub(r"_q\d\d", "", name) for name in measure_names()}
+    named = {*SERIES, *FIGURES, *POINTS, *RULES, *measures, *MANAGED.variables} - {MESSAGE}
+    assert {*keys, *named, *rorqual.__all__} - quoted == set()
     rows = "".join(re.findall(r"^\| Key.*\n((?:\|.*\n)+)", MANUAL, re.M))
     listed = re.findall(r"`([^`]+)`", " ".join(row.split("|")[1] for row in rows.splitlines()))
     parts = {part for key in listed for part in key.split(".") if not part.isupper()}
-    assert parts - keys == {"model", "function"}
+    assert parts - keys == {"model", "function", "rule"}
 
 
 def test_every_limit_is_listed():

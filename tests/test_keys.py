@@ -28,8 +28,9 @@ from operating_models.streams import Streams
 from stocks.errors import InputError
 from stocks.files.toml import TomlFile, merge
 from stocks.population import Population, Series
+from stocks.views import View
 from tests.interface import is_table, trial_keys, within
-from tests.schema import FILES, changes
+from tests.schema import FILES, SAMPLES, changes
 from tests.synthetic import AGES, YEARS, Synthetic, fishing
 
 WHALE_OPTIONS = {
@@ -42,6 +43,8 @@ RICH_WHALES = {
     "whale_scaa": _RELATIVE,
     "sei": _RELATIVE | {"mixing": "one"},
 }
+BALEEN = {"msyr": 0.02, "stocks": {"N": {"mortality": 0.1}}, "depletion": 0.5}
+BALEEN |= {"maturity": {"age_50": 3, "age_95": 5}, "redraw": ["births"], "recruitment_sd": 0.1}
 MODELS = {"estimators": ESTIMATORS, "operating_models": OPERATING_MODELS}
 _NOT_FOR_FISH = (
     *("surveys.selectivity.blocks", "surveys.by_area"),
@@ -50,7 +53,7 @@ _NOT_FOR_FISH = (
 _SPECIFIED = ("first_year", "plus_age", "sampling.length_classes", "sampling.plus_age")
 _MEASURED = ("sampling.lengths", "stocks.growth", "fleets.over")
 _OF_SEVERAL_STOCKS = ("natal_homing", "dispersal")
-_OF_FISH = ("stocks.recruits", "fishing", "fleets.f$", "sampling.totals")
+_OF_FISH = ("stocks.recruits", "recruit_curve", "fishing", "fleets.f$", "sampling.totals")
 _OF_FISH += tuple(f"sampling.surveys.{key}" for key in ("unit", "ages", "timing"))
 NEVER_USED = {
     "estimators": {
@@ -66,6 +69,7 @@ NEVER_USED = {
         ),
         "fish_scaa": (*_NOT_FOR_FISH, "weights.lengths", "weights.keys"),
         "fitted": _NOT_FOR_FISH,
+        "cla": ("data.since", "data.group", "data.ages_from_lengths"),
         "state_space": (*_NOT_FOR_FISH, "mortality.bounds", "mortality.minimum_at", "surveys.cvs"),
         "sei": (
             *("surveys.selectivity", "surveys.timing"),
@@ -77,9 +81,19 @@ NEVER_USED = {
         "cohorts": (
             *(*_SPECIFIED, *_MEASURED, *_OF_SEVERAL_STOCKS),
             *("stocks.capacity", "stocks.resilience", "stocks.mixing", "compensation"),
-            *("area_share_sd", "availability"),
+            *("area_share_sd", "availability", "surveys.errors"),
         ),
         "scaa": (*_SPECIFIED, *_OF_FISH, "compensation"),
+        "baleen": (
+            *(*_OF_FISH, *_MEASURED, *_OF_SEVERAL_STOCKS, "compensation", "history", "fleets"),
+            *("stocks.capacity", "stocks.resilience", "availability", "selectivity_tilt"),
+            *("redraw", "recruitment$", "future.recruits_like", "surveys.fleet"),
+            # It has one stock, so it is tried only on the bare whales.
+            *("future.fleet", "future.survey$", "stocks.mixing", "area_share", "shift"),
+            *(f"sampling.{table}.{key}" for table in SAMPLES for key in ("area", "fleet")),
+            *("sampling.plus_age", "sampling.length_classes", "sampling.omit", "extra_surveys"),
+            *("marks_factor", "tag_loss", "reporting", "recapture_cv"),
+        ),
         "sei": (
             *_SPECIFIED,
             *_MEASURED,
@@ -197,8 +211,14 @@ def evaluated(trial):
     key = (trial.settings.data.source, type(estimator), estimator.model_dump_json())
     if key not in EVALUATED:
         way = _with_states if estimator.has_states else _evaluated
+        way = way if estimator.has_history else _of_one_year
         EVALUATED[key] = way(estimator, estimator.data(trial.data))
     return EVALUATED[key]
+
+
+def _of_one_year(estimator, data):
+    population = estimator.model_copy(update={"data": View()}).fit(data, Request()).population
+    return Evaluated(population, [], [one.values for one in population.series.values()], [])
 
 
 def _with_states(estimator, data):
@@ -359,21 +379,26 @@ def test_choosing_a_survey_equals_having_no_other(folders, tmp_path, model):
 @pytest.mark.verify
 @each_key("operating_models")
 def test_a_key_of_an_operating_model(folders, model, key):
+    def central(trial):
+        own = trial.operating_models["o"]
+        return evaluated(trial).population if own.condition_on else own.specified(trial.data)
+
     def outcome(trial):
-        fitted, streams = evaluated(trial).population.repeat(2), Streams(0, np.arange(2))
+        fitted, streams = central(trial).repeat(2), Streams(0, np.arange(2))
         truth, data = trial.operating_models["o"].simulate(fitted, trial.data, streams)
         animals = [truth.values(n) for n in ("numbers", "ssb", "mature_females") if n in truth]
         return [*animals, *data.observations(), data.surveys.absolute, data.lengths.classes]
 
     def verdict(before, after, path):
         given, known = after.given["operating_models"]["o"], after.idle_keys["o"]
-        fitted = evaluated(after).population
-        tried = keys.tried(after.operating_models["o"], given, known, fitted, after.data)
+        tried = keys.tried(after.operating_models["o"], given, known, central(after), after.data)
         named = is_named(path, [*after.cautions, *keys.of_keys(tried)])
         return not same(outcome(before), outcome(after)), named
 
     def context(folder, base):
-        return lambda options: read(folder, base, {"model": model} | options), verdict
+        own = {"model": model} | (BALEEN if model == "baleen" else {})
+        return lambda options: read(folder, base, merge(own, options)), verdict
 
-    every = [one for name in ESTIMATORS for one in bases(folders, name)]
+    names = ["sei"] if model == "baleen" else [name for name in ESTIMATORS if name != "cla"]
+    every = [one for name in names for one in bases(folders, name)]
     check("operating_models", model, key, {label: context(*rest) for label, *rest in every})

@@ -28,7 +28,6 @@ _READ = (
     "recruits",
 )
 _OF_SIZE = ("numbers", "capacity", "recruit_level", "recruit_ssb")
-_OF_RATE = ("fleet_mortality",)
 
 
 class Assessed(NamedTuple):
@@ -123,12 +122,10 @@ class Errors:
         self._f = drawn("shortcut F", options.f_cv)
 
     def __call__(self, truth: Population, year: int) -> Assessed:
-        """A stock that is thought larger is thought as much less fished."""
         size, f_error = (one[:, self._years.index(year)] for one in (self._size, self._f))
-        factors = dict.fromkeys(_OF_SIZE, size) | dict.fromkeys(_OF_RATE, 1 / size)
         changed = {
-            name: Series(one.dims, (one.values.T * factors[name]).T)
+            name: Series(one.dims, (one.values.T * size).T)
             for name, one in truth.series.items()
-            if name in factors
+            if name in _OF_SIZE
         }
         return Assessed(np.arange(len(size)), truth.with_series(changed), f_error)
