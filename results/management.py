@@ -18,6 +18,8 @@ HEADLINES = (
     *("risk_3", "catch", "catch_variation", "final_depletion", "lowest_depletion_q05"),
     *("closed_years", "kobe_green", "assessment_error", "failed_advice"),
 )
+_BYTES = 200_000_000
+"""Read at once. Every chunk of the store has all procedures, so each reading costs the whole."""
 _FEW_BELOW = 25
 """Replicates below Blim, under which the highest of many yearly risks is much too high."""
 
@@ -26,9 +28,16 @@ def cells(results: xr.DataTree, most: int | None = None) -> Iterator[tuple[str, 
     """Each operating model and procedure, with the first so many replicates."""
     group = results[MANAGED.group].to_dataset().isel(replicate=slice(most))
     axes = {str(dim): group[dim].values for dim in group.coords}
-    for model, procedure in product(*(axes[key].tolist() for key in KEYS)):
-        own = group.sel(operating_model=[model], procedure=[procedure])
-        yield model, procedure, Outcomes.of({str(n): v.values for n, v in own.items()}, axes)
+    models, procedures = (axes[key].tolist() for key in KEYS)
+    if group.nbytes < _BYTES:
+        group = group.load()
+    together = max(1, _BYTES * len(models) * len(procedures) // max(group.nbytes, 1))
+    for model, first in product(models, range(0, len(procedures), together)):
+        names = procedures[first : first + together]
+        block = group.sel(operating_model=[model], procedure=names).load()
+        for name in names:
+            own = {str(key): one.values for key, one in block.sel(procedure=[name]).items()}
+            yield model, name, Outcomes.of(own, axes)
 
 
 def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:

@@ -9,6 +9,7 @@ import pytest
 import rorqual
 from estimators.cla.model import Evidence, limit_and_abundance
 from experiments.catalogue import examples
+from experiments.running.loop.tuning import tune
 from operating_models.streams import Streams
 from tests.catch_limits import by_brute_force, random_case
 from tests.loops import prepared, read
@@ -149,3 +150,15 @@ def test_sightings_are_twice_as_variable_as_they_report():
     variance = surveys.drawn_cv[:, 0] ** 2
     assert variance.mean() == pytest.approx(np.log(1.02 + 0.48 / sightings), rel=0.04)
     assert variance.std() / variance.mean() == pytest.approx((2 / 19) ** 0.5, rel=0.15)
+
+
+def test_its_quantile_can_be_tuned():
+    table = tomllib.loads(examples()["whale_rmp"].read_text())
+    options = {"measure": "final_depletion", "target": 0.6, "replicates": 3}
+    table["procedures"]["cla"]["tune"] = options | {
+        "option": "estimator.quantile",
+        "between": [0.3, 0.8],
+    }
+    found = tune(prepared(table), "cla", lambda own, count: own.run(range(count)))
+    assert found["reached"] == pytest.approx(0.6, abs=0.002)
+    assert 0.45 < found["value"] < 0.7

@@ -177,6 +177,13 @@ def test_tuning_meets_its_target_and_keeps_a_risk_below_it():
     assert (found["met"], found["value"]) == (False, 0.05)
 
 
+def test_levels_are_numbers_or_statistics_of_each_truth():
+    levels = {"blim": {"of": "ssb", "years": 2000, "times": 0.5}, "bmsy": 123, "fmsy": "f01"}
+    found = managed({"p": PERFECT}, management=levels, statistics={"f": {"of": "f01"}}).squeeze()
+    expected = [found.spawners.sel(year=2000) / 2, 123, found.truth]
+    np.testing.assert_allclose([found.blim, found.bmsy, found.fmsy], expected, rtol=1e-6)
+
+
 def test_measures_against_a_table_worked_by_hand():
     nan = np.nan
     values = {

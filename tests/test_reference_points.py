@@ -77,6 +77,13 @@ def test_a_curve_is_recovered_at_its_lag_and_across_gaps(form, recruits, b):
     assert [point(stock, f"curve_{p}", curve=form) for p in "ab"] == pytest.approx([2, b], 1e-5)
 
 
+def test_a_curve_is_fitted_to_the_years_asked_for():
+    own = {"ssb": np.ones(20), "recruits": np.repeat([5.0, 20], 10)}
+    stock = population(range(20), [0, 1], own, mortality=1, fishing_mortality=1)
+    assert point(stock, "curve_a", curve="mean") == pytest.approx(10)
+    assert point(stock, "curve_a", curve="mean", curve_years=[10, 19]) == pytest.approx(20)
+
+
 def test_recruits_in_proportion_to_ssb_leave_a_smooth_curve_without_msy():
     ssb = np.arange(10.0, 30)
     same = dict.fromkeys(("fishing_mortality", "maturity", "stock_weight", "mortality"), 1)

@@ -11,7 +11,7 @@ from management.rules.catalogue import RULES
 from stocks.data import Catch, Data, Lengths
 from stocks.population import Population, Series
 from stocks.surveys import Surveys
-from tests.support import shared_file
+from tests.support import shared_file, stock
 
 M, WEIGHT, MATURITY = 0.2, np.array([1.0, 2, 4]), np.array([0, 0.5, 1])
 SELECTIVITY = np.array([0.25, 0.5, 1])
@@ -58,6 +58,14 @@ def test_the_forecast_averages_biology_and_stands_in_for_recruits_that_no_data_i
     evidence = replace(assessed(numbers=numbers, stock_weight=weights), year=2004)
     found = limit("constant_f", evidence, f=0.3, forecast={"recent_years": 2})
     assert found == pytest.approx(catch(NEXT, 0.3))
+
+
+def test_the_forecast_takes_the_mean_of_the_latest_recruits():
+    numbers = np.append(np.sqrt(2000 * 1000), NEXT[1:])
+    found = limit(
+        "constant_f", replace(assessed(), year=2004), f=0.3, forecast={"recruit_years": 2}
+    )
+    assert found == pytest.approx(catch(numbers, 0.3))
 
 
 def test_the_ices_rule():
@@ -119,6 +127,18 @@ def test_the_rules_that_follow_an_index():
 def test_the_trigger_stays_as_it_was_before_management():
     evidence = replace(indexed(range(1, 7), [10, 20, 20, 20, 7, 7], 100), last_real=4)
     assert limit("harvest_rate", evidence, target=10) == pytest.approx(70 * 0.5 * 0.5)
+
+
+def test_an_index_by_age_is_of_biomass_and_lengths_follow_from_ages():
+    data = stock("fish_synthetic").data
+    evidence = Evidence(data, None, 2024, 2026, 2024, np.array([[100.0]]), True)
+    index = data.surveys.estimate.reshape(30, 6) @ data.biology["stock_weight"][0, :6]
+    r = index[-2:].mean() / index[-5:-2].mean()
+    lengths, caught = 80 * -np.expm1(-0.3 * (data.ages + 1.5)), data.catch_at_age.numbers[0, 0, 0]
+    f = np.average(lengths[1:], weights=caught[-1, 1:]) / (0.75 * 50 + 0.25 * 80)
+    growth = {"at_capture": 50, "asymptotic_length": 80, "rate": 0.3, "age_at_zero_length": -1}
+    found = limit("rfb", evidence, lengths=growth, trigger=0, change=False)
+    assert found == pytest.approx(100 * r * f * 0.9)
 
 
 def test_the_plaice_advice():

@@ -13,7 +13,9 @@ def occasions(entry: Occasions, data: Data, table: str) -> Flags:
     years = within(data.years, (first, last))
     if first <= data.years[0] - data.step or last > data.years[-1] or not years.any():
         cause = f"must be among the years {data.years[0]} to {data.years[-1]}"
-        later = ". For later ones, give future.seasons." * bool(last > data.years[-1])
+        later = ". For later ones, give future.seasons, or more management.years." * bool(
+            last > data.years[-1]
+        )
         raise OptionError(("sampling", table, "years"), cause + later)
     if entry.every > 1 and entry.every % data.step:
         cause = f"must be a multiple of the data's {data.step}-year step"

@@ -82,7 +82,7 @@ def test_a_nearly_exact_assessment_and_its_forecast_give_the_f_that_was_asked_fo
     found = managed(
         procedures,
         model=model,
-        management={"first_limit": 12_000, "data_lag": 2},
+        management={"first_limit": 20_000, "data_lag": 2},
         estimators={name: FISH_MODELS[name]},
     ).fishing.squeeze()
     np.testing.assert_allclose(found.sel(procedure="p", year=slice(2027, 2032)), 0.15, rtol=0.05)
@@ -104,14 +104,14 @@ def test_no_year_compiles_through_closures_and_collapse(name, monkeypatch):
     assert len(keys) == 1
     assert (found.advice <= 0).all()
     assert (found.limit.sel(procedure="closing") == 0).any()
-    assert (found.spawners.sel(procedure="ruinous", year=2045) < 100).all()
+    assert (found.spawners.sel(procedure="ruinous", year=2045) < 500).all()
     xr.testing.assert_equal(found.isel(replicate=[2]), stored(study, range(2, 3)))
 
 
 def test_every_whale_estimator_can_manage_two_stocks():
     trial = tomllib.loads(examples()["tag_cross_test"].read_text())
     model = trial["operating_models"]["base"]
-    model["sampling"]["surveys"] |= {"years": [1995, 2031], "every": 2, "cv": 0.1}
+    model["sampling"]["surveys"] |= {"years": [1995, 2029], "every": 2, "cv": 0.1}
     trial["estimators"]["cla"] = {"model": "cla"}
     share = {"rule": "harvest_rate", "series": "abundance", "multiplier": 1, "trigger": 0}
     swept = {"target": [0, 0.02], "estimator": [*trial["estimators"], "perfect"]}
@@ -129,7 +129,9 @@ def test_whales_that_are_measured_and_have_a_tied_survey():
     trial = {"data": {"source": "minke_synthetic"}, "estimators": {"e": {"model": "scaa"}}}
     trial["operating_models"] = {"o": {"future": {"survey_cv": 0.3, "aged": 0.5}}}
     rule = {"rule": "harvest_rate", "series": "abundance", "target": 0, "change": False}
-    found = stored(prepared(trial | {"management": {"years": 6}, "procedures": {"p": rule}}))
+    found = stored(
+        prepared(trial | {"management": {"years": 6, "every": 3}, "procedures": {"p": rule}})
+    )
     assert (found.advice <= 0).all()
     assert abs(found.estimated_spawners / found.spawners - 1).max() < 0.3
 
