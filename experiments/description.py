@@ -118,6 +118,7 @@ def _trial(trial: Trial) -> Iterator[str]:
                 own = {
                     k: v for k, v in options.pop("future").items() if k not in ("seasons", "catch")
                 }
+                own = {key: value for key, value in own.items() if value != {}}
                 options |= {"future": own} if own else {}
             for key, value in options.items():
                 if key != "digest":  # of the files that it names, and no key of the user's

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stocks.catches import removals
-from stocks.data import Data, Floats, Ints
+from stocks.data import Data, Flags, Floats, Ints
 from stocks.population import Population
 
 
@@ -27,6 +27,8 @@ class Evidence:
     """The last year before management. What a rule freezes, it takes from the years up to it."""
     limits: Floats
     """(replicate, year): those from `last` to the year before `year`."""
+    last_open: Floats
+    """The latest limit, or before any the latest catch, that was not 0."""
     by_weight: bool
     ages: tuple[int, int] | None = None
     """Of mean F."""
@@ -35,6 +37,8 @@ class Evidence:
     """Whether the population reaches `year`, so that nothing is left to forecast."""
     f_error: Floats | float = 1.0
     """A factor on the F that a rule asks for."""
+    known_before: Flags | None = None
+    """The survey estimates that the last assessment had too."""
 
     @property
     def previous(self) -> Floats:
@@ -51,6 +55,7 @@ class Evidence:
             data=self.data and self.data.take(rows),
             population=self.population and self.population.take(rows),
             limits=self.limits[rows],
+            last_open=self.last_open[rows],
             f_error=np.broadcast_to(self.f_error, len(self.limits))[rows],
         )
 

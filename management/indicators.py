@@ -48,11 +48,19 @@ def catch(population: Population, *, by_weight: bool) -> Floats:
 
 
 def _mature_at_capacity(population: Population) -> Floats:
-    """Of whales, at their last carrying capacity; NaN if they have none."""
+    """(replicate, stock): whales at their last carrying capacity; NaN if they have none."""
     if "capacity" not in population or "maturity" not in population:
-        return np.full(population.replicates, np.nan)
+        return np.full((population.replicates, 1), np.nan)
     capacity = population.values("capacity", "stock", "year")[..., -1]
-    return 2 * (capacity * (mature_female_share(population) if population.calves else 1)).sum(1)
+    return 2 * capacity * (mature_female_share(population) if population.calves else 1)
+
+
+def _weakest(truth: Population) -> Floats:
+    """The lowest depletion of any stock in each year; NaN if there is only one."""
+    if len(truth.axes["stock"]) == 1:
+        return np.full((truth.replicates, len(truth.years)), np.nan)
+    mature = 2 * truth.values("mature_females", "stock", "year")
+    return (mature / _mature_at_capacity(truth)[..., None]).min(axis=1)
 
 
 def estimated(fit: Population, like: Population, ages: tuple[int, int] | None) -> dict[str, Floats]:
@@ -67,6 +75,7 @@ def estimated(fit: Population, like: Population, ages: tuple[int, int] | None) -
 
 def true(truth: Population, ages: tuple[int, int] | None, *, by_weight: bool) -> dict[str, Floats]:
     own = {name: yearly(truth, name) for name in ("recruits", "shortfall")}
+    own["weakest"] = _weakest(truth)
     return estimated(truth, truth, ages) | own | {"catch": catch(truth, by_weight=by_weight)}
 
 
@@ -77,7 +86,7 @@ def levels(truth: Population, options: Management, year: int) -> dict[str, Float
         return value_of(level, truth, year, options.ages, recent=1)
 
     is_fish = "fishing_mortality" in truth
-    unfished = of(ScaledPoint(of="unfished_ssb")) if is_fish else _mature_at_capacity(truth)
+    unfished = of(ScaledPoint(of="unfished_ssb")) if is_fish else _mature_at_capacity(truth).sum(1)
     return {
         "unfished": unfished,
         "blim": options.blim_depletion * unfished if options.blim is None else of(options.blim),

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from management.autoregression import Autocorrelation
-from management.levels import Level
+from management.levels import Rate, Size
 from stocks.errors import OptionError
 from stocks.options import Bounds, Idle, NonNegative, Options, Positive, Span
 
@@ -54,11 +54,11 @@ class Management(Options):
     ages: Span | None = None
     """Of mean F. Without them, F is the highest at any age."""
 
-    blim: Level | None = None
+    blim: Size | None = None
     blim_depletion: Annotated[float, Field(gt=0, lt=1)] = 0.2
     """In place of `blim`, as a share of the unfished stock."""
-    bmsy: Level | None = None
-    fmsy: Level | None = None
+    bmsy: Size | None = None
+    fmsy: Rate | None = None
     """For Kobe status; by default those of a fish truth."""
     periods: Annotated[dict[str, Span], Field(max_length=50)] = Field(default_factory=dict)
 
@@ -110,6 +110,8 @@ class Tuning(Options):
     def _apart(self) -> Self:
         if self.between[0] == self.between[1]:
             raise OptionError("between", "give two different values")
+        if self.measure.startswith(("risk_", "kobe_")) and not 0 <= self.target <= 1:
+            raise OptionError("target", "is a share, such as 0.05 for 5%")
         return self
 
 

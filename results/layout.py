@@ -90,6 +90,7 @@ _COURSES = {
     "bmsy": Variable(_TRUTH, "f8", np.nan, "Spawners at MSY, for Kobe status"),
     "fmsy": Variable(_TRUTH, "f8", np.nan, "Fishing at MSY, for Kobe status"),
     "spawners": _yearly("True SSB, or mature whales"),
+    "weakest": _yearly("Of several stocks, the lowest depletion"),
     "fishing": _yearly("True mean F, or the share of whales caught"),
     "abundance": _yearly("True animals, without calves"),
     "recruits": _yearly("True recruits"),
@@ -103,7 +104,7 @@ _COURSES = {
         (*_COURSE, "year"), "i1", -1, "Status of the advice whose data end then; -1 if none was due"
     ),
     "truth": Variable((*_COURSE, "statistic"), "f8", np.nan, "Of the truth as it was managed"),
-    MESSAGE: Variable(_COURSE, "T", "", "Why the course failed, or its first advice that did"),
+    MESSAGE: Variable(_COURSE, "T", "", "Why the course failed, or advice first did in each way"),
     "status": Variable(_COURSE, "i1", int(Status.PENDING), "0 if the course ran to its end"),
 }
 
@@ -116,3 +117,8 @@ def true_values(replicates: Any) -> Any:
     if "matched_truth" in replicates:
         return replicates["matched_truth"]
     return replicates["truth"].broadcast_like(replicates["estimate"])
+
+
+def heading(status: Status) -> str:
+    """It starts the line on which a closed loop's message tells of that status."""
+    return f"[{status.words}]"

@@ -7,19 +7,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from results.formatting import with_error
-from results.layout import MANAGED
+from results.formatting import number, with_error
+from results.layout import MANAGED, heading
 from results.measures import Outcomes, Period, measure
 from stocks.errors import Caution, some
 from stocks.status import Status
 
 KEYS = ["operating_model", "procedure"]
 HEADLINES = (
-    *("risk_3", "catch", "catch_variation", "final_depletion", "lowest_depletion_q05"),
-    *("closed_years", "kobe_green", "assessment_error", "failed_advice"),
+    *("risk_3", "catch", "catch_variation", "aav", "final_depletion", "lowest_depletion_q05"),
+    *(
+        "weakest_lowest_depletion_q05",
+        "closed_years",
+        "kobe_green",
+        "assessment_error",
+        "failed_advice",
+    ),
 )
 _BYTES = 200_000_000
 """Read at once. Every chunk of the store has all procedures, so each reading costs the whole."""
+_SIZES, _FAR = ("blim", "bmsy", "b_trigger", "b_lim"), 30
 _FEW_BELOW = 25
 """Replicates below Blim, under which the highest of many yearly risks is much too high."""
 
@@ -60,14 +67,12 @@ def _failures(results: xr.DataTree, model: str, procedure: str) -> Iterator[tupl
     for what, name in (("course", "status"), ("advice", "advice")):
         status = group.ds[name].sel(cell).values
         status = status[:, None] if status.ndim == 1 else status
-        earliest = np.take_along_axis(status, (status > 0).argmax(axis=1)[:, None], 1)[:, 0]
-        for code in np.unique(status[status > Status.CONVERGED]):
-            is_told = earliest == code  # a replicate keeps only its first message
-            first = int((is_told if is_told.any() else (status == code).any(axis=1)).argmax())
-            message = group["failures"].ds["message"].sel(cell)[first : first + 1].values[0] * int(
-                is_told.any()
-            )
-            yield what, Status(code).words, int((status == code).sum()), first, message
+        for code in map(Status, np.unique(status[status > Status.CONVERGED])):
+            first = int((status == code).any(axis=1).argmax())
+            message = group["failures"].ds["message"].sel(cell)[first : first + 1].values[0]
+            if what == "advice":
+                message = message.partition(heading(code))[2].partition("\n[")[0].strip()
+            yield what, code.words, int((status == code).sum()), first, message
 
 
 def headlines(management: pd.DataFrame, suffix: str = "") -> pd.DataFrame:
@@ -102,6 +107,15 @@ def cautions(results: xr.DataTree, made: Mapping[str, pd.DataFrame]) -> Iterator
             f"Some stocks could not give the catch asked of them ({some(where)}).",
             "There management.most_f, or a lack of animals, decides the catch.",
         )
+    if "weakest_lowest_depletion" in wide:
+        model, procedure = wide["weakest_lowest_depletion"].idxmin()
+        yield Caution(
+            "Risk and depletion are of all stocks together, which can hide the loss of one. The "
+            f"weakest falls to a median of {wide['weakest_lowest_depletion'].min():.2g} of its "
+            f"unfished size, for {procedure} under {model}.",
+            "Read the measures that start with weakest, or add a statistic for each stock.",
+        )
+    yield from _of_levels(results)
     lacking = {"risk_1": "risks", "final_depletion": "depletion"}
     lacking |= {"kobe_green": "Kobe status"} if results.attrs["management"]["has_ssb"] else {}
     for name, what in lacking.items():
@@ -117,6 +131,29 @@ def cautions(results: xr.DataTree, made: Mapping[str, pd.DataFrame]) -> Iterator
             f"With {wide['n'].min():,.0f} replicates, risk_3 tends to be too high, since it is the "
             "highest of many yearly shares.",
             f"To hold it against 5%, run {_FEW_BELOW / 0.05:,.0f} or more.",
+        )
+
+
+def _of_levels(results: xr.DataTree) -> Iterator[Caution]:
+    """A number so far from any size that the stock has had is most likely in other units."""
+    trial, first = results.attrs["trial"], results.attrs["management"]["years"][0]
+    past = results[MANAGED.group].ds["spawners"].isel(procedure=0, replicate=slice(10))
+    if not len(sizes := (sizes := past.sel(year=slice(first)).values)[sizes > 0]):
+        return
+    tables = {"management": trial["management"]}
+    tables |= {f"procedures.{n}": own for n, own in trial["procedures"].items()}
+    far = [
+        f"{name}.{key} = {level:g}"
+        for (name, table), key in product(tables.items(), _SIZES)
+        if isinstance(level := table.get(key), float | int)
+        and level
+        and not sizes.min() / _FAR < level < sizes.max() * _FAR
+    ]
+    if far:
+        yield Caution(
+            f"Some levels are far from the stock's past sizes, {number(sizes.min())} to "
+            f"{number(sizes.max())} ({some(far)}).",
+            "They are in the stock's own units. For a share, give management.blim_depletion.",
         )
 
 

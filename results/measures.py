@@ -22,6 +22,7 @@ _OF_PERIODS = (
     *("risk_1", "risk_2", "risk_3", "mean_catch", "mean_total_catch", "catch_variation", "aav"),
     *(name + end for name in ("catch", "total_catch", "final_depletion") for end in _ENDS),
     *(f"lowest_depletion{end}" for end in _LOW_ENDS),
+    *(f"weakest_{when}_depletion{end}" for when in ("final", "lowest") for end in _ENDS),
     *("fishing", "closed_years", "ever_closed", "short_years"),
     *(f"kobe_{colour}" for colour in ("green", "orange", "yellow", "red")),
 )
@@ -82,7 +83,7 @@ def measure(outcomes: Outcomes, periods: Sequence[Period]) -> dict[str, Measure]
             found |= {n + period.suffix: v for part in parts for n, v in part(outcomes, period)}
         for i, name in enumerate(outcomes.statistics if count else ()):
             found |= _quantiles(name, outcomes.values["truth"][:, i])
-        found |= _advice(outcomes) if count else ()
+        found |= _advice(outcomes, periods[0]) if count else ()
     found |= {"n": (count, np.nan), "n_failed": (outcomes.failed, np.nan)}
     return {name: (float(value), float(error)) for name, (value, error) in found.items()}
 
@@ -143,6 +144,9 @@ def _depletion(outcomes: Outcomes, period: Period) -> Iterator[tuple[str, Measur
     depletion = outcomes.over("spawners", period.first, period.last + 1) / unfished
     yield from _quantiles("final_depletion", depletion[:, -1])
     yield from _quantiles("lowest_depletion", depletion.min(axis=1), _LOW_ENDS)
+    if np.isfinite(weakest := outcomes.over("weakest", period.first, period.last + 1)).all():
+        yield from _quantiles("weakest_final_depletion", weakest[:, -1])
+        yield from _quantiles("weakest_lowest_depletion", weakest.min(axis=1))
 
 
 def _fishing(outcomes: Outcomes, period: Period) -> Iterator[tuple[str, Measure]]:
@@ -173,8 +177,10 @@ def assessment_errors(values: Mapping[str, np.ndarray]) -> tuple[str, Floats]:
         return name, np.round(values[f"estimated_{name}"] / values[name] - 1, 9)
 
 
-def _advice(outcomes: Outcomes) -> Iterator[tuple[str, Measure]]:
-    if np.isfinite(errors := assessment_errors(outcomes.values)[1]).any():
+def _advice(outcomes: Outcomes, whole: Period) -> Iterator[tuple[str, Measure]]:
+    """The first assessment's error is left out, since that may be the truth's own fit."""
+    errors = assessment_errors(outcomes.values)[1][:, outcomes.years >= whole.first]
+    if np.isfinite(errors).any():
         yield "assessment_error", _pooled_median(errors)
     advice = outcomes.values["advice"]
     failed, due = (advice > Status.CONVERGED).sum(axis=1), (advice >= Status.CONVERGED).sum(axis=1)

@@ -47,6 +47,7 @@ SERIES = {
     "total_cv": _rate("fleet", "SD of the logarithm of a total that has no ages"),
     "shortfall": _rate("year", "Share of the catch asked of a truth that it could not give"),
     "catch_limit": _count("year", "Animals that the catch limit algorithm allows"),
+    "last_estimate_year": _rate("", "Of the latest estimate that the algorithm used"),
     "exploitation": _rate("stock? sex? year age", "Share of the animals caught in a step"),
     "mortality": _rate("stock? sex? year age", "Natural mortality, per year"),
     "next_mortality": _rate("age", "Natural mortality in the year after the last"),

@@ -102,6 +102,7 @@ VALUES = {
     "survey_drift": {"summer": 0.1},
     "seasons": [2025, 2027],
     "future.catch": 150,
+    "survey_every": {"summer": 2},
     "recruits_like": [2010, 2014],
     "stocks.mortality.ages": [2, 4],
     "stocks.mortality.values": [0.1, 0.3],

@@ -12,7 +12,7 @@ from experiments.catalogue import examples
 from experiments.running.loop.tuning import tune
 from operating_models.streams import Streams
 from tests.catch_limits import by_brute_force, random_case
-from tests.loops import prepared, read
+from tests.loops import prepared, read, stored
 from tests.support import shared_file
 
 LIMIT = {"limit": {"of": "catch_limit"}}
@@ -162,3 +162,29 @@ def test_its_quantile_can_be_tuned():
     found = tune(prepared(table), "cla", lambda own, count: own.run(range(count)))
     assert found["reached"] == pytest.approx(0.6, abs=0.002)
     assert 0.45 < found["value"] < 0.7
+
+
+def two_stocks(procedure, surveys):
+    model = tomllib.loads(examples()["tag_cross_test"].read_text())["operating_models"]["base"]
+    trial = {"data": {"source": "two_stocks_synthetic"}, "estimators": {"e": {"model": "cla"}}}
+    model["stocks"]["W"]["capacity"] = 90_000
+    trial["estimators"] = trial["estimators"] if procedure["rule"] == "cla" else {}
+    trial["operating_models"] = {"o": model | {"sampling": {"surveys": surveys}}}
+    trial |= {"management": {"years": 25, "advice_lag": 0}, "procedures": {"p": procedure}}
+    return stored(prepared(trial)).squeeze()
+
+
+def test_the_phase_out_counts_only_the_estimates_that_were_used():
+    whole = {"survey": "s", "cv": 0.05, "years": [1992, 2020], "every": 2}
+    partial = {"survey": "s", "area": "West", "years": [2021, 2045]}
+    limit = two_stocks({"rule": "cla", "every": 30}, [whole, partial]).limit
+    np.testing.assert_allclose(
+        limit.sel(year=[2028, 2029, 2033]) / limit.sel(year=2021), [1, 0.8, 0]
+    )
+
+
+def test_the_weakest_of_several_stocks_is_followed():
+    found = two_stocks({"rule": "constant_catch", "catch": 700}, {"survey": "s", "cv": 0.2})
+    assert found.weakest.sel(year=1991) == pytest.approx(1)
+    last = found.sel(year=2046)
+    assert last.weakest < 0.8 * last.spawners / last.unfished

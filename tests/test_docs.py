@@ -36,7 +36,7 @@ def test_the_reference_has_every_key_and_no_other():
     rows = "".join(re.findall(r"^\| Key.*\n((?:\|.*\n)+)", MANUAL, re.M))
     listed = re.findall(r"`([^`]+)`", " ".join(row.split("|")[1] for row in rows.splitlines()))
     parts = {part for key in listed for part in key.split(".") if not part.isupper()}
-    assert parts - keys == {"model", "function", "rule"}
+    assert parts - keys == {"model", "function"}
 
 
 def test_every_limit_is_listed():

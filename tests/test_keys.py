@@ -53,7 +53,14 @@ _NOT_FOR_FISH = (
 _SPECIFIED = ("first_year", "plus_age", "sampling.length_classes", "sampling.plus_age")
 _MEASURED = ("sampling.lengths", "stocks.growth", "fleets.over")
 _OF_SEVERAL_STOCKS = ("natal_homing", "dispersal")
-_OF_FISH = ("stocks.recruits", "recruit_curve", "fishing", "fleets.f$", "sampling.totals")
+_OF_FISH = (
+    "stocks.recruits",
+    "future.survey_every",
+    "recruit_curve",
+    "fishing",
+    "fleets.f$",
+    "sampling.totals",
+)
 _OF_FISH += tuple(f"sampling.surveys.{key}" for key in ("unit", "ages", "timing"))
 NEVER_USED = {
     "estimators": {

@@ -1,13 +1,16 @@
 """The closed loop against sums done by hand."""
 
 import re
+import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 from experiments.running.loop.tuning import tune
 from results.measures import Outcomes, Period, measure
+from stocks import tidy
 from stocks.errors import InputError
 from stocks.files.stock import BUNDLED, read_stock
 from stocks.status import Status
@@ -152,9 +155,9 @@ def test_a_failed_fit_or_rule_follows_the_fallback_and_is_counted():
     advice = [[0, 0, Status.STALLED, 0, -1], [0, 0, Status.ERROR, 0, -1], [10, 10, 2, 10, -1]]
     np.testing.assert_array_equal(years(found.advice, 2024, 2028), advice)
     assert not found.status.any()
-    assert "With data to 2026" in found.message.values[1]
+    assert "[error] with data to 2026" in found.message.values[1]
     assert "no advice this year" in found.message.values[1]
-    assert "gives no numbers" in found.message.values[2]
+    assert re.search(r"gives no numbers.*\n\[stalled\] with data to 2026", found.message.values[2])
 
 
 def test_tuning_meets_its_target_and_keeps_a_risk_below_it():
@@ -173,15 +176,56 @@ def test_tuning_meets_its_target_and_keeps_a_risk_below_it():
     assert found["value"] == pytest.approx(0.3, abs=0.003)
     found, measured = tuned(measure="risk_3", target=0.05, replicates=60)
     assert measured(found["value"]) == found["reached"] <= 0.05 < measured(found["value"] + 0.005)
+    found, measured = tuned(measure="risk_3", target=0, replicates=20)
+    assert found["reached"] == 0 < measured(found["value"] + 0.005)
     found, _ = tuned(measure="final_depletion", target=0.99, replicates=2)
     assert (found["met"], found["value"]) == (False, 0.05)
 
 
 def test_levels_are_numbers_or_statistics_of_each_truth():
     levels = {"blim": {"of": "ssb", "years": 2000, "times": 0.5}, "bmsy": 123, "fmsy": "f01"}
-    found = managed({"p": PERFECT}, management=levels, statistics={"f": {"of": "f01"}}).squeeze()
+    found = managed(
+        {"p": PERFECT}, management=levels | {"ages": [2, 3]}, statistics={"f": {"of": "f01"}}
+    ).squeeze()
     expected = [found.spawners.sel(year=2000) / 2, 123, found.truth]
     np.testing.assert_allclose([found.blim, found.bmsy, found.fmsy], expected, rtol=1e-6)
+
+
+def edited(folder, name, edit):
+    """`fish_synthetic`, with one of its tables changed."""
+    shutil.copytree(BUNDLED / "fish_synthetic", folder, dirs_exist_ok=True)
+    edit(pd.read_csv(folder / name, comment="#")).to_csv(folder / name, index=False, na_rep="NA")
+    return {"source": str(folder)}
+
+
+def test_each_survey_goes_on_at_its_own_interval_with_all_its_ages(tmp_path):
+    def edit(table):
+        table["cv"] = 0.2
+        odd, old = table[table.year % 2 == 1], table[table.year < 2015]
+        table.loc[table.year == 2024, ["1", "2"]] = np.nan
+        return pd.concat([table, odd.assign(survey="odd"), old.assign(survey="old")])
+
+    def future(**every):
+        model, data = {"future": {"survey_every": every}}, edited(tmp_path, "surveys.csv", edit)
+        (design,) = read(table({"p": PERFECT}, model, {"years": 5}, data=data)).designs.values()
+        made = tidy.tables(design)["surveys"].query("year > 2024")
+        assert (made.groupby(["survey", "year"]).size() == 6).all()
+        return {name: sorted(set(rows.year)) for name, rows in made.groupby("survey")}
+
+    assert future() == {"odd": [2025, 2027, 2029], "summer": list(range(2025, 2031))}
+    assert future(summer=3, odd=0, old=8) == {"old": [2030], "summer": [2027, 2030]}
+
+
+def test_a_rule_that_scales_its_last_limit_reopens_after_a_closure():
+    found = managed({"p": {"rule": "slope", "gain": 0}}, management={"first_limit": 0}).squeeze()
+    np.testing.assert_allclose(years(found.limit), [0] + [found.catch.sel(year=2024).item()] * 7)
+
+
+def test_a_last_catch_that_lacks_an_age_still_sets_the_first_limit(tmp_path):
+    data = edited(tmp_path, "catch_at_age.csv", lambda t: t.assign(**{"4": t["4"].iloc[:-1]}))
+    model = {"fleets": {"all": {"f": {"years": [2023, 2024], "values": [0.1, 0.4]}}}}
+    found = managed({"p": PERFECT}, model=model, data=data).squeeze()
+    assert found.limit.sel(year=2025) == pytest.approx(found.catch.sel(year=2024).item())
 
 
 def test_measures_against_a_table_worked_by_hand():
@@ -194,7 +238,7 @@ def test_measures_against_a_table_worked_by_hand():
     }
     values = {name: np.array(one, float) for name, one in values.items()}
     values |= {"limit": values["catch"], "shortfall": 0 * values["catch"], "status": np.zeros(4)}
-    values |= {"estimated_spawners": 1.1 * values["spawners"]}
+    values |= {"estimated_spawners": 1.1 * values["spawners"], "weakest": nan * values["catch"]}
     levels = {"unfished": 100, "blim": 20, "bmsy": 40, "fmsy": 0.2}
     values |= {name: np.full(4, 1.0 * level) for name, level in levels.items()}
     found = measure(Outcomes(values, np.arange(1, 5), [], 0), Period.all((1, 3), {"end": (3, 3)}))
@@ -220,6 +264,16 @@ TUNE = {"option": "f_target", "between": [0.1, 0.5], "measure": "risk_3", "targe
     [
         (ICES | {"rule": "ICES"}, {}, "Did you mean 'ices'"),
         (ICES | {"f_target": "fmys"}, {}, "Did you mean 'fmsy'"),
+        (ICES | {"f_target": "ssb_msy"}, {}, "is an F, and 'ssb_msy' is not"),
+        (ICES | {"f_target": 9000}, {}, "is an F, so must be at most 10"),
+        (ICES | {"f_target": {"of": "f01", "ages": [1, 3]}}, {}, "must be management.ages"),
+        (ICES | {"b_trigger": {"of": "ssb", "years": 2027}}, {}, "the years are 1995 to 2024"),
+        (ICES | {"b_lim": 2e4}, {}, "must not be above b_trigger"),
+        (ICES | {"datalag": 2}, {}, "Did you mean 'data_lag'"),
+        (ICES | {"tune": TUNE | {"target": 5}}, {}, "such as 0.05"),
+        (ICES | {"tune": TUNE | {"option": "shortcut.cv"}}, {}, "does nothing"),
+        (ICES | {"tune": TUNE, "sweep": {"f_target": [1, 2]}}, {}, "both swept and tuned"),
+        (ICES, {"management": {"blim": "fmsy"}}, "is a size of the spawning stock"),
         (ICES | {"estimator": "sam"}, {}, "there is no estimator 'sam'"),
         (ICES | {"data_lag": 0, "advice_lag": 0}, {}, "cannot both be 0"),
         (ICES | {"change": [0.2, 0.25]}, {}, "either side of 1"),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from management.evidence import Evidence
+from management.evidence import Evidence, Unsuited
 from management.rules.catalogue import RULES
 from stocks.data import Catch, Data, Lengths
 from stocks.population import Population, Series
@@ -29,7 +29,9 @@ def assessed(previous=300.0, **changes):
     by_age |= {"fishing_mortality": np.outer([0.2, 0.3, 0.4], SELECTIVITY)} | changes
     series = {n: Series(("year", "age"), v * np.ones((1, 3, 3))) for n, v in by_age.items()}
     population = Population({"year": np.arange(2001, 2004), "age": np.arange(1, 4)}, series)
-    return Evidence(None, population, 2003, 2005, 2003, np.array([[1.0, previous]]), True)
+    return Evidence(
+        None, population, 2003, 2005, 2003, np.array([[1.0, previous]]), np.ones(1), True
+    )
 
 
 def survivors(numbers, f):
@@ -109,7 +111,9 @@ def indexed(years, index, previous, catches=1.0, mean_length=None):
         data = replace(data, lengths=lengths)
     last = int(years[-1])
     data = replace(data, surveys=surveys)
-    return Evidence(data, None, last, last + 2, last, np.array([[previous]], float), False)
+    return Evidence(
+        data, None, last, last + 2, last, np.array([[0.0]]), np.array([1.0 * previous]), False
+    )
 
 
 def test_the_rules_that_follow_an_index():
@@ -124,6 +128,20 @@ def test_the_rules_that_follow_an_index():
     assert np.isnan(limit("rb", indexed(range(1, 5), [1, 2, 3, 4], 100)))
 
 
+def test_an_index_that_has_nothing_new_gives_no_advice():
+    evidence = indexed(range(1, 8), [1, 2, 3, 4, 5, 6, np.nan], 100)
+    assert limit("slope", replace(evidence, known_before=np.arange(7) < 5)) > 100
+    with pytest.raises(Unsuited, match="since 6"):
+        limit("slope", replace(evidence, known_before=np.arange(7) < 6))
+
+
+def test_status_quo_f_is_over_the_ages_that_the_rule_applies_it_to():
+    for ages in (None, (1, 2)):
+        evidence = replace(assessed(), year=2004, ages=ages)
+        found = limit("constant_f", evidence, f={"of": "fishing_mortality", "years": 2002})
+        assert found == pytest.approx(catch(NEXT, 0.3))
+
+
 def test_the_trigger_stays_as_it_was_before_management():
     evidence = replace(indexed(range(1, 7), [10, 20, 20, 20, 7, 7], 100), last_real=4)
     assert limit("harvest_rate", evidence, target=10) == pytest.approx(70 * 0.5 * 0.5)
@@ -131,7 +149,7 @@ def test_the_trigger_stays_as_it_was_before_management():
 
 def test_an_index_by_age_is_of_biomass_and_lengths_follow_from_ages():
     data = stock("fish_synthetic").data
-    evidence = Evidence(data, None, 2024, 2026, 2024, np.array([[100.0]]), True)
+    evidence = Evidence(data, None, 2024, 2026, 2024, np.array([[100.0]]), np.array([100.0]), True)
     index = data.surveys.estimate.reshape(30, 6) @ data.biology["stock_weight"][0, :6]
     r = index[-2:].mean() / index[-5:-2].mean()
     lengths, caught = 80 * -np.expm1(-0.3 * (data.ages + 1.5)), data.catch_at_age.numbers[0, 0, 0]

@@ -26,7 +26,7 @@ def content(folder):
     return {path: path.read_bytes() for path in folder.glob("results.zarr/**/*") if path.is_file()}
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_each_format_opens_whole(version, tmp_path):
     results = rorqual.open_results(unpacked(f"format_{version}", tmp_path)).load()
     tables = rorqual.tables(results)

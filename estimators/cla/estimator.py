@@ -99,6 +99,8 @@ class Cla(ClaOptions, Estimator):
         limit, abundance = np.array([self._limit(year, *row) for row in rows]).T
         values = {"catch_limit": limit, "abundance": abundance}
         series = {name: Series(("year",), one[:, None]) for name, one in values.items()}
+        used = np.where(np.isfinite(found.estimate), found.year, np.nan)
+        series["last_estimate_year"] = Series((), np.fmax.reduce(used, axis=1, initial=np.nan))
         population = Population(_axes(data), series)
         status = np.where(np.isfinite(limit), Status.CONVERGED, Status.NOT_FINITE)
         return Fits.without_parameters(population, status, request.statistics)

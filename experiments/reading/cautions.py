@@ -121,8 +121,7 @@ def of_pseudo_data(refitted: Mapping[str, Estimator], real: Data, made: Data) ->
     if len(future) and real.surveys and not np.isin(surveyed, future).any():
         yield Caution(
             f"has no survey in {spans(future)}.",
-            "Give future.survey_cv or sampling.surveys. For fish, only the estimates of the last "
-            "year are repeated.",
+            "Give sampling.surveys, or future.survey_cv for whales or survey_every for fish.",
         )
     if (
         len(future)

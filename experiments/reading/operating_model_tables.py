@@ -10,6 +10,7 @@ from experiments.reading.estimator_tables import Estimators, not_refitted
 from experiments.reading.variants import Variant
 from management.evidence import reported_catch
 from operating_models.contract import Basis, OperatingModel
+from operating_models.design import continued
 from operating_models.options.sampling import with_totals
 from operating_models.options.simulation import Simulation
 from stocks.data import Axes, Data
@@ -59,11 +60,16 @@ class OperatingModels:
             years = np.arange(basis.axes["year"][0], self.managed.stop)
             self.populations.append(basis.axes | {"year": years})
         fitted = {n: estimators.models[n] for n in estimators.refitted if n in estimators.axes}
-        self.findings[name] = [*cautions.of_pseudo_data(fitted, data, design), *keys.of_keys(idle)]
+        of_data = cautions.of_pseudo_data(fitted, data, design) if estimators.refitted else ()
+        self.findings[name] = [*of_data, *keys.of_keys(idle)]
         self.notes += [f"operating model {variant.table} {note}" for note in model.notes(basis)]
         self.designs.setdefault(design.digest(observations=False), design)
         self.models[name], self.swept[name] = model, variant.swept
         self.given[name], self.idle_keys[name] = given, list(idle)
+        future = model.future if isinstance(model, Simulation) and basis.by_rates else None
+        if future and future.survey_every is not None:
+            said = continued.notes(data, future.survey_every)
+            self.notes += [f"operating model {variant.table} {note}" for note in said]
         self.idle_keys[name] += [("future", key) for key in _MANAGED if self.managed]
 
     def _with_future(self, options: dict[str, Any]) -> dict[str, Any]:
@@ -74,7 +80,9 @@ class OperatingModels:
             raise OptionError(("future", key), "is for management and its procedures to set")
         catches = reported_catch(self.data, by_weight=False)[0]
         own = (list(self.managed or ()), float(np.append(1.0, catches[catches > 0])[-1]))
-        return options | {"future": future | dict(zip(_MANAGED, own, strict=True))}
+        return options | {
+            "future": {"survey_every": {}} | future | dict(zip(_MANAGED, own, strict=True))
+        }
 
     def _build(self, options: dict[str, Any]) -> OperatingModel:
         """Without `condition_on` it starts from the only estimator, unless that says `false`."""

@@ -12,13 +12,15 @@ from experiments.reading.estimator_tables import Estimators, not_refitted
 from experiments.reading.operating_model_tables import OperatingModels
 from experiments.reading.procedures import PERFECT, SHORTCUT, Plan, Procedure
 from experiments.reading.variants import Variant
+from management.evidence import reported_catch
 from management.levels import check_levels
 from management.options import Management, ProcedureOptions, Shortcut
+from management.rules.by_f import ByF
 from management.rules.catalogue import RULES
 from management.rules.contract import Rule, Setting
 from management.rules.given import CatchLimit
 from results.measures import names as measure_names
-from stocks.errors import Caution, OptionError, require_name
+from stocks.errors import Caution, OptionError, require_name, suggest
 from stocks.options import Idle
 from stocks.statistics import Statistic
 
@@ -61,6 +63,9 @@ class Procedures:
 
     def _rule(self, name: object, table: dict[str, Any]) -> Rule:
         if isinstance(name, str) and name in RULES:
+            known = [*RULES[name].model_fields, *ProcedureOptions.model_fields]
+            for key in (key for key in table if key not in known):
+                raise OptionError(key, f"unknown key. {suggest(key, known)}")
             return RULES[name].model_validate(table)
         from experiments.plugins import rules as plugins
 
@@ -107,7 +112,7 @@ class Procedures:
                     Statistic(of="fishing_mortality", ages=self.options.ages).check(basis.axes)
                 else:
                     self.options.refuse(["ages"], "are of mean F, which whales do not have")
-                check_levels(self.options, basis.axes, by_rates=basis.by_rates)
+                check_levels(self.options, basis.axes, self.options.ages, by_rates=basis.by_rates)
         for name in statistics:
             with self.file.at("statistics", name):
                 if {name, f"{name}_q05"} & set(measure_names()):
@@ -118,7 +123,7 @@ class Procedures:
             with self.file.at("procedures", self.variants[name].table):
                 for model in models.models:
                     procedure.rule.check(self._setting(procedure, plan, models, model))
-                self._check_tuning(procedure, models, statistics)
+                self._check_tuning(procedure, self.variants[name], models, statistics)
         return plan
 
     def _setting(
@@ -130,10 +135,16 @@ class Procedures:
             axes = feeding.check(estimator, design)
             by_rates = estimator.by_rates or catalogue.model_of(estimator) is None
         assessed = axes if procedure.options.estimator else None
-        return Setting(design, plan.by_weight, assessed, by_rates, plan.first - 1)
+        return Setting(
+            design, plan.by_weight, assessed, by_rates, plan.first - 1, plan.options.ages
+        )
 
     def _check_tuning(
-        self, procedure: Procedure, models: OperatingModels, statistics: dict[str, Statistic]
+        self,
+        procedure: Procedure,
+        variant: Variant,
+        models: OperatingModels,
+        statistics: dict[str, Statistic],
     ) -> None:
         if not (tune := procedure.options.tune):
             return
@@ -141,20 +152,34 @@ class Procedures:
         require_name(("tune", "measure"), "measure", tune.measure, known)
         if name := tune.operating_model:
             require_name(("tune", "operating_model"), "operating model", name, models.models)
+        if tune.option in variant.swept:
+            raise OptionError(("tune", "option"), f"{tune.option} cannot be both swept and tuned")
         for value in tune.between:
             try:
-                procedure.with_value(tune.option, value)
+                tuned = procedure.with_value(tune.option, value)
             except OptionError as error:
                 raise OptionError(("tune", "option"), str(error)) from None
             except ValidationError as error:
-                cause = f"{tune.option} cannot be {value:g}: {error.errors()[0]['msg'].lower()}"
+                why = error.errors()[0]["msg"].lower().replace("input should be", "it must be")
+                why = (
+                    "only an option that need not be whole can be tuned"
+                    if "integer" in why
+                    else why
+                )
+                cause = f"{tune.option} cannot be {value:g}: {why}"
                 raise OptionError(("tune", "between"), cause) from None
+        path = tuple(tune.option.split("."))
+        for idle in _idle_keys(tuned):
+            if any(path[: len(key)] == key for key in idle.paths):
+                raise OptionError(
+                    ("tune", "option"), f"{tune.option} does nothing, since {idle.why}"
+                )
 
     def findings(self, plan: Plan) -> dict[str, list[Caution]]:
         """By procedure. They follow its name."""
         found = {}
         for name, one in self.procedures.items():
-            idle = [*one.options.all_moot(), *one.rule.all_moot(), *_idle_keys(one)]
+            idle = _idle_keys(one)
             found[name] = list(keys.of_keys(keys.idle_among(self.variants[name].options, idle)))
             if not one.assessed_years(plan):
                 finding = (
@@ -173,16 +198,27 @@ class Procedures:
             yield f"Blim is {self.options.blim_depletion:.0%} of the unfished stock"
         lags = np.array([one.timing.lag for one in self.procedures.values()])
         if self.options.first_limit is None and (lags > 1).any():
-            yield "until the first advice applies, the limit is the last reported catch"
+            last = reported_catch(self.estimators.stock.data, by_weight=plan.by_weight)[0, -1]
+            what = (
+                f"{last:,.6g} in the real data"
+                if np.isfinite(last)
+                else "the truth's, for lack of one"
+            )
+            yield f"until the first advice, the limit is the catch of {plan.first - 1}: {what}"
 
 
 def _idle_keys(procedure: Procedure) -> Iterator[Idle]:
     options, rule = procedure.options, procedure.rule
+    yield from (*options.all_moot(), *rule.all_moot())
+    if procedure.timing.lag == 1:
+        yield Idle(["forecast.meanwhile"], "no year lies between the data and the limit")
     if options.estimator is None:
-        yield Idle(["estimator"], "this rule uses no assessment")
+        yield Idle(["estimator", "shortcut"], "this rule uses no assessment")
     if options.estimator != SHORTCUT:
         yield Idle(["shortcut"], 'its estimator is not "shortcut"')
     if not rule.asks_for_f:
         yield Idle(["shortcut.f_cv"], "this rule asks for no F")
     if options.estimator in (PERFECT, SHORTCUT):
         yield Idle(["forecast.recruit_years", "forecast.meanwhile"], "the truth needs no forecast")
+        if isinstance(rule, ByF) and not rule.has_reference_points:
+            yield Idle(["forecast.recent_years"], "the truth needs no forecast")

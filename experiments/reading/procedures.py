@@ -43,6 +43,8 @@ def _changed(table: Any, path: list[str], value: float) -> Any:
     if not isinstance(table, Options | dict):
         raise OptionError((), f"'{key}' is not within a table")
     own = dict(table)
+    if isinstance(table, dict) and key not in table:
+        raise OptionError((), f"give '{key}' some value in the table, to say that it is an option")
     require_name((), "option", key, own)
     new = _changed(own[key], rest, value) if rest else value
     if isinstance(table, dict):

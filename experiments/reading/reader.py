@@ -84,7 +84,9 @@ def _with_models(file: TomlFile, settings: Settings, stock: Stock, notes: list[s
     populations, statistics, idle = estimators.populations + models.populations, {}, {}
     for name, table in settings.statistics.items():
         with file.at("statistics", name):
-            statistics[name] = _statistic(table, estimators, populations)
+            statistics[name] = one = _statistic(table, estimators, populations)
+        if isinstance(one, ReferencePoint) and settings.management:
+            statistics[name] = one.model_copy(update={"ages": one.ages or settings.management.ages})
         idle[name] = keys.of_keys(keys.idle_among(table, statistics[name].all_moot()))
     plan, notes = None, [*notes, *stock.notes, *dict.fromkeys(estimators.notes + models.notes)]
     if procedures:

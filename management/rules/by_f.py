@@ -8,7 +8,8 @@ import numpy as np
 
 from management.evidence import Evidence
 from management.forecast import Forecast, Outlook
-from management.levels import Level, check_levels, value_of
+from management.levels import Level, Rate, Size, check_levels, value_of
+from management.reference_points.statistic import ReferencePoint
 from management.rules.contract import Change, Rule, Setting, held
 from stocks.data import Flags, Floats
 from stocks.errors import OptionError
@@ -31,7 +32,13 @@ class ByF(Rule):
             raise OptionError(
                 "rule", f'{cause}. "harvest_rate" can take a share of their abundance.'
             )
-        check_levels(self, setting.axes, by_rates=True)
+        years = setting.axes["year"]
+        real = setting.axes | {"year": years[years <= setting.last_real]}
+        check_levels(self, real, setting.ages, by_rates=True)
+
+    @property
+    def has_reference_points(self) -> bool:
+        return any(isinstance(value, ReferencePoint) for _, value in self)
 
     @abstractmethod
     def _f(self, outlook: Outlook, evidence: Evidence) -> tuple[Floats, Flags | bool]:
@@ -49,7 +56,7 @@ class ByF(Rule):
 
 
 class ConstantF(ByF):
-    f: Level
+    f: Rate
 
     def _f(self, outlook: Outlook, evidence: Evidence) -> tuple[Floats, bool]:
         return self._level(self.f, outlook, evidence), True
@@ -58,11 +65,11 @@ class ConstantF(ByF):
 class Ices(ByF):
     """F = `f_target` min(1, SSB / `b_trigger`). Below the trigger, limits on change lapse."""
 
-    f_target: Level
-    b_trigger: Level
+    f_target: Rate
+    b_trigger: Size
     ssb_year: Literal["data", "before", "limit"] = "limit"
     """The data's last, the one before the limit's, or the limit's own."""
-    b_lim: Level | None = None
+    b_lim: Size | None = None
     f_below: NonNegative = 0.0
     """The most F below `b_lim`."""
 
@@ -72,6 +79,9 @@ class Ices(ByF):
 
     def check(self, setting: Setting) -> None:
         super().check(setting)
+        low, high = self.b_lim, self.b_trigger
+        if isinstance(low, float | int) and isinstance(high, float | int) and low > high > 0:
+            raise OptionError("b_lim", "must not be above b_trigger")
         if "m_before_spawning" not in setting.data.biology:
             raise OptionError("rule", "needs SSB, and so weights and maturity in the data")
 

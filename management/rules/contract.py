@@ -22,6 +22,8 @@ class Setting(NamedTuple):
     by_rates: bool
     """Whether that has fishing mortality, or may have."""
     last_real: int
+    ages: tuple[int, int] | None
+    """Of mean F."""
 
 
 class Rule(Options):

@@ -56,12 +56,25 @@ class ByIndex(Rule):
         if not self.series:
             assert evidence.data
             name = self.survey or evidence.data.surveys.names[0]
-            return indices.of_survey(evidence.data, name, by_weight=evidence.by_weight)
+            index = indices.of_survey(evidence.data, name, by_weight=evidence.by_weight)
+            _require_new(index, name, evidence)
+            return index
         if not (evidence.population and self.series in evidence.population):
             raise Unsuited(f"its estimator gives no {self.series}")
         years = evidence.population.years
         values = indicators.yearly(evidence.population, self.series)
         return Index(years, np.where(years <= max(evidence.last, years[0]), values, np.nan))
+
+
+def _require_new(index: Index, survey: str, evidence: Evidence) -> None:
+    """A rule that went on applying one trend would compound it."""
+    assert evidence.data
+    if evidence.known_before is None:
+        return
+    year = index.years[np.isfinite(index.values).any(axis=0)].max(initial=0)
+    rows = indices.estimates_of(evidence.data, survey) & (evidence.data.surveys.year == year)
+    if evidence.known_before[rows].any():
+        raise Unsuited(f"{survey} has had no index, of all its ages and areas, since {year}")
 
 
 def _trend(index: Index) -> Floats:
@@ -78,7 +91,7 @@ class TwoOverThree(ByIndex):
     """After the limits on change. ICES's precautionary buffer is 0.8."""
 
     def limit(self, evidence: Evidence) -> Floats:
-        previous = evidence.previous
+        previous = evidence.last_open
         return self.multiplier * held(
             previous * _trend(self._index(evidence)), previous, self.change
         )
@@ -95,8 +108,8 @@ class Slope(ByIndex):
         values, when = latest(self._index(evidence).values, self.index_years)
         centred = when - when.mean(axis=1, keepdims=True)
         slope = (centred * np.log(values)).sum(axis=1) / (centred**2).sum(axis=1)
-        limit = evidence.previous * np.maximum(1 + self.gain * slope, 0)
-        return held(limit, evidence.previous, self.change)
+        limit = evidence.last_open * np.maximum(1 + self.gain * slope, 0)
+        return held(limit, evidence.last_open, self.change)
 
 
 class Safeguarded(ByIndex):
@@ -111,8 +124,8 @@ class Safeguarded(ByIndex):
         lowest = np.fmin.reduce(past, axis=1, initial=np.nan)
         trigger = _TRIGGER_OVER_LOWEST * lowest if self.trigger is None else self.trigger
         is_healthy = now >= trigger
-        limit = limit * np.where(is_healthy, 1.0, now / trigger)
-        return held(limit, evidence.previous, self.change, is_healthy)
+        limit = limit * np.divide(now, trigger, out=np.ones(now.shape), where=~is_healthy)
+        return held(limit, evidence.last_open, self.change, is_healthy)
 
 
 class Rb(Safeguarded):
@@ -122,7 +135,7 @@ class Rb(Safeguarded):
 
     def limit(self, evidence: Evidence) -> Floats:
         index = self._index(evidence)
-        limit = evidence.previous * _trend(index) * self.multiplier
+        limit = evidence.last_open * _trend(index) * self.multiplier
         return self._guarded(limit, latest(index.values, 1)[0][:, 0], index, evidence)
 
 
@@ -189,7 +202,7 @@ class Rfb(Safeguarded):
     def limit(self, evidence: Evidence) -> Floats:
         index, f = self._index(evidence), latest(self.lengths.ratios(evidence).values, 1)[0][:, 0]
         multiplier = self.multiplier or (0.95 if self.lengths.rate < _SLOW_GROWTH else 0.9)
-        limit = evidence.previous * _trend(index) * f * multiplier
+        limit = evidence.last_open * _trend(index) * f * multiplier
         return self._guarded(limit, latest(index.values, 1)[0][:, 0], index, evidence)
 
 

@@ -53,10 +53,16 @@ class CatchLimit(Rule):
         return latest(indicators.yearly(evidence.population, "catch_limit"), 1)[0][:, 0]
 
     def in_force(self, limit: Floats, evidence: Evidence, years: Ints) -> Floats:
-        assert evidence.data
-        surveys = evidence.data.surveys
-        counts = surveys.absolute[surveys.survey] & (surveys.form == Form.LOGNORMAL)
-        known = np.where(counts & np.isfinite(surveys.estimate), surveys.year, -np.inf)
-        earlier = max((one.year for one in evidence.data.earlier_estimates), default=-np.inf)
-        overdue = years - known.max(axis=1, initial=earlier)[:, None] - self.phase_out
+        overdue = years - _last_estimate_year(evidence)[:, None] - self.phase_out
         return limit[:, None] * np.clip(1 - overdue / _PHASE_OUT_YEARS, 0, 1)
+
+
+def _last_estimate_year(evidence: Evidence) -> Floats:
+    """Of those that the estimator used. A plug-in that does not say used all absolute ones."""
+    if evidence.population and "last_estimate_year" in evidence.population:
+        return evidence.population.values("last_estimate_year")
+    assert evidence.data
+    surveys = evidence.data.surveys
+    counts = surveys.absolute[surveys.survey] & (surveys.form == Form.LOGNORMAL)
+    years = np.where(counts & np.isfinite(surveys.estimate), surveys.year, -np.inf)
+    return years.max(axis=1, initial=-np.inf)

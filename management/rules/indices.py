@@ -44,7 +44,7 @@ def of_survey(data: Data, survey: str, *, by_weight: bool) -> Index:
     counts = np.zeros(sums.shape[1:])
     np.add.at(sums.transpose(1, 2, 0), (year, cell), estimate.T)
     np.add.at(counts, (year, cell), 1)
-    wanted = np.unique(cell[year > year.max() - _RECENT])
+    wanted = np.unique(cell[year >= np.unique(year)[-_RECENT:][0]])
     with np.errstate(invalid="ignore"):
         return Index(years, np.ascontiguousarray((sums / counts)[..., wanted]).sum(axis=-1))
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from operating_models.design.catches import measuring
+from operating_models.design.continued import continued
 from operating_models.design.estimates import more_estimates
 from operating_models.options.sampling import Future
 from operating_models.options.simulation import Simulation
@@ -29,6 +30,9 @@ def extend(options: Simulation, data: Data, by_rates: bool) -> Data:
     longer = _continued(future, data, np.arange(data.years[0], cells[-1] + 1, step))
     if by_rates and (future.catch is None or data.biology or not data.catch_at_age.aged.any()):
         return _as_in_last_year(future, data, longer)
+    if future.survey_every:
+        cause = "is for fish. Give survey_cv, or sampling.surveys."
+        raise OptionError(("future", "survey_every"), cause)
     seasons = (longer.years[:, None] == cells).sum(axis=1)
     planned = _shares(future, data, bool(options.calves))[..., None] * (future.catch or 0) * seasons
     longer = _with_planned_catch(future, data, longer, planned, by_rates)
@@ -71,9 +75,11 @@ def _marks_continued(data: Data, more: int) -> Marks:
 
 
 def _as_in_last_year(future: Future, data: Data, longer: Data) -> Data:
-    """Each fleet is sampled as in the last year, as is each survey that was running then."""
+    """Each fleet is sampled as in the last year, as by default is each survey then running."""
     why = "stays as in the last year. To change what is sampled, use sampling."
     future.refuse(("aged", "fleet", "survey", "survey_cv"), why, "future")
+    if future.survey_every is not None:
+        return replace(longer, surveys=continued(data, future.survey_every, future.seasons))
     surveys = data.surveys
     running = np.flatnonzero(surveys.year == data.years[-1])
     for year in future.seasons:

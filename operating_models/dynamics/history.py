@@ -89,7 +89,7 @@ class History:
         return other
 
     def padded(self) -> "History":
-        """To be read as if it were over. The years to come have the last lengths, and no animals."""
+        """To be read as if it were over. Years to come have the last lengths, and no animals."""
         other = copy.copy(self)
         other.done = len(self._seasons[0])
         other._seasons, lengths = self._seasons.copy(), Season._fields.index("lengths")

@@ -36,6 +36,8 @@ class Future(Options):
     """By default the one that aged, or else caught, the most animals in the last year with any."""
     survey: str | None = None
     """By default the one with the latest estimate."""
+    survey_every: dict[str, Annotated[int, Field(ge=0, le=200)]] | None = None
+    """With it, each survey of fish goes on at its own interval, or at the one given; 0 ends it."""
     recruits_like: Span | None = None
     """The years whose recruits, or deviations from the curve, set the future's level and SD."""
 

@@ -8,9 +8,10 @@ import numpy as np
 from experiments.reading.procedures import PERFECT, SHORTCUT, Plan, Procedure
 from experiments.running.loop.assessors import Assessed, Errors, Failed, Refits, Starts, failure
 from management import indicators
-from management.evidence import Evidence, Unsuited
+from management.evidence import Evidence, Unsuited, latest
 from operating_models.arrays import exp
-from stocks.data import Data, Floats, Ints
+from results.layout import heading
+from stocks.data import Data, Flags, Floats, Ints
 from stocks.population import Population
 from stocks.status import Status
 
@@ -39,12 +40,14 @@ class Course:
         normals = truth.normals("implementation", years)
         self._implemented = options.implementation_bias * exp(options.implementation_cv * normals)
         self._refits = Refits(procedure.estimator, starts) if procedure.estimator else None
+        self._known: Flags | None = None
         self._errors = Errors(procedure.options.shortcut, truth.normals, years)
 
-    def run(self, first_limit: Floats, like: Population, watch: Watcher | None = None) -> None:
-        """`like` is a truth, which says what kind of stock the estimates are to be of."""
+    def run(self, catches: Floats, like: Population, watch: Watcher | None = None) -> None:
+        """`catches` are those reported so far, by year. Estimates are in the terms of `like`."""
         plan, options, lag = self.plan, self.plan.options, self.procedure.timing.lag
-        self.limits[:], self._like = first_limit[:, None], like
+        self.limits[:] = catches[:, -1:] if options.first_limit is None else options.first_limit
+        self._catches, self._like = catches, like
         assessed = self.procedure.assessed_years(plan)
         for now, year in enumerate(self.years[1:], 1):
             if year - lag in assessed:
@@ -63,6 +66,7 @@ class Course:
             data = self.truth.data(last, leading=procedure.timing.data_lag > 0)
         if watch and data:
             watch(last, data, self._refits)
+        so_far = np.hstack([self._catches, self.limits[:, :now]])
         evidence = Evidence(
             data=data if procedure.rule.reads_data else None,
             population=None,
@@ -70,11 +74,14 @@ class Course:
             year=year,
             last_real=plan.first - 1,
             limits=self.limits[:, then:now].copy(),
+            last_open=np.nan_to_num(latest(np.where(so_far > 0, so_far, np.nan), 1)[0][:, 0]),
             by_weight=plan.by_weight,
             ages=plan.options.ages,
             most_f=plan.options.most_f,
             foresees=procedure.options.estimator in (PERFECT, SHORTCUT),
+            known_before=self._known,
         )
+        self._known = np.isfinite(data.surveys.estimate).sum(axis=0) > 0 if data else None
         self.limits[:, now:] = procedure.options.fallback * evidence.previous[:, None]
         for outcome in self._assessments(data, last, year):
             if isinstance(outcome, Failed):
@@ -126,9 +133,9 @@ class Course:
             self._note(Failed(row, Status.NO_ADVICE, _NO_LIMIT), evidence.last)
 
     def _note(self, failed: Failed, last: int) -> None:
-        """Only a replicate's first message is kept."""
-        self.status[failed.row, self.years.index(last)] = failed.status
-        if not self.messages[failed.row]:
-            self.messages[failed.row] = (
-                f"With data to {last}: {failed.message or failed.status.words}"
-            )
+        """A replicate keeps its first message of each status."""
+        row, status, message = failed
+        if status not in self.status[row]:
+            said = f"{heading(status)} with data to {last}: {message}".removesuffix(": ")
+            self.messages[row] = f"{self.messages[row]}\n{said}".lstrip()
+        self.status[row, self.years.index(last)] = status

@@ -15,11 +15,12 @@ from experiments.running.loop.assessors import Starts
 from experiments.running.loop.course import Course, Watcher
 from experiments.running.study import TYPICAL_OF, Study
 from management import indicators
-from management.evidence import latest, reported_catch
+from management.evidence import reported_catch
 from operating_models.simulated import Simulated
 from operating_models.streams import Streams
 from results.layout import MANAGED, MESSAGE, Layout
-from stocks.data import Floats, Ints
+from stocks.data import Data, Floats, Ints
+from stocks.population import Population
 from stocks.statistics import evaluate
 from stocks.status import Status
 
@@ -123,15 +124,13 @@ class ManagedStudy(Study):
         found = np.flatnonzero(truths.found)
         for rows in (found[part] for part in manageable.parts(len(found)) if len(part)):
             truth = manageable.start(truths.population.take(rows), streams.take(rows))
-            first, limit = truth.foreseen(), np.full(len(rows), plan.options.first_limit, float)
-            if plan.options.first_limit is None:
-                catch = reported_catch(truth.data(plan.first - 1), by_weight=plan.by_weight)
-                limit = latest(catch, 1)[0][:, 0]
+            first = truth.foreseen()
+            catches = _reported(truth.data(plan.first - 1), first, plan)
             levels = indicators.levels(first, plan.options, plan.first)
             for j, procedure in enumerate(plan.procedures.values()):
                 starts = self.pilots.get((model, procedure.options.estimator or ""), {})
                 course = Course(plan, procedure, truth.copy(), starts)
-                course.run(limit, first, watch)
+                course.run(catches, first, watch)
                 yield Done(rows, j, course, levels)
 
     def _stored(self, course: Course) -> dict[str, np.ndarray]:
@@ -152,6 +151,14 @@ class ManagedStudy(Study):
         whole = np.full((len(values), len(axis)), variable.fill, variable.dtype)
         whole[:, np.searchsorted(axis, years)] = values
         return whole
+
+
+def _reported(data: Data, truth: Population, plan: Plan) -> Floats:
+    """By year, before management. If any of the last is missing, that is the truth's."""
+    catches = reported_catch(data, by_weight=plan.by_weight)[:, data.years < plan.first]
+    true = indicators.catch(truth, by_weight=plan.by_weight)[:, truth.years < plan.first]
+    catches[:, -1] = np.where(np.isnan(catches[:, -1]), true[:, -1], catches[:, -1])
+    return catches
 
 
 def study_of(trial: Trial, fits: dict[str, Fits]) -> Study:

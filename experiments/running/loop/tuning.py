@@ -11,6 +11,8 @@ from stocks.errors import OptionError
 
 _TOLERANCE = 0.002
 """As a share of the range that is searched."""
+_HAIR = 1e-9
+"""On the target of a risk, which moves in steps, so that it ends at the far edge of its step."""
 
 Run = Callable[[ManagedStudy, int], Mapping[str, np.ndarray]]
 """Gives all that would be stored of a study's first so many replicates."""
@@ -27,6 +29,7 @@ def tune(study: ManagedStudy, name: str, run: Run) -> dict[str, Any]:
     assert options
     model = options.operating_model or next(iter(study.trial.operating_models))
     periods = Period.all((plan.first, plan.last), plan.options.periods)
+    is_risk = options.measure.startswith("risk_")
     tried: dict[float, tuple[float, float]] = {}
 
     def gap(value: float) -> float:
@@ -37,17 +40,14 @@ def tune(study: ManagedStudy, name: str, run: Run) -> dict[str, Any]:
         if np.isnan(tried[value][0]):
             cause = f"is undefined under {model}, with {options.option} = {value:g}"
             raise OptionError(("tune", "measure"), cause)
-        return tried[value][0] - options.target
+        return tried[value][0] - options.target - _HAIR * is_risk
 
     low, high = options.between
     is_reached = gap(low) * gap(high) <= 0
     found = min(low, high, key=lambda value: abs(gap(value)))
-    if gap(low) * gap(high) < 0:
-        # A hair's breadth on the target takes a risk that stays at it to the far edge of that step.
-        is_risk = options.measure.startswith("risk")
-        precision = _TOLERANCE * (high - low)
-        root = brentq(lambda value: gap(value) - 1e-9 * is_risk, low, high, xtol=precision)
-        allowed = [value for value in tried if not is_risk or gap(value) <= 1e-9]
+    if is_reached:
+        root = brentq(gap, low, high, xtol=_TOLERANCE * (high - low))
+        allowed = [value for value in tried if not is_risk or gap(value) < 0]
         found = min(allowed, key=lambda value: abs(value - root))
     return {
         "procedure": name,
