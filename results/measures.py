@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from results.layout import MANAGED, MESSAGE
-from results.performance import mcse, quantile
+from results.monte_carlo import mcse, quantile
 from stocks.data import Flags, Floats, Ints, within
 from stocks.status import Status
 

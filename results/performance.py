@@ -1,6 +1,5 @@
 """Performance measures with their Monte Carlo standard errors."""
 
-import math
 from collections.abc import Iterator
 from statistics import NormalDist
 
@@ -9,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from results.layout import MESSAGE, true_values
+from results.monte_carlo import mcse, quantile
 from stocks.comparison import Unlike
 from stocks.data import Floats
 from stocks.status import Status
@@ -165,14 +165,3 @@ def has_scattered_truths(summary: pd.DataFrame) -> pd.Series:
     """By row: whether a few huge truths decide the bias and the RMSE, as after a random walk."""
     positive = (summary["q05"] > 0) & (summary["median_true"] > 0)
     return positive & (summary["mean_true"] > _SKEWED * summary["median_true"])
-
-
-def quantile(values: Floats, p: float) -> tuple[float, float]:
-    """With its standard error: half the gap between the ranks one binomial SD to either side."""
-    spread = math.sqrt(p * (1 - p) / len(values))
-    low, value, high = np.quantile(values, np.clip([p - spread, p, p + spread], 0, 1))
-    return value, (high - low) / 2 if spread < min(p, 1 - p) else np.nan
-
-
-def mcse(values: Floats) -> float:
-    return values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else np.nan

@@ -12,7 +12,8 @@ import xarray as xr
 from results import management
 from results.formatting import number, to_two_places, with_error
 from results.layout import MANAGED
-from results.performance import mcse, summarise
+from results.monte_carlo import mcse
+from results.performance import summarise
 from results.posteriors import posterior_table
 from stocks.errors import some
 from stocks.status import Status

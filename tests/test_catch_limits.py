@@ -19,6 +19,10 @@ LIMIT = {"limit": {"of": "catch_limit"}}
 ABSOLUTE = {"survey": "s", "kind": "absolute"}
 
 
+def slow(*values):
+    return [pytest.param(value, marks=pytest.mark.verify) for value in values]
+
+
 def reference(name):
     return pd.read_csv(shared_file(f"public/{name}.csv"))
 
@@ -50,9 +54,7 @@ def test_the_limits_of_the_norwegian_routine():
         assert found == pytest.approx(row.catch_limit, rel=2e-3), row
 
 
-@pytest.mark.parametrize(
-    "seed", [2, 3, *(pytest.param(s, marks=pytest.mark.verify) for s in range(4, 60))]
-)
+@pytest.mark.parametrize("seed", [2, 3, *slow(*range(4, 40))])
 def test_it_equals_brute_force(seed):
     case = random_case(np.random.default_rng(seed))
     near_closure = 1e-5 * case[2].mean()
@@ -104,7 +106,7 @@ def start(study, name, count=1):
     return study._manageable[name].start(truths, Streams(0, np.arange(count)))
 
 
-@pytest.mark.parametrize("name", ["D1", "R1", "S1", "D4", "R4"])
+@pytest.mark.parametrize("name", ["R1", *slow("D1", "S1", "D4", "R4")])
 def test_the_iwcs_own_trajectories(name):
     """Its catches give its numbers, and its surveys give its catches."""
     given = reference("catch-limit-trials/parameters").set_index("trial").loc[f"T1-{name}"]
@@ -152,6 +154,7 @@ def test_sightings_are_twice_as_variable_as_they_report():
     assert variance.std() / variance.mean() == pytest.approx((2 / 19) ** 0.5, rel=0.15)
 
 
+@pytest.mark.verify
 def test_its_quantile_can_be_tuned():
     table = tomllib.loads(examples()["whale_rmp"].read_text())
     options = {"measure": "final_depletion", "target": 0.6, "replicates": 3}

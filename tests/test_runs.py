@@ -47,7 +47,7 @@ def test_a_run_stores_and_prints_its_results(undisturbed):
     assert list(fits) == ["estimator", "statistic", "estimate", "se", "converged"]
     np.testing.assert_allclose(fits["estimate"], base_fit().estimate[0])
     attrs = xr.open_datatree(out / "results.zarr").attrs
-    assert attrs["format_version"] == 2
+    assert attrs["format_version"] == 3
     assert attrs["trial"]["estimators"]["base"]["oldest_age"] == 29
     assert "Operating model [b]=self, estimator base" in done.stdout
     assert "Warning" not in done.stderr

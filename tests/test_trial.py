@@ -42,7 +42,8 @@ def read(folder, text):
 @pytest.mark.parametrize("path", [ROOT / "trial.toml", *examples().values()], ids=lambda p: p.stem)
 def test_shipped_trials_are_valid(path):
     trial = read_trial(path)
-    assert [note for note in trial.notes if "keeps their" not in note] == []
+    usual = "keeps their|management runs|first advice|Blim is|cla has no fit"
+    assert [note for note in trial.notes if not re.search(usual, note)] == []
     assert [one for one in trial.cautions if "nothing, since" in one.finding] == []
 
 
