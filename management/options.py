@@ -14,6 +14,7 @@ MAX_YEARS = 199
 
 _Lag = Annotated[int, Field(ge=0, le=10)]
 _Every = Annotated[int, Field(ge=1, le=MAX_YEARS)]
+_Name = Annotated[str, Field(pattern=r"^[\w -]{1,50}$")]
 _Cv = Annotated[float, Field(ge=0, le=2)]
 
 
@@ -60,7 +61,7 @@ class Management(Options):
     bmsy: Size | None = None
     fmsy: Rate | None = None
     """For Kobe status; by default those of a fish truth."""
-    periods: Annotated[dict[str, Span], Field(max_length=50)] = Field(default_factory=dict)
+    periods: Annotated[dict[_Name, Span], Field(max_length=50)] = Field(default_factory=dict)
 
     def moot(self) -> Iterator[Idle]:
         if self.blim is not None:

@@ -87,7 +87,7 @@ def headlines(management: pd.DataFrame, suffix: str = "") -> pd.DataFrame:
 
 def suffixes(management: pd.DataFrame) -> list[str]:
     """Of the periods, after the empty one of the whole run."""
-    names = management.loc[management["measure"].str.startswith("mean_catch"), "measure"]
+    names = management.loc[management["measure"].str.fullmatch(r"mean_catch(\[.+\])?"), "measure"]
     return list(dict.fromkeys(names.str.removeprefix("mean_catch")))
 
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stocks.parts import Axes, Flags, Floats, Ints, Part, variable_of
-from stocks.surveys import EarlierEstimate, Surveys, Unit
+from stocks.surveys import Earlier, Surveys, Unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,8 +142,7 @@ class Data:
     ends_in_plus: bool = False
     """Whether the catch's last age is written as a plus group, such as 10+."""
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
-    earlier_estimates: tuple[EarlierEstimate, ...] = ()
-    """Only the catch limit algorithm has a use for these."""
+    earlier: Earlier = field(default_factory=Earlier)
 
     @property
     def step(self) -> int:

@@ -190,3 +190,10 @@ class EarlierEstimate(NamedTuple):
     year: int
     estimate: float
     cv: float
+
+
+class Earlier(NamedTuple):
+    """Only the catch limit algorithm has a use for these, so only it minds a fault in them."""
+
+    estimates: tuple[EarlierEstimate, ...] = ()
+    fault: str = ""

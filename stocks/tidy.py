@@ -45,8 +45,8 @@ def tables(data: Data) -> Tables:
         )
         made["covariates"] = pd.concat(each, ignore_index=True)
     made |= _surveys(data) if data.surveys else {}
-    if data.earlier_estimates:
-        earlier = pd.DataFrame(data.earlier_estimates).assign(kind="absolute")
+    if data.earlier.estimates:
+        earlier = pd.DataFrame(data.earlier.estimates).assign(kind="absolute")
         made["surveys"] = pd.concat([made.get("surveys"), earlier], ignore_index=True)
     return made
 

@@ -93,6 +93,10 @@ def test_an_estimate_before_the_first_catch_is_of_the_unfished_stock(tmp_path):
     surveys.to_csv(tmp_path / "surveys.csv", index=False)
     assert [limit(tmp_path), limit(rorqual.load(tmp_path))] == pytest.approx([expected] * 2)
     assert limit({"catch": catch, "surveys": surveys[1:]}) < 0.9 * expected
+    surveys.assign(cv=["about 0.2", 0.2]).to_csv(tmp_path / "surveys.csv", index=False)
+    assert len(rorqual.load(tmp_path)["surveys"]) == 1
+    with pytest.raises(rorqual.InputError, match=r"line 2: cv is 'about 0\.2'"):
+        limit(tmp_path)
 
 
 def trial(name, **changes):

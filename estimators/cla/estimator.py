@@ -41,7 +41,7 @@ class Cla(ClaOptions, Estimator):
 
     def with_files(self, folder: Path, stock: Stock, notes: list[str]) -> Self:
         loaded = self.model_copy()
-        loaded._earlier = "".join(map(repr, sorted(stock.data.earlier_estimates)))
+        loaded._earlier = "".join(map(repr, sorted(stock.data.earlier.estimates)))
         return loaded
 
     def reads(self, data: Data) -> frozenset[str]:
@@ -50,6 +50,10 @@ class Cla(ClaOptions, Estimator):
     def check(self, data: Data) -> Axes:
         if data.step != 1:
             raise OptionError((), "needs annual catches")
+        if data.earlier.fault:
+            raise OptionError(
+                (), f"uses the estimates before the first catch. {data.earlier.fault}"
+            )
         if self.data.since is not None:
             raise OptionError(("data", "since"), "does not suit a model that starts unfished")
         if len(missing := np.flatnonzero(np.isnan(_catches(data)[0]))):
@@ -82,7 +86,7 @@ class Cla(ClaOptions, Estimator):
             )
 
     def notes(self, data: Data) -> Iterator[str]:
-        if early := [one.year for one in data.earlier_estimates if one.area in data.areas]:
+        if early := [one.year for one in data.earlier.estimates if one.area in data.areas]:
             yield f"does use the estimates of {spans(early)}, as of an unfished stock"
 
     def idle_keys(self, data: Data) -> Iterator[Idle]:

@@ -25,7 +25,7 @@ def suitable(surveys: Surveys) -> Flags:
 
 def with_earlier(data: Data) -> Surveys:
     """With the estimates from before the first catch, after all others."""
-    own, early = data.surveys.keep(suitable(data.surveys)), data.earlier_estimates
+    own, early = data.surveys.keep(suitable(data.surveys)), data.earlier.estimates
     names = (*own.names, *dict.fromkeys(e.survey for e in early if e.survey not in own.names))
     early = tuple(one for one in early if one.area in data.areas)
     count = data.replicates

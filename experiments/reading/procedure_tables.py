@@ -113,9 +113,10 @@ class Procedures:
                 else:
                     self.options.refuse(["ages"], "are of mean F, which whales do not have")
                 check_levels(self.options, basis.axes, self.options.ages, by_rates=basis.by_rates)
+        measures = measure_names(self.options.periods, statistics)
         for name in statistics:
             with self.file.at("statistics", name):
-                if {name, f"{name}_q05"} & set(measure_names()):
+                if measures.count(name) > 1 or measures.count(f"{name}_q05") > 1:
                     raise OptionError((), "is the name of a measure of management. Choose another.")
         by_weight = has_weights and self.options.unit != "numbers"
         plan = Plan(self.options, self.first, self.last, by_weight, has_weights, self.procedures)
@@ -161,11 +162,8 @@ class Procedures:
                 raise OptionError(("tune", "option"), str(error)) from None
             except ValidationError as error:
                 why = error.errors()[0]["msg"].lower().replace("input should be", "it must be")
-                why = (
-                    "only an option that need not be whole can be tuned"
-                    if "integer" in why
-                    else why
-                )
+                if "integer" in why:
+                    why = "only an option that need not be whole can be tuned"
                 cause = f"{tune.option} cannot be {value:g}: {why}"
                 raise OptionError(("tune", "between"), cause) from None
         path = tuple(tune.option.split("."))
@@ -196,14 +194,10 @@ class Procedures:
         yield f"management runs from {plan.first} to {plan.last}, with limits in {unit}"
         if self.options.blim is None:
             yield f"Blim is {self.options.blim_depletion:.0%} of the unfished stock"
-        lags = np.array([one.timing.lag for one in self.procedures.values()])
-        if self.options.first_limit is None and (lags > 1).any():
+        has_gap = any(one.timing.lag > 1 for one in self.procedures.values())
+        if self.options.first_limit is None and has_gap:
             last = reported_catch(self.estimators.stock.data, by_weight=plan.by_weight)[0, -1]
-            what = (
-                f"{last:,.6g} in the real data"
-                if np.isfinite(last)
-                else "the truth's, for lack of one"
-            )
+            what = f"{last:,.6g} in the real data" if np.isfinite(last) else "the truth's own"
             yield f"until the first advice, the limit is the catch of {plan.first - 1}: {what}"
 
 

@@ -61,7 +61,7 @@ def read_tables(paths: Mapping[str, Sheet], notes: list[str], cautions: list[Cau
         covariates=read_covariates(paths["covariates"], axes.labels["year"][-1], notes)
         if "covariates" in paths
         else {},
-        earlier_estimates=earlier_estimates(estimates, axes),
+        earlier=earlier_estimates(estimates, axes),
         ends_in_plus=any(
             key[-1] == axes.labels["age"][-1] and row.is_plus("age")
             for key, row in catch_at_age.rows.items()

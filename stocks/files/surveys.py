@@ -1,6 +1,5 @@
 """surveys.csv and survey_covariance.csv."""
 
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import compress, islice
@@ -13,7 +12,7 @@ from stocks.files.records import Axes, check_spellings
 from stocks.files.sheets import Sheet
 from stocks.files.tables import Row, Table
 from stocks.plus_groups import pool_survey_ages
-from stocks.surveys import ANY_AGE, EarlierEstimate, Form, Surveys, Unit
+from stocks.surveys import ANY_AGE, Earlier, EarlierEstimate, Form, Surveys, Unit
 
 MAX_ESTIMATES = 20_000
 MAX_WITH_COVARIANCE = 2_000
@@ -26,6 +25,7 @@ _FORMS = {
     "low": Form.SIGHTINGS,
     "aged": Form.AGED,
 }
+_OF_AGES = ("age", "first_age", "last_age")
 _RELATIVE = ("relative", "aged")
 _OPTIONAL = ["kind", "cv", "area", "sightings", "coverage", "age", "first_age", "last_age"]
 
@@ -95,19 +95,21 @@ def _reached(rows: list[Row], axes: Axes, notes: list[str]) -> list[Row]:
     return rows
 
 
-def earlier_estimates(rows: list[Row], axes: Axes) -> tuple[EarlierEstimate, ...]:
-    """Those of the rows before the first catch that are sound estimates of absolute numbers."""
-    found, by_age = [], ("age", "first_age", "last_age")
+def earlier_estimates(rows: list[Row], axes: Axes) -> Earlier:
+    """Those of the rows before the first catch that are of absolute numbers."""
+    found, faults = [], []
     for row in rows:
         if (year := row.label("year", signed=True)) >= axes.labels["year"][0]:
             continue
-        with suppress(InputError):
-            own, area = _Survey.of(row), row.text("area", Axes.WHOLE)
-            is_whole = own.unit == "numbers" and not any(map(row.has, by_age))
-            if _kind(row) in ("absolute", "best") and is_whole:
-                values = row.number("estimate", positive=True), row.number("cv", positive=True)
+        try:
+            is_whole = _Survey.of(row).unit == "numbers" and not any(map(row.has, _OF_AGES))
+            if _kind(row) in ("absolute", "best") and is_whole and row.has("estimate"):
+                values = row.number("estimate", positive=True), _cv(row) or row.number("cv")
+                area = row.text("area", Axes.WHOLE)
                 found.append(EarlierEstimate(row.text("survey"), area, year, *values))
-    return tuple(found)
+        except InputError as error:
+            faults.append(str(error))
+    return Earlier(tuple(found), "".join(faults[:1]))
 
 
 def _ages(row: Row, axes: Axes) -> tuple[int, int]:
@@ -145,7 +147,7 @@ def _doubt_blank_ages(rows: list[Row], cautions: list[Caution]) -> None:
     """Among estimates by age, one without an age is more often a slip than an index of all."""
     estimates = [row for row in rows if _kind(row) != "aged"]
     by_age = {row.text("survey") for row in estimates if row.has("age")}
-    blank = [row for row in estimates if not any(map(row.has, ("age", "first_age", "last_age")))]
+    blank = [row for row in estimates if not any(map(row.has, _OF_AGES))]
     for name in sorted(by_age):
         if own := [row for row in blank if row.text("survey") == name and row.has("estimate")]:
             place = f"{own[0].table.path.short}, line {spans(row.line for row in own)}"

@@ -102,8 +102,8 @@ class Row:
                 return int(season[1])
         elif whole := re.fullmatch(r"(\d{1,4})([.,]0{1,2})? ?\+?", text):
             return int(whole[1])
-        elif signed and re.fullmatch(r"-\d{1,3}", text):
-            return int(text)
+        elif signed and (negative := re.fullmatch(r"(-\d{1,3})([.,]0{1,2})?", text)):
+            return int(negative[1])
         elif "e" in text.lower() and (number := _read(text.lower(), ".")) in range(10_000):
             return int(number or 0)
         raise self.error(f"{column} is '{text}', which is not a whole number below 10000")
