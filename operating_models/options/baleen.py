@@ -28,6 +28,7 @@ class BaleenOptions(Simulation):
     def _one_stock(self) -> Self:
         self.refuse(_NOT_OF_THE_OGIVE, "whales recruit to this fishery as they mature")
         self.refuse(["compensation"], "follows from msyr and msyl")
+        self.refuse(["natal_homing"], "this model has one stock")
         if len(self.stocks) > 1:
             raise OptionError("stocks", "this model has one. Choose it with data.stocks.")
         for name, stock in self.stocks.items():
