@@ -49,7 +49,9 @@ class Cla(ClaOptions, Estimator):
 
     def check(self, data: Data) -> Axes:
         if data.step != 1:
-            raise OptionError((), "needs annual catches")
+            raise OptionError(
+                (), f"needs annual catches, and these are in steps of {data.step} years"
+            )
         if data.earlier.fault:
             raise OptionError(
                 (), f"uses the estimates before the first catch. {data.earlier.fault}"

@@ -76,6 +76,8 @@ def folders(tmp_path_factory):
 def options(model, source):
     """Each estimator knows about what M is."""
     table = {"model": model} | FOR_WHALES.get(model, {})
+    if model == "cla":
+        return table
     if source == "fish":
         return (
             table | {"mortality": 0.22, "data": {"surveys": ["count"]}}
@@ -131,7 +133,7 @@ def crossed(folders, source, truth, estimator, **more):
 
 
 def test_the_table_has_every_model():
-    assert {truth for _, truth in ROWS.values()} == set(MODELS)
+    assert {truth for _, truth in ROWS.values()} == set(MODELS) - {"cla"}  # it has no history
     assert set(documented()) == {(row, name) for row in ROWS for name in ESTIMATORS}
 
 
@@ -147,12 +149,14 @@ def test_each_pair_runs_or_is_refused_for_its_biology(folders, row, estimator):
     ((_, truth, data),) = study.simulate(np.arange(8))
     fits, _ = study._refit("model", "refit", data, np.arange(8))
     assert fits.converged.mean() >= 0.75
-    middle = trial.data.years[-5]
+    late = trial.data.years[-1 if estimator == "cla" else -5]
     true, estimated = (
-        one.values("abundance", "stock", "year")[..., one.years == middle].sum(axis=(1, 2))
+        one.values("abundance", "stock", "year")[..., np.searchsorted(one.years, late)].sum(axis=1)
         for one in (truth.population, fits.population)
     )
-    assert 0.5 < np.median(estimated / true) < 2
+    # Growing by at most 7% a year, only a far larger stock could have given a fish stock's catches.
+    low, high = (2, np.inf) if (ROWS[row][0], estimator) == ("fish", "cla") else (0.5, 2)
+    assert low < np.median(estimated / true) < high
 
 
 def reproduced(trial, **options):
