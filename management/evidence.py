@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stocks.catches import removals
+from stocks.catches import removals, yearly_sum
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.population import Population
 
@@ -63,21 +63,16 @@ class Evidence:
 def reported_catch(data: Data, *, by_weight: bool) -> Floats:
     """(replicate, year). Animals of no known age weigh as the ages that they may be of do."""
     if not by_weight and data.catch and not data.biology:
-        return _by_year(data.catch.total)
+        return yearly_sum(data.catch.total)
     catch = removals(data)
     if not by_weight:
-        return _by_year(catch.total)
+        return yearly_sum(catch.total)
     weight = data.biology.get("catch_weight", data.biology["stock_weight"])
     usual = np.nansum(catch.at_age, axis=(1, 2, 3))[:, None, None, None] + 1e-300
     among = np.isnan(catch.at_age) * usual
     with np.errstate(invalid="ignore"):
         lumped = np.nan_to_num((among * weight).sum(axis=-1) / among.sum(axis=-1))
-    return _by_year(np.nansum(catch.at_age * weight, axis=-1) + catch.lump * lumped)
-
-
-def _by_year(catch: Floats) -> Floats:
-    by_year = np.moveaxis(catch, -1, 1).reshape(len(catch), catch.shape[-1], -1)
-    return np.ascontiguousarray(by_year).sum(axis=-1)
+    return yearly_sum(np.nansum(catch.at_age * weight, axis=-1) + catch.lump * lumped)
 
 
 def latest(values: Floats, count: int) -> tuple[Floats, Ints]:

@@ -18,15 +18,17 @@ from stocks.statistics import Statistic, evaluate
 
 _OF_MEAN_F = (*RATES, "fishing_mortality")
 _RATES = (*_OF_MEAN_F, "mortality", "exploitation", "msyr")
-_SIZES: tuple[str, ...] = (
+_SIZES = (
     "ssb_msy",
     "stochastic_ssb_msy",
     "unfished_ssb",
     "curve_b",
     "recruit_ssb",
     "ssb",
+    "mature_females",
+    "abundance",
+    "capacity",
 )
-_SIZES += ("mature_females", "abundance", "capacity")
 
 
 class ScaledPoint(ReferencePoint):

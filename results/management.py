@@ -79,10 +79,15 @@ def headlines(management: pd.DataFrame, suffix: str = "") -> pd.DataFrame:
     """A row for each operating model and procedure, as text."""
     shown = management[management["measure"].isin([name + suffix for name in HEADLINES])]
     text = [with_error(row.value, row.mcse) for row in shown.itertuples()]
-    wide = shown.assign(text=text).pivot(index=KEYS, columns="measure", values="text")
-    order = pd.MultiIndex.from_frame(management[KEYS].drop_duplicates())
+    wide = _by_measure(shown.assign(value=text), management)
     columns = {name + suffix: name for name in HEADLINES if name + suffix in wide}
-    return wide.reindex(order)[list(columns)].rename(columns=columns).fillna("-").reset_index()
+    return wide[list(columns)].rename(columns=columns).fillna("-").reset_index()
+
+
+def _by_measure(rows: pd.DataFrame, whole: pd.DataFrame) -> pd.DataFrame:
+    """A row for each operating model and procedure of the `whole` table, in its order."""
+    order = pd.MultiIndex.from_frame(whole[KEYS].drop_duplicates())
+    return rows.pivot(index=KEYS, columns="measure", values="value").reindex(order)
 
 
 def suffixes(management: pd.DataFrame) -> list[str]:
@@ -92,8 +97,7 @@ def suffixes(management: pd.DataFrame) -> list[str]:
 
 
 def cautions(results: xr.DataTree, made: Mapping[str, pd.DataFrame]) -> Iterator[Caution]:
-    wide = made["management"].pivot(index=KEYS, columns="measure", values="value")
-    wide = wide.reindex(pd.MultiIndex.from_frame(made["management"][KEYS].drop_duplicates()))
+    wide = _by_measure(made["management"], made["management"])
     done, total = (wide["n"] + wide["n_failed"]).min(), results[MANAGED.group].sizes["replicate"]
     if done < total:
         yield Caution(f"Only {done:,.0f} of {total:,} replicates are done.", "Run the trial again.")

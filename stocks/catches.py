@@ -110,3 +110,9 @@ def settle_surveys(data: Data, blanks: BlankAges | None, cautions: list[Caution]
         oldest = np.where(doubtful, ANY_AGE, surveys.oldest)
         return replace(data, surveys=replace(surveys, oldest=oldest))
     return replace(data, surveys=surveys.without(doubtful))
+
+
+def yearly_sum(catch: Floats) -> Floats:
+    """(replicate, year), over all the axes between those two."""
+    by_year = np.moveaxis(catch, -1, 1).reshape(len(catch), catch.shape[-1], -1)
+    return np.ascontiguousarray(by_year).sum(axis=-1)

@@ -11,6 +11,7 @@ from pydantic import PrivateAttr, computed_field
 from estimators.cla import surveys
 from estimators.cla.options import ClaOptions
 from estimators.contract import Estimator, Fits, Request, Start
+from stocks.catches import yearly_sum
 from stocks.data import Axes, Data, Floats
 from stocks.errors import Caution, OptionError, some, spans
 from stocks.files.stock import Stock
@@ -136,6 +137,4 @@ def _axes(data: Data) -> Axes:
 
 def _catches(data: Data) -> Floats:
     """(replicate, year), up to the last that is known."""
-    total = data.catch.total[..., data.years <= data.last_year]
-    by_year = np.moveaxis(total, -1, 1).reshape(len(total), total.shape[-1], -1)
-    return np.ascontiguousarray(by_year).sum(axis=-1)
+    return yearly_sum(data.catch.total[..., data.years <= data.last_year])

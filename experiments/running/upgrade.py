@@ -114,8 +114,7 @@ def changed_replicates(
         checks["rho"] = _differ(old["rho"].values, new["rho"], 0.05 * wider) & converged[..., None]
     for name, differs in checks.items():
         for cell in map(tuple, np.argwhere(differs)[:1]):
-            dims = zip(REPLICATES.variables[name].dims, cell, strict=True)
-            where = ", ".join(f"{dim.replace('_', ' ')} {old[dim].values[i]}" for dim, i in dims)
+            where = _place(old, REPLICATES.variables[name].dims, cell)
             then, now = old[name].values[cell], new[name][cell]
             yield f"the {name} for {where} was {then:.6g} and is now {now:.6g}"
 
@@ -132,9 +131,13 @@ def changed_courses(
         then = old[name].values
         slack = np.fmax.reduce(then, axis=-1, keepdims=True) * 0.01 / _SHARE_OF_SE
         for cell in map(tuple, np.argwhere(_differ(then, new[name], slack) & done[..., None])[:1]):
-            dims = zip(old[name].dims, cell, strict=True)
-            where = ", ".join(f"{dim} {old[dim].values[i]}".replace("_", " ", 1) for dim, i in dims)
+            where = _place(old, MANAGED.variables[name].dims, cell)
             yield f"the {name} for {where} was {then[cell]:.6g} and is now {new[name][cell]:.6g}"
+
+
+def _place(stored: xr.Dataset, dims: tuple[str, ...], cell: tuple[int, ...]) -> str:
+    pairs = zip(dims, cell, strict=True)
+    return ", ".join(f"{dim.replace('_', ' ')} {stored[dim].values[i]}" for dim, i in pairs)
 
 
 def _differ(old: Floats, new: Floats, se: Floats | float | None) -> Flags:

@@ -1,6 +1,7 @@
 """One procedure's course through the managed years, on one batch of truths."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,7 +42,10 @@ class Course:
         self._implemented = options.implementation_bias * exp(options.implementation_cv * normals)
         self._refits = Refits(procedure.estimator, starts) if procedure.estimator else None
         self._known: Flags | None = None
-        self._errors = Errors(procedure.options.shortcut, truth.normals, years)
+
+    @cached_property
+    def _errors(self) -> Errors:
+        return Errors(self.procedure.options.shortcut, self.truth.normals, self.years)
 
     def run(self, catches: Floats, like: Population, watch: Watcher | None = None) -> None:
         """`catches` are those reported so far, by year. Estimates are in the terms of `like`."""

@@ -26,10 +26,8 @@ def starts(estimator: Estimator, real: Fits, truth: "ManagedTruth", years: Itera
     """For data that end in each of the rising `years`."""
     population = truth.population()
     recent = indicators.fishing(population, None)[0, population.years < truth.year][-_RECENT_YEARS:]
-    f, endless = (
-        float(np.clip(np.nanmean(recent), *_STEADY_F)),
-        np.full(truth.replicates, 1e300),
-    )
+    f = float(np.clip(np.nanmean(recent), *_STEADY_F))
+    endless = np.full(truth.replicates, 1e300)
     found, start, is_settled = dict[int, Start | str | None](), None, False
     for last in years:
         while truth.year <= min(last + 1, population.years[-1]):
