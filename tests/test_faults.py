@@ -14,7 +14,7 @@ from distributed import Security
 
 from cluster.batches import Pool
 from cluster.client import job_cluster, local
-from experiments.reading.settings import Queue
+from experiments.reading.queue import Queue
 from experiments.running.folder import redraw
 from stocks.errors import InputError
 from tests.clusters import Cluster, count_done, finish, processes_of, start_run, wait_for

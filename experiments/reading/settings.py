@@ -1,12 +1,13 @@
 """The top level of a trial file."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from estimators.contract import Sampling
 from experiments.diagnostics.options import Diagnostics
+from experiments.reading.queue import Queue
 from management.options import Management
 from stocks.errors import OptionError
 from stocks.options import Options
@@ -36,19 +37,12 @@ def _for_all(share: object) -> object:
     return share if isinstance(share, dict) else {EVERY_ESTIMATOR: share}
 
 
-def _plain(text: str) -> str:
-    if not re.fullmatch(r"[\w.,:=@/+ -]+", text):
-        raise ValueError("goes into a job script, so may hold only letters, digits and .,:=@/+-")
-    return text
-
-
 _Tables = Annotated[
     dict[str, dict[str, Any]], Field(max_length=MAX_TABLES), AfterValidator(_printable)
 ]
 _Share = Annotated[
     float, Field(ge=0, le=1), BeforeValidator(lambda v: float(v) if isinstance(v, bool) else v)
 ]
-_Word = Annotated[str, AfterValidator(_plain)]
 
 
 class Source(Options):
@@ -65,38 +59,6 @@ class Source(Options):
 class Mcmc(Sampling):
     estimators: tuple[str, ...] | None = None
     """By default all."""
-
-
-class Queue(Options):
-    """Workers in the jobs of a batch queue."""
-
-    system: Literal["slurm", "pbs", "sge"]
-    jobs: Annotated[int, Field(ge=1, le=10_000)] = 1
-    cores: Annotated[int, Field(ge=1, le=1024)] = 1
-    memory: _Word | None = None
-    """Of a job; by default 2 GB for each core."""
-    walltime: _Word = "01:00:00"
-    queue: _Word | None = None
-    account: _Word | None = None
-    interface: _Word | None = None
-    directives: tuple[_Word, ...] = ()
-    prologue: tuple[str, ...] = ()
-    """Lines of shell that each job runs first."""
-    tls: bool = True
-
-    def job_options(self) -> dict[str, Any]:
-        """As dask-jobqueue names them."""
-        return {
-            "cores": self.cores,
-            "memory": self.memory or f"{2 * self.cores}GB",
-            "walltime": self.walltime,
-            "queue": self.queue,
-            "project" if self.system == "sge" else "account": self.account,
-            "interface": self.interface,
-            "job_extra_directives": list(self.directives),
-            "job_script_prologue": list(self.prologue),
-            "security": self.tls or None,
-        }
 
 
 class Settings(Options):
