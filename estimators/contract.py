@@ -83,6 +83,8 @@ class Request:
     """If false, the model is only evaluated at the start."""
     normals: Normals | None = None
     """With these, any random effects are drawn about their mode."""
+    trajectories: tuple[Statistic, ...] = ()
+    """With `details`, those whose standard error is wanted in every year."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,6 +207,8 @@ class Fits:
     """Whether something is undefined by a flat direction that only the Hessian shows."""
     doubts: Mapping[int, str] = field(default_factory=dict)
     """By replicate, why a converged fit has no standard errors."""
+    trajectory_se: Mapping[Statistic, Floats] = field(default_factory=dict)
+    """(replicate, year), for each trajectory that was asked for and that the estimator can give."""
 
     @classmethod
     def without_parameters(

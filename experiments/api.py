@@ -15,13 +15,14 @@ from experiments.plugins.code import captured
 from experiments.plugins.conformance import check_contract
 from experiments.reading.reader import check_trial, read_trial
 from experiments.reading.trial import Trial
-from experiments.running.folder import STORE, open_run, require_same
+from experiments.running.folder import STORE, open_run, open_whole, require_same
 from experiments.running.loop.replaying import course_of
 from experiments.running.progress import Progress
 from experiments.running.replaying import Replicate, fit_tree, replicate_of, warn
 from experiments.running.study import fit_real_data
 from results import tables as stored_tables
 from results.cautions import of_real_data
+from results.findings import opening
 from stocks import tidy
 from stocks.errors import InputError, require_name
 from stocks.files.stock import locate, read_stock
@@ -89,11 +90,12 @@ def run(
     seed: int | None = None,
     workers: int | None = None,
     client: "Client | None" = None,
+    precision: float | None = None,
 ) -> xr.DataTree:
     """As `rorqual run`. A Dask `client` is used in place of a local cluster, and left open."""
     from experiments.running.runner import own_cluster, run_trial
 
-    checked = _trial(trial).overridden(replicates=replicates, seed=seed)
+    checked = _trial(trial).overridden(replicates=replicates, seed=seed, precision=precision)
     folder = Path(out or Path("runs") / checked.settings.name)
     connect = (lambda: nullcontext(client)) if client else own_cluster(checked, folder, workers)
     with Progress(Console(stderr=True)) as progress:
@@ -111,6 +113,18 @@ def open_results(folder: Location) -> xr.DataTree:
 def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
     """What a run writes as CSV files, by their names."""
     return stored_tables.tables(results)
+
+
+def findings(results: xr.DataTree) -> list[str]:
+    """The paragraphs with which a run's report opens."""
+    return opening.findings(results, stored_tables.tables(results))
+
+
+def export(folder: Location, file: Location, *, by: str | None = None) -> None:
+    """As `rorqual export`: a run's replicates as NetCDF or as a long CSV file."""
+    from results.export import export
+
+    export(open_whole(Path(folder))[1], Path(file), by)
 
 
 def replay(

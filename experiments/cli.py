@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -75,7 +76,9 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, function: Callable[..., int], purpose: str) -> argparse.ArgumentParser:
-        subparser = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.")
+        subparser = commands.add_parser(
+            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
+        )
         subparser.set_defaults(command=function)
         return subparser
 
@@ -86,6 +89,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     run.add_argument(
         "--replicates", type=_whole(0), metavar="N", help="how many; 0 fits the real data only"
+    )
+    run.add_argument(
+        "--precision",
+        type=_share,
+        metavar="SHARE",
+        help="stop short of --replicates once every RMSE's Monte Carlo error is under this share",
     )
     run.add_argument("--seed", type=_whole(0), metavar="N", help="in place of the file's")
     where = run.add_mutually_exclusive_group()
@@ -114,6 +123,18 @@ def _parser() -> argparse.ArgumentParser:
     report = command("report", _report, "redraw the tables and report of a run, finished or not")
     report.add_argument("folder", type=Path, metavar="DIR", help="the run's folder")
 
+    for printing in (run, report):
+        printing.add_argument("--tables", action="store_true", help="print every table")
+
+    export = command("export", _export, "write a run's replicates to one file, as for R")
+    export.add_argument("folder", type=Path, metavar="DIR", help="the run's folder")
+    export.add_argument("file", type=Path, metavar="FILE", help="ending in .nc or .csv")
+    export.add_argument(
+        "--by",
+        choices=["statistic", "year"],
+        help="what a CSV file has a row for (default: statistic, or year in a closed loop)",
+    )
+
     example = command("example", _example, "copy an example trial here, or list the examples")
     example.add_argument("name", nargs="?", metavar="NAME")
     return parser
@@ -128,6 +149,13 @@ def _whole(least: int, most: int = 2**63 - 1) -> Callable[[str], int]:
     return parse
 
 
+def _share(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < (share := float(text)) < 1:
+            return share
+    raise argparse.ArgumentTypeError("must be a share between 0 and 1, such as 0.02 for 2%")
+
+
 def _run(options: argparse.Namespace) -> int:
     from cluster import forks
 
@@ -137,14 +165,16 @@ def _run(options: argparse.Namespace) -> int:
         from experiments.reading.reader import read_trial
 
         trial = read_trial(options.file)
-        trial = trial.overridden(replicates=options.replicates, seed=options.seed)
+        trial = trial.overridden(
+            replicates=options.replicates, seed=options.seed, precision=options.precision
+        )
 
         from rich.console import Console
 
         from cluster.client import remote
         from experiments.running.progress import Progress
         from experiments.running.runner import own_cluster, run_trial
-        from results.console import render
+        from results.console import show
         from results.outputs import preload
 
         if forked:
@@ -158,16 +188,11 @@ def _run(options: argparse.Namespace) -> int:
         raise InputError("the TLS flags go with --scheduler")
     with Progress(Console(stderr=True)) as progress:
         outputs = run_trial(trial, folder, connect, progress)
-    console = Console(highlight=False, markup=False)
-    if not console.is_terminal:
-        console.width = 200
-    console.print(*render(outputs.tables))
-    for warning in outputs.warnings:
-        console.print(f"Warning: {warning}\n", soft_wrap=True)
+    show(outputs, everything=options.tables)
     if outputs.trouble:
         print(f"{outputs.trouble} The results are whole.", file=sys.stderr)
-    shown = folder if outputs.trouble else f"{folder}, with {folder / 'report.html'}"
-    console.print(f"Results are in {shown} ({time.monotonic() - started:.0f} s).", soft_wrap=True)
+    shown = folder if outputs.trouble else f"{folder}, with {outputs.page}"
+    print(f"Results are in {shown} ({time.monotonic() - started:.0f} s).")
     return 0
 
 
@@ -188,10 +213,21 @@ def _init(options: argparse.Namespace) -> int:
 
 def _report(options: argparse.Namespace) -> int:
     from experiments.running.folder import redraw
+    from results.console import show
 
-    folder, outputs = redraw(options.folder)
-    print(outputs.trouble or f"Wrote {folder / 'report.html'}.")
+    _, outputs = redraw(options.folder)
+    show(outputs, everything=options.tables)
+    print(outputs.trouble or f"Wrote {outputs.page}.")
     return 1 if outputs.trouble else 0
+
+
+def _export(options: argparse.Namespace) -> int:
+    from experiments.running.folder import open_whole
+    from results.export import export
+
+    remarks = export(open_whole(options.folder)[1], options.file, options.by)
+    print(f"Wrote {options.file}.", *remarks)
+    return 0
 
 
 def _example(options: argparse.Namespace) -> int:

@@ -2,7 +2,11 @@
 
 import sys
 
-from experiments.cli import main
+from experiments.launching import put_working_folder_last
 
 if __name__ == "__main__":
+    put_working_folder_last()
+
+    from experiments.cli import main
+
     sys.exit(main(["run", *sys.argv[1:]]))

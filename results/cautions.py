@@ -8,14 +8,17 @@ import pandas as pd
 import xarray as xr
 
 from results import management
-from results.performance import has_scattered_truths
+from results.formatting import percent
+from results.performance import has_scattered_truths, roughness
 from results.posteriors import verdicts
-from stocks.errors import Caution, some
+from stocks.errors import Aside, Caution, some
 from stocks.status import Status
 
 _PRECISION = 0.05
 """The Monte Carlo error of an RMSE, as a share of it, that counts as enough replicates."""
 _OFTEN = 0.05
+_SELDOM = 0.01
+"""The share of refits whose failure cannot change a conclusion."""
 _BIASED = 0.1
 """The median error of a self-test that is remarked on."""
 _ROUNDING = 1e-6
@@ -55,19 +58,25 @@ def cautions(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterat
             yield Caution(
                 f"Only {done:,} of {total:,} replicates are done.", "Run the trial again."
             )
-        yield from _failures(tables["failures"])
+        yield from _failures(tables["failures"], total)
         yield from _self_tests(results, summary)
         yield from _undefined(results, summary)
         yield from _shortfalls(results["replicates"].to_dataset())
         yield from _scattered(summary[has_scattered_truths(summary)])
-        yield from _precision(summary[summary["n"] > 0])
+        yield from _precision(summary[summary["n"] > 0], results.attrs.get("precision"))
+        yield from _coverage(summary[summary["n"] > 0])
         yield from _fits(summary.drop_duplicates(["operating_model", "estimator"]))
 
 
 def of_real_data(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterator[Caution]:
     if "likelihoods" in tables:
         yield from _real_data(tables["likelihoods"])
-    yield from (Caution(*stored) for stored in results.attrs.get("warnings", ()))
+    for i, stored in enumerate(results.attrs.get("warnings", ())):
+        yield (Aside if i in results.attrs.get("asides", ()) else Caution)(*stored)
+
+
+def _kind(matters: object) -> type[Caution]:
+    return Caution if matters else Aside
 
 
 def _cell(row: pd.Series) -> str:
@@ -117,7 +126,7 @@ def _self_tests(results: xr.DataTree, summary: pd.DataFrame) -> Iterator[Caution
         for statistic, without_noise in exact.items():
             row = rows.loc[model, estimator, statistic]
             error, mcse = row["median_relative_error"], row["median_relative_error_mcse"]
-            if abs(error) >= _BIASED and np.isfinite(mcse):
+            if abs(error) >= _BIASED and np.isfinite(mcse) and not row["truth_near_zero"]:
                 cause = _cause_of_bias(error, mcse, without_noise)
                 found.append(f"{error:+.0%} ±{100 * mcse:.0f} in {statistic} ({cause})")
         if found:
@@ -185,18 +194,18 @@ def _shortfalls(replicates: xr.Dataset) -> Iterator[Caution]:
         if (shares > _ROUNDING).any()
     ]
     if short:
-        yield Caution(
+        yield _kind(replicates["shortfall"].max() > _OFTEN)(
             f"Some truths lack the animals for the catch asked of them ({some(short)}).",
             "Their pseudo data have the smaller catch. The statistic `shortfall` shows when.",
         )
 
 
-def _failures(failures: pd.DataFrame) -> Iterator[Caution]:
+def _failures(failures: pd.DataFrame, total: int) -> Iterator[Caution]:
     for status, rows in failures.groupby("status", sort=False):
         cells = rows.groupby(["operating_model", "estimator"], sort=False)["n"].sum().reset_index()
         where = some(f"{row['n']:,} of {_cell(row)}" for _, row in cells.iterrows())
         explained = status == Status.NO_TRUTH.words and rows["message"].all()
-        yield Caution(
+        yield _kind(cells["n"].max() > _SELDOM * total)(
             f"Refits failed with the status '{status}' ({where}), and the measures leave them out.",
             "See failures.csv." if explained else _REMEDIES.get(status, "See failures.csv."),
         )
@@ -217,19 +226,24 @@ def _scattered(rows: pd.DataFrame) -> Iterator[Caution]:
         )
 
 
-def _precision(summary: pd.DataFrame) -> Iterator[Caution]:
-    spread = summary["rmse_mcse"].fillna(summary["rmse"]) / summary["rmse"]
-    spread = spread.mask(has_scattered_truths(summary))
-    if (spread > _PRECISION).any():
+def _precision(summary: pd.DataFrame, asked: float | None) -> Iterator[Caution]:
+    """Unless a precision was `asked` for, scattered truths are left to their own warning."""
+    aim, spread = asked or _PRECISION, roughness(summary)
+    spread = spread if asked else spread.mask(has_scattered_truths(summary))
+    if (spread >= aim).any():
         worst = summary.loc[spread.idxmax()]
-        needed = (worst["n"] + worst["n_failed"]) * (spread.max() / _PRECISION) ** 2
+        needed = (worst["n"] + worst["n_failed"]) * (spread.max() / aim) ** 2
         place = 10 ** max(0, math.floor(math.log10(needed)) - 1)
-        yield Caution(
-            f"There are too few replicates: the RMSE of {worst['statistic']} for {_cell(worst)} "
-            f"is uncertain by {spread.max():.0%}.",
-            f"About {math.ceil(needed / place) * place:,} would bring every RMSE to "
-            f"{_PRECISION:.0%}: raise --replicates, and the run is topped up.",
+        missed = f" for a precision of {asked:g}" if asked else ""
+        yield _kind(asked or spread.max() > 2 * aim)(
+            f"There are too few replicates{missed}: the RMSE of {worst['statistic']} for "
+            f"{_cell(worst)} is uncertain by {percent(spread.max(), np.nan, digits=2)}.",
+            f"About {(needed // place + 1) * place:,.0f} would bring every RMSE to "
+            f"{100 * aim:g}%: raise --replicates, and the run is topped up.",
         )
+
+
+def _coverage(summary: pd.DataFrame) -> Iterator[Caution]:
     nominal = summary["nominal_coverage"]
     chance = (nominal * (1 - nominal) / summary["n_intervals"]) ** 0.5
     low = summary[summary["coverage"] < nominal - (3 * chance).clip(0.03)].sort_values("coverage")
@@ -256,7 +270,7 @@ def _fits(cells: pd.DataFrame) -> Iterator[Caution]:
             f"{r['n_on_limit']:,} of {_cell(r)}, most on '{r['commonest_limit']}'"
             for _, r in limited.iterrows()
         )
-        yield Caution(
+        yield _kind((limited["n_on_limit"] > _OFTEN * limited["n"]).any())(
             f"Refits meet a floor, cap or stand-in ({some(where)}).",
             "It then shapes the errors. The manual's page on warnings explains each.",
         )

@@ -20,9 +20,12 @@ def with_error(value: float, error: float, form: str = "±{}") -> str:
     return f"{value:z,.{places}f} {form.format(f'{error:,.{places}f}')}"
 
 
-def percent(value: float, error: float) -> str:
+def percent(value: float, error: float, digits: int = 3) -> str:
+    """`digits` are for one that has no error."""
     if not math.isfinite(value):
         return "-"
+    if not error > 1e-9:
+        return f"{number(100 * value, digits)}%"
     amount, _, spread = with_error(100 * value, 100 * error).partition(" ")
     return f"{amount}% {spread}".strip()
 

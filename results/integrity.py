@@ -27,7 +27,7 @@ def checksum(store: Path) -> int:
     return sum(zlib.crc32((store / path).read_bytes()) for path in fixed_chunks(store))
 
 
-def chunks(
+def _chunks(
     store: Path, layout: Layout, name: str, array: zarr.Array, done: Flags
 ) -> Iterator[tuple[Path, slice, bool]]:
     """Each chunk's file, its replicates, and whether any that is `done` has been written to it."""
@@ -43,7 +43,7 @@ def damaged_chunks(
     store: Path, layout: Layout, name: str, array: zarr.Array, done: Flags
 ) -> Iterator[tuple[Path, slice]]:
     """Each chunk that cannot be read, or is absent though its replicates are `done`."""
-    for path, rows, written in chunks(store, layout, name, array, done):
+    for path, rows, written in _chunks(store, layout, name, array, done):
         place = layout.variables[name].place(rows)
         if not _readable(array, place) if path.exists() else written:
             yield path, rows

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from results.formatting import number, with_error
+from results.formatting import number
 from results.layout import MANAGED, heading
 from results.measures import Outcomes, Period, measure
 from stocks.errors import Caution, some
@@ -73,15 +73,6 @@ def _failures(results: xr.DataTree, model: str, procedure: str) -> Iterator[tupl
             if what == "advice":
                 message = message.partition(heading(code))[2].partition("\n[")[0].strip()
             yield what, code.words, int((status == code).sum()), first, message
-
-
-def headlines(management: pd.DataFrame, suffix: str = "") -> pd.DataFrame:
-    """A row for each operating model and procedure, as text."""
-    shown = management[management["measure"].isin([name + suffix for name in HEADLINES])]
-    text = [with_error(row.value, row.mcse) for row in shown.itertuples()]
-    wide = _by_measure(shown.assign(value=text), management)
-    columns = {name + suffix: name for name in HEADLINES if name + suffix in wide}
-    return wide[list(columns)].rename(columns=columns).fillna("-").reset_index()
 
 
 def _by_measure(rows: pd.DataFrame, whole: pd.DataFrame) -> pd.DataFrame:

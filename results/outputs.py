@@ -10,8 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from results.cautions import cautions
-from results.tables import tables, write_csv
-from stocks.errors import Caution
+from results.files import Folder, as_csv
+from results.findings.opening import findings
+from results.tables import tables
+from stocks.errors import Caution, some
 
 if TYPE_CHECKING:
     from results.report.pictures import Painter
@@ -19,7 +21,10 @@ if TYPE_CHECKING:
 
 class Outputs(NamedTuple):
     tables: dict[str, pd.DataFrame]
+    findings: list[str]
     warnings: list[Caution]
+    attrs: Mapping[Any, Any]
+    page: Path
     trouble: str
     """Why there is no report, if there is none."""
 
@@ -51,16 +56,26 @@ class Publisher:
             self._painter.begin(xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups}))
 
     def write(self, results: xr.DataTree) -> Outputs:
-        made, trouble, folder = tables(results), "", self._folder
+        made, trouble, folder = tables(results), "", Folder(self._folder)
         for name, table in made.items():
-            write_csv(table, folder / f"{name}.csv")
-        warnings = list(cautions(results, made))
+            folder.write(f"{name}.csv", as_csv(table))
+        found, warnings = findings(results, made), list(cautions(results, made))
         try:
             from results.report.page import write_report
 
             drawn = self._painter.drawn if self._painter else {}
-            write_report(folder, results, made, warnings, drawn)
+            write_report(folder, results, made, found, [*_held(folder), *warnings], drawn)
         except Exception as error:  # whatever it is, it must not cost the results
-            again = f"Try again with: rorqual report {folder}"
+            again = f"Try again with: rorqual report {folder.path}"
             trouble = f"The report was not drawn ({error!r}). {again}"
-        return Outputs(made, warnings, trouble)
+        page = folder.path / folder.diverted.get("report.html", "report.html")
+        return Outputs(made, found, [*_held(folder), *warnings], results.attrs, page, trouble)
+
+
+def _held(folder: Folder) -> Iterator[Caution]:
+    if folder.diverted:
+        yield Caution(
+            f"Another program has {some(folder.diverted, 6, ', ')} open, so the old results are "
+            f"still there. The new ones are in {some(folder.diverted.values(), 6, ', ')}.",
+            "Close it, and `rorqual report` puts them in their place.",
+        )

@@ -1,14 +1,15 @@
 """Performance measures with their Monte Carlo standard errors."""
 
-from collections.abc import Iterator
-from statistics import NormalDist
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from results.intervals import wald
 from results.layout import MESSAGE, true_values
 from results.monte_carlo import mcse, quantile
+from results.quantities import Quantity, quantities
 from stocks.comparison import Unlike
 from stocks.data import Floats
 from stocks.status import Status
@@ -33,28 +34,41 @@ _SMALL = 1_000_000
 _SKEWED = 3
 """The mean truth over the median, as when the middle 90% of lognormal truths differ 130-fold."""
 
+_ROUNDING = 1e-9
+_ANY = Quantity()
+
 Row = dict[str, object]
 
 
 def summarise(results: xr.DataTree) -> dict[str, pd.DataFrame]:
     """Performance over the converged fits; each estimator against the first; and the failures."""
     rows: dict[str, list[Row]] = {"summary": [], "paired": [], "failures": []}
-    replicates = results["replicates"].to_dataset() if "replicates" in results else xr.Dataset()
-    if replicates and replicates["estimate"].size < _SMALL:
-        replicates = replicates.assign(replicates[[n for n in _READ if n in replicates]].load())
+    replicates, kinds = measured(results), quantities(results.attrs)
     for model in replicates["operating_model"].values if replicates else ():
         own = replicates.assign(message=results["replicates"][MESSAGE]).sel(operating_model=model)
-        for name, row in _summarise_model(own, results.attrs["interval"]):
+        for name, row in _summarise_model(own, results.attrs["interval"], kinds):
             rows[name].append({"operating_model": model} | row)
     columns = {
-        "summary": [*KEYS, "n", "n_failed", *MEASURES, *_COUNTS],
+        "summary": [*KEYS, "n", "n_failed", *MEASURES, *_COUNTS, "truth_near_zero"],
         "paired": [*KEYS, *_PAIRED],
         "failures": [*KEYS[:2], "status", "n", "first_replicate", "message"],
     }
-    return {name: pd.DataFrame(rows[name], columns=columns[name]) for name in rows}
+    made = {name: pd.DataFrame(rows[name], columns=columns[name]) for name in rows}
+    made["summary"]["truth_near_zero"] = made["summary"]["truth_near_zero"] == 1
+    return made
 
 
-def _summarise_model(model: xr.Dataset, interval: float) -> Iterator[tuple[str, Row]]:
+def measured(results: xr.DataTree) -> xr.Dataset:
+    """The replicates, with what the measures read already loaded if that is little."""
+    replicates = results["replicates"].to_dataset() if "replicates" in results else xr.Dataset()
+    if replicates and replicates["estimate"].size < _SMALL:
+        return replicates.assign(replicates[[n for n in _READ if n in replicates]].load())
+    return replicates
+
+
+def _summarise_model(
+    model: xr.Dataset, interval: float, kinds: Mapping[str, Quantity]
+) -> Iterator[tuple[str, Row]]:
     names, status = model["estimator"].values.tolist(), model["status"].values
     converged = status == Status.CONVERGED
     summaries: list[list[Row]] = [[] for _ in names]
@@ -72,7 +86,7 @@ def _summarise_model(model: xr.Dataset, interval: float) -> Iterator[tuple[str, 
             keys, own = {"estimator": name, "statistic": statistic}, used[i]
             sizes = {"n": int(own.sum()), "n_undefined": int((converged[i] & ~own).sum())}
             values = (estimate[i, own], truth[i, own], se[i, own])
-            found = measure(*values, interval) if own.any() else {}
+            found = measure(*values, interval, kinds[statistic]) if own.any() else {}
             how = Unlike(int(np.bitwise_or.reduce(unlike[i], where=converged[i], initial=0)))
             summaries[i].append(keys | sizes | counts[i] | found | {"unlike": how.words})
             both = own & used[0]
@@ -126,11 +140,13 @@ def compare(errors: Floats, reference: Floats) -> dict[str, float]:
     }
 
 
-def measure(estimate: Floats, truth: Floats, se: Floats, interval: float) -> dict[str, float]:
-    """Intervals are the estimate plus and minus a normal quantile of standard errors."""
+def measure(
+    estimate: Floats, truth: Floats, se: Floats, interval: float, kind: Quantity = _ANY
+) -> dict[str, float]:
     error, mean_true = estimate - truth, truth.mean()
     known = np.isfinite(se) & np.isfinite(error)
-    covered = np.abs(error[known]) <= NormalDist().inv_cdf((1 + interval) / 2) * se[known]
+    lower, upper = wald(estimate[known], se[known], interval, log=kind.on_log_scale)
+    covered = (lower <= truth[known]) & (truth[known] <= upper)
     with np.errstate(all="ignore"):
         coverage, relative = covered.sum() / known.sum(), error / np.abs(truth)
         # A ratio of means, since a trend's truth can be near zero in some replicates.
@@ -153,7 +169,9 @@ def measure(estimate: Floats, truth: Floats, se: Floats, interval: float) -> dic
     measures = {"nominal_coverage": interval, "n_intervals": float(known.sum())}
     for name, (value, uncertainty) in pairs.items():
         measures |= {name: float(value), f"{name}_mcse": float(uncertainty)}
-    return measures
+    is_small = measures["rmse"] > abs(mean_true) and not kind.is_amount
+    has_one_sign = (truth > 0).all() or (truth < 0).all() or (kind.is_amount and mean_true > 0)
+    return measures | {"truth_near_zero": float(kind.is_signed or is_small or not has_one_sign)}
 
 
 def _root_mean_square(errors: Floats) -> tuple[float, float]:
@@ -165,3 +183,21 @@ def has_scattered_truths(summary: pd.DataFrame) -> pd.Series:
     """By row: whether a few huge truths decide the bias and the RMSE, as after a random walk."""
     positive = (summary["q05"] > 0) & (summary["median_true"] > 0)
     return positive & (summary["mean_true"] > _SKEWED * summary["median_true"])
+
+
+def is_exact(summary: pd.DataFrame) -> pd.Series:
+    """By row: whether the errors are only rounding, as for a parameter held at its truth."""
+    return summary["rmse"] <= _ROUNDING * summary["mean_true"].abs()
+
+
+def relative_rmse(summary: pd.DataFrame) -> pd.Series:
+    """Over the mean truth, or over each if they differ vastly. NaN for a truth near zero."""
+    share = summary["rmse"] / summary["mean_true"].abs()
+    share = share.mask(has_scattered_truths(summary), summary["relative_rmse"])
+    return share.mask(summary["truth_near_zero"]).astype(float)
+
+
+def roughness(summary: pd.DataFrame) -> pd.Series:
+    """Each RMSE's Monte Carlo error as a share of it, for the rows that have one. 1 if unknown."""
+    rows = summary[summary["n"] > 0]
+    return (rows["rmse_mcse"] / rows["rmse"]).fillna(1).mask(is_exact(rows), 0).astype(float)

@@ -3,8 +3,9 @@
 import math
 import shutil
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,7 +14,7 @@ import xarray as xr
 import zarr
 from zarr.codecs import ZstdCodec
 
-from results.integrity import checksum, chunks, damaged_chunks, fixed_chunks
+from results.integrity import checksum, damaged_chunks, fixed_chunks
 from results.layout import (
     FORMAT_VERSION,
     LAYOUTS,
@@ -23,7 +24,8 @@ from results.layout import (
     Layout,
     Variable,
 )
-from stocks.data import Ints
+from results.patience import PatientStore, patiently
+from stocks.data import Flags, Ints
 from stocks.errors import InputError
 from stocks.status import Status
 
@@ -33,9 +35,9 @@ _LONGEST_CHUNK = 16_384
 
 class Store:
     def __init__(self, path: Path, mode: Literal["r", "r+"] = "r+") -> None:
-        self.path = path
+        self.path, self._files = path, PatientStore(path, read_only=mode == "r")
         with _readable(path):
-            self._root = zarr.open_group(path, mode=mode, use_consolidated=False)
+            self._root = zarr.open_group(self._files, mode=mode, use_consolidated=False)
             self.attrs: dict[str, Any] = dict(self._root.attrs)
             _require_version(path, self.attrs)
             self.layout = next((one for one in LAYOUTS if one.group in self._root), REPLICATES)
@@ -76,12 +78,14 @@ class Store:
             if path.exists():
                 for chunk in fixed_chunks(draft):
                     (path / chunk).parent.mkdir(parents=True, exist_ok=True)
-                    (draft / chunk).replace(path / chunk)
+                    patiently(partial((draft / chunk).replace, path / chunk))
                 shutil.rmtree(draft)
             made = path if path.exists() else draft
-            zarr.open_group(made, use_consolidated=False).attrs["checksum"] = checksum(made)
-            zarr.consolidate_metadata(made)
-        made.rename(path)
+            files = PatientStore(made)
+            zarr.open_group(files, use_consolidated=False).attrs["checksum"] = checksum(made)
+            zarr.consolidate_metadata(files)
+        if made == draft:
+            patiently(partial(draft.rename, path))
         return cls(path)
 
     @property
@@ -90,14 +94,18 @@ class Store:
         return self.attrs["checksum"] == checksum(self.path)
 
     @property
-    def has_lost_chunks(self) -> bool:
-        """Readers would take them for missing values, whereas a damaged chunk raises an error."""
-        done = ~self._waiting() if self._arrays else np.zeros(0, bool)
-        return any(
-            not path.exists() and expected
-            for name in self.layout.variables.keys() & self._arrays.keys()
-            for path, _, expected in chunks(self.path, self.layout, name, self._arrays[name], done)
-        )
+    def is_damaged(self) -> bool:
+        """Whether a chunk of replicates is. Readers would take a lost one for missing values."""
+        if not self._arrays:
+            return False
+        done = np.zeros(self.replicates, bool)
+        if not any(self._damaged(["status"], done)):
+            done = ~self._waiting()
+        return any(self._damaged(self.layout.variables.keys() & self._arrays.keys(), done))
+
+    def _damaged(self, names: Iterable[str], done: Flags) -> Iterator[tuple[Path, slice]]:
+        for name in names:
+            yield from damaged_chunks(self.path, self.layout, name, self._arrays[name], done)
 
     def discard_damage(self) -> int:
         """Mark as pending the replicates that have a damaged chunk, and count those chunks."""
@@ -106,21 +114,14 @@ class Store:
         if not self._arrays:
             return 0
         status = self._arrays["status"]
-        lost = list(
-            damaged_chunks(
-                self.path, self.layout, "status", status, np.zeros(self.replicates, bool)
-            )
-        )
+        lost = list(self._damaged(["status"], np.zeros(self.replicates, bool)))
         for path, _ in lost:
-            path.unlink()
-        done = ~self._waiting()
-        for name in self.layout.variables.keys() & self._arrays.keys():
-            for path, rows in damaged_chunks(
-                self.path, self.layout, name, self._arrays[name], done
-            ):
-                status[..., rows] = Status.PENDING
-                path.unlink(missing_ok=True)
-                lost.append((path, rows))
+            patiently(path.unlink)
+        names = self.layout.variables.keys() & self._arrays.keys()
+        for path, rows in self._damaged(names, ~self._waiting()):
+            status[..., rows] = Status.PENDING
+            patiently(partial(path.unlink, missing_ok=True))
+            lost.append((path, rows))
         return len(lost)
 
     @property
@@ -145,13 +146,13 @@ class Store:
                 if shape != self._arrays[name].shape:
                     self._arrays[name].resize(shape)
         with _quietly():
-            zarr.consolidate_metadata(self.path)
+            zarr.consolidate_metadata(self._files)
 
     def stamp(self, name: str, value: Any) -> None:
         """Set an attribute of the root."""
         self._root.attrs[name] = self.attrs[name] = value
         with _quietly():
-            zarr.consolidate_metadata(self.path)
+            zarr.consolidate_metadata(self._files)
 
     def pending(self) -> list[range]:
         if not self._arrays:

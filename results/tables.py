@@ -1,36 +1,19 @@
 """The CSV tables of a run, made from the stored results alone."""
 
-import os
-from collections.abc import Mapping
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from results import management
-from results.formatting import number, to_two_places, with_error
+from results.intervals import bootstrap_table
 from results.layout import MANAGED
 from results.monte_carlo import mcse
 from results.performance import summarise
 from results.posteriors import posterior_table
-from stocks.errors import some
+from results.trajectories import trajectory_table
 from stocks.status import Status
-
-TITLES = {
-    "failures": "Failed refits",
-    "tuning": "Tuning",
-    "retrospective": "Mohn's rho on the real data",
-    "rho": "Mohn's rho in the replicates",
-    "profiles": "Likelihood profile intervals",
-    "jitter": "Jittered starts",
-    "leave_one_out": "Leaving out one survey",
-    "runs_test": "Runs tests of residuals (a small p value means too few runs)",
-    "hindcast": "Hindcasts (a MASE below 1 beats carrying the last estimate forward)",
-    "mcmc": "Posterior distributions",
-}
-"""Of the tables that are shown much as they are."""
 
 _SAME_MINIMUM = 0.01
 _SAME_ESTIMATE = 0.01
@@ -53,6 +36,9 @@ def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
     fits = results["fits"].to_dataset()
     made = {"fits": _fits(fits), "likelihoods": _likelihoods(fits)} | outcomes
     made["objective"] = _objective(results["objectives"].to_dataset().to_dataframe())
+    made["trajectories"] = trajectory_table(results)
+    if "replicates" in results:
+        made["intervals"] = bootstrap_table(results, made["fits"])
     for name, group in (
         results["diagnostics"].children if "diagnostics" in results else {}
     ).items():
@@ -118,27 +104,6 @@ def _fits(fits: xr.Dataset) -> pd.DataFrame:
     return columns.to_dataframe(["estimator", "statistic"]).reset_index()
 
 
-def shown_estimates(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """The real-data fits, each with its standard error or else its profile's interval as `cell`."""
-    profiles = tables.get("profiles", pd.DataFrame())
-    intervals = {
-        (row.estimator, row.parameter): f" [{number(row.lower)}, {number(row.upper)}]"
-        for row in profiles.itertuples()
-    }
-    cells = [
-        with_error(row.estimate, row.se, "({})")
-        + intervals.get((row.estimator, row.statistic), "") * np.isnan(row.se).item()
-        for row in tables["fits"].itertuples()
-    ]
-    return tables["fits"].assign(cell=cells)
-
-
-def provisos(likelihoods: pd.DataFrame) -> list[str]:
-    """What standard errors leave out, to be said beside them."""
-    groups = likelihoods[likelihoods["se_proviso"] != ""].groupby("se_proviso", sort=False)
-    return [f"The SEs of {some(rows['estimator'], 4, ', ')} {text}." for text, rows in groups]
-
-
 def _likelihoods(fits: xr.Dataset) -> pd.DataFrame:
     names = [
         "objective",
@@ -168,20 +133,6 @@ def _ranked(aic: pd.Series, group: pd.Series) -> pd.DataFrame:
     return pd.DataFrame({"aic_group": group, "delta_aic": delta, "akaike_weight": weight})
 
 
-def shown_ranking(likelihoods: pd.DataFrame) -> pd.DataFrame:
-    """AIC and Akaike weights as text, for those fits alone that have a rival."""
-    if "akaike_weight" not in likelihoods:  # an older store
-        return pd.DataFrame({"AIC": likelihoods["aic"].map(to_two_places)})
-    ranked = likelihoods[likelihoods["akaike_weight"].notna()]
-    if ranked.empty:
-        return pd.DataFrame(index=likelihoods.index)
-    shown = {"AIC": ranked["aic"].map(to_two_places)}
-    if ranked["aic_group"].nunique() > 1:
-        shown["group"] = ranked["aic_group"].map("{:.0f}".format)
-    shown["weight"] = ranked["akaike_weight"].map(to_two_places)
-    return pd.DataFrame(shown).reindex(likelihoods.index).fillna("-")
-
-
 def _objective(terms: pd.DataFrame) -> pd.DataFrame:
     """A row for each component and a column for each area, with their sums."""
     terms = pd.concat([terms, terms.assign(component="sum")], ignore_index=True)
@@ -190,24 +141,3 @@ def _objective(terms: pd.DataFrame) -> pd.DataFrame:
     rows = terms.set_index(["estimator", "component"]).index.unique()
     order = [row for name in terms["estimator"].unique() for row in rows if row[0] == name]
     return table.loc[order].rename_axis(columns=None).reset_index()
-
-
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    text = table.map(_as_text).rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
-    replace_file(path, text.encode())
-
-
-def replace_file(path: Path, content: bytes) -> None:
-    """Whole or not at all."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _as_text(cell: object) -> object:
-    """A leading apostrophe stops a spreadsheet from running a name as a formula."""
-    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if risky else cell

@@ -1,9 +1,15 @@
 """Find out how far to trust a stock-assessment estimator. These names are the whole Python API."""
 
+from rorqual.shadows import refuse_shadows
+
+refuse_shadows()
+
 from experiments.api import (
     Replicate,
     check_estimator,
+    export,
     figure,
+    findings,
     fit,
     load,
     open_results,
@@ -18,7 +24,9 @@ __all__ = [
     "InputError",
     "Replicate",
     "check_estimator",
+    "export",
     "figure",
+    "findings",
     "fit",
     "load",
     "open_results",

@@ -31,6 +31,10 @@ class Caution(NamedTuple):
         return f"{self.finding} {self.step}".strip()
 
 
+class Aside(Caution):
+    """A warning that changes no conclusion, so a report gives it after its results."""
+
+
 def some(items: Iterable[object], most: int = 3, between: str = "; ") -> str:
     """The first few, and a count of the rest."""
     names = [str(item) for item in items]

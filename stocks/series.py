@@ -163,22 +163,15 @@ SERIES = {
 }
 
 
-_UNITS = {
-    "animals": "numbers recruits abundance catch landings mature_females capacity area_abundance "
-    "catch_limit",
-    "numbers x weight": "ssb biomass recruit_ssb",
-    "per year": "mortality next_mortality fishing_mortality fleet_mortality growth_rate msyr "
-    "fleet_msyr",
-    "length": "asymptotic_length length_sd length_midpoint",
-    "years": "age_at_zero_length ageing_mean ageing_sd",
-    "weight": "stock_weight catch_weight",
-    "share": "area_share mean_area_share mixing exploitation maturity untracked msyl shortfall",
-}
-
-
-def unit(name: str) -> str:
-    """Animals, weights and lengths are in whatever units the data are."""
-    return next((unit for unit, names in _UNITS.items() if name in names.split()), "no units")
+SIGNED = frozenset(
+    {
+        *("survival_error", "birth_deviation", "capacity_effect", "recruitment_effect"),
+        *("f_step_correlation", "catch_correlation", "survey_correlation", "mixing_response"),
+        *("age_at_zero_length", "vulnerability_peak", "covariate_mean", "resilience"),
+        *("f_state", "survey_fleet", "winter_stock"),
+    }
+)
+"""Those that can be negative."""
 
 
 def title(name: str) -> str:

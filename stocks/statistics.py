@@ -79,6 +79,9 @@ class Statistic(Options):
             if span:
                 _check_span(key, dim, span, axes[dim], least=2 if key == "trend" else 1)
 
+    def in_year(self, year: int) -> "Statistic":
+        return self.model_copy(update={"years": (year, year)})
+
     def __call__(self, population: Population) -> Array:
         """One value for each replicate; NaN if the population cannot give it."""
         values = self.along(population)

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from results.diagnostics import mase, mohns_rho, profile_interval, runs_test
+from results.files import as_csv
 from results.performance import has_scattered_truths, measure
-from results.tables import write_csv
 from tests.support import shared_file
 
 
@@ -72,6 +72,6 @@ def test_profile_interval_of_a_parabola_ends_at_a_bound_or_stays_open():
     np.testing.assert_equal(flat, (0, np.nan))
 
 
-def test_names_are_not_formulas_in_a_spreadsheet(tmp_path):
-    write_csv(pd.DataFrame({"name": ["=1+1", "a,b"], "@x": [-1.5, 2]}), tmp_path / "t.csv")
-    assert (tmp_path / "t.csv").read_text() == "name,'@x\n'=1+1,-1.5\n\"a,b\",2.0\n"
+def test_names_are_not_formulas_in_a_spreadsheet():
+    table = pd.DataFrame({"name": ["=1+1", "a,b"], "@x": [-1.5, 2]})
+    assert as_csv(table).decode() == "name,'@x\n'=1+1,-1.5\n\"a,b\",2.0\n"

@@ -14,6 +14,10 @@ from stocks.errors import some, spans
 from stocks.population import Population, Series
 from stocks.statistics import Statistic, evaluate
 
+_NUDGE = 1e-7
+"""Of a parameter, in its units."""
+_MOVED_AT_ONCE = 64
+
 Completion = Callable[[int, Floats, Floats], Floats]
 """From a replicate's position, its Hessian and its statistics' gradients, to its whole Hessian."""
 
@@ -40,6 +44,7 @@ class Scrutiny:
         self.directions: dict[int, Floats] = {}
         """The flat ones of each replicate that has any, as (parameter, direction)."""
         self.doubts: dict[int, str] = {}
+        self.trajectory_se: dict[Statistic, Floats] = {}
 
     def run(self, request: Request, preconditioner: Floats) -> Fits:
         """`preconditioner` is the inverse Hessian that the fits started from."""
@@ -61,6 +66,8 @@ class Scrutiny:
             factor = self._examined(row, hessian, curvature.factor(hessian, self.inside[row]))
             fits.se[row] = np.linalg.norm(factor @ gradients[row].T, axis=0)
             covariances += [self._covariance(row, factor)] if request.details else []
+            if request.trajectories and fits.converged[row]:
+                self._trace(row, factor, request.trajectories)
         if request.details:
             parameters = replace(fits.parameters, covariance=np.array(covariances))
             fits = replace(fits, parameters=parameters)
@@ -69,7 +76,28 @@ class Scrutiny:
             fits = self._without_the_uninformed(fits, request.details)
         has_gradient = np.array([one.of_one_series for one in self.compiled.statistics], bool)
         se = np.where(wanted[:, None] & has_gradient & ~np.isnan(fits.estimate), fits.se, np.nan)
-        return replace(fits, se=se, doubts=self.doubts)
+        return replace(fits, se=se, doubts=self.doubts, trajectory_se=self.trajectory_se)
+
+    def _trace(self, row: int, factor: Floats, trajectories: tuple[Statistic, ...]) -> None:
+        """By the delta method, with slopes by differences, so that nothing more is compiled."""
+        free = np.flatnonzero(self.estimated[row] & factor.any(axis=0))
+        upward = self.solved.x[row] + _NUDGE * self.unit[row] <= self.solved.upper[row]
+        nudges = np.where(upward, _NUDGE, -_NUDGE)
+        steps = np.vstack([np.zeros(len(nudges)), np.diag(nudges)[free]])
+        found: dict[Statistic, list[Floats]] = {}
+        for some_steps in np.array_split(steps, -(-len(steps) // _MOVED_AT_ONCE)):
+            moved = self._moved(np.full(len(some_steps), row), some_steps)
+            for one in trajectories:
+                with np.errstate(all="ignore"):
+                    if (values := one.along(moved)) is not None:
+                        found.setdefault(one, []).append(values)
+        for one, parts in found.items():
+            values = np.concatenate(parts)
+            slopes = (values[1:] - values[0]) / (nudges * self.unit[row])[free, None]
+            se = self.trajectory_se.setdefault(
+                one, np.full((len(self.unit), values.shape[1]), np.nan)
+            )
+            se[row] = np.linalg.norm(factor[:, free] @ slopes, axis=0)
 
     def _gradients(self, wanted: Flags) -> Floats:
         """(replicate, statistic, parameter); zero where there is to be no standard error."""

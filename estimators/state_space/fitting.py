@@ -1,5 +1,6 @@
 """Fits the model to a batch, and says what each fit can be trusted for."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from estimators.state_space.solver import Curvature, Point, Solver
 from estimators.twins import STEP, differs, least_cell
 from stocks.data import Data, Flags, Floats
 from stocks.population import Population
-from stocks.statistics import evaluate
+from stocks.statistics import Statistic, evaluate
 from stocks.status import Status
 
 _INTEGRAL = "Laplace"
@@ -34,6 +35,8 @@ class Outcome(NamedTuple):
     expected: Floats
     residual: Floats
     se: Floats
+    trajectory_se: Floats
+    """(trajectory, year)."""
     curvature: Curvature | None
     drift: Floats
     """Of the states, if their stand-ins moved by a unit or two."""
@@ -95,27 +98,19 @@ class Fitting:
         solver.evaluate(point.copy(), 0.0)
         if self.normals is not None and converged:
             point.states = point.states + solver.scattered(self.normals[row])
+        trusted, years = curvature if self.wanted[row] else None, model.years.tolist()
+        yearly = [one.in_year(year) for one in request.trajectories for year in years]
         return Outcome(
             point,
             misfit=0.5 * work.residual * work.weighted + work.constant,
             penalty=penalty,
             expected=np.exp(work.expected[model.observed]),
             residual=residual,
-            se=self._standard_errors(solver, point, curvature if self.wanted[row] else None),
+            se=_standard_errors(request.statistics, solver, point, trusted),
+            trajectory_se=_standard_errors(yearly, solver, point, trusted).reshape(-1, len(years)),
             curvature=curvature,
             drift=self._drift(solver) if converged else 0 * point.states,
         )
-
-    def _standard_errors(self, solver: Solver, point: Point, found: Curvature | None) -> Floats:
-        """The states' covariance is H⁻¹ + D V D', where D is how their mode follows x."""
-        statistics = self.request.statistics
-        if not (found and statistics):
-            return np.full(len(statistics), np.nan)
-        gradients = Gradients(self.batch, solver.row, point.x, point.states)
-        values, by_state, by_x = gradients.of(statistics)
-        by_x = by_x + by_state @ found.movement.T
-        own = [one @ solver.times_covariance(one) for one in by_state]
-        return np.sqrt(own + ((by_x @ found.covariance) * by_x).sum(axis=1)) + 0 * values
 
     def _drift(self, solver: Solver) -> Floats:
         system, work, pull = self.model.system, self.work, np.zeros(self.model.system.states)
@@ -172,6 +167,10 @@ class Fitting:
             ),
             fitted=beside_the_fit(batch, expected, residual),
             limits=batch.limits,
+            trajectory_se={
+                trajectory: np.array([one.trajectory_se[i] for one in outcomes])
+                for i, trajectory in enumerate(request.trajectories)
+            },
             doubts={r: doubt for r, o in enumerate(outcomes) if (doubt := self._doubt(r, o))},
         )
         if request.details and not fits.converged.all():
@@ -282,6 +281,19 @@ class Fitting:
             states.append(f"F[{data.fleets[fleet]}, {data.ages[age]}]")
         names = [*self.scales.names, *states]
         return tuple(np.compress([*parameters, *self.batch.stand_ins[row]], names).tolist())
+
+
+def _standard_errors(
+    statistics: Sequence[Statistic], solver: Solver, point: Point, found: Curvature | None
+) -> Floats:
+    """The states' covariance is H⁻¹ + D V D', where D is how their mode follows x."""
+    if not (found and statistics):
+        return np.full(len(statistics), np.nan)
+    gradients = Gradients(solver.batch, solver.row, point.x, point.states)
+    values, by_state, by_x = gradients.of(statistics)
+    by_x = by_x + by_state @ found.movement.T
+    own = [one @ solver.times_covariance(one) for one in by_state]
+    return np.sqrt(own + ((by_x @ found.covariance) * by_x).sum(axis=1)) + 0 * values
 
 
 def _uneven(count: int) -> Floats:

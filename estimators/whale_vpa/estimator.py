@@ -11,7 +11,7 @@ from estimators.parts import usage
 from estimators.whale_vpa.design import Design
 from estimators.whale_vpa.options import Fleet, WhaleVpaOptions
 from stocks.data import Axes, Data
-from stocks.errors import Caution, OptionError
+from stocks.errors import Aside, Caution, OptionError
 from stocks.options import Idle
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class WhaleVpa(WhaleVpaOptions, Differentiable):
     def cautions(self, data: Data) -> Iterator[Caution]:
         design, numbers = Design(self, data), np.nan_to_num(data.catch_at_age.numbers[0])
         if beyond := numbers[..., design.members[:, 0] > design.ages[-1]].sum():
-            yield Caution(
+            yield (Aside if beyond < 0.01 * numbers.sum() else Caution)(
                 f"leaves out the {beyond:,.0f} animals caught above its final age of "
                 f"{design.ages[-1]} ({beyond / numbers.sum():.1%} of the catch).",
                 "Raise final_age to remove them.",

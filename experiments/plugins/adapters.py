@@ -74,7 +74,12 @@ class PluginEstimator(Plugin, Estimator):
         fits = Fits.without_parameters(population, np.array(status, int), request.statistics)
         for column, one in enumerate(request.statistics):
             fits.se[:, column] = _se(one, labels, errors)
-        return replace(fits, messages=messages)
+        yearly = {
+            one: np.transpose([_se(one.in_year(year), labels, errors) for year in labels["year"]])
+            for one in request.trajectories
+            if one.of in errors and one.along(population) is not None
+        }
+        return replace(fits, messages=messages, trajectory_se=yearly)
 
     def _fit_one(self, data: Data, labels: Axes) -> tuple[Status, str, dict[str, Series]]:
         try:

@@ -3,7 +3,6 @@
 import atexit
 import os
 import pickle
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -18,6 +17,7 @@ from typing import Any
 import psutil
 
 from experiments.plugins.code import Code
+from experiments.plugins.scratch import remove
 from stocks.status import Status
 
 _SECONDS_TO_LOAD = 300
@@ -99,13 +99,20 @@ class _Child:
             self.alive = False
             _kill(self._process.pid)
             with suppress(OSError), self._log, self._process:
-                shutil.rmtree(self._folder, ignore_errors=True)
+                pass  # this closes its pipes, and waits for it to end
+            remove(self._folder)
 
 
 def _kill(pid: int) -> None:
     """With whatever it started."""
+    _kill_children(pid)
     with suppress(psutil.Error):
-        for process in [*psutil.Process(pid).children(recursive=True), psutil.Process(pid)]:
+        psutil.Process(pid).kill()
+
+
+def _kill_children(pid: int) -> None:
+    with suppress(psutil.Error):
+        for process in psutil.Process(pid).children(recursive=True):
             with suppress(psutil.Error):
                 process.kill()
 
@@ -119,7 +126,9 @@ def _serve(parent: psutil.Process) -> None:
         with suppress(psutil.Error):
             while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(0.5)
-        shutil.rmtree(folder, ignore_errors=True)
+        _kill_children(os.getpid())
+        os.chdir(folder.parent)
+        remove(folder)
         _kill(os.getpid())
 
     threading.Thread(target=leave_with_parent).start()

@@ -2,7 +2,6 @@
 
 import shutil
 import subprocess
-import tempfile
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from experiments.plugins.scratch import scratch
 from stocks.files.sheets import Sheet
 from stocks.files.tables import Table
 from stocks.files.writing import write_lowestoft, write_tables
@@ -26,8 +26,7 @@ class Program:
     output: str
 
     def estimate(self, tables: Tables) -> dict[str, Any]:
-        with tempfile.TemporaryDirectory(dir=".") as name:
-            folder = Path(name).resolve()
+        with scratch(Path.cwd()) as folder:
             for file in self.files:
                 (folder / file).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copy(file, folder / file)

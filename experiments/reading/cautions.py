@@ -21,10 +21,10 @@ def about(kind: str, findings: Mapping[str, Iterable[Caution]]) -> Iterator[Caut
     for name, own in findings.items():
         for caution in dict.fromkeys(own):
             names.setdefault(caution, []).append(name)
-    for (finding, step), sharing in names.items():
+    for caution, sharing in names.items():
         several = f"Each of the {kind}s {some(sharing, 4, ', ')}"
         who = f"{kind.capitalize()} {sharing[0]}" if len(sharing) == 1 else several
-        yield Caution(f"{who} {finding}", step)
+        yield caution._replace(finding=f"{who} {caution.finding}")
 
 
 def of_stock(stock: Stock, *, scaled: bool) -> Iterator[Caution]:

@@ -1,7 +1,7 @@
 """The top level of a trial file."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -65,8 +65,12 @@ class Settings(Options):
     name: Annotated[str, AfterValidator(_folder_name)]
     seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
     replicates: Annotated[int, Field(ge=0, le=MAX_REPLICATES)] = 100
+    precision: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """Stop short of `replicates` once every RMSE's Monte Carlo error is under this share of it."""
     interval: Annotated[float, Field(gt=0, lt=1)] = 0.9
     """The nominal coverage of intervals."""
+    interval_scale: Literal["linear", "log"] = "linear"
+    """On which a positive quantity's interval is symmetric."""
     standard_errors: Annotated[dict[str, _Share], BeforeValidator(_for_all)] = Field(
         default_factory=lambda: {EVERY_ESTIMATOR: 1.0}
     )

@@ -63,12 +63,19 @@ class Trial:
     def data(self) -> Data:
         return self.stock.data
 
-    def overridden(self, **settings: int | None) -> "Trial":
+    def overridden(self, **settings: float | None) -> "Trial":
         given = {key: value for key, value in settings.items() if value is not None}
         for key, limit in (("replicates", MAX_REPLICATES), ("seed", MAX_SEED)):
             if not 0 <= given.get(key, 0) <= limit:
                 raise InputError(f"{key}: must be from 0 to the limit of {limit:,}")
         trial = replace(self, settings=self.settings.model_copy(update=given))
+        if (precision := trial.settings.precision) is not None:
+            if not 0 < precision < 1:
+                raise InputError("precision: must be a share between 0 and 1, such as 0.02")
+            if trial.plan or not trial.operating_models:
+                lacks = "is a closed loop" if trial.plan else "has no operating models"
+                cause = f"a precision is of RMSEs, and this trial {lacks}, so it has none"
+                raise InputError(f"{self.file.path}: {cause}. Give a number of replicates instead.")
         sizes = {"refits": trial.refits}
         if plan := trial.plan:
             cells = len(plan.procedures) * len(trial.operating_models)

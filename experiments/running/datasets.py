@@ -1,7 +1,7 @@
 """Fits to the real data, as the labelled groups of the results store."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,7 @@ from experiments.diagnostics.refits import Findings
 from experiments.reading.trial import Trial
 from experiments.running.diagnosing import Case
 from experiments.running.ranking import aic_groups
+from results.trajectories import part
 from stocks.data import Data
 from stocks.series import SERIES
 from stocks.tidy import dataset
@@ -28,6 +29,8 @@ def real_data_groups(trial: Trial, fits: Mapping[str, Fits], data: Data) -> dict
     }
     if fitted := [_residuals(name, fit) for name, fit in fits.items() if fit.fitted]:
         groups["residuals"] = xr.concat(fitted, "row")
+    if rows := [row for name, fit in fits.items() for row in _trajectory_errors(name, fit)]:
+        groups["trajectory_se"] = _rows(("estimator", "series", "part", "year", "se"), rows)
     swept = [
         (kind, name, option, json.dumps(value))
         for kind, models in trial.swept.items()
@@ -98,6 +101,13 @@ def _objectives(fits: Mapping[str, Fits]) -> xr.Dataset:
     ]
     blank = [(name, "none", "", np.nan) for name, fit in fits.items() if not fit.terms]
     return _rows(("estimator", "component", "area", "objective"), rows + blank)
+
+
+def _trajectory_errors(name: str, fit: Fits) -> Iterator[tuple[str, str, str, int, float]]:
+    for one, errors in fit.trajectory_se.items():
+        for year, se in zip(fit.population.years.tolist(), errors[0].tolist(), strict=True):
+            if np.isfinite(se):
+                yield name, one.of, part(one), year, se
 
 
 def _rows(columns: Sequence[str], rows: Sequence[tuple]) -> xr.Dataset:

@@ -15,11 +15,13 @@ from experiments.reading.trial import Trial
 from experiments.running.upgrade import RELEASE, other_release
 from results.outputs import Outputs, Publisher
 from results.store import Store, open_results
-from stocks.errors import Caution, InputError
+from stocks.errors import Aside, Caution, InputError
 from stocks.files.stock import BUNDLED
 
 STORE = "results.zarr"
 _LOCK = ".rorqual.lock"
+_FREE = ("replicates", "precision", "interval_scale")
+"""The keys that may change from one run of a trial to the next."""
 _LIBRARIES = ("rorqual", "numpy", "scipy", "jax", "numba", "xarray", "zarr", "distributed")
 
 
@@ -49,21 +51,24 @@ def open_run(path: Path) -> tuple[Path, xr.DataTree]:
 
 
 def redraw(path: Path) -> tuple[Path, Outputs]:
-    """Write the tables and report again, unless the store is damaged."""
+    """Write the tables and report again."""
+    folder, results = open_whole(path)
+    return folder, Publisher(folder).write(results)
+
+
+def open_whole(path: Path) -> tuple[Path, xr.DataTree]:
+    """As `open_run`, but a damaged store is refused."""
     folder, results = open_run(path)
     store = Store(folder / STORE, "r")
-    try:
-        if store.intact and not store.has_lost_chunks:
-            return folder, Publisher(folder).write(results)
+    if not store.intact or store.is_damaged:
         cause = "a chunk is changed or lost"
-    except RuntimeError as error:
-        cause = str(error)
-    raise InputError(f"{folder}: is damaged ({cause}). Run its trial again to mend it.")
+        raise InputError(f"{folder}: is damaged ({cause}). Run its trial again to mend it.")
+    return folder, results
 
 
 def provenance(trial: Trial, found: Iterable[Caution]) -> dict[str, Any]:
     """`found` is the warnings that came only with the fits."""
-    about, managed = trial.stock.about, {}
+    about, managed, cautions = trial.stock.about, {}, [*trial.cautions, *found]
     if plan := trial.plan:
         unit = "weight" if plan.by_weight else "numbers"
         managed["management"] = {
@@ -71,21 +76,36 @@ def provenance(trial: Trial, found: Iterable[Caution]) -> dict[str, Any]:
             "unit": unit,
             "has_ssb": plan.has_ssb,
         }
-    return managed | {
-        "name": trial.settings.name,
-        "interval": trial.settings.interval,
-        "trial": {key: value for key, value in trial.resolved().items() if key != "replicates"},
-        "identity": _identity(trial),
-        "given": _given(trial),
-        "data_digest": trial.data.digest(),
-        "data": {
-            "title": about.title,
-            "source": about.source,
-            "synthetic": about.synthetic,
-            "notes": list(trial.notes),
-        },
-        "warnings": [list(caution) for caution in (*trial.cautions, *found)],
-        "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+    return (
+        managed
+        | presentation(trial)
+        | {
+            "name": trial.settings.name,
+            "interval": trial.settings.interval,
+            "trial": {key: value for key, value in trial.resolved().items() if key not in _FREE},
+            "identity": _identity(trial),
+            "given": _given(trial),
+            "data_digest": trial.data.digest(),
+            "data": {
+                "title": about.title,
+                "source": about.source,
+                "synthetic": about.synthetic,
+                "notes": list(trial.notes),
+                "mean_f_ages": about.mean_f_ages,
+            },
+            "warnings": [list(caution) for caution in cautions],
+            "asides": [i for i, caution in enumerate(cautions) if isinstance(caution, Aside)],
+            "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+        }
+    )
+
+
+def presentation(trial: Trial) -> dict[str, Any]:
+    """The attributes that no stored number depends on. Each run sets them anew."""
+    return {
+        "units": trial.stock.about.units.model_dump(exclude_none=True),
+        "interval_scale": trial.settings.interval_scale,
+        "precision": trial.settings.precision,
     }
 
 
@@ -118,7 +138,7 @@ def _identity(trial: Trial) -> dict[str, Any]:
     kept = {
         key: value
         for key, value in resolved.items()
-        if key not in ("name", "replicates", "data", "cluster")
+        if key not in ("name", "data", "cluster", *_FREE)
     }
     return kept | {"order": order}
 

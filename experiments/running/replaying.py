@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 import xarray as xr
 
-from estimators.contract import Fits, Request
+from estimators.contract import Fits
 from estimators.engine import cache
 from experiments.reading.cautions import about
 from experiments.reading.trial import Trial
@@ -17,7 +17,7 @@ from experiments.running.cautions import of_fits, of_operating_model
 from experiments.running.datasets import real_data_groups
 from experiments.running.folder import STORE, provenance
 from experiments.running.posteriors import stored_draws
-from experiments.running.study import Study, checksums, fit_real_data
+from experiments.running.study import Study, checksums, detailed_request, fit_real_data
 from stocks import tidy
 from stocks.data import Data
 from stocks.errors import Caution, InputError, require_name
@@ -108,7 +108,7 @@ def replicate_of(
         refuse_any(chain(upgrade.changed_fits(results, study.fits), changes), results, number)
     fits = {
         name: trial.estimators[name].fit(
-            data, Request(study.statistics, study.starts[model, name], details=True)
+            data, detailed_request(trial, name, data, study.starts[model, name])
         )
         for name in trial.refitted
     }

@@ -18,11 +18,11 @@ from cluster.batches import Pool
 from estimators.engine.cache import cautions as cache_cautions
 from experiments.reading.cautions import about
 from experiments.reading.trial import Trial
-from experiments.running import upgrade
+from experiments.running import extent, upgrade
 from experiments.running.cautions import of_fits, of_operating_model
 from experiments.running.datasets import diagnostic_groups, real_data_groups
 from experiments.running.diagnosing import cases, diagnose, unsuited
-from experiments.running.folder import STORE, claim, provenance, require_same
+from experiments.running.folder import STORE, claim, presentation, provenance, require_same
 from experiments.running.loop.study import ManagedStudy, pilot_starts, study_of
 from experiments.running.loop.tuning import tune
 from experiments.running.posteriors import posterior_groups, run_chain, stored_draws
@@ -61,7 +61,7 @@ def run_trial(trial: Trial, folder: Path, connect: Connect, progress: Progress) 
     with claim(folder):
         publisher = Publisher(folder)
         store = _resume(trial, folder, progress) if (folder / STORE).exists() else None
-        if store is None or not store.intact or _wanted(trial, store):
+        if store is None or not store.intact or extent.wanted(trial, store):
             early = [*(trial.cautions if trial.refits or trial.plan else ()), *cache_cautions()]
             for caution in early:  # before a long wait
                 progress.say(f"warning: {caution}")
@@ -89,7 +89,7 @@ def _resume(trial: Trial, folder: Path, progress: Progress) -> Store:
     store = Store(folder / STORE)
     require_same(trial, store.attrs, folder)
     if not (release := upgrade.other_release(store.attrs)):
-        store.reserve(trial.settings.replicates)
+        store.reserve(0)  # mends one that was interrupted
     elif not store.intact:
         raise InputError(f"{folder}: is damaged, and only release {release} can mend it")
     if store.discard_damage() or not store.intact:
@@ -97,13 +97,15 @@ def _resume(trial: Trial, folder: Path, progress: Progress) -> Store:
     if done := store.replicates - sum(map(len, store.pending())):
         kept = ", and all are kept" * (done > trial.settings.replicates)
         progress.say(f"{done:,} replicates are already stored{kept}.")
+    if not release:
+        _present(trial, store)
     return store
 
 
-def _wanted(trial: Trial, store: Store) -> list[range]:
-    most = trial.settings.replicates if trial.operating_models else 0
-    spans = [*store.pending(), range(store.replicates, most)]
-    return [range(span.start, min(span.stop, most)) for span in spans if span.start < most]
+def _present(trial: Trial, store: Store) -> None:
+    for name, value in presentation(trial).items():
+        if store.attrs.get(name) != value:
+            store.stamp(name, value)
 
 
 class _Run:
@@ -134,8 +136,8 @@ class _Run:
             self._require_unchanged(study, store, stored, folder)
         if self.tuned and "tuned" not in store.attrs:
             store.stamp("tuned", self.tuned)
-        store.reserve(self.trial.settings.replicates)
-        self._replicates(study, store, _wanted(self.trial, store))
+        _present(self.trial, store)
+        self._go_on(study, store)
 
     def _begin(self, path: Path, study: Study, mending: bool) -> None:
         """The client draws the fits and makes the store while the workers have work."""
@@ -153,20 +155,24 @@ class _Run:
         attrs = provenance(trial, found) | {"self_tests": [[*k, v] for k, v in exact.items()]}
         attrs |= {"tuned": self.tuned} if self.tuned else {}
 
+        @cache
         def create() -> Store:
             draw_fits()
             groups.update(diagnostic_groups(trial, diagnosed))
             axes = study.axes if trial.operating_models else None
             store = Store.create(path, attrs, groups, axes, study.layout)
-            store.reserve(trial.settings.replicates)
+            store.reserve(extent.first_count(trial))
             self.publisher.preview(attrs, groups)
             return store
 
-        if mending or not trial.operating_models:
-            store = create()
-            self._replicates(study, store, _wanted(trial, store))
-        else:
-            self._replicates(study, create, [range(trial.settings.replicates)])
+        if trial.operating_models and not mending:
+            self._replicates(study, create, [range(extent.first_count(trial))])
+        self._go_on(study, create())
+
+    def _go_on(self, study: Study, store: Store) -> None:
+        while wanted := extent.wanted(self.trial, store):
+            store.reserve(wanted[-1].stop)
+            self._replicates(study, store, wanted)
 
     def _ready(
         self, study: Study, stored: xr.DataTree, meanwhile: Callable[[], object] = preload
@@ -265,9 +271,11 @@ class _Run:
     def _replicates(
         self, study: Study, store: Store | Callable[[], Store], wanted: list[range]
     ) -> None:
-        total = self.trial.settings.replicates
+        settings = self.trial.settings
+        total = wanted[-1].stop if settings.precision else settings.replicates
         if any(wanted):
-            self.progress.stage("Replicates", total, done=total - sum(map(len, wanted)))
+            stage = f"Replicates, to {total:,}" if settings.precision else "Replicates"
+            self.progress.stage(stage, total, done=total - sum(map(len, wanted)))
         with Writer(store) as writer:
             done = self.pool.batches(Study.run, study, wanted, writer.flush_if_due, study.overhead)
             for batch, values in done:

@@ -20,6 +20,7 @@ from experiments.reading.trial import Trial
 from experiments.running.truths import Conditioning, Truths
 from operating_models.streams import Streams
 from results.layout import MESSAGE, REPLICATES, Layout
+from results.trajectories import mean_f_ages, trajectories
 from stocks.comparison import Comparison, Side, Unlike
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.errors import OptionError, some
@@ -39,12 +40,20 @@ def fit_real_data(trial: Trial, estimator: str) -> Fits:
     if design := trial.unfitted.get(estimator):
         axes = feeding.check(trial.estimators[estimator], design)
         return Fits.absent(axes, len(trial.statistics))
-    request = Request(tuple(trial.statistics.values()), details=True)
     with trial.file.at("estimators", estimator):
         try:
+            request = detailed_request(trial, estimator, trial.data)
             return trial.estimators[estimator].fit(trial.data, request)
         except PluginError as error:
             raise OptionError((), f"a statistic failed on its fit:\n{error}") from None
+
+
+def detailed_request(trial: Trial, name: str, data: Data, start: Start | None = None) -> Request:
+    """For a fit that is to be shown, with the standard errors of its trajectories."""
+    estimator = trial.estimators[name]
+    spans = mean_f_ages(trial.resolved(), trial.stock.about.mean_f_ages)
+    yearly = trajectories(estimator.check(estimator.data(data)), spans)
+    return Request(tuple(trial.statistics.values()), start, details=True, trajectories=yearly)
 
 
 @dataclass(frozen=True, eq=False)

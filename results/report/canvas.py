@@ -174,6 +174,11 @@ class Grid(Generic[Key]):
             self.figure.supxlabel(" ".join(self._notes), fontsize=8, color="0.3")
 
 
+def is_cut_short(figure: Figure) -> bool:
+    """Whether it has left out panels or lines, and says so."""
+    return bool(figure.get_supxlabel())
+
+
 def settle(figure: Figure) -> None:
     """Fix its layout, which spares saving from drawing it twice."""
     if engine := figure.get_layout_engine():

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from results.report import canvas
 from results.report.canvas import MOST_LINES, Grid
 from results.report.source import Source
-from stocks.series import unit
 from stocks.status import Status
 
 _YEARS_SHOWN = 25
@@ -48,7 +47,7 @@ def retrospective(source: Source) -> Figure | None:
             )
         axes.set_ylim(0, None)
         heading = f"{estimator}: rho {float(cell['rho']):z.3f}"
-        grid.label(axes, heading, "Year", f"{series} ({unit(options[series]['of'])})")
+        grid.label(axes, heading, "Year", f"{series} ({source.units.of(options[series]['of'])})")
     ends = sorted({0, 1, peels})
     return grid.legend([(str(i), {"color": colours[i]}) for i in ends], "Steps peeled")
 

@@ -59,4 +59,15 @@ OF_DIAGNOSTICS = (
     diagnostics.hindcast,
 )
 """These two sets can be drawn before there are any replicates."""
+OF_EACH_FIT = tuple(one for one in OF_FITS if one is not observations.estimates)
+"""Those that are drawn again for the estimators that one figure has no room for."""
+LEADING = (
+    management.trade_off,
+    management.managed_stock,
+    performance.bootstrap_bands,
+    performance.errors,
+    observations.estimates,
+    populations.population,
+)
+"""The first of these that a run has follows its findings."""
 FIGURES = {drawing.__name__: drawing for section in SECTIONS.values() for drawing in section}

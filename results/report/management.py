@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from results.management import KEYS
 from results.measures import Outcomes, assessment_errors
+from results.quantities import catch_unit
 from results.report import canvas
 from results.report.canvas import MOST_LINES, Grid
 from results.report.source import Source
@@ -65,8 +66,7 @@ def _fans(
 
 
 def _unit(source: Source) -> str:
-    is_weight = source.results.attrs.get("management", {}).get("unit") == "weight"
-    return "numbers x weight" if is_weight else "animals"
+    return catch_unit(source.results.attrs) if source.courses else ""
 
 
 def _is_fish(source: Source) -> bool:
@@ -75,7 +75,8 @@ def _is_fish(source: Source) -> bool:
 
 def managed_stock(source: Source) -> Figure | None:
     """The true spawning stock. Management starts at the grey line."""
-    label = "SSB" if _is_fish(source) else "Mature animals"
+    name, series = ("SSB", "ssb") if _is_fish(source) else ("Mature animals", "abundance")
+    label = f"{name} ({source.units.of(series)})"
     return _fans(source, label, lambda one: one.values["spawners"], "blim")
 
 

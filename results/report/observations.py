@@ -6,16 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from results.intervals import with_wald
 from results.report import canvas
 from results.report.canvas import MOST_LINES, Grid
 from results.report.source import Source
 
 _OBSERVED = ("observed", canvas.dots(0, color="0.15", markersize=3.5))
-_BINS = {
-    "ages": "Age (years)",
-    "survey ages": "Age (years)",
-    "lengths": "Length (the data's units)",
-}
+_BY_CLASS = ("ages", "survey ages", "lengths")
 _RESIDUAL = "Residual (SDs)"
 
 
@@ -25,11 +22,12 @@ def estimates(source: Source) -> Figure | None:
         return None
     if (fits := source.table("fits").query("converged").dropna(subset="estimate")).empty:
         return None
+    fits = with_wald(fits, source.results.attrs)
     grid = Grid(list(fits.groupby("statistic", sort=False)), source.estimators)
     for (statistic, rows), axes in grid:
-        reach = NormalDist().inv_cdf((1 + source.interval) / 2) * rows["se"]
+        below, reach = rows["estimate"] - rows["wald_lower"], rows["wald_upper"] - rows["estimate"]
         y = rows["estimator"].map(source.estimators.index)
-        axes.errorbar(rows["estimate"], y, xerr=reach, **canvas.dots(0))
+        axes.errorbar(rows["estimate"], y, xerr=[below, reach.clip(upper=1e300)], **canvas.dots(0))
         margin = np.ptp(rows["estimate"]) + 1.5 * np.nan_to_num(reach.median())
         if reach.max() > 2 * margin > 0:  # one wild interval must not squeeze the others
             axes.set_xlim(rows["estimate"].min() - margin, rows["estimate"].max() + margin)
@@ -48,8 +46,8 @@ def _panels(rows: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     return list(rows.groupby(names, sort=False))
 
 
-def _first_estimator(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[rows["estimator"] == rows["estimator"].iloc[0]]
+def _classes(source: Source, kind: str) -> str:
+    return source.lengths if kind == "lengths" else "Age (years)"
 
 
 def _over_time(rows: pd.DataFrame, y: str) -> Figure:
@@ -59,8 +57,14 @@ def _over_time(rows: pd.DataFrame, y: str) -> Figure:
             i, one = names.index(estimator), one.sort_values("year")
             dot = "_" if one["year"].nunique() == 1 else ""
             axes.plot(one["year"], one["expected"], marker=dot, **canvas.line(i))
-        seen = _first_estimator(own)
-        axes.plot(seen["year"], seen["observed"], **_OBSERVED[1])
+        # An estimator's view may leave out some of the data, or rescale them.
+        seen = own[own["estimator"].isin(names)].drop_duplicates(["year", "area", "observed"])
+        first = seen.groupby(["year", "area"])["estimator"].transform("first")
+        usual = seen[seen["estimator"] == first]
+        axes.plot(usual["year"], usual["observed"], **_OBSERVED[1])
+        for estimator, one in seen[seen["estimator"] != first].groupby("estimator"):
+            style = canvas.dots(names.index(estimator), markerfacecolor="none")
+            axes.plot(one["year"], one["observed"], **style)
         axes.set(
             ylim=(0, 1.1 * axes.dataLim.ymax), xlim=(rows["year"].min() - 1, rows["year"].max() + 1)
         )
@@ -69,7 +73,7 @@ def _over_time(rows: pd.DataFrame, y: str) -> Figure:
 
 
 def surveys(source: Source) -> Figure | None:
-    """Surveys and their fits, for up to twelve estimators."""
+    """Surveys and their fits. Open points are the data of an estimator that rescales them."""
     rows = _of_kind(source, "survey")
     if rows.empty or (rows := rows[rows["bin"].isna()]).empty:
         return None
@@ -77,13 +81,14 @@ def surveys(source: Source) -> Figure | None:
 
 
 def indices(source: Source) -> Figure | None:
-    """Indices by age (points) and the first estimator's fit (lines). Zeros are not shown."""
+    """Indices by age (points) and each estimator's fit (lines). Zeros are not shown."""
     rows = _of_kind(source, "survey")
     if rows.empty or (rows := rows.dropna(subset="bin")).empty:
         return None
-    rows, ages = _first_estimator(rows), sorted(set(rows["bin"]))
+    ages = sorted(set(rows["bin"]))
     colours = dict(zip(ages, canvas.ordered_colours(len(ages)), strict=True))
-    grid = Grid(_panels(rows), columns=2)
+    panels = [one for name, own in _panels(rows) for one in _by_estimator(name, own)]
+    grid = Grid(panels, columns=_columns(rows))
     for (name, own), axes in grid:
         for age, one in own[own["observed"] > 0].sort_values("year").groupby("bin"):
             axes.plot(one["year"], one["expected"], color=colours[age], linewidth=1)
@@ -91,9 +96,16 @@ def indices(source: Source) -> Figure | None:
         canvas.logarithmic(axes)
         grid.label(axes, name, "Year", "Index (the survey's units)")
     entries = [(f"{age:g}", {"color": colours[age]}) for age in ages]
-    return grid.legend(
-        entries, f"Age, as fitted by {canvas.shorten(rows['estimator'].iloc[0], 40)}"
-    )
+    return grid.legend(entries, "Age")
+
+
+def _by_estimator(name: str, rows: pd.DataFrame) -> list[tuple[tuple[str, str], pd.DataFrame]]:
+    return [((name, f"by {one}"), own) for one, own in rows.groupby("estimator", sort=False)]
+
+
+def _columns(rows: pd.DataFrame) -> int:
+    """So that the estimators of one source stand side by side."""
+    return 3 if rows["estimator"].nunique() % 3 == 0 else 2
 
 
 def recaptures(source: Source) -> Figure | None:
@@ -124,29 +136,30 @@ def residuals(source: Source) -> Figure | None:
     return grid.legend([(n, canvas.dots(i)) for i, n in enumerate(names)], "Estimator")
 
 
-def _by_class(rows: pd.DataFrame) -> list[tuple[tuple[str, str], pd.DataFrame]]:
-    """For each source, the first estimator that fits it: classes differ between estimators."""
-    groups = rows.groupby(["kind", "source"], sort=False)
-    return [(key, _first_estimator(own)) for key, own in groups]
-
-
 def compositions(source: Source) -> Figure | None:
-    """Age and length compositions, over all years and areas."""
-    if (rows := _of_kind(source, *_BINS)).empty:
+    """Age and length compositions over all years and areas: observed (points) and fitted."""
+    if (rows := _of_kind(source, *_BY_CLASS).dropna(subset="expected")).empty:
         return None
-    grid = Grid(_by_class(rows))
-    for ((kind, name), own), axes in grid:
-        totals = own.dropna(subset="expected").groupby("bin")[["observed", "expected"]].sum()
+    names, panels = list(dict.fromkeys(rows["estimator"]))[:MOST_LINES], dict[tuple, list]()
+    rows = rows[rows["estimator"].isin(names)]
+    for (kind, name, estimator), own in rows.groupby(["kind", "source", "estimator"], sort=False):
+        totals = own.groupby("bin")[["observed", "expected"]].sum()
         shares = 100 * totals / totals.sum()
-        axes.plot(shares.index, shares["expected"], **canvas.line(0))
+        # Estimators share a panel where they see the same data in the same classes.
+        seen = tuple(shares["observed"].round(3).items())
+        panels.setdefault((kind, name, seen), []).append((names.index(estimator), shares))
+    grid = Grid(list(panels.items()))
+    for ((kind, name, _), fitted), axes in grid:
+        for i, shares in fitted:
+            axes.plot(shares.index, shares["expected"], **canvas.line(i))
         axes.plot(shares.index, shares["observed"], **_OBSERVED[1])
         axes.set_ylim(0, None)
-        grid.label(axes, f"{name}, by {own['estimator'].iloc[0]}", _BINS[kind], "Share (%)")
-    return grid.legend([_OBSERVED, ("fitted", canvas.line(0))])
+        grid.label(axes, name, _classes(source, kind), "Share (%)")
+    return grid.legend([_OBSERVED, *((name, canvas.line(i)) for i, name in enumerate(names))])
 
 
 def _of_classes(source: Source, *, one_step_ahead: bool) -> pd.DataFrame:
-    rows = _of_kind(source, "survey", *_BINS)
+    rows = _of_kind(source, "survey", *_BY_CLASS)
     if rows.empty:
         return rows
     return rows[rows["one_step_ahead"] == one_step_ahead].dropna(subset=["bin", "residual"])
@@ -155,15 +168,13 @@ def _of_classes(source: Source, *, one_step_ahead: bool) -> pd.DataFrame:
 def residuals_by_class(source: Source) -> Figure | None:
     """Standardised residuals by year and by age or length, averaged over areas."""
     rows = _of_classes(source, one_step_ahead=False)
-    return None if rows.empty else _bubbles(_by_class(rows), "fit")
+    return None if rows.empty else _bubbles(source, rows, "fit")
 
 
 def one_step_ahead(source: Source) -> Figure | None:
     """One-step-ahead residuals by year and age. If the model is right, they show no pattern."""
-    if (rows := _of_classes(source, one_step_ahead=True)).empty:
-        return None
-    panels = rows.groupby(["estimator", "kind", "source"], sort=False)
-    return _bubbles([(key[1:], own) for key, own in panels], "prediction")
+    rows = _of_classes(source, one_step_ahead=True)
+    return None if rows.empty else _bubbles(source, rows, "prediction")
 
 
 def normality(source: Source) -> Figure | None:
@@ -185,9 +196,11 @@ def normality(source: Source) -> Figure | None:
     return grid.legend([(n, canvas.dots(i)) for i, n in enumerate(names)], "Estimator")
 
 
-def _bubbles(panels: list[tuple[tuple[str, str], pd.DataFrame]], about: str) -> Figure:
-    grid = Grid(panels, columns=2)
-    for ((kind, name), own), axes in grid:
+def _bubbles(source: Source, rows: pd.DataFrame, about: str) -> Figure:
+    groups = rows.groupby(["kind", "source"], sort=False)
+    panels = [one for (kind, name), own in groups for one in _by_estimator(f"{name} ({kind})", own)]
+    grid = Grid(panels, columns=_columns(rows))
+    for (heading, own), axes in grid:
         cells = own.groupby(["year", "bin"], as_index=False)["residual"].mean()
         above, size = cells["residual"] > 0, 14 * cells["residual"].abs().clip(upper=4)
         edges = np.where(above.to_numpy()[:, None], canvas.colour(0), canvas.colour(1))
@@ -196,8 +209,7 @@ def _bubbles(panels: list[tuple[tuple[str, str], pd.DataFrame]], about: str) -> 
             cells["year"], cells["bin"], size, faces, edgecolors=edges, lw=0.6, rasterized=True
         )
         axes.locator_params("y", integer=True)
-        heading = f"{name} ({kind}), by {own['estimator'].iloc[0]}"
-        grid.label(axes, heading, "Year", _BINS.get(kind, _BINS["ages"]))
+        grid.label(axes, heading, "Year", _classes(source, own["kind"].iloc[0]))
     dot = {"marker": "o", "ls": "", "markersize": 28**0.5}
     below = dot | {"color": canvas.colour(1), "markerfacecolor": "none", "markeredgewidth": 0.8}
     return grid.legend(

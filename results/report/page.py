@@ -1,91 +1,92 @@
 """One page that works offline, and its figures as files."""
 
+import base64
+import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import pandas as pd
 import xarray as xr
 
-from results import formatting, management
+from results import displays
+from results.displays import Display
+from results.files import Folder
 from results.layout import LAYOUTS
+from results.quantities import catch_unit
 from results.report.canvas import theme
-from results.report.figures import FIGURES, SECTIONS
-from results.report.pictures import Drawn, picture
+from results.report.figures import FIGURES, LEADING, SECTIONS
+from results.report.pictures import MOST_FITS, Drawn, pictures
 from results.report.source import DRAWN, Source
-from results.tables import TITLES, provisos, replace_file, shown_estimates, shown_ranking
-from stocks.errors import Caution
+from stocks.errors import Aside, Caution
+
+_STATISTICS_ACROSS = 5
+_MOST_FAILURES = 50
 
 
 def write_report(
-    folder: Path,
+    folder: Folder,
     results: xr.DataTree,
     tables: Mapping[str, pd.DataFrame],
+    findings: Sequence[str],
     cautions: Sequence[Caution],
     drawn: Drawn,
 ) -> None:
     """`drawn` is the figures that are done already."""
-    source = Source(results, tables)
+    source, attrs = Source(results, tables), results.attrs
     with theme():
-        rest = {one: picture(one, source) for one in FIGURES.values() if one not in drawn}
-    pictures = {
-        section: list(filter(None, map((rest | drawn).get, drawings)))
-        for section, drawings in SECTIONS.items()
-    }
-    (folder / "figures").mkdir(exist_ok=True)
-    for one in (one for section in pictures.values() for one in section if one.content):
-        replace_file(folder / "figures" / f"{one.name}.svg", one.content)
+        drawn = drawn | {one: pictures(one, source) for one in FIGURES.values() if one not in drawn}
+    for one in (one for pages in drawn.values() for one in pages if one.content):
+        folder.write(f"figures/{one.name}.svg", one.content)
+    lead = next((drawn.pop(one) for one in LEADING if drawn[one] and drawn[one][0].content), [])
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
-    page = template.render(
-        run=results.attrs,
+    script = _beside("page.js")
+    page = environment.from_string(_beside("page.html")).render(
+        run=attrs,
         replicates=sum(
             results[one.group].sizes["replicate"] for one in LAYOUTS if one.group in results
         ),
-        drawn=DRAWN,
-        answers=_answers(tables, source) if "summary" in tables else [],
-        managed=_managed(tables["management"]) if "management" in tables else {},
-        cautions=cautions,
-        pictures=pictures,
-        fits=_fits(shown_estimates(tables), tables["likelihoods"]) if "fits" in tables else None,
-        provisos=provisos(tables["likelihoods"]) if "fits" in tables else [],
-        tables={name: _plain(tables[name]) for name in TITLES if len(tables.get(name, ()))},
-        titles=TITLES,
-        trial=json.dumps(results.attrs["trial"], indent=1, ensure_ascii=False),
-        show=formatting,
+        findings=findings,
+        warnings=[one for one in cautions if not isinstance(one, Aside)],
+        asides=[one for one in cautions if isinstance(one, Aside)],
+        lead=lead,
+        figures={name: list(filter(None, map(drawn.get, own))) for name, own in SECTIONS.items()},
+        tables=_tables(source),
+        catch_unit=catch_unit(attrs) if "management" in tables else "",
+        most_replicates=DRAWN,
+        most_fits=MOST_FITS if len(source.estimators) > MOST_FITS else None,
+        trial=json.dumps(attrs["trial"], indent=1, ensure_ascii=False),
+        style=_beside("page.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
-    replace_file(folder / "report.html", page.encode())
+    folder.write("report.html", page.encode())
 
 
-def _answers(
-    tables: Mapping[str, pd.DataFrame], source: Source
-) -> list[tuple[str, str, list[Any]]]:
-    rows = tables["summary"].merge(tables["paired"].drop(columns="n"), how="left")
-    rows = rows[(rows["n"] > 0) | (rows["n_undefined"] == 0) & (rows["n_failed"] > 0)]
-    groups = rows.fillna({"reference": ""}).groupby("statistic", sort=False)
-    return [(name, source.unit(name), list(own.itertuples())) for name, own in groups]
+def _beside(name: str) -> str:
+    return Path(__file__).with_name(name).read_text("utf-8")
 
 
-def _managed(measures: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """By the name of the period."""
-    suffixes = management.suffixes(measures)
-    return {one[1:-1]: _plain(management.headlines(measures, one)) for one in suffixes}
-
-
-def _fits(fits: pd.DataFrame, likelihoods: pd.DataFrame) -> pd.DataFrame:
-    wide = fits.pivot(index="estimator", columns="statistic", values="cell")
-    wide = wide.reindex(index=likelihoods["estimator"], columns=fits["statistic"].unique())
-    wide = wide.reset_index(drop=True)
-    objective = likelihoods["objective"].map(formatting.to_two_places).rename("-ln L")
-    columns = [likelihoods[["estimator", "status"]], objective, shown_ranking(likelihoods), wide]
-    return pd.concat(columns, axis=1)
-
-
-def _plain(table: pd.DataFrame) -> pd.DataFrame:
-    if "kind" in table:
-        table = table[table["kind"] == "statistic"].drop(columns="kind")
-    return table.map(formatting.cell).rename(columns=lambda name: name.replace("_", " "))
+def _tables(source: Source) -> dict[str, list[Display]]:
+    """By section."""
+    tables, kinds, attrs = source.tables, source.quantities, source.results.attrs
+    found: dict[str, list[Display]] = {name: [] for name in ("Intervals", "Failures", *SECTIONS)}
+    if "management" in tables:
+        found["Management"] += displays.managed(tables, attrs["trial"]["management"]["periods"])
+    else:
+        found["Errors"] += displays.errors(tables, kinds)
+        found["Intervals"] += displays.intervals(tables, kinds)
+    if "fits" in tables:
+        found["Fits to the real data"] += [
+            *displays.estimates(tables, kinds, _STATISTICS_ACROSS),
+            *displays.rankings(tables),
+            *displays.bounds(tables),
+            *displays.objective(tables),
+        ]
+    if len(failures := tables["failures"]):
+        found["Failures"].append(displays.plain("Failures", failures.head(_MOST_FAILURES)))
+    found["Diagnostics"] += displays.diagnostics(tables)
+    return found

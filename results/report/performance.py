@@ -11,11 +11,13 @@ import xarray as xr
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from results.performance import has_scattered_truths
+from results.formatting import number
+from results.intervals import is_resampling
+from results.performance import has_scattered_truths, relative_rmse
 from results.report import canvas
 from results.report.canvas import MOST_LINES, Grid
 from results.report.source import Source
-from stocks.series import title, unit
+from stocks.series import title
 
 _POINTS = 1500
 
@@ -27,7 +29,9 @@ def _names(replicates: xr.Dataset | xr.DataArray, dim: str) -> list[str]:
 def _scattered(source: Source) -> set[str]:
     """The statistics whose truths are too far apart for a plain scale."""
     summary = source.table("summary")
-    return set(summary.loc[has_scattered_truths(summary), "statistic"])
+    return set(
+        summary.loc[has_scattered_truths(summary) & ~summary["truth_near_zero"], "statistic"]
+    )
 
 
 def errors(source: Source) -> Figure | None:
@@ -91,13 +95,12 @@ def truth(source: Source) -> Figure | None:
 
 
 def heat_map(source: Source) -> Figure | None:
-    """RMSE as a percentage of the mean truth, or of each if they differ vastly. Darker is worse."""
+    """RMSE, as a percentage of the truth unless that is near zero. Darker is worse."""
     if not (replicates := source.replicates) or replicates["status"][..., 0].size < 2:
         return None
     summary = source.table("summary").dropna(subset="rmse")
-    share = summary["rmse"] / summary["mean_true"].abs()
-    share = share.mask(has_scattered_truths(summary), summary["relative_rmse"])
-    summary = summary.assign(share=100 * share)
+    is_plain = summary.groupby("statistic")["truth_near_zero"].transform("any")
+    summary = summary.assign(share=(100 * relative_rmse(summary)).mask(is_plain, summary["rmse"]))
     models, estimators = _names(replicates, "operating_model"), _names(replicates, "estimator")
     down, across = sorted([models, estimators], key=len, reverse=True)
     dims = ["operating_model", "estimator"][:: 1 if down is models else -1]
@@ -123,8 +126,10 @@ def heat_map(source: Source) -> Figure | None:
             edgecolor="white",
             linewidth=0.5,
         )
+        in_units = rows["truth_near_zero"].any()
         for (y, x), value in np.ndenumerate(values):
             text = f"{value:.{0 if value >= 10 else 1}f}" if value < 1e4 else ">9999"
+            text = number(value, 2) if in_units else text
             axes.text(
                 x,
                 y,
@@ -138,7 +143,8 @@ def heat_map(source: Source) -> Figure | None:
             {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
         )
         axes.set_xticks(range(len(across)), [canvas.shorten(name, 24) for name in across], **turned)
-        grid.label(axes, statistic, dims[1].replace("_", " ").capitalize())
+        heading = (statistic, f"({source.unit(statistic) if in_units else '% of truth'})")
+        grid.label(axes, heading, dims[1].replace("_", " ").capitalize())
     return grid.figure
 
 
@@ -162,7 +168,8 @@ def _bands(source: Source, *, bootstrap: bool) -> Figure | None:
     values = series["trajectory"]
     if not bootstrap:
         values = 100 * (values / series["true_trajectory"] - 1)
-    models = [m for m in _names(series, "operating_model") if source.is_bootstrap(m) == bootstrap]
+    models = _names(series, "operating_model")
+    models = [m for m in models if is_resampling(source.results.attrs, m) == bootstrap]
     keys = product(models, _names(series, "stock"), _names(series, "series"))
     panels = [(m, s, n, values.sel(operating_model=m, stock=s, series=n)) for m, s, n in keys]
     if not (panels := [panel for panel in panels if panel[-1].count()]):
@@ -180,7 +187,11 @@ def _bands(source: Source, *, bootstrap: bool) -> Figure | None:
             axes.fill_between(years, low, high, color=canvas.colour(i), alpha=faint, linewidth=0)
             axes.plot(years, median, **canvas.line(i))
         canvas.zero(axes)
-        y = f"{title(name)} ({unit(name)})" if bootstrap else f"{title(name)}: error (% of truth)"
+        y = (
+            f"{title(name)} ({source.units.of(name)})"
+            if bootstrap
+            else f"{title(name)}: error (% of truth)"
+        )
         grid.label(axes, model + f", {stock}" * (series.sizes["stock"] > 1), "Year", y)
     return grid.lines_legend(_names(series, "estimator"))
 

@@ -11,9 +11,13 @@ from matplotlib.figure import Figure
 from results.report import canvas
 from results.report.canvas import MOST_LINES, Grid
 from results.report.source import Source
-from stocks.series import title, unit
+from results.trajectories import MEAN_F, OF_AREAS, OF_STOCKS
+from stocks.series import title
 
-_ACROSS = {"year": "Year", "age": "Age (years)", "length": "Length (the data's units)"}
+_ACROSS = {"year": "Year", "age": "Age (years)", "length": "Length"}
+_HEADINGS = {"calves_per_female": ("Calves", "Per mature female"), MEAN_F: ("Mean F", "Per year")}
+_HIGHEST_BAND = 2
+"""Over the highest estimate. One wild interval must not flatten every line."""
 
 
 class _Panel(NamedTuple):
@@ -34,7 +38,7 @@ def _split(heading: str, y: str, values: xr.DataArray) -> Iterator[_Panel]:
             yield _Panel(", ".join([heading, *names]), y, own)
 
 
-def _draw(panels: Sequence[_Panel]) -> Figure | None:
+def _draw(source: Source, panels: Sequence[_Panel]) -> Figure | None:
     if not panels:
         return None
     grid = Grid(panels)
@@ -44,32 +48,46 @@ def _draw(panels: Sequence[_Panel]) -> Figure | None:
             known = np.isfinite(one)
             axes.plot(values[dim].values[known], one[known], **canvas.line(i))
         axes.set_ylim(0, 1.08 * axes.dataLim.ymax if axes.dataLim.ymax > 0 else 1)
-        grid.label(axes, heading, _ACROSS[dim], y)
+        grid.label(axes, heading, source.lengths if dim == "length" else _ACROSS[dim], y)
     return grid.lines_legend([str(name) for name in panels[0].values["estimator"].values])
 
 
-def _series(source: Source, *names: str) -> list[_Panel]:
-    group = source.group("populations")
-    found = [(name, group[name].load()) for name in names if name in group]
-    return [panel for name, v in found for panel in _split(title(name), unit(name).capitalize(), v)]
+def _with_bands(source: Source, *series: str) -> Figure | None:
+    rows = source.table("trajectories")
+    if rows.empty or (rows := rows[rows["series"].isin(series)]).empty:
+        return None
+    names = [name for name in source.estimators if name in set(rows["estimator"])]
+    parts = rows.groupby("series")["part"].nunique()
+    grid = Grid(list(rows.groupby(["series", "part"], sort=False)))
+    for ((name, part), own), axes in grid:
+        faint = 0.22 / own["estimator"].nunique() ** 0.5
+        for i, estimator in enumerate(names[:MOST_LINES]):
+            one = own[own["estimator"] == estimator].sort_values("year")
+            ends = (one[end].where(np.isfinite(one["upper"])) for end in ("lower", "upper"))
+            axes.fill_between(one["year"], *ends, color=canvas.colour(i), alpha=faint, linewidth=0)
+            axes.plot(one["year"], one["estimate"], **canvas.line(i))
+        top = min(own[["estimate", "upper"]].max(axis=None), _HIGHEST_BAND * own["estimate"].max())
+        axes.set_ylim(0, 1.05 * top if 0 < top < np.inf else 1)
+        unit = source.units.of(name)
+        heading, y = _HEADINGS.get(name, (title(name), unit[0].upper() + unit[1:]))
+        is_split = parts[name] > 1 or name == MEAN_F
+        grid.label(axes, f"{heading}, {part}" if is_split else heading, "Year", y)
+    fits = rows.groupby("estimator").agg({"converged": "all", "se": "count"})
+    remarks = np.select([~fits["converged"], fits["se"] == 0], [" (failed)", " (no SEs)"], "")
+    labels = dict(zip(fits.index, fits.index + remarks, strict=True))
+    heading = f"Estimator, with {100 * source.interval:g}% intervals"
+    return grid.lines_legend([labels[name] for name in names], heading)
 
 
 def population(source: Source) -> Figure | None:
-    """The size of each stock, its recruits, its carrying capacity and its birth rate."""
-    panels = _series(source, "ssb", "abundance", "recruits", "capacity")
-    if "calves_per_female" in (group := source.group("populations")):
-        panels += _split("Calves", "Per mature female", group["calves_per_female"].load())
-    if "fishing_mortality" in group:
-        panels += _split(
-            "F, mean over all ages", "Per year", group["fishing_mortality"].mean("age")
-        )
-    return _draw(panels)
+    """Each stock through time. Bands are intervals for each year, made on the log scale."""
+    return _with_bands(source, *OF_STOCKS, MEAN_F)
 
 
 def areas(source: Source) -> Figure | None:
-    """Distribution among areas."""
-    panels = _series(source, "area_abundance", "area_share")
-    return _draw(panels) if len(panels) > 1 else None
+    """Distribution among areas, with intervals for each year."""
+    has_several = source.group("populations").sizes.get("area", 0) > 1
+    return _with_bands(source, *OF_AREAS) if has_several else None
 
 
 def at_age(source: Source) -> Figure | None:
@@ -92,7 +110,7 @@ def at_age(source: Source) -> Figure | None:
                 panels.append(
                     _Panel(f"Selectivity, {name}", "Relative to the peak", own / own.max("age"))
                 )
-    return _draw(panels)
+    return _draw(source, panels)
 
 
 def growth(source: Source) -> Figure | None:
@@ -103,10 +121,10 @@ def growth(source: Source) -> Figure | None:
     elapsed = group["age"] - group["age_at_zero_length"]
     length = group["asymptotic_length"] * (1 - np.exp(-rate.isel(year=-1, drop=True) * elapsed))
     panels = [
-        *_split("Length", "Length (the data's units)", length),
+        *_split("Length", source.lengths, length),
         *_split("Growth rate", "Per year", rate),
     ]
-    return _draw(panels)
+    return _draw(source, panels)
 
 
 def at_length(source: Source) -> Figure | None:
@@ -115,4 +133,4 @@ def at_length(source: Source) -> Figure | None:
         return None
     curves = group["selectivity_at_length"].where(group["landings"] > 0).mean(["area", "year"])
     curves = curves.assign_coords(length=group["length_midpoint"].max("estimator"))
-    return _draw(list(_split("Selectivity", "Share that is vulnerable", curves)))
+    return _draw(source, list(_split("Selectivity", "Share that is vulnerable", curves)))

@@ -1,6 +1,6 @@
 """The stored results, as the figures draw on them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import pandas as pd
@@ -9,18 +9,13 @@ import xarray as xr
 from results.layout import MANAGED, true_values
 from results.management import cells
 from results.measures import Outcomes
+from results.quantities import quantities, units_of
 from results.tables import tables
 from stocks.errors import require_name
-from stocks.series import SERIES, unit
 from stocks.status import Status
 
 DRAWN = 2000
 """Figures use the first so many replicates. Tables use all."""
-_OF_REFERENCE_POINTS = {
-    **dict.fromkeys(("f01", "fmax", "f_spr", "fmsy", "stochastic_fmsy", "fp05"), "per year"),
-    **dict.fromkeys(("ssb_msy", "msy", "unfished_ssb"), unit("ssb")),
-    **dict.fromkeys(("stochastic_ssb_msy", "stochastic_msy"), unit("ssb")),
-}
 
 
 class Source:
@@ -38,6 +33,7 @@ class Source:
             require_name("estimator", "estimator", estimator, self.estimators)
             self.estimators = [estimator]
         self.interval: float = results.attrs["interval"]
+        self.units, self.quantities = units_of(results.attrs), quantities(results.attrs)
 
     def group(self, path: str) -> xr.Dataset:
         """Empty if the run has none."""
@@ -76,22 +72,28 @@ class Source:
         return drawn.assign(drawn[["estimate", "trajectory"]].where(converged))
 
     @cached_property
-    def residuals(self) -> pd.DataFrame:
+    def all_residuals(self) -> pd.DataFrame:
         if not (group := self.group("residuals")):
-            return pd.DataFrame(columns=["estimator", "kind", "observed", "one_step_ahead"])
+            columns = ["estimator", "kind", "source", "area", "bin", "observed", "one_step_ahead"]
+            return pd.DataFrame(columns=columns)
         rows = group.to_dataframe().dropna(subset="observed")
-        rows["one_step_ahead"] = rows.get("one_step_ahead", False)
-        return rows[rows["estimator"].isin(self.estimators)]
+        return rows.assign(one_step_ahead=rows.get("one_step_ahead", False))
+
+    @cached_property
+    def residuals(self) -> pd.DataFrame:
+        return self.all_residuals[self.all_residuals["estimator"].isin(self.estimators)]
 
     def unit(self, statistic: str) -> str:
-        options = self.results.attrs["trial"]["statistics"][statistic]
-        if "code" in options:
-            return "its own units"
-        if options["of"] not in SERIES:
-            return _OF_REFERENCE_POINTS.get(options["of"], "its own units")
-        return (
-            "per year" if options["trend"] else "ratio" if options["ratio"] else unit(options["of"])
-        )
+        return self.quantities[statistic].unit
 
-    def is_bootstrap(self, model: str) -> bool:
-        return self.results.attrs["trial"]["operating_models"][model]["model"] == "bootstrap"
+    @property
+    def lengths(self) -> str:
+        """The label of an axis of them."""
+        return f"Length ({self.units.of('length_midpoint')})"
+
+    def among(self, estimators: Sequence[str]) -> "Source":
+        """The same results, with only these estimators."""
+        own = Source(self.results, self.tables)
+        own.estimators = list(estimators)
+        own.all_residuals = self.all_residuals
+        return own

@@ -22,6 +22,7 @@ from stocks.files.sheets import CATCHES, SUFFIXES, Sheet, find_tables
 from stocks.files.toml import TomlFile, merge
 from stocks.options import Options, Span
 from stocks.surveys import Unit
+from stocks.units import Units
 from stocks.views import check_stocks
 
 BUNDLED = Path(__file__).parent.parent / "bundled"
@@ -40,7 +41,8 @@ class About(Options):
     files: dict[str, str | tuple[str, ...]] = Field(default_factory=dict)
     """The Lowestoft files to use, where the folder leaves that in doubt."""
     mean_f_ages: Span | None = None
-    """Those over which `init` averages F."""
+    """Those over which F is averaged, where a trial does not say."""
+    units: Units = Units()
     defaults: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """For each model, the options that a trial's estimators start from."""
 

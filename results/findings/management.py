@@ -1,0 +1,118 @@
+"""Which procedure is safest and which catches most, under each operating model."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from results.findings.phrases import amount, is_clear, listed, pairs, verdict
+from results.formatting import number, percent
+from results.layout import MANAGED
+from results.monte_carlo import mcse
+from results.quantities import catch_unit
+from stocks.data import Floats
+from stocks.status import Status
+
+_MOST_MODELS = 3
+
+
+def findings(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    measures = tables["management"].dropna(subset="value")
+    measures = measures[measures["measure"].isin(["mean_catch", "risk_3", "final_depletion"])]
+    by_model = {
+        str(model): rows.pivot(index="procedure", columns="measure", values="value").loc[
+            rows["procedure"].unique()
+        ]
+        for model, rows in measures.groupby("operating_model", sort=False)
+    }
+    shown = list(by_model)
+    if len(shown) > _MOST_MODELS:
+        worst = sorted(shown[1:], key=lambda model: _danger(by_model[model]), reverse=True)
+        shown = [model for model in shown if model not in worst[_MOST_MODELS - 1 :]]
+    for model in shown:
+        courses, values = _Courses(results, model), by_model[model]
+        parts = [*_risk(courses, values), *_depletion(values), *_catch(courses, values)]
+        yield " ".join(
+            [f"Under {model}, {parts[0]}.", *(f"{p[0].upper()}{p[1:]}." for p in parts[1:])]
+        )
+    if rest := [model for model in by_model if model not in shown]:
+        yield f"Those are the first operating model and the hardest. The tables add {listed(rest)}."
+
+
+def _danger(values: pd.DataFrame) -> tuple[float, float]:
+    own = values.reindex(columns=["risk_3", "final_depletion"]).fillna(0)
+    return own["risk_3"].max(), -own["final_depletion"].min()
+
+
+class _Courses:
+    """Of one operating model. Procedures meet the same truths, so they are compared in pairs."""
+
+    def __init__(self, results: xr.DataTree, model: str) -> None:
+        first, last = results.attrs["management"]["years"]
+        self.unit = catch_unit(results.attrs)
+        self._own = results[MANAGED.group].ds.sel(operating_model=model, year=slice(first, last))
+
+    def mean_catch(self, procedure: str) -> Floats:
+        return self._ran(procedure, self._own["catch"].sel(procedure=procedure).values).mean(axis=1)
+
+    def risk_3(self, procedure: str) -> Floats:
+        below = self._own["spawners"].sel(procedure=procedure) < self._own["blim"]
+        shares = self._ran(procedure, below.values)
+        return shares[:, np.nansum(shares, axis=0).argmax()]
+
+    def _ran(self, procedure: str, values: np.ndarray) -> Floats:
+        status = self._own["status"].sel(procedure=procedure).values
+        return np.where((status == Status.CONVERGED)[:, None], values, np.nan)
+
+
+def _judged(one: Floats, other: Floats, procedures: int) -> str:
+    gaps = (one - other)[np.isfinite(one - other)]
+    clear = len(gaps) > 1 and is_clear(gaps.mean(), mcse(gaps), len(gaps), pairs(procedures))
+    return verdict(clear, len(gaps)).replace("which", "a gap that", 1)
+
+
+def _ends(values: pd.Series) -> tuple[str, str]:
+    return values.idxmin(), values.idxmax()
+
+
+def _risk(courses: _Courses, values: pd.DataFrame) -> Iterator[str]:
+    if "risk_3" not in values:
+        return
+    risks = values["risk_3"].dropna()
+    low, high = _ends(risks)
+    below, above = courses.risk_3(low), courses.risk_3(high)
+    least, most = (
+        percent(risks[name], mcse(own[np.isfinite(own)]))
+        for name, own in ((low, below), (high, above))
+    )
+    what = "the highest yearly risk of being below Blim"
+    if risks[low] == risks[high]:
+        yield f"{what} is {least} with {low if len(risks) == 1 else 'every procedure'}"
+        return
+    safest = listed(risks.index[risks == risks[low]])
+    judged = _judged(above, below, len(risks))
+    yield f"{what} runs from {least} with {safest} to {most} with {high}, {judged}"
+
+
+def _depletion(values: pd.DataFrame) -> Iterator[str]:
+    """Where risk tells nothing of the procedures."""
+    if "final_depletion" not in values or ("risk_3" in values and values["risk_3"].nunique() > 1):
+        return
+    left = values["final_depletion"].dropna()
+    ends = dict.fromkeys(f"{left[name]:.2f} with {name}" for name in _ends(left))
+    yield f"the stock ends at a median share of its unfished size of {' to '.join(ends)}"
+
+
+def _catch(courses: _Courses, values: pd.DataFrame) -> Iterator[str]:
+    catches = values["mean_catch"]
+    low, high = _ends(catches)
+    most = amount(number(catches[high]), courses.unit)
+    if np.isclose(catches[low], catches[high], 1e-9, 0):
+        yield f"the mean yearly catch is {most}" + " with every procedure" * (len(catches) > 1)
+        return
+    judged = _judged(courses.mean_catch(high), courses.mean_catch(low), len(catches))
+    yield (
+        f"the mean yearly catch is highest with {high}, at {most}, and lowest with {low}, at "
+        f"{1 - catches[low] / catches[high]:.1%} less, {judged}"
+    )

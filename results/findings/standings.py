@@ -1,0 +1,109 @@
+"""Estimators, or operating models, in order of their RMSE over many cases.
+
+A member's score is the mean of its log RMSE, so that statistics in any units count alike. Each
+replicate's part in a score is kept, and the noise that members share cancels from their gap.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from results.findings.phrases import is_clear
+from results.layout import true_values
+from results.performance import has_scattered_truths, is_exact, measured
+from stocks.data import Floats
+from stocks.status import Status
+
+_OTHER = {"estimator": "operating_model", "operating_model": "estimator"}
+
+
+class Gap(NamedTuple):
+    """The logarithm of one RMSE over another, with its Monte Carlo error."""
+
+    value: float
+    error: float
+
+
+class Upset(NamedTuple):
+    """A case in which the best member is beaten beyond noise."""
+
+    gap: Gap
+    winner: str
+    within: str
+    statistic: str
+
+
+class Standings(NamedTuple):
+    order: list[str]
+    """From the lowest RMSE to the highest."""
+    gaps: dict[str, Gap]
+    """Of each from the first."""
+    cases: pd.MultiIndex
+    """Each is an operating model or an estimator, and a statistic."""
+    upsets: list[Upset]
+    left_out: list[str]
+    """Those that lack an RMSE where the others have one."""
+    n: int
+    """The fewest replicates behind any RMSE."""
+
+
+def standings(results: xr.DataTree, summary: pd.DataFrame, across: str) -> Standings | None:
+    """Over the cases that all members have. None unless two can be compared."""
+    within, members = _OTHER[across], list(dict.fromkeys(summary[across]))
+    rows = summary[(summary["n"] > 1) & (summary["unlike"] == "") & ~is_exact(summary)]
+    rows = rows.assign(scattered=has_scattered_truths(rows))
+    has = rows.pivot(index=[within, "statistic"], columns=across, values="n")
+    has = has[[name for name in members if name in has]]
+    while has.shape[1] > 1 and has.dropna().empty:
+        has = has.drop(columns=has.count()[::-1].idxmin())
+    if (has := has.dropna()).shape[1] < 2:
+        return None
+    names, replicates = list(has), measured(results)
+    cases = rows[rows[across].isin(names)].groupby([within, "statistic"])
+
+    def logs(case: tuple[str, str]) -> tuple[Floats, Floats]:
+        own = cases.get_group(case)
+        cell = replicates.sel({within: case[0], "statistic": case[1], across: names})
+        # Operating models differ in their truths, and a larger stock has larger errors.
+        by_mean = across == "operating_model" and not own["truth_near_zero"].any()
+        return _log_rmse(cell, by_each=own["scattered"].any(), by_mean=by_mean)
+
+    scores, parts = np.zeros(len(names)), np.zeros((len(names), replicates.sizes["replicate"]))
+    for case in has.index:
+        size, own = logs(case)
+        scores += size / len(has)
+        parts += own / len(has)
+    order, n, upsets = np.argsort(scores.round(9), kind="stable"), int(has.min(axis=None)), []
+    for case in has.index if len(has) > 1 else ():
+        size, own = logs(case)
+        gap = _gap(size, own, order[0], winner := int(size.argmin()))
+        if is_clear(*gap, n, among=len(has) * (len(names) - 1)):
+            upsets.append(Upset(gap, names[winner], *case))
+    gaps = {names[i]: _gap(scores, parts, i, order[0]) for i in order}
+    left_out = [name for name in members if name not in names]
+    return Standings(list(gaps), gaps, has.index, sorted(upsets, reverse=True), left_out, n)
+
+
+def _log_rmse(cell: xr.Dataset, *, by_each: bool, by_mean: bool) -> tuple[Floats, Floats]:
+    """By member, and each replicate's part in that. It may be relative to the truth."""
+    truth = true_values(cell).transpose(..., "replicate").values
+    with np.errstate(all="ignore"):
+        squares = ((cell["estimate"].values - truth) / (truth if by_each else 1)) ** 2
+    used = (cell["status"].values == Status.CONVERGED) & np.isfinite(squares)
+
+    def log_mean(values: Floats) -> tuple[Floats, Floats]:
+        mean = values.mean(axis=1, where=used, keepdims=True)
+        parts = np.where(used, values / mean - 1, 0) / used.sum(axis=1, keepdims=True)
+        return np.log(np.abs(mean[:, 0])), parts
+
+    size, parts = (each / 2 for each in log_mean(squares))
+    scale, of_scale = log_mean(truth) if by_mean and not by_each else (0, 0)
+    return size - scale, parts - of_scale
+
+
+def _gap(sizes: Floats, parts: Floats, one: int, other: int) -> Gap:
+    if abs(value := sizes[one] - sizes[other]) < 1e-6:
+        return Gap(0.0, 0.0)  # the same fits, but for rounding
+    return Gap(float(value), float(np.linalg.norm(parts[one] - parts[other])))
