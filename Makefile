@@ -18,7 +18,7 @@ bench: $(READY)
 
 validation: $(READY)
 	rm -rf runs/validation
-	$(BIN)/python -m validation.page
+	$(BIN)/python -m validation.compare
 
 lint: $(READY)
 	$(BIN)/ruff check .
