@@ -251,7 +251,7 @@ def _coverage(summary: pd.DataFrame) -> Iterator[Caution]:
         where = (f"{r['coverage']:.0%} for {r['statistic']}, {_cell(r)}" for _, r in low.iterrows())
         yield Caution(
             f"{nominal.max():.0%} intervals hold the truth too seldom ({some(where)}).",
-            "Quote the RMSE or a bootstrap for these, not their standard errors.",
+            "Their standard errors understate these errors: quote the RMSE.",
         )
 
 

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from results import displays
 from results.displays import Cell, Display
-from results.intervals import is_resampling
+from results.intervals import has_resampling
 from results.outputs import Outputs
 from results.quantities import quantities
 from stocks.errors import Aside
@@ -45,30 +45,29 @@ def show(outputs: Outputs, *, everything: bool) -> None:
 def _tables(outputs: Outputs, everything: bool) -> Iterator[RenderableType]:
     """The tables that answer the trial's question; or all of them."""
     tables, attrs = outputs.tables, outputs.attrs
-    main, rest = _main(tables, attrs), _of_fits(tables, attrs)
-    if everything:
-        shown = [*main, *rest]
-    else:
-        shown = main or rest
-        ends = np.cumsum([len(one.rows) for one in shown])
-        shown = [_charted(one) for one in shown[: max(1, (ends <= _MOST_ROWS).sum())]]
+    groups = [group for group in (*_of_replicates(tables, attrs), _of_fits(tables, attrs)) if group]
+    shown = every = [one for group in groups for one in group]
+    if groups and not everything:
+        ends = np.cumsum([len(one.rows) for one in groups[0]])
+        shown = [_brief(one) for one in groups[0][: max(1, (ends <= _MOST_ROWS).sum())]]
     for one in shown:
         yield _table(one)
         if one.note:
             yield Text(f"{one.note}\n")
-    if more := len(main) + len(rest) - len(shown):
+    if more := len(every) - len(shown):
         tail = "1 more table" if more == 1 else f"{more} more tables"
         yield Text(f"The report has {tail}, and --tables prints all of them.\n")
 
 
-def _main(tables: Mapping[str, pd.DataFrame], attrs: Mapping[Any, Any]) -> list[Display]:
+def _of_replicates(
+    tables: Mapping[str, pd.DataFrame], attrs: Mapping[Any, Any]
+) -> list[list[Display]]:
     if "management" in tables:
         periods = attrs["trial"]["management"]["periods"]
-        return [_narrowed(one) for one in displays.managed(tables, periods)]
+        return [[*displays.managed(tables, periods)]]
     kinds = quantities(attrs)
     errors, intervals = [*displays.errors(tables, kinds)], [*displays.intervals(tables, kinds)]
-    resamples = any(is_resampling(attrs, name) for name in attrs["trial"]["operating_models"])
-    return intervals + errors if resamples else errors + intervals
+    return [intervals, errors] if has_resampling(attrs) else [errors, intervals]
 
 
 def _of_fits(tables: Mapping[str, pd.DataFrame], attrs: Mapping[Any, Any]) -> list[Display]:
@@ -89,12 +88,10 @@ def _only(display: Display, headings: tuple[str, ...]) -> Display:
     return display._replace(headings=[display.headings[i] for i in kept], rows=rows)
 
 
-def _narrowed(managed: Display) -> Display:
-    return _only(managed, _MANAGED) if "catch" in managed.headings else managed
-
-
-def _charted(display: Display) -> Display:
-    """Errors get a bar for their RMSE, in place of the columns that a terminal has no room for."""
+def _brief(display: Display) -> Display:
+    """With the columns that a terminal has room for, and a bar for each RMSE."""
+    if "procedure" in display.headings and "catch" in display.headings:
+        return _only(display, _MANAGED)
     if "RMSE" not in display.headings:
         return display
     display = _only(display, _CHARTED)

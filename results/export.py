@@ -99,7 +99,7 @@ def _add(file: netCDF4.Dataset, name: str, variable: xr.Variable) -> None:
     """R has no 64-bit integers, and reads a byte of -1 as 255."""
     kind, dims = variable.dtype.kind, [str(dim) for dim in variable.dims]
     is_text = kind not in "fiu"
-    dtype = str if is_text else variable.dtype if kind in "fu" else np.dtype("i4")
+    dtype = str if is_text else variable.dtype.name if kind in "fu" else "i4"
     own = file.createVariable(
         name,
         dtype,

@@ -70,6 +70,11 @@ def is_resampling(attrs: Mapping[Any, Any], model: str) -> bool:
     return attrs["trial"]["operating_models"][model]["model"] == "bootstrap"
 
 
+def has_resampling(attrs: Mapping[Any, Any]) -> bool:
+    """If so, intervals are what the trial asks for first."""
+    return any(is_resampling(attrs, model) for model in attrs["trial"]["operating_models"])
+
+
 def _bootstraps(attrs: Mapping[Any, Any], replicates: xr.Dataset) -> Iterator[tuple[str, str]]:
     """Resampled data serve any estimator. Simulated data serve the fit that made them."""
     self_tests = {(model, estimator) for model, estimator, _ in attrs.get("self_tests", ())}

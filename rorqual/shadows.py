@@ -4,7 +4,7 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-_PACKAGES = (
+PACKAGES = (
     "cluster",
     "estimators",
     "experiments",
@@ -18,7 +18,7 @@ _ROOT = Path(__file__).resolve().parent.parent
 
 def refuse_shadows() -> None:
     """Raise ImportError, naming each such file."""
-    if found := [f"{path} hides '{name}'" for name in _PACKAGES if (path := _shadow(name))]:
+    if found := [f"{path} hides '{name}'" for name in PACKAGES if (path := _shadow(name))]:
         raise ImportError(
             f"Rorqual cannot load its own packages, since {', and '.join(found)}. Rename yours, or "
             "work in another folder. The command `rorqual` is not affected."

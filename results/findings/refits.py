@@ -70,16 +70,27 @@ def _estimators(ranked: Standings) -> Iterator[str]:
         if (second := ranked.order[len(equal)]) != worst:
             yield f"Next to the best comes {second}, whose RMSE is {_gap(ranked, second)[0]}."
     else:
-        yield f"{scope}, no estimator is clearly best."
+        yield f"{scope}, no estimator is clearly best{' on the whole' * (len(ranked.cases) > 1)}."
         yield f"The lowest RMSE is that of {best}. The highest, of {worst}, is {gap}."
-    for upset in ranked.upsets[:1]:
-        yield (
-            f"But {best} is beaten in {len(ranked.upsets)} of the {len(ranked.cases)} cases, most "
-            f"for {upset.statistic} under {upset.within}, where its RMSE is {higher(*upset.gap)} "
-            f"{'than' if upset.gap.value < np.log(2) else 'as'} that of {upset.winner}."
-        )
+    yield from _case_by_case(ranked)
     if ranked.left_out:
         yield f"Not ranked, for lack of an RMSE to compare: {listed(ranked.left_out)}."
+
+
+def _case_by_case(ranked: Standings) -> Iterator[str]:
+    """A mean can hide that estimators take turns to win."""
+    best, cases = ranked.order[0], f"of the {len(ranked.cases)} cases"
+    wins = f"is clearly best in {ranked.wins} {cases}"
+    if not ranked.upsets:
+        yield from [f"Taken one at a time, {best} {wins}, and beaten in none."] * bool(ranked.wins)
+        return
+    upset, beaten = ranked.upsets[0], f"beaten in {len(ranked.upsets)}"
+    record = f"{wins}, and {beaten}" if ranked.wins else f"is {beaten} {cases}"
+    yield (
+        f"Taken one at a time, {best} {record}. For {upset.statistic} under {upset.within}, its "
+        f"RMSE is {higher(*upset.gap)} {'than' if upset.gap.value < np.log(2) else 'as'} that of "
+        f"{upset.winner}."
+    )
 
 
 def _home_advantage(ranked: Standings, attrs: Mapping[Any, Any]) -> Iterator[str]:

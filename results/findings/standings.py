@@ -42,6 +42,8 @@ class Standings(NamedTuple):
     """Of each from the first."""
     cases: pd.MultiIndex
     """Each is an operating model or an estimator, and a statistic."""
+    wins: int
+    """The cases in which the first beats every other beyond noise."""
     upsets: list[Upset]
     left_out: list[str]
     """Those that lack an RMSE where the others have one."""
@@ -76,14 +78,17 @@ def standings(results: xr.DataTree, summary: pd.DataFrame, across: str) -> Stand
         scores += size / len(has)
         parts += own / len(has)
     order, n, upsets = np.argsort(scores.round(9), kind="stable"), int(has.min(axis=None)), []
+    best, wins, looks = order[0], 0, len(has) * (len(names) - 1)
     for case in has.index if len(has) > 1 else ():
         size, own = logs(case)
-        gap = _gap(size, own, order[0], winner := int(size.argmin()))
-        if is_clear(*gap, n, among=len(has) * (len(names) - 1)):
-            upsets.append(Upset(gap, names[winner], *case))
+        rivals = {names[i]: _gap(size, own, best, i) for i in order[1:]}
+        clear = {name: gap for name, gap in rivals.items() if is_clear(*gap, n, looks)}
+        wins += len(clear) == len(rivals) and max(clear.values()).value < 0
+        if clear and (gap := max(clear.values())).value > 0:
+            upsets.append(Upset(gap, max(clear, key=clear.__getitem__), *case))
     gaps = {names[i]: _gap(scores, parts, i, order[0]) for i in order}
     left_out = [name for name in members if name not in names]
-    return Standings(list(gaps), gaps, has.index, sorted(upsets, reverse=True), left_out, n)
+    return Standings(list(gaps), gaps, has.index, wins, sorted(upsets, reverse=True), left_out, n)
 
 
 def _log_rmse(cell: xr.Dataset, *, by_each: bool, by_mean: bool) -> tuple[Floats, Floats]:

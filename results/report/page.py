@@ -13,6 +13,7 @@ import xarray as xr
 from results import displays
 from results.displays import Display
 from results.files import Folder
+from results.intervals import has_resampling
 from results.layout import LAYOUTS
 from results.quantities import catch_unit
 from results.report.canvas import theme
@@ -56,6 +57,7 @@ def write_report(
         figures={name: list(filter(None, map(drawn.get, own))) for name, own in SECTIONS.items()},
         tables=_tables(source),
         catch_unit=catch_unit(attrs) if "management" in tables else "",
+        resamples=has_resampling(attrs),
         most_replicates=DRAWN,
         most_fits=MOST_FITS if len(source.estimators) > MOST_FITS else None,
         trial=json.dumps(attrs["trial"], indent=1, ensure_ascii=False),

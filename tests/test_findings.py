@@ -1,0 +1,139 @@
+"""A run's opening sentences, on errors whose sizes are known."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rorqual
+from results import displays
+from results.cautions import cautions
+from results.findings.phrases import is_clear, pairs
+from results.findings.standings import standings
+from results.performance import summarise
+from results.quantities import quantities
+from stocks.errors import Aside
+from tests.stores import released, results, trial
+
+THREE = ("a", "b", "c")
+
+
+def normal(*shape, seed=0):
+    return np.random.default_rng(seed).normal(size=shape)
+
+
+def by_estimator(*values):
+    return np.reshape(values, (1, -1, 1, 1))
+
+
+def said(*arguments, **options):
+    return " ".join(rorqual.findings(results(*arguments, **options)))
+
+
+def test_the_best_and_the_worst_are_named_with_the_gap():
+    shared = normal(1, 1, 400, 1)
+    text = said(trial(THREE), (shared - shared.mean()) * by_estimator(12, 10, 30))
+    assert "the estimator b does best and c does worst" in text
+    assert re.search(r"Its RMSE is 3\.00? times as high, which is beyond Monte Carlo noise", text)
+    assert re.search(r"comes a, whose RMSE is 20\.0% higher", text)
+    assert "No bias is beyond Monte Carlo noise" in text
+
+
+def test_a_bias_is_given_with_its_sign():
+    text = said(trial(), normal(1, 2, 900, 1) + by_estimator(5, -20))
+    assert re.search(r"bias is in ssb, which b puts (19\.9|20\.0)\d% ±0.03 too low", text)
+
+
+@pytest.mark.parametrize(("count", "words"), [(200, "may be Monte Carlo"), (5, "5 replicates")])
+def test_equal_estimators_have_no_winner(count, words):
+    text = said(trial(), normal(1, 2, count, 1))
+    assert "no estimator is clearly best" in text
+    assert words in text
+
+
+def test_the_same_fits_are_a_tie():
+    errors = normal(1, 1, 100, 1) * by_estimator(1, 1 + 1e-9, 3)
+    assert "the estimators a and b do best and c does worst" in said(trial(THREE), errors)
+
+
+@pytest.mark.verify
+def test_the_gap_has_the_error_of_its_spread_and_is_seldom_called_clear_by_chance():
+    own, gaps = trial(THREE, ("o", "p"), ("ssb", "m")), []
+    run = results(own, np.zeros((2, 3, 150, 2)))
+    for seed in range(300):
+        errors = normal(1, 1, 150, 1, seed=seed) + 0.7 * normal(2, 3, 150, 2, seed=seed + 100)
+        run["replicates/estimate"].values[:] = 100 + errors
+        ranked = standings(run, summarise(run)["summary"], "estimator")
+        worst = ranked.gaps[ranked.order[-1]]
+        gap = ranked.gaps["a"].value - ranked.gaps["b"].value
+        gaps.append((gap, worst.error, is_clear(*worst, ranked.n, pairs(3))))
+    gap, error, clear = np.transpose(gaps)
+    assert error.mean() == pytest.approx(gap.std(), rel=0.12)
+    assert clear.mean() <= 0.07
+
+
+def test_a_winner_that_loses_somewhere_is_said_to():
+    sizes = np.array([[1, 9], [2, 1]]).reshape(2, 2, 1, 1)
+    text = said(trial(models=("o", "p")), normal(2, 2, 400, 1) * sizes)
+    assert "the estimator a does best" in text
+    assert re.search(
+        r"a is clearly best in 1 of the 2 cases, and beaten in 1. For ssb under p,.* of b", text
+    )
+    assert "smallest under the operating model p and largest under o" in text
+
+
+def test_failed_fits_do_not_count_and_an_estimator_without_any_is_named():
+    errors = normal(1, 1, 200, 1) * by_estimator(1, 2, np.nan)
+    errors[0, 0, :20] = np.nan
+    text = said(trial(THREE), errors)
+    assert "a does best and b does worst" in text
+    assert "Not ranked, for lack of an RMSE to compare: c." in text
+    assert said(trial(), np.full((1, 2, 30, 1), np.nan)).startswith("No refit gave an estimate")
+
+
+@pytest.mark.parametrize(
+    ("statistic", "truth", "has_percentages"),
+    [
+        ("trend", 0.003, False),
+        ("trend", 5, False),
+        ("m", 0.003, False),
+        ("m", 0, False),
+        ("m", 0.2, True),
+        ("ssb", 0.003, True),
+    ],
+)
+def test_no_percentage_is_of_a_truth_near_zero(statistic, truth, has_percentages):
+    errors = 0.01 * (normal(1, 1, 300, 1) + 1)
+    run = results(trial(("a",), statistics=(statistic,)), errors, truth=truth)
+    (table,) = displays.errors(rorqual.tables(run), quantities(run.attrs))
+    shown = " ".join([*rorqual.findings(run), *(cell.text for cell in table.rows[0])])
+    assert ("%" in shown) == has_percentages
+
+
+@pytest.mark.parametrize(("failures", "is_aside"), [(2, True), (60, False)])
+def test_only_failures_that_can_change_a_conclusion_lead(failures, is_aside):
+    errors = normal(1, 2, 600, 1)
+    errors[0, 0, :failures] = np.nan
+    run = results(trial(), errors)
+    (found,) = [one for one in cautions(run, rorqual.tables(run)) if "Refits failed" in one.finding]
+    assert isinstance(found, Aside) == is_aside
+
+
+def test_aic_stands_only_beside_its_like(tmp_path):
+    likelihoods = pd.DataFrame(
+        {"estimator": list("abcde"), "aic_group": [1, 2, 1, 2, 3], "delta_aic": [0, 3, 1, 0, None]}
+    ).assign(objective=1.0, aic=2.0, akaike_weight=0.5, n_parameters=3)
+    shown = displays.rankings({"likelihoods": likelihoods})
+    assert [[row[0].text for row in one.rows] for one in shown] == [["a", "c"], ["b", "d"]]
+    old = rorqual.tables(rorqual.open_results(released(1, tmp_path)))
+    assert old["likelihoods"]["aic"].count()
+    assert not list(displays.rankings(old))
+
+
+def test_a_closed_loop_names_the_procedure_that_catches_most(tmp_path):
+    run = rorqual.open_results(released(3, tmp_path))
+    measures = rorqual.tables(run)["management"].query("measure == 'mean_catch'")
+    first = measures[measures["operating_model"] == measures["operating_model"].iloc[0]]
+    most = first.loc[first["value"].idxmax()]
+    assert f"highest with {most['procedure']}, at {most['value']:,.0f}" in rorqual.findings(run)[0]
