@@ -21,7 +21,7 @@ from stocks.status import Status
 _MOST_ROWS = 12
 """In the tables that are shown unasked, unless the first alone has more."""
 _BAR = 12
-_MANAGED = ("operating model", "procedure", "risk 3", "catch", "aav", "final depletion")
+_MANAGED = ("operating model", "procedure", "risk 3", "mean catch", "aav", "final depletion")
 _CHARTED = ("operating model", "estimator", "bias", "RMSE", "coverage")
 
 

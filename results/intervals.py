@@ -39,7 +39,8 @@ def with_wald(fits: pd.DataFrame, attrs: Mapping[Any, Any]) -> pd.DataFrame:
     """The table of real-data fits, with the ends of each estimate's interval."""
     kinds = quantities(attrs)
     log = np.array([kinds[name].on_log_scale for name in fits["statistic"]], bool)
-    lower, upper = wald(fits["estimate"].values, fits["se"].values, attrs["interval"], log=log)
+    se = fits["se"].where(fits["se"] > 0).values  # a value that is held has no interval
+    lower, upper = wald(fits["estimate"].values, se, attrs["interval"], log=log)
     return fits.assign(wald_lower=lower, wald_upper=upper)
 
 

@@ -15,7 +15,15 @@ from stocks.status import Status
 
 KEYS = ["operating_model", "procedure"]
 HEADLINES = (
-    *("risk_3", "catch", "catch_variation", "aav", "final_depletion", "lowest_depletion_q05"),
+    *(
+        "risk_3",
+        "catch",
+        "mean_catch",
+        "catch_variation",
+        "aav",
+        "final_depletion",
+        "lowest_depletion_q05",
+    ),
     *(
         "weakest_lowest_depletion_q05",
         "closed_years",

@@ -1,8 +1,8 @@
 """Find out how far to trust a stock-assessment estimator. These names are the whole Python API."""
 
-from rorqual.shadows import refuse_shadows
+from rorqual import _shadows
 
-refuse_shadows()
+_shadows.refuse()
 
 from experiments.api import (
     Replicate,

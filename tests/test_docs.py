@@ -1,13 +1,10 @@
 """The manual against the schema, and its commands and snippets as a reader would run them."""
 
-import os
 import re
-import shutil
-import subprocess
-import sys
-from pathlib import Path
+import tomllib
 
 import pytest
+import yaml
 
 import rorqual
 from estimators.limits import Limit
@@ -20,11 +17,10 @@ from results.measures import names as measure_names
 from results.report.figures import FIGURES
 from stocks.series import SERIES
 from tests.interface import trial_keys
+from tests.manual import PAGES, TUTORIALS, blocks, follow
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 MANUAL = "\n".join(page.read_text() for page in PAGES)
-BLOCK = re.compile(r'```(\w+)(?: title="(.+?)")?\n(.*?)```', re.S)
 
 
 def test_the_reference_has_every_key_and_no_other():
@@ -46,21 +42,12 @@ def test_every_limit_is_listed():
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
             headings = re.findall(
                 r"^#+ (.*)", (page.parent / file if file else page).read_text(), re.M
             )
             anchors = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
             assert anchor in ["", *anchors], (page.name, file, anchor)
-
-
-def blocks(page, folder):
-    """Those with a title are saved as files, and the others yielded."""
-    for language, title, text in BLOCK.findall(page.read_text()):
-        if title:
-            (folder / title).write_text(text)
-        else:
-            yield language, text
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -73,34 +60,30 @@ def test_trials_are_valid(page, tmp_path):
 
 
 @pytest.mark.verify
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", sorted(set(PAGES) - set(TUTORIALS)), ids=lambda page: page.stem)
 def test_commands_and_snippets_run(page, tmp_path):
-    """All but make, which runs these tests. Trials run where their programs are installed."""
-    environment = os.environ | {
-        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    }
+    """The tutorials are run from fresh installs instead."""
+    follow(page, tmp_path)
 
-    def start(*command):
-        done = subprocess.run(
-            command, cwd=tmp_path, env=environment, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-        assert "failed with the status" not in done.stdout
 
-    for i, (language, text) in enumerate(blocks(page, tmp_path)):
-        if language == "sh":
-            for line in re.findall(r"^rorqual .*", text, re.M):
-                start("sh", "-c", line)
-        elif language == "python":
-            (tmp_path / "snippet.py").write_text(text)
-            start("python", "snippet.py")
-        elif (
-            language == "toml"
-            and "source" in text
-            and ("Rscript" not in text or shutil.which("Rscript"))
-        ):
-            (tmp_path / f"trial{i}.toml").write_text(text)
-            start("rorqual", "run", f"trial{i}.toml", "--replicates", "3", "--workers", "1")
+@pytest.mark.verify
+def test_the_notebook_runs_and_draws(tmp_path):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(ROOT / "docs/notebook.ipynb", 4)
+    nbclient.NotebookClient(
+        notebook, timeout=900, resources={"metadata": {"path": tmp_path}}
+    ).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 3
+    assert any("the estimator right_M does best" in output.get("text", "") for output in outputs)
+
+
+def test_the_citation_is_of_this_release():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert (citation["version"], citation["license"]) == (project["version"], project["license"])
 
 
 def test_every_example_says_what_it_is_for():

@@ -1,6 +1,5 @@
 """Replicates as NetCDF and as long CSV files, read back in Python and in R."""
 
-import shutil
 import subprocess
 
 import numpy as np
@@ -11,6 +10,7 @@ import xarray as xr
 import rorqual
 from experiments.cli import main
 from results import export
+from tests.manual import has_r
 from tests.stores import empty_store, released, trial, values
 
 NAMES = ('a, "b"', "=ø")
@@ -77,10 +77,7 @@ def test_rows_by_year(tmp_path, version, column, stored):
 
 
 def test_r_reads_both(unfinished):
-    if (
-        not shutil.which("Rscript")
-        or subprocess.run(["Rscript", "-e", "library(ncdf4)"]).returncode
-    ):
+    if not has_r():
         pytest.skip("needs R and its package ncdf4")
     folder, errors = unfinished
     for name in ("a.csv", "a.nc"):

@@ -18,7 +18,7 @@ from experiments.plugins.code import find
 from results import files, outputs
 from results.report import page
 from results.store import open_results
-from rorqual.shadows import PACKAGES
+from rorqual._shadows import PACKAGES
 from tests.stores import empty_store, released, trial, values
 from tests.support import ROOT, quick_trial
 

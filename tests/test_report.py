@@ -6,12 +6,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from distributed import Client
 
 import rorqual
 from experiments.cli import main
 from results.performance import compare
 from results.report import page
+from results.report.canvas import theme
+from results.report.figures import FIGURES
+from results.report.pictures import pictures
+from results.report.source import Source
 from tests.browser import browser, faults
 
 STORED = Path(__file__).parent / "format_1"
@@ -69,6 +74,44 @@ def test_reports_in_a_browser(twelve, stored):
         assert warning in text
 
 
+def test_a_report_opens_with_findings_sorts_its_tables_and_unfolds_them_to_print(twelve):
+    with browser() as driver:
+        driver.get((twelve[1] / "report.html").as_uri())
+        parts = driver.find_elements("css selector", ".finding, .warnings, img, table")
+        assert list(dict.fromkeys(part.tag_name for part in parts)) == ["p", "ul", "img", "table"]
+        table = driver.find_element("css selector", "#Errors ~ details table")
+        heading = table.find_element("xpath", ".//button[text()='RMSE']")
+        orders = []
+        for _ in range(3):
+            heading.click()
+            orders.append(
+                [row.text for row in table.find_elements("css selector", "td:nth-child(2)")]
+            )
+        table.find_element("xpath", "ancestor::details/summary").click()
+        assert not table.is_displayed()
+        driver.execute_script("dispatchEvent(new Event('beforeprint'))")
+        assert table.is_displayed()
+    summary = rorqual.tables(twelve[2])["summary"]
+    by_rmse = [summary.sort_values("rmse", ascending=up, kind="stable") for up in (True, False)]
+    assert orders == [rows["estimator"].tolist() for rows in (*by_rmse, summary)]
+
+
+def test_every_estimators_fit_is_drawn(stored):
+    results = rorqual.open_results(stored)
+    rows, names = results["residuals"].ds, [f"e{i}" for i in range(13)]
+    copies = [rows.assign(estimator=("row", [name] * rows.sizes["row"])) for name in names]
+    results["residuals"] = xr.concat(copies, "row")
+    source = Source(results)
+    source.estimators = names
+    with theme():
+        pages = pictures(FIGURES["surveys"], source)
+    assert [(one.name, one.estimators) for one in pages] == [
+        ("surveys", names[:12]),
+        ("surveys_2", ["e12"]),
+    ]
+    assert b"e12</" in pages[1].content
+
+
 def test_names_stay_text_in_a_spreadsheet(twelve):
     assert {NAME, "'=2+2"} <= set(pd.read_csv(twelve[1] / "summary.csv")["estimator"])
 
@@ -102,7 +145,7 @@ def test_any_figure_is_returned_with_labelled_axes(stored):
 
 
 def test_a_failure_to_draw_costs_no_results(stored, monkeypatch, capsys):
-    monkeypatch.setattr(page, "_answers", lambda *_: 1 / 0)
+    monkeypatch.setattr(page, "_tables", lambda *_: 1 / 0)
     assert main(["report", str(stored)]) == 1
     assert "was not drawn" in capsys.readouterr().out
     assert len(pd.read_csv(stored / "summary.csv"))

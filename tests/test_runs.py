@@ -49,7 +49,7 @@ def test_a_run_stores_and_prints_its_results(undisturbed):
     attrs = xr.open_datatree(out / "results.zarr").attrs
     assert attrs["format_version"] == 3
     assert attrs["trial"]["estimators"]["base"]["oldest_age"] == 29
-    assert "Operating model [b]=self, estimator base" in done.stdout
+    assert "the operating model [b]=self" in done.stdout
     assert "Warning" not in done.stderr
     assert "could not be drawn" not in (out / "report.html").read_text()
 

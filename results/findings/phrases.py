@@ -24,11 +24,12 @@ def verdict(clear: bool, n: int) -> str:
     return "which is beyond Monte Carlo noise" if clear else "which may be Monte Carlo noise"
 
 
-def higher(log_ratio: float, error: float) -> str:
-    """Words to follow "is", from the logarithm of a ratio above 1."""
-    if (ratio := math.exp(log_ratio)) < 2:
-        return f"{percent(ratio - 1, ratio * error)} higher"
-    return f"{with_error(ratio, ratio * error)} times as high"
+def changed(log_ratio: float, error: float) -> str:
+    """Words to follow "is", from the logarithm of a ratio."""
+    if (ratio := math.exp(log_ratio)) >= 2:
+        return f"{with_error(ratio, ratio * error)} times as high"
+    size = percent(abs(ratio - 1), ratio * error)
+    return f"{size} {'higher' if ratio > 1 else 'lower'}" if log_ratio else "the same"
 
 
 def amount(text: str, unit: str) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from results.findings import phrases
-from results.findings.phrases import MOST_LISTED, amount, count, higher, is_clear, listed, verdict
+from results.findings.phrases import MOST_LISTED, amount, changed, count, is_clear, listed, verdict
 from results.findings.standings import Standings, standings
 from results.formatting import number, percent, with_error
 from results.intervals import is_resampling
@@ -28,7 +28,7 @@ def findings(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterat
     # Resampled data have no known truth, so they rank estimators only for lack of anything else.
     simulated = summary[~resampled] if (summary.loc[~resampled, "n"] > 0).any() else summary
     intervals = tables.get("intervals", pd.DataFrame())
-    if len(intervals) and (resampled.any() or summary["operating_model"].nunique() == 1):
+    if len(intervals) and (resampled.any() or len(summary) == len(kinds)):
         yield _intervals(intervals, kinds)
     rows, best = simulated[simulated["n"] > 0], None
     if ranked := standings(results, simulated, "estimator"):
@@ -55,7 +55,7 @@ def _gap(ranked: Standings, name: str) -> tuple[str, bool]:
     gap = ranked.gaps[name]
     clear = is_clear(*gap, ranked.n, phrases.pairs(len(ranked.order)))
     average = " on average" * (len(ranked.cases) > 1)
-    return f"{higher(*gap)}{average}, {verdict(clear, ranked.n)}", clear
+    return f"{changed(*gap)}{average}, {verdict(clear, ranked.n)}", clear
 
 
 def _estimators(ranked: Standings) -> Iterator[str]:
@@ -88,7 +88,7 @@ def _case_by_case(ranked: Standings) -> Iterator[str]:
     record = f"{wins}, and {beaten}" if ranked.wins else f"is {beaten} {cases}"
     yield (
         f"Taken one at a time, {best} {record}. For {upset.statistic} under {upset.within}, its "
-        f"RMSE is {higher(*upset.gap)} {'than' if upset.gap.value < np.log(2) else 'as'} that of "
+        f"RMSE is {changed(*upset.gap)} {'than' if upset.gap.value < np.log(2) else 'as'} that of "
         f"{upset.winner}."
     )
 
@@ -109,12 +109,10 @@ def _operating_models(ranked: Standings) -> Iterator[str]:
         f"{scope}, errors are smallest under the operating model {best} and largest under "
         f"{worst}, where the RMSE is {_gap(ranked, worst)[0]}."
     )
-    if len(between := ranked.order[1:-1]) > 0:
-        each = (
-            f"{higher(*gap) if (gap := ranked.gaps[name]).value else 'the same'} under {name}"
-            for name in between
-        )
-        yield f"Against {best}, it is {listed(each)}."
+    (first, _), *others = ranked.changes.items()
+    if len(others) > 1:
+        each = (f"{changed(*gap)} under {name}" for name, gap in others)
+        yield f"Compared with {first}, it is {listed(each, 'more in the tables')}."
 
 
 def _sizes(rows: pd.DataFrame, estimator: str | None, kinds: Kinds) -> str:

@@ -40,6 +40,8 @@ class Standings(NamedTuple):
     """From the lowest RMSE to the highest."""
     gaps: dict[str, Gap]
     """Of each from the first."""
+    changes: dict[str, Gap]
+    """Of each from the one that the trial lists first, in the trial's order."""
     cases: pd.MultiIndex
     """Each is an operating model or an estimator, and a statistic."""
     wins: int
@@ -87,8 +89,11 @@ def standings(results: xr.DataTree, summary: pd.DataFrame, across: str) -> Stand
         if clear and (gap := max(clear.values())).value > 0:
             upsets.append(Upset(gap, max(clear, key=clear.__getitem__), *case))
     gaps = {names[i]: _gap(scores, parts, i, order[0]) for i in order}
+    changes = {name: _gap(scores, parts, i, 0) for i, name in enumerate(names)}
     left_out = [name for name in members if name not in names]
-    return Standings(list(gaps), gaps, has.index, wins, sorted(upsets, reverse=True), left_out, n)
+    return Standings(
+        list(gaps), gaps, changes, has.index, wins, sorted(upsets, reverse=True), left_out, n
+    )
 
 
 def _log_rmse(cell: xr.Dataset, *, by_each: bool, by_mean: bool) -> tuple[Floats, Floats]:

@@ -74,8 +74,7 @@ class Source:
     @cached_property
     def all_residuals(self) -> pd.DataFrame:
         if not (group := self.group("residuals")):
-            columns = ["estimator", "kind", "source", "area", "bin", "observed", "one_step_ahead"]
-            return pd.DataFrame(columns=columns)
+            return pd.DataFrame(columns=["estimator", "kind", "expected", "one_step_ahead"])
         rows = group.to_dataframe().dropna(subset="observed")
         return rows.assign(one_step_ahead=rows.get("one_step_ahead", False))
 

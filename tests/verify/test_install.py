@@ -8,6 +8,7 @@ import sys
 import pandas as pd
 import pytest
 
+from tests.manual import TUTORIALS, follow
 from tests.support import ROOT
 
 pytestmark = pytest.mark.verify
@@ -19,10 +20,11 @@ def call(*command, **options):
 
 
 @pytest.mark.parametrize(("version", "way"), [("3.11", "wheel"), ("3.13", "git")])
-def test_a_read_only_install_runs_an_example(tmp_path, version, way):
+def test_a_read_only_install_runs_every_tutorial(tmp_path, version, way):
+    """With that Python if it is on the path, and else with this one."""
     python = shutil.which(f"python{version}")
     if not python or subprocess.run([python, "-V"], capture_output=True).returncode:
-        pytest.skip(f"python{version} is not on the path")
+        python = sys.executable
     venv, source = tmp_path / "venv", f"git+{ROOT.as_uri()}"
     environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
     here = {"cwd": tmp_path, "env": environment | {"XDG_CACHE_HOME": str(tmp_path / "cache")}}
@@ -38,6 +40,9 @@ def test_a_read_only_install_runs_an_example(tmp_path, version, way):
         assert not os.access(venv, os.W_OK)
         call(venv / "bin/rorqual", "example", "fish_plugin", **here)
         call(venv / "bin/rorqual", "run", "fish_plugin.toml", "--replicates", 5, **here)
+        for page in TUTORIALS:
+            (folder := tmp_path / page.stem).mkdir()
+            follow(page, folder, venv / "bin", here["env"])
     finally:
         call(*(("umount", "--lazy", venv) if root else ("chmod", "-R", "u+w", venv)))
     assert (pd.read_csv(tmp_path / "runs/fish_plugin/summary.csv")["n"] == 5).all()

@@ -16,7 +16,7 @@ PACKAGES = (
 _ROOT = Path(__file__).resolve().parent.parent
 
 
-def refuse_shadows() -> None:
+def refuse() -> None:
     """Raise ImportError, naming each such file."""
     if found := [f"{path} hides '{name}'" for name in PACKAGES if (path := _shadow(name))]:
         raise ImportError(
