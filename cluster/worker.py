@@ -11,7 +11,10 @@ from importlib.metadata import version as release
 from pathlib import Path
 from typing import Any
 
-_PACKAGES = ("cluster", "estimators", "experiments", "operating_models", "results", "stocks")
+_PACKAGES = (
+    *("cluster", "estimators", "experiments", "management"),
+    *("operating_models", "results", "rorqual", "stocks"),
+)
 _MALLOC_LIMITS = {-1: 2**27, -3: 2**25}
 """Bytes, for M_TRIM_THRESHOLD and M_MMAP_THRESHOLD."""
 
