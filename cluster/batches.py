@@ -2,18 +2,21 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, islice
 from typing import TypeVar
 
 from distributed import Client
 
-from cluster.client import ClusterLost
-from cluster.tasks import Tasks
+from cluster.errors import ClusterLost
+from cluster.health import Health
+from cluster.tasks import Finished, Tasks
 
 TARGET_SECONDS = 1.5
 LARGEST_BATCH = 4096
 _SHARE_LOST, _LONGEST_SECONDS = 0.08, 60.0
 _WINDOW_PER_THREAD = 2
+_KILLS_IN_A_ROW, _WITNESSES = 4, 2
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -22,7 +25,7 @@ Result = TypeVar("Result")
 
 class Pool:
     def __init__(self, client: Client, say: Callable[[str], None]) -> None:
-        self._client, self._say = client, say
+        self._client, self._say, self._health = client, say, Health(client, say)
 
     @property
     def threads(self) -> int:
@@ -36,13 +39,13 @@ class Pool:
         meanwhile: Callable[[], object] = lambda: None,
     ) -> Iterator[tuple[Item, Result]]:
         """Yield each item with `work(shared, item)`, in the order that they finish."""
-        tasks = Tasks(self._client, work, shared, self._say)
+        tasks = Tasks(self._client, work, shared, self._say, self._health)
         for item in items:
             tasks.add(item)
         meanwhile()
         for done in tasks.finish():
             if done.killed:
-                raise ClusterLost(f"every worker that tried {done.item!r:.80} died of it")
+                raise self._unfit(f"{done.item!r:.80}", done.over_limit)
             yield done.item, done.result
 
     def batches(
@@ -61,19 +64,26 @@ class Pool:
         in each second that nothing finishes. The first, small batches are held back until the
         workers have enough to go on with, so that a caller who is slow to start starves nobody.
         Work that costs about `overhead` seconds whatever its size gets longer batches.
+
+        No item is blamed for what is wrong with the workers. If they die of other items too, or
+        Dask says that they passed their memory limit, ClusterLost is raised.
         """
         waiting, size, suspects = deque(span for span in items if span), 1, list[range]()
-        tasks = Tasks(self._client, work, shared, self._say)
+        tasks = Tasks(self._client, work, shared, self._say, self._health)
         seconds = min(max(TARGET_SECONDS, overhead / _SHARE_LOST), _LONGEST_SECONDS)
         held, is_busy = deque[tuple[range, Result]](), False
+        witnesses, kills, largest = _witnesses(waiting), 0, LARGEST_BATCH
         while waiting or len(tasks) or held:
-            threads = max(1, tasks.threads)
-            while waiting and len(tasks) < _WINDOW_PER_THREAD * threads:
+            threads, is_in_doubt = max(1, tasks.threads), kills >= _KILLS_IN_A_ROW
+            while waiting and not is_in_doubt and len(tasks) < _WINDOW_PER_THREAD * threads:
                 fair = math.ceil(sum(map(len, waiting)) / threads)
-                tasks.add(_take(waiting, min(size, max(fair, size // 4))))
-            while held and (is_busy or not waiting):
+                tasks.add(_take(waiting, min(size, largest, max(fair, size // 4))))
+            while held and (is_busy or is_in_doubt or not waiting):
                 yield held.popleft()
             if not len(tasks):
+                if is_in_doubt:
+                    self._require_fit(tasks, witnesses)
+                    kills = 0
                 continue
             if not (done := tasks.next()):
                 is_busy = True
@@ -86,15 +96,60 @@ class Pool:
                 size = max(1, min(wanted, LARGEST_BATCH, 16 * len(batch)), size // 2)
                 is_busy |= size >= min(wanted, LARGEST_BATCH)
                 held.append((batch, done.result))
-            elif len(batch) > 1:
-                tasks.add(batch[: len(batch) // 2])
-                tasks.add(batch[len(batch) // 2 :])
-            else:
+                witnesses.appendleft(batch[:1])
+                kills = 0
+                continue
+            kills += 1
+            if len(batch) == 1:
                 suspects.append(batch)
+                continue
+            half = len(batch) // 2
+            largest = min(largest, half) if done.over_limit else largest
+            waiting.extendleft([batch[half:], batch[:half]])
         # Dask blames every task that was queued on a worker that dies, so each is tried alone.
         for batch in suspects:
-            tasks.add(batch)
-            yield from ((batch, done.result) for done in tasks.finish())
+            done = _alone(tasks, batch)
+            if done.over_limit:
+                raise self._unfit("a single replicate", over_limit=True)
+            if done.killed:
+                self._require_fit(tasks, witnesses)
+            yield batch, done.result
+
+    def _require_fit(self, tasks: Tasks, witnesses: Iterable[range]) -> None:
+        """Workers that cannot do any of these are at fault themselves."""
+        over_limit = False
+        for witness in witnesses:
+            if not (done := _alone(tasks, witness)).killed:
+                return
+            over_limit |= done.over_limit
+        raise self._unfit("a replicate, whichever it was,", over_limit)
+
+    def _unfit(self, what: str, over_limit: bool) -> ClusterLost:
+        tried, remedy = f"every worker that tried {what}", self._health.memory_remedy
+        if over_limit:
+            return ClusterLost(f"{tried} ran out of memory. {remedy}")
+        message = f"{tried} died. The usual cause is too little memory. {remedy}"
+        if jobs := self._health.jobs:
+            message += f". The logs in {jobs.folder} may show another, such as cluster.walltime"
+        return ClusterLost(message)
+
+
+def _witnesses(spans: Sequence[range]) -> deque[range]:
+    """Items by which to test the workers, until some have been seen to succeed.
+
+    Those that are not asked for come first. They were done by an earlier run, which may have left
+    only what kills workers. Otherwise the last are taken, as the furthest from the first suspects.
+    """
+    ordered = sorted(spans, key=lambda span: span.start)
+    stops = [0, *(span.stop for span in ordered)]
+    gaps = (range(stop, span.start) for stop, span in zip(stops, ordered, strict=False))
+    items = chain(*gaps, *map(reversed, reversed(ordered)))
+    return deque((range(item, item + 1) for item in islice(items, _WITNESSES)), _WITNESSES)
+
+
+def _alone(tasks: Tasks, batch: range) -> Finished:
+    tasks.add(batch)
+    return next(tasks.finish())
 
 
 def _take(waiting: deque[range], size: int) -> range:

@@ -16,37 +16,16 @@ from typing import Any
 
 import dask.config
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Security
+from distributed import Client, LocalCluster, Scheduler, Security
 
+from cluster import settings
+from cluster.errors import ClusterLost, ClusterRefused
 from cluster.forks import environment_kept
+from cluster.jobs import Jobs, QueueCluster
+from cluster.scripts import Scripts
+from cluster.systems import SYSTEMS
 
-_SETTINGS = {
-    # Sampling stacks a hundred times a second costs a few percent, and nobody reads it.
-    "distributed.worker.profile.enabled": False,
-    # Dask's own watch on its processes would take a twentieth of each core.
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.system-monitor.interval": "5s",
-    "distributed.worker.memory.monitor-interval": "1s",
-    # A study's early tasks are few and short, and an idle worker should take one at once.
-    "distributed.scheduler.work-stealing-interval": "100ms",
-    # Loading and compiling hold the interpreter for seconds, which is no fault.
-    "distributed.admin.tick.limit": "1h",
-    "distributed.scheduler.worker-ttl": "1h",
-}
-_SECONDS_TO_RETURN = 20
-_LOOPBACK = "127.0.0.1:0"
-_QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
-
-
-class ClusterRefused(RuntimeError):
-    """The cluster could not be reached or started, or is unfit."""
-
-
-class ClusterLost(RuntimeError):
-    """The cluster failed during a run."""
-
-    def __init__(self, cause: str = "the connection to the scheduler was lost") -> None:
-        super().__init__(cause)
+__all__ = ["ClusterLost", "ClusterRefused", "local", "queued", "remote"]
 
 
 @contextmanager
@@ -57,7 +36,7 @@ def local(workers: int | None = None, *, forked: bool = False) -> Iterator[Clien
     """
     method = {"distributed.worker.multiprocessing-method": "forkserver"} if forked else {}
     with (
-        dask.config.set(_SETTINGS | method),
+        dask.config.set(settings.LOCAL | method),
         environment_kept(),  # Dask sets its workers' variables in ours
         _main_hidden(),
         tempfile.TemporaryDirectory(prefix="rorqual-", ignore_cleanup_errors=True) as scratch,
@@ -68,8 +47,8 @@ def local(workers: int | None = None, *, forked: bool = False) -> Iterator[Clien
                 n_workers=workers or CPU_COUNT,
                 threads_per_worker=1,
                 host="127.0.0.1",
-                dashboard_address=_LOOPBACK if find_spec("bokeh") else None,
-                scheduler_kwargs={"dashboard_address": _LOOPBACK},
+                dashboard_address=settings.LOOPBACK if find_spec("bokeh") else None,
+                scheduler_kwargs={"dashboard_address": settings.LOOPBACK},
                 memory_limit=None,
                 preload=["cluster.worker"],
                 silence_logs=logging.CRITICAL,
@@ -108,7 +87,7 @@ def _uninterrupted() -> Iterator[None]:
 
 @contextmanager
 def _kept_up(cluster: Any, rescale: Callable[[], object]) -> Iterator[None]:
-    """Replace each process or job whose workers have gone for good, which Dask does not."""
+    """Replace each process whose worker has gone for good, which Dask does not."""
     stopped, seen = threading.Event(), dict[object, float]()
 
     def watch() -> None:
@@ -117,7 +96,7 @@ def _kept_up(cluster: Any, rescale: Callable[[], object]) -> Iterator[None]:
             for name in list(cluster.worker_spec):
                 if any(worker.startswith(f"{name}-") for worker in present):
                     seen[name] = time.monotonic()
-                elif time.monotonic() - seen.get(name, math.inf) > _SECONDS_TO_RETURN:
+                elif time.monotonic() - seen.get(name, math.inf) > settings.SECONDS_TO_RETURN:
                     if gone := cluster.workers.pop(name, None):
                         with suppress(OSError, RuntimeError):
                             cluster.sync(gone.close)
@@ -164,34 +143,36 @@ def remote(address: str, tls: Mapping[str, str]) -> Iterator[Client]:
 
 @contextmanager
 def queued(system: str, jobs: int, options: Mapping[str, Any], folder: Path) -> Iterator[Client]:
-    """Keep so many jobs of workers in a batch queue, replacing any that end."""
-    with ExitStack() as stack:
-        stack.enter_context(dask.config.set(_SETTINGS))
-        cluster = stack.enter_context(job_cluster(system, options, folder))
+    """Keep so many jobs of workers in a batch queue, replacing any that end.
+
+    `options` are dask-jobqueue's. The jobs' scripts, logs and keys go into `folder`.
+    """
+    folder.mkdir(mode=0o700, exist_ok=True)
+    with dask.config.set(settings.QUEUED), ExitStack() as stack:
         try:
-            cluster.scale(jobs=jobs)
-            cluster.sync(cluster._correct_state)  # submits now, so that a refusal is seen
-        except (OSError, RuntimeError) as error:
-            cause = str(error).rpartition("stderr:")[-1].strip()
-            raise ClusterRefused(f"the {system} queue did not take the job: {cause}") from None
-        stack.enter_context(_kept_up(cluster, partial(cluster.scale, jobs=jobs)))
+            scripts = Scripts(SYSTEMS[system], options, folder.resolve())
+            with _uninterrupted():
+                cluster = stack.enter_context(_scheduler_for(scripts))
+        except ImportError as error:
+            extra = 'a batch queue needs Rorqual\'s extra: pip install ".[jobqueue]"'
+            raise ClusterRefused(f"{extra} ({error})") from None
+        except (OSError, ValueError, RuntimeError) as error:
+            raise ClusterRefused(f"cannot start a scheduler for {system}: {error}") from None
+        cluster.jobs = Jobs(SYSTEMS[system], jobs, scripts, cluster.scheduler)
+        stack.enter_context(scripts.keys_shared())
+        stack.enter_context(cluster.jobs.kept_up())
         yield stack.enter_context(Client(cluster, set_as_default=False))
 
 
-def job_cluster(system: str, options: Mapping[str, Any], folder: Path) -> Any:
-    """`options` are dask-jobqueue's. Logs, and the keys of its TLS, go into `folder`."""
-    import dask_jobqueue
-
-    folder.mkdir(mode=0o700, exist_ok=True)
-    try:
-        return getattr(dask_jobqueue, _QUEUES[system])(
-            **options,
-            processes=options["cores"],
-            job_name="rorqual",
-            log_directory=str(folder.resolve()),
-            shared_temp_directory=str(folder.resolve()),
-            silence_logs=logging.CRITICAL,
-            scheduler_options={"dashboard_address": _LOOPBACK},
-        )
-    except (OSError, ValueError, RuntimeError) as error:
-        raise ClusterRefused(f"cannot start a scheduler for {system}: {error}") from None
+def _scheduler_for(scripts: Scripts) -> QueueCluster:
+    options = {
+        "protocol": scripts.protocol,
+        "security": scripts.security,
+        "interface": scripts.interface,
+        "dashboard_address": settings.LOOPBACK,
+    }
+    return QueueCluster(
+        scheduler={"cls": Scheduler, "options": options},
+        security=scripts.security,
+        silence_logs=logging.CRITICAL,
+    )

@@ -1,5 +1,6 @@
-"""Tasks on a cluster whose workers come and go, and may have the wrong version."""
+"""Tasks on a cluster whose workers come and go, get stuck, and may have the wrong version."""
 
+import asyncio
 import pickle
 import queue
 import time
@@ -7,12 +8,15 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
+from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, NamedTuple
 
 from distributed import Client, Future, KilledWorker
 
-from cluster.client import ClusterLost, ClusterRefused
+from cluster.errors import ClusterLost, ClusterRefused
+from cluster.health import Health
+from cluster.waiting import Waiting
 from cluster.worker import version
 
 _SECONDS_BETWEEN_LOOKS = 1.0
@@ -24,24 +28,42 @@ class Finished(NamedTuple):
     result: Any
     killed: bool = False
     """Whether it took down every worker that tried it, or ran out of memory."""
+    over_limit: bool = False
+    """Whether it was killed while Dask was restarting workers for passing their memory limit."""
+
+
+@dataclass(eq=False)
+class _Task:
+    item: Any
+    restarts: int
+    """Those that there had been when it was added."""
+    copies: list[Future] = field(default_factory=list)
+    """One, unless a worker got stuck with it. The first to finish counts."""
+    worker: str | None = None
 
 
 class Tasks:
     """Calls of `work(shared, item)`. The scheduler sees them only as bytes."""
 
     def __init__(
-        self, client: Client, work: Callable[..., Any], shared: Any, say: Callable[[str], None]
+        self,
+        client: Client,
+        work: Callable[..., Any],
+        shared: Any,
+        say: Callable[[str], None],
+        health: Health,
     ) -> None:
-        self._client, self._say = client, say
-        self._done: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        self._running: dict[Future, Any] = {}
-        self._placed: dict[Future, str] = {}
+        self._client, self._say, self._health = client, say, health
+        self._waiting = Waiting(health, say)
+        self._done: queue.SimpleQueue[tuple[_Task, Any]] = queue.SimpleQueue()
+        self._running: dict[_Task, None] = {}
         self._refused: dict[str, str] = {}
-        self._threads, self._looked, self._waiting = dict[str, int](), -1e9, False
+        self._threads, self._looked = dict[str, int](), -1e9
         self._call, self._order = _portable_call(), count()
         self._call.__name__ = getattr(work, "__name__", "work")  # Dask learns durations by name
         # As a task rather than scattered data, so that it is made again if its worker is lost.
-        self._parcel = self._submit(bytes, pickle.dumps((work, shared)))
+        self._contents = pickle.dumps((work, shared))
+        self._parcel = self._submit(bytes, self._contents)
 
     def __len__(self) -> int:
         return len(self._running)
@@ -49,45 +71,46 @@ class Tasks:
     @property
     def threads(self) -> int:
         """Of the workers that can be used."""
-        if time.monotonic() - self._looked > _SECONDS_BETWEEN_LOOKS:
-            self._look()
+        self._look_if_due()
         return sum(self._threads.values())
 
     def add(self, item: Any) -> None:
-        # Dask would queue it where the parcel is, though another worker has nothing to do.
-        free = Counter(self._threads if self.threads else {}) - Counter(self._placed.values())
-        worker = max(free, key=free.__getitem__, default=None)
-        future = self._submit(self._call, version(), self._parcel, pickle.dumps(item), on=worker)
-        self._placed |= {future: worker} if worker else {}
-        future.add_done_callback(self._done.put)
-        self._running[future] = item
+        self._look_if_due()
+        self._send(task := _Task(item, self._health.restarts))
+        self._running[task] = None
 
     def next(self) -> Finished | None:
         """None if nothing finished within a moment, so that the caller can look at the workers."""
         try:
-            future = self._done.get(timeout=_SECONDS_BETWEEN_LOOKS)
+            task, answer = self._done.get(timeout=_SECONDS_BETWEEN_LOOKS)
         except queue.Empty:
             self._look()
+            self._waiting.remark(len(self), sum(self._threads.values()))
             return None
-        if not future.done():  # its result went with its worker, and is being made again
-            time.sleep(0.1)
-            self._done.put(future)
+        if task not in self._running:  # another copy was first
             return None
-        item = self._running.pop(future)
-        self._placed.pop(future, None)
-        try:
-            worker, theirs, outcome = future.result()
-        except (KilledWorker, MemoryError):
-            return Finished(item, 0.0, None, killed=True)
-        except CancelledError:
-            raise ClusterLost from None
+        del self._running[task]
+        if isinstance(answer, CancelledError):
+            raise ClusterLost
+        if len(task.copies) > 1:
+            self._client.cancel(task.copies)
+        if isinstance(answer, KilledWorker | MemoryError):
+            if self._parcel.status == "error":  # or all later tasks would fail untried
+                self._parcel = self._submit(bytes, self._contents)
+            self._look()
+            over_limit = self._health.restarts > task.restarts
+            return Finished(task.item, 0.0, None, killed=True, over_limit=over_limit)
+        if isinstance(answer, BaseException):
+            raise answer
+        worker, theirs, outcome = answer
         if outcome is not None:
-            return Finished(item, *outcome)
+            self._waiting.end()
+            return Finished(task.item, *outcome)
         if worker not in self._refused:
             self._refused[worker] = f"worker {worker} has {theirs}, but this is Rorqual {version()}"
             self._look()
             self._say(f"Warning: {self._refused[worker]}. It is not used.")
-        self.add(item)
+        self.add(task.item)
         return None
 
     def finish(self) -> Iterator[Finished]:
@@ -95,20 +118,57 @@ class Tasks:
             if done := self.next():
                 yield done
 
-    def _look(self) -> None:
+    def _send(self, task: _Task) -> None:
+        # Dask would queue it where the parcel is, though another worker has nothing to do.
+        placed = Counter(other.worker for other in self._running if other.worker)
+        free = Counter(self._threads) - placed
+        task.worker = max(free, key=free.__getitem__, default=None)
+        arguments = (version(), self._parcel, pickle.dumps(task.item))
+        task.copies.append(future := self._submit(self._call, *arguments, on=task.worker))
+        assert self._client.loop
+        self._client.loop.add_callback(self._fetch, task, future)
+
+    async def _fetch(self, task: _Task, future: Future) -> None:
+        """On Dask's own thread. A result may go with its worker, and take any time to come back."""
         try:
-            if self._client.status != "running" or self._parcel.cancelled():
-                raise ClusterLost
-            present = self._client.nthreads()
-        except OSError:
-            raise ClusterLost from None
-        self._threads = {name: n for name, n in present.items() if name not in self._refused}
-        if present and not self._threads:
+            self._done.put((task, await future))
+        except asyncio.CancelledError:
+            self._done.put((task, CancelledError()))
+        except BaseException as error:
+            self._done.put((task, error))
+
+    def _look_if_due(self) -> None:
+        if time.monotonic() - self._looked > _SECONDS_BETWEEN_LOOKS:
+            self._look()
+
+    def _look(self) -> None:
+        if self._client.status != "running" or self._parcel.cancelled():
+            raise ClusterLost
+        self._health.look()
+        present, stuck = self._health.threads, self._health.stuck
+        if present and all(name in self._refused for name in present):
             causes = "; ".join(self._refused[name] for name in present)
             raise ClusterRefused(f"{causes}. Install the same version on every machine.")
-        if not present and not self._waiting:
-            self._say("Waiting for workers.")
-        self._looked, self._waiting = time.monotonic(), not present
+        unused = {*self._refused, *stuck}
+        self._threads = {name: n for name, n in present.items() if name not in unused}
+        if stuck and self._threads:
+            try:
+                self._rescue()
+            except OSError:
+                raise ClusterLost from None
+        self._looked = time.monotonic()
+
+    def _rescue(self) -> None:
+        """Give others a copy of what stuck workers hold, since Dask would leave it with them."""
+        health, given, has = self._health, self._client.processing(), self._client.has_what()
+        held = {key for worker in health.stuck for key in given.get(worker, ())}
+        held |= {key for worker in health.silent for key in has.get(worker, ())}
+        held -= {key for worker in self._threads for key in has.get(worker, ())}
+        if is_parcel_held := self._parcel.key in held:
+            self._parcel = self._submit(bytes, self._contents, on=next(iter(self._threads)))
+        for task in self._running:
+            if is_parcel_held or task.copies[-1].key in held:
+                self._send(task)
 
     def _submit(
         self, function: Callable[..., Any], *arguments: Any, on: str | None = None
@@ -123,7 +183,7 @@ class Tasks:
                 *arguments,
                 pure=False,
                 priority=-next(self._order),  # or Dask takes those of one moment in any order
-                **(chosen if on or self._refused else {}),
+                **(chosen if on or self._refused or self._health.stuck else {}),
             )
 
 

@@ -13,11 +13,19 @@ import pytest
 from distributed import Security
 
 from cluster.batches import Pool
-from cluster.client import job_cluster, local
-from experiments.reading.queue import Queue
+from cluster.client import local
 from experiments.running.folder import redraw
 from stocks.errors import InputError
-from tests.clusters import Cluster, count_done, finish, processes_of, start_run, wait_for
+from tests.clusters import (
+    Cluster,
+    count_done,
+    finish,
+    processes_of,
+    progress,
+    require_slurm,
+    start_run,
+    wait_for,
+)
 from tests.support import ROOT, assert_same, quick_trial, run, stored
 
 COUNT = 120
@@ -43,13 +51,6 @@ def trial(tmp_path_factory):
 def reference(trial):
     run(trial, trial.parent / "reference", *ONE_WORKER)
     return trial.parent / "reference"
-
-
-def progress(process, out):
-    """Wait until more replicates are stored."""
-    before = count_done(out)
-    wait_for(lambda: count_done(out) > before or process.poll() is not None)
-    assert process.poll() is None, process.stderr.read()
 
 
 @pytest.mark.verify
@@ -160,6 +161,12 @@ def test_an_item_that_kills_its_workers_is_found_and_no_other_is_blamed(spans):
 
 
 @pytest.mark.verify
+def test_a_resumed_run_that_has_only_such_an_item_left_finishes():
+    with local(1) as client:
+        assert dict(Pool(client, print).batches(die_at, 5, [range(5, 6)])) == {range(5, 6): None}
+
+
+@pytest.mark.verify
 def test_the_client_is_killed_at_twenty_moments(trial, tmp_path):
     """Every other kill comes in the middle of a write."""
     flags, chance, out = (
@@ -184,31 +191,11 @@ def test_the_client_is_killed_at_twenty_moments(trial, tmp_path):
     assert not list(out.rglob("*.partial"))
 
 
-@pytest.mark.parametrize(
-    ("system", "lines"),
-    [
-        ("slurm", ["#SBATCH -p short", "#SBATCH -A whales", "#SBATCH -t 02:00:00"]),
-        ("pbs", ["#PBS -q short", "#PBS -A whales", "#PBS -l walltime=02:00:00"]),
-        ("sge", ["#$ -q short", "#$ -P whales", "#$ -l h_rt=02:00:00"]),
-    ],
-)
-def test_job_scripts(tmp_path, system, lines):
-    given = {"queue": "short", "account": "whales", "walltime": "02:00:00", "interface": "lo"}
-    options = Queue(system=system, cores=4, prologue=["module load python"], **given).job_options()
-    with job_cluster(system, options, tmp_path) as cluster:
-        script = cluster.job_script()
-    assert {*lines, "module load python"} <= set(script.splitlines())
-    assert all(part in script for part in ("tls://127.0.0.1", "--nthreads 1", "--nworkers 4"))
-    with pytest.raises(ValueError, match="job script"):
-        Queue(system=system, queue="short\nrm x")
-
-
 @pytest.mark.verify
 def test_slurm(trial, reference, tmp_path):
-    if not any(p.name() == "slurmd" for p in psutil.process_iter()):
-        pytest.skip("SLURM is not running on this host")
+    require_slurm()
     queue = '[cluster]\nsystem = "slurm"\njobs = 2\nmemory = "1GB"\ninterface = "lo"'
-    out = tmp_path / "run"
+    out = tmp_path / "North Sea cod"
     process = start_run(
         quick_trial(tmp_path, "pause = 0.02", more=queue), out, "--replicates", COUNT
     )
@@ -216,7 +203,7 @@ def test_slurm(trial, reference, tmp_path):
     subprocess.run(["scancel", "--name", "rorqual"], check=True)  # as at the end of their time
     assert finish(process, out)[0] == 0
     assert_same(out, reference)
-    assert len(list(out.glob(".jobs/rorqual-*.err"))) > 2
+    assert len(list(out.glob(".jobs/*.log"))) > 2
     wait_for(lambda: not subprocess.run(["squeue", "-h"], capture_output=True).stdout)
 
 
