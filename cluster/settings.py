@@ -16,6 +16,8 @@ LOCAL: dict[str, object] = {
     # Loading and compiling hold the interpreter for seconds, which is no fault.
     "distributed.admin.tick.limit": "1h",
     "distributed.scheduler.worker-ttl": "1h",
+    # Dask would give up a worker that it happens to catch restarting. We replace lost ones.
+    "distributed.deploy.lost-worker-timeout": "1h",
 }
 
 QUEUED: dict[str, object] = LOCAL | {
