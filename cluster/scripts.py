@@ -4,6 +4,7 @@ dask-jobqueue writes the header and the worker's command, and quotes nothing. Ea
 also reads a header by rules of its own. So no path goes there, and each in the body is quoted.
 """
 
+import signal
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -31,9 +32,7 @@ class Scripts:
     """`options` are dask-jobqueue's, and Dask's configuration supplies any that they leave out."""
 
     def __init__(self, system: System, options: Mapping[str, Any], folder: Path) -> None:
-        from dask_jobqueue import pbs, sge, slurm
-
-        self._job = {"slurm": slurm.SLURMJob, "pbs": pbs.PBSJob, "sge": sge.SGEJob}[system.name]
+        self._job = _job_class(system)
         self._system, self._options, self.folder = system, options, folder
         self.security = Security.temporary() if options.get("security") else None
         self.protocol = "tls" if self.security else "tcp"
@@ -91,6 +90,16 @@ class Scripts:
 
     def _configured(self, key: str) -> Any:
         return dask.config.get(f"jobqueue.{self._system.name}.{key}", None)
+
+
+def _job_class(system: System) -> Any:
+    """Importing dask-jobqueue makes Ctrl-C exit in silence with status 0, which is undone."""
+    usual = signal.getsignal(signal.SIGINT)
+    from dask_jobqueue import pbs, sge, slurm
+
+    if usual is not None and signal.getsignal(signal.SIGINT) is not usual:
+        signal.signal(signal.SIGINT, usual)
+    return {"slurm": slurm.SLURMJob, "pbs": pbs.PBSJob, "sge": sge.SGEJob}[system.name]
 
 
 def _variable(key: str) -> str:

@@ -3,6 +3,7 @@
 import os
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -17,7 +18,7 @@ from cluster.systems import SYSTEMS as COMMANDS
 from cluster.systems import Phase, QueueError
 from experiments.reading.queue import Queue
 from tests import chores
-from tests.clusters import LOOP, assert_same_loop, require_slurm, wait_for
+from tests.clusters import LOOP, assert_same_loop, finish, require_slurm, start_run, wait_for
 from tests.queues import AWKWARD, SYSTEMS, hurry, mocked, pool_in
 from tests.support import ROOT, assert_same, quick_trial, run
 
@@ -194,6 +195,29 @@ def test_a_job_that_ends_is_replaced_as_soon_as_the_queue_has_room(queue, monkey
         with meanwhile((lambda: queue.told("did not take a new job"), full.unlink)):
             assert doubled(pool)
     assert (len(queue.jobs), len(queue.told("did not take"))) == (2, 1)
+
+
+@pytest.mark.verify
+def test_a_run_that_has_had_workers_bears_more_deaths(queue, tmp_path, monkeypatch):
+    monkeypatch.setattr(settings, "SECONDS_TO_RETURN", 1)
+    monkeypatch.setattr("cluster.jobs._LONGEST_DELAY", 0.1)
+    with queue.pool(prologue=[f"mkdir {shlex.quote(str(tmp_path / 'once'))} || exit"]) as pool:
+        assert doubled(pool)
+        subprocess.run(["scancel", queue.jobs[0].name], check=True)
+        wait_for(lambda: not pool.threads)
+        with pytest.raises(ClusterRefused, match="11 slurm jobs in a row"):
+            doubled(pool)
+
+
+@pytest.mark.verify
+def test_ctrl_c_cancels_pending_jobs(queue, tmp_path):
+    (queue.folder / "hold").touch()
+    table = '[cluster]\nsystem = "slurm"\njobs = 2\ninterface = "lo"'
+    process = start_run(quick_trial(tmp_path / "trial", more=table), out := tmp_path / "run")
+    next(line for line in process.stderr if line.startswith("Waiting for workers"))
+    os.killpg(process.pid, signal.SIGINT)
+    code, said = finish(process, out)
+    assert (code, said.split(".")[0], len(queue.cancelled)) == (130, "Stopped", 2), said
 
 
 @pytest.mark.verify
