@@ -80,10 +80,12 @@ def errors(tables: Tables, kinds: Mapping[str, Quantity]) -> Iterator[Display]:
     for name, own in rows.assign(share=relative_rmse(rows)).groupby("statistic", sort=False):
         note = "A truth near zero gives no percentages." * bool(own["truth_near_zero"].any())
         title = f"{name} ({kinds[name].unit})"
-        yield Display.of(title, [_errors(row) for row in own.itertuples()], note)
+        yield Display.of(
+            title, [_errors(row, own["n_failed"].any()) for row in own.itertuples()], note
+        )
 
 
-def _errors(r: Any) -> dict[str, Any]:
+def _errors(r: Any, has_failures: bool) -> dict[str, Any]:
     relative = np.nan if r.truth_near_zero else r.relative_bias
     gap = (r.rmse_difference, r.rmse_difference_mcse)
     paired = {f"RMSE less {r.reference}'s": _judged(with_error(*gap), *gap)}
@@ -100,7 +102,7 @@ def _errors(r: Any) -> dict[str, Any]:
         "RMSE": Cell(with_error(r.rmse, r.rmse_mcse), r.rmse),
         "relative RMSE": Cell(percent(r.share, np.nan, digits=2), r.share),
         "coverage": Cell(percent(r.coverage, r.coverage_mcse), r.coverage),
-        "failed": r.n_failed,
+        "failed": r.n_failed if has_failures else _BLANK,
     } | (paired if isinstance(r.reference, str) else {})
 
 
@@ -157,7 +159,8 @@ def estimates(tables: Tables, kinds: Mapping[str, Quantity], across: int) -> Ite
         ]
         title = "Fits to the real data: estimate (SE)" + " or [profile interval]" * bool(ends)
         is_last = first + across >= len(names)
-        yield Display.of(title * (first == 0), rows, " ".join(_provisos(likelihoods)) * is_last)
+        title += ", continued" * (first > 0)
+        yield Display.of(title, rows, " ".join(_provisos(likelihoods)) * is_last)
 
 
 def _provisos(likelihoods: pd.DataFrame) -> list[str]:

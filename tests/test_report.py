@@ -102,10 +102,10 @@ def test_every_estimators_fit_is_drawn(stored):
     copies = [rows.assign(estimator=("row", [name] * rows.sizes["row"])) for name in names]
     results["residuals"] = xr.concat(copies, "row")
     source = Source(results)
-    source.estimators = names
+    source.labels["estimator"] = names
     with theme():
         pages = pictures(FIGURES["surveys"], source)
-    assert [(one.name, one.estimators) for one in pages] == [
+    assert [(one.name, one.names) for one in pages] == [
         ("surveys", names[:12]),
         ("surveys_2", ["e12"]),
     ]

@@ -10,6 +10,7 @@ from results.findings.phrases import MOST_LISTED, amount, count, listed
 from results.formatting import number, with_error
 from results.quantities import quantities
 
+_MOST_RANGES = 3
 _MUCH_WORSE = 2
 """In AIC."""
 
@@ -36,8 +37,8 @@ def estimates(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Itera
     converged = good["estimator"].nunique()
     which = "the fit" if total == 1 else f"the {count(converged, 'fit')}"
     failed = f" that converged, of {total}," * (converged < total)
-    if each:
-        yield f"In {which}{failed} to the real data, {'; '.join(each[:MOST_LISTED])}."
+    if most := min(len(each), MOST_LISTED if converged == 1 else _MOST_RANGES):
+        yield f"In {which}{failed} to the real data, {'; '.join(each[:most])}."
     yield from _supported(tables["likelihoods"])
 
 

@@ -19,7 +19,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 MOST_LINES = 12
 MOST_PANELS = 18
 
-_WIDTH = 10.5
+_WIDTH, _TALLEST = 10.5, 16.5
 _COLOURS = ("#0173b2", "#d55e00", "#029e73", "#cc78bc", "#de8f05", "#56b4e9")
 """They can be told apart with any common colour blindness."""
 _INKED = ("text.color", "axes.edgecolor", "axes.labelcolor", "xtick.color", "ytick.color")
@@ -174,9 +174,9 @@ class Grid(Generic[Key]):
             self.figure.supxlabel(" ".join(self._notes), fontsize=8, color="0.3")
 
 
-def is_cut_short(figure: Figure) -> bool:
-    """Whether it has left out panels or lines, and says so."""
-    return bool(figure.get_supxlabel())
+def is_overfull(figure: Figure) -> bool:
+    """Whether it has left out panels or lines, which it then says, or is too tall to print."""
+    return bool(figure.get_supxlabel()) or figure.get_figheight() > _TALLEST
 
 
 def settle(figure: Figure) -> None:

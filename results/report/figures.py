@@ -59,8 +59,11 @@ OF_DIAGNOSTICS = (
     diagnostics.hindcast,
 )
 """These two sets can be drawn before there are any replicates."""
-OF_EACH_FIT = tuple(one for one in OF_FITS if one is not observations.estimates)
-"""Those that are drawn again for the estimators that one figure has no room for."""
+CONTINUED_BY = dict.fromkeys(OF_FITS, "estimator") | dict.fromkeys(
+    (observations.estimates, performance.errors, performance.heat_map, performance.truth),
+    "statistic",
+)
+"""These are drawn again for the estimators, or the statistics, that one figure has no room for."""
 LEADING = (
     management.trade_off,
     management.managed_stock,

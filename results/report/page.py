@@ -18,11 +18,11 @@ from results.layout import LAYOUTS
 from results.quantities import catch_unit
 from results.report.canvas import theme
 from results.report.figures import FIGURES, LEADING, SECTIONS
-from results.report.pictures import MOST_FITS, Drawn, pictures
+from results.report.pictures import MOST_DRAWN, Drawn, pictures
 from results.report.source import DRAWN, Source
 from stocks.errors import Aside, Caution
 
-_STATISTICS_ACROSS = 5
+_STATISTICS_ACROSS = 4
 _MOST_FAILURES = 50
 
 
@@ -59,7 +59,8 @@ def write_report(
         catch_unit=catch_unit(attrs) if "management" in tables else "",
         resamples=has_resampling(attrs),
         most_replicates=DRAWN,
-        most_fits=MOST_FITS if len(source.estimators) > MOST_FITS else None,
+        most_drawn=MOST_DRAWN,
+        undrawn=[dim for dim, names in source.labels.items() if len(names) > MOST_DRAWN],
         trial=json.dumps(attrs["trial"], indent=1, ensure_ascii=False),
         style=_beside("page.css"),
         script=script,

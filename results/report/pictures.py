@@ -10,12 +10,14 @@ from typing import NamedTuple
 import xarray as xr
 from matplotlib.figure import Figure
 
-from results.report.canvas import MOST_LINES, is_cut_short, settle, theme
-from results.report.figures import OF_DIAGNOSTICS, OF_EACH_FIT, OF_FITS, Drawing
+from results.report.canvas import is_overfull, settle, theme
+from results.report.figures import CONTINUED_BY, OF_DIAGNOSTICS, OF_FITS, Drawing
 from results.report.source import Source
 
-MOST_FITS = 48
-"""Estimators whose fits the report draws. A sweep may have hundreds."""
+MOST_DRAWN = 48
+"""Of the estimators, or the statistics, that figures go on for. A sweep may have hundreds."""
+_PAGE_SIZES = {"estimator": [12, 6, 4, 3, 2, 1], "statistic": [18, 12, 6, 3]}
+"""The first that fits is used."""
 
 
 class Picture(NamedTuple):
@@ -24,7 +26,8 @@ class Picture(NamedTuple):
     content: bytes
     """Empty if it could not be drawn."""
     trouble: str = ""
-    estimators: Sequence[str] = ()
+    names: Sequence[str] = ()
+    """The estimators or statistics that it has, of a figure that may go on in others."""
 
     @property
     def svg(self) -> str:
@@ -35,29 +38,29 @@ Drawn = dict[Drawing, list[Picture]]
 
 
 def pictures(drawing: Drawing, source: Source) -> list[Picture]:
-    """Within the theme. A figure of the fits goes on in further ones, until all are shown."""
+    """Within the theme. A figure that lacks room may go on in further ones."""
     name, caption = drawing.__name__, drawing.__doc__ or ""
     found: list[Picture] = []
     try:
-        for estimators, figure in _pages(drawing, source):
+        for names, figure in _pages(drawing, source):
             own = f"{name}_{len(found) + 1}" if found else name
-            found.append(Picture(own, caption, _svg(figure), estimators=estimators))
+            found.append(Picture(own, caption, _svg(figure), names=names))
     except Exception as error:  # one figure must not cost the others
         return [*found, Picture(name, caption, b"", repr(error))]
     return found
 
 
 def _pages(drawing: Drawing, source: Source) -> Iterator[tuple[list[str], Figure]]:
-    if drawing not in OF_EACH_FIT:
+    if not (dim := CONTINUED_BY.get(drawing)) or not source.labels[dim]:
         yield from (([], figure) for figure in filter(None, [drawing(source)]))
         return
-    waiting, size = source.estimators[:MOST_FITS], MOST_LINES
-    while own := waiting[:size]:
-        figure = drawing(source.among(own))
-        if figure and is_cut_short(figure) and len(own) > 1:
-            size = len(own) // 2
+    waiting, sizes = source.labels[dim][:MOST_DRAWN], _PAGE_SIZES[dim]
+    while own := waiting[: sizes[0]]:
+        figure = drawing(source.among(dim, own))
+        if figure and is_overfull(figure) and (smaller := [n for n in sizes if n < len(own)]):
+            sizes = smaller
             continue
-        waiting = waiting[size:]
+        waiting = waiting[len(own) :]
         if figure:
             yield own, figure
 

@@ -28,12 +28,18 @@ class Source:
         """With `estimator`, the others are left out."""
         self.results, self._made = results, made
         names = results["fits"].coords["estimator"].values if "fits" in results else ()
-        self.estimators = [str(name) for name in names]
+        estimators = [str(name) for name in names]
         if estimator is not None:
-            require_name("estimator", "estimator", estimator, self.estimators)
-            self.estimators = [estimator]
+            require_name("estimator", "estimator", estimator, estimators)
+            estimators = [estimator]
         self.interval: float = results.attrs["interval"]
         self.units, self.quantities = units_of(results.attrs), quantities(results.attrs)
+        self.labels = {"estimator": estimators, "statistic": list(self.quantities)}
+        """Those that are drawn."""
+
+    @property
+    def estimators(self) -> list[str]:
+        return self.labels["estimator"]
 
     def group(self, path: str) -> xr.Dataset:
         """Empty if the run has none."""
@@ -41,10 +47,15 @@ class Source:
             group = self.results[path].to_dataset()
         except KeyError:
             return xr.Dataset()
-        if "estimator" not in group.dims:
-            return group
-        own = [name for name in group["estimator"].values if name in self.estimators]
-        return group.sel(estimator=own) if own else xr.Dataset()
+        return self._narrowed(group)
+
+    def _narrowed(self, group: xr.Dataset) -> xr.Dataset:
+        for dim in self.labels.keys() & group.dims:
+            own = [name for name in group[dim].values if name in self.labels[dim]]
+            if not own and dim == "estimator":
+                return xr.Dataset()
+            group = group.sel({dim: own}) if len(own) < group.sizes[dim] else group
+        return group
 
     @cached_property
     def tables(self) -> Mapping[str, pd.DataFrame]:
@@ -53,7 +64,9 @@ class Source:
     def table(self, name: str) -> pd.DataFrame:
         """Empty if the run has none."""
         table = self.tables.get(name, pd.DataFrame(columns=["estimator"]))
-        return table[table["estimator"].isin(self.estimators)]
+        for dim in self.labels.keys() & set(table):
+            table = table[table[dim].isin(self.labels[dim])]
+        return table
 
     @cached_property
     def courses(self) -> list[tuple[str, str, Outcomes]]:
@@ -90,9 +103,9 @@ class Source:
         """The label of an axis of them."""
         return f"Length ({self.units.of('length_midpoint')})"
 
-    def among(self, estimators: Sequence[str]) -> "Source":
-        """The same results, with only these estimators."""
+    def among(self, dim: str, names: Sequence[str]) -> "Source":
+        """The same results, with only these estimators or statistics. Nothing is read again."""
         own = Source(self.results, self.tables)
-        own.estimators = list(estimators)
-        own.all_residuals = self.all_residuals
+        own.labels = self.labels | {dim: list(names)}
+        own.all_residuals, own.replicates = self.all_residuals, own._narrowed(self.replicates)
         return own
