@@ -11,7 +11,7 @@ from importlib.metadata import version as release
 from pathlib import Path
 from typing import Any
 
-_PACKAGES = (
+PACKAGES = (
     *("cluster", "estimators", "experiments", "management"),
     *("operating_models", "results", "rorqual", "stocks"),
 )
@@ -23,7 +23,7 @@ _MALLOC_LIMITS = {-1: 2**27, -3: 2**25}
 def version() -> str:
     """The release and a digest of its source, since two checkouts of a release may differ."""
     root = Path(__file__).parent.parent
-    sources = [path for package in _PACKAGES for path in sorted((root / package).rglob("*.py"))]
+    sources = [path for package in PACKAGES for path in sorted((root / package).rglob("*.py"))]
     digest = hashlib.sha256(b"".join(path.read_bytes().replace(b"\r", b"") for path in sources))
     return f"{release('rorqual')}+{digest.hexdigest()[:8]}"
 

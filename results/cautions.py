@@ -9,6 +9,7 @@ import xarray as xr
 
 from results import management
 from results.formatting import percent
+from results.layout import replicates_done
 from results.performance import has_scattered_truths, roughness
 from results.posteriors import verdicts
 from stocks.errors import Aside, Caution, some
@@ -19,6 +20,7 @@ _PRECISION = 0.05
 _OFTEN = 0.05
 _SELDOM = 0.01
 """The share of refits whose failure cannot change a conclusion."""
+_FEWEST_INTERVALS = 5
 _BIASED = 0.1
 """The median error of a self-test that is remarked on."""
 _ROUNDING = 1e-6
@@ -27,7 +29,7 @@ _CORRECTED_IN = 2
 _OPTIMISER = "Raise max_evaluations, or fix or put a prior on what the data cannot inform."
 _REMEDIES = {
     Status.ITERATION_LIMIT.words: _OPTIMISER,
-    Status.STALLED.words: _OPTIMISER,
+    Status.STALLED.words: f"{_OPTIMISER} A plug-in gives this status when it has not converged.",
     Status.NOT_FINITE.words: "Replay one with rorqual.replay, and look at its data.",
     Status.WEIGHTS_UNSETTLED.words: "Fix the weights instead of tuning them.",
     Status.NO_TRUTH.words: "Loosen the operating model's accept rule, or steady its estimator.",
@@ -51,14 +53,13 @@ def cautions(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterat
         yield from (Caution(*verdict) for verdict in verdicts(tables["mcmc"]))
     if "management" in tables:
         yield from management.cautions(results, tables)
-    if "replicates" in results and (total := results["replicates"].sizes["replicate"]):
-        summary = tables["summary"]
-        done = (summary["n"] + summary["n_failed"] + summary["n_undefined"]).min()
+    if "replicates" in results:
+        summary, (done, total) = tables["summary"], replicates_done(results)
         if done < total:
             yield Caution(
                 f"Only {done:,} of {total:,} replicates are done.", "Run the trial again."
             )
-        yield from _failures(tables["failures"], total)
+        yield from _failures(tables["failures"], done)
         yield from _self_tests(results, summary)
         yield from _undefined(results, summary)
         yield from _shortfalls(results["replicates"].to_dataset())
@@ -200,12 +201,12 @@ def _shortfalls(replicates: xr.Dataset) -> Iterator[Caution]:
         )
 
 
-def _failures(failures: pd.DataFrame, total: int) -> Iterator[Caution]:
+def _failures(failures: pd.DataFrame, done: int) -> Iterator[Caution]:
     for status, rows in failures.groupby("status", sort=False):
         cells = rows.groupby(["operating_model", "estimator"], sort=False)["n"].sum().reset_index()
         where = some(f"{row['n']:,} of {_cell(row)}" for _, row in cells.iterrows())
         explained = status == Status.NO_TRUTH.words and rows["message"].all()
-        yield _kind(cells["n"].max() > _SELDOM * total)(
+        yield _kind(cells["n"].max() > _SELDOM * done)(
             f"Refits failed with the status '{status}' ({where}), and the measures leave them out.",
             "See failures.csv." if explained else _REMEDIES.get(status, "See failures.csv."),
         )
@@ -244,6 +245,7 @@ def _precision(summary: pd.DataFrame, asked: float | None) -> Iterator[Caution]:
 
 
 def _coverage(summary: pd.DataFrame) -> Iterator[Caution]:
+    summary = summary[summary["n_intervals"] >= _FEWEST_INTERVALS]
     nominal = summary["nominal_coverage"]
     chance = (nominal * (1 - nominal) / summary["n_intervals"]) ** 0.5
     low = summary[summary["coverage"] < nominal - (3 * chance).clip(0.03)].sort_values("coverage")

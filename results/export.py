@@ -14,6 +14,7 @@ import xarray as xr
 from results.files import as_csv, drafted
 from results.layout import LAYOUTS, MANAGED, MESSAGE, Layout, true_values
 from results.quantities import quantities
+from stocks.data import within
 from stocks.errors import InputError
 from stocks.status import Status
 
@@ -35,7 +36,7 @@ def export(results: xr.DataTree, path: Path, by: str | None = None) -> list[str]
         raise InputError("this run has no replicates to export. Its fits are in fits.csv.")
     if path.exists() and not _is_an_export(path, is_netcdf):
         raise InputError(f"{path}: exists and is not an export, so it was left alone")
-    group = results[layout.group].to_dataset()
+    group = _group(results, layout)
     try:
         with drafted(path) as draft:
             draft.touch()  # the NetCDF library would misname a missing folder
@@ -49,13 +50,23 @@ def export(results: xr.DataTree, path: Path, by: str | None = None) -> list[str]
     return list(_remarks(results, group["status"].values))
 
 
+def _group(results: xr.DataTree, layout: Layout) -> xr.Dataset:
+    """A closed loop's years include its history, so those that were managed are marked."""
+    group = results[layout.group].to_dataset()
+    if layout is not MANAGED:
+        return group
+    managed = within(group["year"].values, results.attrs["management"]["years"]).astype("i1")
+    return group.assign(managed=("year", managed, {"description": "1 in a year that was managed"}))
+
+
 def _remarks(results: xr.DataTree, status: np.ndarray) -> Iterator[str]:
     if results.attrs["data"]["synthetic"]:
         yield "The data are synthetic."
     if waiting := (status == Status.PENDING).any(axis=(0, 1)).sum():
         yield f"{waiting:,} of {status.shape[-1]:,} replicates are not yet run, and have no values."
     if failed := (status > Status.CONVERGED).sum():
-        yield f"{failed:,} of the {status.size:,} results are failures: select on status."
+        done = (status != Status.PENDING).sum()
+        yield f"{failed:,} of the {done:,} results are failures: select on status."
 
 
 def _is_an_export(path: Path, is_netcdf: bool) -> bool:
@@ -74,7 +85,7 @@ def _is_an_export(path: Path, is_netcdf: bool) -> bool:
 def _netcdf(results: xr.DataTree, layout: Layout, path: Path) -> None:
     """A block of replicates at a time, so that any run fits in memory."""
     attrs = results.attrs
-    group = results[layout.group].to_dataset().assign(message=results[layout.group][MESSAGE])
+    group = _group(results, layout).assign(message=results[layout.group][MESSAGE])
     group = group.drop_dims([dim for dim, size in group.sizes.items() if not size])
     if "statistic" in group.coords:
         units = [quantities(attrs)[name].unit for name in group["statistic"].values.tolist()]
@@ -158,6 +169,6 @@ def _trajectories(group: xr.Dataset, _: str) -> dict[str, xr.DataArray]:
 
 def _courses(group: xr.Dataset, by: str) -> dict[str, xr.DataArray]:
     """All that is by that axis, and each truth's levels."""
-    names = [name for name in MANAGED.variables if name in group]
-    own = [name for name in names if by in group[name].dims]
-    return {n: group[n] for n in own + [n for n in names if "procedure" not in group[n].dims]}
+    names = [name for name in ("managed", *MANAGED.variables) if name in group]
+    levels = [name for name in names if group[name].dims == ("operating_model", "replicate")]
+    return {name: group[name] for name in [n for n in names if by in group[n].dims] + levels}

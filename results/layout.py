@@ -119,6 +119,14 @@ def true_values(replicates: Any) -> Any:
     return replicates["truth"].broadcast_like(replicates["estimate"])
 
 
+def replicates_done(results: Any) -> tuple[int, int]:
+    """Of a run's DataTree: those that are stored, and those that it has room for."""
+    for layout in (one for one in LAYOUTS if one.group in results):
+        waiting = (results[layout.group]["status"].values == Status.PENDING).any(axis=(0, 1))
+        return int((~waiting).sum()), len(waiting)
+    return 0, 0
+
+
 def heading(status: Status) -> str:
     """It starts the line on which a closed loop's message tells of that status."""
     return f"[{status.words}]"

@@ -130,10 +130,17 @@ class Store:
 
     def reserve(self, replicates: int) -> None:
         """Make room for this many. It never shrinks, and it mends an interrupted call."""
-        if not self._arrays:
-            return
+        if self._arrays:
+            self._resize(max(replicates, self._arrays["replicate"].shape[0]))
+
+    def trim(self, replicates: int) -> None:
+        """Give up the room beyond this many, as far as nothing is stored in it."""
+        done = np.flatnonzero(~self._waiting()).tolist() if self._arrays else []
+        if (size := max(replicates, *(last + 1 for last in done[-1:]), 0)) < self.replicates:
+            self._resize(size)
+
+    def _resize(self, size: int) -> None:
         numbers = self._arrays["replicate"]
-        size = max(replicates, numbers.shape[0])
         numbers.resize((size,))
         for first in range(0, size, numbers.chunks[0]):  # whole chunks, which mends any damage
             numbers[first : first + numbers.chunks[0]] = np.arange(

@@ -25,9 +25,9 @@ def mean_f_ages(trial: Mapping[str, Any], of_stock: Sequence[int] | None) -> lis
     """Every span over which a resolved trial averages F; or else the stock's own."""
     peeled = (trial.get("diagnostics") or {}).get("retrospective") or {}
     statistics = [*trial["statistics"].values(), *peeled.get("series", {}).values()]
-    spans = [(trial.get("management") or {}).get("ages")]
-    spans += [one.get("ages") for one in statistics if one.get("of") == MEAN_F]
-    asked = [span for span in spans if span] or [of_stock]
+    managed = (trial.get("management") or {}).get("ages")
+    spans = [one.get("ages") for one in statistics if one.get("of") == MEAN_F]
+    asked = [*([managed] if managed else []), *spans] or [of_stock]
     return list(dict.fromkeys((span[0], span[1]) if span else None for span in asked))
 
 

@@ -76,6 +76,14 @@ def test_rows_by_year(tmp_path, version, column, stored):
     np.testing.assert_allclose(rows[expected.index], expected, rtol=1e-6)
 
 
+def test_a_closed_loops_managed_years_give_its_mean_catch(tmp_path):
+    rorqual.export(released(3, tmp_path), tmp_path / "a.csv")
+    rows = pd.read_csv(tmp_path / "a.csv").query("managed == 1 and status == 'converged'")
+    measures = rorqual.tables(rorqual.open_results(tmp_path))["management"]
+    means = rows.groupby(["operating_model", "procedure"], sort=False)["catch"].mean()
+    np.testing.assert_allclose(means, measures.query("measure == 'mean_catch'")["value"])
+
+
 def test_r_reads_both(unfinished):
     if not has_r():
         pytest.skip("needs R and its package ncdf4")

@@ -9,7 +9,6 @@ import pytest
 import rorqual
 from results import displays
 from results.cautions import cautions
-from results.findings.phrases import is_clear, pairs
 from results.findings.standings import standings
 from results.performance import summarise
 from results.quantities import quantities
@@ -34,9 +33,11 @@ def said(*arguments, **options):
 def test_the_best_and_the_worst_are_named_with_the_gap():
     shared = normal(1, 1, 400, 1)
     text = said(trial(THREE), (shared - shared.mean()) * by_estimator(12, 10, 30))
-    assert "the estimator b does best and c does worst" in text
-    assert re.search(r"Its RMSE is 3\.00? times as high, which is beyond Monte Carlo noise", text)
-    assert re.search(r"comes a, whose RMSE is 20\.0% higher", text)
+    assert "the estimator b does best, and c does worst" in text
+    assert re.search(
+        r"the RMSE of c is 3\.00? times as high, which is beyond Monte Carlo noise", text
+    )
+    assert re.search(r"That of a, the next best, is 20\.0% higher", text)
     assert "No bias is beyond Monte Carlo noise" in text
 
 
@@ -54,7 +55,7 @@ def test_equal_estimators_have_no_winner(count, words):
 
 def test_the_same_fits_are_a_tie():
     errors = normal(1, 1, 100, 1) * by_estimator(1, 1 + 1e-9, 3)
-    assert "the estimators a and b do best and c does worst" in said(trial(THREE), errors)
+    assert "the estimators a and b do best, and c does worst" in said(trial(THREE), errors)
 
 
 @pytest.mark.verify
@@ -67,7 +68,7 @@ def test_the_gap_has_the_error_of_its_spread_and_is_seldom_called_clear_by_chanc
         ranked = standings(run, summarise(run)["summary"], "estimator")
         worst = ranked.gaps[ranked.order[-1]]
         gap = ranked.gaps["a"].value - ranked.gaps["b"].value
-        gaps.append((gap, worst.error, is_clear(*worst, ranked.n, pairs(3))))
+        gaps.append((gap, worst.error, worst.is_clear))
     gap, error, clear = np.transpose(gaps)
     assert error.mean() == pytest.approx(gap.std(), rel=0.12)
     assert clear.mean() <= 0.07
@@ -78,7 +79,8 @@ def test_a_winner_that_loses_somewhere_is_said_to():
     text = said(trial(models=("o", "p")), normal(2, 2, 400, 1) * sizes)
     assert "the estimator a does best" in text
     assert re.search(
-        r"a is clearly best in 1 of the 2 cases, and beaten in 1. For ssb under p,.* of b", text
+        r"best in 1 of the 2 cases, and beaten in 1. Against b, its RMSE for ssb under p",
+        text,
     )
     assert "smallest under the operating model p and largest under o" in text
 
@@ -87,9 +89,32 @@ def test_failed_fits_do_not_count_and_an_estimator_without_any_is_named():
     errors = normal(1, 1, 200, 1) * by_estimator(1, 2, np.nan)
     errors[0, 0, :20] = np.nan
     text = said(trial(THREE), errors)
-    assert "a does best and b does worst" in text
+    assert "a does best, and b does worst" in text
+    assert "no estimate from 200 of 200 refits of c under o and 20 of 200 refits of a" in text
     assert "Not ranked, for lack of an RMSE to compare: c." in text
     assert said(trial(), np.full((1, 2, 30, 1), np.nan)).startswith("No refit gave an estimate")
+
+
+def test_an_estimator_that_seldom_converges_does_not_cloud_the_others():
+    errors = normal(1, 3, 100, 1) * by_estimator(1, 9, 1) + by_estimator(0, 0, 5)
+    errors[0, 2, 8:] = np.nan
+    text = said(trial(THREE), errors)
+    assert "the estimator a does best, and b does worst" in text
+    assert "That does not cover c, where there are too few refits" in text
+
+
+def test_a_runner_up_within_noise_shares_the_lead():
+    text = said(trial(THREE), normal(1, 3, 100, 1) * by_estimator(1, 1, 5))
+    assert re.search("the estimators [ab] and [ab] do best, and c does worst", text)
+
+
+def test_what_a_ranking_leaves_out_is_named():
+    own = trial((*THREE, "oracle"), statistics=("ssb", "m"))
+    run = results(own, normal(1, 4, 50, 2) * by_estimator(1, 3, 9, 0))
+    run["replicates/estimate"].values[0, 2, :, 1] = np.nan
+    text = " ".join(rorqual.findings(run))
+    assert "leaves out oracle, whose errors are all zero" in text
+    assert re.search(r"Not counted, .*: m\.", text)
 
 
 @pytest.mark.parametrize(
@@ -113,9 +138,11 @@ def test_no_percentage_is_of_a_truth_near_zero(statistic, truth, has_percentages
 
 @pytest.mark.parametrize(("failures", "is_aside"), [(2, True), (60, False)])
 def test_only_failures_that_can_change_a_conclusion_lead(failures, is_aside):
-    errors = normal(1, 2, 600, 1)
+    """Of the 600 replicates that are done."""
+    errors = normal(1, 2, 9000, 1)
     errors[0, 0, :failures] = np.nan
     run = results(trial(), errors)
+    run["replicates/status"].values[..., 600:] = -1
     (found,) = [one for one in cautions(run, rorqual.tables(run)) if "Refits failed" in one.finding]
     assert isinstance(found, Aside) == is_aside
 

@@ -76,6 +76,7 @@ def test_the_log_scale_gives_a_lognormal_estimate_its_coverage_and_leaves_a_tren
         ({}, None, [None]),
         ({}, [3, 6], [(3, 6)]),
         ({"statistics": {"f": {"of": "fishing_mortality", "ages": [2, 4]}}}, [3, 6], [(2, 4)]),
+        ({"statistics": {"f": {"of": "fishing_mortality"}}}, [3, 6], [None]),
         ({"management": {"ages": [4, 7]}}, [3, 6], [(4, 7)]),
     ],
 )

@@ -54,6 +54,13 @@ def test_the_command_runs_beside_such_files(tmp_path, whole):
     assert not whole or pd.read_csv(tmp_path / "runs/trial/summary.csv")["n"].item() == 3
 
 
+def test_a_plug_in_that_imports_such_a_file_is_told(tmp_path):
+    (tmp_path / "stocks.py").write_text("X = 1")
+    (tmp_path / "mine.py").write_text("from stocks import X")
+    with pytest.raises(rorqual.InputError, match=r"stocks\.py cannot be imported"):
+        find("mine.py:X", "estimators", tmp_path)
+
+
 @pytest.fixture
 def held(monkeypatch):
     """A set of paths that cannot be replaced, moved or removed, as on Windows while one is open."""

@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,10 @@ import pytest
 import rorqual
 from experiments.catalogue import examples
 from experiments.reading.reader import read_trial
+from experiments.running.datasets import _population, by_estimator
+from experiments.running.study import fit_real_data
 from stocks.status import Status
+from tests import loops
 from tests.support import ROOT, quick_trial, run, stored
 
 CURVE = f"{examples()['fish_plugin'].with_name('catch_curve.py')}:CatchCurve"
@@ -104,3 +108,19 @@ def test_the_contract_test_passes_the_example_and_catches_a_random_estimator():
 
     with pytest.raises(AssertionError, match="two answers"):
         rorqual.check_estimator(Guess)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_plug_ins_fit_is_stored_beside_built_in_ones_in_any_order():
+    models = {"a": "state_space", "b": "state_space", "own": "plugins.py:Scaled"}
+    table = {
+        "data": {"source": "fish_synthetic"},
+        "estimators": {name: {"model": model} for name, model in models.items()},
+        "statistics": {"n": {"of": "abundance", "years": 2024}},
+    }
+    trial = loops.read(table)
+    fits = {name: fit_real_data(trial, name) for name in models}
+    for order in permutations(models):
+        stored = by_estimator({name: fits[name] for name in order}, _population)
+        last = stored["abundance"].sel(year=2024).sum("stock")
+        assert last.values == pytest.approx([fits[name].estimate.item() for name in order])

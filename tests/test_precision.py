@@ -54,6 +54,17 @@ def test_an_estimator_with_no_error_to_measure_does_not_hold_a_run_up(tmp_path, 
     assert stop(trial(replicates=5000, precision=0.02), tmp_path, errors) == 100
 
 
+def test_the_room_that_an_interrupted_plain_run_took_is_given_up(tmp_path):
+    store = empty_store(trial(), tmp_path)
+    store.reserve(5000)
+    store.write(np.arange(40, 125), values(trial(), ERRORS[:, :, 40:125]))
+    own = trial(replicates=5000, precision=0.2)
+    store.trim(extent.room(own, store))
+    assert (store.replicates, extent.wanted(own, store)) == (125, [range(40)])
+    stored = rorqual.open_results(tmp_path)["replicates/estimate"].values
+    np.testing.assert_array_equal(stored[:, :, 40:], 100 + ERRORS[:, :, 40:125])
+
+
 def test_a_trial_without_rmses_is_refused():
     loop = loops.table(
         {"p": {"estimator": "perfect", "rule": "ices", "f_target": 0.3, "b_trigger": 9}}

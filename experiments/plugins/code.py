@@ -16,9 +16,11 @@ from typing import Any
 
 import cloudpickle
 
+from cluster.worker import PACKAGES
 from stocks.errors import OptionError
 
 MAX_BYTES = 50_000_000
+_ROOT = Path(__file__).resolve().parents[2]
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,10 @@ def _with_neighbours(path: Path) -> Iterator[Path]:
         for name in _imports(file) if file.suffix == ".py" else ():
             roots = [path.with_name(f"{name}.py")]
             roots += [path.with_name(name)] * (path.with_name(name) / "__init__.py").exists()
+            for root in (root for root in roots if name in PACKAGES and root.exists()):
+                if root.resolve() != _ROOT / name:
+                    cause = f"cannot be imported, since Rorqual has a package '{name}'. Rename it."
+                    raise OptionError((), f"{root} {cause}")
             found += [other for root in roots for other in _within(root) if other not in found]
 
 

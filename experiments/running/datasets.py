@@ -45,7 +45,7 @@ def real_data_groups(trial: Trial, fits: Mapping[str, Fits], data: Data) -> dict
 def by_estimator(fits: Mapping[str, Fits], describe: Callable[[Fits], xr.Dataset]) -> xr.Dataset:
     """What one estimator has and another lacks is NaN in the other."""
     parts = [describe(fit).expand_dims(estimator=[name]) for name, fit in fits.items()]
-    return xr.concat(parts, "estimator", join="outer", data_vars="all")
+    return xr.concat(parts, "estimator", join="outer", data_vars="all", coords="minimal")
 
 
 def _overviews(trial: Trial, fits: Mapping[str, Fits], data: Data) -> xr.Dataset:

@@ -27,6 +27,12 @@ def first_count(trial: Trial) -> int:
     return min(most, _rounded(_within(1 / (4 * precision**2), *_FIRST_ROUND)))
 
 
+def room(trial: Trial, store: Store) -> int:
+    """The most that a resumed run keeps room for. An earlier one may have planned far more."""
+    is_same_search = store.attrs.get("precision") == trial.settings.precision
+    return trial.settings.replicates if is_same_search else first_count(trial)
+
+
 def wanted(trial: Trial, store: Store) -> list[range]:
     """The replicates to make next. There are none once the run is complete."""
     if not trial.operating_models:

@@ -96,8 +96,9 @@ def _resume(trial: Trial, folder: Path, progress: Progress) -> Store:
         progress.say("Part of the stored results is damaged, and will be computed again.")
     if done := store.replicates - sum(map(len, store.pending())):
         kept = ", and all are kept" * (done > trial.settings.replicates)
-        progress.say(f"{done:,} replicates are already stored{kept}.")
+        progress.say(f"{done:,} replicate{'s are' if done > 1 else ' is'} already stored{kept}.")
     if not release:
+        store.trim(extent.room(trial, store))
         _present(trial, store)
     return store
 

@@ -47,10 +47,11 @@ def _supported(likelihoods: pd.DataFrame) -> Iterator[str]:
         return
     for _, rows in likelihoods.dropna(subset="delta_aic").groupby("aic_group"):
         best, second = rows.nsmallest(2, "delta_aic").itertuples()
+        gap = f"{second.delta_aic:.1f} higher" if second.delta_aic >= 0.05 else "about the same"
         close = ", which is too little to choose by" * (second.delta_aic < _MUCH_WORSE)
         yield (
             f"Among {listed(rows['estimator'])}, which AIC can compare, {best.estimator} has the "
-            f"lowest. That of {second.estimator} is {second.delta_aic:.1f} higher{close}."
+            f"lowest. That of {second.estimator} is {gap}{close}."
         )
 
 

@@ -76,6 +76,10 @@ def _ends(values: pd.Series) -> tuple[str, str]:
     return values.idxmin(), values.idxmax()
 
 
+def _alike(values: pd.Series, name: str) -> str:
+    return listed(values.index[np.isclose(values, values[name], 1e-9, 0)])
+
+
 def _risk(courses: _Courses, values: pd.DataFrame) -> Iterator[str]:
     if "risk_3" not in values:
         return
@@ -90,9 +94,9 @@ def _risk(courses: _Courses, values: pd.DataFrame) -> Iterator[str]:
     if risks[low] == risks[high]:
         yield f"{what} is {least} with {low if len(risks) == 1 else 'every procedure'}"
         return
-    safest = listed(risks.index[risks == risks[low]])
     judged = _judged(above, below, len(risks))
-    yield f"{what} runs from {least} with {safest} to {most} with {high}, {judged}"
+    span = f"{least} with {_alike(risks, low)} to {most} with {_alike(risks, high)}"
+    yield f"{what} runs from {span}, {judged}"
 
 
 def _depletion(values: pd.DataFrame) -> Iterator[str]:
@@ -112,7 +116,8 @@ def _catch(courses: _Courses, values: pd.DataFrame) -> Iterator[str]:
         yield f"the mean yearly catch is {most}" + " with every procedure" * (len(catches) > 1)
         return
     judged = _judged(courses.mean_catch(high), courses.mean_catch(low), len(catches))
+    less = 1 - catches[low] / catches[high]
     yield (
-        f"the mean yearly catch is highest with {high}, at {most}, and lowest with {low}, at "
-        f"{1 - catches[low] / catches[high]:.1%} less, {judged}"
+        f"the mean yearly catch is highest with {_alike(catches, high)}, at {most}, and lowest "
+        f"with {_alike(catches, low)}, at {less:.1%} less, {judged}"
     )

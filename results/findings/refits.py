@@ -1,19 +1,21 @@
 """Which estimator does best, how large its errors are, and what makes them larger."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from results.findings import phrases
-from results.findings.phrases import MOST_LISTED, amount, changed, count, is_clear, listed, verdict
-from results.findings.standings import Standings, standings
+from results.findings import phrases, rankings
+from results.findings.phrases import MOST_LISTED, amount, count, is_clear, listed
+from results.findings.standings import standings
 from results.formatting import number, percent, with_error
 from results.intervals import is_resampling
+from results.layout import replicates_done
 from results.performance import has_scattered_truths, is_exact, relative_rmse, roughness
 from results.quantities import Quantity, quantities
+
+_OFTEN = 0.05
 
 Kinds = Mapping[str, Quantity]
 
@@ -30,89 +32,36 @@ def findings(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterat
     intervals = tables.get("intervals", pd.DataFrame())
     if len(intervals) and (resampled.any() or len(summary) == len(kinds)):
         yield _intervals(intervals, kinds)
-    rows, best = simulated[simulated["n"] > 0], None
-    if ranked := standings(results, simulated, "estimator"):
-        best = ranked.order[0]
-        yield " ".join([*_estimators(ranked), *_home_advantage(ranked, attrs)])
+    rows, ranked = simulated[simulated["n"] > 0], standings(results, simulated, "estimator")
+    if said := [*(rankings.of_estimators(ranked, attrs) if ranked else ()), *_failures(summary)]:
+        yield " ".join(said)
     if not (resampled.all() and len(intervals)):
-        yield " ".join([_sizes(rows, best, kinds), _bias(rows, kinds), *_coverage(rows)])
+        sizes = _sizes(rows, ranked.order[0] if ranked else None, kinds)
+        apart = ["These figures leave out the resampled data."] * (len(simulated) < len(summary))
+        yield " ".join([sizes, *_bias(rows, kinds), *_coverage(rows), *apart])
     if ranked := standings(results, simulated, "operating_model"):
-        yield " ".join(_operating_models(ranked))
+        yield " ".join(rankings.of_operating_models(ranked))
     if (aim := attrs.get("precision")) and roughness(summary).max() < aim:
-        done = count(results["replicates"].sizes["replicate"], "replicate")
+        done = count(replicates_done(results)[0], "replicate")
         yield f"With {done}, every RMSE has a Monte Carlo error under {100 * aim:g}% of it."
 
 
-def _scope(ranked: Standings, within: str) -> str:
-    """What the standings are of, as words to start a sentence."""
-    others, statistics = (ranked.cases.get_level_values(i).unique() for i in (0, 1))
-    what = statistics[0] if len(statistics) == 1 else count(len(statistics), "statistic")
-    where = f"the {within} {others[0]}" if len(others) == 1 else count(len(others), within)
-    return f"For {what} {'by' if within == 'estimator' else 'under'} {where}"
-
-
-def _gap(ranked: Standings, name: str) -> tuple[str, bool]:
-    gap = ranked.gaps[name]
-    clear = is_clear(*gap, ranked.n, phrases.pairs(len(ranked.order)))
-    average = " on average" * (len(ranked.cases) > 1)
-    return f"{changed(*gap)}{average}, {verdict(clear, ranked.n)}", clear
-
-
-def _estimators(ranked: Standings) -> Iterator[str]:
-    scope, best, worst = _scope(ranked, "operating model"), ranked.order[0], ranked.order[-1]
-    equal = [name for name, gap in ranked.gaps.items() if not gap.value]
-    gap, clear = _gap(ranked, worst)
-    if worst in equal:
-        yield f"{scope}, the estimators {listed(equal)} have the same RMSE."
-    elif clear:
-        do = f"estimator {best} does" if len(equal) == 1 else f"estimators {listed(equal)} do"
-        yield f"{scope}, the {do} best and {worst} does worst. Its RMSE is {gap}."
-        if (second := ranked.order[len(equal)]) != worst:
-            yield f"Next to the best comes {second}, whose RMSE is {_gap(ranked, second)[0]}."
-    else:
-        yield f"{scope}, no estimator is clearly best{' on the whole' * (len(ranked.cases) > 1)}."
-        yield f"The lowest RMSE is that of {best}. The highest, of {worst}, is {gap}."
-    yield from _case_by_case(ranked)
-    if ranked.left_out:
-        yield f"Not ranked, for lack of an RMSE to compare: {listed(ranked.left_out)}."
-
-
-def _case_by_case(ranked: Standings) -> Iterator[str]:
-    """A mean can hide that estimators take turns to win."""
-    best, cases = ranked.order[0], f"of the {len(ranked.cases)} cases"
-    wins = f"is clearly best in {ranked.wins} {cases}"
-    if not ranked.upsets:
-        yield from [f"Taken one at a time, {best} {wins}, and beaten in none."] * bool(ranked.wins)
-        return
-    upset, beaten = ranked.upsets[0], f"beaten in {len(ranked.upsets)}"
-    record = f"{wins}, and {beaten}" if ranked.wins else f"is {beaten} {cases}"
-    yield (
-        f"Taken one at a time, {best} {record}. For {upset.statistic} under {upset.within}, its "
-        f"RMSE is {changed(*upset.gap)} {'than' if upset.gap.value < np.log(2) else 'as'} that of "
-        f"{upset.winner}."
+def _failures(summary: pd.DataFrame) -> Iterator[str]:
+    """An estimator that fails where the data mislead it looks the better for that."""
+    # A statistic that it never gives is no failure.
+    lost = summary["n_failed"] + summary["n_undefined"] * (summary["n"] > 0)
+    rows = summary.assign(lost=lost, total=summary[["n", "n_failed", "n_undefined"]].sum(axis=1))
+    rows = rows[rows["lost"] > _OFTEN * rows["total"]].sort_values(
+        "lost", ascending=False, kind="stable"
     )
-
-
-def _home_advantage(ranked: Standings, attrs: Mapping[Any, Any]) -> Iterator[str]:
-    models = attrs["trial"]["operating_models"]
-    sources = {models[name].get("condition_on") for name in ranked.cases.get_level_values(0)}
-    if sources == {ranked.order[0]}:
-        yield f"Every truth comes from the fit of {ranked.order[0]}, which favours it."
-
-
-def _operating_models(ranked: Standings) -> Iterator[str]:
-    scope, best, worst = _scope(ranked, "estimator"), ranked.order[0], ranked.order[-1]
-    if not ranked.gaps[worst].value:
-        yield f"{scope}, the operating models {listed(ranked.order)} give the same RMSE."
-        return
-    yield (
-        f"{scope}, errors are smallest under the operating model {best} and largest under "
-        f"{worst}, where the RMSE is {_gap(ranked, worst)[0]}."
+    rows = rows.drop_duplicates("estimator")
+    each = (
+        f"{r.lost:,} of {r.total:,} refits of {r.estimator} under {r.operating_model}"
+        for r in rows.itertuples()
     )
-    (first, _), *others = ranked.changes.items()
-    if len(others) > 1:
-        each = (f"{changed(*gap)} under {name}" for name, gap in others)
-        yield f"Compared with {first}, it is {listed(each, 'more in the tables')}."
+    if len(rows):
+        flatters = ", which can flatter an estimator" * bool((rows["n"] > 0).any())
+        yield f"There is no estimate from {listed(each)}. Those are left out{flatters}."
 
 
 def _sizes(rows: pd.DataFrame, estimator: str | None, kinds: Kinds) -> str:
@@ -133,11 +82,18 @@ def _sizes(rows: pd.DataFrame, estimator: str | None, kinds: Kinds) -> str:
     )
 
 
-def _bias(rows: pd.DataFrame, kinds: Kinds) -> str:
-    """The largest share of its truth; or of its RMSE, if no truth can give a share."""
-    if rows["n"].max() < phrases.FEWEST:
-        return "There are too few replicates to tell a bias from noise."
-    rows = rows[~is_exact(rows)]
+def _bias(rows: pd.DataFrame, kinds: Kinds) -> Iterator[str]:
+    if (few := rows["n"] < phrases.FEWEST).all():
+        yield "There are too few replicates to tell a bias from noise."
+        return
+    yield _largest_bias(rows[~few & ~is_exact(rows)], kinds)
+    if few.any():
+        unjudged = listed(rows.loc[few, "estimator"].unique())
+        yield f"That does not cover {unjudged}, where there are too few refits to judge by."
+
+
+def _largest_bias(rows: pd.DataFrame, kinds: Kinds) -> str:
+    """As a share of its truth; or of its RMSE, if no truth can give a share."""
     clear = rows.loc[[is_clear(r.bias, r.bias_mcse, r.n, len(rows)) for r in rows.itertuples()]]
     if clear.empty:
         return "No bias is beyond Monte Carlo noise."
@@ -180,6 +136,8 @@ def _intervals(intervals: pd.DataFrame, kinds: Kinds) -> str:
         spread += [f"CV {row.cv:.0%}"] * bool(np.isfinite(row.cv))
         value = amount(number(row.estimate), kinds[row.statistic].unit)
         each.append(f"{row.statistic} is {value}" + f" ({', '.join(spread)})" * bool(spread))
+    if rows["percentile_lower"].isna().all():
+        return f"By {estimator}, with too few refits from {model} for intervals: {'; '.join(each)}."
     return (
         f"By {estimator}, with {100 * rows['level'].iloc[0]:g}% percentile intervals from "
         f"{model}: {'; '.join(each)}."

@@ -10,20 +10,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from results.findings.phrases import is_clear
+from results.findings.phrases import is_clear, pairs
 from results.layout import true_values
 from results.performance import has_scattered_truths, is_exact, measured
-from stocks.data import Floats
+from stocks.data import Floats, Ints
 from stocks.status import Status
 
 _OTHER = {"estimator": "operating_model", "operating_model": "estimator"}
 
 
 class Gap(NamedTuple):
-    """The logarithm of one RMSE over another, with its Monte Carlo error."""
-
     value: float
+    """The logarithm of one RMSE over another."""
     error: float
+    n: int
+    """The fewest replicates behind either."""
+    is_clear: bool
 
 
 class Upset(NamedTuple):
@@ -47,10 +49,12 @@ class Standings(NamedTuple):
     wins: int
     """The cases in which the first beats every other beyond noise."""
     upsets: list[Upset]
+    exact: list[str]
+    """The members that have no error to rank."""
     left_out: list[str]
     """Those that lack an RMSE where the others have one."""
-    n: int
-    """The fewest replicates behind any RMSE."""
+    uncounted: list[tuple[str, str]]
+    """The cases that only some have an RMSE for."""
 
 
 def standings(results: xr.DataTree, summary: pd.DataFrame, across: str) -> Standings | None:
@@ -60,6 +64,7 @@ def standings(results: xr.DataTree, summary: pd.DataFrame, across: str) -> Stand
     rows = rows.assign(scattered=has_scattered_truths(rows))
     has = rows.pivot(index=[within, "statistic"], columns=across, values="n")
     has = has[[name for name in members if name in has]]
+    every_case = has.index
     while has.shape[1] > 1 and has.dropna().empty:
         has = has.drop(columns=has.count()[::-1].idxmin())
     if (has := has.dropna()).shape[1] < 2:
@@ -79,20 +84,29 @@ def standings(results: xr.DataTree, summary: pd.DataFrame, across: str) -> Stand
         size, own = logs(case)
         scores += size / len(has)
         parts += own / len(has)
-    order, n, upsets = np.argsort(scores.round(9), kind="stable"), int(has.min(axis=None)), []
-    best, wins, looks = order[0], 0, len(has) * (len(names) - 1)
-    for case in has.index if len(has) > 1 else ():
-        size, own = logs(case)
-        rivals = {names[i]: _gap(size, own, best, i) for i in order[1:]}
-        clear = {name: gap for name, gap in rivals.items() if is_clear(*gap, n, looks)}
-        wins += len(clear) == len(rivals) and max(clear.values()).value < 0
-        if clear and (gap := max(clear.values())).value > 0:
-            upsets.append(Upset(gap, max(clear, key=clear.__getitem__), *case))
-    gaps = {names[i]: _gap(scores, parts, i, order[0]) for i in order}
-    changes = {name: _gap(scores, parts, i, 0) for i, name in enumerate(names)}
-    left_out = [name for name in members if name not in names]
+    order, counts = np.argsort(scores.round(9), kind="stable"), has.to_numpy(int)
+    best, wins, upsets, looks = order[0], 0, [], len(has) * (len(names) - 1)
+    for case, n in zip(has.index, counts, strict=True) if len(has) > 1 else ():
+        rivals = _gaps(*logs(case), n, best, looks)
+        wins += all(gap.is_clear and gap.value > 0 for i, gap in enumerate(rivals) if i != best)
+        if beaten := [(gap, i) for i, gap in enumerate(rivals) if gap.is_clear and gap.value < 0]:
+            gap, winner = min(beaten)
+            upsets.append(Upset(gap._replace(value=-gap.value), names[winner], *case))
+    gaps, changes = (
+        _gaps(scores, parts, counts.min(axis=0), i, pairs(len(names))) for i in (best, 0)
+    )
+    measurable = summary[summary["n"] > 0]
+    exact = is_exact(measurable).groupby(measurable[across], sort=False).all()
     return Standings(
-        list(gaps), gaps, changes, has.index, wins, sorted(upsets, reverse=True), left_out, n
+        order=[names[i] for i in order],
+        gaps={names[i]: gaps[i] for i in order},
+        changes=dict(zip(names, changes, strict=True)),
+        cases=has.index,
+        wins=wins,
+        upsets=sorted(upsets, reverse=True),
+        exact=list(exact.index[exact]),
+        left_out=[name for name in members if name not in names and not exact.get(name)],
+        uncounted=[case for case in every_case if case not in has.index],
     )
 
 
@@ -113,7 +127,16 @@ def _log_rmse(cell: xr.Dataset, *, by_each: bool, by_mean: bool) -> tuple[Floats
     return size - scale, parts - of_scale
 
 
-def _gap(sizes: Floats, parts: Floats, one: int, other: int) -> Gap:
-    if abs(value := sizes[one] - sizes[other]) < 1e-6:
-        return Gap(0.0, 0.0)  # the same fits, but for rounding
-    return Gap(float(value), float(np.linalg.norm(parts[one] - parts[other])))
+def _gaps(sizes: Floats, parts: Floats, counts: Ints, base: int, looks: int) -> list[Gap]:
+    """Of each member from that one, judged as the most striking of so many `looks`."""
+    values, errors = sizes - sizes[base], np.linalg.norm(parts - parts[base], axis=1)
+    same = np.abs(values) < 1e-6  # the same fits, but for rounding
+    each = (
+        np.where(same, 0.0, values),
+        np.where(same, 0.0, errors),
+        np.minimum(counts, counts[base]),
+    )
+    return [
+        Gap(value, error, n, is_clear(value, error, n, looks))
+        for value, error, n in zip(*(one.tolist() for one in each), strict=True)
+    ]

@@ -14,7 +14,7 @@ from results import displays
 from results.displays import Display
 from results.files import Folder
 from results.intervals import has_resampling
-from results.layout import LAYOUTS
+from results.layout import replicates_done
 from results.quantities import catch_unit
 from results.report.canvas import theme
 from results.report.figures import FIGURES, LEADING, SECTIONS
@@ -44,12 +44,12 @@ def write_report(
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    done, planned = replicates_done(results)
     script = _beside("page.js")
     page = environment.from_string(_beside("page.html")).render(
         run=attrs,
-        replicates=sum(
-            results[one.group].sizes["replicate"] for one in LAYOUTS if one.group in results
-        ),
+        replicates=done,
+        planned=planned,
         findings=findings,
         warnings=[one for one in cautions if not isinstance(one, Aside)],
         asides=[one for one in cautions if isinstance(one, Aside)],

@@ -20,6 +20,7 @@ from results.report.source import Source
 from stocks.series import title
 
 _POINTS = 1500
+_SLANTED: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
 
 
 def _names(replicates: xr.Dataset | xr.DataArray, dim: str) -> list[str]:
@@ -139,9 +140,7 @@ def heat_map(source: Source) -> Figure | None:
                 color="black",
                 size=8,
             )
-        turned: dict[str, Any] = (
-            {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
-        )
+        turned = _SLANTED if slanted else {}
         axes.set_xticks(range(len(across)), [canvas.shorten(name, 24) for name in across], **turned)
         heading = (statistic, f"({source.unit(statistic) if in_units else '% of truth'})")
         grid.label(axes, heading, dims[1].replace("_", " ").capitalize())
@@ -242,9 +241,10 @@ def sweeps(source: Source) -> Figure | None:
     for (option, statistic, measure, rows), axes in grid:
         values = {text: json.loads(text) for text in rows["x"]}
         if not all(type(value) in (int, float) for value in values.values()):
-            axes.set_xticks(
-                range(len(values)), [canvas.shorten(v, 36 // len(values)) for v in values.values()]
-            )
+            labels = [f"{v:.2g}" if type(v) is float else str(v) for v in values.values()]
+            is_crowded = len(labels) * max(map(len, labels)) > 24
+            turned = _SLANTED if is_crowded else {}
+            axes.set_xticks(range(len(values)), [canvas.shorten(v, 12) for v in labels], **turned)
             values = {text: i for i, text in enumerate(values)}
         for curve, own in rows.assign(x=rows["x"].map(values)).sort_values("x").groupby("curve"):
             if (i := curves.index(curve)) < MOST_LINES:
