@@ -20,7 +20,7 @@ PRIOR = {"mean": 0.1, "sd": 0.01}
 @pytest.fixture
 def builds(monkeypatch):
     """The compilations that are asked for, also those that the disk would have spared."""
-    monkeypatch.setattr(recent, "IDLE_SECONDS", np.inf)
+    monkeypatch.setattr(recent, "IDLE_SECONDS", 1e6)
     for name in test_fish.ESTIMATORS:
         test_fish.fit.__wrapped__(name)
     fit()
