@@ -164,3 +164,10 @@ def test_a_closed_loop_names_the_procedure_that_catches_most(tmp_path):
     first = measures[measures["operating_model"] == measures["operating_model"].iloc[0]]
     most = first.loc[first["value"].idxmax()]
     assert f"highest with {most['procedure']}, at {most['value']:,.0f}" in rorqual.findings(run)[0]
+
+
+def test_a_stock_that_starts_below_blim_is_said_to(tmp_path):
+    run = rorqual.open_results(released(3, tmp_path)).load()
+    assert "starts below Blim" not in rorqual.findings(run)[0]
+    run["management/blim"].values[:] = 1e12
+    assert "starts below Blim" in rorqual.findings(run)[0]

@@ -37,7 +37,7 @@ def findings(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterat
             [f"Under {model}, {parts[0]}.", *(f"{p[0].upper()}{p[1:]}." for p in parts[1:])]
         )
     if rest := [model for model in by_model if model not in shown]:
-        yield f"Those are the first operating model and the hardest. The tables add {listed(rest)}."
+        yield f"Those are the first model and the riskiest ones. The tables add {listed(rest)}."
 
 
 def _danger(values: pd.DataFrame) -> tuple[float, float]:
@@ -60,6 +60,11 @@ class _Courses:
         below = self._own["spawners"].sel(procedure=procedure) < self._own["blim"]
         shares = self._ran(procedure, below.values)
         return shares[:, np.nansum(shares, axis=0).argmax()]
+
+    def starts_below(self, procedure: str) -> bool:
+        """In most replicates. No procedure can then have a low risk."""
+        first = self._own["spawners"].sel(procedure=procedure).isel(year=0) < self._own["blim"]
+        return bool(np.nanmean(self._ran(procedure, first.values[:, None])) > 0.5)
 
     def _ran(self, procedure: str, values: np.ndarray) -> Floats:
         status = self._own["status"].sel(procedure=procedure).values
@@ -91,6 +96,8 @@ def _risk(courses: _Courses, values: pd.DataFrame) -> Iterator[str]:
         for name, own in ((low, below), (high, above))
     )
     what = "the highest yearly risk of being below Blim"
+    if courses.starts_below(low):
+        what = "the stock starts below Blim, and the highest yearly risk of being there"
     if risks[low] == risks[high]:
         yield f"{what} is {least} with {low if len(risks) == 1 else 'every procedure'}"
         return
