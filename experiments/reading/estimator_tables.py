@@ -11,7 +11,7 @@ from experiments.reading.settings import EVERY_ESTIMATOR, Mcmc
 from experiments.reading.variants import Variant
 from operating_models.contract import OperatingModel
 from stocks.data import Axes, Data
-from stocks.errors import Caution, OptionError, require_name
+from stocks.errors import Aside, Caution, OptionError, require_name
 from stocks.files.notes import brief
 from stocks.files.stock import Stock
 from stocks.files.toml import TomlFile
@@ -83,7 +83,7 @@ class Estimators:
         if error := self.unfitted.get(name):
             cause = str(error).partition(". ")[0].rstrip(".")
             finding = f"has no fit to the real data ({cause})."
-            found.append(Caution(finding, "Its refits start from a fit to typical pseudo data."))
+            found.append(Aside(finding, "Its refits start from a fit to typical pseudo data."))
             if not estimator.has_history:  # such a fit would give nothing to the refits
                 self.notes.append(f"estimator {self.tables[name]} {found.pop().finding[:-1]}")
         for data in self._fitted_to[name]:

@@ -1,10 +1,12 @@
 """Every figure, by the section of the report that it is in. Its docstring is its caption."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
 from results.report import diagnostics, management, observations, performance, populations
+from results.report.canvas import MOST_LINES, MOST_PANELS
 from results.report.source import Source
 
 Drawing = Callable[[Source], Figure | None]
@@ -59,11 +61,33 @@ OF_DIAGNOSTICS = (
     diagnostics.hindcast,
 )
 """These two sets can be drawn before there are any replicates."""
-CONTINUED_BY = dict.fromkeys(OF_FITS, "estimator") | dict.fromkeys(
-    (observations.estimates, performance.errors, performance.heat_map, performance.truth),
-    "statistic",
+
+
+class Paging(NamedTuple):
+    """A figure is drawn again for the estimators, or the statistics, that it has no room for."""
+
+    dim: str
+    sizes: tuple[int, ...]
+    """How many to put in one. The first that fits is used."""
+
+
+_PANELS_FOR_EACH = (
+    observations.indices,
+    observations.compositions,
+    observations.residuals_by_class,
+    observations.one_step_ahead,
 )
-"""These are drawn again for the estimators, or the statistics, that one figure has no room for."""
+_OF_STATISTICS = (
+    observations.estimates,
+    performance.errors,
+    performance.heat_map,
+    performance.truth,
+)
+PAGING = {
+    **dict.fromkeys(OF_FITS, Paging("estimator", (MOST_LINES,))),
+    **dict.fromkeys(_PANELS_FOR_EACH, Paging("estimator", (MOST_LINES, 6, 4, 3, 2, 1))),
+    **dict.fromkeys(_OF_STATISTICS, Paging("statistic", (MOST_PANELS, 12, 6, 3))),
+}
 LEADING = (
     management.trade_off,
     management.managed_stock,

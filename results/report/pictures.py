@@ -11,13 +11,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from results.report.canvas import is_overfull, settle, theme
-from results.report.figures import CONTINUED_BY, OF_DIAGNOSTICS, OF_FITS, Drawing
+from results.report.figures import OF_DIAGNOSTICS, OF_FITS, PAGING, Drawing
 from results.report.source import Source
 
 MOST_DRAWN = 48
 """Of the estimators, or the statistics, that figures go on for. A sweep may have hundreds."""
-_PAGE_SIZES = {"estimator": [12, 6, 4, 3, 2, 1], "statistic": [18, 12, 6, 3]}
-"""The first that fits is used."""
 
 
 class Picture(NamedTuple):
@@ -51,12 +49,12 @@ def pictures(drawing: Drawing, source: Source) -> list[Picture]:
 
 
 def _pages(drawing: Drawing, source: Source) -> Iterator[tuple[list[str], Figure]]:
-    if not (dim := CONTINUED_BY.get(drawing)) or not source.labels[dim]:
+    if not (paging := PAGING.get(drawing)) or not source.labels[paging.dim]:
         yield from (([], figure) for figure in filter(None, [drawing(source)]))
         return
-    waiting, sizes = source.labels[dim][:MOST_DRAWN], _PAGE_SIZES[dim]
+    waiting, sizes = source.labels[paging.dim][:MOST_DRAWN], list(paging.sizes)
     while own := waiting[: sizes[0]]:
-        figure = drawing(source.among(dim, own))
+        figure = drawing(source.among(paging.dim, own))
         if figure and is_overfull(figure) and (smaller := [n for n in sizes if n < len(own)]):
             sizes = smaller
             continue
