@@ -79,7 +79,7 @@ class Estimators:
         """Against the real data and any that are sampled otherwise. Idle keys are so in all."""
         if not self._fitted_to[name]:
             self.require_real_fit(name)
-        estimator, found, idle = self.models[name], [], []
+        estimator, found, idle = self.models[name], list[Caution](), []
         if error := self.unfitted.get(name):
             cause = str(error).partition(". ")[0].rstrip(".")
             finding = f"has no fit to the real data ({cause})."

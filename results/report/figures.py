@@ -71,19 +71,19 @@ class Paging(NamedTuple):
     """How many to put in one. The first that fits is used."""
 
 
-_PANELS_FOR_EACH = (
+_PANELS_FOR_EACH: tuple[Drawing, ...] = (
     observations.indices,
     observations.compositions,
     observations.residuals_by_class,
     observations.one_step_ahead,
 )
-_OF_STATISTICS = (
+_OF_STATISTICS: tuple[Drawing, ...] = (
     observations.estimates,
     performance.errors,
     performance.heat_map,
     performance.truth,
 )
-PAGING = {
+PAGING: dict[Drawing, Paging] = {
     **dict.fromkeys(OF_FITS, Paging("estimator", (MOST_LINES,))),
     **dict.fromkeys(_PANELS_FOR_EACH, Paging("estimator", (MOST_LINES, 6, 4, 3, 2, 1))),
     **dict.fromkeys(_OF_STATISTICS, Paging("statistic", (MOST_PANELS, 12, 6, 3))),
