@@ -88,7 +88,8 @@ def _netcdf(results: xr.DataTree, layout: Layout, path: Path) -> None:
     group = _group(results, layout).assign(message=results[layout.group][MESSAGE])
     group = group.drop_dims([dim for dim, size in group.sizes.items() if not size])
     if "statistic" in group.coords:
-        units = [quantities(attrs)[name].unit for name in group["statistic"].values.tolist()]
+        kinds = quantities(attrs)
+        units = [kinds[name].unit for name in group["statistic"].values.tolist()]
         group["statistic_unit"] = ("statistic", units)
     with netCDF4.Dataset(path, "w") as file:
         file.setncatts(

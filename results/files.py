@@ -5,7 +5,7 @@ Windows lets nobody replace a file that is being read, which Excel does for as l
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 
@@ -24,16 +24,20 @@ def attempts(seconds: float) -> Iterator[AbstractContextManager[None]]:
     yield nullcontext()
 
 
+def retry(change: Callable[[], object], seconds: float) -> None:
+    for attempt in attempts(seconds):
+        with attempt:
+            change()
+            break
+
+
 @contextmanager
 def drafted(path: Path) -> Iterator[Path]:
     """A file to write, which then takes the place of `path`, whole or not at all."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
     try:
         yield draft
-        for attempt in attempts(_SECONDS):
-            with attempt:
-                draft.replace(path)
-                break
+        retry(lambda: draft.replace(path), _SECONDS)
     finally:
         draft.unlink(missing_ok=True)
 

@@ -7,7 +7,7 @@ from functools import partial
 from zarr.abc.buffer import Buffer
 from zarr.storage import LocalStore
 
-from results.files import attempts
+from results.files import attempts, retry
 
 _SECONDS_FOR_READERS = 60.0
 
@@ -28,7 +28,4 @@ class PatientStore(LocalStore):
 
 
 def patiently(change: Callable[[], object]) -> None:
-    for attempt in attempts(_SECONDS_FOR_READERS):
-        with attempt:
-            change()
-            break
+    retry(change, _SECONDS_FOR_READERS)

@@ -1,8 +1,5 @@
 """The report and the Python calls, on a new run and on one stored in format version 1."""
 
-import shutil
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,8 +15,8 @@ from results.report.figures import FIGURES
 from results.report.pictures import pictures
 from results.report.source import Source
 from tests.browser import browser, faults
+from tests.stores import released
 
-STORED = Path(__file__).parent / "format_1"
 NAME = "<b>=1+1 $x$"
 
 
@@ -56,8 +53,7 @@ def twelve(tmp_path_factory):
 
 @pytest.fixture
 def stored(tmp_path):
-    shutil.unpack_archive(STORED / "results.zip", tmp_path / "results.zarr")
-    return tmp_path
+    return released(1, tmp_path)
 
 
 def test_reports_in_a_browser(twelve, stored):

@@ -13,13 +13,9 @@ from experiments.reading.reader import read_trial
 from experiments.running.folder import require_same
 from experiments.running.upgrade import RELEASE
 from stocks.files.stock import BUNDLED
+from tests.stores import released
 
 HERE = Path(__file__).parent
-
-
-def unpacked(name, folder):
-    shutil.unpack_archive(HERE / name / "results.zip", folder / "results.zarr")
-    return folder
 
 
 def content(folder):
@@ -28,7 +24,7 @@ def content(folder):
 
 @pytest.mark.parametrize("version", [1, 2, 3])
 def test_each_format_opens_whole(version, tmp_path):
-    results = rorqual.open_results(unpacked(f"format_{version}", tmp_path)).load()
+    results = rorqual.open_results(released(version, tmp_path)).load()
     tables = rorqual.tables(results)
     assert results.attrs["format_version"] == version
     for file in (HERE / f"format_{version}").glob("*.csv"):
@@ -38,7 +34,7 @@ def test_each_format_opens_whole(version, tmp_path):
 
 def test_only_another_releases_bundled_stock_may_differ_from_the_one_that_was_run(tmp_path):
     file = HERE / "format_1/trial.toml"
-    attrs = rorqual.open_results(unpacked("format_1", tmp_path)).attrs | {"data_digest": "other"}
+    attrs = rorqual.open_results(released(1, tmp_path)).attrs | {"data_digest": "other"}
     require_same(read_trial(file), attrs, tmp_path)
     shutil.copytree(BUNDLED / "minke_1999_iv", tmp_path / "minke_1999_iv")
     own_copy = read_trial(Path(shutil.copy(file, tmp_path)))
@@ -51,7 +47,7 @@ def test_only_another_releases_bundled_stock_may_differ_from_the_one_that_was_ru
 def test_a_run_whose_results_are_unchanged_is_replayed_and_topped_up(tmp_path):
     trial, results = (
         HERE / "format_1/trial.toml",
-        rorqual.open_results(unpacked("format_1", tmp_path)),
+        rorqual.open_results(released(1, tmp_path)),
     )
     before = results["replicates"].to_dataset().load()
     replayed = rorqual.replay(results, 3, trial=trial).fits["fits/estimate"]
@@ -67,7 +63,7 @@ def test_a_run_whose_results_are_unchanged_is_replayed_and_topped_up(tmp_path):
 def test_a_run_whose_results_have_changed_is_redrawn_and_nothing_more(tmp_path):
     trial, before = (
         HERE / "format_1_changed/trial.toml",
-        content(unpacked("format_1_changed", tmp_path)),
+        content(released("1_changed", tmp_path)),
     )
     why = r"stored by release 0\.1\.0.* other results: the truth .* never mixed"
     with pytest.raises(rorqual.InputError, match=why):
