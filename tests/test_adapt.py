@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 from estimators.contract import Request, Start
 from operating_models.simulated import Cohorts
 from stocks.errors import OptionError
-from stocks.statistics import evaluate
+from stocks.statistics import Statistic, evaluate
 from stocks.status import Status
 from tests.support import STATISTICS, adapt, base_fit, fit, shared_file, simulate, stock
 
@@ -133,6 +133,19 @@ def test_area_v_ends_on_the_bound_with_reweighted_ages():
     ).sum(1)
     weights = fits.population.values("sample_weight")[0]
     np.testing.assert_allclose(weights, [1 / inflation.mean(), 1], rtol=2e-3)
+
+
+@pytest.mark.verify
+def test_a_tuned_weight_has_no_standard_error_and_a_given_one_is_exact():
+    fleets = {
+        "commercial": {"overdispersion": "reweight"},
+        "scientific": {"overdispersion": "none"},
+    }
+    statistics = (*(Statistic(of="sample_weight", fleet=name) for name in fleets), STATISTICS[0])
+    fits = adapt(fleets=fleets).fit(stock().data, Request(statistics, details=True))
+    tuned, given, other = fits.se[0]
+    assert np.isfinite(fits.estimate).all()
+    assert (np.isnan(tuned), given, other > 0) == (True, 0, True)
 
 
 def test_failures_say_why():

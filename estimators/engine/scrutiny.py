@@ -76,7 +76,20 @@ class Scrutiny:
             fits = self._without_the_uninformed(fits, request.details)
         has_gradient = np.array([one.of_one_series for one in self.compiled.statistics], bool)
         se = np.where(wanted[:, None] & has_gradient & ~np.isnan(fits.estimate), fits.se, np.nan)
+        se[self._only_tuned(se == 0)] = np.nan
         return replace(fits, se=se, doubts=self.doubts, trajectory_se=self.trajectory_se)
+
+    def _only_tuned(self, certain: Flags) -> Flags:
+        """Of statistics that seem certain, those that follow a weight, which the Hessian omits."""
+        weights, statistics = self.compiled.model.weights, self.compiled.statistics
+        is_tuned, rows = weights.lower < weights.upper, np.flatnonzero(certain.any(axis=1))
+        follows = np.zeros_like(certain)
+        if is_tuned.any() and len(rows):
+            problem = self.solved.take(rows)
+            inward = np.where(problem.weights + STEP <= weights.upper, STEP, -STEP) * is_tuned
+            moved = self.population_at(problem._replace(weights=problem.weights + inward))
+            follows[rows] = differs(self.fits.estimate[rows], evaluate(statistics, moved))
+        return certain & follows
 
     def _trace(self, row: int, factor: Floats, trajectories: tuple[Statistic, ...]) -> None:
         """By the delta method, with slopes by differences, so that nothing more is compiled."""
