@@ -147,6 +147,7 @@ def measure(
     known = np.isfinite(se) & np.isfinite(error)
     lower, upper = wald(estimate[known], se[known], interval, log=kind.on_log_scale)
     covered = (lower <= truth[known]) & (truth[known] <= upper)
+    covered |= (np.abs(error) <= _ROUNDING * np.abs(truth))[known]  # as when held at the truth
     with np.errstate(all="ignore"):
         coverage, relative = covered.sum() / known.sum(), error / np.abs(truth)
         # A ratio of means, since a trend's truth can be near zero in some replicates.

@@ -18,6 +18,11 @@ def test_measures_on_a_case_worked_by_hand():
     assert (found["coverage"], found["n_intervals"]) == (pytest.approx(1 / 3), 3)
 
 
+@pytest.mark.parametrize(("held", "coverage"), [(0.1 + 0.2, 1), (0.3001, 0)])
+def test_a_held_value_covers_a_truth_that_it_equals_but_for_rounding(held, coverage):
+    assert measure(np.full(5, held), np.full(5, 0.3), np.zeros(5), 0.9)["coverage"] == coverage
+
+
 def test_monte_carlo_errors_match_the_spread_over_repeated_trials():
     random = np.random.default_rng(0)
 
