@@ -13,6 +13,8 @@ from results import export
 from tests.manual import has_r
 from tests.stores import empty_store, released, trial, values
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*(synthetic|not yet run|are failures)")
+
 NAMES = ('a, "b"', "=ø")
 IN_R = """
 rows <- read.csv("a.csv", encoding = "UTF-8")
@@ -62,6 +64,15 @@ def test_a_long_file_has_a_row_for_each_estimate_and_no_error_for_a_failure(
     assert set(rows["estimator"]) == {NAMES[0], "'=ø"}
     np.testing.assert_allclose(rows["error"], errors.ravel())
     assert rows["status"].value_counts().to_dict() == {"converged": 34, "stalled": 2}
+
+
+def test_python_is_warned_of_what_the_file_lacks(unfinished):
+    folder, _ = unfinished
+    with pytest.warns(UserWarning) as caught:
+        rorqual.export(folder, folder / "a.csv")
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "3 of 12 replicates are not yet run" in said
+    assert "1 of the 18 results are failures" in said
 
 
 @pytest.mark.parametrize(
