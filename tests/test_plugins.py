@@ -39,7 +39,7 @@ def test_a_bad_replicate_costs_only_itself(tmp_path):
     said = set(zip(replicates["status"].values, messages, strict=True))
     for status, words in (
         (Status.ERROR, "ValueError: <b>no fit</b>"),
-        (Status.ERROR, "its process ended (-9)"),
+        (Status.ERROR, "its process ended (-9): it was killed"),
         (Status.ERROR, "RuntimeError: no data"),
         (Status.TIMED_OUT, "time limit of 2 s"),
         (Status.NOT_FINITE, "no finite value"),

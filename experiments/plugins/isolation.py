@@ -22,6 +22,7 @@ from stocks.status import Status
 
 _SECONDS_TO_LOAD = 300
 _LONGEST_MESSAGE = 4000
+_KILLED = -9
 
 
 class PluginError(Exception):
@@ -84,7 +85,9 @@ class _Child:
             if time.monotonic() - start >= seconds:
                 cause = f"{said}\nstopped at the time limit of {seconds:g} s"
                 raise PluginError(cause, Status.TIMED_OUT) from None
-            raise PluginError(f"{said}\nits process ended ({self._process.returncode})") from None
+            code = self._process.returncode
+            why = ": it was killed, perhaps for lack of memory" * (code == _KILLED)
+            raise PluginError(f"{said}\nits process ended ({code}){why}") from None
         except BaseException:
             self.stop()
             raise
