@@ -12,9 +12,15 @@ _SOURCES = Path(__file__).parent / "tmb"
 _BUILD = Path(__file__).parent.parent / "build" / "tmb"
 
 
+def r_has(package: str) -> bool:
+    check = ["Rscript", "-e", f"library({package})"]
+    return (
+        bool(shutil.which("Rscript")) and not subprocess.run(check, capture_output=True).returncode
+    )
+
+
 def _require_tmb() -> None:
-    check = ["Rscript", "-e", "library(TMB)"]
-    if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
+    if not r_has("TMB"):
         raise SystemExit(
             "The benchmarks need R with TMB. On Debian: apt-get install r-cran-tmb g++"
         )

@@ -8,6 +8,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.peer import r_has
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 TUTORIALS = [
@@ -25,13 +27,6 @@ def blocks(page, folder):
             (folder / title).write_text(text)
         else:
             yield language, text
-
-
-def has_r():
-    test = ["Rscript", "-e", "library(ncdf4)"]
-    return (
-        bool(shutil.which("Rscript")) and not subprocess.run(test, capture_output=True).returncode
-    )
 
 
 def follow(page, folder, programs=PROGRAMS, environment=os.environ):
@@ -54,7 +49,9 @@ def follow(page, folder, programs=PROGRAMS, environment=os.environ):
             printed = start("python", "snippet.py")
         elif language == "r":
             (folder / "snippet.R").write_text(text)
-            printed = start("Rscript", "snippet.R") if page in TUTORIALS and has_r() else None
+            printed = (
+                start("Rscript", "snippet.R") if page in TUTORIALS and r_has("ncdf4") else None
+            )
         elif language == "output" and printed is not None:
             for line in text.splitlines():
                 assert " ".join(line.split()) in printed, (page.name, line, printed)

@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 
 import rorqual
+from benchmarks.peer import r_has
 from experiments.cli import main
 from results import export
-from tests.manual import has_r
 from tests.stores import empty_store, released, trial, values
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(synthetic|not yet run|are failures)")
@@ -96,7 +96,7 @@ def test_a_closed_loops_managed_years_give_its_mean_catch(tmp_path):
 
 
 def test_r_reads_both(unfinished):
-    if not has_r():
+    if not r_has("ncdf4"):
         pytest.skip("needs R and its package ncdf4")
     folder, errors = unfinished
     for name in ("a.csv", "a.nc"):

@@ -1,6 +1,5 @@
 """Marginal likelihood in the four models that have deviations. All pseudo data are synthetic."""
 
-import shutil
 from functools import cache
 
 import jax
@@ -11,7 +10,7 @@ from scipy import optimize, stats
 
 from benchmarks import cod
 from benchmarks.fish import self_test, tmb_tables
-from benchmarks.peer import run_tmb
+from benchmarks.peer import r_has, run_tmb
 from estimators.contract import Request
 from estimators.fish_scaa.estimator import FishScaa
 from estimators.fish_vpa.estimator import FishVpa
@@ -163,7 +162,7 @@ def test_a_fit_is_the_minimum_of_a_plain_laplace_approximation(case):
 
 
 def test_the_fish_model_is_tmbs():
-    if not (cod.FOLDER.exists() and shutil.which("Rscript")):
+    if not (cod.FOLDER.exists() and r_has("TMB")):
         pytest.skip("it needs the public North Sea cod data, and R with TMB")
     test = self_test(cod.FOLDER, "marginal", 3)
     tables, ours = tmb_tables(test.real, test.data), test.exact()
