@@ -96,7 +96,9 @@ class Network(ExitStack):
 
 
 @pytest.fixture
-def network(tmp_path):
+def network(tmp_path, monkeypatch, request):
+    """Its parameter is how long a connection lasts without an answer."""
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__TCP", getattr(request, "param", "30s"))
     if not (shutil.which("ip") and shutil.which("unshare")):
         pytest.skip("network namespaces need the commands ip and unshare")
     if os.geteuid():
@@ -114,7 +116,11 @@ def network(tmp_path):
         yield network
 
 
-def test_a_worker_is_cut_off_in_the_middle_of_a_run(network, tmp_path):
+@pytest.mark.parametrize(
+    ("network", "is_dropped"), [("15s", True), ("600s", False)], indirect=["network"]
+)
+def test_a_worker_is_cut_off_in_the_middle_of_a_run(network, is_dropped, tmp_path):
+    """The scheduler drops it, or the client finds it silent. By default either may be first."""
     trial, out = quick_trial(network.private / "trial", "pause = 0.05"), network.private / "run"
     process = network.run(trial, out, "--replicates", COUNT)
     progress(process, out)
@@ -124,7 +130,9 @@ def test_a_worker_is_cut_off_in_the_middle_of_a_run(network, tmp_path):
     assert count_done(out) < COUNT
     code, said = finish(process, out)
     assert (code, count_done(out)) == (0, COUNT), said
-    assert re.search(rf"Remove worker.*{ADDRESSES['a']}", network.log("scheduler"))
+    dropped = re.search(rf"Remove worker.*{ADDRESSES['a']}", network.log("scheduler"))
+    silent = re.search(rf"has been silent for .*{ADDRESSES['a']}", " ".join(said.split()))
+    assert (bool(dropped), bool(silent)) == (is_dropped, not is_dropped), said
     run(trial, tmp_path / "reference", "--replicates", COUNT, "--workers", 2)
     assert_same(out, tmp_path / "reference")
 
