@@ -1,7 +1,6 @@
 """The calls that the package `rorqual` offers. docs/python.md describes them."""
 
 import tempfile
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -125,8 +124,7 @@ def export(folder: Location, file: Location, *, by: str | None = None) -> None:
     """As `rorqual export`: a run's replicates as NetCDF or as a long CSV file."""
     from results.export import export
 
-    for remark in export(open_whole(Path(folder))[1], Path(file), by):
-        warnings.warn(remark, stacklevel=2)
+    warn(export(open_whole(Path(folder))[1], Path(file), by))
 
 
 def replay(

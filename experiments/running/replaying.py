@@ -36,7 +36,7 @@ class Replicate:
     """In a closed loop, the yearly limits, catches and estimates, as a run stores them."""
 
 
-def warn(cautions: Iterable[Caution]) -> None:
+def warn(cautions: Iterable[Caution | str]) -> None:
     for caution in cautions:
         warnings.warn(str(caution), stacklevel=3)
 

@@ -57,14 +57,17 @@ class _Courses:
         return self._ran(procedure, self._own["catch"].sel(procedure=procedure).values).mean(axis=1)
 
     def risk_3(self, procedure: str) -> Floats:
-        below = self._own["spawners"].sel(procedure=procedure) < self._own["blim"]
-        shares = self._ran(procedure, below.values)
+        shares = self._below_blim(procedure)
         return shares[:, np.nansum(shares, axis=0).argmax()]
 
     def starts_below(self, procedure: str) -> bool:
         """In most replicates. No procedure can then have a low risk."""
-        first = self._own["spawners"].sel(procedure=procedure).isel(year=0) < self._own["blim"]
-        return bool(np.nanmean(self._ran(procedure, first.values[:, None])) > 0.5)
+        return bool(np.nanmean(self._below_blim(procedure)[:, 0]) > 0.5)
+
+    def _below_blim(self, procedure: str) -> Floats:
+        """(replicate, year)."""
+        below = self._own["spawners"].sel(procedure=procedure) < self._own["blim"]
+        return self._ran(procedure, below.values)
 
     def _ran(self, procedure: str, values: np.ndarray) -> Floats:
         status = self._own["status"].sel(procedure=procedure).values
