@@ -9,7 +9,7 @@ import xarray as xr
 
 from results import management
 from results.formatting import percent
-from results.layout import replicates_done
+from results.layout import is_waiting, replicates_done
 from results.performance import has_scattered_truths, roughness
 from results.posteriors import verdicts
 from stocks.errors import Aside, Caution, some
@@ -66,6 +66,7 @@ def cautions(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterat
         yield from _scattered(summary[has_scattered_truths(summary)])
         yield from _precision(summary[summary["n"] > 0], results.attrs.get("precision"))
         yield from _coverage(summary[summary["n"] > 0])
+        yield from _without_intervals(summary)
         yield from _fits(summary.drop_duplicates(["operating_model", "estimator"]))
 
 
@@ -188,14 +189,16 @@ def _flat_parameters(results: xr.DataTree, rows: pd.DataFrame) -> str:
 
 
 def _shortfalls(replicates: xr.Dataset) -> Iterator[Caution]:
-    shortfall = replicates["shortfall"].to_pandas().T if "shortfall" in replicates else {}
+    if "shortfall" not in replicates:
+        return
+    shortfall = replicates["shortfall"].to_pandas().T[~is_waiting(replicates["status"].values)]
     short = [
         f"{(shares > _ROUNDING).sum():,} of {name}, by up to {100 * shares.max():.2g}% in a year"
         for name, shares in shortfall.items()
         if (shares > _ROUNDING).any()
     ]
     if short:
-        yield _kind(replicates["shortfall"].max() > _OFTEN)(
+        yield _kind(shortfall.max(axis=None) > _OFTEN)(
             f"Some truths lack the animals for the catch asked of them ({some(short)}).",
             "Their pseudo data have the smaller catch. The statistic `shortfall` shows when.",
         )
@@ -254,6 +257,20 @@ def _coverage(summary: pd.DataFrame) -> Iterator[Caution]:
         yield Caution(
             f"{nominal.max():.0%} intervals hold the truth too seldom ({some(where)}).",
             "Their standard errors understate these errors: quote the RMSE.",
+        )
+
+
+def _without_intervals(summary: pd.DataFrame) -> Iterator[Caution]:
+    """Where no refit has a standard error, there is no coverage to be misread."""
+    rows = summary.assign(lacking=summary["n"] - summary["n_intervals"])
+    if len(rows := rows[(rows["n_intervals"] > 0) & (rows["lacking"] > 0)]):
+        where = (
+            f"{r['lacking']:,.0f} of {r['n']:,} for {r['statistic']}, {_cell(r)}"
+            for _, r in rows.sort_values("lacking", ascending=False, kind="stable").iterrows()
+        )
+        yield _kind((rows["lacking"] > _OFTEN * rows["n"]).any())(
+            f"Some refits have no standard error, and coverage leaves them out ({some(where)}).",
+            "That flatters the coverage if they are the worst fits: compare their errors.",
         )
 
 

@@ -12,9 +12,9 @@ import pandas as pd
 import xarray as xr
 
 from results.files import as_csv, drafted
-from results.layout import LAYOUTS, MANAGED, MESSAGE, Layout, true_values
+from results.layout import LAYOUTS, MANAGED, MESSAGE, Layout, is_waiting, true_values
 from results.quantities import quantities
-from stocks.data import within
+from stocks.data import Flags, within
 from stocks.errors import InputError
 from stocks.status import Status
 
@@ -62,7 +62,7 @@ def _group(results: xr.DataTree, layout: Layout) -> xr.Dataset:
 def _remarks(results: xr.DataTree, status: np.ndarray) -> Iterator[str]:
     if results.attrs["data"]["synthetic"]:
         yield "The data are synthetic."
-    if waiting := (status == Status.PENDING).any(axis=(0, 1)).sum():
+    if waiting := is_waiting(status).sum():
         yield f"{waiting:,} of {status.shape[-1]:,} replicates are not yet run, and have no values."
     if failed := (status > Status.CONVERGED).sum():
         done = (status != Status.PENDING).sum()
@@ -103,12 +103,17 @@ def _netcdf(results: xr.DataTree, layout: Layout, path: Path) -> None:
         )
         for dim, size in group.sizes.items():
             file.createDimension(str(dim), size)
+        waiting = is_waiting(group["status"].values)
+        fills = {name.split("/")[-1]: one.fill for name, one in layout.variables.items()}
         for name, variable in group.variables.items():
-            _add(file, str(name), variable)
+            _add(file, str(name), variable, waiting, fills.get(str(name)))
 
 
-def _add(file: netCDF4.Dataset, name: str, variable: xr.Variable) -> None:
-    """R has no 64-bit integers, and reads a byte of -1 as 255."""
+def _add(
+    file: netCDF4.Dataset, name: str, variable: xr.Variable, waiting: Flags, fill: object
+) -> None:
+    """The replicates that are `waiting` get the `fill`, if the variable has one."""
+    # R has no 64-bit integers, and reads a byte of -1 as 255.
     kind, dims = variable.dtype.kind, [str(dim) for dim in variable.dims]
     is_text = kind not in "fiu"
     dtype = str if is_text else variable.dtype.name if kind in "fu" else "i4"
@@ -123,7 +128,9 @@ def _add(file: netCDF4.Dataset, name: str, variable: xr.Variable) -> None:
     own.setncatts({key.replace("description", "long_name"): v for key, v in variable.attrs.items()})
     for rows in _blocks(variable.sizes.get("replicate", 1), variable.size):
         place = tuple(rows if dim == "replicate" else slice(None) for dim in dims)
-        values = variable[place].values
+        values = variable[place].values.copy()
+        if fill is not None:
+            values.swapaxes(0, dims.index("replicate"))[waiting[rows]] = fill
         own[place] = values.astype(object) if is_text else values
 
 

@@ -119,10 +119,15 @@ def true_values(replicates: Any) -> Any:
     return replicates["truth"].broadcast_like(replicates["estimate"])
 
 
+def is_waiting(status: np.ndarray) -> np.ndarray:
+    """By replicate. One that waits may hold values, of a write that was interrupted."""
+    return np.asarray((status == Status.PENDING).any(axis=(0, 1)))
+
+
 def replicates_done(results: Any) -> tuple[int, int]:
     """Of a run's DataTree: those that are stored, and those that it has room for."""
     for layout in (one for one in LAYOUTS if one.group in results):
-        waiting = (results[layout.group]["status"].values == Status.PENDING).any(axis=(0, 1))
+        waiting = is_waiting(results[layout.group]["status"].values)
         return int((~waiting).sum()), len(waiting)
     return 0, 0
 

@@ -72,9 +72,9 @@ def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
 def _failures(results: xr.DataTree, model: str, procedure: str) -> Iterator[tuple]:
     """A row for each status, of whole courses and of yearly advice."""
     cell, group = {"operating_model": model, "procedure": procedure}, results[MANAGED.group]
-    for what, name in (("course", "status"), ("advice", "advice")):
-        status = group.ds[name].sel(cell).values
-        status = status[:, None] if status.ndim == 1 else status
+    course, advice = (group.ds[name].sel(cell).values for name in ("status", "advice"))
+    advice = np.where(course[:, None] == Status.PENDING, Status.PENDING, advice)
+    for what, status in (("course", course[:, None]), ("advice", advice)):
         for code in map(Status, np.unique(status[status > Status.CONVERGED])):
             first = int((status == code).any(axis=1).argmax())
             message = group["failures"].ds["message"].sel(cell)[first : first + 1].values[0]

@@ -102,7 +102,8 @@ def _summarise_model(
 
 
 def _counts(cell: xr.Dataset, status: np.ndarray) -> Row:
-    cold, converged = cell["cold_start"].values, status == Status.CONVERGED
+    cold = cell["cold_start"].values[status != Status.PENDING]
+    converged = status == Status.CONVERGED
     reached: Row = {"n_on_limit": 0, "commonest_limit": ""}
     for kind in (kind for kind in ("bound", "limit") if f"on_{kind}" in cell):
         flags = cell[f"on_{kind}"]
@@ -130,8 +131,7 @@ def compare(errors: Floats, reference: Floats) -> dict[str, float]:
     rmse, other = np.sqrt(np.mean(errors**2)), np.sqrt(np.mean(reference**2))
     if np.allclose(errors, reference, rtol=0, atol=1e-6 * other):
         return dict.fromkeys(_PAIRED[2:], 0.0)  # the same fits, but for rounding
-    with np.errstate(all="ignore"):
-        linearised = errors**2 / (2 * rmse) - reference**2 / (2 * other)
+    linearised = errors**2 / (2 * rmse or 1) - reference**2 / (2 * other or 1)
     return {
         "rmse_difference": rmse - other,
         "rmse_difference_mcse": mcse(linearised),

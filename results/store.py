@@ -23,6 +23,7 @@ from results.layout import (
     REPLICATES,
     Layout,
     Variable,
+    is_waiting,
 )
 from results.patience import PatientStore, patiently
 from stocks.data import Flags, Ints
@@ -168,7 +169,7 @@ class Store:
         return [range(first, stop) for first, stop in edges.reshape(-1, 2).tolist()]
 
     def _waiting(self) -> np.ndarray:
-        return (np.asarray(self._arrays["status"][:]) == Status.PENDING).any(axis=(0, 1))
+        return is_waiting(np.asarray(self._arrays["status"][:]))
 
     def _has_messages(self, new: np.ndarray) -> bool:
         """Text is slow to write, and most runs have none."""

@@ -88,9 +88,10 @@ def _rho(results: xr.DataTree) -> pd.DataFrame:
     keys = ("operating_model", "estimator", "rho_series")
     for model, estimator, series in product(*(replicates[key].values for key in keys)):
         cell = replicates.sel(operating_model=model, estimator=estimator, rho_series=series)
-        rho, own = cell["rho"].values, real.get((estimator, series), np.nan)
+        rho = cell["rho"].values[cell["status"].values != Status.PENDING]
+        own = real.get((estimator, series), np.nan)
         if len(found := rho[np.isfinite(rho)]):
-            failed = int((cell["status"].values != Status.PENDING).sum()) - len(found)
+            failed = len(rho) - len(found)
             spread = [found.mean(), mcse(found), *np.quantile(found, [0.05, 0.5, 0.95])]
             below = np.mean(found < own) if np.isfinite(own) else np.nan
             rows.append([model, estimator, series, len(found), failed, *spread, own, below])

@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 import xarray as xr
 
-from results.layout import MANAGED, true_values
+from results.layout import MANAGED, is_waiting, true_values
 from results.management import cells
 from results.measures import Outcomes
 from results.quantities import quantities, units_of
@@ -79,6 +79,7 @@ class Source:
         if not (group := self.group("replicates")):
             return group
         drawn = group.drop_vars("on_bound").isel(replicate=slice(DRAWN)).load()
+        drawn = drawn.isel(replicate=~is_waiting(drawn["status"].values))
         drawn["truth"] = true_values(drawn)
         if not (converged := drawn["status"] == Status.CONVERGED).any():
             return xr.Dataset()
