@@ -8,7 +8,7 @@ import pandas as pd
 
 from results import formatting, management
 from results.formatting import number, percent, to_two_places, with_error
-from results.performance import relative_rmse
+from results.performance import is_exact, relative_rmse
 from results.quantities import Quantity
 from stocks.errors import some
 
@@ -77,6 +77,7 @@ def errors(tables: Tables, kinds: Mapping[str, Quantity]) -> Iterator[Display]:
     """One for each statistic."""
     rows = tables["summary"].merge(tables["paired"].drop(columns="n"), how="left")
     rows = rows[(rows["n"] > 0) | (rows["n_undefined"] == 0) & (rows["n_failed"] > 0)]
+    rows.loc[is_exact(rows), rows.filter(regex="^(relative_)?(bias|rmse)(_mcse)?$").columns] = 0.0
     for name, own in rows.assign(share=relative_rmse(rows)).groupby("statistic", sort=False):
         note = "A truth near zero gives no percentages." * bool(own["truth_near_zero"].any())
         title = f"{name} ({kinds[name].unit})"

@@ -103,6 +103,87 @@ def test_an_estimator_that_seldom_converges_does_not_cloud_the_others():
     assert "That does not cover c, where there are too few refits" in text
 
 
+def test_few_refits_with_the_lowest_rmse_do_not_hide_a_clear_winner():
+    errors = normal(1, 3, 100, 1) * by_estimator(5, 50, 1)
+    errors[0, 2, 13:] = np.nan
+    text = said(trial(THREE), errors)
+    assert "the estimator a does best, and b does worst" in text
+    assert "Not ranked, for lack of 20 refits to judge by: c." in text
+    assert "the RMSE of a is" in text
+
+
+def test_an_estimator_of_few_refits_does_not_cloud_the_operating_models():
+    errors = normal(2, 2, 100, 1) * np.reshape([1, 5], (2, 1, 1, 1))
+    errors[:, 1, 13:] = np.nan
+    text = said(trial(models=("o", "p")), errors)
+    assert re.search(r"largest under p, where the RMSE is [^,]*, which is beyond", text)
+    assert "Not counted, for lack of 20 refits to judge by: ssb by b." in text
+
+
+def test_operating_models_that_change_places_are_said_to():
+    shared = normal(1, 1, 400, 1)
+    text = said(trial(models=("o", "p")), shared * np.reshape([1, 1, 0.5, 8], (2, 2, 1, 1)))
+    assert "smallest under the operating model o and largest under p" in text
+    assert "In 1 of the 2 cases, errors are clearly not smallest under o." in text
+    assert re.search(r"Against p, the RMSE there for ssb by a is (2\.00 times|100% higher)", text)
+    assert "Their truths differ" not in text
+
+
+def test_operating_models_with_unequal_truths_are_compared_by_shares():
+    run = results(trial(("a",), ("o", "p")), normal(1, 1, 400, 1) * np.ones((2, 1, 1, 1)))
+    for name in ("truth", "matched_truth", "estimate"):
+        run["replicates"][name].values[1] += 200
+    text = " ".join(rorqual.findings(run))
+    assert re.search(r"largest under o, where the RMSE is 3\.00 times", text)
+    assert "Their truths differ" in text
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "why"),
+    [
+        ("unlike", 1, "its own terms"),
+        ("estimate", 100, "RMSE of zero"),
+        ("estimate", np.nan, "lack"),
+    ],
+)
+def test_a_case_is_left_out_for_its_own_reason(name, value, why):
+    run = results(trial(statistics=("ssb", "m")), normal(1, 2, 50, 2))
+    run["replicates"][name].values[0, 1, :, 1] = value
+    assert re.search(rf"Not counted, [^.]*{why}[^.]*: m\.", rorqual.findings(run)[0])
+
+
+def test_failures_are_given_for_each_operating_model_and_with_their_statistic():
+    errors = normal(2, 2, 100, 2)
+    errors[0, 0, :40], errors[1, 0, :30] = np.nan, np.nan
+    run = results(trial(models=("o", "p"), statistics=("ssb", "m")), errors)
+    run["replicates/estimate"].values[0, 1, :10, 1] = np.nan
+    assert (
+        "40 of 100 refits of a under o, 10 of 100 refits of b under o (for m) and 30 of 100 "
+        "refits of a under p." in rorqual.findings(run)[0]
+    )
+
+
+@pytest.mark.parametrize(("lacking", "is_aside"), [(3, True), (36, False)])
+def test_coverage_of_only_some_refits_is_said_to_be(lacking, is_aside):
+    run = results(trial(("a",)), normal(1, 1, 100, 1), se=1.0)
+    run["replicates/se"].values[0, 0, :lacking] = np.nan
+    (found,) = [one for one in cautions(run, rorqual.tables(run)) if "no standard" in one.finding]
+    assert f"{lacking} of 100 for ssb, a under o" in found.finding
+    assert isinstance(found, Aside) == is_aside
+    assert ("of the refits that have one" in " ".join(rorqual.findings(run))) != is_aside
+
+
+def test_an_estimator_without_error_shows_zeros_and_its_gap_has_the_others_error():
+    run = results(trial(), normal(1, 2, 50, 1) * by_estimator(1, 0) + by_estimator(0, 1e-13))
+    tables = rorqual.tables(run)
+    (table,) = displays.errors(tables, quantities(run.attrs))
+    shown = dict(zip(table.headings, table.rows[1], strict=True))
+    assert shown["bias"].text == shown["RMSE"].text == "0"
+    run["replicates/estimate"].values[0, 1] = 100
+    error = rorqual.tables(run)["paired"]["rmse_difference_mcse"].item()
+    assert error == pytest.approx(tables["summary"]["rmse_mcse"][0])
+
+
 def test_a_runner_up_within_noise_shares_the_lead():
     text = said(trial(THREE), normal(1, 3, 100, 1) * by_estimator(1, 1, 5))
     assert re.search("the estimators [ab] and [ab] do best, and c does worst", text)

@@ -5,26 +5,44 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from results.findings.phrases import FEWEST, changed, count, listed, verdict
-from results.findings.standings import Gap, Standings
+from results.findings.standings import Gap, Hindrance, Standings
+
+_WHY = {
+    Hindrance.ABSENT: "for lack of an RMSE to compare",
+    Hindrance.UNLIKE: "since an estimator has the truth in its own terms",
+    Hindrance.EXACT: "since an RMSE of zero gives no ratio",
+    Hindrance.FEW: f"for lack of {FEWEST} refits to judge by",
+}
 
 
 def of_estimators(ranked: Standings, attrs: Mapping[Any, Any]) -> Iterator[str]:
-    if ranked.exact:
-        yield f"This ranking leaves out {listed(ranked.exact)}, whose errors are all zero."
+    yield from _exact(ranked)
     yield from _best_and_worst(ranked)
     yield from _case_by_case(ranked)
-    if ranked.left_out:
-        yield f"Not ranked, for lack of an RMSE to compare: {listed(ranked.left_out)}."
-    if ranked.uncounted:
-        counted = set(ranked.cases.get_level_values(1))
-        cases = (
-            f"{name} under {model}" if name in counted else name for model, name in ranked.uncounted
-        )
-        why = "since not every estimator has an RMSE above zero there"
-        yield f"Not counted, {why}: {listed(dict.fromkeys(cases))}."
+    yield from _omissions(ranked, "under")
     models = [attrs["trial"]["operating_models"][n] for n in ranked.cases.get_level_values(0)]
     if all(one.get("condition_on") == ranked.order[0] and "code" not in one for one in models):
         yield f"Every truth comes from the fit of {ranked.order[0]}, which favours it."
+
+
+def _exact(ranked: Standings) -> Iterator[str]:
+    if ranked.exact:
+        yield f"This ranking leaves out {listed(ranked.exact)}, whose errors are all zero."
+
+
+def _omissions(ranked: Standings, joint: str) -> Iterator[str]:
+    """`joint` stands between a case's statistic and its other half."""
+    counted = set(ranked.cases.get_level_values(1))
+    for hindrance, why in _WHY.items():
+        if members := [name for name, own in ranked.left_out.items() if own is hindrance]:
+            yield f"Not ranked, {why}: {listed(members)}."
+        cases = [
+            f"{name} {joint} {within}" if name in counted else name
+            for (within, name), own in ranked.uncounted.items()
+            if own is hindrance
+        ]
+        if cases:
+            yield f"Not counted, {why}: {listed(dict.fromkeys(cases))}."
 
 
 def _best_and_worst(ranked: Standings) -> Iterator[str]:
@@ -71,6 +89,20 @@ def _case_by_case(ranked: Standings) -> Iterator[str]:
 
 
 def of_operating_models(ranked: Standings) -> Iterator[str]:
+    yield from _exact(ranked)
+    yield from _easiest_and_hardest(ranked)
+    if ranked.is_relative:
+        yield "Their truths differ, so each RMSE is taken as a share of its truth."
+    for upset in ranked.upsets[:1]:
+        yield (
+            f"In {len(ranked.upsets)} of the {len(ranked.cases)} cases, errors are clearly not "
+            f"smallest under {ranked.order[0]}. Against {upset.winner}, the RMSE there for "
+            f"{upset.statistic} by {upset.within} is {changed(*upset.gap[:2])}."
+        )
+    yield from _omissions(ranked, "by")
+
+
+def _easiest_and_hardest(ranked: Standings) -> Iterator[str]:
     scope, best, worst = _scope(ranked, "estimator"), ranked.order[0], ranked.order[-1]
     if not ranked.gaps[worst].value:
         yield f"{scope}, the operating models {listed(ranked.order)} give the same RMSE."

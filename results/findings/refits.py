@@ -51,12 +51,17 @@ def _failures(summary: pd.DataFrame) -> Iterator[str]:
     # A statistic that it never gives is no failure.
     lost = summary["n_failed"] + summary["n_undefined"] * (summary["n"] > 0)
     rows = summary.assign(lost=lost, total=summary[["n", "n_failed", "n_undefined"]].sum(axis=1))
+    cell = ["operating_model", "estimator"]
+    rows = rows.assign(least=rows.groupby(cell)["lost"].transform("min"))
     rows = rows[rows["lost"] > _OFTEN * rows["total"]].sort_values(
         "lost", ascending=False, kind="stable"
     )
-    rows = rows.drop_duplicates("estimator")
+    rows = rows.drop_duplicates(cell)
+    # Each estimator's worst comes first, since a long list is cut short.
+    rows = rows.iloc[np.argsort(rows.groupby("estimator").cumcount(), kind="stable")]
     each = (
         f"{r.lost:,} of {r.total:,} refits of {r.estimator} under {r.operating_model}"
+        + f" (for {r.statistic})" * (r.lost > r.least)
         for r in rows.itertuples()
     )
     if len(rows):
@@ -111,7 +116,7 @@ def _largest_bias(rows: pd.DataFrame, kinds: Kinds) -> str:
         is_high = row["bias"] > 0
     bias = "percentage bias" if 0 < len(shares) < len(clear) else "bias"
     return (
-        f"The largest {bias} is in {row['statistic']}, "
+        f"The largest clear {bias} is in {row['statistic']}, "
         f"which {row['estimator']} puts {size} too {'high' if is_high else 'low'} under the "
         f"operating model {row['operating_model']}."
     )
@@ -121,7 +126,9 @@ def _coverage(rows: pd.DataFrame) -> Iterator[str]:
     if len(rows := rows[(rows["n_intervals"] >= phrases.FEWEST) & ~is_exact(rows)]):
         ends = dict.fromkeys(f"{end:.0%}" for end in rows["coverage"].agg(["min", "max"]))
         nominal = f"{100 * rows['nominal_coverage'].iloc[0]:g}%"
-        yield f"Nominal {nominal} intervals hold the truth in {' to '.join(ends)} of replicates."
+        lacking = (rows["n_intervals"] < (1 - _OFTEN) * rows["n"]).any()
+        of = "the refits that have one" if lacking else "replicates"
+        yield f"Nominal {nominal} intervals hold the truth in {' to '.join(ends)} of {of}."
 
 
 def _intervals(intervals: pd.DataFrame, kinds: Kinds) -> str:

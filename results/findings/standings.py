@@ -4,19 +4,31 @@ A member's score is the mean of its log RMSE, so that statistics in any units co
 replicate's part in a score is kept, and the noise that members share cancels from their gap.
 """
 
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from results.findings.phrases import is_clear, pairs
+from results.findings.phrases import FEWEST, is_clear, pairs
 from results.layout import true_values
 from results.performance import has_scattered_truths, is_exact, measured
 from stocks.data import Floats, Ints
 from stocks.status import Status
 
 _OTHER = {"estimator": "operating_model", "operating_model": "estimator"}
+_ALIKE = 0.02
+"""Mean truths that differ by less than this share."""
+
+
+class Hindrance(Enum):
+    """Why an RMSE is not set against the others."""
+
+    ABSENT = auto()
+    UNLIKE = auto()
+    EXACT = auto()
+    FEW = auto()
 
 
 class Gap(NamedTuple):
@@ -51,33 +63,38 @@ class Standings(NamedTuple):
     upsets: list[Upset]
     exact: list[str]
     """The members that have no error to rank."""
-    left_out: list[str]
-    """Those that lack an RMSE where the others have one."""
-    uncounted: list[tuple[str, str]]
-    """The cases that only some have an RMSE for."""
+    left_out: dict[str, Hindrance]
+    """The other members that are not ranked."""
+    uncounted: dict[tuple[str, str], Hindrance]
+    """The cases that have errors, and are not among `cases`."""
+    is_relative: bool
+    """Whether RMSEs were divided by truths that differ between the members."""
 
 
 def standings(results: xr.DataTree, summary: pd.DataFrame, across: str) -> Standings | None:
     """Over the cases that all members have. None unless two can be compared."""
-    within, members = _OTHER[across], list(dict.fromkeys(summary[across]))
-    rows = summary[(summary["n"] > 1) & (summary["unlike"] == "") & ~is_exact(summary)]
-    rows = rows.assign(scattered=has_scattered_truths(rows))
-    has = rows.pivot(index=[within, "statistic"], columns=across, values="n")
-    has = has[[name for name in members if name in has]]
-    every_case = has.index
-    while has.shape[1] > 1 and has.dropna().empty:
-        has = has.drop(columns=has.count()[::-1].idxmin())
-    if (has := has.dropna()).shape[1] < 2:
+    within = _OTHER[across]
+    # RMSEs of few refits would leave every gap unclear, so they count only for lack of others.
+    for fewest in (FEWEST, 2):
+        rows = summary.assign(hindrance=_hindrances(summary, fewest))
+        if (has := _shared(rows, across)).shape[1] > 1:
+            break
+    else:
         return None
     names, replicates = list(has), measured(results)
-    cases = rows[rows[across].isin(names)].groupby([within, "statistic"])
+    is_ranked = rows[across].isin(names)
+    cases = dict(iter(rows[is_ranked].groupby([within, "statistic"], sort=False)))
+    # Operating models differ in their truths, and a larger stock has larger errors.
+    scaled = {
+        case: cases[case]["mean_true"].abs()
+        for case in has.index
+        if across == "operating_model" and not cases[case]["truth_near_zero"].any()
+    }
 
     def logs(case: tuple[str, str]) -> tuple[Floats, Floats]:
-        own = cases.get_group(case)
         cell = replicates.sel({within: case[0], "statistic": case[1], across: names})
-        # Operating models differ in their truths, and a larger stock has larger errors.
-        by_mean = across == "operating_model" and not own["truth_near_zero"].any()
-        return _log_rmse(cell, by_each=own["scattered"].any(), by_mean=by_mean)
+        by_each = has_scattered_truths(cases[case]).any()
+        return _log_rmse(cell, by_each=by_each, by_mean=case in scaled)
 
     scores, parts = np.zeros(len(names)), np.zeros((len(names), replicates.sizes["replicate"]))
     for case in has.index:
@@ -105,9 +122,43 @@ def standings(results: xr.DataTree, summary: pd.DataFrame, across: str) -> Stand
         wins=wins,
         upsets=sorted(upsets, reverse=True),
         exact=list(exact.index[exact]),
-        left_out=[name for name in members if name not in names and not exact.get(name)],
-        uncounted=[case for case in every_case if case not in has.index],
+        left_out={
+            str(name): _commonest(own["hindrance"])
+            for name, own in rows[~is_ranked].groupby(across, sort=False)
+            if not exact.get(name)
+        },
+        uncounted={
+            case: _commonest(own["hindrance"])
+            for case, own in cases.items()
+            if case not in has.index and ((own["n"] > 0) & ~is_exact(own)).any()
+        },
+        is_relative=any(sizes.max() > (1 + _ALIKE) * sizes.min() for sizes in scaled.values()),
     )
+
+
+def _hindrances(summary: pd.DataFrame, fewest: int) -> np.ndarray:
+    """By row. None where there is none."""
+    applies = {
+        Hindrance.ABSENT: summary["n"] == 0,
+        Hindrance.UNLIKE: summary["unlike"] != "",
+        Hindrance.EXACT: is_exact(summary),
+        Hindrance.FEW: summary["n"] < fewest,
+    }
+    return np.select(list(applies.values()), np.array(list(applies)), np.array(None))
+
+
+def _commonest(hindrances: pd.Series) -> Hindrance:
+    return next(iter(hindrances.value_counts().index), Hindrance.ABSENT)
+
+
+def _shared(rows: pd.DataFrame, across: str) -> pd.DataFrame:
+    """Refits by case and member, without the members that would leave no case to them all."""
+    usable = rows[rows["hindrance"].isna()]
+    has = usable.pivot(index=[_OTHER[across], "statistic"], columns=across, values="n")
+    has = has[[name for name in rows[across].unique() if name in has]]
+    while has.shape[1] > 1 and has.dropna().empty:
+        has = has.drop(columns=has.count()[::-1].idxmin())
+    return has.dropna()
 
 
 def _log_rmse(cell: xr.Dataset, *, by_each: bool, by_mean: bool) -> tuple[Floats, Floats]:
