@@ -35,4 +35,8 @@ def test_every_series(tmp_path, source, options):
     assert fits.converged[0]
     for name, estimate, se in zip(names, fits.estimate[0], fits.se[0], strict=True):
         whole = name in fits.population and np.isfinite(fits.values(name)).all()
-        assert np.isfinite([estimate, se]).all() or not whole, name
+        if (source, name) == ("minke_2007_p", "sample_weight"):  # tuned, so not in the Hessian
+            assert np.isfinite(estimate)
+            assert np.isnan(se)
+        else:
+            assert np.isfinite([estimate, se]).all() or not whole, name
