@@ -20,6 +20,7 @@ from stocks.files.native import read_tables
 from stocks.files.notes import brief
 from stocks.files.sheets import CATCHES, SUFFIXES, Sheet, find_tables
 from stocks.files.toml import TomlFile, merge
+from stocks.kind import Kind, usual_kind
 from stocks.options import Options, Span
 from stocks.surveys import Unit
 from stocks.units import Units
@@ -34,6 +35,8 @@ class About(Options):
     title: str = ""
     source: str = ""
     synthetic: bool = False
+    kind: Kind | None = None
+    """In place of what the data suggest."""
     stocks: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     """The areas of each stock."""
     blank_ages: BlankAges | None = None
@@ -57,6 +60,10 @@ class Stock:
     """Whatever was ignored or assumed in reading."""
     cautions: tuple[Caution, ...] = ()
     """Readings that may change a conclusion."""
+
+    @property
+    def kind(self) -> Kind:
+        return self.about.kind or usual_kind(self.data)
 
 
 def bundled_names() -> list[str]:
