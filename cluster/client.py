@@ -10,27 +10,29 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import dask.config
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Scheduler, Security
+from distributed import Client, Nanny, Security, SpecCluster
 
 from cluster import settings
 from cluster.errors import ClusterLost, ClusterRefused
 from cluster.forks import environment_kept
 from cluster.jobs import Jobs, QueueCluster
+from cluster.listening import PrivateScheduler
 from cluster.scripts import Scripts
 from cluster.systems import SYSTEMS
 
-__all__ = ["ClusterLost", "ClusterRefused", "local", "queued", "remote"]
+__all__ = ["ClusterLost", "ClusterRefused", "dashboard_link", "local", "queued", "remote"]
 
 
 @contextmanager
-def local(workers: int | None = None, *, forked: bool = False) -> Iterator[Client]:
-    """With one thread in each worker. The dashboard is on if Bokeh is installed.
+def local(
+    workers: int | None = None, *, forked: bool = False, dashboard: bool = False
+) -> Iterator[Client]:
+    """With one thread in each worker, and with keys that are only ever in this run's hands.
 
     `forked` is what `forks.start` answered, if it was called.
     """
@@ -43,21 +45,40 @@ def local(workers: int | None = None, *, forked: bool = False) -> Iterator[Clien
         ExitStack() as stack,
     ):
         with _uninterrupted():
-            cluster = LocalCluster(
-                n_workers=workers or CPU_COUNT,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=settings.LOOPBACK if find_spec("bokeh") else None,
-                scheduler_kwargs={"dashboard_address": settings.LOOPBACK},
-                memory_limit=None,
-                preload=["cluster.worker"],
-                silence_logs=logging.CRITICAL,
-                local_directory=scratch,
-            )
-            stack.enter_context(cluster)
+            cluster = stack.enter_context(_local_cluster(workers or CPU_COUNT, scratch, dashboard))
             client = stack.enter_context(Client(cluster, set_as_default=False))
         with _kept_up(cluster, partial(cluster.scale, workers or CPU_COUNT)):
             yield client
+
+
+def _local_cluster(workers: int, scratch: str, dashboard: bool) -> SpecCluster:
+    security = Security.temporary()
+    listening = {"host": "127.0.0.1", "protocol": "tls://", "security": security}
+    options = {
+        "nthreads": 1,
+        "memory_limit": None,
+        "dashboard_address": settings.LOOPBACK,
+        "preload": ["cluster.listening", "cluster.worker"],
+        "silence_logs": logging.CRITICAL,
+        "local_directory": scratch,
+    }
+    worker = {"cls": Nanny, "options": listening | options}
+    return SpecCluster(
+        scheduler={
+            "cls": PrivateScheduler,
+            "options": listening | {"port": 0, "dashboard": dashboard},
+        },
+        workers=dict.fromkeys(range(workers), worker),
+        worker=worker,
+        security=security,
+        silence_logs=logging.CRITICAL,
+    )
+
+
+def dashboard_link(client: Client) -> str:
+    """Empty, unless the client is of a scheduler that we started with a dashboard."""
+    scheduler = getattr(client.cluster, "scheduler", None)
+    return scheduler.dashboard_link if isinstance(scheduler, PrivateScheduler) else ""
 
 
 @contextmanager
@@ -142,7 +163,9 @@ def remote(address: str, tls: Mapping[str, str]) -> Iterator[Client]:
 
 
 @contextmanager
-def queued(system: str, jobs: int, options: Mapping[str, Any], folder: Path) -> Iterator[Client]:
+def queued(
+    system: str, jobs: int, options: Mapping[str, Any], folder: Path, *, dashboard: bool = False
+) -> Iterator[Client]:
     """Keep so many jobs of workers in a batch queue, replacing any that end.
 
     `options` are dask-jobqueue's. The jobs' scripts, logs and keys go into `folder`.
@@ -152,7 +175,7 @@ def queued(system: str, jobs: int, options: Mapping[str, Any], folder: Path) -> 
         try:
             scripts = Scripts(SYSTEMS[system], options, folder.resolve())
             with _uninterrupted():
-                cluster = stack.enter_context(_scheduler_for(scripts))
+                cluster = stack.enter_context(_scheduler_for(scripts, dashboard))
         except ImportError as error:
             extra = 'a batch queue needs Rorqual\'s extra: pip install ".[jobqueue]"'
             raise ClusterRefused(f"{extra} ({error})") from None
@@ -164,15 +187,15 @@ def queued(system: str, jobs: int, options: Mapping[str, Any], folder: Path) -> 
         yield stack.enter_context(Client(cluster, set_as_default=False))
 
 
-def _scheduler_for(scripts: Scripts) -> QueueCluster:
+def _scheduler_for(scripts: Scripts, dashboard: bool) -> QueueCluster:
     options = {
         "protocol": scripts.protocol,
         "security": scripts.security,
         "interface": scripts.interface,
-        "dashboard_address": settings.LOOPBACK,
+        "dashboard": dashboard,
     }
     return QueueCluster(
-        scheduler={"cls": Scheduler, "options": options},
+        scheduler={"cls": PrivateScheduler, "options": options},
         security=scripts.security,
         silence_logs=logging.CRITICAL,
     )

@@ -48,6 +48,7 @@ class Scripts:
         """Its workers are called `name`, with a number after it if there are several."""
         options, python = self._options, self._configured("python") or quote(sys.executable)
         arguments = ["--no-dashboard", "--dashboard-address", settings.LOOPBACK]
+        arguments += ["--preload", "cluster.listening"]
         given = settings.QUEUED | (_TLS if self.security else {})
         prologue = [
             f"exec >>{quote(str(self.log(name)))} 2>&1",
