@@ -1,14 +1,11 @@
-"""The built-in estimators, and which of them a table of options means.
+"""The built-in estimators, and which of them a name means.
 
 Each joins a model's options to its code, and imports that code only when it fits. JAX takes a
 second to load, and checking a trial does not need it.
 """
 
-from collections.abc import Mapping
-from contextlib import suppress
-from typing import Any, NamedTuple, get_args
-
-from pydantic import TypeAdapter, ValidationError
+from collections.abc import Iterator, Mapping
+from typing import Any, get_args
 
 from estimators.cla.estimator import Cla
 from estimators.contract import Estimator
@@ -20,7 +17,8 @@ from estimators.state_space.estimator import StateSpace
 from estimators.whale_scaa.estimator import WhaleScaa
 from estimators.whale_vpa.estimator import WhaleVpa
 from stocks.errors import OptionError
-from stocks.options import Options, tuples
+from stocks.kind import Kind
+from stocks.options import Options
 
 Table = Mapping[str, Any]
 
@@ -36,50 +34,23 @@ MODELS: dict[str, type[Estimator]] = {
 }
 
 
-class Pair(NamedTuple):
-    """Two models that go by one name."""
-
-    whales: str
-    fish: str
-    for_whales: str
-    for_fish: str
-    """What to say of a key that only the one has."""
-
-
-PAIRS = {
-    "adapt": Pair(
-        "whale_vpa",
-        "fish_vpa",
-        "is for pulse fishing with no plus_group and no terminal",
-        'goes with fishing = "baranov" or "pope", a plus_group or a terminal table',
-    ),
-    "scaa": Pair(
-        "whale_scaa",
-        "fish_scaa",
-        'goes with recruitment = "births"',
-        'goes with recruitment = "mean", "beverton_holt" or "ricker"',
-    ),
+PAIRS: dict[str, dict[Kind, str]] = {
+    "adapt": {"whale": "whale_vpa", "fish": "fish_vpa"},
+    "scaa": {"whale": "whale_scaa", "fish": "fish_scaa"},
 }
+"""The names that stand for one model on a stock of whales, and for another on fish."""
 NAMES = (*PAIRS, *MODELS)
 """What a table's `model` may be."""
 
 
-def which_model(name: str, table: Table) -> str:
-    """The one of `MODELS` that a name means, with these options."""
-    match name:
-        case "adapt":
-            is_pulse = table.get("fishing", "pulse") == "pulse"
-            for_fish = not is_pulse or table.get("plus_group") or table.get("terminal") is not None
-        case "scaa":
-            for_fish = table.get("recruitment", "births") != "births"
-        case _:
-            return name
-    return PAIRS[name].fish if for_fish else PAIRS[name].whales
+def which_model(name: str, kind: Kind) -> str:
+    """The one of `MODELS` that a name means, on that kind of stock."""
+    return PAIRS[name][kind] if name in PAIRS else name
 
 
 def family(model: str) -> str:
     """The name that a model shares with another, or else its own. Stores record this one."""
-    return next((name for name, pair in PAIRS.items() if model in pair[:2]), model)
+    return next((name for name, pair in PAIRS.items() if model in pair.values()), model)
 
 
 def model_of(estimator: Estimator) -> str | None:
@@ -87,46 +58,32 @@ def model_of(estimator: Estimator) -> str | None:
     return next((name for name, kind in MODELS.items() if type(estimator) is kind), None)
 
 
-def estimator(name: str, table: Table) -> Estimator:
-    """A key of the other model of a pair is refused, unless it is at its default."""
-    model = which_model(name, table)
-    if pair := PAIRS.get(family(model)):
-        is_fish = model == pair.fish
-        other = MODELS[pair.whales if is_fish else pair.fish]
-        why = f"{pair.for_whales if is_fish else pair.for_fish}, in the {other.title}"
-        table = _own_keys(table, MODELS[model], other, why)
-    return MODELS[model].model_validate(table)
+def estimator(model: str, table: Table) -> Estimator:
+    """One of `MODELS`. A key or a choice that only the other of its pair has is refused as such."""
+    own = MODELS[model]
+    for kind, name in PAIRS.get(family(model), {}).items():
+        for key in _only_of(MODELS[name], own, table):
+            raise OptionError(
+                key,
+                f"is for the {MODELS[name].title}, and this is the {own.title}. Give model = "
+                f'"{name}", or kind = "{kind}" in stock.toml.',
+            )
+    return own.model_validate(table)
 
 
-def _own_keys(
-    table: Table, own: type[Options], other: type[Options], why: str, *above: str
-) -> dict[str, Any]:
-    kept = dict(table)
+def _only_of(other: type[Options], own: type[Options], table: Table) -> Iterator[tuple[str, ...]]:
     for key, value in table.items():
         if key not in other.model_fields:
             continue
-        if key not in own.model_fields:
-            if not _is_default(other, key, value):
-                raise OptionError((*above, key), why)
-            del kept[key]
-        elif key == "fishing" and value in list(_choices(other, key) - _choices(own, key)):
-            raise OptionError(key, f"of '{value}' {why}")
+        if key not in own.model_fields or value in _choices(other, key, but_not=own):
+            yield (key,)
         elif key == "fleets" and isinstance(value, Mapping):
-            ours, theirs = (get_args(kind.model_fields[key].annotation)[1] for kind in (own, other))
-            kept[key] = {
-                name: _own_keys(one, ours, theirs, why, key, name) if isinstance(one, dict) else one
-                for name, one in value.items()
-            }
-    return kept
+            theirs, ours = (get_args(kind.model_fields[key].annotation)[1] for kind in (other, own))
+            for name, fleet in value.items():
+                inner = _only_of(theirs, ours, fleet) if isinstance(fleet, Mapping) else ()
+                yield from ((key, name, *path) for path in inner)
 
 
-def _choices(table: type[Options], key: str) -> set[str]:
-    return set(get_args(table.model_fields[key].annotation))
-
-
-def _is_default(table: type[Options], key: str, value: Any) -> bool:
-    field: Any = table.model_fields[key]
-    with suppress(ValidationError):
-        given = TypeAdapter(field.annotation).validate_python(tuples(value), strict=True)
-        return bool(given == field.get_default(call_default_factory=True))
-    return False
+def _choices(table: type[Options], key: str, but_not: type[Options]) -> list[str]:
+    its, others = (get_args(kind.model_fields[key].annotation) for kind in (table, but_not))
+    return [word for word in its if isinstance(word, str) and word not in others]

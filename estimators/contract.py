@@ -16,6 +16,7 @@ from estimators.twins import differs, least_cell
 from stocks.data import Axes, Data, Flags, Floats, Ints
 from stocks.errors import Caution
 from stocks.files.stock import Stock
+from stocks.observed import observed_years
 from stocks.options import Idle, Options
 from stocks.population import Array, Population, Series
 from stocks.statistics import Statistic, evaluate
@@ -45,6 +46,27 @@ class Start:
     estimated: Sequence[str] = ()
     """The free parameters, if they are not those of the real-data fit."""
     tilt: Tilt | None = None
+    errors: Floats | None = None
+    """(replicate, error): values for the `KnownDataErrors`, which are otherwise 0."""
+
+
+class KnownDataErrors(NamedTuple):
+    """The lognormal errors of data that one fit takes as known, as a VPA does its catches."""
+
+    sd: Floats
+    response: Floats
+    """(parameter, error): how far each estimate moves for a unit of each error."""
+
+    @property
+    def parameter_se(self) -> Floats:
+        return np.linalg.norm(self.response * self.sd, axis=1)
+
+    def drawn(self, start: Start, normals: Normals) -> Start:
+        """With errors that keep the data's mean, and with the values moved by them."""
+        sd = np.nan_to_num(self.sd)
+        errors = sd * normals(range(len(sd))) - sd**2 / 2
+        moves = np.array([self.response @ own for own in errors])  # alike in any batch
+        return replace(start, values=start.values + moves, errors=errors)
 
 
 class Work(Enum):
@@ -108,6 +130,8 @@ class Parameters:
     """(replicate, parameter): the deviations that are integrated out."""
     tilt: Tilt | None = None
     """What that adds to the objective, about the first replicate's fit."""
+    known_data: KnownDataErrors | None = None
+    """Of the first replicate's fit. They are no part of `covariance`."""
 
     @property
     def used(self) -> Flags:
@@ -124,7 +148,14 @@ class Parameters:
     def standard_errors(self) -> Floats:
         if self.covariance is None:
             return np.full(self.values.shape, np.nan)
-        return np.where(self.flat, np.nan, np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2)))
+        se = np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2))
+        se = np.hypot(se, self.known_data.parameter_se) if self.known_data else se
+        return np.where(self.flat, np.nan, se)
+
+    def drawn(self, values: Floats, normals: Normals) -> Start:
+        """At these draws of the parameters, and with a draw of any errors in the known data."""
+        start = Start(values, self.weights[0])
+        return self.known_data.drawn(start, normals) if self.known_data else start
 
     @property
     def on_bound(self) -> Flags:
@@ -209,6 +240,8 @@ class Fits:
     """By replicate, why a converged fit has no standard errors."""
     trajectory_se: Mapping[Statistic, Floats] = field(default_factory=dict)
     """(replicate, year), for each trajectory that was asked for and that the estimator can give."""
+    known_data_se: Floats | float = 0.0
+    """(replicate, statistic): the part of `se` that comes of `KnownDataErrors`."""
 
     @classmethod
     def without_parameters(
@@ -311,8 +344,8 @@ class Estimator(Options):
     """Whether its population has the data's years. If not, a peel has nothing to revise."""
     can_be_sampled: ClassVar[bool] = False
     """By MCMC."""
-    proviso: ClassVar[str] = ""
-    """What its standard errors leave out, as words to follow "they", if that is much."""
+    counts_catch_cvs: ClassVar[bool] = False
+    """Whether it uses the CVs that a catch-at-age may state."""
 
     untraced: ClassVar[tuple[str, ...]] = ("data",)
 
@@ -325,6 +358,11 @@ class Estimator(Options):
         """The kinds of data, as in `Data.holds`, without which it cannot fit."""
 
     @property
+    def proviso(self) -> str:
+        """What its standard errors leave out, as words to follow "they", if that is much."""
+        return ""
+
+    @property
     def estimates_recruitment_sd(self) -> bool:
         """If so, a truth draws its recruits with that."""
         return False
@@ -332,6 +370,15 @@ class Estimator(Options):
     @abstractmethod
     def reads(self, data: Data) -> frozenset[str]:
         """The tables, as in `Data.tables`, that its fit to `data`, as viewed, depends on."""
+
+    def observed_years(self, data: Data) -> Ints:
+        """Those with an observation that it fits, so that a peel of any would remove one.
+
+        Catches count for a model of fishing mortality. Others only take them out of the stock.
+        """
+        seen = self.data(data)
+        tables = self.reads(seen)
+        return observed_years(seen, tables if self.by_rates else tables - {"catch"})
 
     def cautions(self, data: Data) -> Iterator[Caution]:
         """What it assumes, or leaves out of the tables it reads. A finding follows its name."""
@@ -363,6 +410,9 @@ class Estimator(Options):
 
         It runs before any work starts, so it must be quick.
         """
+
+    def check_parameters(self, data: Data) -> None:
+        """Raise OptionError if its options name a parameter that its model of `data` lacks."""
 
     @abstractmethod
     def fit(self, data: Data, request: Request) -> Fits: ...

@@ -1,8 +1,8 @@
 """The calls that the package `rorqual` offers. docs/python.md describes them."""
 
-import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,13 @@ from experiments.plugins.code import captured
 from experiments.plugins.conformance import check_contract
 from experiments.reading.reader import check_trial, read_trial
 from experiments.reading.trial import Trial
-from experiments.running.folder import STORE, open_run, open_whole, require_same
+from experiments.running.folder import (
+    STORE,
+    open_run,
+    open_whole,
+    require_same,
+    require_this_release,
+)
 from experiments.running.loop.replaying import course_of
 from experiments.running.progress import Progress
 from experiments.running.replaying import Replicate, fit_tree, replicate_of, warn
@@ -25,9 +31,9 @@ from results.cautions import of_real_data
 from results.findings import opening
 from stocks import tidy
 from stocks.errors import InputError, require_name
-from stocks.files.stock import locate, read_stock
+from stocks.files import frames
+from stocks.files.stock import Stock, locate, read_stock
 from stocks.files.toml import TomlFile
-from stocks.files.writing import write_tables
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -39,12 +45,8 @@ TrialLike = Location | Mapping[str, Any]
 
 
 def load(source: Location) -> tidy.Tables:
-    """A stock's tables, from a folder, a file or a bundled name. Notes are in their `attrs`."""
-    stock = read_stock(locate(str(source), Path()))
-    tables = tidy.tables(stock.data)
-    for table in tables.values():
-        table.attrs["notes"] = stock.notes
-    return tables
+    """A stock's tables, from a folder, a file or a bundled name, with stock.toml in `attrs`."""
+    return frames.of_stock(read_stock(locate(str(source), Path())))
 
 
 def fit(
@@ -55,8 +57,7 @@ def fit(
     **options: Any,
 ) -> xr.DataTree:
     """Fit one estimator in this process. The result is laid out as a run's is."""
-    with _source(data) as source:
-        trial = _one_estimator(source, model, options, statistics)
+    trial = _one_estimator(data, model, options, statistics)
     warn(cache.cautions())
     fits = {name: fit_real_data(trial, name) for name in trial.estimators}
     results = fit_tree(trial, fits, trial.data)
@@ -136,14 +137,16 @@ def replay(
     procedure: str | None = None,
     year: int | None = None,
 ) -> Replicate:
-    """Make a stored replicate again, and refit it. Give `trial` if its files have moved.
+    """Make a stored replicate again, and refit it.
 
-    In a closed loop, its data and fit are those of the assessment whose data end in `year`, or else
-    of the last.
+    Give `trial` if it has plug-ins, which are otherwise refused, or if its files have moved. In a
+    closed loop, its data and fit are those of the assessment whose data end in `year`, or else of
+    the last.
     """
+    require_this_release(results.attrs, Path(STORE))
     given = results.attrs["given"]
-    stored = TomlFile(Path(given["path"]), "", given["table"])
-    checked = _trial(trial) if trial else check_trial(stored, [])
+    stored = TomlFile(Path(given["path"]), "", given["table"], is_stored=True)
+    checked = _trial(trial) if trial else check_trial(stored)
     checked = checked.overridden(seed=results.attrs["trial"]["seed"])
     require_same(checked, results.attrs, Path(STORE))
     if checked.plan or (procedure, year) != (None, None):
@@ -167,32 +170,28 @@ def figure(results: xr.DataTree, name: str, *, estimator: str | None = None) -> 
 
 def check_estimator(model: str | type, data: Location = "fish_synthetic", **options: Any) -> None:
     """Raise AssertionError unless an estimator keeps the contract that trials rely on."""
-    trial = _one_estimator(str(data), model, options, None)
+    trial = _one_estimator(data, model, options, None)
     for estimator in trial.estimators.values():
         check_contract(estimator, trial.data)
 
 
-@contextmanager
-def _source(data: Location | tidy.Tables) -> Iterator[str]:
-    with tempfile.TemporaryDirectory() as folder:
-        if isinstance(data, Mapping):
-            write_tables(data, Path(folder))
-        yield folder if isinstance(data, Mapping) else str(data)
-
-
-def _trial(trial: TrialLike) -> Trial:
+def _trial(trial: TrialLike, stock: Stock | None = None) -> Trial:
     if isinstance(trial, Mapping):
-        return check_trial(TomlFile(Path("trial"), "", captured(trial)), [])
+        given = TomlFile(Path("trial"), "", dict(trial))
+        return check_trial(replace(given, table=captured(trial)), stock)
     return read_trial(Path(trial))
 
 
 def _one_estimator(
-    source: str, model: str | type, options: dict[str, Any], statistics: Mapping[str, Any] | None
+    data: Location | tidy.Tables,
+    model: str | type,
+    options: dict[str, Any],
+    statistics: Mapping[str, Any] | None,
 ) -> Trial:
-    return _trial(
-        {
-            "data": {"source": source},
-            "estimators": {getattr(model, "__name__", str(model)): {"model": model, **options}},
-            "statistics": statistics or {"mortality": {"of": "mortality"}},
-        }
-    )
+    stock = frames.read_frames(data) if isinstance(data, Mapping) else None
+    table = {
+        "data": {"source": "tables" if stock else str(data)},
+        "estimators": {getattr(model, "__name__", str(model)): {"model": model, **options}},
+        "statistics": statistics or {"mortality": {"of": "mortality"}},
+    }
+    return _trial(table, stock)

@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 from stocks.errors import InputError, suggest
@@ -105,6 +106,9 @@ def _parser() -> argparse.ArgumentParser:
         help="local processes (default: one for each core)",
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler's workers")
+    run.add_argument(
+        "--dashboard", action="store_true", help="start Dask's dashboard, and print its address"
+    )
     for flag, name in _TLS.items():
         run.add_argument(f"--tls-{flag}", dest=name, metavar="FILE", help="as for `dask worker`")
 
@@ -159,6 +163,10 @@ def _share(text: str) -> float:
 def _run(options: argparse.Namespace) -> int:
     from cluster import forks
 
+    if options.dashboard and options.scheduler:
+        raise InputError("--dashboard does not go with --scheduler, which has its own")
+    if options.dashboard and not find_spec("bokeh"):
+        raise InputError('--dashboard needs Bokeh. In the clone: pip install ".[dashboard]"')
     started = time.monotonic()
     forked = not options.scheduler and forks.start("experiments.running.warming")
     with forks.loading():
@@ -180,7 +188,9 @@ def _run(options: argparse.Namespace) -> int:
         if forked:
             preload()  # while the workers' libraries are still loading
     folder = options.out or Path("runs") / trial.settings.name
-    connect = own_cluster(trial, folder, options.workers, forked=forked)
+    connect = own_cluster(
+        trial, folder, options.workers, forked=forked, dashboard=options.dashboard
+    )
     tls = {name: path for name in _TLS.values() if (path := getattr(options, name))}
     if options.scheduler:
         connect = partial(remote, options.scheduler, tls)

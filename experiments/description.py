@@ -10,7 +10,7 @@ from estimators import catalogue
 from estimators.contract import Estimator
 from experiments.reading.cautions import of_stock
 from experiments.reading.reader import read_trial
-from experiments.reading.suggestions import is_fished
+from experiments.reading.suggestions import is_aged_fish
 from experiments.reading.trial import Trial
 from stocks.catches import plus_groups, removals
 from stocks.data import Data, Ints, spacing
@@ -22,10 +22,10 @@ def describe(source: str, *, as_json: bool = False) -> str:
     trial = read_trial(Path(source)) if source.lower().endswith(".toml") else None
     stock = trial.stock if trial else read_stock(locate(source, Path()))
     notes = trial.notes if trial else stock.notes
-    cautions = trial.cautions if trial else of_stock(stock, scaled=is_fished(stock.data))
+    cautions = trial.cautions if trial else of_stock(stock, scaled=is_aged_fish(stock))
     warnings = [str(caution) for caution in cautions]
     if as_json:
-        summary = _summary(stock.data) | {"notes": notes, "warnings": warnings}
+        summary = _summary(stock) | {"notes": notes, "warnings": warnings}
         if trial:
             named = trial.estimators.items()
             summary["models"] = {name: catalogue.model_of(one) or "plugin" for name, one in named}
@@ -35,13 +35,15 @@ def describe(source: str, *, as_json: bool = False) -> str:
     return "\n".join(lines + [f"warning: {warning}" for warning in warnings])
 
 
-def _summary(data: Data) -> dict[str, object]:
+def _summary(stock: Stock) -> dict[str, object]:
     """A year with any catch missing has a total of null."""
-    if data.catch and not is_fished(data):
+    data = stock.data
+    if data.catch and not is_aged_fish(stock):
         totals = data.catch.total[0].sum(axis=(0, 1, 2))
     else:
         totals = removals(data).total[0].sum(axis=(0, 1))
     return {
+        "kind": stock.kind,
         "years": data.years[[0, -1]].tolist(),
         "ages": data.ages[[0, -1]].tolist() if len(data.ages) else None,
         "catch_numbers": {
@@ -72,6 +74,7 @@ def _estimates(data: Data, rows: Ints) -> Iterator[str]:
 def _stock(stock: Stock) -> Iterator[str]:
     data, about = stock.data, stock.about
     yield (about.title or "Stock") + (" (synthetic)" if about.synthetic else "")
+    yield f"  a {stock.kind} stock" + ("" if about.kind else ", unless stock.toml gives a kind")
     yield f"  years {_span(data.years)}; ages {_span(data.ages)}"
     if len(data.areas) > 1:
         yield f"  areas {', '.join(data.areas)}"

@@ -44,11 +44,9 @@ def check_basis(options: Simulation, data: Data, basis: Basis) -> None:
 
 def check(design: Design) -> None:
     options, data = design.options, design.data
-    is_new = options.future or options.sampling.adds or options.extra_surveys
+    is_new = options.future or options.sampling.adds
     if design.keeps_history and not (is_new or options.marks_factor != 1):
         raise OptionError("history", "with observed history and no future, nothing is simulated")
-    if design.keeps_history and options.recruitment == "redrawn":
-        raise OptionError("recruitment", 'can be redrawn only with history = "simulated"')
     if design.keeps_history and options.redraw:
         raise OptionError("redraw", 'changes the past, so needs history = "simulated"')
     for key in _OF_MARKS:
@@ -201,21 +199,16 @@ def idle_keys(design: Design) -> Iterator[Idle]:
     if not options.draws_births:
         keys = [f"recruitment_{key}" for key in ("sd", "autocorrelation", "keeps")]
         keys += ["recruit_curve"] * design.basis.is_fit
-        words = 'redraw lacks "births", and there is no future'
-        if not options.calves:
-            words = 'no recruits are drawn without a future or recruitment = "redrawn"'
-        yield Idle(keys, words)
+        yield Idle(keys, 'redraw lacks "births", and there is no future')
     elif options.family == "sei" or not design.basis.is_fit:
         if options.recruitment_sd is None:
-            keys = ["recruitment", "recruitment_autocorrelation", "recruitment_keeps"]
+            keys = ["recruitment_autocorrelation", "recruitment_keeps"]
             yield Idle([*keys, "future.recruits_like"], "births vary only with a recruitment_sd")
         keys = ["future.recruits_like"]
         keys += ["recruitment_autocorrelation"] * (options.recruitment_autocorrelation == "fitted")
         yield Idle(keys, "it has no fitted deviations in births to follow")
     if not design.basis.is_fit:
         yield Idle(["history"], "a truth that is specified outright has no other")
-    if options.recruitment == "redrawn" and "births" in options.redraw:
-        yield Idle(["recruitment"], 'redraw has "births"')
     if not options.calves:
         yield Idle(["area_share_sd"], "its shares of areas are Dirichlet, as they were fitted")
     elif "area_shares" not in options.redraw and not options.future:
@@ -248,6 +241,8 @@ def idle_keys(design: Design) -> Iterator[Idle]:
         yield Idle(["sampling.plus_age"], "the data have their own ages, or none are sampled")
     if real.lengths or not data.lengths:
         yield Idle(["sampling.length_classes"], "the data have their own, or none are measured")
+    if not _adds_beside_an_estimate(design):
+        yield Idle(["sampling.surveys.add"], "the survey has no other estimate in those years")
     if any(entry.timing == (0, 0) for entry in options.sampling.surveys):
         yield Idle(
             ["sampling.surveys.timing"],
@@ -260,6 +255,13 @@ def idle_keys(design: Design) -> Iterator[Idle]:
         yield Idle(["sampling.totals"], "the data have totals")
     if not set(options.sampling.omit) <= real.holds:
         yield Idle(["sampling.omit"], "the data lack it", "for one table")
+
+
+def _adds_beside_an_estimate(design: Design) -> bool:
+    surveys = design.data.surveys
+    cells = np.array([surveys.survey, surveys.area, surveys.year, surveys.youngest, surveys.oldest])
+    _, cell, counts = np.unique(cells, axis=1, return_inverse=True, return_counts=True)
+    return bool((counts[cell.ravel()][design.new_estimates] > 1).any())
 
 
 def oversampling(design: Design, expected: Data) -> Iterator[Caution]:

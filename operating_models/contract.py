@@ -134,7 +134,8 @@ class OperatingModel(Options):
         names = ("sample_weight", "dispersion", "additional_cv", "catch_sd", "ageing_cv")
         given = {name: getattr(self, name) for name in names}
         given |= {n: self.sample_weight for n in ("length_weight", "key_weight") if n in truth}
-        by_age = {"catch_sd_at_age": self.catch_sd, "survey_sd": self.additional_cv}
+        by_age = {"catch_sd_at_age": self.catch_sd, "catch_error": self.catch_sd}
+        by_age |= {"survey_sd": self.additional_cv}
         given |= {name: value for name, value in by_age.items() if name in truth}
         errors = {
             name: Series((), np.full(truth.replicates, float(value)))

@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from results import management
+from results.finished import finished, first_with
 from results.formatting import percent
-from results.layout import is_waiting, replicates_done
+from results.layout import replicates_done
 from results.performance import has_scattered_truths, roughness
 from results.posteriors import verdicts
 from stocks.errors import Aside, Caution, some
@@ -25,13 +26,14 @@ _BIASED = 0.1
 """The median error of a self-test that is remarked on."""
 _ROUNDING = 1e-6
 _CORRECTED_IN = 2
-"""The format version that came with the corrections of release 1."""
+"""Runs in an earlier format have results that are known to be wrong."""
 _OPTIMISER = "Raise max_evaluations, or fix or put a prior on what the data cannot inform."
 _REMEDIES = {
     Status.ITERATION_LIMIT.words: _OPTIMISER,
     Status.STALLED.words: f"{_OPTIMISER} A plug-in gives this status when it has not converged.",
     Status.NOT_FINITE.words: "Replay one with rorqual.replay, and look at its data.",
     Status.WEIGHTS_UNSETTLED.words: "Fix the weights instead of tuning them.",
+    Status.RAN_OFF.words: "Give a survey's catchability a value or a prior, or try another set-up.",
     Status.NO_TRUTH.words: "Loosen the operating model's accept rule, or steady its estimator.",
     Status.ERROR.words: "Read the messages in failures.csv.",
     Status.TIMED_OUT.words: "Raise time_limit, or replay one with rorqual.replay.",
@@ -44,7 +46,7 @@ def cautions(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterat
     if results.attrs["format_version"] < _CORRECTED_IN:
         yield Caution(
             f"The earlier release {results.attrs['versions']['rorqual']} stored these results.",
-            "The manual's page on upgrading lists the results that have been corrected since.",
+            "Faults in its readers and models have been mended since, so run the trial anew.",
         )
     yield from of_real_data(results, tables)
     if "jitter" in tables:
@@ -62,7 +64,7 @@ def cautions(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterat
         yield from _failures(tables["failures"], done)
         yield from _self_tests(results, summary)
         yield from _undefined(results, summary)
-        yield from _shortfalls(results["replicates"].to_dataset())
+        yield from _shortfalls(finished(results))
         yield from _scattered(summary[has_scattered_truths(summary)])
         yield from _precision(summary[summary["n"] > 0], results.attrs.get("precision"))
         yield from _coverage(summary[summary["n"] > 0])
@@ -178,20 +180,19 @@ def _undefined(results: xr.DataTree, summary: pd.DataFrame) -> Iterator[Caution]
 
 def _flat_parameters(results: xr.DataTree, rows: pd.DataFrame) -> str:
     """What the first such refits say of the cause."""
-    replicates, said = results["replicates"].to_dataset(), dict[str, None]()
-    messages = results["replicates/failures"].ds["message"]
+    replicates, said = finished(results), dict[str, None]()
     for row in rows.head(6).itertuples():
-        cell = {"operating_model": row.operating_model, "estimator": row.estimator}
-        lost = np.isnan(replicates["estimate"].sel(cell).sel(statistic=row.statistic).values)
-        for first in np.flatnonzero(lost & (replicates["status"].sel(cell).values == 0))[:1]:
-            said[messages.sel(cell)[first : first + 1].values[0]] = None
+        cell = replicates.sel(operating_model=row.operating_model, estimator=row.estimator)
+        lost = np.isnan(cell["estimate"].sel(statistic=row.statistic).values)
+        if (lost := lost & (cell["status"].values == Status.CONVERGED)).any():
+            said[first_with(cell, lost)[1]] = None
     return "".join(f" {message}" for message in said if message)
 
 
 def _shortfalls(replicates: xr.Dataset) -> Iterator[Caution]:
     if "shortfall" not in replicates:
         return
-    shortfall = replicates["shortfall"].to_pandas().T[~is_waiting(replicates["status"].values)]
+    shortfall = replicates["shortfall"].to_pandas().T
     short = [
         f"{(shares > _ROUNDING).sum():,} of {name}, by up to {100 * shares.max():.2g}% in a year"
         for name, shares in shortfall.items()

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from results.files import as_csv, drafted
+from results.finished import finished
 from results.layout import LAYOUTS, MANAGED, MESSAGE, Layout, is_waiting, true_values
 from results.quantities import quantities
 from stocks.data import Flags, within
@@ -32,28 +33,28 @@ def export(results: xr.DataTree, path: Path, by: str | None = None) -> list[str]
         raise InputError(f"{path}: must end in .nc, for NetCDF, or in .csv")
     if by not in (None, "statistic", "year") or (by and is_netcdf):
         raise InputError(f"{path}: only a CSV file has rows, which are by 'statistic' or by 'year'")
-    if layout is None or not (results[layout.group].ds["status"] != Status.PENDING).any():
+    status = np.asarray(results[layout.group]["status"]) if layout else np.zeros(0)
+    if layout is None or not (status != Status.PENDING).any():
         raise InputError("this run has no replicates to export. Its fits are in fits.csv.")
     if path.exists() and not _is_an_export(path, is_netcdf):
         raise InputError(f"{path}: exists and is not an export, so it was left alone")
-    group = _group(results, layout)
     try:
         with drafted(path) as draft:
             draft.touch()  # the NetCDF library would misname a missing folder
             if is_netcdf:
                 _netcdf(results, layout, draft)
             else:
+                group = _with_managed_years(finished(results), results)
                 _csv(group, layout, by or ("year" if layout is MANAGED else "statistic"), draft)
     except OSError as error:
         held = ". If another program has it open, close that" * isinstance(error, PermissionError)
         raise InputError(f"{path}: was not written: {error.strerror}{held}") from None
-    return list(_remarks(results, group["status"].values))
+    return list(_remarks(results, status))
 
 
-def _group(results: xr.DataTree, layout: Layout) -> xr.Dataset:
+def _with_managed_years(group: xr.Dataset, results: xr.DataTree) -> xr.Dataset:
     """A closed loop's years include its history, so those that were managed are marked."""
-    group = results[layout.group].to_dataset()
-    if layout is not MANAGED:
+    if MANAGED.group not in results:
         return group
     managed = within(group["year"].values, results.attrs["management"]["years"]).astype("i1")
     return group.assign(managed=("year", managed, {"description": "1 in a year that was managed"}))
@@ -85,7 +86,8 @@ def _is_an_export(path: Path, is_netcdf: bool) -> bool:
 def _netcdf(results: xr.DataTree, layout: Layout, path: Path) -> None:
     """A block of replicates at a time, so that any run fits in memory."""
     attrs = results.attrs
-    group = _group(results, layout).assign(message=results[layout.group][MESSAGE])
+    group = _with_managed_years(results[layout.group].to_dataset(), results)
+    group = group.assign(message=results[layout.group][MESSAGE])
     group = group.drop_dims([dim for dim, size in group.sizes.items() if not size])
     if "statistic" in group.coords:
         kinds = quantities(attrs)
@@ -128,6 +130,8 @@ def _add(
     own.setncatts({key.replace("description", "long_name"): v for key, v in variable.attrs.items()})
     for rows in _blocks(variable.sizes.get("replicate", 1), variable.size):
         place = tuple(rows if dim == "replicate" else slice(None) for dim in dims)
+        if kind == "f" and "replicate" in dims and waiting[rows].all():
+            continue  # what is never written is read as the fill, which is NaN
         values = variable[place].values.copy()
         if fill is not None:
             values.swapaxes(0, dims.index("replicate"))[waiting[rows]] = fill
@@ -150,14 +154,13 @@ def _csv(group: xr.Dataset, layout: Layout, by: str, path: Path) -> None:
             own = group.isel(replicate=block)
             dims = [*own["status"].dims, *reversed(axes)]
             rows = xr.Dataset(rows_of(own, by)).assign(status=own["status"]).to_dataframe(dims)
-            file.write(as_csv(_finished(rows), header=not block.start))
+            file.write(as_csv(_in_words(rows), header=not block.start))
 
 
-def _finished(rows: pd.DataFrame) -> pd.DataFrame:
-    """Without what is not yet run, or is of years or stocks that neither side has."""
+def _in_words(rows: pd.DataFrame) -> pd.DataFrame:
+    """Without what is of years or stocks that neither side has."""
     if "series" in rows.index.names:
         rows = rows.dropna(subset=["estimate", "truth"], how="all")
-    rows = rows[rows["status"] != Status.PENDING]
     words = {name: rows[name].map(_WORDS) for name in ("advice", "status") if name in rows}
     if "advice" in words:
         words["advice"] = words["advice"].mask(rows["advice"] == Status.PENDING)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from results.finished import finished
 from results.monte_carlo import mcse, quantile
 from results.quantities import Quantity, quantities
 from stocks.data import Floats
@@ -46,7 +47,7 @@ def with_wald(fits: pd.DataFrame, attrs: Mapping[Any, Any]) -> pd.DataFrame:
 
 def bootstrap_table(results: xr.DataTree, fits: pd.DataFrame) -> pd.DataFrame:
     """A row for each statistic of each bootstrap. `fits` is the table of the real-data fits."""
-    attrs, replicates, rows = results.attrs, results["replicates"].to_dataset(), []
+    attrs, replicates, rows = results.attrs, finished(results), []
     kinds, fits = quantities(attrs), with_wald(fits[fits["converged"]], attrs)
     for model, estimator in _bootstraps(attrs, replicates):
         cell = replicates.sel(operating_model=model, estimator=estimator)
@@ -59,7 +60,7 @@ def bootstrap_table(results: xr.DataTree, fits: pd.DataFrame) -> pd.DataFrame:
             # Where the truth is not the fit, errors about it say nothing of that fit's precision.
             is_about_fit = np.allclose(own["truth"].values[used], estimate, _SAME, 0)
             if used.any() and (is_about_fit or is_resampling(attrs, model)):
-                counts = {"n": used.sum(), "n_left_out": (status[~used] != Status.PENDING).sum()}
+                counts = {"n": used.sum(), "n_left_out": (~used).sum()}
                 found = bootstrap(
                     values[used], estimate, attrs["interval"], kinds[fit["statistic"]]
                 )

@@ -1,15 +1,16 @@
 """The tables of a closed loop, and what their reader should be warned of."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from results.finished import BLOCK_BYTES, finished, first_with, in_blocks
 from results.formatting import number
 from results.layout import MANAGED, heading
-from results.measures import Outcomes, Period, measure
+from results.measures import Measure, Outcomes, Period, Tally
 from stocks.errors import Caution, some
 from stocks.status import Status
 
@@ -32,35 +33,28 @@ HEADLINES = (
         "failed_advice",
     ),
 )
-_BYTES = 200_000_000
-"""Read at once. Every chunk of the store has all procedures, so each reading costs the whole."""
+_TALLIED_BYTES = 1_000_000_000
+"""Of the courses that are summarised together. Their tallies take about a tenth of that."""
 _SIZES, _FAR = ("blim", "bmsy", "b_trigger", "b_lim"), 30
 _FEW_BELOW = 25
 """Replicates below Blim, under which the highest of many yearly risks is much too high."""
 
 
-def cells(results: xr.DataTree, most: int | None = None) -> Iterator[tuple[str, str, Outcomes]]:
-    """Each operating model and procedure, with the first so many replicates."""
-    group = results[MANAGED.group].to_dataset().isel(replicate=slice(most))
-    axes = {str(dim): group[dim].values for dim in group.coords}
-    models, procedures = (axes[key].tolist() for key in KEYS)
-    if group.nbytes < _BYTES:
-        group = group.load()
-    together = max(1, _BYTES * len(models) * len(procedures) // max(group.nbytes, 1))
-    for model, first in product(models, range(0, len(procedures), together)):
-        names = procedures[first : first + together]
-        block = group.sel(operating_model=[model], procedure=names).load()
-        for name in names:
-            own = {str(key): one.values for key, one in block.sel(procedure=[name]).items()}
-            yield model, name, Outcomes.of(own, axes)
+def cells(courses: xr.Dataset) -> Iterator[tuple[str, str, Outcomes]]:
+    """Each operating model and procedure of these courses, which are loaded."""
+    axes = {str(dim): courses[dim].values for dim in courses.coords}
+    for model, procedure in product(*(axes[key].tolist() for key in KEYS)):
+        own = courses.sel(operating_model=[model], procedure=[procedure])
+        yield model, procedure, Outcomes.of({str(n): one.values for n, one in own.items()}, axes)
 
 
 def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
-    named = results.attrs["trial"]["management"]["periods"]
+    named, courses = results.attrs["trial"]["management"]["periods"], finished(results)
     periods, rows, failures = Period.all(results.attrs["management"]["years"], named), [], []
-    for model, procedure, outcomes in cells(results):
-        rows += [(model, procedure, n, *v) for n, v in measure(outcomes, periods).items()]
-        failures += [(model, procedure, *row) for row in _failures(results, model, procedure)]
+    for model, procedure, measures in _measured(courses.drop_vars("message"), periods):
+        rows += [(model, procedure, name, *pair) for name, pair in measures.items()]
+        cell = courses.sel(operating_model=model, procedure=procedure)
+        failures += [(model, procedure, *row) for row in _failures(cell)]
     counts = ["failed", "status", "n", "first_replicate", "message"]
     made = {
         "management": pd.DataFrame(rows, columns=[*KEYS, "measure", "value", "mcse"]),
@@ -69,15 +63,28 @@ def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
     return made | ({"tuning": pd.DataFrame(tuned)} if (tuned := results.attrs.get("tuned")) else {})
 
 
-def _failures(results: xr.DataTree, model: str, procedure: str) -> Iterator[tuple]:
+def _measured(
+    courses: xr.Dataset, periods: Sequence[Period]
+) -> Iterator[tuple[str, str, dict[str, Measure]]]:
+    """Every chunk of the store has all procedures, so as many as memory allows go together."""
+    models, procedures = (courses[key].values.tolist() for key in KEYS)
+    if courses.nbytes < BLOCK_BYTES:
+        courses = courses.compute()
+    together = max(1, _TALLIED_BYTES * len(models) * len(procedures) // max(courses.nbytes, 1))
+    for model, first in product(models, range(0, len(procedures), together)):
+        tallies = {name: Tally(periods) for name in procedures[first : first + together]}
+        for block in in_blocks(courses.sel(operating_model=[model], procedure=list(tallies))):
+            for _, name, outcomes in cells(block):
+                tallies[name].add(outcomes)
+        yield from ((model, name, tally.measures()) for name, tally in tallies.items())
+
+
+def _failures(cell: xr.Dataset) -> Iterator[tuple]:
     """A row for each status, of whole courses and of yearly advice."""
-    cell, group = {"operating_model": model, "procedure": procedure}, results[MANAGED.group]
-    course, advice = (group.ds[name].sel(cell).values for name in ("status", "advice"))
-    advice = np.where(course[:, None] == Status.PENDING, Status.PENDING, advice)
+    course, advice = cell["status"].values, cell["advice"].values
     for what, status in (("course", course[:, None]), ("advice", advice)):
         for code in map(Status, np.unique(status[status > Status.CONVERGED])):
-            first = int((status == code).any(axis=1).argmax())
-            message = group["failures"].ds["message"].sel(cell)[first : first + 1].values[0]
+            first, message = first_with(cell, (status == code).any(axis=1))
             if what == "advice":
                 message = message.partition(heading(code))[2].partition("\n[")[0].strip()
             yield what, code.words, int((status == code).sum()), first, message
@@ -140,7 +147,7 @@ def cautions(results: xr.DataTree, made: Mapping[str, pd.DataFrame]) -> Iterator
 def _of_levels(results: xr.DataTree) -> Iterator[Caution]:
     """A number so far from any size that the stock has had is most likely in other units."""
     trial, first = results.attrs["trial"], results.attrs["management"]["years"][0]
-    past = results[MANAGED.group].ds["spawners"].isel(procedure=0, replicate=slice(10))
+    past = finished(results)["spawners"].isel(procedure=0, replicate=slice(10))
     if not len(sizes := (sizes := past.sel(year=slice(first)).values)[sizes > 0]):
         return
     tables = {"management": trial["management"]}

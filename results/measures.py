@@ -1,6 +1,8 @@
 """How well a procedure managed a stock, with Monte Carlo errors. The manual defines each."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -74,89 +76,150 @@ class Outcomes(NamedTuple):
         return self.values[name][:, None]
 
 
+class Part(NamedTuple):
+    """What some measures need of each replicate, and how they follow from all replicates'."""
+
+    name: str
+    summary: Callable[..., Mapping[str, Measure]]
+    """By the ending that each adds to the name."""
+    values: tuple[np.ndarray, ...]
+    suffix: str = ""
+
+
+class Tally:
+    """The measures of replicates that come a block at a time."""
+
+    def __init__(self, periods: Sequence[Period]) -> None:
+        self._periods, self._count, self._failed = periods, 0, 0
+        self._blocks: list[dict[tuple[str, str], Part]] = []
+
+    def add(self, outcomes: Outcomes) -> None:
+        self._failed += outcomes.failed
+        if count := len(outcomes.values["status"]):
+            self._count += count
+            with np.errstate(all="ignore"):
+                parts = _parts(outcomes, self._periods)
+                self._blocks.append({(one.name, one.suffix): one for one in parts})
+
+    def measures(self) -> dict[str, Measure]:
+        """One that needs a level which some truth lacks is left out."""
+        found: dict[str, Measure] = {}
+        for key, part in self._blocks[0].items() if self._blocks else ():
+            if all(key in block for block in self._blocks):
+                columns = zip(*(block[key].values for block in self._blocks), strict=True)
+                with np.errstate(all="ignore"):
+                    summary = part.summary(*map(np.concatenate, columns))
+                found |= {part.name + end + part.suffix: one for end, one in summary.items()}
+        found |= {"n": (self._count, np.nan), "n_failed": (self._failed, np.nan)}
+        return {name: (float(value), float(error)) for name, (value, error) in found.items()}
+
+
 def measure(outcomes: Outcomes, periods: Sequence[Period]) -> dict[str, Measure]:
-    """One that needs a level which the truth lacks is left out."""
-    count, found = len(outcomes.values["status"]), dict[str, Measure]()
-    with np.errstate(all="ignore"):
-        for period in periods if count else ():
-            parts = (_risks, _catches, _depletion, _fishing)
-            found |= {n + period.suffix: v for part in parts for n, v in part(outcomes, period)}
-        for i, name in enumerate(outcomes.statistics if count else ()):
-            found |= _quantiles(name, outcomes.values["truth"][:, i])
-        found |= _advice(outcomes, periods[0]) if count else ()
-    found |= {"n": (count, np.nan), "n_failed": (outcomes.failed, np.nan)}
-    return {name: (float(value), float(error)) for name, (value, error) in found.items()}
+    tally = Tally(periods)
+    tally.add(outcomes)
+    return tally.measures()
 
 
-def _mean(values: Floats | Flags) -> Measure:
-    return values.mean(), mcse(1.0 * values)
+def _parts(outcomes: Outcomes, periods: Sequence[Period]) -> Iterator[Part]:
+    for period, kind in product(periods, (_risks, _catches, _depletion, _fishing)):
+        for part in kind(outcomes, period):
+            yield part._replace(suffix=period.suffix)
+    for i, name in enumerate(outcomes.statistics):
+        yield _part(name, _quantiles, outcomes.values["truth"][:, i])
+    yield from _advice(outcomes, periods[0])
 
 
-def _quantiles(
-    name: str, values: Floats, ends: Mapping[str, float] = _ENDS
-) -> Iterator[tuple[str, Measure]]:
-    return ((name + end, quantile(values, share)) for end, share in ends.items())
+def _part(name: str, summary: Callable[..., Mapping[str, Measure]], *values: np.ndarray) -> Part:
+    """With copies, since a view would keep its whole block in memory."""
+    return Part(name, summary, tuple(one.copy() for one in values))
 
 
-def _pooled_median(values: Floats) -> Measure:
+def _mean(values: Floats | Flags) -> dict[str, Measure]:
+    return {"": (values.mean(), mcse(1.0 * values))}
+
+
+def _highest_mean(flags: Flags) -> dict[str, Measure]:
+    """Of (replicate, year)."""
+    return _mean(flags[:, flags.sum(axis=0).argmax()])
+
+
+def _sum(values: Ints) -> dict[str, Measure]:
+    return {"": (values.sum(), np.nan)}
+
+
+def _median(values: Floats) -> dict[str, Measure]:
+    return {"": quantile(values, 0.5)}
+
+
+def _quantiles(values: Floats, ends: Mapping[str, float] = _ENDS) -> dict[str, Measure]:
+    return {end: quantile(values, share) for end, share in ends.items()}
+
+
+def _pooled_median(values: Floats) -> dict[str, Measure]:
     """Of (replicate, year), without the NaN. A replicate's years are not taken as independent."""
     if not (known := np.isfinite(values)).any():
-        return np.nan, np.nan
-    median, counts = float(np.median(values[known])), known.sum(axis=1)
+        return {"": (np.nan, np.nan)}
+    median, counts = float(np.median(values[known], overwrite_input=True)), known.sum(axis=1)
     below = (values < median).sum(axis=1) + (values == median).sum(axis=1) / 2
     if np.isnan(spread := mcse(below - counts * below.sum() / counts.sum()) / counts.mean()):
-        return median, np.nan
-    low, high = np.quantile(values[known], np.clip([0.5 - spread, 0.5 + spread], 0, 1))
-    return median, (high - low) / 2
+        return {"": (median, np.nan)}
+    shares = np.clip([0.5 - spread, 0.5 + spread], 0, 1)
+    low, high = np.quantile(values[known], shares, overwrite_input=True)
+    return {"": (median, (high - low) / 2)}
 
 
-def _ratio_of_sums(above: Floats, below: Floats) -> Measure:
+def _pooled_median_if_any(values: Floats) -> dict[str, Measure]:
+    return _pooled_median(values) if np.isfinite(values).any() else {}
+
+
+def _ratio_of_sums(above: Floats, below: Floats) -> dict[str, Measure]:
     ratio = above.sum() / below.sum()
-    return ratio, mcse(above - ratio * below) / below.mean()
+    return {"": (ratio, mcse(above - ratio * below) / below.mean())}
 
 
-def _risks(outcomes: Outcomes, period: Period) -> Iterator[tuple[str, Measure]]:
+def _risks(outcomes: Outcomes, period: Period) -> Iterator[Part]:
     if np.isnan(blim := outcomes.level("blim")).any():
         return
     below = outcomes.over("spawners", *period[1:]) < blim
-    yield "risk_1", _mean(below.mean(axis=1))
-    yield "risk_2", _mean(below.sum(axis=1) > 0)
-    yield "risk_3", _mean(below[:, below.sum(axis=0).argmax()])
+    yield _part("risk_1", _mean, below.mean(axis=1))
+    yield _part("risk_2", _mean, below.sum(axis=1) > 0)
+    yield _part("risk_3", _highest_mean, below)
 
 
-def _catches(outcomes: Outcomes, period: Period) -> Iterator[tuple[str, Measure]]:
+def _catches(outcomes: Outcomes, period: Period) -> Iterator[Part]:
     catch, unfished = outcomes.over("catch", *period[1:]), outcomes.level("unfished")
-    yield from _quantiles("catch", catch.mean(axis=1))
-    yield "mean_catch", _mean(catch.mean(axis=1))
+    yield _part("catch", _quantiles, catch.mean(axis=1))
+    yield _part("mean_catch", _mean, catch.mean(axis=1))
     if np.isfinite(unfished).all():
-        yield from _quantiles("total_catch", relative := (catch / unfished).sum(axis=1))
-        yield "mean_total_catch", _mean(relative)
+        relative = (catch / unfished).sum(axis=1)
+        yield _part("total_catch", _quantiles, relative)
+        yield _part("mean_total_catch", _mean, relative)
     change, before = np.abs(np.diff(catch)), catch[:, :-1]
     change[change < 1e-9 * before] = 0
-    yield "catch_variation", _pooled_median(change / before)
-    yield "aav", _ratio_of_sums(change.sum(axis=1), before.sum(axis=1))
+    yield _part("catch_variation", _pooled_median, change / before)
+    yield _part("aav", _ratio_of_sums, change.sum(axis=1), before.sum(axis=1))
 
 
-def _depletion(outcomes: Outcomes, period: Period) -> Iterator[tuple[str, Measure]]:
+def _depletion(outcomes: Outcomes, period: Period) -> Iterator[Part]:
     """To the year after the period, which is what its catches leave."""
     if np.isnan(unfished := outcomes.level("unfished")).any():
         return
     depletion = outcomes.over("spawners", period.first, period.last + 1) / unfished
-    yield from _quantiles("final_depletion", depletion[:, -1])
-    yield from _quantiles("lowest_depletion", depletion.min(axis=1), _LOW_ENDS)
+    yield _part("final_depletion", _quantiles, depletion[:, -1])
+    yield _part("lowest_depletion", partial(_quantiles, ends=_LOW_ENDS), depletion.min(axis=1))
     if np.isfinite(weakest := outcomes.over("weakest", period.first, period.last + 1)).all():
-        yield from _quantiles("weakest_final_depletion", weakest[:, -1])
-        yield from _quantiles("weakest_lowest_depletion", weakest.min(axis=1))
+        yield _part("weakest_final_depletion", _quantiles, weakest[:, -1])
+        yield _part("weakest_lowest_depletion", _quantiles, weakest.min(axis=1))
 
 
-def _fishing(outcomes: Outcomes, period: Period) -> Iterator[tuple[str, Measure]]:
+def _fishing(outcomes: Outcomes, period: Period) -> Iterator[Part]:
     f, limit, shortfall, spawners = (
         outcomes.over(name, *period[1:]) for name in ("fishing", "limit", "shortfall", "spawners")
     )
-    yield "fishing", _pooled_median(f)
-    yield "closed_years", _mean((limit == 0).mean(axis=1))
-    yield "ever_closed", _mean((limit == 0).any(axis=1))
-    yield "short_years", _mean((shortfall > ROUNDING).mean(axis=1))
+    yield _part("fishing", _pooled_median, f)
+    yield _part("closed_years", _mean, (limit == 0).mean(axis=1))
+    yield _part("ever_closed", _mean, (limit == 0).any(axis=1))
+    yield _part("short_years", _mean, (shortfall > ROUNDING).mean(axis=1))
     bmsy, fmsy = outcomes.level("bmsy"), outcomes.level("fmsy")
     if np.isnan(bmsy + fmsy).any():
         return
@@ -167,7 +230,7 @@ def _fishing(outcomes: Outcomes, period: Period) -> Iterator[tuple[str, Measure]
         "yellow": is_low & ~is_overfished,
         "red": is_low & is_overfished,
     }.items():
-        yield f"kobe_{colour}", _mean(cells.mean(axis=1))
+        yield _part(f"kobe_{colour}", _mean, cells.mean(axis=1))
 
 
 def assessment_errors(values: Mapping[str, np.ndarray]) -> tuple[str, Floats]:
@@ -177,14 +240,13 @@ def assessment_errors(values: Mapping[str, np.ndarray]) -> tuple[str, Floats]:
         return name, np.round(values[f"estimated_{name}"] / values[name] - 1, 9)
 
 
-def _advice(outcomes: Outcomes, whole: Period) -> Iterator[tuple[str, Measure]]:
+def _advice(outcomes: Outcomes, whole: Period) -> Iterator[Part]:
     """The first assessment's error is left out, since that may be the truth's own fit."""
     errors = assessment_errors(outcomes.values)[1][:, outcomes.years >= whole.first]
-    if np.isfinite(errors).any():
-        yield "assessment_error", _pooled_median(errors)
+    yield _part("assessment_error", _pooled_median_if_any, errors)
     advice = outcomes.values["advice"]
     failed, due = (advice > Status.CONVERGED).sum(axis=1), (advice >= Status.CONVERGED).sum(axis=1)
-    yield "failed_advice", _ratio_of_sums(1.0 * failed, 1.0 * due)
-    yield "n_failed_advice", (failed.sum(), np.nan)
+    yield _part("failed_advice", _ratio_of_sums, 1.0 * failed, 1.0 * due)
+    yield _part("n_failed_advice", _sum, failed)
     if np.isfinite(blim := outcomes.values["blim"]).all():
-        yield "blim", quantile(blim, 0.5)
+        yield _part("blim", _median, blim)

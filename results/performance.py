@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from results.finished import finished, first_with
 from results.intervals import wald
-from results.layout import MESSAGE, true_values
+from results.layout import true_values
 from results.monte_carlo import mcse, quantile
 from results.quantities import Quantity, quantities
 from stocks.comparison import Unlike
@@ -45,7 +46,7 @@ def summarise(results: xr.DataTree) -> dict[str, pd.DataFrame]:
     rows: dict[str, list[Row]] = {"summary": [], "paired": [], "failures": []}
     replicates, kinds = measured(results), quantities(results.attrs)
     for model in replicates["operating_model"].values if replicates else ():
-        own = replicates.assign(message=results["replicates"][MESSAGE]).sel(operating_model=model)
+        own = replicates.sel(operating_model=model)
         for name, row in _summarise_model(own, results.attrs["interval"], kinds):
             rows[name].append({"operating_model": model} | row)
     columns = {
@@ -59,8 +60,8 @@ def summarise(results: xr.DataTree) -> dict[str, pd.DataFrame]:
 
 
 def measured(results: xr.DataTree) -> xr.Dataset:
-    """The replicates, with what the measures read already loaded if that is little."""
-    replicates = results["replicates"].to_dataset() if "replicates" in results else xr.Dataset()
+    """The replicates that have run, with what the measures read loaded if that is little."""
+    replicates = finished(results) if "replicates" in results else xr.Dataset()
     if replicates and replicates["estimate"].size < _SMALL:
         return replicates.assign(replicates[[n for n in _READ if n in replicates]].load())
     return replicates
@@ -97,12 +98,12 @@ def _summarise_model(
                 yield "paired", keys | {"reference": names[0], "n": int(both.sum())} | differences
     for i, name in enumerate(names):
         yield from (("summary", row) for row in summaries[i])
-        for row in _failures(model["message"][i], status[i]):
+        for row in _failures(model.isel(estimator=i), status[i]):
             yield "failures", {"estimator": name} | row
 
 
 def _counts(cell: xr.Dataset, status: np.ndarray) -> Row:
-    cold = cell["cold_start"].values[status != Status.PENDING]
+    cold = cell["cold_start"].values
     converged = status == Status.CONVERGED
     reached: Row = {"n_on_limit": 0, "commonest_limit": ""}
     for kind in (kind for kind in ("bound", "limit") if f"on_{kind}" in cell):
@@ -118,12 +119,12 @@ def _counts(cell: xr.Dataset, status: np.ndarray) -> Row:
     }
 
 
-def _failures(messages: xr.DataArray, status: np.ndarray) -> Iterator[Row]:
+def _failures(cell: xr.Dataset, status: np.ndarray) -> Iterator[Row]:
     """A row for each status, with the message of its first replicate."""
     for code in np.unique(status[status > Status.CONVERGED]):
-        first = int((status == code).argmax())
+        first, message = first_with(cell, status == code)
         row = {"status": Status(code).words, "n": int((status == code).sum())}
-        yield row | {"first_replicate": first, "message": messages[first : first + 1].values[0]}
+        yield row | {"first_replicate": first, "message": message}
 
 
 def compare(errors: Floats, reference: Floats) -> dict[str, float]:

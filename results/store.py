@@ -32,13 +32,18 @@ from stocks.status import Status
 
 _CHUNK_BYTES = 500_000
 _LONGEST_CHUNK = 16_384
+_NOT_YET_SPECIFIED = "Consolidated metadata is currently not part"
+
+warnings.filterwarnings("ignore", _NOT_YET_SPECIFIED)
 
 
 class Store:
     def __init__(self, path: Path, mode: Literal["r", "r+"] = "r+") -> None:
         self.path, self._files = path, PatientStore(path, read_only=mode == "r")
         with _readable(path):
-            self._root = zarr.open_group(self._files, mode=mode, use_consolidated=False)
+            self._root = zarr.open_group(
+                self._files, mode=mode, zarr_format=3, use_consolidated=False
+            )
             self.attrs: dict[str, Any] = dict(self._root.attrs)
             _require_version(path, self.attrs)
             self.layout = next((one for one in LAYOUTS if one.group in self._root), REPLICATES)
@@ -71,20 +76,19 @@ class Store:
             **groups,
             **({layout.group: xr.Dataset(coords=axes)} if axes else {}),
         }
-        with _quietly():
-            tree = xr.DataTree.from_dict({name: _storable(one) for name, one in datasets.items()})
-            tree.to_zarr(draft, zarr_format=3, consolidated=False)
-            if axes:
-                _add_arrays(zarr.open_group(draft, path=layout.group), layout, axes)
-            if path.exists():
-                for chunk in fixed_chunks(draft):
-                    (path / chunk).parent.mkdir(parents=True, exist_ok=True)
-                    patiently(partial((draft / chunk).replace, path / chunk))
-                shutil.rmtree(draft)
-            made = path if path.exists() else draft
-            files = PatientStore(made)
-            zarr.open_group(files, use_consolidated=False).attrs["checksum"] = checksum(made)
-            zarr.consolidate_metadata(files)
+        tree = xr.DataTree.from_dict({name: _storable(one) for name, one in datasets.items()})
+        tree.to_zarr(draft, zarr_format=3, consolidated=False)
+        if axes:
+            _add_arrays(zarr.open_group(draft, path=layout.group), layout, axes)
+        if path.exists():
+            for chunk in fixed_chunks(draft):
+                (path / chunk).parent.mkdir(parents=True, exist_ok=True)
+                patiently(partial((draft / chunk).replace, path / chunk))
+            shutil.rmtree(draft)
+        made = path if path.exists() else draft
+        files = PatientStore(made)
+        zarr.open_group(files, use_consolidated=False).attrs["checksum"] = checksum(made)
+        _consolidate(files)
         if made == draft:
             patiently(partial(draft.rename, path))
         return cls(path)
@@ -153,14 +157,12 @@ class Store:
                 shape = tuple(size if dim == "replicate" else length for dim, length in lengths)
                 if shape != self._arrays[name].shape:
                     self._arrays[name].resize(shape)
-        with _quietly():
-            zarr.consolidate_metadata(self._files)
+        _consolidate(self._files)
 
     def stamp(self, name: str, value: Any) -> None:
         """Set an attribute of the root."""
         self._root.attrs[name] = self.attrs[name] = value
-        with _quietly():
-            zarr.consolidate_metadata(self._files)
+        _consolidate(self._files)
 
     def pending(self) -> list[range]:
         if not self._arrays:
@@ -190,9 +192,17 @@ class Store:
 def open_results(path: Path) -> xr.DataTree:
     """The stored results, read lazily."""
     with _readable(path):
-        results = xr.open_datatree(path, engine="zarr", cache=False)
+        _require_no_pickles(zarr.open_group(path, mode="r", zarr_format=3))
+        results = xr.open_datatree(path, engine="zarr", zarr_format=3, cache=False)
     _require_version(path, results.attrs)
     return results
+
+
+def _require_no_pickles(root: zarr.Group) -> None:
+    """An array in zarr's format 2 may be a pickle, which runs code when it is read."""
+    for name, member in root.members(max_depth=None):
+        if member.metadata.zarr_format != 3:
+            raise ValueError(f"{name!r} is not in zarr's format 3, so Rorqual did not write it")
 
 
 @contextmanager
@@ -249,8 +259,7 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.assign({name: dataset.variables[name].astype(object) for name in texts})
 
 
-@contextmanager
-def _quietly() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        yield
+def _consolidate(files: PatientStore) -> None:
+    """The filter stays in place, since another thread could undo one that was only lent."""
+    warnings.filterwarnings("ignore", _NOT_YET_SPECIFIED)
+    zarr.consolidate_metadata(files)

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from results import management
+from results.finished import finished
 from results.intervals import bootstrap_table
 from results.layout import MANAGED
 from results.monte_carlo import mcse
@@ -82,13 +83,13 @@ def _diagnostic(name: str, group: xr.Dataset) -> pd.DataFrame:
 
 def _rho(results: xr.DataTree) -> pd.DataFrame:
     """The spread of Mohn's rho over the replicates, and where the real data's lies in it."""
-    replicates, rows = results["replicates"].to_dataset(), []
+    replicates, rows = finished(results), []
     peeled = "/diagnostics/retrospective" in results.groups
     real = results["diagnostics/retrospective/rho"].to_series() if peeled else {}
     keys = ("operating_model", "estimator", "rho_series")
     for model, estimator, series in product(*(replicates[key].values for key in keys)):
         cell = replicates.sel(operating_model=model, estimator=estimator, rho_series=series)
-        rho = cell["rho"].values[cell["status"].values != Status.PENDING]
+        rho = cell["rho"].values
         own = real.get((estimator, series), np.nan)
         if len(found := rho[np.isfinite(rho)]):
             failed = len(rho) - len(found)

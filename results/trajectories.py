@@ -71,7 +71,7 @@ def trajectory_table(results: xr.DataTree) -> pd.DataFrame:
     estimate, se = (rows[name].to_numpy(float) for name in ("estimate", "se"))
     lower, upper = wald(estimate, se, results.attrs["interval"], log=True)
     upper = np.where(rows["series"] == "area_share", np.minimum(upper, 1), upper)
-    converged = results["fits"].ds["status"].to_series() == Status.CONVERGED
+    converged = results["fits"]["status"].to_series() == Status.CONVERGED
     return rows.assign(lower=lower, upper=upper, converged=rows["estimator"].map(converged))
 
 

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from stocks.data import Data, Flags, Floats
-from stocks.errors import Caution, spans
+from stocks.errors import Caution, InputError, some, spans
 from stocks.surveys import ANY_AGE
 
 BlankAges = Literal["pooled", "missing"]
@@ -44,22 +44,41 @@ def removals(data: Data) -> Removals:
     return Removals(at_age * scale[..., None], np.where(total > 0, rest, lump), scale)
 
 
-def mark_unsplit(data: Data, blanks: BlankAges | None) -> Data:
-    """Flag the cells of real data that have no catch of their own.
+def by_fleet(data: Data, rows: Flags) -> str:
+    """The fleets and years of `rows`, which are (fleet, area, year); empty if there are none."""
+    named = zip(data.fleets, rows.sum(axis=1) > 0, strict=True)
+    return some(f"fleet {name} in {spans(data.years[own])}" for name, own in named if own.any())
 
-    A row whose oldest ages are blank may have a younger plus group, or lack those ages. Unless
-    `blanks` says which, a lone such row between whole ones lacks them, and any other is pooled.
-    """
+
+def _blank_to_the_end(data: Data) -> Flags:
+    """(fleet, area, year, age): the cells that are blank, as all older ones are."""
+    blank = np.isnan(data.catch_at_age.numbers[0])
+    return np.logical_and.accumulate(blank[..., ::-1], axis=-1)[..., ::-1]
+
+
+def blank_oldest_ages(data: Data) -> Flags:
+    """(fleet, area, year): the catches that have only their younger ages, and no plus group."""
+    blank = _blank_to_the_end(data)
+    return blank[..., -1] & ~blank[..., 0] & ~plus_groups(data).any(axis=-1)
+
+
+def refuse_blank_ages(data: Data, place: object) -> None:
+    """Nothing in such a catch tells whether the last age given holds all older animals."""
+    if data.catch_at_age and (where := by_fleet(data, blank_oldest_ages(data))):
+        raise InputError(
+            f"{place}: the oldest ages are blank in the catch of {where}. The last age given may "
+            f"hold them, as a younger plus group, or they may be missing. {WHICH_BLANKS}."
+        )
+
+
+def mark_unsplit(data: Data, blanks: BlankAges | None) -> Data:
+    """Flag the cells of real data that have no catch of their own."""
     if not (catch := data.catch_at_age):
         return data
     numbers = catch.numbers[0]
-    blank = np.isnan(numbers)
-    tail = np.logical_and.accumulate(blank[..., ::-1], axis=-1)[..., ::-1]
-    short = tail[..., -1] & ~tail[..., 0]
-    beside = np.pad(short, ((0, 0), (0, 0), (1, 1)), constant_values=True)
-    pooled = short & (blanks == "pooled" if blanks else beside[..., :-2] | beside[..., 2:])
-    unsplit = catch.without_own_catch | blank
-    unsplit[..., :-1] |= pooled[..., None] & tail[..., 1:]
+    unsplit = catch.without_own_catch | np.isnan(numbers)
+    if blanks == "pooled":
+        unsplit[..., :-1] |= blank_oldest_ages(data)[..., None] & _blank_to_the_end(data)[..., 1:]
     if data.catch:
         unaged = data.catch.taken.any(axis=2) & ~(numbers > 0).any(axis=-1)
         unsplit |= unaged[..., None]

@@ -5,6 +5,7 @@ a trial works on a batch. NaN is missing; zero is an observation.
 """
 
 import hashlib
+import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -35,6 +36,13 @@ class CatchAtAge(Part):
     They are missing, or part of a total without ages, or of a plus group that is younger than the
     last age, whose first cell holds its catch. Pseudo data and peels keep this design.
     """
+    cv: Floats = variable_of("replicate", "fleet", "area", "year", "age")
+    """The SD of each log catch; NaN where none is stated, and empty if none ever is."""
+
+    @property
+    def stated_cv(self) -> Floats:
+        """`cv`, at its full size."""
+        return self.cv if self.cv.size else np.full(self.numbers.shape, np.nan)
 
     @property
     def without_own_catch(self) -> Flags:
@@ -112,6 +120,16 @@ BIOLOGY = (
     "f_before_spawning",
     "m_before_spawning",
 )
+
+
+_TABLE_OF = {
+    "aged": "aged",
+    "key": "age_at_length",
+    "covariance": "survey_covariance",
+    "reporting": "reporting",
+    **dict.fromkeys(("recaptured", "undated", "type_b"), "recaptures"),
+}
+"""The variables whose table is not the one that their part is named for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -271,38 +289,36 @@ class Data:
 
     def digest(self, *, observations: bool = True) -> str:
         """A fingerprint of the values; without `observations`, of the design alone."""
-        digest = hashlib.sha256()
-        labels = (self.years.tolist(), self.ages.tolist(), self.fleets, self.areas, self.sexes)
-        mixing = [(name, m.stocks, m.weights.tolist()) for name, m in self.mixing.items()]
-        biology = [(name, values.tolist()) for name, values in sorted(self.biology.items())]
-        for name, values in sorted(self.next_biology.items()):
-            if (values != self.biology[name][-1]).any():
-                biology.append((f"next {name}", values.tolist()))
-        covariates = [
-            (n, np.array([c.years, c.values]).tolist()) for n, c in self.covariates.items()
-        ]
-        digest.update(
-            repr((*labels, *self.stocks.items(), *mixing, *biology, *covariates)).encode()
-        )
+        return _fingerprint(self.digests(observations=observations))
+
+    def digests(self, *, observations: bool = True) -> dict[str, str]:
+        """The same for each table, and for the labels that the tables share."""
+        contents: dict[str, object] = {
+            "years and ages": (self.years, self.ages),
+            "fleets, areas and sexes": (self.fleets, self.areas, self.sexes),
+            "stocks": self.stocks,
+            "mixing": self.mixing,
+            "covariates": {name: (one.years, one.values) for name, one in self.covariates.items()},
+            "next_biology": dict(sorted(self.next_biology.items())),
+            **dict(sorted(self.biology.items())),
+        }
+        tables: dict[str, dict[str, object]] = {}
         for kind in sorted(self.holds):
             part = self._parts()[kind]
-            observed = dict(part.observations())
+            left_out = () if observations else dict(part.observations())
             for name, value in vars(part).items():
-                if name == "unsplit":  # all else about it follows from the values
-                    own = self.catch_at_age
-                    value = own.without_own_catch & (own.numbers > 0) if observations else value
-                    if not value.any():
-                        continue
-                if name == "additional_share" and (value == 1).all():  # as older stores have it
-                    continue
-                if name == "drawn_cv" and not value.size:
-                    continue
-                if observations or name not in observed:
-                    digest.update(repr((kind, name, np.asarray(value).tolist())).encode())
-        return digest.hexdigest()
+                if name not in left_out:
+                    tables.setdefault(_TABLE_OF.get(name, kind), {})[name] = value
+        if self.earlier.estimates:
+            tables.setdefault("surveys", {})["earlier"] = self.earlier.estimates
+        return {name: _fingerprint(content) for name, content in (contents | tables).items()}
 
     def _parts(self) -> dict[str, Part]:
         return {name: part for name, part in vars(self).items() if isinstance(part, Part)}
+
+
+def _fingerprint(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, default=lambda a: a.tolist()).encode()).hexdigest()
 
 
 def spacing(labels: Ints) -> int:

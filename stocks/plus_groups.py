@@ -12,9 +12,8 @@ from stocks.surveys import ANY_AGE, Form, Surveys
 
 def pool_old_ages(data: Data, plus_age: int, cautions: list[Caution]) -> Data:
     """Its biology is the mean of its ages, weighted by their catch."""
-    if not data.catch_at_age or data.lengths or plus_age not in data.ages[2:]:
-        cause = "must be one of the catch-at-age's ages after the second, in data without lengths"
-        raise OptionError("plus_age", cause)
+    if not data.catch_at_age or plus_age not in data.ages[2:]:
+        raise OptionError("plus_age", "must be one of the catch-at-age's ages after the second")
     catch, old = data.catch_at_age, data.ages >= plus_age
     starts, first = np.flatnonzero(data.ages <= plus_age), int(old.argmax())
 
@@ -25,6 +24,11 @@ def pool_old_ages(data: Data, plus_age: int, cautions: list[Caution]) -> Data:
     inside = plus_groups(data) & ~plus_groups(data)[..., [first - 1]]
     numbers = pooled(np.where(inside, np.nan_to_num(catch.numbers), catch.numbers))
     unsplit = np.logical_or.reduceat(catch.without_own_catch & ~inside, starts, axis=-1)
+
+    cv, lengths = catch.cv, data.lengths
+    if cv.size:  # of a sum of independent parts, where all state one
+        of_sum = np.sqrt(pooled((catch.numbers * cv) ** 2)) / np.where(numbers > 0, numbers, np.nan)
+        cv = np.concatenate([cv[..., :first], of_sum[..., first:]], axis=-1)
 
     # A year without catch at those ages, or with a plus group among them, weighs as all others do.
     caught = np.nansum(catch.numbers[0] * ~catch.without_own_catch, axis=(0, 1)) * old
@@ -38,7 +42,8 @@ def pool_old_ages(data: Data, plus_age: int, cautions: list[Caution]) -> Data:
     return replace(
         data,
         ages=data.ages[starts],
-        catch_at_age=replace(catch, numbers=numbers, unsplit=unsplit),
+        catch_at_age=replace(catch, numbers=numbers, unsplit=unsplit, cv=cv),
+        lengths=replace(lengths, key=pooled(lengths.key)) if lengths else lengths,
         surveys=pool_survey_ages(data.surveys, plus_age, int(data.ages[-1]), cautions),
         biology={name: mean(values, weights) for name, values in data.biology.items()},
         next_biology={name: mean(v, weights[-1]) for name, v in data.next_biology.items()},

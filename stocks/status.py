@@ -24,6 +24,8 @@ class Status(IntEnum):
     """The estimator's data exist only in the simulation."""
     NO_ADVICE = 10
     """In a closed loop, the rule could make no limit of what it was given."""
+    RAN_OFF = 11
+    """The stock came out so vast that its catches are as nothing, and so nothing sets its size."""
 
     @property
     def words(self) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stocks.catches import plus_groups
 from stocks.data import Data, Floats
 from stocks.errors import suggest
 from stocks.population import Population, Series
@@ -27,6 +28,10 @@ def tables(data: Data) -> Tables:
     made = {name: _long(name, values, years | ages) for name, values in data.biology.items()}
     if catch := data.catch_at_age:
         made["catch_at_age"] = _long("catch", catch.numbers[0], strata | years | ages)
+        if catch.cv.size:
+            made["catch_at_age"]["cv"] = catch.cv[0].ravel()
+        if (pooled := plus_groups(data)).any():
+            made["catch_at_age"]["plus_group"] = (pooled & np.isfinite(catch.numbers[0])).ravel()
         if catch.aged.any():
             made["aged"] = _long("aged", catch.aged[0], strata | years)
     if data.catch:
@@ -35,9 +40,17 @@ def tables(data: Data) -> Tables:
     surveyed = data.surveys.year[np.isfinite(data.surveys.estimate[0])]
     last = (surveyed - data.step).max(initial=data.last_year)
     made = {n: t[t["year"] <= last].reset_index(drop=True) for n, t in made.items()}
-    if data.next_biology and last >= data.years[-1]:
-        following = {"year": data.years[-1] + 1, "age": data.ages, **data.next_biology}
-        made["next_biology"] = pd.DataFrame(following)
+    if "marks" in made and made["marks"].empty:
+        del made["marks"]
+    following = data.next_biology
+    if last < data.years[-1]:
+        after = data.years > last
+        following = {name: values[after][0] for name, values in data.biology.items()}
+        following = following if (surveyed > last).any() else {}
+    if following:
+        made["next_biology"] = pd.DataFrame({"year": last + 1, "age": data.ages, **following})
+    if data.mixing:
+        made["mixing"] = _mixing(data)
     if data.covariates:
         each = (
             pd.DataFrame({"covariate": name, "year": one.years, "value": one.values})
@@ -55,6 +68,21 @@ def _long(value: str, array: np.ndarray, axes: Mapping[str, Any]) -> pd.DataFram
     cells = np.indices(array.shape).reshape(array.ndim, -1)
     columns = {dim: np.asarray(axes[dim])[i] for dim, i in zip(axes, cells, strict=True)}
     return pd.DataFrame(columns | {value: array.ravel()})
+
+
+def _mixing(data: Data) -> pd.DataFrame:
+    parts = [
+        _long(
+            "weight",
+            one.weights[None],
+            {"hypothesis": [name], "stock": one.stocks, "area": data.areas},
+        )
+        for name, one in data.mixing.items()
+    ]
+    table = pd.concat(parts, ignore_index=True)
+    if (is_estimated := table["weight"].isna()).any():
+        table["weight"] = table["weight"].astype(object).mask(is_estimated, "estimate")
+    return table
 
 
 def _surveys(data: Data) -> Tables:
@@ -103,10 +131,13 @@ def _lengths(data: Data) -> Tables:
     samples = pd.DataFrame({dim: np.array(names[dim])[getattr(lengths, dim)] for dim in names})
     samples["year"], axes = lengths.year, {"sample": samples.index, "length": lengths.classes}
     measured = _long("count", lengths.measured[0], axes)
-    keyed = _long("count", lengths.key[0], axes | {"age": data.ages}).query("count > 0")
+    keyed = _long("count", lengths.key[0], axes | {"age": data.ages})
+    # The first sample's shortest class keeps its zeros, so that every age has a row.
+    keyed = keyed[(keyed["count"] > 0) | (keyed.index < len(data.ages))]
     return {
         name: samples.join(table.set_index("sample"), how="inner")
         for name, table in (("lengths", measured), ("age_at_length", keyed))
+        if len(table)
     }
 
 
@@ -125,9 +156,10 @@ def _marks(data: Data) -> Tables:
     found = [releases.add_prefix("release_").join(dated.set_index("release")).assign(type="A")]
     for kind, counts in (("A", marks.undated), ("B", marks.type_b)):
         found.append(_long("count", counts[0], {"release_area": areas} | cells).assign(type=kind))
+    recaptures = pd.concat(found).query("count > 0")
     return {
         "marks": releases.join(hits.set_index("release")),
-        "recaptures": pd.concat(found).query("count > 0"),
+        "recaptures": recaptures if len(recaptures) else found[-1][:1],  # which is a count of 0
         "reporting": _long(
             "share", marks.reporting, {"area": areas, "sex": data.sexes} | {"year": data.years}
         ),

@@ -20,7 +20,6 @@ from platformdirs import user_cache_path
 from stocks.errors import Aside, Caution, InputError
 
 _PROGRAMS = "programs"
-_OF_EARLIER_RELEASES = ("traced", "compiled")
 _MEGABYTES = 1000
 _DIGEST_BYTES = 32
 _LONGEST_WAIT = 600
@@ -127,11 +126,9 @@ def _limit() -> int:
 
 def _trim() -> None:
     files = []
-    for name in (_PROGRAMS, *_OF_EARLIER_RELEASES):
-        for path in (folder() / name).glob("*"):
-            with suppress(OSError):  # another process is trimming too
-                if _is_entry(path):
-                    files.append((path.stat().st_mtime, path.stat().st_size, path))
+    for path in filter(_is_entry, (folder() / _PROGRAMS).glob("*")):
+        with suppress(OSError):  # another process is trimming too
+            files.append((path.stat().st_mtime, path.stat().st_size, path))
     room = _limit()
     for _, size, path in sorted(files, reverse=True):
         if (room := room - size) < 0:
@@ -142,5 +139,4 @@ def _trim() -> None:
 
 def _is_entry(path: Path) -> bool:
     """The folder may be the user's choice, so only files that are named by a digest are ours."""
-    digest = path.name.removesuffix("-cache").rpartition("-")[-1]
-    return len(digest) == 2 * _DIGEST_BYTES and set(digest) <= set("0123456789abcdef")
+    return len(path.name) == 2 * _DIGEST_BYTES and set(path.name) <= set("0123456789abcdef")

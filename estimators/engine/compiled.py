@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from estimators.engine import conjugate
 from estimators.engine.batched import Batched, Labels
-from estimators.engine.model import Model, Term, Values
+from estimators.engine.model import ERROR_SDS, ERRORS, Model, Term, Values
 from estimators.engine.optimiser import Box, Point, minimise, projected_gradient
 from estimators.engine.priors import PRIORS, Normal, penalty
 from estimators.engine.structure import Separated
@@ -50,6 +50,19 @@ class Problem(NamedTuple):
         return self._replace(x=solution.x, weights=solution.weights)
 
     @property
+    def errors(self) -> Any:
+        """Of the data that the model takes as known. Most models have none."""
+        return self.observations.get(ERRORS, self.x[..., :0])
+
+    @property
+    def error_sds(self) -> Any:
+        return self.observations.get(ERROR_SDS, self.x[..., :0])
+
+    def with_errors(self, errors: Any) -> "Problem":
+        changed = {ERRORS: errors} if ERRORS in self.observations else {}
+        return self._replace(observations=self.observations | changed)
+
+    @property
     def inside(self) -> Flags:
         """Whether each parameter is clear of both its bounds."""
         return (self.x > self.lower) & (self.x < self.upper)
@@ -82,6 +95,13 @@ class Solution(NamedTuple):
     deviations: Any = None
     inverse_hessian: Any = None
     """These two are only of a marginal fit."""
+
+
+class Gradients(NamedTuple):
+    """Of statistics. Each is (statistic, parameter or error)."""
+
+    by_parameter: Any
+    by_error: Any
 
 
 class Bending(NamedTuple):
@@ -262,10 +282,15 @@ class Objective:
         self, given: tuple[Problem, Probes], preconditioner: Array, multiply: Array
     ) -> tuple[conjugate.Probed, Labels]:
         problem, probes = given
-        inputs = self.model.inputs(problem.observations)
-        gradient = jax.grad(lambda x: self(x, problem.weights, inputs))
-        _, times_hessian = jax.linearize(gradient, problem.x)
-        return conjugate.probe(times_hessian, *probes, preconditioner, multiply), {}
+
+        def objective(x: Array, errors: Array) -> Array:
+            inputs = self.model.inputs(problem.with_errors(errors).observations)
+            return self(x, problem.weights, inputs)
+
+        gradient = jax.grad(objective, argnums=(0, 1))
+        _, times_hessian = jax.linearize(lambda x: gradient(x, problem.errors), problem.x)
+        errors = len(problem.errors)
+        return conjugate.probe(times_hessian, errors, *probes, preconditioner, multiply), {}
 
     def hessian_rows(self, problem: Problem, vectors: Array, count: Array) -> tuple[Array, Labels]:
         """The Hessian times each of the first `count` vectors."""
@@ -313,17 +338,18 @@ class Objective:
 
     def gradients(
         self, problem: Problem, statistics: tuple[Statistic, ...], axes: Axes
-    ) -> tuple[Array, Labels]:
-        """(statistic, parameter). The model's own `axes` would have their lengths traced."""
-        model, inputs = self.model, self.model.inputs(problem.observations)
+    ) -> tuple[Gradients, Labels]:
+        """The model's own `axes` would have their lengths traced."""
+        model = self.model
 
-        def measure(x: Array) -> Array:
+        def measure(x: Array, errors: Array) -> Array:
+            inputs = model.inputs(problem.with_errors(errors).observations)
             population = model.population(self.state(x, problem.weights, inputs)).map(_harmless)
             population = replace(population, axes=axes)
             return jnp.array([statistic(population) for statistic in statistics], float)
 
-        _, backward = jax.vjp(measure, problem.x)
-        return lax.map(lambda row: backward(row)[0], jnp.eye(len(statistics))), {}
+        _, backward = jax.vjp(measure, problem.x, problem.errors)
+        return Gradients(*lax.map(backward, jnp.eye(len(statistics)))), {}
 
 
 def _harmless(values: Any) -> Any:

@@ -47,6 +47,11 @@ class Differentiable(Estimator):
     def build(self, data: Data) -> "Model":
         """The model for data of this design. It may not depend on the observed values."""
 
+    def check_parameters(self, data: Data) -> None:
+        """Only priors name any, and only then is JAX loaded. Nothing is compiled."""
+        if self.priors:
+            self.build(data).parameters.normal_priors(self.priors)
+
     def priors_in(self, fit: Fits) -> dict[str, Normal]:
         """Those that bear on some estimate."""
         estimated = by_prefix(fit.parameters.estimated)

@@ -98,6 +98,8 @@ class Engine:
         x = np.clip(start.values if start else layout.start, lower, upper)
         weights = each(start.weights if start else self.model.weights.start)
         problem = Problem(x, lower, upper, weights, self.model.observations(data.repeat(len(x))))
+        if start and start.errors is not None:
+            problem = problem.with_errors(start.errors)
         return problem if start else self._cold(problem, data, request)
 
     def _guesses(self, data: Data) -> Floats:
@@ -153,7 +155,7 @@ class Engine:
     ) -> Floats | None:
         """A positive definite stand-in for the inverse Hessian, also far from a minimum."""
         free = problem.lower[0] < problem.upper[0]
-        (hessian,) = curvature.hessians(self.compiled, problem, (free & ~spare)[None])
+        ((hessian, _),) = curvature.hessians(self.compiled, problem, (free & ~spare)[None])
         scale = self.model.parameters.scale * free
         if not np.isfinite(hessian).all():
             return None

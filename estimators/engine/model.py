@@ -19,6 +19,12 @@ from stocks.errors import OptionError, require_name
 from stocks.population import Array, Population, Series
 
 MAX_PARAMETERS = 5000
+ERRORS, ERROR_SDS = "errors", "error_sds"
+"""Two vectors among the observations of a model that takes uncertain data as known.
+
+The first is of the logarithms of factors on those data, and is 0 in a fit. Standard errors count
+what each would do to the fit, by the SDs in the second.
+"""
 
 Values = Mapping[str, Array]
 

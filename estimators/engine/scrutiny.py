@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimators.contract import Fits, Request, Uninformed, least_sizes
+from estimators.contract import Fits, KnownDataErrors, Request, Uninformed, least_sizes
 from estimators.engine import curvature, flatness
-from estimators.engine.compiled import Compiled, Problem, Solution
+from estimators.engine.compiled import Compiled, Gradients, Problem, Solution
 from estimators.twins import STEP, differs, least_cell
 from stocks.data import Flags, Floats, Ints
 from stocks.errors import some, spans
@@ -52,24 +52,33 @@ class Scrutiny:
         wanted = fits.converged & (request.details | np.asarray(request.standard_errors))
         whole = request.details | fits.converged & bool(start and start.ridged)
         whole |= wanted & request.whole_hessian
-        gradients = self._gradients(wanted)
+        gradients, by_error = self._gradients(wanted)
         if start is None or start.inverse_hessian is None or self.complete:
             whole |= wanted
         elif len(rows := np.flatnonzero(wanted & ~whole)):
             unknown = np.diag(start.inverse_hessian) == 0
-            whole[rows] = ~self._by_products(rows, gradients[rows], preconditioner, unknown)
-        covariances = []
+            through_fit, sound = self._by_products(rows, gradients[rows], preconditioner, unknown)
+            by_error[rows[sound]] += through_fit[sound]
+            whole[rows] = ~sound
+        covariances, known_data = [], []
         found = curvature.whole(self.compiled, self.solved.take(whole), self.estimated[whole])
-        for row, hessian in zip(np.flatnonzero(whole).tolist(), found, strict=True):
+        for row, (hessian, crossed) in zip(np.flatnonzero(whole).tolist(), found, strict=True):
             if self.complete and fits.converged[row]:
                 hessian = self.complete(row, hessian, gradients[row])
             factor = self._examined(row, hessian, curvature.factor(hessian, self.inside[row]))
             fits.se[row] = np.linalg.norm(factor @ gradients[row].T, axis=0)
-            covariances += [self._covariance(row, factor)] if request.details else []
+            errors = KnownDataErrors(self.solved.error_sds[row], -factor.T @ (factor @ crossed))
+            by_error[row] += gradients[row] @ errors.response
+            if request.details:
+                covariances.append(self._covariance(row, factor))
+                known_data.append(errors if len(errors.sd) else None)
             if request.trajectories and fits.converged[row]:
-                self._trace(row, factor, request.trajectories)
+                self._trace(row, factor, errors, request.trajectories)
+        known_data_se = np.linalg.norm(by_error * self.solved.error_sds[:, None], axis=-1)
+        fits = replace(fits, se=np.hypot(fits.se, known_data_se), known_data_se=known_data_se)
         if request.details:
-            parameters = replace(fits.parameters, covariance=np.array(covariances))
+            covariance = np.array(covariances)
+            parameters = replace(fits.parameters, covariance=covariance, known_data=known_data[0])
             fits = replace(fits, parameters=parameters)
         self.untouched |= self.unseen
         if self.directions or self.untouched.any():
@@ -91,45 +100,60 @@ class Scrutiny:
             follows[rows] = differs(self.fits.estimate[rows], evaluate(statistics, moved))
         return certain & follows
 
-    def _trace(self, row: int, factor: Floats, trajectories: tuple[Statistic, ...]) -> None:
+    def _trace(
+        self, row: int, factor: Floats, errors: KnownDataErrors, wanted: tuple[Statistic, ...]
+    ) -> None:
         """By the delta method, with slopes by differences, so that nothing more is compiled."""
         free = np.flatnonzero(self.estimated[row] & factor.any(axis=0))
+        uncertain, size = np.flatnonzero(errors.sd), len(self.unit[row])
         upward = self.solved.x[row] + _NUDGE * self.unit[row] <= self.solved.upper[row]
-        nudges = np.where(upward, _NUDGE, -_NUDGE)
-        steps = np.vstack([np.zeros(len(nudges)), np.diag(nudges)[free]])
+        nudges = np.where(upward, _NUDGE, -_NUDGE) * self.unit[row]
+        nudges = np.append(nudges, np.full(len(errors.sd), _NUDGE))
+        nudged = np.concatenate([[-1], free, size + uncertain])  # the first is the fit itself
         found: dict[Statistic, list[Floats]] = {}
-        for some_steps in np.array_split(steps, -(-len(steps) // _MOVED_AT_ONCE)):
-            moved = self._moved(np.full(len(some_steps), row), some_steps)
-            for one in trajectories:
+        for these in np.array_split(nudged, -(-len(nudged) // _MOVED_AT_ONCE)):
+            steps = (these[:, None] == np.arange(len(nudges))) * nudges
+            problem = self.solved.take(np.full(len(these), row))
+            problem = problem._replace(x=problem.x + steps[:, :size])
+            moved = self.population_at(problem.with_errors(steps[:, size:]))
+            for one in wanted:
                 with np.errstate(all="ignore"):
                     if (values := one.along(moved)) is not None:
                         found.setdefault(one, []).append(values)
         for one, parts in found.items():
             values = np.concatenate(parts)
-            slopes = (values[1:] - values[0]) / (nudges * self.unit[row])[free, None]
+            slopes = (values[1:] - values[0]) / nudges[nudged[1:], None]
+            by_parameter, by_error = np.split(slopes, [len(free)])
+            by_error = by_error + errors.response[np.ix_(free, uncertain)].T @ by_parameter
+            effects = [factor[:, free] @ by_parameter, errors.sd[uncertain, None] * by_error]
             se = self.trajectory_se.setdefault(
                 one, np.full((len(self.unit), values.shape[1]), np.nan)
             )
-            se[row] = np.linalg.norm(factor[:, free] @ slopes, axis=0)
+            se[row] = np.linalg.norm(np.vstack(effects), axis=0)
 
-    def _gradients(self, wanted: Flags) -> Floats:
-        """(replicate, statistic, parameter); zero where there is to be no standard error."""
-        estimate = self.fits.estimate
-        gradients = np.zeros((*estimate.shape, self.unit.shape[1]))
+    def _gradients(self, wanted: Flags) -> Gradients:
+        """By replicate; zero where there is to be no standard error."""
+        estimate, sizes = self.fits.estimate, (self.unit.shape[1], self.solved.errors.shape[1])
+        by_parameter, by_error = (np.zeros((*estimate.shape, size)) for size in sizes)
         if wanted.any() and estimate.size:
-            gradients[wanted] = self.compiled.gradients(self.solved.take(wanted))
-        return np.where(np.isfinite(estimate)[..., None] & self.estimated[:, None], gradients, 0.0)
+            found = self.compiled.gradients(self.solved.take(wanted))
+            by_parameter[wanted], by_error[wanted] = found
+        is_defined = np.isfinite(estimate)[..., None]
+        return Gradients(
+            np.where(is_defined & self.estimated[:, None], by_parameter, 0.0),
+            np.where(is_defined & (self.solved.error_sds != 0)[:, None], by_error, 0.0),
+        )
 
     def _by_products(
         self, rows: Ints, gradients: Floats, preconditioner: Floats, unknown: Flags
-    ) -> Flags:
-        """Standard errors without the whole Hessian, and whether each replicate could do so."""
+    ) -> tuple[Floats, Flags]:
+        """Set standard errors without the whole Hessian, as `curvature.standard_errors` does."""
         if len(still := rows[self.untouched[rows].any(axis=1)]):
             problem = self.solved.take(still)
             given = (self.estimated[still], self.unit[still])
             self.untouched[still] &= ~curvature.curved(self.compiled, problem, *given)
         informed = self.estimated[rows] & ~self.untouched[rows]
-        self.fits.se[rows], sound = curvature.standard_errors(
+        self.fits.se[rows], through_fit, sound = curvature.standard_errors(
             self.compiled,
             self.solved.take(rows),
             gradients,
@@ -138,7 +162,7 @@ class Scrutiny:
             preconditioner,
             unknown,
         )
-        return sound
+        return through_fit, sound
 
     def _examined(self, row: int, hessian: Floats, factor: Floats) -> Floats:
         """The factor of the covariance, once ridges and saddles have been sought."""

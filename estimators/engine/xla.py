@@ -1,7 +1,8 @@
 """XLA set up for many small fits: double precision, one thread of the CPU, and whole loops.
 
 All of it is private. The caller's JAX keeps its own precision, devices, flags and cache, and
-none of those reaches our programs.
+none of those reaches our programs. Some of the calls here are JAX's private ones, so
+pyproject.toml admits only the releases of JAX that are tested.
 """
 
 import os
@@ -67,7 +68,7 @@ def build(
 ) -> bytes:
     """Trace and compile a function of arrays like these."""
     extras = _WHOLE_LOOPS | (_COMPACT if compact else {})
-    return _compile(_lowered(function, arguments), _known_options(), extras)
+    return _compile(_lowered(function, arguments), list(_EXPERIMENTAL.items()), extras)
 
 
 def load(code: bytes) -> Callable[[Sequence[jax.Array]], list[np.ndarray]]:
@@ -131,19 +132,6 @@ def _compile(
     device = _device()
     executable = device.client.compile_and_load(module, xla_client.DeviceList((device,)), options)
     return device.client.serialize_executable(executable)
-
-
-@cache
-def _known_options() -> list[tuple[str, str | bool]]:
-    """A release of JAX that lacks one runs without it."""
-    known, module = [], _lowered(lambda x: x, [0.0])
-    for option in _EXPERIMENTAL.items():
-        try:
-            _compile(module, [option], {})
-        except jax.errors.JaxRuntimeError:
-            continue
-        known.append(option)
-    return known
 
 
 def _field(number: int, content: bytes) -> bytes:

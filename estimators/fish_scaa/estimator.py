@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from estimators.contract import Fits
+from estimators.contract import Fits, Request
 from estimators.engine.differentiable import Differentiable
 from estimators.fish_scaa.options import FishScaaOptions
 from estimators.parts import usage
 from estimators.parts.fish import checks
+from estimators.parts.fish.scale import without_run_offs
 from stocks.data import Axes, Data
 from stocks.errors import Caution, OptionError, spans
 from stocks.options import Idle
@@ -33,7 +34,7 @@ class FishScaa(FishScaaOptions, Differentiable):
         for name, fleet in self.fleets.items():
             fleet.selectivity.check(data, "fleets", name, "selectivity")
         if not self.catch_cv:
-            raise OptionError("catch_cv", 'of 0 goes with recruitment = "births"')
+            raise OptionError("catch_cv", "of 0 is for the whale catch-at-age model")
         if self.recruitment != "mean" and "m_before_spawning" not in data.biology:
             raise OptionError("recruitment", "needs weights and maturity in the data")
         if not np.isfinite(data.surveys.estimate).any():
@@ -44,6 +45,10 @@ class FishScaa(FishScaaOptions, Differentiable):
         from estimators.fish_scaa.model import FishScaaModel
 
         return FishScaaModel(self, data)
+
+    def fit(self, data: Data, request: Request) -> Fits:
+        fits = super().fit(data, request)
+        return fits if self.sets_scale(self.data(data).surveys) else without_run_offs(fits, request)
 
     def aic_basis(self, data: Data, fit: Fits) -> object:
         if self.is_penalised(data):

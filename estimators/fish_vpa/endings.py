@@ -14,6 +14,7 @@ import numpy as np
 from estimators.fish_vpa import ruled_f
 from estimators.fish_vpa.rules import Rules
 from estimators.fish_vpa.unsplit import nearness, ratio
+from estimators.parts.fish.catch_error import differences
 from estimators.parts.fish.surveys import Stock
 from stocks.population import Array
 
@@ -134,11 +135,6 @@ class Endings:
 
 
 def _scatter(catch: Array) -> Array:
-    """The SD of log catches about a fixed selectivity, whatever the sizes of the cohorts.
-
-    The log ratio of a cohort's successive catches is then near a year's effect plus an age's (Pope
-    and Shepherd's separable VPA). Differences over both leave the errors of six catches.
-    """
-    falls = jnp.log(catch[:-1, :-1] / catch[1:, 1:])
-    errors = jnp.diff(jnp.diff(falls, axis=0), axis=1)
+    """The SD of log catches about a fixed selectivity, for all ages together."""
+    errors = differences(catch)
     return jnp.nan_to_num(jnp.sqrt(jnp.nanmean(errors**2) / 6), nan=np.inf).clip(*_SD_RANGE)

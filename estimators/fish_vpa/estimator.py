@@ -1,17 +1,19 @@
 """The fish VPA as an estimator: what it needs of the data, and what it leaves unused."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from estimators.contract import Fits
+from estimators.contract import Fits, Request
 from estimators.engine.differentiable import Differentiable
 from estimators.fish_vpa.options import FishVpaOptions
 from estimators.fish_vpa.rules import Rules
 from estimators.parts import usage
-from estimators.parts.fish import checks
-from stocks.catches import removals
+from estimators.parts.fish import catch_error, checks
+from estimators.parts.fish.scale import without_run_offs
+from stocks.catches import by_fleet, removals
 from stocks.data import Axes, Data, Ints
 from stocks.errors import Caution, OptionError, some, spans
 from stocks.options import Idle
@@ -24,7 +26,11 @@ class FishVpa(FishVpaOptions, Differentiable):
     title: ClassVar = "fish VPA"
     operating_model: ClassVar = "cohorts"
     by_rates: ClassVar = True
-    proviso: ClassVar = "take the catches as exact, so are too small, above all for early years"
+    counts_catch_cvs: ClassVar = True
+
+    @property
+    def proviso(self) -> str:
+        return "take the catches as exact, since catch_sd is 0" if self.catch_sd.value == 0 else ""
 
     @property
     def needs(self) -> frozenset[str]:
@@ -35,8 +41,10 @@ class FishVpa(FishVpaOptions, Differentiable):
         rules, last = Rules(self, data), data.last_year - data.years[0]
         missing = np.isnan(removals(data).lump[0]).any(axis=(0, 1)) & (data.years <= data.last_year)
         for year in data.years[missing][:1]:
-            cause = f"the catch in {year} is missing, and a VPA adds every catch back to its cohort"
-            raise OptionError((), f'{cause}. Give its total in catch.csv, or use model = "scaa".')
+            cause = f"the catch in {year} is missing at some or all ages, and a VPA needs it whole"
+            raise OptionError(
+                (), f'{cause}. Fill it in, give its total in the table catch, or use "scaa".'
+            )
         if last < rules.terminal.shrinkage_years * bool(rules.terminal.shrinkage_sd):
             raise OptionError(("terminal", "shrinkage_years"), "reaches back before the data")
         tuned = np.isfinite(data.surveys.estimate).any() or rules.terminal.shrinkage_sd
@@ -52,6 +60,15 @@ class FishVpa(FishVpaOptions, Differentiable):
         from estimators.fish_vpa.model import FishVpaModel
 
         return FishVpaModel(self, data)
+
+    def fit(self, data: Data, request: Request) -> Fits:
+        fits, terminal = super().fit(data, request), self.terminal
+        if self.catch_sd.value is None:  # it is measured apart, and so has no standard error
+            is_of_error = [one.of in ("catch_sd", "catch_error") for one in request.statistics]
+            fits = replace(fits, se=np.where(is_of_error, np.nan, fits.se))
+        if self.sets_scale(self.data(data).surveys) or (terminal and terminal.f):
+            return fits
+        return without_run_offs(fits, request)
 
     def aic_basis(self, data: Data, fit: Fits) -> object:
         if self.is_penalised(data) or fit.components["open cohorts"][0]:
@@ -84,10 +101,14 @@ class FishVpa(FishVpaOptions, Differentiable):
                 "Treat those cohorts as rough.",
             )
         aged, caught = data.catch_at_age.aged[0], (data.catch_at_age.numbers[0] > 0).any(axis=-1)
-        if where := usage.by_fleet(data, caught & (aged == 0) & aged.any(axis=-1, keepdims=True)):
+        unaged = caught & (aged == 0) & aged.any(axis=-1, keepdims=True)
+        if self.catch_sd.value is None:
+            unaged &= np.isnan(data.catch_at_age.stated_cv[0]).all(axis=-1)
+            yield from _without_scatter(self, data)
+        if where := by_fleet(data, unaged):
             yield Caution(
-                f"takes the ages of {where} as exact, though no animals were aged then.",
-                'Start after those years with data.since, or use model = "scaa".',
+                f"trusts the ages of {where} as any others, though no animals were aged then.",
+                'Give them a cv, start after those years with data.since, or use model = "scaa".',
             )
         never = usage.never_aged(data)
         if never.any():
@@ -96,7 +117,7 @@ class FishVpa(FishVpaOptions, Differentiable):
                 "ages, the ages of the other fleets' catch.",
                 "If it takes other ages, give them in catch_at_age.csv.",
             )
-        if where := usage.by_fleet(data, usage.total_only(data) & ~never[:, None, None]):
+        if where := by_fleet(data, usage.total_only(data) & ~never[:, None, None]):
             yield Caution(
                 f"shares out the totals without ages ({where}) by the selectivity of nearby years.",
                 "Treat its numbers at age in those years as rough.",
@@ -115,6 +136,15 @@ class FishVpa(FishVpaOptions, Differentiable):
             without = Rules(self.model_copy(update={"terminal": terminal}), data)
             if np.array_equal(without.in_last_year, Rules(self, data).in_last_year):
                 yield Idle([("terminal", key)], "it sets the F of no age in the last year")
+
+
+def _without_scatter(options: FishVpaOptions, data: Data) -> Iterator[Caution]:
+    error = catch_error.estimated(data, bool(options.plus_group))
+    if np.isnan(error.by_cell[data.catch_at_age.numbers[:, :, 0] > 0]).any():
+        yield Caution(
+            "has too few catches at age to show their own error, so has no standard errors.",
+            "Give catch_sd a number.",
+        )
 
 
 def _by_shrinkage(options: FishVpaOptions, data: Data) -> Ints:

@@ -13,7 +13,7 @@ from jax import lax
 from numpy.typing import ArrayLike
 
 from estimators.contract import Fitted
-from estimators.engine.model import Block, Layout, Model, Term, Values
+from estimators.engine.model import ERROR_SDS, ERRORS, Block, Layout, Model, Term, Values
 from estimators.fish_vpa import ruled_f, unsplit
 from estimators.fish_vpa.endings import Endings, Ends
 from estimators.fish_vpa.options import FishVpaOptions
@@ -29,6 +29,8 @@ from estimators.parts.catch_equations import (
     share_caught,
 )
 from estimators.parts.deviations import Spread, log_jacobian, normaliser
+from estimators.parts.fish import catch_error
+from estimators.parts.fish.catch_error import CatchError
 from estimators.parts.fish.stock import FishInputs, FishStock
 from estimators.parts.fish.surveys import Stock
 from estimators.parts.surveys import SurveyState
@@ -55,6 +57,8 @@ class Inputs(NamedTuple):
     catch: Array
     """(fleet, year, age), with any sums shared out roughly."""
     ends: Ends
+    error: CatchError | None
+    """None if the catches are exact."""
 
 
 class Rebuilt(NamedTuple):
@@ -82,6 +86,7 @@ class FishVpaModel(Model):
         self.axes, self._years = self.fish.axes, np.arange(len(data.years))
         self.endings = Endings(self.rules, len(data.years), options.plus_group)
         self._has_sums = data.catch_at_age.without_own_catch.any()
+        self._is_exact = options.catch_sd.value == 0
         ages = data.ages[self.rules.estimated].tolist()
         born = data.years[0] - data.ages[self.rules.oldest] + np.arange(self.endings.count - 1)
         self.marginal = options.integrates(data) and bool(ages)
@@ -96,7 +101,14 @@ class FishVpaModel(Model):
         )
 
     def observations(self, data: Data) -> dict[str, Floats]:
-        return self.fish.observations(data)
+        observations, sd = self.fish.observations(data), self.options.catch_sd.value
+        if self._is_exact:
+            return observations
+        plus_group = bool(self.options.plus_group)
+        error = catch_error.given(data, sd) if sd else catch_error.estimated(data, plus_group)
+        is_caught = data.catch_at_age.numbers[:, :, 0] > 0
+        sds = np.where(is_caught, error.by_cell, 0.0).reshape(data.replicates, -1)
+        return observations | error._asdict() | {ERRORS: np.zeros(sds.shape), ERROR_SDS: sds}
 
     def guesses(self, data: Data) -> list[dict[str, ArrayLike]]:
         """A last catch far below the usual more likely means less fishing than fewer fish."""
@@ -108,12 +120,17 @@ class FishVpaModel(Model):
         return [self.fish.guess(data) | guess]
 
     def inputs(self, observations: Values) -> Inputs:
+        """Errors change the catches, but not where cohorts end or what their parameters mean."""
         inputs = self.fish.inputs(observations)
         sharing = Sharing.of(inputs)
         catch = sharing.first() if self._has_sums else sharing.known
         lumped, surveyed = sharing.within.any(axis=0), self.fish.surveyed(inputs)
         ends = self.endings(catch.sum(axis=0), lumped, inputs.observed, surveyed)
-        return Inputs(inputs, sharing, catch, ends)
+        if self._is_exact:
+            return Inputs(inputs, sharing, catch, ends, None)
+        factors = jnp.exp(observations[ERRORS]).reshape(catch.shape)
+        error = CatchError(*(observations[name] for name in CatchError._fields))
+        return Inputs(inputs, sharing.times(factors), catch * factors, ends, error)
 
     def spare(self, inputs: Inputs) -> Values:
         return {"log_open_cohort": ~inputs.ends.open}
@@ -310,6 +327,8 @@ class FishVpaModel(Model):
         series = self.fish.series(state.values, state.inputs.fish, stock, by_fleet, catch)
         if self.rules.shrinks and len(self.rules.estimated):
             series["shrinkage_sd"] = Series((), self._sd(state.values))
+        if error := state.inputs.error:
+            series |= error.series()
         if self.options.plus_group == "backward":
             series["survival_error"] = Series(("year", "age"), self._plus_group_error(state))
         return series

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from estimators.parts.options.ages import AgeBased
 from estimators.parts.options.deviations import Deviating, SdOrNone
@@ -12,6 +12,7 @@ from stocks.data import Data
 from stocks.options import (
     Idle,
     Options,
+    Parameter,
     Positive,
     Span,
 )
@@ -48,6 +49,15 @@ class FishVpaOptions(AgeBased, Deviating):
     """Whether cohorts that a rule starts are sized by Baranov's equation, whatever `fishing` is."""
     oldest_f: OldestF | None = None
     """By default "equal"."""
+    catch_sd: Parameter = Parameter()
+    """Of the error in each log catch-at-age. It moves no estimate, but only standard errors."""
+
+    @field_validator("catch_sd")
+    @classmethod
+    def _a_number_or_estimated(cls, sd: Parameter) -> Parameter:
+        if sd.bounds or not 0 <= (sd.value or 0) <= 5:
+            raise ValueError('give "estimate", or a number from 0 to 5')
+        return sd
 
     def spreads(self) -> Mapping[tuple[str, ...], object]:
         return {("terminal", "shrinkage_sd"): self.terminal and self.terminal.shrinkage_sd}

@@ -55,6 +55,12 @@ class Sharing(NamedTuple):
         telling = jnp.where(whole.any(axis=1, keepdims=True), whole, aged)
         return cls(known + borrowed, lump * ~borrows, within & ~borrows[..., None], aged, telling)
 
+    def times(self, factors: Array) -> "Sharing":
+        """With a factor on each catch at age. That of a sum is at its first age."""
+        is_first = self.within & (jnp.cumsum(self.within, axis=-1) == 1)
+        lump = self.lump * (factors * is_first).sum(axis=-1)
+        return self._replace(known=self.known * factors, lump=lump)
+
     def first(self) -> Array:
         """Catches shared as those of nearby years were, once any plus groups there are shared."""
         return self._shared(self._shared(self.known, 1.0), 1.0)

@@ -32,6 +32,8 @@ def notes(options: GivenFitOptions, data: Data) -> Iterator[str]:
     yield f"implies yearly catches that differ from the data's {_gaps(history.catch_error, data)}"
     if np.isfinite(share := _median(history.misplaced())):
         yield f"puts a median of {share:.1%} of a year's catch at other ages than the data do"
+    if history.takes_catch_as_exact:
+        yield "matches the catches as a VPA does, so their error is estimated from their scatter"
     if (errors := history.ssb_error) is not None:
         yield f"has an SSB that differs from its file's own {_gaps(errors, data)}"
 
@@ -65,9 +67,9 @@ def cautions(options: GivenFitOptions, data: Data) -> Iterator[Caution]:
             f"has an SSB that differs from its file's own {_gaps(ssb, data)}.",
             "The data's weights, maturity and time of spawning are used, and its own differ.",
         )
-    if history.takes_catch_as_exact:
+    if history.takes_catch_as_exact and np.isnan(history.scatter.by_fleet).all():
         yield Caution(
-            "takes the catches as exact, as a VPA does, so estimates no error in them.",
+            "takes the catches as exact, as a VPA does, and they are too few to show their error.",
             "Give its operating models a catch_sd.",
         )
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from estimators.fitted.options import GivenFitOptions
+from estimators.parts.fish.catch_error import CatchError, estimated
 from stocks.catches import removals
 from stocks.data import Data, Floats
 
@@ -85,6 +86,12 @@ class History:
         sizes = np.abs(errors[np.isfinite(errors)])
         by_cell = self.options.sampling.by_cell(self.data).all()
         return bool(by_cell and len(sizes) and np.quantile(sizes, 0.68) < _EXACT)
+
+    @property
+    def scatter(self) -> CatchError:
+        """The error that the catches show by themselves, for a fit that leaves no residuals."""
+        error = estimated(self.data, self.options.has_plus_group)
+        return CatchError(error.by_cell[0], error.by_fleet[0])
 
     @property
     def ssb_error(self) -> Floats | None:

@@ -38,6 +38,7 @@ class GivenModel(Model):
         sampling, data = options.sampling, options.with_own_mortality(data)
         self.fish = FishStock(sampling, data, options.has_plus_group)
         self.catches = None if history.takes_catch_as_exact else Catches(sampling, data)
+        self.scatter = None if self.catches else history.scatter
         highest = history.by_fleet.max(axis=-1, keepdims=True)
         selectivity = np.divide(
             history.by_fleet, highest, 1 + 0 * history.by_fleet, where=highest > 0
@@ -82,6 +83,8 @@ class GivenModel(Model):
         series["survival_error"] = Series(("year", "age"), self.survival_error)
         if self.linked is not None:
             series["linked_selectivity"] = Series(("survey", "year", "age"), self.linked)
+        if self.scatter:
+            series |= self.scatter.series()
         return series | (self.catches.series(state.values) if self.catches else {})
 
     def fitted(self, state: State) -> dict[str, Fitted]:

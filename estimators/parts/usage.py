@@ -11,17 +11,11 @@ from estimators.parts.options.ages import AgeBased, Mortality
 from estimators.parts.options.catches import CatchFit, SampledFleet
 from estimators.parts.options.selectivity import Pattern
 from estimators.parts.options.surveys import Survey
-from stocks.catches import removals
+from stocks.catches import by_fleet, removals
 from stocks.data import BIOLOGY, Data, Flags, Ints
 from stocks.errors import Caution, OptionError, some, spans
 from stocks.options import Idle
 from stocks.surveys import Form
-
-
-def by_fleet(data: Data, rows: Flags) -> str:
-    """The fleets and years of `rows`, which are (fleet, area, year); empty if there are none."""
-    named = zip(data.fleets, rows.sum(axis=1) > 0, strict=True)
-    return some(f"fleet {name} in {spans(data.years[own])}" for name, own in named if own.any())
 
 
 def fish_tables(mortality: Mortality) -> frozenset[str]:

@@ -8,7 +8,7 @@ from estimators.parts import usage
 from estimators.state_space import observations
 from estimators.state_space.options import Fleet, StateSpaceOptions
 from estimators.state_space.settings import Settings
-from stocks.catches import removals
+from stocks.catches import by_fleet, removals
 from stocks.data import Data
 from stocks.errors import Caution, OptionError, some, spans
 from stocks.options import Idle
@@ -111,7 +111,7 @@ def cautions(settings: Settings, data: Data, until: int | None) -> Iterator[Caut
         )
         yield Caution(f"does not fit the catch of {where}, which sam_config gives no F.", "")
     unknown = np.isnan(catch.lump[0]) & (data.years <= (until or data.years[-1]))
-    if where := usage.by_fleet(data, unknown):
+    if where := by_fleet(data, unknown):
         yield Caution(
             f"has missing catches of {where}, whose F comes from its random walk and the surveys.",
             "Give their totals in catch.csv, if they are known.",

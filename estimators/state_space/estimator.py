@@ -14,6 +14,7 @@ from estimators.engine import cache
 from estimators.engine.recent import Recent
 from estimators.parts import usage
 from estimators.parts.fish.checks import check_stock
+from estimators.parts.fish.scale import without_run_offs
 from estimators.state_space import checks, settings
 from estimators.state_space.options import StateSpaceOptions
 from estimators.state_space.sam_config import SamConfig
@@ -57,7 +58,7 @@ class StateSpace(StateSpaceOptions, Estimator):
             raise OptionError("sam_config", f"there is no file {path}")
         check_stock(self.mortality, stock.data)
         loaded = self.model_copy()
-        loaded._config = SamConfig.of(path, read_settings(path, notes), stock.data)
+        loaded._config = SamConfig.of(path, read_settings(path), stock.data)
         return loaded
 
     def settings(self, data: Data) -> settings.Settings:
@@ -116,7 +117,10 @@ class StateSpace(StateSpaceOptions, Estimator):
 
         data = self.data(data)
         _compile(model := self.build(data), data, wait=True)
-        return Fitting(model, data, request, self.max_evaluations).run()
+        fits = Fitting(model, data, request, self.max_evaluations).run()
+        given = (one.catchability and one.catchability.value for one in self.surveys.values())
+        has_scale = data.surveys.absolute.any() or any(given)
+        return fits if has_scale else without_run_offs(fits, request)
 
     def warm_start(self, fit: Fits, typical: Data, statistics: tuple[Statistic, ...]) -> Start:
         """Each refit guesses its states from its own catches."""

@@ -80,11 +80,11 @@ class SamConfig:
 
     @property
     def readings(self) -> dict[str, Survey]:
-        """What each survey counts. SAM takes total biomass at the start of the year."""
+        """What each survey counts. Total biomass is at the survey's time, and SSB at spawning."""
         units = self._choices("keyBiomassTreat", _UNITS, -1)[len(self.fleets) :]
         plus = self._plus_groups[len(self.fleets) :]
         return {
-            name: Survey(unit=unit, timing=(0.0, 0.0) if unit else None, plus_group=own)
+            name: Survey(unit=unit, plus_group=own)
             for name, unit, own in zip(self.surveys, units, plus, strict=True)
         }
 

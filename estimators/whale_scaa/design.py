@@ -30,10 +30,10 @@ class Design:
 
     def __init__(self, options: WhaleScaaOptions, data: Data) -> None:
         self.options, self.data = options, data
-        remedy = ' without recruitment = "mean", "beverton_holt" or "ricker"'
+        remedy = ', though model = "fish_scaa" can'
         options.require_plain_surveys(data, remedy)
         if options.mortality.form == "data":
-            raise OptionError("mortality", f"cannot come from the data{remedy}")
+            raise OptionError("mortality", f"cannot take it from the data{remedy}")
         if options.maturity is None:
             raise OptionError("maturity", "is required")
         self.maturity = options.maturity

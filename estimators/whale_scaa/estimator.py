@@ -11,7 +11,7 @@ from estimators.parts import usage
 from estimators.parts.options.ageing import Misreading
 from estimators.whale_scaa.design import Design
 from estimators.whale_scaa.options import WhaleScaaOptions
-from stocks.catches import plus_groups
+from stocks.catches import by_fleet, plus_groups
 from stocks.data import Axes, Data, Ints
 from stocks.errors import Caution, OptionError, some, spans
 from stocks.options import Idle
@@ -87,10 +87,10 @@ class WhaleScaa(WhaleScaaOptions, Differentiable):
             yield from usage.unsampled(data, ~measured)
             sampled = (catch.aged[0] > 0) & (data.years <= data.last_year)
             both = measured & sampled & (not self.data.ages_from_lengths)
-            if where := usage.by_fleet(data, both):
+            if where := by_fleet(data, both):
                 yield Caution(f"fits the lengths of {where}, and not their catch-at-age.", "")
             gaps = (np.isnan(catch.numbers[0]) & ~plus_groups(data)).any(axis=-1)
-            if where := usage.by_fleet(data, gaps & sampled & ~measured):
+            if where := by_fleet(data, gaps & sampled & ~measured):
                 yield Caution(f"does not fit the ages of {where}, since some are missing.", "")
         yield from self._of_covariates(data, design.years[design.years <= data.last_year])
         mean, sd = self.ageing.moments(design.ages[-1:])

@@ -16,9 +16,9 @@ class Design:
 
     def __init__(self, options: WhaleVpaOptions, data: Data) -> None:
         self.options, self.step = options, data.step
-        remedy = ' without fishing = "baranov" or "pope", a plus_group or a terminal table'
+        remedy = ', though model = "fish_vpa" can'
         for name, survey in options.surveys.items():
-            why = f"does not suit this model{remedy}. Give availability or fleet."
+            why = "does not suit the whale VPA. Give availability or fleet."
             survey.refuse(["selectivity"], why, "surveys", name)
         options.require_plain_surveys(data, remedy)
         rule = options.oldest_f.rule if options.oldest_f else None

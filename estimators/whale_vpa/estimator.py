@@ -7,9 +7,9 @@ import numpy as np
 
 from estimators.contract import Fits
 from estimators.engine.differentiable import Differentiable
-from estimators.parts import usage
 from estimators.whale_vpa.design import Design
 from estimators.whale_vpa.options import Fleet, WhaleVpaOptions
+from stocks.catches import by_fleet
 from stocks.data import Axes, Data
 from stocks.errors import Aside, Caution, OptionError
 from stocks.options import Idle
@@ -79,7 +79,7 @@ class WhaleVpa(WhaleVpaOptions, Differentiable):
             yield Caution(finding, "Set oldest_age below it.")
         if data.catch:
             lacking = np.nan_to_num(data.catch.total[0]).sum(axis=2) - numbers.sum(axis=-1)
-            if where := usage.by_fleet(data, lacking > 0.05 * numbers.sum(axis=-1) + 1):
+            if where := by_fleet(data, lacking > 0.05 * numbers.sum(axis=-1) + 1):
                 yield Caution(
                     f"removes only the catch that has ages, which is less than the total for "
                     f"{where}.",

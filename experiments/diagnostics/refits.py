@@ -53,8 +53,7 @@ class Refitter:
 
     def peel_years(self, peels: int) -> Ints:
         """The last year of each peel, latest first."""
-        data = self.estimator.data(self.data.take(np.array([0])))
-        return data.years[data.years < data.last_year][::-1][:peels]
+        return self.estimator.observed_years(self.data.take(np.array([0])))[-2::-1][:peels]
 
 
 def by_year(series: Iterable[Statistic], fits: Fits) -> Floats:

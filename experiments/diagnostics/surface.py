@@ -6,6 +6,7 @@ Both keep the fit's weights, since objectives under different weights cannot be 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import pairwise
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +49,8 @@ class _Quantity(NamedTuple):
     hold: Callable[[float], dict[str, Any]]
     """The part of a request that holds it at a value."""
     reached: Callable[[Fits], float]
+    known_data_se: float
+    """From errors in the data that the objective takes as known, which no profile shows."""
 
 
 def _parameter(fits: Fits, name: str, options: Profile) -> _Quantity:
@@ -63,6 +66,7 @@ def _parameter(fits: Fits, name: str, options: Profile) -> _Quantity:
         np.linspace(ends[0], ends[1], options.points),
         lambda value: {"held": {name: np.array([value])}},
         lambda fit: fit.parameters.values[0, i],
+        parameters.known_data.parameter_se[i] if parameters.known_data else 0.0,
     )
 
 
@@ -70,7 +74,9 @@ def _statistic(refitter: Refitter, statistic: Statistic, options: Profile) -> _Q
     def reached(fit: Fits) -> float:
         return evaluate([statistic], fit.population).item()
 
-    best, se = reached(refitter.fits), refitter.fits.se[0, refitter.statistics.index(statistic)]
+    whole, i = refitter.fits, refitter.statistics.index(statistic)
+    best, known_data_se = reached(whole), np.broadcast_to(whole.known_data_se, whole.se.shape)[0, i]
+    se = np.sqrt(np.abs(whole.se[0, i] ** 2 - known_data_se**2))
     reach = np.array([-4, 4]) * (se if np.isfinite(se) else abs(best) / 4)
     with np.errstate(all="ignore"):
         usual = best + reach if statistic.trend else best * np.exp((reach / best).clip(-2, 2))
@@ -82,6 +88,7 @@ def _statistic(refitter: Refitter, statistic: Statistic, options: Profile) -> _Q
         values,
         lambda value: {"aim": Aim(statistic, np.array([value]), _AIM_SD * float(step))},
         reached,
+        known_data_se,
     )
 
 
@@ -120,7 +127,8 @@ def _profile(refitter: Refitter, quantity: _Quantity, level: float) -> Findings:
     ]
     by_component[:, [not fit.converged[0] for fit in points]] = np.nan
     rise = by_component.sum(axis=0)
-    lower, upper = profile_interval(values, rise, quantity.best, quantity.bounds, level)
+    ends = profile_interval(values, rise, quantity.best, quantity.bounds, level)
+    lower, upper = _widened(ends, quantity, level)
     return Findings(
         {
             "value": ("point", values),
@@ -134,6 +142,15 @@ def _profile(refitter: Refitter, quantity: _Quantity, level: float) -> Findings:
         },
         {"point": range(len(values)), "component": list(whole)},
     )
+
+
+def _widened(ends: tuple[float, float], quantity: _Quantity, level: float) -> Floats:
+    """Each side is joined with what errors in the known data add, as independent errors are."""
+    if not quantity.known_data_se:
+        return np.array(ends)
+    added = NormalDist().inv_cdf((1 + level) / 2) * quantity.known_data_se
+    sides = np.hypot(np.subtract(ends, quantity.best), added) * [-1, 1]
+    return np.clip(quantity.best + sides, *quantity.bounds)
 
 
 def jitter(refitter: Refitter, options: Jitter, seed: int) -> Findings:

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from estimators import catalogue
 from estimators.parts.usage import never_aged
 from experiments.reading import suggestions
+from experiments.reading.suggestions import ASSUMED_MORTALITY
 from stocks.catches import removals
 from stocks.data import Data
 from stocks.errors import spans
@@ -14,7 +16,6 @@ from stocks.files.sam import USUAL_PLACES
 from stocks.files.stock import Stock
 from stocks.files.toml import merge
 
-ASSUMED_MORTALITY = 0.2
 _UNAGED_YEARS = 0.1
 """The share of years whose catch may be mostly without sampled ages, in a VPA."""
 
@@ -28,10 +29,11 @@ class Candidate(NamedTuple):
     """What the operating model that starts from its fit draws anew."""
 
 
-def plus_age(data: Data) -> int | None:
+def plus_age(stock: Stock) -> int | None:
     """The oldest at which it and the age below always have a catch, if that is not the last."""
-    if not suggestions.is_fished(data):
+    if not suggestions.is_aged_fish(stock):
         return None
+    data = stock.data
     catch = data.catch_at_age.numbers[0].sum(axis=(0, 1))
     catch = catch[catch.sum(axis=1) > 0]
     for i in range(len(data.ages) - 1, 3, -1):
@@ -42,27 +44,32 @@ def plus_age(data: Data) -> int | None:
 
 def candidates(stock: Stock) -> dict[str, list[Candidate]]:
     """By model. Only a fish stock with surveys has more than its defaults."""
-    data, defaults = stock.data, suggestions.defaults(stock) or {"adapt": {}}
-    defaults.pop("fitted", None)
+    data, is_fish = stock.data, suggestions.is_aged_fish(stock)
+    named = [*(catalogue.PAIRS if is_fish else ()), *stock.about.defaults] or ["adapt"]
+    defaults = {
+        name: dict(suggestions.for_model(catalogue.which_model(name, stock.kind), stock, {}))
+        for name in named
+        if name != "fitted"
+    }
     if "sei" in defaults and data.mixing:
         defaults["sei"] = {"mixing": next(iter(data.mixing))} | defaults["sei"]
-    if suggestions.is_fished(data) and "mortality" not in data.biology:
+    if is_fish and "mortality" not in data.biology:
         for options in defaults.values():
             if options.get("mortality") == "data":
                 options["mortality"] = ASSUMED_MORTALITY
     found = {model: [Candidate("the defaults", options)] for model, options in defaults.items()}
-    if suggestions.is_fished(data) and data.surveys:
-        chosen = stock.about.defaults.get("adapt", {}).keys() & {"plus_group", "oldest_f"}
-        found["adapt"] = found["adapt"] * bool(chosen) + _vpas(defaults["adapt"], data)
+    if is_fish and data.surveys:
+        found["adapt"] += _vpas(defaults["adapt"], data)
         found["scaa"] += _freer(defaults["scaa"])
         found["state_space"] = _state_spaces(stock)
     return found
 
 
-def unsuited(model: str, data: Data) -> str:
+def unsuited(model: str, stock: Stock) -> str:
     """Why the data alone rule a model out; empty if they do not."""
-    if not suggestions.is_fished(data):
+    if not suggestions.is_aged_fish(stock):
         return ""
+    data = stock.data
     if model == "state_space" and (unaged := np.array(data.fleets)[never_aged(data)].tolist()):
         return f"it needs ages of every fleet, and {unaged[0]} has none"
     if model in ("scaa", "state_space"):
@@ -74,23 +81,19 @@ def unsuited(model: str, data: Data) -> str:
     unsampled = (total * (aged == 0) * aged.any(axis=(1, 2))[:, None, None]).sum(axis=(0, 1))
     mostly = unsampled > total.sum(axis=(0, 1)) / 2
     if mostly.mean() > _UNAGED_YEARS and data.surveys:
-        return f"it takes ages as exact, and none were sampled in {spans(data.years[mostly])}"
+        return f"it needs ages in every year, and none were sampled in {spans(data.years[mostly])}"
     return ""
 
 
 def _vpas(defaults: Table, data: Data) -> list[Candidate]:
-    """A plus group that is carried forward often cannot supply its catch, so neither is.
-
-    Where a rule for the oldest F lets every F sink together, a pooled plus group needs none.
-    """
-    oldest = int(data.ages[-2])
-    first = max(min(suggestions.fully_selected(data), oldest - 1), oldest - 3)
-    heinke = {"plus_group": "backward", "oldest_f": {"rule": "heinke", "ages": [first, oldest]}}
-    pooled = {key: value for key, value in defaults.items() if key != "oldest_f"}
-    return [
+    """Whichever of the two usual set-ups are not the defaults."""
+    heinke = {"plus_group": "backward", "oldest_f": suggestions.heinke(data)}
+    ruleless = {key: value for key, value in defaults.items() if key != "oldest_f"}
+    usual = [
         Candidate("Heinke's rule", defaults | heinke),
-        Candidate("a pooled plus group", pooled | {"plus_group": "pooled"}),
+        Candidate("a pooled plus group", ruleless | {"plus_group": "pooled"}),
     ]
+    return [one for one in usual if one.options != defaults]
 
 
 def _freer(defaults: Table) -> list[Candidate]:

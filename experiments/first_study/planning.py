@@ -17,6 +17,7 @@ from experiments.first_study.text import Choice, Plan, text
 from experiments.reading import suggestions
 from experiments.reading.reader import check_trial
 from experiments.reading.trial import Trial
+from stocks.data import Data
 from stocks.errors import InputError
 from stocks.files.assessment import find_assessment, read_assessment
 from stocks.files.stock import BUNDLED, Stock, locate, read_stock
@@ -34,27 +35,42 @@ def first_study(source: str, say: Callable[[str], None], *, fits: bool = True) -
     plan = _outline(source, say)
     data = plan.stock.data
     options = candidates(plan.stock)
-    left_out = {model: [why] for model in options if (why := unsuited(model, data))}
+    left_out = {model: [why] for model in options if (why := unsuited(model, plan.stock))}
     options = {model: own for model, own in options.items() if model not in left_out}
-    if fits and options and suggestions.is_fished(data) and data.surveys:
+    if fits and options and suggestions.is_aged_fish(plan.stock) and data.surveys:
         say("Trying each estimator on the data. The first time, compiling takes a minute or two.")
         tried = _try_all(plan, options)
         best = {model: min(own, key=lambda pair: pair[1].error) for model, own in tried.items()}
         kept = [model for model, (_, outcome) in best.items() if outcome.is_tolerable]
-        kept = kept or [min(reversed(best), key=lambda model: best[model][1].error)]
+        usable = [model for model in reversed(best) if best[model][1].can_run]
+        kept = kept or sorted(usable, key=lambda model: best[model][1].error)[:1]
         said = {m: [f"with {c.words}, {o.words}" for c, o in own] for m, own in tried.items()}
         choices = {m: _choice(best[m][0], said[m]) for m in kept}
-        plan = plan._replace(replicates=max(best[model][1].replicates for model in kept))
+        plan = plan._replace(replicates=max((best[m][1].replicates for m in kept), default=0))
         left_out |= {model: said[model] for model in tried if model not in kept}
     else:
-        choices = {model: _untried(plan, model, own, say) for model, own in options.items()}
+        choices = {}
+        for model, own in options.items():
+            try:
+                choices[model] = _untried(plan, model, own, say)
+            except InputError as error:
+                left_out[model] = [_cause(error).partition(". ")[0]]
     if not choices:
         why = "; ".join(f"{model}: {reasons[0]}" for model, reasons in left_out.items())
-        raise InputError(f"{source}: no estimator suits these data ({why})")
+        raise InputError(f"{source}: init has no estimator for these data ({why}).{_hint(data)}")
     plan = plan._replace(choices=choices, left_out=left_out)
     for remark in plan.omissions():
         say(f"note: {remark}")
     return text(_with_peels(plan))
+
+
+def _hint(data: Data) -> str:
+    if data.catch_at_age:
+        return ""
+    return (
+        ' The models "sei" and "cla" need no ages, but do need options that no file gives. '
+        "`rorqual example sei_design` and `rorqual example whale_rmp` write trials to start from."
+    )
 
 
 def _choice(candidate: Candidate, tried: list[str]) -> Choice:
@@ -62,7 +78,7 @@ def _choice(candidate: Candidate, tried: list[str]) -> Choice:
 
 
 def _untried(plan: Plan, model: str, own: list[Candidate], say: Callable[[str], None]) -> Choice:
-    """The first set-up that a check accepts, or else the last."""
+    """The first set-up that a check accepts. Otherwise the last one's error is raised."""
     choices = [Choice(one.options, []) for one in own if not one.redraw]
     for choice in choices[:-1]:
         try:
@@ -70,6 +86,7 @@ def _untried(plan: Plan, model: str, own: list[Candidate], say: Callable[[str], 
             return choice
         except InputError as error:
             say(f"note: a set-up of {model} is passed over: {_cause(error)}")
+    _checked(plan._replace(choices={model: choices[-1]}))
     return choices[-1]
 
 
@@ -78,7 +95,7 @@ def _outline(source: str, say: Callable[[str], None]) -> Plan:
     stock = read_stock(path)
     for note in stock.notes:
         say(f"note: {note}")
-    pooled_from = None if stock.about.defaults else plus_age(stock.data)
+    pooled_from = None if stock.about.defaults else plus_age(stock)
     cautions = list(stock.cautions)
     if pooled_from is not None:
         stock = replace(stock, data=pool_old_ages(stock.data, pooled_from, cautions))
@@ -98,14 +115,14 @@ def _outline(source: str, say: Callable[[str], None]) -> Plan:
 def _assessment(stock: Stock) -> tuple[Path, ...]:
     """The files of another program's fit to this stock, if they lie with its data."""
     try:
-        files = find_assessment(stock.path) if suggestions.is_fished(stock.data) else ()
+        files = find_assessment(stock.path) if suggestions.is_aged_fish(stock) else ()
         return files and read_assessment(files, stock.data, []).files
     except InputError:
         return ()
 
 
 def _checked(plan: Plan) -> Trial:
-    return check_trial(TomlFile(Path("trial"), "", tomllib.loads(text(plan))), [])
+    return check_trial(TomlFile(Path("trial"), "", tomllib.loads(text(plan))))
 
 
 def _cause(error: InputError) -> str:
@@ -124,7 +141,7 @@ def _try_all(plan: Plan, options: dict[str, list[Candidate]]) -> dict[str, Tried
                         estimator.build(trial.data)  # so that threads do not race to import it
                 trials[model, i] = trial
             except InputError as error:
-                trials[model, i] = Outcome(f"it cannot be fitted: {_cause(error)}")
+                trials[model, i] = Outcome(f"it cannot be fitted: {_cause(error)}", can_run=False)
 
     def in_turn(model: str) -> Tried:
         tried: Tried = []
@@ -138,7 +155,9 @@ def _try_all(plan: Plan, options: dict[str, list[Candidate]]) -> dict[str, Tried
             try:
                 tried.append((candidate, screen(trial) if isinstance(trial, Trial) else trial))
             except InputError as error:
-                tried.append((candidate, Outcome(f"it cannot be tested: {_cause(error)}")))
+                tried.append(
+                    (candidate, Outcome(f"it cannot be tested: {_cause(error)}", can_run=False))
+                )
             if tried[-1][1].is_good:
                 break
         return tried
@@ -149,10 +168,10 @@ def _try_all(plan: Plan, options: dict[str, list[Candidate]]) -> dict[str, Tried
 
 def _with_peels(plan: Plan) -> Plan:
     """As many as the data leave every estimator something to fit in."""
-    data = plan.stock.data
-    for peels in range(_PEELS, 0, -1) if len(data.years) >= _YEARS_TO_PEEL else ():
+    can_peel = suggestions.is_aged_fish(plan.stock) and len(plan.stock.data.years) >= _YEARS_TO_PEEL
+    for peels in range(_PEELS, 0, -1) if can_peel else ():
         try:
-            _checked(peeled := plan._replace(peels=peels * suggestions.is_fished(data)))
+            _checked(peeled := plan._replace(peels=peels))
             return peeled
         except InputError:
             continue

@@ -29,6 +29,7 @@ class Outcome(NamedTuple):
     """The size of the self-test's median error; infinite if the set-up is unsound."""
     spread: float = 0.0
     """The SD of a normal distribution with the quartiles of its errors."""
+    can_run: bool = True
 
     @property
     def replicates(self) -> int:

@@ -7,16 +7,16 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from experiments.first_study.candidates import ASSUMED_MORTALITY
 from experiments.first_study.screening import REPLICATES, STUDY_SIZES
 from experiments.reading import suggestions
+from experiments.reading.suggestions import ASSUMED_MORTALITY
 from stocks.data import Data
 from stocks.files.stock import Stock
 
 _NAMES = {"adapt": "vpa", "scaa": "scaa", "state_space": "state_space", "sei": "sei"}
 _COMMENTS = {
     "fishing": 'or "pope", "pulse"',
-    "plus_group": '"backward", "forward", "pooled", or false if the last age is a true age',
+    "plus_group": '"pooled", "backward", "forward", or false if the last age is a true age',
     "oldest_f.rule": 'F at the oldest true age: "heinke", from survival, or the "mean" F',
     "oldest_f.ages": "of these ages",
     "terminal.shrinkage_sd": "draws the last year's log F toward recent years'; 0 for none",
@@ -26,7 +26,6 @@ _COMMENTS = {
     "groups": "each has its own selectivity; the other ages have 1, or their values",
     "blocks": "years in which selectivity changes",
 }
-_CATCH_SD = "catch_sd = 0.1  # an assumed error in log catch-at-age: a VPA estimates none"
 
 
 class Choice(NamedTuple):
@@ -125,12 +124,10 @@ def _operating_models(plan: Plan) -> Iterator[str]:
     for model, choice in plan.choices.items():
         yield f"[operating_models.from_{_NAMES[model]}]"
         yield f'condition_on = "{_NAMES[model]}"'
-        if model == "adapt" and suggestions.is_fished(data):
-            yield _CATCH_SD
         if choice.redraw:
             yield f"redraw = {_toml(choice.redraw)}  # in place of the fitted states"
         yield ""
-    if suggestions.is_fished(data):
+    if suggestions.is_aged_fish(plan.stock):
         yield from _accepted(plan.assessment)
         yield "# To see what unreported catch would do:"
         yield "# [operating_models.unreported]"
@@ -170,7 +167,7 @@ def _statistics(plan: Plan) -> Iterator[str]:
     yield f'{size}_{last} = {{ of = "{size}", years = {last} }}'
     yield f'{size}_ratio = {{ of = "{size}", ratio = [{last}, {first}] }}'
     yield f'recruits_{last} = {{ of = "recruits", years = {last} }}'
-    if suggestions.is_fished(data):
+    if suggestions.is_aged_fish(plan.stock):
         ages = f"ages = {_mean_f_ages(plan.stock)}"
         yield f'mean_F_{last} = {{ of = "fishing_mortality", {ages}, years = {last} }}'
         if plan.peels:

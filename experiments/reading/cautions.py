@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from estimators.contract import Estimator
-from estimators.parts.usage import by_fleet, never_aged
-from stocks.catches import WHICH_BLANKS, plus_groups, removals
+from estimators.parts.usage import never_aged
+from stocks.catches import by_fleet, plus_groups, removals
 from stocks.data import Data
-from stocks.errors import Caution, some, spans
+from stocks.errors import Aside, Caution, some, spans
 from stocks.files.stock import Stock
 
 _ROUNDING = 0.02
@@ -42,19 +42,13 @@ def of_stock(stock: Stock, *, scaled: bool) -> Iterator[Caution]:
             )
     if not data.catch_at_age:
         return
-    numbers, pooled = data.catch_at_age.numbers[0], plus_groups(data)
+    pooled = plus_groups(data)
     starts = data.ages[pooled.argmax(axis=-1)]
-    step = "" if stock.about.blank_ages else f"They may be missing instead. {WHICH_BLANKS}."
     for age in np.unique(starts[pooled.any(axis=-1)]):
         where = by_fleet(data, pooled.any(axis=-1) & (starts == age))
-        yield Caution(
-            f"The catch of {where} has no ages above {age}, which is read as a plus group.", step
+        yield Aside(
+            f"The catch of {where} has no ages above {age}, which is read as a plus group.", ""
         )
-    blank = np.isnan(numbers) & ~pooled
-    lone = blank[..., -1] & ~blank[..., 0] & (not stock.about.blank_ages)
-    if where := by_fleet(data, lone):
-        finding = f"The oldest ages of {where} are blank, and are read as missing."
-        yield Caution(finding, f"The last age given may hold them instead. {WHICH_BLANKS}.")
     if scaled and data.catch:
         yield from _totals(data)
 
@@ -100,7 +94,25 @@ def of_estimator(estimator: Estimator, data: Data) -> Iterator[Caution]:
             f"does not use the table{'s' * (len(unread) > 1)} {_listed(unread)}.",
             "Its results owe nothing to those data.",
         )
-    yield from estimator.cautions(estimator.data(data))
+    seen = estimator.data(data)
+    if not estimator.counts_catch_cvs and (where := _with_catch_cvs(estimator, seen)):
+        yield Caution(
+            f"takes the catch-at-age of {where} like any other, though it has a CV of its own.",
+            "Only the fish VPA counts that. Ages that an ASAP file lacks are filled in, with a CV: "
+            "data.since can leave those years out.",
+        )
+    yield from estimator.cautions(seen)
+
+
+def _with_catch_cvs(estimator: Estimator, data: Data) -> str:
+    """The fleets and years that state one, and whose ages it fits."""
+    catch, read = data.catch_at_age, estimator.reads(data)
+    if not (catch.cv.size and "catch_at_age" in read and estimator.is_refitted):
+        return ""
+    rows = np.isfinite(catch.cv[0]).any(axis=-1)
+    if "aged" in read:
+        rows &= (catch.aged[0] > 0) | ~catch.aged[0].any(axis=-1, keepdims=True)
+    return by_fleet(data, rows)
 
 
 def of_pseudo_data(refitted: Mapping[str, Estimator], real: Data, made: Data) -> Iterator[Caution]:

@@ -43,13 +43,14 @@ class Estimators:
             options = dict(variant.options)
             model, defaults = options.pop("model", None), {}
             if isinstance(model, str) and model in catalogue.NAMES:
-                defaults = suggestions.for_model(model, self.stock)
+                model = catalogue.which_model(model, self.stock.kind)
+                defaults = suggestions.for_model(model, self.stock, options)
                 estimator = catalogue.estimator(model, suggestions.over(defaults, options))
             else:
                 from experiments.plugins import tables as plugins
 
                 estimator = plugins.estimator(
-                    model, options, self.file.path.parent, list(catalogue.NAMES)
+                    model, options, self.file.code_folder(), list(catalogue.NAMES)
                 )
             if feeding.sources(estimator) <= self.stock.data.holds:
                 estimator = estimator.with_files(
@@ -88,6 +89,8 @@ class Estimators:
                 self.notes.append(f"estimator {self.tables[name]} {found.pop().finding[:-1]}")
         for data in self._fitted_to[name]:
             seen = estimator.data(data)
+            with self.file.at("estimators", self.tables[name]):
+                estimator.check_parameters(seen)
             self.notes += [
                 f"estimator {self.tables[name]} {note}" for note in estimator.notes(seen)
             ]

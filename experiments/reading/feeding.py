@@ -28,12 +28,11 @@ def check(estimator: Estimator, data: Data) -> Axes:
 
 
 def check_peels(name: str, estimator: Estimator, data: Data, peels: int) -> None:
-    years = estimator.data(data).years
-    years = years[years <= (estimator.data.until or years[-1])]
+    years, first = estimator.observed_years(data), estimator.data(data).years[0]
     for peel in range(1, peels + 1):
         try:
-            if peel > len(years) - 2:
-                raise OptionError((), "too few years are left")
+            if peel >= len(years) or years[-1 - peel] == first:
+                raise OptionError((), "too few years with observations are left")
             check(estimator, data.until(years[-1 - peel]))
         except OptionError as error:
             cause = f"can be at most {peel - 1} for '{name}'. With one more, {error.cause}"

@@ -103,7 +103,7 @@ class OperatingModels:
         if not isinstance(name, str) or name not in OPERATING_MODELS:
             from experiments.plugins import tables as plugins
 
-            folder = self.file.path.parent
+            folder = self.file.code_folder()
             return plugins.operating_model(name, options, folder, list(OPERATING_MODELS))
         kind = OPERATING_MODELS[name]
         if fitted_by and kind.family not in (None, estimators[fitted_by].operating_model):

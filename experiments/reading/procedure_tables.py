@@ -69,7 +69,7 @@ class Procedures:
             return RULES[name].model_validate(table)
         from experiments.plugins import rules as plugins
 
-        return plugins.rule(name, table, self.file.path.parent, list(RULES))
+        return plugins.rule(name, table, self.file.code_folder(), list(RULES))
 
     def _estimator(self, name: str | None, rule: Rule) -> str | None:
         """A rule that needs one has the only one, by default. One that does not has none."""

@@ -36,11 +36,11 @@ _BIOLOGY_NEEDED = {"ssb": {"stock_weight", "maturity"}, "biomass": {"stock_weigh
 
 def read_trial(path: Path) -> Trial:
     """Raises InputError, naming file, line and key, for anything that cannot be run."""
-    notes: list[str] = []
-    return check_trial(TomlFile.read(path, notes), notes)
+    return check_trial(TomlFile.read(path))
 
 
-def check_trial(file: TomlFile, notes: list[str]) -> Trial:
+def check_trial(file: TomlFile, stock: Stock | None = None) -> Trial:
+    """A `stock` that is already read stands in for the file's source."""
     path = file.path
     with file.at():
         settings = Settings.model_validate({"name": path.stem} | file.table)
@@ -48,19 +48,22 @@ def check_trial(file: TomlFile, notes: list[str]) -> Trial:
             raise OptionError(
                 "cluster", 'needs dask-jobqueue. In a clone: pip install ".[jobqueue]"'
             )
-    with file.at("data", "source"):
-        try:
-            folder = locate(settings.data.source, path.parent)
-        except InputError as error:
-            raise OptionError((), str(error)) from None
-    stock = read_stock(folder)
+    stock = stock or read_stock(_source(file, settings.data))
     _check_defaults(stock)
     with file.at("data"):
         stock = _chosen(stock, settings.data)
-    return _with_models(file, settings, stock, notes)
+    return _with_models(file, settings, stock)
 
 
-def _with_models(file: TomlFile, settings: Settings, stock: Stock, notes: list[str]) -> Trial:
+def _source(file: TomlFile, source: Source) -> Path:
+    with file.at("data", "source"):
+        try:
+            return locate(source.source, file.path.parent)
+        except InputError as error:
+            raise OptionError((), str(error)) from None
+
+
+def _with_models(file: TomlFile, settings: Settings, stock: Stock) -> Trial:
     estimators = Estimators(file, stock, simulates=bool(settings.operating_models))
     for variant in variants(file, "estimators", settings.estimators):
         estimators.add(variant)
@@ -88,7 +91,7 @@ def _with_models(file: TomlFile, settings: Settings, stock: Stock, notes: list[s
         if isinstance(one, ReferencePoint) and settings.management:
             statistics[name] = one.model_copy(update={"ages": one.ages or settings.management.ages})
         idle[name] = keys.of_keys(keys.idle_among(table, statistics[name].all_moot()))
-    plan, notes = None, [*notes, *stock.notes, *dict.fromkeys(estimators.notes + models.notes)]
+    plan, notes = None, [*stock.notes, *dict.fromkeys(estimators.notes + models.notes)]
     if procedures:
         plan = procedures.plan(models, statistics)
         found += cautions.about("procedure", procedures.findings(plan))
@@ -127,8 +130,8 @@ def _chosen(stock: Stock, source: Source) -> Stock:
         data = since(data, source.since)
     if source.plus_age is not None:
         data = pool_old_ages(data, source.plus_age, found)
-    about = stock.about
-    if (source.since, source.plus_age) != (None, None) and suggestions.is_fished(data):
+    about = stock.about.model_copy(update={"kind": stock.kind})  # fewer data make no other kind
+    if (source.since, source.plus_age) != (None, None) and stock.kind == "fish":
         defaults = {model: shortened(own, data) for model, own in about.defaults.items()}
         about = about.model_copy(update={"defaults": defaults})
     return replace(stock, data=data, about=about, cautions=tuple(found))
@@ -155,7 +158,9 @@ def _check_defaults(stock: Stock) -> None:
         for model, table in stock.about.defaults.items():
             with file.at("defaults", model):
                 require_name((), "model", model, {*map(catalogue.family, catalogue.MODELS)})
-                catalogue.estimator(model, table)
+                own = catalogue.which_model(model, stock.kind)
+                usual = suggestions.for_model(own, stock, table)
+                catalogue.estimator(own, suggestions.over(usual, table))
 
 
 def _statistic(table: dict[str, Any], estimators: Estimators, populations: list[Axes]) -> Statistic:
@@ -163,7 +168,7 @@ def _statistic(table: dict[str, Any], estimators: Estimators, populations: list[
     if "function" in table:
         from experiments.plugins import tables as plugins
 
-        return plugins.statistic(table, estimators.file.path.parent)
+        return plugins.statistic(table, estimators.file.code_folder())
     errors, years = [], estimators.stock.data.years
     if isinstance(name := table.get("of"), str):
         require_name("of", "series", name, [*SERIES, *POINTS])

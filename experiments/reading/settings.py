@@ -69,7 +69,7 @@ class Settings(Options):
     """Stop short of `replicates` once every RMSE's Monte Carlo error is under this share of it."""
     interval: Annotated[float, Field(gt=0, lt=1)] = 0.9
     """The nominal coverage of intervals."""
-    interval_scale: Literal["linear", "log"] = "linear"
+    interval_scale: Literal["linear", "log"] = "log"
     """On which a positive quantity's interval is symmetric."""
     standard_errors: Annotated[dict[str, _Share], BeforeValidator(_for_all)] = Field(
         default_factory=lambda: {EVERY_ESTIMATOR: 1.0}

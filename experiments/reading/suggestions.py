@@ -1,42 +1,43 @@
-"""The options that estimators start from on a fish stock, chosen from its data."""
+"""The options that estimators start from: those usual for fish, and then the stock's own."""
 
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from estimators import catalogue
 from stocks.data import Data
 from stocks.files.stock import Stock
 from stocks.files.toml import merge
 
-_FISH_ON_ANY_DATA: dict[str, dict[str, Any]] = {
-    "fish_vpa": {"fishing": "baranov", "plus_group": "forward", "terminal": {"shrinkage_sd": 0.5}},
-    "fish_scaa": {"fishing": "baranov", "recruitment": "mean", "recruitment_sd": 1.0},
-}
+Table = dict[str, Any]
+
+ASSUMED_MORTALITY = 0.2
+"""For choosing a set-up, where the data have no M."""
+_DECADE, _LEAST_F = 10, 0.1
 
 
-def is_fished(data: Data) -> bool:
-    """Whether it is annual catch-at-age with biology or indices by age, or with no ages sampled."""
-    if not data.catch_at_age or data.lengths or data.step != 1 or len(data.ages) < 3:
-        return False
-    return bool(data.biology) or not data.surveys.plain or not data.catch_at_age.aged.any()
+def is_aged_fish(stock: Stock) -> bool:
+    """Whether it is a fish stock with the ages that the fish models need."""
+    return stock.kind == "fish" and bool(stock.data.catch_at_age) and len(stock.data.ages) >= 3
 
 
-def defaults(stock: Stock) -> dict[str, dict[str, Any]]:
-    """For each model. They are part of what a trial file means, so they never change."""
-    usual, own = _for_fish(stock.data) if is_fished(stock.data) else {}, stock.about.defaults
-    return {model: over(usual.get(model, {}), own.get(model, {})) for model in usual | own}
+def for_model(model: str, stock: Stock, options: Table) -> Table:
+    """For one of `catalogue.MODELS`, which is to be given these `options`.
+
+    The stock's defaults for a name that two models share are those of its own kind's model.
+    """
+    family = catalogue.family(model)
+    is_its_own = catalogue.which_model(family, stock.kind) == model
+    own = stock.about.defaults.get(family, {}) if is_its_own else {}
+    if model == "fish_vpa":
+        return over(_for_fish(stock) | _for_vpa(stock, own | options), own)
+    if model == "fish_scaa":
+        return over(_for_fish(stock) | _for_scaa(stock), own)
+    return own
 
 
-def for_model(name: str, stock: Stock) -> dict[str, Any]:
-    """One of a pair, asked for by its own name, takes the pair's defaults only if they suit it."""
-    family = catalogue.family(name)
-    own = defaults(stock).get(family, {})
-    suits = name == family or catalogue.which_model(family, own) == name
-    return own if suits else _FISH_ON_ANY_DATA.get(name, {})
-
-
-def over(defaults: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+def over(defaults: Table, options: Table) -> Table:
     """`options` laid over `defaults`. The ages of one rule for the oldest F are not another's."""
     merged = merge(defaults, options)
     match defaults.get("oldest_f"), options.get("oldest_f"):
@@ -47,26 +48,70 @@ def over(defaults: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def _for_fish(data: Data) -> dict[str, dict[str, Any]]:
-    ages, common = data.ages.tolist(), {"fishing": "baranov", "mortality": "data"}
-    full = fully_selected(data)
-    below = [max(min(full, ages[-3]), ages[-3] - 2), ages[-3]]
+def _for_fish(stock: Stock) -> Table:
+    """M is estimated only for whales that have no table of it."""
+    is_given = stock.kind == "fish" or "mortality" in stock.data.biology
+    return {"fishing": "baranov"} | ({"mortality": "data"} if is_given else {})
+
+
+def _for_vpa(stock: Stock, given: Table) -> Table:
+    """Heinke's rule where the catches bear it out, and otherwise a plus group that needs no rule.
+
+    A plus group that is carried forward is no default, since it often cannot supply its catch.
+    With one, or with none, or with `ages` or a `factor` that are given no rule, F is a mean.
+    """
+    usual: Table = {"terminal": {"shrinkage_sd": 0.5}}
+    if not is_aged_fish(stock):
+        return {"plus_group": "backward" if "oldest_f" in given else "pooled"} | usual
+    has_rule = "oldest_f" in given or _shows_fishing(stock.data)
+    plus_group = given.get("plus_group", "backward" if has_rule else "pooled")
+    if plus_group == "pooled":
+        return {"plus_group": "pooled"} | usual
+    own = given.get("oldest_f")
+    own = own if isinstance(own, dict) else {}
+    is_mean = plus_group != "backward" or bool(own.keys() & {"ages", "factor"})
+    rule = own.get("rule", "mean" if is_mean else "heinke")
+    oldest_f = _mean(stock.data) if rule == "mean" else heinke(stock.data)
+    return {"plus_group": "backward", "oldest_f": oldest_f} | usual
+
+
+def _mean(data: Data) -> Table:
+    """Over at most three fully selected ages, below the last true one."""
+    last = int(data.ages[-3])
+    return {"rule": "mean", "ages": [max(min(fully_selected(data), last), last - 2), last]}
+
+
+def heinke(data: Data) -> Table:
+    """Over the last true ages that are fully selected: at least two, and at most four."""
+    oldest = int(data.ages[-2])
     return {
-        "adapt": common
-        | {
-            "plus_group": "forward",
-            "oldest_f": {"rule": "mean", "ages": below},
-            "terminal": {"shrinkage_sd": 0.5},
-        },
-        "scaa": common
-        | {
-            "recruitment": "mean",
-            "recruitment_sd": 1.0,
-            "fleets": {
-                name: {"selectivity": {"groups": ages[: ages.index(full)]}} for name in data.fleets
-            },
-        },
+        "rule": "heinke",
+        "ages": [max(min(fully_selected(data), oldest - 1), oldest - 3), oldest],
     }
+
+
+def _shows_fishing(data: Data) -> bool:
+    """Whether, in every decade, the catches at the ages of Heinke's rule fall faster than by M.
+
+    Where they do not, as under a domed selectivity, the rule lets every F sink toward 0.
+    """
+    first, oldest = np.subtract(heinke(data)["ages"], data.ages[0])
+    catch = np.nansum(data.catch_at_age.numbers[0], axis=(0, 1))
+    unfished = catch * np.exp(-data.biology.get("mortality", ASSUMED_MORTALITY))
+    with np.errstate(all="ignore"):
+        f = np.log(unfished[:-1, first:oldest].sum(1) / catch[1:, first + 1 : oldest + 1].sum(1))
+    if not len(f := f[np.isfinite(f)]):
+        return False
+    return bool(sliding_window_view(f, min(_DECADE, len(f))).mean(axis=1).min() > _LEAST_F)
+
+
+def _for_scaa(stock: Stock) -> Table:
+    usual: Table = {"recruitment": "mean", "recruitment_sd": 1.0}
+    if is_aged_fish(stock):
+        data = stock.data
+        groups = data.ages[data.ages < fully_selected(data)].tolist()
+        usual["fleets"] = {name: {"selectivity": {"groups": groups}} for name in data.fleets}
+    return usual
 
 
 def fully_selected(data: Data) -> int:

@@ -1,5 +1,6 @@
 """A run's folder: who may write to it, and whether it holds this trial."""
 
+import errno
 import json
 import platform
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,16 +13,15 @@ import xarray as xr
 from filelock import FileLock, Timeout
 
 from experiments.reading.trial import Trial
-from experiments.running.upgrade import RELEASE, other_release
 from results.outputs import Outputs, Publisher
 from results.store import Store, open_results
-from stocks.errors import Aside, Caution, InputError
-from stocks.files.stock import BUNDLED
+from stocks.errors import Aside, Caution, InputError, some
 
 STORE = "results.zarr"
 _LOCK = ".rorqual.lock"
 _FREE = ("replicates", "precision", "interval_scale")
 """The keys that may change from one run of a trial to the next."""
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _LIBRARIES = ("rorqual", "numpy", "scipy", "jax", "numba", "xarray", "zarr", "distributed")
 
 
@@ -38,8 +38,19 @@ def claim(folder: Path) -> Iterator[None]:
         raise InputError(f"{folder}: another run is writing to it") from None
     except OSError as error:
         raise InputError(f"{folder}: cannot hold a run: {error.strerror}") from None
-    with lock:
+    with lock, _writing_in(folder):
         yield
+
+
+@contextmanager
+def _writing_in(folder: Path) -> Iterator[None]:
+    """A write to a full disk raises an error that names no file."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in _NO_ROOM and not error.filename:
+            error.filename = str(folder)
+        raise
 
 
 def open_run(path: Path) -> tuple[Path, xr.DataTree]:
@@ -53,7 +64,8 @@ def open_run(path: Path) -> tuple[Path, xr.DataTree]:
 def redraw(path: Path) -> tuple[Path, Outputs]:
     """Write the tables and report again."""
     folder, results = open_whole(path)
-    return folder, Publisher(folder).write(results)
+    with _writing_in(folder):
+        return folder, Publisher(folder).write(results)
 
 
 def open_whole(path: Path) -> tuple[Path, xr.DataTree]:
@@ -61,8 +73,8 @@ def open_whole(path: Path) -> tuple[Path, xr.DataTree]:
     folder, results = open_run(path)
     store = Store(folder / STORE, "r")
     if not store.intact or store.is_damaged:
-        cause = "a chunk is changed or lost"
-        raise InputError(f"{folder}: is damaged ({cause}). Run its trial again to mend it.")
+        remedy = f"Run its trial again to mend it, with release {_release(store.attrs)}."
+        raise InputError(f"{folder}: is damaged (a chunk is changed or lost). {remedy}")
     return folder, results
 
 
@@ -86,6 +98,7 @@ def provenance(trial: Trial, found: Iterable[Caution]) -> dict[str, Any]:
             "identity": _identity(trial),
             "given": _given(trial),
             "data_digest": trial.data.digest(),
+            "table_digests": trial.data.digests(),
             "data": {
                 "title": about.title,
                 "source": about.source,
@@ -115,14 +128,20 @@ def _given(trial: Trial) -> dict[str, Any]:
     return {"path": str(trial.file.path.resolve()), "table": table}
 
 
+def require_this_release(attrs: Mapping[Any, Any], folder: Path) -> None:
+    if _release(attrs) != version("rorqual"):
+        raise InputError(
+            f"{folder}: was stored by release {_release(attrs)}, and this is {version('rorqual')}. "
+            "Another release's run is neither topped up nor replayed, since results may differ. "
+            "It is untouched, and `rorqual report` still draws it. Run the trial anew, with "
+            "another --out."
+        )
+
+
 def require_same(trial: Trial, attrs: Mapping[Any, Any], folder: Path) -> None:
-    """Refuse to mix the replicates of different trials."""
-    digest, release = trial.data.digest(), other_release(attrs)
-    change = "the data have changed" if attrs["data_digest"] != digest else None
-    if release and trial.stock.path.is_relative_to(BUNDLED):
-        change = None  # a release may add to its own stocks, and every result is computed again
-    if change and release:
-        change += f", or release {RELEASE} reads them otherwise than release {release} did"
+    """Refuse to mix the replicates of different releases, or of different trials."""
+    require_this_release(attrs, folder)
+    change = _changed_data(attrs["table_digests"], trial.data.digests())
     if change := change or _difference(attrs["identity"], _identity(trial), ()):
         raise InputError(
             f"{folder}: holds a different trial: {change}. "
@@ -130,8 +149,17 @@ def require_same(trial: Trial, attrs: Mapping[Any, Any], folder: Path) -> None:
         )
 
 
+def _release(attrs: Mapping[Any, Any]) -> str:
+    return str(attrs["versions"]["rorqual"])
+
+
+def _changed_data(old: Mapping[str, str], new: Mapping[str, str]) -> str | None:
+    changed = [name for name in {**new, **old} if old.get(name) != new.get(name)]
+    return f"the data have changed, in {some(changed, 6, ', ')}" if changed else None
+
+
 def _identity(trial: Trial) -> dict[str, Any]:
-    """What must not change. Defaults are left out, so that a later release may add options."""
+    """What must not change. Defaults are left out, so that messages name only what was set."""
     resolved = trial.resolved(defaults=False)
     tables = ("estimators", "operating_models", "statistics", "procedures")
     order = {key: list(resolved[key]) for key in tables if key in resolved}

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import xarray as xr
 
-from estimators.contract import Chain, Request, Start
+from estimators.contract import Chain, Request
 from experiments.reading.trial import Trial
 from experiments.running.study import Study
 from operating_models.streams import Streams
@@ -24,16 +24,19 @@ def run_chain(study: Study, task: tuple[str, int]) -> Sampled:
     key = Streams(trial.settings.seed, np.array([number])).keys("mcmc", [""]).item() >> 1
     chain = estimator.sample(trial.data, fit, study.statistics, options, key)
 
-    def statistics(values: Floats) -> Floats:
-        request = Request(
-            study.statistics, Start(values, fit.parameters.weights[0]), optimise=False
-        )
+    def statistics(first: int) -> Floats:
+        """With draws of any errors in the data that the fit takes as known."""
+        from operating_models.samplers import normals
+
+        values = chain.values[first : first + _EVALUATED_AT_ONCE]
+        streams = Streams(trial.settings.seed, first + np.arange(len(values)))
+        streams = streams.within("mcmc", number)
+        start = fit.parameters.drawn(values, lambda labels: normals(streams.keys("errors", labels)))
+        request = Request(study.statistics, start, optimise=False)
         return estimator.fit(trial.data.repeat(len(values)), request).estimate
 
-    starts = range(0, len(chain.values), _EVALUATED_AT_ONCE)
-    return chain, np.concatenate(
-        [statistics(chain.values[i : i + _EVALUATED_AT_ONCE]) for i in starts]
-    )
+    firsts = range(0, len(chain.values), _EVALUATED_AT_ONCE)
+    return chain, np.concatenate([statistics(first) for first in firsts])
 
 
 def posterior_groups(study: Study, task: tuple[str, list[Sampled]]) -> dict[str, xr.Dataset]:

@@ -19,7 +19,7 @@ class Progress:
     def __init__(self, console: Console) -> None:
         self._console = console
         self._bar = bars.Progress(
-            bars.TextColumn("{task.description}"),
+            bars.TextColumn("{task.description}", markup=False),
             bars.BarColumn(),
             bars.TaskProgressColumn("{task.completed:,}/{task.total:,}"),
             bars.TimeRemainingColumn(),

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from itertools import chain
 
 import numpy as np
 import xarray as xr
@@ -12,17 +11,19 @@ from estimators.contract import Fits
 from estimators.engine import cache
 from experiments.reading.cautions import about
 from experiments.reading.trial import Trial
-from experiments.running import upgrade
 from experiments.running.cautions import of_fits, of_operating_model
 from experiments.running.datasets import real_data_groups
-from experiments.running.folder import STORE, provenance
+from experiments.running.folder import provenance
 from experiments.running.posteriors import stored_draws
 from experiments.running.study import Study, checksums, detailed_request, fit_real_data
 from stocks import tidy
-from stocks.data import Data
+from stocks.data import Data, Floats
 from stocks.errors import Caution, InputError, require_name
+from stocks.files import frames
 
 NO_TRUTH = "has no truth: its draws failed or were not accepted"
+_SAME = 1e-3
+"""The gap within which a replicate, made again on any machine, is the one that was stored."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,11 @@ class Replicate:
 def warn(cautions: Iterable[Caution | str]) -> None:
     for caution in cautions:
         warnings.warn(str(caution), stacklevel=3)
+
+
+def pseudo_tables(trial: Trial, data: Data) -> tidy.Tables:
+    about = trial.stock.about.model_copy(update={"synthetic": True})
+    return frames.of_stock(replace(trial.stock, data=data, about=about, notes=()))
 
 
 def fit_tree(trial: Trial, fits: Mapping[str, Fits], data: Data) -> xr.DataTree:
@@ -73,16 +79,14 @@ def narrowed(
     return model, study
 
 
-def is_of_this_release(results: xr.DataTree) -> bool:
-    is_same = results.attrs["versions"]["rorqual"] == upgrade.RELEASE
-    return is_same and not upgrade.other_release(results.attrs)
-
-
-def refuse_any(changes: Iterable[str], results: xr.DataTree, number: int) -> None:
-    for change in changes:
-        if is_of_this_release(results):
+def require_as_stored(number: int, stored: xr.DataArray, again: Floats) -> None:
+    """`stored` has every replicate, and `again` is what this one has come to now."""
+    then = stored.isel(replicate=slice(number, number + 1)).values.ravel()
+    if len(then) and np.isfinite(then).any():
+        now = np.ravel(again)
+        for i in np.flatnonzero(~np.isclose(now, then, _SAME, _SAME, equal_nan=True))[:1]:
+            change = f"its {stored.name} was {then[i]:.6g} and is now {now[i]:.6g}"
             raise InputError(f"replicate {number} is not what the run stored: {change}")
-        upgrade.refuse(results, STORE, change)
 
 
 def replicate_of(
@@ -94,18 +98,17 @@ def replicate_of(
         ((_, truths, data),) = study.simulate(np.array([number]))
     if not truths.found[0]:
         raise InputError(f"replicate {number} {NO_TRUTH}")
-    made = Replicate(tidy.tables(data), tidy.dataset(truths.population))
+    made = Replicate(pseudo_tables(trial, data), tidy.dataset(truths.population))
     if results is None:
         return made
     study = replace(study, starts={(model, n): study.start(model, n) for n in trial.refitted})
-    sums = results["replicates"].ds["data_checksum"].sel(operating_model=model)
-    is_same = sums[number : number + 1].values.tolist() in ([], [0], checksums(data))
-    if not (is_of_this_release(results) and is_same):
-        # A checksum is of floats, and rounding alone changes it. So the results decide.
-        batch = range(number, number + 1)
-        tied = upgrade.drew_by_chance(study, results.attrs["versions"]["rorqual"])
-        changes = upgrade.changed_replicates(results, [model], batch, study.run(batch), tied)
-        refuse_any(chain(upgrade.changed_fits(results, study.fits), changes), results, number)
+    stored = results["replicates"].to_dataset().sel(operating_model=model)
+    checksum = stored["data_checksum"][number : number + 1].values.tolist()
+    if checksum not in ([], [0], checksums(data)):
+        # Another machine's rounding changes a checksum of floats, so the results decide.
+        again = study.run(range(number, number + 1))
+        for name in ("truth", "estimate"):
+            require_as_stored(number, stored[name], again[name])
     fits = {
         name: trial.estimators[name].fit(
             data, detailed_request(trial, name, data, study.starts[model, name])

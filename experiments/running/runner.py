@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from functools import cache
-from importlib.util import find_spec
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,7 @@ from cluster.batches import Pool
 from estimators.engine.cache import cautions as cache_cautions
 from experiments.reading.cautions import about
 from experiments.reading.trial import Trial
-from experiments.running import extent, upgrade
+from experiments.running import extent
 from experiments.running.cautions import of_fits, of_operating_model
 from experiments.running.datasets import diagnostic_groups, real_data_groups
 from experiments.running.diagnosing import cases, diagnose, unsuited
@@ -42,13 +41,20 @@ Connect = Callable[[], AbstractContextManager[Client]]
 _KILLED = "every worker that tried this replicate died, or ran out of memory"
 
 
-def own_cluster(trial: Trial, folder: Path, workers: int | None, forked: bool = False) -> Connect:
+def own_cluster(
+    trial: Trial,
+    folder: Path,
+    workers: int | None,
+    *,
+    forked: bool = False,
+    dashboard: bool = False,
+) -> Connect:
     """The trial's queue, unless it has none or `workers` asks for local ones."""
     if (queue := trial.settings.cluster) and not workers:
         return lambda: clients.queued(
-            queue.system, queue.jobs, queue.job_options(), folder / ".jobs"
+            queue.system, queue.jobs, queue.job_options(), folder / ".jobs", dashboard=dashboard
         )
-    return lambda: clients.local(workers, forked=forked)
+    return lambda: clients.local(workers, forked=forked, dashboard=dashboard)
 
 
 def run_trial(trial: Trial, folder: Path, connect: Connect, progress: Progress) -> Outputs:
@@ -76,8 +82,8 @@ def _pool(connect: Connect, progress: Progress) -> Iterator[Pool]:
     progress.stage("Starting workers")
     try:
         with connect() as client:
-            if find_spec("bokeh") and client.cluster:
-                progress.say(f"Dashboard: {client.dashboard_link}")
+            if link := clients.dashboard_link(client):
+                progress.say(f"Dashboard: {link}")
             yield Pool(client, progress.say)
     except clients.ClusterRefused as error:
         raise InputError(str(error)) from None
@@ -88,25 +94,17 @@ def _pool(connect: Connect, progress: Progress) -> Iterator[Pool]:
 def _resume(trial: Trial, folder: Path, progress: Progress) -> Store:
     store = Store(folder / STORE)
     require_same(trial, store.attrs, folder)
-    if not (release := upgrade.other_release(store.attrs)):
-        store.reserve(0)  # mends one that was interrupted
-    elif not store.intact:
-        raise InputError(f"{folder}: is damaged, and only release {release} can mend it")
+    store.reserve(0)  # mends one that was interrupted
     if store.discard_damage() or not store.intact:
         progress.say("Part of the stored results is damaged, and will be computed again.")
     if done := store.replicates - sum(map(len, store.pending())):
         kept = ", and all are kept" * (done > trial.settings.replicates)
         progress.say(f"{done:,} replicate{'s are' if done > 1 else ' is'} already stored{kept}.")
-    if not release:
-        store.trim(extent.room(trial, store))
-        _present(trial, store)
-    return store
-
-
-def _present(trial: Trial, store: Store) -> None:
+    store.trim(extent.room(trial, store))
     for name, value in presentation(trial).items():
         if store.attrs.get(name) != value:
             store.stamp(name, value)
+    return store
 
 
 class _Run:
@@ -119,25 +117,22 @@ class _Run:
         self._each("Preparing models", prepare, trial, parts(trial, self.pool.threads))
         fits = self._each("Fitting the real data", fit_real_data, trial, list(trial.estimators))
         if store and store.intact:
-            self._add_to(store, study_of(trial, fits), folder)
+            self._add_to(store, study_of(trial, fits))
         else:
             self._begin(folder / STORE, study_of(trial, fits), mending=store is not None)
 
-    def _add_to(self, store: Store, study: Study, folder: Path) -> None:
+    def _add_to(self, store: Store, study: Study) -> None:
         stored = open_results(store.path)
         study = self._ready(study, stored)
-        own = stored[study.layout.group].ds
+        own = stored[study.layout.group].to_dataset()
         axes = {
             dim: np.array(own[dim].values.tolist(), str)
             for dim in ("parameter", "limit")
             if dim in own.coords
         }
         study = replace(study, stored_axes=axes)
-        if upgrade.other_release(store.attrs):
-            self._require_unchanged(study, store, stored, folder)
         if self.tuned and "tuned" not in store.attrs:
             store.stamp("tuned", self.tuned)
-        _present(self.trial, store)
         self._go_on(study, store)
 
     def _begin(self, path: Path, study: Study, mending: bool) -> None:
@@ -219,30 +214,6 @@ class _Run:
         wanted = [Task(work, item) for work, items in kinds.items() for item in items]
         done = self._each("Diagnostics and checks", perform, study, wanted, meanwhile)
         return [{item: done[Task(work, item)] for item in items} for work, items in kinds.items()]
-
-    def _require_unchanged(
-        self, study: Study, store: Store, stored: xr.DataTree, folder: Path
-    ) -> None:
-        """Compute again all that another release stored, and stop at the first difference."""
-        for change in upgrade.changed_fits(stored, study.fits):
-            upgrade.refuse(stored, folder, change)
-        pending = store.pending()
-        starts = [0, *(span.stop for span in pending)]
-        stops = [*(span.start for span in pending), store.replicates]
-        done = [range(*ends) for ends in zip(starts, stops, strict=True) if ends[0] < ends[1]]
-        self.progress.stage("Checking the replicates of another release", sum(map(len, done)))
-        models = list(self.trial.operating_models)
-        ((_, tied),) = self.pool.each(
-            upgrade.drew_by_chance, study, [stored.attrs["versions"]["rorqual"]]
-        )
-        again = self.pool.batches(Study.run, study, done or [range(1)], overhead=study.overhead)
-        for batch, values in again:
-            values = values or study.failed(batch, Status.ERROR)
-            for change in upgrade.changed_replicates(stored, models, batch, values, tied):
-                upgrade.refuse(stored, folder, change)
-            self.progress.advance(len(batch))
-        store.stamp("data_digest", self.trial.data.digest())
-        store.stamp(upgrade.CHECKED_BY, upgrade.RELEASE)
 
     def _each(
         self,

@@ -1,12 +1,13 @@
 """Where an operating model's truths come from: a fit, its Hessian, its posterior, or refits."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from statistics import geometric_mean
 from typing import NamedTuple
 
 import numpy as np
 
-from estimators.contract import Estimator, Fits, Normals, Request, Start
+from estimators.contract import Estimator, Fits, Request
 from operating_models.bootstrap import Bootstrap
 from operating_models.contract import OperatingModel
 from operating_models.streams import Streams
@@ -20,7 +21,7 @@ MAX_DRAWS = 200
 
 _ERRORS = (
     *("additional_cv", "catch_sd", "sample_weight", "dispersion", "catch_sd_at_age"),
-    *("catch_correlation", "survey_sd", "survey_cv_factor", "survey_correlation"),
+    *("catch_error", "catch_correlation", "survey_sd", "survey_cv_factor", "survey_correlation"),
 )
 
 
@@ -123,20 +124,24 @@ class Conditioning(NamedTuple):
         root[np.ix_(free, free)] = np.linalg.cholesky(start.inverse_hessian[np.ix_(free, free)])
         standard = normals(streams.keys("parameters", parameters.names))
         values = start.values + transform(standard, dense(root.T))
-        return self._at(values, lambda labels: normals(streams.keys("states", labels)))
+        return self._at(values, streams)
 
     def _sampled(self, streams: Streams) -> tuple[Population, Flags, Flags]:
         assert self.posterior is not None
-        return self._at(self.posterior[streams.keys("posterior", [""])[:, 0] % len(self.posterior)])
+        rows = streams.keys("posterior", [""])[:, 0] % len(self.posterior)
+        return self._at(self.posterior[rows], streams)
 
-    def _at(
-        self, values: Floats, normals: Normals | None = None
-    ) -> tuple[Population, Flags, Flags]:
-        parameters, start = self.fit.parameters, self.fit.start()
+    def _at(self, values: Floats, streams: Streams) -> tuple[Population, Flags, Flags]:
+        """With draws of any states, and of any errors in the data that the fit takes as known."""
+        from operating_models.samplers import normals
+
+        def standard(labels: Sequence[object]) -> Floats:
+            return normals(streams.keys("states", labels))
+
+        parameters = self.fit.parameters
         inside = ((values >= parameters.lower) & (values <= parameters.upper)).all(axis=1)
-        request = Request(
-            self.statistics, Start(values, start.weights), optimise=False, normals=normals
-        )
+        start = parameters.drawn(values, standard)
+        request = Request(self.statistics, start, optimise=False, normals=standard)
         fits = self.estimator.fit(self.data.repeat(len(values)), request)
         return fits.population, inside & np.isfinite(fits.objective), np.zeros_like(inside)
 

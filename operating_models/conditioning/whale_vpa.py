@@ -81,8 +81,7 @@ class WhaleVpa(OneStock):
                 self.given.refuse(["recruits"], cause, "stocks", name)
             return
         if options.redraws_births and not self.given.recruits:
-            key = "recruitment" if options.recruitment == "redrawn" else "redraw"
-            raise OptionError(key, f"{needs}, or a fit with fishing mortality")
+            raise OptionError("redraw", f"{needs}, or a fit with fishing mortality")
         options.refuse(["compensation", "maturity"], needs)
         for name in options.stocks:
             self.given.refuse(

@@ -86,11 +86,10 @@ def with_age_samples(
         is_aged = (aged[cells] > 0)[:, None]
         numbers[cells] = is_aged * caught[cells, None] * alive / alive.sum()
         unsplit[cells], changed[cells] = ~is_aged, True
-    return (
-        replace(data, catch_at_age=CatchAtAge(numbers[None], aged[None], unsplit)),
-        changed,
-        share,
-    )
+    made = CatchAtAge(numbers[None], aged[None], unsplit)
+    if real.cv.size:
+        made = replace(made, cv=np.where(changed[..., None], np.nan, real.cv))
+    return replace(data, catch_at_age=made), changed, share
 
 
 def with_length_samples(sampling: Sampling, data: Data, caught: Floats) -> tuple[Data, Flags]:

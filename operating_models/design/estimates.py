@@ -8,7 +8,7 @@ from operating_models.design.occasions import occasions, require_at_most
 from operating_models.options.sampling import Estimates
 from operating_models.options.simulation import Simulation
 from stocks.data import Data, Flags, Ints, within
-from stocks.errors import OptionError, require_name
+from stocks.errors import OptionError
 from stocks.files.surveys import MAX_ESTIMATES
 from stocks.surveys import ANY_AGE, Form, Surveys, Unit
 
@@ -28,21 +28,7 @@ def more_estimates(surveys: Surveys, survey: int, area: Ints, year: Ints, cv: fl
 
 def with_estimates(options: Simulation, data: Data, has_weights: bool) -> tuple[Data, Flags]:
     """With the rows that are new."""
-    surveys, real = data.surveys, len(data.surveys.year)
-    for extra in options.extra_surveys:
-        require_name("extra_surveys", "survey", extra.survey, surveys.names)
-        require_name("extra_surveys", "area", extra.area, data.areas)
-        if extra.year not in data.years:
-            cause = f"{extra.year} is not one of the years {data.years[0]} to {data.years[-1]}"
-            raise OptionError("extra_surveys", cause)
-        area, year = np.array([[data.areas.index(extra.area)], [extra.year]])
-        if surveys.plain:
-            survey = surveys.names.index(extra.survey)
-            surveys = more_estimates(surveys, survey, area, year, extra.cv)
-        else:
-            rows = _rows(Estimates(survey=extra.survey, cv=extra.cv), surveys, data)
-            surveys = _appended(surveys, rows, area, year)
-    new = np.arange(len(surveys.year)) >= real
+    surveys, new = data.surveys, np.zeros(len(data.surveys.year), bool)
     for entry in options.sampling.surveys:
         if entry.unit in ("biomass", "ssb") and not (
             has_weights and "stock_weight" in data.biology
@@ -54,6 +40,10 @@ def with_estimates(options: Simulation, data: Data, has_weights: bool) -> tuple[
         in_data = np.pad(where, ((0, 0), (0, 1)))
         kept = ~(own & in_data[surveys.area, np.searchsorted(data.years, surveys.year)])
         rows = _rows(entry, surveys, data)
+        if entry.add and not kept.all() and Form.AGED in rows["form"]:
+            cause = f"{entry.survey} has samples of ages, of which a year can have only one"
+            raise OptionError((*_KEY, "add"), f"{cause}. Give this survey a name of its own.")
+        kept |= entry.add
         count = int(kept.sum() + len(year) * len(rows["cv"]))
         require_at_most(count, MAX_ESTIMATES, "surveys", "estimates")
         surveys = _appended(surveys.keep(kept), rows, area, data.years[year])

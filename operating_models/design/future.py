@@ -10,7 +10,7 @@ from operating_models.design.estimates import more_estimates
 from operating_models.options.sampling import Future
 from operating_models.options.simulation import Simulation
 from stocks.catches import removals
-from stocks.data import Catch, CatchAtAge, Data, Floats, Ints, Marks
+from stocks.data import Catch, Data, Floats, Ints, Marks
 from stocks.errors import OptionError, require_name
 
 _MAX_STEPS = 200
@@ -119,7 +119,9 @@ def _with_planned_catch(
         numbers[0, ..., 0] += caught
         aged = np.where(later, future.aged * caught, real.aged)
         unsplit = real.unsplit if by_rates else real.without_own_catch & ~later[:, None]
-        longer = replace(longer, catch_at_age=CatchAtAge(numbers, aged, unsplit))
+        longer = replace(
+            longer, catch_at_age=replace(real, numbers=numbers, aged=aged, unsplit=unsplit)
+        )
     if longer.catch and not by_rates:
         by_sex = planned * np.ones(longer.catch.taken.shape) * planned.shape[2] / len(data.sexes)
         total = np.where(later, by_sex, longer.catch.total)

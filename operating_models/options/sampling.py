@@ -48,14 +48,6 @@ class Future(Options):
             yield Idle(["aged", "fleet"], "nothing is caught")
 
 
-class ExtraSurvey(Options):
-    survey: str
-    """Whose catchability it has."""
-    area: str
-    year: int
-    cv: Positive
-
-
 class Occasions(Options):
     """Where and when. A sample that the data already have there is replaced."""
 
@@ -103,6 +95,8 @@ class Estimates(Occasions):
     survey: Annotated[str, Field(min_length=1, max_length=200)]
     cv: Positive | None = None
     """By default that of the survey's latest estimate."""
+    add: bool = False
+    """Whether the survey's estimates of the same area and year stay, beside the new ones."""
     ages: Span | None = None
     """Each has an estimate of its own. By default as its latest has them, or all together."""
     kind: Literal["absolute", "relative"] | None = None

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from operating_models.contract import OperatingModel
 from operating_models.options.population import Dispersal, Fleet, RecruitCurve, Stock, Survey
-from operating_models.options.sampling import ExtraSurvey, Future, Sampling
+from operating_models.options.sampling import Future, Sampling
 from stocks.ages import Ageing, Maturity
 from stocks.errors import OptionError
 from stocks.options import Factor, NonNegative, Positive, Schedule, Share
@@ -48,8 +48,6 @@ class Simulation(OperatingModel):
     # Its chance variation
     redraw: tuple[Literal["births", "area_shares", "growth", "survival", "fishing"], ...] = ()
     """The past deviations that each replicate draws anew. The others are kept."""
-    recruitment: Literal["fitted", "redrawn"] = "fitted"
-    """ "redrawn" is the same as "births" in `redraw`."""
     recruitment_sd: NonNegative | None = None
     """Of drawn log recruits; by default that of the fitted ones."""
     recruitment_autocorrelation: Annotated[float, Field(gt=-1, lt=1)] | Literal["fitted"] = 0.0
@@ -73,7 +71,6 @@ class Simulation(OperatingModel):
     """Multiplies the gap between an age and its mean reading, so that bias can drift."""
     ageing_sd_factor: Factor | None = None
     surveys: dict[str, Survey] = Field(default_factory=dict)
-    extra_surveys: tuple[ExtraSurvey, ...] = ()
     marks_factor: Annotated[float, Field(ge=0, le=1000)] = 1.0
     """Multiplies the animals in every release."""
     tag_loss: NonNegative = 0.0
@@ -99,7 +96,7 @@ class Simulation(OperatingModel):
 
     @property
     def redraws_births(self) -> bool:
-        return self.recruitment == "redrawn" or "births" in self.redraw
+        return "births" in self.redraw
 
     @property
     def draws_births(self) -> bool:

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from operating_models import samplers
-from operating_models.arrays import dense
+from operating_models.arrays import dense, exp
 from operating_models.contract import OperatingModel
 from operating_models.sampling import by_age
 from operating_models.streams import Keys, Streams, scramble
@@ -49,7 +49,7 @@ class Observer:
         sample's error takes the place of the fitted error in each cell.
         """
         catch, options = data.catch_at_age, self.options
-        is_by_age = "catch_sd_at_age" in self.population
+        is_by_age = "catch_sd_at_age" in self.population or "catch_error" in self.population
         sampled = years & (not is_by_age or self._gives_sample_sizes) | resampled
         fleet, area, year = np.nonzero((catch.aged > 0).any(axis=0) & sampled)
         cells = [
@@ -73,8 +73,16 @@ class Observer:
         every = np.arange(len(data.fleets))[:, None, None]
         lognormal = years & ~resampled if options.catch_sd is None else years | resampled
         cell_sd = self._fitted("catch_sd", options.catch_sd, "fleet", every)
-        if is_by_age and options.catch_sd is None:
+        if "catch_sd_at_age" in self.population and options.catch_sd is None:
             cell_sd = self.population.values("catch_sd_at_age")[:, :, None]
+        if "catch_error" in self.population:
+            if options.catch_sd is None:
+                cell_sd = self._error_of_a_vpa(data)
+                mean = exp((np.nan_to_num(cell_sd) * options.noise) ** 2 / 2)[:, :, None]
+                numbers /= np.where(lognormal[..., None], mean, 1.0)
+            is_stated = lognormal & ~((catch.aged > 0).any(axis=0) & sampled)
+            catch = _stating(catch, cell_sd, is_stated)
+            cell_sd = np.nan_to_num(cell_sd)
         for sd, ages, where in (
             (cell_sd, data.ages.tolist(), lognormal),
             (self._fitted("catch_cv", totals, "fleet", every), [""], years),
@@ -84,6 +92,12 @@ class Observer:
                     where[..., None], self._factors(data, sd, ages)[:, :, None], 1.0
                 )
         return replace(catch, numbers=np.where(np.isnan(catch.numbers), np.nan, numbers))
+
+    def _error_of_a_vpa(self, data: Data) -> Floats:
+        """(replicate, fleet, year, age). A VPA adds catches up, so they are to keep their mean."""
+        years = np.searchsorted(self.population.years, data.years)
+        by_cell = self.population.values("catch_error", "fleet", "year", "age")
+        return by_cell[:, :, years.clip(max=by_cell.shape[2] - 1)]
 
     @property
     def _gives_sample_sizes(self) -> bool:
@@ -224,6 +238,17 @@ def estimate_labels(data: Data) -> list[tuple[object, ...]]:
         cells.append((*cell, seen[cell]))
         seen[cell] += 1
     return cells
+
+
+def _stating(catch: CatchAtAge, sd: Floats | float, rows: Flags) -> CatchAtAge:
+    """With the SD of their error, in these `rows`, as a survey's pseudo data state their CV.
+
+    A truth from a VPA keeps the scatter of the real catches in its F. A refit that had to measure
+    the error from the scatter would count that too, and so about twice the variance.
+    """
+    shape = catch.numbers.shape
+    stated = np.broadcast_to(sd, (*shape[:2], *shape[3:]))[:, :, None]
+    return replace(catch, cv=np.where(rows[..., None], stated, catch.stated_cv))
 
 
 def _labels(data: Data, fleet: Ints, area: Ints, sex: Ints, year: Ints) -> list[tuple[object, ...]]:

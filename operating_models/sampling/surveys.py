@@ -58,8 +58,7 @@ def _first_year(truth: Truth, survey: str) -> int:
     """From which it drifts. Sampling does not move that of a survey that the data have."""
     real, sampled = truth.design.fishery.surveys, truth.design.data.surveys
     surveys = real if survey in real.names else sampled
-    extra = [one.year for one in truth.options.extra_surveys if one.survey == survey]
-    return min([*surveys.year[surveys.survey == surveys.names.index(survey)], *extra], default=0)
+    return min(surveys.year[surveys.survey == surveys.names.index(survey)], default=0)
 
 
 def _seen(truth: Truth, history: History, population: Population) -> Floats:

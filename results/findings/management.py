@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from results.findings.phrases import amount, is_clear, listed, pairs, verdict
+from results.finished import finished, in_blocks
 from results.formatting import number, percent
-from results.layout import MANAGED
 from results.monte_carlo import mcse
 from results.quantities import catch_unit
-from stocks.data import Floats
+from stocks.data import Flags, Floats
 from stocks.status import Status
 
 _MOST_MODELS = 3
@@ -51,27 +51,36 @@ class _Courses:
     def __init__(self, results: xr.DataTree, model: str) -> None:
         first, last = results.attrs["management"]["years"]
         self.unit = catch_unit(results.attrs)
-        self._own = results[MANAGED.group].ds.sel(operating_model=model, year=slice(first, last))
+        self._own = finished(results).sel(operating_model=model, year=slice(first, last))
 
     def mean_catch(self, procedure: str) -> Floats:
-        return self._ran(procedure, self._own["catch"].sel(procedure=procedure).values).mean(axis=1)
+        blocks = self._blocks(procedure, "catch")
+        return self._ran(
+            procedure, np.concatenate([b["catch"].values.mean(axis=1) for b in blocks])
+        )
 
     def risk_3(self, procedure: str) -> Floats:
-        shares = self._below_blim(procedure)
-        return shares[:, np.nansum(shares, axis=0).argmax()]
+        below = self._below_blim(procedure)
+        worst = below[self._has_run(procedure)].sum(axis=0).argmax()
+        return self._ran(procedure, below[:, worst])
 
     def starts_below(self, procedure: str) -> bool:
         """In most replicates. No procedure can then have a low risk."""
-        return bool(np.nanmean(self._below_blim(procedure)[:, 0]) > 0.5)
+        return bool(self._below_blim(procedure)[self._has_run(procedure), 0].mean() > 0.5)
 
-    def _below_blim(self, procedure: str) -> Floats:
+    def _below_blim(self, procedure: str) -> Flags:
         """(replicate, year)."""
-        below = self._own["spawners"].sel(procedure=procedure) < self._own["blim"]
-        return self._ran(procedure, below.values)
+        blocks = self._blocks(procedure, "spawners", "blim")
+        return np.concatenate([(one["spawners"] < one["blim"]).values for one in blocks])
+
+    def _blocks(self, procedure: str, *names: str) -> Iterator[xr.Dataset]:
+        return in_blocks(self._own[list(names)].sel(procedure=procedure))
+
+    def _has_run(self, procedure: str) -> Flags:
+        return self._own["status"].sel(procedure=procedure).values == Status.CONVERGED
 
     def _ran(self, procedure: str, values: np.ndarray) -> Floats:
-        status = self._own["status"].sel(procedure=procedure).values
-        return np.where((status == Status.CONVERGED)[:, None], values, np.nan)
+        return np.where(self._has_run(procedure), values, np.nan)
 
 
 def _judged(one: Floats, other: Floats, procedures: int) -> str:

@@ -39,7 +39,11 @@ def retrospective(source: Source) -> Figure | None:
     colours = ["0.1", *canvas.ordered_colours(peels)]
     options = source.results.attrs["trial"]["diagnostics"]["retrospective"]["series"]
     for ((estimator, series), cell), axes in grid:
-        shown = cell["trajectory"].dropna("year", how="all")[:, -_YEARS_SHOWN - peels :]
+        whole = cell["trajectory"].dropna("year", how="all")
+        lengths = whole.notnull().cumsum("year").argmax("year")
+        shown = whole[
+            :, max(0, int(lengths.where(lengths > 0).min().fillna(0)) + 1 - _YEARS_SHOWN) :
+        ]
         for colour, peel in zip(colours, shown, strict=True):
             peel = peel.dropna("year")
             axes.plot(
@@ -49,7 +53,7 @@ def retrospective(source: Source) -> Figure | None:
         heading = f"{estimator}: rho {float(cell['rho']):z.3f}"
         grid.label(axes, heading, "Year", f"{series} ({source.units.of(options[series]['of'])})")
     ends = sorted({0, 1, peels})
-    return grid.legend([(str(i), {"color": colours[i]}) for i in ends], "Steps peeled")
+    return grid.legend([(str(i), {"color": colours[i]}) for i in ends], "Peels")
 
 
 def rho(source: Source) -> Figure | None:
@@ -137,7 +141,7 @@ def traces(source: Source) -> Figure | None:
         for group in groups
         if group.attrs["estimator"] in source.estimators
         for (statistic,), cell in _cells(
-            group["posterior"].ds[["statistics"]], "statistics", "statistic"
+            group["posterior"].to_dataset()[["statistics"]], "statistics", "statistic"
         )
     ]
     if not panels:

@@ -6,7 +6,8 @@ from functools import cached_property
 import pandas as pd
 import xarray as xr
 
-from results.layout import MANAGED, is_waiting, true_values
+from results.finished import finished
+from results.layout import MANAGED, true_values
 from results.management import cells
 from results.measures import Outcomes
 from results.quantities import quantities, units_of
@@ -71,15 +72,17 @@ class Source:
     @cached_property
     def courses(self) -> list[tuple[str, str, Outcomes]]:
         """Of a closed loop, by operating model and procedure."""
-        return list(cells(self.results, DRAWN)) if MANAGED.group in self.results else []
+        return list(cells(self._drawn().compute())) if MANAGED.group in self.results else []
+
+    def _drawn(self) -> xr.Dataset:
+        return finished(self.results).drop_vars("message").isel(replicate=slice(DRAWN))
 
     @cached_property
     def replicates(self) -> xr.Dataset:
         """With each estimator's own truth, and NaN for failures; empty if all failed."""
-        if not (group := self.group("replicates")):
-            return group
-        drawn = group.drop_vars("on_bound").isel(replicate=slice(DRAWN)).load()
-        drawn = drawn.isel(replicate=~is_waiting(drawn["status"].values))
+        if not self.group("replicates"):
+            return xr.Dataset()
+        drawn = self._narrowed(self._drawn()).drop_vars("on_bound").compute()
         drawn["truth"] = true_values(drawn)
         if not (converged := drawn["status"] == Status.CONVERGED).any():
             return xr.Dataset()

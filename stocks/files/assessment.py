@@ -108,7 +108,7 @@ def _read_cells(path: Path, what: str, data: Data, notes: list[str]) -> _Cells:
         labels = np.array(matrix.years), np.array(matrix.ages)
         return _Cells(path, what, *labels, matrix.values[None])
     by_fleet = ["fleet"] * (what == "fishing_mortality")
-    text = Sheet(path).text([])[:5000].lower()
+    text = Sheet(path).text()[:5000].lower()
     named = [
         name
         for name in _COLUMNS[what]
@@ -132,7 +132,7 @@ def _read_cells(path: Path, what: str, data: Data, notes: list[str]) -> _Cells:
 
 
 def _from_results(path: Path, data: Data, notes: list[str]) -> Assessment:
-    results = read_rdat(path, notes)
+    results = read_rdat(path)
     is_asap = "N.age" in results
     keys = ("N.age", "F.age", "M.age") if is_asap else ("stocknumbers", "fcalc", "natmort")
     if not all(isinstance(results.get(key), Labelled) for key in keys):

@@ -14,6 +14,7 @@ from stocks.files.records import MAX_LABELS
 from stocks.files.text import read_text
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?")
+_ATTRIBUTE = re.compile(r"""[\s"]*#+'\s*@\s*([\w.-]{1,40})""")
 _MISSING = ("na", "nan")
 _YEARS = frozenset(range(1800, 2200))
 
@@ -23,9 +24,20 @@ class Lines:
 
     def __init__(self, path: Path, notes: list[str], *, titled: bool) -> None:
         self.path, self.line, self._notes = path, 1, notes
-        self.all = unicodedata.normalize("NFKC", read_text(path, notes)).split("\n")
+        self.all = unicodedata.normalize("NFKC", read_text(path)).split("\n")
+        self._refuse_attributes()
         numbered = [(i, line.strip(' \t,;"')) for i, line in enumerate(self.all, 1)][titled:]
         self._left = [(i, line) for i, line in numbered if line and line[0] != "#"][::-1]
+
+    def _refuse_attributes(self) -> None:
+        """SAM keeps the weights of observations, and the like, as R code in comments."""
+        for number, text in enumerate(self.all, 1):
+            if found := _ATTRIBUTE.match(text):
+                self.line = number
+                raise self.error(
+                    f"has SAM's '{found[1]}' of its observations, which Rorqual does not read. "
+                    "To fit the data without it, delete the lines that start with #'."
+                )
 
     def __bool__(self) -> bool:
         return bool(self._left)

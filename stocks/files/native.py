@@ -42,6 +42,7 @@ def read_tables(paths: Mapping[str, Sheet], notes: list[str], cautions: list[Cau
     catch = read_catch(paths["catch"], notes) if "catch" in paths else Records.none(_STRATUM)
     measured = read("lengths", "count", *_STRATUM, "length")
     keyed = read("age_at_length", "count", *_STRATUM, "length", "age")
+    keyed = _within_ages(keyed, catch_at_age, notes)
     estimates = survey_rows(paths["surveys"], notes) if "surveys" in paths else []
     axes = Axes.spanning([catch_at_age, catch, measured, keyed], estimates)
     surveys = surveys_from(estimates, axes, notes, cautions)
@@ -104,7 +105,31 @@ def _catch_at_age(catch: Records, totals: Records, aged: Records, axes: Axes) ->
         cell = axes.index(aged.dims, key, row)
         if counts[cell] > 0 and numbers[cell].sum() == 0:
             raise row.error(f"animals were aged in {key[2]}, but that fleet has no catch then")
-    return CatchAtAge(numbers[None], counts[None], unsplit)
+    made = CatchAtAge(numbers[None], counts[None], unsplit)
+    if stated := {key: row for key, row in catch.rows.items() if row.has("cv")}:
+        made = replace(made, cv=np.full(made.numbers.shape, np.nan))
+        for key, row in stated.items():
+            made.cv[0, *axes.index(catch.dims, key, row)] = row.cv()
+    return made
+
+
+def _within_ages(keyed: Records, catch: Records, notes: list[str]) -> Records:
+    """The catch-at-age sets the ages, so that a key which no model uses changes no fit."""
+    ages = {key[-1] for key in catch.rows}
+    if not (ages and keyed.rows):
+        return keyed
+    first, last, within = min(ages), max(ages), Records.none(keyed.dims)
+    for key, row in keyed.rows.items():
+        if key[-1] >= first:
+            pooled = (*key[:-1], min(key[-1], last))
+            within.values[pooled] = within.values.get(pooled, 0.0) + keyed.values[key]
+            within.rows.setdefault(pooled, row)
+    path, keyed_ages = row.table.path, {key[-1] for key in keyed.rows}
+    if min(keyed_ages) < first:
+        notes.append(f"{path}: ages below {first}, the catch's first, are left out")
+    if max(keyed_ages) > last:
+        notes.append(f"{path}: ages above {last} are pooled into the catch's plus group")
+    return within
 
 
 def _lengths(catch: Records, measured: Records, keyed: Records, axes: Axes) -> Lengths:

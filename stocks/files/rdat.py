@@ -22,9 +22,9 @@ class Labelled(NamedTuple):
     columns: list[Any]
 
 
-def read_rdat(path: Path, notes: list[str]) -> dict[str, Any]:
+def read_rdat(path: Path) -> dict[str, Any]:
     """Named lists become dicts, vectors lists, and matrices `Labelled`. NA is NaN."""
-    parser = _Parser(path, read_text(path, notes))
+    parser = _Parser(path, read_text(path))
     if not isinstance(top := parser.value(0), dict):
         raise InputError(f"{path}: is not the named list that ASAP or NOAA's ADAPT writes")
     return top

@@ -87,7 +87,9 @@ def read_catch(path: Sheet, notes: list[str]) -> Records:
 def read_catch_at_age(path: Sheet, notes: list[str]) -> Records:
     """An age may stand both alone and as a plus group, if each catch fills in one of them."""
     records = Records.none(("fleet", "area", "year", "age"))
-    for row in Table(path, notes, ["year", "age"], ["fleet", "area"], value="catch"):
+    for row in Table(
+        path, notes, ["year", "age"], ["fleet", "area", "cv", "plus_group"], value="catch"
+    ):
         key = key_of(row, records.dims)
         if (twin := records.rows.get(key)) and twin.is_plus("age") != row.is_plus("age"):
             if not row.has("catch"):

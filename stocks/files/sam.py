@@ -20,9 +20,9 @@ class Setting(NamedTuple):
         return tuple(word for row in self.rows for word in row)
 
 
-def read_settings(path: Path, notes: list[str]) -> dict[str, Setting]:
+def read_settings(path: Path) -> dict[str, Setting]:
     settings: dict[str, tuple[int, list[tuple[str, ...]]]] = {}
-    for number, line in enumerate(read_text(path, notes, MAX_BYTES).split("\n"), 1):
+    for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1):
         words = re.sub("[\"'\u2018\u2019\u201c\u201d]", " ", line.partition("#")[0]).split()
         words = [word.replace("\u2212", "-") for word in words]
         if words and words[0].startswith("$"):

@@ -1,6 +1,7 @@
 """Reading a stock from whatever form it is kept in."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,9 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from stocks.catches import BlankAges, mark_unsplit, settle_surveys
+from stocks.catches import BlankAges, mark_unsplit, refuse_blank_ages, settle_surveys
 from stocks.data import Data
-from stocks.errors import Caution, InputError, OptionError, require_name, suggest
+from stocks.errors import Caution, InputError, OptionError, require_name, some, suggest
 from stocks.files.asap.layout import CHECK_VALUE, is_asap
 from stocks.files.asap.reading import read_asap
 from stocks.files.lowestoft.finding import FILE_KEYS, find_files
@@ -18,7 +19,7 @@ from stocks.files.lowestoft.folder import Folder, Named
 from stocks.files.lowestoft.reading import read_lowestoft
 from stocks.files.native import read_tables
 from stocks.files.notes import brief
-from stocks.files.sheets import CATCHES, SUFFIXES, Sheet, find_tables
+from stocks.files.sheets import SUFFIXES, find_tables, own_tables
 from stocks.files.toml import TomlFile, merge
 from stocks.kind import Kind, usual_kind
 from stocks.options import Options, Span
@@ -89,10 +90,23 @@ def read_stock(path: Path) -> Stock:
     folder = path if path.is_dir() else path.parent
     try:
         own = next((p for p in folder.iterdir() if p.name.lower() == "stock.toml"), None)
-        description = TomlFile.read(own, notes) if own else None
+        description = TomlFile.read(own) if own else None
         data, found = _read(path, _named_files(description), notes, cautions)
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
+    stock = described(path, data, found, description, notes, cautions)
+    return replace(stock, notes=brief(stock.notes, folder))
+
+
+def described(
+    path: Path,
+    data: Data,
+    found: dict[str, Any],
+    description: TomlFile | None,
+    notes: list[str],
+    cautions: list[Caution],
+) -> Stock:
+    """Data as they were read, with what their files say of them (`found`), and then stock.toml."""
     about = About.model_validate(found)
     if description:
         with description.at():
@@ -101,8 +115,10 @@ def read_stock(path: Path) -> Stock:
             if about.stocks and (homeless := set(data.areas).difference(*about.stocks.values())):
                 raise OptionError("stocks", f"no stock has the area {', '.join(sorted(homeless))}")
     data = _with_usual_biology(replace(data, stocks=about.stocks), path, notes)
+    if not about.blank_ages:
+        refuse_blank_ages(data, path)
     data = settle_surveys(mark_unsplit(data, about.blank_ages), about.blank_ages, cautions)
-    return Stock(path, data, about, description, brief(notes, folder), tuple(cautions))
+    return Stock(path, data, about, description, tuple(notes), tuple(cautions))
 
 
 def _named_files(description: TomlFile | None) -> Named:
@@ -125,19 +141,37 @@ def _named_files(description: TomlFile | None) -> Named:
 def _read(
     path: Path, named: Named, notes: list[str], cautions: list[Caution]
 ) -> tuple[Data, dict[str, Any]]:
-    """The data, and what their files say in the manner of stock.toml."""
+    """The data, and what their files say in the manner of stock.toml.
+
+    A table of catch-at-age under its own name comes before Lowestoft or ASAP files, and no other.
+    """
     if (path.is_dir() or path.suffix.lower() in SUFFIXES) and not named:
-        tables = _tables(path, of_tables := list[str]())
-        if tables:
+        own = own_tables(path) if path.is_dir() else {}
+        has_others, by_age = path.is_dir() and _has_other_catches(path), own.get("catch_at_age")
+        if has_others and by_age:
+            finding = f"The Lowestoft or ASAP files beside {by_age.short} are not used."
+            cautions.append(Caution(finding, "To use those instead, give one as the source."))
+        of_tables = list[str]()
+        if (by_age or not has_others) and (tables := find_tables(path, of_tables)):
             notes += of_tables
             return read_tables(tables, notes, cautions), {}
-    files = [p for p in sorted(path.iterdir()) if _is_dat(p)] if path.is_dir() else [path]
-    asap = [file for file in files if is_asap(file)]
+    read = _read_other(path, named, notes, cautions)
+    if unused := own_tables(path if path.is_dir() else path.parent).values():
+        names = some((sheet.short for sheet in unused), 9, ", ")
+        finding = f"Tables are not used beside Lowestoft or ASAP files: {names}."
+        step = "To use them, save the stock's other tables as CSV files too, from rorqual.load."
+        cautions.append(Caution(finding, step))
+    return read
+
+
+def _read_other(
+    path: Path, named: Named, notes: list[str], cautions: list[Caution]
+) -> tuple[Data, dict[str, Any]]:
+    asap = _asap_files(path)
     if not (asap and path.is_file()):
         folder = Folder(path, named)
         if folder.has_catch or (folder.names_catch and not asap):
-            data, title = read_lowestoft(find_files(folder, notes, cautions), notes, cautions)
-            return data, {"title": title}
+            return read_lowestoft(find_files(folder, notes, cautions), notes, cautions)
     if len(asap) > 1:
         raise InputError(f"{path}: name one ASAP file: {', '.join(file.name for file in asap)}")
     if not asap:
@@ -148,13 +182,16 @@ def _read(
     return read_asap(asap[0], notes, cautions)
 
 
-def _tables(path: Path, notes: list[str]) -> dict[str, Sheet]:
-    """Tables under their own names come before Lowestoft files, and those named like them after."""
-    if path.is_dir():
-        names = [file.stem.lower() for file in path.iterdir() if file.suffix.lower() in SUFFIXES]
-        if not set(names) & set(CATCHES) and Folder(path).has_catch:
-            return {}
-    return find_tables(path, notes)
+def _has_other_catches(folder: Path) -> bool:
+    """Whether it has Lowestoft or ASAP files of catches, and not only tables."""
+    with suppress(InputError):
+        return bool(_asap_files(folder)) or Folder(folder).has_catch
+    return True
+
+
+def _asap_files(path: Path) -> list[Path]:
+    files = [p for p in sorted(path.iterdir()) if _is_dat(p)] if path.is_dir() else [path]
+    return [file for file in files if is_asap(file)]
 
 
 def _is_dat(path: Path) -> bool:

@@ -159,9 +159,7 @@ def _doubt_blank_ages(rows: list[Row], cautions: list[Caution]) -> None:
 def _cv(row: Row) -> float:
     if "cv" not in row.cells or (_kind(row) in _RELATIVE and not row.has("cv")):
         return 0.0
-    if (cv := row.number("cv", positive=True)) > 5:
-        raise row.error(f"cv is {row.cells['cv']}. Give a fraction, such as 0.2 for 20%.")
-    return cv
+    return row.cv(positive=True)
 
 
 def _additional_share(row: Row) -> float:

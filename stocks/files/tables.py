@@ -29,6 +29,7 @@ _ALL_PARTS = re.compile(
 """Narrower than TOTAL, since the name of a fleet or an area may begin with any word."""
 _UNIT = re.compile(r"1?0{3,}|[^\d.,+-].*|.*[^\d.,\s].*[^\d.,\s]|10\^\d|.*[a-df-z]\)?", re.I)
 _LABELS, _PARTS = ("year", "age", "length"), ("fleet", "area", "sex")
+_MOST_CV = 5
 _FIRST_YEAR = 1000
 """A numbered column is a year from here on, and an age before."""
 
@@ -66,7 +67,8 @@ class Row:
         return text
 
     def count(self, column: str) -> float:
-        if not (value := self.number(column)).is_integer():
+        """A whole number in a file. A table from Python may hold expected counts."""
+        if not (value := self.number(column)).is_integer() and self.table.path.content is None:
             raise self.error(f"{column} is {self.cells[column]}, but must be a whole number")
         return value
 
@@ -90,9 +92,17 @@ class Row:
             )
         return value
 
+    def cv(self, *, positive: bool = False) -> float:
+        if (cv := self.number("cv", positive=positive)) > _MOST_CV:
+            raise self.error(f"cv is {self.cells['cv']}. Give a fraction, such as 0.2 for 20%.")
+        return cv
+
     def is_plus(self, column: str) -> bool:
         """Whether the age in it is written as a plus group."""
-        return self.has(column) and self.text(column).endswith("+")
+        is_marked = (
+            self.has("plus_group") and self.choice("plus_group", ("true", "false")) == "true"
+        )
+        return self.has(column) and (is_marked or self.text(column).endswith("+"))
 
     def label(self, column: str, *, signed: bool = False) -> int:
         """A year or an age. The season 1979/80 is 1979, and the class 10+ is 10."""
@@ -133,7 +143,7 @@ class Table:
         def names(cells: list[str]) -> list[str]:
             return _column_names(cells, value, down)
 
-        self._delimiter, records, header = _find_header(path, notes, required, names, value)
+        self._delimiter, records, header = _find_header(path, required, names, value)
         for line, cells in records[:header]:
             if not cells[0].lower().startswith("sep="):
                 notes.append(f"{path}, line {line}: above the header, so ignored")
@@ -288,13 +298,12 @@ class Table:
 
 def _find_header(
     path: Sheet,
-    notes: list[str],
     required: Sequence[str],
     names_of: Callable[[list[str]], list[str]],
     value: str | None,
 ) -> tuple[str, list[tuple[int, list[str]]], int]:
     """The delimiter under which an early row names every required column, and the rows."""
-    text, nearest = path.text(notes), list[str]()
+    text, nearest = path.text(), list[str]()
     if text.count("\n") > MAX_LINES or max(map(text.count, ",;\t|")) > MAX_FIELDS:
         raise InputError(f"{path}: the limits are {MAX_LINES:,} lines and {MAX_FIELDS:,} fields")
     required = [*required, *([value] if value else ())]

@@ -14,6 +14,13 @@ from stocks.errors import InputError, OptionError, suggest
 from stocks.files.text import read_text
 
 MAX_TOML_BYTES = 1_000_000
+MAX_NESTING = 32
+"""Of tables and lists, one within another."""
+
+_TOO_DEEP = f"is nested too deeply: the limit is {MAX_NESTING} tables or lists, one within another"
+_NESTED = (Mapping, list, tuple)
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_LONG_KEY = re.compile(rf"(?<![\w\\-])(?:{_KEY_PART}[ \t]*+\.[ \t]*+){{{MAX_NESTING + 1}}}")
 
 _PLAIN_WORDS = {
     "missing": "is required",
@@ -35,15 +42,41 @@ class TomlFile:
     path: Path
     text: str
     table: dict[str, Any]
+    is_stored: bool = False
+    """Whether it came out of a run's results, and so perhaps from somebody else."""
+
+    def __post_init__(self) -> None:
+        level: list[Any] = [self.table]
+        for _ in range(MAX_NESTING + 1):
+            inner = (one.values() if isinstance(one, Mapping) else one for one in level)
+            level = [one for values in inner for one in values if isinstance(one, _NESTED)]
+        if level:
+            raise InputError(f"{self.path}: {_TOO_DEEP}")
 
     @classmethod
-    def read(cls, path: Path, notes: list[str]) -> "TomlFile":
-        text = read_text(path, notes, MAX_TOML_BYTES)
+    def read(cls, path: Path) -> "TomlFile":
+        text = read_text(path, MAX_TOML_BYTES)
+        if long_key := _LONG_KEY.search(text):  # the parser's cost is the square of a key's parts
+            line = text.count("\n", 0, long_key.start()) + 1
+            raise InputError(f"{path}, line {line}: {_TOO_DEEP}")
         try:
-            return cls(path, text, tomllib.loads(text))
-        except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+            table = tomllib.loads(text)
+        except RecursionError:
+            raise InputError(f"{path}: {_TOO_DEEP}") from None
+        except ValueError as error:
             curly = " Use straight quotes." if re.search("[\u201c\u201d\u2018]", text) else ""
             raise InputError(f"{path}: is not valid TOML: {error}.{curly}") from None
+        return cls(path, text, table)
+
+    def code_folder(self) -> Path:
+        """Where the plug-ins that it names are looked for. Every one must ask here first."""
+        if self.is_stored:
+            raise OptionError(
+                (),
+                "is a plug-in, and code that a stored run names is never run unasked. If you trust "
+                "it, give the trial yourself: replay(results, replicate, trial=...).",
+            )
+        return self.path.parent
 
     @contextmanager
     def at(self, *table: str) -> Iterator[None]:
@@ -52,8 +85,6 @@ class TomlFile:
             yield
         except OptionError as error:
             raise InputError(self._message((*table, *error.key), error.cause)) from None
-        except RecursionError:
-            raise InputError(self._message(table, "is nested too deeply")) from None
         except ValidationError as error:
             problems = [_explain(detail) for detail in _telling(error.errors())]
             messages = [self._message((*table, *key), cause) for key, cause in problems]

@@ -134,14 +134,18 @@ class Tuning(Options):
             raise OptionError((), f"{cause}{remedy}. Name any others in data.surveys.")
         self.check_survey_names(data)
         for name, survey in self.surveys.items():
-            why = f"does not suit this model{remedy}"
+            why = f"is more than this model can use{remedy}"
             survey.refuse(("selectivity", "timing"), why, "surveys", name)
 
-    def require_scale(self, surveys: Surveys) -> None:
-        """Raise OptionError unless some estimate's catchability is fixed or has a prior."""
+    def sets_scale(self, surveys: Surveys) -> bool:
+        """Whether some estimate's catchability is fixed or has a prior."""
         for i in np.unique(surveys.survey[np.isfinite(surveys.estimate[0])]):
             survey = self.surveys.get(surveys.names[i], Survey())
             if survey.scale(surveys.absolute[i]).value is not None or survey.prior:
-                return
-        cause = "no survey sets the scale of abundance. Fix one's catchability, or give it a prior."
-        raise OptionError("surveys", cause)
+                return True
+        return False
+
+    def require_scale(self, surveys: Surveys) -> None:
+        if not self.sets_scale(surveys):
+            remedy = "Fix one's catchability, or give it a prior."
+            raise OptionError("surveys", f"no survey sets the scale of abundance. {remedy}")

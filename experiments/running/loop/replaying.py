@@ -7,10 +7,16 @@ import xarray as xr
 
 from estimators.contract import Request, Start
 from experiments.reading.trial import Trial
-from experiments.running import upgrade
 from experiments.running.loop.assessors import Refits
 from experiments.running.loop.study import ManagedStudy
-from experiments.running.replaying import NO_TRUTH, Replicate, fit_tree, narrowed, refuse_any
+from experiments.running.replaying import (
+    NO_TRUTH,
+    Replicate,
+    fit_tree,
+    narrowed,
+    pseudo_tables,
+    require_as_stored,
+)
 from results.layout import MANAGED, MESSAGE
 from stocks import tidy
 from stocks.data import Data
@@ -51,12 +57,13 @@ def course_of(
         courses[0].course.truth,
     )
     data, start = seen[year or max(seen)] if seen and results else (truth.data(plan.last), None)
-    made = Replicate(tidy.tables(data), tidy.dataset(truth.population()), None, _own(study, stored))
+    tables, course = pseudo_tables(trial, data), _own(study, stored)
+    made = Replicate(tables, tidy.dataset(truth.population()), None, course)
     if results is None:
         return made
-    kept = results[MANAGED.group].to_dataset().sel(procedure=[name])
-    changes = upgrade.changed_courses(kept, [model], range(number, number + 1), stored)
-    refuse_any(changes, results, number)
+    kept = results[MANAGED.group].to_dataset().sel(operating_model=model, procedure=name)
+    for series in ("spawners", "limit"):
+        require_as_stored(number, kept[series], stored[series])
     if not (seen and (estimator := study.plan.procedures[name].estimator)):
         return made
     fit = estimator.fit(data, Request(study.statistics, start, details=True))

@@ -22,7 +22,7 @@ _NO_CV = 100.0
 
 def is_asap(path: Path) -> bool:
     try:
-        return str(CHECK_VALUE) in read_text(path, [])
+        return str(CHECK_VALUE) in read_text(path, errors="replace")
     except InputError:  # a program's binary output, say
         return False
 

@@ -1,11 +1,12 @@
 """A stock from an ASAP file, which is read as ASAP 3 reads it."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from stocks.data import CatchAtAge, Data, Floats
+from stocks.data import CatchAtAge, Data, Flags, Floats
 from stocks.errors import Caution, InputError, spans
 from stocks.files.asap.layout import AsapFile, Index, log_sd
 from stocks.files.asap.settings import settings
@@ -16,6 +17,8 @@ from stocks.surveys import Form, Surveys, Unit
 _SUM_OF_PRODUCTS = 0.05
 """How far numbers times weights may be from the total weight, before they are scaled to it."""
 _MOST_RELEASED = 0.99
+_UNSEEN_SHARE_SD = 1.0
+"""Of the log share of an age that was never sampled. It counts as one year beside any others."""
 _OTHER_WEIGHTS = 0.05
 """How far an index's own weights may be from those that are used, without a warning."""
 
@@ -24,7 +27,10 @@ def read_asap(path: Path, notes: list[str], cautions: list[Caution]) -> tuple[Da
     """The data, and what the file says in the manner of stock.toml."""
     file = AsapFile(path, notes)
     fleets = [_fleet(file, i, cautions) for i in range(len(file.fleets))]
-    numbers, aged = (np.array(arrays)[None, :, None] for arrays in zip(*fleets, strict=True))
+    numbers, aged, filled = (np.array(own)[None, :, None] for own in zip(*fleets, strict=True))
+    catch = CatchAtAge(numbers, aged)
+    if filled.any():
+        catch = replace(catch, cv=np.where(filled[..., None], _error_of_mean_ages(file), np.nan))
     spawning = np.full(file.maturity.shape, file.spawning)
     biology = {
         "mortality": file.mortality,
@@ -45,7 +51,7 @@ def read_asap(path: Path, notes: list[str], cautions: list[Caution]) -> tuple[Da
         ages=file.ages,
         fleets=file.fleets,
         areas=(Axes.WHOLE,),
-        catch_at_age=CatchAtAge(numbers, aged),
+        catch_at_age=catch,
         surveys=_surveys(file),
     )
 
@@ -55,11 +61,14 @@ def read_asap(path: Path, notes: list[str], cautions: list[Caution]) -> tuple[Da
     given = {name: Given(path, values, error) for name, values in biology.items()}
     data = with_biology(data, given, notes, cautions)
     _check_index_weights(file, data.biology["stock_weight"], cautions)
-    return data, {"title": path.stem, **settings(file, data, cautions)}
+    return data, {"title": path.stem, "blank_ages": "missing", **settings(file, data, cautions)}
 
 
-def _fleet(file: AsapFile, i: int, cautions: list[Caution]) -> tuple[Floats, Floats]:
-    """Landings and dead discards at age, and the effective numbers aged."""
+def _fleet(file: AsapFile, i: int, cautions: list[Caution]) -> tuple[Floats, Floats, Flags]:
+    """Landings and dead discards at age, the effective numbers aged, and the years filled in.
+
+    Those are the years in which most of the catch has only a weight, and is given the mean ages.
+    """
     name, counted = file.fleets[i], file.within(file.fleet_ages[i])
     landed, discarded = file.landed[i].copy(), file.discarded[i].copy()
     file.note(f"{name} landed a weight of {landed[-1, -1]:,g} in {file.years[-1]}")
@@ -81,14 +90,30 @@ def _fleet(file: AsapFile, i: int, cautions: list[Caution]) -> tuple[Floats, Flo
     parts = zip(
         ("landings", "discards"), (landed, discarded), file.fleet_weights[i], usual, strict=True
     )
-    total = np.sum([_numbers(file, i, *part) for part in parts], axis=0)
+    numbers = np.array([_numbers(file, i, *part) for part in parts])
+    total, sizes = numbers.sum(axis=0), np.nansum(numbers, axis=-1)
+    unaged = [~(table[:, :-1][:, counted] > 0).any(axis=1) for table in (landed, discarded)]
+    filled = (sizes * unaged).sum(axis=0) > sizes.sum(axis=0) / 2
     aged = sum(
         np.nan_to_num(size) * (table[:, :-1][:, counted] > 0).any(axis=1) * (table[:, -1] != 0)
         for table, size in ((landed, file.aged[i]), (discarded, file.discards_aged[i]))
     )
     if (gaps := np.isnan(total).any(axis=1)).any():
         file.note(f"{name}: negative catches, in {spans(file.years[gaps])}, are missing")
-    return total, aged * ~np.isnan(total).all(axis=1)
+    return total, aged * ~np.isnan(total).all(axis=1), filled
+
+
+def _error_of_mean_ages(file: AsapFile) -> Floats:
+    """By age: the SD of its log share of a fleet's landings, over the years that have ages."""
+    squares, freedom = np.zeros((2, len(file.ages)))
+    for landed in file.landed:
+        numbers = np.nan_to_num(landed[:, :-1])
+        for age, own in enumerate(numbers.T):
+            if (caught := own > 0).any():
+                logs = np.log(own[caught] / numbers[caught].sum(axis=1))
+                squares[age] += ((logs - logs.mean()) ** 2).sum()
+                freedom[age] += len(logs) - 1
+    return np.sqrt((squares + _UNSEEN_SHARE_SD**2) / (freedom + 1))
 
 
 def _usual_ages(file: AsapFile, i: int, cautions: list[Caution]) -> tuple[Floats, Floats]:

@@ -48,10 +48,10 @@ class File:
     def head(self) -> list[str] | None:
         """Its first lines after the title that are not blank; None unless it is short text."""
         try:
-            _, *lines = read_text(self.path, [], _HEAD_BYTES).split("\n", 200)[:200]
+            text = read_text(self.path, _HEAD_BYTES, errors="replace")
         except InputError:
             return None
-        stripped = (line.strip(' \t,;"') for line in lines)
+        stripped = (line.strip(' \t,;"') for line in text.split("\n", 200)[1:200])
         return [line for line in stripped if line and line[0] != "#"][:_HEAD_LINES]
 
     @cached_property

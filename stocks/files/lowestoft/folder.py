@@ -28,13 +28,22 @@ class Folder:
         self.given = None if path.is_dir() else File(path)
         self.named = {key: list(map(File, paths)) for key, paths in (named or {}).items()}
         self._include([self.given] if self.given else [])
-        indexes = {f: entries(f, self.files) for f in self.files if f.kind == Kind.INDEX}
+        indexes = {f: self._entries(f) for f in self.files if f.kind == Kind.INDEX}
         self.index = self._own_index(indexes)
         self.entries = indexes[self.index] if self.index else []
         self.listed = [entry.file for entry in self.entries if entry.file]
         self._include([*self.listed, *(file for own in self.named.values() for file in own)])
         self.places = self._classic_places()
         self.verdicts = {file: self._verdict(file) for file in self.files}
+
+    def _entries(self, index: File) -> list[Entry]:
+        """A script may look like an index, and its faults are none of the stock's."""
+        try:
+            return entries(index, self.files)
+        except InputError:
+            if index.has_usual_suffix or index == self.given:
+                raise
+            return []
 
     def _include(self, files: list[File]) -> None:
         self.files = list(dict.fromkeys([*self.files, *files]))

@@ -1,7 +1,10 @@
 """A stock from the Lowestoft files that were found."""
 
+from typing import Any
+
 import numpy as np
 
+from stocks.catches import blank_oldest_ages
 from stocks.data import BIOLOGY, CatchAtAge, Data, Floats
 from stocks.errors import Caution, spans
 from stocks.files.biology import Given, with_biology
@@ -12,8 +15,10 @@ from stocks.files.lowestoft.tuning import read_fleets, surveys_from
 from stocks.files.records import Axes
 
 
-def read_lowestoft(found: Found, notes: list[str], cautions: list[Caution]) -> tuple[Data, str]:
-    """The data, and the title of the catch file."""
+def read_lowestoft(
+    found: Found, notes: list[str], cautions: list[Caution]
+) -> tuple[Data, dict[str, Any]]:
+    """The data, and what the files say in the manner of stock.toml."""
     matrices = {role: read_matrix(path, notes) for role, path in found.matrices.items()}
     first = matrices.get(Role.CATCH) or matrices[Role.LANDINGS]
     years, ages = first.years, first.ages
@@ -35,7 +40,18 @@ def read_lowestoft(found: Found, notes: list[str], cautions: list[Caution]) -> t
         for role, matrix in matrices.items()
         if role.key in BIOLOGY
     }
-    return with_biology(data, given, notes, cautions), first.title
+    about = {"title": first.title} | ({"blank_ages": "missing"} if _has_lone_gaps(data) else {})
+    return with_biology(data, given, notes, cautions), about
+
+
+def _has_lone_gaps(data: Data) -> bool:
+    """Whether the oldest ages are blank only in single years, with the header's ages either side.
+
+    The format has one plus group, but a file may join periods that had others.
+    """
+    blank = blank_oldest_ages(data)[0, 0]
+    beside = np.pad(blank, 1, constant_values=True)
+    return bool(blank.any() and not (blank & (beside[:-2] | beside[2:])).any())
 
 
 def _given(matrix: Matrix, years: range, ages: range, ahead: bool, notes: list[str]) -> Given:
