@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+# Small cases spend most of their time compiling, and this halves it.
+UNOPTIMISED := XLA_FLAGS="--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true"
 
 .PHONY: demo test verify bench validation lint
 
@@ -11,7 +13,8 @@ test: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 verify: $(READY)
-	$(BIN)/pytest -m verify --numprocesses 2
+	$(UNOPTIMISED) $(BIN)/pytest -m "verify and not optimised" --numprocesses 2 --dist worksteal
+	$(BIN)/pytest -m "verify and optimised" --numprocesses 2 --dist loadgroup
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.run

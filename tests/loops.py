@@ -31,7 +31,7 @@ def table(procedures, model=None, management=None, **top):
 
 
 def read(trial, folder=Path(__file__).parent):
-    return check_trial(TomlFile(folder / "trial.toml", "", trial), [])
+    return check_trial(TomlFile(folder / "trial.toml", "", trial))
 
 
 def prepared(trial):

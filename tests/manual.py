@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks.peer import r_has
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/**/*.md"))]
 TUTORIALS = [
     ROOT / f"docs/{name}.md"
     for name in ("first-study", "bootstrap", "survey-design", "first-rule", "r")

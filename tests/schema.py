@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Literal, NamedTuple, get_args, get_origin
 
 from stocks.options import Factor, Parameter, Schedule
-from tests.interface import is_table, within
+from tests.keys import is_table, within
 
 SCHEDULE = {"years": [2013, 2020], "values": [0.8, 1.3]}
 AHEAD = {"future": {"seasons": [2025, 2026], "catch": 100}}
@@ -112,9 +112,6 @@ VALUES = {
     "area_shares": {"north": 5, "middle": 1, "south": 1},
     "redraw": ["births"],
     "shift": {"middle": SCHEDULE},
-    "extra_surveys.survey": "autumn",
-    "extra_surveys.area": "north",
-    "extra_surveys.year": 2013,
     "max_evaluations": 9,
     "weights.ages": 0.5,
     "rise.width": 0.8,
@@ -212,7 +209,7 @@ NEEDS = {
     "sampling.surveys.survey": {},
     "sampling.surveys.ages": {},
     "operating_models.sei.recruitment_sd": {"redraw": ["births"]},
-    **dict.fromkeys(("sei.redraw", "sei.recruitment"), VARYING),
+    "sei.redraw": VARYING,
     **{f"sei.recruitment_{key}": VARYING | AHEAD for key in ("autocorrelation", "keeps")},
     **{f"{model}.fleets.right": {"form": "dome", "right": 5} for model in ("cohorts", "sei")},
     "operating_models.sei.area_share_sd": {"redraw": ["area_shares"]},
@@ -221,14 +218,13 @@ NEEDS = {
     "recruitment_lag": {"recruitment": "ricker"},
     "cohorts.fleets": {"form": "logistic", "peak": {"all": 3}, "left": 2},
     "sei.fleets": {"form": "logistic", "peak": {"female": 3, "male": 3}, "left": 2},
-    "extra_surveys": {"survey": "summer", "area": "south", "year": 2021, "cv": 0.2},
+    "sampling.surveys.add": {"survey": "summer"},
 }
 """What must stand in a table, or beside a key, before the key can be given."""
 BESIDE = {"recruit_curve": AHEAD, "rise": {"form": "logistic"}, "fall": {"form": "double_logistic"}}
 """What must stand beside a table."""
 _WHOLE = (Parameter, Schedule, Factor)
-_PLAIN_RECRUITMENT = ("scaa.recruitment", "state_space.recruitment", "cohorts.recruitment")
-_PLAIN_RECRUITMENT += ("covariates.recruitment",)
+_PLAIN_RECRUITMENT = ("scaa.recruitment", "state_space.recruitment", "covariates.recruitment")
 
 
 class Change(NamedTuple):

@@ -15,6 +15,7 @@ from estimators.contract import Request
 from estimators.whale_vpa.estimator import WhaleVpa
 from experiments.catalogue import examples
 from experiments.reading.reader import read_trial
+from experiments.running.study import fit_real_data
 from operating_models.streams import Streams
 from stocks.files.stock import BUNDLED, read_stock
 from stocks.files.toml import merge
@@ -38,6 +39,15 @@ def fit(name="minke_1999_iv", **options):
 
 
 base_fit = cache(fit)
+
+
+@cache
+def example_fit(example, name):
+    return fit_real_data(read_trial(examples()[example]), name)
+
+
+with_lengths = [pytest.mark.optimised, pytest.mark.xdist_group("minke_scaa_trial")]
+"""Marks for the tests that share one slow fit, that of the whales with lengths and keys."""
 
 
 def simulate(model, fits, count, name="minke_1999_iv", seed=1):

@@ -12,7 +12,10 @@ import pytest
 
 import rorqual
 from experiments.cli import main
+from experiments.reading.reader import read_trial
+from experiments.running.study import fit_real_data
 from results.cautions import cautions
+from stocks.files.stock import read_stock
 
 CASES = Path(__file__).parent / "cases"
 SSB = 56_870
@@ -77,7 +80,6 @@ def test_years_without_rows_may_be_zero_or_missing(capsys):
     assert "0 where nothing was caught and NA where it is not known" in capsys.readouterr().err
 
 
-@pytest.mark.verify
 @pytest.mark.parametrize(
     ("case", "estimator", "statistic", "right", "within"),
     [
@@ -94,21 +96,23 @@ def test_years_without_rows_may_be_zero_or_missing(capsys):
         ("lowestoft_absent_file", "scaa", "ssb_2024", SSB, 0.1),
         ("lowestoft_ssb_index", "scaa", "ssb_2024", SSB, 0.1),
         ("survey_before_catch", "vpa", "ssb_2024", SSB, 0.1),
-        ("whales/young_plus_age", "plus_20", "M", 0.1, 0.03),
-        ("bundled/prior_on_absolute_survey", "prior", "q", 0.5, 0.1),
         ("bundled/constant_statistic", "vpa", "catch_sd", 0, 0),
+        ("bundled/prior_on_absolute_survey", "prior", "q", 0.5, 0.1),
+        pytest.param("whales/young_plus_age", "plus_20", "M", 0.1, 0.03, marks=pytest.mark.verify),
     ],
 )
-def test_estimates(run, case, estimator, statistic, right, within):
-    fit = run(case).fits.loc[estimator, statistic]
-    assert fit["converged"]
-    assert fit["estimate"] == pytest.approx(right, rel=within)
+def test_estimates(case, estimator, statistic, right, within):
+    trial = read_trial(trial_file(case))
+    fit = fit_real_data(trial, estimator)
+    assert fit.converged[0]
+    assert fit.estimate[0, list(trial.statistics).index(statistic)] == pytest.approx(right, within)
 
 
 @pytest.mark.verify
 def test_a_vpa_says_what_its_errors_leave_out_and_which_limits_it_met(run):
     closed = run("closed_year")
-    assert "take the catches as exact" in closed.report
+    assert "take the catches as exact" in run("bundled/constant_statistic").report
+    assert "take the catches as exact" not in closed.report
     assert "meets the limit 'open cohort', with a count of 1" in closed.warnings
 
 
@@ -190,3 +194,25 @@ def test_future_recruits_vary_as_the_fitted_did(run):
 def test_bootstrap_truths_keep_the_real_fits_variance(run):
     truth = run("bundled/bootstrap_truths").results["replicates/truth"]
     np.testing.assert_allclose(truth, 0.227, atol=0.0005)
+
+
+def test_a_sheet_named_catches_loses_no_other_sheet():
+    book, folder = (
+        read_stock(CASES / "two_stocks" / name).data
+        for name in ("sheet_named_catches.xlsx", "data")
+    )
+    assert list(book.mixing) == ["one", "two"]
+    assert book.digests() | {"mixing": ""} == folder.digests() | {"mixing": ""}
+
+
+def test_a_format_in_a_far_cell_is_passed_over():
+    assert read_stock(CASES / "far_formatted_cell.xlsx").data.catch_at_age.numbers.sum() == 20
+
+
+def test_every_peel_removes_an_observation(run):
+    """The surveys end in 2010, and the catches in 2023."""
+    peels = run("two_stocks").results["diagnostics/retrospective"]
+    trajectories = peels["trajectory"].sel(estimator="sei", series="abundance")
+    ends = peels["year"].where(trajectories.notnull()).max("year")
+    assert ends.values.tolist() == [2023, 2008, 2005, 2004, 2003, 1999]
+    assert (abs(peels["rho"]) > 0.001).all()

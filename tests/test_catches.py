@@ -5,6 +5,7 @@ import pytest
 
 from experiments.reading.reader import read_trial
 from stocks.catches import removals
+from stocks.errors import InputError
 from stocks.files.stock import read_stock
 
 AGES = "year,1,2,3,4+\n2001,10,20,30,40\n2002,{}\n2003,{}\n2004,10,20,30,40\n"
@@ -57,13 +58,16 @@ def test_missing_ages_hold_the_rest_of_the_total(tmp_path):
     assert (np.nansum(at_age[1]), lump[1]) == (50, 45)
 
 
-def test_years_of_blank_old_ages_are_a_plus_group_and_a_lone_one_is_missing(tmp_path):
-    at_age, lump = removed(write(tmp_path, "10,20,70,NA", "10,20,70,NA"))
+@pytest.mark.parametrize("third", ["10,20,70,NA", WHOLE])
+def test_blank_old_ages_are_refused_until_stock_toml_says_what_they_are(tmp_path, third):
+    with pytest.raises(InputError, match=r"fleet all in 2002.*blank_ages"):
+        removed(write(tmp_path, "10,20,70,NA", third))
+    (tmp_path / "stock.toml").write_text('blank_ages = "pooled"')
+    at_age, lump = removed(tmp_path)
     assert (np.nansum(at_age[1]), lump[1]) == (30, 70)
-    assert "has no ages above 3, which is read as a plus group" in warnings(tmp_path)
-    at_age, lump = removed(write(tmp_path, "10,20,70,NA"))
+    (tmp_path / "stock.toml").write_text('blank_ages = "missing"')
+    at_age, lump = removed(tmp_path)
     assert (np.nansum(at_age[1]), np.isnan(lump[1])) == (100, True)
-    assert removed(write(tmp_path, "10,20,70,NA", stock_toml='blank_ages = "pooled"'))[1][1] == 70
 
 
 def test_a_surveys_plus_group_runs_to_the_last_age(tmp_path):

@@ -21,7 +21,7 @@ SIZE = 40
 @jax.jit
 def variances(hessian, gradients, preconditioner):
     given = (gradients, len(gradients), np.ones(SIZE, bool), np.ones(SIZE), preconditioner, False)
-    return probe(lambda v: hessian @ v, *given)
+    return probe(lambda v: (hessian @ v, v[:0]), 0, *given)
 
 
 def matrix(curvatures, rng):

@@ -16,7 +16,7 @@ from results.layout import MANAGED, MESSAGE
 from results.measures import names as measure_names
 from results.report.figures import FIGURES
 from stocks.series import SERIES
-from tests.interface import trial_keys
+from tests.keys import trial_keys
 from tests.manual import PAGES, TUTORIALS, blocks, follow
 from tests.support import ROOT
 

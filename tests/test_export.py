@@ -44,7 +44,7 @@ def unfinished(tmp_path):
 def test_netcdf_holds_all_that_any_release_stored(tmp_path, version, monkeypatch):
     monkeypatch.setattr(export, "_CELLS_AT_ONCE", 5000)
     rorqual.export(released(version, tmp_path), tmp_path / "a.nc")
-    stored = rorqual.open_results(tmp_path)["management" if version == 3 else "replicates"].ds
+    stored = rorqual.open_results(tmp_path)["management" if version == 3 else "replicates"].dataset
     with xr.open_dataset(tmp_path / "a.nc") as read:
         for name in (name for name in stored.variables if stored[name].size):
             np.testing.assert_array_equal(read[name].values.tolist(), stored[name].values.tolist())

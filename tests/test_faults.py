@@ -137,6 +137,7 @@ def test_a_full_disk(trial, reference, tmp_path):
             filler.write(bytes(5_000_000))
         code, said = finish(process, out)
         assert (code, "No space left" in said, "Traceback" in said) == (1, True, False), said
+        assert str(out) in said.splitlines()[-1]
         (tmp_path / "filler").unlink()
         run(trial, out, *ONE_WORKER)
         assert_same(out, reference)
@@ -167,7 +168,7 @@ def test_a_resumed_run_that_has_only_such_an_item_left_finishes():
 
 
 @pytest.mark.verify
-def test_the_client_is_killed_at_twenty_moments(trial, tmp_path):
+def test_the_client_is_killed_at_any_moment(trial, tmp_path, full):
     """Every other kill comes in the middle of a write."""
     flags, chance, out = (
         ("--replicates", 600, "--workers", 1),
@@ -175,7 +176,7 @@ def test_the_client_is_killed_at_twenty_moments(trial, tmp_path):
         tmp_path / "killed",
     )
     run(trial, tmp_path / "reference", *flags)
-    for attempt in range(20):
+    for attempt in range(20 if full else 4):
         if attempt % 2:
             process = start_run(trial, out, *flags, code=DIE_IN_WRITE.format(chance.randint(1, 25)))
         else:

@@ -37,7 +37,7 @@ def test_area_iv_totals_are_the_papers():
         (CATCH, "utf-8-sig"),
         (CATCH, "utf-16"),
         (CATCH, "utf-16-le"),
-        (CATCH, "cp1252"),
+        (CATCH, "utf-32"),
         (CATCH.replace("\n", "\r\n"), "utf-8"),
         (CATCH.replace(",", "\t"), "utf-8"),
         (CATCH.replace(",", ";").replace("1200.5", "1.200,5"), "utf-8"),
@@ -63,16 +63,16 @@ def test_files_as_people_save_them_give_the_same_data(tmp_path, catch, encoding)
     assert read(tmp_path, catch, encoding).data.digest() == clean.digest()
 
 
-def test_japanese_code_page_is_read_and_noted(tmp_path):
-    stock = read(tmp_path, CATCH.replace("Møre", "調査捕獲"), "cp932")
-    assert stock.data.fleets == ("調査捕獲",)
-    assert "code page 932" in stock.notes[0]
+@pytest.mark.parametrize(("fleet", "encoding"), [("Møre", "cp1252"), ("調査捕獲", "cp932")])
+def test_a_code_page_is_not_guessed(tmp_path, fleet, encoding):
+    with pytest.raises(InputError, match=r"catch_at_age\.csv, line 2: is not UTF-8 text"):
+        read(tmp_path, CATCH.replace("Møre", fleet), encoding)
 
 
 def test_zero_is_not_missing(tmp_path):
-    numbers = read(tmp_path, CATCH.replace(",0,3", ",0,NA")).data.catch_at_age.numbers.ravel()
+    numbers = read(tmp_path, CATCH.replace("1200.5", "NA")).data.catch_at_age.numbers.ravel()
+    assert np.isnan(numbers[0])
     assert numbers[1] == 0
-    assert np.isnan(numbers[2])
 
 
 def test_what_is_ignored_is_said(tmp_path):

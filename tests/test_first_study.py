@@ -15,6 +15,7 @@ from results.cautions import cautions
 from stocks.errors import InputError
 from stocks.files.toml import TomlFile
 from tests.synthetic import YEARS, Synthetic, fishing
+from tests.test_cases import CASES
 
 
 @pytest.fixture
@@ -34,7 +35,7 @@ def test_a_vpa_is_left_out_where_a_catch_is_missing(tmp_path, stock):
     assert list(estimators) == ["scaa", "state_space"]
     assert "vpa does not suit these data, and is left out: it needs every catch" in text
     (tmp_path / "surveys.csv").unlink()
-    with pytest.raises(InputError, match="no estimator suits these data"):
+    with pytest.raises(InputError, match=r"init has no estimator for these data.*it needs surveys"):
         written(tmp_path)
 
 
@@ -67,7 +68,7 @@ def test_the_first_good_set_up_is_written_and_a_poor_estimator_left_out(
     estimators, text = written(stock.write(tmp_path))
     assert (list(estimators), estimators["scaa"]["recruitment_sd"]) == (["scaa"], 3)
     assert "with the defaults, it is off by 0.3" in text
-    assert "left out: with Heinke's rule, it is off by 0.2; with a pooled plus group" in text
+    assert "left out: with the defaults, it is off by 0.2; with a pooled plus group" in text
 
 
 @pytest.mark.parametrize(
@@ -109,12 +110,28 @@ def test_a_penalty_that_biases_a_self_test_is_named(tmp_path, stock):
     assert "self-test of scaa" in (tmp_path / "run/report.html").read_text()
 
 
-@pytest.mark.parametrize(("rule", "ages"), [("heinke", None), ("equal", None), ("mean", (5, 6))])
-def test_only_the_mean_rule_takes_the_default_ages_of_the_oldest_f(tmp_path, rule, ages):
+@pytest.mark.parametrize(
+    ("options", "rule", "ages"),
+    [
+        ({}, "heinke", (5, 7)),
+        ({"plus_group": "backward"}, "heinke", (5, 7)),
+        ({"plus_group": "forward"}, "mean", (5, 6)),
+        ({"oldest_f": {"ages": [3, 4]}}, "mean", (3, 4)),
+        ({"oldest_f": {"rule": "mean"}}, "mean", (5, 6)),
+        ({"oldest_f": {"rule": "equal"}}, "equal", None),
+    ],
+)
+def test_what_is_not_said_of_the_oldest_f(tmp_path, options, rule, ages):
     table = {
         "data": {"source": "fish_synthetic"},
-        "estimators": {"vpa": {"model": "adapt", "oldest_f": {"rule": rule}}},
+        "estimators": {"vpa": {"model": "adapt", **options}},
         "statistics": {"ssb": {"of": "ssb", "years": 2024}},
     }
-    trial = check_trial(TomlFile(tmp_path / "trial.toml", "", table), [])
-    assert trial.estimators["vpa"].oldest_f.ages == ages
+    trial = check_trial(TomlFile(tmp_path / "trial.toml", "", table))
+    oldest_f = trial.estimators["vpa"].oldest_f
+    assert (oldest_f.rule, oldest_f.ages) == (rule, ages)
+
+
+def test_a_stock_without_ages_gets_no_trial_that_cannot_run():
+    with pytest.raises(InputError, match=r"init has no estimator.*rorqual example sei_design"):
+        written(CASES / "two_stocks/data")

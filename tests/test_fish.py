@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pytest
 
+import rorqual
 from estimators import catalogue
 from estimators.contract import Request
 from estimators.fish_scaa.estimator import FishScaa
@@ -14,10 +15,11 @@ from estimators.fish_vpa.estimator import FishVpa
 from estimators.limits import Limit
 from estimators.parts import catch_equations as fishing
 from experiments.plugins.conformance import check_contract
-from experiments.reading.suggestions import defaults
+from experiments.reading.suggestions import for_model
 from operating_models.bootstrap import Bootstrap
 from operating_models.simulated import Cohorts
 from stocks.errors import OptionError
+from stocks.files.frames import read_frames
 from stocks.files.surveys import with_limits
 from stocks.files.toml import merge
 from stocks.statistics import Statistic, evaluate
@@ -25,10 +27,11 @@ from tests.support import assert_exact_gradient, simulate, stock
 
 NAME = "fish_synthetic"
 STATISTICS = (Statistic(of="ssb", years=2024), Statistic(of="fishing_mortality", years=2024))
+POOLED = {"plus_group": "pooled"}
 ESTIMATORS = {
-    "vpa": FishVpa.model_validate(merge(defaults(stock(NAME))["adapt"], {"plus_group": "pooled"})),
+    "vpa": FishVpa.model_validate(for_model("fish_vpa", stock(NAME), POOLED)),
     "scaa": FishScaa.model_validate(
-        merge(defaults(stock(NAME))["scaa"], {"recruitment": "ricker"})
+        merge(for_model("fish_scaa", stock(NAME), {}), {"recruitment": "ricker"})
     ),
 }
 both = pytest.mark.parametrize("name", ESTIMATORS)
@@ -84,11 +87,22 @@ def test_gradient(name):
 
 
 @both
-def test_a_peel_is_a_fit_to_shorter_data_and_zero_catches_are_fitted(name):
+def test_a_peel_is_a_fit_to_files_that_end_sooner(name):
     peeled = refit(name, stock(NAME).data.until(2020)).population.values("ssb")[0]
     assert np.isnan(peeled[-4:]).all()
-    assert peeled[:15] == pytest.approx(fit(name).population.values("ssb")[0, :15], rel=0.03)
+    cut = {
+        table: rows[rows["year"] <= 2020] if "year" in rows else rows
+        for table, rows in rorqual.load(NAME).items()
+    }
+    shorter = read_frames(cut).data
+    assert shorter.years[-1] == 2020
+    alone = ESTIMATORS[name].fit(shorter, Request()).population.values("ssb")[0]
+    assert peeled[:-4] == pytest.approx(alone, rel=1e-3)
+    assert peeled[-5] != pytest.approx(fit(name).population.values("ssb")[0, -5], rel=0.01)
 
+
+@both
+def test_zero_catches_are_fitted(name):
     def empty(catch):
         catch[[3, 9, -1], [0, 6, 0]] = 0
 
@@ -115,7 +129,7 @@ def test_a_plus_group_that_cannot_supply_its_catch_is_counted():
 
 def test_a_missing_year_is_estimated_by_the_scaa_and_refused_by_the_vpa():
     data = with_catch(lambda catch: catch[12].fill(np.nan))
-    with pytest.raises(OptionError, match="catch in 2007 is missing, and a VPA"):
+    with pytest.raises(OptionError, match="catch in 2007 is missing at some or all ages"):
         ESTIMATORS["vpa"].check(data)
     fits = refit("scaa", data)
     assert fits.converged[0]
@@ -205,10 +219,9 @@ def test_contract(name):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("vpa", {"ageing_cv": 0.1}, "ageing_cv: is for pulse fishing"),
+        ("vpa", {"ageing_cv": 0.1}, "ageing_cv: is for the whale VPA"),
         ("vpa", {"terminal": {"ages": (1, 9)}}, "within the ages 1 to 7"),
-        ("vpa", {"fishing": "pulse", "plus_group": False, "terminal": None}, "surveys by age"),
-        ("scaa", {"first_year": 1990}, 'goes with recruitment = "births"'),
+        ("scaa", {"first_year": 1990}, "first_year: is for the whale catch-at-age model"),
         ("scaa", {"fleets": {"all": {"selectivity": {"groups": [[1, 8]]}}}}, "leave one out"),
     ],
 )
@@ -216,5 +229,5 @@ def test_options_that_do_not_apply_are_refused(name, options, message):
     estimator = ESTIMATORS[name]
     table = merge(estimator.model_dump(exclude_defaults=True), options)
     with pytest.raises(OptionError, match=message):
-        changed = catalogue.estimator({"vpa": "adapt"}.get(name, name), table)
+        changed = catalogue.estimator(f"fish_{name}", table)
         changed.check(stock(NAME).data)

@@ -39,7 +39,7 @@ def test_heinkes_rule(tmp_path):
     made = stock()
     made.catch *= np.random.default_rng(1).lognormal(0, 0.2, made.catch.shape)
     options = {"plus_group": "backward", "oldest_f": {"rule": "heinke", "ages": [4, 7]}}
-    fit = rorqual.fit(made.write(tmp_path), "adapt", **options)["populations"].ds.squeeze()
+    fit = rorqual.fit(made.write(tmp_path), "adapt", **options)["populations"].dataset.squeeze()
     numbers, f = fit["numbers"].values, fit["fishing_mortality"].values
     after = np.vstack([numbers[1:, 4:7], (numbers * np.exp(-f - M))[-1, 3:6]])
     heinke = np.log(numbers[:, 3:6].sum(axis=1) / after.sum(axis=1)) - 0.2
@@ -89,4 +89,4 @@ def test_the_catch_outside_a_fleets_ages_is_not_fitted(tmp_path):
     )
     fleet = {"ages": [2, 8], "selectivity": {"groups": [2, 3, 4], "values": selectivity.tolist()}}
     fit = rorqual.fit(tmp_path, "scaa", recruitment_sd=0, fleets={"fleet_0": fleet})
-    np.testing.assert_allclose(fit["populations"].ds["ssb"].squeeze(), made.ssb, rtol=0.005)
+    np.testing.assert_allclose(fit["populations"]["ssb"].squeeze(), made.ssb, rtol=0.005)

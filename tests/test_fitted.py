@@ -37,7 +37,7 @@ def table(folder, more=None, **options):
 
 
 def read(folder, more=None, **options):
-    return check_trial(TomlFile(folder / "trial.toml", "", table(folder, more, **options)), [])
+    return check_trial(TomlFile(folder / "trial.toml", "", table(folder, more, **options)))
 
 
 def dput(values):
@@ -160,4 +160,15 @@ def test_a_truth_is_the_given_fit_with_the_errors_of_the_data(tmp_path, stock, m
     fits = rorqual.tables(results)["fits"].set_index("estimator")
     assert fits.loc["own", "estimate"] == pytest.approx(stock.ssb[-1])
     assert np.isnan(fits.loc["own", "se"])
-    assert results["replicates"].ds["estimator"].values.tolist() == ["scaa"]
+    assert results["replicates"]["estimator"].values.tolist() == ["scaa"]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_truth_from_a_given_vpa_has_the_error_that_the_catches_show(tmp_path, stock, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    vpa = rorqual.fit(tmp_path / "data", "adapt")["populations"]
+    save(tmp_path, *(vpa[name].values.reshape(-1, 8) for name in ("numbers", "fishing_mortality")))
+    made = rorqual.simulate(table(tmp_path))
+    ratios = made.data["catch_at_age"]["catch"] / made.truth["catch"].values.ravel()
+    assert made.truth["catch_sd"].item() == pytest.approx(0.2, rel=0.25)
+    assert np.log(ratios).std() == pytest.approx(0.2, rel=0.3)

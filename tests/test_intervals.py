@@ -44,7 +44,7 @@ def test_a_stored_bootstrap_has_its_table(tmp_path):
     table = rorqual.tables(run)["intervals"]
     assert len(table)
     for row in table.itertuples():
-        cell = run["replicates"].ds.sel(
+        cell = run["replicates"].dataset.sel(
             operating_model=row.operating_model, estimator=row.estimator
         )
         values = cell["estimate"].sel(statistic=row.statistic)[cell["status"].values == 0].values
@@ -121,3 +121,11 @@ def test_a_band_has_the_standard_error_of_that_years_statistic(stock, model, opt
         (row,) = (rows[rows["part"] == part] if part else rows).itertuples()
         assert (row.estimate, row.se) == pytest.approx((fit.estimate, fit.se), rel=1e-3)
         assert row.lower * row.upper == pytest.approx(row.estimate**2)
+
+
+@pytest.mark.parametrize(("given", "coverage"), [({}, 1), ({"interval_scale": "linear"}, 0)])
+def test_intervals_of_a_positive_statistic_are_on_the_log_scale_unless_told(given, coverage):
+    """An estimate of 60 with an error of 22 reaches 110 on that scale, and else only 96."""
+    own = trial(("a",), statistics=("ssb", "trend"), **given)
+    summary = rorqual.tables(results(own, np.full((1, 1, 10, 2), -40.0), se=22.0))["summary"]
+    assert summary["coverage"].tolist() == [coverage, 0]

@@ -29,7 +29,7 @@ from stocks.errors import InputError
 from stocks.files.toml import TomlFile, merge
 from stocks.population import Population, Series
 from stocks.views import View
-from tests.interface import is_table, trial_keys, within
+from tests.keys import is_table, trial_keys, within
 from tests.schema import FILES, SAMPLES, changes
 from tests.synthetic import AGES, YEARS, Synthetic, fishing
 
@@ -94,11 +94,11 @@ NEVER_USED = {
         "baleen": (
             *(*_OF_FISH, *_MEASURED, *_OF_SEVERAL_STOCKS, "compensation", "history", "fleets"),
             *("stocks.capacity", "stocks.resilience", "availability", "selectivity_tilt"),
-            *("redraw", "recruitment$", "future.recruits_like", "surveys.fleet"),
+            *("redraw", "future.recruits_like", "surveys.fleet"),
             # It has one stock, so it is tried only on the bare whales.
             *("future.fleet", "future.survey$", "stocks.mixing", "area_share", "shift"),
             *(f"sampling.{table}.{key}" for table in SAMPLES for key in ("area", "fleet")),
-            *("sampling.plus_age", "sampling.length_classes", "sampling.omit", "extra_surveys"),
+            *("sampling.plus_age", "sampling.length_classes", "sampling.omit"),
             *("marks_factor", "tag_loss", "reporting", "recapture_cv"),
         ),
         "sei": (
@@ -114,10 +114,14 @@ NEVER_USED = {
 """Keys that a model always refuses or warns of, on these stocks. Any other must work somewhere.
 
 Those that need another estimator, or a truth with no fit, growth or a curve, are tried in
-`test_simulator` and `verify/test_cross`. `data.surveys` drops the survey that sets these whales'
+`test_simulator` and `test_cross`. `data.surveys` drops the survey that sets these whales'
 scale, so it has a test of its own. `test_state_space` has a survey with CVs.
 """
-EVALUATED = {}
+EVALUATED, COMPILED = {}, {}
+QUICKLY_TRIED = (
+    *("estimators.fish_vpa.catch_sd", "estimators.state_space.", "estimators.sei.compensation"),
+)
+"""The keys that start so are tried by `make test`, and the others by `make verify`."""
 STOCKS = [("fish", "rich"), ("fish", "bare"), ("whales", "rich"), ("whales", "bare")]
 
 
@@ -198,7 +202,7 @@ def read(folder, estimator, operating_model=None):
         "statistics": {"m": {"of": "mortality"}},
     }
     try:
-        return check_trial(TomlFile(Path("trial"), "", table), [])
+        return check_trial(TomlFile(Path("trial"), "", table))
     except InputError:
         return None
 
@@ -249,11 +253,11 @@ def _evaluated(estimator, data):
     places = [f"{block.name} {i}" for block in layout.blocks for i in range(len(block.names))]
     wobble = np.array([crc32(place.encode()) % 1000 / 5000 for place in places])
     x = np.clip(engine._guesses(data)[0, 0], layout.lower, layout.upper) + wobble * layout.scale
-    x, dims = np.minimum(x, layout.upper), {}
+    x, subject, dims = np.minimum(x, layout.upper), engine.compiled.subject, {}
 
     def run(x, observations, given):
         """With every value a tracer, as in a fit."""
-        objective = engine.compiled.subject.joined(given)
+        objective = subject.joined(given)
         model, inputs = objective.model, objective.model.inputs(observations)
         state = objective.state(x, weights.start, inputs)
         model.limits(state), model.fitted(state), model.unseen(inputs), model.spare(inputs)
@@ -264,8 +268,9 @@ def _evaluated(estimator, data):
         return values, objective.total(x, state) + normaliser, model.reweigh(state)
 
     quick = jax.jit(run, compiler_options={"xla_backend_optimization_level": 0})
+    quick, dims = COMPILED.setdefault(subject.structure, (quick, dims))  # as a fit shares programs
     observations = jax.tree.map(lambda array: array[0], model.observations(data))
-    values, *rest = jax.tree.map(np.array, quick(x, observations, engine.compiled.subject.values))
+    values, *rest = jax.tree.map(np.array, quick(x, observations, subject.values))
     series = {name: Series(dims[name], one) for name, one in values.items()}
     population, free = Population(model.axes, series, model.calves), layout.lower < layout.upper
     bounds = [layout.lower[free], layout.upper[free], weights.lower, weights.upper]
@@ -277,6 +282,7 @@ def _evaluated(estimator, data):
             *map(population.values, ("numbers", "abundance")),
             catchability,
             values.get("survival_error", 0),
+            values.get("catch_error", 0),
         ],
         [*rest, *bounds, engine.tolerance, engine.max_evaluations],
     )
@@ -318,8 +324,13 @@ def each_key(kind):
         for model, table in MODELS[kind].items()
         for change in changes(table, (kind, model))
     ]
-    pairs = list(dict.fromkeys(pairs))
-    return pytest.mark.parametrize(("model", "key"), pairs, ids=[key for _, key in pairs])
+    cases = [
+        pytest.param(
+            model, key, id=key, marks=() if key.startswith(QUICKLY_TRIED) else pytest.mark.verify
+        )
+        for model, key in dict.fromkeys(pairs)
+    ]
+    return pytest.mark.parametrize(("model", "key"), cases)
 
 
 def test_every_key_has_a_value_to_try():
@@ -347,7 +358,6 @@ def bases(folders, model):
             yield f"{size} {kind}, {model}", folder, base
 
 
-@pytest.mark.verify
 @each_key("estimators")
 def test_a_key_of_an_estimator(folders, model, key):
     def verdict(before, after, path):
@@ -383,7 +393,6 @@ def test_choosing_a_survey_equals_having_no_other(folders, tmp_path, model):
     assert not same(chosen, both)
 
 
-@pytest.mark.verify
 @each_key("operating_models")
 def test_a_key_of_an_operating_model(folders, model, key):
     def central(trial):

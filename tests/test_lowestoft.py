@@ -396,3 +396,26 @@ def test_an_index_finds_a_file_in_another_folder_in_any_letter_case(lowestoft):
     index = lowestoft / "index.low"
     index.write_text(index.read_text().replace("cn.dat", "Data\\CN.DAT"))
     assert_clean(lowestoft)
+
+
+@pytest.mark.parametrize("mark", ["#'@weight", "#' @weight", "#'@cor"])
+def test_what_sam_keeps_in_comments_is_refused_and_not_passed_over(lowestoft, mark):
+    with (lowestoft / "cn.dat").open("a") as file:
+        file.write(f"{mark}\n#' matrix(2, 30, 8)\n")
+    with pytest.raises(InputError, match=r"cn\.dat, line \d+: has SAM's '(weight|cor)'"):
+        read_stock(lowestoft)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("catch.csv", "year,catch\n1995,7\n"), ("mortality.csv", "age,value\n1,0.9\n")],
+)
+def test_a_table_beside_them_changes_nothing_and_is_named(lowestoft, name, text):
+    (lowestoft / name).write_text(text)
+    assert_clean(lowestoft, warning=f"not used beside Lowestoft or ASAP files: {name}.")
+
+
+def test_they_are_named_where_tables_of_catch_at_age_come_first(lowestoft):
+    write_tables(TABLES, lowestoft)
+    assert_clean(lowestoft, warning="files beside catch_at_age.csv are not used")
+    assert_clean(lowestoft / "index.low", warning="not used beside Lowestoft")

@@ -125,7 +125,7 @@ def test_a_replicate_alone_is_bit_for_bit_what_it_is_in_a_batch(parameters):
 @pytest.mark.verify
 def test_mori_population_is_projected_with_its_curve_and_area_shares():
     fits = base_fit(MORI)
-    model = Cohorts(history="simulated", recruitment="redrawn", future=MORI_FUTURE)
+    model = Cohorts(history="simulated", redraw=["births"], future=MORI_FUTURE)
     truth, data = simulate(model, fits, 500, MORI)
     females, capacity = (truth.values(name)[:, -2] for name in ("mature_females", "capacity"))
     compensation = 1 + truth.values("resilience") * (1 - (females / capacity) ** 2.39)

@@ -77,7 +77,10 @@ def test_a_trial_without_rmses_is_refused():
 
 @pytest.mark.verify
 def test_workers_and_kills_do_not_change_where_a_real_run_stops(tmp_path):
-    file, flags = quick_trial(tmp_path, "pause = 0.02"), ("--replicates", 3000, "--precision", 0.04)
+    file, flags = (
+        quick_trial(tmp_path, "pause = 0.005"),
+        ("--replicates", 3000, "--precision", 0.04),
+    )
     done = run(file, tmp_path / "one", *flags, "--workers", 1)
     summary = pd.read_csv(tmp_path / "one/summary.csv")
     assert 100 < summary["n"].item() < 3000

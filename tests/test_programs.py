@@ -132,14 +132,12 @@ def test_the_least_recently_used_entries_make_room(monkeypatch):
     for age, key in enumerate(keys[:3]):
         cache.write(key, bytes(300_000))
         os.utime(cache.folder() / "programs" / key, (age + 1, age + 1))
-    (old := cache.folder() / "compiled").mkdir()
-    for name in (f"jit_call-{keys[0]}-cache", "thesis.pdf"):
-        (old / name).write_bytes(bytes(200_000))
-        os.utime(old / name, (0, 0))
+    (foreign := cache.folder() / "programs" / "thesis.pdf").write_bytes(bytes(200_000))
+    os.utime(foreign, (0, 0))
     assert cache.read(keys[0])
     cache.write(keys[3], bytes(300_000))
     assert [path.name[0] for path in entries()] == list("acd")
-    assert [path.name for path in old.iterdir()] == ["thesis.pdf"]
+    assert foreign.exists()
     monkeypatch.setenv("RORQUAL_CACHE_MB", "1 GB")
     with pytest.raises(InputError, match="RORQUAL_CACHE_MB"):
         list(cache.cautions())

@@ -24,11 +24,14 @@ SOURCES = [
     "frasyr-example/ex1_caa.csv",
     "frasyr-example/all_dummy_data_estb.csv",
 ]
+FEW = ("cape-cod-yellowtail", "frasyr-example/ex1_caa.csv")
 
 
 @pytest.mark.verify
 @pytest.mark.parametrize("source", SOURCES)
-def test_a_first_study_can_be_believed(tmp_path, source):
+def test_a_first_study_can_be_believed(tmp_path, source, full):
+    if not (full or source in FEW):
+        pytest.skip("it is run with --full")
     init = [sys.executable, "-m", "rorqual", "init", str(shared_file(f"public/{source}"))]
     written = subprocess.run(init, capture_output=True, check=True, cwd=ROOT)
     (tmp_path / "trial.toml").write_bytes(written.stdout)

@@ -93,6 +93,6 @@ def test_a_few_dozen_stocks(name, seed):
 @pytest.mark.verify
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("name", ["vpa", "scaa"])
-def test_hundreds_of_stocks(name, shape):
-    for seed in range(36, 336):
+def test_many_more_stocks(name, shape, full):
+    for seed in range(36, 336 if full else 86):
         check(name, shape, seed)

@@ -117,8 +117,8 @@ def test_noaa_adapt_on_winter_flounder(tmp_path):
         oldest_f={"rule": "heinke", "ages": [4, 6]},
         terminal=terminal | {"selectivity": [0.01, 0.08, 0.55, 1, 1, 1, 1]},
     )
-    ours = results["populations"].ds["ssb"].values.ravel()
-    theirs = read_rdat(original / "noaa/GBWINTER_VPA.RDAT", [])["ssb"].values.sum(axis=1)
+    ours = results["populations"]["ssb"].values.ravel()
+    theirs = read_rdat(original / "noaa/GBWINTER_VPA.RDAT")["ssb"].values.sum(axis=1)
     print(f"last SSB {ours[-1]:,.1f}, largest gap {np.abs(ours / theirs - 1).max():.4%}")
     np.testing.assert_allclose(ours, theirs, rtol=0.005)
 
@@ -132,7 +132,7 @@ def test_asaps_pollock_fit_as_a_truth():
         "operating_models": {"asap": {"condition_on": "asap"}},
         "statistics": {"ssb": {"of": "ssb"}},
     }
-    theirs, truth = read_rdat(folder / "POLLOCK_ASAP.RDAT", []), rorqual.simulate(trial).truth
+    theirs, truth = read_rdat(folder / "POLLOCK_ASAP.RDAT"), rorqual.simulate(trial).truth
     np.testing.assert_allclose(truth["ssb"], theirs["SSB"], rtol=1e-4)
     ours = truth["survey_selectivity"].sel(survey=["spring", "fall"]).transpose("survey", "age")
     np.testing.assert_allclose(ours, theirs["index.sel"].values[:2], atol=0.01)
@@ -157,8 +157,9 @@ def test_the_ices_course(tmp_path, name, below, mortality):
 
 
 @pytest.mark.verify
-def test_the_cap_on_cods_plus_group_is_counted(tmp_path):
-    trial, fits = fit(tmp_path, "north-sea-cod", 'model = "adapt"')
+def test_the_cap_on_cods_forward_plus_group_is_counted(tmp_path):
+    options = 'model = "adapt"\nplus_group = "forward"'
+    trial, fits = fit(tmp_path, "north-sea-cod", options)
     capped = np.isclose(fits.population.values("fishing_mortality")[0, :, -1], 3, 1e-3).sum()
     print(f"capped in {capped} years")
     assert fits.limits[Limit.PLUS_GROUP_F] == capped > 20
@@ -183,7 +184,7 @@ def test_frasyr(tmp_path):
 @pytest.mark.parametrize("folder", ["southern-new-england-yellowtail-asap", "us-pollock-asap"])
 def test_asap(tmp_path, folder):
     _, fits = fit(tmp_path, folder, 'model = "scaa"')
-    theirs = read_rdat(next(shared_file(f"public/{folder}").glob("*.RDAT")), [])["SSB"]
+    theirs = read_rdat(next(shared_file(f"public/{folder}").glob("*.RDAT")))["SSB"]
     gaps = np.abs(fits.population.values("ssb")[0] / theirs - 1)
     print(f"{folder}: median gap {np.median(gaps):.1%}, largest {gaps.max():.1%}")
     print(f"last SSB {fits.population.values('ssb')[0, -1]:,.0f} against {theirs[-1]:,.0f}")

@@ -94,7 +94,7 @@ def test_a_report_opens_with_findings_sorts_its_tables_and_unfolds_them_to_print
 
 def test_every_estimators_fit_is_drawn(stored):
     results = rorqual.open_results(stored)
-    rows, names = results["residuals"].ds, [f"e{i}" for i in range(13)]
+    rows, names = results["residuals"].dataset, [f"e{i}" for i in range(13)]
     copies = [rows.assign(estimator=("row", [name] * rows.sizes["row"])) for name in names]
     results["residuals"] = xr.concat(copies, "row")
     source = Source(results)
@@ -118,7 +118,7 @@ def test_a_checksum_that_differs_refuses_a_replay_only_if_the_results_do(twelve)
     results["replicates/data_checksum"].values[:] += 1
     assert rorqual.replay(results, 7, trial=trial).fits is not None
     results["replicates/estimate"].values[:] *= 1.1
-    with pytest.raises(rorqual.InputError, match="not what the run stored: the estimate"):
+    with pytest.raises(rorqual.InputError, match="not what the run stored: its estimate"):
         rorqual.replay(results, 7, trial=trial)
 
 

@@ -54,7 +54,6 @@ def test_a_run_stores_and_prints_its_results(undisturbed):
     assert "could not be drawn" not in (out / "report.html").read_text()
 
 
-@pytest.mark.verify
 def test_a_killed_run_resumes_to_the_same_results(trial, undisturbed, tmp_path):
     flags = ("--replicates", COUNT, "--workers", 2)
     process = subprocess.Popen(
@@ -103,7 +102,7 @@ def test_a_changed_trial_or_changed_data_is_refused(trial, undisturbed, tmp_path
     assert "seed was 1999 and is now 5" in run(trial, out, "--seed", 5, expect=2).stderr
     surveys = shutil.copytree(BUNDLED / "minke_1999_iv", tmp_path / "minke_1999_iv") / "surveys.csv"
     surveys.write_text(surveys.read_text().replace("68381", "68382"))
-    assert "the data have changed" in run(shutil.copy(trial, tmp_path), out, expect=2).stderr
+    assert "have changed, in surveys." in run(shutil.copy(trial, tmp_path), out, expect=2).stderr
     assert content() == before
 
 

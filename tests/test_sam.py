@@ -63,6 +63,15 @@ def test_it_equals_sam(fit, tmp_path):
     assert np.less(gaps, (1e-4, 1e-3, 0.01)).all()
 
 
+def test_a_total_biomass_index_is_taken_at_its_surveys_time():
+    folder = shared_file("public/sam-practice/irish-sea-plaice-timed-biomass")
+    model, data = loaded(folder, sam_config="model.cfg")
+    fits, theirs = model.fit(data, Request()), pd.read_csv(folder / "summary.csv")
+    objective = pd.read_csv(folder / "objective.csv")["objective"][0]
+    assert fits.objective[0] == pytest.approx(objective, abs=1e-4)
+    np.testing.assert_allclose(fits.population.values("ssb")[0], theirs["ssb"], 1e-3)
+
+
 @pytest.mark.parametrize(
     ("stock", "ages"), [("north-sea-cod", (2, 4)), ("iceland-herring", (6, 11))]
 )

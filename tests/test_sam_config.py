@@ -38,7 +38,7 @@ IN_OUR_KEYS = {
     "recruitment": "ricker",
     "surveys": {
         "trawl": {"catchability": {"groups": [[2, 4]]}, "correlation": {"groups": [1]}},
-        "echoes": {"cvs": "fixed", "timing": [0.0, 0.0]},
+        "echoes": {"cvs": "fixed"},
     },
 }
 
@@ -85,7 +85,7 @@ def test_fleets_can_share_a_parameter(folder, tmp_path):
 def test_its_rows_stay_with_their_surveys_when_others_are_left_out(folder, tmp_path):
     model, data = loaded(folder, sam_config=str(written(tmp_path)), data={"surveys": ["echoes"]})
     assert model.build(model.data(data)).settings.cvs == ["fixed"]
-    assert model.build(model.data(data)).settings.surveys.start.tolist() == [0]
+    assert model.build(model.data(data)).settings.surveys.start.tolist() == [0.4]
 
 
 def test_another_file_is_another_trial_and_mean_f_is_explained(folder, tmp_path):

@@ -35,7 +35,8 @@ def test_every_series(tmp_path, source, options):
     assert fits.converged[0]
     for name, estimate, se in zip(names, fits.estimate[0], fits.se[0], strict=True):
         whole = name in fits.population and np.isfinite(fits.values(name)).all()
-        if (source, name) == ("minke_2007_p", "sample_weight"):  # tuned, so not in the Hessian
+        is_measured = "catch_error" in fits.population and name in ("catch_sd", "catch_error")
+        if is_measured or (source, name) == ("minke_2007_p", "sample_weight"):  # not in the Hessian
             assert np.isfinite(estimate)
             assert np.isnan(se)
         else:

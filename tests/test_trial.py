@@ -148,14 +148,14 @@ def test_an_example_is_copied_but_never_over_a_file(tmp_path, monkeypatch, capsy
 
 
 def test_every_real_table_is_made_unless_it_is_omitted():
-    file = TomlFile.read(trial_file("whales/different_quantities"), [])
+    file = TomlFile.read(trial_file("whales/different_quantities"))
 
     def read_with(**sampling):
         models = {
             name: one | {"sampling": sampling}
             for name, one in file.table["operating_models"].items()
         }
-        trial = check_trial(replace(file, table=file.table | {"operating_models": models}), [])
+        trial = check_trial(replace(file, table=file.table | {"operating_models": models}))
         return [one.holds for one in trial.designs.values()], str(trial.cautions)
 
     made, warnings = read_with()
@@ -168,15 +168,13 @@ def test_every_real_table_is_made_unless_it_is_omitted():
     ("source", "table", "model"),
     [
         ("minke_1999_iv", 'model = "adapt"', "whale_vpa"),
-        ("minke_1999_iv", 'model = "adapt", plus_group = false, exact_ends = false', "whale_vpa"),
-        ("fish_synthetic", 'model = "adapt", old_cohorts = "ignore"', "fish_vpa"),
+        ("fish_synthetic", 'model = "adapt"', "fish_vpa"),
         ("fish_synthetic", 'model = "fish_vpa"', "fish_vpa"),
-        ("fish_synthetic", 'model = "scaa", fleets.all.form = "logistic"', "fish_scaa"),
-        ("minke_2008", 'model = "scaa", catch_sd = "estimate", fishing = "pulse"', "whale_scaa"),
+        ("fish_synthetic", 'model = "scaa"', "fish_scaa"),
+        ("minke_2008", 'model = "scaa"', "whale_scaa"),
     ],
 )
 def test_check_says_which_model_a_table_became(source, table, model, tmp_path, capsys):
-    """The other model's keys may stand at their defaults."""
     text = f'data.source = "{source}"\nstatistics.m.of = "mortality"\nestimators.e = {{ {table} }}'
     (tmp_path / "t.toml").write_text(text)
     assert main(["check", str(tmp_path / "t.toml")]) == 0
@@ -195,7 +193,7 @@ def test_an_estimator_without_real_data_is_only_refitted():
         {"diagnostics": {"estimators": ["sei"], "jitter": True}},
     ):
         with pytest.raises(InputError, match=r"estimators\.sei: needs surveys"):
-            check_trial(replace(trial.file, table=table | change), [])
+            check_trial(replace(trial.file, table=table | change))
 
 
 def test_a_block_of_selectivity_can_lift_the_cap_before_it():
@@ -205,3 +203,30 @@ def test_a_block_of_selectivity_can_lift_the_cap_before_it():
     assert [shape.most for _, shape in lifted.shapes(1990)] == [1, 1e4]
     assert [shape.most for _, shape in capped.shapes(1990)] == [1, 1]
     assert capped.model_dump_json() != lifted.model_dump_json()  # compiled models are keyed by it
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"{'a.' * 40_000}a = 1",
+        f"[{'a.' * 40_000}a]",
+        f"x = {{ {'a . ' * 40_000}a = 1 }}",
+        "'a'." * 40_000 + "a = 1",
+        f"a = {'[' * 40_000}{']' * 40_000}",
+        f"[{'a.' * 20}a]\n{'b.' * 20}b = 1",
+    ],
+    ids=["key", "table", "inline", "quoted", "lists", "both"],
+)
+def test_nesting_past_the_limit_is_refused(tmp_path, text):
+    (tmp_path / "t.toml").write_text(text)
+    with pytest.raises(InputError, match=r"t\.toml.*nested too deeply: the limit is 32"):
+        TomlFile.read(tmp_path / "t.toml")
+
+
+@pytest.mark.parametrize("model", ["adapt", "scaa"])
+def test_check_refuses_the_priors_that_a_fit_would(model, tmp_path, capsys):
+    prior = "priors.no_such_parameter = { mean = 0, sd = 1 }"
+    text = 'data.source = "fish_synthetic"\nstatistics.m.of = "mortality"\n'
+    (tmp_path / "t.toml").write_text(f'{text}estimators.e = {{ model = "{model}", {prior} }}')
+    assert main(["check", str(tmp_path / "t.toml")]) == 2
+    assert "estimators.e.priors.no_such_parameter" in capsys.readouterr().err

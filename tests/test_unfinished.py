@@ -1,15 +1,20 @@
 """An interrupted write leaves values in replicates that are still to be run. Nothing reads them."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import rorqual
+from experiments.cli import main
+from results import finished
 from results.cautions import cautions
 from results.export import export
 from results.layout import LAYOUTS, MESSAGE
 from results.report.source import Source
+from results.store import Store
 from stocks.status import Status
 from tests.stores import released
 
@@ -51,3 +56,28 @@ def test_netcdf(runs, tmp_path):
     clean, dirty = (xr.load_dataset(tmp_path / f"{name}.nc") for name in "ab")
     xr.testing.assert_equal(dirty, clean)
     assert np.isnan(dirty["truth"].isel(replicate=-1)).all()
+
+
+@pytest.mark.parametrize(
+    ("room", "most"), [(200_000, 1e8), pytest.param(10_000_000, 1e9, marks=pytest.mark.verify)]
+)
+def test_a_report_reads_only_the_replicates_that_have_run(tmp_path, room, most):
+    """Each has room for kilobytes of yearly values."""
+    before = rorqual.tables(rorqual.open_results(released(3, tmp_path)))["management"]
+    Store(tmp_path / "results.zarr").reserve(room)
+    tracemalloc.start()
+    try:
+        assert main(["report", str(tmp_path)]) == 0
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < most
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "management.csv")["value"], before["value"])
+
+
+def test_the_size_of_a_block_changes_no_measure(tmp_path, monkeypatch):
+    results = rorqual.open_results(released(3, tmp_path))
+    whole = rorqual.tables(results)
+    monkeypatch.setattr(finished, "BLOCK_BYTES", 1)
+    for name, table in rorqual.tables(results).items():
+        pd.testing.assert_frame_equal(table, whole[name], obj=name)

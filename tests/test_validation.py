@@ -1,10 +1,13 @@
-"""The files that `make validation` writes, and what the manual quotes of them. No trial is run."""
+"""The files that `make validation` writes, and what the manual quotes of them."""
 
 import pandas as pd
 import pytest
 
+from experiments.catalogue import examples
+from experiments.reading.reader import read_trial
+from experiments.running.study import fit_real_data
 from validation import compare
-from validation.compare import COMPARED, PUBLISHED, Figure
+from validation.compare import COMPARED, PUBLISHED
 
 TABLES = sorted(PUBLISHED.glob("*.csv"))
 KEYS = ["trial", "operating_model", "estimator"]
@@ -45,13 +48,14 @@ def test_the_files_hold_exactly_the_published_figures(table):
     assert sorted(rows[cells.columns].to_numpy().tolist()) == sorted(cells.to_numpy().tolist())
 
 
-@pytest.mark.parametrize("table", TABLES, ids=lambda table: table.stem)
-def test_the_same_results_give_the_same_file(table, tmp_path, monkeypatch):
-    rows = as_text(COMPARED / table.name).set_index(list(Figure._fields)).to_dict("index")
-    monkeypatch.setattr(compare, "ours", lambda figure: float(rows[figure]["rorqual"] or "nan"))
-    monkeypatch.setattr(compare, "status", lambda figure: rows[figure]["status"])
-    compare.write(table, tmp_path)
-    assert (tmp_path / table.name).read_text() == (COMPARED / table.name).read_text()
+def test_the_files_hold_what_is_found_today():
+    """For the base case of 1999, which is fitted anew. `make validation` does the same for all."""
+    rows = as_text(COMPARED / "1999_6.csv").query("estimator == 'base' and measure == 'estimate'")
+    trial = read_trial(examples()[rows["trial"].iloc[0]])
+    found = dict(zip(trial.statistics, fit_real_data(trial, "base").estimate[0], strict=True))
+    ours = [compare.rounded(found[row.statistic], row.published) for row in rows.itertuples()]
+    assert ours == rows["rorqual"].tolist()
+    assert len(ours) == 8
 
 
 def test_each_kind_of_figure_is_found_in_a_run(tmp_path, monkeypatch):

@@ -1,13 +1,16 @@
 """What a run says while nothing finishes."""
 
+import io
 from types import SimpleNamespace
 
 import pytest
 from distributed import Client
+from rich.console import Console
 
 from cluster import waiting
 from cluster.batches import Pool
 from cluster.client import remote
+from experiments.running.progress import Progress
 from tests import chores
 from tests.clusters import Cluster, time_limit
 from tests.queues import hurry
@@ -86,3 +89,12 @@ def test_a_frozen_worker_is_named_and_another_takes_its_work(tmp_path, monkeypat
         done = dict(Pool(client, say).each(chores.freeze_once, tmp_path / "frozen", [1, 2]))
         assert (done, address in client.nthreads()) == ({1: 1, 2: 2}, True)
     assert all(part in said[0] for part in ("1 worker has been silent", address))
+
+
+@pytest.mark.parametrize("name", ["F [/yr]", "[bold]high"])
+def test_a_name_in_the_progress_bar_stays_text(name):
+    console = Console(file=io.StringIO(), force_terminal=True, width=120)
+    with Progress(console) as progress:
+        progress.stage(f"Tuning {name}", 10)
+        progress.advance()
+    assert f"Tuning {name}" in console.file.getvalue()

@@ -50,7 +50,7 @@ def trial(source, estimators, operating_models, **more):
         "operating_models": operating_models,
         "statistics": {"abundance": {"of": "abundance"}},
     }
-    return check_trial(TomlFile(Path("trial"), "", merge(table, more)), [])
+    return check_trial(TomlFile(Path("trial"), "", merge(table, more)))
 
 
 def specified(kind, *changes, **options):

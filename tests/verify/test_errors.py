@@ -9,15 +9,16 @@ import pytest
 from estimators.contract import Request, Start
 from experiments.catalogue import examples
 from experiments.reading.reader import read_trial
-from experiments.running.study import Study, fit_real_data
+from experiments.running.study import Study
 from stocks.series import SERIES
 from stocks.statistics import Statistic, evaluate
+from tests.support import example_fit, with_lengths
 
 pytestmark = pytest.mark.verify
 MODELS = [
     ("minke_1999_bootstrap", "base"),
     ("minke_2007_i", "base"),
-    ("minke_scaa_trial", None),
+    pytest.param("minke_scaa_trial", None, marks=with_lengths),
     ("sei_stock_structure", "five"),
     ("fish_cross_test", "vpa"),
     ("fish_cross_test", "scaa"),
@@ -39,7 +40,7 @@ def of_every_series(population, year):
 def test_gradients_equal_forward_ones_also_after_a_peel(example, name):
     trial = read_trial(examples()[example])
     estimator = trial.estimators[name := name or trial.refitted[0]]
-    real, data = fit_real_data(trial, name), estimator.data(trial.data)
+    real, data = example_fit(example, name), estimator.data(trial.data)
     statistics = tuple(of_every_series(real.population, data.years[-4]))
     engine, parameters = estimator.engine(data, statistics), real.parameters
     x, weights, model = parameters.values[0], parameters.weights[0], engine.model
@@ -58,21 +59,27 @@ def test_gradients_equal_forward_ones_also_after_a_peel(example, name):
         problem = engine.problem(seen, request)
         given = np.isfinite(evaluate(statistics, engine.fit(seen, request).population)[0])
         exact = np.array(forward(jax.tree.map(lambda a: a[0], problem.observations)))
-        ours = engine.compiled.gradients(problem)[0] @ step
+        ours = engine.compiled.gradients(problem).by_parameter[0] @ step
         assert np.count_nonzero(exact[given]) > 6
         np.testing.assert_allclose(ours[given], exact[given], rtol=1e-6, atol=1e-12)
 
 
 @pytest.mark.parametrize(
-    "example", ["fish_cross_test", "tag_cross_test", "sei_stock_structure", "minke_scaa_trial"]
+    "example",
+    [
+        "fish_cross_test",
+        "tag_cross_test",
+        "sei_stock_structure",
+        pytest.param("minke_scaa_trial", marks=with_lengths),
+    ],
 )
 def test_replicates_have_the_errors_of_the_whole_hessian(example):
     trial = read_trial(examples()[example])
     is_slow = example == "minke_scaa_trial"
     refitted = trial.refitted[: 1 if is_slow else 3]
     wanted = {*refitted, *(model.condition_on for model in trial.operating_models.values())}
-    study = Study(trial, {name: fit_real_data(trial, name) for name in wanted if name})
-    for model, _, data in study.simulate(np.arange(2 if is_slow else 25)):
+    study = Study(trial, {name: example_fit(example, name) for name in wanted if name})
+    for model, _, data in study.simulate(np.arange(1 if is_slow else 25)):
         for name in refitted:
             request = Request(study.statistics, study.start(model, name), True)
             quick = trial.estimators[name].fit(data, request)

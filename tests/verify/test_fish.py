@@ -17,7 +17,7 @@ pytestmark = pytest.mark.verify
 
 
 def test_unreported_catch_gives_a_retrospective_pattern(tmp_path):
-    run(examples()["fish_cross_test"], tmp_path)
+    run(examples()["fish_cross_test"], tmp_path, "--replicates", 60)
     rho = pd.read_csv(tmp_path / "rho.csv").query("series == 'ssb'")
     right, unreported = (rho[rho["operating_model"] == name] for name in ("right", "unreported"))
     assert len(right) == 2

@@ -1,6 +1,7 @@
 """Installed as a user would, outside the checkout."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import sys
 import pandas as pd
 import pytest
 
+from estimators.engine import cache
 from tests.manual import TUTORIALS, follow
 from tests.support import ROOT
 
@@ -17,21 +19,28 @@ pytestmark = pytest.mark.verify
 def call(*command, **options):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
+    assert not re.search(r"\w+Warning", done.stderr), done.stderr
+    return done.stdout
 
 
-@pytest.mark.parametrize(("version", "way"), [("3.11", "wheel"), ("3.13", "git")])
-def test_a_read_only_install_runs_every_tutorial(tmp_path, version, way):
-    """With that Python if it is on the path, and else with this one."""
+@pytest.mark.parametrize(
+    ("version", "way"),
+    [("3.11", "wheel"), pytest.param("3.13", "git", marks=pytest.mark.optimised)],
+)
+def test_a_read_only_install_runs_a_plug_in_and_the_tutorials(tmp_path, version, way):
+    """The oldest Python runs every tutorial, sharing our compiled models. The newest runs one."""
     python = shutil.which(f"python{version}")
     if not python or subprocess.run([python, "-V"], capture_output=True).returncode:
-        python = sys.executable
+        pytest.skip(f"python{version} is not on the path")
     venv, source = tmp_path / "venv", f"git+{ROOT.as_uri()}"
     environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
     here = {"cwd": tmp_path, "env": environment | {"XDG_CACHE_HOME": str(tmp_path / "cache")}}
     if way == "wheel":
+        here["env"]["RORQUAL_CACHE"] = str(cache.folder())
         call(sys.executable, "-m", "pip", "wheel", "--no-deps", ROOT, "--wheel-dir", tmp_path)
         source = next(tmp_path.glob("*.whl"))
     call(python, "-m", "venv", venv)
+    assert call(venv / "bin/python", "-V").startswith(f"Python {version}.")
     call(venv / "bin/pip", "install", source, env=environment)
     # Permissions do not bind root, so it gets a read-only mount.
     root = os.geteuid() == 0
@@ -40,7 +49,7 @@ def test_a_read_only_install_runs_every_tutorial(tmp_path, version, way):
         assert not os.access(venv, os.W_OK)
         call(venv / "bin/rorqual", "example", "fish_plugin", **here)
         call(venv / "bin/rorqual", "run", "fish_plugin.toml", "--replicates", 5, **here)
-        for page in TUTORIALS:
+        for page in TUTORIALS if way == "wheel" else [ROOT / "docs/bootstrap.md"]:
             (folder := tmp_path / page.stem).mkdir()
             follow(page, folder, venv / "bin", here["env"])
     finally:

@@ -125,6 +125,7 @@ def test_every_whale_estimator_can_manage_two_stocks():
     np.testing.assert_allclose(rates[1], 0.02, rtol=0.3)
 
 
+@pytest.mark.optimised
 def test_whales_that_are_measured_and_have_a_tied_survey():
     trial = {"data": {"source": "minke_synthetic"}, "estimators": {"e": {"model": "scaa"}}}
     trial["operating_models"] = {"o": {"future": {"survey_cv": 0.3, "aged": 0.5}}}
@@ -186,12 +187,12 @@ def test_a_run_is_resumed_topped_up_and_replayed_to_the_same_results(tmp_path):
     (parts / "results.zarr/management/limit/c/0/0/0/0").write_bytes(b"damaged")
     assert "damaged" in run(trial, parts).stderr
     results, other = map(rorqual.open_results, (whole, parts))
-    xr.testing.assert_identical(results["management"].ds, other["management"].ds)
+    xr.testing.assert_identical(results["management"].dataset, other["management"].dataset)
     assert (whole / "tuning.csv").read_text() == (parts / "tuning.csv").read_text()
     assert measures(whole).loc[("o", "tuned", "last"), "value"] == pytest.approx(20000, rel=0.1)
     for name in ("tuned", "full"):
         again = rorqual.replay(results, 17, procedure=name, year=2027)
-        kept = results["management"].ds.sel(operating_model="o", procedure=name, replicate=17)
+        kept = results["management"].dataset.sel(operating_model="o", procedure=name, replicate=17)
         np.testing.assert_array_equal(again.management.limit, kept.limit)
     assert again.data["catch_at_age"]["year"].max() == 2027
     refitted = again.fits["populations/ssb"].sel(year=2027).item()

@@ -15,13 +15,13 @@ from estimators.contract import Request
 from estimators.fish_scaa.estimator import FishScaa
 from estimators.fish_vpa.estimator import FishVpa
 from estimators.whale_scaa.estimator import WhaleScaa
-from experiments.reading.suggestions import defaults
+from experiments.reading.suggestions import for_model
 from stocks.files.toml import merge
 from stocks.statistics import Statistic
 from tests import test_scaa
 from tests.support import adapt, stock
 
-pytestmark = pytest.mark.verify
+pytestmark = [pytest.mark.verify, pytest.mark.optimised, pytest.mark.xdist_group("marginal")]
 
 MARGINAL = {"likelihood": "marginal"}
 DENSITIES = ("recruitment", "capacity walk", "area shares", "smoothing", "shrinkage")
@@ -30,7 +30,7 @@ STATISTICS = (Statistic(of="recruits"),)
 
 
 def fish(kind, model, **options):
-    given = merge(defaults(stock("fish_synthetic"))[model], MARGINAL | options)
+    given = merge(for_model(model, stock("fish_synthetic"), options), MARGINAL | options)
     return kind.model_validate(given), stock("fish_synthetic").data
 
 
@@ -52,8 +52,10 @@ def cases(sd):
     smoothing = {"last_year": sd(1e-5), "oldest_age": sd(1e-5)}
     births = {"recruitment_sd": sd(0.1), "area_share_sd": sd(0.1), "drift_sd": sd(0.3)}
     return {
-        "fish scaa": lambda: fish(FishScaa, "scaa", recruitment="ricker", recruitment_sd=sd(0.1)),
-        "fish vpa": lambda: fish(FishVpa, "adapt", terminal={"shrinkage_sd": sd(0.1)}),
+        "fish scaa": lambda: fish(
+            FishScaa, "fish_scaa", recruitment="ricker", recruitment_sd=sd(0.1)
+        ),
+        "fish vpa": lambda: fish(FishVpa, "fish_vpa", terminal={"shrinkage_sd": sd(0.1)}),
         "vpa recruits": lambda: vpa("minke_2007_i", **recruits),
         "vpa expected catches": lambda: vpa("minke_2007_p", expected_catches=True, **recruits),
         "vpa smoothing": lambda: vpa("minke_1999_iv", smoothing=smoothing),
@@ -63,6 +65,13 @@ def cases(sd):
 
 
 SMALL, ESTIMATED = cases(lambda small: small), cases(lambda _: "estimate")
+
+
+@pytest.fixture
+def case(request, full):
+    if request.param == "vpa expected catches" and not full:
+        pytest.skip("it takes minutes, and is run with --full")
+    return request.param
 
 
 @cache
@@ -111,7 +120,7 @@ class Objective:
         return integral
 
 
-@pytest.mark.parametrize("case", [case for case in SMALL if case != "vpa smoothing"])
+@pytest.mark.parametrize("case", [case for case in SMALL if case != "vpa smoothing"], indirect=True)
 def test_the_density_of_the_deviations_integrates_to_one(case):
     """With all its Jacobians and constants. Small SDs make the approximation close."""
     objective = Objective(*SMALL[case](), case)
@@ -146,7 +155,7 @@ def test_the_density_of_smoothed_cohorts_is_that_of_their_bends():
     assert terms + model.normaliser(state) == pytest.approx(-density)
 
 
-@pytest.mark.parametrize("case", ESTIMATED)
+@pytest.mark.parametrize("case", ESTIMATED, indirect=True)
 def test_a_fit_is_the_minimum_of_a_plain_laplace_approximation(case):
     fits, objective = fit(case), Objective(*ESTIMATED[case](), case)
     laplace = objective.laplace(lambda x: objective.total(x, objective.weights, objective.inputs))

@@ -1,5 +1,7 @@
 """Marginal likelihood in whole trials. All pseudo data are synthetic."""
 
+import tomllib
+
 import pytest
 
 import rorqual
@@ -65,10 +67,17 @@ def test_the_profile_of_an_sd_is_that_of_fits_that_fix_it(tmp_path):
         assert rise == pytest.approx(2.706 / 2, abs=0.02)
 
 
-def test_the_minke_stocks_fit_with_estimated_variances(tmp_path):
-    tables = run(examples()["minke_2007_marginal"], tmp_path, 0)
+@pytest.mark.optimised
+def test_the_minke_stocks_fit_with_estimated_variances(tmp_path, full):
+    """The P stock only with --full."""
+    trial = tomllib.loads(examples()["minke_2007_marginal"].read_text())
+    trial["estimators"] = {
+        n: one for n, one in trial["estimators"].items() if full or n[-2:] != "_p"
+    }
+    tables = run(trial, tmp_path, 0)
     table, mortality = tables["likelihoods"], tables["fits"].query("statistic == 'mean_M'")
     assert (table["status"] == "converged").all()
     assert mortality["se"].between(0.008, 0.015).all()  # also with an SD on its bound
     by_stock = table.dropna(subset="akaike_weight").groupby("aic_group")["estimator"].agg(list)
-    assert by_stock.tolist() == [["marginal", "paper_sds"], ["marginal_p", "paper_sds_p"]]
+    groups = [["marginal", "paper_sds"], ["marginal_p", "paper_sds_p"]]
+    assert by_stock.tolist() == groups[: 1 + full]

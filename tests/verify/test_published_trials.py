@@ -18,6 +18,7 @@ def summary(trial, out):
     return table.set_index(["operating_model", "estimator", "statistic"]).sort_index()
 
 
+@pytest.mark.optimised
 def test_table_12(tmp_path):
     table, both = summary(ROOT / "trial.toml", tmp_path), ["mean_M", "recruit_trend_47_68"]
     simple, base = (table.loc[model, "base"].loc[both] for model in ("simple", "base"))
@@ -70,6 +71,7 @@ def test_a_drifting_survey_shifts_rho(tmp_path):
     assert right["mean"] - rising["mean"] > 3 * right["mean_mcse"]
 
 
+@pytest.mark.optimised
 def test_mori_self_test(tmp_path):
     trial = tmp_path / "trial.toml"
     trial.write_text(

@@ -9,25 +9,24 @@ import pytest
 from estimators.contract import Request
 from experiments.catalogue import examples
 from experiments.reading.reader import read_trial
-from experiments.running.study import fit_real_data
 from operating_models.simulated import Scaa
 from operating_models.streams import Streams
 from stocks.statistics import evaluate
-from tests.support import run
+from tests.support import example_fit, run
 
-pytestmark = pytest.mark.verify
-
-
-def test_the_real_data_fit_converges(tmp_path):
-    run(examples()["minke_scaa"], tmp_path)
-    assert pd.read_csv(tmp_path / "fits.csv")["converged"].all()
+pytestmark = [pytest.mark.verify, pytest.mark.optimised]
 
 
+def test_the_real_data_fit_converges():
+    assert example_fit("minke_scaa", "base").converged[0]
+
+
+@pytest.mark.xdist_group("minke_scaa_trial")
 def test_as_observation_error_shrinks_the_reference_recovers_the_truth():
     """Samples grow, and CVs fall to match, so the penalties on deviations come to count little."""
     trial = read_trial(examples()["minke_scaa_trial"])
     estimator, statistics = trial.estimators["reference"], tuple(trial.statistics.values())
-    real, errors = fit_real_data(trial, "reference"), []
+    real, errors = example_fit("minke_scaa_trial", "reference"), []
     for noise in (1, 0.03):
         truth, data = Scaa(noise=noise).simulate(
             real.population, trial.data, Streams(1, np.arange(1))

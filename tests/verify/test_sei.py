@@ -19,10 +19,11 @@ pytestmark = pytest.mark.verify
 BASINS = {"A": "Atlantic", "B": "Indian", "C": "Pacific"}
 
 
-def test_stock_structure(tmp_path):
-    run(examples()["sei_stock_structure"], tmp_path)
+@pytest.mark.optimised
+def test_stock_structure(tmp_path, full):
+    run(examples()["sei_stock_structure"], tmp_path, "--replicates", count := 200 if full else 60)
     table = pd.read_csv(tmp_path / "summary.csv").query("statistic == 'total_K'")
-    assert (table["n"] >= 190).all()
+    assert (table["n"] >= 0.95 * count).all()
     self_tests = table.query("operating_model == estimator")
     assert len(self_tests) == 2
     assert (self_tests["median_relative_error"].abs() < 0.1).all()

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -20,8 +21,6 @@ from stocks.views import select_stocks
 from tests import truths
 from tests.support import ROOT
 from tests.synthetic import AGES, YEARS, Synthetic, fishing
-
-pytestmark = pytest.mark.verify
 
 ESTIMATORS = [name for name, model in MODELS.items() if model.is_refitted]
 FOR_WHALES = {
@@ -41,6 +40,7 @@ ROWS = {
     "`sei`, on several areas": ("sei_synthetic", "sei"),
     "`whale_vpa`, in steps of 3 years": ("minke_1999_iv", "whale_vpa"),
 }
+QUICK = [("`fish_vpa`", "state_space"), ("`state_space`", "fish_vpa"), ("`state_space`", "sei")]
 REASONS = {"one area": "one well-mixed stock in one area", "annual": "in steps of 3 years"}
 
 
@@ -137,8 +137,13 @@ def test_the_table_has_every_model():
     assert set(documented()) == {(row, name) for row in ROWS for name in ESTIMATORS}
 
 
-@pytest.mark.parametrize("estimator", ESTIMATORS)
-@pytest.mark.parametrize("row", ROWS)
+@pytest.mark.parametrize(
+    ("row", "estimator"),
+    [
+        pytest.param(*pair, marks=() if pair in QUICK else pytest.mark.verify)
+        for pair in product(ROWS, ESTIMATORS)
+    ],
+)
 def test_each_pair_runs_or_is_refused_for_its_biology(folders, row, estimator):
     if (cell := documented()[row, estimator]) != "runs":
         with pytest.raises(InputError, match=REASONS[cell]):
@@ -168,6 +173,7 @@ def reproduced(trial, **options):
         np.testing.assert_allclose(truth.values(name), fit.population.values(name), 1e-7, 1e-7)
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize("row", ROWS)
 def test_with_no_noise_the_simulator_reproduces_each_population(folders, row):
     """A whale VPA's catches are as observed only if history is, and are else shared out anew."""
@@ -177,6 +183,7 @@ def test_with_no_noise_the_simulator_reproduces_each_population(folders, row):
     reproduced(trial, history="observed" if model == "whale_vpa" else "simulated")
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize("fishing", ["baranov", "pope", "pulse"])
 @pytest.mark.parametrize("plus_group", [False, "backward", "forward", "pooled"])
 def test_it_reproduces_every_fish_vpa(plus_group, fishing):
@@ -184,6 +191,7 @@ def test_it_reproduces_every_fish_vpa(plus_group, fishing):
     reproduced(truths.trial("fish_synthetic", {"truth": vpa}, {"model": {}}))
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize("row", list(ROWS)[:7])
 def test_a_future_and_new_samples_are_added_to_the_real_data(folders, row):
     source, model = ROWS[row]
@@ -220,6 +228,7 @@ def test_a_future_and_new_samples_are_added_to_the_real_data(folders, row):
     assert (data.marks.recaptured.sum(axis=(1, 2, 3)) > 50).all()
 
 
+@pytest.mark.verify
 def test_a_new_capacity_scales_a_whale_vpas_past_recruits(folders):
     vpa = options("whale_vpa", "whales") | {
         "recruitment": {"first_year": 1991, "age_at_maturity": 5}
@@ -238,6 +247,7 @@ def test_a_new_capacity_scales_a_whale_vpas_past_recruits(folders):
     assert (numbers(2)[:, 0] > 1.7 * numbers(0)[:, 0]).all()
 
 
+@pytest.mark.verify
 def test_marks_are_worth_more_than_ages_until_they_are_lost(tmp_path):
     results = rorqual.run(examples()["tag_cross_test"], tmp_path, replicates=100, workers=1)
     assert ((results["replicates/status"] == 0).mean("replicate") >= 0.95).all()
