@@ -1,7 +1,4 @@
-"""`python edits.py FOLDER` prints the seconds that `rorqual.fit` takes after each edit.
-
-It uses only the public API, so that any release can run it.
-"""
+"""Prints the seconds that `rorqual.fit` takes after each edit, in a process of its own."""
 
 import json
 import sys

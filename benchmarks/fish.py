@@ -76,7 +76,7 @@ def self_test(folder: Path, name: str, count: int) -> SelfTest:
             "mean_F": {"of": "fishing_mortality", "ages": [2, 4], "years": 2016},
         },
     }
-    trial, replicates = check_trial(TomlFile(Path("trial"), "", table), []), np.arange(count)
+    trial, replicates = check_trial(TomlFile(Path("trial"), "", table)), np.arange(count)
     study = Study(trial, {name: fit_real_data(trial, name)})
     ((_, _, data),), start = study.simulate(replicates), study.start("own", name)
     requests = [refit_request(study.statistics, start, replicates, share) for share in (0, 1)]

@@ -57,14 +57,14 @@ def whales() -> Iterator[Row]:
         ("minke_2007_marginal", "base"),
         ("minke_scaa_coverage", "penalised"),
     ):
-        file = TomlFile.read(examples()[example], [])
+        file = TomlFile.read(examples()[example])
         names = (penalised, "marginal")
         table = file.table | {
             "data": {"source": "minke_2007", "stocks": ["I"]},
             "estimators": {name: file.table["estimators"][name] | {"data": {}} for name in names},
             "operating_models": {"own": {"condition_on": "marginal"}},
         }
-        trial = check_trial(TomlFile(file.path, "", table), [])
+        trial = check_trial(TomlFile(file.path, "", table))
         study = Study(trial, {name: fit_real_data(trial, name) for name in names})
         replicates = np.arange(1, 1 + _WHALE_REFITS)
         ((_, _, data),) = study.simulate(replicates)

@@ -18,7 +18,6 @@ BENCHMARKS = {
     "rmp": management.catch_limit_trials,
     "edits": waits.edits,
     "cod": waits.cod_study,
-    "fits": waits.many_fits,
     "demo": waits.demo,
     "waiting": adapt.waiting,
     "annual": adapt.annual_model,
