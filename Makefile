@@ -10,7 +10,7 @@ demo: $(READY)
 	$(BIN)/python -m experiments.run trial.toml
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(UNOPTIMISED) $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 verify: $(READY)
 	$(UNOPTIMISED) $(BIN)/pytest -m "verify and not optimised" --numprocesses 2 --dist worksteal

@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import jax
@@ -11,7 +14,7 @@ from operating_models.simulated import Cohorts
 from stocks.errors import OptionError
 from stocks.statistics import Statistic, evaluate
 from stocks.status import Status
-from tests.support import STATISTICS, adapt, base_fit, fit, shared_file, simulate, stock
+from tests.support import ROOT, STATISTICS, adapt, base_fit, fit, shared_file, simulate, stock
 
 SLOPE = {"slope_from": 23, "slope": "estimate"}
 EVERY_1999_OPTION = {
@@ -222,3 +225,12 @@ def test_the_sd_of_unseen_cohorts_is_idle_if_all_are_seen(first_year, is_idle):
     recruitment = {"first_year": first_year, "sightings": 1}
     idle = adapt("minke_2007_i", recruitment=recruitment).idle_keys(stock("minke_2007_i").data)
     assert any("full sightings" in str(one) for one in idle) == is_idle
+
+
+def test_the_machine_code_that_users_get_gives_the_same_fit():
+    """`make test` compiles all else without optimising."""
+    code = "from tests.support import base_fit as f; print(*f().estimate[0], *f().se[0])"
+    usual = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, env=usual)
+    ours = [*base_fit().estimate[0], *base_fit().se[0]]
+    assert list(map(float, printed.split())) == pytest.approx(ours, rel=1e-5)

@@ -329,7 +329,7 @@ def test_a_fleet_with_a_given_f_has_totals_and_samples_where_it_really_caught_no
 def test_an_extra_estimate_of_a_survey_by_age_has_every_age():
     (name,) = (real := simulate("cohorts")[1].surveys).names[:1]
     extra = {"survey": name, "years": 2010, "cv": 0.1, "add": True}
-    more = simulate("cohorts", sampling={"surveys": [extra]})[1].surveys
+    more = simulate("cohorts", sampling={"surveys": [SAMPLING["surveys"], extra]})[1].surveys
     assert np.count_nonzero(more.cv != 0.1) == len(real.cv)
     assert (
         more.youngest[more.cv == 0.1].tolist()
