@@ -145,6 +145,11 @@ class Parameters:
     def estimated(self) -> list[str]:
         return [name for name, free in zip(self.names, self.free, strict=True) if free]
 
+    def survey_sds(self, survey: str) -> int:
+        """How many SDs or variances are estimated for that survey alone."""
+        own = (f"survey_sd[{survey},", f"additional_variance[{survey}]")
+        return sum(name.startswith(own) for name in self.estimated)
+
     def standard_errors(self) -> Floats:
         if self.covariance is None:
             return np.full(self.values.shape, np.nan)

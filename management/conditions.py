@@ -10,6 +10,8 @@ from stocks.series import CATCH_EQUATIONS
 
 Ages = tuple[int, int] | None
 """Those over which F is averaged; None for the highest F at any age."""
+_NEARLY_CLOSED = 0.25
+"""Below this share of the highest F in some years, a year's selectivity may be a bycatch's."""
 
 
 def mean_f(f: Floats, labels: np.ndarray, ages: Ages) -> Floats:
@@ -34,9 +36,13 @@ class Conditions(NamedTuple):
     m_before: Floats
     catch_weight: Floats
     selectivity: Floats
-    """F at age over mean F. It is NaN in a year without fishing."""
+    """F at age over mean F. It is NaN in a year with little or no fishing."""
     equation: str = "baranov"
     plus_group: bool = True
+    first_age_breeds: bool = True
+    """Recruits that are born in the year itself are no parents of their own cohort."""
+    survival_factor: Floats | float = 1.0
+    """On each age's survivors at equilibrium: the mean effect of any process error."""
 
     @classmethod
     def of(cls, population: Population, years: tuple[int, int], ages: Ages) -> "Conditions":
@@ -62,6 +68,7 @@ class Conditions(NamedTuple):
             selectivity=_selectivity(population, chosen, ages),
             equation=CATCH_EQUATIONS[first("catch_equation", CATCH_EQUATIONS.index("baranov"))],
             plus_group=bool(first("plus_group", 1)),
+            first_age_breeds=first("recruit_lag", population.ages[0]) > 0,
         )
 
     def averaged(self) -> "Conditions":
@@ -96,13 +103,18 @@ class Conditions(NamedTuple):
         deaths = self.f_before * self.rates(f) + self.m_before * self.mortality
         return (numbers * np.exp(-deaths) * self.maturity * self.stock_weight).sum(axis=-1)
 
+    def parents(self, numbers: Floats, f: Floats) -> Floats:
+        """The SSB that recruits follow."""
+        breeds = (np.arange(numbers.shape[-1]) > 0) | self.first_age_breeds
+        return self.ssb(numbers * breeds, f)
+
     def catch(self, numbers: Floats, f: Floats, *, by_weight: bool = True) -> Floats:
         weight = self.catch_weight if by_weight else 1.0
         return (numbers * self.share_caught(f) * weight).sum(axis=-1)
 
     def per_recruit(self, f: Floats) -> Floats:
         """Numbers at age at equilibrium, for each animal of the first."""
-        surviving = self.surviving(f)
+        surviving = self.surviving(f) * self.survival_factor
         alive = np.ones_like(surviving)
         alive[..., 1:] = np.cumprod(surviving[..., :-1], axis=-1)
         alive[..., -1] /= 1 - surviving[..., -1] * self.plus_group
@@ -113,6 +125,8 @@ def _selectivity(population: Population, chosen: Flags, ages: Ages) -> Floats:
     f = population.values("fishing_mortality", "year", "age")
     level = mean_f(f, population.ages, ages)
     fished = (level > 0) & np.isfinite(f).all(axis=-1)
+    highest = np.where(fished & chosen, level, 0.0).max(axis=1, keepdims=True)
+    fished &= level >= _NEARLY_CLOSED * highest
     with np.errstate(all="ignore"):
         pattern = np.where(fished[..., None], f / level[..., None], np.nan)
     positions = np.arange(len(chosen))

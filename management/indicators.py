@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from management.conditions import mean_f
-from management.levels import Level, ScaledPoint, value_of
+from management.conditions import Conditions, mean_f
+from management.levels import Level, value_of
 from management.options import Management
+from management.reference_points.equilibrium import Equilibrium
+from management.reference_points.statistic import ReferencePoint
 from stocks.comparison import mature_female_share
 from stocks.data import Floats
 from stocks.population import Population
+from stocks.recruit_curves import Curve
 from stocks.statistics import Statistic
 
 ESTIMATED = ("spawners", "fishing", "abundance")
@@ -47,20 +50,20 @@ def catch(population: Population, *, by_weight: bool) -> Floats:
     return (caught * population.values(weight, "year", "age")).sum(axis=-1)
 
 
-def _mature_at_capacity(population: Population) -> Floats:
-    """(replicate, stock): whales at their last carrying capacity; NaN if they have none."""
+def _mature_at_capacity(population: Population, year: int) -> Floats:
+    """(replicate, stock): whales at that year's carrying capacity; NaN if they have none."""
     if "capacity" not in population or "maturity" not in population:
         return np.full((population.replicates, 1), np.nan)
-    capacity = population.values("capacity", "stock", "year")[..., -1]
+    capacity = population.values("capacity", "stock", "year")[..., year - population.years[0]]
     return 2 * capacity * (mature_female_share(population) if population.calves else 1)
 
 
-def _weakest(truth: Population) -> Floats:
+def _weakest(truth: Population, last_real: int) -> Floats:
     """The lowest depletion of any stock in each year; NaN if there is only one."""
     if len(truth.axes["stock"]) == 1:
         return np.full((truth.replicates, len(truth.years)), np.nan)
     mature = 2 * truth.values("mature_females", "stock", "year")
-    return (mature / _mature_at_capacity(truth)[..., None]).min(axis=1)
+    return (mature / _mature_at_capacity(truth, last_real)[..., None]).min(axis=1)
 
 
 def estimated(fit: Population, like: Population, ages: tuple[int, int] | None) -> dict[str, Floats]:
@@ -73,23 +76,49 @@ def estimated(fit: Population, like: Population, ages: tuple[int, int] | None) -
     }
 
 
-def true(truth: Population, ages: tuple[int, int] | None, *, by_weight: bool) -> dict[str, Floats]:
+def true(
+    truth: Population, ages: tuple[int, int] | None, last_real: int, *, by_weight: bool
+) -> dict[str, Floats]:
     own = {name: yearly(truth, name) for name in ("recruits", "shortfall")}
-    own["weakest"] = _weakest(truth)
+    own["weakest"] = _weakest(truth, last_real)
     return estimated(truth, truth, ages) | own | {"catch": catch(truth, by_weight=by_weight)}
 
 
-def levels(truth: Population, options: Management, year: int) -> dict[str, Floats]:
-    """What a truth is judged against, with the biology and selectivity of that `year`."""
+def levels(truth: Population, options: Management, last_real: int) -> dict[str, Floats]:
+    """What a truth is judged against: the stock as it was before management.
+
+    The last year of a fish `truth` has the biology and selectivity to be used.
+    """
+    last = (int(truth.years[-1]),) * 2
 
     def of(level: Level) -> Floats:
-        return value_of(level, truth, year, options.ages, recent=1)
+        if isinstance(level, ReferencePoint) and not level.years:
+            level = level.model_copy(update={"years": last})
+        return value_of(level, truth, last_real, options.ages)
 
-    is_fish = "fishing_mortality" in truth
-    unfished = of(ScaledPoint(of="unfished_ssb")) if is_fish else _mature_at_capacity(truth).sum(1)
-    return {
-        "unfished": unfished,
-        "blim": options.blim_depletion * unfished if options.blim is None else of(options.blim),
-        "bmsy": of(ScaledPoint(of="ssb_msy") if options.bmsy is None else options.bmsy),
-        "fmsy": of(ScaledPoint(of="fmsy") if options.fmsy is None else options.fmsy),
-    }
+    found = dict.fromkeys(("unfished", "bmsy", "fmsy"), np.full(truth.replicates, np.nan))
+    if "fishing_mortality" not in truth:
+        found["unfished"] = _mature_at_capacity(truth, last_real).sum(axis=1)
+    elif "ssb" in truth:
+        with np.errstate(all="ignore"):
+            found = _of_fish(truth, Conditions.of(truth, last, options.ages))
+    found["blim"] = options.blim_depletion * found["unfished"]
+    given = {name: getattr(options, name) for name in ("blim", "bmsy", "fmsy")}
+    return found | {name: of(level) for name, level in given.items() if level is not None}
+
+
+def _of_fish(truth: Population, conditions: Conditions) -> dict[str, Floats]:
+    """Fmsy is that of the median curve. The sizes are means, under lognormal errors."""
+    curve = Curve.of(truth)
+    assert curve
+    fmsy = Equilibrium(conditions, curve).f_msy()
+    sd = np.ascontiguousarray(truth.values("recruitment_sd")[:, -1])
+    curve = curve._replace(level=curve.level * np.exp(sd**2 / 2))
+    if "survival_sd" in truth:  # it is given by the age that is reached
+        reached = np.arange(1, len(truth.ages) + 1).clip(max=len(truth.ages) - 1)
+        sd = truth.values("survival_sd").take(reached, axis=1)[:, None]
+        conditions = conditions._replace(survival_factor=np.exp(sd**2 / 2))
+    stock = Equilibrium(conditions, curve)
+    sizes = stock.ssb(np.column_stack([0 * stock.unfished[:, 0], fmsy]))
+    unfished, bmsy = np.where(sizes > 0, sizes, np.nan).T
+    return {"unfished": unfished, "bmsy": bmsy, "fmsy": fmsy}

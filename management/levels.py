@@ -11,7 +11,7 @@ from management.reference_points.equilibrium import MOST_F
 from management.reference_points.statistic import POINTS, RATES, RECENT_YEARS, ReferencePoint
 from stocks.data import Axes, Floats
 from stocks.errors import OptionError, require_name
-from stocks.options import NonNegative, Options, Positive, as_number
+from stocks.options import NonNegative, Options, Positive, checked_as
 from stocks.population import Population, Series
 from stocks.series import SERIES
 from stocks.statistics import Statistic, evaluate
@@ -44,7 +44,7 @@ def _level(value: Any, *, is_rate: bool) -> Any:
     if isinstance(value, Statistic):
         return value
     if not isinstance(value, Mapping):
-        if (number := as_number(NonNegative, value)) > MOST_F and is_rate:
+        if (number := checked_as(NonNegative, value)) > MOST_F and is_rate:
             raise ValueError(f"is an F, so must be at most {MOST_F:g}")
         return number
     if isinstance(name := value.get("of"), str):

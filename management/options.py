@@ -1,6 +1,6 @@
 """The table `management`, and the keys that every procedure has whatever its rule."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
@@ -8,12 +8,12 @@ from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_v
 from management.autoregression import Autocorrelation
 from management.levels import Rate, Size
 from stocks.errors import OptionError
-from stocks.options import Bounds, Idle, NonNegative, Options, Positive, Span
+from stocks.options import Bounds, Every, Idle, NonNegative, Options, Positive, Span
 
 MAX_YEARS = 199
+_PERIODS = {"short": (1, 5), "medium": (6, 10), "long": (11, MAX_YEARS)}
 
 _Lag = Annotated[int, Field(ge=0, le=10)]
-_Every = Annotated[int, Field(ge=1, le=MAX_YEARS)]
 _Name = Annotated[str, Field(pattern=r"^[\w -]{1,50}$")]
 _Cv = Annotated[float, Field(ge=0, le=2)]
 
@@ -29,12 +29,24 @@ class Timing(NamedTuple):
 
     data_lag: int
     advice_lag: int
-    every: int
+    every: int | tuple[int, ...]
 
     @property
     def lag(self) -> int:
         """From the last year of data to the first year of the limit."""
         return self.data_lag + self.advice_lag
+
+    def assessed_years(self, first: int, last: int) -> Sequence[int]:
+        """The last year of data in each assessment that sets a limit from `first` to `last`."""
+        possible = range(first - 1, last - self.lag + 1)
+        if isinstance(self.every, int):
+            return possible[:: self.every]
+        years = [year - self.data_lag for year in self.every]
+        if not set(years) <= set(possible):
+            low, high = possible.start + self.data_lag, possible.stop - 1 + self.data_lag
+            cause = f"lists the years of assessments, which must lie within {low} to {high}"
+            raise OptionError("every", cause)
+        return years
 
 
 class Management(Options):
@@ -42,8 +54,8 @@ class Management(Options):
     """How many, or the first and last. They follow the data's last."""
     data_lag: _Lag = 1
     advice_lag: _Lag = 1
-    every: _Every | None = None
-    """Years between assessments; by default each rule's own."""
+    every: Every | None = None
+    """Years between assessments, or a list of their years; by default each rule's own."""
 
     unit: Literal["weight", "numbers"] | None = None
     """Of limits and catches; by default weight, if the truth has any."""
@@ -77,6 +89,16 @@ class Management(Options):
             if start < first or stop > end:
                 raise OptionError(("periods", name), f"must lie within {first} to {end}")
         return first, end
+
+    def with_usual_periods(self, last: int) -> Self:
+        """Those that the managed years reach, before any that it names."""
+        first, end = self.span(last)
+        usual = {
+            name: (first + start - 1, min(first + stop - 1, end))
+            for name, (start, stop) in _PERIODS.items()
+            if first + start - 1 <= end
+        }
+        return self.model_copy(update={"periods": usual | self.periods})
 
 
 class Shortcut(Options):
@@ -122,7 +144,7 @@ class ProcedureOptions(Options):
     shortcut: Shortcut = Shortcut()
     data_lag: _Lag | None = None
     advice_lag: _Lag | None = None
-    every: _Every | None = None
+    every: Every | None = None
     """These three take the place of the table management's."""
     fallback: Annotated[float, Field(ge=0, le=1)] = 1.0
     """The share of the last limit that stands when there is no advice."""

@@ -12,7 +12,7 @@ from operating_models.options.population import Fleet, Growth, Stock
 from operating_models.options.simulation import MOST_REDRAWN_F, Simulation
 from stocks.data import Data, within
 from stocks.errors import Caution, OptionError, require_name, spans
-from stocks.options import Idle
+from stocks.options import Idle, Schedule
 from stocks.population import Population
 
 _IMPLAUSIBLE_F = 5
@@ -143,15 +143,28 @@ def _check_meaning(design: Design) -> None:
 
 
 def _check_recruit_curve(design: Design) -> None:
-    options, basis = design.options, design.basis
-    if not (curve := options.recruit_curve):
+    options, basis, curve = design.options, design.basis, design.options.recruit_curve
+    if not options.gives_curve:
         return
-    if not (basis.by_rates and "m_before_spawning" in design.data.biology):
+    if not basis.by_rates:
+        raise OptionError("recruit_curve", "is for fish. Whales have capacity and resilience.")
+    if (curve.ssb or (curve.form and not curve.ignores_ssb)) and not _has_ssb(design):
         raise OptionError("recruit_curve", "needs fish with weights and maturity")
     if any(stock.recruits for stock in options.stocks.values()):
         raise OptionError("recruit_curve", "give either it or stocks.NAME.recruits, not both")
-    if not (basis.is_fit or curve.level):
-        raise OptionError(("recruit_curve", "level"), "is required, since there is no fit")
+    if basis.is_fit:
+        first, last = basis.axes["year"][[0, -1]]
+        if curve.years and not first <= curve.years[0] <= curve.years[1] <= last:
+            raise OptionError(("recruit_curve", "years"), f"must lie within {first} to {last}")
+        return
+    curve.refuse(["years"], "are those of a fit, and there is none", "recruit_curve")
+    for key in ("level",) if curve.ignores_ssb else ("level", "ssb"):
+        if not getattr(curve, key):
+            raise OptionError(("recruit_curve", key), "is required, since there is no fit")
+
+
+def _has_ssb(design: Design) -> bool:
+    return design.basis.by_rates and "m_before_spawning" in design.data.biology
 
 
 def _check_complete(design: Design) -> None:
@@ -197,7 +210,7 @@ def _lacking(design: Design) -> Iterator[str]:
 def idle_keys(design: Design) -> Iterator[Idle]:
     options, data, real = design.options, design.data, design.real
     if not options.draws_births:
-        keys = [f"recruitment_{key}" for key in ("sd", "autocorrelation", "keeps")]
+        keys = [f"recruitment_{key}" for key in ("sd", "autocorrelation", "keeps", "factor")]
         keys += ["recruit_curve"] * design.basis.is_fit
         yield Idle(keys, 'redraw lacks "births", and there is no future')
     elif options.family == "sei" or not design.basis.is_fit:
@@ -227,10 +240,9 @@ def idle_keys(design: Design) -> Iterator[Idle]:
         yield Idle(["shift", "area_shares", *mixing], "there is one area")
     if len(design.basis.axes["stock"]) == 1:
         yield Idle(["natal_homing"], "there is one stock")
-    past = real.years
-    if options.unreported and design.keeps_history and (options.unreported(past) != 1).any():
-        why = f'data up to {past[-1]} are kept as they are, unless history = "simulated"'
-        yield Idle(["unreported"], why, "in the past")
+    yield from _idle_in_the_future(design)
+    if not design.new_estimates.any():
+        yield Idle(["survey_effort_factor"], "it simulates no survey")
     if not data.lengths:
         yield Idle([("fleets", name, "over") for name in options.fleets], "there are no lengths")
     if not {"catch_at_age", "age_at_length"} & data.tables:
@@ -251,10 +263,46 @@ def idle_keys(design: Design) -> Iterator[Idle]:
         )
     if not (data.marks or real.marks):
         yield Idle(["sampling.marks"], "it releases none, and the data have none to replace")
+    elif not _can_recapture_new_marks(design):
+        why = "nothing is caught after those marks are released"
+        yield Idle(["sampling.marks", "marks_factor"], why)
     if real.catch:
         yield Idle(["sampling.totals"], "the data have totals")
     if not set(options.sampling.omit) <= real.holds:
         yield Idle(["sampling.omit"], "the data lack it", "for one table")
+
+
+def _idle_in_the_future(design: Design) -> Iterator[Idle]:
+    options, future, curve = design.options, design.options.future, design.options.recruit_curve
+    of_fish = ["future.biology", "future.biology_years", "future.selectivity_years", "future.blim"]
+    if not design.basis.by_rates:
+        yield Idle([*of_fish, "weight_factor"], "this population is not of fish")
+    if not (future and "stock_weight" in design.data.biology):
+        yield Idle(["weight_factor"], "there are no future weights")
+    if not design.basis.is_fit:
+        yield Idle(["future.selectivity_years", "future.blim"], "the truth is specified outright")
+    if curve.form or not _has_ssb(design):
+        yield Idle(["future.blim"], "the curve is not the default")
+    if _starts_in_the_past(options.weight_factor, design):
+        yield Idle(["weight_factor"], "past weights were measured", "in the past")
+    if _starts_in_the_past(options.recruitment_factor, design) and not options.redraws_births:
+        yield Idle(["recruitment_factor"], 'redraw lacks "births"', "in the past")
+
+
+def _starts_in_the_past(factor: Schedule | None, design: Design) -> bool:
+    """A plain number is meant for the future alone."""
+    return bool(factor and len(factor.years) > 1 and (factor(design.real.years) != 1).any())
+
+
+def _can_recapture_new_marks(design: Design) -> bool:
+    """Or whether the sampling has done away with some real releases, which counts too."""
+    data, new = design.data, design.new_releases
+    if not new.any() or (~new).sum() < len(design.real.marks.origin) * (
+        design.options.marks_factor == 1
+    ):
+        return True
+    caught = (design.caught > 0).any(axis=(0, 1))
+    return bool((caught & (data.years >= data.marks.release_year[new].min())).any())
 
 
 def _adds_beside_an_estimate(design: Design) -> bool:

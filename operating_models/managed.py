@@ -8,15 +8,13 @@ import numpy as np
 
 from operating_models import samplers, simulator
 from operating_models.arrays import ratio, total
-from operating_models.conditioning import stock_recruit
 from operating_models.conditioning.base import shortfall
 from operating_models.conditioning.fish import Fish
 from operating_models.design.plan import Design
 from operating_models.dynamics.history import History, all_years, in_year
 from operating_models.streams import Streams
 from stocks.data import Data, Floats, Ints, within
-from stocks.population import Population
-from stocks.recruit_curves import Curve
+from stocks.population import Population, Series
 
 
 class Manageable:
@@ -28,28 +26,38 @@ class Manageable:
     def parts(self, replicates: int) -> list[Ints]:
         return simulator.in_parts(self.design, replicates)
 
-    @cached_property
-    def _calm(self) -> Design:
-        """Whose recruits keep to their curve."""
-        changes = {"recruitment_sd": 0.0, "recruitment_autocorrelation": 0.0}
-        design = copy.copy(self.design)
-        design.options = design.options.model_copy(update=changes)
-        return design
-
     def start(self, fitted: Population, streams: Streams) -> "ManagedTruth":
         """At the end of the real data."""
-        calm = simulator.condition(self._calm, fitted, streams)
-        curve = calm.last_curve() if isinstance(calm, Fish) else None
-        return ManagedTruth(self.design, fitted, streams, curve)
+        return ManagedTruth(self.design, fitted, streams)
+
+    def unchanged(self, fitted: Population, streams: Streams) -> Population:
+        """A fish stock that stays as it was before management, whatever a scenario does later.
+
+        Its last year has the mean biology, and the selectivity, that its future would have had.
+        """
+        options = self.design.options.flat_after(int(self.design.real.years[-1]))
+        assert options.future
+        steady = dict(options) | {"recruitment_factor": None, "weight_factor": None}
+        steady["future"] = options.future.model_copy(update={"biology": "mean"})
+        truth = simulator.condition(self.design.with_options(**steady), fitted, streams)
+        assert isinstance(truth, Fish)
+        history = truth.start()
+        history.run(truth.harvest(), len(truth.years))
+        whole, recruitment = truth.result(history), truth.recruitment
+        if recruitment.walks:  # it has no mean, so its stock is judged by where it starts
+            whole = whole.with_series(
+                recruitment._replace(sd=0 * recruitment.sd, walks=False).series()
+            )
+        assumed = truth.series("recruits_assumed", "year", usual=0.0)
+        assumed = np.where(np.arange(len(truth.years)) < truth.past, assumed, 1.0)
+        return whole.with_series({"recruits_assumed": Series(("year",), assumed)})
 
 
 class ManagedTruth:
     """A batch of them."""
 
-    def __init__(
-        self, design: Design, fitted: Population, streams: Streams, curve: Curve | None
-    ) -> None:
-        self.design, self.replicates, self._curve = design, fitted.replicates, curve
+    def __init__(self, design: Design, fitted: Population, streams: Streams) -> None:
+        self.design, self.replicates = design, fitted.replicates
         self._truth = truth = simulator.condition(design, fitted, streams)
         self._history, self._harvests = truth.start(), truth.harvests()
         self._history.run(self._harvests, design.first_future)
@@ -104,6 +112,10 @@ class ManagedTruth:
         caught = total(history.seasons.area_catch[:, year], 1, 2, 3)
         self._taken[:, year] = total(caught * weight)
 
+    def take_share(self, f: float) -> None:
+        """Fish for a year at this F, as `take` counts its ceiling."""
+        self.take(np.full(self.replicates, 1e300), by_weight=False, most_f=f, ages=None)
+
     @cached_property
     def _weight(self) -> Floats:
         name = "catch_weight" if "catch_weight" in self._truth.population else "stock_weight"
@@ -114,7 +126,7 @@ class ManagedTruth:
         return self._population(self._history)
 
     def foreseen(self) -> Population:
-        """With the coming year too, as if it were fished like the last of the real data."""
+        """With the coming year too, as if it were fished like the recent real years."""
         history = self._history.copy()
         harvest = in_year(self._harvests, history.done)
         history.advance(harvest._replace(quota=np.full(harvest.quota.shape, np.nan)))
@@ -125,8 +137,7 @@ class ManagedTruth:
             whole = self._truth.result(history.padded())
         short, is_past = shortfall(self._asked, self._taken), self._truth.years < self._first_year
         values = np.where(is_past, whole.values("shortfall"), short.values)
-        whole = whole.with_series({"shortfall": short._replace(values=values)})
-        return stock_recruit.with_curve(whole, self._curve) if self._curve else whole
+        return whole.with_series({"shortfall": short._replace(values=values)})
 
     @property
     def _first_year(self) -> int:

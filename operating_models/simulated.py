@@ -43,7 +43,7 @@ class Simulated(Simulation):
         checks.check_basis(self, data, basis)
         checks.check(design := Design(self, data, basis))
         if not basis.is_fit:
-            overridden(design, blank(self, data), design.years)
+            overridden(design, blank(self, data), design.years, Streams(0, np.arange(1)))
         return design.data
 
     @property
@@ -59,10 +59,8 @@ class Simulated(Simulation):
         if len(seasons) == 2 and seasons[1] - seasons[0] > 1:
             yield f"has seasons in {seasons[0]} and {seasons[1]}, and none between: they are a list"
         is_fixed = self.family == "sei" or self.condition_on is None
-        if self.draws_births and not (is_fixed and self.recruitment_sd is None):
-            is_estimated = basis.has_states or basis.estimates_recruitment_sd
-            is_estimated &= self.recruit_curve is None
-            own = "the estimated SD" if is_estimated else "the fitted ones' SD"
+        if self.draws_births and not (basis.by_rates or (is_fixed and self.recruitment_sd is None)):
+            own = "the estimated SD" if basis.estimates_recruitment_sd else "the fitted ones' SD"
             sd = own if self.recruitment_sd is None else "the SD given"
             what = "births" if self.calves else "recruits"
             yield f"draws {what} with {sd}, and keeps their {self.recruitment_keeps}"

@@ -78,7 +78,7 @@ def sampled(truth: Truth, history: History, population: Population) -> Data:
     if data.surveys:
         estimate = surveys.expected_estimates(truth, history, population)
         data = replace(data, surveys=replace(data.surveys, estimate=estimate))
-        drawn_surveys = observer.surveys(data, design.new_estimates)
+        drawn_surveys = observer.surveys(data, design.new_estimates, design.survey_effort)
         data = replace(data, surveys=sightings.redrawn(truth, population, data, drawn_surveys))
     return replace(data, marks=marks.recaptures(truth, history)) if data.marks else data
 

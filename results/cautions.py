@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from results import management
+from results import alike, management
 from results.finished import finished, first_with
 from results.formatting import percent
 from results.layout import replicates_done
@@ -49,6 +49,7 @@ def cautions(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterat
             "Faults in its readers and models have been mended since, so run the trial anew.",
         )
     yield from of_real_data(results, tables)
+    yield from alike.cautions(results)
     if "jitter" in tables:
         yield from _jitter(tables["jitter"])
     if "mcmc" in tables:

@@ -12,6 +12,11 @@ READABLE_VERSIONS = (1, 2, 3)
 """Each is read as it is. Version 2 added variables, and version 3 the group `management`."""
 MESSAGE = "failures/message"
 """In a group of its own, since text would stop `where` from working on all the rest."""
+PORTRAIT_COLUMNS = (
+    *("operating_model", "quantity", "part", "year", "ssb"),
+    *("real", "q05", "median", "q95", "text"),
+)
+"""Of the group and the table `operating_models`, which show what each truth is."""
 
 
 class Variable(NamedTuple):
@@ -85,7 +90,10 @@ def _yearly(description: str) -> Variable:
 
 
 _COURSES = {
-    "unfished": Variable(_TRUTH, "f8", np.nan, "Spawners at equilibrium with no fishing"),
+    "unfished": Variable(_TRUTH, "f8", np.nan, "Mean spawners at equilibrium with no fishing"),
+    "unfished_spawners": Variable(
+        (*_TRUTH, "year"), "f8", np.nan, "Of the same truth, left unfished once it is managed"
+    ),
     "blim": Variable(_TRUTH, "f8", np.nan, "The spawners that risk is of falling below"),
     "bmsy": Variable(_TRUTH, "f8", np.nan, "Spawners at MSY, for Kobe status"),
     "fmsy": Variable(_TRUTH, "f8", np.nan, "Fishing at MSY, for Kobe status"),

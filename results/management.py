@@ -23,6 +23,7 @@ HEADLINES = (
         "catch_variation",
         "aav",
         "final_depletion",
+        "final_dynamic_depletion",
         "lowest_depletion_q05",
     ),
     *(
@@ -36,6 +37,8 @@ HEADLINES = (
 _TALLIED_BYTES = 1_000_000_000
 """Of the courses that are summarised together. Their tallies take about a tenth of that."""
 _SIZES, _FAR = ("blim", "bmsy", "b_trigger", "b_lim"), 30
+_FAR_ABOVE, _ENOUGH = 5, 100
+"""Times the past's highest, for the median of so many replicates."""
 _FEW_BELOW = 25
 """Replicates below Blim, under which the highest of many yearly risks is much too high."""
 
@@ -48,9 +51,16 @@ def cells(courses: xr.Dataset) -> Iterator[tuple[str, str, Outcomes]]:
         yield model, procedure, Outcomes.of({str(n): one.values for n, one in own.items()}, axes)
 
 
+def periods_of(results: xr.DataTree, procedure: str) -> list[Period]:
+    """The whole run first. One that does not say when advice took effect counts all its risk."""
+    managed, named = results.attrs["management"], results.attrs["trial"]["management"]["periods"]
+    at_risk = managed.get("first_at_risk", {}).get(procedure, managed["years"][0])
+    return Period.all(managed["years"], named, at_risk)
+
+
 def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
-    named, courses = results.attrs["trial"]["management"]["periods"], finished(results)
-    periods, rows, failures = Period.all(results.attrs["management"]["years"], named), [], []
+    courses, rows, failures = finished(results), [], []
+    periods = {name: periods_of(results, name) for name in courses["procedure"].values.tolist()}
     for model, procedure, measures in _measured(courses.drop_vars("message"), periods):
         rows += [(model, procedure, name, *pair) for name, pair in measures.items()]
         cell = courses.sel(operating_model=model, procedure=procedure)
@@ -64,7 +74,7 @@ def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
 
 
 def _measured(
-    courses: xr.Dataset, periods: Sequence[Period]
+    courses: xr.Dataset, periods: Mapping[str, Sequence[Period]]
 ) -> Iterator[tuple[str, str, dict[str, Measure]]]:
     """Every chunk of the store has all procedures, so as many as memory allows go together."""
     models, procedures = (courses[key].values.tolist() for key in KEYS)
@@ -72,7 +82,7 @@ def _measured(
         courses = courses.compute()
     together = max(1, _TALLIED_BYTES * len(models) * len(procedures) // max(courses.nbytes, 1))
     for model, first in product(models, range(0, len(procedures), together)):
-        tallies = {name: Tally(periods) for name in procedures[first : first + together]}
+        tallies = {name: Tally(periods[name]) for name in procedures[first : first + together]}
         for block in in_blocks(courses.sel(operating_model=[model], procedure=list(tallies))):
             for _, name, outcomes in cells(block):
                 tallies[name].add(outcomes)
@@ -126,15 +136,26 @@ def cautions(results: xr.DataTree, made: Mapping[str, pd.DataFrame]) -> Iterator
             "Read the measures that start with weakest, or add a statistic for each stock.",
         )
     yield from _of_levels(results)
+    yield from _of_far_futures(results)
+    wholes = {name: periods_of(results, name)[0] for _, name in wide.index}
+    if too_late := [name for name, one in wholes.items() if one.first_at_risk > one.last]:
+        yield Caution(
+            f"There is no measure of risk for {some(too_late, between=', ')}, whose advice comes "
+            "too late to affect the spawners of any managed year.",
+            "Raise management.years.",
+        )
     lacking = {"risk_1": "risks", "final_depletion": "depletion"}
     lacking |= {"kobe_green": "Kobe status"} if results.attrs["management"]["has_ssb"] else {}
     for name, what in lacking.items():
         undefined = wide.index[wide.reindex(columns=[name])[name].isna()]
+        if name == "risk_1":
+            undefined = [(model, one) for model, one in undefined if one not in too_late]
         if models := list(dict.fromkeys(model for model, _ in undefined)):
             yield Caution(
                 f"There is no measure of {what} under {some(models, between=', ')}, since some "
                 "truths lack the level that it needs.",
-                "Give management.blim, bmsy and fmsy, or give the truth a recruit_curve.",
+                "Such a truth has no equilibrium, or its yield never falls with F. Give "
+                "management.blim, bmsy and fmsy.",
             )
     if "risk_3" in wide and (wide["risk_3"] > 0).any() and wide["n"].min() * 0.05 < _FEW_BELOW:
         yield Caution(
@@ -165,6 +186,27 @@ def _of_levels(results: xr.DataTree) -> Iterator[Caution]:
             f"{number(sizes.max())} ({some(far)}).",
             "They are in the stock's own units. For a share, give management.blim_depletion.",
         )
+
+
+def _of_far_futures(results: xr.DataTree) -> Iterator[Caution]:
+    """A curve may rise far beyond the data once a procedure lets a fish stock grow."""
+    if not results.attrs["management"]["has_ssb"]:
+        return
+    some_replicates = finished(results).isel(replicate=slice(_ENOUGH))
+    is_past = some_replicates["year"].values < results.attrs["management"]["years"][0]
+    for name, what in (("recruits", "recruits"), ("catch", "catches")):
+        far = []
+        for model in some_replicates["operating_model"].values.tolist():
+            medians = some_replicates[name].sel(operating_model=model).load().median("replicate")
+            past, future = (medians[:, years].max("year") for years in (is_past, ~is_past))
+            times = (future / past).to_series().dropna()
+            if (times > _FAR_ABOVE).any():
+                far.append(f"{times.max():,.0f} times for {times.idxmax()} under {model}")
+        if far:
+            yield Caution(
+                f"Median {what} rise far above the highest that the stock has shown ({some(far)}).",
+                "No data inform such a future. Look at the figure truth_curves.",
+            )
 
 
 def _of_failures(failures: pd.DataFrame) -> Iterator[Caution]:

@@ -24,8 +24,9 @@ _OF_PERIODS = (
     *("risk_1", "risk_2", "risk_3", "mean_catch", "mean_total_catch", "catch_variation", "aav"),
     *(name + end for name in ("catch", "total_catch", "final_depletion") for end in _ENDS),
     *(f"lowest_depletion{end}" for end in _LOW_ENDS),
+    *(f"{when}_dynamic_depletion{end}" for when in ("final", "lowest") for end in _ENDS),
     *(f"weakest_{when}_depletion{end}" for when in ("final", "lowest") for end in _ENDS),
-    *("fishing", "closed_years", "ever_closed", "short_years"),
+    *("mean_depletion", "fishing", "closed_years", "ever_closed", "short_years"),
     *(f"kobe_{colour}" for colour in ("green", "orange", "yellow", "red")),
 )
 _OF_THE_RUN = ("assessment_error", "failed_advice", "n_failed_advice", "blim", "n", "n_failed")
@@ -36,10 +37,19 @@ class Period(NamedTuple):
     """Of its measures' names."""
     first: int
     last: int
+    first_at_risk: int
+    """Spawners before this year were settled before any advice, so their risk is not counted."""
 
     @classmethod
-    def all(cls, years: Sequence[int], named: Mapping[str, Sequence[int]]) -> list["Period"]:
-        return [cls("", *years), *(cls(f"[{name}]", *span) for name, span in named.items())]
+    def all(
+        cls, years: Sequence[int], named: Mapping[str, Sequence[int]], first_at_risk: int
+    ) -> list["Period"]:
+        spans = {"": years} | {f"[{name}]": span for name, span in named.items()}
+        return [cls(end, a, b, max(a, first_at_risk)) for end, (a, b) in spans.items()]
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return self.first, self.last
 
 
 def names(periods: Iterable[str] = (), statistics: Iterable[str] = ()) -> list[str]:
@@ -178,16 +188,16 @@ def _ratio_of_sums(above: Floats, below: Floats) -> dict[str, Measure]:
 
 
 def _risks(outcomes: Outcomes, period: Period) -> Iterator[Part]:
-    if np.isnan(blim := outcomes.level("blim")).any():
+    if np.isnan(blim := outcomes.level("blim")).any() or period.first_at_risk > period.last:
         return
-    below = outcomes.over("spawners", *period[1:]) < blim
+    below = outcomes.over("spawners", period.first_at_risk, period.last) < blim
     yield _part("risk_1", _mean, below.mean(axis=1))
     yield _part("risk_2", _mean, below.sum(axis=1) > 0)
     yield _part("risk_3", _highest_mean, below)
 
 
 def _catches(outcomes: Outcomes, period: Period) -> Iterator[Part]:
-    catch, unfished = outcomes.over("catch", *period[1:]), outcomes.level("unfished")
+    catch, unfished = outcomes.over("catch", *period.span), outcomes.level("unfished")
     yield _part("catch", _quantiles, catch.mean(axis=1))
     yield _part("mean_catch", _mean, catch.mean(axis=1))
     if np.isfinite(unfished).all():
@@ -202,9 +212,15 @@ def _catches(outcomes: Outcomes, period: Period) -> Iterator[Part]:
 
 def _depletion(outcomes: Outcomes, period: Period) -> Iterator[Part]:
     """To the year after the period, which is what its catches leave."""
+    spawners = outcomes.over("spawners", period.first, period.last + 1)
+    if "unfished_spawners" in outcomes.values:
+        dynamic = spawners / outcomes.over("unfished_spawners", period.first, period.last + 1)
+        yield _part("final_dynamic_depletion", _quantiles, dynamic[:, -1])
+        yield _part("lowest_dynamic_depletion", _quantiles, dynamic.min(axis=1))
     if np.isnan(unfished := outcomes.level("unfished")).any():
         return
-    depletion = outcomes.over("spawners", period.first, period.last + 1) / unfished
+    depletion = spawners / unfished
+    yield _part("mean_depletion", _mean, depletion[:, :-1].mean(axis=1))
     yield _part("final_depletion", _quantiles, depletion[:, -1])
     yield _part("lowest_depletion", partial(_quantiles, ends=_LOW_ENDS), depletion.min(axis=1))
     if np.isfinite(weakest := outcomes.over("weakest", period.first, period.last + 1)).all():
@@ -214,7 +230,7 @@ def _depletion(outcomes: Outcomes, period: Period) -> Iterator[Part]:
 
 def _fishing(outcomes: Outcomes, period: Period) -> Iterator[Part]:
     f, limit, shortfall, spawners = (
-        outcomes.over(name, *period[1:]) for name in ("fishing", "limit", "shortfall", "spawners")
+        outcomes.over(name, *period.span) for name in ("fishing", "limit", "shortfall", "spawners")
     )
     yield _part("fishing", _pooled_median, f)
     yield _part("closed_years", _mean, (limit == 0).mean(axis=1))

@@ -9,7 +9,7 @@ import xarray as xr
 from results import management
 from results.finished import finished
 from results.intervals import bootstrap_table
-from results.layout import MANAGED
+from results.layout import MANAGED, PORTRAIT_COLUMNS
 from results.monte_carlo import mcse
 from results.performance import summarise
 from results.posteriors import posterior_table
@@ -32,6 +32,8 @@ def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
     """By the name of the file that holds each."""
     is_managed = MANAGED.group in results
     outcomes = management.tables(results) if is_managed else summarise(results)
+    if "operating_models" in results:
+        outcomes["operating_models"] = _portraits(results["operating_models"].to_dataset())
     if "fits" not in results:  # a closed loop need have no estimator
         return outcomes
     fits = results["fits"].to_dataset()
@@ -50,6 +52,11 @@ def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
     if "mcmc" in results:
         made["mcmc"] = posterior_table(results.children["mcmc"])
     return made
+
+
+def _portraits(group: xr.Dataset) -> pd.DataFrame:
+    table = group.to_dataframe()[list(PORTRAIT_COLUMNS)].reset_index(drop=True)
+    return table.astype({"year": "Int64"})
 
 
 def _jitter(group: xr.Dataset, fits: xr.Dataset) -> pd.DataFrame:

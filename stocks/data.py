@@ -179,6 +179,14 @@ class Data:
         values = self.biology[name]
         return np.vstack([values, self.next_biology.get(name, values[-1])])
 
+    def with_biology(self, name: str, values: Floats) -> "Data":
+        """With these `values` of one series, laid out as `biology_and_next` gives them."""
+        return replace(
+            self,
+            biology={**self.biology, name: values[:-1]},
+            next_biology={**self.next_biology, name: values[-1]},
+        )
+
     def class_weights(self, surveys: Surveys, rows: Ints) -> Floats | float:
         """What one animal of each class of a survey's sample adds to that survey's total."""
         if surveys.unit[surveys.survey[rows[0]]] == Unit.NUMBERS:

@@ -1,7 +1,7 @@
 """Building blocks for the tables of a trial file."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar
+from typing import Annotated, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,6 +84,18 @@ class Options(BaseModel):
                 for idle in table.all_moot() if isinstance(table, Options) else ():
                     yield idle._replace(keys=[(*above, *path) for path in idle.paths])
 
+    def flat_after(self, year: int) -> Self:
+        """With every schedule within it flat after that year."""
+
+        def flat(value: Any) -> Any:
+            if isinstance(value, Mapping):
+                return {name: flat(one) for name, one in value.items()}
+            return value.flat_after(year) if isinstance(value, Options) else value
+
+        return self.model_copy(
+            update={key: flat(getattr(self, key)) for key in self.model_fields_set}
+        )
+
     @model_validator(mode="before")
     @classmethod
     def _prepare(cls, value: Any) -> Any:
@@ -118,16 +130,25 @@ Bounds = Annotated[tuple[float, float], AfterValidator(_rising)]
 Range = Annotated[Bounds, BeforeValidator(_span)]
 """As a `Span`, of labels that need not be whole."""
 Increasing = Annotated[tuple[int, ...], Field(min_length=1), AfterValidator(_increasing)]
+
+
+def checked_as(kind: Any, value: Any) -> Any:
+    """For a key that may take several forms, whose errors would else be of them all."""
+    config = ConfigDict(strict=True, allow_inf_nan=False)
+    return TypeAdapter(kind, config=config).validate_python(value)
+
+
+def _number_or_years(value: Any, _: ValidatorFunctionWrapHandler) -> int | tuple[int, ...]:
+    return checked_as(
+        Increasing if isinstance(value, tuple) else Annotated[int, Field(ge=1)], value
+    )
+
+
+Every = Annotated[int | tuple[int, ...], WrapValidator(_number_or_years)]
+"""The years between occasions, or a list of the years themselves."""
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(gt=0, le=1)]
-
-
-def as_number(kind: Any, value: Any) -> float:
-    """For a key that may also be a table, whose errors would else be of both."""
-    return TypeAdapter(kind, config=ConfigDict(strict=True, allow_inf_nan=False)).validate_python(
-        value
-    )
 
 
 class Parameter(Options):
@@ -180,6 +201,12 @@ class Schedule(Options):
     def __call__(self, years: NDArray[np.int64]) -> NDArray[np.float64]:
         return np.interp(years, self.years, self.values)
 
+    def flat_after(self, year: int) -> Self:
+        """The same up to that year, and flat after it."""
+        years = (*(one for one in self.years if one < year), year)
+        values = tuple(self(np.array(years)).tolist())
+        return self.model_copy(update={"years": years, "values": values})
+
 
 class Factor(Schedule):
     """One that may fade to nothing."""
@@ -189,7 +216,7 @@ class Factor(Schedule):
 
 def _number_or_schedule(value: Any, _: ValidatorFunctionWrapHandler) -> float | Schedule:
     is_table = isinstance(value, Mapping | Schedule)
-    return Schedule.model_validate(value) if is_table else as_number(Positive, value)
+    return Schedule.model_validate(value) if is_table else checked_as(Positive, value)
 
 
 MayChange = Annotated[Positive | Schedule, WrapValidator(_number_or_schedule)]

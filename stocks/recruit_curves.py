@@ -1,11 +1,12 @@
 """Stock-recruit curves, and their fit by maximum likelihood to a population's SSB and recruits."""
 
+from dataclasses import replace
 from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
 from stocks.data import Flags, Floats, Ints, within
-from stocks.population import Population
+from stocks.population import Population, Series
 from stocks.search import lowest
 from stocks.series import RECRUIT_CURVES
 
@@ -44,6 +45,11 @@ class Curve(NamedTuple):
         """Recruits for each unit of SSB, near the origin."""
         return self.level / self.ssb * (np.e if self.form == "ricker" else 1.0)
 
+    def recruits(self, ssb: Floats) -> Floats:
+        """Their median, at SSBs that are (replicate, point)."""
+        log_density = np.log(np.ascontiguousarray(ssb / self.ssb[:, None]))
+        return self.level[:, None] * np.exp(log_shape(self.form, log_density))
+
     def at_equilibrium(self, ssb_per_recruit: Floats) -> Floats:
         """The recruits that replace themselves, as (replicate, point); 0 past a crash."""
         level, ssb = self.level[:, None], self.ssb[:, None]
@@ -79,7 +85,7 @@ class Pairs(NamedTuple):
     def of(cls, population: Population, years: tuple[int, int]) -> "Pairs":
         """Of the recruits that arrive in `years`, but for any that no data inform."""
         lag, labels = recruit_lag(population), population.years
-        ssb, recruits = (population.values(n, "year") for n in ("ssb", "recruits"))
+        ssb, recruits = parents(population), population.values("recruits", "year")
         if "recruits_assumed" in population:
             recruits = np.where(population.values("recruits_assumed") > 0, np.nan, recruits)
         arriving = np.flatnonzero(within(labels, years) & (labels >= labels[0] + lag))
@@ -103,6 +109,16 @@ def recruit_lag(population: Population) -> int:
     """Years from spawning to the first age."""
     has_own = "recruit_lag" in population
     return int(population.values("recruit_lag")[0] if has_own else population.ages[0])
+
+
+def parents(population: Population) -> Floats:
+    """(replicate, year): SSB, less that of recruits which are born in the same year."""
+    if recruit_lag(population) or "maturity" not in population:
+        return population.values("ssb", "year")
+    older = population.values("numbers", "year", "age") * (population.ages > population.ages[0])
+    series = {name: one for name, one in population.series.items() if name != "ssb"}
+    series["numbers"] = Series(("year", "age"), older)
+    return replace(population, series=series).values("ssb", "year")
 
 
 class CurveFit(NamedTuple):

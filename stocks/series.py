@@ -59,6 +59,7 @@ SERIES = {
     "f_step_sd": _rate("fleet age", "SD of the yearly steps of log F"),
     "f_step_correlation": _rate("fleet", "Correlation of the steps of neighbouring walks"),
     "f_steps_equal": _rate("fleet", "1 if all walks have that correlation, 0 if it fades as AR1"),
+    "last_catch_year": _rate("", "Of a fit that may have states for a year after it"),
     "catch_equation": _rate("", "0 pulse, 1 Pope's approximation, 2 Baranov's"),
     "plus_group": _rate("", "1 if the last age holds all older animals"),
     # Biomass
@@ -89,6 +90,7 @@ SERIES = {
     "natal_homing": _rate("", "Births by 0 each stock's own density, 1 the total's, 2 the total"),
     "birth_deviation": _rate("stock year", "Log of births over their expectation"),
     "recruitment_sd": _rate("year", "SD of log recruits about their expectation"),
+    "recruitment_autocorrelation": _rate("", "Of drawn deviations, from one year to the next"),
     "sampled_recruitment_sd": _rate("", "That SD for a well sampled cohort in the whale VPA, w"),
     "recruitment_sd_estimated": _rate("", "1 if a marginal likelihood estimated that SD"),
     "msyr": _rate("stock?", "Maximum sustainable yield rate, with all but calves selected"),
@@ -169,7 +171,7 @@ SIGNED = frozenset(
         *("survival_error", "birth_deviation", "capacity_effect", "recruitment_effect"),
         *("f_step_correlation", "catch_correlation", "survey_correlation", "mixing_response"),
         *("age_at_zero_length", "vulnerability_peak", "covariate_mean", "resilience"),
-        *("f_state", "survey_fleet", "winter_stock"),
+        *("f_state", "survey_fleet", "winter_stock", "recruitment_autocorrelation"),
     }
 )
 """Those that can be negative."""

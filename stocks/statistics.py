@@ -87,6 +87,10 @@ class Statistic(Options):
         values = self.along(population)
         return np.nan if values is None else self.summary(values, population.axes[self.over])
 
+    def why_undefined(self, population: Population) -> str:
+        """For one replicate, the cause in words, if it knows more than that a series is lacking."""
+        return ""
+
     def along(self, population: Population) -> Array | None:
         """Its series, pooled over all axes but `over`; None if the population cannot give it."""
         try:

@@ -10,7 +10,7 @@ from pydantic import Field
 from stocks.ages import single_ages
 from stocks.data import CatchAtAge, Data, Flags, Floats, Ints, Marks, spacing, within
 from stocks.errors import OptionError, require_name
-from stocks.options import Options, Positive, Span
+from stocks.options import Options, Positive, Schedule, Span
 
 
 class Omission(Options):
@@ -49,6 +49,8 @@ class View(Options):
     scale_surveys: dict[str, Positive] = Field(default_factory=dict)
     trend_surveys: dict[str, float] = Field(default_factory=dict)
     """Each estimate is multiplied by exp(rate x years since the survey's first)."""
+    mortality_factor: Schedule | None = None
+    """Multiplies the data's natural mortality."""
     until: int | None = None
     group: Grouping | None = None
 
@@ -66,6 +68,8 @@ class View(Options):
         if self.surveys:
             data = select_surveys(data, self.surveys)
         data = self._adjust_surveys(data)
+        if self.mortality_factor:
+            data = _scale_mortality(data, self.mortality_factor)
         if self.until is not None:
             if self.until not in data.years:
                 raise OptionError("until", f"{self.until} is not one of the data's years")
@@ -95,6 +99,13 @@ class View(Options):
             chosen = rows("trend_surveys", name)
             factor[chosen] *= np.exp(rate * (surveys.year[chosen] - surveys.year[chosen].min()))
         return replace(data, surveys=replace(surveys, estimate=surveys.estimate * factor))
+
+
+def _scale_mortality(data: Data, factor: Schedule) -> Data:
+    if "mortality" not in data.biology:
+        raise OptionError("mortality_factor", "multiplies the data's M, and they have none")
+    by_year = factor(np.append(data.years, data.years[-1] + data.step))[:, None]
+    return data.with_biology("mortality", data.biology_and_next("mortality") * by_year)
 
 
 def check_stocks(stocks: Mapping[str, Sequence[str]], areas: Sequence[str]) -> None:

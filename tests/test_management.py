@@ -168,7 +168,7 @@ def test_tuning_meets_its_target_and_keeps_a_risk_below_it():
         def measured(value):
             own = study.with_values({"p": value})
             outcomes = Outcomes.of(own.run(range(options["replicates"])), own.axes)
-            return measure(outcomes, Period.all((2025, 2054), {}))[options["measure"]][0]
+            return measure(outcomes, Period.all((2025, 2054), {}, 2026))[options["measure"]][0]
 
         return tune(study, "p", lambda own, count: own.run(range(count))), measured
 
@@ -241,7 +241,9 @@ def test_measures_against_a_table_worked_by_hand():
     values |= {"estimated_spawners": 1.1 * values["spawners"], "weakest": nan * values["catch"]}
     levels = {"unfished": 100, "blim": 20, "bmsy": 40, "fmsy": 0.2}
     values |= {name: np.full(4, 1.0 * level) for name, level in levels.items()}
-    found = measure(Outcomes(values, np.arange(1, 5), [], 0), Period.all((1, 3), {"end": (3, 3)}))
+    found = measure(
+        Outcomes(values, np.arange(1, 5), [], 0), Period.all((1, 3), {"end": (3, 3)}, 1)
+    )
     expected = {
         **{"risk_1": 4 / 12, "risk_2": 3 / 4, "risk_3": 2 / 4, "risk_3[end]": 1 / 4},
         **{"catch": (5 + 16 / 3) / 2, "mean_catch": 7, "total_catch": 0.155},

@@ -17,7 +17,7 @@ from estimators.state_space.model import Model
 from estimators.state_space.solver import Curvature, Point, Solver
 from estimators.twins import STEP, differs, least_cell
 from stocks.data import Data, Flags, Floats
-from stocks.population import Population
+from stocks.population import Population, Series
 from stocks.statistics import Statistic, evaluate
 from stocks.status import Status
 
@@ -126,7 +126,8 @@ class Fitting:
         values = self.scales.values(x, batch.size) * crowding
         whole = population.of_states(model, states, batch.fished, batch.known)
         whole = whole.with_series(population.of_parameters(model, values, batch.spare).series)
-        return whole.map(np.array)
+        last = np.full(batch.count, float(batch.data.last_year))
+        return whole.with_series({"last_catch_year": Series((), last)}).map(np.array)
 
     def _fits(self, outcomes: list[Outcome]) -> Fits:
         request, batch, scales = self.request, self.batch, self.scales

@@ -133,7 +133,7 @@ def of_pseudo_data(refitted: Mapping[str, Estimator], real: Data, made: Data) ->
     if len(future) and real.surveys and not np.isin(surveyed, future).any():
         yield Caution(
             f"has no survey in {spans(future)}.",
-            "Give sampling.surveys, or future.survey_cv for whales or survey_every for fish.",
+            "Give sampling.surveys, or future.survey_cv for whales.",
         )
     if (
         len(future)
@@ -141,7 +141,7 @@ def of_pseudo_data(refitted: Mapping[str, Estimator], real: Data, made: Data) ->
         and made.catch_at_age
         and made.catch_at_age.without_own_catch[:, :, -1].all()
     ):
-        yield Caution(f"has no ages in {spans(future)}, since the last year has none.", "")
+        yield Caution(f"has no ages in {spans(future)}, since its recent years have none.", "")
 
 
 def _listed(names: Iterable[str]) -> str:

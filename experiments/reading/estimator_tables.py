@@ -43,6 +43,10 @@ class Estimators:
             options = dict(variant.options)
             model, defaults = options.pop("model", None), {}
             if isinstance(model, str) and model in catalogue.NAMES:
+                if "mortality_factor" in options:
+                    raise OptionError(
+                        "mortality_factor", "is data.mortality_factor in an estimator"
+                    )
                 model = catalogue.which_model(model, self.stock.kind)
                 defaults = suggestions.for_model(model, self.stock, options)
                 estimator = catalogue.estimator(model, suggestions.over(defaults, options))
@@ -96,6 +100,8 @@ class Estimators:
             ]
             found += cautions.of_estimator(estimator, data)
             own = [*estimator.all_moot(), *estimator.idle_keys(seen)]
+            if "mortality" not in estimator.reads(seen):
+                own.append(Idle(["data.mortality_factor"], "it does not use the data's M"))
             if estimator.data.stocks == tuple(data.stock_areas):
                 own.append(Idle(["data.stocks"], "the data have no others"))
             if set(estimator.data.surveys or ()) == set(data.surveys.names):

@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from operating_models.contract import OperatingModel
+from operating_models.options.simulation import Simulation
 from operating_models.streams import Streams
 from stocks.data import Data
 from stocks.errors import Caution, some
+from stocks.files.toml import merge
 from stocks.options import Idle
 from stocks.population import Population
 
@@ -59,7 +61,8 @@ def of_keys(idle: Mapping[Path, Idle]) -> Iterator[Caution]:
         whole = path[:-1] if len(path) > 1 and path[-1] in ("years", "values") else path
         shown = whole if any(len(key) <= len(whole) for key in one.paths) else path
         by_cause.setdefault((one.when, one.why), {})[".".join(shown)] = None
-    for (when, why), keys in by_cause.items():
+    for (when, why), named in by_cause.items():
+        keys = [key for key in named if key.rpartition(".")[0] not in named]
         does = f"{'does' if len(keys) == 1 else 'do'} nothing {when}".strip()
         yield Caution(f"sets {some(keys, 12, ', ')}, which {does}, since {why}.", "")
 
@@ -80,8 +83,13 @@ def tried(
         return made.digest(), b"".join(animals)
 
     def build(table: Mapping[str, Any]) -> OperatingModel:
-        return type(model).model_validate({**table, "condition_on": model.condition_on})
+        return type(model).model_validate(merge(settled, table))
 
+    settled = {key: getattr(model, key) for key in model.model_fields_set - given.keys()}
+    if isinstance(model, Simulation):  # reading may have added to these, or changed them
+        given = {key: value for key, value in given.items() if key != "history"}
+        settled["history"] = model.history
+        settled["future"] = model.future and model.future.model_dump(exclude_unset=True)
     keys = [(p, v) for p, v in leaves(given) if p not in known and p[0] not in _NOT_TRIED]
     found, usual = {}, outcome(build(given)) if keys else None
     for path, value in keys:

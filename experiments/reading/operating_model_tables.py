@@ -9,8 +9,9 @@ from experiments.reading import cautions, feeding, keys
 from experiments.reading.estimator_tables import Estimators, not_refitted
 from experiments.reading.variants import Variant
 from management.evidence import reported_catch
+from management.options import Management
 from operating_models.contract import Basis, OperatingModel
-from operating_models.design import continued
+from operating_models.design import continued, past
 from operating_models.options.sampling import with_totals
 from operating_models.options.simulation import Simulation
 from stocks.data import Axes, Data
@@ -21,9 +22,12 @@ _MANAGED = ("seasons", "catch")
 
 
 class OperatingModels:
-    def __init__(self, estimators: Estimators, managed: range | None = None) -> None:
-        """`managed` is the years of a closed loop, which every truth then has as its future."""
-        self.managed = managed
+    def __init__(self, estimators: Estimators, management: Management | None = None) -> None:
+        self.management, self.managed = management, range(0)
+        """The years of a closed loop, which every truth then has as its future."""
+        if management:
+            first, last = management.span(int(estimators.stock.data.years[-1]))
+            self.managed = range(first, last + 2)
         self.bases: dict[str, Basis] = {}
         self.made: dict[str, Data] = {}
         """Data of the design that each makes."""
@@ -35,6 +39,7 @@ class OperatingModels:
         """The axes of each truth that is specified outright."""
         self.designs: dict[str, Data] = {}
         self.idle_keys: dict[str, list[keys.Path]] = {}
+        self.extended: dict[str, str] = {}
         self.notes: list[str] = []
         self.findings: dict[str, list[Caution]] = {}
 
@@ -46,13 +51,14 @@ class OperatingModels:
         estimators.require_real_fit(model.condition_on or "")
         with self.file.at("operating_models", variant.table):
             basis = self._basis(model)
+            model, of_the_past = self._agreeing_with_the_past(model, basis)
             design = model.check(data, basis)
         if model.accept:
             with self.file.at("operating_models", variant.table, "accept"):
                 model.accept.check(basis.axes)
         for estimator in estimators.refitted:
             estimators.feed(estimator, model, design, variant.table)
-        given = {k: v for k, v in options.items() if k not in ("model", "condition_on")}
+        given = {k: v for k, v in variant.options.items() if k not in ("model", "condition_on")}
         moot = [*model.all_moot(), *model.idle_keys(data, design, basis)]
         idle = keys.idle_among(variant.options, moot)
         self.bases[name], self.made[name] = basis, design
@@ -61,16 +67,36 @@ class OperatingModels:
             self.populations.append(basis.axes | {"year": years})
         fitted = {n: estimators.models[n] for n in estimators.refitted if n in estimators.axes}
         of_data = cautions.of_pseudo_data(fitted, data, design) if estimators.refitted else ()
-        self.findings[name] = [*of_data, *keys.of_keys(idle)]
+        self.findings[name] = [*of_the_past, *of_data, *keys.of_keys(idle)]
         self.notes += [f"operating model {variant.table} {note}" for note in model.notes(basis)]
         self.designs.setdefault(design.digest(observations=False), design)
         self.models[name], self.swept[name] = model, variant.swept
         self.given[name], self.idle_keys[name] = given, list(idle)
         future = model.future if isinstance(model, Simulation) and basis.by_rates else None
-        if future and future.survey_every is not None:
+        if future and not future.survey_cv:
             said = continued.notes(data, future.survey_every)
             self.notes += [f"operating model {variant.table} {note}" for note in said]
-        self.idle_keys[name] += [("future", key) for key in _MANAGED if self.managed]
+        if self.managed:  # what these do depends on how the procedures fish
+            self.idle_keys[name] += [("recruit_curve", "ssb"), ("future", "blim")]
+        if variant.extends:
+            self.extended[name] = variant.extends
+
+    def _agreeing_with_the_past(
+        self, model: OperatingModel, basis: Basis
+    ) -> tuple[OperatingModel, list[Caution]]:
+        """One that changes the past simulates it, unless its estimator can be refitted."""
+        if not (isinstance(model, Simulation) and model.condition_on):
+            return model, []
+        if not model.keeps_history(is_fit=True):
+            return model, []
+        is_refitted = self.estimators.models[model.condition_on].is_refitted
+        given = past.beyond_refitting(
+            model, self.data, is_refitted=is_refitted, is_fish=basis.by_rates
+        )
+        if not given:
+            return model, []
+        why = f"{model.condition_on} cannot be refitted under that"
+        return model.model_copy(update={"history": "simulated"}), [past.simulated_too(given, why)]
 
     def _with_future(self, options: dict[str, Any]) -> dict[str, Any]:
         """Its catch stands in for the limits, and sets the size of any samples of whales."""
@@ -79,10 +105,10 @@ class OperatingModels:
         for key in (key for key in _MANAGED if key in future):
             raise OptionError(("future", key), "is for management and its procedures to set")
         catches = reported_catch(self.data, by_weight=False)[0]
-        own = (list(self.managed or ()), float(np.append(1.0, catches[catches > 0])[-1]))
-        return options | {
-            "future": {"survey_every": {}} | future | dict(zip(_MANAGED, own, strict=True))
-        }
+        own = (list(self.managed), float(np.append(1.0, catches[catches > 0])[-1]))
+        blim = self.management.blim if self.management else None
+        usual = {"blim": blim} if isinstance(blim, float | int) else {}
+        return options | {"future": usual | future | dict(zip(_MANAGED, own, strict=True))}
 
     def _build(self, options: dict[str, Any]) -> OperatingModel:
         """Without `condition_on` it starts from the only estimator, unless that says `false`."""
@@ -96,6 +122,8 @@ class OperatingModels:
         else:
             require_name("condition_on", "estimator", fitted_by, estimators)
             name = options.pop("model", estimators[fitted_by].operating_model)
+            if self.managed and estimators[fitted_by].is_refitted:
+                options.setdefault("parameters", "hessian")
         simulated = [own for own, kind in OPERATING_MODELS.items() if issubclass(kind, Simulation)]
         if self.managed and name not in simulated:
             cause = f"must be a population that can be fished: one of {', '.join(simulated)}"

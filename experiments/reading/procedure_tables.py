@@ -20,6 +20,7 @@ from management.rules.catalogue import RULES
 from management.rules.contract import Rule, Setting
 from management.rules.given import CatchLimit
 from results.measures import names as measure_names
+from stocks.data import Data
 from stocks.errors import Caution, OptionError, require_name, suggest
 from stocks.options import Idle
 from stocks.statistics import Statistic
@@ -37,6 +38,7 @@ class Procedures:
                     (), f"needs annual data, and these have steps of {data.step} years"
                 )
             self.first, self.last = options.span(int(data.years[-1]))
+            self.options = options.with_usual_periods(int(data.years[-1]))
         self.procedures: dict[str, Procedure] = {}
         self.variants: dict[str, Variant] = {}
 
@@ -53,12 +55,15 @@ class Procedures:
             rule = self._rule(table.pop("rule", None), table)
             options = ProcedureOptions.model_validate(own)
             name = self._estimator(options.estimator, rule)
-            self.procedures[variant.name] = Procedure(
-                options.model_copy(update={"estimator": name}),
-                rule,
-                options.timing(self.options, rule.every),
-                self.estimators.models.get(name or ""),
-            )
+            timing = options.timing(self.options, rule.every)
+        with self.file.at(*(("procedures", variant.table) if options.every else ("management",))):
+            timing.assessed_years(self.first, self.last)
+        self.procedures[variant.name] = Procedure(
+            options.model_copy(update={"estimator": name}),
+            rule,
+            timing,
+            self.estimators.models.get(name or ""),
+        )
         self.variants[variant.name] = variant
 
     def _rule(self, name: object, table: dict[str, Any]) -> Rule:
@@ -119,7 +124,10 @@ class Procedures:
                 if measures.count(name) > 1 or measures.count(f"{name}_q05") > 1:
                     raise OptionError((), "is the name of a measure of management. Choose another.")
         by_weight = has_weights and self.options.unit != "numbers"
-        plan = Plan(self.options, self.first, self.last, by_weight, has_weights, self.procedures)
+        is_early = has_weights and any(map(_is_fished_before_spawning, models.made.values()))
+        plan = Plan(
+            self.options, self.first, self.last, by_weight, has_weights, is_early, self.procedures
+        )
         for name, procedure in self.procedures.items():
             with self.file.at("procedures", self.variants[name].table):
                 for model in models.models:
@@ -199,6 +207,12 @@ class Procedures:
             last = reported_catch(self.estimators.stock.data, by_weight=plan.by_weight)[0, -1]
             what = f"{last:,.6g} in the real data" if np.isfinite(last) else "the truth's own"
             yield f"until the first advice, the limit is the catch of {plan.first - 1}: {what}"
+
+
+def _is_fished_before_spawning(design: Data) -> bool:
+    """In its future."""
+    shares = [design.biology.get(name) for name in ("f_before_spawning", "maturity")]
+    return shares[0] is not None and shares[1] is not None and bool(shares[0][-1] @ shares[1][-1])
 
 
 def _idle_keys(procedure: Procedure) -> Iterator[Idle]:

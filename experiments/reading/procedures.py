@@ -1,5 +1,6 @@
 """A trial's management procedures, once they are read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -33,9 +34,14 @@ class Procedure:
             path = ["options", *path]
         return replace(self, rule=_changed(self.rule, path, value))
 
-    def assessed_years(self, plan: "Plan") -> range:
+    def assessed_years(self, plan: "Plan") -> Sequence[int]:
         """The last year of data in each assessment."""
-        return range(plan.first - 1, plan.last - self.timing.lag + 1, self.timing.every)
+        return self.timing.assessed_years(plan.first, plan.last)
+
+    def first_at_risk(self, plan: "Plan") -> int:
+        """The first year whose spawners its advice can affect."""
+        first_limit = min(self.assessed_years(plan), default=plan.last) + self.timing.lag
+        return first_limit + (not plan.is_fished_before_spawning)
 
 
 def _changed(table: Any, path: list[str], value: float) -> Any:
@@ -62,4 +68,5 @@ class Plan(NamedTuple):
     by_weight: bool
     has_ssb: bool
     """Whether the truths are fish with weights."""
+    is_fished_before_spawning: bool
     procedures: dict[str, Procedure]

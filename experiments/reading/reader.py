@@ -69,14 +69,14 @@ def _with_models(file: TomlFile, settings: Settings, stock: Stock) -> Trial:
         estimators.add(variant)
     procedures = Procedures(settings.management, estimators) if settings.management else None
     if procedures:
+        settings = settings.model_copy(update={"management": procedures.options})
         for variant in variants(file, "procedures", settings.procedures):
             procedures.add(variant)
     estimators.refitted = (
         procedures.fitted if procedures else estimators.chosen(settings.refit, "refit")
     )
     estimators.choose_sampled(settings.mcmc)
-    managed = range(procedures.first, procedures.last + 2) if procedures else None
-    models = OperatingModels(estimators, managed)
+    models = OperatingModels(estimators, settings.management)
     for variant in variants(file, "operating_models", settings.operating_models):
         models.add(variant)
     found = [
@@ -114,6 +114,7 @@ def _with_models(file: TomlFile, settings: Settings, stock: Stock) -> Trial:
         designs=models.designs,
         given={"estimators": estimators.given, "operating_models": models.given},
         idle_keys=models.idle_keys,
+        extended=models.extended,
         notes=tuple(notes),
         cautions=(*found, *cautions.about("statistic", idle), *_idle_at_top(file, settings)),
         file=file,
@@ -169,12 +170,10 @@ def _statistic(table: dict[str, Any], estimators: Estimators, populations: list[
         from experiments.plugins import tables as plugins
 
         return plugins.statistic(table, estimators.file.code_folder())
-    errors, years = [], estimators.stock.data.years
+    errors = []
     if isinstance(name := table.get("of"), str):
         require_name("of", "series", name, [*SERIES, *POINTS])
     statistic = (ReferencePoint if name in POINTS else Statistic).model_validate(table)
-    if isinstance(statistic, ReferencePoint):  # so that a fit with a year more has the same years
-        statistic = statistic.as_of(int(years[-1]), int(years[0]))
     for axes in populations:
         try:
             statistic.check(axes)

@@ -51,7 +51,9 @@ class Trial:
     given: dict[str, dict[str, dict[str, Any]]]
     """For estimators and for operating models, the keys that the file gives each."""
     idle_keys: dict[str, list[keys.Path]]
-    """Those of each operating model that are known to do nothing."""
+    """Those of each operating model that are not to be tried, most since they do nothing."""
+    extended: dict[str, str]
+    """For each operating model that extends another, the name of that one."""
     notes: tuple[str, ...]
     cautions: tuple[Caution, ...]
     """All that can be told before anything is fitted."""

@@ -19,6 +19,7 @@ class Variant(NamedTuple):
     options: dict[str, Any]
     swept: dict[str, Any]
     """The value of each swept option, by its dotted key."""
+    extends: str | None = None
 
 
 def variants(file: TomlFile, section: str, tables: Mapping[str, dict[str, Any]]) -> list[Variant]:
@@ -26,7 +27,8 @@ def variants(file: TomlFile, section: str, tables: Mapping[str, dict[str, Any]])
     for name, table in tables.items():
         with file.at(section, name):
             options = _inherited(name, tables)
-            for variant in _sweep(name, options, table.get("sweep", {})):
+            for swept in _sweep(name, options, table.get("sweep", {})):
+                variant = swept._replace(extends=table.get("extends"))
                 if found.setdefault(variant.name, variant) is not variant:
                     raise OptionError("sweep", f"gives '{variant.name}' twice")
             if len(found) > MAX_VARIANTS:
@@ -44,8 +46,16 @@ def _inherited(name: str, tables: Mapping[str, dict[str, Any]]) -> dict[str, Any
         line.append(parent)
     options: dict[str, Any] = {}
     for ancestor in reversed(line):
-        options = merge(options, tables[ancestor])
+        options = _laid_over(options, tables[ancestor])
     return {key: value for key, value in options.items() if key not in ("extends", "sweep")}
+
+
+def _laid_over(options: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A curve that is given by its form alone keeps that form when its other keys are given."""
+    form = options.get("recruit_curve")
+    if isinstance(form, str) and isinstance(changes.get("recruit_curve"), Mapping):
+        options = options | {"recruit_curve": {"form": form}}
+    return merge(options, changes)
 
 
 def _sweep(name: str, options: dict[str, Any], sweep: object) -> Iterator[Variant]:
@@ -57,7 +67,7 @@ def _sweep(name: str, options: dict[str, Any], sweep: object) -> Iterator[Varian
     for values in itertools.product(*grid.values()):
         changed, labels = options, []
         for path, value in zip(grid, values, strict=True):
-            changed = merge(changed, _nest(path, value))
+            changed = _laid_over(changed, _nest(path, value))
             unique = sum(other[-1] == path[-1] for other in grid) == 1 and path[-1] != "value"
             labels.append(f"{path[-1] if unique else '.'.join(path)}={_label(value)}")
         swept = {".".join(path): value for path, value in zip(grid, values, strict=True)}

@@ -9,12 +9,11 @@ from experiments.catalogue import OPERATING_MODELS
 from experiments.reading import keys
 from experiments.reading.cautions import about
 from experiments.reading.trial import Trial
-from experiments.running.study import Study
+from experiments.running.study import Study, why_undefined
+from operating_models.design import past
 from operating_models.options.simulation import Simulation
 from stocks.errors import Caution, some, spans
 from stocks.options import Idle
-from stocks.population import Population
-from stocks.recruit_curves import Curve
 
 
 def of_fits(trial: Trial, fits: Mapping[str, Fits]) -> list[Caution]:
@@ -32,11 +31,15 @@ def _of_fit(trial: Trial, name: str, fit: Fits) -> Iterator[Caution]:
             f"flat there. So these are undefined: {some(lost, 8, ', ')}.",
             "Add data that see them, or fix those parameters or give them priors.",
         )
+    causes = why_undefined(trial.statistics, fit, 0)
+    for statistic, cause in causes.items():
+        yield Caution(f"has no value for {statistic}, since {cause}.", "")
     lacking = [
         statistic
         for i, statistic in enumerate(names)
         if np.isnan(fit.estimate[0, i])
         and i not in uninformed.statistics
+        and statistic not in causes
         and not ((name in trial.refitted or trial.plan) and _is_of_the_future(trial, statistic))
     ]
     if lacking:
@@ -70,31 +73,41 @@ def idle_priors(trial: Trial, name: str, estimated: Sequence[str]) -> Iterator[C
     yield from keys.of_keys({path[:2]: one for path, one in found.items()})
 
 
-def _of_managed_recruits(model: Simulation, fitted: Population) -> Iterator[Caution]:
-    curve = model.recruit_curve or Curve.of(fitted)
-    if curve and curve.form != "mean" and not any(s.recruits for s in model.stocks.values()):
-        return
-    step = 'Give it a recruit_curve, such as "segmented".'
-    if "survival_sd" in fitted and not curve:
-        step += " Until then they walk at random, and its unfished size is that of the last."
-    yield Caution("has recruits that do not fall with SSB, so no catch can make them fail.", step)
+def _of_managed_recruits(model: Simulation) -> Iterator[Caution]:
+    if model.recruit_curve.ignores_ssb or any(one.recruits for one in model.stocks.values()):
+        finding = "asks for recruits that do not fall with SSB, so no catch can make them fail."
+        yield Caution(finding, "Its risks are too low for any stock whose recruits would.")
+
+
+def _of_defaults_given_up(study: Study, name: str) -> Iterator[Caution]:
+    asked, model = study.trial.operating_models[name], study.model(name)
+    if name in study.refits and not study.refits[name].converged[0]:
+        why = f"the refit of {model.condition_on} under that did not converge"
+        yield past.simulated_too(study.changes_kept_past(name), why)
+    if model.parameters != asked.parameters:
+        yield Caution(
+            f"starts every replicate from the same fit, since the Hessian of {model.condition_on} "
+            "is not positive definite.",
+            'Its risks leave out the doubt about the stock now. Try parameters = "bootstrap".',
+        )
 
 
 def of_operating_model(study: Study, name: str) -> list[Caution]:
     """Findings that follow its name."""
-    trial, model = study.trial, study.trial.operating_models[name]
+    trial = study.trial
     with trial.file.at("operating_models", name):
+        model, conditioning = study.model(name), study.conditioning(name)
         if obstacle := study.obstacle(name):
             finding = f"makes no replicates, since {obstacle}"
             return [Caution(finding, "The rest of the trial runs without it.")]
         fitted = study.central(name)
-        found = list(model.cautions(fitted, trial.data))
+        found = [*_of_defaults_given_up(study, name), *model.cautions(fitted, trial.data)]
         if type(model) in OPERATING_MODELS.values():
             given, known = trial.given["operating_models"][name], trial.idle_keys[name]
             found += keys.of_keys(keys.tried(model, given, known, fitted, trial.data))
     if trial.plan and trial.plan.has_ssb and isinstance(model, Simulation):
-        found += _of_managed_recruits(model, fitted)
-    if model.condition_on and (flat := study.fits[model.condition_on].uninformed.get(0)):
+        found += _of_managed_recruits(model)
+    if conditioning and (flat := conditioning.fit.uninformed.get(0)):
         finding = f"has a truth with arbitrary values of {some(flat.parameters, 4, ', ')}."
         step = "No data inform them in the fit that it starts from."
         if "recruits_assumed" in fitted:

@@ -24,12 +24,13 @@ from experiments.running.diagnosing import cases, diagnose, unsuited
 from experiments.running.folder import STORE, claim, presentation, provenance, require_same
 from experiments.running.loop.study import ManagedStudy, pilot_starts, study_of
 from experiments.running.loop.tuning import tune
+from experiments.running.portraits.table import portrait_groups, portray
 from experiments.running.posteriors import posterior_groups, run_chain, stored_draws
 from experiments.running.preparation import parts, prepare
 from experiments.running.progress import Progress
 from experiments.running.self_tests import self_tests, without_noise
 from experiments.running.study import Study, fit_real_data
-from experiments.running.tasks import Task, perform, start
+from experiments.running.tasks import Task, perform, refit, start
 from results.outputs import Outputs, Publisher, preload
 from results.store import Store, open_results
 from results.writer import Writer
@@ -116,10 +117,13 @@ class _Run:
         trial = self.trial
         self._each("Preparing models", prepare, trial, parts(trial, self.pool.threads))
         fits = self._each("Fitting the real data", fit_real_data, trial, list(trial.estimators))
+        study = study_of(trial, fits)
+        changed = list(filter(study.changes_kept_past, trial.operating_models))
+        study = replace(study, refits=self._each("Refitting under changes", refit, study, changed))
         if store and store.intact:
-            self._add_to(store, study_of(trial, fits))
+            self._add_to(store, study)
         else:
-            self._begin(folder / STORE, study_of(trial, fits), mending=store is not None)
+            self._begin(folder / STORE, study, mending=store is not None)
 
     def _add_to(self, store: Store, study: Study) -> None:
         stored = open_results(store.path)
@@ -146,7 +150,9 @@ class _Run:
             self.publisher.preview(attrs, groups)
 
         study = self._ready(study, xr.DataTree.from_dict(groups), draw_fits)
-        diagnosed, checked, exact = self._examine(study, draw_fits)
+        diagnosed, checked, exact, portraits = self._examine(study, draw_fits)
+        for name, portrait in portraits.items():
+            checked[name] += portrait.cautions
         found = [*of_fits(trial, study.fits), *about("operating model", checked), *unsuited(study)]
         attrs = provenance(trial, found) | {"self_tests": [[*k, v] for k, v in exact.items()]}
         attrs |= {"tuned": self.tuned} if self.tuned else {}
@@ -155,6 +161,7 @@ class _Run:
         def create() -> Store:
             draw_fits()
             groups.update(diagnostic_groups(trial, diagnosed))
+            groups.update(portrait_groups(trial, portraits))
             axes = study.axes if trial.operating_models else None
             store = Store.create(path, attrs, groups, axes, study.layout)
             store.reserve(extent.first_count(trial))
@@ -205,11 +212,12 @@ class _Run:
         return study.layout.join([done[one] or study.failed(one, Status.ERROR) for one in batches])
 
     def _examine(self, study: Study, meanwhile: Callable[[], object]) -> list[dict[Any, Any]]:
-        """The diagnostics, the operating models' warnings, and the self-tests without noise."""
+        """Diagnostics, operating models' warnings, self-tests without noise, and portraits."""
         kinds: dict[Callable[[Study, Any], Any], list[Any]] = {
             diagnose: cases(study),
             of_operating_model: list(self.trial.operating_models),
             without_noise: self_tests(study),
+            portray: [name for name in self.trial.operating_models if not study.obstacle(name)],
         }
         wanted = [Task(work, item) for work, items in kinds.items() for item in items]
         done = self._each("Diagnostics and checks", perform, study, wanted, meanwhile)

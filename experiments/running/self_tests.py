@@ -28,7 +28,7 @@ def self_tests(study: Study) -> list[tuple[str, str]]:
 def without_noise(study: Study, cell: tuple[str, str]) -> dict[str, float | None]:
     """The relative error of each statistic but trends, in a refit to the expected data."""
     (model, name), trial = cell, study.trial
-    exact = trial.operating_models[model].model_copy(update={"noise": 0.0})
+    exact = study.model(model).model_copy(update={"noise": 0.0})
     truth, data = exact.simulate(study.central(model), trial.data, Streams(0, np.arange(1)))
     fits = trial.estimators[name].fit(data, Request(study.statistics, study.starts[cell]))
     true = evaluate(study.statistics, truth)[0]

@@ -18,6 +18,9 @@ from experiments.plugins.isolation import PluginError
 from experiments.reading import feeding
 from experiments.reading.trial import Trial
 from experiments.running.truths import Conditioning, Truths
+from operating_models.contract import OperatingModel
+from operating_models.design import past
+from operating_models.options.simulation import Simulation
 from operating_models.streams import Streams
 from results.layout import MESSAGE, REPLICATES, Layout
 from results.trajectories import mean_f_ages, trajectories
@@ -69,6 +72,8 @@ class Study:
     starts: dict[tuple[str, str], Start] = field(default_factory=dict)
     stored_axes: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The parameters and limits that a store records, if there is one already."""
+    refits: dict[str, Fits] = field(default_factory=dict)
+    """By operating model, the fit under its changes to the past. Any that is lacking is added."""
 
     @property
     def statistics(self) -> tuple[Statistic, ...]:
@@ -111,35 +116,62 @@ class Study:
         options = self.trial.settings.diagnostics.retrospective
         return options if options and options.in_replicates else None
 
-    def truths(self, model: str, streams: Streams) -> Truths:
-        options = self.trial.operating_models[model]
-        if options.condition_on is None:
-            return Truths.alike(self.central(model), len(streams.replicates))
-        conditioning = self._conditioning(options.condition_on)
-        truths = conditioning.truths(options, streams)
-        return truths._replace(population=conditioning.completed(truths.population))
+    def changes_kept_past(self, name: str) -> list[str]:
+        """The keys under which that operating model's estimator is to be refitted."""
+        model = self.trial.operating_models[name]
+        if not (isinstance(model, Simulation) and model.condition_on):
+            return []
+        if not (model.keeps_history(is_fit=True) and self.fits[model.condition_on].converged[0]):
+            return []
+        return list(past.changes(model, self.trial.data))
 
-    def _conditioning(self, name: str) -> Conditioning:
-        estimator, posterior = self.trial.estimators[name], self.posteriors.get(name)
-        return Conditioning(estimator, self.fits[name], self.trial.data, self.statistics, posterior)
+    def conditioning(self, name: str) -> Conditioning | None:
+        """Of an operating model; None if it is specified outright."""
+        return self._settled(name)[1]
 
-    def obstacle(self, model: str) -> str:
-        """Why an operating model has no truths; empty if it has."""
-        options = self.trial.operating_models[model]
-        return (
-            self._conditioning(options.condition_on).obstacle(options)
-            if options.condition_on
-            else ""
+    def model(self, name: str) -> OperatingModel:
+        """As the trial gives it, but for any default that its fit has turned out not to allow."""
+        return self._settled(name)[0]
+
+    def _settled(self, name: str) -> tuple[OperatingModel, Conditioning | None]:
+        model = self.trial.operating_models[name]
+        if (source := model.condition_on) is None:
+            return model, None
+        estimator, posterior = self.trial.estimators[source], self.posteriors.get(source)
+        found = Conditioning(
+            estimator, self.fits[source], self.trial.data, self.statistics, posterior
         )
+        if isinstance(model, Simulation) and self.changes_kept_past(name):
+            refitted = found.under(model, self.refits.get(name))
+            self.refits[name] = refitted.fit
+            if refitted.fit.converged[0]:
+                found = refitted
+            else:
+                model = model.model_copy(update={"history": "simulated"})
+        is_asked = "parameters" in self.trial.given["operating_models"][name]
+        if model.parameters == "hessian" and not (is_asked or found.has_covariance):
+            model = model.model_copy(update={"parameters": "estimate"})
+        return model, found
 
-    def central(self, model: str) -> Population:
+    def truths(self, name: str, streams: Streams) -> Truths:
+        model, conditioning = self._settled(name)
+        if not conditioning:
+            return Truths.alike(self.central(name), len(streams.replicates))
+        truths = conditioning.truths(model, streams)
+        return truths._replace(population=conditioning.completed(truths.population, model))
+
+    def obstacle(self, name: str) -> str:
+        """Why an operating model has no truths; empty if it has."""
+        model, conditioning = self._settled(name)
+        return conditioning.obstacle(model) if conditioning else ""
+
+    def central(self, name: str) -> Population:
         """The one population about which an operating model's truths vary."""
-        options = self.trial.operating_models[model]
-        if options.condition_on is None:
-            return options.specified(self.trial.data)
-        conditioning = self._conditioning(options.condition_on)
-        conditioning.check(options)
-        return conditioning.completed(conditioning.fit.population)
+        model, conditioning = self._settled(name)
+        if not conditioning:
+            return model.specified(self.trial.data)
+        conditioning.check(model)
+        return conditioning.completed(conditioning.fit.population, model)
 
     def start(self, model: str, estimator: str) -> Start:
         """The real-data fit, with the curvature of data like this operating model's.
@@ -147,7 +179,7 @@ class Study:
         Where those are sampled otherwise than the real data, it is a fit to typical pseudo data.
         They are the mean of a few replicates that no run has, so no refit starts from its truth.
         """
-        data, options = self.trial.data, self.trial.operating_models[model]
+        data, options = self.trial.data, self.model(model)
         streams = Streams(self.trial.settings.seed, np.arange(TYPICAL_OF)).within("typical")
         with suppress(PluginError):  # its pseudo data are like the real, and it fails there too
             fitted = Truths.alike(self.central(model), TYPICAL_OF).population
@@ -168,18 +200,23 @@ class Study:
         """Each operating model's truths and pseudo data. Those conditioned alike share draws."""
         streams = Streams(self.trial.settings.seed, replicates)
         drawn: dict[tuple[object, ...], Truths] = {}
-        for name, model in self.trial.operating_models.items():
+        for name in self.trial.operating_models:
             if self.obstacle(name):
                 continue
-            key = (
-                (model.condition_on, model.parameters, model.accept)
-                if model.condition_on
-                else (name,)
-            )
+            model, key = self.model(name), self._how_drawn(name)
             if key not in drawn:
                 drawn[key] = self.truths(name, streams)
             truth, data = model.simulate(drawn[key].population, self.trial.data, streams)
             yield name, drawn[key]._replace(population=truth), data
+
+    def _how_drawn(self, name: str) -> tuple[object, ...]:
+        model = self.model(name)
+        if model.condition_on is None or self.changes_kept_past(name):
+            return (name,)
+        curve = (
+            (bool(model.future), model.recruit_curve.form) if isinstance(model, Simulation) else ()
+        )
+        return model.condition_on, model.parameters, model.accept, curve
 
     def run(self, batch: range) -> dict[str, np.ndarray]:
         """Everything that is stored for these replicates. One that raises costs only itself."""
@@ -274,6 +311,10 @@ class Study:
         messages = np.array(fits.messages or [""] * len(replicates), "T")
         for row, flat in fits.uninformed.items():
             messages[row] = f"No data inform {some(flat.parameters, 4, ', ')}."
+        for row in np.flatnonzero(np.isnan(fits.estimate).any(axis=1) & fits.converged).tolist():
+            causes = why_undefined(self.trial.statistics, fits, row)
+            said = (f" There is no {name}, since {cause}." for name, cause in causes.items())
+            messages[row] = (messages[row] + "".join(said)).lstrip()
         return fits, peeled | {
             "estimate": fits.estimate,
             "se": fits.se,
@@ -298,6 +339,17 @@ class Study:
             if name in population:
                 values[:, i, rows, columns] = read(name, "stock", "year")
         return values
+
+
+def why_undefined(statistics: Mapping[str, Statistic], fits: Fits, row: int) -> dict[str, str]:
+    """For those of one fit's undefined statistics that can tell the cause."""
+    lost = fits.uninformed[row].statistics if row in fits.uninformed else ()
+    causes = {
+        name: one.why_undefined(fits.population.take(np.array([row])))
+        for i, (name, one) in enumerate(statistics.items())
+        if np.isnan(fits.estimate[row, i]) and i not in lost and not one.of_one_series
+    }
+    return {name: cause for name, cause in causes.items() if cause}
 
 
 def refit_request(

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from estimators.contract import Start
+from estimators.contract import Fits, Start
 from experiments.running.study import Study
 
 
@@ -16,6 +16,13 @@ class Task(NamedTuple):
 
 def perform(study: Study, task: Task) -> Any:
     return task.work(study, task.item)
+
+
+def refit(study: Study, model: str) -> Fits:
+    """Under that operating model's changes to the past."""
+    with study.trial.file.at("operating_models", model):
+        study.conditioning(model)
+    return study.refits[model]
 
 
 def start(study: Study, cell: tuple[str, str]) -> Start:

@@ -8,8 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.contract import Estimator, Fits, Request
+from estimators.parts.options.ages import Mortality
 from operating_models.bootstrap import Bootstrap
+from operating_models.conditioning import survey_errors
+from operating_models.conditioning.stock_recruit import (
+    RECENT_YEARS,
+    without_a_curve_that_never_bends,
+)
 from operating_models.contract import OperatingModel
+from operating_models.design import past
+from operating_models.options.simulation import Simulation
 from operating_models.streams import Streams
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.errors import OptionError
@@ -43,6 +51,23 @@ class Conditioning(NamedTuple):
     statistics: tuple[Statistic, ...]
     """The trial's, so that refits share its compiled model."""
     posterior: Floats | None = None
+    first: Population | None = None
+    """If this is a refit under another M, the fit to the data as they are."""
+
+    def under(self, model: Simulation, refit: Fits | None = None) -> "Conditioning":
+        """Refitted to the real data under the model's changes to the past, unless that is done."""
+        estimator, first = self.estimator, None
+        data = past.revised(model, self.data, self.fit.population)
+        if past.Change.MORTALITY in past.changes(model, self.data).values():
+            view = estimator.data.model_copy(update={"mortality_factor": None})
+            of_the_data = {"mortality": Mortality.model_validate("data"), "data": view}
+            estimator, first = estimator.model_copy(update=of_the_data), self.fit.population
+        refit = refit or estimator.fit(data, Request(self.statistics, details=True))
+        return Conditioning(estimator, refit, data, self.statistics, first=first)
+
+    @property
+    def has_covariance(self) -> bool:
+        return self.fit.start().inverse_hessian is not None
 
     def truths(self, model: OperatingModel, streams: Streams) -> Truths:
         """A truth that breaks the acceptance rule is drawn again. A refit that fails is not."""
@@ -65,10 +90,27 @@ class Conditioning(NamedTuple):
                 break
         return Truths(population, found, draws)
 
-    def completed(self, population: Population) -> Population:
-        """With the recruits that no data inform flagged, so that no others are drawn like them.
+    def completed(self, population: Population, model: OperatingModel) -> Population:
+        """The fit, or truths drawn from it, with a stand-in for what the data leave in doubt."""
+        population = self._with_assumed_recruits(population)
+        if self.first:
+            population = past.with_first_mortality(population, self.first)
+        if not (isinstance(model, Simulation) and self.estimator.by_rates):
+            return population
+        if model.future and not model.recruit_curve.form:
+            population = without_a_curve_that_never_bends(population, self.fit.population)
+        return survey_errors.floored(population, self.data.surveys, self.survey_floors)
 
-        A fish VPA leaves them at its start, so they are set to the others' geometric mean.
+    @property
+    def survey_floors(self) -> Floats:
+        surveys = self.data.surveys
+        estimated = {name: self.fit.parameters.survey_sds(name) for name in surveys.names}
+        return survey_errors.floors(surveys, estimated)
+
+    def _with_assumed_recruits(self, population: Population) -> Population:
+        """Those that no data inform are flagged, so that no others are drawn like them.
+
+        A fish VPA leaves them at its start, so they are set to the geometric mean of recent ones.
         """
         if not self.fit.twins or "recruits" not in population:
             return population
@@ -80,7 +122,9 @@ class Conditioning(NamedTuple):
         changes = {"recruits_assumed": Series(("year",), flags)}
         if self.estimator.by_rates and "recruit_curve" not in population:
             dims, numbers = population["numbers"]
-            typical = np.array([geometric_mean(one[informed, 0]) for one in numbers])
+            typical = np.array(
+                [geometric_mean(one[informed, 0][-RECENT_YEARS:]) for one in numbers]
+            )
             factor = np.ones(numbers.shape)
             for year in np.flatnonzero(assumed):
                 cohort = np.eye(len(assumed), numbers.shape[2], -int(year), bool)
@@ -93,7 +137,7 @@ class Conditioning(NamedTuple):
         if not self.fit.converged[0]:
             cause = "".join(self.fit.messages) or f"{Status(self.fit.status[0]).words}."
             return f"'{model.condition_on}' did not converge on the real data: {cause}"
-        if model.parameters == "hessian" and self.fit.start().inverse_hessian is None:
+        if model.parameters == "hessian" and not self.has_covariance:
             return f"the Hessian of '{model.condition_on}' is not positive definite."
         return ""
 

@@ -30,7 +30,7 @@ class Equilibrium:
 
     def recruits(self, f: Floats) -> Floats:
         assert self.curve
-        return self.curve.at_equilibrium(self.ssb_per_recruit(f))
+        return self.curve.at_equilibrium(self.conditions.parents(self.conditions.per_recruit(f), f))
 
     def ssb(self, f: Floats) -> Floats:
         return self.ssb_per_recruit(f) * self.recruits(f)

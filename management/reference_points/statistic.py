@@ -1,7 +1,7 @@
 """A reference point as a statistic, so that truth and estimate have the same definition."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, Literal, Self, get_args
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, get_args
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -11,13 +11,16 @@ from management.conditions import Conditions, is_fished
 from management.reference_points.equilibrium import MOST_F, Equilibrium
 from stocks import recruit_curves
 from stocks.data import Axes, Floats
-from stocks.errors import OptionError
+from stocks.errors import OptionError, spans
 from stocks.options import Idle, NonNegative, Positive, Span
 from stocks.population import Array, Population
 from stocks.recruit_curves import Curve, CurveFit, CurveForm, Pairs
 from stocks.statistics import Statistic
 
 RECENT_YEARS = 3
+_RISK = 0.05
+_LEAST_TRIED = 0.002
+"""As a share of `most_f`."""
 
 PerRecruit = Literal["f01", "fmax", "f_spr", "unfished_spr"]
 OfEquilibrium = Literal["fmsy", "ssb_msy", "msy", "unfished_ssb"]
@@ -28,6 +31,13 @@ POINTS: tuple[str, ...] = get_args(Point)
 RATES = ("f01", "fmax", "f_spr", "fmsy", "stochastic_fmsy", "fp05")
 
 _OF_SIMULATION = ("blim", "f_cv", "f_autocorrelation", "most_f", "f_values", "simulations", "seed")
+
+
+class Found(NamedTuple):
+    """A stochastic point of one replicate."""
+
+    value: float
+    why_undefined: str = ""
 
 
 class ReferencePoint(Statistic):
@@ -49,8 +59,9 @@ class ReferencePoint(Statistic):
     blim: Positive | None = None
     f_cv: Annotated[NonNegative, Field(le=2)] = 0.0
     f_autocorrelation: Autocorrelation = 0.0
-    most_f: Annotated[Positive, Field(le=MOST_F)] = 1.2
-    f_values: Annotated[int, Field(ge=3, le=500)] = 40
+    most_f: Annotated[Positive, Field(le=MOST_F)] = MOST_F
+    f_values: Annotated[int, Field(ge=3, le=500)] = 16
+    """Those that are tried first, to bracket the search."""
     simulations: Annotated[int, Field(ge=10, le=20_000)] = 1000
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
 
@@ -98,21 +109,67 @@ class ReferencePoint(Statistic):
         return self.model_copy(update={"years": years})
 
     def __call__(self, population: Population) -> Array:
-        if not (population.is_concrete and is_fished(population) and "ssb" in population):
-            return np.nan
-        own = self.as_of(int(population.years[-1]), int(population.years[0]))
-        try:
-            own.check(dict(population.axes))
-        except OptionError:
+        if not (own := self._for(population)):
             return np.nan
         with np.errstate(all="ignore"):
             return own._value(population)
+
+    def _for(self, population: Population) -> Self | None:
+        """With that population's last years, unless it has its own. None if it does not suit."""
+        if not (population.is_concrete and is_fished(population) and "ssb" in population):
+            return None
+        own = self.as_of(_last_catch_year(population), int(population.years[0]))
+        try:
+            own.check(dict(population.axes))
+        except OptionError:
+            return None
+        return own
+
+    def why_undefined(self, population: Population) -> str:
+        if not (own := self._for(population)):
+            return ""
+        with np.errstate(all="ignore"):
+            if lacking := own._lacking(population):
+                return lacking
+            if own._is_stochastic:
+                return own._simulated(population).why_undefined
+            return own._why_no_equilibrium(population)
+
+    def _lacking(self, population: Population) -> str:
+        """What the one replicate lacks, of all that the point is computed from."""
+        assert self.years
+        conditions = Conditions.of(population, self.years, self.ages).averaged()
+        if (
+            self.of not in get_args(OfCurve)
+            and not np.isfinite([*conditions.arrays().values()]).all()
+        ):
+            years = spans(range(self.years[0], self.years[1] + 1))
+            return f"its F or its biology is not known at every age in {years}"
+        if self.of in get_args(PerRecruit) or (Curve.of(population) and not self._refits_curve):
+            return ""
+        if self._pairs(population).known.sum() < recruit_curves.LEAST_PAIRS:
+            return f"a curve needs {recruit_curves.LEAST_PAIRS} years of SSB and recruits"
+        return ""
+
+    def _why_no_equilibrium(self, population: Population) -> str:
+        assert self.years
+        if self.of in get_args(PerRecruit):
+            return f"no F up to {MOST_F:g} meets its definition"
+        curve = self._curve(population)
+        if np.isnan(curve.level).any():
+            return "recruits rise in step with SSB, so no data set the level of the curve"
+        if self.of in get_args(OfCurve):
+            return "a mean has no such parameter"
+        stock = Equilibrium(Conditions.of(population, self.years, self.ages), curve)
+        if not stock.recruits(stock.unfished).any():
+            return "its curve cannot sustain the stock even with no fishing"
+        return f"the yield still rises at an F of {MOST_F:g}"
 
     def _value(self, population: Population) -> Floats:
         assert self.years
         if self._is_stochastic:
             rows = np.arange(population.replicates)[:, None]
-            return np.array([self._simulated(population.take(row)) for row in rows])
+            return np.array([self._simulated(population.take(row)).value for row in rows])
         if self.of in get_args(OfCurve):
             return self._of_curve(population)
         curve = None if self.of in get_args(PerRecruit) else self._curve(population)
@@ -146,9 +203,12 @@ class ReferencePoint(Statistic):
         level, ssb = (np.where(fit.is_linear, np.nan, one) for one in fit.curve[1:])
         return fit._replace(curve=Curve(form, level, ssb))
 
+    @property
+    def _refits_curve(self) -> bool:
+        return bool(self.curve or self.curve_years or self.autocorrelated or self._is_stochastic)
+
     def _curve(self, population: Population) -> Curve:
-        is_refitted = self.curve or self.curve_years or self.autocorrelated
-        return (None if is_refitted else Curve.of(population)) or self._fit(population).curve
+        return (None if self._refits_curve else Curve.of(population)) or self._fit(population).curve
 
     def _of_curve(self, population: Population) -> Floats:
         """In the forms a min(S, b), a S / (1 + b S) and a S exp(-b S), or a alone for a mean."""
@@ -161,28 +221,42 @@ class ReferencePoint(Statistic):
             return curve.level if curve.form == "mean" else curve.slope
         return curve.ssb if curve.form == "segmented" else 1 / curve.ssb
 
-    def _simulated(self, population: Population) -> float:
+    def _simulated(self, population: Population) -> Found:
         """Of one replicate. The legacy generator's draws never change with NumPy's version."""
         from management.reference_points import stochastic  # numba is slow to load
 
         assert self.years
         conditions = Conditions.of(population, self.years, self.ages)
         pairs, random = self._pairs(population), np.random.RandomState(self.seed)
-        is_known = np.isfinite([*conditions.averaged().arrays().values()]).all()
-        if not is_known or pairs.known.sum() < recruit_curves.LEAST_PAIRS:
-            return np.nan
+        if lacking := self._lacking(population):
+            return Found(np.nan, lacking)
         lag, forms = recruit_curves.recruit_lag(population), self._forms(population)
         recruitment = stochastic.bootstrap(forms, pairs, lag, self.simulations, random)
         innovations = self.f_cv * random.normal(size=recruitment.factor.shape)
         error = np.exp(autoregressive(innovations, self.f_autocorrelation))
-        f = np.linspace(0, self.most_f, self.f_values)
-        outcome = stochastic.simulate(conditions, recruitment, f, error, self.blim or 0.0, random)
-        safe = outcome.f_at_risk(0.05)
-        if self.of == "fp05":
-            rate = safe
-        else:
-            rate = np.minimum(np.inf if outcome.best is None else f[outcome.best], safe)
-        if not np.isfinite(rate):
-            return np.nan
-        curves = {"stochastic_msy": outcome.catch, "stochastic_ssb_msy": outcome.ssb}
-        return float(np.interp(rate, f, curves.get(self.of, f)))
+        outcome = stochastic.simulator(conditions, recruitment, error, self.blim or 0.0, random)
+        tried = self.most_f * np.geomspace(_LEAST_TRIED, 1, self.f_values)
+        search = stochastic.Search(outcome, tried)
+        f = search.at_risk(_RISK) if self.blim else np.inf
+        if np.isnan(f):
+            risk = (
+                f"SSB is below it in {search.outcome(0.0).risk:.0%} of years even with no fishing"
+            )
+            return Found(np.nan, f"blim, {self.blim:,.6g}, is out of reach: {risk}")
+        if self.of != "fp05":
+            f = min(f, search.highest_yield())
+        if np.isinf(f):
+            what = "the risk is under 5%" if self.of == "fp05" else "the yield still rises"
+            return Found(np.nan, f"{what} at an F of {self.most_f:g}")
+        if self.of in RATES:
+            return Found(f)
+        at_fmsy = search.outcome(f)
+        return Found(at_fmsy.catch if self.of == "stochastic_msy" else at_fmsy.ssb)
+
+
+def _last_catch_year(population: Population) -> int:
+    """A peel ends before its axis does, and a state-space fit may run a year past its catches."""
+    known = np.isfinite(population.values("fishing_mortality", "year", "age")).any(axis=(0, 2))
+    if "last_catch_year" in population:
+        known &= population.years <= np.nanmax(population.values("last_catch_year"), initial=0)
+    return int(population.years[known].max(initial=population.years[0]))

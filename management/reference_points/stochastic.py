@@ -1,11 +1,14 @@
 """Fmsy and Fp05 under chance in recruits, biology and the assessment, as ICES's eqsim has them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from scipy.optimize import brentq, minimize_scalar
 
 from management.autoregression import autoregressive
 from management.conditions import Conditions
@@ -15,6 +18,10 @@ from stocks.recruit_curves import CurveForm, Pairs
 
 YEARS, POOLED = 200, 50
 _MOST_SDS = 3
+_PRECISION = 0.002
+"""Of a search for F, as a share of it."""
+_PAST_THE_TOP = 0.8
+"""The share of the highest yield below which no higher F is tried."""
 _FORMS: tuple[CurveForm, ...] = ("mean", "segmented", "beverton_holt", "ricker")
 """In the order of the kernel's branches."""
 
@@ -31,26 +38,49 @@ class Recruitment(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """By F, over the pooled years of all simulations."""
+    """At one F, over the pooled years of all simulations."""
 
-    f: Floats
-    catch: Floats
-    ssb: Floats
+    catch: float
+    ssb: float
     """These two are medians."""
-    risk: Floats
+    risk: float
 
-    @property
-    def best(self) -> int | None:
-        """The position of the highest catch, unless the values of F do not bracket it."""
-        best = int(np.nan_to_num(self.catch).argmax())
-        return best if 0 < best < len(self.f) - 1 else None
 
-    def f_at_risk(self, risk: float) -> float:
-        """NaN if even no fishing is riskier, and infinite if none of the F tried is as risky."""
-        if not len(over := np.flatnonzero(self.risk > risk)):
+class Search:
+    """For the values of F that matter. `tried` rises, and brackets them."""
+
+    def __init__(self, outcome: Callable[[float], Outcome], tried: Floats) -> None:
+        self.outcome, self._tried = cache(outcome), tried.tolist()
+
+    def highest_yield(self) -> float:
+        """Infinite if the yield still rises at the last F tried."""
+        catches: list[float] = []
+        for f in self._tried:
+            catches.append(self.outcome(f).catch)
+            if catches[-1] < _PAST_THE_TOP * max(catches):
+                break
+        best = int(np.nan_to_num(catches).argmax())
+        if best == len(self._tried) - 1:
             return np.inf
-        ends = slice(over[0] - 1, over[0] + 1)
-        return float(np.interp(risk, self.risk[ends], self.f[ends])) if over[0] else np.nan
+        low, high = self._tried[best - 1] if best else 0.0, self._tried[best + 1]
+        found = minimize_scalar(
+            lambda f: -self.outcome(f).catch,
+            bounds=(low, high),
+            method="bounded",
+            options={"xatol": _PRECISION * high},
+        )
+        return float(found.x if -found.fun >= catches[best] else self._tried[best])
+
+    def at_risk(self, risk: float) -> float:
+        """NaN if even no fishing is riskier, and infinite if none of the F tried is as risky."""
+        if self.outcome(0.0).risk > risk:
+            return np.nan
+        for low, high in pairwise([0.0, *self._tried]):
+            if self.outcome(high).risk > risk:
+                return brentq(
+                    lambda f: self.outcome(f).risk - risk, low, high, xtol=_PRECISION * high
+                )
+        return np.inf
 
 
 def bootstrap(
@@ -81,14 +111,13 @@ def bootstrap(
     )
 
 
-def simulate(
+def simulator(
     conditions: Conditions,
     recruitment: Recruitment,
-    f: Floats,
     error: Floats,
     blim: float,
     random: np.random.RandomState,
-) -> Outcome:
+) -> Callable[[float], Outcome]:
     """Of one replicate. `error` is a factor on F, as (simulation, year). All F share the draws."""
     own = conditions
     fished = np.flatnonzero(np.isfinite(own.selectivity[0]).all(axis=-1))
@@ -100,11 +129,12 @@ def simulate(
     alive = own.averaged().per_recruit(np.zeros((1, 1)))[0, 0]
     pulse = {"pulse": 0.0, "pope": 0.5}.get(own.equation, -1.0)
     drawn = (biology, biology_year, fishery, fishery_year, recruitment)
-    found = []
-    for rate in f:
-        catch, ssb = _project(rate * error, *drawn, alive, own.plus_group, pulse)
-        found.append((np.median(catch), np.median(ssb), (ssb < blim).mean()))
-    return Outcome(f, *np.transpose(found))
+
+    def outcome(f: float) -> Outcome:
+        catch, ssb = _project(f * error, *drawn, alive, own.plus_group, pulse)
+        return Outcome(float(np.median(catch)), float(np.median(ssb)), float((ssb < blim).mean()))
+
+    return outcome
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

@@ -11,12 +11,12 @@ from management.evidence import Evidence, Unsuited, latest, reported_catch
 from management.rules import indices
 from management.rules.contract import Change, Rule, Setting, held
 from management.rules.indices import Index
-from stocks.data import Floats, within
+from stocks.data import Flags, Floats, within
 from stocks.errors import OptionError, require_name
 from stocks.options import Idle, NonNegative, Options, Positive, Span
 
 _TRIGGER_OVER_LOWEST = 1.4
-_SLOW_GROWTH = 0.2
+_SLOW_GROWTH, _FAST_GROWTH = 0.2, 0.32
 
 
 class ByIndex(Rule):
@@ -78,9 +78,18 @@ def _require_new(index: Index, survey: str, evidence: Evidence) -> None:
 
 
 def _trend(index: Index) -> Floats:
-    """The mean of the last two values, over that of the three before."""
-    values = latest(index.values, 5)[0]
-    return values[:, 3:].mean(axis=1) / values[:, :3].mean(axis=1)
+    """The mean of the two years to its latest value, over that of the three years before."""
+    known = np.isfinite(index.values)
+    age = np.where(known, index.years, 0).max(axis=1, keepdims=True) - index.years
+
+    def mean(years: Flags) -> Floats:
+        chosen = years & known
+        return np.where(chosen, index.values, 0.0).sum(axis=1) / chosen.sum(axis=1)
+
+    before = (age >= 2) & (age < 5)
+    if not (before & known).any():
+        raise Unsuited("r needs a value of the index from two to four years before its latest")
+    return mean(age < 2) / mean(before)
 
 
 class TwoOverThree(ByIndex):
@@ -190,6 +199,15 @@ class Rfb(Safeguarded):
     lengths: Lengths
     multiplier: Positive | None = None
     """By default 0.95, or 0.9 for a growth rate from 0.2."""
+
+    @model_validator(mode="after")
+    def _slow_enough(self) -> Self:
+        if self.lengths.rate >= _FAST_GROWTH:
+            cause = (
+                f'must be below {_FAST_GROWTH} for "rfb". For faster growth, use "harvest_rate".'
+            )
+            raise OptionError(("lengths", "rate"), cause)
+        return self
 
     @property
     def reads_data(self) -> bool:

@@ -104,7 +104,7 @@ class Baleen(Unfished):
 
 def _capacity(design: Design, blank: Population) -> float:
     """That from which the data's catches leave the depletion, with no chance in births."""
-    changes = {"future": None, "redraw": (), "recruitment": "fitted", "history": None}
+    changes = {"future": None, "redraw": (), "history": None}
     options = design.options.model_copy(update=changes | {"sampling": Sampling(), "surveys": {}})
     key, real = (options.model_dump_json(), design.real.digest()), design.real
     if key in _CAPACITIES:

@@ -45,7 +45,8 @@ class Truth(ABC):
         self.design, self.options, self.streams = design, design.options, streams
         self.years, self.ages, self.past = design.years, design.ages, design.past
         self.as_fitted = fitted
-        self.ahead = overridden(design, fitted, np.append(self.years, self.years[-1] + self.step))
+        years = np.append(self.years, self.years[-1] + self.step)
+        self.ahead = overridden(design, fitted, years, streams)
         """It runs a step further, for the biology of a survey after the last catch."""
         self.population = over_years(self.ahead, self.years)
         self.replicates, self.stocks = fitted.replicates, len(fitted.axes["stock"])
@@ -89,6 +90,12 @@ class Truth(ABC):
         if "recruitment_sd_estimated" not in self.as_fitted:
             return None
         return self.as_fitted.values("recruitment_sd").max(axis=1)
+
+    def log_recruitment_factor(self, first: int) -> Floats:
+        """By year, on the recruits or births that are drawn from the position `first`."""
+        if not (factor := self.options.recruitment_factor):
+            return np.zeros(len(self.years))
+        return np.where(np.arange(len(self.years)) >= first, np.log(factor(self.years)), 0.0)
 
     def start(self) -> History:
         processes = Processes(

@@ -4,20 +4,22 @@ from functools import cached_property
 
 import numpy as np
 
+from operating_models import samplers
 from operating_models.arrays import dense, exp, ratio, total
 from operating_models.conditioning import stock_recruit
 from operating_models.conditioning.base import shortfall
-from operating_models.conditioning.draft import without
+from operating_models.conditioning.draft import over_years, without
 from operating_models.conditioning.equilibrium import per_recruit
+from operating_models.conditioning.future import future_f
 from operating_models.conditioning.one_stock import OneStock
-from operating_models.design.plan import Design
-from operating_models.dynamics.history import History, in_year, yearly
+from operating_models.conditioning.stock_recruit import CURVE_SERIES, Recruitment
+from operating_models.design import past
+from operating_models.dynamics.history import History, yearly
 from operating_models.dynamics.processes import BirthForm, Births, Equation, Fishing, Harvest
-from operating_models.streams import Streams
 from stocks.data import Floats
 from stocks.errors import OptionError
 from stocks.population import Population, Series
-from stocks.recruit_curves import Curve, CurveForm
+from stocks.recruit_curves import CurveForm, recruit_lag
 from stocks.series import CATCH_EQUATIONS
 
 _FORMS: dict[CurveForm, BirthForm] = {
@@ -26,18 +28,12 @@ _FORMS: dict[CurveForm, BirthForm] = {
     "ricker": BirthForm.RICKER,
     "segmented": BirthForm.SEGMENTED,
 }
-_CURVE = ("recruit_curve", "recruit_level", "recruit_ssb")
 
 
 class Fish(OneStock):
-    def __init__(self, design: Design, fitted: Population, streams: Streams) -> None:
-        if given := design.options.recruit_curve:
-            fitted = stock_recruit.with_curve(fitted, stock_recruit.chosen(given, fitted))
-        super().__init__(design, fitted, streams)
-
     @property
     def lag(self) -> int:  # type: ignore[override]
-        return int(self.ages[0])
+        return recruit_lag(self.as_fitted)
 
     @cached_property
     def _as_last_known(self) -> np.ndarray:
@@ -61,17 +57,11 @@ class Fish(OneStock):
 
         deaths = first("f_before_spawning") * f + first("m_before_spawning") * first("mortality")
         spawning = exp(-deaths) * first("maturity") * first("stock_weight")
-        curve = Curve.of(self.population)
-        assert curve
-        recruits = curve.at_equilibrium(total(alive * spawning)[:, None])
+        spawning[:, 0] *= self.lag > 0
+        recruits = self.recruitment.curve.at_equilibrium(total(alive * spawning)[:, None])
         if not recruits.all():
             raise OptionError("recruit_curve", "cannot sustain the first year's F")
         return recruits
-
-    @property
-    def has_curve(self) -> bool:
-        """Whether recruits vary about a fitted mean or curve."""
-        return "recruit_curve" in self.population
 
     @property
     def fitted_recruits(self) -> Floats:
@@ -81,34 +71,60 @@ class Fish(OneStock):
         """(replicate, year, fleet, age)."""
         return self.series("fleet_mortality", "year", "fleet", "age")[:, self._as_last_known]
 
+    @cached_property
+    def recruitment(self) -> Recruitment:
+        """Of the recruits that are drawn. Any that the options give have their last level."""
+        if self.design.basis.is_fit:
+            found = stock_recruit.fitted(self.options, self._past(), self.first_drawn)
+        else:
+            found = stock_recruit.specified(self.options, self.replicates)
+        if not self.given.recruits:
+            return found
+        level = np.full(self.replicates, self.given.recruits(self.years)[-1])
+        if self.options.recruitment_keeps == "mean":
+            level *= exp(-(found.sd**2) / 2)
+        return found._replace(curve=found.curve._replace(level=level), departure=0 * level)
+
+    def _past(self) -> Population:
+        """The fit's years, with its recruits, and with the SSB that this truth then has."""
+        if self.given.recruits or not past.changes(self.options, self.design.real):
+            return self.as_fitted
+        design = self.design.with_options(redraw=(), future=None)
+        undrawn = type(self)(design, self.as_fitted, self.streams)
+        history = undrawn.start()
+        history.run(undrawn.harvests(), self.past)
+        whole = over_years(undrawn.result(history.padded()), self.years[: self.past])
+        is_known = np.isfinite(self.as_fitted.values("numbers")[..., :1])
+        numbers = np.where(is_known, whole.values("numbers"), np.nan)
+        return whole.with_series({"numbers": Series(("year", "age"), numbers)})
+
     def births(self) -> Births:
-        fitted, has_curve = self.fitted_recruits, self.has_curve
+        options, fitted = self.options, self.fitted_recruits
         if self.given.recruits:
             births = self.constant_births(self.given.recruits(self.years), fitted)
         elif not self.design.basis.is_fit:
             births = self._by_curve(self.first_numbers()[:, 0, :, 0])._replace(first_year=1)
         else:
-            births = self._by_curve(fitted) if has_curve else self.constant_births(1.0, fitted)
-        if not self.options.draws_births:
+            births = (
+                self._by_curve(fitted)
+                if options.draws_births
+                else self.constant_births(1.0, fitted)
+            )
+        if not options.draws_births:
             return births
-        about = np.ones(self.past, bool) if has_curve else None
-        deviation, sd = self.draw_recruits(self.fitted_deviations(has_curve), about)
-        self.made["recruitment_sd"] = Series((), sd)
+        keeps_mean, first = options.recruitment_keeps == "mean", self.first_drawn
+        normals = samplers.normals(self.streams.keys("recruitment", self.years))
+        deviation = self.recruitment.deviations(normals, first, keeps_mean=keeps_mean)
+        if self.given.recruits and keeps_mean:
+            deviation[:, first:] -= self.recruitment.sd[:, None] ** 2 / 2
+        deviation += self.log_recruitment_factor(first)
         return births._replace(deviation=self.each(deviation[..., None], 1))
-
-    def last_curve(self) -> Curve:
-        """That of the last year's recruits, with their deviation as part of its level."""
-        births = in_year(self.births(), len(self.years) - 1)
-        form = next(name for name, form in _FORMS.items() if form == births.form)
-        level = births.level[:, 0] * exp(births.deviation[:, 0])
-        return Curve(form, level, births.capacity[:, 0] * (np.nan if form == "mean" else 1))
 
     def _by_curve(self, fitted: Floats) -> Births:
         def by_age(name: str) -> Floats:
             return self.series(name, "year", "age", usual=0.0)
 
-        curve = Curve.of(self.population)
-        assert curve
+        curve = self.recruitment.curve
         return self.constant_births(curve.level[:, None], fitted)._replace(
             form=int(_FORMS[curve.form]),
             capacity=self.each(curve.ssb[:, None, None], 1),
@@ -119,14 +135,13 @@ class Fish(OneStock):
 
     @cached_property
     def _selectivity(self) -> tuple[Floats, Floats]:
-        """It is F itself. A quota needs the pattern of a year that had fishing."""
+        """It is F itself. A redrawn F walks on into a future that has no catch to take."""
         future = self.options.future
         f: Floats = np.ones((self.replicates, len(self.years), self.fleets, len(self.ages)))
         if self.design.basis.is_fit:
             f = self.fitted_f()
-        if future and future.catch:
-            first = self.design.first_future
-            f[:, first:] = f[:, np.flatnonzero(f[0, : self.past].any(axis=(1, 2)))[-1:]]
+            if future and (future.catch or "fishing" not in self.options.redraw):
+                f[:, self.design.first_future :] = future_f(self.design, f)[:, None]
         level = f.max(axis=-1, keepdims=True)
         for name, fleet in self.options.fleets.items():
             if fleet.f:
@@ -177,4 +192,10 @@ class Fish(OneStock):
             "shortfall": shortfall(np.nan_to_num(self._quota) + 0 * taken, taken),
         }
         truth = self.population.with_series(made | self.made)
-        return without(truth, *_CURVE) if self.given.recruits else truth
+        if self.options.future:
+            truth = without(truth, "last_catch_year")
+        if self.given.recruits and not self.options.draws_births:
+            return without(truth, *CURVE_SERIES)
+        if self.options.draws_births or not self.design.basis.is_fit:
+            return without(truth, "recruitment_sd_estimated").with_series(self.recruitment.series())
+        return truth

@@ -5,11 +5,16 @@ import numpy as np
 from operating_models.arrays import exp, shares, total
 from operating_models.conditioning import curves
 from operating_models.conditioning.draft import Draft, with_latest_biology, with_surveys, without
+from operating_models.conditioning.future import with_future_biology
+from operating_models.design.biology import weight_factors
+from operating_models.design.past import constant_bias
 from operating_models.design.plan import Design
 from operating_models.options.simulation import Simulation
+from operating_models.streams import Streams
 from stocks.ages import Ageing
 from stocks.data import Data, Ints
 from stocks.errors import OptionError
+from stocks.files.biology import WEIGHTS
 from stocks.population import Population
 from stocks.series import CATCH_EQUATIONS, NATAL_HOMING
 
@@ -22,13 +27,17 @@ GROWTH = {
 """The key that gives each series."""
 
 
-def overridden(design: Design, fitted: Population, years: Ints) -> Population:
+def overridden(design: Design, fitted: Population, years: Ints, streams: Streams) -> Population:
     """Over these `years`. In any after the design's last, what is given stays as in that one."""
     options, data = design.options, design.data
     population = with_surveys(with_latest_biology(fitted, design.real, years), data.surveys)
+    population = with_future_biology(design, population, streams)
     draft, years = Draft(population), years.clip(max=design.years[-1])
     _future_capacity(draft, data, fitted.years[-1])
     _biology(options, draft, years)
+    for name in WEIGHTS:
+        if name in draft and options.weight_factor:
+            draft[name] *= weight_factors(options, design.real, years)[:, None]
     _distribution(options, draft, data)
     _dispersal(options, draft)
     curves.override(design, draft, years)
@@ -144,7 +153,7 @@ def _observation(options: Simulation, draft: Draft, data: Data, years: Ints) -> 
         i = data.surveys.names.index(name)
         if survey.catchability:
             draft["catchability"][:, i] = survey.catchability
-        draft["catchability"][:, i] *= survey.bias
+        draft["catchability"][:, i] *= constant_bias(options, name)
         if survey.fleet:
             draft["survey_fleet"] = np.nan_to_num(draft["survey_fleet"], nan=-1)
             draft["survey_fleet"][:, i] = data.fleets.index(survey.fleet)

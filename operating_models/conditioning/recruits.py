@@ -1,4 +1,4 @@
-"""Drawn recruits vary as the fitted ones did. The SD of a fit's penalty plays no part."""
+"""Drawn whales vary as the fitted ones did. The SD of a fit's penalty plays no part."""
 
 import math
 from typing import NamedTuple
@@ -51,7 +51,7 @@ def drawn(
 ) -> tuple[Floats, Floats]:
     """`draw` for each row of `fitted` and `normals`. `sd` stands in where the options give none."""
     rho = options.recruitment_autocorrelation
-    variation = variation._replace(autocorrelation=np.nan if rho == "fitted" else float(rho))
+    variation = variation._replace(autocorrelation=np.nan if rho == "fitted" else float(rho or 0))
     sds = np.full(len(fitted), np.nan) if sd is None else sd
     if options.recruitment_sd is not None:
         sds = np.full(len(fitted), float(options.recruitment_sd))

@@ -23,7 +23,10 @@ class Sei(Unfished):
         curves = [fleet.has_curve for fleet in options.fleets.values()]
         return any([*by_age, *curves, options.availability, options.selectivity_tilt])
 
-    def past_catches(self) -> None:
+    def past_catches(self) -> Floats | None:
+        """A fit may have been told of catches that went unreported."""
+        if self.design.basis.is_fit and self.options.unreported:
+            return self.series("landings", "year", "fleet", "area", "sex")
         return None
 
     def fitted_birth_sd(self) -> Floats:

@@ -5,48 +5,15 @@ from itertools import product
 import numpy as np
 
 from operating_models import samplers
-from operating_models.arrays import dense, exp, total
-from operating_models.conditioning import recruits
+from operating_models.arrays import exp, total
 from operating_models.conditioning.fish import Fish
-from operating_models.dynamics.processes import Births, Survival
+from operating_models.dynamics.processes import Survival
 from operating_models.options.simulation import MOST_REDRAWN_F
 from stocks.data import Floats
 from stocks.population import Series
-from stocks.series import RECRUIT_CURVES
 
 
 class StateSpace(Fish):
-    @property
-    def lag(self) -> int:  # type: ignore[override]
-        return int(self.series("recruit_lag", usual=self.ages[0])[0])
-
-    @property
-    def has_curve(self) -> bool:
-        return RECRUIT_CURVES[int(self.series("recruit_curve")[0])] != "random_walk"
-
-    @property
-    def estimated_sd(self) -> Floats | None:
-        return (
-            None if self.options.recruit_curve else dense(self.as_fitted["recruitment_sd"].values)
-        )
-
-    def births(self) -> Births:
-        """A random walk goes on from the last recruits that are kept, unless keys give a level."""
-        options, future = self.options, self.options.future
-        has_level = self.has_curve or self.given.recruits or (future and future.recruits_like)
-        if has_level or not options.draws_births:
-            return super().births()
-        fitted, first = self.fitted_recruits, self.first_drawn
-        steps = np.diff(np.log(dense(fitted[:, : self.past])), prepend=np.nan)
-        variation = recruits.Variation(np.ones(self.past, bool), True, False, first)
-        normals = samplers.normals(self.streams.keys("recruitment", self.years))
-        steps, sd = recruits.drawn(options, steps, normals, variation, self.estimated_sd)
-        if options.recruitment_keeps == "mean":
-            steps[:, first:] -= sd[:, None] ** 2 / 2
-        self.made["recruitment_sd"] = Series((), sd)
-        births = self.constant_births(fitted[:, [first - 1]], fitted)
-        return births._replace(deviation=self.each(steps.cumsum(axis=1)[..., None], 1))
-
     def survival(self) -> Survival:
         """The error of a year is in the numbers of the next. Any beyond the fit's are drawn."""
         error = np.nan_to_num(self.series("survival_error", "year", "age"))

@@ -1,46 +1,257 @@
-"""A stock-recruit curve that the options give a fish population, or have fitted to it."""
+"""How a fish stock's drawn recruits follow SSB, and vary about that.
+
+A curve's shape, its level and the variation about it are found one after another, so that a key
+which gives one of them leaves the others. Arrays are by replicate, or (replicate, past year).
+"""
 
 from collections.abc import Iterator
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from operating_models.arrays import dense, exp, ratio, total
 from operating_models.conditioning.draft import without
-from operating_models.options.population import RecruitCurve
 from operating_models.options.simulation import Simulation
 from stocks import recruit_curves
+from stocks.data import Flags, Floats, within
 from stocks.errors import Caution, OptionError
 from stocks.population import Population, Series
-from stocks.recruit_curves import Curve, CurveFit, Pairs
+from stocks.recruit_curves import Curve, CurveFit, CurveForm, Pairs
 from stocks.series import RECRUIT_CURVES
 
-
-def with_curve(population: Population, curve: Curve) -> Population:
-    """In place of its own, and of any SD that was estimated about that."""
-    code = np.full(population.replicates, float(RECRUIT_CURVES.index(curve.form)))
-    series = {"recruit_curve": code, "recruit_level": curve.level, "recruit_ssb": curve.ssb}
-    changed = population.with_series({name: Series((), one) for name, one in series.items()})
-    return without(changed, "recruitment_sd_estimated")
+RECENT_YEARS = 20
+CURVE_SERIES = ("recruit_curve", "recruit_level", "recruit_ssb")
+_FAR = 100
+"""A curve that bends this many times outside the SSBs seen is, in effect, straight or flat."""
 
 
-def chosen(given: RecruitCurve, fitted: Population) -> Curve:
+class Recruitment(NamedTuple):
+    curve: Curve
+    """Of median recruits. For a random walk it is a mean, at which the walk starts."""
+    sd: Floats
+    autocorrelation: Floats
+    departure: Floats
+    """The deviation of the last recruits that are not drawn."""
+    walks: bool = False
+
+    def deviations(self, normals: Floats, first: int, *, keeps_mean: bool) -> Floats:
+        """Of log recruits from the curve, as (replicate, year). They are 0 before `first`."""
+        deviations, departure, rho = np.zeros(normals.shape), self.departure, self.autocorrelation
+        for year in range(first, normals.shape[1]):
+            departure = rho * departure + np.sqrt(1 - rho**2) * self.sd * normals[:, year]
+            deviations[:, year] = departure
+        if not self.walks:
+            return deviations
+        if keeps_mean:
+            deviations[:, first:] -= self.sd[:, None] ** 2 / 2
+        return deviations.cumsum(axis=1)
+
+    def series(self) -> dict[str, Series]:
+        form = "random_walk" if self.walks else self.curve.form
+        values = {
+            "recruit_curve": np.full(len(self.sd), float(RECRUIT_CURVES.index(form))),
+            "recruit_level": self.curve.level,
+            "recruit_ssb": self.curve.ssb,
+            "recruitment_sd": self.sd,
+            "recruitment_autocorrelation": self.autocorrelation,
+        }
+        return {name: Series((), one) for name, one in values.items()}
+
+
+def specified(options: Simulation, replicates: int) -> Recruitment:
+    """Of a truth that has no fit."""
+    given, each = options.recruit_curve, np.ones(replicates)
+    form = "mean" if given.ignores_ssb or not options.gives_curve else given.form or "segmented"
+    sd, rho = (options.recruitment_sd or 0.0) * each, options.recruitment_autocorrelation
+    walks, level = given.form == "random_walk", (given.level or 1.0) * each
+    return Recruitment(
+        Curve(
+            cast(CurveForm, form),
+            level if walks else _median(options, level, sd),
+            (given.ssb or np.nan) * each,
+        ),
+        sd,
+        each * (rho if isinstance(rho, float | int) else 0.0),
+        0 * each,
+        walks,
+    )
+
+
+def fitted(options: Simulation, past: Population, first: int) -> Recruitment:
+    """From the truth's `past`, with the fit's recruits. Those from position `first` are drawn."""
+    given = options.recruit_curve
+    if given.form == "random_walk":
+        return _walk(options, past, first)
+    own = _own_curve(options, past)
+    is_fitted_model = own is not None and options.future is None
+    shape = (
+        own
+        if own and (is_fitted_model or options.parameters == "estimate")
+        else _shape(options, past)
+    )
+    deviations = _deviations(shape, past)
+    like = _years_like(options, past, deviations)
+    centre = np.zeros(len(like)) if is_fitted_model else _mean(deviations, like)
+    sd, rho = _variation(options, deviations - centre[:, None], like)
+    if is_fitted_model and options.recruitment_autocorrelation is None:
+        rho = 0 * rho
+    if is_fitted_model and options.recruitment_sd is None and _has_estimated_sd(past):
+        sd = past.values("recruitment_sd")[:, 0]
+    departure = np.nan_to_num(deviations[:, first - 1] - centre)
+
+    if given.ssb:
+        shape = shape._replace(ssb=np.full(len(sd), given.ssb))
+        deviations = _deviations(shape, past)
+        centre = _mean(deviations, like)
     if given.level:
-        each = np.ones(fitted.replicates)
-        return Curve(given.form, given.level * each, (given.ssb or np.nan) * each)
-    return _fit(given, fitted).curve
+        level = _median(options, np.full(len(sd), given.level), sd)
+    elif options.recruitment_keeps == "mean":
+        level = _median(options, shape.level * _mean(exp(deviations), like), sd)
+    else:
+        level = shape.level * exp(centre)
+    return Recruitment(shape._replace(level=level), sd, rho, departure)
 
 
-def _fit(given: RecruitCurve, fitted: Population) -> CurveFit:
-    fit = recruit_curves.fit(given.form, Pairs.of(fitted, tuple(fitted.years[[0, -1]])))
-    if np.isnan(fit.curve.level).any():
-        cause = f"needs {recruit_curves.LEAST_PAIRS} years of SSB and recruits, to be fitted"
-        raise OptionError("recruit_curve", cause)
-    return fit
+def _own_curve(options: Simulation, past: Population) -> Curve | None:
+    """The fit's, if it stays. A mean does only without a future, where F is the fit's too."""
+    given, own = options.recruit_curve, Curve.of(past)
+    if not own or given.form or given.years or _has_given_recruits(options):
+        return None
+    return None if own.form == "mean" and (options.future or given.ssb) else own
 
 
-def cautions(options: Simulation, fitted: Population) -> Iterator[Caution]:
-    if (given := options.recruit_curve) and not given.level and _fit(given, fitted).is_linear[0]:
+def _has_given_recruits(options: Simulation) -> bool:
+    return any(stock.recruits for stock in options.stocks.values())
+
+
+def _has_estimated_sd(past: Population) -> bool:
+    """Fitted recruits vary less than their process, so an estimate of its SD is the better."""
+    return "survival_sd" in past or "recruitment_sd_estimated" in past
+
+
+def _shape(options: Simulation, past: Population) -> Curve:
+    """A curve of the right form and SSB, whose level is of no account."""
+    given, ones = options.recruit_curve, np.ones(past.replicates)
+    if given.form == "mean" or _has_given_recruits(options) or "ssb" not in past:
+        return Curve("mean", ones, np.nan * ones)
+    usual = Curve.of(past)
+    if form := given.form or (usual and usual.form != "mean" and usual.form):
+        curve = _fit(options, past, cast(CurveForm, form)).curve
+        if np.isfinite(curve.level).all():
+            return curve
+        if not given.ssb:
+            cause = f"needs {recruit_curves.LEAST_PAIRS} years of SSB and recruits, to be fitted"
+            raise OptionError("recruit_curve", cause)
+        return Curve(curve.form, ones, given.ssb * ones)
+    if options.future and options.future.blim:
+        return Curve("segmented", ones, options.future.blim * ones)
+    return Curve("segmented", ones, _lowest_ssb(options, past))
+
+
+def _lowest_ssb(options: Simulation, past: Population) -> Floats:
+    """Of all years with a catch, or of the parents of the recruits that the curve is fitted to."""
+    if years := options.recruit_curve.years:
+        return exp(np.fmin.reduce(Pairs.of(past, years).ssb, axis=1, initial=np.nan))
+    ssb = recruit_curves.parents(past)
+    if "last_catch_year" in past:
+        ssb = ssb[:, past.years <= past.values("last_catch_year")[0]]
+    return np.fmin.reduce(np.where(ssb > 0, ssb, np.nan), axis=1)
+
+
+def _fit(options: Simulation, past: Population, form: CurveForm) -> CurveFit:
+    years = options.recruit_curve.years or (past.years[0], past.years[-1])
+    return recruit_curves.fit(form, Pairs.of(past, years))
+
+
+def _log_recruits(past: Population) -> Floats:
+    """NaN where no data inform them."""
+    recruits = past.values("recruits", "year")
+    if "recruits_assumed" in past:
+        recruits = np.where(past.values("recruits_assumed") > 0, np.nan, recruits)
+    return np.log(dense(np.where(recruits > 0, recruits, np.nan)))
+
+
+def _deviations(curve: Curve, past: Population) -> Floats:
+    """NaN too for recruits whose parents came before the data."""
+    if curve.form == "mean":
+        return _log_recruits(past) - np.log(curve.level)[:, None]
+    paired = Pairs.of(past, (past.years[0], past.years[-1])).deviations(curve)
+    return np.pad(paired, ((0, 0), (len(past.years) - paired.shape[1], 0)), constant_values=np.nan)
+
+
+def _years_like(options: Simulation, past: Population, deviations: Floats) -> Flags:
+    """Those that set the level and the variation. Recruits redrawn in all years are like all."""
+    like, key = np.isfinite(deviations), ("future", "recruits_like")
+    if span := options.future and options.future.recruits_like:
+        like &= within(past.years, span)
+    elif span := options.recruit_curve.years:
+        like, key = like & within(past.years, span), ("recruit_curve", "years")
+    elif not options.redraws_births:
+        like &= np.cumsum(like[:, ::-1], axis=1)[:, ::-1] <= RECENT_YEARS
+    if (like.sum(axis=1) < 2).any():
+        raise OptionError(key, "needs two years whose recruits and parents the data inform")
+    return like
+
+
+def _mean(values: Floats, like: Flags) -> Floats:
+    return total(np.where(like, values, 0.0)) / like.sum(axis=1)
+
+
+def _variation(options: Simulation, centred: Floats, like: Flags) -> tuple[Floats, Floats]:
+    """The SD and the autocorrelation: as given, or else of the years `like`."""
+    own = np.where(like, centred, 0.0)
+    squares = total(own**2)
+    sd, rho = (
+        np.sqrt(squares / (like.sum(axis=1) - 1)),
+        ratio(total(own[:, 1:] * own[:, :-1]), squares),
+    )
+    if options.recruitment_sd is not None:
+        sd = np.full(len(sd), float(options.recruitment_sd))
+    if isinstance(options.recruitment_autocorrelation, float | int):
+        rho = np.full(len(sd), float(options.recruitment_autocorrelation))
+    return sd, rho
+
+
+def _median(options: Simulation, level: Floats, sd: Floats) -> Floats:
+    """From a level that is the median or the mean, whichever drawn recruits are to keep."""
+    return level * exp(-(sd**2) / 2) if options.recruitment_keeps == "mean" else level
+
+
+def _walk(options: Simulation, past: Population, first: int) -> Recruitment:
+    steps = np.diff(_log_recruits(past), prepend=np.nan)
+    sd, rho = _variation(options, steps, _years_like(options, past, steps))
+    has_years = options.recruit_curve.years or (options.future and options.future.recruits_like)
+    is_fitted_model = "survival_sd" in past and not (Curve.of(past) or has_years)
+    if is_fitted_model and options.recruitment_sd is None:
+        sd = past.values("recruitment_sd")[:, 0]
+    if options.recruitment_autocorrelation is None:
+        rho = 0 * rho
+    start = dense(
+        options.recruit_curve.level or past.values("recruits", "year")[:, first - 1], sd.shape
+    )
+    departure = np.nan_to_num(steps[:, first - 1])
+    return Recruitment(Curve("mean", start, np.nan * start), sd, rho, departure, walks=True)
+
+
+def without_a_curve_that_never_bends(drawn: Population, fit: Population) -> Population:
+    """Recruits that ignore SSB, or rise with it for ever, are no future for a stock.
+
+    If the `fit` has such a curve, the truths `drawn` from it are left to the default.
+    """
+    if not (curve := Curve.of(fit)) or curve.form == "mean":
+        return drawn
+    ssb = recruit_curves.parents(fit)
+    bends = np.nanmin(ssb) / _FAR < curve.ssb[0] < np.nanmax(ssb) * _FAR
+    return drawn if bends else without(drawn, "recruit_level")
+
+
+def cautions(options: Simulation, fit: Population) -> Iterator[Caution]:
+    given = options.recruit_curve
+    if not given.form or given.ignores_ssb or given.ssb or "numbers" not in fit:
+        return
+    if options.draws_births and _fit(options, fit, cast(CurveForm, given.form)).is_linear[0]:
         where = "at the highest SSB seen" if given.form == "segmented" else "far beyond any seen"
         yield Caution(
             f"has fitted recruits that rise in step with SSB, so its curve bends only {where}.",
-            "No data set its unfished size or its MSY. Give recruit_curve.level and ssb.",
+            "No data set its unfished size or its MSY. Give recruit_curve.ssb, or no form.",
         )

@@ -105,6 +105,7 @@ class Unfished(Truth):
                 drawn -= sd[:, None] ** 2 / 2
             deviations[:, first:, stock] = drawn[:, first:]
             sds.append(sd)
+        deviations += self.log_recruitment_factor(first)[:, None]
         self.made["birth_deviation"] = Series(("stock", "year"), deviations.swapaxes(1, 2))
         self.made["recruitment_sd"] = Series((), total(np.transpose(sds)) / self.stocks)
         return deviations

@@ -6,17 +6,20 @@ import numpy as np
 
 from operating_models import samplers
 from operating_models.arrays import dense, exp, ratio, shares, total
-from operating_models.conditioning import curves
+from operating_models.conditioning import curves, recruits
 from operating_models.conditioning.base import FEMALE, shortfall
 from operating_models.conditioning.draft import without
 from operating_models.conditioning.one_stock import OneStock
+from operating_models.design.plan import Design
 from operating_models.dynamics.history import History, yearly
 from operating_models.dynamics.processes import BirthForm, Births, Equation, Fishing, Harvest
+from operating_models.options.sampling import Sampling
 from stocks.ages import single_ages
-from stocks.data import Flags, Floats
+from stocks.data import Flags, Floats, within
 from stocks.errors import OptionError
 from stocks.population import Population, Series
 
+_RECENT_STEPS = 7
 _WELL_SEEN = 0.75
 """Of the widest penalty: a cohort whose own is narrower is seldom seen, and held to the curve."""
 
@@ -53,7 +56,7 @@ class WhaleVpa(OneStock):
         births = self._by_curve(fitted) if self._has_curve else self.constant_births(level, fitted)
         if not (self.options.draws_births or self._changes_curve):
             return births
-        past = self.fitted_deviations(self._has_curve)
+        past = self._fitted_deviations()
         seen, well_seen = np.ones(len(self.years)), None
         if self._has_curve:
             penalty = self.as_fitted.values("recruitment_sd")[0]
@@ -61,8 +64,8 @@ class WhaleVpa(OneStock):
             well_seen = (seen[: self.past] >= _WELL_SEEN) & (np.arange(self.past) > 0)
         deviation: Floats = np.zeros(fitted.shape)
         if self.options.draws_births:
-            deviation, sd = self.draw_recruits(past, well_seen)
-            deviation *= seen
+            deviation, sd = self._draw_recruits(past, well_seen)
+            deviation = deviation * seen + self.log_recruitment_factor(self.first_drawn)
             self.made["recruitment_sd"] = Series(("year",), seen * sd[:, None])
             if self._has_curve:
                 full = self.as_fitted.values("sampled_recruitment_sd")[0] / penalty.max()
@@ -71,6 +74,47 @@ class WhaleVpa(OneStock):
             deviation[:, : self.first_drawn] = past[:, : self.first_drawn]
             births = births._replace(first_year=1)
         return births._replace(deviation=self.each(deviation[..., None], 1))
+
+    def _fitted_deviations(self) -> Floats:
+        """(replicate, past year): the log of the fit's recruits, over its curve's if it has one."""
+        fitted = self.as_fitted
+        expected: Floats = np.ones(1)
+        if self._has_curve:
+            nothing_else = Sampling(omit=("lengths", "marks"))
+            unchanged = type(self.options)(history="observed", sampling=nothing_else)
+            design = Design(unchanged, self.design.real, self.design.basis)
+            expected = (
+                type(self)(design, fitted, self.streams).run().seasons.expected_births[..., 0]
+            )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.log(dense(fitted.values("numbers")[..., 0] / expected))
+
+    def _draw_recruits(self, fitted: Floats, curve: Flags | None) -> tuple[Floats, Floats]:
+        """Deviations of log recruits as (replicate, year), and their SD, from the `fitted` ones.
+
+        `curve` flags the past years that tell how recruits vary about it. Without one, they
+        deviate from 1. Recruits that the options give vary about that, as much as the fitted do.
+        """
+        options, past = self.options, self.years[: self.past]
+        span = options.future.recruits_like if options.future else None
+        informed = np.ones(self.past, bool)
+        if "recruits_assumed" in self.as_fitted:
+            informed = self.as_fitted.values("recruits_assumed")[0] == 0
+        recent = (np.cumsum(informed[::-1])[::-1] <= _RECENT_STEPS) | (self.first_drawn == 1)
+        like = informed & (within(past, span) if span else recent if curve is None else curve)
+        if like.sum() < 2:
+            raise OptionError(("future", "recruits_like"), "needs two years that the data inform")
+        keeps_mean = options.recruitment_keeps == "mean"
+        variation = recruits.Variation(
+            like, curve is not None and not span, keeps_mean, self.first_drawn
+        )
+        normals = samplers.normals(self.streams.keys("recruitment", self.years))
+        estimated = self.estimated_sd if variation.about_curve else None
+        drawn, sd = recruits.drawn(options, fitted, normals, variation, estimated)
+        if self.given.recruits:
+            about_given = variation._replace(about_curve=True)
+            return recruits.drawn(options, np.zeros(fitted.shape), normals, about_given, sd)
+        return drawn, sd
 
     def _check(self) -> None:
         """What only the fit can tell."""

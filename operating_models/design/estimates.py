@@ -7,8 +7,8 @@ import numpy as np
 from operating_models.design.occasions import occasions, require_at_most
 from operating_models.options.sampling import Estimates
 from operating_models.options.simulation import Simulation
-from stocks.data import Data, Flags, Ints, within
-from stocks.errors import OptionError
+from stocks.data import Data, Flags, Floats, Ints, within
+from stocks.errors import OptionError, require_name
 from stocks.files.surveys import MAX_ESTIMATES
 from stocks.surveys import ANY_AGE, Form, Surveys, Unit
 
@@ -26,9 +26,11 @@ def more_estimates(surveys: Surveys, survey: int, area: Ints, year: Ints, cv: fl
     )
 
 
-def with_estimates(options: Simulation, data: Data, has_weights: bool) -> tuple[Data, Flags]:
-    """With the rows that are new."""
-    surveys, new = data.surveys, np.zeros(len(data.surveys.year), bool)
+def with_estimates(
+    options: Simulation, data: Data, new: Flags, has_weights: bool
+) -> tuple[Data, Flags]:
+    """With the rows that are simulated: those that are added, and those that were `new` already."""
+    surveys = data.surveys
     for entry in options.sampling.surveys:
         if entry.unit in ("biomass", "ssb") and not (
             has_weights and "stock_weight" in data.biology
@@ -49,6 +51,33 @@ def with_estimates(options: Simulation, data: Data, has_weights: bool) -> tuple[
         surveys = _appended(surveys.keep(kept), rows, area, data.years[year])
         new = np.append(new[kept], np.ones(count - kept.sum(), bool))
     return replace(data, surveys=surveys), new
+
+
+def with_effort(options: Simulation, data: Data, new: Flags) -> tuple[Data, Floats]:
+    """With the factor on each `new` estimate's effort, which divides its variance.
+
+    A sample of ages grows with it, as does the share of an area that is searched for sightings.
+    """
+    surveys, given = data.surveys, options.survey_effort_factor
+    factors = given if isinstance(given, dict) else dict.fromkeys(surveys.names, given)
+    effort = np.ones(len(new))
+    for name, factor in factors.items():
+        require_name("survey_effort_factor", "survey", name, surveys.names)
+        own = new & (surveys.survey == surveys.names.index(name))
+        effort[own] = factor(surveys.year[own])
+    if (effort == 1).all():
+        return data, effort
+    is_sample, is_count = surveys.form == Form.AGED, surveys.form == Form.SIGHTINGS
+    root = np.where(is_sample | is_count, 1.0, np.sqrt(effort))
+    surveys = replace(
+        surveys,
+        cv=surveys.cv / root,
+        estimate=surveys.estimate * np.where(is_sample, effort, 1.0),
+        coverage=surveys.coverage * np.where(is_count, effort, 1.0),
+    )
+    if surveys.covariance.size:
+        surveys = replace(surveys, covariance=surveys.covariance / np.outer(root, root))
+    return replace(data, surveys=surveys), effort
 
 
 def _with_survey(entry: Estimates, surveys: Surveys) -> Surveys:

@@ -1,9 +1,12 @@
 """The design of the years after the real data."""
 
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
+from operating_models.design import biology
 from operating_models.design.catches import measuring
 from operating_models.design.continued import continued
 from operating_models.design.estimates import more_estimates
@@ -12,12 +15,14 @@ from operating_models.options.simulation import Simulation
 from stocks.catches import removals
 from stocks.data import Catch, Data, Floats, Ints, Marks
 from stocks.errors import OptionError, require_name
+from stocks.parts import Part
 
 _MAX_STEPS = 200
+_RECENT_YEARS = 5
 
 
 def extend(options: Simulation, data: Data, by_rates: bool) -> Data:
-    """A whale stock's future is one fleet's catch. A fish stock's goes on as its last year."""
+    """A whale stock's future is one fleet's catch. A fish stock's goes on as in recent years."""
     future, last, step = options.future, int(data.years[-1]), data.step
     assert future
     if not last < future.seasons[0] <= future.seasons[-1] <= last + _MAX_STEPS * step:
@@ -28,8 +33,10 @@ def extend(options: Simulation, data: Data, by_rates: bool) -> Data:
         raise OptionError(("future", "catch"), cause)
     cells = np.array(future.seasons) + (last - np.array(future.seasons)) % step
     longer = _continued(future, data, np.arange(data.years[0], cells[-1] + 1, step))
+    if by_rates:
+        longer = replace(longer, biology=biology.as_assessed(options, data, longer.years))
     if by_rates and (future.catch is None or data.biology or not data.catch_at_age.aged.any()):
-        return _as_in_last_year(future, data, longer)
+        return _as_in_recent_years(future, data, longer)
     if future.survey_every:
         cause = "is for fish. Give survey_cv, or sampling.surveys."
         raise OptionError(("future", "survey_every"), cause)
@@ -74,18 +81,40 @@ def _marks_continued(data: Data, more: int) -> Marks:
     )
 
 
-def _as_in_last_year(future: Future, data: Data, longer: Data) -> Data:
-    """Each fleet is sampled as in the last year, as by default is each survey then running."""
-    why = "stays as in the last year. To change what is sampled, use sampling."
+def _as_in_recent_years(future: Future, data: Data, longer: Data) -> Data:
+    """Each fleet is sampled as in its own last year of fishing, and each survey goes on."""
+    why = "stays as in recent years. To change what is sampled, use sampling."
     future.refuse(("aged", "fleet", "survey", "survey_cv"), why, "future")
-    if future.survey_every is not None:
-        return replace(longer, surveys=continued(data, future.survey_every, future.seasons))
-    surveys = data.surveys
-    running = np.flatnonzero(surveys.year == data.years[-1])
-    for year in future.seasons:
-        new = running[~np.isin(surveys.survey[running], surveys.survey[surveys.year == year])]
-        surveys = surveys.followed_by(new, year=np.full(len(new), year))
-    return replace(longer, surveys=surveys)
+    later, parts = longer.years > data.years[-1], {}
+    like = [np.where(later, one, np.arange(len(later))) for one in _last_sampled_years(data)]
+    for name in data.holds & {"catch", "catch_at_age"}:
+        each = [getattr(data, name).select("year", index) for index in like]
+        parts[name] = replace(each[0], **_fleet_by_fleet(each))
+    surveys = continued(data, future.survey_every, future.seasons)
+    return replace(longer, surveys=surveys, **parts)
+
+
+def _last_sampled_years(data: Data) -> Iterator[int]:
+    """By fleet, the position of its last year with a catch; or of a recent one with ages too."""
+    is_aged = np.zeros((len(data.fleets), len(data.years)), bool)
+    if data.catch_at_age:
+        is_aged = (removals(data).at_age[0] > 0).any(axis=(1, 3))
+    totals = removals(data).total if data.catch_at_age else data.catch.total.sum(axis=3)
+    for caught, aged in zip((totals[0] > 0).any(axis=1), is_aged, strict=True):
+        years = np.flatnonzero(caught)[-_RECENT_YEARS:]
+        years = years[aged[years]] if aged[years].any() else years
+        yield int(years[-1]) if len(years) else len(data.years) - 1
+
+
+def _fleet_by_fleet(parts: Sequence[Part]) -> dict[str, Any]:
+    """The arrays of a part in which each fleet is as in its own one of these `parts`."""
+    arrays = {}
+    for variable in fields(parts[0]):
+        if getattr(parts[0], variable.name).size:
+            axis = variable.metadata["dims"].index("fleet")
+            own = [getattr(part, variable.name).take(i, axis) for i, part in enumerate(parts)]
+            arrays[variable.name] = np.stack(own, axis)
+    return arrays
 
 
 def _shares(future: Future, data: Data, by_totals: bool) -> Floats:

@@ -1,5 +1,6 @@
 """The whole design, and which parts of it are simulated."""
 
+import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,7 +12,6 @@ from operating_models.options.simulation import Simulation
 from stocks.ages import single_ages
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.errors import OptionError
-from stocks.surveys import Surveys
 
 
 class Design:
@@ -20,9 +20,7 @@ class Design:
     def __init__(self, options: Simulation, real: Data, basis: Basis) -> None:
         self.options, self.basis, self.real = options, basis, real
         sampling = options.sampling
-        self.keeps_history = options.history == "observed" or (
-            options.history is None and options.future is not None and basis.is_fit
-        )
+        self.keeps_history = options.keeps_history(is_fit=basis.is_fit)
         data = self._of_real_tables(real)
         if options.future:
             data = future.extend(options, data, basis.by_rates)
@@ -48,13 +46,21 @@ class Design:
         )
         """(fleet, area, year): the catches whose age sample is new; and its share, or else NaN."""
         data, measured = catches.with_length_samples(sampling, data, self.caught)
-        data, surveyed = estimates.with_estimates(options, data, basis.by_rates)
+        rows = np.arange(len(data.surveys.year))
+        is_made = (rows >= len(real.surveys.year)) | (not self.keeps_history)
+        data, self.new_estimates = estimates.with_estimates(options, data, is_made, basis.by_rates)
+        data, self.survey_effort = estimates.with_effort(options, data, self.new_estimates)
+        """For each estimate, the factor on the effort behind it."""
         data, self.new_releases = releases.with_releases(options, data)
         self.new_ages = self.resampled | self.new_years
         self.new_lengths = measured | self._is_new(data.lengths.year)
-        remade = self._is_new(data.surveys.year) & ~self._is_kept(data.surveys)
-        self.new_estimates = surveyed | remade
         self.data = data
+
+    def with_options(self, **changes: object) -> "Design":
+        """The same years and data, for a truth that differs in these keys."""
+        other = copy.copy(self)
+        other.options = self.options.model_copy(update=changes)
+        return other
 
     @property
     def has_growth(self) -> bool:
@@ -85,14 +91,6 @@ class Design:
     def _is_new(self, years: Ints) -> Flags:
         is_future = (years > self.real.years[-1]) & (self.options.future is not None)
         return is_future | (not self.keeps_history)
-
-    def _is_kept(self, surveys: Surveys) -> Flags:
-        """Observed history has a real survey after the last catch, if the fit has that year."""
-        real, year = self.real.surveys, self.basis.axes["year"][-1]
-        ahead = real.year == year
-        is_real = np.isin(surveys.names, np.take(real.names, real.survey[ahead]))[surveys.survey]
-        is_real &= np.isin(surveys.estimate[0], real.estimate[0, ahead])
-        return is_real & (surveys.year == year) & self.keeps_history
 
     def _of_real_tables(self, real: Data) -> Data:
         """All that the truth can make. Samples of the catch, and its marks, need its totals."""

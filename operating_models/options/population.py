@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from stocks.errors import OptionError
-from stocks.options import ByAge, NonNegative, Options, Positive, Schedule
+from stocks.options import ByAge, MayChange, NonNegative, Options, Positive, Schedule, Span
 from stocks.recruit_curves import CurveForm
 from stocks.series import VulnerabilityForm
 
@@ -52,7 +52,7 @@ class Fleet(Options):
 
 class Survey(Options):
     catchability: Positive | None = None
-    bias: Positive = 1.0
+    bias: MayChange = 1.0
     """Multiplies its catchability."""
     fleet: str | None = None
     errors: Literal["lognormal", "sightings"] = "lognormal"
@@ -60,23 +60,27 @@ class Survey(Options):
 
 
 class RecruitCurve(Options):
-    """A form alone is fitted to the fit's SSB and recruits."""
+    """Any key may be given alone, and leaves the others to their defaults."""
 
-    form: CurveForm
+    form: Literal[CurveForm, "random_walk"] | None = None
     level: Positive | None = None
     ssb: Positive | None = None
+    years: Span | None = None
+    """Those of the recruits that it is fitted to."""
 
     @classmethod
     def _expand(cls, value: Any) -> Any:
         return {"form": value} if isinstance(value, str) else value
 
     @model_validator(mode="after")
-    def _whole(self) -> "RecruitCurve":
-        if self.form == "mean":
-            self.refuse(["ssb"], "does not go with a mean")
-        elif (self.level is None) != (self.ssb is None):
-            raise ValueError("give both level and ssb, or neither to have them fitted")
+    def _has_a_shape(self) -> "RecruitCurve":
+        if self.ignores_ssb:
+            self.refuse(["ssb"], f'does not go with "{self.form}", which ignores SSB')
         return self
+
+    @property
+    def ignores_ssb(self) -> bool:
+        return self.form in ("mean", "random_walk")
 
 
 class Dispersal(Options):

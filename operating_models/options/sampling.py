@@ -3,10 +3,20 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, WrapValidator, model_validator
 
 from stocks.errors import OptionError
-from stocks.options import Bounds, Idle, Increasing, NonNegative, Options, Positive, Span
+from stocks.options import (
+    Bounds,
+    Every,
+    Idle,
+    Increasing,
+    NonNegative,
+    Options,
+    Positive,
+    Span,
+    checked_as,
+)
 
 T = TypeVar("T")
 
@@ -17,6 +27,21 @@ _OneOrMore = Annotated[
     Field(max_length=2000),
     BeforeValidator(lambda value: (value,) if isinstance(value, dict) else value),
 ]
+_MOST_RECENT = 200
+
+
+def _count_or_span(value: Any, _: object) -> int | tuple[int, int]:
+    if isinstance(value, list | tuple):
+        return checked_as(Span, value)
+    if not 1 <= checked_as(int, value) <= _MOST_RECENT:
+        raise ValueError(
+            f"give how many, from 1 to {_MOST_RECENT}, or the first and last in a list"
+        )
+    return value
+
+
+Recent = Annotated[int | tuple[int, int], WrapValidator(_count_or_span)]
+"""The data's last so many years, or the first and last of a span."""
 
 
 class Future(Options):
@@ -27,7 +52,7 @@ class Future(Options):
     catch: NonNegative | None = None
     """Animals in each season, shared among areas and sexes as the fleet's past catch was.
 
-    Without it, F stays as in the last year.
+    Without it, F stays at the level of the last year.
     """
     aged: _Share = 1.0
     survey_cv: Positive | None = None
@@ -36,10 +61,17 @@ class Future(Options):
     """By default the one that aged, or else caught, the most animals in the last year with any."""
     survey: str | None = None
     """By default the one with the latest estimate."""
-    survey_every: dict[str, Annotated[int, Field(ge=0, le=200)]] | None = None
-    """With it, each survey of fish goes on at its own interval, or at the one given; 0 ends it."""
+    survey_every: dict[str, Annotated[int, Field(ge=0, le=200)]] = Field(default_factory=dict)
+    """Each survey of fish goes on at its own interval, or at the one given; 0 ends it."""
     recruits_like: Span | None = None
     """The years whose recruits, or deviations from the curve, set the future's level and SD."""
+    blim: NonNegative | None = None
+    """Where the default curve of a fish stock breaks. A closed loop gives it its own."""
+    biology: Literal["drawn", "mean", "trend"] = "drawn"
+    biology_years: Recent = 5
+    """How a fish stock's weights, maturity and M go on, and from which years."""
+    selectivity_years: Recent = 5
+    """A count is of years with fishing."""
 
     def moot(self) -> Iterator[Idle]:
         if not self.survey_cv:
@@ -55,8 +87,14 @@ class Occasions(Options):
     """By default each."""
     years: Span | None = None
     """By default all, with any future."""
-    every: Annotated[int, Field(ge=1)] = 1
-    """Takes the first of those years, and each so many years after it."""
+    every: Every = 1
+    """Takes the first of those years and each so many years after it, or else lists the years."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> "Occasions":
+        if isinstance(self.every, tuple):
+            self.refuse(["years"], "give either it or a list in every, not both")
+        return self
 
 
 class AgeSamples(Occasions):

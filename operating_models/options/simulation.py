@@ -4,20 +4,27 @@ Each that describes the population replaces the fit's value. With no fit, they s
 """
 
 from collections.abc import Iterator
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, WrapValidator, model_validator
 
 from operating_models.contract import OperatingModel
 from operating_models.options.population import Dispersal, Fleet, RecruitCurve, Stock, Survey
 from operating_models.options.sampling import Future, Sampling
 from stocks.ages import Ageing, Maturity
 from stocks.errors import OptionError
-from stocks.options import Factor, NonNegative, Positive, Schedule, Share
+from stocks.options import Factor, NonNegative, Positive, Schedule, Share, checked_as
 from stocks.series import Fishing, NatalHoming
 
 MOST_REDRAWN_F = 20.0
 """A random walk of F is reflected here, since beyond it numbers soon round to 0."""
+
+_Correlation = Annotated[float, Field(gt=-1, lt=1)]
+
+
+def _by_survey(value: Any, _: object) -> Schedule | dict[str, Schedule]:
+    is_named = isinstance(value, dict) and not value.keys() & Schedule.model_fields.keys()
+    return checked_as(dict[str, Schedule], value) if is_named else Schedule.model_validate(value)
 
 
 class Simulation(OperatingModel):
@@ -35,6 +42,8 @@ class Simulation(OperatingModel):
     stocks: dict[str, Stock] = Field(default_factory=dict)
     maturity: Maturity | None = None
     mortality_factor: Schedule | None = None
+    weight_factor: Schedule | None = None
+    """Multiplies the weights of a fish stock's future."""
     compensation: Positive | None = None
     natal_homing: NatalHoming | None = None
     dispersal: tuple[Dispersal, ...] = ()
@@ -42,15 +51,18 @@ class Simulation(OperatingModel):
     """The mean for each area, scaled to sum to 1 within its stock."""
     shift: dict[str, Schedule] = Field(default_factory=dict)
     """For an area, a factor on its weight in every stock's mixing."""
-    recruit_curve: RecruitCurve | None = None
+    recruit_curve: RecruitCurve = RecruitCurve()
     """That drawn recruits of fish follow."""
+    recruitment_factor: Schedule | None = None
+    """Multiplies the recruits or births that are drawn."""
 
     # Its chance variation
     redraw: tuple[Literal["births", "area_shares", "growth", "survival", "fishing"], ...] = ()
     """The past deviations that each replicate draws anew. The others are kept."""
     recruitment_sd: NonNegative | None = None
     """Of drawn log recruits; by default that of the fitted ones."""
-    recruitment_autocorrelation: Annotated[float, Field(gt=-1, lt=1)] | Literal["fitted"] = 0.0
+    recruitment_autocorrelation: _Correlation | Literal["fitted"] | None = None
+    """By default that of the fitted recruits for fish, and none for whales."""
     recruitment_keeps: Literal["median", "mean"] = "median"
     """Which of these the drawn recruits share with the fitted."""
     area_share_sd: NonNegative | None = None
@@ -71,6 +83,10 @@ class Simulation(OperatingModel):
     """Multiplies the gap between an age and its mean reading, so that bias can drift."""
     ageing_sd_factor: Factor | None = None
     surveys: dict[str, Survey] = Field(default_factory=dict)
+    survey_effort_factor: Annotated[Schedule | dict[str, Schedule], WrapValidator(_by_survey)] = (
+        Field(default_factory=dict)
+    )
+    """Divides the sampling variance of simulated surveys: of all, or of each that is named."""
     marks_factor: Annotated[float, Field(ge=0, le=1000)] = 1.0
     """Multiplies the animals in every release."""
     tag_loss: NonNegative = 0.0
@@ -91,8 +107,19 @@ class Simulation(OperatingModel):
     def lacking(self, stock: Stock) -> Iterator[str]:
         """The keys that a stock lacks, if it is to be specified outright."""
         wanted = ["mortality", *(["capacity", "resilience"] if self.calves else ["recruits"])]
-        given = ["recruits"] * bool(self.recruit_curve)
-        return (key for key in wanted if getattr(stock, key) is None and key not in given)
+        if self.gives_curve and not self.calves:
+            wanted.remove("recruits")
+        return (key for key in wanted if getattr(stock, key) is None)
+
+    def keeps_history(self, *, is_fit: bool) -> bool:
+        """Whether the real data of past years stay."""
+        if self.history is None:
+            return is_fit and self.future is not None
+        return self.history == "observed"
+
+    @property
+    def gives_curve(self) -> bool:
+        return self.recruit_curve != RecruitCurve()
 
     @property
     def redraws_births(self) -> bool:

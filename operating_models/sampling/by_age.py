@@ -20,7 +20,12 @@ def catch_errors(population: Population, normals: Floats, sd: Floats | float) ->
 
 
 def survey_errors(
-    population: Population, data: Data, normals: Floats, additional_cv: float | None, noise: float
+    population: Population,
+    data: Data,
+    normals: Floats,
+    additional_cv: float | None,
+    noise: float,
+    effort: Floats | float,
 ) -> Floats:
     """A factor for each replicate and estimate."""
     surveys = data.surveys
@@ -31,7 +36,8 @@ def survey_errors(
     )
     # Where the fit took a survey's errors from its CVs, it gave one to every estimate.
     cv = np.where(extra == 0, surveys.stated_cvs, surveys.cv * (surveys.form != Form.AGED))
-    sd = np.sqrt((cv * factor) ** 2 + (extra if additional_cv is None else additional_cv) ** 2)
+    added = (extra if additional_cv is None else additional_cv) ** 2
+    sd = np.sqrt((cv * factor) ** 2 + added / np.where(cv * factor == 0, effort, 1.0))
     rho, errors = np.nan_to_num(population.values("survey_correlation")), dense(normals)
     is_sum = surveys.beside_samples
     order = np.lexsort([age, surveys.year, surveys.survey])

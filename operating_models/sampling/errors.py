@@ -114,19 +114,24 @@ class Observer:
         spread = dense(sd * self.options.noise, shape).reshape(keys.shape)
         return samplers.lognormals(keys, np.ones(keys.shape), spread).reshape(shape)
 
-    def surveys(self, data: Data, rows: Flags, *, resampling: bool = False) -> Surveys:
-        """With error in these `rows`. Unless it is `resampling`, they hold what is expected."""
+    def surveys(
+        self, data: Data, rows: Flags, effort: Floats | float = 1.0, *, resampling: bool = False
+    ) -> Surveys:
+        """With error in these `rows`. Unless it is `resampling`, they hold what is expected.
+
+        A stated CV already allows for the `effort`. Where none counts, the fitted SD does.
+        """
         surveys, noise = data.surveys, self.options.noise
         keys = self.streams.keys("survey", estimate_labels(data))
         expected, sampled = dense(surveys.estimate), rows
         if "survey_sd" in self.population:
             normals, given = samplers.normals(keys), self.options.additional_cv
-            factors = by_age.survey_errors(self.population, data, normals, given, noise)
+            factors = by_age.survey_errors(self.population, data, normals, given, noise, effort)
             read = by_age.as_fitted(surveys, self.population)
             expected = np.where(rows, by_age.with_errors(data, read, factors), expected)
             estimate, sampled = expected.copy(), rows & self._gives_sample_sizes
         else:
-            estimate = self._estimates(surveys, keys, rows, resampling)
+            estimate = self._estimates(surveys, keys, rows, effort, resampling)
         aged, weight = np.flatnonzero(surveys.form == Form.AGED), self.options.sample_weight or 1.0
         for sample in np.unique(surveys.samples[sampled[aged]]):
             own = aged[surveys.samples == sample]
@@ -137,7 +142,9 @@ class Observer:
         error = np.where(kept, surveys.prior_error, noise * error)
         return replace(surveys, estimate=estimate, prior_error=error)
 
-    def _estimates(self, surveys: Surveys, keys: Keys, rows: Flags, resampling: bool) -> Floats:
+    def _estimates(
+        self, surveys: Surveys, keys: Keys, rows: Flags, effort: Floats | float, resampling: bool
+    ) -> Floats:
         """Lognormal error about the median, with the CV as the SD of the logarithm.
 
         A minimum estimate is a lower bound, drawn evenly between 0 and what a full survey expects,
@@ -145,6 +152,9 @@ class Observer:
         """
         noise = self.options.noise
         extra = self._fitted("additional_cv", self.options.additional_cv, "survey", surveys.survey)
+        extra = extra / np.where(
+            (surveys.cv == 0) & (surveys.form != Form.SIGHTINGS), np.sqrt(effort), 1.0
+        )
         sd = dense(
             noise * rows * np.sqrt(surveys.cv**2 + surveys.additional_share * extra**2), keys.shape
         )

@@ -10,6 +10,7 @@ import numpy as np
 from operating_models import samplers
 from operating_models.arrays import dense, exp, ratio, total
 from operating_models.conditioning.base import Truth
+from operating_models.design.past import survey_trends
 from operating_models.dynamics.history import History, all_years
 from operating_models.sampling.by_age import as_fitted
 from stocks.data import Floats, Ints
@@ -40,9 +41,7 @@ def expected_estimates(truth: Truth, history: History, population: Population) -
         name, area = surveys.names[surveys.survey[row]], truth.design.data.areas[surveys.area[row]]
         cause = f"that fit omits a survey, so cannot simulate it: {name} in area {area}"
         raise OptionError("condition_on", f"{cause}. Give surveys.{name}.catchability.")
-    for name, rate in truth.options.survey_drift.items():
-        own = surveys.survey == surveys.names.index(name)
-        catchability[:, own] *= np.exp(rate * (surveys.year[own] - _first_year(truth, name)))
+    catchability *= survey_trends(truth.options, surveys, truth.design.fishery.surveys)
     seen = _seen(truth, history, population)
     power = dense(population.values("survey_power", "survey")[:, surveys.survey])
     expected = catchability * surveys.coverage * samplers.powers(dense(seen), power)
@@ -52,13 +51,6 @@ def expected_estimates(truth: Truth, history: History, population: Population) -
         size = surveys.estimate[0, rows].sum()
         expected[:, rows] = seen[:, rows] * (size / total(seen[:, rows]))[:, None]
     return np.where(is_new & ~np.isnan(surveys.estimate), expected, surveys.estimate)
-
-
-def _first_year(truth: Truth, survey: str) -> int:
-    """From which it drifts. Sampling does not move that of a survey that the data have."""
-    real, sampled = truth.design.fishery.surveys, truth.design.data.surveys
-    surveys = real if survey in real.names else sampled
-    return min(surveys.year[surveys.survey == surveys.names.index(survey)], default=0)
 
 
 def _seen(truth: Truth, history: History, population: Population) -> Floats:

@@ -9,6 +9,7 @@ import xarray as xr
 from results.findings.phrases import amount, is_clear, listed, pairs, verdict
 from results.finished import finished, in_blocks
 from results.formatting import number, percent
+from results.management import periods_of
 from results.monte_carlo import mcse
 from results.quantities import catch_unit
 from stocks.data import Flags, Floats
@@ -52,6 +53,7 @@ class _Courses:
         first, last = results.attrs["management"]["years"]
         self.unit = catch_unit(results.attrs)
         self._own = finished(results).sel(operating_model=model, year=slice(first, last))
+        self._results = results
 
     def mean_catch(self, procedure: str) -> Floats:
         blocks = self._blocks(procedure, "catch")
@@ -69,9 +71,11 @@ class _Courses:
         return bool(self._below_blim(procedure)[self._has_run(procedure), 0].mean() > 0.5)
 
     def _below_blim(self, procedure: str) -> Flags:
-        """(replicate, year)."""
+        """(replicate, year), in the years that advice can affect."""
         blocks = self._blocks(procedure, "spawners", "blim")
-        return np.concatenate([(one["spawners"] < one["blim"]).values for one in blocks])
+        below = np.concatenate([(one["spawners"] < one["blim"]).values for one in blocks])
+        at_risk = periods_of(self._results, procedure)[0].first_at_risk
+        return below[:, self._own["year"].values >= at_risk]
 
     def _blocks(self, procedure: str, *names: str) -> Iterator[xr.Dataset]:
         return in_blocks(self._own[list(names)].sel(procedure=procedure))
@@ -109,7 +113,7 @@ def _risk(courses: _Courses, values: pd.DataFrame) -> Iterator[str]:
     )
     what = "the highest yearly risk of being below Blim"
     if courses.starts_below(low):
-        what = "the stock starts below Blim, and the highest yearly risk of being there"
+        what = "advice takes effect with the stock below Blim, and the highest yearly risk of that"
     if risks[low] == risks[high]:
         yield f"{what} is {least} with {low if len(risks) == 1 else 'every procedure'}"
         return

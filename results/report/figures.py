@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from results.report import diagnostics, management, observations, performance, populations
+from results.report import diagnostics, management, observations, performance, populations, truths
 from results.report.canvas import MOST_LINES, MOST_PANELS
 from results.report.source import Source
 
@@ -28,6 +28,7 @@ SECTIONS: dict[str, tuple[Drawing, ...]] = {
         performance.bootstrap_bands,
         performance.sweeps,
     ),
+    "Operating models": (truths.truth_data, truths.truth_stocks, truths.truth_curves),
     "Fits to the real data": (
         observations.estimates,
         populations.population,

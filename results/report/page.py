@@ -56,6 +56,7 @@ def write_report(
         lead=lead,
         figures={name: list(filter(None, map(drawn.get, own))) for name, own in SECTIONS.items()},
         tables=_tables(source),
+        portraits=_portraits(tables),
         catch_unit=catch_unit(attrs) if "management" in tables else "",
         resamples=has_resampling(attrs),
         most_replicates=DRAWN,
@@ -67,6 +68,14 @@ def write_report(
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
     folder.write("report.html", page.encode())
+
+
+def _portraits(tables: Mapping[str, pd.DataFrame]) -> dict[str, str]:
+    """What is said of each operating model."""
+    if (rows := tables.get("operating_models")) is None:
+        return {}
+    said = rows[rows["text"] != ""].groupby("operating_model", sort=False)["text"]
+    return said.agg(" ".join).to_dict()
 
 
 def _beside(name: str) -> str:

@@ -10,7 +10,7 @@ from stocks.data import Data, Flags, Floats
 from stocks.errors import Caution, InputError, spans
 
 SHARES = ("maturity", "f_before_spawning", "m_before_spawning")
-_WEIGHTS = ("stock_weight", "catch_weight")
+WEIGHTS = ("stock_weight", "catch_weight")
 
 
 class Given(NamedTuple):
@@ -53,15 +53,19 @@ def _unfilled(name: str, following: Floats, last: Floats) -> Flags:
 def _complete(
     data: Data, name: str, given: Given, notes: list[str], cautions: list[Caution]
 ) -> Floats:
-    """Only a weight may be missing, and only where no catch is known to have been weighed."""
+    """Only a weight may be missing, and only where no catch is known to have been weighed.
+
+    A weight of 0 there is missing too, if its age has a weight in some other year.
+    """
     values, missing = given.values.copy(), np.isnan(given.values)
+    caught = np.ones(missing.shape, bool)
+    if name in WEIGHTS and data.catch_at_age and not missing.all():
+        caught = (data.catch_at_age.numbers[0] > 0).any(axis=(0, 1))
+        missing |= (values == 0) & ~caught & (values > 0).any(axis=0)
     if not missing.any():
         return values
-    caught = np.ones(missing.shape, bool)
-    if name in _WEIGHTS and data.catch_at_age and not missing.all():
-        caught = (data.catch_at_age.numbers[0] > 0).any(axis=(0, 1))
     for y, a in np.argwhere(missing & caught)[:1]:
-        why = "though some were caught" if name in _WEIGHTS else "but the models need it"
+        why = "though some were caught" if name in WEIGHTS else "but the models need it"
         year, age = data.years[y], data.ages[a]
         raise given.error(year, age, f"{name} is missing at age {age} in {year}, {why}")
     weighed = ~missing.all(axis=0)
@@ -73,9 +77,9 @@ def _complete(
     where = f"at age {spans(data.ages[missing.any(axis=0)])}"
     where += f" in {spans(data.years[missing.any(axis=1)])}"
     notes.append(
-        f"{given.path}: weights are missing {where}, with no catch, so are as in the nearest years"
+        f"{given.path}: weights are missing or 0 {where}, with no catch, so are as in nearby years"
     )
     if name == "stock_weight":
-        finding = f"stock_weight is missing {where}, and is taken from the nearest years or ages."
+        finding = f"stock_weight is missing or 0 {where}, and is taken from nearby years or ages."
         cautions.append(Caution(finding, "SSB rests on it in those years: give it if it is known."))
     return values

@@ -8,7 +8,7 @@ from pydantic import ValidatorFunctionWrapHandler, WrapValidator, model_validato
 
 from stocks.data import Data
 from stocks.errors import OptionError
-from stocks.options import Idle, NonNegative, Options, Parameter, Positive, as_number
+from stocks.options import Idle, NonNegative, Options, Parameter, Positive, checked_as
 
 
 def _sd(kind: Any) -> WrapValidator:
@@ -23,7 +23,7 @@ def _sd(kind: Any) -> WrapValidator:
                 parameter.require_within("bounds", 1e-6, 1e6)
                 return parameter
             value = parameter.value
-        return as_number(kind, value)
+        return checked_as(kind, value)
 
     return WrapValidator(read)
 

@@ -27,7 +27,7 @@ _READ = (
     "mature_females",
     "recruits",
 )
-_OF_SIZE = ("numbers", "capacity", "recruit_level", "recruit_ssb")
+_OF_SCALE = ("capacity", "recruit_level", "recruit_ssb")
 
 
 class Assessed(NamedTuple):
@@ -113,19 +113,23 @@ class Errors:
     def __init__(
         self, options: Shortcut, normals: Callable[[str, range], Floats], years: range
     ) -> None:
+        """`years` are all the truth's."""
+
         def drawn(process: str, cv: float) -> Floats:
             innovations = cv * normals(process, years)
             return exp(autoregressive(innovations, options.autocorrelation))
 
-        self._years = years
+        self._years, self._bias = years, options.bias
         self._size = options.bias * drawn("shortcut size", options.cv)
         self._f = drawn("shortcut F", options.f_cv)
 
     def __call__(self, truth: Population, year: int) -> Assessed:
-        size, f_error = (one[:, self._years.index(year)] for one in (self._size, self._f))
-        changed = {
-            name: Series(one.dims, (one.values.T * size).T)
-            for name, one in truth.series.items()
-            if name in _OF_SIZE
-        }
-        return Assessed(np.arange(len(size)), truth.with_series(changed), f_error)
+        """Each year's numbers have that year's error. The stock's scale has only the bias."""
+        numbers = truth["numbers"]
+        others = [1 + i for i, dim in enumerate(numbers.dims) if dim != "year"]
+        seen = numbers.values * np.expand_dims(self._size, others)
+        changed = {"numbers": numbers._replace(values=seen)}
+        for name in (name for name in _OF_SCALE if name in truth):
+            changed[name] = truth[name]._replace(values=self._bias * truth[name].values)
+        f_error = self._f[:, self._years.index(year)]
+        return Assessed(np.arange(len(seen)), truth.with_series(changed), f_error)

@@ -45,7 +45,8 @@ class Course:
 
     @cached_property
     def _errors(self) -> Errors:
-        return Errors(self.procedure.options.shortcut, self.truth.normals, self.years)
+        years = range(int(self.truth.design.years[0]), self.years.stop)
+        return Errors(self.procedure.options.shortcut, self.truth.normals, years)
 
     def run(self, catches: Floats, like: Population, watch: Watcher | None = None) -> None:
         """`catches` are those reported so far, by year. Estimates are in the terms of `like`."""

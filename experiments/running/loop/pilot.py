@@ -22,16 +22,20 @@ _RECENT_YEARS = 5
 _STEADY_F = (0.005, 0.4)
 
 
+def recent_f(truth: "ManagedTruth") -> float:
+    """The mean over replicates and the last real years: of the highest F, or of whales' share."""
+    population = truth.population()
+    past = indicators.fishing(population, None)[:, population.years < truth.year]
+    return float(np.nanmean(past[:, -_RECENT_YEARS:]))
+
+
 def starts(estimator: Estimator, real: Fits, truth: "ManagedTruth", years: Iterable[int]) -> Starts:
     """For data that end in each of the rising `years`."""
-    population = truth.population()
-    recent = indicators.fishing(population, None)[0, population.years < truth.year][-_RECENT_YEARS:]
-    f = float(np.clip(np.nanmean(recent), *_STEADY_F))
-    endless = np.full(truth.replicates, 1e300)
+    end, f = truth.design.years[-1], float(np.clip(recent_f(truth), *_STEADY_F))
     found, start, is_settled = dict[int, Start | str | None](), None, False
     for last in years:
-        while truth.year <= min(last + 1, population.years[-1]):
-            truth.take(endless, by_weight=False, most_f=f, ages=None)
+        while truth.year <= min(last + 1, end):
+            truth.take_share(f)
         typical = truth.data(last, leading=True).map(lambda one: one.mean(axis=0, keepdims=True))
         try:
             feeding.check(estimator, typical)

@@ -42,7 +42,7 @@ def course_of(
         raise InputError(f"year: the assessments of {name} have data that end in {spans(years)}")
     refitted = [str(procedure.options.estimator)] * bool(procedure.estimator)
     model, plain = narrowed(trial, number, model, refitted, results)
-    study = ManagedStudy(plain.trial, plain.fits, plain.posteriors)
+    study = ManagedStudy(plain.trial, plain.fits, plain.posteriors, refits=plain.refits)
     study = replace(study, pilots={(model, one): study.pilot(model, one) for one in refitted})
     study = study.with_values(_tuned(trial, name, results)).only(model, name)
     seen: dict[int, tuple[Data, Start | None]] = {}

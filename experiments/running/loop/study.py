@@ -25,7 +25,7 @@ from stocks.statistics import evaluate
 from stocks.status import Status
 
 if TYPE_CHECKING:
-    from operating_models.managed import Manageable
+    from operating_models.managed import Manageable, ManagedTruth
 
 
 class Done(NamedTuple):
@@ -87,7 +87,7 @@ class ManagedStudy(Study):
 
     @cached_property
     def _manageable(self) -> dict[str, "Manageable"]:
-        models = self.trial.operating_models
+        models = {name: self.model(name) for name in self.trial.operating_models}
         return {
             name: model.manage(self.central(name), self.trial.data)
             for name, model in models.items()
@@ -123,19 +123,28 @@ class ManagedStudy(Study):
         truths = self.truths(model, streams)
         found = np.flatnonzero(truths.found)
         for rows in (found[part] for part in manageable.parts(len(found)) if len(part)):
-            truth = manageable.start(truths.population.take(rows), streams.take(rows))
+            drawn = truths.population.take(rows), streams.take(rows)
+            truth = manageable.start(*drawn)
             first = truth.foreseen()
             catches = _reported(truth.data(plan.first - 1), first, plan)
-            levels = indicators.levels(first, plan.options, plan.first)
+            before = manageable.unchanged(*drawn) if truth.design.basis.by_rates else first
+            levels = indicators.levels(before, plan.options, plan.first - 1)
+            levels["unfished_spawners"] = self._left_unfished(truth.copy())
             for j, procedure in enumerate(plan.procedures.values()):
                 starts = self.pilots.get((model, procedure.options.estimator or ""), {})
                 course = Course(plan, procedure, truth.copy(), starts)
                 course.run(catches, first, watch)
                 yield Done(rows, j, course, levels)
 
+    def _left_unfished(self, truth: "ManagedTruth") -> Floats:
+        while truth.year <= self.plan.last + 1:
+            truth.take_share(0.0)
+        whole = truth.population()
+        return self._by_year("unfished_spawners", indicators.spawners(whole, whole), whole.years)
+
     def _stored(self, course: Course) -> dict[str, np.ndarray]:
         plan, truth = self.plan, course.truth.population()
-        true = indicators.true(truth, plan.options.ages, by_weight=plan.by_weight)
+        true = indicators.true(truth, plan.options.ages, plan.first - 1, by_weight=plan.by_weight)
         for name in ("fishing", "catch", "shortfall"):
             true[name] = np.where(truth.years > plan.last, np.nan, true[name])
         own = {f"estimated_{name}": values for name, values in course.estimates.items()}

@@ -28,7 +28,8 @@ def tune(study: ManagedStudy, name: str, run: Run) -> dict[str, Any]:
     plan, options = study.plan, study.plan.procedures[name].options.tune
     assert options
     model = options.operating_model or next(iter(study.trial.operating_models))
-    periods = Period.all((plan.first, plan.last), plan.options.periods)
+    at_risk = plan.procedures[name].first_at_risk(plan)
+    periods = Period.all((plan.first, plan.last), plan.options.periods, at_risk)
     is_risk = options.measure.startswith("risk_")
     tried: dict[float, tuple[float, float]] = {}
 

@@ -1,0 +1,105 @@
+"""The figures of a portrait: quantiles of its sample, beside the real data or the fit to them."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from experiments.running.portraits.sample import Sample
+from management import indicators
+from management.evidence import reported_catch
+from stocks.data import Data, Floats, Ints
+from stocks.population import Population
+from stocks.recruit_curves import Curve, Pairs, recruit_lag
+from stocks.surveys import Form
+
+BIOLOGY = ("stock_weight", "catch_weight", "maturity", "mortality")
+OF_RECRUITS = ("recruit_level", "recruit_ssb", "recruitment_sd", "recruitment_autocorrelation")
+_CURVE_POINTS = 61
+_Z_95 = 1.645
+
+
+def rows(sample: Sample, real: Data, fit: Population | None) -> pd.DataFrame:
+    """`fit` is of the data as they are."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", "All-NaN slice")
+        parts = [
+            *_of_data(sample, real),
+            *_of_truths(sample.truths, fit),
+            *_of_curve(sample.truths, real),
+        ]
+    return pd.concat(parts, ignore_index=True).dropna(how="all", subset=["real", "median"])
+
+
+def _quantiles(quantity: str, values: Floats, **columns: object) -> pd.DataFrame:
+    """`values` are (replicate, row)."""
+    low, median, high = np.nanquantile(values, [0.05, 0.5, 0.95], axis=0)
+    table = {"quantity": quantity, "real": np.nan, "q05": low, "median": median, "q95": high}
+    return pd.DataFrame(table | columns)
+
+
+def _beside(values: Floats, own: Ints, years: Ints) -> Floats:
+    """From their `own` years to these, with NaN in any other."""
+    return pd.Series(values, own).reindex(years).to_numpy()
+
+
+def _of_data(sample: Sample, real: Data) -> Iterator[pd.DataFrame]:
+    made, by_weight = sample.data, "ssb" in sample.truths and bool(real.catch_at_age)
+    given, simulated = (reported_catch(one, by_weight=by_weight) for one in (real, made))
+    yield _quantiles(
+        "catch",
+        simulated,
+        part="weight" if by_weight else "numbers",
+        year=made.years,
+        real=_beside(given[0], real.years, made.years),
+    )
+    for name in made.surveys.names:
+        years, simulated = _index(made, name)
+        own, given = _index(real, name)
+        yield _quantiles(
+            "index", simulated, part=name, year=years, real=_beside(given[0], own, years)
+        )
+
+
+def _index(data: Data, name: str) -> tuple[Ints, Floats]:
+    """A survey's years, and its estimates summed over ages and areas."""
+    surveys = data.surveys
+    own = (np.array(surveys.names)[surveys.survey] == name) & (surveys.form != Form.AGED)
+    own &= np.isfinite(surveys.estimate[0])
+    years = np.unique(surveys.year[own])
+    return years, surveys.estimate[:, own] @ (surveys.year[own, None] == years)
+
+
+def _of_truths(truths: Population, fit: Population | None) -> Iterator[pd.DataFrame]:
+    """Biology is the mean over ages."""
+    size = "ssb" if "ssb" in truths else "abundance"
+    biology = BIOLOGY if "fishing_mortality" in truths else ()
+    for name in (name for name in (size, "recruits", *biology) if name in truths):
+        fitted = (
+            _beside(indicators.yearly(fit, name)[0], fit.years, truths.years) if fit else np.nan
+        )
+        yield _quantiles(name, indicators.yearly(truths, name), year=truths.years, real=fitted)
+
+
+def _of_curve(truths: Population, real: Data) -> Iterator[pd.DataFrame]:
+    """Its band is that of single recruitments, about the median curve of the sample."""
+    if "recruitment_autocorrelation" not in truths:
+        return
+    for name in OF_RECRUITS:
+        yield _quantiles(name, truths.values(name).reshape(truths.replicates, -1)[:, :1])
+    if not ("ssb" in truths and (curve := Curve.of(truths))):
+        return
+    years = real.years[real.years >= truths.years[0] + recruit_lag(truths)]
+    ssb, recruits = (
+        np.exp(np.nanmedian(one, axis=0))
+        for one in Pairs.of(truths, (real.years[0], real.years[-1]))
+    )
+    yield _quantiles("stock_recruit", recruits[None], year=years, ssb=ssb, q05=np.nan, q95=np.nan)
+    highest = np.nanmax(np.nanmedian(truths.values("ssb", "year"), axis=0))
+    points = np.linspace(0, 1.1 * max(highest, np.nanmax(ssb)), _CURVE_POINTS)
+    expected = np.median(curve.recruits(points[None] * np.ones((truths.replicates, 1))), axis=0)
+    spread = np.exp(_Z_95 * np.median(truths.values("recruitment_sd")))
+    yield _quantiles(
+        "curve", expected[None], ssb=points, q05=expected / spread, q95=expected * spread
+    )
