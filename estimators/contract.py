@@ -62,11 +62,11 @@ class KnownDataErrors(NamedTuple):
         return np.linalg.norm(self.response * self.sd, axis=1)
 
     def drawn(self, start: Start, normals: Normals) -> Start:
-        """With errors that keep the data's mean, and with the values moved by them."""
+        """With errors that keep the data's mean, and with the values moved about the fit."""
         sd = np.nan_to_num(self.sd)
-        errors = sd * normals(range(len(sd))) - sd**2 / 2
+        errors = sd * normals(range(len(sd)))
         moves = np.array([self.response @ own for own in errors])  # alike in any batch
-        return replace(start, values=start.values + moves, errors=errors)
+        return replace(start, values=start.values + moves, errors=errors - sd**2 / 2)
 
 
 class Work(Enum):

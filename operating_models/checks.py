@@ -122,6 +122,8 @@ def _check_meaning(design: Design) -> None:
     for process in ("survival", "fishing"):
         if process in options.redraw and not basis.has_states:
             raise OptionError("redraw", f'has "{process}", which only a state-space fit can give')
+    if not basis.has_states:
+        options.refuse(["survival_sd"], "is of process error, which only a state-space fit has")
     if not has_lengths:
         of_stock["growth"] = "the data have no lengths. Measure some with sampling.lengths."
     for name, stock in options.stocks.items():

@@ -39,6 +39,7 @@ _TALLIED_BYTES = 1_000_000_000
 _SIZES, _FAR = ("blim", "bmsy", "b_trigger", "b_lim"), 30
 _FAR_ABOVE, _ENOUGH = 5, 100
 """Times the past's highest, for the median of so many replicates."""
+_FAR_ABOVE_F = 2
 _FEW_BELOW = 25
 """Replicates below Blim, under which the highest of many yearly risks is much too high."""
 
@@ -137,6 +138,7 @@ def cautions(results: xr.DataTree, made: Mapping[str, pd.DataFrame]) -> Iterator
         )
     yield from _of_levels(results)
     yield from _of_far_futures(results)
+    yield from _of_unseen_fmsy(results)
     wholes = {name: periods_of(results, name)[0] for _, name in wide.index}
     if too_late := [name for name, one in wholes.items() if one.first_at_risk > one.last]:
         yield Caution(
@@ -207,6 +209,24 @@ def _of_far_futures(results: xr.DataTree) -> Iterator[Caution]:
                 f"Median {what} rise far above the highest that the stock has shown ({some(far)}).",
                 "No data inform such a future. Look at the figure truth_curves.",
             )
+
+
+def _of_unseen_fmsy(results: xr.DataTree) -> Iterator[Caution]:
+    """Fish that spawn before they are caught have an Fmsy that no fishery has come near."""
+    if results.attrs["trial"]["management"]["fmsy"] is not None:
+        return
+    some_replicates = finished(results).isel(procedure=0, replicate=slice(_ENOUGH))
+    past = some_replicates["fishing"].sel(year=slice(results.attrs["management"]["years"][0] - 1))
+    highest = past.load().median("replicate").max("year")
+    fmsy = some_replicates["fmsy"].load().median("replicate")
+    far = fmsy.where(fmsy > np.maximum(_FAR_ABOVE_F * highest, 1), drop=True).to_series()
+    if len(far):
+        where = some(f"{number(f)} under {model}" for model, f in far.items())
+        yield Caution(
+            f"Fmsy is far above any F that the stock has had ({where}), so no data bear it out, "
+            "and its Kobe status is lenient.",
+            'Give the stock\'s own management.fmsy and bmsy, or a proxy such as fmsy = "f_spr".',
+        )
 
 
 def _of_failures(failures: pd.DataFrame) -> Iterator[Caution]:

@@ -181,11 +181,10 @@ class Data:
 
     def with_biology(self, name: str, values: Floats) -> "Data":
         """With these `values` of one series, laid out as `biology_and_next` gives them."""
-        return replace(
-            self,
-            biology={**self.biology, name: values[:-1]},
-            next_biology={**self.next_biology, name: values[-1]},
-        )
+        following = dict(self.next_biology)
+        if name in following or (values[-1] != values[-2]).any():
+            following[name] = values[-1]
+        return replace(self, biology={**self.biology, name: values[:-1]}, next_biology=following)
 
     def class_weights(self, surveys: Surveys, rows: Ints) -> Floats | float:
         """What one animal of each class of a survey's sample adds to that survey's total."""

@@ -113,12 +113,13 @@ def recruit_lag(population: Population) -> int:
 
 def parents(population: Population) -> Floats:
     """(replicate, year): SSB, less that of recruits which are born in the same year."""
+    ssb = population.values("ssb", "year")
     if recruit_lag(population) or "maturity" not in population:
-        return population.values("ssb", "year")
-    older = population.values("numbers", "year", "age") * (population.ages > population.ages[0])
+        return ssb
+    newborn = population.values("numbers", "year", "age") * (population.ages == population.ages[0])
     series = {name: one for name, one in population.series.items() if name != "ssb"}
-    series["numbers"] = Series(("year", "age"), older)
-    return replace(population, series=series).values("ssb", "year")
+    series["numbers"] = Series(("year", "age"), newborn)
+    return ssb - replace(population, series=series).values("ssb", "year")
 
 
 class CurveFit(NamedTuple):

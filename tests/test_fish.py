@@ -178,7 +178,8 @@ def test_sampling_error_is_as_fitted_and_independent_of_the_batch():
 
 
 def test_a_future_takes_its_catch_and_draws_recruits_about_the_curve():
-    model = Cohorts(future={"seasons": [2025, 2026], "catch": 3000}, history="simulated")
+    future = {"seasons": [2025, 2026], "catch": 3000}
+    model = Cohorts(future=future, history="simulated", recruitment_autocorrelation=0)
     truth, data = simulate(model, fit("scaa"), 400, NAME)
     np.testing.assert_allclose(truth.values("catch")[:, :, -2:].sum(axis=(1, 3)), 3000)
     assert data.surveys.year.max() == data.years[-1] == 2026
@@ -188,7 +189,9 @@ def test_a_future_takes_its_catch_and_draws_recruits_about_the_curve():
     fitted = fit("scaa").population
     parents = fitted.values("ssb")[0, :-1] / peak
     past = np.log(fitted.values("recruits")[0, 1:] / (level * parents * np.exp(1 - parents)))
-    assert (deviation.mean(), deviation.std()) == pytest.approx((0, past.std()), abs=0.05)
+    assert (deviation.mean(), deviation.std()) == pytest.approx(
+        (past[-20:].mean(), past[-20:].std(ddof=1)), abs=0.05
+    )
 
 
 def test_drawn_recruits_take_the_years_autocorrelation_and_mean_asked_for():

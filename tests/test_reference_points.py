@@ -87,8 +87,12 @@ def test_a_curve_is_fitted_to_the_years_asked_for():
 def test_recruits_in_proportion_to_ssb_leave_a_smooth_curve_without_msy():
     ssb = np.arange(10.0, 30)
     same = dict.fromkeys(("fishing_mortality", "maturity", "stock_weight", "mortality"), 1)
+    same["maturity"] = [0, 1]
     stock = population(range(20), [0, 1], {"ssb": ssb, "recruits": 3 * ssb}, **same)
     assert np.isnan(point(stock, "msy", curve="beverton_holt"))
+    assert "in step with SSB" in ReferencePoint(of="msy", curve="beverton_holt").why_undefined(
+        stock
+    )
     assert point(stock, "curve_b", curve="segmented") == pytest.approx(29)
 
 
@@ -141,7 +145,7 @@ def test_without_chance_the_stochastic_points_are_the_deterministic_ones():
     by_age = {"mortality": 0.2, "maturity": [0, 0.5, 1], "stock_weight": [0.1, 0.5, 1]}
     by_age |= {"fishing_mortality": [0.3, 1, 1], "f_before_spawning": 0.3, "m_before_spawning": 0.2}
     stock = population(range(30), [1, 2, 3], own, **by_age)
-    options = {"curve": "beverton_holt", "simulations": 10, "most_f": 0.8, "f_values": 401}
+    options = {"curve": "beverton_holt", "simulations": 10}
     for name in ("fmsy", "msy", "ssb_msy"):
         exact = point(stock, name, curve="beverton_holt")
         assert point(stock, f"stochastic_{name}", **options) == pytest.approx(exact, rel=6e-3)

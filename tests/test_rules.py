@@ -117,15 +117,21 @@ def indexed(years, index, previous, catches=1.0, mean_length=None):
 
 
 def test_the_rules_that_follow_an_index():
-    falling = indexed(range(1, 8), [2, 8, np.nan, 10, 12, 4, 5], 100)
+    falling = indexed(range(1, 8), [2, 8, 10, np.nan, 10, 4, 5], 100)
     assert limit("two_over_three", falling, change=False) == pytest.approx(45)
     assert limit("two_over_three", falling, multiplier=0.8) == pytest.approx(64)
     assert limit("rb", falling) == pytest.approx(70)
     assert limit("rb", falling, trigger=10) == pytest.approx(100 * 0.45 * 0.5 * 0.5)
-    slope = np.polyfit([2, 4, 5, 6, 7], np.log([8, 10, 12, 4, 5]), 1)[0]
+    slope = np.polyfit([2, 3, 5, 6, 7], np.log([8, 10, 10, 4, 5]), 1)[0]
     assert limit("slope", falling) == pytest.approx(100 * (1 + 0.4 * slope))
     assert limit("harvest_rate", falling, target=40, index_years=2) == pytest.approx(90)
-    assert np.isnan(limit("rb", indexed(range(1, 5), [1, 2, 3, 4], 100)))
+    with pytest.raises(Unsuited, match="r needs a value"):
+        limit("rb", indexed(range(1, 8), [1, *[np.nan] * 4, 2, 3], 100))
+
+
+def test_r_spans_calendar_years():
+    every_other_year = indexed(range(1, 10), [99, np.nan] * 2 + [6, np.nan, 10, np.nan, 4], 100)
+    assert limit("two_over_three", every_other_year, change=False) == pytest.approx(50)
 
 
 def test_an_index_that_has_nothing_new_gives_no_advice():

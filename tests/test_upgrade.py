@@ -23,8 +23,11 @@ def test_each_format_opens_whole(version, tmp_path):
     tables = rorqual.tables(results)
     assert results.attrs["format_version"] == version
     for file in (HERE / f"format_{version}").glob("*.csv"):
-        then = pd.read_csv(file).select_dtypes("number").dropna(axis=1, how="all")
-        np.testing.assert_allclose(tables[file.stem][list(then)].astype(float), then, rtol=1e-9)
+        then, now = pd.read_csv(file), tables[file.stem]
+        if "measure" in then:  # there are more of them now
+            now = now[now["measure"].isin(then["measure"])]
+        then = then.select_dtypes("number").dropna(axis=1, how="all")
+        np.testing.assert_allclose(now[list(then)].astype(float), then, rtol=1e-9)
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])

@@ -26,6 +26,8 @@ from stocks.statistics import Statistic, evaluate
 from stocks.status import Status
 
 MAX_DRAWS = 200
+_CLIPPED_FROM = 50
+"""With many parameters near their bounds, hardly any normal draw is within them all."""
 
 _ERRORS = (
     *("additional_cv", "catch_sd", "sample_weight", "dispersion", "catch_sd_at_age"),
@@ -76,11 +78,13 @@ class Conditioning(NamedTuple):
         if model.parameters == "estimate":
             return truths
         found, draws, rows = np.zeros(count, bool), np.zeros(count, int), np.arange(count)
-        draw = {"bootstrap": self._refit, "hessian": self._normal, "posterior": self._sampled}[
-            model.parameters
-        ]
         for attempt in range(MAX_DRAWS):
-            drawn, accepted, failed = draw(streams.take(rows).within("conditioning", attempt))
+            own = streams.take(rows).within("conditioning", attempt)
+            if model.parameters == "hessian":
+                drawn, accepted, failed = self._normal(own, clipped=attempt >= _CLIPPED_FROM)
+            else:
+                draw = self._refit if model.parameters == "bootstrap" else self._sampled
+                drawn, accepted, failed = draw(own)
             if model.accept:
                 accepted &= model.accept.passes(evaluate([model.accept], drawn)[:, 0])
             population.put(rows[accepted], drawn.take(accepted))
@@ -156,19 +160,32 @@ class Conditioning(NamedTuple):
         )
         return _with_errors_of(fitted, fits.population), fits.converged, ~fits.converged
 
-    def _normal(self, streams: Streams) -> tuple[Population, Flags, Flags]:
-        """A draw outside the bounds is refused, so the normal is truncated."""
+    def _normal(
+        self, streams: Streams, *, clipped: bool = False
+    ) -> tuple[Population, Flags, Flags]:
+        """A draw outside the bounds is refused, so the normal is truncated, unless it is `clipped`.
+
+        A parameter that the fit has on a bound stays there, and the others are drawn given that.
+        """
         from operating_models.arrays import dense
         from operating_models.samplers import normals, transform
 
         parameters, start = self.fit.parameters, self.fit.start()
         assert start.inverse_hessian is not None
-        free = np.flatnonzero(np.diag(start.inverse_hessian) > 0)
+        varies = np.diag(start.inverse_hessian) > 0
+        held, free = (
+            np.flatnonzero(varies & one)
+            for one in (parameters.on_bound[0], ~parameters.on_bound[0])
+        )
+        order = np.append(held, free)
+        lower = np.linalg.cholesky(start.inverse_hessian[np.ix_(order, order)])
         root = np.zeros_like(start.inverse_hessian)
-        root[np.ix_(free, free)] = np.linalg.cholesky(start.inverse_hessian[np.ix_(free, free)])
+        root[np.ix_(free, free)] = lower[len(held) :, len(held) :]
         standard = normals(streams.keys("parameters", parameters.names))
         values = start.values + transform(standard, dense(root.T))
-        return self._at(values, streams)
+        return self._at(
+            values.clip(parameters.lower, parameters.upper) if clipped else values, streams
+        )
 
     def _sampled(self, streams: Streams) -> tuple[Population, Flags, Flags]:
         assert self.posterior is not None

@@ -80,6 +80,8 @@ def _biology(options: Simulation, draft: Draft, years: Ints) -> None:
                     )
     if options.mortality_factor:
         draft["mortality"] *= options.mortality_factor(years)[:, None]
+    if options.survival_sd is not None:
+        draft["survival_sd"] = options.survival_sd
     if options.maturity:
         draft["maturity"] = options.maturity(ages, years)
     if options.compensation:

@@ -21,7 +21,7 @@ from stocks.series import RECRUIT_CURVES
 
 RECENT_YEARS = 20
 CURVE_SERIES = ("recruit_curve", "recruit_level", "recruit_ssb")
-_FAR = 100
+_FAR = 10
 """A curve that bends this many times outside the SSBs seen is, in effect, straight or flat."""
 
 
@@ -78,9 +78,15 @@ def specified(options: Simulation, replicates: int) -> Recruitment:
 
 
 def fitted(options: Simulation, past: Population, first: int) -> Recruitment:
-    """From the truth's `past`, with the fit's recruits. Those from position `first` are drawn."""
+    """From the truth's `past`, with the fit's recruits. Those from position `first` are drawn.
+
+    Without a future, recruits are redrawn by the fit's own model, so that a self-test is one.
+    """
     given = options.recruit_curve
-    if given.form == "random_walk":
+    is_changed = (
+        options.future or given.form or given.ssb or given.years or _has_given_recruits(options)
+    )
+    if given.form == "random_walk" or (_is_a_walk(past) and not is_changed):
         return _walk(options, past, first)
     own = _own_curve(options, past)
     is_fitted_model = own is not None and options.future is None
@@ -120,6 +126,13 @@ def _own_curve(options: Simulation, past: Population) -> Curve | None:
     return None if own.form == "mean" and (options.future or given.ssb) else own
 
 
+def _is_a_walk(past: Population) -> bool:
+    return (
+        "recruit_curve" in past
+        and RECRUIT_CURVES[int(past.values("recruit_curve")[0])] == "random_walk"
+    )
+
+
 def _has_given_recruits(options: Simulation) -> bool:
     return any(stock.recruits for stock in options.stocks.values())
 
@@ -138,7 +151,7 @@ def _shape(options: Simulation, past: Population) -> Curve:
     if form := given.form or (usual and usual.form != "mean" and usual.form):
         curve = _fit(options, past, cast(CurveForm, form)).curve
         if np.isfinite(curve.level).all():
-            return curve
+            return curve if given.form else curve._replace(ssb=curve.ssb.clip(*_bending(past)))
         if not given.ssb:
             cause = f"needs {recruit_curves.LEAST_PAIRS} years of SSB and recruits, to be fitted"
             raise OptionError("recruit_curve", cause)
@@ -221,7 +234,7 @@ def _walk(options: Simulation, past: Population, first: int) -> Recruitment:
     steps = np.diff(_log_recruits(past), prepend=np.nan)
     sd, rho = _variation(options, steps, _years_like(options, past, steps))
     has_years = options.recruit_curve.years or (options.future and options.future.recruits_like)
-    is_fitted_model = "survival_sd" in past and not (Curve.of(past) or has_years)
+    is_fitted_model = _is_a_walk(past) and not has_years
     if is_fitted_model and options.recruitment_sd is None:
         sd = past.values("recruitment_sd")[:, 0]
     if options.recruitment_autocorrelation is None:
@@ -240,9 +253,14 @@ def without_a_curve_that_never_bends(drawn: Population, fit: Population) -> Popu
     """
     if not (curve := Curve.of(fit)) or curve.form == "mean":
         return drawn
-    ssb = recruit_curves.parents(fit)
-    bends = np.nanmin(ssb) / _FAR < curve.ssb[0] < np.nanmax(ssb) * _FAR
-    return drawn if bends else without(drawn, "recruit_level")
+    low, high = _bending(fit)
+    return drawn if low[0] < curve.ssb[0] < high[0] else without(drawn, "recruit_level")
+
+
+def _bending(past: Population) -> tuple[Floats, Floats]:
+    """The range of a curve's own SSB within which it is neither flat nor straight."""
+    ssb = recruit_curves.parents(past)
+    return np.fmin.reduce(ssb, axis=1) / _FAR, np.fmax.reduce(ssb, axis=1) * _FAR
 
 
 def cautions(options: Simulation, fit: Population) -> Iterator[Caution]:

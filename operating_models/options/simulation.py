@@ -65,6 +65,8 @@ class Simulation(OperatingModel):
     """By default that of the fitted recruits for fish, and none for whales."""
     recruitment_keeps: Literal["median", "mean"] = "median"
     """Which of these the drawn recruits share with the fitted."""
+    survival_sd: NonNegative | None = None
+    """Of the drawn process error of a state-space fit, at every age."""
     area_share_sd: NonNegative | None = None
 
     # Its fishery

@@ -113,7 +113,7 @@ def _risk(courses: _Courses, values: pd.DataFrame) -> Iterator[str]:
     )
     what = "the highest yearly risk of being below Blim"
     if courses.starts_below(low):
-        what = "advice takes effect with the stock below Blim, and the highest yearly risk of that"
+        what = "the stock starts below Blim, and the highest yearly risk of being there"
     if risks[low] == risks[high]:
         yield f"{what} is {least} with {low if len(risks) == 1 else 'every procedure'}"
         return

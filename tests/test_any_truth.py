@@ -1,0 +1,82 @@
+"""The checks that any truth must pass: on random synthetic stocks, and on the real ones."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from stocks.files.stock import read_stock
+from tests.support import shared_file
+from tests.synthetic import AGES, YEARS, Synthetic, fishing
+from tests.truth_checks import CHECKS, Subject
+
+MODELS = ("state_space", "fish_vpa", "fish_scaa", "fitted")
+REAL = (
+    "cape-cod-yellowtail",
+    "georges-bank-winter-flounder",
+    "iceland-herring",
+    "north-sea-cod",
+    "north-sea-haddock",
+    "northeast-atlantic-mackerel",
+    "us-atlantic-herring",
+    "southern-new-england-yellowtail-asap",
+    "us-pollock-asap",
+    "white-hake-asap",
+    "wham-examples-asap/ex2_SNEMAYT.dat",
+    "wham-examples-asap/ex5_summerflounder.dat",
+    "frasyr-example/ex1_caa.csv",
+    "frasyr-example/all_dummy_data_estb.csv",
+)
+
+
+def random_stock(seed, folder):
+    """Its scale, fishing and recruits are random, and its weights and M differ by year."""
+    rng = np.random.default_rng(seed)
+    made = Synthetic.of(rng, fishing(rng, 1), scale=10 ** rng.uniform(2, 7), noise=0.15)
+    made.write(folder)
+    for name, values in (("n", made.numbers), ("f", made.f)):
+        pd.DataFrame(values, pd.Index(YEARS, name="year"), AGES).to_csv(folder / f"{name}.csv")
+    stock = read_stock(folder)
+    varied = {
+        name: stock.data.biology[name] * rng.lognormal(0, 0.05, (len(YEARS), 1))
+        for name in ("stock_weight", "mortality")
+    }
+    return replace(stock, data=replace(stock.data, biology=stock.data.biology | varied))
+
+
+@pytest.fixture(
+    scope="module",
+    params=[
+        pytest.param(case, id=f"{case[1]}-{case[0]}", marks=[pytest.mark.verify] * bool(case[0]))
+        for case in product(range(4), MODELS)
+    ],
+)
+def random_subject(request, tmp_path_factory):
+    seed, model = request.param
+    return Subject(random_stock(seed, tmp_path_factory.mktemp("stock")), {"model": model})
+
+
+@pytest.mark.parametrize("check", CHECKS)
+def test_on_a_random_stock(random_subject, check):
+    check(random_subject)
+
+
+@pytest.fixture(scope="module", params=list(product(REAL, MODELS[:3])), ids="-".join)
+def real_subject(request):
+    source, model = request.param
+    if model != "state_space" and not request.config.getoption("--full"):
+        pytest.skip("it is run with --full")
+    stock = read_stock(shared_file(f"public/{source}"))
+    subject = Subject(
+        stock, {"model": model} | ({} if "mortality" in stock.data.biology else {"mortality": 0.4})
+    )
+    assert subject.fit.converged[0]
+    return subject
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("check", CHECKS)
+def test_on_a_real_stock(real_subject, check):
+    check(real_subject)
