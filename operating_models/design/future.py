@@ -34,6 +34,7 @@ def extend(options: Simulation, data: Data, by_rates: bool) -> Data:
     cells = np.array(future.seasons) + (last - np.array(future.seasons)) % step
     longer = _continued(future, data, np.arange(data.years[0], cells[-1] + 1, step))
     if by_rates:
+        biology.recent(future, "selectivity_years", data.years)  # it refuses a span beyond them
         longer = replace(longer, biology=biology.as_assessed(options, data, longer.years))
     if by_rates and (future.catch is None or data.biology or not data.catch_at_age.aged.any()):
         return _as_in_recent_years(future, data, longer)
