@@ -6,11 +6,12 @@ from management.conditions import Conditions, mean_f
 from management.levels import Level, value_of
 from management.options import Management
 from management.reference_points.equilibrium import Equilibrium
+from management.reference_points.lognormal import Variation, mean_ssb
 from management.reference_points.statistic import ReferencePoint
 from stocks.comparison import mature_female_share
 from stocks.data import Floats
 from stocks.population import Population
-from stocks.recruit_curves import Curve
+from stocks.recruit_curves import Curve, recruit_lag
 from stocks.statistics import Statistic
 
 ESTIMATED = ("spawners", "fishing", "abundance")
@@ -112,13 +113,11 @@ def _of_fish(truth: Population, conditions: Conditions) -> dict[str, Floats]:
     curve = Curve.of(truth)
     assert curve
     fmsy = Equilibrium(conditions, curve).f_msy()
-    sd = np.ascontiguousarray(truth.values("recruitment_sd")[:, -1])
-    curve = curve._replace(level=curve.level * np.exp(sd**2 / 2))
+    sd, rho = truth.values("recruitment_sd")[:, -1], truth.values("recruitment_autocorrelation")
+    variation = Variation(sd, rho, recruit_lag(truth))
     if "survival_sd" in truth:  # it is given by the age that is reached
         reached = np.arange(1, len(truth.ages) + 1).clip(max=len(truth.ages) - 1)
         sd = truth.values("survival_sd").take(reached, axis=1)[:, None]
         conditions = conditions._replace(survival_factor=np.exp(sd**2 / 2))
-    stock = Equilibrium(conditions, curve)
-    sizes = stock.ssb(np.column_stack([0 * stock.unfished[:, 0], fmsy]))
-    unfished, bmsy = np.where(sizes > 0, sizes, np.nan).T
+    unfished, bmsy = (mean_ssb(conditions, curve, variation, f) for f in (0 * rho, fmsy))
     return {"unfished": unfished, "bmsy": bmsy, "fmsy": fmsy}

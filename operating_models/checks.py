@@ -12,7 +12,6 @@ from operating_models.options.population import Fleet, Growth, Stock
 from operating_models.options.simulation import MOST_REDRAWN_F, Simulation
 from stocks.data import Data, within
 from stocks.errors import Caution, OptionError, require_name, spans
-from stocks.options import Idle, Schedule
 from stocks.population import Population
 
 _IMPLAUSIBLE_F = 5
@@ -150,7 +149,7 @@ def _check_recruit_curve(design: Design) -> None:
         return
     if not basis.by_rates:
         raise OptionError("recruit_curve", "is for fish. Whales have capacity and resilience.")
-    if (curve.ssb or (curve.form and not curve.ignores_ssb)) and not _has_ssb(design):
+    if (curve.ssb or (curve.form and not curve.ignores_ssb)) and not design.has_ssb:
         raise OptionError("recruit_curve", "needs fish with weights and maturity")
     if any(stock.recruits for stock in options.stocks.values()):
         raise OptionError("recruit_curve", "give either it or stocks.NAME.recruits, not both")
@@ -163,10 +162,6 @@ def _check_recruit_curve(design: Design) -> None:
     for key in ("level",) if curve.ignores_ssb else ("level", "ssb"):
         if not getattr(curve, key):
             raise OptionError(("recruit_curve", key), "is required, since there is no fit")
-
-
-def _has_ssb(design: Design) -> bool:
-    return design.basis.by_rates and "m_before_spawning" in design.data.biology
 
 
 def _check_complete(design: Design) -> None:
@@ -207,111 +202,6 @@ def _lacking(design: Design) -> Iterator[str]:
                 yield from (f"fleets.{name}.peak.{sex}" for sex in sexes if sex not in fleet.peak)
             elif not getattr(fleet, part):
                 yield f"fleets.{name}.{part}"
-
-
-def idle_keys(design: Design) -> Iterator[Idle]:
-    options, data, real = design.options, design.data, design.real
-    if not options.draws_births:
-        keys = [f"recruitment_{key}" for key in ("sd", "autocorrelation", "keeps", "factor")]
-        keys += ["recruit_curve"] * design.basis.is_fit
-        yield Idle(keys, 'redraw lacks "births", and there is no future')
-    elif options.family == "sei" or not design.basis.is_fit:
-        if options.recruitment_sd is None:
-            keys = ["recruitment_autocorrelation", "recruitment_keeps"]
-            yield Idle([*keys, "future.recruits_like"], "births vary only with a recruitment_sd")
-        keys = ["future.recruits_like"]
-        keys += ["recruitment_autocorrelation"] * (options.recruitment_autocorrelation == "fitted")
-        yield Idle(keys, "it has no fitted deviations in births to follow")
-    if not design.basis.is_fit:
-        yield Idle(["history"], "a truth that is specified outright has no other")
-    if not options.calves:
-        yield Idle(["area_share_sd"], "its shares of areas are Dirichlet, as they were fitted")
-    elif "area_shares" not in options.redraw and not options.future:
-        yield Idle(["area_share_sd"], 'redraw lacks "area_shares"')
-    for key, names in (("fleet", data.fleets), ("survey", data.surveys.names)):
-        if len(names) == 1:
-            yield Idle([("future", key)], f"there is one {key}")
-    tables = ("ages", "lengths", "surveys", "marks")
-    if len(data.fleets) == 1:
-        yield Idle([("sampling", table, "fleet") for table in tables], "there is one fleet")
-    if not (design.basis.by_rates and "stock_weight" in data.biology):
-        yield Idle(["sampling.surveys.unit"], "the population has no weights")
-    if len(data.areas) == 1:
-        yield Idle([("sampling", table, "area") for table in tables], "there is one area")
-        mixing = [("stocks", name, "mixing") for name in options.stocks]
-        yield Idle(["shift", "area_shares", *mixing], "there is one area")
-    if len(design.basis.axes["stock"]) == 1:
-        yield Idle(["natal_homing"], "there is one stock")
-    yield from _idle_in_the_future(design)
-    if not design.new_estimates.any():
-        yield Idle(["survey_effort_factor"], "it simulates no survey")
-    if not data.lengths:
-        yield Idle([("fleets", name, "over") for name in options.fleets], "there are no lengths")
-    if not {"catch_at_age", "age_at_length"} & data.tables:
-        yield Idle(
-            ["ageing", "ageing_bias_factor", "ageing_sd_factor", "future.aged"], "it makes no ages"
-        )
-    if len(real.ages) or not len(data.ages):
-        yield Idle(["sampling.plus_age"], "the data have their own ages, or none are sampled")
-    if real.lengths or not data.lengths:
-        yield Idle(["sampling.length_classes"], "the data have their own, or none are measured")
-    if not _adds_beside_an_estimate(design):
-        yield Idle(["sampling.surveys.add"], "the survey has no other estimate in those years")
-    if any(entry.timing == (0, 0) for entry in options.sampling.surveys):
-        yield Idle(
-            ["sampling.surveys.timing"],
-            "a survey with no timing is just before the catch",
-            "at [0, 0]",
-        )
-    if not (data.marks or real.marks):
-        yield Idle(["sampling.marks"], "it releases none, and the data have none to replace")
-    elif not _can_recapture_new_marks(design):
-        why = "nothing is caught after those marks are released"
-        yield Idle(["sampling.marks", "marks_factor"], why)
-    if real.catch:
-        yield Idle(["sampling.totals"], "the data have totals")
-    if not set(options.sampling.omit) <= real.holds:
-        yield Idle(["sampling.omit"], "the data lack it", "for one table")
-
-
-def _idle_in_the_future(design: Design) -> Iterator[Idle]:
-    options, future, curve = design.options, design.options.future, design.options.recruit_curve
-    of_fish = ["future.biology", "future.biology_years", "future.selectivity_years", "future.blim"]
-    if not design.basis.by_rates:
-        yield Idle([*of_fish, "weight_factor"], "this population is not of fish")
-    if not (future and "stock_weight" in design.data.biology):
-        yield Idle(["weight_factor"], "there are no future weights")
-    if not design.basis.is_fit:
-        yield Idle(["future.selectivity_years", "future.blim"], "the truth is specified outright")
-    if curve.form or not _has_ssb(design):
-        yield Idle(["future.blim"], "the curve is not the default")
-    if _starts_in_the_past(options.weight_factor, design):
-        yield Idle(["weight_factor"], "past weights were measured", "in the past")
-    if _starts_in_the_past(options.recruitment_factor, design) and not options.redraws_births:
-        yield Idle(["recruitment_factor"], 'redraw lacks "births"', "in the past")
-
-
-def _starts_in_the_past(factor: Schedule | None, design: Design) -> bool:
-    """A plain number is meant for the future alone."""
-    return bool(factor and len(factor.years) > 1 and (factor(design.real.years) != 1).any())
-
-
-def _can_recapture_new_marks(design: Design) -> bool:
-    """Or whether the sampling has done away with some real releases, which counts too."""
-    data, new = design.data, design.new_releases
-    if not new.any() or (~new).sum() < len(design.real.marks.origin) * (
-        design.options.marks_factor == 1
-    ):
-        return True
-    caught = (design.caught > 0).any(axis=(0, 1))
-    return bool((caught & (data.years >= data.marks.release_year[new].min())).any())
-
-
-def _adds_beside_an_estimate(design: Design) -> bool:
-    surveys = design.data.surveys
-    cells = np.array([surveys.survey, surveys.area, surveys.year, surveys.youngest, surveys.oldest])
-    _, cell, counts = np.unique(cells, axis=1, return_inverse=True, return_counts=True)
-    return bool((counts[cell.ravel()][design.new_estimates] > 1).any())
 
 
 def oversampling(design: Design, expected: Data) -> Iterator[Caution]:

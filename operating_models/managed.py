@@ -12,6 +12,7 @@ from operating_models.conditioning.base import shortfall
 from operating_models.conditioning.fish import Fish
 from operating_models.design.plan import Design
 from operating_models.dynamics.history import History, all_years, in_year
+from operating_models.options.sampling import Future
 from operating_models.streams import Streams
 from stocks.data import Data, Floats, Ints, within
 from stocks.population import Population, Series
@@ -35,10 +36,18 @@ class Manageable:
 
         Its last year has the mean biology, and the selectivity, that its future would have had.
         """
-        options = self.design.options.flat_after(int(self.design.real.years[-1]))
+        options, last = self.design.options, int(self.design.real.years[-1])
         assert options.future
-        steady = dict(options) | {"recruitment_factor": None, "weight_factor": None}
-        steady["future"] = options.future.model_copy(update={"biology": "mean"})
+        steady = dict(options.flat_after(last)) | {
+            "recruitment_factor": None,
+            "weight_factor": None,
+        }
+        if options.changes_maturity_only_after(last):
+            steady["maturity"] = None
+        mean: dict[str, object] = {"biology": "mean"}
+        if options.future.biology == "trend":  # its years are the trend's, and not the stock's now
+            mean["biology_years"] = Future.model_fields["biology_years"].default
+        steady["future"] = options.future.model_copy(update=mean)
         truth = simulator.condition(self.design.with_options(**steady), fitted, streams)
         assert isinstance(truth, Fish)
         history = truth.start()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
-from operating_models import checks
+from operating_models import checks, idle
 from operating_models.conditioning import curves, stock_recruit
 from operating_models.conditioning.blank import blank
 from operating_models.conditioning.overrides import overridden
@@ -52,7 +52,7 @@ class Simulated(Simulation):
 
     def idle_keys(self, data: Data, made: Data, basis: Basis) -> Iterator[Idle]:
         yield from super().idle_keys(data, made, basis)
-        yield from checks.idle_keys(Design(self, data, basis))
+        yield from idle.idle_keys(Design(self, data, basis))
 
     def notes(self, basis: Basis) -> Iterator[str]:
         seasons = self.future.seasons if self.future else ()

@@ -9,7 +9,7 @@ import xarray as xr
 
 from results import alike, management
 from results.finished import finished, first_with
-from results.formatting import percent
+from results.formatting import number, percent
 from results.layout import replicates_done
 from results.performance import has_scattered_truths, roughness
 from results.posteriors import verdicts
@@ -195,7 +195,8 @@ def _shortfalls(replicates: xr.Dataset) -> Iterator[Caution]:
         return
     shortfall = replicates["shortfall"].to_pandas().T
     short = [
-        f"{(shares > _ROUNDING).sum():,} of {name}, by up to {100 * shares.max():.2g}% in a year"
+        f"{(shares > _ROUNDING).sum():,} of {name}, by up to "
+        f"{number(100 * shares.max(), 2)}% in a year"
         for name, shares in shortfall.items()
         if (shares > _ROUNDING).any()
     ]

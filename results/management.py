@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from results import plausibility
 from results.finished import BLOCK_BYTES, finished, first_with, in_blocks
-from results.formatting import number
 from results.layout import MANAGED, heading
 from results.measures import Measure, Outcomes, Period, Tally
 from stocks.errors import Caution, some
@@ -36,10 +36,6 @@ HEADLINES = (
 )
 _TALLIED_BYTES = 1_000_000_000
 """Of the courses that are summarised together. Their tallies take about a tenth of that."""
-_SIZES, _FAR = ("blim", "bmsy", "b_trigger", "b_lim"), 30
-_FAR_ABOVE, _ENOUGH = 5, 100
-"""Times the past's highest, for the median of so many replicates."""
-_FAR_ABOVE_F = 2
 _FEW_BELOW = 25
 """Replicates below Blim, under which the highest of many yearly risks is much too high."""
 
@@ -136,9 +132,7 @@ def cautions(results: xr.DataTree, made: Mapping[str, pd.DataFrame]) -> Iterator
             f"unfished size, for {procedure} under {model}.",
             "Read the measures that start with weakest, or add a statistic for each stock.",
         )
-    yield from _of_levels(results)
-    yield from _of_far_futures(results)
-    yield from _of_unseen_fmsy(results)
+    yield from plausibility.cautions(results)
     wholes = {name: periods_of(results, name)[0] for _, name in wide.index}
     if too_late := [name for name, one in wholes.items() if one.first_at_risk > one.last]:
         yield Caution(
@@ -164,68 +158,6 @@ def cautions(results: xr.DataTree, made: Mapping[str, pd.DataFrame]) -> Iterator
             f"With {wide['n'].min():,.0f} replicates, risk_3 tends to be too high, since it is the "
             "highest of many yearly shares.",
             f"To hold it against 5%, run {_FEW_BELOW / 0.05:,.0f} or more.",
-        )
-
-
-def _of_levels(results: xr.DataTree) -> Iterator[Caution]:
-    """A number so far from any size that the stock has had is most likely in other units."""
-    trial, first = results.attrs["trial"], results.attrs["management"]["years"][0]
-    past = finished(results)["spawners"].isel(procedure=0, replicate=slice(10))
-    if not len(sizes := (sizes := past.sel(year=slice(first)).values)[sizes > 0]):
-        return
-    tables = {"management": trial["management"]}
-    tables |= {f"procedures.{n}": own for n, own in trial["procedures"].items()}
-    far = [
-        f"{name}.{key} = {level:g}"
-        for (name, table), key in product(tables.items(), _SIZES)
-        if isinstance(level := table.get(key), float | int)
-        and level
-        and not sizes.min() / _FAR < level < sizes.max() * _FAR
-    ]
-    if far:
-        yield Caution(
-            f"Some levels are far from the stock's past sizes, {number(sizes.min())} to "
-            f"{number(sizes.max())} ({some(far)}).",
-            "They are in the stock's own units. For a share, give management.blim_depletion.",
-        )
-
-
-def _of_far_futures(results: xr.DataTree) -> Iterator[Caution]:
-    """A curve may rise far beyond the data once a procedure lets a fish stock grow."""
-    if not results.attrs["management"]["has_ssb"]:
-        return
-    some_replicates = finished(results).isel(replicate=slice(_ENOUGH))
-    is_past = some_replicates["year"].values < results.attrs["management"]["years"][0]
-    for name, what in (("recruits", "recruits"), ("catch", "catches")):
-        far = []
-        for model in some_replicates["operating_model"].values.tolist():
-            medians = some_replicates[name].sel(operating_model=model).load().median("replicate")
-            past, future = (medians[:, years].max("year") for years in (is_past, ~is_past))
-            times = (future / past).to_series().dropna()
-            if (times > _FAR_ABOVE).any():
-                far.append(f"{times.max():,.0f} times for {times.idxmax()} under {model}")
-        if far:
-            yield Caution(
-                f"Median {what} rise far above the highest that the stock has shown ({some(far)}).",
-                "No data inform such a future. Look at the figure truth_curves.",
-            )
-
-
-def _of_unseen_fmsy(results: xr.DataTree) -> Iterator[Caution]:
-    """Fish that spawn before they are caught have an Fmsy that no fishery has come near."""
-    if results.attrs["trial"]["management"]["fmsy"] is not None:
-        return
-    some_replicates = finished(results).isel(procedure=0, replicate=slice(_ENOUGH))
-    past = some_replicates["fishing"].sel(year=slice(results.attrs["management"]["years"][0] - 1))
-    highest = past.load().median("replicate").max("year")
-    fmsy = some_replicates["fmsy"].load().median("replicate")
-    far = fmsy.where(fmsy > np.maximum(_FAR_ABOVE_F * highest, 1), drop=True).to_series()
-    if len(far):
-        where = some(f"{number(f)} under {model}" for model, f in far.items())
-        yield Caution(
-            f"Fmsy is far above any F that the stock has had ({where}), so no data bear it out, "
-            "and its Kobe status is lenient.",
-            'Give the stock\'s own management.fmsy and bmsy, or a proxy such as fmsy = "f_spr".',
         )
 
 

@@ -15,6 +15,8 @@ from experiments.reading.reader import check_trial
 from experiments.running.cautions import of_operating_model
 from experiments.running.loop.study import study_of
 from experiments.running.study import fit_real_data
+from management.conditions import Conditions
+from management.reference_points.equilibrium import Equilibrium
 from management.reference_points.statistic import ReferencePoint
 from results.cautions import cautions
 from stocks.errors import InputError
@@ -26,6 +28,7 @@ from tests.test_reference_points import population
 
 AHEAD = {"future": {"seasons": list(range(2025, 2035))}}
 DOUBLING = {"years": [2015, 2022], "values": [1, 2]}
+AGES = {"age_50": 3, "age_95": 5}
 SAM = {"model": "state_space"}
 PERFECT = {"estimator": "perfect", "rule": "constant_f", "f": 0.25}
 
@@ -315,3 +318,41 @@ def test_the_report_shows_each_truth_and_names_those_that_are_wild_or_idle(tmp_p
     said = [one.finding for one in cautions(results, rorqual.tables(results))]
     assert [one.split()[2] for one in said if "future far outside" in one] == ["wild"]
     assert "The operating model same gives the same results as base." in said
+
+
+def test_a_factor_or_an_ogive_with_only_future_years_leaves_the_past_and_the_levels():
+    ogive = {key: {"years": [2027, 2030], "values": [age, age + 2]} for key, age in AGES.items()}
+    model = {"mortality_factor": {"years": [2027], "values": [1.5]}, "maturity": ogive}
+    usual, changed = (simulate(one)[0] for one in ({}, model))
+    np.testing.assert_allclose(changed.values("ssb")[:, :32], usual.values("ssb")[:, :32])
+    np.testing.assert_allclose(
+        changed.values("mortality")[:, 32:], 1.5 * usual.values("mortality")[:, 32:]
+    )
+    assert changed.values("maturity")[0, -1, 4] == pytest.approx(0.5)
+    trend = {"future": {"biology": "trend", "biology_years": 20}}
+    levels = [
+        loops.stored(study(one, management={"years": 6}, procedures={"p": PERFECT})).bmsy.item()
+        for one in ({}, model, trend)
+    ]
+    assert levels == pytest.approx([levels[0]] * 3)
+
+
+@pytest.mark.parametrize("form", ["ricker", "beverton_holt"])
+def test_the_unfished_level_is_the_mean_on_a_curve_that_bends(form):
+    model = {"recruit_curve": {"form": form, "ssb": 60_000}, "recruitment_sd": 1.3}
+    model["fleets"] = {"all": {"f": 0.05}}
+    procedures = {"p": {"rule": "constant_catch", "catch": 0}}
+    found = loops.managed(procedures, 150, model=model, management={"years": 150})
+    late = (found.spawners / found.unfished).sel(year=slice(2075, None))
+    assert late.mean().item() == pytest.approx(1, abs=0.04)
+
+
+def test_fmax_is_the_peak_of_a_yield_that_later_rises_for_ever():
+    by_age = {"maturity": 1, "stock_weight": [1.4, 0.2, 6], "fishing_mortality": [0.1, 1, 1]}
+    fish = population([1], [1, 2, 3], mortality=0.5, **by_age)
+    stock = Equilibrium(Conditions.of(fish, (1, 1), None))
+    f = np.geomspace(0.01, 10, 3000)
+    yields = stock.yield_per_recruit(f[None])[0]
+    peak = f[np.flatnonzero(np.diff(yields) < 0)[0]]
+    assert yields.argmax() == len(f) - 1
+    assert stock.f_max() == pytest.approx(peak, 0.01)

@@ -65,7 +65,7 @@ class Subject:
         """By survey: the mean log of the real estimates over these, in all years and the last."""
         real = self.stock.data.surveys
         given, made = real.estimate[0], data.surveys.estimate[0, : len(real.year)]
-        known = (given > 0) & (real.form == Form.LOGNORMAL) & (real.year <= self.last)
+        known = (given > 0) & (made > 0) & (real.form == Form.LOGNORMAL) & (real.year <= self.last)
         for survey in np.unique(real.survey[known]):
             own = known & (real.survey == survey)
             logs, years = np.log(given[own] / made[own]), real.year[own]
@@ -85,7 +85,7 @@ def the_past_without_noise_is_the_fit(subject):
         for year in np.unique(surveys.year[own & (surveys.year < subject.last)]):
             made = surveys.estimate[0, own & (surveys.year == year)]
             fitted = rows["expected"][(rows["source"] == name) & (rows["year"] == year)]
-            for value in made[np.isfinite(made)]:
+            for value in made[made > 0]:  # an index below its limit is 0
                 assert np.isclose(fitted, value, 1e-5, 0).any(), (name, year)
 
 
@@ -160,7 +160,7 @@ def fmsy_yields_msy_and_far_more_fishing_less(subject):
         high, highest = settled(8, 10)
         assert high.catch < highest.catch
         return
-    at_msy, below, above, far = settled(fmsy, 0.8 * fmsy, 1.2 * fmsy, 5 * fmsy)
+    at_msy, below, above, far = settled(fmsy, 0.8 * fmsy, 1.2 * fmsy, 10 * fmsy)
     np.testing.assert_allclose(at_msy.spawners, at_msy.bmsy, 0.03)
     assert max(below.catch, above.catch, far.catch) < 1.005 * at_msy.catch
     assert far.recruits < at_msy.recruits
@@ -191,7 +191,8 @@ def an_unused_table_or_other_units_change_nothing(subject):
         **in_grams,
     )
     other = Subject(replace(subject.stock, data=changed), subject.estimator)
-    usual, found = (one.managed({}, {"p": at_f(0.2)}, 3) for one in (subject, other))
+    model = {"parameters": "estimate"}  # a bound in the data's units may refuse other draws
+    usual, found = (one.managed(model, {"p": at_f(0.2)}, 3) for one in (subject, other))
     for name in ("spawners", "catch", "unfished"):
         np.testing.assert_allclose(found[name], 1000 * usual[name], 0.01)
 

@@ -110,7 +110,7 @@ def _others(path: Path, value: Any) -> Iterator[tuple[list[Any], str]]:
     """Values to try in place of this one, and what to say if none of them changes anything."""
     why = "with this fit neither the truth nor the data change with it"
     if isinstance(value, int | float) and not isinstance(value, bool):
-        yield [value / 2 + 0.0731, 2 * value + 1], why
+        yield [value / 2 + 0.0731, 2 * value + 1, value / 1e4], why
     elif (path[0], path[-1]) == ("surveys", "fleet"):
         yield [None], why
     elif isinstance(value, list | tuple) and path[-1] == "values":

@@ -17,7 +17,7 @@ from operating_models.options.simulation import Simulation
 from stocks.data import Axes, Data
 from stocks.errors import Caution, OptionError, require_name
 
-_MANAGED = ("seasons", "catch")
+_MANAGED = ("seasons", "catch", "blim")
 """The keys of a future that a closed loop sets."""
 
 
@@ -76,8 +76,8 @@ class OperatingModels:
         if future and not future.survey_cv:
             said = continued.notes(data, future.survey_every)
             self.notes += [f"operating model {variant.table} {note}" for note in said]
-        if self.managed:  # what these do depends on how the procedures fish
-            self.idle_keys[name] += [("recruit_curve", "ssb"), ("future", "blim")]
+        if self.managed:  # what it does depends on how the procedures fish
+            self.idle_keys[name].append(("recruit_curve", "ssb"))
         if variant.extends:
             self.extended[name] = variant.extends
 
@@ -105,10 +105,13 @@ class OperatingModels:
         for key in (key for key in _MANAGED if key in future):
             raise OptionError(("future", key), "is for management and its procedures to set")
         catches = reported_catch(self.data, by_weight=False)[0]
-        own = (list(self.managed), float(np.append(1.0, catches[catches > 0])[-1]))
-        blim = self.management.blim if self.management else None
-        usual = {"blim": blim} if isinstance(blim, float | int) else {}
-        return options | {"future": usual | future | dict(zip(_MANAGED, own, strict=True))}
+        own = {
+            "seasons": list(self.managed),
+            "catch": float(np.append(1.0, catches[catches > 0])[-1]),
+        }
+        if self.management and isinstance(self.management.blim, float | int):
+            own["blim"] = self.management.blim
+        return options | {"future": future | own}
 
     def _build(self, options: dict[str, Any]) -> OperatingModel:
         """Without `condition_on` it starts from the only estimator, unless that says `false`."""
@@ -139,7 +142,10 @@ class OperatingModels:
         needs = [feeding.sources(estimators[one]) for one in self.estimators.refitted]
         if issubclass(kind, Simulation) and any("catch" in own - self.data.holds for own in needs):
             options = with_totals(options)
-        return kind.model_validate(options)
+        model = kind.model_validate(options)
+        if isinstance(model, Simulation):
+            return model.with_factors_from_one(int(self.data.years[-1]))
+        return model
 
     def _basis(self, model: OperatingModel) -> Basis:
         if (name := model.condition_on) is None:

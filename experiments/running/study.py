@@ -17,10 +17,8 @@ from experiments.diagnostics.retrospective import peel, rho
 from experiments.plugins.isolation import PluginError
 from experiments.reading import feeding
 from experiments.reading.trial import Trial
-from experiments.running.truths import Conditioning, Truths
-from operating_models.contract import OperatingModel
-from operating_models.design import past
-from operating_models.options.simulation import Simulation
+from experiments.running.sources import Sources
+from experiments.running.truths import Truths
 from operating_models.streams import Streams
 from results.layout import MESSAGE, REPLICATES, Layout
 from results.trajectories import mean_f_ages, trajectories
@@ -60,24 +58,14 @@ def detailed_request(trial: Trial, name: str, data: Data, start: Start | None = 
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class Study(Sources):
     """A trial with its real-data fits, and a start for each operating model and estimator."""
 
     layout: ClassVar[Layout] = REPLICATES
 
-    trial: Trial
-    fits: dict[str, Fits]
-    posteriors: dict[str, Floats] = field(default_factory=dict)
-    """(draw, parameter), for each estimator that was sampled."""
     starts: dict[tuple[str, str], Start] = field(default_factory=dict)
     stored_axes: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The parameters and limits that a store records, if there is one already."""
-    refits: dict[str, Fits] = field(default_factory=dict)
-    """By operating model, the fit under its changes to the past. Any that is lacking is added."""
-
-    @property
-    def statistics(self) -> tuple[Statistic, ...]:
-        return tuple(self.trial.statistics.values())
 
     @property
     def overhead(self) -> float:
@@ -116,63 +104,6 @@ class Study:
         options = self.trial.settings.diagnostics.retrospective
         return options if options and options.in_replicates else None
 
-    def changes_kept_past(self, name: str) -> list[str]:
-        """The keys under which that operating model's estimator is to be refitted."""
-        model = self.trial.operating_models[name]
-        if not (isinstance(model, Simulation) and model.condition_on):
-            return []
-        if not (model.keeps_history(is_fit=True) and self.fits[model.condition_on].converged[0]):
-            return []
-        return list(past.changes(model, self.trial.data))
-
-    def conditioning(self, name: str) -> Conditioning | None:
-        """Of an operating model; None if it is specified outright."""
-        return self._settled(name)[1]
-
-    def model(self, name: str) -> OperatingModel:
-        """As the trial gives it, but for any default that its fit has turned out not to allow."""
-        return self._settled(name)[0]
-
-    def _settled(self, name: str) -> tuple[OperatingModel, Conditioning | None]:
-        model = self.trial.operating_models[name]
-        if (source := model.condition_on) is None:
-            return model, None
-        estimator, posterior = self.trial.estimators[source], self.posteriors.get(source)
-        found = Conditioning(
-            estimator, self.fits[source], self.trial.data, self.statistics, posterior
-        )
-        if isinstance(model, Simulation) and self.changes_kept_past(name):
-            refitted = found.under(model, self.refits.get(name))
-            self.refits[name] = refitted.fit
-            if refitted.fit.converged[0]:
-                found = refitted
-            else:
-                model = model.model_copy(update={"history": "simulated"})
-        is_asked = "parameters" in self.trial.given["operating_models"][name]
-        if model.parameters == "hessian" and not (is_asked or found.has_covariance):
-            model = model.model_copy(update={"parameters": "estimate"})
-        return model, found
-
-    def truths(self, name: str, streams: Streams) -> Truths:
-        model, conditioning = self._settled(name)
-        if not conditioning:
-            return Truths.alike(self.central(name), len(streams.replicates))
-        truths = conditioning.truths(model, streams)
-        return truths._replace(population=conditioning.completed(truths.population, model))
-
-    def obstacle(self, name: str) -> str:
-        """Why an operating model has no truths; empty if it has."""
-        model, conditioning = self._settled(name)
-        return conditioning.obstacle(model) if conditioning else ""
-
-    def central(self, name: str) -> Population:
-        """The one population about which an operating model's truths vary."""
-        model, conditioning = self._settled(name)
-        if not conditioning:
-            return model.specified(self.trial.data)
-        conditioning.check(model)
-        return conditioning.completed(conditioning.fit.population, model)
-
     def start(self, model: str, estimator: str) -> Start:
         """The real-data fit, with the curvature of data like this operating model's.
 
@@ -203,20 +134,11 @@ class Study:
         for name in self.trial.operating_models:
             if self.obstacle(name):
                 continue
-            model, key = self.model(name), self._how_drawn(name)
+            model, key = self.model(name), self.how_drawn(name)
             if key not in drawn:
                 drawn[key] = self.truths(name, streams)
             truth, data = model.simulate(drawn[key].population, self.trial.data, streams)
             yield name, drawn[key]._replace(population=truth), data
-
-    def _how_drawn(self, name: str) -> tuple[object, ...]:
-        model = self.model(name)
-        if model.condition_on is None or self.changes_kept_past(name):
-            return (name,)
-        curve = (
-            (bool(model.future), model.recruit_curve.form) if isinstance(model, Simulation) else ()
-        )
-        return model.condition_on, model.parameters, model.accept, curve
 
     def run(self, batch: range) -> dict[str, np.ndarray]:
         """Everything that is stored for these replicates. One that raises costs only itself."""

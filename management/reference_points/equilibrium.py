@@ -56,7 +56,14 @@ class Equilibrium:
         return self._falls_to(share, self.ssb_per_recruit)
 
     def _highest(self, function: Callable[[Floats], Floats]) -> Floats:
-        f = lowest(lambda tried: -function(tried), self.unfished + _GRID)
+        """Yield may dip after its peak, and then rise for ever on the youngest fish alone."""
+        values = function(self.unfished + _GRID)
+        falls = values[:, 1:] < values[:, :-1] * (1 - 1e-9)
+        has_earlier_peak = (np.nan_to_num(values).argmax(axis=1) == len(_GRID) - 1) & falls.any(
+            axis=1
+        )
+        most = np.where(has_earlier_peak, _GRID[falls.argmax(axis=1) + 1], MOST_F)
+        f = lowest(lambda tried: -function(tried), np.minimum(_GRID, most[:, None]))
         return np.where((f < 0.999 * MOST_F) & (function(f[:, None])[:, 0] > 0), f, np.nan)
 
     def _falls_to(self, share: float, function: Callable[[Floats], Floats]) -> Floats:

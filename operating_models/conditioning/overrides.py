@@ -35,6 +35,7 @@ def overridden(design: Design, fitted: Population, years: Ints, streams: Streams
     draft, years = Draft(population), years.clip(max=design.years[-1])
     _future_capacity(draft, data, fitted.years[-1])
     _biology(options, draft, years)
+    _maturity(design, draft, years)
     for name in WEIGHTS:
         if name in draft and options.weight_factor:
             draft[name] *= weight_factors(options, design.real, years)[:, None]
@@ -82,12 +83,20 @@ def _biology(options: Simulation, draft: Draft, years: Ints) -> None:
         draft["mortality"] *= options.mortality_factor(years)[:, None]
     if options.survival_sd is not None:
         draft["survival_sd"] = options.survival_sd
-    if options.maturity:
-        draft["maturity"] = options.maturity(ages, years)
     if options.compensation:
         draft["compensation"] = options.compensation
     if options.natal_homing:
         draft["natal_homing"] = NATAL_HOMING.index(options.natal_homing)
+
+
+def _maturity(design: Design, draft: Draft, years: Ints) -> None:
+    options, last = design.options, design.real.years[-1]
+    if not options.maturity:
+        return
+    is_given = np.ones(len(years), bool)
+    if "maturity" in draft and options.changes_maturity_only_after(last):
+        is_given = years >= max(last + 1, min(one.years[0] for one in options.maturity.schedules))
+    draft["maturity"][:, is_given] = options.maturity(draft.axes["age"], years[is_given])
 
 
 def _distribution(options: Simulation, draft: Draft, data: Data) -> None:

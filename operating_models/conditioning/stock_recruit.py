@@ -267,9 +267,20 @@ def cautions(options: Simulation, fit: Population) -> Iterator[Caution]:
     given = options.recruit_curve
     if not given.form or given.ignores_ssb or given.ssb or "numbers" not in fit:
         return
-    if options.draws_births and _fit(options, fit, cast(CurveForm, given.form)).is_linear[0]:
+    if not options.draws_births:
+        return
+    found, step = (
+        _fit(options, fit, cast(CurveForm, given.form)),
+        "Give recruit_curve.ssb, or no form.",
+    )
+    if found.is_linear[0]:
         where = "at the highest SSB seen" if given.form == "segmented" else "far beyond any seen"
         yield Caution(
             f"has fitted recruits that rise in step with SSB, so its curve bends only {where}.",
-            "No data set its unfished size or its MSY. Give recruit_curve.ssb, or no form.",
+            f"No data set its unfished size or its MSY. {step}",
+        )
+    elif found.curve.ssb[0] < _bending(fit)[0][0]:
+        yield Caution(
+            "has fitted recruits that do not fall with SSB, so its curve bends far below any seen.",
+            f"Its recruits hardly fail, however low the stock. {step}",
         )

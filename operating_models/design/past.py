@@ -4,7 +4,7 @@ If the real data are kept, the estimator behind the truth is refitted to them as
 been without those changes. Where it cannot be, the past is simulated too.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from enum import Enum, auto
 
@@ -57,12 +57,15 @@ def beyond_refitting(
     return [key for key, change in changes(options, real).items() if change not in possible]
 
 
-def simulated_too(keys: Iterable[str], why: str) -> Caution:
+def simulated_too(keys: Sequence[str], why: str) -> Caution:
     """A finding that follows the operating model's name."""
+    step = "To keep the real data, let the change start after their last year."
+    if any(key.startswith("survey_drift") for key in keys):
+        step += " For a survey, give the years of surveys.NAME.bias."
     return Caution(
         f"changes the past with {some(keys, 6, ', ')}, and {why}. So its past data are simulated "
-        "too, in place of the real ones.",
-        "To keep the real data, let the change start after their last year.",
+        "too, from the fit's recruits and fishing, and may be far from the real ones.",
+        step,
     )
 
 
@@ -73,7 +76,7 @@ def _differs(factor: Schedule | float | None, years: np.ndarray) -> bool:
 def _of_the_population(options: Simulation, real: Data) -> Iterator[tuple[str, Change]]:
     if _differs(options.mortality_factor, real.years):
         yield "mortality_factor", Change.MORTALITY
-    if options.maturity:
+    if options.maturity and not options.changes_maturity_only_after(real.years[-1]):
         yield "maturity", Change.MATURITY
     for name, stock in options.stocks.items():
         if stock.mortality:

@@ -63,6 +63,10 @@ class Design:
         return other
 
     @property
+    def has_ssb(self) -> bool:
+        return self.basis.by_rates and "m_before_spawning" in self.data.biology
+
+    @property
     def has_growth(self) -> bool:
         is_fitted = self.options.family == "scaa" and self.basis.is_fit and bool(self.real.lengths)
         return is_fitted or self.options.gives_growth

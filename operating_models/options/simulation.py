@@ -4,7 +4,7 @@ Each that describes the population replaces the fit's value. With no fit, they s
 """
 
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, WrapValidator, model_validator
 
@@ -25,6 +25,14 @@ _Correlation = Annotated[float, Field(gt=-1, lt=1)]
 def _by_survey(value: Any, _: object) -> Schedule | dict[str, Schedule]:
     is_named = isinstance(value, dict) and not value.keys() & Schedule.model_fields.keys()
     return checked_as(dict[str, Schedule], value) if is_named else Schedule.model_validate(value)
+
+
+def _with_value(table: Any, path: tuple[str, ...], value: object) -> Any:
+    key, rest = path[0], path[1:]
+    if isinstance(table, dict):
+        return table | {key: _with_value(table[key], rest, value) if rest else value}
+    new = _with_value(getattr(table, key), rest, value) if rest else value
+    return table.model_copy(update={key: new})
 
 
 class Simulation(OperatingModel):
@@ -118,6 +126,36 @@ class Simulation(OperatingModel):
         if self.history is None:
             return is_fit and self.future is not None
         return self.history == "observed"
+
+    def changes_maturity_only_after(self, last: int) -> bool:
+        """Whether its ogive has years, and none before that `last` one of the real data."""
+        schedules = self.maturity.schedules if self.maturity and self.future else []
+        return bool(schedules) and all(one.years[0] >= last for one in schedules)
+
+    def factors(self) -> dict[tuple[str, ...], Schedule]:
+        """By the path of their keys, the schedules that multiply something."""
+        names = ("mortality_factor", "weight_factor", "recruitment_factor", "selectivity_tilt")
+        found: dict[tuple[str, ...], object] = {
+            (key,): getattr(self, key) for key in (*names, "unreported")
+        }
+        found |= {("shift", area): factor for area, factor in self.shift.items()}
+        found |= {("surveys", name, "bias"): one.bias for name, one in self.surveys.items()}
+        if isinstance(effort := self.survey_effort_factor, dict):
+            found |= {("survey_effort_factor", name): one for name, one in effort.items()}
+        else:
+            found["survey_effort_factor",] = effort
+        return {path: one for path, one in found.items() if isinstance(one, Schedule)}
+
+    def with_factors_from_one(self, last: int) -> Self:
+        """A factor whose years all follow the data's `last` is 1 until the first of them."""
+        changed = self
+        for path, factor in self.factors().items():
+            if factor.years[0] > last:
+                own = Schedule(
+                    years=(factor.years[0] - 1, *factor.years), values=(1.0, *factor.values)
+                )
+                changed = _with_value(changed, path, own)
+        return changed
 
     @property
     def gives_curve(self) -> bool:

@@ -74,7 +74,7 @@ def _index(data: Data, name: str) -> tuple[Ints, Floats]:
 def _of_truths(truths: Population, fit: Population | None) -> Iterator[pd.DataFrame]:
     """Biology is the mean over ages."""
     size = "ssb" if "ssb" in truths else "abundance"
-    biology = BIOLOGY if "fishing_mortality" in truths else ()
+    biology = BIOLOGY if "fishing_mortality" in truths else ("mortality",)
     for name in (name for name in (size, "recruits", *biology) if name in truths):
         fitted = (
             _beside(indicators.yearly(fit, name)[0], fit.years, truths.years) if fit else np.nan

@@ -41,7 +41,8 @@ def portray(study: Study, name: str) -> Portrait:
     sentences += words.recruits(model, made.truths, table)
     if model.future and fit and "fishing_mortality" in fit:
         sentences.append(words.future(model.future))
-    return Portrait(sentences, table, list(words.far_outside(table, int(trial.data.years[-1]))))
+    found = [*words.far_outside(table, int(trial.data.years[-1])), *words.lifted(model, table)]
+    return Portrait(sentences, table, found)
 
 
 def portrait_groups(trial: Trial, portraits: Mapping[str, Portrait]) -> dict[str, xr.Dataset]:

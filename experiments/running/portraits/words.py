@@ -1,7 +1,7 @@
 """What a portrait says: what its operating model is, how it differs, and what looks amiss."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,6 @@ from experiments.running.study import Study
 from operating_models.conditioning.stock_recruit import RECENT_YEARS
 from operating_models.options.sampling import Future
 from operating_models.options.simulation import Simulation
-from results.findings.phrases import listed
 from results.formatting import number
 from stocks.errors import Caution, some
 from stocks.population import Population
@@ -41,6 +40,8 @@ _WIDEST = 20
 """Times the highest past recruits, for the 95% quantile of those to come."""
 _FIRST_YEARS = 3
 """Later than these, low numbers may be the doing of the fishery."""
+_LIFTED = "Recent SSBs were below it, and the plateau is {:.0%} above their recruits"
+_LIFT_SAID, _LIFT_WARNED = 1.1, 1.75
 _SAME = 0.015
 """A smaller gap between two samples may be chance."""
 
@@ -92,6 +93,10 @@ def recruits(model: Simulation, truths: Population, rows: pd.DataFrame) -> Itera
         "ricker": f"follow a Ricker curve that peaks at {level}, at an SSB of {ssb}",
     }
     yield f"Drawn recruits {curve[form]}."
+    if lift := _lift_of_plateau(model, rows):
+        yield f"That break is Blim. {_LIFTED.format(lift - 1)}."
+    if model.recruitment_factor:
+        yield "They are then multiplied by recruitment_factor."
     yield f"Their log SD is {sd:.2f}, and their autocorrelation is {rho:z.2f}."
     if model.condition_on:
         span = (model.future and model.future.recruits_like) or model.recruit_curve.years
@@ -102,7 +107,30 @@ def recruits(model: Simulation, truths: Population, rows: pd.DataFrame) -> Itera
             "autocorrelation": isinstance(model.recruitment_autocorrelation, float | int),
         }
         if model.future and (fitted := [name for name, is_given in given.items() if not is_given]):
-            yield f"The recruits of {_years(span) if span else usual} set the {listed(fitted)}."
+            yield f"The recruits of {_years(span) if span else usual} set the {_all_of(fitted)}."
+
+
+def _lift_of_plateau(model: Simulation, rows: pd.DataFrame) -> float:
+    """Over the recent recruits, if a break at Blim puts it above them; and otherwise 0."""
+    given, future = model.recruit_curve, model.future
+    found = rows.groupby("quantity")["median"].first()
+    is_usual = future and not (
+        given.level or given.years or future.recruits_like or model.redraws_births
+    )
+    if not (future and is_usual and found.get("recruit_ssb") == future.blim):
+        return 0.0
+    recent = rows.loc[rows["quantity"] == "stock_recruit", "median"].tail(RECENT_YEARS)
+    lift = float(found["recruit_level"] / np.exp(np.log(recent).mean()))
+    return lift if lift > _LIFT_SAID else 0.0
+
+
+def lifted(model: Simulation, rows: pd.DataFrame) -> Iterator[Caution]:
+    """A finding that follows the operating model's name."""
+    if (lift := _lift_of_plateau(model, rows)) > _LIFT_WARNED:
+        yield Caution(
+            f"has a curve that breaks at Blim. {_LIFTED.format(lift - 1)}.",
+            "If this truth's SSB is on another scale than Blim, give its recruit_curve.ssb.",
+        )
 
 
 def future(future: Future) -> str:
@@ -117,6 +145,10 @@ def future(future: Future) -> str:
         f"The fleets select and share F as they did in {_years(future.selectivity_years)}"
         f"{' of fishing' if isinstance(future.selectivity_years, int) else ''}."
     )
+
+
+def _all_of(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def _years(given: int | tuple[int, int]) -> str:
@@ -148,7 +180,7 @@ def differences(
             if name in _NAMES and abs(ratio - 1) > _SAME
         ]
         if said:
-            yield f"The medians {when} differ by {listed(said)}."
+            yield f"The medians {when} differ by {_all_of(said)}."
 
 
 def far_outside(rows: pd.DataFrame, last: int) -> Iterator[Caution]:

@@ -1,0 +1,60 @@
+"""The mean SSB that a stock settles about, when its recruits vary lognormally about a curve."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from management.autoregression import autoregressive
+from management.conditions import Conditions
+from management.reference_points.equilibrium import Equilibrium
+from stocks.data import Floats
+from stocks.recruit_curves import Curve
+
+_CHAINS, _YEARS, _SETTLING = 24, 100, 50
+
+
+class Variation(NamedTuple):
+    """Of log recruits, by replicate."""
+
+    sd: Floats
+    autocorrelation: Floats
+    lag: int
+    """Years from spawning to recruitment."""
+
+
+def mean_ssb(conditions: Conditions, curve: Curve, variation: Variation, f: Floats) -> Floats:
+    """By replicate, at a mean F of `f`; NaN if the stock has no such size.
+
+    It is the equilibrium of the curve of mean recruits. That is exact where the curve is flat, as
+    a segmented one is above its break. On a smooth curve, the swings in SSB move the mean too.
+    """
+    level = curve.level * np.exp(np.ascontiguousarray(variation.sd) ** 2 / 2)
+    stock, rate = Equilibrium(conditions, curve._replace(level=level)), f[:, None]
+    ssb = stock.ssb(rate)[:, 0]
+    if curve.form in ("beverton_holt", "ricker") and variation.sd.any():
+        ssb = np.where(variation.sd > 0, _simulated(stock, variation, rate), ssb)
+    return np.where(ssb > 0, ssb, np.nan)
+
+
+def _simulated(stock: Equilibrium, variation: Variation, f: Floats) -> Floats:
+    """From equilibrium. All stocks have the same draws, scaled to have just the right mean."""
+    curve, own, rho = stock.curve, stock.conditions, variation.autocorrelation[:, None]
+    assert curve
+    normals = np.random.RandomState(0).normal(size=(_CHAINS, _YEARS))
+    standard = autoregressive(normals * np.sqrt(1 - rho**2)[..., None], rho)
+    luck = np.exp(variation.sd[:, None, None] * standard)
+    luck /= luck.reshape(len(luck), -1).mean(axis=1)[:, None, None]
+    surviving = own.surviving(f) * own.survival_factor
+    numbers = (own.per_recruit(f) * stock.recruits(f)[..., None]).repeat(_CHAINS, axis=1)
+    parents, total = [own.parents(numbers, f)] * variation.lag, np.zeros(numbers.shape[:2])
+    for year in range(-_SETTLING, _YEARS):  # it settles on the draws that it ends with
+        left = numbers * surviving
+        numbers[..., 1:] = left[..., :-1]
+        numbers[..., -1] += left[..., -1] * own.plus_group
+        spawning = parents[-variation.lag] if variation.lag else own.parents(numbers, f)
+        numbers[..., 0] = curve.recruits(spawning) * luck[..., year]
+        ssb = own.ssb(numbers, f)
+        parents = [*parents[1:], ssb]
+        if year >= 0:
+            total += ssb
+    return total.mean(axis=1) / _YEARS
