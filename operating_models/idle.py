@@ -81,6 +81,8 @@ def _idle_in_the_future(design: Design) -> Iterator[Idle]:
     of_fish = ["future.biology", "future.biology_years", "future.selectivity_years", "future.blim"]
     if not design.basis.by_rates:
         yield Idle([*of_fish, "weight_factor"], "this population is not of fish")
+    elif all((values == values[0]).all() for values in design.real.biology.values()):
+        yield Idle(["future.biology", "future.biology_years"], "all years have the same biology")
     if not (future and "stock_weight" in design.data.biology):
         yield Idle(["weight_factor"], "there are no future weights")
     if not design.basis.is_fit:

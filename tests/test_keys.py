@@ -60,6 +60,7 @@ _OF_FISH = (
     "fishing",
     "fleets.f$",
     "sampling.totals",
+    *("future.blim", "future.biology", "future.selectivity_years", "weight_factor", "survival_sd"),
 )
 _OF_FISH += tuple(f"sampling.surveys.{key}" for key in ("unit", "ages", "timing"))
 NEVER_USED = {
@@ -67,20 +68,21 @@ NEVER_USED = {
         "whale_vpa": (
             *("surveys.selectivity", "surveys.timing", "oldest_f.ages", "oldest_f.factor"),
             "data.group.ending",  # which only checks the years
-            "data.surveys",
+            *("data.surveys", "data.mortality_factor"),
         ),
         "fish_vpa": (*_NOT_FOR_FISH, "oldest_f.until", "oldest_f.ratio_years"),
         "whale_scaa": (
             *("surveys.selectivity", "surveys.timing"),
-            *("data.group", "data.ages_from_lengths", "data.surveys"),
+            *("data.group", "data.ages_from_lengths", "data.surveys", "data.mortality_factor"),
         ),
         "fish_scaa": (*_NOT_FOR_FISH, "weights.lengths", "weights.keys"),
         "fitted": _NOT_FOR_FISH,
-        "cla": ("data.since", "data.group", "data.ages_from_lengths"),
+        "cla": ("data.since", "data.group", "data.ages_from_lengths", "data.mortality_factor"),
         "state_space": (*_NOT_FOR_FISH, "mortality.bounds", "mortality.minimum_at", "surveys.cvs"),
         "sei": (
             *("surveys.selectivity", "surveys.timing"),
             *("data.stocks", "data.since", "data.group", "data.ages_from_lengths"),
+            "data.mortality_factor",
         ),
     },
     "operating_models": {
@@ -137,8 +139,9 @@ def write_fish(folder, rich):
     if rich:
         aged = pd.DataFrame({"fleet": "fleet_0", "year": YEARS, "aged": 100})
         aged.to_csv(folder / "aged.csv", index=False)
-        weights = pd.DataFrame({"age": AGES, "catch_weight": AGES / 2})
-        weights.to_csv(folder / "catch_weight.csv", index=False)
+        for name in ("catch_weight", "stock_weight"):
+            weights = np.outer(np.linspace(0.6, 0.4, len(YEARS)), AGES)
+            pd.DataFrame(weights, pd.Index(YEARS, name="year"), AGES).to_csv(folder / f"{name}.csv")
         summer = pd.read_csv(folder / "surveys.csv").assign(kind="relative")
         autumn = summer.assign(survey="autumn", kind="absolute", start=0.8)
         pd.concat([summer, autumn]).to_csv(folder / "surveys.csv", index=False)

@@ -6,14 +6,14 @@ matters may also depend on the fit, so each is tried as well, once the fit is kn
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from operating_models.contract import OperatingModel
 from operating_models.options.simulation import Simulation
 from operating_models.streams import Streams
-from stocks.data import Data
+from stocks.data import Data, Floats
 from stocks.errors import Caution, some
 from stocks.files.toml import merge
 from stocks.options import Idle
@@ -27,6 +27,17 @@ _ANIMALS = ("numbers", "ssb", "mature_females")
 _NOT_TRIED = ("accept", "sampling", "first_year", "plus_age")
 """The first has no part in simulating, the second is the design itself, and the others have
 already set the axes of the population that is tried."""
+
+
+class _Outcome(NamedTuple):
+    design: str
+    numbers: Floats
+
+    def matches(self, other: "_Outcome") -> bool:
+        """Whether the two differ by rounding at most."""
+        if (self.design, self.numbers.shape) != (other.design, other.numbers.shape):
+            return False
+        return np.allclose(self.numbers, other.numbers, rtol=1e-11, atol=0, equal_nan=True)
 
 
 def leaves(table: Any, above: Path = ()) -> Iterator[tuple[Path, Any]]:
@@ -76,11 +87,11 @@ def tried(
 ) -> dict[Path, Idle]:
     """The keys `given`, beyond those `known`, whose change leaves truth and data as they were."""
 
-    def outcome(one: OperatingModel) -> tuple[str, bytes]:
+    def outcome(one: OperatingModel) -> _Outcome:
         streams = Streams(0, np.arange(_TRIED_ON))
         truth, made = one.simulate(fitted.repeat(_TRIED_ON), data, streams)
-        animals = [truth.values(name).tobytes() for name in _ANIMALS if name in truth]
-        return made.digest(), b"".join(animals)
+        arrays = [*made.observations(), *(truth.values(n) for n in _ANIMALS if n in truth)]
+        return _Outcome(made.digest(observations=False), np.concatenate(arrays, axis=None))
 
     def build(table: Mapping[str, Any]) -> OperatingModel:
         return type(model).model_validate(merge(settled, table))
@@ -91,14 +102,16 @@ def tried(
         settled["history"] = model.history
         settled["future"] = model.future and model.future.model_dump(exclude_unset=True)
     keys = [(p, v) for p, v in leaves(given) if p not in known and p[0] not in _NOT_TRIED]
-    found, usual = {}, outcome(build(given)) if keys else None
+    if not keys:
+        return {}
+    found, usual = {}, outcome(build(given))
     for path, value in keys:
         for others, why in _others(path, value):
             same = []
             for other in others:
                 # A value that is refused shows nothing, and one that overflows is not the user's.
                 with suppress(ValueError, TypeError), np.errstate(all="ignore"):
-                    same.append(outcome(build(_with(given, path, other))) == usual)
+                    same.append(usual.matches(outcome(build(_with(given, path, other)))))
                 if not all(same):
                     break
             if same and all(same):
