@@ -114,10 +114,10 @@ def _of_fish(truth: Population, conditions: Conditions) -> dict[str, Floats]:
     assert curve
     fmsy = Equilibrium(conditions, curve).f_msy()
     sd, rho = truth.values("recruitment_sd")[:, -1], truth.values("recruitment_autocorrelation")
-    variation = Variation(sd, rho, recruit_lag(truth))
+    survival_sd = np.zeros((truth.replicates, 1, len(truth.ages)))
     if "survival_sd" in truth:  # it is given by the age that is reached
         reached = np.arange(1, len(truth.ages) + 1).clip(max=len(truth.ages) - 1)
-        sd = truth.values("survival_sd").take(reached, axis=1)[:, None]
-        conditions = conditions._replace(survival_factor=np.exp(sd**2 / 2))
+        survival_sd = truth.values("survival_sd").take(reached, axis=1)[:, None]
+    variation = Variation(sd, rho, survival_sd, recruit_lag(truth))
     unfished, bmsy = (mean_ssb(conditions, curve, variation, f) for f in (0 * rho, fmsy))
     return {"unfished": unfished, "bmsy": bmsy, "fmsy": fmsy}

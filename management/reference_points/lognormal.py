@@ -1,4 +1,4 @@
-"""The mean SSB that a stock settles about, when its recruits vary lognormally about a curve."""
+"""The mean SSB that a stock settles about, when its recruits and survival vary lognormally."""
 
 from typing import NamedTuple
 
@@ -14,10 +14,13 @@ _CHAINS, _YEARS, _SETTLING = 24, 100, 50
 
 
 class Variation(NamedTuple):
-    """Of log recruits, by replicate."""
+    """By replicate."""
 
     sd: Floats
     autocorrelation: Floats
+    """These two are of log recruits."""
+    survival_sd: Floats
+    """Of the log of each age's survivors, as (replicate, 1, age)."""
     lag: int
     """Years from spawning to recruitment."""
 
@@ -25,9 +28,11 @@ class Variation(NamedTuple):
 def mean_ssb(conditions: Conditions, curve: Curve, variation: Variation, f: Floats) -> Floats:
     """By replicate, at a mean F of `f`; NaN if the stock has no such size.
 
-    It is the equilibrium of the curve of mean recruits. That is exact where the curve is flat, as
-    a segmented one is above its break. On a smooth curve, the swings in SSB move the mean too.
+    The equilibrium with mean recruits and mean survival is exact where the curve is flat, as a
+    segmented one is above its break. On a smooth curve the swings in SSB move the mean too, so
+    there the stock is simulated.
     """
+    conditions = conditions._replace(survival_factor=np.exp(variation.survival_sd**2 / 2))
     level = curve.level * np.exp(np.ascontiguousarray(variation.sd) ** 2 / 2)
     stock, rate = Equilibrium(conditions, curve._replace(level=level)), f[:, None]
     ssb = stock.ssb(rate)[:, 0]
@@ -37,18 +42,21 @@ def mean_ssb(conditions: Conditions, curve: Curve, variation: Variation, f: Floa
 
 
 def _simulated(stock: Equilibrium, variation: Variation, f: Floats) -> Floats:
-    """From equilibrium. All stocks have the same draws, scaled to have just the right mean."""
+    """From equilibrium. All stocks have the same draws, balanced to have the right mean."""
     curve, own, rho = stock.curve, stock.conditions, variation.autocorrelation[:, None]
     assert curve
-    normals = np.random.RandomState(0).normal(size=(_CHAINS, _YEARS))
+    draws = np.random.RandomState(0)
+    normals = draws.normal(size=(_CHAINS, _YEARS))
+    shocks = draws.normal(size=(_YEARS, _CHAINS // 2, variation.survival_sd.shape[-1]))
+    shocks = np.concatenate([shocks, -shocks], axis=1)
     standard = autoregressive(normals * np.sqrt(1 - rho**2)[..., None], rho)
     luck = np.exp(variation.sd[:, None, None] * standard)
     luck /= luck.reshape(len(luck), -1).mean(axis=1)[:, None, None]
-    surviving = own.surviving(f) * own.survival_factor
+    surviving = own.surviving(f)
     numbers = (own.per_recruit(f) * stock.recruits(f)[..., None]).repeat(_CHAINS, axis=1)
     parents, total = [own.parents(numbers, f)] * variation.lag, np.zeros(numbers.shape[:2])
     for year in range(-_SETTLING, _YEARS):  # it settles on the draws that it ends with
-        left = numbers * surviving
+        left = numbers * surviving * np.exp(variation.survival_sd * shocks[year])
         numbers[..., 1:] = left[..., :-1]
         numbers[..., -1] += left[..., -1] * own.plus_group
         spawning = parents[-variation.lag] if variation.lag else own.parents(numbers, f)
