@@ -29,6 +29,18 @@ REAL = (
     "frasyr-example/ex1_caa.csv",
     "frasyr-example/all_dummy_data_estb.csv",
 )
+OF_SAM = (
+    "irish-sea-plaice-timed-biomass",
+    "mackerel-tags",
+    "north-sea-cod-biology",
+    "north-sea-cod-scaled",
+    "north-sea-herring-larvae",
+    "north-sea-saithe-2018",
+    "north-sea-saithe-2025",
+    "norwegian-herring-2024",
+    "western-baltic-herring-2026",
+)
+PAIRS = [*product(REAL, MODELS[:3]), *((f"sam-practice/{name}", "state_space") for name in OF_SAM)]
 
 
 def random_stock(seed, folder):
@@ -63,10 +75,11 @@ def test_on_a_random_stock(random_subject, check):
     check(random_subject)
 
 
-@pytest.fixture(scope="module", params=list(product(REAL, MODELS[:3])), ids="-".join)
+@pytest.fixture(scope="module", params=PAIRS, ids="-".join)
 def real_subject(request):
     source, model = request.param
-    if model != "state_space" and not request.config.getoption("--full"):
+    is_usual = model == "state_space" and source in REAL
+    if not (is_usual or request.config.getoption("--full")):
         pytest.skip("it is run with --full")
     stock = read_stock(shared_file(f"public/{source}"))
     subject = Subject(
