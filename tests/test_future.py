@@ -1,6 +1,7 @@
 """A fish stock's future, its changes to the past, and what is shown of them."""
 
 import shutil
+import tomllib
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -11,9 +12,11 @@ import pytest
 
 import rorqual
 from estimators.contract import Request
+from experiments.catalogue import examples
 from experiments.reading.reader import check_trial
 from experiments.running.cautions import of_operating_model
 from experiments.running.loop.study import study_of
+from experiments.running.portraits.table import portray
 from experiments.running.study import fit_real_data
 from management.conditions import Conditions
 from management.reference_points.equilibrium import Equilibrium
@@ -318,6 +321,13 @@ def test_the_report_shows_each_truth_and_names_those_that_are_wild_or_idle(tmp_p
     said = [one.finding for one in cautions(results, rorqual.tables(results))]
     assert [one.split()[2] for one in said if "future far outside" in one] == ["wild"]
     assert "The operating model same gives the same results as base." in said
+
+
+def test_a_whale_stocks_future_is_portrayed():
+    study = loops.prepared(tomllib.loads(examples()["whale_rmp"].read_text()))
+    portrait = portray(study, "D1")
+    assert portrait.sentences == ["It is specified outright, and all its data are simulated."]
+    assert portrait.rows.query("quantity == 'abundance'")["year"].max() == 2099
 
 
 def test_a_factor_or_an_ogive_with_only_future_years_leaves_the_past_and_the_levels():

@@ -36,6 +36,7 @@ def test_every_series(tmp_path, source, options):
     for name, estimate, se in zip(names, fits.estimate[0], fits.se[0], strict=True):
         whole = name in fits.population and np.isfinite(fits.values(name)).all()
         is_measured = "catch_error" in fits.population and name in ("catch_sd", "catch_error")
+        is_measured |= name == "last_catch_year" and name in fits.population
         if is_measured or (source, name) == ("minke_2007_p", "sample_weight"):  # not in the Hessian
             assert np.isfinite(estimate)
             assert np.isnan(se)

@@ -95,7 +95,7 @@ def test_no_year_compiles_through_closures_and_collapse(name, monkeypatch):
         "closing": {"rule": "ices", "f_target": 0.8, "b_trigger": 25_000, "b_lim": 24_000},
         "ruinous": {"rule": "constant_f", "f": 3},
     }
-    model = {"recruit_curve": "ricker", "catch_sd": 0.1}
+    model = {"recruit_curve": "ricker", "catch_sd": 0.1, "parameters": "estimate"}
     trial = table(procedures, estimators={name: {"model": FISH_MODELS[name]["model"]}})
     study = prepared(trial | {"operating_models": {"o": model}, "management": {"years": 20}})
     keys, get = set(), programs.get

@@ -114,10 +114,9 @@ def _lift_of_plateau(model: Simulation, rows: pd.DataFrame) -> float:
     """Over the recent recruits, if a break at Blim puts it above them; and otherwise 0."""
     given, future = model.recruit_curve, model.future
     found = rows.groupby("quantity")["median"].first()
-    is_usual = future and not (
-        given.level or given.years or future.recruits_like or model.redraws_births
-    )
-    if not (future and is_usual and found.get("recruit_ssb") == future.blim):
+    if not (future and future.blim and found.get("recruit_ssb") == future.blim):
+        return 0.0
+    if given.level or given.years or future.recruits_like or model.redraws_births:
         return 0.0
     recent = rows.loc[rows["quantity"] == "stock_recruit", "median"].tail(RECENT_YEARS)
     lift = float(found["recruit_level"] / np.exp(np.log(recent).mean()))
