@@ -26,7 +26,7 @@ _COD = """
 seed = 1
 data.source = '{folder}'
 estimators.sam.model = "state_space"
-operating_models.own = {}
+operating_models.own = {{}}
 management = {{ years = 20, ages = [2, 4], blim = 107000 }}
 procedures.ices = {{ rule = "ices", f_target = 0.31, b_trigger = 150000, change = [0.8, 1.25] }}
 """
