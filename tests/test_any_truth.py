@@ -10,25 +10,10 @@ import pytest
 from stocks.files.stock import read_stock
 from tests.support import shared_file
 from tests.synthetic import AGES, YEARS, Synthetic, fishing
+from tests.test_real_stocks import SOURCES
 from tests.truth_checks import CHECKS, Subject
 
 MODELS = ("state_space", "fish_vpa", "fish_scaa", "fitted")
-REAL = (
-    "cape-cod-yellowtail",
-    "georges-bank-winter-flounder",
-    "iceland-herring",
-    "north-sea-cod",
-    "north-sea-haddock",
-    "northeast-atlantic-mackerel",
-    "us-atlantic-herring",
-    "southern-new-england-yellowtail-asap",
-    "us-pollock-asap",
-    "white-hake-asap",
-    "wham-examples-asap/ex2_SNEMAYT.dat",
-    "wham-examples-asap/ex5_summerflounder.dat",
-    "frasyr-example/ex1_caa.csv",
-    "frasyr-example/all_dummy_data_estb.csv",
-)
 OF_SAM = (
     "irish-sea-plaice-timed-biomass",
     "mackerel-tags",
@@ -40,7 +25,10 @@ OF_SAM = (
     "norwegian-herring-2024",
     "western-baltic-herring-2026",
 )
-PAIRS = [*product(REAL, MODELS[:3]), *((f"sam-practice/{name}", "state_space") for name in OF_SAM)]
+PAIRS = [
+    *product(SOURCES, MODELS[:3]),
+    *((f"sam-practice/{name}", "state_space") for name in OF_SAM),
+]
 
 
 def random_stock(seed, folder):
@@ -78,7 +66,7 @@ def test_on_a_random_stock(random_subject, check):
 @pytest.fixture(scope="module", params=PAIRS, ids="-".join)
 def real_subject(request):
     source, model = request.param
-    is_usual = model == "state_space" and source in REAL
+    is_usual = model == "state_space" and source in SOURCES
     if not (is_usual or request.config.getoption("--full")):
         pytest.skip("it is run with --full")
     stock = read_stock(shared_file(f"public/{source}"))
