@@ -114,7 +114,7 @@ def _of_fish(truth: Population, conditions: Conditions) -> dict[str, Floats]:
     assert curve
     fmsy = Equilibrium(conditions, curve).f_msy()
     sd, rho = truth.values("recruitment_sd")[:, -1], truth.values("recruitment_autocorrelation")
-    survival_sd = np.zeros((truth.replicates, 1, len(truth.ages)))
+    survival_sd: Floats = np.zeros((truth.replicates, 1, len(truth.ages)))
     if "survival_sd" in truth:  # it is given by the age that is reached
         reached = np.arange(1, len(truth.ages) + 1).clip(max=len(truth.ages) - 1)
         survival_sd = truth.values("survival_sd").take(reached, axis=1)[:, None]
