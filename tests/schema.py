@@ -208,7 +208,7 @@ NEEDS = {
     "recruitment_keeps": AHEAD,
     "weight_factor": AHEAD,
     "recruitment_factor": AHEAD,
-    "survival_sd": AHEAD,
+    "cohorts.survival_sd": AHEAD,
     "operating_models.scaa.recruitment_factor": {"redraw": ["births"]},
     "operating_models.scaa.recruitment_sd": {"redraw": ["births"]},
     "operating_models.scaa.area_share_sd": {"redraw": ["area_shares"]},

@@ -104,10 +104,12 @@ def test_a_survey_of_one_year_tunes_nothing(tmp_path):
     assert "is an untuned VPA: no survey tunes" in said
 
 
-def test_a_future_without_a_survey_is_named(tmp_path):
-    write(tmp_path, **{"surveys.csv": "survey,year,1,2\ns,2002,5,9\ns,2003,6,8\ns,2004,NA,NA\n"})
-    future = "operating_models.ahead.future.seasons = [2005, 2006]"
-    assert "ahead has no survey in 2005 to 2006" in warnings(tmp_path, TRIAL + future)
+@pytest.mark.parametrize(("third", "has_ended"), [("6,8", False), ("NA,NA", True)])
+def test_a_survey_that_has_missed_two_years_has_ended_and_is_named(tmp_path, third, has_ended):
+    rows = f"s,2001,4,7\ns,2002,5,9\ns,2003,{third}\ns,2004,NA,NA\n"
+    write(tmp_path, **{"surveys.csv": f"survey,year,1,2\n{rows}"})
+    said = warnings(tmp_path, TRIAL + "operating_models.ahead.future.seasons = [2005, 2006]")
+    assert ("ahead has no survey in 2005 to 2006" in said) == has_ended
 
 
 def test_mature_animals_without_a_weight_are_named(tmp_path):
