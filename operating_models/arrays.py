@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stocks.data import Floats
+from stocks.data import Flags, Floats
 
 
 def dense(array: Floats | float, shape: tuple[int, ...] | None = None) -> Floats:
@@ -21,6 +21,11 @@ def total(array: Floats, *axes: int) -> Floats:
 def exp(array: Floats) -> Floats:
     """NumPy has another routine for arrays that are not contiguous."""
     return np.exp(np.ascontiguousarray(array))
+
+
+def last_of(flags: Flags, count: int) -> Flags:
+    """Only the last `count` of those that are set, along the last axis."""
+    return flags & (np.cumsum(flags[..., ::-1], axis=-1)[..., ::-1] <= count)
 
 
 def shares(weights: Floats) -> Floats:

@@ -80,9 +80,8 @@ class Fish(OneStock):
             found = stock_recruit.specified(self.options, self.replicates)
         if not self.given.recruits:
             return found
-        level = np.full(self.replicates, self.given.recruits(self.years)[-1])
-        if self.options.recruitment_keeps == "mean":
-            level *= exp(-(found.sd**2) / 2)
+        last = np.full(self.replicates, self.given.recruits(self.years)[-1])
+        level = stock_recruit.median_level(self.options, last, found.sd)
         return found._replace(curve=found.curve._replace(level=level), departure=0 * level)
 
     def _past(self) -> Population:

@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from operating_models.arrays import dense, exp, ratio, total
+from operating_models.arrays import dense, exp, last_of, ratio, total
 from operating_models.conditioning.draft import without
 from operating_models.options.simulation import Simulation
 from stocks import recruit_curves
@@ -67,7 +67,7 @@ def specified(options: Simulation, replicates: int) -> Recruitment:
     return Recruitment(
         Curve(
             cast(CurveForm, form),
-            level if walks else _median(options, level, sd),
+            level if walks else median_level(options, level, sd),
             (given.ssb or np.nan) * each,
         ),
         sd,
@@ -110,9 +110,9 @@ def fitted(options: Simulation, past: Population, first: int) -> Recruitment:
         deviations = _deviations(shape, past)
         centre = _mean(deviations, like)
     if given.level:
-        level = _median(options, np.full(len(sd), given.level), sd)
+        level = median_level(options, np.full(len(sd), given.level), sd)
     elif options.recruitment_keeps == "mean":
-        level = _median(options, shape.level * _mean(exp(deviations), like), sd)
+        level = median_level(options, shape.level * _mean(exp(deviations), like), sd)
     else:
         level = shape.level * exp(centre)
     return Recruitment(shape._replace(level=level), sd, rho, departure)
@@ -200,7 +200,7 @@ def _years_like(options: Simulation, past: Population, deviations: Floats) -> Fl
     elif span := options.recruit_curve.years:
         like, key = like & within(past.years, span), ("recruit_curve", "years")
     elif not options.redraws_births:
-        like &= np.cumsum(like[:, ::-1], axis=1)[:, ::-1] <= RECENT_YEARS
+        like = last_of(like, RECENT_YEARS)
     if (like.sum(axis=1) < 2).any():
         raise OptionError(key, "needs two years whose recruits and parents the data inform")
     return like
@@ -225,7 +225,7 @@ def _variation(options: Simulation, centred: Floats, like: Flags) -> tuple[Float
     return sd, rho
 
 
-def _median(options: Simulation, level: Floats, sd: Floats) -> Floats:
+def median_level(options: Simulation, level: Floats, sd: Floats) -> Floats:
     """From a level that is the median or the mean, whichever drawn recruits are to keep."""
     return level * exp(-(sd**2) / 2) if options.recruitment_keeps == "mean" else level
 

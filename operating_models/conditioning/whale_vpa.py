@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from operating_models import samplers
-from operating_models.arrays import dense, exp, ratio, shares, total
+from operating_models.arrays import dense, exp, last_of, ratio, shares, total
 from operating_models.conditioning import curves, recruits
 from operating_models.conditioning.base import FEMALE, shortfall
 from operating_models.conditioning.draft import without
@@ -100,7 +100,7 @@ class WhaleVpa(OneStock):
         informed = np.ones(self.past, bool)
         if "recruits_assumed" in self.as_fitted:
             informed = self.as_fitted.values("recruits_assumed")[0] == 0
-        recent = (np.cumsum(informed[::-1])[::-1] <= _RECENT_STEPS) | (self.first_drawn == 1)
+        recent = last_of(informed, _RECENT_STEPS) | (self.first_drawn == 1)
         like = informed & (within(past, span) if span else recent if curve is None else curve)
         if like.sum() < 2:
             raise OptionError(("future", "recruits_like"), "needs two years that the data inform")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from operating_models.arrays import exp, total
+from operating_models.arrays import exp, last_of, total
 from operating_models.options.sampling import Future
 from operating_models.options.simulation import Simulation
 from stocks.data import Data, Flags, Floats, Ints, within
@@ -14,7 +14,7 @@ def recent(future: Future, key: str, years: Ints, usable: Flags | bool = True) -
     """Those of the real `years` that a key of the future names. A count is of the `usable`."""
     given, usable = getattr(future, key), np.broadcast_to(usable, years.shape)
     if isinstance(given, int):
-        return usable & (np.cumsum(usable[::-1])[::-1] <= given)
+        return last_of(usable, given)
     if given[0] < years[0] or given[1] > years[-1]:
         raise OptionError(("future", key), f"must lie within {years[0]} to {years[-1]}")
     return usable & within(years, given)
