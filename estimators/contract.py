@@ -10,14 +10,15 @@ from typing import Annotated, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import Field
 
+from estimators.identifiability import differs, least_cell
 from estimators.limits import Limit
-from estimators.tilt import Tilt
-from estimators.twins import differs, least_cell
+from estimators.surrogate import Surrogate
 from stocks.data import Axes, Data, Flags, Floats, Ints
 from stocks.errors import Caution
 from stocks.files.stock import Stock
 from stocks.observed import observed_years
-from stocks.options import Idle, Options
+from stocks.options import Options, Unused
+from stocks.pooling import Split, pooled
 from stocks.population import Array, Population, Series
 from stocks.statistics import Statistic, evaluate
 from stocks.status import Status
@@ -41,11 +42,11 @@ class Start:
     """(parameter,), or (replicate, parameter)."""
     weights: Floats
     inverse_hessian: Floats | None = None
-    ridged: bool = False
+    is_unidentifiable: bool = False
     """Whether the objective may be flat where only the Hessian shows it, so each fit needs one."""
     estimated: Sequence[str] = ()
     """The free parameters, if they are not those of the real-data fit."""
-    tilt: Tilt | None = None
+    surrogate: Surrogate | None = None
     errors: Floats | None = None
     """(replicate, error): values for the `KnownDataErrors`, which are otherwise 0."""
 
@@ -128,7 +129,7 @@ class Parameters:
     """(replicate, parameter): those that can move without changing the objective."""
     integrated: Flags | bool = False
     """(replicate, parameter): the deviations that are integrated out."""
-    tilt: Tilt | None = None
+    surrogate: Surrogate | None = None
     """What that adds to the objective, about the first replicate's fit."""
     known_data: KnownDataErrors | None = None
     """Of the first replicate's fit. They are no part of `covariance`."""
@@ -235,11 +236,11 @@ class Fits:
     """Why each failed, from an estimator that can say."""
     limits: Mapping[Limit, Ints] = field(default_factory=dict)
     """How often each decided something."""
-    twins: Sequence[Population] = ()
+    equal_fits: Sequence[Population] = ()
     """Populations that fit the data as well, a step away along whatever is flat."""
     uninformed: Mapping[int, Uninformed] = field(default_factory=dict)
     """By replicate."""
-    ridged: bool = False
+    is_unidentifiable: bool = False
     """Whether something is undefined by a flat direction that only the Hessian shows."""
     doubts: Mapping[int, str] = field(default_factory=dict)
     """By replicate, why a converged fit has no standard errors."""
@@ -277,8 +278,8 @@ class Fits:
     def informed(self, read: Callable[[Population], Floats], least: Floats | float = 0) -> Floats:
         """What `read` takes from the population, with NaN for all that no data inform."""
         values = read(self.population)
-        for twin in self.twins:
-            values = np.where(differs(values, read(twin), least), np.nan, values)
+        for equal_fit in self.equal_fits:
+            values = np.where(differs(values, read(equal_fit), least), np.nan, values)
         return values
 
     def measure(self, statistics: Iterable[Statistic]) -> Floats:
@@ -288,7 +289,7 @@ class Fits:
 
     def values(self, name: str, *dims: str) -> Floats:
         """As `Population.values`."""
-        least = least_cell(self.population.values(name, *dims)) if self.twins else 0
+        least = least_cell(self.population.values(name, *dims)) if self.equal_fits else 0
         return self.informed(lambda one: one.values(name, *dims), least)
 
     @property
@@ -308,8 +309,14 @@ class Fits:
         inverse = None if parameters.covariance is None else parameters.covariance[0]
         usable = inverse is not None and np.isfinite(inverse).all()
         inverse = inverse if usable else None
-        tilt = parameters.tilt if usable and self.converged[0] else None
-        return Start(parameters.values[0], parameters.weights[0], inverse, self.ridged, tilt=tilt)
+        surrogate = parameters.surrogate if usable and self.converged[0] else None
+        return Start(
+            parameters.values[0],
+            parameters.weights[0],
+            inverse,
+            self.is_unidentifiable,
+            surrogate=surrogate,
+        )
 
 
 def least_sizes(statistics: Iterable[Statistic]) -> Floats:
@@ -352,10 +359,17 @@ class Estimator(Options):
     counts_catch_cvs: ClassVar[bool] = False
     """Whether it uses the CVs that a catch-at-age may state."""
 
+    tells_apart: ClassVar[frozenset[Split]] = frozenset()
+    """It pools the data over any other split."""
+
     untraced: ClassVar[tuple[str, ...]] = ("data",)
 
     data: View = View()
     """Applied by `fit`, so callers pass the data as they are."""
+
+    def sees(self, data: Data) -> Data:
+        """The data in its view, and pooled over all that it does not tell apart."""
+        return pooled(self.data(data), self.tells_apart)
 
     @property
     @abstractmethod
@@ -381,7 +395,7 @@ class Estimator(Options):
 
         Catches count for a model of fishing mortality. Others only take them out of the stock.
         """
-        seen = self.data(data)
+        seen = self.sees(data)
         tables = self.reads(seen)
         return observed_years(seen, tables if self.by_rates else tables - {"catch"})
 
@@ -397,7 +411,7 @@ class Estimator(Options):
         """With the content of any files that its options name, from the trial's `folder`."""
         return self
 
-    def idle_keys(self, data: Data) -> Iterator[Idle]:
+    def unused_keys(self, data: Data) -> Iterator[Unused]:
         """The keys that would do nothing, with these data and its other options."""
         yield from ()
 

@@ -71,8 +71,8 @@ def reported_catch(data: Data, *, by_weight: bool) -> Floats:
     usual = np.nansum(catch.at_age, axis=(1, 2, 3))[:, None, None, None] + 1e-300
     among = np.isnan(catch.at_age) * usual
     with np.errstate(invalid="ignore"):
-        lumped = np.nan_to_num((among * weight).sum(axis=-1) / among.sum(axis=-1))
-    return yearly_sum(np.nansum(catch.at_age * weight, axis=-1) + catch.lump * lumped)
+        mean_weight = np.nan_to_num((among * weight).sum(axis=-1) / among.sum(axis=-1))
+    return yearly_sum(np.nansum(catch.at_age * weight, axis=-1) + catch.unaged * mean_weight)
 
 
 def latest(values: Floats, count: int) -> tuple[Floats, Ints]:

@@ -6,8 +6,8 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from management.conditions import Conditions, is_fished, mean_f
 from management.evidence import Evidence, Unsuited, latest
+from management.per_recruit import PerRecruitInputs, is_fished, mean_f
 from management.reference_points.statistic import RECENT_YEARS
 from stocks.data import Floats
 from stocks.options import Options
@@ -19,7 +19,7 @@ _HALVINGS = 50
 class Outlook(NamedTuple):
     population: Population
     """The assessment's, with a stand-in for whatever no data inform."""
-    conditions: Conditions
+    conditions: PerRecruitInputs
     numbers: Floats
     """These two are of the year of the limit."""
     ssb: dict[int, Floats]
@@ -54,8 +54,8 @@ class Forecast(Options):
         recruits = np.exp(np.nansum(logs, axis=1) / np.isfinite(logs).sum(axis=1))
         population = _completed(population, now, recruits)
         recent = (max(int(years[0]), last - self.recent_years + 1), last)
-        usual = Conditions.of(population, recent, evidence.ages).averaged()
-        conditions = Conditions.of(population, (last, last), evidence.ages)
+        usual = PerRecruitInputs.of(population, recent, evidence.ages).averaged()
+        conditions = PerRecruitInputs.of(population, (last, last), evidence.ages)
         numbers = population.values("numbers", "year", "age")[:, [now]]
         f, ssb = _f_in(population, now, evidence), {}
         for ahead, year in enumerate(range(last, evidence.year + 1)):
@@ -79,7 +79,7 @@ def _f_in(population: Population, position: int, evidence: Evidence) -> Floats:
 def _foreseen(population: Population, evidence: Evidence) -> Outlook:
     first, year, ssb = int(population.years[0]), evidence.year, {}
     for each in range(evidence.last, year + 1):
-        conditions = Conditions.of(population, (each, each), evidence.ages)
+        conditions = PerRecruitInputs.of(population, (each, each), evidence.ages)
         numbers = population.values("numbers", "year", "age")[:, [each - first]]
         f = _f_in(population, min(each, year - 1) - first, evidence)
         ssb[each] = conditions.ssb(numbers, f)[:, 0]
@@ -93,7 +93,9 @@ def _aged(survivors: Floats, recruits: Floats, plus_group: bool) -> Floats:
     return older
 
 
-def _f_for(conditions: Conditions, numbers: Floats, catch: Floats, evidence: Evidence) -> Floats:
+def _f_for(
+    conditions: PerRecruitInputs, numbers: Floats, catch: Floats, evidence: Evidence
+) -> Floats:
     """By bisection, up to the ceiling."""
     low, high = np.zeros(catch.shape), np.full(catch.shape, evidence.most_f)
     for _ in range(_HALVINGS):
@@ -113,7 +115,7 @@ def _completed(population: Population, now: int, recruits: Floats) -> Population
     if not unknown.any():
         return population
     assumed = 1.0 * np.isnan(numbers[..., 0])
-    plus_group = Conditions.of(population, (population.years[now],) * 2, None).plus_group
+    plus_group = PerRecruitInputs.of(population, (population.years[now],) * 2, None).plus_group
     for year in np.flatnonzero(unknown[:, 1:].any(axis=(0, 2))) + 1:
         f[:, year] = np.where(np.isnan(f[:, year]), f[:, year - 1], f[:, year])
         survivors = (numbers * np.exp(-f - m))[:, [year - 1]]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from management.conditions import Conditions, mean_f
 from management.levels import Level, value_of
 from management.options import Management
+from management.per_recruit import PerRecruitInputs, mean_f
 from management.reference_points.equilibrium import Equilibrium
 from management.reference_points.lognormal import Variation, mean_ssb
 from management.reference_points.statistic import ReferencePoint
@@ -102,13 +102,13 @@ def levels(truth: Population, options: Management, last_real: int) -> dict[str, 
         found["unfished"] = _mature_at_capacity(truth, last_real).sum(axis=1)
     elif "ssb" in truth:
         with np.errstate(all="ignore"):
-            found = _of_fish(truth, Conditions.of(truth, last, options.ages))
+            found = _of_fish(truth, PerRecruitInputs.of(truth, last, options.ages))
     found["blim"] = options.blim_depletion * found["unfished"]
     given = {name: getattr(options, name) for name in ("blim", "bmsy", "fmsy")}
     return found | {name: of(level) for name, level in given.items() if level is not None}
 
 
-def _of_fish(truth: Population, conditions: Conditions) -> dict[str, Floats]:
+def _of_fish(truth: Population, conditions: PerRecruitInputs) -> dict[str, Floats]:
     """Fmsy is that of the median curve. The sizes are means, under lognormal errors."""
     curve = Curve.of(truth)
     assert curve

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainSerializer, WrapValidator
 
-from management.conditions import Ages, mean_f
+from management.per_recruit import Ages, mean_f
 from management.reference_points.equilibrium import MOST_F
 from management.reference_points.statistic import POINTS, RATES, RECENT_YEARS, ReferencePoint
 from stocks.data import Axes, Floats

@@ -8,7 +8,7 @@ from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_v
 from management.autoregression import Autocorrelation
 from management.levels import Rate, Size
 from stocks.errors import OptionError
-from stocks.options import Bounds, Every, Idle, NonNegative, Options, Positive, Span
+from stocks.options import Bounds, Every, NonNegative, Options, Positive, Span, Unused
 
 MAX_YEARS = 199
 _PERIODS = {"short": (1, 5), "medium": (6, 10), "long": (11, MAX_YEARS)}
@@ -75,9 +75,9 @@ class Management(Options):
     """For Kobe status; by default those of a fish truth."""
     periods: Annotated[dict[_Name, Span], Field(max_length=50)] = Field(default_factory=dict)
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if self.blim is not None:
-            yield Idle(["blim_depletion"], "blim takes its place")
+            yield Unused(["blim_depletion"], "blim takes its place")
 
     def span(self, last: int) -> tuple[int, int]:
         """The first and last year that are managed, after data that end in `last`."""
@@ -111,9 +111,9 @@ class Shortcut(Options):
     """Of the F that a rule asks for, as in eqsim."""
     autocorrelation: Autocorrelation = 0.0
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if not (self.cv or self.f_cv):
-            yield Idle(["autocorrelation"], "cv and f_cv are 0")
+            yield Unused(["autocorrelation"], "cv and f_cv are 0")
 
 
 class Tuning(Options):

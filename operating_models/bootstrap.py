@@ -38,9 +38,9 @@ class Bootstrap(OperatingModel):
 
     def make(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
         # Imported here because numba is slow to load, and checking a trial does not need it.
-        from operating_models.arrays import dense
         from operating_models.samplers import transform
         from operating_models.sampling.errors import Observer
+        from stocks.arrays import dense
 
         if self.ageing_cv:
             # Misreading each animal of a multinomial sample is sampling from the misread shares.

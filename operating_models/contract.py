@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from operating_models.streams import Streams
 from stocks.data import Axes, Data, Flags, Floats
 from stocks.errors import Caution, OptionError
-from stocks.options import Idle, NonNegative, Options, Share
+from stocks.options import NonNegative, Options, Share, Unused
 from stocks.population import Population, Series
 from stocks.statistics import Statistic
 from stocks.surveys import Form
@@ -100,21 +100,21 @@ class OperatingModel(Options):
         """Whether it samples the past otherwise than the real data do."""
         return False
 
-    def idle_keys(self, data: Data, made: Data, basis: Basis) -> Iterator[Idle]:
+    def unused_keys(self, data: Data, made: Data, basis: Basis) -> Iterator[Unused]:
         """The keys that would do nothing, in going from the real `data` to the design `made`."""
         sampled = {"aged", "lengths"} & made.tables or Form.AGED in made.surveys.form
         if not sampled:
             why = "no animals are aged or measured. catch_sd puts error in a catch with no sample"
-            yield Idle(["sample_weight", "dispersion"], why)
+            yield Unused(["sample_weight", "dispersion"], why)
         if not made.catch_at_age:
-            yield Idle(["catch_sd"], "it makes no catch-at-age")
+            yield Unused(["catch_sd"], "it makes no catch-at-age")
         if not {"catch_at_age", "age_at_length"} & made.tables:
-            yield Idle(["ageing_cv"], "it makes no ages")
+            yield Unused(["ageing_cv"], "it makes no ages")
         if not made.surveys:
-            yield Idle(["additional_cv"], "it makes no surveys")
+            yield Unused(["additional_cv"], "it makes no surveys")
         if not self.noise:
             errors = ["sample_weight", "dispersion", "additional_cv", "catch_sd"]
-            yield Idle([*errors, "catch_cv", "recapture_cv"], "noise is 0")
+            yield Unused([*errors, "catch_cv", "recapture_cv"], "noise is 0")
 
     def notes(self, basis: Basis) -> Iterator[str]:
         """What a reader of its results should know. Each follows its name."""

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from operating_models import samplers, simulator
-from operating_models.arrays import ratio, total
 from operating_models.conditioning.base import shortfall
 from operating_models.conditioning.fish import Fish
 from operating_models.design.plan import Design
 from operating_models.dynamics.history import History, all_years, in_year
 from operating_models.options.sampling import Future
 from operating_models.streams import Streams
+from stocks.arrays import ratio, total
 from stocks.data import Data, Floats, Ints, within
 from stocks.population import Population, Series
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
-from operating_models import checks, idle
+from operating_models import checks, unused
 from operating_models.conditioning import curves, stock_recruit
 from operating_models.conditioning.blank import blank
 from operating_models.conditioning.overrides import overridden
@@ -20,7 +20,7 @@ from operating_models.options.simulation import Simulation
 from operating_models.streams import Streams
 from stocks.data import Data
 from stocks.errors import Caution
-from stocks.options import Idle
+from stocks.options import Unused
 from stocks.population import Population
 from stocks.views import View
 
@@ -50,9 +50,9 @@ class Simulated(Simulation):
     def adds_data(self) -> bool:
         return self.sampling.adds
 
-    def idle_keys(self, data: Data, made: Data, basis: Basis) -> Iterator[Idle]:
-        yield from super().idle_keys(data, made, basis)
-        yield from idle.idle_keys(Design(self, data, basis))
+    def unused_keys(self, data: Data, made: Data, basis: Basis) -> Iterator[Unused]:
+        yield from super().unused_keys(data, made, basis)
+        yield from unused.unused_keys(Design(self, data, basis))
 
     def notes(self, basis: Basis) -> Iterator[str]:
         seasons = self.future.seasons if self.future else ()

@@ -13,7 +13,7 @@ from results.formatting import number, percent
 from results.layout import replicates_done
 from results.performance import has_scattered_truths, roughness
 from results.posteriors import verdicts
-from stocks.errors import Aside, Caution, some
+from stocks.errors import Caution, MinorCaution, some
 from stocks.status import Status
 
 _PRECISION = 0.05
@@ -77,11 +77,11 @@ def of_real_data(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> It
     if "likelihoods" in tables:
         yield from _real_data(tables["likelihoods"])
     for i, stored in enumerate(results.attrs.get("warnings", ())):
-        yield (Aside if i in results.attrs.get("asides", ()) else Caution)(*stored)
+        yield (MinorCaution if i in results.attrs.get("asides", ()) else Caution)(*stored)
 
 
 def _kind(matters: object) -> type[Caution]:
-    return Caution if matters else Aside
+    return Caution if matters else MinorCaution
 
 
 def _cell(row: pd.Series) -> str:

@@ -15,7 +15,7 @@ from results.displays import Cell, Display
 from results.intervals import has_resampling
 from results.outputs import Outputs
 from results.quantities import quantities
-from stocks.errors import Aside
+from stocks.errors import MinorCaution
 from stocks.status import Status
 
 _MOST_ROWS = 12
@@ -37,9 +37,9 @@ def show(outputs: Outputs, *, everything: bool) -> None:
 
     console.print()
     say(outputs.findings)
-    say(f"Warning: {one}" for one in outputs.warnings if not isinstance(one, Aside))
+    say(f"Warning: {one}" for one in outputs.warnings if not isinstance(one, MinorCaution))
     console.print(*_tables(outputs, everything))
-    say(f"Lesser warning: {one}" for one in outputs.warnings if isinstance(one, Aside))
+    say(f"Lesser warning: {one}" for one in outputs.warnings if isinstance(one, MinorCaution))
 
 
 def _tables(outputs: Outputs, everything: bool) -> Iterator[RenderableType]:

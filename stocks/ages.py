@@ -8,7 +8,16 @@ from pydantic import Field, model_validator
 
 from stocks.data import Floats, Ints, spacing
 from stocks.errors import OptionError
-from stocks.options import Idle, MayChange, NonNegative, Options, Positive, Schedule, Span, in_years
+from stocks.options import (
+    MayChange,
+    NonNegative,
+    Options,
+    Positive,
+    Schedule,
+    Span,
+    Unused,
+    in_years,
+)
 
 
 def single_ages(classes: Ints) -> Ints:
@@ -44,9 +53,9 @@ class Ageing(Options):
     """In place of `cv`. It is flat outside its two ages."""
     mean: AgeCurve | None = None
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if self.sd:
-            yield Idle(["cv"], "sd takes its place")
+            yield Unused(["cv"], "sd takes its place")
 
     def moments(self, ages: Ints) -> tuple[Floats, Floats]:
         sd = self.sd(ages.clip(*self.sd.ages)) if self.sd else self.cv * ages

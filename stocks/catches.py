@@ -17,31 +17,31 @@ class Removals(NamedTuple):
     """All that is known of each catch, from its ages and its total together."""
 
     at_age: Floats
-    """(replicate, fleet, area, year, age), scaled to any total; NaN in the unsplit cells."""
-    lump: Floats
-    """(replicate, fleet, area, year): the catch of the unsplit cells together; NaN if unknown."""
+    """(replicate, fleet, area, year, age), scaled to any total; NaN in the pooled cells."""
+    unaged: Floats
+    """(replicate, fleet, area, year): the catch of the pooled cells together; NaN if unknown."""
     scale: Floats
     """The factor by which each catch's ages were brought to its total."""
 
     @property
     def total(self) -> Floats:
-        return np.nansum(self.at_age, axis=-1) + self.lump
+        return np.nansum(self.at_age, axis=-1) + self.unaged
 
 
 def removals(data: Data) -> Removals:
     numbers = np.ascontiguousarray(data.catch_at_age.numbers)
-    unsplit = data.catch_at_age.without_own_catch | np.isnan(numbers)
-    at_age, held = np.where(unsplit, np.nan, numbers), np.where(unsplit, numbers, np.nan)
-    first = np.take_along_axis(numbers, unsplit.argmax(axis=-1)[..., None], axis=-1)[..., 0]
+    is_pooled = data.catch_at_age.without_own_catch | np.isnan(numbers)
+    at_age, held = np.where(is_pooled, np.nan, numbers), np.where(is_pooled, numbers, np.nan)
+    first = np.take_along_axis(numbers, is_pooled.argmax(axis=-1)[..., None], axis=-1)[..., 0]
     whole = np.isfinite(first)
-    lump = np.where(whole, np.nansum(held, axis=-1), np.nan)
+    unaged = np.where(whole, np.nansum(held, axis=-1), np.nan)
     if not data.catch:
-        return Removals(at_age, lump, np.ones_like(lump))
+        return Removals(at_age, unaged, np.ones_like(unaged))
     total, given = data.catch.total.sum(axis=3), np.nansum(numbers, axis=-1)
     scaled = (total > 0) & (given > 0) & (whole | (given > total))
     scale = np.divide(total, given, out=np.ones(scaled.shape), where=scaled)
-    rest = np.where(scaled, np.nan_to_num(lump) * scale, total - np.nansum(at_age, axis=-1))
-    return Removals(at_age * scale[..., None], np.where(total > 0, rest, lump), scale)
+    rest = np.where(scaled, np.nan_to_num(unaged) * scale, total - np.nansum(at_age, axis=-1))
+    return Removals(at_age * scale[..., None], np.where(total > 0, rest, unaged), scale)
 
 
 def by_fleet(data: Data, rows: Flags) -> str:
@@ -71,34 +71,34 @@ def refuse_blank_ages(data: Data, place: object) -> None:
         )
 
 
-def mark_unsplit(data: Data, blanks: BlankAges | None) -> Data:
+def mark_pooled(data: Data, blanks: BlankAges | None) -> Data:
     """Flag the cells of real data that have no catch of their own."""
     if not (catch := data.catch_at_age):
         return data
     numbers = catch.numbers[0]
-    unsplit = catch.without_own_catch | np.isnan(numbers)
+    is_pooled = catch.without_own_catch | np.isnan(numbers)
     if blanks == "pooled":
-        unsplit[..., :-1] |= blank_oldest_ages(data)[..., None] & _blank_to_the_end(data)[..., 1:]
+        is_pooled[..., :-1] |= blank_oldest_ages(data)[..., None] & _blank_to_the_end(data)[..., 1:]
     if data.catch:
         unaged = data.catch.taken.any(axis=2) & ~(numbers > 0).any(axis=-1)
-        unsplit |= unaged[..., None]
-    return replace(data, catch_at_age=replace(catch, unsplit=unsplit))
+        is_pooled |= unaged[..., None]
+    return replace(data, catch_at_age=replace(catch, is_pooled=is_pooled))
 
 
 def plus_groups(data: Data) -> Flags:
     """(fleet, area, year, age): the cells of the real data's younger plus groups."""
     catch = data.catch_at_age
-    numbers, unsplit = catch.numbers[0], catch.without_own_catch
-    first = unsplit & np.isfinite(numbers) & np.isnan(numbers[..., -1:])
+    numbers, is_pooled = catch.numbers[0], catch.without_own_catch
+    first = is_pooled & np.isfinite(numbers) & np.isnan(numbers[..., -1:])
     return np.logical_or.accumulate(first, axis=-1)
 
 
 def reported_like(data: Data, cells: Floats) -> Floats:
     """Whole catches-at-age, pooled or left out wherever those of the real `data` are."""
-    real, unsplit = data.catch_at_age.numbers[0], data.catch_at_age.without_own_catch
+    real, is_pooled = data.catch_at_age.numbers[0], data.catch_at_age.without_own_catch
     pooled = plus_groups(data)
     in_plus_group = np.ascontiguousarray(np.where(pooled, cells, 0.0)).sum(axis=-1, keepdims=True)
-    return np.where(unsplit, in_plus_group * pooled, cells) + 0 * real
+    return np.where(is_pooled, in_plus_group * pooled, cells) + 0 * real
 
 
 def settle_surveys(data: Data, blanks: BlankAges | None, cautions: list[Caution]) -> Data:

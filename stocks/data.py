@@ -13,15 +13,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stocks.parts import Axes, Flags, Floats, Ints, Part, variable_of
-from stocks.surveys import Earlier, Surveys, Unit
+from stocks.surveys import ANY_AGE, Earlier, Surveys, Unit
+
+WHOLE_YEAR = 0
+"""In place of a season. Those count from 1."""
 
 
 @dataclass(frozen=True, eq=False)
 class Catch(Part):
     total: Floats = variable_of("replicate", "fleet", "area", "sex", "year")
-    """Animals caught."""
+    """Animals caught, or their weight if this is the data's `catch_in_weight`."""
     taken: Flags = variable_of("fleet", "area", "sex", "year", dtype=bool)
     """Where the real data have a catch. Pseudo data and peels keep this design."""
+    by_season: Floats = variable_of("replicate", "fleet", "area", "sex", "year", "season")
+    """The share of each total in each season, or 0 where there is none. Empty without seasons."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +35,7 @@ class CatchAtAge(Part):
     """Animals caught."""
     aged: Floats = variable_of("replicate", "fleet", "area", "year")
     """Animals aged. Where none was, the catch is a removal and says nothing of age structure."""
-    unsplit: Flags = variable_of("fleet", "area", "year", "age", dtype=bool)
+    is_pooled: Flags = variable_of("fleet", "area", "year", "age", dtype=bool)
     """The cells that have no catch of their own in the real data; empty if all have.
 
     They are missing, or part of a total without ages, or of a plus group that is younger than the
@@ -46,8 +51,14 @@ class CatchAtAge(Part):
 
     @property
     def without_own_catch(self) -> Flags:
-        """`unsplit`, at its full size."""
-        return self.unsplit if self.unsplit.size else np.zeros(self.numbers.shape[1:], bool)
+        """`is_pooled`, at its full size."""
+        return self.is_pooled if self.is_pooled.size else np.zeros(self.numbers.shape[1:], bool)
+
+
+@dataclass(frozen=True, eq=False)
+class Discards(Part):
+    numbers: Floats = variable_of("replicate", "fleet", "area", "year", "age")
+    """The part of the catch-at-age that was thrown back and died. The rest was landed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +74,7 @@ class Lengths(Part):
     measured: Floats = variable_of("replicate", "sample", "length")
     key: Floats = variable_of("replicate", "sample", "length", "age")
     """Animals both measured and aged."""
+    season: Ints = variable_of("sample", dtype=int, usual=WHOLE_YEAR)
 
     def keep(self, rows: Flags) -> "Lengths":
         return self.select("sample", rows)
@@ -85,6 +97,14 @@ class Marks(Part):
     """Recaptures from other releases, of unknown size."""
     reporting: Floats = variable_of("area", "sex", "year")
     """The share of the catch that could have reported a mark."""
+    age: Ints = variable_of("release", dtype=int, usual=ANY_AGE)
+    """Of the animals when they were released, if that is known."""
+    season: Ints = variable_of("release", dtype=int, usual=WHOLE_YEAR)
+    """The season at whose start they were released. The first counts as winter."""
+    examined: Floats = variable_of("year", "area")
+    """Live animals that were checked for marks, as by photographs. Empty if none ever was."""
+    resighted: Floats = variable_of("replicate", "release", "year", "area")
+    """Marked animals among those, which stay at large. Empty if none was ever examined."""
 
     def at_large(self, years: Ints) -> Flags:
         """(release, year): whether that summer is after the season of release."""
@@ -119,6 +139,8 @@ BIOLOGY = (
     "maturity",
     "f_before_spawning",
     "m_before_spawning",
+    "landings_weight",
+    "discard_weight",
 )
 
 
@@ -161,6 +183,11 @@ class Data:
     """Whether the catch's last age is written as a plus group, such as 10+."""
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
     earlier: Earlier = field(default_factory=Earlier)
+    seasons: int = 1
+    """In a year. They are of equal length."""
+    catch_in_weight: Catch = field(default_factory=Catch)
+    """Each catch has its total either here or in `catch`."""
+    discards: Discards = field(default_factory=Discards)
 
     @property
     def step(self) -> int:

@@ -31,7 +31,7 @@ class Caution(NamedTuple):
         return f"{self.finding} {self.step}".strip()
 
 
-class Aside(Caution):
+class MinorCaution(Caution):
     """A warning that changes no conclusion, so a report gives it after its results."""
 
 

@@ -30,7 +30,7 @@ def tuples(value: Any) -> Any:
     return value
 
 
-class Idle(NamedTuple):
+class Unused(NamedTuple):
     """Keys that do nothing, and why. Each is a dotted path, or a tuple if a name is part of it."""
 
     keys: Sequence[str | tuple[str, ...]]
@@ -69,20 +69,20 @@ class Options(BaseModel):
             if getattr(self, key) != default:
                 raise OptionError((*table, key), why)
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         """The keys of this table that its other keys leave with nothing to do."""
         yield from ()
 
-    def all_moot(self) -> Iterator[Idle]:
+    def all_superseded_keys(self) -> Iterator[Unused]:
         """Those of this table and of every table within it."""
-        yield from self.moot()
+        yield from self.superseded_keys()
         for key, value in self:
             named = value.items() if isinstance(value, Mapping) else ()
             listed = value if isinstance(value, tuple) else (value,)
             inner = [((key, name), one) for name, one in named] + [((key,), one) for one in listed]
             for above, table in inner:
-                for idle in table.all_moot() if isinstance(table, Options) else ():
-                    yield idle._replace(keys=[(*above, *path) for path in idle.paths])
+                for unused in table.all_superseded_keys() if isinstance(table, Options) else ():
+                    yield unused._replace(keys=[(*above, *path) for path in unused.paths])
 
     def flat_after(self, year: int) -> Self:
         """With every schedule within it flat after that year."""
@@ -167,9 +167,9 @@ class Parameter(Options):
             return {}
         return {"value": value} if isinstance(value, int | float) else value
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if self.value is not None:
-            yield Idle(["bounds"], "its value is fixed")
+            yield Unused(["bounds"], "its value is fixed")
 
     def limits(self, default: tuple[float, float]) -> tuple[float, float]:
         """Lower and upper limit, equal if the value is fixed."""

@@ -14,7 +14,7 @@ Axes = dict[str, np.ndarray]
 """The labels along each dimension."""
 
 
-def variable_of(*dims: str, dtype: type = float, usual: float | None = None) -> Any:
+def variable_of(*dims: str, dtype: type = float, usual: float | str | None = None) -> Any:
     """One with a `usual` value may be left out of a part that has rows."""
     shape = [1 if dim == "replicate" else 0 for dim in dims]
     metadata = {"dims": dims, "usual": usual}
@@ -23,6 +23,18 @@ def variable_of(*dims: str, dtype: type = float, usual: float | None = None) -> 
 
 @dataclass(frozen=True, eq=False)
 class Part:
+    def __post_init__(self) -> None:
+        for variable in fields(self):
+            array, usual = getattr(self, variable.name), variable.metadata.get("usual")
+            if usual is not None and not len(array):
+                filled = np.full(self.rows(variable.metadata["dims"][0]), usual, array.dtype)
+                object.__setattr__(self, variable.name, filled)
+
+    def rows(self, dim: str) -> int:
+        """The length of the first variable that has only this axis."""
+        first = next(one for one in fields(self) if one.metadata.get("dims") == (dim,))
+        return len(getattr(self, first.name))
+
     def observations(self) -> Iterator[tuple[str, Floats]]:
         """The variables that differ between replicates."""
         for variable in fields(self):

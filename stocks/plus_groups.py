@@ -23,7 +23,7 @@ def pool_old_ages(data: Data, plus_age: int, cautions: list[Caution]) -> Data:
     # A plus group of the data's own that starts at this age or later is whole within the new one.
     inside = plus_groups(data) & ~plus_groups(data)[..., [first - 1]]
     numbers = pooled(np.where(inside, np.nan_to_num(catch.numbers), catch.numbers))
-    unsplit = np.logical_or.reduceat(catch.without_own_catch & ~inside, starts, axis=-1)
+    is_pooled = np.logical_or.reduceat(catch.without_own_catch & ~inside, starts, axis=-1)
 
     cv, lengths = catch.cv, data.lengths
     if cv.size:  # of a sum of independent parts, where all state one
@@ -42,7 +42,7 @@ def pool_old_ages(data: Data, plus_age: int, cautions: list[Caution]) -> Data:
     return replace(
         data,
         ages=data.ages[starts],
-        catch_at_age=replace(catch, numbers=numbers, unsplit=unsplit, cv=cv),
+        catch_at_age=replace(catch, numbers=numbers, is_pooled=is_pooled, cv=cv),
         lengths=replace(lengths, key=pooled(lengths.key)) if lengths else lengths,
         surveys=pool_survey_ages(data.surveys, plus_age, int(data.ages[-1]), cautions),
         biology={name: mean(values, weights) for name, values in data.biology.items()},

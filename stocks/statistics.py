@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from stocks.data import Axes, Floats, Ints, within
 from stocks.errors import OptionError, require_name
-from stocks.options import Idle, Options, Range, Span
+from stocks.options import Options, Range, Span, Unused
 from stocks.population import Array, Population, Series, namespace
 from stocks.series import SERIES
 
@@ -59,9 +59,9 @@ class Statistic(Options):
             raise OptionError(forms[0], f"'{self.of}' is not given by {self.over}")
         return self
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if not (self.trend or self.ratio):
-            yield Idle(["over"], "there is no trend or ratio")
+            yield Unused(["over"], "there is no trend or ratio")
 
     def check(self, axes: Axes) -> None:
         """Raise OptionError unless a population on these axes has the labels asked for."""

@@ -1,11 +1,12 @@
 """Abundance estimates, as a part of the data."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stocks.parts import Flags, Floats, Ints, Part, variable_of
 
@@ -66,13 +67,18 @@ class Surveys(Part):
     start: Floats = variable_of("survey", usual=0.0)
     end: Floats = variable_of("survey", usual=0.0)
     """It sees the mean over this part of the year."""
+    stock: NDArray[np.str_] = variable_of("estimate", dtype=str, usual="")
+    """The breeding stock that it counts, wherever that is; or "" for the animals in its areas."""
+    joint_areas: Flags = variable_of("estimate", "area", dtype=bool)
+    """The areas that it covers together with `area`. Empty if each covers only that."""
 
-    def __post_init__(self) -> None:
-        for variable in fields(self):
-            array, usual = getattr(self, variable.name), variable.metadata.get("usual")
-            if usual is not None and not len(array):
-                rows = self.names if variable.metadata["dims"] == ("survey",) else self.year
-                object.__setattr__(self, variable.name, np.full(len(rows), usual, array.dtype))
+    def rows(self, dim: str) -> int:
+        return len(self.names if dim == "survey" else self.year)
+
+    def covers(self, areas: int) -> Flags:
+        """(estimate, area), for data with so many areas. That of a stock covers them all."""
+        covered = (self.area[:, None] == np.arange(areas)) | (self.stock != "")[:, None]
+        return covered | self.joint_areas if self.joint_areas.size else covered
 
     @property
     def plain(self) -> bool:

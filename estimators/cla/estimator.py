@@ -15,7 +15,8 @@ from stocks.catches import yearly_sum
 from stocks.data import Axes, Data, Floats
 from stocks.errors import Caution, OptionError, some, spans
 from stocks.files.stock import Stock
-from stocks.options import Idle
+from stocks.options import Unused
+from stocks.pooling import Split
 from stocks.population import Population, Series
 from stocks.statistics import Statistic
 from stocks.status import Status
@@ -25,6 +26,7 @@ _PHASED_OUT_AFTER = 8
 
 class Cla(ClaOptions, Estimator):
     title: ClassVar = "catch limit algorithm"
+    tells_apart: ClassVar = frozenset({Split.AREA})
     operating_model: ClassVar = "bootstrap"
     has_history: ClassVar = False
 
@@ -92,14 +94,14 @@ class Cla(ClaOptions, Estimator):
         if early := [one.year for one in data.earlier.estimates if one.area in data.areas]:
             yield f"does use the estimates of {spans(early)}, as of an unfished stock"
 
-    def idle_keys(self, data: Data) -> Iterator[Idle]:
-        yield Idle(["data.ages_from_lengths"], "this model fits no ages")
+    def unused_keys(self, data: Data) -> Iterator[Unused]:
+        yield Unused(["data.ages_from_lengths"], "this model fits no ages")
 
     def warm_start(self, fit: Fits, typical: Data, statistics: tuple[Statistic, ...]) -> Start:
         return fit.start()
 
     def fit(self, data: Data, request: Request) -> Fits:
-        data = self.data(data)
+        data = self.sees(data)
         found, catches = surveys.totals(data), _catches(data.repeat(data.replicates))
         year = (found.year - data.years[0]).clip(min=0)
         rows = zip(catches, found.estimate, found.covariance, strict=True)

@@ -17,7 +17,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 from platformdirs import user_cache_path
 
-from stocks.errors import Aside, Caution, InputError
+from stocks.errors import Caution, InputError, MinorCaution
 
 _PROGRAMS = "programs"
 _MEGABYTES = 1000
@@ -34,7 +34,7 @@ def cautions() -> Iterator[Caution]:
     """Why compiled models are not being kept, if they are not. A bad limit is an InputError."""
     _limit()
     if obstacle := _obstacle():
-        yield Aside(
+        yield MinorCaution(
             f"Compiled models are not kept, since {obstacle}.",
             "Runs start slowly until RORQUAL_CACHE names a folder that only you can write to.",
         )

@@ -74,8 +74,8 @@ class Settings(NamedTuple):
     tolerance: Any
     max_evaluations: Any
     reweight: Any
-    tilt: Any = None
-    """In a marginal fit, a `Tilt` that is added to the objective."""
+    surrogate: Any = None
+    """In a marginal fit, a `Surrogate` that is added to the objective."""
 
 
 class Solution(NamedTuple):
@@ -188,7 +188,9 @@ class Objective:
 
         def fit(x: Array, inverse_hessian: Array, weights: Array) -> Point:
             def objective(x: Array) -> Array:
-                return self(x, weights, inputs) + (settings.tilt(x) if settings.tilt else 0)
+                return self(x, weights, inputs) + (
+                    settings.surrogate(x) if settings.surrogate else 0
+                )
 
             limits = (settings.tolerance, settings.max_evaluations)
             return minimise(objective, x, inverse_hessian, box, *limits)

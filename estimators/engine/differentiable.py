@@ -58,7 +58,7 @@ class Differentiable(Estimator):
         return {name: self.priors[name] for name in sorted(self.priors) if name in estimated}
 
     def fit(self, data: Data, request: Request) -> Fits:
-        data = self.data(data)
+        data = self.sees(data)
         if not (aim := request.aim):
             return self.engine(data, request.statistics).fit(data, request)
         assert request.start
@@ -68,13 +68,13 @@ class Differentiable(Estimator):
         return self.engine(data, request.statistics, aim.statistic).fit(data, request)
 
     def warm_start(self, fit: Fits, typical: Data, statistics: tuple[Statistic, ...]) -> Start:
-        typical = self.data(typical)
+        typical = self.sees(typical)
         return self.engine(typical, statistics).warm_start(fit, typical)
 
     def prepare(
         self, data: Data, statistics: tuple[Statistic, ...], work: Work, aim: Statistic | None
     ) -> None:
-        data = self.data(data)
+        data = self.sees(data)
         self.engine(data, statistics, aim).prepare(data, work)
 
     def sample(
@@ -82,7 +82,7 @@ class Differentiable(Estimator):
     ) -> Chain:
         from estimators.engine.nuts import sample
 
-        data = self.data(data)
+        data = self.sees(data)
         return sample(self.engine(data, statistics), data, fit.parameters, options, key)
 
     def engine(

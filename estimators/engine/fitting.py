@@ -69,8 +69,11 @@ class Engine:
 
     def warm_start(self, fit: Fits, typical: Data) -> Start:
         start = self._carried(fit, typical)
-        ridged = fit.ridged or self.fit(typical, Request(start=start, details=True)).ridged
-        return replace(start, ridged=ridged)
+        is_unidentifiable = (
+            fit.is_unidentifiable
+            or self.fit(typical, Request(start=start, details=True)).is_unidentifiable
+        )
+        return replace(start, is_unidentifiable=is_unidentifiable)
 
     def _carried(self, fit: Fits, typical: Data) -> Start:
         layout, start = self.model.parameters, fit.start()

@@ -1,20 +1,20 @@
 """Directions in which the objective is flat, and what depends on them.
 
-A step along such a direction gives a twin of the fit, which suits the data just as well. A number
-that differs between a fit and its twins is not informed by the data, and so is undefined.
+A step along such a direction gives an equally good fit, which suits the data just as well. A number
+that differs between a fit and such equal fits is not informed by the data, and so is undefined.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from estimators.twins import STEP
+from estimators.identifiability import STEP
 from stocks.data import Flags, Floats
 
 FLAT = 1e-3
 """Curvature, per squared unit, below which a direction is flat: a standard error over 30 units."""
-TWINS = 2
-"""Flat directions may cancel in one twin, but hardly in two."""
+EQUAL_FITS = 2
+"""Flat directions may cancel in one equal fit, but hardly in two."""
 
 UNSEEN_STEPS = 50
 """What no datum sees is moved further, so a weaker dependence counts: its value may be anything."""
@@ -53,13 +53,13 @@ def ridges(hessian: Floats, unit: Floats, free: Flags, *, factorised: bool) -> R
 
 
 def mixtures(size: int) -> Floats:
-    """(twin, parameter): fixed, irregular weights, which no pattern in a model will cancel."""
-    turns: Floats = np.sqrt([[2.0], [3.0]])[:TWINS] * np.arange(1, size + 1) ** 2
+    """(equal fit, parameter): fixed, irregular weights, which no pattern in a model will cancel."""
+    turns: Floats = np.sqrt([[2.0], [3.0]])[:EQUAL_FITS] * np.arange(1, size + 1) ** 2
     return (1 + turns % 1) * np.where(turns % 2 < 1, 1.0, -1.0)
 
 
-def twin_steps(untouched: Flags, directions: Floats) -> Floats:
-    """(twin, parameter), in units: mixtures of all that is flat."""
+def flat_steps(untouched: Flags, directions: Floats) -> Floats:
+    """(equal fit, parameter), in units: mixtures of all that is flat."""
     mixture = mixtures(len(untouched))
     along = mixture @ directions @ directions.T
     if count := directions.shape[1]:

@@ -1,8 +1,8 @@
 """Fits by marginal likelihood: the minimum of f + K, with the deviations at the mode of f.
 
 One evaluation of K costs hundreds of gradients of f, but K changes slowly. So each round minimises
-f, whole and as cheaply as in a penalised fit, plus a `Tilt` that stands in for K. It then evaluates
-K there once, and corrects the tilt. Where the tilt has the slope of K, the minimum is the true one.
+f, whole and as cheaply as in a penalised fit, plus a `Surrogate` for K. It then evaluates K there
+once, and corrects the surrogate. Where that has the slope of K, the minimum is the true one.
 """
 
 from dataclasses import replace
@@ -16,7 +16,7 @@ from estimators.engine.compiled import Compiled, Problem, Settings, Solution
 from estimators.engine.determinant import Integral, integral
 from estimators.engine.fitting import Engine
 from estimators.engine.marginal_curvature import Sharpening
-from estimators.tilt import Tilt
+from estimators.surrogate import Surrogate
 from stocks.data import Data, Flags, Floats
 from stocks.status import Status
 
@@ -26,7 +26,7 @@ _FIRST_REACH, _LONGEST_REACH, _SHORTEST_REACH = 1.0, 4.0, 1e-7
 _CRAWL = 1e-3
 """A reach so short, with a gradient that has soared, means that H is becoming singular."""
 _INNER_SHARE = 0.3
-"""Of the tolerance, to which f and the tilt are minimised."""
+"""Of the tolerance, to which f and the surrogate are minimised."""
 _ATTEMPTS = 3
 _NEAR = 1.0
 """The gradient below which weights are tuned again."""
@@ -44,7 +44,7 @@ class _Point(NamedTuple):
 
 class _End(NamedTuple):
     solution: Solution
-    tilt: Tilt
+    surrogate: Surrogate
     integral: Integral | None = None
 
 
@@ -56,7 +56,7 @@ class MarginalEngine(Engine):
         super().__init__(compiled, tolerance, evaluations)
         self._unaimed = unaimed or self
         layout = self.model.parameters
-        self._level = Tilt.level(0.1 * layout.scale * layout.relative, layout.start)
+        self._level = Surrogate.level(0.1 * layout.scale * layout.relative, layout.start)
 
     def fit(self, data: Data, request: Request) -> Fits:
         if not request.optimise:
@@ -64,25 +64,27 @@ class MarginalEngine(Engine):
         problem, start = self.problem(data, request), request.start
         ends = [self._search(problem.take([i]), start, request) for i in range(len(problem.x))]
         solution = jax.tree.map(lambda *rows: np.concatenate(rows), *(one.solution for one in ends))
-        solved, tilts = problem.at(solution), [one.tilt for one in ends]
-        is_known = bool(start and start.tilt and not start.ridged and not request.details)
+        solved, surrogates = problem.at(solution), [one.surrogate for one in ends]
+        is_known = bool(
+            start and start.surrogate and not start.is_unidentifiable and not request.details
+        )
 
         def complete(row: int, hessian: Floats, gradients: Floats) -> Floats:
             if not ((here := ends[row].integral) and np.isfinite(hessian).all()):
                 return hessian
-            found = Sharpening(self.compiled, solved.take([row]), here, tilts[row], hessian)
+            found = Sharpening(self.compiled, solved.take([row]), here, surrogates[row], hessian)
             if not is_known:
                 found.try_all()
             for gradient in gradients:
                 found.try_for(gradient)
-            tilts[row] = tilts[row].with_hessian(found.curvature)
+            surrogates[row] = surrogates[row].with_hessian(found.curvature)
             return hessian + found.curvature
 
         fits = self._fits(solution, request)
         fits = replace(fits, messages=list(map(self._with_doubt, fits.messages, ends)))
         fits = self._scrutinised(data, request, solved, solution, fits, complete)
-        tilt = tilts[0] if request.details else None
-        parameters = replace(fits.parameters, integrated=solution.deviations, tilt=tilt)
+        surrogate = surrogates[0] if request.details else None
+        parameters = replace(fits.parameters, integrated=solution.deviations, surrogate=surrogate)
         return replace(fits, parameters=parameters)
 
     def prepare(self, data: Data, work: Work) -> None:
@@ -97,9 +99,9 @@ class MarginalEngine(Engine):
         """Data of another shape take the curvature of a fit to them."""
         start = self._carried(fit, typical)
         own = self.fit(typical, Request(start=start, details=True))
-        if start.tilt is None and own.converged[0]:
+        if start.surrogate is None and own.converged[0]:
             start = replace(own.start(), values=start.values, weights=start.weights)
-        return replace(start, ridged=fit.ridged or own.ridged)
+        return replace(start, is_unidentifiable=fit.is_unidentifiable or own.is_unidentifiable)
 
     def _cold(self, problem: Problem, data: Data, request: Request) -> Problem:
         """A penalised fit, with every SD held at its usual size."""
@@ -129,36 +131,40 @@ class MarginalEngine(Engine):
         )
 
     def _settings(self, inverse_hessian: Floats | None, request: Request) -> Settings:
-        return super()._settings(inverse_hessian, request)._replace(tilt=self._level)
+        return super()._settings(inverse_hessian, request)._replace(surrogate=self._level)
 
     def _search(self, problem: Problem, start: Start | None, request: Request) -> _End:
-        """Of one replicate. The tilt is about where it ends."""
+        """Of one replicate. The surrogate is about where it ends."""
         settings = self._settings(start.inverse_hessian if start else None, request)
         there = self.compiled.solve(problem, settings._replace(max_evaluations=np.int64(0)))
-        declared, reach, tilt = there.deviations[0], _FIRST_REACH, self._level
-        if start and start.tilt:  # from other data, so it must not move what these leave out
-            tilt = start.tilt.among(there.slopes[0] != 0)
-        settings = settings._replace(tolerance=_INNER_SHARE * settings.tolerance, tilt=tilt)
+        declared, reach, surrogate = there.deviations[0], _FIRST_REACH, self._level
+        if start and start.surrogate:  # from other data, so it must not move what these leave out
+            surrogate = start.surrogate.among(there.slopes[0] != 0)
+        settings = settings._replace(
+            tolerance=_INNER_SHARE * settings.tolerance, surrogate=surrogate
+        )
         here, tunes = None, settings.reweight
-        for first_reach in (reach, 0.0) if start and start.tilt else (0.0,):
+        for first_reach in (reach, 0.0) if start and start.surrogate else (0.0,):
             here = here or self._round(problem, settings, declared, first_reach)
         if not here:
             return _End(
-                _ended(there._replace(objective=np.full(1, np.nan)), Status.NOT_FINITE), tilt
+                _ended(there._replace(objective=np.full(1, np.nan)), Status.NOT_FINITE), surrogate
             )
-        tilt = tilt.at(here.problem.x[0], here.integral.slope)
+        surrogate = surrogate.at(here.problem.x[0], here.integral.slope)
         settled, least = not self.model.tunes or not tunes, here.solution.gradient[0]
         for _ in range(_MOST_ROUNDS):
             old = here.solution
             if old.gradient[0] < self.tolerance and settled:
-                return _End(_ended(old, Status.CONVERGED), tilt, here.integral)
+                return _End(_ended(old, Status.CONVERGED), surrogate, here.integral)
             if reach < _SHORTEST_REACH or (
                 reach < _CRAWL and old.gradient[0] > 100 * max(least, 1)
             ):
-                return _End(_ended(old, Status.STALLED), tilt, here.integral)
+                return _End(_ended(old, Status.STALLED), surrogate, here.integral)
             reweight = np.bool_(tunes and old.gradient[0] < _NEAR)
             covariance = old.inverse_hessian[0]
-            settings = settings._replace(tilt=tilt, inverse_hessian=covariance, reweight=reweight)
+            settings = settings._replace(
+                surrogate=surrogate, inverse_hessian=covariance, reweight=reweight
+            )
             if not (tried := self._round(here.problem, settings, declared, reach)):
                 reach /= 4
                 continue
@@ -166,12 +172,12 @@ class MarginalEngine(Engine):
             reweighted = (new.weights != old.weights).any()
             rise = new.objective[0] - old.objective[0]
             if not reweighted and rise < _ASTRAY:  # new weights make another K
-                tilt = tilt.taught(
+                surrogate = surrogate.taught(
                     x, tried.integral.slope, (new.slopes - old.slopes)[0], covariance
                 )
-            moved = np.abs(tilt.step(x) / self._units * ~declared).max()
+            moved = np.abs(surrogate.step(x) / self._units * ~declared).max()
             if reweighted or rise < _ROUNDING or (rise < 0.1 and new.gradient[0] < least / 2):
-                here, tilt = tried, tilt.at(x, tried.integral.slope)
+                here, surrogate = tried, surrogate.at(x, tried.integral.slope)
                 least = new.gradient[0] if reweighted else min(least, new.gradient[0])
                 settled = not (self.model.tunes and tunes) or bool(reweight and not reweighted)
                 reach = min(max(reach / 2, 2 * moved), _LONGEST_REACH)
@@ -179,17 +185,17 @@ class MarginalEngine(Engine):
                 reach = min(reach, moved) / 2
         is_near = here.solution.gradient[0] < _NEAR and not settled
         status = Status.WEIGHTS_UNSETTLED if is_near else Status.ITERATION_LIMIT
-        return _End(_ended(here.solution, status), tilt, here.integral)
+        return _End(_ended(here.solution, status), surrogate, here.integral)
 
     @property
     def _units(self) -> Floats:
-        """Of a move in the tilt's coordinates."""
+        """Of a move in the surrogate's coordinates."""
         return np.where(self._level.offset > 0, 1.0, self.model.parameters.scale)
 
     def _round(
         self, problem: Problem, settings: Settings, declared: Flags, reach: float
     ) -> _Point | None:
-        """The minimum of f and the tilt within `reach`, and the marginal likelihood there."""
+        """The minimum of f and the surrogate within `reach`, and the marginal likelihood there."""
         solution = self._minimum(self._within(problem, declared, reach), settings)
         if not _at_mode(problem, solution, declared, self.tolerance):
             solution = self._mode(problem.at(solution), settings, declared, solution.spare[0])
@@ -198,11 +204,11 @@ class MarginalEngine(Engine):
         problem, x = problem.at(solution), solution.x[0]
         if not (found := self._integral(problem, declared)):
             return None
-        slopes = solution.slopes - settings.tilt.gradient(x) + found.slope
+        slopes = solution.slopes - settings.surrogate.gradient(x) + found.slope
         # The slope of K in a small rate or variance is large, and so is its rounding error.
         units = np.minimum(self.model.parameters.units(x), 1.0)
         solution = solution._replace(
-            objective=solution.objective - settings.tilt(x) + found.value,
+            objective=solution.objective - settings.surrogate(x) + found.value,
             slopes=slopes,
             gradient=np.abs(_projected(problem, slopes) * units).max(axis=1),
         )
@@ -229,7 +235,7 @@ class MarginalEngine(Engine):
                 break
             problem, layout = problem.at(solution), self.model.parameters
             whole = problem._replace(lower=layout.lower[None], upper=layout.upper[None])
-            inverse = self._inverse_hessian(whole, solution.spare[0], settings.tilt.hessian())
+            inverse = self._inverse_hessian(whole, solution.spare[0], settings.surrogate.hessian())
             inverse = self._settings(inverse, Request()).inverse_hessian
             settings = settings._replace(inverse_hessian=inverse)
         return solution

@@ -12,7 +12,7 @@ import numpy as np
 from estimators.engine.compiled import Compiled, Problem
 from estimators.engine.determinant import Integral, integral, nearby
 from estimators.engine.flatness import FLAT
-from estimators.tilt import Tilt
+from estimators.surrogate import Surrogate
 from stocks.data import Floats
 
 _STEP = 1e-3
@@ -32,13 +32,23 @@ class Sharpening:
     """Of one fit. Its own matrices are in units of a standard error of the fixed effects."""
 
     def __init__(
-        self, compiled: Compiled, problem: Problem, here: Integral, tilt: Tilt, hessian: Floats
+        self,
+        compiled: Compiled,
+        problem: Problem,
+        here: Integral,
+        surrogate: Surrogate,
+        hessian: Floats,
     ) -> None:
-        """`tilt` is about the fit, and `hessian` is of f."""
-        self._compiled, self._problem, self._here, self._tilt = compiled, problem, here, tilt
-        self._unit = unit = compiled.model.parameters.units(tilt.centre)
+        """`surrogate` is about the fit, and `hessian` is of f."""
+        self._compiled, self._problem, self._here, self._surrogate = (
+            compiled,
+            problem,
+            here,
+            surrogate,
+        )
+        self._unit = unit = compiled.model.parameters.units(surrogate.centre)
         self._free = free = (problem.lower < problem.upper)[0] & (here.slope != 0)
-        self._assumed = tilt.hessian() * np.outer(free, free)
+        self._assumed = surrogate.hessian() * np.outer(free, free)
         scaled = here.following[:, free] * unit[free]
         curvatures, vectors = np.linalg.eigh(scaled.T @ (hessian + self._assumed) @ scaled)
         errors = 1 / np.sqrt(np.maximum(np.abs(curvatures), FLAT))
@@ -72,8 +82,10 @@ class Sharpening:
 
     def _change(self, move: Floats) -> Floats:
         """In the slope of K, for each unit of that move."""
-        here, tilt = self._here, self._tilt
-        room = np.where((tilt.offset > 0) & (tilt.centre > 0), tilt.centre, self._unit)
+        here, surrogate = self._here, self._surrogate
+        room = np.where(
+            (surrogate.offset > 0) & (surrogate.centre > 0), surrogate.centre, self._unit
+        )
         longest = min(_STEP, _LONGEST_STEP / np.abs(move / room)[self._free].max())
         for step in np.multiply(longest, _SHORTENINGS):
             within = max(_GAP_SHARE * step, _LEAST_GAP)

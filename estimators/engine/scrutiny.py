@@ -8,7 +8,7 @@ import numpy as np
 from estimators.contract import Fits, KnownDataErrors, Request, Uninformed, least_sizes
 from estimators.engine import curvature, flatness
 from estimators.engine.compiled import Compiled, Gradients, Problem, Solution
-from estimators.twins import STEP, differs, least_cell
+from estimators.identifiability import STEP, differs, least_cell
 from stocks.data import Flags, Floats, Ints
 from stocks.errors import some, spans
 from stocks.population import Population, Series
@@ -50,7 +50,7 @@ class Scrutiny:
         """`preconditioner` is the inverse Hessian that the fits started from."""
         fits, start = self.fits, request.start
         wanted = fits.converged & (request.details | np.asarray(request.standard_errors))
-        whole = request.details | fits.converged & bool(start and start.ridged)
+        whole = request.details | fits.converged & bool(start and start.is_unidentifiable)
         whole |= wanted & request.whole_hessian
         gradients, by_error = self._gradients(wanted)
         if start is None or start.inverse_hessian is None or self.complete:
@@ -207,23 +207,27 @@ class Scrutiny:
     def _without_the_uninformed(self, fits: Fits, details: bool) -> Fits:
         rows = np.union1d(np.flatnonzero(self.untouched.any(axis=1)), list(self.directions))
         rows = rows.astype(int)
-        steps = np.array([flatness.twin_steps(*self._flat(row)) for row in rows])
-        twins = [fits.population.map(np.copy) for _ in range(flatness.TWINS)]
-        for twin, own in zip(twins, steps.swapaxes(0, 1), strict=True):
-            twin.put(rows, self._moved(rows, own))
-        whole, fits = fits.estimate, replace(fits, twins=twins)
+        steps = np.array([flatness.flat_steps(*self._flat(row)) for row in rows])
+        equal_fits = [fits.population.map(np.copy) for _ in range(flatness.EQUAL_FITS)]
+        for equal_fit, own in zip(equal_fits, steps.swapaxes(0, 1), strict=True):
+            equal_fit.put(rows, self._moved(rows, own))
+        whole, fits = fits.estimate, replace(fits, equal_fits=equal_fits)
         estimate = fits.measure(self.compiled.statistics)
         lost = np.flatnonzero((np.isnan(estimate) & ~np.isnan(whole)).any(axis=1))
-        flat, uninformed, ridged = np.zeros_like(self.untouched), {}, False
+        flat, uninformed, is_unidentifiable = np.zeros_like(self.untouched), {}, False
         for row in (rows if details else lost).tolist():
             parts, matter, found = self._blame(row, whole[row])
             flat[row, parts] = True
             if matter.any():
                 uninformed[row] = found
-                ridged |= not self.untouched[row, parts[matter]].all()
+                is_unidentifiable |= not self.untouched[row, parts[matter]].all()
         parameters = replace(fits.parameters, flat=flat)
         return replace(
-            fits, estimate=estimate, parameters=parameters, uninformed=uninformed, ridged=ridged
+            fits,
+            estimate=estimate,
+            parameters=parameters,
+            uninformed=uninformed,
+            is_unidentifiable=is_unidentifiable,
         )
 
     def _blame(self, row: int, estimate: Floats) -> tuple[Ints, Flags, Uninformed]:
@@ -255,8 +259,8 @@ def with_only_sums(fits: Fits, cells: Flags, statistics: tuple[Statistic, ...]) 
     order, total = cells.cumsum(axis=-1), (numbers * cells).sum(axis=-1, keepdims=True)
     mean_order = (cells.sum(axis=-1, keepdims=True) + 1) / 2
     moved = STEP * flatness.UNSEEN_STEPS * total * cells * (order - mean_order)
-    twin = population.with_series({"numbers": Series(dims, numbers + moved)})
-    lost = differs(fits.estimate, evaluate(statistics, twin), least_sizes(statistics))
+    equal_fit = population.with_series({"numbers": Series(dims, numbers + moved)})
+    lost = differs(fits.estimate, evaluate(statistics, equal_fit), least_sizes(statistics))
     uninformed = dict(fits.uninformed)
     for row in np.flatnonzero(cells.any(axis=(1, 2)) & fits.converged).tolist():
         years = population.years[cells[row].any(axis=1)].tolist()
@@ -268,4 +272,10 @@ def with_only_sums(fits: Fits, cells: Flags, statistics: tuple[Statistic, ...]) 
             tuple(sorted({*known.years, *years})),
         )
     estimate, se = (np.where(lost, np.nan, values) for values in (fits.estimate, fits.se))
-    return replace(fits, estimate=estimate, se=se, twins=[*fits.twins, twin], uninformed=uninformed)
+    return replace(
+        fits,
+        estimate=estimate,
+        se=se,
+        equal_fits=[*fits.equal_fits, equal_fit],
+        uninformed=uninformed,
+    )

@@ -13,7 +13,7 @@ from estimators.parts.fish import checks
 from estimators.parts.fish.scale import without_run_offs
 from stocks.data import Axes, Data
 from stocks.errors import Caution, OptionError, spans
-from stocks.options import Idle
+from stocks.options import Unused
 
 if TYPE_CHECKING:
     from estimators.engine.model import Model
@@ -48,7 +48,7 @@ class FishScaa(FishScaaOptions, Differentiable):
 
     def fit(self, data: Data, request: Request) -> Fits:
         fits = super().fit(data, request)
-        return fits if self.sets_scale(self.data(data).surveys) else without_run_offs(fits, request)
+        return fits if self.sets_scale(self.sees(data).surveys) else without_run_offs(fits, request)
 
     def aic_basis(self, data: Data, fit: Fits) -> object:
         if self.is_penalised(data):
@@ -77,14 +77,14 @@ class FishScaa(FishScaaOptions, Differentiable):
                     "groups = [].",
                 )
 
-    def idle_keys(self, data: Data) -> Iterator[Idle]:
-        yield from checks.idle_survey_keys(self, data)
-        yield from usage.idle_catch_keys(self, data)
-        yield from self.idle_likelihood(data)
+    def unused_keys(self, data: Data) -> Iterator[Unused]:
+        yield from checks.unused_survey_keys(self, data)
+        yield from usage.unused_catch_keys(self, data)
+        yield from self.unused_likelihood(data)
         for name in np.array(data.fleets)[usage.never_aged(data)]:
             if self.pattern(name, data.ages).estimates_something:
-                yield Idle(
+                yield Unused(
                     [("fleets", name, "selectivity")], "it has no ages to estimate that from"
                 )
         if not self.recruitment_sd and self.recruitment != "mean":
-            yield Idle(["recruitment"], "a recruitment_sd of 0 leaves recruits free of any curve")
+            yield Unused(["recruitment"], "a recruitment_sd of 0 leaves recruits free of any curve")

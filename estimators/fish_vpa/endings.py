@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from estimators.fish_vpa import ruled_f
+from estimators.fish_vpa.pooled import nearness, ratio
 from estimators.fish_vpa.rules import Rules
-from estimators.fish_vpa.unsplit import nearness, ratio
 from estimators.parts.fish.catch_error import differences
 from estimators.parts.fish.surveys import Stock
 from stocks.population import Array
@@ -57,10 +57,10 @@ class Endings:
         self._by_cohort = (self._ages <= rules.oldest) | (plus_group == "pooled")
         """The ages whose F follows from what comes after."""
 
-    def __call__(self, catch: Array, lumped: Array, observed: Array, surveyed: Array) -> Ends:
-        """`lumped` and `surveyed` flag the cells that are part of a sum, and that a survey saw."""
+    def __call__(self, catch: Array, in_a_sum: Array, observed: Array, surveyed: Array) -> Ends:
+        """`in_a_sum` and `surveyed` flag the cells that are pooled, and those that a survey saw."""
         rules, oldest, caught = self.rules, self.rules.oldest, catch > 0
-        own = caught & ~lumped
+        own = caught & ~in_a_sum
         last_fished = jnp.where(caught.any(axis=1), self._years, 0).max()
         earlier, last = self._years < last_fished, self._years == last_fished
 

@@ -16,7 +16,7 @@ from estimators.parts.fish.scale import without_run_offs
 from stocks.catches import by_fleet, removals
 from stocks.data import Axes, Data, Ints
 from stocks.errors import Caution, OptionError, some, spans
-from stocks.options import Idle
+from stocks.options import Unused
 
 if TYPE_CHECKING:
     from estimators.engine.model import Model
@@ -39,7 +39,9 @@ class FishVpa(FishVpaOptions, Differentiable):
     def check(self, data: Data) -> Axes:
         checks.check(self, data)
         rules, last = Rules(self, data), data.last_year - data.years[0]
-        missing = np.isnan(removals(data).lump[0]).any(axis=(0, 1)) & (data.years <= data.last_year)
+        missing = np.isnan(removals(data).unaged[0]).any(axis=(0, 1)) & (
+            data.years <= data.last_year
+        )
         for year in data.years[missing][:1]:
             cause = f"the catch in {year} is missing at some or all ages, and a VPA needs it whole"
             raise OptionError(
@@ -66,7 +68,7 @@ class FishVpa(FishVpaOptions, Differentiable):
         if self.catch_sd.value is None:  # it is measured apart, and so has no standard error
             is_of_error = [one.of in ("catch_sd", "catch_error") for one in request.statistics]
             fits = replace(fits, se=np.where(is_of_error, np.nan, fits.se))
-        if self.sets_scale(self.data(data).surveys) or (terminal and terminal.f):
+        if self.sets_scale(self.sees(data).surveys) or (terminal and terminal.f):
             return fits
         return without_run_offs(fits, request)
 
@@ -123,19 +125,19 @@ class FishVpa(FishVpaOptions, Differentiable):
                 "Treat its numbers at age in those years as rough.",
             )
 
-    def idle_keys(self, data: Data) -> Iterator[Idle]:
-        yield from checks.idle_survey_keys(self, data)
-        yield from self.idle_likelihood(data)
+    def unused_keys(self, data: Data) -> Iterator[Unused]:
+        yield from checks.unused_survey_keys(self, data)
+        yield from self.unused_likelihood(data)
         if self.plus_group == "pooled":
-            yield Idle(["oldest_f"], "a pooled plus group needs no oldest F")
+            yield Unused(["oldest_f"], "a pooled plus group needs no oldest F")
         if self.fishing == "baranov":
-            yield Idle(["exact_ends"], "fishing is by Baranov's equation throughout")
+            yield Unused(["exact_ends"], "fishing is by Baranov's equation throughout")
         for key in ("like", "selectivity") if self.terminal else ():
             assert self.terminal
             terminal = self.terminal.model_copy(update={key: None})
             without = Rules(self.model_copy(update={"terminal": terminal}), data)
             if np.array_equal(without.in_last_year, Rules(self, data).in_last_year):
-                yield Idle([("terminal", key)], "it sets the F of no age in the last year")
+                yield Unused([("terminal", key)], "it sets the F of no age in the last year")
 
 
 def _without_scatter(options: FishVpaOptions, data: Data) -> Iterator[Caution]:

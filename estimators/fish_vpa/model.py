@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 
 from estimators.contract import Fitted
 from estimators.engine.model import ERROR_SDS, ERRORS, Block, Layout, Model, Term, Values
-from estimators.fish_vpa import ruled_f, unsplit
+from estimators.fish_vpa import pooled, ruled_f
 from estimators.fish_vpa.endings import Endings, Ends
 from estimators.fish_vpa.options import FishVpaOptions
+from estimators.fish_vpa.pooled import Sharing, ratio
 from estimators.fish_vpa.rules import Rules
-from estimators.fish_vpa.unsplit import Sharing, ratio
 from estimators.limits import Limit
 from estimators.parts import likelihoods
 from estimators.parts.catch_equations import (
@@ -124,8 +124,8 @@ class FishVpaModel(Model):
         inputs = self.fish.inputs(observations)
         sharing = Sharing.of(inputs)
         catch = sharing.first() if self._has_sums else sharing.known
-        lumped, surveyed = sharing.within.any(axis=0), self.fish.surveyed(inputs)
-        ends = self.endings(catch.sum(axis=0), lumped, inputs.observed, surveyed)
+        in_a_sum, surveyed = sharing.within.any(axis=0), self.fish.surveyed(inputs)
+        ends = self.endings(catch.sum(axis=0), in_a_sum, inputs.observed, surveyed)
         if self._is_exact:
             return Inputs(inputs, sharing, catch, ends, None)
         factors = jnp.exp(observations[ERRORS]).reshape(catch.shape)
@@ -144,7 +144,7 @@ class FishVpaModel(Model):
 
         catch = inputs.catch
         if self._has_sums:
-            catch, _ = lax.scan(settle, catch, length=unsplit.ROUNDS)
+            catch, _ = lax.scan(settle, catch, length=pooled.ROUNDS)
         rebuilt = self._rebuild(values, inputs, catch)
         surveys = self.fish.surveys(values, inputs.fish, rebuilt.stock)
         return State(values, inputs, catch, rebuilt, surveys)

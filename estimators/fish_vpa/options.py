@@ -10,11 +10,11 @@ from estimators.parts.options.deviations import Deviating, SdOrNone
 from estimators.parts.options.oldest_f import OldestF
 from stocks.data import Data
 from stocks.options import (
-    Idle,
     Options,
     Parameter,
     Positive,
     Span,
+    Unused,
 )
 
 
@@ -35,11 +35,11 @@ class Terminal(Options):
     """Of a penalty on each estimated log F, about that age's mean in the years before."""
     shrinkage_years: Annotated[int, Field(ge=1, le=50)] = 3
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if self.f:
-            yield Idle(["ages", "like", "shrinkage_sd", "shrinkage_years"], "terminal.f is fixed")
+            yield Unused(["ages", "like", "shrinkage_sd", "shrinkage_years"], "terminal.f is fixed")
         elif not self.shrinkage_sd:
-            yield Idle(["shrinkage_years"], "shrinkage_sd is 0")
+            yield Unused(["shrinkage_years"], "shrinkage_sd is 0")
 
 
 class FishVpaOptions(AgeBased, Deviating):

@@ -2,8 +2,8 @@
 
 import jax.numpy as jnp
 
+from estimators.fish_vpa.pooled import ratio
 from estimators.fish_vpa.rules import Rules
-from estimators.fish_vpa.unsplit import ratio
 from estimators.parts.fish.surveys import Stock
 from stocks.population import Array
 

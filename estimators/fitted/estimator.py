@@ -18,7 +18,7 @@ from stocks.data import Axes, Data
 from stocks.errors import Caution, OptionError
 from stocks.files.assessment import find_assessment, read_assessment
 from stocks.files.stock import Stock
-from stocks.options import Idle
+from stocks.options import Unused
 
 if TYPE_CHECKING:
     from estimators.engine.model import Model
@@ -77,6 +77,6 @@ class GivenFit(GivenFitOptions, Differentiable):
     def cautions(self, data: Data) -> Iterator[Caution]:
         return agreement.cautions(self, data)
 
-    def idle_keys(self, data: Data) -> Iterator[Idle]:
-        yield from checks.idle_survey_keys(self.sampling, data)
-        yield from usage.idle_catch_keys(self.sampling, data)
+    def unused_keys(self, data: Data) -> Iterator[Unused]:
+        yield from checks.unused_survey_keys(self.sampling, data)
+        yield from usage.unused_catch_keys(self.sampling, data)

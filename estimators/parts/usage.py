@@ -14,7 +14,7 @@ from estimators.parts.options.surveys import Survey
 from stocks.catches import by_fleet, removals
 from stocks.data import BIOLOGY, Data, Flags, Ints
 from stocks.errors import Caution, OptionError, some, spans
-from stocks.options import Idle
+from stocks.options import Unused
 from stocks.surveys import Form
 
 
@@ -26,7 +26,7 @@ def fish_tables(mortality: Mortality) -> frozenset[str]:
 def total_only(data: Data) -> Flags:
     """(fleet, area, year): the catches that have a total and no ages."""
     catch = removals(data)
-    return np.isnan(catch.at_age[0]).all(axis=-1) & (catch.lump[0] > 0)
+    return np.isnan(catch.at_age[0]).all(axis=-1) & (catch.unaged[0] > 0)
 
 
 def never_aged(data: Data) -> Flags:
@@ -111,24 +111,24 @@ def catch_fit_tables(options: CatchFit, data: Data) -> frozenset[str]:
     return fish_tables(options.mortality) | ({"aged"} if sampled else set())
 
 
-def idle_catch_keys(options: CatchFit, data: Data) -> Iterator[Idle]:
+def unused_catch_keys(options: CatchFit, data: Data) -> Iterator[Unused]:
     by_cell = options.by_cell(data)
     own_cv = np.array(
         [bool(options.fleets.get(name, SampledFleet()).catch_cv) for name in data.fleets]
     )
-    yield Idle(["weights.lengths", "weights.keys"], "this model fits no lengths")
+    yield Unused(["weights.lengths", "weights.keys"], "this model fits no lengths")
     if by_cell.all():
-        yield Idle(["weights.ages", "catch_total"], "every catch is fitted age by age")
+        yield Unused(["weights.ages", "catch_total"], "every catch is fitted age by age")
     if not np.nansum(data.catch_at_age.aged):
-        yield Idle(["catch_at_age"], "no animals were aged, so every catch is lognormal")
+        yield Unused(["catch_at_age"], "no animals were aged, so every catch is lognormal")
     if not by_cell.any():
-        yield Idle(["catch_sd"], "every fleet's ages are multinomial")
+        yield Unused(["catch_sd"], "every fleet's ages are multinomial")
     if not total_only(data)[by_cell].any():
-        yield Idle(["total_cv"], "no fleet that is fitted age by age has a total without ages")
+        yield Unused(["total_cv"], "no fleet that is fitted age by age has a total without ages")
     if not (~by_cell & ~own_cv).any():
-        yield Idle(["catch_cv"], "no total beside multinomial ages is fitted with it")
+        yield Unused(["catch_cv"], "no total beside multinomial ages is fitted with it")
     for name in np.array(data.fleets)[by_cell]:
-        yield Idle([("fleets", name, "catch_cv")], "its catch is fitted age by age")
+        yield Unused([("fleets", name, "catch_cv")], "its catch is fitted age by age")
 
 
 def require_annual(data: Data) -> None:

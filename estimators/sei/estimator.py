@@ -12,7 +12,8 @@ from estimators.sei.design import Design
 from estimators.sei.options import SeiOptions
 from stocks.data import Axes, Data
 from stocks.errors import Caution, OptionError
-from stocks.options import Idle
+from stocks.options import Unused
+from stocks.pooling import Split
 
 if TYPE_CHECKING:
     from estimators.engine.model import Model
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 class Sei(SeiOptions, Differentiable):
     title: ClassVar = "sei whale model"
+    tells_apart: ClassVar = frozenset({Split.SEX, Split.AREA})
     operating_model: ClassVar = "sei"
 
     @property
@@ -78,24 +80,24 @@ class Sei(SeiOptions, Differentiable):
             finding = f"leaves out the {early:,.0f} recaptures in the season of their release."
             yield Caution(finding, "They had no time to mix.")
 
-    def idle_keys(self, data: Data) -> Iterator[Idle]:
+    def unused_keys(self, data: Data) -> Iterator[Unused]:
         design, marks = Design(self, data), data.marks
-        yield from self.idle_survey_keys(data)
-        yield Idle(["data.ages_from_lengths"], "this model fits no ages")
+        yield from self.unused_survey_keys(data)
+        yield Unused(["data.ages_from_lengths"], "this model fits no ages")
         if not marks:
-            yield Idle(["marks"], "there are no marks")
+            yield Unused(["marks"], "there are no marks")
         wintered = np.array(data.areas)[marks.origin[marks.in_winter]]
         for area in self.marks.winter.keys() - set(wintered):
-            yield Idle([("marks", "winter", area)], "no marks were put out there in winter")
+            yield Unused([("marks", "winter", area)], "no marks were put out there in winter")
         if len(design.stocks) == 1:
             changes = ("capacity_change", "mortality_change", "distribution.change")
             keys = ["natal_homing", "marks.winter", *(f"{change}.by_stock" for change in changes)]
-            yield Idle(keys, "there is one stock")
+            yield Unused(keys, "there is one stock")
         if self.distribution:
             present = design.weights != 0
             there = present[:, data.areas.index(self.distribution.area)]
             if not (there & (present.sum(axis=1) > 1)).any():
-                yield Idle(["distribution"], "no stock is both in that area and in another")
+                yield Unused(["distribution"], "no stock is both in that area and in another")
 
 
 def _check_recaptures(design: Design, data: Data) -> None:

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from estimators.parts.options.surveys import Tuning
 from stocks.errors import OptionError
-from stocks.options import Idle, Increasing, NonNegative, Options, Parameter, Positive, Share
+from stocks.options import Increasing, NonNegative, Options, Parameter, Positive, Share, Unused
 from stocks.series import NatalHoming
 
 
@@ -27,9 +27,9 @@ class Change(Options):
             raise OptionError("values", "give one for each year")
         return self
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if self.values:
-            yield Idle(["by_stock", "smoothing"], "its values are given")
+            yield Unused(["by_stock", "smoothing"], "its values are given")
 
 
 class Distribution(Options):
@@ -40,9 +40,9 @@ class Distribution(Options):
     density: Parameter = Parameter(value=0.0)
     """The weight is multiplied by exp(density x (N / K - 1))."""
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if not self.change and self.density.value == 0:
-            yield Idle(["area"], "it has neither a change nor a density")
+            yield Unused(["area"], "it has neither a change nor a density")
 
 
 class Dispersal(Options):

@@ -11,7 +11,7 @@ from estimators.state_space.settings import Settings
 from stocks.catches import by_fleet, removals
 from stocks.data import Data
 from stocks.errors import Caution, OptionError, some, spans
-from stocks.options import Idle
+from stocks.options import Unused
 from stocks.surveys import Form, Unit
 
 MOST_BAND = 20_000_000
@@ -28,7 +28,7 @@ def check(settings: Settings, data: Data) -> None:
             (), "cannot fit a table of survey covariances. Give surveys.NAME.correlation."
         )
     has_ages = (data.catch_at_age.numbers[0] > 0).any(axis=(1, 2, 3))
-    fishes = (removals(data).lump[0] != 0).any(axis=(1, 2))
+    fishes = (removals(data).unaged[0] != 0).any(axis=(1, 2))
     for name in np.array(data.fleets)[fishes & ~has_ages]:
         cause = f"needs some catch-at-age of every fleet, and {name} has none"
         raise OptionError((), f"{cause}. Add its totals to those of another fleet.")
@@ -110,7 +110,7 @@ def cautions(settings: Settings, data: Data, until: int | None) -> Iterator[Caut
             if own.any()
         )
         yield Caution(f"does not fit the catch of {where}, which sam_config gives no F.", "")
-    unknown = np.isnan(catch.lump[0]) & (data.years <= (until or data.years[-1]))
+    unknown = np.isnan(catch.unaged[0]) & (data.years <= (until or data.years[-1]))
     if where := by_fleet(data, unknown):
         yield Caution(
             f"has missing catches of {where}, whose F comes from its random walk and the surveys.",
@@ -127,35 +127,35 @@ def notes(settings: Settings, data: Data) -> Iterator[str]:
         )
 
 
-def idle_keys(options: StateSpaceOptions, settings: Settings, data: Data) -> Iterator[Idle]:
+def unused_keys(options: StateSpaceOptions, settings: Settings, data: Data) -> Iterator[Unused]:
     if not settings.has_curve:
-        yield Idle(["recruitment_lag"], "recruits do not depend on SSB")
+        yield Unused(["recruitment_lag"], "recruits do not depend on SSB")
     if not any(one.is_total for one in observations.listed(data, settings)):
-        yield Idle(["total_cv"], "no catch is known only from its total")
+        yield Unused(["total_cv"], "no catch is known only from its total")
     own = [options.fleets.get(name, Fleet()) for name in data.fleets]
     for key in Fleet.model_fields:
         if all(getattr(fleet, key) is not None for fleet in own):
-            yield Idle([key], "every fleet has its own")
+            yield Unused([key], "every fleet has its own")
     single = [len(set(row[row >= 0].tolist())) < 2 for row in settings.f_states.keys]
     apart = np.equal(settings.f_increments, "independent")
-    for key, idle, why in (
+    for key, unused, why in (
         ("f_increments", np.array(single), "all ages have one F"),
         ("f_correlation", apart | single, "F has no increments that are correlated"),
     ):
-        yield Idle(
-            [("fleets", name, key) for name in np.array(data.fleets)[idle].tolist()]
-            + [key] * bool(idle.all()),
+        yield Unused(
+            [("fleets", name, key) for name in np.array(data.fleets)[unused].tolist()]
+            + [key] * bool(unused.all()),
             why,
         )
-    yield from _idle_survey_keys(settings, data)
+    yield from _unused_survey_keys(settings, data)
 
 
-def _idle_survey_keys(settings: Settings, data: Data) -> Iterator[Idle]:
+def _unused_survey_keys(settings: Settings, data: Data) -> Iterator[Unused]:
     surveys, given = settings.surveys, data.surveys
     for i, (name, has_cvs) in enumerate(zip(surveys.names, surveys.typical_cvs > 0, strict=True)):
         own = surveys.survey == i
         oldest = given.oldest[own].max(initial=0)
-        for key, idle, why in (
+        for key, unused, why in (
             ("", not (surveys.estimate[0, own] > 0).any(), "no estimate of that survey is fitted"),
             ("timing", surveys.unit[i] == Unit.SSB, "an index of SSB is taken at spawning"),
             ("cvs", not has_cvs, "it states no CVs"),
@@ -163,5 +163,5 @@ def _idle_survey_keys(settings: Settings, data: Data) -> Iterator[Idle]:
             ("correlation", not settings.gaps[len(data.fleets) + i].any(), "it is not by age"),
             ("plus_group", oldest >= data.ages[-1], "it reaches the oldest age"),
         ):
-            if idle:
-                yield Idle([("surveys", name, key) if key else ("surveys", name)], why)
+            if unused:
+                yield Unused([("surveys", name, key) if key else ("surveys", name)], why)

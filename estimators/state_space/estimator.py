@@ -23,7 +23,7 @@ from stocks.data import Axes, Data
 from stocks.errors import Caution, OptionError
 from stocks.files.sam import read_settings
 from stocks.files.stock import Stock
-from stocks.options import Idle
+from stocks.options import Unused
 from stocks.statistics import Statistic
 
 if TYPE_CHECKING:
@@ -97,8 +97,8 @@ class StateSpace(StateSpaceOptions, Estimator):
             statistic = f'{{ of = "fishing_mortality", ages = {ages} }}'
             yield f"leaves $fbarRange to the trial's statistics, where it is {statistic}"
 
-    def idle_keys(self, data: Data) -> Iterator[Idle]:
-        return checks.idle_keys(self, self.settings(data), data)
+    def unused_keys(self, data: Data) -> Iterator[Unused]:
+        return checks.unused_keys(self, self.settings(data), data)
 
     def build(self, data: Data) -> "Model":
         """For data of this design, which have already passed through the view."""
@@ -115,7 +115,7 @@ class StateSpace(StateSpaceOptions, Estimator):
         # Imported here because numba is slow to load, and checking a trial does not need it.
         from estimators.state_space.fitting import Fitting
 
-        data = self.data(data)
+        data = self.sees(data)
         _compile(model := self.build(data), data, wait=True)
         fits = Fitting(model, data, request, self.max_evaluations).run()
         given = (one.catchability and one.catchability.value for one in self.surveys.values())
@@ -124,7 +124,7 @@ class StateSpace(StateSpaceOptions, Estimator):
 
     def warm_start(self, fit: Fits, typical: Data, statistics: tuple[Statistic, ...]) -> Start:
         """Each refit guesses its states from its own catches."""
-        names = self.build(self.data(typical)).scales.names
+        names = self.build(self.sees(typical)).scales.names
         if not fit.converged[0] or fit.parameters.names != names:
             fit = self.fit(typical, Request(statistics, details=True))
         return fit.start()
@@ -133,7 +133,7 @@ class StateSpace(StateSpaceOptions, Estimator):
         self, data: Data, statistics: tuple[Statistic, ...], work: Work, aim: Statistic | None
     ) -> None:
         if work == Work.CURVATURE:
-            data = self.data(data)
+            data = self.sees(data)
             _compile(self.build(data), data, wait=False)
 
 

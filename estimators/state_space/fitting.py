@@ -8,6 +8,7 @@ import numpy as np
 
 from estimators.contract import AIM, Fits, Parameters, Request, Uninformed, least_sizes
 from estimators.engine.failures import explain
+from estimators.identifiability import STEP, differs, least_cell
 from estimators.state_space import population
 from estimators.state_space.batch import Batch
 from estimators.state_space.fitted import beside_the_fit
@@ -15,7 +16,6 @@ from estimators.state_space.gradients import Gradients
 from estimators.state_space.laplace.types import room
 from estimators.state_space.model import Model
 from estimators.state_space.solver import Curvature, Point, Solver
-from estimators.twins import STEP, differs, least_cell
 from stocks.data import Data, Flags, Floats
 from stocks.population import Population, Series
 from stocks.statistics import Statistic, evaluate
@@ -92,7 +92,7 @@ class Fitting:
             from estimators.state_space import ahead
 
             residual = ahead.residuals(solver, point)
-        examined = self.wanted[row] or bool(request.start and request.start.ridged)
+        examined = self.wanted[row] or bool(request.start and request.start.is_unidentifiable)
         examined = examined and converged and request.optimise and not aim
         curvature = solver.curvature(point, request.details) if examined else None
         solver.evaluate(point.copy(), 0.0)
@@ -234,7 +234,7 @@ class Fitting:
     def _without_the_uninformed(
         self, fits: Fits, outcomes: list[Outcome], x: Floats, states: Floats
     ) -> Fits:
-        """The twin is a step away along all that is flat or stood in for.
+        """The equally good fit is a step away along all that is flat or stood in for.
 
         Without density dependence a curve has no scale, so it has another there too.
         """
@@ -249,12 +249,12 @@ class Fitting:
         unscaled = scales.is_square & scales.on_bound(x)
         if not (in_x.any() or in_states.any() or unscaled.any()):
             return fits
-        twin = self._population(
+        equal_fit = self._population(
             x + STEP * in_x * flat, states + STEP * in_states, 1 + STEP * unscaled
         )
-        lost = differs(fits.estimate, evaluate(statistics, twin), least_sizes(statistics))
+        lost = differs(fits.estimate, evaluate(statistics, equal_fit), least_sizes(statistics))
         numbers = fits.population["numbers"].values
-        years = differs(numbers, twin["numbers"].values, least_cell(numbers)).sum(axis=2) > 0
+        years = differs(numbers, equal_fit["numbers"].values, least_cell(numbers)).sum(axis=2) > 0
         uninformed = {
             row: Uninformed(
                 self._blamed(row, flat[row] | unscaled[row]),
@@ -269,9 +269,9 @@ class Fitting:
             fits,
             estimate=np.where(lost, np.nan, fits.estimate),
             parameters=replace(fits.parameters, flat=flat),
-            twins=[twin],
+            equal_fits=[equal_fit],
             uninformed=uninformed,
-            ridged=any(flat[row].any() for row in uninformed),
+            is_unidentifiable=any(flat[row].any() for row in uninformed),
         )
 
     def _blamed(self, row: int, parameters: Flags) -> tuple[str, ...]:

@@ -27,16 +27,16 @@ class Observation(NamedTuple):
 
 def listed(data: Data, settings: Settings) -> list[Observation]:
     """All that data of this design may have."""
-    unsplit, pooled = data.catch_at_age.without_own_catch[:, 0], plus_groups(data)[:, 0]
+    is_pooled, pooled = data.catch_at_age.without_own_catch[:, 0], plus_groups(data)[:, 0]
     caught, found = settings.f_states.keys >= 0, []
-    for place, (fleet, year, age) in enumerate(np.ndindex(unsplit.shape)):
-        if caught[fleet, age] and not unsplit[fleet, year, age]:
+    for place, (fleet, year, age) in enumerate(np.ndindex(is_pooled.shape)):
+        if caught[fleet, age] and not is_pooled[fleet, year, age]:
             found.append(Observation(year, fleet, False, (age,), place))
-    for place, (fleet, year) in enumerate(np.ndindex(unsplit.shape[:2]), unsplit.size):
-        if ages := tuple(np.flatnonzero(unsplit[fleet, year] & caught[fleet]).tolist()):
+    for place, (fleet, year) in enumerate(np.ndindex(is_pooled.shape[:2]), is_pooled.size):
+        if ages := tuple(np.flatnonzero(is_pooled[fleet, year] & caught[fleet]).tolist()):
             is_total = not pooled[fleet, year].any()
             found.append(Observation(year, fleet, True, ages, place, is_total=is_total))
-    surveys, first = settings.surveys, unsplit.size + unsplit[..., 0].size
+    surveys, first = settings.surveys, is_pooled.size + is_pooled[..., 0].size
     is_sum, cvs = surveys.beside_samples, surveys.stated_cvs
     ends = np.clip([surveys.youngest, surveys.oldest], *data.ages[[0, -1]]) - data.ages[0]
     for row, (youngest, oldest) in enumerate(ends.T.tolist()):
@@ -61,17 +61,17 @@ class Values(NamedTuple):
 
 def values(data: Data, surveys: Surveys) -> Values:
     catch, count = removals(data), data.replicates
-    at_age, lump = catch.at_age[:, :, 0], catch.lump[:, :, 0]
-    is_closed = ~(at_age > 0).any(axis=-1) & (lump == 0)
-    seen = ((at_age > 0) | plus_groups(data)[:, 0] & (lump > 0)[..., None]).any(axis=2)
+    at_age, unaged = catch.at_age[:, :, 0], catch.unaged[:, :, 0]
+    is_closed = ~(at_age > 0).any(axis=-1) & (unaged == 0)
+    seen = ((at_age > 0) | plus_groups(data)[:, 0] & (unaged > 0)[..., None]).any(axis=2)
     never = ~seen & (at_age == 0).any(axis=2)
     # Left out, a run of such zeros would free that fleet's F to stand in for other deaths.
     left_to_others = (at_age == 0) & (at_age > 0).any(axis=1, keepdims=True)
     fished = ~(is_closed[..., None] | never[:, :, None] | left_to_others)
-    known = np.isfinite(at_age).any(axis=-1) | np.isfinite(lump)
+    known = np.isfinite(at_age).any(axis=-1) | np.isfinite(unaged)
     last_known = (known * np.arange(known.shape[-1])).max(axis=-1, keepdims=True)
     like = np.minimum(np.arange(known.shape[-1] + 1), last_known)[..., None]
-    parts = (at_age.reshape(count, -1), lump.reshape(count, -1), indices(data, surveys))
+    parts = (at_age.reshape(count, -1), unaged.reshape(count, -1), indices(data, surveys))
     return Values(np.concatenate(parts, axis=1), np.take_along_axis(fished, like, axis=2))
 
 

@@ -152,9 +152,9 @@ class SamConfig:
         ):
             if name in self.settings:
                 given = self._by_age(name, len(data.ages))
-                idle = (given >= 0) & ~np.isin(given, np.where(used, given, -1))
-                for row in np.flatnonzero(idle.any(axis=1)):
-                    where = f"{sources[row]} at the ages {spans(data.ages[idle[row]])}"
+                unused = (given >= 0) & ~np.isin(given, np.where(used, given, -1))
+                for row in np.flatnonzero(unused.any(axis=1)):
+                    where = f"{sources[row]} at the ages {spans(data.ages[unused[row]])}"
                     yield Caution(f"does not use ${name} of {file} for {where}, since {why}.", "")
         if "fixed" in made.cvs and not data.surveys.typical_cvs.any():
             yield Caution(f"does not use $fixVarToWeight of {file}, since no survey has CVs.", "")

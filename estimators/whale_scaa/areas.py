@@ -18,8 +18,8 @@ class Distribution:
     def __init__(self, design: Design) -> None:
         self.design, data = design, design.data
         surveys, given = data.surveys, design.options.area_share_sd
-        is_idle = isinstance(given, Parameter) and not design.deviating.any()
-        self._sd = sd = Spread("area_share_sd", 0.0 if is_idle else given, 0.3)
+        is_unused = isinstance(given, Parameter) and not design.deviating.any()
+        self._sd = sd = Spread("area_share_sd", 0.0 if is_unused else given, 0.3)
         self._together = (design.stock_of[:, None] == design.stock_of) * 1.0
         self._others = np.flatnonzero(self._together.argmax(axis=1) != np.arange(len(data.areas)))
         self._year = np.searchsorted(data.years, surveys.year)

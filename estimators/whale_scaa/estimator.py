@@ -14,7 +14,8 @@ from estimators.whale_scaa.options import WhaleScaaOptions
 from stocks.catches import by_fleet, plus_groups
 from stocks.data import Axes, Data, Ints
 from stocks.errors import Caution, OptionError, some, spans
-from stocks.options import Idle
+from stocks.options import Unused
+from stocks.pooling import Split
 
 if TYPE_CHECKING:
     from estimators.engine.model import Model
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 class WhaleScaa(WhaleScaaOptions, Differentiable):
     title: ClassVar = "whale catch-at-age model"
+    tells_apart: ClassVar = frozenset({Split.SEX, Split.AREA})
     operating_model: ClassVar = "scaa"
 
     @property
@@ -113,10 +115,10 @@ class WhaleScaa(WhaleScaaOptions, Differentiable):
                     "If it was far from that, give values for those years.",
                 )
 
-    def idle_keys(self, data: Data) -> Iterator[Idle]:
-        yield from self.idle_survey_keys(data)
-        yield from self.idle_likelihood(data)
-        yield from self.idle_ageing_keys()
+    def unused_keys(self, data: Data) -> Iterator[Unused]:
+        yield from self.unused_survey_keys(data)
+        yield from self.unused_likelihood(data)
+        yield from self.unused_ageing_keys()
         design = Design(self, data)
         composed, keyed = len(design.age_samples[0]) > 0, "age_at_length" in data.tables
         knots, areas = len(self.capacity_years or ()), np.bincount(design.stock_of).max()
@@ -155,4 +157,4 @@ class WhaleScaa(WhaleScaaOptions, Differentiable):
             (areas > 1, ["area_share_sd", *of_fleets("by_area")], "no stock has several areas"),
             (len(data.sexes) > 1, of_fleets("by_sex"), "the catches are not split by sex"),
         )
-        yield from (Idle(keys, why) for works, keys, why in cases if not works)
+        yield from (Unused(keys, why) for works, keys, why in cases if not works)

@@ -12,7 +12,16 @@ from estimators.parts.options.deviations import Deviating, SdOrNone
 from estimators.parts.options.surveys import SelectiveSurvey
 from stocks.ages import Maturity
 from stocks.errors import OptionError
-from stocks.options import Bounds, Idle, Increasing, NonNegative, Options, Parameter, Positive, Span
+from stocks.options import (
+    Bounds,
+    Increasing,
+    NonNegative,
+    Options,
+    Parameter,
+    Positive,
+    Span,
+    Unused,
+)
 from stocks.series import VulnerabilityForm
 
 Shared = Literal["mortality", "growth", "resilience", "capacity", "covariates"]
@@ -38,14 +47,14 @@ class Fleet(Options):
     pool_keys: bool = False
     """Whether its age-length keys are pooled in the same way (App.26)."""
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if not self.lengths:
-            yield Idle(["pool_keys"], "lengths gives no classes to pool into")
+            yield Unused(["pool_keys"], "lengths gives no classes to pool into")
         if self.like:
             why = f"it has the curves of {self.like}"
-            yield Idle(["form", "over", "drift_sd", "by_area", "by_sex"], why)
+            yield Unused(["form", "over", "drift_sd", "by_area", "by_sex"], why)
         elif self.form == "uniform":
-            yield Idle(["over", "drift_sd", "by_area", "by_sex"], "its vulnerability is uniform")
+            yield Unused(["over", "drift_sd", "by_area", "by_sex"], "its vulnerability is uniform")
 
 
 class Growth(Options):
@@ -55,9 +64,9 @@ class Growth(Options):
     walk_from: int | None = None
     """The first year whose rate differs from the one before; by default the data's second."""
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if not self.walk_sd:
-            yield Idle(["walk_from"], "walk_sd is 0")
+            yield Unused(["walk_from"], "walk_sd is 0")
 
 
 class MortalityBySex(Mortality):
@@ -86,10 +95,10 @@ class MortalityBySex(Mortality):
         differs = self.by_sex if self.value is None else isinstance(self.value, dict)
         return SEXES if differs else ("",)
 
-    def moot(self) -> Iterator[Idle]:
-        yield from super().moot()
+    def superseded_keys(self) -> Iterator[Unused]:
+        yield from super().superseded_keys()
         if self.value is not None and not isinstance(self.value, dict):
-            yield Idle(["by_sex"], "one value is fixed for both")
+            yield Unused(["by_sex"], "one value is fixed for both")
 
 
 class Effects(Options):

@@ -121,12 +121,12 @@ class AgeCompositions:
         self._cells = design.cell(fleet, area, sexes, year)
         self._labels = (np.array(data.fleets)[fleet], np.array(data.areas)[area], data.years[year])
         self._bins = Verbatim(np.tile(1.0 * design.classes, (len(year), 1)))
-        self._unsplit = data.catch_at_age.without_own_catch[self._samples]
+        self._is_pooled = data.catch_at_age.without_own_catch[self._samples]
 
     def counts(self, numbers: Array, aged: Array) -> tuple[Counts, Pooling]:
         """A sample with a younger plus group is pooled. One with ages missing is left out."""
         catch, reading = numbers[self._samples], self._reading.of_data
-        pooled = jnp.cumsum(self._unsplit & (catch >= 0), axis=1) > 0
+        pooled = jnp.cumsum(self._is_pooled & (catch >= 0), axis=1) > 0
         catch, pooling = jnp.where(pooled, jnp.nan_to_num(catch), catch), pooled @ reading > 0
         share_aged = aged[self._samples] / catch.sum(axis=1)
         return Counts.of(catch * share_aged[:, None] @ reading), Pooling.of(pooling)
@@ -140,7 +140,7 @@ class AgeCompositions:
         expected = (
             caught @ reading if reading.ndim == 2 else (caught[..., None] * reading).sum(axis=1)
         )
-        return pooling(expected) + 1e-200 if self._unsplit.any() else expected
+        return pooling(expected) + 1e-200 if self._is_pooled.any() else expected
 
     def term(self, counts: Counts, expected: Array) -> Term:
         return Term(

@@ -11,8 +11,9 @@ from estimators.whale_vpa.design import Design
 from estimators.whale_vpa.options import Fleet, WhaleVpaOptions
 from stocks.catches import by_fleet
 from stocks.data import Axes, Data
-from stocks.errors import Aside, Caution, OptionError
-from stocks.options import Idle
+from stocks.errors import Caution, MinorCaution, OptionError
+from stocks.options import Unused
+from stocks.pooling import Split
 
 if TYPE_CHECKING:
     from estimators.engine.model import Model
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 class WhaleVpa(WhaleVpaOptions, Differentiable):
     title: ClassVar = "whale VPA"
+    tells_apart: ClassVar = frozenset({Split.AREA})
     operating_model: ClassVar = "cohorts"
 
     @property
@@ -64,7 +66,7 @@ class WhaleVpa(WhaleVpaOptions, Differentiable):
     def cautions(self, data: Data) -> Iterator[Caution]:
         design, numbers = Design(self, data), np.nan_to_num(data.catch_at_age.numbers[0])
         if beyond := numbers[..., design.members[:, 0] > design.ages[-1]].sum():
-            yield (Aside if beyond < 0.01 * numbers.sum() else Caution)(
+            yield (MinorCaution if beyond < 0.01 * numbers.sum() else Caution)(
                 f"leaves out the {beyond:,.0f} animals caught above its final age of "
                 f"{design.ages[-1]} ({beyond / numbers.sum():.1%} of the catch).",
                 "Raise final_age to remove them.",
@@ -86,29 +88,29 @@ class WhaleVpa(WhaleVpaOptions, Differentiable):
                     "Give those catches ages in catch_at_age.csv.",
                 )
 
-    def idle_keys(self, data: Data) -> Iterator[Idle]:
-        yield from self.idle_survey_keys(data)
-        yield from self.idle_likelihood(data)
-        yield from self.idle_ageing_keys()
+    def unused_keys(self, data: Data) -> Iterator[Unused]:
+        yield from self.unused_survey_keys(data)
+        yield from self.unused_likelihood(data)
+        yield from self.unused_ageing_keys()
         design = Design(self, data)
         if self.births:
-            yield Idle(["old_cohorts"], "with recruitment every cohort is followed")
+            yield Unused(["old_cohorts"], "with recruitment every cohort is followed")
             cells = np.pad(design.fitted_cells, ((0, 0), (design.lead, 0)))
             if min(map(cells.trace, range(1, len(design.years)))) >= self.births.sightings:
-                yield Idle([("recruitment", "sd_unseen")], "every cohort has its full sightings")
+                yield Unused([("recruitment", "sd_unseen")], "every cohort has its full sightings")
         elif design.oldest_age == design.ages[-1]:
-            yield Idle(["old_cohorts"], "no animal outlives oldest_age")
+            yield Unused(["old_cohorts"], "no animal outlives oldest_age")
         if len(data.areas) == 1:
-            yield Idle(["areas"], "there is one area")
+            yield Unused(["areas"], "there is one area")
         if all(design.fleets[name].overdispersion for name in design.fitted_fleets):
-            yield Idle(["overdispersion"], "every fleet whose ages are fitted has its own")
+            yield Unused(["overdispersion"], "every fleet whose ages are fitted has its own")
         for name, fleet in design.fleets.items():
             if name not in design.fitted_fleets:
                 left = ("removes_only", "years") if not fleet.removes_only else ("removes_only",)
                 has_ages = data.catch_at_age.aged[:, data.fleets.index(name)].any()
                 keys = Fleet.model_fields.keys() - set(left if has_ages else ())
-                yield Idle(
+                yield Unused(
                     [("fleets", name, key) for key in sorted(keys)], "none of its ages is fitted"
                 )
             elif (fleet.overdispersion or self.overdispersion) == "reweight":
-                yield Idle([("fleets", name, "weight")], "its ages are reweighted")
+                yield Unused([("fleets", name, "weight")], "its ages are reweighted")

@@ -16,7 +16,6 @@ from stocks.data import Data
 from stocks.errors import OptionError
 from stocks.options import (
     ByAge,
-    Idle,
     Increasing,
     NonNegative,
     Options,
@@ -25,6 +24,7 @@ from stocks.options import (
     Schedule,
     Share,
     Span,
+    Unused,
 )
 
 Overdispersion = Literal["none", "reweight", "dirichlet"]
@@ -55,9 +55,9 @@ class Selectivity(Options):
             raise OptionError("slope_from", "must be above the ages in groups")
         return self
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if not self.groups:
-            yield Idle(["ordered"], "there are no groups")
+            yield Unused(["ordered"], "there are no groups")
 
 
 class Fleet(Options):
@@ -93,9 +93,9 @@ class Capacity(Options):
         self.curvature.require_within("curvature", 1e-3, 1e3)
         return self
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if len(self.years or ()) < 2:
-            yield Idle(["curvature"], "capacity has fewer than two years")
+            yield Unused(["curvature"], "capacity has fewer than two years")
 
 
 class Recruitment(Options):
@@ -119,11 +119,11 @@ class Recruitment(Options):
         self.resilience.require_within("resilience", 0, 1e3)
         return self
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if not self.enabled:
-            yield Idle([key for key, _ in self if key != "enabled"], "it is not enabled")
+            yield Unused([key for key, _ in self if key != "enabled"], "it is not enabled")
         elif isinstance(self.sd, float) and self.sd == self.sd_unseen:
-            yield Idle(["sightings"], "sd and sd_unseen are equal")
+            yield Unused(["sightings"], "sd and sd_unseen are equal")
 
 
 def _tune(value: Any) -> Any:

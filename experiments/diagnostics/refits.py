@@ -39,11 +39,11 @@ class Refitter:
     def as_seen(self) -> "Refitter":
         """With the estimator's view applied once and for all, so that rows are those of its fit."""
         plain = self.estimator.model_copy(update={"data": View()})
-        return replace(self, estimator=plain, data=self.estimator.data(self.data))
+        return replace(self, estimator=plain, data=self.estimator.sees(self.data))
 
     def accepts(self, data: Data) -> bool:
         try:
-            self.estimator.check(self.estimator.data(data.take(np.array([0]))))
+            self.estimator.check(self.estimator.sees(data.take(np.array([0]))))
         except OptionError:
             return False
         return True
@@ -65,7 +65,9 @@ def by_year(series: Iterable[Statistic], fits: Fits) -> Floats:
             own = {one.of: population[one.of] for one in series if one.of in population}
         return population.with_series(own)
 
-    fits = replace(fits, population=derived(fits.population), twins=list(map(derived, fits.twins)))
+    fits = replace(
+        fits, population=derived(fits.population), equal_fits=list(map(derived, fits.equal_fits))
+    )
     return np.stack([in_year(series, fits, year) for year in fits.population.years], axis=1)
 
 

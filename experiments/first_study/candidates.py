@@ -75,7 +75,7 @@ def unsuited(model: str, stock: Stock) -> str:
     if model in ("scaa", "state_space"):
         return "" if data.surveys else "it needs surveys"
     catch, years = removals(data), data.years[data.years <= data.last_year]
-    if (missing := np.isnan(catch.lump[0]).any(axis=(0, 1))[: len(years)]).any():
+    if (missing := np.isnan(catch.unaged[0]).any(axis=(0, 1))[: len(years)]).any():
         return f"it needs every catch, and that of {spans(years[missing])} is missing"
     aged, total = data.catch_at_age.aged[0], np.nan_to_num(catch.total[0])
     unsampled = (total * (aged == 0) * aged.any(axis=(1, 2))[:, None, None]).sum(axis=(0, 1))

@@ -114,8 +114,8 @@ def _in_force(table: Mapping[str, Any]) -> Mapping[str, Any]:
         return table
     # A block's values of 1 may undo those of the block before.
     is_plain = "year" not in table and set(table.get("values", ())) == {1}
-    idle = {"groups", "most", *["values"] * is_plain}
-    return {key: value for key, value in table.items() if key not in idle}
+    unused = {"groups", "most", *["values"] * is_plain}
+    return {key: value for key, value in table.items() if key not in unused}
 
 
 def _operating_models(plan: Plan) -> Iterator[str]:

@@ -13,7 +13,8 @@ from experiments.plugins.isolation import PluginError, call
 from operating_models.contract import Basis, OperatingModel
 from operating_models.streams import Streams
 from stocks.data import BIOLOGY, Axes, Data, Floats
-from stocks.options import Idle, Options
+from stocks.options import Options, Unused
+from stocks.pooling import Split
 from stocks.population import Array, Population, Series
 from stocks.statistics import Statistic
 from stocks.status import Status
@@ -38,6 +39,7 @@ class Plugin(Options):
 
 class PluginEstimator(Plugin, Estimator):
     title: ClassVar = "plug-in"
+    tells_apart: ClassVar = frozenset(Split)
     operating_model: ClassVar = "bootstrap"
 
     kinds: tuple[str, ...] = ()
@@ -59,7 +61,7 @@ class PluginEstimator(Plugin, Estimator):
         return fit.start()
 
     def fit(self, data: Data, request: Request) -> Fits:
-        data = self.data(data)
+        data = self.sees(data)
         count, labels = data.replicates, self.check(data)
         done = [self._fit_one(data.take(np.array([i])), labels) for i in range(count)]
         status, messages, results = zip(*done, strict=True)
@@ -115,7 +117,7 @@ class PluginOperatingModel(Plugin, OperatingModel):
     def check(self, data: Data, basis: Basis) -> Data:
         return data.only(_SIMULATED)
 
-    def idle_keys(self, data: Data, made: Data, basis: Basis) -> Iterator[Idle]:
+    def unused_keys(self, data: Data, made: Data, basis: Basis) -> Iterator[Unused]:
         """Its keys are its own code's."""
         yield from ()
 

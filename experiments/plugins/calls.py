@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stocks import tidy
+from stocks import labelled, tidy
 from stocks.data import Axes, Data
 from stocks.population import Population, Series
 
@@ -29,20 +29,20 @@ def estimate(
 ) -> tuple[bool, dict[str, Series]]:
     result = plugin(**options).estimate(tidy.tables(data))
     converged = bool(result.pop("converged", True)) if isinstance(result, dict) else True
-    return converged, tidy.series_from(result, axes)
+    return converged, labelled.series_from(result, axes)
 
 
 def simulate(
     plugin: Any, options: Mapping[str, Any], fitted: Population, data: Data, key: int
 ) -> tuple[dict[str, Series], Data]:
     random = np.random.default_rng(key)
-    truth, tables = plugin(**options).simulate(tidy.dataset(fitted), tidy.tables(data), random)
-    return tidy.series_from(truth, fitted.axes), tidy.with_values(data, tables)
+    truth, tables = plugin(**options).simulate(labelled.dataset(fitted), tidy.tables(data), random)
+    return labelled.series_from(truth, fitted.axes), tidy.with_values(data, tables)
 
 
 def measure(function: Any, population: Population) -> float:
     """NaN for a population that lacks a series or a label that it asks for."""
     try:
-        return float(function(tidy.dataset(population)))
+        return float(function(labelled.dataset(population)))
     except KeyError:
         return np.nan

@@ -12,7 +12,7 @@ from experiments.plugins.isolation import call
 from experiments.plugins.tables import found, loading
 from management.evidence import Evidence
 from management.rules.contract import Rule
-from stocks import tidy
+from stocks import labelled, tidy
 from stocks.data import Floats
 from stocks.errors import OptionError, suggest
 
@@ -71,7 +71,7 @@ def _advise(
         given["data"] = tidy.tables(evidence.data)
     if population := evidence.population:
         last = max(evidence.last, population.years[0])
-        given["fit"] = tidy.dataset(population).sel(year=slice(last))
+        given["fit"] = labelled.dataset(population).sel(year=slice(last))
     if (limit := float(function(**{key: given[key] for key in takes}, **options))) < 0:
         raise ValueError(f"the rule returned a limit of {limit:g}, which is below 0")
     return limit

@@ -8,7 +8,7 @@ from estimators.contract import Estimator
 from estimators.parts.usage import never_aged
 from stocks.catches import by_fleet, plus_groups, removals
 from stocks.data import Data
-from stocks.errors import Aside, Caution, some, spans
+from stocks.errors import Caution, MinorCaution, some, spans
 from stocks.files.stock import Stock
 
 _ROUNDING = 0.02
@@ -46,7 +46,7 @@ def of_stock(stock: Stock, *, scaled: bool) -> Iterator[Caution]:
     starts = data.ages[pooled.argmax(axis=-1)]
     for age in np.unique(starts[pooled.any(axis=-1)]):
         where = by_fleet(data, pooled.any(axis=-1) & (starts == age))
-        yield Aside(
+        yield MinorCaution(
             f"The catch of {where} has no ages above {age}, which is read as a plus group.", ""
         )
     if scaled and data.catch:
@@ -81,7 +81,7 @@ def dropped(before: Data, after: Data) -> Iterator[Caution]:
 
 
 def tables_read(estimator: Estimator, data: Data) -> frozenset[str]:
-    seen = estimator.data(data)
+    seen = estimator.sees(data)
     read = estimator.reads(seen) & seen.tables
     if estimator.data.ages_from_lengths and "catch_at_age" in read:
         read |= {"catch", "lengths", "age_at_length"}
@@ -94,7 +94,7 @@ def of_estimator(estimator: Estimator, data: Data) -> Iterator[Caution]:
             f"does not use the table{'s' * (len(unread) > 1)} {_listed(unread)}.",
             "Its results owe nothing to those data.",
         )
-    seen = estimator.data(data)
+    seen = estimator.sees(data)
     if not estimator.counts_catch_cvs and (where := _with_catch_cvs(estimator, seen)):
         yield Caution(
             f"takes the catch-at-age of {where} like any other, though it has a CV of its own.",

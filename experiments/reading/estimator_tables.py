@@ -11,11 +11,11 @@ from experiments.reading.settings import EVERY_ESTIMATOR, Mcmc
 from experiments.reading.variants import Variant
 from operating_models.contract import OperatingModel
 from stocks.data import Axes, Data
-from stocks.errors import Aside, Caution, OptionError, require_name
+from stocks.errors import Caution, MinorCaution, OptionError, require_name
 from stocks.files.notes import brief
 from stocks.files.stock import Stock
 from stocks.files.toml import TomlFile
-from stocks.options import Idle
+from stocks.options import Unused
 
 
 class Estimators:
@@ -81,33 +81,37 @@ class Estimators:
                 raise self.unfitted[name]
 
     def review(self, name: str) -> list[Caution]:
-        """Against the real data and any that are sampled otherwise. Idle keys are so in all."""
+        """Against the real data and any that are sampled otherwise. Unused keys are so in all."""
         if not self._fitted_to[name]:
             self.require_real_fit(name)
-        estimator, found, idle = self.models[name], list[Caution](), []
+        estimator, found, unused = self.models[name], list[Caution](), []
         if error := self.unfitted.get(name):
             cause = str(error).partition(". ")[0].rstrip(".")
             finding = f"has no fit to the real data ({cause})."
-            found.append(Aside(finding, "Its refits start from a fit to typical pseudo data."))
+            found.append(
+                MinorCaution(finding, "Its refits start from a fit to typical pseudo data.")
+            )
             if not estimator.has_history:  # such a fit would give nothing to the refits
                 self.notes.append(f"estimator {self.tables[name]} {found.pop().finding[:-1]}")
         for data in self._fitted_to[name]:
-            seen = estimator.data(data)
+            seen = estimator.sees(data)
             with self.file.at("estimators", self.tables[name]):
                 estimator.check_parameters(seen)
             self.notes += [
                 f"estimator {self.tables[name]} {note}" for note in estimator.notes(seen)
             ]
             found += cautions.of_estimator(estimator, data)
-            own = [*estimator.all_moot(), *estimator.idle_keys(seen)]
+            own = [*estimator.all_superseded_keys(), *estimator.unused_keys(seen)]
             if "mortality" not in estimator.reads(seen):
-                own.append(Idle(["data.mortality_factor"], "it does not use the data's M"))
+                own.append(Unused(["data.mortality_factor"], "it does not use the data's M"))
             if estimator.data.stocks == tuple(data.stock_areas):
-                own.append(Idle(["data.stocks"], "the data have no others"))
+                own.append(Unused(["data.stocks"], "the data have no others"))
             if set(estimator.data.surveys or ()) == set(data.surveys.names):
-                own.append(Idle(["data.surveys"], "the data have no others"))
-            idle.append(keys.idle_among(self.given[name], own, self._defaults[name]))
-        always = {path: one for path, one in idle[0].items() if all(path in own for own in idle)}
+                own.append(Unused(["data.surveys"], "the data have no others"))
+            unused.append(keys.unused_among(self.given[name], own, self._defaults[name]))
+        always = {
+            path: one for path, one in unused[0].items() if all(path in own for own in unused)
+        }
         return [*found, *keys.of_keys(always)]
 
     def feed(self, name: str, model: OperatingModel, design: Data, table: str) -> None:

@@ -19,7 +19,7 @@ def check(estimator: Estimator, data: Data) -> Axes:
         remedy = f". An operating model can simulate them, with {keys}." * bool(keys)
         raise OptionError((), f"needs {' and '.join(lacking)}, which the data do not have{remedy}")
     try:
-        seen = estimator.data(data)
+        seen = estimator.sees(data)
     except OptionError as error:
         raise OptionError(("data", *error.key), error.cause) from None
     if lost := estimator.needs - seen.holds:
@@ -28,7 +28,7 @@ def check(estimator: Estimator, data: Data) -> Axes:
 
 
 def check_peels(name: str, estimator: Estimator, data: Data, peels: int) -> None:
-    years, first = estimator.observed_years(data), estimator.data(data).years[0]
+    years, first = estimator.observed_years(data), estimator.sees(data).years[0]
     for peel in range(1, peels + 1):
         try:
             if peel >= len(years) or years[-1 - peel] == first:

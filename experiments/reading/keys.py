@@ -16,7 +16,7 @@ from operating_models.streams import Streams
 from stocks.data import Data, Floats
 from stocks.errors import Caution, some
 from stocks.files.toml import merge
-from stocks.options import Idle
+from stocks.options import Unused
 from stocks.population import Population
 
 Path = tuple[str, ...]
@@ -52,23 +52,23 @@ def leaves(table: Any, above: Path = ()) -> Iterator[tuple[Path, Any]]:
         yield above, table
 
 
-def idle_among(
-    given: Mapping[str, Any], idle: Iterable[Idle], defaults: Mapping[str, Any] | None = None
-) -> dict[Path, Idle]:
-    """The keys `given` that are idle, but for those that only repeat the stock's `defaults`."""
-    usual, found = list(leaves(defaults or {})), dict[Path, Idle]()
+def unused_among(
+    given: Mapping[str, Any], unused: Iterable[Unused], defaults: Mapping[str, Any] | None = None
+) -> dict[Path, Unused]:
+    """The keys `given` that are unused, but for those that only repeat the stock's `defaults`."""
+    usual, found = list(leaves(defaults or {})), dict[Path, Unused]()
     own = [path for path, value in leaves(given) if (path, value) not in usual]
-    for one in idle:
+    for one in unused:
         for path in own:
             if any(path[: len(key)] == key for key in one.paths):
                 found.setdefault(path, one)
     return found
 
 
-def of_keys(idle: Mapping[Path, Idle]) -> Iterator[Caution]:
+def of_keys(unused: Mapping[Path, Unused]) -> Iterator[Caution]:
     """Findings that follow the name of the table."""
     by_cause: dict[tuple[str, str], dict[str, None]] = {}
-    for path, one in idle.items():
+    for path, one in unused.items():
         whole = path[:-1] if len(path) > 1 and path[-1] in ("years", "values") else path
         shown = whole if any(len(key) <= len(whole) for key in one.paths) else path
         by_cause.setdefault((one.when, one.why), {})[".".join(shown)] = None
@@ -84,7 +84,7 @@ def tried(
     known: Iterable[Path],
     fitted: Population,
     data: Data,
-) -> dict[Path, Idle]:
+) -> dict[Path, Unused]:
     """The keys `given`, beyond those `known`, whose change leaves truth and data as they were."""
 
     def outcome(one: OperatingModel) -> _Outcome:
@@ -115,7 +115,7 @@ def tried(
                 if not all(same):
                     break
             if same and all(same):
-                found[path] = Idle([path], why)
+                found[path] = Unused([path], why)
     return found
 
 

@@ -38,7 +38,7 @@ class OperatingModels:
         self.populations: list[Axes] = []
         """The axes of each truth that is specified outright."""
         self.designs: dict[str, Data] = {}
-        self.idle_keys: dict[str, list[keys.Path]] = {}
+        self.unused_keys: dict[str, list[keys.Path]] = {}
         self.extended: dict[str, str] = {}
         self.notes: list[str] = []
         self.findings: dict[str, list[Caution]] = {}
@@ -59,25 +59,25 @@ class OperatingModels:
         for estimator in estimators.refitted:
             estimators.feed(estimator, model, design, variant.table)
         given = {k: v for k, v in variant.options.items() if k not in ("model", "condition_on")}
-        moot = [*model.all_moot(), *model.idle_keys(data, design, basis)]
-        idle = keys.idle_among(variant.options, moot)
+        superseded = [*model.all_superseded_keys(), *model.unused_keys(data, design, basis)]
+        unused = keys.unused_among(variant.options, superseded)
         self.bases[name], self.made[name] = basis, design
         if self.managed:
             years = np.arange(basis.axes["year"][0], self.managed.stop)
             self.populations.append(basis.axes | {"year": years})
         fitted = {n: estimators.models[n] for n in estimators.refitted if n in estimators.axes}
         of_data = cautions.of_pseudo_data(fitted, data, design) if estimators.refitted else ()
-        self.findings[name] = [*of_the_past, *of_data, *keys.of_keys(idle)]
+        self.findings[name] = [*of_the_past, *of_data, *keys.of_keys(unused)]
         self.notes += [f"operating model {variant.table} {note}" for note in model.notes(basis)]
         self.designs.setdefault(design.digest(observations=False), design)
         self.models[name], self.swept[name] = model, variant.swept
-        self.given[name], self.idle_keys[name] = given, list(idle)
+        self.given[name], self.unused_keys[name] = given, list(unused)
         future = model.future if isinstance(model, Simulation) and basis.by_rates else None
         if future and not future.survey_cv:
             said = continued.notes(data, future.survey_every)
             self.notes += [f"operating model {variant.table} {note}" for note in said]
         if self.managed:  # what it does depends on how the procedures fish
-            self.idle_keys[name].append(("recruit_curve", "ssb"))
+            self.unused_keys[name].append(("recruit_curve", "ssb"))
         if variant.extends:
             self.extended[name] = variant.extends
 

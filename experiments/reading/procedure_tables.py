@@ -22,7 +22,7 @@ from management.rules.given import CatchLimit
 from results.measures import names as measure_names
 from stocks.data import Data
 from stocks.errors import Caution, OptionError, require_name, suggest
-from stocks.options import Idle
+from stocks.options import Unused
 from stocks.statistics import Statistic
 
 _PARTIAL_VIEWS = ("stocks", "until", "group")
@@ -175,18 +175,18 @@ class Procedures:
                 cause = f"{tune.option} cannot be {value:g}: {why}"
                 raise OptionError(("tune", "between"), cause) from None
         path = tuple(tune.option.split("."))
-        for idle in _idle_keys(tuned):
-            if any(path[: len(key)] == key for key in idle.paths):
+        for unused in _unused_keys(tuned):
+            if any(path[: len(key)] == key for key in unused.paths):
                 raise OptionError(
-                    ("tune", "option"), f"{tune.option} does nothing, since {idle.why}"
+                    ("tune", "option"), f"{tune.option} does nothing, since {unused.why}"
                 )
 
     def findings(self, plan: Plan) -> dict[str, list[Caution]]:
         """By procedure. They follow its name."""
         found = {}
         for name, one in self.procedures.items():
-            idle = _idle_keys(one)
-            found[name] = list(keys.of_keys(keys.idle_among(self.variants[name].options, idle)))
+            unused = _unused_keys(one)
+            found[name] = list(keys.of_keys(keys.unused_among(self.variants[name].options, unused)))
             if not one.assessed_years(plan):
                 finding = (
                     "sets no limit, since its lags are longer than the years that are managed."
@@ -215,18 +215,20 @@ def _is_fished_before_spawning(design: Data) -> bool:
     return shares[0] is not None and shares[1] is not None and bool(shares[0][-1] @ shares[1][-1])
 
 
-def _idle_keys(procedure: Procedure) -> Iterator[Idle]:
+def _unused_keys(procedure: Procedure) -> Iterator[Unused]:
     options, rule = procedure.options, procedure.rule
-    yield from (*options.all_moot(), *rule.all_moot())
+    yield from (*options.all_superseded_keys(), *rule.all_superseded_keys())
     if procedure.timing.lag == 1:
-        yield Idle(["forecast.meanwhile"], "no year lies between the data and the limit")
+        yield Unused(["forecast.meanwhile"], "no year lies between the data and the limit")
     if options.estimator is None:
-        yield Idle(["estimator", "shortcut"], "this rule uses no assessment")
+        yield Unused(["estimator", "shortcut"], "this rule uses no assessment")
     if options.estimator != SHORTCUT:
-        yield Idle(["shortcut"], 'its estimator is not "shortcut"')
+        yield Unused(["shortcut"], 'its estimator is not "shortcut"')
     if not rule.asks_for_f:
-        yield Idle(["shortcut.f_cv"], "this rule asks for no F")
+        yield Unused(["shortcut.f_cv"], "this rule asks for no F")
     if options.estimator in (PERFECT, SHORTCUT):
-        yield Idle(["forecast.recruit_years", "forecast.meanwhile"], "the truth needs no forecast")
+        yield Unused(
+            ["forecast.recruit_years", "forecast.meanwhile"], "the truth needs no forecast"
+        )
         if isinstance(rule, ByF) and not rule.has_reference_points:
-            yield Idle(["forecast.recent_years"], "the truth needs no forecast")
+            yield Unused(["forecast.recent_years"], "the truth needs no forecast")

@@ -25,7 +25,7 @@ from stocks.data import Axes
 from stocks.errors import Caution, InputError, OptionError, require_name
 from stocks.files.stock import Stock, locate, read_stock
 from stocks.files.toml import TomlFile
-from stocks.options import Idle
+from stocks.options import Unused
 from stocks.plus_groups import pool_old_ages
 from stocks.series import SERIES
 from stocks.statistics import Statistic
@@ -84,13 +84,15 @@ def _with_models(file: TomlFile, settings: Settings, stock: Stock) -> Trial:
         *cautions.about("estimator", {name: estimators.review(name) for name in estimators.models}),
         *cautions.about("operating model", models.findings),
     ]
-    populations, statistics, idle = estimators.populations + models.populations, {}, {}
+    populations, statistics, unused = estimators.populations + models.populations, {}, {}
     for name, table in settings.statistics.items():
         with file.at("statistics", name):
             statistics[name] = one = _statistic(table, estimators, populations)
         if isinstance(one, ReferencePoint) and settings.management:
             statistics[name] = one.model_copy(update={"ages": one.ages or settings.management.ages})
-        idle[name] = keys.of_keys(keys.idle_among(table, statistics[name].all_moot()))
+        unused[name] = keys.of_keys(
+            keys.unused_among(table, statistics[name].all_superseded_keys())
+        )
     plan, notes = None, [*stock.notes, *dict.fromkeys(estimators.notes + models.notes)]
     if procedures:
         plan = procedures.plan(models, statistics)
@@ -113,10 +115,10 @@ def _with_models(file: TomlFile, settings: Settings, stock: Stock) -> Trial:
         stocks=np.unique(np.concatenate([axes["stock"] for axes in populations])),
         designs=models.designs,
         given={"estimators": estimators.given, "operating_models": models.given},
-        idle_keys=models.idle_keys,
+        unused_keys=models.unused_keys,
         extended=models.extended,
         notes=tuple(notes),
-        cautions=(*found, *cautions.about("statistic", idle), *_idle_at_top(file, settings)),
+        cautions=(*found, *cautions.about("statistic", unused), *_unused_at_top(file, settings)),
         file=file,
         plan=plan,
     ).overridden()
@@ -138,19 +140,18 @@ def _chosen(stock: Stock, source: Source) -> Stock:
     return replace(stock, data=data, about=about, cautions=tuple(found))
 
 
-def _idle_at_top(file: TomlFile, settings: Settings) -> Iterator[Caution]:
-    unused = [
-        "standard_errors",
-        "cold_starts",
-        "refit",
-        *["replicates"] * bool(settings.replicates),
-    ]
-    idle = [] if settings.operating_models else [Idle(unused, "it has no operating model")]
+def _unused_at_top(file: TomlFile, settings: Settings) -> Iterator[Caution]:
+    of_refits = ["standard_errors", "cold_starts", "refit"]
+    unused = []
+    if not settings.operating_models:
+        unused.append(Unused(of_refits, "it has no operating model"))
+        if settings.replicates:
+            unused.append(Unused(["replicates"], "it has no operating model"))
     if settings.management:
-        idle.append(Idle(unused[:3], "estimators are refitted only for their procedures"))
-        moot = settings.management.all_moot()
-        idle += [one._replace(keys=[("management", *p) for p in one.paths]) for one in moot]
-    for finding, step in keys.of_keys(keys.idle_among(file.table, idle)):
+        unused.append(Unused(of_refits, "estimators are refitted only for their procedures"))
+        superseded = settings.management.all_superseded_keys()
+        unused += [one._replace(keys=[("management", *p) for p in one.paths]) for one in superseded]
+    for finding, step in keys.of_keys(keys.unused_among(file.table, unused)):
         yield Caution(f"The trial {finding}", step)
 
 

@@ -50,7 +50,7 @@ class Trial:
     """Data of each design that the operating models make, by its digest."""
     given: dict[str, dict[str, dict[str, Any]]]
     """For estimators and for operating models, the keys that the file gives each."""
-    idle_keys: dict[str, list[keys.Path]]
+    unused_keys: dict[str, list[keys.Path]]
     """Those of each operating model that are not to be tried, most since they do nothing."""
     extended: dict[str, str]
     """For each operating model that extends another, the name of that one."""

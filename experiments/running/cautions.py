@@ -13,7 +13,7 @@ from experiments.running.study import Study, why_undefined
 from operating_models.design import past
 from operating_models.options.simulation import Simulation
 from stocks.errors import Caution, some, spans
-from stocks.options import Idle
+from stocks.options import Unused
 
 
 def of_fits(trial: Trial, fits: Mapping[str, Fits]) -> list[Caution]:
@@ -56,7 +56,7 @@ def _of_fit(trial: Trial, name: str, fit: Fits) -> Iterator[Caution]:
         if times[0]:
             finding = f"meets the limit '{limit.label}', with a count of {times[0]:,}"
             yield Caution(f"{finding}: {limit.counted}.", limit.step)
-    yield from idle_priors(trial, name, fit.parameters.estimated)
+    yield from unused_priors(trial, name, fit.parameters.estimated)
 
 
 def _is_of_the_future(trial: Trial, name: str) -> bool:
@@ -65,11 +65,11 @@ def _is_of_the_future(trial: Trial, name: str) -> bool:
     return any(span[1] > trial.data.years[-1] for span in asked if span)
 
 
-def idle_priors(trial: Trial, name: str, estimated: Sequence[str]) -> Iterator[Caution]:
+def unused_priors(trial: Trial, name: str, estimated: Sequence[str]) -> Iterator[Caution]:
     groups = by_prefix(estimated)
     priors = [key for key in getattr(trial.estimators[name], "priors", ()) if key not in groups]
-    idle = Idle([("priors", key) for key in priors], "no such parameter is estimated")
-    found = keys.idle_among(trial.given["estimators"][name], [idle])
+    unused = Unused([("priors", key) for key in priors], "no such parameter is estimated")
+    found = keys.unused_among(trial.given["estimators"][name], [unused])
     yield from keys.of_keys({path[:2]: one for path, one in found.items()})
 
 
@@ -103,7 +103,7 @@ def of_operating_model(study: Study, name: str) -> list[Caution]:
         fitted = study.central(name)
         found = [*_of_defaults_given_up(study, name), *model.cautions(fitted, trial.data)]
         if type(model) in OPERATING_MODELS.values():
-            given, known = trial.given["operating_models"][name], trial.idle_keys[name]
+            given, known = trial.given["operating_models"][name], trial.unused_keys[name]
             found += keys.of_keys(keys.tried(model, given, known, fitted, trial.data))
     if trial.plan and trial.plan.has_ssb and isinstance(model, Simulation):
         found += _of_managed_recruits(model)

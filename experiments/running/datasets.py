@@ -13,8 +13,8 @@ from experiments.running.diagnosing import Case
 from experiments.running.ranking import aic_groups
 from results.trajectories import part
 from stocks.data import Data
+from stocks.labelled import dataset
 from stocks.series import SERIES
-from stocks.tidy import dataset
 
 
 def real_data_groups(trial: Trial, fits: Mapping[str, Fits], data: Data) -> dict[str, xr.Dataset]:

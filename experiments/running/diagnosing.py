@@ -59,7 +59,9 @@ def diagnose(study: Study, case: Case) -> Findings | None:
     (diagnostic, name, profiled), trial = case, study.trial
     fits, settings = study.fits[name], trial.settings
     # With less data, a ridge may open where the whole fit has none.
-    start = replace(fits.start(), ridged=diagnostic in ("retrospective", "leave_one_out"))
+    start = replace(
+        fits.start(), is_unidentifiable=diagnostic in ("retrospective", "leave_one_out")
+    )
     refitter = Refitter(trial.estimators[name], trial.data, fits, study.statistics, start)
     statistics = {
         one: trial.statistics[one] for one in trial.profiled_statistics(study.fits.values())

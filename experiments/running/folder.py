@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 from experiments.reading.trial import Trial
 from results.outputs import Outputs, Publisher
 from results.store import Store, open_results
-from stocks.errors import Aside, Caution, InputError, some
+from stocks.errors import Caution, InputError, MinorCaution, some
 
 STORE = "results.zarr"
 _LOCK = ".rorqual.lock"
@@ -108,7 +108,9 @@ def provenance(trial: Trial, found: Iterable[Caution]) -> dict[str, Any]:
                 "mean_f_ages": about.mean_f_ages,
             },
             "warnings": [list(caution) for caution in cautions],
-            "asides": [i for i, caution in enumerate(cautions) if isinstance(caution, Aside)],
+            "asides": [
+                i for i, caution in enumerate(cautions) if isinstance(caution, MinorCaution)
+            ],
             "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
         }
     )

@@ -25,7 +25,7 @@ def aic_groups(
 def _basis(estimator: Estimator, fit: Fits, data: Data) -> str:
     if (
         not fit.converged[0]
-        or (own := estimator.aic_basis(seen := estimator.data(data), fit)) is None
+        or (own := estimator.aic_basis(seen := estimator.sees(data), fit)) is None
     ):
         return ""
     observed = {kind: one.observed.astype(np.float32).tolist() for kind, one in fit.fitted.items()}

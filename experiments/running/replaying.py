@@ -16,7 +16,7 @@ from experiments.running.datasets import real_data_groups
 from experiments.running.folder import provenance
 from experiments.running.posteriors import stored_draws
 from experiments.running.study import Study, checksums, detailed_request, fit_real_data
-from stocks import tidy
+from stocks import labelled, tidy
 from stocks.data import Data, Floats
 from stocks.errors import Caution, InputError, require_name
 from stocks.files import frames
@@ -98,7 +98,7 @@ def replicate_of(
         ((_, truths, data),) = study.simulate(np.array([number]))
     if not truths.found[0]:
         raise InputError(f"replicate {number} {NO_TRUTH}")
-    made = Replicate(pseudo_tables(trial, data), tidy.dataset(truths.population))
+    made = Replicate(pseudo_tables(trial, data), labelled.dataset(truths.population))
     if results is None:
         return made
     study = replace(study, starts={(model, n): study.start(model, n) for n in trial.refitted})

@@ -53,7 +53,7 @@ def detailed_request(trial: Trial, name: str, data: Data, start: Start | None = 
     """For a fit that is to be shown, with the standard errors of its trajectories."""
     estimator = trial.estimators[name]
     spans = mean_f_ages(trial.resolved(), trial.stock.about.mean_f_ages)
-    yearly = trajectories(estimator.check(estimator.data(data)), spans)
+    yearly = trajectories(estimator.check(estimator.sees(data)), spans)
     return Request(tuple(trial.statistics.values()), start, details=True, trajectories=yearly)
 
 
@@ -189,7 +189,7 @@ class Study(Sources):
         """As each estimator sees them."""
         data, estimators = self.trial.data, self.trial.estimators
         seen = {
-            n: estimators[n].data(self.trial.unfitted.get(n, data)) for n in self.trial.refitted
+            n: estimators[n].sees(self.trial.unfitted.get(n, data)) for n in self.trial.refitted
         }
         return {name: one.stock_areas for name, one in seen.items()}
 
@@ -204,12 +204,12 @@ class Study(Sources):
         for k, statistic in enumerate(self.statistics):
             if not np.isnan(fits.estimate[:, k]).all():
                 matched[:, k], unlike[:, k] = comparison.true_value(statistic, plain[:, k])
-        moot = np.isclose(matched, plain, 1e-9, 0) | np.isnan(fits.estimate)
+        is_same = np.isclose(matched, plain, 1e-9, 0) | np.isnan(fits.estimate)
         trajectory = self._trajectories(fits.population, fits.values)
         trajectory[:, [Unlike.AGES in comparison.unlike(one) for one in self._series]] = np.nan
         return {
-            "matched_truth": np.where(moot, plain, matched),
-            "unlike": unlike * ~moot,
+            "matched_truth": np.where(is_same, plain, matched),
+            "unlike": unlike * ~is_same,
             "trajectory": trajectory,
         }
 

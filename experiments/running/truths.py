@@ -116,7 +116,7 @@ class Conditioning(NamedTuple):
 
         A fish VPA leaves them at its start, so they are set to the geometric mean of recent ones.
         """
-        if not self.fit.twins or "recruits" not in population:
+        if not self.fit.equal_fits or "recruits" not in population:
             return population
         informed = np.isfinite(self.fit.values("recruits", "stock", "year")[0]).all(axis=0)
         assumed = ~informed & np.isfinite(population.values("recruits", "stock", "year")[0, 0])
@@ -156,7 +156,7 @@ class Conditioning(NamedTuple):
         fitted = self.fit.population.repeat(len(streams.replicates))
         _, data = Bootstrap().simulate(fitted, self.data, streams)
         fits = self.estimator.fit(
-            data, Request(self.statistics, replace(self.fit.start(), ridged=False))
+            data, Request(self.statistics, replace(self.fit.start(), is_unidentifiable=False))
         )
         return _with_errors_of(fitted, fits.population), fits.converged, ~fits.converged
 
@@ -167,8 +167,8 @@ class Conditioning(NamedTuple):
 
         A parameter that the fit has on a bound stays there, and the others are drawn given that.
         """
-        from operating_models.arrays import dense
         from operating_models.samplers import normals, transform
+        from stocks.arrays import dense
 
         parameters, start = self.fit.parameters, self.fit.start()
         assert start.inverse_hessian is not None

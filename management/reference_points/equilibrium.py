@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from management.conditions import Conditions
+from management.per_recruit import PerRecruitInputs
 from stocks.data import Floats
 from stocks.recruit_curves import Curve
 from stocks.search import lowest
@@ -18,7 +18,7 @@ _STEP = 1e-20
 class Equilibrium:
     """Methods take F as (replicate, point), and the points are by replicate."""
 
-    def __init__(self, conditions: Conditions, curve: Curve | None = None) -> None:
+    def __init__(self, conditions: PerRecruitInputs, curve: Curve | None = None) -> None:
         self.conditions, self.curve = conditions.averaged(), curve
         self.unfished = np.zeros((len(conditions.mortality), 1))
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from management.autoregression import autoregressive
-from management.conditions import Conditions
+from management.per_recruit import PerRecruitInputs
 from management.reference_points.equilibrium import Equilibrium
 from stocks.data import Floats
 from stocks.recruit_curves import Curve
@@ -25,7 +25,7 @@ class Variation(NamedTuple):
     """Years from spawning to recruitment."""
 
 
-def mean_ssb(conditions: Conditions, curve: Curve, variation: Variation, f: Floats) -> Floats:
+def mean_ssb(conditions: PerRecruitInputs, curve: Curve, variation: Variation, f: Floats) -> Floats:
     """By replicate, at a mean F of `f`; NaN if the stock has no such size.
 
     The equilibrium with mean recruits and mean survival is exact where the curve is flat, as a

@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from management.autoregression import Autocorrelation, autoregressive
-from management.conditions import Conditions, is_fished
+from management.per_recruit import PerRecruitInputs, is_fished
 from management.reference_points.equilibrium import MOST_F, Equilibrium
 from stocks import recruit_curves
 from stocks.data import Axes, Floats
 from stocks.errors import OptionError, spans
-from stocks.options import Idle, NonNegative, Positive, Span
+from stocks.options import NonNegative, Positive, Span, Unused
 from stocks.population import Array, Population
 from stocks.recruit_curves import Curve, CurveFit, CurveForm, Pairs
 from stocks.statistics import Statistic
@@ -79,19 +79,19 @@ class ReferencePoint(Statistic):
     def _is_stochastic(self) -> bool:
         return self.of in get_args(Stochastic)
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if self.of != "f_spr":
-            yield Idle(["share"], "it is for f_spr")
+            yield Unused(["share"], "it is for f_spr")
         if self.of in get_args(PerRecruit):
-            yield Idle(["curve", "curve_years", "autocorrelated"], "it is per recruit")
+            yield Unused(["curve", "curve_years", "autocorrelated"], "it is per recruit")
         if self.of not in RATES and not self._is_stochastic:
-            yield Idle(["ages"], "it is no F")
+            yield Unused(["ages"], "it is no F")
         if not self._is_stochastic:
-            yield Idle(_OF_SIMULATION, "it is not stochastic")
+            yield Unused(_OF_SIMULATION, "it is not stochastic")
         else:
-            yield Idle(["autocorrelated"], "each simulation has that of its own deviations")
+            yield Unused(["autocorrelated"], "each simulation has that of its own deviations")
         if not self.f_cv:
-            yield Idle(["f_autocorrelation"], "f_cv is 0")
+            yield Unused(["f_autocorrelation"], "f_cv is 0")
 
     def check(self, axes: Axes) -> None:
         if not len(axes["age"]):
@@ -138,7 +138,7 @@ class ReferencePoint(Statistic):
     def _lacking(self, population: Population) -> str:
         """What the one replicate lacks, of all that the point is computed from."""
         assert self.years
-        conditions = Conditions.of(population, self.years, self.ages).averaged()
+        conditions = PerRecruitInputs.of(population, self.years, self.ages).averaged()
         if (
             self.of not in get_args(OfCurve)
             and not np.isfinite([*conditions.arrays().values()]).all()
@@ -160,7 +160,7 @@ class ReferencePoint(Statistic):
             return "recruits rise in step with SSB, so no data set the level of the curve"
         if self.of in get_args(OfCurve):
             return "a mean has no such parameter"
-        stock = Equilibrium(Conditions.of(population, self.years, self.ages), curve)
+        stock = Equilibrium(PerRecruitInputs.of(population, self.years, self.ages), curve)
         if not stock.recruits(stock.unfished).any():
             return "its curve cannot sustain the stock even with no fishing"
         return f"the yield still rises at an F of {MOST_F:g}"
@@ -173,7 +173,7 @@ class ReferencePoint(Statistic):
         if self.of in get_args(OfCurve):
             return self._of_curve(population)
         curve = None if self.of in get_args(PerRecruit) else self._curve(population)
-        stock = Equilibrium(Conditions.of(population, self.years, self.ages), curve)
+        stock = Equilibrium(PerRecruitInputs.of(population, self.years, self.ages), curve)
         points: dict[str, Any] = {
             "f01": stock.f_01,
             "fmax": stock.f_max,
@@ -226,7 +226,7 @@ class ReferencePoint(Statistic):
         from management.reference_points import stochastic  # numba is slow to load
 
         assert self.years
-        conditions = Conditions.of(population, self.years, self.ages)
+        conditions = PerRecruitInputs.of(population, self.years, self.ages)
         pairs, random = self._pairs(population), np.random.RandomState(self.seed)
         if lacking := self._lacking(population):
             return Found(np.nan, lacking)

@@ -11,7 +11,7 @@ from numba import njit
 from scipy.optimize import brentq, minimize_scalar
 
 from management.autoregression import autoregressive
-from management.conditions import Conditions
+from management.per_recruit import PerRecruitInputs
 from stocks import recruit_curves
 from stocks.data import Floats, Ints
 from stocks.recruit_curves import CurveForm, Pairs
@@ -112,7 +112,7 @@ def bootstrap(
 
 
 def simulator(
-    conditions: Conditions,
+    conditions: PerRecruitInputs,
     recruitment: Recruitment,
     error: Floats,
     blim: float,

@@ -13,7 +13,7 @@ from management.reference_points.statistic import ReferencePoint
 from management.rules.contract import Change, Rule, Setting, held
 from stocks.data import Flags, Floats
 from stocks.errors import OptionError
-from stocks.options import Idle, NonNegative
+from stocks.options import NonNegative, Unused
 
 
 class ByF(Rule):
@@ -73,9 +73,9 @@ class Ices(ByF):
     f_below: NonNegative = 0.0
     """The most F below `b_lim`."""
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if self.b_lim is None:
-            yield Idle(["f_below"], "there is no b_lim")
+            yield Unused(["f_below"], "there is no b_lim")
 
     def check(self, setting: Setting) -> None:
         super().check(setting)

@@ -13,7 +13,7 @@ from management.rules.contract import Change, Rule, Setting, held
 from management.rules.indices import Index
 from stocks.data import Flags, Floats, within
 from stocks.errors import OptionError, require_name
-from stocks.options import Idle, NonNegative, Options, Positive, Span
+from stocks.options import NonNegative, Options, Positive, Span, Unused
 
 _TRIGGER_OVER_LOWEST = 1.4
 _SLOW_GROWTH, _FAST_GROWTH = 0.2, 0.32
@@ -240,9 +240,9 @@ class HarvestRate(Safeguarded):
             raise OptionError("target", "is required, or else target_years or lengths to set it")
         return self
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if self.target is not None:
-            yield Idle(["target_years", "lengths"], "target is given")
+            yield Unused(["target_years", "lengths"], "target is given")
 
     @property
     def reads_data(self) -> bool:

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from operating_models.arrays import dense, total
 from operating_models.conditioning import equilibrium
 from operating_models.conditioning.base import FEMALE
 from operating_models.conditioning.unfished import Unfished
@@ -15,6 +14,7 @@ from operating_models.dynamics.processes import BirthForm, Births, Equation, Fis
 from operating_models.options.baleen import BaleenOptions
 from operating_models.options.sampling import Sampling
 from operating_models.streams import Streams
+from stocks.arrays import dense, total
 from stocks.data import Floats
 from stocks.errors import OptionError
 from stocks.population import Population, Series

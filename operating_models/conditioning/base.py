@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from operating_models.arrays import dense, exp, ratio, shares, total
 from operating_models.conditioning import curves
 from operating_models.conditioning.draft import over_years
 from operating_models.conditioning.overrides import overridden
@@ -23,6 +22,7 @@ from operating_models.dynamics.processes import (
 )
 from operating_models.streams import Streams
 from stocks.ages import length_midpoints
+from stocks.arrays import dense, exp, ratio, shares, total
 from stocks.data import Data, Floats
 from stocks.population import Population, Series
 from stocks.series import SERIES

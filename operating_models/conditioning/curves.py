@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from operating_models.arrays import exp
 from operating_models.conditioning.draft import Draft
 from operating_models.conditioning.landmarks import Landmarks
 from operating_models.design.plan import Design
 from operating_models.options.population import Fleet
 from operating_models.options.simulation import Simulation
 from stocks.ages import length_midpoints
+from stocks.arrays import exp
 from stocks.data import Data, Floats, Ints
 from stocks.errors import Caution
 from stocks.population import Population

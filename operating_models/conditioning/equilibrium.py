@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from operating_models.arrays import exp, total
+from stocks.arrays import exp, total
 from stocks.data import Floats
 
 _GRID, _ROUNDS = 33, 8

@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from operating_models import samplers
-from operating_models.arrays import dense, exp, ratio, total
 from operating_models.conditioning import stock_recruit
 from operating_models.conditioning.base import shortfall
 from operating_models.conditioning.draft import over_years, without
@@ -16,6 +15,7 @@ from operating_models.conditioning.stock_recruit import CURVE_SERIES, Recruitmen
 from operating_models.design import past
 from operating_models.dynamics.history import History, yearly
 from operating_models.dynamics.processes import BirthForm, Births, Equation, Fishing, Harvest
+from stocks.arrays import dense, exp, ratio, total
 from stocks.data import Floats
 from stocks.errors import OptionError
 from stocks.population import Population, Series

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from operating_models.arrays import ratio, total
 from operating_models.design import biology
 from operating_models.design.plan import Design
 from operating_models.streams import Streams
+from stocks.arrays import ratio, total
 from stocks.data import BIOLOGY, Floats
 from stocks.errors import OptionError
 from stocks.population import Population, Series

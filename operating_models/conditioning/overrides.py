@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from operating_models.arrays import exp, shares, total
 from operating_models.conditioning import curves
 from operating_models.conditioning.draft import Draft, with_latest_biology, with_surveys, without
 from operating_models.conditioning.future import with_future_biology
@@ -12,6 +11,7 @@ from operating_models.design.plan import Design
 from operating_models.options.simulation import Simulation
 from operating_models.streams import Streams
 from stocks.ages import Ageing
+from stocks.arrays import exp, shares, total
 from stocks.data import Data, Ints
 from stocks.errors import OptionError
 from stocks.files.biology import WEIGHTS

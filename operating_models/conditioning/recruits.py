@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.arrays import dense
 from operating_models.kernels import kernel
 from operating_models.options.simulation import Simulation
+from stocks.arrays import dense
 from stocks.data import Flags, Floats
 
 

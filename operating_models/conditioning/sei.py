@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from operating_models.arrays import total
 from operating_models.conditioning import equilibrium
 from operating_models.conditioning.unfished import Unfished
 from operating_models.dynamics.processes import BirthForm, Equation
+from stocks.arrays import total
 from stocks.data import Floats
 from stocks.population import Series
 

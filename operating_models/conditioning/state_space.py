@@ -5,10 +5,10 @@ from itertools import product
 import numpy as np
 
 from operating_models import samplers
-from operating_models.arrays import exp, total
 from operating_models.conditioning.fish import Fish
 from operating_models.dynamics.processes import Survival
 from operating_models.options.simulation import MOST_REDRAWN_F
+from stocks.arrays import exp, total
 from stocks.data import Floats
 from stocks.population import Series
 

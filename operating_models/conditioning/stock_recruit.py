@@ -9,10 +9,10 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from operating_models.arrays import dense, exp, last_of, ratio, total
 from operating_models.conditioning.draft import without
 from operating_models.options.simulation import Simulation
 from stocks import recruit_curves
+from stocks.arrays import dense, exp, last_of, ratio, total
 from stocks.data import Flags, Floats, within
 from stocks.errors import Caution, OptionError
 from stocks.population import Population, Series

@@ -8,11 +8,11 @@ from typing import ClassVar
 import numpy as np
 
 from operating_models import samplers
-from operating_models.arrays import dense, exp, total
 from operating_models.conditioning import equilibrium, recruits
 from operating_models.conditioning.base import FEMALE, Truth, shortfall
 from operating_models.dynamics.history import History, yearly
 from operating_models.dynamics.processes import BirthForm, Births, Equation, Fishing, Harvest
+from stocks.arrays import dense, exp, total
 from stocks.data import Floats, within
 from stocks.population import Population, Series
 from stocks.series import SERIES

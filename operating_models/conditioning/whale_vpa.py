@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from operating_models import samplers
-from operating_models.arrays import dense, exp, last_of, ratio, shares, total
 from operating_models.conditioning import curves, recruits
 from operating_models.conditioning.base import FEMALE, shortfall
 from operating_models.conditioning.draft import without
@@ -15,6 +14,7 @@ from operating_models.dynamics.history import History, yearly
 from operating_models.dynamics.processes import BirthForm, Births, Equation, Fishing, Harvest
 from operating_models.options.sampling import Sampling
 from stocks.ages import single_ages
+from stocks.arrays import dense, exp, last_of, ratio, shares, total
 from stocks.data import Flags, Floats, within
 from stocks.errors import OptionError
 from stocks.population import Population, Series

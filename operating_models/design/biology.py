@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from operating_models.arrays import exp, last_of, total
 from operating_models.options.sampling import Future
 from operating_models.options.simulation import Simulation
+from stocks.arrays import exp, last_of, total
 from stocks.data import Data, Flags, Floats, Ints, within
 from stocks.errors import OptionError
 from stocks.files.biology import SHARES, WEIGHTS

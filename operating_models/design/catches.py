@@ -75,9 +75,9 @@ def with_age_samples(
     shape = (*caught.shape, len(data.ages))
     require_at_most(int(np.prod(shape)), MAX_CELLS, "ages", "cells of catch-at-age")
     numbers, aged = np.zeros(shape), np.zeros(caught.shape)
-    unsplit = np.repeat(caught[..., None] > 0, len(data.ages), axis=-1)
+    is_pooled = np.repeat(caught[..., None] > 0, len(data.ages), axis=-1)
     if real := data.catch_at_age:
-        numbers[:], aged[:], unsplit[:] = real.numbers[0], real.aged[0], real.without_own_catch
+        numbers[:], aged[:], is_pooled[:] = real.numbers[0], real.aged[0], real.without_own_catch
     alive = single_ages(data.ages)[:, 0] <= single_ages(ages)[-1, -1]
     for entry in entries:
         cells = _fished(entry, data, caught, "ages")
@@ -85,8 +85,8 @@ def with_age_samples(
         share[cells] = np.nan if entry.share is None else entry.share
         is_aged = (aged[cells] > 0)[:, None]
         numbers[cells] = is_aged * caught[cells, None] * alive / alive.sum()
-        unsplit[cells], changed[cells] = ~is_aged, True
-    made = CatchAtAge(numbers[None], aged[None], unsplit)
+        is_pooled[cells], changed[cells] = ~is_aged, True
+    made = CatchAtAge(numbers[None], aged[None], is_pooled)
     if real.cv.size:
         made = replace(made, cv=np.where(changed[..., None], np.nan, real.cv))
     return replace(data, catch_at_age=made), changed, share

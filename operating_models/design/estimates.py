@@ -144,6 +144,7 @@ def _appended(surveys: Surveys, rows: dict[str, np.ndarray], area: Ints, year: I
     columns = {name: np.tile(column, len(year)) for name, column in rows.items()}
     columns |= {"area": area.repeat(len(rows["cv"])), "year": year.repeat(len(rows["cv"]))}
     columns["additional_share"] = surveys.additional_shares(columns["survey"], columns["area"])
+    columns["stock"] = np.full(len(columns["year"]), "")
     longer = {name: np.append(getattr(surveys, name), new) for name, new in columns.items()}
     longer["estimate"] = longer["estimate"][None]
     if surveys.covariance.size:

@@ -148,9 +148,9 @@ def _with_planned_catch(
         numbers, caught = np.where(later[:, None], 0.0, real.numbers), planned.sum(axis=2)
         numbers[0, ..., 0] += caught
         aged = np.where(later, future.aged * caught, real.aged)
-        unsplit = real.unsplit if by_rates else real.without_own_catch & ~later[:, None]
+        is_pooled = real.is_pooled if by_rates else real.without_own_catch & ~later[:, None]
         longer = replace(
-            longer, catch_at_age=replace(real, numbers=numbers, aged=aged, unsplit=unsplit)
+            longer, catch_at_age=replace(real, numbers=numbers, aged=aged, is_pooled=is_pooled)
         )
     if longer.catch and not by_rates:
         by_sex = planned * np.ones(longer.catch.taken.shape) * planned.shape[2] / len(data.sexes)

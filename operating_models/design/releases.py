@@ -34,6 +34,8 @@ def with_releases(options: Simulation, data: Data) -> tuple[Data, Flags]:
             release_year=np.append(marks.release_year[kept], data.years[year]),
             in_winter=np.append(marks.in_winter[kept], np.full(len(year), in_winter)),
             origin=np.append(marks.origin[kept], area),
+            age=marks.age[:0],
+            season=marks.season[:0],
             released=np.concatenate([marks.released[:, kept], released], axis=1),
             recaptured=np.pad(marks.recaptured[:, kept], ((0, 0), (0, len(year)), (0, 0), (0, 0))),
         )

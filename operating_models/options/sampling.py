@@ -9,12 +9,12 @@ from stocks.errors import OptionError
 from stocks.options import (
     Bounds,
     Every,
-    Idle,
     Increasing,
     NonNegative,
     Options,
     Positive,
     Span,
+    Unused,
     checked_as,
 )
 
@@ -73,11 +73,11 @@ class Future(Options):
     selectivity_years: Recent = 5
     """A count is of years with fishing."""
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if not self.survey_cv:
-            yield Idle(["survey"], "without survey_cv there is no survey")
+            yield Unused(["survey"], "without survey_cv there is no survey")
         if self.catch == 0:
-            yield Idle(["aged", "fleet"], "nothing is caught")
+            yield Unused(["aged", "fleet"], "nothing is caught")
 
 
 class Occasions(Options):

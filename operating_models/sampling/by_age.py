@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from operating_models.arrays import dense, exp, ratio, total
+from stocks.arrays import dense, exp, ratio, total
 from stocks.data import Data, Floats
 from stocks.population import Population
 from stocks.surveys import Form, Surveys

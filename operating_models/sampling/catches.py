@@ -6,10 +6,10 @@ from functools import reduce
 import numpy as np
 
 from operating_models import samplers
-from operating_models.arrays import dense, exp, ratio, total
 from operating_models.conditioning.base import Truth
 from operating_models.dynamics.history import History, all_years
 from stocks.ages import Ageing, misreading, single_ages
+from stocks.arrays import dense, exp, ratio, total
 from stocks.catches import reported_like
 from stocks.data import Data, Floats, Ints, Lengths
 from stocks.population import Population

@@ -7,10 +7,10 @@ from itertools import product
 import numpy as np
 
 from operating_models import samplers
-from operating_models.arrays import dense, exp
 from operating_models.contract import OperatingModel
 from operating_models.sampling import by_age
 from operating_models.streams import Keys, Streams, scramble
+from stocks.arrays import dense, exp
 from stocks.catches import removals
 from stocks.data import Catch, CatchAtAge, Data, Flags, Floats, Ints, Lengths, Marks
 from stocks.population import Population

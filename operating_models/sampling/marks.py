@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from operating_models import samplers
-from operating_models.arrays import dense, ratio, shares, total
 from operating_models.conditioning.base import Truth, release_labels
 from operating_models.dynamics.history import History
+from stocks.arrays import dense, ratio, shares, total
 from stocks.data import Floats, Marks
 
 

@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from operating_models import samplers
-from operating_models.arrays import dense, ratio, total
 from operating_models.conditioning.base import Truth
 from operating_models.sampling.errors import estimate_labels
+from stocks.arrays import dense, ratio, total
 from stocks.data import Data
 from stocks.population import Population
 from stocks.surveys import Form, Surveys

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from operating_models import samplers
-from operating_models.arrays import dense, exp, ratio, total
 from operating_models.conditioning.base import Truth
 from operating_models.design.past import survey_trends
 from operating_models.dynamics.history import History, all_years
 from operating_models.sampling.by_age import as_fitted
+from stocks.arrays import dense, exp, ratio, total
 from stocks.data import Floats, Ints
 from stocks.errors import OptionError
 from stocks.population import Population

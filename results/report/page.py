@@ -20,7 +20,7 @@ from results.report.canvas import theme
 from results.report.figures import FIGURES, LEADING, SECTIONS
 from results.report.pictures import MOST_DRAWN, Drawn, pictures
 from results.report.source import DRAWN, Source
-from stocks.errors import Aside, Caution
+from stocks.errors import Caution, MinorCaution
 
 _STATISTICS_ACROSS = 4
 _MOST_FAILURES = 50
@@ -51,8 +51,8 @@ def write_report(
         replicates=done,
         planned=planned,
         findings=findings,
-        warnings=[one for one in cautions if not isinstance(one, Aside)],
-        asides=[one for one in cautions if isinstance(one, Aside)],
+        warnings=[one for one in cautions if not isinstance(one, MinorCaution)],
+        asides=[one for one in cautions if isinstance(one, MinorCaution)],
         lead=lead,
         figures={name: list(filter(None, map(drawn.get, own))) for name, own in SECTIONS.items()},
         tables=_tables(source),

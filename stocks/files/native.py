@@ -80,16 +80,16 @@ def _catch_at_age(catch: Records, totals: Records, aged: Records, axes: Axes) ->
     if not catch.rows:
         return CatchAtAge()
     numbers, counts, ages = catch.array(axes), aged.array(axes), axes.labels["age"]
-    unsplit = np.zeros(numbers.shape, bool)
+    is_pooled = np.zeros(numbers.shape, bool)
     for key, row in catch.rows.items():
         if key[-1] < ages[-1] and row.is_plus("age") and row.has("catch"):
             fleet, area, year, first = axes.index(catch.dims, key, row)
             older = numbers[fleet, area, year, first + 1 :]
             if (older > 0).any():
                 raise row.error(f"age {key[-1]}+ is a plus group, but older ages have a catch too")
-            older[:], unsplit[fleet, area, year, first:] = np.nan, True
+            older[:], is_pooled[fleet, area, year, first:] = np.nan, True
     for key, row in {key[:-1]: row for key, row in reversed(catch.rows.items())}.items():
-        pooled = unsplit[axes.index(catch.dims[:-1], key, row)]
+        pooled = is_pooled[axes.index(catch.dims[:-1], key, row)]
         for age in (a for a, p in zip(ages, pooled, strict=True) if not p):
             if (*key, age) not in catch.rows:
                 raise row.error(
@@ -105,7 +105,7 @@ def _catch_at_age(catch: Records, totals: Records, aged: Records, axes: Axes) ->
         cell = axes.index(aged.dims, key, row)
         if counts[cell] > 0 and numbers[cell].sum() == 0:
             raise row.error(f"animals were aged in {key[2]}, but that fleet has no catch then")
-    made = CatchAtAge(numbers[None], counts[None], unsplit)
+    made = CatchAtAge(numbers[None], counts[None], is_pooled)
     if stated := {key: row for key, row in catch.rows.items() if row.has("cv")}:
         made = replace(made, cv=np.full(made.numbers.shape, np.nan))
         for key, row in stated.items():

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from stocks.catches import BlankAges, mark_unsplit, refuse_blank_ages, settle_surveys
+from stocks.catches import BlankAges, mark_pooled, refuse_blank_ages, settle_surveys
 from stocks.data import Data
 from stocks.errors import Caution, InputError, OptionError, require_name, some, suggest
 from stocks.files.asap.layout import CHECK_VALUE, is_asap
@@ -117,7 +117,7 @@ def described(
     data = _with_usual_biology(replace(data, stocks=about.stocks), path, notes)
     if not about.blank_ages:
         refuse_blank_ages(data, path)
-    data = settle_surveys(mark_unsplit(data, about.blank_ages), about.blank_ages, cautions)
+    data = settle_surveys(mark_pooled(data, about.blank_ages), about.blank_ages, cautions)
     return Stock(path, data, about, description, tuple(notes), tuple(cautions))
 
 

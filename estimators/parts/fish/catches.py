@@ -58,27 +58,27 @@ class Catches:
         self.blocks = [Block("log_catch_sd", -0.7, (bounds[0], bounds[1]), 0.3, data.fleets)]
 
     def inputs(self, inputs: FishInputs, aged: Array) -> CatchInputs:
-        by_cell, blank, lump = self._by_cell[:, None], jnp.isnan(inputs.catch), inputs.lump
-        fished = (inputs.catch > 0).any(axis=-1) | (lump != 0)
-        total_only = blank.all(axis=-1) & (lump > 0)
-        pooling = Pooling.of(blank & (jnp.isfinite(lump) & ~total_only)[..., None])
-        catch = jnp.where(pooling.first, lump[..., None], inputs.catch)
+        by_cell, blank, unaged = self._by_cell[:, None], jnp.isnan(inputs.catch), inputs.unaged
+        fished = (inputs.catch > 0).any(axis=-1) | (unaged != 0)
+        total_only = blank.all(axis=-1) & (unaged > 0)
+        pooling = Pooling.of(blank & (jnp.isfinite(unaged) & ~total_only)[..., None])
+        catch = jnp.where(pooling.first, unaged[..., None], inputs.catch)
         catch = jnp.where(self._counted, catch, jnp.nan)
-        seen = ((catch > 0) | pooling.cells & (lump > 0)[..., None]).any(axis=1, keepdims=True)
+        seen = ((catch > 0) | pooling.cells & (unaged > 0)[..., None]).any(axis=1, keepdims=True)
         unseen = ((catch == 0) & fished[..., None]).any(axis=1, keepdims=True) & ~seen
         selected = ~(unseen & by_cell[..., None])
         least = jnp.where(catch > 0, catch, jnp.inf).min(axis=1, keepdims=True)
         least = jnp.where(jnp.isfinite(least), least, least.min())
         counts = catch * (aged * ~by_cell / jnp.nansum(catch, axis=-1))[..., None]
-        total = jnp.where(total_only, lump, jnp.nansum(catch * self._size, axis=-1))
+        total = jnp.where(total_only, unaged, jnp.nansum(catch * self._size, axis=-1))
         return CatchInputs(
             fished=fished,
-            missing=jnp.isnan(lump) & (blank.all(axis=-1) | ~by_cell) & inputs.observed,
+            missing=jnp.isnan(unaged) & (blank.all(axis=-1) | ~by_cell) & inputs.observed,
             total_only=total_only,
             selected=selected,
             pooling=pooling,
             catch=jnp.where(fished[..., None] & selected, catch, jnp.nan),
-            total=jnp.where(total_only | fished & ~by_cell & jnp.isfinite(lump), total, jnp.nan),
+            total=jnp.where(total_only | fished & ~by_cell & jnp.isfinite(unaged), total, jnp.nan),
             limit=jnp.where(jnp.isfinite(least), least / 2, 1.0),
             counts=Counts.of(counts.reshape(-1, catch.shape[-1])),
         )

@@ -11,7 +11,7 @@ from estimators.parts.options.surveys import Survey
 from estimators.parts.usage import require_annual
 from stocks.data import Data, Flags, Ints
 from stocks.errors import OptionError, require_name, spans
-from stocks.options import Idle, Span
+from stocks.options import Span, Unused
 from stocks.surveys import Surveys
 
 
@@ -34,11 +34,11 @@ def survey_patterns(options: AgeBased, data: Data) -> dict[str, Pattern]:
     return patterns
 
 
-def idle_survey_keys(options: AgeBased, data: Data) -> Iterator[Idle]:
-    yield from options.idle_survey_keys(data)
+def unused_survey_keys(options: AgeBased, data: Data) -> Iterator[Unused]:
+    yield from options.unused_survey_keys(data)
     for name, pattern in survey_patterns(options, data).items():
         if not pattern.groups:
-            yield Idle([("surveys", name, "selectivity", "most")], "no value is estimated")
+            yield Unused([("surveys", name, "selectivity", "most")], "no value is estimated")
 
 
 def age_classes(surveys: Surveys, ages: Ints, rows: Flags) -> list[Span]:

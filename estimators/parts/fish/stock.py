@@ -28,7 +28,7 @@ class FishInputs(NamedTuple):
     """Whether each year is within the data; false after a peel."""
     catch: Array
     """(fleet, year, age), NaN where an age has no catch of its own."""
-    lump: Array
+    unaged: Array
     """(fleet, year): the catch of those ages together; NaN if it is missing."""
     surveys: Any
     """None without surveys."""
@@ -56,7 +56,7 @@ class FishStock:
 
     def observations(self, data: Data) -> dict[str, Floats]:
         catch = removals(data)
-        arrays = {"catch": catch.at_age[:, :, 0], "lump": catch.lump[:, :, 0]}
+        arrays = {"catch": catch.at_age[:, :, 0], "unaged": catch.unaged[:, :, 0]}
         return arrays | (self._surveys.fit.observations(data) if self._surveys else {})
 
     def typical_catch(self, data: Data) -> Floats:
@@ -102,11 +102,11 @@ class FishStock:
         return cells & (cells.sum(axis=-1, keepdims=True) > 1)
 
     def inputs(self, observations: Values) -> FishInputs:
-        catch, lump = observations["catch"], observations["lump"]
-        given = ~jnp.isnan(catch).all(axis=(0, 2)) | jnp.isfinite(lump).any(axis=0)
+        catch, unaged = observations["catch"], observations["unaged"]
+        given = ~jnp.isnan(catch).all(axis=(0, 2)) | jnp.isfinite(unaged).any(axis=0)
         observed = jnp.cumsum(given[::-1])[::-1] > 0
         surveys = self._surveys and self._surveys.inputs(observations, observed)
-        return FishInputs(observed, catch, lump, surveys)
+        return FishInputs(observed, catch, unaged, surveys)
 
     def surveyed(self, inputs: FishInputs) -> Array:
         """(year, age): whether a survey found animals of that age alone."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from stocks.ages import Ageing, misreading, single_ages
 from stocks.data import Floats, Ints
-from stocks.options import Factor, Idle, Options
+from stocks.options import Factor, Options, Unused
 
 
 class Misreading(Options):
@@ -19,11 +19,11 @@ class Misreading(Options):
     def reading(self) -> Ageing:
         return self.ageing
 
-    def idle_ageing_keys(self) -> Iterator[Idle]:
+    def unused_ageing_keys(self) -> Iterator[Unused]:
         if not self.reading.mean:
-            yield Idle(["ageing_bias_factor"], "there is no bias without ageing.mean")
+            yield Unused(["ageing_bias_factor"], "there is no bias without ageing.mean")
         if not (self.reading.sd or self.reading.cv):
-            yield Idle(["ageing_sd_factor"], "ages are read with no scatter")
+            yield Unused(["ageing_sd_factor"], "ages are read with no scatter")
 
     def ageing_factors(self, years: Ints) -> dict[str, Floats]:
         """Those that are given, by the name of their series."""

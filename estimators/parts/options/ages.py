@@ -11,10 +11,10 @@ from stocks.data import Floats, Ints
 from stocks.errors import OptionError
 from stocks.options import (
     Bounds,
-    Idle,
     Increasing,
     Options,
     Positive,
+    Unused,
 )
 from stocks.series import Fishing
 
@@ -114,9 +114,9 @@ class Mortality(Options):
                 cause = f"lie outside the model's, {years[0]} to {years[-1]}, so nothing can change"
                 raise OptionError(("mortality", "trend", "years"), cause)
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if self.value is not None:
-            yield Idle(["bounds"], "its value is fixed")
+            yield Unused(["bounds"], "its value is fixed")
 
 
 class AgeBased(Tuning):

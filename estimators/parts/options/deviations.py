@@ -8,7 +8,7 @@ from pydantic import ValidatorFunctionWrapHandler, WrapValidator, model_validato
 
 from stocks.data import Data
 from stocks.errors import OptionError
-from stocks.options import Idle, NonNegative, Options, Parameter, Positive, checked_as
+from stocks.options import NonNegative, Options, Parameter, Positive, Unused, checked_as
 
 
 def _sd(kind: Any) -> WrapValidator:
@@ -66,6 +66,6 @@ class Deviating(Options):
     def is_penalised(self, data: Data) -> bool:
         return self.likelihood == "penalised" and self.has_deviations(data)
 
-    def idle_likelihood(self, data: Data) -> Iterator[Idle]:
+    def unused_likelihood(self, data: Data) -> Iterator[Unused]:
         if not self.has_deviations(data):
-            yield Idle(["likelihood"], "with these options and data it has no deviations")
+            yield Unused(["likelihood"], "with these options and data it has no deviations")

@@ -7,10 +7,10 @@ from pydantic import model_validator
 
 from stocks.errors import OptionError
 from stocks.options import (
-    Idle,
     Options,
     Positive,
     Span,
+    Unused,
 )
 
 
@@ -40,6 +40,6 @@ class OldestF(Options):
             self.refuse(("ages", "factor"), 'goes with rule = "mean" or "heinke"')
         return self
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if self.rule == "free":
-            yield Idle(["until"], "no rule applies")
+            yield Unused(["until"], "no rule applies")

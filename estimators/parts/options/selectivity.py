@@ -9,12 +9,12 @@ from pydantic import SerializerFunctionWrapHandler, model_serializer, model_vali
 from stocks.data import Data, within
 from stocks.errors import OptionError
 from stocks.options import (
-    Idle,
     NonNegative,
     Options,
     Parameter,
     Positive,
     Span,
+    Unused,
 )
 
 
@@ -43,13 +43,13 @@ class Shape(Options):
     fall: Side | None = None
     """Of the logistic forms. By default they are estimated."""
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if self.form in ("free", "logistic"):
-            yield Idle(["fall", *["rise"] * (self.form == "free")], f"the form is {self.form}")
+            yield Unused(["fall", *["rise"] * (self.form == "free")], f"the form is {self.form}")
         if self.form not in ("free", None):
-            yield Idle(["groups", "most"], f"the form is {self.form}")
+            yield Unused(["groups", "most"], f"the form is {self.form}")
         elif self.groups == ():
-            yield Idle(["most"], "no value is estimated")
+            yield Unused(["most"], "no value is estimated")
 
     def check(self, data: Data, *key: str) -> None:
         if self.values is not None and len(self.values) != len(data.ages):
@@ -86,14 +86,14 @@ class Pattern(Shape):
         resets = [one.year for one in self.blocks if "most" in one.changes and one.most == default]
         return dump(self) | ({"most_reset_in": resets} if resets and self.most != default else {})
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         """A later block may take up what the first does not."""
-        for idle in super().moot():
-            forms = {"fall": ("logistic", "double_logistic")}.get(str(idle.keys[0]))
+        for unused in super().superseded_keys():
+            forms = {"fall": ("logistic", "double_logistic")}.get(str(unused.keys[0]))
             if not any(
                 b.form in forms if forms else b.form == "free" or b.groups for b in self.blocks
             ):
-                yield idle
+                yield unused
 
     @property
     def estimates_something(self) -> bool:

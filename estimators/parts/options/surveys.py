@@ -11,10 +11,10 @@ from stocks.data import Data
 from stocks.errors import OptionError, require_name
 from stocks.options import (
     Bounds,
-    Idle,
     Options,
     Parameter,
     Positive,
+    Unused,
 )
 from stocks.surveys import Form, Surveys, Unit
 
@@ -61,9 +61,9 @@ class Survey(Options):
         """Its catchability."""
         return self.catchability or Parameter(value=1.0 if absolute and not self.prior else None)
 
-    def moot(self) -> Iterator[Idle]:
+    def superseded_keys(self) -> Iterator[Unused]:
         if self.catchability and self.catchability.value is not None:
-            yield Idle(["prior"], "catchability is fixed")
+            yield Unused(["prior"], "catchability is fixed")
 
 
 class SelectiveSurvey(Survey):
@@ -101,31 +101,31 @@ class Tuning(Options):
         for name in self.surveys:
             require_name(("surveys", name), "survey", name, data.surveys.names)
 
-    def idle_survey_keys(self, data: Data) -> Iterator[Idle]:
+    def unused_survey_keys(self, data: Data) -> Iterator[Unused]:
         surveys, fitted = data.surveys, list[tuple[Survey, bool]]()
         for i, name in enumerate(surveys.names):
             own = (surveys.survey == i) & np.isfinite(surveys.estimate[0])
             survey = self.surveys.get(name, Survey())
             if not own.any():
-                yield Idle([("surveys", name)], "no estimate of that survey is fitted")
+                yield Unused([("surveys", name)], "no estimate of that survey is fitted")
                 continue
             fitted.append((survey, survey.scale(surveys.absolute[i]).value is not None))
             if fitted[-1][1] or len(data.areas) == 1:
                 why = "there is one area, or catchability is fixed"
-                yield Idle([("surveys", name, "by_area")], why)
+                yield Unused([("surveys", name, "by_area")], why)
             if surveys.unit[i] == Unit.SSB:
-                yield Idle([("surveys", name, "timing")], "an index of SSB is taken at spawning")
+                yield Unused([("surveys", name, "timing")], "an index of SSB is taken at spawning")
             unstated = (surveys.cv[own & (surveys.form != Form.AGED)] == 0).any()
             if unstated and survey.additional_cv and survey.additional_cv.value == 0:
-                yield Idle([("surveys", name, "additional_cv")], "no CV is stated to add it to")
+                yield Unused([("surveys", name, "additional_cv")], "no CV is stated to add it to")
             if not surveys.additional_share[own].any():
-                yield Idle([("surveys", name, "additional_cv")], "its additional_share is 0")
+                yield Unused([("surveys", name, "additional_cv")], "its additional_share is 0")
         if not any(fixed for _, fixed in fitted):
-            yield Idle(["detection"], "no survey has a fixed catchability")
+            yield Unused(["detection"], "no survey has a fixed catchability")
         if all(survey.additional_cv for survey, _ in fitted):
-            yield Idle(["additional_cv"], "no survey is without one of its own")
+            yield Unused(["additional_cv"], "no survey is without one of its own")
         elif not surveys.additional_share.any():
-            yield Idle(["additional_cv"], "every additional_share is 0")
+            yield Unused(["additional_cv"], "every additional_share is 0")
 
     def require_plain_surveys(self, data: Data, remedy: str = "") -> None:
         """For the models whose surveys count the whole population."""

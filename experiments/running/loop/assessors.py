@@ -10,7 +10,7 @@ from estimators.contract import Estimator, Fits, Request, Start
 from experiments.plugins.isolation import PluginError
 from management.autoregression import autoregressive
 from management.options import Shortcut
-from operating_models.arrays import exp
+from stocks.arrays import exp
 from stocks.data import Data, Floats, Ints
 from stocks.population import Population, Series
 from stocks.status import Status
@@ -97,13 +97,13 @@ class Refits:
 
 
 def _of(fits: Fits, rows: np.ndarray) -> Fits:
-    twins = [twin.take(rows) for twin in fits.twins]
-    return replace(fits, population=fits.population.take(rows), twins=twins)
+    equal_fits = [equal_fit.take(rows) for equal_fit in fits.equal_fits]
+    return replace(fits, population=fits.population.take(rows), equal_fits=equal_fits)
 
 
 def _informed(fits: Fits) -> Population:
     population = fits.population
-    names = [name for name in _READ if name in population] if fits.twins else []
+    names = [name for name in _READ if name in population] if fits.equal_fits else []
     return population.with_series({n: Series(population.dims(n), fits.values(n)) for n in names})
 
 

@@ -10,8 +10,8 @@ from experiments.reading.procedures import PERFECT, SHORTCUT, Plan, Procedure
 from experiments.running.loop.assessors import Assessed, Errors, Failed, Refits, Starts, failure
 from management import indicators
 from management.evidence import Evidence, Unsuited, latest
-from operating_models.arrays import exp
 from results.layout import heading
+from stocks.arrays import exp
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.population import Population
 from stocks.status import Status

@@ -54,4 +54,4 @@ def starts(estimator: Estimator, real: Fits, truth: "ManagedTruth", years: Itera
 
 
 def _freed(start: Start) -> Start:
-    return replace(start, inverse_hessian=None, tilt=None)
+    return replace(start, inverse_hessian=None, surrogate=None)

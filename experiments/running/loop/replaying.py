@@ -18,7 +18,7 @@ from experiments.running.replaying import (
     require_as_stored,
 )
 from results.layout import MANAGED, MESSAGE
-from stocks import tidy
+from stocks import labelled
 from stocks.data import Data
 from stocks.errors import InputError, require_name, spans
 
@@ -58,7 +58,7 @@ def course_of(
     )
     data, start = seen[year or max(seen)] if seen and results else (truth.data(plan.last), None)
     tables, course = pseudo_tables(trial, data), _own(study, stored)
-    made = Replicate(tables, tidy.dataset(truth.population()), None, course)
+    made = Replicate(tables, labelled.dataset(truth.population()), None, course)
     if results is None:
         return made
     kept = results[MANAGED.group].to_dataset().sel(operating_model=model, procedure=name)
