@@ -13,7 +13,9 @@ from pydantic import Field
 from estimators.identifiability import differs, least_cell
 from estimators.limits import Limit
 from estimators.surrogate import Surrogate
+from stocks.choices import Choices, Driver
 from stocks.data import Axes, Data, Flags, Floats, Ints
+from stocks.description import Description
 from stocks.errors import Caution
 from stocks.files.stock import Stock
 from stocks.observed import observed_years
@@ -270,7 +272,7 @@ class Fits:
     @classmethod
     def absent(cls, axes: Axes, statistics: int) -> "Fits":
         """What stands for the real-data fit of an estimator that has no real data."""
-        population = Population(axes, {"plus_group": Series((), np.full(1, np.nan))})
+        population = Population(axes, {"last_catch_year": Series((), np.full(1, np.nan))})
         fits = cls.without_parameters(population, np.array([Status.NO_REAL_DATA], int), ())
         undefined = np.full((1, statistics), np.nan)
         return replace(fits, estimate=undefined, se=undefined)
@@ -346,10 +348,8 @@ class Estimator(Options):
     """What the manual calls the model."""
     operating_model: ClassVar[str]
     """The operating model that can simulate from its populations."""
-    has_states: ClassVar[bool] = False
-    """Whether its survival and F are random, so that a truth can redraw them."""
-    by_rates: ClassVar[bool] = False
-    """Whether its population has fishing mortality, from which its catches follow."""
+    driver: ClassVar[Driver] = Driver.CATCH
+    """What the history of its fishery is given as."""
     is_refitted: ClassVar[bool] = True
     """Whether other data would give it another population. If not, it is only a truth."""
     has_history: ClassVar[bool] = True
@@ -381,10 +381,13 @@ class Estimator(Options):
         """What its standard errors leave out, as words to follow "they", if that is much."""
         return ""
 
-    @property
-    def estimates_recruitment_sd(self) -> bool:
-        """If so, a truth draws its recruits with that."""
-        return False
+    def choices(self, data: Data) -> Choices:
+        """Those of its population, for `data` as it sees them. It must be quick."""
+        return Choices(driver=self.driver, plus_group=None)
+
+    def describe(self, fitted: Population, data: Data) -> Description:
+        """Its populations as the source of truths. `data` are the real ones, as it sees them."""
+        return Description.of(fitted)
 
     @abstractmethod
     def reads(self, data: Data) -> frozenset[str]:
@@ -397,7 +400,7 @@ class Estimator(Options):
         """
         seen = self.sees(data)
         tables = self.reads(seen)
-        return observed_years(seen, tables if self.by_rates else tables - {"catch"})
+        return observed_years(seen, tables if self.driver is Driver.F else tables - {"catch"})
 
     def cautions(self, data: Data) -> Iterator[Caution]:
         """What it assumes, or leaves out of the tables it reads. A finding follows its name."""

@@ -8,6 +8,7 @@ from management.per_recruit import PerRecruitInputs, mean_f
 from management.reference_points.equilibrium import Equilibrium
 from management.reference_points.lognormal import Variation, mean_ssb
 from management.reference_points.statistic import ReferencePoint
+from stocks.choices import Start
 from stocks.comparison import mature_female_share
 from stocks.data import Floats
 from stocks.population import Population
@@ -45,7 +46,7 @@ def fishing(population: Population, ages: tuple[int, int] | None) -> Floats:
 
 def catch(population: Population, *, by_weight: bool) -> Floats:
     if not by_weight:
-        return yearly(population, "landings" if "landings" in population else "catch")
+        return yearly(population, "catch" if "catch" in population else "landings")
     weight = "catch_weight" if "catch_weight" in population else "stock_weight"
     caught = population.values("catch", "fleet", "year", "age").sum(axis=1)
     return (caught * population.values(weight, "year", "age")).sum(axis=-1)
@@ -56,7 +57,9 @@ def _mature_at_capacity(population: Population, year: int) -> Floats:
     if "capacity" not in population or "maturity" not in population:
         return np.full((population.replicates, 1), np.nan)
     capacity = population.values("capacity", "stock", "year")[..., year - population.years[0]]
-    return 2 * capacity * (mature_female_share(population) if population.calves else 1)
+    if population.choices.start is Start.UNFISHED:  # its capacity is of all but calves
+        capacity = capacity * mature_female_share(population)
+    return 2 * capacity
 
 
 def _weakest(truth: Population, last_real: int) -> Floats:

@@ -91,7 +91,7 @@ def value_of(
     return level.times * evaluate([own], population)[:, 0]
 
 
-def check_levels(table: Options, axes: Axes, ages: Ages, *, by_rates: bool) -> None:
+def check_levels(table: Options, axes: Axes, ages: Ages, *, has_f: bool) -> None:
     """Of every key of the table that holds a statistic. `axes` end with the real data."""
     for key, level in table:
         if (
@@ -100,7 +100,7 @@ def check_levels(table: Options, axes: Axes, ages: Ages, *, by_rates: bool) -> N
             and level.ages not in (None, ages)
         ):
             raise OptionError((key, "ages"), "must be management.ages, over which every F is taken")
-        if isinstance(level, ReferencePoint) and not by_rates:
+        if isinstance(level, ReferencePoint) and not has_f:
             raise OptionError(key, "is a reference point, which needs a population of fish")
         try:
             if isinstance(level, Statistic):

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stocks.choices import Equation
 from stocks.data import Flags, Floats, within
 from stocks.population import Population
-from stocks.series import CATCH_EQUATIONS
+from stocks.recruit_curves import recruit_lag
 
 Ages = tuple[int, int] | None
 """Those over which F is averaged; None for the highest F at any age."""
@@ -37,7 +38,7 @@ class PerRecruitInputs(NamedTuple):
     catch_weight: Floats
     selectivity: Floats
     """F at age over mean F. It is NaN in a year with little or no fishing."""
-    equation: str = "baranov"
+    equation: Equation = Equation.BARANOV
     plus_group: bool = True
     first_age_breeds: bool = True
     """Recruits that are born in the year itself are no parents of their own cohort."""
@@ -54,10 +55,6 @@ class PerRecruitInputs(NamedTuple):
                 return np.full((population.replicates, chosen.sum(), len(population.ages)), np.nan)
             return population.values(name, "year", "age").compress(chosen, axis=1)
 
-        def first(name: str, otherwise: int) -> int:
-            known = population.values(name) if name in population else np.zeros(0)
-            return int(np.append(known[np.isfinite(known)], otherwise)[0])
-
         return cls(
             mortality=read("mortality"),
             maturity=read("maturity"),
@@ -66,9 +63,9 @@ class PerRecruitInputs(NamedTuple):
             m_before=read("m_before_spawning"),
             catch_weight=read("catch_weight" if "catch_weight" in population else "stock_weight"),
             selectivity=_selectivity(population, chosen, ages),
-            equation=CATCH_EQUATIONS[first("catch_equation", CATCH_EQUATIONS.index("baranov"))],
-            plus_group=bool(first("plus_group", 1)),
-            first_age_breeds=first("recruit_lag", population.ages[0]) > 0,
+            equation=population.choices.equation,
+            plus_group=population.choices.plus_group is not False,
+            first_age_breeds=recruit_lag(population) > 0,
         )
 
     def averaged(self) -> "PerRecruitInputs":
@@ -92,9 +89,9 @@ class PerRecruitInputs(NamedTuple):
 
     def share_caught(self, f: Floats) -> Floats:
         rates, m = self.rates(f), self.mortality
-        if self.equation == "baranov":
+        if self.equation is Equation.BARANOV:
             return -np.expm1(-rates - m) * rates / (rates + m)
-        return -np.expm1(-rates) * np.exp(-m / 2 * (self.equation == "pope"))
+        return -np.expm1(-rates) * np.exp(-m * self.equation.before_catch)
 
     def surviving(self, f: Floats) -> Floats:
         return np.exp(-self.rates(f) - self.mortality)

@@ -5,12 +5,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from operating_models.contract import Basis, OperatingModel
+from operating_models.contract import OperatingModel
 from operating_models.options.simulation import Simulation
 from operating_models.streams import Streams
 from stocks.ages import reading_matrix
+from stocks.arrays import dense, ratio, total
 from stocks.catches import reported_like
-from stocks.data import Data
+from stocks.data import Data, Discards
+from stocks.description import Description
 from stocks.errors import OptionError
 from stocks.population import Population
 
@@ -31,17 +33,18 @@ class Bootstrap(OperatingModel):
             raise OptionError(key, f"{cause}. Leave out model, and condition on a built-in one.")
         return value
 
-    def check(self, data: Data, basis: Basis) -> Data:
+    def check(self, data: Data, source: Description) -> Data:
         if self.survey_drift:
             raise OptionError("survey_drift", "needs a model that simulates the surveys")
         return data
 
-    def make(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
+    def make(self, source: Description, data: Data, streams: Streams) -> tuple[Population, Data]:
         # Imported here because numba is slow to load, and checking a trial does not need it.
         from operating_models.samplers import transform
         from operating_models.sampling.errors import Observer
-        from stocks.arrays import dense
+        from operating_models.sampling.estimates import Estimates
 
+        real = data
         if self.ageing_cv:
             # Misreading each animal of a multinomial sample is sampling from the misread shares.
             reading = dense(reading_matrix(data.ages, data.ages, self.ageing_cv))
@@ -52,15 +55,30 @@ class Bootstrap(OperatingModel):
             if lengths:
                 lengths = replace(lengths, key=transform(dense(lengths.key), reading))
             data = replace(data, catch_at_age=catch, lengths=lengths)
-        observer = Observer(self, fitted, streams)
-        data = data.repeat(fitted.replicates)
+        observer = Observer(self, source.observation, streams, int(data.years[0]))
+        data = data.repeat(source.replicates)
         if data.catch_at_age:
             data = observer.catches(data, np.ones(len(data.years), bool))
+            data = _with_parts_of_the_catch(data, real)
         if data.lengths:
             data = replace(data, lengths=observer.lengths(data, by_class=True))
         if data.marks:
             data = replace(data, marks=observer.recaptures(data.marks))
         if data.surveys:
-            every = np.ones(len(data.surveys.year), bool)
-            data = replace(data, surveys=observer.surveys(data, every, resampling=True))
-        return fitted, data
+            estimates = Estimates.of(data, source.choices)
+            drawn = observer.estimates(data, estimates, data.surveys.estimate, resampling=True)
+            errors = observer.prior_errors(data.surveys, np.ones(len(data.surveys.year), bool))
+            data = replace(data, surveys=replace(data.surveys, estimate=drawn, prior_error=errors))
+        return source.estimates, data
+
+
+def _with_parts_of_the_catch(drawn: Data, real: Data) -> Data:
+    """Discards keep their share of each age's catch, and a weight has the error of its ages' sum."""
+    before, after = real.catch_at_age.numbers, drawn.catch_at_age.numbers
+    if real.discards:
+        drawn = replace(drawn, discards=Discards(after * ratio(real.discards.numbers, before)))
+    if weighed := drawn.catch_in_weight:
+        was, now = (total(np.nan_to_num(one))[:, :, :, None] for one in (before, after))
+        totals = weighed.total * np.where(was > 0, ratio(now, was), 1.0)
+        drawn = replace(drawn, catch_in_weight=replace(weighed, total=totals))
+    return drawn

@@ -9,26 +9,13 @@ from pydantic import Field, model_validator
 
 from operating_models.streams import Streams
 from stocks.data import Axes, Data, Flags, Floats
+from stocks.description import Description
 from stocks.errors import Caution, OptionError
 from stocks.options import NonNegative, Options, Share, Unused
 from stocks.population import Population, Series
 from stocks.statistics import Statistic
 from stocks.surveys import Form
 from stocks.views import View
-
-
-class Basis(NamedTuple):
-    """What is known of the fit that an operating model starts from, before that is made."""
-
-    view: View
-    axes: Axes
-    by_rates: bool = False
-    """Whether it has fishing mortality."""
-    is_fit: bool = True
-    """If not, the truth is specified outright."""
-    has_states: bool = False
-    """Whether its survival and F are random, with estimated SDs."""
-    estimates_recruitment_sd: bool = False
 
 
 class Acceptance(Statistic):
@@ -50,10 +37,7 @@ class Acceptance(Statistic):
 
 
 class OperatingModel(Options):
-    """A frozen table of options that turns fitted populations into truths and pseudo data."""
-
-    family: ClassVar[str | None] = None
-    """The `operating_model` of the estimators whose fits it can start from; None for any."""
+    """A frozen table of options that turns the description of a source into truths and pseudo data."""
 
     condition_on: str | None = None
     """The estimator whose fit to the real data it starts from, unless it is `specified`."""
@@ -81,26 +65,30 @@ class OperatingModel(Options):
             raise ValueError("noise must be 0, or at least 0.001")
         return self
 
-    def specified(self, data: Data) -> Population:
+    def specified(self, data: Data) -> Description:
         """What it starts from when there is no fit: one replicate, made from its options alone."""
         raise OptionError("condition_on", "is required")
 
-    def basis(self, fitted: Population) -> Basis:
-        return Basis(View(), dict(fitted.axes))
-
     @abstractmethod
-    def check(self, data: Data, basis: Basis) -> Data:
-        """Raise OptionError if it cannot start from such a fit. It must be quick.
+    def check(self, data: Data, source: Description) -> Data:
+        """Raise OptionError if it cannot start from a source with this outline. It must be quick.
 
         Otherwise declare what it makes, by returning data of that design with any values.
         """
+
+    def outline(self, data: Data, source: Description) -> Description:
+        """What is known of its truths before any fit, from that of its source."""
+        return source
+
+    def check_view(self, view: View) -> None:
+        """Raise OptionError if it cannot start from a fit to such a view of the data."""
 
     @property
     def adds_data(self) -> bool:
         """Whether it samples the past otherwise than the real data do."""
         return False
 
-    def unused_keys(self, data: Data, made: Data, basis: Basis) -> Iterator[Unused]:
+    def unused_keys(self, data: Data, made: Data, source: Description) -> Iterator[Unused]:
         """The keys that would do nothing, in going from the real `data` to the design `made`."""
         sampled = {"aged", "lengths"} & made.tables or Form.AGED in made.surveys.form
         if not sampled:
@@ -116,21 +104,21 @@ class OperatingModel(Options):
             errors = ["sample_weight", "dispersion", "additional_cv", "catch_sd"]
             yield Unused([*errors, "catch_cv", "recapture_cv"], "noise is 0")
 
-    def notes(self, basis: Basis) -> Iterator[str]:
+    def notes(self, data: Data, source: Description) -> Iterator[str]:
         """What a reader of its results should know. Each follows its name."""
         yield from ()
 
-    def cautions(self, fitted: Population, data: Data) -> Iterator[Caution]:
+    def cautions(self, source: Description, data: Data) -> Iterator[Caution]:
         """What it has to assume, now that the fit is known. A finding follows its name."""
         yield from ()
 
     @abstractmethod
-    def make(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
-        """A truth and pseudo data for each replicate of `fitted` and `streams`."""
+    def make(self, source: Description, data: Data, streams: Streams) -> tuple[Population, Data]:
+        """A truth and pseudo data for each replicate of `source` and `streams`."""
 
-    def simulate(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
+    def simulate(self, source: Description, data: Data, streams: Streams) -> tuple[Population, Data]:
         """As `make`, where the truth has each error that the data were made with."""
-        truth, pseudo = self.make(fitted, data, streams)
+        truth, pseudo = self.make(source, data, streams)
         names = ("sample_weight", "dispersion", "additional_cv", "catch_sd", "ageing_cv")
         given = {name: getattr(self, name) for name in names}
         given |= {n: self.sample_weight for n in ("length_weight", "key_weight") if n in truth}

@@ -8,8 +8,10 @@ from typing import Any
 from numba import njit
 from numba.extending import register_jitable
 
+from stocks import choices
+
 _HERE = Path(__file__).parent
-_COMPILED = (*sorted(_HERE.glob("dynamics/*.py")), _HERE / "samplers.py", _HERE / "streams.py")
+_COMPILED = (*sorted(_HERE.glob("dynamics/*.py")), _HERE / "samplers.py", _HERE / "streams.py", Path(choices.__file__))
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _COMPILED)).hexdigest()[:12]
 
 inner = register_jitable(error_model="numpy")

@@ -2,19 +2,22 @@
 
 import copy
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
-from operating_models import samplers, simulator
-from operating_models.conditioning.base import shortfall
-from operating_models.conditioning.fish import Fish
+from operating_models import samplers, truth
 from operating_models.design.plan import Design
-from operating_models.dynamics.history import History, all_years, in_year
+from operating_models.options.curves import each_sex
 from operating_models.options.sampling import Future
+from operating_models.projection import series
+from operating_models.projection.allocation import Ceiling, Share, harvest_for
+from operating_models.projection.selection import Measure
+from operating_models.sampling.pseudo_data import PseudoData
 from operating_models.streams import Streams
-from stocks.arrays import ratio, total
-from stocks.data import Data, Floats, Ints, within
+from stocks.choices import Births
+from stocks.data import Data, Floats, Ints
+from stocks.description import Description
+from stocks.grid import placed
 from stocks.population import Population, Series
 
 
@@ -25,157 +28,115 @@ class Manageable:
         self.design = design
 
     def parts(self, replicates: int) -> list[Ints]:
-        return simulator.in_parts(self.design, replicates)
+        return truth.in_parts(self.design, replicates)
 
-    def start(self, fitted: Population, streams: Streams) -> "ManagedTruth":
+    def start(self, source: Description, streams: Streams) -> "ManagedTruth":
         """At the end of the real data."""
-        return ManagedTruth(self.design, fitted, streams)
+        return ManagedTruth(source, self.design, streams)
 
-    def unchanged(self, fitted: Population, streams: Streams) -> Population:
-        """A fish stock that stays as it was before management, whatever a scenario does later.
+    def unchanged(self, source: Description, streams: Streams) -> Population:
+        """A stock that stays as it was before management, whatever a scenario does later.
 
         Its last year has the mean biology, and the selectivity, that its future would have had.
         """
+        design = self._steady()
+        history = truth.past(source, design, streams)
+        fleets = history.description.fleets.but(quota=placed(np.nan))
+        history.with_fleets_of(history.description.but(fleets=fleets))
+        history.run(len(design.years))
+        whole = series.population(history)
+        if whole.choices.births is Births.RANDOM_WALK:  # it has no mean, so is judged by its start
+            whole = replace(whole, choices=whole.choices._replace(births=Births.MEAN))
+            whole = whole.with_series({"recruitment_sd": Series((), np.zeros(whole.replicates))})
+        assumed = np.ones((whole.replicates, len(design.years)))
+        assumed[:, : design.past] = 0.0
+        if "recruits_assumed" in source.estimates:
+            assumed[:, : design.past] = source.estimates.values("recruits_assumed")
+        return whole.with_series({"recruits_assumed": Series(("year",), assumed)})
+
+    def _steady(self) -> Design:
         options, last = self.design.options, int(self.design.real.years[-1])
         assert options.future
-        steady = dict(options.flat_after(last)) | {
-            "recruitment_factor": None,
-            "weight_factor": None,
-        }
-        if options.changes_maturity_only_after(last):
+        steady = dict(options.flat_after(last))
+        steady |= {"recruitment_factor": None, "weight_factor": None, "mortality_sd": 0.0}
+        if all(ogive.first_year(last) for _, ogive in each_sex(options.maturity)):
             steady["maturity"] = None
         mean: dict[str, object] = {"biology": "mean"}
         if options.future.biology == "trend":  # its years are the trend's, and not the stock's now
             mean["biology_years"] = Future.model_fields["biology_years"].default
         steady["future"] = options.future.model_copy(update=mean)
-        truth = simulator.condition(self.design.with_options(**steady), fitted, streams)
-        assert isinstance(truth, Fish)
-        history = truth.start()
-        history.run(truth.harvest(), len(truth.years))
-        whole, recruitment = truth.result(history), truth.recruitment
-        if recruitment.walks:  # it has no mean, so its stock is judged by where it starts
-            whole = whole.with_series(
-                recruitment._replace(sd=0 * recruitment.sd, walks=False).series()
-            )
-        assumed = truth.series("recruits_assumed", "year", usual=0.0)
-        assumed = np.where(np.arange(len(truth.years)) < truth.past, assumed, 1.0)
-        return whole.with_series({"recruits_assumed": Series(("year",), assumed)})
+        return self.design.with_options(**steady)
 
 
 class ManagedTruth:
     """A batch of them."""
 
-    def __init__(self, design: Design, fitted: Population, streams: Streams) -> None:
-        self.design, self.replicates = design, fitted.replicates
-        self._truth = truth = simulator.condition(design, fitted, streams)
-        self._history, self._harvests = truth.start(), truth.harvests()
-        self._history.run(self._harvests, design.first_future)
-        truth.before_future(self._history)
-        self._asked = np.zeros((fitted.replicates, len(design.years)))
-        self._taken = self._asked.copy()
+    def __init__(self, source: Description, design: Design, streams: Streams) -> None:
+        self.design, self.replicates, self._streams = design, source.replicates, streams
+        self._history = truth.past(source, design, streams)
+        self._described = series.as_described(self._history)
+        self._observed = PseudoData(self._history, streams)
 
     def copy(self) -> "ManagedTruth":
         """One that goes its own way from here, on the same draws."""
         other = copy.copy(self)
-        other._history = self._history.copy()
-        other._asked, other._taken = self._asked.copy(), self._taken.copy()
+        other._history, other._observed = self._history.copy(), self._observed.copy()
         return other
+
+    @property
+    def description(self) -> Description:
+        return self._history.description
 
     def normals(self, process: str, years: range) -> Floats:
         """(replicate, year), for the chance in management itself."""
-        return samplers.normals(self._truth.streams.keys(process, years))
+        return samplers.normals(self._streams.keys(process, years))
 
     @property
     def year(self) -> int:
         """The first that has yet to be fished."""
         return int(self.design.years[0]) + self._history.done
 
-    @property
-    def is_resampled(self) -> bool:
-        """Whether its data are of other kinds than the real."""
-        return self.design.options.adds_data
+    def project(self, shares: list[Share], measure: Measure, ceiling: Ceiling) -> None:
+        """Fish for a year, for these shares of the TAC and for any catch that goes unreported."""
+        history, factor = self._history, self.design.options.unreported
+        if factor:
+            true_over_reported = factor(np.array([self.year]))
+            shares = [one._replace(amount=one.amount * true_over_reported) for one in shares]
+        year = history.done
+        history.run(year + 1, harvest_for(history, shares, measure, ceiling))
+        history.asked[:, year] = sum(one.amount for one in shares)
 
-    def take(
-        self, reported: Floats, *, by_weight: bool, most_f: float, ages: tuple[int, int] | None
-    ) -> None:
-        """Fish for a year, for this catch and any that goes unreported.
-
-        `most_f` is of mean F over `ages`, or else of the highest. For whales it is of all ages
-        but calves.
-        """
-        truth, history, year = self._truth, self._history, self._history.done
-        factor = truth.options.unreported
-        self._asked[:, year] = wanted = reported * (factor(truth.years)[year] if factor else 1.0)
-        harvest = in_year(self._harvests, year)
-        weight = self._weight[:, year] if by_weight else harvest.weight
-        if self.design.basis.by_rates:
-            f = total(all_years(history.processes.fishing.at_age)[:, year, :, 0, 0], 1)
-            mean = f.max(axis=1) if ages is None else f[:, within(truth.ages, ages)].mean(axis=1)
-            most = most_f * ratio(f.max(axis=1), mean)
-            history.advance(harvest._replace(quota=wanted, weight=weight, most_f=most))
-        else:
-            present = total(np.nan_to_num(history.state.numbers[..., 1:]), 1, 2, 3)
-            allowed = np.minimum(wanted, -np.expm1(-most_f) * present)
-            scale = ratio(allowed, total(harvest.catch, 1, 2, 3))[:, None, None, None]
-            history.advance(harvest._replace(catch=harvest.catch * scale))
-        caught = total(history.seasons.area_catch[:, year], 1, 2, 3)
-        self._taken[:, year] = total(caught * weight)
-
-    def take_share(self, f: float) -> None:
-        """Fish for a year at this F, as `take` counts its ceiling."""
-        self.take(np.full(self.replicates, 1e300), by_weight=False, most_f=f, ages=None)
-
-    @cached_property
-    def _weight(self) -> Floats:
-        name = "catch_weight" if "catch_weight" in self._truth.population else "stock_weight"
-        return self._truth.series(name, "year", "age")
+    def project_at(self, f: float) -> None:
+        """Fish for a year at this F, as a `Ceiling` counts it."""
+        everything = Share(np.full(self.replicates, 1e300 if f else 0.0))
+        self.project([everything], Measure.CATCH, Ceiling(f))
 
     def population(self) -> Population:
-        """The years to come have no animals. A fish stock has the curve that its future follows."""
-        return self._population(self._history)
+        """The years to come have no animals. Its curve is the one that its future follows."""
+        with np.errstate(all="ignore"):
+            return series.population(self._history, self._described)
 
     def foreseen(self) -> Population:
         """With the coming year too, as if it were fished like the recent real years."""
         history = self._history.copy()
-        harvest = in_year(self._harvests, history.done)
-        history.advance(harvest._replace(quota=np.full(harvest.quota.shape, np.nan)))
-        return self._population(history)
-
-    def _population(self, history: History) -> Population:
+        history.run(history.done + 1, harvest_for(history, [], Measure.CATCH, Ceiling()))
         with np.errstate(all="ignore"):
-            whole = self._truth.result(history.padded())
-        short, is_past = shortfall(self._asked, self._taken), self._truth.years < self._first_year
-        values = np.where(is_past, whole.values("shortfall"), short.values)
-        return whole.with_series({"shortfall": short._replace(values=values)})
+            return series.population(history, self._described)
 
-    @property
-    def _first_year(self) -> int:
-        return int(self.design.years[self.design.first_future])
-
-    def data(self, last: int, *, leading: bool = False) -> Data:
-        """Up to the year `last`, in the shape of the whole design.
+    def observe(self, last: int, *, leading: bool = False) -> Data:
+        """The data up to the year `last`, in the shape of the whole design.
 
         With `leading`, a survey that runs a year past the real catches does so here too, if that
         year has been fished.
-        Draws are keyed by their year, so what was once sampled is the same whenever it is made.
         """
-        design, history = self.design, self._history.padded()
         with np.errstate(all="ignore"):
-            whole = simulator.sampled(self._truth, history, self._truth.result(history))
+            self._observed.observe(self._history)
+        design, whole = self.design, self._observed.data
         data, surveys, real = whole.until(last), whole.surveys, design.real.surveys
         ahead = np.take(real.names, real.survey[real.year > design.real.years[-1]])
         leads = np.isin(surveys.names, ahead)[surveys.survey] & (leading and last + 1 < self.year)
         data = replace(data, surveys=surveys.without(surveys.year > last + leads))
         if by_age := data.catch_at_age:
             aged = np.where(data.years > last, design.data.catch_at_age.aged, by_age.aged)
-            data = replace(data, catch_at_age=replace(by_age, aged=aged))
-        return _without_samples_of_nothing(data, self._first_year)
-
-
-def _without_samples_of_nothing(data: Data, first: int) -> Data:
-    if not (lengths := data.lengths):
-        return data
-    cells = (lengths.fleet, lengths.area, lengths.sex, np.searchsorted(data.years, lengths.year))
-    fished = (data.catch.total[:, *cells] != 0) | (lengths.year < first)
-    measured, key = lengths.measured * fished[..., None], lengths.key * fished[..., None, None]
-    return replace(data, lengths=replace(lengths, measured=measured, key=key))
+            data = replace(data, catch_at_age=replace(by_age, aged=aged, cv=by_age.cv.copy()))
+        return replace(data, surveys=replace(data.surveys, drawn_cv=surveys.drawn_cv.copy()))

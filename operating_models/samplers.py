@@ -122,9 +122,12 @@ def share_out(state: Keys, animals: float, chances: Floats, noise: float) -> Flo
 
 
 @kernel
-def shared_out(keys: Keys, stream: Ints, animals: Floats, chances: Floats, noise: float) -> Floats:
-    """(replicate, cell, fate). The cells draw in turn, each from the key that `stream` names."""
-    states, counts = keys.copy(), np.empty(chances.shape)
+def shared_out(states: Keys, stream: Ints, animals: Floats, chances: Floats, noise: float) -> Floats:
+    """(replicate, cell, fate). The cells draw in turn, each from the state that `stream` names.
+
+    The `states` are advanced, so that later cells can go on from them.
+    """
+    counts = np.empty(chances.shape)
     for r, cell in np.ndindex(animals.shape):
         state = states[r, stream[cell] : stream[cell] + 1]
         drawn = share_out(state, animals[r, cell], chances[r, cell], noise)
@@ -229,3 +232,13 @@ def transform(numbers: Floats, matrix: Floats) -> Floats:
                 for k in range(matrix.shape[1]):
                     read[row, k] += rows[row, true] * matrix[true, k]
     return read.reshape((*numbers.shape[:-1], matrix.shape[1]))
+
+
+@kernel
+def weighted_sums(shares: Floats, of_shares: Ints, values: Floats, of_values: Ints) -> Floats:
+    """(cell, age): over the lengths of `shares` (row, age, length) times `values` (row, length)."""
+    sums = np.zeros((len(of_shares), shares.shape[1]))
+    for cell, age in np.ndindex(sums.shape):
+        for length in range(shares.shape[2]):
+            sums[cell, age] += shares[of_shares[cell], age, length] * values[of_values[cell], length]
+    return sums

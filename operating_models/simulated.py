@@ -1,7 +1,7 @@
-"""The simulated operating models. They share their keys, and differ in their life history.
+"""The simulated operating models. They share their keys, and differ only if they have no fit.
 
-Each joins the options to the simulator, and imports that only when it runs. numba is slow to load,
-and checking a trial does not need it.
+Each imports the simulator only when it runs. numba is slow to load, and checking a trial does not
+need it.
 """
 
 from collections.abc import Iterator
@@ -9,17 +9,19 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
-from operating_models import checks, unused
-from operating_models.conditioning import curves, stock_recruit
-from operating_models.conditioning.blank import blank
-from operating_models.conditioning.overrides import overridden
-from operating_models.contract import Basis
+from operating_models import specified, unused
+from operating_models.chance import stock_recruit
 from operating_models.design.plan import Design
 from operating_models.options.baleen import BaleenOptions
 from operating_models.options.simulation import Simulation
+from operating_models.oversampling import oversampling
+from operating_models.scenarios import ogives, order
+from operating_models.scenarios.continuing import continued
 from operating_models.streams import Streams
+from stocks.choices import Driver
 from stocks.data import Data
-from stocks.errors import Caution
+from stocks.description import Description
+from stocks.errors import Caution, OptionError
 from stocks.options import Unused
 from stocks.population import Population
 from stocks.views import View
@@ -31,88 +33,118 @@ _TRIED_WALKS = 50
 
 
 class Simulated(Simulation):
-    def specified(self, data: Data) -> Population:
-        return blank(self, data)
+    outright: ClassVar[specified.Source]
+    """Its source, if it has no fit."""
 
-    def basis(self, fitted: Population) -> Basis:
-        is_fit = "numbers" in fitted
-        by_rates = not self.calves and ("fleet_mortality" in fitted or not is_fit)
-        return Basis(View(), dict(fitted.axes), by_rates, is_fit, "survival_sd" in fitted)
+    def specified(self, data: Data) -> Description:
+        return type(self).outright(self, data)
 
-    def check(self, data: Data, basis: Basis) -> Data:
-        checks.check_basis(self, data, basis)
-        checks.check(design := Design(self, data, basis))
-        if not basis.is_fit:
-            overridden(design, blank(self, data), design.years, Streams(0, np.arange(1)))
+    def check_view(self, view: View) -> None:
+        changes = {
+            "regroups the data": view.group,
+            "rescales the surveys": view.scale_surveys or view.trend_surveys,
+            "selects stocks, surveys or years": view.stocks or view.since or view.surveys,
+            "ends before the data do": view.until,
+        }
+        for change in (change for change, made in changes.items() if made):
+            raise _cannot_make_data(change)
+
+    def check(self, data: Data, source: Description) -> Data:
+        if source.is_fit:
+            why = "comes from the fit, so cannot be given with condition_on"
+            self.refuse(("first_year", "plus_age"), why)
+            if source.choices.driver is not Driver.CATCH and not data.catch_at_age:
+                raise _cannot_make_data("makes its ages from lengths")
+        elif self.history == "observed":
+            raise OptionError("history", "must be simulated, since no fit ties this truth to the data")
+        design = Design(self, data, source)
+        if design.keeps_history and not (self.future or self.sampling.adds or self.marks_factor != 1):
+            raise OptionError("history", "with observed history and no future, nothing is simulated")
+        if design.keeps_history and self.redraw:
+            raise OptionError("redraw", 'changes the past, so needs history = "simulated"')
+        _outlined(design)
+        if not source.is_fit:
+            specified.require(self, source, data)
         return design.data
+
+    def outline(self, data: Data, source: Description) -> Description:
+        return _outlined(Design(self, data, source))
 
     @property
     def adds_data(self) -> bool:
-        return self.sampling.adds
+        return self.sampling.adds or self.gives_weights
 
-    def unused_keys(self, data: Data, made: Data, basis: Basis) -> Iterator[Unused]:
-        yield from super().unused_keys(data, made, basis)
-        yield from unused.unused_keys(Design(self, data, basis))
+    def unused_keys(self, data: Data, made: Data, source: Description) -> Iterator[Unused]:
+        yield from super().unused_keys(data, made, source)
+        design = Design(self, data, source)
+        yield from unused.unused_keys(_outlined(design), design)
 
-    def notes(self, basis: Basis) -> Iterator[str]:
+    def notes(self, data: Data, source: Description) -> Iterator[str]:
         seasons = self.future.seasons if self.future else ()
         if len(seasons) == 2 and seasons[1] - seasons[0] > 1:
             yield f"has seasons in {seasons[0]} and {seasons[1]}, and none between: they are a list"
-        is_fixed = self.family == "sei" or self.condition_on is None
-        if self.draws_births and not (basis.by_rates or (is_fixed and self.recruitment_sd is None)):
-            own = "the estimated SD" if basis.estimates_recruitment_sd else "the fitted ones' SD"
+        if source.is_fit and source.size("area") < len(data.areas):
+            yield "makes data for all areas together, since its fit pools them"
+        is_constant = self.recruitment_sd is None and not unused.has_deviations(source)
+        if self.draws_births and source.choices.driver is not Driver.F and not is_constant:
+            is_estimated = source.choices.estimates_recruitment_sd
+            own = "the estimated SD" if is_estimated else "the fitted ones' SD"
             sd = own if self.recruitment_sd is None else "the SD given"
-            what = "births" if self.calves else "recruits"
+            what = "births" if source.choices.recruit_class else "recruits"
             yield f"draws {what} with {sd}, and keeps their {self.recruitment_keeps}"
 
-    def cautions(self, fitted: Population, data: Data) -> Iterator[Caution]:
-        yield from curves.cautions(self, fitted, data)
-        yield from stock_recruit.cautions(self, fitted)
-        basis = self.basis(fitted)
-        if (self.sampling.adds or self.marks_factor > 1) and not basis.by_rates:
+    def cautions(self, source: Description, data: Data) -> Iterator[Caution]:
+        design = Design(self, data, source)
+        yield from ogives.cautions(source, design)
+        yield from stock_recruit.cautions(self, source.estimates)
+        if (self.sampling.adds or self.marks_factor > 1) and design.driver is not Driver.F:
             exact = self.model_copy(update={"noise": 0.0})
-            _, expected = exact.make(fitted, data, Streams(0, np.arange(1)))
-            yield from checks.oversampling(Design(self, data, basis), expected)
+            _, expected = exact.make(source, data, Streams(0, np.arange(1)))
+            yield from oversampling(design, expected)
         if "fishing" in self.redraw:
+            from operating_models.chance.fishing import wandering
+
             streams = Streams(0, np.arange(_TRIED_WALKS))
-            truths, _ = self.make(fitted.repeat(_TRIED_WALKS), data, streams)
-            yield from checks.wandering(truths)
+            yield from wandering(self.make(source.repeat(_TRIED_WALKS), data, streams)[0])
 
-    def make(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
-        from operating_models.simulator import simulate
+    def make(self, source: Description, data: Data, streams: Streams) -> tuple[Population, Data]:
+        from operating_models.truth import simulate
 
-        return simulate(Design(self, data, self.basis(fitted)), fitted, streams)
+        return simulate(source, Design(self, data, source), streams)
 
-    def manage(self, fitted: Population, data: Data) -> "Manageable":
-        """For truths like `fitted`, whose future catches are to be set year by year."""
+    def manage(self, source: Description, data: Data) -> "Manageable":
+        """For truths like `source`, whose future catches are to be set year by year."""
         from operating_models.managed import Manageable
 
-        return Manageable(Design(self, data, self.basis(fitted)))
+        return Manageable(Design(self, data, source))
+
+
+def _outlined(design: Design) -> Description:
+    return order.applied(continued(design.outline, design), design)
+
+
+def _cannot_make_data(change: str) -> OptionError:
+    cause = f"that estimator {change}, so its population cannot make the data again"
+    return OptionError("condition_on", cause)
 
 
 class Cohorts(Simulated):
-    """One stock, run forward from its recruits: a whale VPA's, or a fish model's."""
+    """One that runs forward from its recruits: a whale VPA's, or a fish model's."""
 
-    family: ClassVar = "cohorts"
+    outright: ClassVar = specified.cohorts
 
 
 class Scaa(Simulated):
-    """Stocks that start unfished, with the births and the pulse of the catch-at-age model."""
+    outright: ClassVar = specified.scaa
 
-    family: ClassVar = "scaa"
-    calves: ClassVar = 1
+    recruitment_keeps: Literal["median", "mean"] = "mean"
+
+
+class Sei(Simulated):
+    outright: ClassVar = specified.sei
 
     recruitment_keeps: Literal["median", "mean"] = "mean"
 
 
 class Baleen(BaleenOptions, Simulated):
-    """One stock that starts unfished, and recruits as it matures, as in the IWC's trials."""
-
-
-class Sei(Simulated):
-    """Stocks that start unfished, with the births and the summer's catch of the sei whale model."""
-
-    family: ClassVar = "sei"
-    calves: ClassVar = 1
-
-    recruitment_keeps: Literal["median", "mean"] = "mean"
+    outright: ClassVar = specified.baleen

@@ -5,51 +5,84 @@ from collections.abc import Iterator
 import numpy as np
 
 from operating_models.design.plan import Design
+from stocks.choices import Births, Driver, Start
+from stocks.description import Description
 from stocks.options import Schedule, Unused
 
 
-def unused_keys(design: Design) -> Iterator[Unused]:
-    options, data, real = design.options, design.data, design.real
+def has_deviations(source: Description) -> bool:
+    """Whether its births have varied about their curve, which the sei whale model's do not."""
+    is_deterministic = source.choices.start is Start.UNFISHED and source.choices.births is not Births.EXPONENTIAL
+    return source.is_fit and not is_deterministic
+
+
+def unused_keys(truth: Description, design: Design) -> Iterator[Unused]:
+    """`truth` is its outline."""
+    yield from _of_chance(truth, design)
+    yield from _of_splits(truth, design)
+    yield from _of_the_future(truth, design)
+    yield from _of_sampling(truth, design)
+
+
+def _of_chance(truth: Description, design: Design) -> Iterator[Unused]:
+    options = design.options
     if not options.draws_births:
         keys = [f"recruitment_{key}" for key in ("sd", "autocorrelation", "keeps", "factor")]
-        keys += ["recruit_curve"] * design.basis.is_fit
+        if truth.is_fit:
+            keys.append("recruit_curve")
         yield Unused(keys, 'redraw lacks "births", and there is no future')
-    elif options.family == "sei" or not design.basis.is_fit:
+    elif not has_deviations(design.source):
         if options.recruitment_sd is None:
             keys = ["recruitment_autocorrelation", "recruitment_keeps"]
             yield Unused([*keys, "future.recruits_like"], "births vary only with a recruitment_sd")
         keys = ["future.recruits_like"]
-        keys += ["recruitment_autocorrelation"] * (options.recruitment_autocorrelation == "fitted")
+        if options.recruitment_autocorrelation == "fitted":
+            keys.append("recruitment_autocorrelation")
         yield Unused(keys, "it has no fitted deviations in births to follow")
-    if not design.basis.is_fit:
+    if not truth.is_fit:
         yield Unused(["history"], "a truth that is specified outright has no other")
-    if not options.calves:
+    if not (options.future or "survival" in options.redraw):
+        yield Unused(["survival_sd"], 'redraw lacks "survival", and there is no future')
+    if not options.mortality_sd:
+        yield Unused(["mortality_autocorrelation"], "mortality_sd is 0")
+    if design.driver is Driver.CATCH_AT_AGE and len(design.real.areas) > 1:
         yield Unused(["area_share_sd"], "its shares of areas are Dirichlet, as they were fitted")
     elif "area_shares" not in options.redraw and not options.future:
         yield Unused(["area_share_sd"], 'redraw lacks "area_shares"')
+
+
+def _of_splits(truth: Description, design: Design) -> Iterator[Unused]:
+    options, data, tables = design.options, design.data, ("ages", "lengths", "surveys", "marks")
     for key, names in (("fleet", data.fleets), ("survey", data.surveys.names)):
         if len(names) == 1:
             yield Unused([("future", key)], f"there is one {key}")
-    tables = ("ages", "lengths", "surveys", "marks")
     if len(data.fleets) == 1:
         yield Unused([("sampling", table, "fleet") for table in tables], "there is one fleet")
-    if not (design.basis.by_rates and "stock_weight" in data.biology):
-        yield Unused(["sampling.surveys.unit"], "the population has no weights")
     if len(data.areas) == 1:
-        yield Unused([("sampling", table, "area") for table in tables], "there is one area")
+        keys = [("sampling", table, "area") for table in (*tables, "resightings")]
+        yield Unused(keys, "there is one area")
+    if truth.size("area") == 1:
         mixing = [("stocks", name, "mixing") for name in options.stocks]
-        yield Unused(["shift", "area_shares", *mixing], "there is one area")
-    if len(design.basis.axes["stock"]) == 1:
+        yield Unused(["shift", "area_shares", "area_share_sd", *mixing], "there is one area")
+    if truth.size("stock") == 1:
         yield Unused(["natal_homing"], "there is one stock")
-    yield from _unused_in_the_future(design)
+    if truth.size("season") == 1:
+        yield Unused([("fleets", name, "seasons") for name in options.fleets], "there is one season")
+    for name, fleet in options.fleets.items():
+        if fleet.retention is None and not design.real.discards:
+            yield Unused([("fleets", name, "discard_mortality")], "that fleet discards nothing")
     for path, factor in options.factors().items():
         if len(factor.years) > 1 and factor.years[-1] < design.years[0]:
-            yield Unused(
-                [(*path, "years")], "they all come before the data, so its last value holds"
-            )
+            yield Unused([(*path, "years")], "they all come before the data, so its last value holds")
+
+
+def _of_sampling(truth: Description, design: Design) -> Iterator[Unused]:
+    options, data, real = design.options, design.data, design.real
+    if not truth.has_weights:
+        yield Unused(["sampling.surveys.unit"], "the population has no weights")
     if not design.new_estimates.any():
         yield Unused(["survey_effort_factor"], "it simulates no survey")
-    if not data.lengths:
+    if not truth.growth.is_known:
         yield Unused([("fleets", name, "over") for name in options.fleets], "there are no lengths")
     if not {"catch_at_age", "age_at_length"} & data.tables:
         yield Unused(
@@ -69,27 +102,27 @@ def unused_keys(design: Design) -> Iterator[Unused]:
         )
     if not (data.marks or real.marks):
         yield Unused(["sampling.marks"], "it releases none, and the data have none to replace")
-    elif not _can_recapture_new_marks(design):
+    elif not (_can_recapture_new_marks(design) or data.marks.examined.any()):
         why = "nothing is caught after those marks are released"
         yield Unused(["sampling.marks", "marks_factor"], why)
-    if real.catch:
+    if real.catch and options.sampling.totals != "weight":
         yield Unused(["sampling.totals"], "the data have totals")
     if not set(options.sampling.omit) <= real.holds:
         yield Unused(["sampling.omit"], "the data lack it", "for one table")
 
 
-def _unused_in_the_future(design: Design) -> Iterator[Unused]:
+def _of_the_future(truth: Description, design: Design) -> Iterator[Unused]:
     options, future, curve = design.options, design.options.future, design.options.recruit_curve
-    of_fish = ["future.biology", "future.biology_years", "future.selectivity_years", "future.blim"]
-    if not design.basis.by_rates:
-        yield Unused([*of_fish, "weight_factor"], "this population is not of fish")
-    elif all((values == values[0]).all() for values in design.real.biology.values()):
+    is_constant = all((values == values[0]).all() for values in design.real.biology.values())
+    if design.driver is Driver.F and is_constant and not design.real.discards:
         yield Unused(["future.biology", "future.biology_years"], "all years have the same biology")
-    if not (future and "stock_weight" in design.data.biology):
+    if not (future and truth.has_weights):
         yield Unused(["weight_factor"], "there are no future weights")
-    if not design.basis.is_fit:
-        yield Unused(["future.selectivity_years", "future.blim"], "the truth is specified outright")
-    if curve.form or not design.has_ssb:
+    if not truth.is_fit:
+        yield Unused(["future.blim"], "the truth is specified outright")
+        if all(name in options.fleets and options.fleets[name].f for name in design.data.fleets):
+            yield Unused(["future.selectivity_years"], "the truth is specified outright")
+    if curve.form or not truth.has_ssb:
         yield Unused(["future.blim"], "the curve is not the default")
     if _starts_in_the_past(options.weight_factor, design):
         yield Unused(["weight_factor"], "past weights were measured", "in the past")

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocks.ages import single_ages
+from stocks.choices import Start
 from stocks.data import Flags, Floats, spacing, within
 from stocks.population import Population, Series
 from stocks.series import SERIES
@@ -19,13 +20,8 @@ from stocks.statistics import Statistic, evaluate
 _FLOWS = ("catch", "landings")
 """They add up over the years of a longer step, where all else is averaged."""
 _OF_OWN_STOCK = ("area_share", "mean_area_share", "area_concentration")
-_DEFINED_BY = {
-    **dict.fromkeys(("recruit_level", "recruit_ssb"), ("recruit_curve",)),
-    **{
-        f"vulnerability_{part}": ("vulnerability_form", "vulnerability_by_length")
-        for part in ("peak", "left", "right")
-    },
-}
+_OF_THE_CURVE = ("recruit_level", "recruit_ssb")
+_OF_OGIVES = ("vulnerability_peak", "vulnerability_left", "vulnerability_right")
 
 
 class Unlike(IntFlag):
@@ -62,10 +58,9 @@ class Side(NamedTuple):
         return {name: self.areas if len(self.stocks) == 1 else frozenset() for name in self.stocks}
 
     @property
-    def plus_group(self) -> float:
-        """NaN where a plug-in does not say."""
-        known = "plus_group" in self.population
-        return float(self.population["plus_group"].values[0]) if known else np.nan
+    def plus_group(self) -> bool | None:
+        """None where a plug-in does not say."""
+        return self.population.choices.plus_group
 
 
 class Comparison:
@@ -78,10 +73,10 @@ class Comparison:
     def unlike(self, name: str) -> Unlike:
         """How the two may differ in a series."""
         true, fitted, dims = self.true, self.fitted, SERIES[name].dims
-        other_plus = self.truth.plus_group + self.estimate.plus_group == 1
+        other_plus = {self.truth.plus_group, self.estimate.plus_group} == {True, False}
         ages = "age" in dims and (other_plus or not np.array_equal(true.ages, fitted.ages))
         if name in ("recruits", "abundance") and "numbers" in true and len(fitted.ages):
-            first, own = (single_ages(one.ages)[one.calves] for one in (true, fitted))
+            first, own = (single_ages(p.ages)[p.choices.recruit_class] for p in (true, fitted))
             ages = not np.array_equal(first, own) if name == "recruits" else first[0] != own[0]
         found = {
             Unlike.STOCKS: self.truth.homes != self.estimate.homes,
@@ -117,17 +112,16 @@ class Comparison:
         return evaluate([statistic], reduced)[:, 0], unlike
 
     def _defined_apart(self, name: str) -> bool:
-        true, fitted = self.true, self.fitted
-        if np.isnan(self.truth.plus_group + self.estimate.plus_group):
+        true, fitted = self.true.choices, self.fitted.choices
+        if None in (true.plus_group, fitted.plus_group):
             return False
-        if name in ("capacity", "birth_rate", "resilience") and true.calves != fitted.calves:
-            return True  # without calves, these are of mature females and their recruits
+        if name in ("capacity", "birth_rate", "resilience") and true.start != fitted.start:
+            return True  # a VPA's are of mature females and their recruits
         if name == "resilience":
-            return any(
-                (key in true) != (key in fitted) for key in ("compensation", "abundance_per_female")
-            )
-        keys = [key for key in _DEFINED_BY.get(name, ()) if key in true and key in fitted]
-        return not all(np.array_equal(true.values(key)[0], fitted.values(key)[0]) for key in keys)
+            return (true.births, true.density) != (fitted.births, fitted.density)
+        if name in _OF_THE_CURVE:
+            return true.births != fitted.births
+        return name in _OF_OGIVES and true.ogives != fitted.ogives
 
     def _stocks(self, statistic: Statistic) -> Flags | None:
         """The true stocks that make up the one or ones estimated; None if none do."""
@@ -154,7 +148,10 @@ class Comparison:
             series = _pool(series, "sex", np.ones(len(self.true.axes["sex"]), bool), adds)
         for dim in {"fleet", "survey", "area"} & set(series.dims):
             kept = np.isin(self.true.axes[dim], self.fitted.axes[dim])
-            series = Series(series.dims, series.values.compress(kept, series.axis(dim)))
+            if dim == "area" and not kept.any():  # the estimator pools them
+                series = _pool(series, dim, ~kept, adds)
+            else:
+                series = Series(series.dims, series.values.compress(kept, series.axis(dim)))
         if "age" in series.dims:
             series = self._by_class(statistic, series, adds)
         return self._by_step(statistic, name, series) if "year" in series.dims else series
@@ -162,25 +159,26 @@ class Comparison:
     def _true_series(self, name: str) -> Series:
         unlike, true = self.unlike(name), self.true
         if name in ("recruits", "abundance") and Unlike.AGES in unlike:
-            ages, calves = self.fitted.ages, self.fitted.calves
-            counted = (ages == ages[calves]) if name == "recruits" else (ages >= ages[calves])
-            whole = Statistic(of="numbers", ages=None if counted[-1] else (int(ages[calves]),) * 2)
-            numbers = _pool(self._by_class(whole, true["numbers"], True), "age", counted, True)
-            sexes = np.ones(len(true.axes.get("sex", ())), bool)
-            return _pool(numbers, "sex", sexes, True) if "sex" in numbers.dims else numbers
+            ages = self.fitted.ages
+            first = int(ages[self.fitted.choices.recruit_class])
+            counted = (ages == first) if name == "recruits" else (ages >= first)
+            whole = Statistic(of="numbers", ages=None if counted[-1] else (first, first))
+            numbers = true.pooled("numbers", "stock", "year", "age")
+            return _pool(self._by_class(whole, numbers, True), "age", counted, True)
         if name == "capacity" and Unlike.DEFINITION in unlike:
             capacity = true.values(name, "stock", "year")
             share = mature_female_share(true)[..., None]
-            return Series(("stock", "year"), capacity * share if true.calves else capacity / share)
+            of_all = true.choices.start is Start.UNFISHED
+            return Series(("stock", "year"), capacity * share if of_all else capacity / share)
         with np.errstate(all="ignore"):
             return true[name]
 
     def _by_class(self, statistic: Statistic, series: Series, adds: bool) -> Series:
         """In the estimator's age classes."""
         true, classes = single_ages(self.true.ages)[:, 0], single_ages(self.fitted.ages)
-        true_plus = self.truth.plus_group != 0
+        true_plus = self.truth.plus_group is not False
         # A count of all ages is of all animals, even if the model lets none live so long.
-        open_ended = self.estimate.plus_group != 0 or (adds and statistic.ages is None)
+        open_ended = self.estimate.plus_group is not False or (adds and statistic.ages is None)
         last = np.append(classes[:-1, -1], np.inf if open_ended else classes[-1, -1])
         members = (true >= classes[:, :1]) & (true <= last[:, None])
         known, older = classes[:, 0] >= true[0], last >= true[-1]
@@ -203,7 +201,8 @@ class Comparison:
     def _mean(self, values: Floats, ages: Flags, is_last: bool) -> Floats:
         """Of a rate over these ages. In a plus group each counts by its numbers."""
         weights = np.ones((len(values), len(ages)))
-        if is_last and self.estimate.plus_group and "numbers" in self.true and ages.sum() > 1:
+        is_plus = is_last and self.estimate.plus_group is not False
+        if is_plus and "numbers" in self.true and ages.sum() > 1:
             weights = np.nansum(self.true["numbers"].values.reshape(len(values), -1, len(ages)), 1)
         weights = weights[:, ages].reshape(len(values), *[1] * (values.ndim - 2), -1)
         with np.errstate(all="ignore"):
@@ -238,7 +237,8 @@ def mature_female_share(population: Population) -> Floats:
     mortality = population.values("mortality", "stock", *by_sex, "year", "age")[..., 0, :]
     mortality = spacing(population.years) * (mortality if by_sex else mortality[:, :, None])
     alive = np.exp(mortality - np.cumsum(mortality, axis=-1))
-    if population["plus_group"].values[0]:
+    if population.choices.plus_group:
         alive[..., -1] /= -np.expm1(-mortality[..., -1])
     mature = alive[:, :, 0] * population.values("maturity", "year", "age")[:, None, 0]
-    return 0.5 * mature.sum(axis=-1) / alive[..., population.calves :].sum(axis=-1).mean(axis=-1)
+    counted = alive[..., population.choices.recruit_class :]
+    return 0.5 * mature.sum(axis=-1) / counted.sum(axis=-1).mean(axis=-1)

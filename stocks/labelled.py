@@ -1,15 +1,17 @@
 """Populations as the xarray and pandas objects that users see, and back again."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stocks.choices import Births, Choices, Equation, Fishing
 from stocks.data import Floats
 from stocks.errors import suggest
 from stocks.population import Population, Series
+from stocks.recruit_curves import CurveForm
 from stocks.series import SERIES
 
 
@@ -22,7 +24,8 @@ def dataset(population: Population, read: Callable[[str], Floats] | None = None)
         if name in population
     }
     dims = {dim for own, _, _ in variables.values() for dim in own}
-    return xr.Dataset(variables, {dim: population.axes[dim] for dim in sorted(dims)})
+    labels = {dim: population.axes[dim] for dim in sorted(dims)}
+    return xr.Dataset(variables, labels, population.choices.in_words())
 
 
 def series_from(result: Any, axes: Mapping[str, np.ndarray]) -> dict[str, Series]:
@@ -34,6 +37,30 @@ def series_from(result: Any, axes: Mapping[str, np.ndarray]) -> dict[str, Series
     if not isinstance(result, Mapping):
         raise TypeError(f"must return a dict of series, not {type(result).__name__}")
     return {name: _series(name, value, axes) for name, value in result.items()}
+
+
+def choices_from(result: Any) -> Choices:
+    """Those that a user's model states beside its series. They are taken out of `result`."""
+    choices = Choices(plus_group=None)
+    if not isinstance(result, dict):
+        return choices
+    if "plus_group" in result:
+        choices = choices._replace(plus_group=bool(result.pop("plus_group")))
+    if "recruit_lag" in result:
+        choices = choices._replace(recruit_lag=int(result.pop("recruit_lag")))
+    if "catch_equation" in result:
+        equation = _word(result, "catch_equation", get_args(Fishing))
+        choices = choices._replace(equation=Equation.named(equation))
+    if "recruit_curve" in result:
+        curve = _word(result, "recruit_curve", [*get_args(CurveForm), "random_walk"])
+        choices = choices._replace(births=Births.named(curve))
+    return choices
+
+
+def _word(result: dict[str, Any], name: str, known: Sequence[str]) -> str:
+    if (word := result.pop(name)) not in known:
+        raise ValueError(f"{name} is {word!r}, but must be one of: {', '.join(known)}")
+    return word
 
 
 def _series(name: str, value: Any, axes: Mapping[str, np.ndarray]) -> Series:

@@ -50,6 +50,13 @@ class Part:
                     changes[variable.name] = array = array[(*[slice(None)] * axis, rows)]
         return replace(self, **changes)
 
+    def put(self, dim: str, rows: slice | Ints, part: Self) -> None:
+        """Write the observations of a `part` that was selected from these rows, in place."""
+        for variable in fields(self):
+            dims, array = variable.metadata.get("dims", ()), getattr(self, variable.name)
+            if "replicate" in dims and dim in dims and getattr(part, variable.name).size:
+                array[(*[slice(None)] * dims.index(dim), rows)] = getattr(part, variable.name)
+
     def map(self, change: Callable[[Floats], Floats]) -> Self:
         return replace(self, **{name: change(array) for name, array in self.observations()})
 

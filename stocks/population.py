@@ -1,19 +1,21 @@
 """The state of a population, true or estimated, and the processes that made it.
 
-It is all that an estimator hands to an operating model, and all that a statistic is computed
-from. Arrays may be NumPy's or JAX's, so that statistics can be differentiated.
+It is all that a statistic is computed from. Arrays may be NumPy's or JAX's, so that statistics can
+be differentiated.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from stocks.choices import Choices, Ogive, VulnerabilityForm
 from stocks.data import Flags, Floats, Ints
-from stocks.series import SERIES
+from stocks.series import SERIES, STANDING
 
 Array = Any
+_CELLS = ("year", "age")
 
 
 class Series(NamedTuple):
@@ -33,8 +35,7 @@ class Series(NamedTuple):
 class Population:
     axes: Mapping[str, np.ndarray]
     series: Mapping[str, Series]
-    calves: int = 0
-    """Age classes at the start that count as neither recruits nor abundance."""
+    choices: Choices = field(default_factory=Choices)
 
     @property
     def years(self) -> Ints:
@@ -54,6 +55,8 @@ class Population:
         return all(isinstance(one.values, np.ndarray) for one in self.series.values())
 
     def __contains__(self, name: str) -> bool:
+        if name == "calves_per_female" and not self.choices.recruit_class:
+            return False
         return name in self.series or (
             name in _DERIVED and all(map(self.__contains__, _DERIVED[name][0].split()))
         )
@@ -68,12 +71,41 @@ class Population:
         return tuple(dim for dim in declared.dims if dim in own or dim not in declared.splits)
 
     def values(self, name: str, *dims: str) -> Floats:
-        """A series as (replicate, *dims), spread along any axis that it leaves out."""
+        """A series as (replicate, *dims): spread along any of those that it lacks, or pooled."""
         with np.errstate(all="ignore"):
-            series, dims = self[name], dims or self.dims(name)
+            dims = dims or self.dims(name)
+            series = self.pooled(name, *dims)
         missing = [1 + i for i, dim in enumerate(dims) if dim not in series.dims]
         shape = (len(series.values), *(len(self.axes[dim]) for dim in dims))
         return np.broadcast_to(np.expand_dims(series.values, missing), shape)
+
+    def pooled(self, name: str, *kept: str) -> Series:
+        """Over all its other axes. Counts add up, and M is the mean for the animals alive."""
+        series = self[name]
+        others = [dim for dim in series.dims if dim not in kept]
+        if name == "mortality" and others and "numbers" in self:
+            series = Series(self.dims(name), self.values(name))
+            alive = np.nan_to_num(self.values("numbers", *series.dims)) + 1e-200
+            deaths = _added(Series(series.dims, series.values * alive), others)
+            return Series(
+                deaths.dims, deaths.values / _added(Series(series.dims, alive), others)[1]
+            )
+        if name in STANDING and "season" in others:
+            dims = tuple(dim for dim in series.dims if dim != "season")
+            series = Series(dims, series.values.take(0, series.axis("season")))
+        return _added(series, others)
+
+    def until(self, years: int) -> "Population":
+        """Only its first so many years."""
+        cut = {
+            name: one._replace(values=one.values.take(range(years), one.axis("year")))
+            for name, one in self.series.items()
+            if "year" in one.dims
+        }
+        return replace(self.with_series(cut), axes={**self.axes, "year": self.years[:years]})
+
+    def without(self, *names: str) -> "Population":
+        return replace(self, series={n: s for n, s in self.series.items() if n not in names})
 
     def map(self, change: Callable[[Floats], Floats]) -> "Population":
         changed = {name: Series(s.dims, change(s.values)) for name, s in self.series.items()}
@@ -108,21 +140,21 @@ def namespace(array: Array) -> Any:
     return array.__array_namespace__()
 
 
-def _both_sexes(series: Series) -> Series:
-    if "sex" not in series.dims:
-        return series
-    dims = tuple(dim for dim in series.dims if dim != "sex")
-    return Series(dims, series.values.sum(axis=series.axis("sex")))
+def _added(series: Series, dims: Sequence[str]) -> Series:
+    for dim in (dim for dim in dims if dim in series.dims):
+        others = tuple(other for other in series.dims if other != dim)
+        series = Series(others, series.values.sum(axis=series.axis(dim)))
+    return series
 
 
 def _recruits(population: Population) -> Series:
-    dims, numbers = _both_sexes(population["numbers"])
-    return Series(dims[:-1], numbers[..., population.calves])
+    dims, numbers = population.pooled("numbers", "stock", *_CELLS)
+    return Series(dims[:-1], numbers[..., population.choices.recruit_class])
 
 
 def _abundance(population: Population) -> Series:
-    dims, numbers = _both_sexes(population["numbers"])
-    counted = numbers[..., population.calves :]
+    dims, numbers = population.pooled("numbers", "stock", *_CELLS)
+    counted = numbers[..., population.choices.recruit_class :]
     if "untracked" not in population:
         return Series(dims[:-1], counted.sum(axis=-1))
     tracked = namespace(counted).nansum(counted, axis=-1)
@@ -130,19 +162,22 @@ def _abundance(population: Population) -> Series:
 
 
 def _mature_females(population: Population) -> Series:
-    numbers, maturity = population["numbers"], population["maturity"]
+    numbers, maturity = (
+        population.pooled("numbers", "stock", "sex", *_CELLS),
+        population["maturity"],
+    )
     dims = tuple(dim for dim in numbers.dims if dim != "sex")
-    if "female" in list(population.axes.get("sex", ())):
+    if "sex" in numbers.dims and "female" in list(population.axes["sex"]):
         females = numbers.values[..., list(population.axes["sex"]).index("female"), :, :]
     else:
-        females = 0.5 * _both_sexes(numbers).values
+        females = 0.5 * _added(numbers, ["sex"]).values
     spread = (..., *(slice(None) if dim in maturity.dims else None for dim in dims))
     return Series(dims[:-1], (females * maturity.values[spread]).sum(axis=-1))
 
 
 def _calves_per_female(population: Population) -> Series:
     dims, females = population["mature_females"]
-    return Series(dims, _both_sexes(population["numbers"]).values[..., 0] / females)
+    return Series(dims, population.pooled("numbers", "stock", *_CELLS).values[..., 0] / females)
 
 
 def _selectivity_at_length(population: Population) -> Series:
@@ -153,25 +188,29 @@ def _selectivity_at_length(population: Population) -> Series:
         own = population[name]
         return own.values[(..., *(slice(None) if dim in own.dims else None for dim in dims))]
 
-    form, by_length, peak, *widths = (
-        of(f"vulnerability_{part}") for part in ("form", "by_length", "peak", "left", "right")
-    )
+    peak, *widths = (of(f"vulnerability_{part}") for part in ("peak", "left", "right"))
     xp, past = namespace(peak), of("length_midpoint") - peak
     left, right = (xp.where(width > 1e-9, width, 1.0) for width in widths)  # if it is not used
-    logistic = (1 + xp.tanh(np.log(19) * past / left / 2)) / 2
-    dome = xp.exp(-(past**2) / xp.where(past < 0, left, right))
-    curve = xp.where(form > 1.5, dome, xp.where(form > 0.5, logistic, 1.0))
-    return Series(dims, xp.where(by_length > 0.5, curve, np.nan))
+    curves: dict[VulnerabilityForm, Array] = {
+        "uniform": 1.0,
+        "logistic": (1 + xp.tanh(np.log(19) * past / left / 2)) / 2,
+        "dome": xp.exp(-(past**2) / xp.where(past < 0, left, right)),
+    }
+    selectivity = xp.full(past.shape, np.nan)
+    for form, curve in curves.items():
+        has_it = np.array([one == Ogive(form, True) for one in population.choices.ogives])
+        selectivity = xp.where(has_it[:, None, None, None, None], curve, selectivity)
+    return Series(dims, selectivity)
 
 
 def _biomass(population: Population) -> Series:
-    dims, numbers = population["numbers"]
-    return Series(dims[:-1], (numbers * population["stock_weight"].values).sum(axis=-1))
+    numbers = population.pooled("numbers", *_CELLS).values
+    return Series(("year",), (numbers * population["stock_weight"].values).sum(axis=-1))
 
 
 def _ssb(population: Population) -> Series:
     def of(name: str) -> Array:
-        return population[name].values
+        return population.pooled(name, *_CELLS).values
 
     deaths = of("f_before_spawning") * of("fishing_mortality")
     deaths += of("m_before_spawning") * of("mortality")
@@ -184,15 +223,15 @@ def _fishing_mortality(population: Population) -> Series:
 
 
 def _exploitation(population: Population) -> Series:
-    numbers, catch = population["numbers"], population["catch"]
-    return Series(numbers.dims, catch.values.sum(axis=catch.axis("fleet")) / numbers.values)
+    numbers, catch = (population.pooled(n, "stock", "sex", *_CELLS) for n in ("numbers", "catch"))
+    return Series(numbers.dims, catch.values / numbers.values)
 
 
 def _apparent_selectivity(population: Population) -> Series:
     """Butterworth et al. (1999), eq. 19."""
-    catch = population["catch"]
+    catch = population.pooled("catch", "fleet", *_CELLS)
     xp = namespace(catch.values)
-    rate = catch.values / population["numbers"].values[..., None, :, :]
+    rate = catch.values / population.pooled("numbers", *_CELLS).values[..., None, :, :]
     full = population["selectivity"].values[..., None, :] == 1
     count = full.sum(axis=-1, keepdims=True)
     total = xp.where(count > 0, xp.where(full, rate, 0.0).sum(axis=-1, keepdims=True), 1.0)
@@ -209,7 +248,7 @@ _DERIVED: dict[str, tuple[str, Callable[[Population], Series]]] = {
     "recruits": ("numbers", _recruits),
     "abundance": ("numbers", _abundance),
     "mature_females": ("maturity numbers", _mature_females),
-    "calves_per_female": ("landings mature_females", _calves_per_female),
+    "calves_per_female": ("mature_females", _calves_per_female),
     "selectivity_at_length": ("length_midpoint vulnerability_peak", _selectivity_at_length),
     "biomass": ("stock_weight numbers", _biomass),
     "ssb": ("f_before_spawning fishing_mortality mortality numbers", _ssb),

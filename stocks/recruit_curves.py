@@ -1,14 +1,12 @@
 """Stock-recruit curves, and their fit by maximum likelihood to a population's SSB and recruits."""
 
-from dataclasses import replace
-from typing import Literal, NamedTuple, cast
+from typing import Literal, NamedTuple, cast, get_args
 
 import numpy as np
 
 from stocks.data import Flags, Floats, Ints, within
 from stocks.population import Population, Series
 from stocks.search import lowest
-from stocks.series import RECRUIT_CURVES
 
 CurveForm = Literal["mean", "segmented", "beverton_holt", "ricker"]
 
@@ -29,16 +27,12 @@ class Curve(NamedTuple):
     @classmethod
     def of(cls, population: Population) -> "Curve | None":
         """The population's own, if its recruits follow one."""
-        if "recruit_curve" not in population or "recruit_level" not in population:
-            return None
-        codes = population.values("recruit_curve")
-        if not len(known := codes[np.isfinite(codes)]):
-            return None
-        if (form := RECRUIT_CURVES[int(known[0])]) == "random_walk":
+        births = population.choices.births
+        if "recruit_level" not in population or not births or births.key not in get_args(CurveForm):
             return None
         level = population.values("recruit_level")
         ssb = population.values("recruit_ssb") if "recruit_ssb" in population else level * np.nan
-        return cls(cast(CurveForm, form), level, ssb)
+        return cls(cast(CurveForm, births.key), level, ssb)
 
     @property
     def slope(self) -> Floats:
@@ -107,8 +101,8 @@ class Pairs(NamedTuple):
 
 def recruit_lag(population: Population) -> int:
     """Years from spawning to the first age."""
-    has_own = "recruit_lag" in population
-    return int(population.values("recruit_lag")[0] if has_own else population.ages[0])
+    lag = population.choices.recruit_lag
+    return int(population.ages[0]) if lag is None else lag
 
 
 def parents(population: Population) -> Floats:
@@ -117,9 +111,10 @@ def parents(population: Population) -> Floats:
     if recruit_lag(population) or "maturity" not in population:
         return ssb
     newborn = population.values("numbers", "year", "age") * (population.ages == population.ages[0])
-    series = {name: one for name, one in population.series.items() if name != "ssb"}
-    series["numbers"] = Series(("year", "age"), newborn)
-    return ssb - replace(population, series=series).values("ssb", "year")
+    only_newborn = population.without("ssb").with_series(
+        {"numbers": Series(("year", "age"), newborn)}
+    )
+    return ssb - only_newborn.values("ssb", "year")
 
 
 class CurveFit(NamedTuple):

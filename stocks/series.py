@@ -1,16 +1,6 @@
 """Every series that a population may hold, declared once."""
 
-from typing import Final, Literal, NamedTuple, get_args
-
-VulnerabilityForm = Literal["uniform", "logistic", "dome"]
-NatalHoming = Literal["A", "B", "C"]
-Fishing = Literal["pulse", "pope", "baranov"]
-
-# A series holds a choice as its position in one of these.
-VULNERABILITY_FORMS = get_args(VulnerabilityForm)
-NATAL_HOMING = get_args(NatalHoming)
-CATCH_EQUATIONS = get_args(Fishing)
-RECRUIT_CURVES: Final = ("mean", "beverton_holt", "ricker", "random_walk", "segmented")
+from typing import Literal, NamedTuple
 
 
 class Definition(NamedTuple):
@@ -37,12 +27,13 @@ def _rate(axes: str, description: str) -> Definition:
 
 
 SERIES = {
-    "numbers": _count("stock? sex? year age", "Animals at the start of the step"),
+    "numbers": _count("stock? sex? area? season? year age", "Animals at the start of the step"),
     "recruits": _count("stock? year", "Animals in the first age class after calves"),
     "abundance": _count("stock? year", "All animals but calves, allowing for `untracked`"),
     "untracked": _rate("year", "Share of abundance in cohorts too old to follow"),
-    "catch": _count("stock? fleet sex? year age", "Animals removed"),
-    "landings": _count("fleet area sex year", "Animals removed, of all ages"),
+    "catch": _count("stock? fleet sex? area? season? year age", "Animals killed by fishing"),
+    "discards": _count("fleet sex? area? season? year age", "Those of them that were thrown back"),
+    "landings": _count("fleet area sex season? year", "Animals landed, of all ages"),
     "catch_cv": _rate("fleet?", "SD of the logarithm of a reported catch"),
     "total_cv": _rate("fleet", "SD of the logarithm of a total that has no ages"),
     "shortfall": _rate("year", "Share of the catch asked of a truth that it could not give"),
@@ -55,25 +46,24 @@ SERIES = {
     "survival_sd": _rate("age", "SD of that error, by the age reached; the first is as the second"),
     "fishing_mortality": _rate("year age", "F of all fleets, per year"),
     "fleet_mortality": _rate("fleet year age", "F of each fleet, per year"),
-    "f_state": _rate("fleet age", "Position of the random walk that F follows, or -1"),
     "f_step_sd": _rate("fleet age", "SD of the yearly steps of log F"),
     "f_step_correlation": _rate("fleet", "Correlation of the steps of neighbouring walks"),
-    "f_steps_equal": _rate("fleet", "1 if all walks have that correlation, 0 if it fades as AR1"),
     "last_catch_year": _rate("", "Of a fit that may have states for a year after it"),
-    "catch_equation": _rate("", "0 pulse, 1 Pope's approximation, 2 Baranov's"),
-    "plus_group": _rate("", "1 if the last age holds all older animals"),
     # Biomass
-    "ssb": _count("stock? year", "Spawning biomass, in units of numbers times weight"),
-    "biomass": _count("stock? year", "Biomass at the start of the year"),
+    "ssb": _count("stock? sex? area? year", "Spawning biomass, in units of numbers times weight"),
+    "biomass": _count("stock? sex? area? year", "Biomass at the start of the year"),
     "stock_weight": _rate("year age", "Weight of an animal in the stock"),
     "catch_weight": _rate("year age", "Weight of an animal in the catch"),
+    "landings_weight": _rate("year age", "Weight of an animal that is landed"),
+    "discard_weight": _rate("year age", "Weight of an animal that is discarded"),
+    "landed_share": _rate("year age", "Share of the catch that is landed"),
+    "catch_in_weight": _count("fleet area? year", "Weight of the animals killed by fishing"),
+    "landings_in_weight": _count("fleet area? year", "Weight of those landed"),
     "f_before_spawning": _rate("year age", "Share of F that comes before spawning"),
     "m_before_spawning": _rate("year age", "Share of M that comes before spawning"),
     # Births
-    "recruit_curve": _rate("", "0 mean, 1 Beverton-Holt, 2 Ricker, 3 random walk, 4 segmented"),
     "recruit_level": _rate("", "Median recruits, or the most that the curve gives"),
     "recruit_ssb": _rate("", "SSB that gives half of that (Beverton-Holt), or else all"),
-    "recruit_lag": _rate("", "Years from spawning to recruitment"),
     "recruits_assumed": _rate("year", "1 where no data inform the recruits of a truth's fit"),
     "maturity": _rate("year age", "Share of females that breed"),
     "mature_females": _count("stock? year", "Females that breed"),
@@ -87,12 +77,10 @@ SERIES = {
     "birth_rate": _rate("stock?", "Recruits or births per mature female at carrying capacity"),
     "resilience": _rate("stock?", "A, the strength of density dependence"),
     "compensation": _rate("", "Pella-Tomlinson z"),
-    "natal_homing": _rate("", "Births by 0 each stock's own density, 1 the total's, 2 the total"),
     "birth_deviation": _rate("stock year", "Log of births over their expectation"),
     "recruitment_sd": _rate("year", "SD of log recruits about their expectation"),
     "recruitment_autocorrelation": _rate("", "Of drawn deviations, from one year to the next"),
     "sampled_recruitment_sd": _rate("", "That SD for a well sampled cohort in the whale VPA, w"),
-    "recruitment_sd_estimated": _rate("", "1 if a marginal likelihood estimated that SD"),
     "msyr": _rate("stock?", "Maximum sustainable yield rate, with all but calves selected"),
     "fleet_msyr": _rate("fleet", "The same, of the oldest age, with a fleet's selectivity"),
     "msyl": _rate("", "Abundance at that yield, over carrying capacity"),
@@ -108,8 +96,6 @@ SERIES = {
         "fleet year age", "Exploitation over that of fully selected ages"
     ),
     "availability": _rate("age", "Share that any fleet can catch"),
-    "vulnerability_form": _rate("fleet", "0 uniform, 1 logistic, 2 dome"),
-    "vulnerability_by_length": _rate("fleet", "1 if by length, 0 if by age"),
     "vulnerability_peak": _rate("fleet area sex year", "Midpoint of the ogive, or top of the dome"),
     "vulnerability_left": _rate("fleet area sex", "Width of the ogive, or of the dome's left side"),
     "vulnerability_right": _rate("fleet area sex", "Width of the dome's right side"),
@@ -141,15 +127,11 @@ SERIES = {
     "survey_start": _rate("survey", "Share of the year before a survey starts"),
     "survey_end": _rate("survey", "Share of the year before it ends"),
     "survey_power": _rate("survey", "Power of abundance in the expected estimate"),
-    "survey_fleet": _rate("survey", "Position of the fleet whose vulnerability it has, or -1"),
     "additional_cv": _rate("survey?", "Survey error beyond the stated CV"),
     "survey_sd": _rate("survey age", "The same, for an estimate that starts at each age"),
     "survey_cv_factor": _rate("survey age", "Multiplies the stated CV of such an estimate"),
     "survey_correlation": _rate("survey age", "Correlation of its error with the next age's"),
-    "survey_unit": _rate("survey", "0 numbers, 1 biomass, 2 SSB"),
-    "survey_plus_group": _rate("survey", "1 if its oldest age holds all older animals"),
     "mark_effect": _rate("hits", "Share of the animals hit so often that are effectively marked"),
-    "winter_stock": _rate("area", "Position of the stock that winter marks go to, or -1 for all"),
     # Distribution
     "area_share": _count("year area", "Share of its stock in each area"),
     "mean_area_share": _count("area", "Expected share of its stock in each area"),
@@ -171,10 +153,13 @@ SIGNED = frozenset(
         *("survival_error", "birth_deviation", "capacity_effect", "recruitment_effect"),
         *("f_step_correlation", "catch_correlation", "survey_correlation", "mixing_response"),
         *("age_at_zero_length", "vulnerability_peak", "covariate_mean", "resilience"),
-        *("f_state", "survey_fleet", "winter_stock", "recruitment_autocorrelation"),
+        "recruitment_autocorrelation",
     }
 )
 """Those that can be negative."""
+
+STANDING = frozenset({"numbers"})
+"""The counts that do not add up over seasons. A year's is that of its first season."""
 
 
 def title(name: str) -> str:

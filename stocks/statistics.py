@@ -10,9 +10,9 @@ from stocks.data import Axes, Floats, Ints, within
 from stocks.errors import OptionError, require_name
 from stocks.options import Options, Range, Span, Unused
 from stocks.population import Array, Population, Series, namespace
-from stocks.series import SERIES
+from stocks.series import SERIES, STANDING
 
-_NAMED = ("stock", "sex", "fleet", "survey", "area", "destination", "covariate")
+_NAMED = ("stock", "sex", "fleet", "survey", "area", "season", "destination", "covariate")
 
 
 class Statistic(Options):
@@ -33,6 +33,7 @@ class Statistic(Options):
     fleet: str | None = None
     survey: str | None = None
     area: str | None = None
+    season: int | None = Field(default=None, exclude_if=lambda number: number is None)
     destination: str | None = Field(default=None, exclude_if=lambda name: name is None)
     covariate: str | None = Field(default=None, exclude_if=lambda name: name is None)
     lengths: Range | None = Field(default=None, exclude_if=lambda span: span is None)
@@ -67,7 +68,7 @@ class Statistic(Options):
         """Raise OptionError unless a population on these axes has the labels asked for."""
         for dim in _NAMED:
             if (name := getattr(self, dim)) is not None:
-                require_name(dim, dim, name, axes.get(dim, ()))
+                require_name(dim, dim, str(name), map(str, axes.get(dim, ())))
         classes = axes.get("length", np.zeros(0))
         if self.lengths and not within(classes, self.lengths).any():
             edges = ", ".join(f"{edge:g}" for edge in classes) or "there are none"
@@ -98,6 +99,8 @@ class Statistic(Options):
             series = population[self.of]
         except (OptionError, KeyError):
             return None
+        if self._asks_for_a_part_of(series, population):
+            return None
         labels = population.axes[self.over]
         if "destination" in series.dims and self.destination is None:
             # Each stock's shares sum to 1, so their mean says nothing. Those that leave are meant.
@@ -106,6 +109,12 @@ class Statistic(Options):
         for dim in [dim for dim in series.dims if dim != self.over]:
             series = self._pool(series, dim, population.axes[dim])
         return series.values if series.dims else series.values[..., None] * np.ones(len(labels))
+
+    def _asks_for_a_part_of(self, series: Series, population: Population) -> bool:
+        """Whether it names a sex, area or season that this count does not tell apart."""
+        named = [dim for dim in ("sex", "area", "season") if getattr(self, dim) is not None]
+        lacking = [dim for dim in named if dim not in series.dims and len(population.axes[dim]) > 1]
+        return bool(lacking) and SERIES[self.of].pooling == "sum"
 
     def summary(self, values: Array, labels: Ints) -> Array:
         """Of `values` that end in the axis `over`, which has these `labels`."""
@@ -125,6 +134,8 @@ class Statistic(Options):
     def _pool(self, series: Series, dim: str, labels: np.ndarray) -> Series:
         choice = getattr(self, dim if dim in _NAMED else f"{dim}s", None)
         values, axis = series.values, series.axis(dim)
+        if choice is None and dim == "season" and self.of in STANDING:
+            choice = labels[0]
         if choice is not None:
             chosen = labels == choice if dim in _NAMED else within(labels, choice)
             values = namespace(values).take(values, np.flatnonzero(chosen), axis=axis)

@@ -9,14 +9,15 @@ from stocks.options import Options
 
 _KINDS = {
     "numbers": "numbers recruits abundance catch landings mature_females capacity area_abundance "
-    "catch_limit",
-    "biomass": "ssb biomass recruit_ssb",
-    "weight": "stock_weight catch_weight",
+    "catch_limit discards",
+    "biomass": "ssb biomass recruit_ssb catch_in_weight landings_in_weight",
+    "weight": "stock_weight catch_weight landings_weight discard_weight",
     "length": "asymptotic_length length_sd length_midpoint",
     "per year": "mortality next_mortality fishing_mortality fleet_mortality growth_rate msyr "
     "fleet_msyr",
     "years": "age_at_zero_length ageing_mean ageing_sd",
-    "share": "area_share mean_area_share mixing exploitation maturity untracked msyl shortfall",
+    "share": "area_share mean_area_share mixing exploitation maturity untracked msyl shortfall "
+    "landed_share",
 }
 _COUNTS = {"animals": 1, "fish": 1, "whales": 1, "thousands": 10**3, "millions": 10**6}
 _GRAMS = {"g": 1, "kg": 10**3, "tonnes": 10**6, "thousand tonnes": 10**9}

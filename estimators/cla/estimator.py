@@ -110,7 +110,7 @@ class Cla(ClaOptions, Estimator):
         series = {name: Series(("year",), one[:, None]) for name, one in values.items()}
         used = np.where(np.isfinite(found.estimate), found.year, np.nan)
         series["last_estimate_year"] = Series((), np.fmax.reduce(used, axis=1, initial=np.nan))
-        population = Population(_axes(data), series)
+        population = Population(_axes(data), series, self.choices(data))
         status = np.where(np.isfinite(limit), Status.CONVERGED, Status.NOT_FINITE)
         return Fits.without_parameters(population, status, request.statistics)
 

@@ -18,7 +18,7 @@ class Aimed(Model):
 
     def __init__(self, model: Model, statistic: Statistic) -> None:
         self._model, self._statistic = model, statistic
-        self.parameters, self.axes, self.calves = model.parameters, model.axes, model.calves
+        self.parameters, self.axes, self.choices = model.parameters, model.axes, model.choices
         self.marginal = model.marginal
         aim = Block(AIM, 1.0, (-np.inf, np.inf), labels=["value", "sd"])
         self.weights = Layout([*model.weights.blocks, aim])

@@ -100,7 +100,9 @@ class Differentiable(Estimator):
         key = repr((type(self), options, Separated(data).digest, sampled, statistics, aim))
         if engine := _ENGINES.get(key):
             return engine
-        model = Aimed(self.build(data), aim) if aim else self.build(data)
+        model = self.build(data)
+        model.choices = self.choices(data)
+        model = Aimed(model, aim) if aim else model
         compiled = Compiled(model, self.priors, statistics)
         limits = (self.tolerance, self.max_evaluations)
         if model.marginal:

@@ -223,7 +223,7 @@ class Engine:
     def _population(self, solution: Solution) -> Population:
         dims = self.compiled.solve.labels["dims"]
         series = {name: Series(dims[name], values) for name, values in solution.series.items()}
-        return Population(self.model.axes, series, self.model.calves)
+        return Population(self.model.axes, series, self.model.choices)
 
     def _at(self, problem: Problem) -> Population:
         """At the problem's own parameters, with no fitting."""

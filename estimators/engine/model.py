@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from estimators.contract import Fitted, by_prefix
 from estimators.engine.priors import Normal
 from estimators.limits import Limit
+from stocks.choices import Choices
 from stocks.data import Axes, Data, Flags, Floats
 from stocks.errors import OptionError, require_name
 from stocks.population import Array, Population, Series
@@ -141,8 +142,8 @@ class Model(ABC):
     weights: Layout = Layout([])
     """Tuned between fits by `reweigh`, not estimated within one."""
     axes: Axes
-    calves: int = 0
-    """As in `Population`."""
+    choices: Choices = Choices()
+    """Its estimator's."""
     marginal: bool = False
     """Whether its `deviations` are to be integrated out."""
 
@@ -214,4 +215,4 @@ class Model(ABC):
         """Every series as a JAX array, also one that no parameter changes."""
         series = self.series(state)
         arrays = {name: Series(s.dims, jnp.asarray(s.values, float)) for name, s in series.items()}
-        return Population(self.axes, arrays, self.calves)
+        return Population(self.axes, arrays, self.choices)

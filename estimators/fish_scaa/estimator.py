@@ -10,10 +10,19 @@ from estimators.engine.differentiable import Differentiable
 from estimators.fish_scaa.options import FishScaaOptions
 from estimators.parts import usage
 from estimators.parts.fish import checks
+from estimators.parts.fish.description import describe
 from estimators.parts.fish.scale import without_run_offs
+from stocks.choices import (
+    Births,
+    Choices,
+    Driver,
+    Equation,
+)
 from stocks.data import Axes, Data
+from stocks.description import Description
 from stocks.errors import Caution, OptionError, spans
 from stocks.options import Unused
+from stocks.population import Population
 
 if TYPE_CHECKING:
     from estimators.engine.model import Model
@@ -22,11 +31,22 @@ if TYPE_CHECKING:
 class FishScaa(FishScaaOptions, Differentiable):
     title: ClassVar = "fish catch-at-age model"
     operating_model: ClassVar = "cohorts"
-    by_rates: ClassVar = True
+    driver: ClassVar = Driver.F
 
     @property
     def needs(self) -> frozenset[str]:
         return frozenset({"catch_at_age", "surveys"})
+
+    def choices(self, data: Data) -> Choices:
+        return Choices(
+            equation=Equation.named(self.fishing),
+            plus_group=self.plus_group,
+            births=Births.named(self.recruitment) if self.recruitment_sd else None,
+            estimates_recruitment_sd=self.estimates_recruitment_sd,
+        )
+
+    def describe(self, fitted: Population, data: Data) -> Description:
+        return describe(fitted, data)
 
     def check(self, data: Data) -> Axes:
         checks.check(self, data)

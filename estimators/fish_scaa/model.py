@@ -22,7 +22,6 @@ from estimators.parts.surveys import SurveyState
 from stocks.catches import removals
 from stocks.data import Data, Flags, Floats
 from stocks.population import Array, Series
-from stocks.series import RECRUIT_CURVES
 
 _LOG_NUMBERS = (-15.0, 45.0)
 
@@ -186,11 +185,9 @@ class FishScaaModel(Model):
             series["linked_selectivity"] = Series(("survey", "year", "age"), state.linked)
         if "log_recruit_level" in values:
             series |= {
-                "recruit_curve": Series((), RECRUIT_CURVES.index(self.options.recruitment)),
                 "recruit_level": Series((), jnp.exp(values["log_recruit_level"])),
                 "recruit_ssb": Series((), jnp.exp(values.get("log_recruit_ssb", jnp.nan))),
                 "recruitment_sd": Series((), self._sd(values)),
-                **self._sd.flag("recruitment_sd_estimated"),
             }
         return series | self.catches.series(values)
 

@@ -12,11 +12,19 @@ from estimators.fish_vpa.options import FishVpaOptions
 from estimators.fish_vpa.rules import Rules
 from estimators.parts import usage
 from estimators.parts.fish import catch_error, checks
+from estimators.parts.fish.description import describe
 from estimators.parts.fish.scale import without_run_offs
 from stocks.catches import by_fleet, removals
+from stocks.choices import (
+    Choices,
+    Driver,
+    Equation,
+)
 from stocks.data import Axes, Data, Ints
+from stocks.description import Description
 from stocks.errors import Caution, OptionError, some, spans
 from stocks.options import Unused
+from stocks.population import Population
 
 if TYPE_CHECKING:
     from estimators.engine.model import Model
@@ -25,7 +33,7 @@ if TYPE_CHECKING:
 class FishVpa(FishVpaOptions, Differentiable):
     title: ClassVar = "fish VPA"
     operating_model: ClassVar = "cohorts"
-    by_rates: ClassVar = True
+    driver: ClassVar = Driver.F
     counts_catch_cvs: ClassVar = True
 
     @property
@@ -35,6 +43,12 @@ class FishVpa(FishVpaOptions, Differentiable):
     @property
     def needs(self) -> frozenset[str]:
         return frozenset({"catch_at_age"})
+
+    def choices(self, data: Data) -> Choices:
+        return Choices(equation=Equation.named(self.fishing), plus_group=bool(self.plus_group))
+
+    def describe(self, fitted: Population, data: Data) -> Description:
+        return describe(fitted, data)
 
     def check(self, data: Data) -> Axes:
         checks.check(self, data)

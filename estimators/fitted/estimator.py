@@ -14,11 +14,19 @@ from estimators.fitted import agreement
 from estimators.fitted.options import GivenFitOptions
 from estimators.parts import usage
 from estimators.parts.fish import checks
+from estimators.parts.fish.description import describe
+from stocks.choices import (
+    Choices,
+    Driver,
+    Equation,
+)
 from stocks.data import Axes, Data
+from stocks.description import Description
 from stocks.errors import Caution, OptionError
 from stocks.files.assessment import find_assessment, read_assessment
 from stocks.files.stock import Stock
 from stocks.options import Unused
+from stocks.population import Population
 
 if TYPE_CHECKING:
     from estimators.engine.model import Model
@@ -27,7 +35,7 @@ if TYPE_CHECKING:
 class GivenFit(GivenFitOptions, Differentiable):
     title: ClassVar = "fit of another program"
     operating_model: ClassVar = "cohorts"
-    by_rates: ClassVar = True
+    driver: ClassVar = Driver.F
     is_refitted: ClassVar = False
 
     @property
@@ -51,6 +59,12 @@ class GivenFit(GivenFitOptions, Differentiable):
         loaded = self.model_copy()
         loaded._assessment = read_assessment(files, stock.data, notes)
         return loaded
+
+    def choices(self, data: Data) -> Choices:
+        return Choices(equation=Equation.named(self.fishing), plus_group=self.has_plus_group)
+
+    def describe(self, fitted: Population, data: Data) -> Description:
+        return describe(fitted, data)
 
     def check(self, data: Data) -> Axes:
         checks.check(self.sampling, self.with_own_mortality(data))

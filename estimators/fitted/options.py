@@ -9,11 +9,11 @@ from pydantic import Field, PrivateAttr, computed_field, model_validator
 
 from estimators.parts.options.catches import CatchFit, SampledFleet
 from estimators.parts.options.surveys import SelectiveSurvey, Tuning
+from stocks.choices import Fishing
 from stocks.data import Data, Floats
 from stocks.errors import OptionError
 from stocks.files.assessment import Assessment
 from stocks.options import Parameter, Positive
-from stocks.series import Fishing
 
 _CATCH_SD = Parameter(bounds=(0.01, 3.0))
 

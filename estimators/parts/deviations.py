@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators.engine.model import Block, Values
 from stocks.options import Parameter
-from stocks.population import Array, Series
+from stocks.population import Array
 
 _LEAST, _MOST = 0.01, 30.0
 """The bounds of an estimate, over its usual size."""
@@ -29,10 +29,6 @@ class Spread:
 
     def __call__(self, values: Values) -> Array:
         return values[self._name] if self.estimated else self.size
-
-    def flag(self, name: str) -> dict[str, Series]:
-        """The series that tells a truth to draw with this SD, if it is estimated."""
-        return {name: Series((), 1.0)} if self.estimated else {}
 
 
 def normaliser(sd: Array, count: Array) -> Array:

@@ -13,7 +13,6 @@ from estimators.sei.design import Design
 from estimators.sei.options import Change
 from stocks.data import Ints
 from stocks.population import Array, Series
-from stocks.series import NATAL_HOMING
 
 _LEAST_STAYING = 0.05
 
@@ -140,7 +139,6 @@ class Processes:
             "mixing_at_capacity": Series(("stock", "year", "area"), biology.mixing.swapaxes(0, 1)),
             "mixing_response": Series(("area",), response),
             "dispersal": Series(("stock", "destination"), dispersal),
-            "natal_homing": Series((), NATAL_HOMING.index(self.options.natal_homing)),
             "resilience": Series((), biology.resilience),
             "compensation": Series((), design.compensation),
             "birth_rate": Series((), biology.birth_rate),

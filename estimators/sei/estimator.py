@@ -8,12 +8,22 @@ from pydantic import model_validator
 
 from estimators.contract import Fits
 from estimators.engine.differentiable import Differentiable
+from estimators.sei.description import describe
 from estimators.sei.design import Design
 from estimators.sei.options import SeiOptions
+from stocks.choices import (
+    Births,
+    Choices,
+    Equation,
+    Homing,
+    Start,
+)
 from stocks.data import Axes, Data
+from stocks.description import Description
 from stocks.errors import Caution, OptionError
 from stocks.options import Unused
 from stocks.pooling import Split
+from stocks.population import Population
 
 if TYPE_CHECKING:
     from estimators.engine.model import Model
@@ -36,6 +46,22 @@ class Sei(SeiOptions, Differentiable):
                     ("data", key), "does not suit a model of all catches in all areas"
                 )
         return self
+
+    def choices(self, data: Data) -> Choices:
+        winter = Design(self, data).winter_stock.tolist()
+        return Choices(
+            driver=self.driver,
+            equation=Equation.POPE,
+            start=Start.UNFISHED,
+            recruit_class=1,
+            births=Births.PELLA_TOMLINSON,
+            homing=Homing.named(self.natal_homing),
+            stocks_mix=True,
+            winter_stocks=tuple(stock if stock >= 0 else None for stock in winter),
+        )
+
+    def describe(self, fitted: Population, data: Data) -> Description:
+        return describe(fitted, data)
 
     def check(self, data: Data) -> Axes:
         """The design, and what a fit to the real data needs of the observed values."""

@@ -46,8 +46,6 @@ class State(NamedTuple):
 
 
 class SeiModel(Model):
-    calves = 1
-
     def __init__(self, options: SeiOptions, data: Data) -> None:
         self.design = design = Design(options, data)
         self.axes = design.axes
@@ -160,8 +158,6 @@ class SeiModel(Model):
             ),
             "catch_concentration": Series(("area",), design.concentration),
             "mark_effect": Series(("hits",), effective * jnp.array(design.options.marks.hits)),
-            "plus_group": Series((), 1.0),
-            "winter_stock": Series(("area",), design.winter_stock),
             **self.processes.series(state.biology),
             **self.surveys.series(state.values, state.inputs.surveys),
         }

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 from pydantic import Field, model_validator
 
 from estimators.parts.options.surveys import Tuning
+from stocks.choices import NatalHoming
 from stocks.errors import OptionError
 from stocks.options import Increasing, NonNegative, Options, Parameter, Positive, Share, Unused
-from stocks.series import NatalHoming
 
 
 class Change(Options):

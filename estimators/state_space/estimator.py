@@ -14,16 +14,23 @@ from estimators.engine import cache
 from estimators.engine.recent import Recent
 from estimators.parts import usage
 from estimators.parts.fish.checks import check_stock
+from estimators.parts.fish.description import describe
 from estimators.parts.fish.scale import without_run_offs
 from estimators.state_space import checks, settings
 from estimators.state_space.options import StateSpaceOptions
 from estimators.state_space.sam_config import SamConfig
 from stocks.catches import plus_groups
+from stocks.choices import (
+    Choices,
+    Driver,
+)
 from stocks.data import Axes, Data
+from stocks.description import Description
 from stocks.errors import Caution, OptionError
 from stocks.files.sam import read_settings
 from stocks.files.stock import Stock
 from stocks.options import Unused
+from stocks.population import Population
 from stocks.statistics import Statistic
 
 if TYPE_CHECKING:
@@ -35,8 +42,7 @@ _MODELS: Recent["Model"] = Recent(always_kept=32)
 class StateSpace(StateSpaceOptions, Estimator):
     title: ClassVar = "state-space model"
     operating_model: ClassVar = "cohorts"
-    by_rates: ClassVar = True
-    has_states: ClassVar = True
+    driver: ClassVar = Driver.F
 
     _config: SamConfig | None = PrivateAttr(None)
 
@@ -71,6 +77,12 @@ class StateSpace(StateSpaceOptions, Estimator):
             config.apply(made, data)
         settings.apply(self, made, data)
         return made
+
+    def choices(self, data: Data) -> Choices:
+        return self.settings(data).choices
+
+    def describe(self, fitted: Population, data: Data) -> Description:
+        return describe(fitted, data)
 
     def check(self, data: Data) -> Axes:
         check_stock(self.mortality, data)

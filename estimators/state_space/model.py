@@ -38,11 +38,10 @@ class Model:
         self.ages = ages = len(data.ages)
         self.biology = {n: data.biology_and_next(n)[: len(self.years)] for n in data.biology}
         self.mortality = natural_mortality(options, data, self.years)
-        keys = settings.f_states.keys
-        order = [-1, *dict.fromkeys(keys[keys >= 0].tolist())]
-        self.f_state = np.array([[order.index(key) - 1 for key in row] for row in keys.tolist()])
+        self.choices = settings.choices
+        self.f_state = np.array([walk.states for walk in self.choices.f_walks])
         """(fleet, age): its place among a year's f, or -1."""
-        self.width = ages + len(order) - 1
+        self.width = ages + int(self.f_state.max()) + 1
         self.observations = observations.listed(data, settings)
         self.scales = Scales(self._declare().kinds)
 

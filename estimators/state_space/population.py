@@ -5,8 +5,6 @@ import numpy as np
 from estimators.state_space.model import Model
 from stocks.data import Axes, Data, Flags, Floats, Ints
 from stocks.population import Population, Series
-from stocks.series import CATCH_EQUATIONS, RECRUIT_CURVES
-from stocks.surveys import ANY_AGE
 
 _CELLS = ("year", "age")
 
@@ -40,7 +38,7 @@ def of_states(model: Model, states: Floats, fished: Flags, known: Flags) -> Popu
             name: Series(_CELLS, np.broadcast_to(v, (count, *v.shape))) for name, v in given.items()
         },
     }
-    return Population(axes(model.data, model.years), series)
+    return Population(axes(model.data, model.years), series, model.choices)
 
 
 def of_parameters(model: Model, values: Floats, spare: Flags) -> Population:
@@ -63,16 +61,11 @@ def of_parameters(model: Model, values: Floats, spare: Flags) -> Population:
     )
     has_cvs = surveys.typical_cvs[:, None] > 0
     index_sd, correlation = np.where(typical > 0, 0.0, sd[:, fleets:]), table(model.correlation)
-    to_the_end = np.isin(range(len(typical)), surveys.survey[surveys.oldest == ANY_AGE])
     by_fleet, by_survey = ("fleet", "age"), ("survey", "age")
     series = {
-        "catch_equation": each((), CATCH_EQUATIONS.index("baranov")),
-        "plus_group": each((), settings.plus_group),
         "survival_sd": Series(("age",), table(model.process_sd[[1, *range(1, model.ages)]])),
-        "f_state": each(by_fleet, model.f_state),
         "f_step_sd": Series(by_fleet, table(model.f_sd)),
         "f_step_correlation": Series(("fleet",), table(model.f_correlation)),
-        "f_steps_equal": each(("fleet",), np.equal(settings.f_increments, "equal")),
         "catch_sd_at_age": Series(by_fleet, sd[:, :fleets]),
         "catch_correlation": Series(by_fleet, correlation[:, :fleets]),
         "catch_sd": Series(("fleet",), _typical(sd[:, :fleets], settings.counted[:fleets])),
@@ -86,19 +79,15 @@ def of_parameters(model: Model, values: Floats, spare: Flags) -> Population:
         "survey_power": each(("survey",), np.ones(len(typical))),
         "survey_start": each(("survey",), surveys.start),
         "survey_end": each(("survey",), surveys.end),
-        "survey_unit": each(("survey",), surveys.unit),
-        "survey_plus_group": each(("survey",), to_the_end),
         "sample_weight": each((), 1.0),
         **dict.fromkeys(("dispersion", "ageing_cv", "catch_cv"), each((), 0.0)),
-        "recruit_curve": each((), RECRUIT_CURVES.index(settings.recruitment)),
         "recruitment_sd": Series((), table(model.process_sd[0])),
     }
     level, b = np.exp(table(model.recruit_level, np.nan)), table(model.crowding, np.nan)
     if settings.has_curve:
         level = level / b / (np.e if settings.recruitment == "ricker" else 1.0)
-        series["recruit_lag"] = each((), settings.lag)
     series |= {"recruit_level": Series((), level), "recruit_ssb": Series((), 1 / b)}
-    return Population(axes(model.data, model.years), series)
+    return Population(axes(model.data, model.years), series, model.choices)
 
 
 def _from_nearest(parameters: Ints) -> Ints:

@@ -20,10 +20,11 @@ from estimators.state_space.options import (
     StateSpaceOptions,
     Survey,
 )
+from stocks.choices import Births, Choices, FWalk, SurveyReading
 from stocks.data import Data, Flags, Floats, Ints, within
 from stocks.errors import OptionError, require_name, spans
 from stocks.options import Span
-from stocks.surveys import Surveys, Unit
+from stocks.surveys import ANY_AGE, Surveys, Unit
 
 
 @dataclass(eq=False)
@@ -70,6 +71,25 @@ class Settings:
     @property
     def has_curve(self) -> bool:
         return self.recruitment in ("beverton_holt", "ricker")
+
+    @property
+    def choices(self) -> Choices:
+        surveys, walks = self.surveys, zip(self.f_states.keys, self.f_increments, strict=True)
+        to_the_end = surveys.survey[surveys.oldest == ANY_AGE]
+        order = [-1, *dict.fromkeys(self.f_states.keys[self.f_states.keys >= 0].tolist())]
+        return Choices(
+            plus_group=bool(self.plus_group),
+            births=Births.named(self.recruitment),
+            recruit_lag=int(self.lag) if self.has_curve else None,
+            estimates_recruitment_sd=True,
+            f_walks=tuple(
+                FWalk(tuple(order.index(key) - 1 for key in keys.tolist()), steps == "equal")
+                for keys, steps in walks
+            ),
+            survey_readings=tuple(
+                SurveyReading(Unit(unit), i in to_the_end) for i, unit in enumerate(surveys.unit)
+            ),
+        )
 
     @property
     def gaps(self) -> Flags:

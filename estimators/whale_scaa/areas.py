@@ -78,5 +78,4 @@ class Distribution:
             "mean_area_share": Series(("area",), mean),
             "area_share": Series(("year", "area"), jnp.concatenate([early, yearly])),
             "area_share_sd": Series((), self._sd(values)),
-            "survey_fleet": Series(("survey",), self._fleet),
         }

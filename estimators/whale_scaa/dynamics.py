@@ -191,7 +191,6 @@ class Dynamics:
             "capacity": Series(("stock", "year"), biology.capacity.T),
             "birth_deviation": Series(("stock", "year"), biology.deviation.T),
             "recruitment_sd": Series((), self._sd(values)),
-            **self._sd.flag("recruitment_sd_estimated"),
             "resilience": Series(("stock",), biology.resilience),
             "birth_rate": Series(("stock",), biology.birth_rate),
             "msyr": Series(("stock",), msyr),

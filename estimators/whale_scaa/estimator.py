@@ -9,13 +9,24 @@ from estimators.contract import Fits
 from estimators.engine.differentiable import Differentiable
 from estimators.parts import usage
 from estimators.parts.options.ageing import Misreading
+from estimators.parts.options.surveys import SelectiveSurvey
+from estimators.whale_scaa.description import describe
 from estimators.whale_scaa.design import Design
 from estimators.whale_scaa.options import WhaleScaaOptions
 from stocks.catches import by_fleet, plus_groups
+from stocks.choices import (
+    Births,
+    Choices,
+    Equation,
+    Ogive,
+    Start,
+)
 from stocks.data import Axes, Data, Ints
+from stocks.description import Description
 from stocks.errors import Caution, OptionError, some, spans
 from stocks.options import Unused
 from stocks.pooling import Split
+from stocks.population import Population
 
 if TYPE_CHECKING:
     from estimators.engine.model import Model
@@ -29,6 +40,24 @@ class WhaleScaa(WhaleScaaOptions, Differentiable):
     @property
     def needs(self) -> frozenset[str]:
         return frozenset({"catch", "surveys"})
+
+    def choices(self, data: Data) -> Choices:
+        design = Design(self, data)
+        curves = zip(design.fleets.values(), design.by_length.tolist(), strict=True)
+        tied = (self.surveys.get(name, SelectiveSurvey()).fleet for name in data.surveys.names)
+        return Choices(
+            driver=self.driver,
+            equation=Equation.PULSE,
+            start=Start.UNFISHED,
+            recruit_class=1,
+            births=Births.EXPONENTIAL,
+            estimates_recruitment_sd=self.estimates_recruitment_sd,
+            ogives=tuple(Ogive(fleet.form, by_length) for fleet, by_length in curves),
+            survey_fleets=tuple(data.fleets.index(name) if name else None for name in tied),
+        )
+
+    def describe(self, fitted: Population, data: Data) -> Description:
+        return describe(fitted, data)
 
     def check(self, data: Data) -> Axes:
         """The design, and what a fit to the real data needs of the observed values."""

@@ -53,8 +53,6 @@ class State(NamedTuple):
 
 
 class WhaleScaaModel(Model):
-    calves = 1
-
     def __init__(self, options: WhaleScaaOptions, data: Data) -> None:
         self.options = options
         self.design = design = Design(options, data)
@@ -226,7 +224,6 @@ class WhaleScaaModel(Model):
             "ageing_mean": Series(("age",), mean),
             "ageing_sd": Series(("age",), sd),
             **{name: Series(("year",), factor) for name, factor in self._ageing_factors.items()},
-            "plus_group": Series((), 1.0),
             "sample_weight": Series((), weights["ages"]),
             "length_weight": Series((), weights["lengths"]),
             "key_weight": Series((), weights["keys"]),

@@ -11,6 +11,7 @@ from estimators.parts.options.catches import Weights
 from estimators.parts.options.deviations import Deviating, SdOrNone
 from estimators.parts.options.surveys import SelectiveSurvey
 from stocks.ages import Maturity
+from stocks.choices import VulnerabilityForm
 from stocks.errors import OptionError
 from stocks.options import (
     Bounds,
@@ -22,7 +23,6 @@ from stocks.options import (
     Span,
     Unused,
 )
-from stocks.series import VulnerabilityForm
 
 Shared = Literal["mortality", "growth", "resilience", "capacity", "covariates"]
 

@@ -7,26 +7,56 @@ import numpy as np
 
 from estimators.contract import Fits
 from estimators.engine.differentiable import Differentiable
+from estimators.whale_vpa.description import describe
 from estimators.whale_vpa.design import Design
 from estimators.whale_vpa.options import Fleet, WhaleVpaOptions
 from stocks.catches import by_fleet
+from stocks.choices import (
+    Births,
+    Choices,
+    Density,
+    Driver,
+    Equation,
+)
 from stocks.data import Axes, Data
+from stocks.description import Description
 from stocks.errors import Caution, MinorCaution, OptionError
 from stocks.options import Unused
 from stocks.pooling import Split
+from stocks.population import Population
 
 if TYPE_CHECKING:
     from estimators.engine.model import Model
+
+_RECENT_STEPS = 7
 
 
 class WhaleVpa(WhaleVpaOptions, Differentiable):
     title: ClassVar = "whale VPA"
     tells_apart: ClassVar = frozenset({Split.AREA})
     operating_model: ClassVar = "cohorts"
+    driver: ClassVar = Driver.CATCH_AT_AGE
 
     @property
     def needs(self) -> frozenset[str]:
         return frozenset({"catch_at_age", "surveys"})
+
+    def choices(self, data: Data) -> Choices:
+        births = self.births
+        by_females = births and births.density_of != "abundance"
+        return Choices(
+            driver=self.driver,
+            equation=Equation.PULSE,
+            plus_group=False,
+            births=Births.PELLA_TOMLINSON if births else None,
+            density=Density.MATURE_FEMALES if by_females else Density.ABUNDANCE,
+            recruit_lag=1,
+            recent_steps=_RECENT_STEPS,
+            estimates_recruitment_sd=self.estimates_recruitment_sd,
+        )
+
+    def describe(self, fitted: Population, data: Data) -> Description:
+        return describe(fitted, data)
 
     def check(self, data: Data) -> Axes:
         """The design, and what a fit to the real data needs of the observed values."""

@@ -283,7 +283,6 @@ class WhaleVpaModel(Model):
                 ("fleet", "year", "age"), jnp.where(inputs.observed[:, None], catch, jnp.nan)
             ),
             "mortality": Series(("age",), state.mortality),
-            "plus_group": Series((), 0.0),
         }
         if self.mortality.has_trend:
             by_year = jnp.outer(self.mortality.factor(values), state.mortality)

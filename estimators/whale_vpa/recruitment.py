@@ -132,7 +132,6 @@ class PellaTomlinson:
             "compensation": Series((), options.compensation),
             "recruitment_sd": Series(("year",), self.sd(values, sightings)),
             "sampled_recruitment_sd": Series((), self._sd(values)),
-            **self._sd.flag("recruitment_sd_estimated"),
         } | ({"abundance_per_female": Series((), births.crowd)} if self._by_abundance else {})
 
     def yields(

@@ -10,8 +10,10 @@ from pydantic import Field, InstanceOf, PlainSerializer
 from estimators.contract import Estimator, Fits, Request, Start
 from experiments.plugins.code import Code
 from experiments.plugins.isolation import PluginError, call
-from operating_models.contract import Basis, OperatingModel
+from operating_models.contract import OperatingModel
 from operating_models.streams import Streams
+from stocks.choices import Choices
+from stocks.description import Description
 from stocks.data import BIOLOGY, Axes, Data, Floats
 from stocks.options import Options, Unused
 from stocks.pooling import Split
@@ -64,15 +66,16 @@ class PluginEstimator(Plugin, Estimator):
         data = self.sees(data)
         count, labels = data.replicates, self.check(data)
         done = [self._fit_one(data.take(np.array([i])), labels) for i in range(count)]
-        status, messages, results = zip(*done, strict=True)
+        status, messages, choices, results = zip(*done, strict=True)
         series = _stacked(results)
         errors = {n.removesuffix("_se"): series.pop(n) for n in list(series) if n.endswith("_se")}
         given = {
             name: Series(("year", "age"), np.broadcast_to(values, (count, *values.shape)))
             for name, values in data.biology.items()
         }
-        nothing = np.full(count, np.nan)
-        population = Population(labels, {"plus_group": Series((), nothing)} | given | series)
+        given["last_catch_year"] = Series((), np.full(count, float(data.last_year)))
+        stated = next(filter(None, choices), Choices(plus_group=None))
+        population = Population(labels, given | series, stated)
         fits = Fits.without_parameters(population, np.array(status, int), request.statistics)
         for column, one in enumerate(request.statistics):
             fits.se[:, column] = _se(one, labels, errors)
@@ -83,14 +86,14 @@ class PluginEstimator(Plugin, Estimator):
         }
         return replace(fits, messages=messages, trajectory_se=yearly)
 
-    def _fit_one(self, data: Data, labels: Axes) -> tuple[Status, str, dict[str, Series]]:
+    def _fit_one(self, data: Data, labels: Axes) -> tuple[Status, str, Choices | None, dict[str, Series]]:
         try:
-            converged, series = self.ask("estimate", self.options, data, labels)
+            converged, choices, series = self.ask("estimate", self.options, data, labels)
         except PluginError as error:
-            return error.status, str(error), {}
+            return error.status, str(error), None, {}
         if not any(np.isfinite(one.values).any() for one in series.values()):
-            return Status.NOT_FINITE, "it returned no finite value", series
-        return (Status.CONVERGED, "", series) if converged else (Status.STALLED, "", series)
+            return Status.NOT_FINITE, "it returned no finite value", choices, series
+        return Status.CONVERGED if converged else Status.STALLED, "", choices, series
 
 
 def _stacked(results: tuple[Mapping[str, Series], ...]) -> dict[str, Series]:
@@ -114,15 +117,15 @@ def _se(statistic: Statistic, labels: Axes, errors: dict[str, Series]) -> Floats
 
 
 class PluginOperatingModel(Plugin, OperatingModel):
-    def check(self, data: Data, basis: Basis) -> Data:
+    def check(self, data: Data, source: Description) -> Data:
         return data.only(_SIMULATED)
 
-    def unused_keys(self, data: Data, made: Data, basis: Basis) -> Iterator[Unused]:
+    def unused_keys(self, data: Data, made: Data, source: Description) -> Iterator[Unused]:
         """Its keys are its own code's."""
         yield from ()
 
-    def make(self, fitted: Population, data: Data, streams: Streams) -> tuple[Population, Data]:
-        data, truths, pseudo = data.only(_SIMULATED), [], []
+    def make(self, source: Description, data: Data, streams: Streams) -> tuple[Population, Data]:
+        data, fitted, truths, pseudo = data.only(_SIMULATED), source.estimates, [], []
         for i, key in enumerate(streams.keys("plugin", [""])[:, 0].tolist()):
             series, made = self.ask("simulate", self.options, fitted.take(np.array([i])), data, key)
             truths.append(series)

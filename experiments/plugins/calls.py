@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from stocks import labelled, tidy
+from stocks.choices import Choices
 from stocks.data import Axes, Data
 from stocks.population import Population, Series
 
@@ -26,10 +27,10 @@ def construct(plugin: Any, options: Mapping[str, Any]) -> None:
 
 def estimate(
     plugin: Any, options: Mapping[str, Any], data: Data, axes: Axes
-) -> tuple[bool, dict[str, Series]]:
+) -> tuple[bool, Choices, dict[str, Series]]:
     result = plugin(**options).estimate(tidy.tables(data))
     converged = bool(result.pop("converged", True)) if isinstance(result, dict) else True
-    return converged, labelled.series_from(result, axes)
+    return converged, labelled.choices_from(result), labelled.series_from(result, axes)
 
 
 def simulate(

@@ -17,7 +17,7 @@ from stocks.data import Data, Floats
 from stocks.errors import Caution, some
 from stocks.files.toml import merge
 from stocks.options import Unused
-from stocks.population import Population
+from stocks.description import Description
 
 Path = tuple[str, ...]
 
@@ -82,14 +82,14 @@ def tried(
     model: OperatingModel,
     given: Mapping[str, Any],
     known: Iterable[Path],
-    fitted: Population,
+    source: Description,
     data: Data,
 ) -> dict[Path, Unused]:
     """The keys `given`, beyond those `known`, whose change leaves truth and data as they were."""
 
     def outcome(one: OperatingModel) -> _Outcome:
         streams = Streams(0, np.arange(_TRIED_ON))
-        truth, made = one.simulate(fitted.repeat(_TRIED_ON), data, streams)
+        truth, made = one.simulate(source.repeat(_TRIED_ON), data, streams)
         arrays = [*made.observations(), *(truth.values(n) for n in _ANIMALS if n in truth)]
         return _Outcome(made.digest(observations=False), np.concatenate(arrays, axis=None))
 

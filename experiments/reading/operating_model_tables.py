@@ -10,11 +10,13 @@ from experiments.reading.estimator_tables import Estimators, not_refitted
 from experiments.reading.variants import Variant
 from management.evidence import reported_catch
 from management.options import Management
-from operating_models.contract import Basis, OperatingModel
+from operating_models.contract import OperatingModel
 from operating_models.design import continued, past
 from operating_models.options.sampling import with_totals
 from operating_models.options.simulation import Simulation
-from stocks.data import Axes, Data
+from stocks.data import Axes, Data, spacing
+from stocks.choices import Driver
+from stocks.description import Description
 from stocks.errors import Caution, OptionError, require_name
 
 _MANAGED = ("seasons", "catch", "blim")
@@ -28,7 +30,8 @@ class OperatingModels:
         if management:
             first, last = management.span(int(estimators.stock.data.years[-1]))
             self.managed = range(first, last + 2)
-        self.bases: dict[str, Basis] = {}
+        self.outlines: dict[str, Description] = {}
+        """What is known of each one's truths, before any fit."""
         self.made: dict[str, Data] = {}
         """Data of the design that each makes."""
         self.estimators, self.file, self.data = estimators, estimators.file, estimators.stock.data
@@ -36,7 +39,7 @@ class OperatingModels:
         self.given: dict[str, dict[str, Any]] = {}
         self.swept: dict[str, dict[str, Any]] = {}
         self.populations: list[Axes] = []
-        """The axes of each truth that is specified outright."""
+        """The axes of each truth."""
         self.designs: dict[str, Data] = {}
         self.unused_keys: dict[str, list[keys.Path]] = {}
         self.extended: dict[str, str] = {}
@@ -50,29 +53,29 @@ class OperatingModels:
             model = self._build(dict(options))
         estimators.require_real_fit(model.condition_on or "")
         with self.file.at("operating_models", variant.table):
-            basis = self._basis(model)
-            model, of_the_past = self._agreeing_with_the_past(model, basis)
-            design = model.check(data, basis)
+            source = self._source(model)
+            model, of_the_past = self._agreeing_with_the_past(model)
+            design = model.check(data, source)
+            outline = model.outline(data, source)
         if model.accept:
             with self.file.at("operating_models", variant.table, "accept"):
-                model.accept.check(basis.axes)
+                model.accept.check(dict(source.estimates.axes))
         for estimator in estimators.refitted:
             estimators.feed(estimator, model, design, variant.table)
         given = {k: v for k, v in variant.options.items() if k not in ("model", "condition_on")}
-        superseded = [*model.all_superseded_keys(), *model.unused_keys(data, design, basis)]
+        superseded = [*model.all_superseded_keys(), *model.unused_keys(data, design, source)]
         unused = keys.unused_among(variant.options, superseded)
-        self.bases[name], self.made[name] = basis, design
-        if self.managed:
-            years = np.arange(basis.axes["year"][0], self.managed.stop)
-            self.populations.append(basis.axes | {"year": years})
+        self.outlines[name], self.made[name] = outline.over("year", source.years), design
+        last = self.managed.stop if self.managed else source.years[-1] + 1
+        self.populations.append(outline.axes | {"year": np.arange(source.years[0], last, spacing(source.years))})
         fitted = {n: estimators.models[n] for n in estimators.refitted if n in estimators.axes}
         of_data = cautions.of_pseudo_data(fitted, data, design) if estimators.refitted else ()
         self.findings[name] = [*of_the_past, *of_data, *keys.of_keys(unused)]
-        self.notes += [f"operating model {variant.table} {note}" for note in model.notes(basis)]
+        self.notes += [f"operating model {variant.table} {note}" for note in model.notes(data, source)]
         self.designs.setdefault(design.digest(observations=False), design)
         self.models[name], self.swept[name] = model, variant.swept
         self.given[name], self.unused_keys[name] = given, list(unused)
-        future = model.future if isinstance(model, Simulation) and basis.by_rates else None
+        future = model.future if isinstance(model, Simulation) and source.choices.driver is Driver.F else None
         if future and not future.survey_cv:
             said = continued.notes(data, future.survey_every)
             self.notes += [f"operating model {variant.table} {note}" for note in said]
@@ -82,16 +85,16 @@ class OperatingModels:
             self.extended[name] = variant.extends
 
     def _agreeing_with_the_past(
-        self, model: OperatingModel, basis: Basis
+        self, model: OperatingModel
     ) -> tuple[OperatingModel, list[Caution]]:
         """One that changes the past simulates it, unless its estimator can be refitted."""
         if not (isinstance(model, Simulation) and model.condition_on):
             return model, []
         if not model.keeps_history(is_fit=True):
             return model, []
-        is_refitted = self.estimators.models[model.condition_on].is_refitted
+        estimator = self.estimators.models[model.condition_on]
         given = past.beyond_refitting(
-            model, self.data, is_refitted=is_refitted, is_fish=basis.by_rates
+            model, self.data, is_refitted=estimator.is_refitted, reads_biology=estimator.driver is Driver.F
         )
         if not given:
             return model, []
@@ -137,7 +140,7 @@ class OperatingModels:
             folder = self.file.code_folder()
             return plugins.operating_model(name, options, folder, list(OPERATING_MODELS))
         kind = OPERATING_MODELS[name]
-        if fitted_by and kind.family not in (None, estimators[fitted_by].operating_model):
+        if fitted_by and name in simulated and name != estimators[fitted_by].operating_model:
             raise OptionError("model", f"'{name}' cannot start from a fit like '{fitted_by}'")
         needs = [feeding.sources(estimators[one]) for one in self.estimators.refitted]
         if issubclass(kind, Simulation) and any("catch" in own - self.data.holds for own in needs):
@@ -147,21 +150,15 @@ class OperatingModels:
             return model.with_factors_from_one(int(self.data.years[-1]))
         return model
 
-    def _basis(self, model: OperatingModel) -> Basis:
+    def _source(self, model: OperatingModel) -> Description:
+        """As far as it is known before any fit."""
         if (name := model.condition_on) is None:
-            basis = model.basis(model.specified(self.data))
-            self.populations.append(basis.axes)
-            return basis
+            return model.specified(self.data)
         fitted_by = self.estimators.models[name]
         if model.parameters != "estimate" and not fitted_by.is_refitted:
             raise OptionError("parameters", f"cannot be drawn, since {not_refitted(name)}")
         if model.parameters == "posterior" and name not in self.estimators.sampled:
             raise OptionError("parameters", f"needs an [mcmc] table that samples '{name}'")
-        axes = self.estimators.axes[name]
-        return Basis(
-            fitted_by.data,
-            axes,
-            fitted_by.by_rates,
-            has_states=fitted_by.has_states,
-            estimates_recruitment_sd=fitted_by.estimates_recruitment_sd,
-        )
+        model.check_view(fitted_by.data)
+        seen = fitted_by.sees(self.data)
+        return Description.outline(self.estimators.axes[name], fitted_by.choices(seen), seen)

@@ -21,6 +21,7 @@ from management.rules.contract import Rule, Setting
 from management.rules.given import CatchLimit
 from results.measures import names as measure_names
 from stocks.data import Data
+from stocks.choices import Driver
 from stocks.errors import Caution, OptionError, require_name, suggest
 from stocks.options import Unused
 from stocks.statistics import Statistic
@@ -108,16 +109,16 @@ class Procedures:
     def plan(self, models: OperatingModels, statistics: dict[str, Statistic]) -> Plan:
         """Once the operating models are known."""
         has_weights = "stock_weight" in models.data.biology
-        has_weights &= all(basis.by_rates for basis in models.bases.values())
+        has_weights &= all(one.has_weights for one in models.outlines.values())
         with self.file.at("management"):
             if self.options.unit == "weight" and not has_weights:
                 raise OptionError("unit", "can be weight only for fish whose data have weights")
-            for basis in models.bases.values():
-                if basis.by_rates:
-                    Statistic(of="fishing_mortality", ages=self.options.ages).check(basis.axes)
+            for outline in models.outlines.values():
+                if has_f := outline.choices.driver is Driver.F:
+                    Statistic(of="fishing_mortality", ages=self.options.ages).check(outline.axes)
                 else:
                     self.options.refuse(["ages"], "are of mean F, which whales do not have")
-                check_levels(self.options, basis.axes, self.options.ages, by_rates=basis.by_rates)
+                check_levels(self.options, outline.axes, self.options.ages, has_f=has_f)
         measures = measure_names(self.options.periods, statistics)
         for name in statistics:
             with self.file.at("statistics", name):
@@ -138,14 +139,14 @@ class Procedures:
     def _setting(
         self, procedure: Procedure, plan: Plan, models: OperatingModels, model: str
     ) -> Setting:
-        design, basis = models.made[model], models.bases[model]
-        axes, by_rates = basis.axes | {"year": design.years}, basis.by_rates
+        design, outline = models.made[model], models.outlines[model]
+        axes, has_f = outline.axes | {"year": design.years}, outline.choices.driver is Driver.F
         if estimator := procedure.estimator:
             axes = feeding.check(estimator, design)
-            by_rates = estimator.by_rates or catalogue.model_of(estimator) is None
+            has_f = estimator.driver is Driver.F or catalogue.model_of(estimator) is None
         assessed = axes if procedure.options.estimator else None
         return Setting(
-            design, plan.by_weight, assessed, by_rates, plan.first - 1, plan.options.ages
+            design, plan.by_weight, assessed, has_f, plan.first - 1, plan.options.ages
         )
 
     def _check_tuning(

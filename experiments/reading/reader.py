@@ -22,6 +22,7 @@ from experiments.reading.trial import Trial
 from experiments.reading.variants import variants
 from management.reference_points.statistic import POINTS, ReferencePoint
 from stocks.data import Axes
+from stocks.choices import Driver
 from stocks.errors import Caution, InputError, OptionError, require_name
 from stocks.files.stock import Stock, locate, read_stock
 from stocks.files.toml import TomlFile
@@ -80,7 +81,7 @@ def _with_models(file: TomlFile, settings: Settings, stock: Stock) -> Trial:
     for variant in variants(file, "operating_models", settings.operating_models):
         models.add(variant)
     found = [
-        *cautions.of_stock(stock, scaled=any(one.by_rates for one in estimators.models.values())),
+        *cautions.of_stock(stock, scaled=any(one.driver is Driver.F for one in estimators.models.values())),
         *cautions.about("estimator", {name: estimators.review(name) for name in estimators.models}),
         *cautions.about("operating model", models.findings),
     ]

@@ -110,7 +110,7 @@ def of_operating_model(study: Study, name: str) -> list[Caution]:
     if conditioning and (flat := conditioning.fit.uninformed.get(0)):
         finding = f"has a truth with arbitrary values of {some(flat.parameters, 4, ', ')}."
         step = "No data inform them in the fit that it starts from."
-        if "recruits_assumed" in fitted:
+        if "recruits_assumed" in fitted.estimates:
             step += " Drawn recruits take no account of those cohorts."
         found.append(Caution(finding, step))
     return found

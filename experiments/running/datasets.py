@@ -131,15 +131,22 @@ def _population(fit: Fits) -> xr.Dataset:
     variables = {}
     for name, variable in dataset(fit.population, fit.values).items():
         series = SERIES[str(name)]
-        whole = [dim for dim in series.splits if dim not in variable.dims]
+        whole = [dim for dim in _splits(str(name)) if dim not in variable.dims]
         labels = {dim: fit.population.axes[dim] if dim == "stock" else ["all"] for dim in whole}
-        variables[name] = variable.expand_dims(labels).transpose(*series.dims)
+        variables[name] = variable.expand_dims(labels).transpose(*series.dims, missing_dims="ignore")
     return xr.merge([variables], join="outer", combine_attrs="override").drop_attrs(deep=False)
+
+
+def _splits(name: str) -> list[str]:
+    """Those that some estimator may have. Only truths count their animals by area or season."""
+    declared = SERIES[name]
+    of_truths = ("area", "season") if declared.pooling == "sum" else ()
+    return [dim for dim in declared.splits if dim not in of_truths]
 
 
 def _without_unused_splits(populations: xr.Dataset) -> xr.Dataset:
     def trim(variable: xr.DataArray) -> xr.DataArray:
-        for dim in SERIES[str(variable.name)].splits:
+        for dim in _splits(str(variable.name)):
             if list(variable.dropna(dim, how="all")[dim].values) == ["all"]:
                 variable = variable.sel({dim: "all"}, drop=True)
         return variable

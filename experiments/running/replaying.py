@@ -95,10 +95,10 @@ def replicate_of(
     refitted = trial.refitted if results is not None else ()
     model, study = narrowed(trial, number, model, refitted, results)
     with trial.file.at("operating_models", model):
-        ((_, truths, data),) = study.simulate(np.array([number]))
-    if not truths.found[0]:
+        ((_, (truth, data, found, _)),) = study.simulate(np.array([number]))
+    if not found[0]:
         raise InputError(f"replicate {number} {NO_TRUTH}")
-    made = Replicate(pseudo_tables(trial, data), labelled.dataset(truths.population))
+    made = Replicate(pseudo_tables(trial, data), labelled.dataset(truth))
     if results is None:
         return made
     study = replace(study, starts={(model, n): study.start(model, n) for n in trial.refitted})

@@ -10,7 +10,7 @@ from operating_models.design import past
 from operating_models.options.simulation import Simulation
 from operating_models.streams import Streams
 from stocks.data import Floats
-from stocks.population import Population
+from stocks.description import Description
 from stocks.statistics import Statistic
 
 
@@ -70,21 +70,20 @@ class Sources:
         model, conditioning = self._settled(name)
         if not conditioning:
             return Truths.alike(self.central(name), len(streams.replicates))
-        truths = conditioning.truths(model, streams)
-        return truths._replace(population=conditioning.completed(truths.population, model))
+        return conditioning.truths(model, streams)
 
     def obstacle(self, name: str) -> str:
         """Why an operating model has no truths; empty if it has."""
         model, conditioning = self._settled(name)
         return conditioning.obstacle(model) if conditioning else ""
 
-    def central(self, name: str) -> Population:
-        """The one population about which an operating model's truths vary."""
+    def central(self, name: str) -> Description:
+        """The one source about which an operating model's truths vary."""
         model, conditioning = self._settled(name)
         if not conditioning:
             return model.specified(self.trial.data)
         conditioning.check(model)
-        return conditioning.completed(conditioning.fit.population, model)
+        return conditioning.described(conditioning.fit.population, model)
 
     def how_drawn(self, name: str) -> tuple[object, ...]:
         """Operating models for which this is the same have the same `truths`."""

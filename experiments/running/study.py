@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from experiments.running.truths import Truths
 from operating_models.streams import Streams
 from results.layout import MESSAGE, REPLICATES, Layout
 from results.trajectories import mean_f_ages, trajectories
+from stocks.choices import Driver
 from stocks.comparison import Comparison, Side, Unlike
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.errors import OptionError, some
@@ -55,6 +56,14 @@ def detailed_request(trial: Trial, name: str, data: Data, start: Start | None = 
     spans = mean_f_ages(trial.resolved(), trial.stock.about.mean_f_ages)
     yearly = trajectories(estimator.check(estimator.sees(data)), spans)
     return Request(tuple(trial.statistics.values()), start, details=True, trajectories=yearly)
+
+
+class Simulated(NamedTuple):
+    truth: Population
+    data: Data
+    found: Flags
+    draws: Ints
+    """These two are as in `Truths`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +105,7 @@ class Study(Sources):
     def _series(self) -> tuple[str, ...]:
         with_ssb = any("ssb" in fit.population for fit in self.fits.values())
         if "stock_weight" in self.trial.data.biology:
-            with_ssb |= any(self.trial.estimators[name].by_rates for name in self.trial.unfitted)
+            with_ssb |= any(self.trial.estimators[name].driver is Driver.F for name in self.trial.unfitted)
         return _TRAJECTORIES if with_ssb else _TRAJECTORIES[:-1]
 
     @property
@@ -113,8 +122,7 @@ class Study(Sources):
         data, options = self.trial.data, self.model(model)
         streams = Streams(self.trial.settings.seed, np.arange(TYPICAL_OF)).within("typical")
         with suppress(PluginError):  # its pseudo data are like the real, and it fails there too
-            fitted = Truths.alike(self.central(model), TYPICAL_OF).population
-            _, data = options.simulate(fitted, data, streams)
+            _, data = options.simulate(self.central(model).repeat(TYPICAL_OF), data, streams)
         typical = data.map(lambda array: array.mean(axis=0, keepdims=True))
         own, fit, statistics = (
             self.trial.estimators[estimator],
@@ -127,7 +135,7 @@ class Study(Sources):
         fit = own.fit(typical, Request(statistics, start, details=True))
         return replace(own.warm_start(fit, typical, statistics), estimated=fit.parameters.estimated)
 
-    def simulate(self, replicates: Ints) -> Iterator[tuple[str, Truths, Data]]:
+    def simulate(self, replicates: Ints) -> Iterator[tuple[str, Simulated]]:
         """Each operating model's truths and pseudo data. Those conditioned alike share draws."""
         streams = Streams(self.trial.settings.seed, replicates)
         drawn: dict[tuple[object, ...], Truths] = {}
@@ -137,8 +145,8 @@ class Study(Sources):
             model, key = self.model(name), self.how_drawn(name)
             if key not in drawn:
                 drawn[key] = self.truths(name, streams)
-            truth, data = model.simulate(drawn[key].population, self.trial.data, streams)
-            yield name, drawn[key]._replace(population=truth), data
+            source, found, draws = drawn[key]
+            yield name, Simulated(*model.simulate(source, self.trial.data, streams), found, draws)
 
     def run(self, batch: range) -> dict[str, np.ndarray]:
         """Everything that is stored for these replicates. One that raises costs only itself."""
@@ -166,13 +174,13 @@ class Study(Sources):
         models = list(self.trial.operating_models)
         for i, model in enumerate(models):
             out[MESSAGE][i] = self.obstacle(model)
-        for model, truths, data in self.simulate(replicates):
+        for model, (truth, data, found, draws) in self.simulate(replicates):
             i = models.index(model)
-            out["truth_draws"][i], rows = truths.draws, np.flatnonzero(truths.found)
+            out["truth_draws"][i], rows = draws, np.flatnonzero(found)
             if not len(rows):
                 continue
-            data = data if truths.found.all() else data.take(rows)
-            truth = truths.population if truths.found.all() else truths.population.take(rows)
+            if not found.all():
+                truth, data = truth.take(rows), data.take(rows)
             out["truth"][i, rows] = plain = evaluate(self.statistics, truth)
             out["true_trajectory"][i, rows] = self._trajectories(truth, truth.values)
             if "shortfall" in truth:
@@ -186,10 +194,10 @@ class Study(Sources):
 
     @cached_property
     def _stock_areas(self) -> dict[str, Mapping[str, tuple[str, ...]]]:
-        """As each estimator sees them."""
+        """In each estimator's view, before it pools any."""
         data, estimators = self.trial.data, self.trial.estimators
         seen = {
-            n: estimators[n].sees(self.trial.unfitted.get(n, data)) for n in self.trial.refitted
+            n: estimators[n].data(self.trial.unfitted.get(n, data)) for n in self.trial.refitted
         }
         return {name: one.stock_areas for name, one in seen.items()}
 

@@ -10,11 +10,11 @@ import numpy as np
 from estimators.contract import Estimator, Fits, Request
 from estimators.parts.options.ages import Mortality
 from operating_models.bootstrap import Bootstrap
-from operating_models.conditioning import survey_errors
-from operating_models.conditioning.stock_recruit import (
-    RECENT_YEARS,
-    without_a_curve_that_never_bends,
-)
+from operating_models import survey_floors
+from operating_models.chance.stock_recruit import without_a_curve_that_never_bends
+from stocks.choices import Driver
+from stocks.description import Description
+from stocks.pooling import pooled
 from operating_models.contract import OperatingModel
 from operating_models.design import past
 from operating_models.options.simulation import Simulation
@@ -36,14 +36,14 @@ _ERRORS = (
 
 
 class Truths(NamedTuple):
-    population: Population
-    """The fit itself where none was found."""
+    source: Description
+    """That of the fit itself where none was found."""
     found: Flags
     draws: Ints
 
     @classmethod
-    def alike(cls, population: Population, count: int) -> "Truths":
-        return cls(population.repeat(count), np.ones(count, bool), np.ones(count, int))
+    def alike(cls, source: Description, count: int) -> "Truths":
+        return cls(source.repeat(count), np.ones(count, bool), np.ones(count, int))
 
 
 class Conditioning(NamedTuple):
@@ -74,9 +74,9 @@ class Conditioning(NamedTuple):
     def truths(self, model: OperatingModel, streams: Streams) -> Truths:
         """A truth that breaks the acceptance rule is drawn again. A refit that fails is not."""
         count = len(streams.replicates)
-        population, *_ = truths = Truths.alike(self.fit.population, count)
         if model.parameters == "estimate":
-            return truths
+            return Truths.alike(self.described(self.fit.population, model), count)
+        population = self.fit.population.repeat(count)
         found, draws, rows = np.zeros(count, bool), np.zeros(count, int), np.arange(count)
         for attempt in range(MAX_DRAWS):
             own = streams.take(rows).within("conditioning", attempt)
@@ -92,24 +92,31 @@ class Conditioning(NamedTuple):
             rows = rows[~accepted & ~failed]
             if not len(rows):
                 break
-        return Truths(population, found, draws)
+        return Truths(self.described(population, model), found, draws)
 
-    def completed(self, population: Population, model: OperatingModel) -> Population:
+    @property
+    def _fitted_data(self) -> Data:
+        return pooled(self.data, self.estimator.tells_apart)
+
+    def described(self, population: Population, model: OperatingModel) -> Description:
+        return self.estimator.describe(self._completed(population, model), self._fitted_data)
+
+    def _completed(self, population: Population, model: OperatingModel) -> Population:
         """The fit, or truths drawn from it, with a stand-in for what the data leave in doubt."""
         population = self._with_assumed_recruits(population)
         if self.first:
             population = past.with_first_mortality(population, self.first)
-        if not (isinstance(model, Simulation) and self.estimator.by_rates):
+        if not (isinstance(model, Simulation) and self.estimator.driver is Driver.F):
             return population
         if model.future and not model.recruit_curve.form:
             population = without_a_curve_that_never_bends(population, self.fit.population)
-        return survey_errors.floored(population, self.data.surveys, self.survey_floors)
+        return survey_floors.floored(population, self._fitted_data.surveys, self.survey_floors)
 
     @property
     def survey_floors(self) -> Floats:
-        surveys = self.data.surveys
+        surveys = self._fitted_data.surveys
         estimated = {name: self.fit.parameters.survey_sds(name) for name in surveys.names}
-        return survey_errors.floors(surveys, estimated)
+        return survey_floors.floors(surveys, estimated)
 
     def _with_assumed_recruits(self, population: Population) -> Population:
         """Those that no data inform are flagged, so that no others are drawn like them.
@@ -124,10 +131,10 @@ class Conditioning(NamedTuple):
             return population
         flags = np.tile(1.0 * assumed, (population.replicates, 1))
         changes = {"recruits_assumed": Series(("year",), flags)}
-        if self.estimator.by_rates and "recruit_curve" not in population:
+        if self.estimator.driver is Driver.F and not population.choices.births:
             dims, numbers = population["numbers"]
             typical = np.array(
-                [geometric_mean(one[informed, 0][-RECENT_YEARS:]) for one in numbers]
+                [geometric_mean(one[informed, 0][-population.choices.recent_steps :]) for one in numbers]
             )
             factor = np.ones(numbers.shape)
             for year in np.flatnonzero(assumed):
@@ -154,7 +161,7 @@ class Conditioning(NamedTuple):
 
     def _refit(self, streams: Streams) -> tuple[Population, Flags, Flags]:
         fitted = self.fit.population.repeat(len(streams.replicates))
-        _, data = Bootstrap().simulate(fitted, self.data, streams)
+        _, data = Bootstrap().simulate(Description.of(fitted), self.data, streams)
         fits = self.estimator.fit(
             data, Request(self.statistics, replace(self.fit.start(), is_unidentifiable=False))
         )

@@ -13,6 +13,7 @@ from scipy.optimize import brentq, minimize_scalar
 from management.autoregression import autoregressive
 from management.per_recruit import PerRecruitInputs
 from stocks import recruit_curves
+from stocks.choices import Equation
 from stocks.data import Floats, Ints
 from stocks.recruit_curves import CurveForm, Pairs
 
@@ -127,7 +128,7 @@ def simulator(
     biology = np.array([own.mortality[0], spawning[0], own.f_before[0]])
     fishery = np.array([own.selectivity[0], own.catch_weight[0]])
     alive = own.averaged().per_recruit(np.zeros((1, 1)))[0, 0]
-    pulse = {"pulse": 0.0, "pope": 0.5}.get(own.equation, -1.0)
+    pulse = -1.0 if own.equation is Equation.BARANOV else own.equation.before_catch
     drawn = (biology, biology_year, fishery, fishery_year, recruitment)
 
     def outcome(f: float) -> Outcome:

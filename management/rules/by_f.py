@@ -27,14 +27,14 @@ class ByF(Rule):
         return True
 
     def check(self, setting: Setting) -> None:
-        if not (setting.axes and setting.by_rates):
+        if not (setting.axes and setting.has_f):
             cause = "needs an estimate of fishing mortality by age, which whale models lack"
             raise OptionError(
                 "rule", f'{cause}. "harvest_rate" can take a share of their abundance.'
             )
         years = setting.axes["year"]
         real = setting.axes | {"year": years[years <= setting.last_real]}
-        check_levels(self, real, setting.ages, by_rates=True)
+        check_levels(self, real, setting.ages, has_f=True)
 
     @property
     def has_reference_points(self) -> bool:

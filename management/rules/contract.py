@@ -19,7 +19,7 @@ class Setting(NamedTuple):
     by_weight: bool
     axes: Axes | None
     """Of the assessed population, if there is one."""
-    by_rates: bool
+    has_f: bool
     """Whether that has fishing mortality, or may have."""
     last_real: int
     ages: tuple[int, int] | None

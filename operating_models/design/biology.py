@@ -9,6 +9,8 @@ from stocks.data import Data, Flags, Floats, Ints, within
 from stocks.errors import OptionError
 from stocks.files.biology import SHARES, WEIGHTS
 
+_SHARES = (*SHARES, "retention")
+
 
 def recent(future: Future, key: str, years: Ints, usable: Flags | bool = True) -> Flags:
     """Those of the real `years` that a key of the future names. A count is of the `usable`."""
@@ -46,8 +48,8 @@ def expected(future: Future, name: str, past: Floats, known: Ints, years: Ints) 
         slope = total(points * centred) / (centred**2).sum()
         return (total(points) / len(centred))[..., None, :] + slope[..., None, :] * ahead
 
-    straight = line(values).clip(0, 1 if name in SHARES else None)
-    if name in SHARES:
+    straight = line(values).clip(0, 1 if name in _SHARES else None)
+    if name in _SHARES:
         return straight
     logs = np.log(np.ascontiguousarray(np.where(values > 0, values, 1.0)))
     return np.where(np.expand_dims((values > 0).all(axis=-1), -2), exp(line(logs)), straight)

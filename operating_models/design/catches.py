@@ -9,7 +9,7 @@ from operating_models.design.occasions import among, occasions, require_at_most
 from operating_models.options.sampling import AgeSamples, LengthSamples, Sampling
 from stocks.ages import single_ages
 from stocks.catches import removals
-from stocks.data import Catch, CatchAtAge, Data, Flags, Floats, Ints, Lengths
+from stocks.data import WHOLE_YEAR, Catch, CatchAtAge, Data, Flags, Floats, Ints, Lengths
 from stocks.errors import OptionError
 from stocks.files.records import MAX_CELLS
 
@@ -23,30 +23,46 @@ def sum_of_ages(data: Data) -> Floats:
     return np.where(np.isnan(numbers).all(axis=-1), known.mean(axis=-1, keepdims=True), known)
 
 
+def caught(data: Data, *, by_totals: bool) -> Floats:
+    """(fleet, area, year): its total, or else the sum of its ages, or else its weight."""
+    found = sum_of_ages(data)
+    if data.catch and by_totals:
+        totals = data.catch.total[0].sum(axis=2)
+        found = np.where(totals > 0, totals, found)
+    if data.catch_in_weight and by_totals:
+        found = np.where(found > 0, found, np.nan_to_num(data.catch_in_weight.total[0]).sum(axis=2))
+    return found
+
+
 def with_totals(data: Data) -> Data:
-    """For data that have only catch-at-age."""
+    """For data that have no totals in numbers. Those that they have in weight stay so."""
+    if weighed := data.catch_in_weight:
+        return replace(data, catch=Catch(np.zeros(weighed.total.shape), ~np.ones_like(weighed.taken)))
     total = removals(data).total[:, :, :, None]
     return replace(data, sexes=("all",), catch=Catch(total, total[0] != 0))
 
 
 def with_fishing(data: Data, fished: Flags) -> Data:
     """With a stand-in catch wherever a fleet is to fish, as (fleet, area, year), and has none."""
-    catch, by_age = data.catch, data.catch_at_age
-    if catch:
-        fished = fished & ~catch.taken.any(axis=2)
+    by_age, table = data.catch_at_age, "catch" if data.catch else "catch_in_weight"
+    if catch := getattr(data, table):
+        fished = fished & ~data.has_total.any(axis=2)
     if by_age:
         fished = fished & (by_age.numbers[0] == 0).all(axis=-1)
-    if catch and fished.any():
+    if not fished.any():
+        return data
+    if catch:
         new = fished[:, :, None]
-        catch = Catch(np.where(new, 1.0, catch.total), catch.taken | new)
-    if by_age and fished.any():
+        catch = replace(catch, total=np.where(new, 1.0, catch.total), taken=catch.taken | new)
+    if by_age:
         by_age = replace(by_age, numbers=np.where(fished[..., None], 1.0, by_age.numbers))
-    return replace(data, catch=catch, catch_at_age=by_age)
+    return replace(data, catch_at_age=by_age, **{table: catch})
 
 
 def with_age_classes(sampling: Sampling, data: Data, ages: Ints) -> Data:
     """Data without ages get the truth's `ages`, if any sample needs them."""
     by_age = any(one.aged for one in sampling.lengths) or any(one.ages for one in sampling.surveys)
+    by_age |= any(one.ages for one in sampling.marks)
     if len(data.ages) or not (sampling.ages or by_age):
         return data
     classes = np.arange(ages[0], (sampling.plus_age or ages[-1]) + 1)
@@ -101,16 +117,23 @@ def with_length_samples(sampling: Sampling, data: Data, caught: Floats) -> tuple
         data = replace(data, lengths=Lengths(np.array(sampling.length_classes, float)))
     new = np.zeros(len(data.lengths.year), bool)
     for entry in sampling.lengths:
-        cells = _fished(entry, data, caught, "lengths")[:, :, None] & (data.catch.total[0] > 0)
-        old = data.lengths
+        fished = _fished(entry, data, caught, "lengths")[:, :, None]
+        totals = [one.total[0] > 0 for one in (data.catch, data.catch_in_weight) if one]
+        cells, old = fished & np.any(totals, axis=0), data.lengths
         kept = ~cells[old.fleet, old.area, old.sex, np.searchsorted(data.years, old.year)]
+        if entry.seasons:
+            if not 1 <= entry.seasons[0] <= entry.seasons[-1] <= data.seasons:
+                cause = f"must be among 1 to {data.seasons}. The key seasons sets how many."
+                raise OptionError(("sampling", "lengths", "seasons"), cause)
+            kept |= ~np.isin(old.season, (WHOLE_YEAR, *entry.seasons))
         data = replace(data, lengths=old.keep(kept))
-        data = measuring(data, cells * entry.measured, cells * entry.aged)
+        for season in entry.seasons or (WHOLE_YEAR,):
+            data = measuring(data, cells * entry.measured, cells * entry.aged, season)
         new = np.append(new[kept], np.ones(len(data.lengths.year) - kept.sum(), bool))
     return data, new
 
 
-def measuring(data: Data, measured: Floats, aged: Floats) -> Data:
+def measuring(data: Data, measured: Floats, aged: Floats, season: int = WHOLE_YEAR) -> Data:
     """With further length samples, whose sizes are given as (fleet, area, sex, year)."""
     old, (fleet, area, sex, year) = data.lengths, np.nonzero(measured)
     shape = (1, len(old.year) + len(year), len(old.classes), len(data.ages))
@@ -124,4 +147,5 @@ def measuring(data: Data, measured: Floats, aged: Floats) -> Data:
         (old.fleet, old.area, old.sex, old.year), (fleet, area, sex, data.years[year]), strict=True
     )
     fleet, area, sex, year = (np.append(*pair) for pair in labels)
-    return replace(data, lengths=Lengths(old.classes, fleet, area, sex, year, counts, key))
+    seasons = np.append(old.season, np.full(len(year) - first, season))
+    return replace(data, lengths=Lengths(old.classes, fleet, area, sex, year, counts, key, seasons))

@@ -1,4 +1,4 @@
-"""A fish stock's surveys, each going on into the future at its own interval."""
+"""Surveys, each going on into the future at its own interval."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -42,11 +42,12 @@ def rhythms(data: Data, given: Mapping[str, int]) -> Iterator[Rhythm]:
 def _latest(surveys: Surveys, recent: np.ndarray) -> Ints:
     """The last sample of ages, whole; and of other estimates, the last of each that none covers."""
     aged, kept = recent & (surveys.form == Form.AGED), list[int]()
+    places = surveys.places
     for row in sorted(np.flatnonzero(recent & ~aged).tolist(), key=lambda row: -surveys.year[row]):
         later = [other for other in kept if surveys.year[other] > surveys.year[row]]
         overlaps = surveys.youngest[later] <= surveys.oldest[row]
         overlaps &= surveys.oldest[later] >= surveys.youngest[row]
-        if not (overlaps & (surveys.area[later] == surveys.area[row])).any():
+        if not (overlaps & (places[later] == places[row])).any():
             kept.append(row)
     sample = np.flatnonzero(aged & (surveys.year == surveys.year[aged].max(initial=0)))
     return np.sort(np.append(kept, sample).astype(int))

@@ -15,32 +15,42 @@ from stocks.surveys import ANY_AGE, Form, Surveys, Unit
 _KEY = ("sampling", "surveys")
 
 
-def more_estimates(surveys: Surveys, survey: int, area: Ints, year: Ints, cv: float) -> Surveys:
-    """With further lognormal estimates, like the survey's last."""
-    last = np.full(len(year), np.flatnonzero(surveys.survey == survey)[-1])
-    one = np.ones(len(year))
-    own = {"estimate": one, "coverage": one, "cv": cv * one}
-    share = surveys.additional_shares(surveys.survey[last], area)
+def more_estimates(surveys: Surveys, survey: int, areas: int, years: Ints, cv: float) -> Surveys:
+    """With further lognormal estimates in these years, like the survey's last occasion.
+
+    One of all ages in one area is made in each of the `areas`.
+    """
+    own = np.flatnonzero(surveys.survey == survey)
+    own = own[surveys.form[own] != Form.AGED]
+    like, area = np.full(areas, own[-1]), np.arange(areas)
+    if not (surveys.of_one_area[own[-1]] and surveys.youngest[own[-1]] == 0):
+        like = own[surveys.year[own] == surveys.year[own].max()]
+        area = surveys.area[like]
+    like, area, year = np.tile(like, len(years)), np.tile(area, len(years)), years.repeat(len(like))
+    ones, share = np.ones(len(like)), surveys.additional_shares(surveys.survey[like], area)
     return surveys.followed_by(
-        last, area=area, year=year, form=0 * year, additional_share=share, **own
+        like,
+        area=area,
+        year=year,
+        form=np.full(len(like), Form.LOGNORMAL),
+        additional_share=share,
+        estimate=ones,
+        coverage=ones,
+        cv=cv * ones,
     )
 
 
-def with_estimates(
-    options: Simulation, data: Data, new: Flags, has_weights: bool
-) -> tuple[Data, Flags]:
+def with_estimates(options: Simulation, data: Data, new: Flags) -> tuple[Data, Flags]:
     """With the rows that are simulated: those that are added, and those that were `new` already."""
     surveys = data.surveys
     for entry in options.sampling.surveys:
-        if entry.unit in ("biomass", "ssb") and not (
-            has_weights and "stock_weight" in data.biology
-        ):
-            raise OptionError((*_KEY, "unit"), "needs a population with weights and maturity")
         surveys = _with_survey(entry, surveys)
-        own = surveys.survey == surveys.names.index(entry.survey)
-        area, year = np.nonzero(where := occasions(entry, data, "surveys"))
-        in_data = np.pad(where, ((0, 0), (0, 1)))
-        kept = ~(own & in_data[surveys.area, np.searchsorted(data.years, surveys.year)])
+        covered, where = _coverage(entry, data)
+        place, year = np.nonzero(where)
+        same_place = (surveys.covers(len(data.areas))[:, None] == covered).all(axis=-1)
+        is_then = np.pad(where, ((0, 0), (0, 1)))[:, np.searchsorted(data.years, surveys.year)].T
+        is_own = (surveys.survey == surveys.names.index(entry.survey)) & (surveys.stock == (entry.stock or ""))
+        kept = ~(is_own & (same_place & is_then).any(axis=1))
         rows = _rows(entry, surveys, data)
         if entry.add and not kept.all() and Form.AGED in rows["form"]:
             cause = f"{entry.survey} has samples of ages, of which a year can have only one"
@@ -48,9 +58,22 @@ def with_estimates(
         kept |= entry.add
         count = int(kept.sum() + len(year) * len(rows["cv"]))
         require_at_most(count, MAX_ESTIMATES, "surveys", "estimates")
-        surveys = _appended(surveys.keep(kept), rows, area, data.years[year])
+        rows["stock"] = np.full(len(rows["cv"]), entry.stock or "")
+        surveys = _appended(surveys.keep(kept), rows, covered[place], data.years[year])
         new = np.append(new[kept], np.ones(count - kept.sum(), bool))
     return replace(data, surveys=surveys), new
+
+
+def _coverage(entry: Estimates, data: Data) -> tuple[Flags, Flags]:
+    """The areas of each place that it surveys, as (place, area); and when, as (place, year)."""
+    names = entry.area.split("+") if entry.area and entry.area not in data.areas else ()
+    if not (names[1:] or entry.stock):
+        return np.eye(len(data.areas), dtype=bool), occasions(entry, data, "surveys")
+    for name in names:
+        require_name((*_KEY, "area"), "area", name.strip(), data.areas)
+    covered = np.isin(data.areas, [name.strip() for name in names] or data.areas)
+    anywhere = entry.model_copy(update={"area": None})
+    return covered[None], occasions(anywhere, data, "surveys")[:1]
 
 
 def with_effort(options: Simulation, data: Data, new: Flags) -> tuple[Data, Floats]:
@@ -139,14 +162,17 @@ def _rows(entry: Estimates, surveys: Surveys, data: Data) -> dict[str, np.ndarra
     }
 
 
-def _appended(surveys: Surveys, rows: dict[str, np.ndarray], area: Ints, year: Ints) -> Surveys:
-    """With these `rows` on each occasion."""
+def _appended(surveys: Surveys, rows: dict[str, np.ndarray], covered: Flags, year: Ints) -> Surveys:
+    """With these `rows` on each occasion. `covered` has the areas of each occasion."""
     columns = {name: np.tile(column, len(year)) for name, column in rows.items()}
-    columns |= {"area": area.repeat(len(rows["cv"])), "year": year.repeat(len(rows["cv"]))}
+    covered = covered.repeat(len(rows["cv"]), axis=0)
+    columns |= {"area": covered.argmax(axis=1), "year": year.repeat(len(rows["cv"]))}
     columns["additional_share"] = surveys.additional_shares(columns["survey"], columns["area"])
-    columns["stock"] = np.full(len(columns["year"]), "")
+    columns["first_estimate"] = columns["estimate"]
     longer = {name: np.append(getattr(surveys, name), new) for name, new in columns.items()}
     longer["estimate"] = longer["estimate"][None]
     if surveys.covariance.size:
         longer["covariance"] = np.pad(surveys.covariance, (0, len(columns["year"])))
+    if surveys.joint_areas.size or (covered.sum(axis=1) > 1).any():
+        longer["joint_areas"] = np.vstack([surveys.covers(covered.shape[1]), covered])
     return replace(surveys, **longer)  # type: ignore[arg-type]

@@ -10,10 +10,11 @@ from enum import Enum, auto
 
 import numpy as np
 
+from operating_models.options.curves import Logistic, Maturity, each_sex
 from operating_models.options.simulation import Simulation
 from stocks.data import Data, Floats
 from stocks.errors import Caution, some
-from stocks.options import Schedule, in_years
+from stocks.options import ByAge, Schedule, in_years
 from stocks.population import Population, Series
 from stocks.surveys import Form, Surveys
 
@@ -25,6 +26,12 @@ _OF_THE_POPULATION = (
     "area_shares",
     "fishing",
     "availability",
+    "sexes",
+    "seasons",
+    "spawning_season",
+    "areas",
+    "recruit_shares",
+    "movement",
 )
 
 
@@ -46,13 +53,13 @@ def changes(options: Simulation, real: Data) -> dict[str, Change]:
 
 
 def beyond_refitting(
-    options: Simulation, real: Data, *, is_refitted: bool, is_fish: bool
+    options: Simulation, real: Data, *, is_refitted: bool, reads_biology: bool
 ) -> list[str]:
     """The keys of those `changes` under which the truth's estimator cannot be refitted."""
     possible: set[Change] = set()
     if is_refitted and options.parameters != "posterior":
         possible.add(Change.OBSERVATIONS)
-        if is_fish:
+        if reads_biology:
             possible |= {Change.MORTALITY, Change.MATURITY}
     return [key for key, change in changes(options, real).items() if change not in possible]
 
@@ -73,27 +80,43 @@ def _differs(factor: Schedule | float | None, years: np.ndarray) -> bool:
     return factor is not None and bool((in_years(factor, years) != 1).any())
 
 
+def is_of_the_future(curve: Logistic | float, options: Simulation, real: Data) -> bool:
+    """Whether its years all follow those of the real data."""
+    has_years = isinstance(curve, Logistic) and curve.first_year(int(real.years[-1]))
+    return bool(has_years and options.future)
+
+
 def _of_the_population(options: Simulation, real: Data) -> Iterator[tuple[str, Change]]:
     if _differs(options.mortality_factor, real.years):
         yield "mortality_factor", Change.MORTALITY
-    if options.maturity and not options.changes_maturity_only_after(real.years[-1]):
-        yield "maturity", Change.MATURITY
+    ogives = [ogive for _, ogive in each_sex(options.maturity)]
+    if not all(is_of_the_future(one, options, real) for one in ogives):
+        is_a_table = isinstance(options.maturity, Maturity) and not options.maturity.by_length
+        yield "maturity", Change.MATURITY if is_a_table else Change.ESTIMATE
+    if options.spawners != "both":
+        yield "spawners", Change.ESTIMATE
+    if options.female_share != 0.5:
+        yield "female_share", Change.ESTIMATE
     for name, stock in options.stocks.items():
         if stock.mortality:
-            yield f"stocks.{name}.mortality", Change.MORTALITY
+            is_by_sex = isinstance(stock.mortality, dict)
+            yield f"stocks.{name}.mortality", Change.ESTIMATE if is_by_sex else Change.MORTALITY
         for key in _OF_STOCKS:
             if getattr(stock, key) not in (None, {}):
                 yield f"stocks.{name}.{key}", Change.ESTIMATE
-        if stock.growth and real.lengths:
+        if stock.growth and (real.lengths or options.gives_weights):
             yield f"stocks.{name}.growth", Change.ESTIMATE
     for key in _OF_THE_POPULATION:
         if getattr(options, key):
             yield key, Change.ESTIMATE
     for name, fleet in options.fleets.items():
-        if fleet.has_curve or fleet.f:
+        factors = [*fleet.areas.values(), fleet.discard_mortality]
+        discards = fleet.retention is not None and not is_of_the_future(fleet.retention, options, real)
+        changed = [fleet.has_curve, fleet.f, fleet.seasons, discards]
+        if any(changed) or any(_differs(factor, real.years) for factor in factors):
             yield f"fleets.{name}", Change.ESTIMATE
-    factors = {f"shift.{area}": factor for area, factor in options.shift.items()}
-    for key, factor in {"selectivity_tilt": options.selectivity_tilt, **factors}.items():
+    shifts = {f"shift.{area}": factor for area, factor in options.shift.items()}
+    for key, factor in {"selectivity_tilt": options.selectivity_tilt, **shifts}.items():
         if _differs(factor, real.years):
             yield key, Change.ESTIMATE
 
@@ -111,7 +134,7 @@ def _of_observations(options: Simulation, real: Data) -> Iterator[tuple[str, Cha
         if survey := options.surveys.get(name):
             if _differs(survey.bias, years):
                 yield f"surveys.{name}.bias", Change.OBSERVATIONS
-            for key in ("catchability", "fleet"):
+            for key in ("catchability", "fleet", "areas"):
                 if getattr(survey, key):
                     yield f"surveys.{name}.{key}", Change.ESTIMATE
 
@@ -144,8 +167,10 @@ def revised(options: Simulation, real: Data, fitted: Population) -> Data:
     """
     data, kinds = _without_errors(options, real), changes(options, real).values()
     years = np.append(real.years, real.years[-1] + 1)
-    if Change.MATURITY in kinds and options.maturity and "maturity" in real.biology:
-        data = data.with_biology("maturity", options.maturity(real.ages, years))
+    ogive = options.maturity
+    if Change.MATURITY in kinds and isinstance(ogive, Maturity) and "maturity" in real.biology:
+        mature = ogive(real.ages, years) * (real.ages >= ogive.first)
+        data = data.with_biology("maturity", np.broadcast_to(mature, (len(years), len(real.ages))))
     if Change.MORTALITY not in kinds:
         return data
     mortality = fitted.values("mortality", "year", "age")[0]
@@ -153,7 +178,7 @@ def revised(options: Simulation, real: Data, fitted: Population) -> Data:
     if "next_mortality" in fitted:
         mortality[-1] = fitted.values("next_mortality")[0]
     for stock in options.stocks.values():
-        if stock.mortality:
+        if isinstance(stock.mortality, ByAge):
             mortality[:] = stock.mortality(real.ages)
     if options.mortality_factor:
         mortality *= options.mortality_factor(years)[:, None]
@@ -166,6 +191,12 @@ def _without_errors(options: Simulation, real: Data) -> Data:
         factor = options.unreported(real.years)
         catch = catch and replace(catch, total=catch.total * factor)
         by_age = by_age and replace(by_age, numbers=by_age.numbers * factor[:, None])
+        weighed, discards = real.catch_in_weight, real.discards
+        real = replace(
+            real,
+            catch_in_weight=weighed and replace(weighed, total=weighed.total * factor),
+            discards=discards and replace(discards, numbers=discards.numbers * factor[:, None]),
+        )
         marks = marks and replace(marks, reporting=marks.reporting / factor.clip(min=1))
     if surveys:
         bias = np.array([constant_bias(options, name) for name in surveys.names])[surveys.survey]

@@ -6,25 +6,30 @@ from functools import cached_property
 
 import numpy as np
 
-from operating_models.contract import Basis
-from operating_models.design import catches, estimates, future, releases
+from operating_models.design import catches, estimates, future, parts, past, releases
 from operating_models.options.simulation import Simulation
 from stocks.ages import single_ages
+from stocks.choices import Driver, Start
 from stocks.data import Data, Flags, Floats, Ints
+from stocks.description import Description
 from stocks.errors import OptionError
+from stocks.pooling import Split, pooled
 
 
 class Design:
     """Raises OptionError where the options do not suit the data."""
 
-    def __init__(self, options: Simulation, real: Data, basis: Basis) -> None:
-        self.options, self.basis, self.real = options, basis, real
-        sampling = options.sampling
-        self.keeps_history = options.keeps_history(is_fit=basis.is_fit)
+    def __init__(self, options: Simulation, real: Data, source: Description) -> None:
+        """Only the source's axes and choices count, so its outline serves as well."""
+        if source.is_fit and source.size("area") < len(real.areas):
+            real = pooled(real, frozenset({Split.SEX, Split.SEASON}))
+        self.options, self.source, self.real = options, source, real
+        self.driver, sampling = source.choices.driver, options.sampling
+        self.keeps_history = options.keeps_history(is_fit=source.is_fit)
         data = self._of_real_tables(real)
         if options.future:
-            data = future.extend(options, data, basis.by_rates)
-        fitted = basis.axes["year"]
+            data = future.extend(options, data, self.driver)
+        fitted = source.estimates.years
         self.years = np.arange(fitted[0], max(fitted[-1], data.years[-1]) + 1, data.step)
         """The truth's. Its fit may start before the data, and reach a survey after the catches."""
         self.lead = int((self.years < data.years[0]).sum())
@@ -34,27 +39,31 @@ class Design:
         """A position in the truth's years."""
         self.new_years = self._is_new(data.years)
         """The years of the data in which all is simulated."""
-        given_f = [name for name, fleet in options.fleets.items() if fleet.f and basis.by_rates]
-        fished = np.isin(data.fleets, given_f)[:, None, None] & self.new_years
+        given_f = np.isin(data.fleets, [name for name, one in options.fleets.items() if one.f])
+        fished = given_f[:, None, None] & self.fished_areas[..., None] & self.new_years
         self.fishery = data = catches.with_fishing(data, fished)
         """Before any sample is added or changed, so that sampling cannot change the truth."""
 
-        ages = basis.axes["age"][options.calves :]
+        ages = source.ages[source.choices.recruit_class :]
         data = catches.with_age_classes(sampling, data, ages)
         data, self.resampled, self.aged_share = catches.with_age_samples(
             sampling.ages, data, ages, self.caught
         )
         """(fleet, area, year): the catches whose age sample is new; and its share, or else NaN."""
+        data = parts.with_seasons(options, data)
         data, measured = catches.with_length_samples(sampling, data, self.caught)
         rows = np.arange(len(data.surveys.year))
         is_made = (rows >= len(real.surveys.year)) | (not self.keeps_history)
-        data, self.new_estimates = estimates.with_estimates(options, data, is_made, basis.by_rates)
+        data, self.new_estimates = estimates.with_estimates(options, data, is_made)
         data, self.survey_effort = estimates.with_effort(options, data, self.new_estimates)
         """For each estimate, the factor on the effort behind it."""
         data, self.new_releases = releases.with_releases(options, data)
+        data, self.new_examinations = releases.with_examinations(options, data)
+        """(year, area): where the live animals that are examined are not the real ones."""
         self.new_ages = self.resampled | self.new_years
         self.new_lengths = measured | self._is_new(data.lengths.year)
-        self.data = data
+        data = parts.with_discards(options, parts.in_weight(sampling, data, self.new_years))
+        self.data = parts.with_weights(options, data) if self.tells_weights else data
 
     def with_options(self, **changes: object) -> "Design":
         """The same years and data, for a truth that differs in these keys."""
@@ -63,29 +72,50 @@ class Design:
         return other
 
     @property
-    def has_ssb(self) -> bool:
-        return self.basis.by_rates and "m_before_spawning" in self.data.biology
+    def outline(self) -> Description:
+        """The source as it is known before any fit, and so the same for every replicate."""
+        source = self.source
+        if not source.is_fit:
+            return source.repeat(1)
+        return Description.outline(dict(source.estimates.axes), source.choices, self.real)
 
     @property
     def has_growth(self) -> bool:
-        is_fitted = self.options.family == "scaa" and self.basis.is_fit and bool(self.real.lengths)
-        return is_fitted or self.options.gives_growth
+        return self.source.growth.is_known or self.options.gives_growth
 
     @property
-    def length_classes(self) -> Floats:
-        """Those over which growth spreads each age; none without it."""
-        own = self.data.lengths.classes
-        classes = own if len(own) else self.real.lengths.classes
-        return classes if self.has_growth else classes[:0]
+    def tells_weights(self) -> bool:
+        """Whether the pseudo data have the truth's weights at age, in place of the real ones."""
+        return self.options.gives_weights and self.driver is Driver.F and len(self.real.ages) > 0
+
+    @property
+    def changes_past(self) -> bool:
+        return bool(past.changes(self.options, self.real))
 
     @property
     def ages(self) -> Ints:
-        """Those simulated. A plus group of whales is split as far as the data tell ages apart."""
-        data, ages = self.data, self.basis.axes["age"]
+        """Those simulated. An unfished start splits its plus group as far as the data do."""
+        data, ages = self.data, self.source.ages
         is_aged = data.catch_at_age or data.lengths or not data.surveys.plain
-        if not (self.options.calves and is_aged and len(data.ages)):
+        if not (self.source.choices.start is Start.UNFISHED and is_aged and len(data.ages)):
             return ages
         return np.arange(max(ages[-1], single_ages(data.ages)[-1, 0]) + 1)
+
+    def data_area(self, description: Description) -> Ints:
+        """For each of a truth's areas, the position of the data's area that holds it."""
+        return np.arange(description.size("area")).clip(max=len(self.data.areas) - 1)
+
+    @property
+    def cells(self) -> int:
+        """Roughly, the size of one replicate's largest arrays."""
+        options, data, source = self.options, self.data, self.source
+        animals = len(self.ages) * (options.sexes or source.size("sex"))
+        animals *= options.seasons or source.size("season")
+        areas, stocks = len(options.areas or data.areas), source.size("stock")
+        yearly = animals * len(data.fleets) * (areas + stocks) + len(data.marks.origin) * areas
+        classes = len(data.lengths.classes) + 100 * options.gives_weights
+        samples = len(data.lengths.year) * (1 + classes) + len(data.surveys.year) * areas
+        return len(self.years) * (2 * yearly + stocks * animals * classes) + samples * stocks * animals
 
     @property
     def first_simulated(self) -> int:
@@ -102,24 +132,33 @@ class Design:
         if sampling.lengths and not self.has_growth:
             cause = "needs growth, which this population lacks. Give stocks.NAME.growth.SEX."
             raise OptionError(("sampling", "lengths"), cause)
-        if "catch_at_age" in sampling.omit and not options.calves:
+        has_own_totals = self.driver is Driver.CATCH
+        if "catch_at_age" in sampling.omit and not has_own_totals:
             cause = (
                 "this population's catch is known by age. To leave only totals, sample aged = 0."
             )
             raise OptionError(("sampling", "omit"), cause)
-        data = real.only(real.holds - {*sampling.omit, *["lengths"] * (not self.has_growth)})
-        unaged = any(not (one.aged or one.share) for one in sampling.ages)
-        wanted = options.calves or sampling.totals or sampling.lengths or sampling.marks or unaged
-        if wanted and not data.catch:
-            totalled = catches.with_totals(real)
-            return replace(data, catch=totalled.catch, sexes=totalled.sexes)
-        return data
+        omitted = {*sampling.omit} if self.has_growth else {*sampling.omit, "lengths"}
+        data = real.only(real.holds - omitted)
+        is_unaged = any(not (one.aged or one.share) for one in sampling.ages)
+        samples_totals = sampling.totals or sampling.lengths or sampling.marks or is_unaged
+        if data.catch or not (has_own_totals or (samples_totals and not data.catch_in_weight)):
+            return data
+        totalled = catches.with_totals(real)
+        return replace(data, catch=totalled.catch, sexes=totalled.sexes)
 
     @cached_property
     def caught(self) -> Floats:
-        """(fleet, area, year): the whale VPA's truth has only the catches that have ages."""
-        data = self.fishery
-        if data.catch and (self.options.calves or self.basis.by_rates):
-            totals = data.catch.total[0].sum(axis=2)
-            return np.where(totals > 0, totals, catches.sum_of_ages(data))
-        return catches.sum_of_ages(data)
+        """(fleet, area, year). A truth that is driven by catch-at-age has no other catches."""
+        return catches.caught(self.fishery, by_totals=self.driver is not Driver.CATCH_AT_AGE)
+
+    @cached_property
+    def caught_before(self) -> Floats:
+        """The same in the real data."""
+        return catches.caught(self.real, by_totals=True)
+
+    @property
+    def fished_areas(self) -> Flags:
+        """(fleet, area): where the real data have any catch, or all areas if they have none."""
+        fished = (self.caught_before != 0).any(axis=-1)
+        return fished | ~fished.any(axis=1, keepdims=True)

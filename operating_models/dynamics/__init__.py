@@ -1,1 +1,1 @@
-"""One step of a population, in numba. It shares no code with any estimator, on purpose."""
+"""The years of a population, in numba. They share no code with any estimator, on purpose."""

@@ -1,224 +1,255 @@
-"""The catch, from fishing mortality or from numbers that are asked for.
+"""One season's fishing, by fleets that are driven by F or by catch.
 
-`selectivity` and `catch` are (replicate, fleet, area, stock, sex, age).
+A fleet's pressure on some animals is its effort, times their presence in its area, times its
+selectivity. The pressure of all fleets is either F or a harvest rate, and sets the share of those
+animals that is killed. Each fleet takes its part of that.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.dynamics.processes import Equation, Fishing, Harvest, Season, Survival
+from operating_models.dynamics.processes import Fishery, Harvest, Now, Record, current
 from operating_models.kernels import inner
+from stocks.choices import Equation
 from stocks.data import Floats
 
-
-@inner
-def select(fishing: Fishing, selectivity: Floats) -> None:
-    replicates, fleets, areas, stocks, sexes, ages = selectivity.shape
-    for r in range(replicates):
-        for fleet in range(fleets):
-            for area in range(areas):
-                for stock in range(stocks):
-                    for sex in range(sexes):
-                        for age in range(ages):
-                            own = fishing.at_age[r, fleet, area, sex, age]
-                            selectivity[r, fleet, area, stock, sex, age] = own
+_MET = 1e-13
+"""The relative gap at which a target is met."""
 
 
-@inner
-def before_catch(equation: int) -> float:
-    """The share of the step that passes before a pulse of fishing."""
-    return 0.5 if equation == Equation.POPE else 0.0
+class Workspace(NamedTuple):
+    """For one replicate and year."""
 
-
-@inner
-def share_caught(equation: int, f: float, m: float) -> float:
-    """Of the animals at the start of the step."""
-    if equation == Equation.BARANOV:
-        return f / (f + m) * (1 - math.exp(-f - m))
-    return (1 - math.exp(-f)) * math.exp(-m * before_catch(equation))
+    catch: Floats
+    """(season, fleet, stock, sex, area, age). It holds the pressure, until the catch is known."""
+    present: Floats
+    pressure: Floats
+    """These two are (stock, sex, place, age): the animals as fishing starts, and that of all."""
+    unrecruited: Floats
+    """(stock, sex, age): how many times as common as in an unfished cohort such animals are."""
+    scale: Floats
+    """(target): the factor on its effort that is being searched for."""
+    factor: Floats
+    """(target): that, times the first guess for a catch."""
+    taken: Floats
+    """(target)."""
+    last_round: Floats
+    """The log scale and the log gap of a lone target."""
 
 
 @inner
-def set_rates(selectivity: Floats, f: Floats) -> None:
-    """Rates are those of one stock, in one area, with its sexes together."""
-    replicates, fleets, ages = f.shape
-    for r in range(replicates):
-        for fleet in range(fleets):
-            for age in range(ages):
-                f[r, fleet, age] = selectivity[r, fleet, 0, 0, 0, age]
+def workspace(fishery: Fishery, harvest: Harvest, record: Record) -> Workspace:
+    stocks, sexes, places, ages = record.numbers.shape[3:]
+    targets = harvest.amount.shape[2]
+    return Workspace(
+        np.empty(fishery.selectivity.shape[2:]),
+        np.empty((stocks, sexes, places, ages)),
+        np.empty((stocks, sexes, places, ages)),
+        np.ones((stocks, sexes, ages)),
+        np.empty(targets),
+        np.empty(targets),
+        np.empty(targets),
+        np.empty(2),
+    )
 
 
 @inner
-def meet_quota(fishing: Fishing, survival: Survival, harvest: Harvest, season: Season) -> None:
-    """Scale the season's F at every age, by bisection."""
-    by_fleet = season.fleet_mortality
-    replicates, fleets, ages = by_fleet.shape
-    f = np.empty(ages)
-    for r in range(replicates):
-        if math.isnan(harvest.quota[r]):
-            continue
-        numbers, m, highest = season.numbers[r, 0, 0], survival.mortality[r, 0, 0], 1e-300
-        for age in range(ages):
-            f[age] = _of_all_fleets(by_fleet, r, age)
-            highest = max(highest, f[age])
-        low, high = 0.0, harvest.most_f[r] / highest
-        for _ in range(60):
-            middle, caught = (low + high) / 2, 0.0
-            for age in range(ages):
-                share = share_caught(fishing.equation, middle * f[age], m[age])
-                caught += numbers[age] * share * harvest.weight[r, age]
-            low, high = (middle, high) if caught < harvest.quota[r] else (low, middle)
-        for fleet in range(fleets):
-            for age in range(ages):
-                by_fleet[r, fleet, age] *= low
+def start_year(now: Now, harvest: Harvest, work: Workspace) -> None:
+    amount, most = current(harvest.amount, now), current(harvest.most_scale, now)
+    for target in range(len(amount)):
+        if math.isnan(amount[target]):
+            work.scale[target] = 1.0
+        else:
+            work.scale[target] = min(1.0, most[target]) if amount[target] > 0 else 0.0
+    work.last_round[:] = np.nan
 
 
 @inner
-def take_by_rates(fishing: Fishing, survival: Survival, season: Season, catch: Floats) -> None:
-    by_fleet = season.fleet_mortality
-    replicates, fleets, ages = by_fleet.shape
-    for r in range(replicates):
-        numbers, m = season.numbers[r, 0, 0], survival.mortality[r, 0, 0]
-        for age in range(ages):
-            f = _of_all_fleets(by_fleet, r, age)
-            season.spared[r, 0, 0, age] = math.exp(-f)
-            if f > 0:
-                caught = numbers[age] * share_caught(fishing.equation, f, m[age])
-                for fleet in range(fleets):
-                    catch[r, fleet, 0, 0, 0, age] = caught * by_fleet[r, fleet, age] / f
+def find_recruited(unfished: Floats, numbers: Floats, work: Workspace) -> None:
+    """The unrecruited are never caught, so they are as many as in a cohort that was not fished."""
+    for stock, sex, age in np.ndindex(unfished.shape):
+        alive = 0.0
+        for place in range(numbers.shape[2]):
+            alive += numbers[stock, sex, place, age]
+        if age == 0:
+            unfished[stock, sex, 0] = alive
+        work.unrecruited[stock, sex, age] = unfished[stock, sex, age] / alive if alive > 0 else 1.0
 
 
 @inner
-def _of_all_fleets(by_fleet: Floats, r: int, age: int) -> float:
-    f = 0.0
-    for fleet in range(by_fleet.shape[1]):
-        f += by_fleet[r, fleet, age]
-    return f
-
-
-@inner
-def select_recruited(unfished: Floats, numbers: Floats, selectivity: Floats) -> None:
-    """From the share that would be recruited with no fishing, to the share that is.
-
-    The unrecruited are never caught, so they are as many as in a cohort that was never fished.
-    """
-    replicates, fleets, areas, stocks, sexes, ages = selectivity.shape
-    for r in range(replicates):
-        for stock in range(stocks):
-            for sex in range(sexes):
-                unfished[r, stock, sex, 0] = numbers[r, stock, sex, 0]
-                for age in range(ages):
-                    alive = numbers[r, stock, sex, age]
-                    rise = unfished[r, stock, sex, age] / alive if alive > 0 else 1.0
-                    for fleet in range(fleets):
-                        for area in range(areas):
-                            cell = (r, fleet, area, stock, sex, age)
-                            selectivity[cell] = max(1 - (1 - selectivity[cell]) * rise, 0.0)
-
-
-@inner
-def take_catches(
-    fishing: Fishing,
-    survival: Survival,
+def fish(
+    now: Now,
+    season: int,
+    fishery: Fishery,
     harvest: Harvest,
-    selectivity: Floats,
-    season: Season,
-    catch: Floats,
+    deaths: Floats,
+    record: Record,
+    work: Workspace,
 ) -> None:
-    """A pulse, shared in proportion to the animals exposed, and then cut to what can be taken."""
-    replicates, stocks, sexes, ages = season.numbers.shape
-    present = season.numbers.copy()
-    elapsed = survival.years * before_catch(fishing.equation)
-    if elapsed > 0:
-        for r in range(replicates):
-            for stock in range(stocks):
-                for age in range(ages):
-                    for sex in range(sexes):
-                        alive = math.exp(-elapsed * survival.mortality[r, stock, sex, age])
-                        present[r, stock, sex, age] *= alive
-    _share_out(fishing, harvest, selectivity, season.mixing, present, catch)
-    _limit(fishing, present, catch, season.spared)
+    """`deaths` are the season's natural ones, as (stock, sex, age)."""
+    numbers = record.numbers[now][season]
+    for stock, sex, place, age in np.ndindex(numbers.shape):
+        early = fishery.before_catch * deaths[stock, sex, age]
+        alive = math.exp(-early) if early > 0 else 1.0
+        work.present[stock, sex, place, age] = numbers[stock, sex, place, age] * alive
+    _expose(now, season, fishery, harvest, record, work)
+    _press(now, season, fishery, harvest, record, work)
+    _kill(fishery, deaths, record.spared[now][season], work)
+    _share_out(now, season, fishery, harvest, record, work)
+
+
+@inner
+def _expose(
+    now: Now, season: int, fishery: Fishery, harvest: Harvest, record: Record, work: Workspace
+) -> None:
+    """Find the pressure of the effort as it is given, and the factor on it for each target.
+
+    For a catch, that starts from the harvest rate that would take it.
+    """
+    pressure, presence = work.catch[season], record.presence[now]
+    effort, target_of = current(harvest.effort, now)[season], current(harvest.target_of, now)[season]
+    selectivity, counts_as = current(fishery.selectivity, now)[season], current(fishery.counts_as, now)
+    concentration, measure = current(fishery.concentration, now), current(harvest.measure, now)
+    exposed, last_place = work.factor, work.present.shape[2] - 1
+    exposed[:] = 0.0
+    for fleet, stock, sex, area in np.ndindex(pressure.shape[:4]):
+        reach = effort[fleet, area] * concentration[area] * presence[stock, area]
+        for age in range(pressure.shape[4]):
+            selected = selectivity[fleet, stock, sex, area, age]
+            if (unrecruited := work.unrecruited[stock, sex, age]) != 1:
+                selected = max(1 - (1 - selected) * unrecruited, 0.0)
+            own, target = reach * selected, target_of[fleet, sex, area, age]
+            animals = work.present[stock, sex, min(area, last_place), age]
+            pressure[fleet, stock, sex, area, age] = 0.0 if math.isnan(animals) else own
+            if target < harvest.catches and animals > 0:
+                counted = counts_as[measure[target], season, fleet, stock, sex, area, age]
+                exposed[target] += own * animals * counted
+    amount = current(harvest.amount, now)
+    for target in range(len(amount)):
+        guess = 1.0
+        if target < harvest.catches:
+            guess = amount[target] / exposed[target] if exposed[target] > 0 else 0.0
+            guess = guess if fishery.by_harvest_rate else min(guess, 1.0)
+        work.factor[target] = guess * work.scale[target]
+
+
+@inner
+def _press(
+    now: Now, season: int, fishery: Fishery, harvest: Harvest, record: Record, work: Workspace
+) -> None:
+    """Scale each fleet's pressure, and add them up."""
+    pressure, scaled = work.catch[season], record.effort[now][season]
+    effort, target_of = current(harvest.effort, now)[season], current(harvest.target_of, now)[season]
+    fleets, stocks, sexes, areas, ages = pressure.shape
+    last_place = work.pressure.shape[2] - 1
+    work.pressure.fill(0.0)
+    for sex, area in np.ndindex(sexes, areas):
+        of_all = 0.0
+        for fleet in range(fleets):
+            target = target_of[fleet, sex, area, -1]
+            scaled[fleet, sex, area] = effort[fleet, area] * work.factor[target]
+            of_all += scaled[fleet, sex, area] if target < harvest.catches else 0.0
+        cut = 1.0
+        if fishery.limits_areas and fishery.by_harvest_rate and of_all > 0:
+            cut = _limited(of_all, fishery) / of_all
+        for fleet, stock in np.ndindex(fleets, stocks):
+            for age in range(ages):
+                target = target_of[fleet, sex, area, age]
+                own = pressure[fleet, stock, sex, area, age] * work.factor[target]
+                if target < harvest.catches:
+                    own *= cut
+                elif fishery.by_harvest_rate:
+                    own = -math.expm1(-own)
+                pressure[fleet, stock, sex, area, age] = own
+                work.pressure[stock, sex, min(area, last_place), age] += own
+
+
+@inner
+def _kill(fishery: Fishery, deaths: Floats, spared: Floats, work: Workspace) -> None:
+    """Fill `spared`, and leave in `work.pressure` the catch for each unit of pressure."""
+    for stock, sex, place, age in np.ndindex(spared.shape):
+        cell = (stock, sex, place, age)
+        pressure = work.pressure[cell]
+        if not pressure > 0:
+            spared[cell] = 1.0
+            continue
+        if fishery.by_harvest_rate:
+            killed = _limited(pressure, fishery)
+            spared[cell] = 1 - killed
+        else:
+            killed = share_killed(fishery.equation, pressure, deaths[stock, sex, age])
+            spared[cell] = math.exp(-pressure)
+        work.pressure[cell] = work.present[cell] * killed / pressure
+
+
+@inner
+def share_killed(equation: Equation, f: float, m: float) -> float:
+    """Of the animals that are present as fishing starts."""
+    if equation == Equation.BARANOV:
+        return f / (f + m) * -math.expm1(-f - m)
+    return -math.expm1(-f)
+
+
+@inner
+def _limited(share: float, fishery: Fishery) -> float:
+    over = share - (fishery.most - fishery.easing)
+    return fishery.most - fishery.easing**2 / (fishery.easing + over) if over > 0 else share
 
 
 @inner
 def _share_out(
-    fishing: Fishing,
-    harvest: Harvest,
-    selectivity: Floats,
-    mixing: Floats,
-    present: Floats,
-    catch: Floats,
+    now: Now, season: int, fishery: Fishery, harvest: Harvest, record: Record, work: Workspace
 ) -> None:
-    """catch = effort x concentration x mixing x selectivity x N, with effort to match the total."""
-    replicates, fleets, areas, stocks, sexes, ages = catch.shape
-    effort = np.empty(fleets)
-    for r in range(replicates):
-        for area in range(areas):
-            for sex in range(sexes):
-                all_effort = 0.0
-                for fleet in range(fleets):
-                    wanted, exposed = harvest.catch[r, fleet, area, sex], 0.0
-                    for stock in range(stocks if wanted > 0 else 0):
-                        there = fishing.concentration[r, area] * mixing[r, stock, area]
-                        for age in range(ages):
-                            cell = (r, fleet, area, stock, sex, age)
-                            own = there * selectivity[cell] * present[r, stock, sex, age]
-                            if own > 0 and math.isnan(harvest.at_age[r, fleet, area, age]):
-                                catch[cell] = own
-                                exposed += own
-                    effort[fleet] = wanted / exposed if exposed > 0 else 0.0
-                    all_effort += effort[fleet]
-                cut = 1.0
-                if fishing.limits_effort and all_effort > 0:
-                    cut = _can_take(all_effort, fishing.most, fishing.easing) / all_effort
-                for fleet in range(fleets):
-                    for age in range(ages):
-                        given = harvest.at_age[r, fleet, area, age]
-                        for stock in range(stocks):
-                            cell = (r, fleet, area, stock, sex, age)
-                            if math.isnan(given):
-                                catch[cell] *= cut * effort[fleet]
-                            else:
-                                catch[cell] = given / (stocks * sexes)
+    """Give each fleet its catch, and add that up by area, by stock and by target."""
+    catch, counts_as = work.catch[season], current(fishery.counts_as, now)
+    by_area, by_stock = record.area_catch[now], record.stock_catch[now][season]
+    target_of, measure = current(harvest.target_of, now)[season], current(harvest.measure, now)
+    amount, last_place = current(harvest.amount, now), work.pressure.shape[2] - 1
+    by_stock.fill(0.0)
+    for i in range(len(by_area)):
+        by_area[i, season].fill(0.0)
+    for fleet, stock, sex, area in np.ndindex(catch.shape[:4]):
+        for age in range(catch.shape[4]):
+            if (caught := catch[fleet, stock, sex, area, age]) == 0:
+                continue
+            caught *= work.pressure[stock, sex, min(area, last_place), age]
+            catch[fleet, stock, sex, area, age] = caught
+            by_stock[fleet, stock, sex, age] += caught
+            for i in range(len(by_area)):
+                counted = caught * counts_as[i, season, fleet, stock, sex, area, age]
+                by_area[i, season, fleet, sex, area, age] += counted
+            target = target_of[fleet, sex, area, age]
+            if not math.isnan(amount[target]):
+                counts = counts_as[measure[target], season, fleet, stock, sex, area, age]
+                work.taken[target] += caught * counts
 
 
 @inner
-def _limit(fishing: Fishing, present: Floats, catch: Floats, spared: Floats) -> None:
-    """An untracked cohort is NaN, and its catch stays as it is."""
-    replicates, fleets, areas, stocks, sexes, ages = catch.shape
-    for r in range(replicates):
-        for stock in range(stocks):
-            for sex in range(sexes):
-                for age in range(ages):
-                    wanted, animals = 0.0, present[r, stock, sex, age]
-                    for fleet in range(fleets):
-                        for area in range(areas):
-                            wanted += catch[r, fleet, area, stock, sex, age]
-                    share = wanted / animals if wanted > 0 else 0.0
-                    taken = _can_take(share, fishing.most, fishing.easing)
-                    spared[r, stock, sex, age] = 1 - taken
-                    for fleet in range(fleets if taken < share else 0):
-                        for area in range(areas):
-                            catch[r, fleet, area, stock, sex, age] *= taken * animals / wanted
+def meets_targets(now: Now, fishery: Fishery, harvest: Harvest, work: Workspace) -> bool:
+    """If not, scale the effort of each by what it lacks, up to its ceiling.
 
-
-@inner
-def _can_take(share: float, most: float, easing: float) -> float:
-    over = share - (most - easing)
-    return most - easing**2 / (easing + over) if over > 0 else share
-
-
-@inner
-def land(catch: Floats, season: Season) -> None:
-    """Add it up by area, as it is seen, and by stock, as it counts."""
-    replicates, fleets, areas, stocks, sexes, ages = catch.shape
-    for r in range(replicates):
-        for fleet in range(fleets):
-            for area in range(areas):
-                for stock in range(stocks):
-                    for sex in range(sexes):
-                        for age in range(ages):
-                            caught = catch[r, fleet, area, stock, sex, age]
-                            season.area_catch[r, fleet, area, sex, age] += caught
-                            season.stock_catch[r, stock, fleet, sex, age] += caught
+    That always converges, since catch rises ever more slowly with effort. A lone target is found
+    sooner by the secant method. A harvest rate takes its catch at once, or else all that it can.
+    """
+    amount, most = current(harvest.amount, now), current(harvest.most_scale, now)
+    first = harvest.catches if fishery.by_harvest_rate else 0
+    sought = 0
+    for target in range(first, len(amount)):
+        sought += amount[target] > 0
+    are_met = True
+    for target in range(first, len(amount)):
+        if not (amount[target] > 0 and work.taken[target] > 0):
+            continue
+        gap = math.log(amount[target] / work.taken[target])
+        if abs(gap) < _MET or (gap > 0 and work.scale[target] >= most[target]):
+            continue
+        log_scale, slope = math.log(work.scale[target]), 1.0
+        if sought == 1:
+            secant = (work.last_round[1] - gap) / (log_scale - work.last_round[0])
+            slope = min(max(secant, 0.05), 1.0) if math.isfinite(secant) else 1.0
+            work.last_round[0], work.last_round[1] = log_scale, gap
+        work.scale[target] = min(math.exp(log_scale + gap / slope), most[target])
+        are_met = False
+    return are_met

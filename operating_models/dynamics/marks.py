@@ -1,126 +1,198 @@
-"""Marked animals, followed whole from release to death. None can be recaptured twice."""
+"""Marked animals, followed whole from release to death. None can be caught twice."""
 
 import math
 
 import numpy as np
 
 from operating_models import samplers
-from operating_models.dynamics.fishing import before_catch, share_caught
-from operating_models.dynamics.processes import Equation, Marking, Season, State, Survival
+from operating_models.dynamics.fishing import share_killed
+from operating_models.dynamics.processes import (
+    Fishery,
+    Marked,
+    Marking,
+    Now,
+    Record,
+    Survival,
+    current,
+)
 from operating_models.kernels import inner
-from operating_models.streams import Keys
+from stocks.choices import Equation
 from stocks.data import Floats
 
 
 @inner
 def follow(
-    year: int,
+    now: Now,
     marking: Marking,
-    equation: int,
+    marked: Marked,
+    fishery: Fishery,
     survival: Survival,
+    moves: Floats | None,
+    record: Record,
     catch: Floats,
-    state: State,
-    season: Season,
 ) -> None:
-    """Put out this step's releases, then draw the fate of every marked animal.
-
-    A winter release is at the start of the step, and a summer one just before the catch.
-    """
-    replicates, releases, stocks, sexes, ages = state.marked.shape
-    areas, oldest = season.mixing.shape[2], season.numbers.shape[3] - 1
-    luck, chances = np.empty(areas), np.empty(areas + stocks)
-    for r in range(replicates):
-        for release in range(releases):
-            marked, stream = state.marked[r, release], state.streams[r, release : release + 1]
-            is_new = marking.year[release] == year
-            wait = survival.years * before_catch(equation)
+    """In each season: put out its releases, look for live marks, and draw each animal's fate."""
+    replicate, year = now
+    for season in range(len(catch)):
+        for release in range(len(marking.year)):
+            is_new = marking.year[release] == year and marking.season[release] == season
+            is_late = is_new and not marking.at_start[release]
             if is_new:
-                _put_out(stream, marking, r, release, wait, survival, season, marked)
-                wait = wait if marking.in_winter[release] else 0.0
-            if not marked.any():
+                waited = fishery.before_catch if is_late else 0.0
+                _put_out(now, season, release, waited, marking, marked, survival, record)
+            if not marked.alive[replicate, release].any():
                 continue
-            for area in range(areas):
-                luck[area] = samplers.gamma_factor(stream, marking.cv * marking.noise)
-            before = marked.copy()
-            marked.fill(0.0)
-            for stock, sex, i in np.ndindex(stocks, sexes, ages):
-                if before[stock, sex, i] == 0:
-                    continue
-                cell = (r, stock, sex, i if ages > 1 else oldest)
-                lost = survival.mortality[cell] + marking.loss
-                surviving = _fates(equation, survival, season, catch, cell, lost, luck, chances)
-                waited = math.exp(-wait * lost)
-                for area in range(areas):
-                    chances[area] *= waited * marking.reporting[area, sex]
-                for home in range(stocks):
-                    chances[areas + home] = waited * surviving * survival.dispersal[r, stock, home]
-                fates = samplers.share_out(stream, before[stock, sex, i], chances, marking.noise)
-                for area in range(areas):
-                    season.recaptures[r, release, area] += fates[area]
-                for home in range(stocks if survival.plus_group or cell[3] < oldest else 0):
-                    marked[home, sex, min(i + 1, ages - 1)] += fates[areas + home]
-
-
-@inner
-def _fates(
-    equation: int,
-    survival: Survival,
-    season: Season,
-    catch: Floats,
-    cell: tuple[int, int, int, int],
-    lost: float,
-    luck: Floats,
-    caught: Floats,
-) -> float:
-    """From when fishing starts: fill the chance of capture in each area, and give that of lasting.
-
-    `lost` is the yearly rate of natural death and tag loss together.
-    """
-    r, stock, sex, age = cell
-    if equation == Equation.BARANOV:
-        f = -math.log(season.spared[cell]) * luck[0]
-        caught[0] = share_caught(equation, f, lost)
-        return math.exp(-f - lost)
-    elapsed = survival.years * before_catch(equation)
-    present = season.numbers[cell] * math.exp(-elapsed * survival.mortality[cell])
-    anywhere = 0.0
-    for area in range(len(luck)):
-        taken = 0.0
-        for fleet in range(catch.shape[1]):
-            taken += catch[r, fleet, area, stock, sex, age]
-        caught[area] = luck[area] * taken / present if present > 0 else 0.0
-        anywhere += caught[area]
-    for area in range(len(luck)):
-        caught[area] /= max(1.0, anywhere)
-    return max(0.0, 1 - anywhere) * math.exp(-(survival.years - elapsed) * lost)
+            if season == marking.examined_in and not is_late:
+                _resight(now, season, release, marking, marked, record)
+            wait = 0.0 if is_late else fishery.before_catch
+            when = (season, release, wait)
+            _draw_fates(now, when, marking, marked, fishery, survival, moves, record, catch)
 
 
 @inner
 def _put_out(
-    stream: Keys,
-    marking: Marking,
-    r: int,
+    now: Now,
+    season: int,
     release: int,
-    until_summer: float,
+    waited: float,
+    marking: Marking,
+    marked: Marked,
     survival: Survival,
-    season: Season,
-    marked: Floats,
+    record: Record,
 ) -> None:
-    """In proportion to the animals present, of every age but calves."""
-    stocks, sexes, ages = season.numbers.shape[1:]
-    elapsed = 0.0 if marking.in_winter[release] else until_summer
-    present, only = np.zeros(marked.shape), marking.stock[r, release]
-    for stock, sex, age in np.ndindex(stocks, sexes, ages):
-        there = season.mixing[r, stock, marking.area[release]] if only < 0 else stock == only
-        animals = there * season.numbers[r, stock, sex, age]
-        if age >= marking.first_age and animals > 0:
-            alive = math.exp(-elapsed * survival.mortality[r, stock, sex, age])
-            present[stock, sex, min(age, marked.shape[2] - 1)] += animals * alive
-    weights, whole = present.ravel(), present.sum()
-    chances, counts = np.empty(len(weights)), marked.ravel()
-    for hits in range(marking.released.shape[1] if whole > 0 else 0):
+    """In proportion to the animals present, of the ages that are marked."""
+    numbers, presence = record.numbers[now][season], record.presence[now]
+    deaths, alive = current(survival.natural_deaths, now)[season], marked.alive[now[0], release]
+    present, last_place = np.zeros(alive.shape), alive.shape[2] - 1
+    for stock, sex, area in np.ndindex(len(numbers), numbers.shape[1], presence.shape[1]):
+        there, place = marking.reach[release, stock, area] * presence[stock, area], min(area, last_place)
+        for age in range(marking.youngest[release], marking.oldest[release] + 1):
+            if (animals := there * numbers[stock, sex, place, age]) > 0:
+                surviving = math.exp(-waited * deaths[stock, sex, age])
+                present[stock, sex, place, min(age, alive.shape[3] - 1)] += animals * surviving
+    weights, whole, counts = present.ravel(), present.sum(), alive.ravel()
+    stream, effect = marked.fate_streams[now[0], release : release + 1], current(marking.effect, now)
+    chances = np.empty(len(weights))
+    for hits in range(len(effect) if whole > 0 else 0):
         for i in range(len(weights)):
-            chances[i] = weights[i] / whole * marking.effect[r, hits]
+            chances[i] = weights[i] / whole * effect[hits]
         drawn = samplers.share_out(stream, marking.released[release, hits], chances, marking.noise)
         for i in range(len(weights)):
             counts[i] += drawn[i]
+
+
+@inner
+def _resight(
+    now: Now, season: int, release: int, marking: Marking, marked: Marked, record: Record
+) -> None:
+    """A marked animal is as likely to be examined as any other that is old enough to mark."""
+    examined = current(marking.examined, now)
+    if not examined.any():
+        return
+    numbers, presence = record.numbers[now][season], record.presence[now]
+    alive, last_place = marked.alive[now[0], release], numbers.shape[2] - 1
+    present = np.zeros(len(examined))
+    for stock, sex, area in np.ndindex(len(numbers), numbers.shape[1], presence.shape[1]):
+        animals = np.nansum(numbers[stock, sex, min(area, last_place), marking.first_age :])
+        present[marking.count_of[area]] += presence[stock, area] * animals
+    stream, chances = marked.sighting_streams[now[0], release : release + 1], np.empty(len(examined))
+    for stock, place in np.ndindex(len(alive), last_place + 1):
+        chances[:] = 0.0
+        for area in range(presence.shape[1]):
+            count = marking.count_of[area]
+            if min(area, last_place) == place and present[count] > 0:
+                chances[count] += presence[stock, area] * min(examined[count] / present[count], 1.0)
+        seen = samplers.share_out(stream, alive[stock, :, place].sum(), chances, marking.noise)
+        for count in range(len(seen)):
+            marked.resighted[now[0], release, now[1], count] += seen[count]
+
+
+@inner
+def _draw_fates(
+    now: Now,
+    when: tuple[int, int, float],
+    marking: Marking,
+    marked: Marked,
+    fishery: Fishery,
+    survival: Survival,
+    moves: Floats | None,
+    record: Record,
+    catch: Floats,
+) -> None:
+    """Each is reported in some area, ends the season in some stock and place, or is lost.
+
+    `when` is the season, the release, and the share of the season that it waits for the catch.
+    """
+    season, release, wait = when
+    alive, stream = marked.alive[now[0], release], marked.fate_streams[now[0], release : release + 1]
+    stocks, _, places, ages = alive.shape
+    areas, oldest, ends_year = catch.shape[4], catch.shape[5] - 1, season == len(catch) - 1
+    deaths, dispersal = current(survival.natural_deaths, now)[season], current(survival.dispersal, now)
+    luck, chances = np.empty(areas), np.empty(areas + stocks * places)
+    for area in range(areas):
+        luck[area] = samplers.gamma_factor(stream, marking.cv * marking.noise)
+    before = alive.copy()
+    alive.fill(0.0)
+    for stock, sex, place, i in np.ndindex(before.shape):
+        if before[stock, sex, place, i] == 0:
+            continue
+        age = i if ages > 1 else oldest
+        cell, natural = (season, stock, sex, place, age), deaths[stock, sex, age]
+        lasting = _capture(now, cell, natural, marking, fishery, record, catch, luck, chances)
+        waited = math.exp(-wait * (natural + marking.loss))
+        for area in range(areas):
+            chances[area] *= waited
+        for home, to in np.ndindex(stocks, places):
+            share = dispersal[stock, home] if ends_year else float(home == stock)
+            if moves is not None:
+                share *= current(moves, now)[season, stock, sex, place, age, to]
+            chances[areas + home * places + to] = waited * lasting * share
+        fates = samplers.share_out(stream, before[stock, sex, place, i], chances, marking.noise)
+        for area in range(areas):
+            marked.recaptured[now[0], release, now[1], area] += fates[area]
+        if survival.plus_group or age < oldest or not ends_year:
+            older = min(i + 1, ages - 1) if ends_year else i
+            for home, to in np.ndindex(stocks, places):
+                alive[home, sex, to, older] += fates[areas + home * places + to]
+
+
+@inner
+def _capture(
+    now: Now,
+    cell: tuple[int, int, int, int, int],
+    natural: float,
+    marking: Marking,
+    fishery: Fishery,
+    record: Record,
+    catch: Floats,
+    luck: Floats,
+    reported: Floats,
+) -> float:
+    """From when fishing starts: fill the chance of a report in each area, and give that of lasting.
+
+    `natural` is the season's natural deaths.
+    """
+    season, stock, sex, place, age = cell
+    landed = current(fishery.counts_as, now)[fishery.landings_measure, season]
+    reporting, last_place = current(marking.reporting, now), record.numbers.shape[5] - 1
+    caught = lucky = 0.0
+    for area in range(len(luck)):
+        reported[area] = 0.0
+        for fleet in range(catch.shape[1] if min(area, last_place) == place else 0):
+            own = catch[season, fleet, stock, sex, area, age]
+            caught, lucky = caught + own, lucky + own * luck[area]
+            share = landed[fleet, stock, sex, area, age] * reporting[fleet, sex, area]
+            reported[area] += own * luck[area] * share
+    lost = natural + marking.loss
+    if not lucky > 0:
+        return math.exp(-(1 - fishery.before_catch) * lost)
+    if fishery.equation == Equation.BARANOV:
+        f = -math.log(record.spared[now][cell]) * lucky / caught
+        killed, spared = share_killed(fishery.equation, f, lost), math.exp(-f)
+    else:
+        present = record.numbers[now][cell] * math.exp(-fishery.before_catch * natural)
+        killed = min(lucky / present, 1.0)
+        spared = 1 - killed
+    for area in range(len(luck)):
+        reported[area] *= killed / lucky
+    return spared * math.exp(-(1 - fishery.before_catch) * lost)

@@ -1,91 +1,60 @@
-"""What a step is given, and what it leaves.
+"""What the kernel is given, and what it records.
 
-Every array is of one step, and has the replicate axis first. The comments give the other axes.
+An array starts with the axes replicate and year, either of which may have length 1, unless its
+comment says otherwise. The comments give the axes that follow.
+
+A place is where an animal lives: an area, if animals move between areas. Otherwise there is one
+place, whose animals spread over the areas anew each year.
 """
 
-from enum import IntEnum
 from typing import NamedTuple
 
+from operating_models.kernels import inner
 from operating_models.streams import Keys
+from stocks.choices import Births, Density, Equation, Homing
 from stocks.data import Flags, Floats, Ints
 
-
-class BirthForm(IntEnum):
-    """How the first age class follows from P, the parents, and N, all animals but that class."""
-
-    LEVEL = 0
-    """level."""
-    BEVERTON_HOLT = 1
-    """level p / (1 + p), where p = P / capacity."""
-    RICKER = 2
-    """level p exp(1 - p)."""
-    PELLA_TOMLINSON_BY_PARENTS = 3
-    """level P (1 + A (1 - (P / capacity)^z))."""
-    PELLA_TOMLINSON = 4
-    """level P (1 + A (1 - (N / capacity)^z))."""
-    EXPONENTIAL = 5
-    """level P exp(A (1 - N / capacity))."""
-    PELLA_TOMLINSON_BY_CROWD = 6
-    """level P (1 + A (1 - (the last step's animals / capacity)^z))."""
-    SEGMENTED = 7
-    """level min(p, 1)."""
+Now = tuple[int, int]
+"""The positions of a replicate and a year."""
 
 
-class Homing(IntEnum):
-    """Whose parents and whose density set a stock's births."""
-
-    OWN_DENSITY = 0
-    TOTAL_DENSITY = 1
-    SHARED_BIRTHS = 2
+@inner
+def current(array: Floats, now: Now) -> Floats:
+    return array[min(now[0], array.shape[0] - 1), min(now[1], array.shape[1] - 1)]
 
 
-class Equation(IntEnum):
-    """When the catch is taken."""
-
-    PULSE = 0
-    """At the start of the step."""
-    POPE = 1
-    """In the middle."""
-    BARANOV = 2
-    """Throughout."""
-
-
-class Births(NamedTuple):
-    form: int
-    first_year: int
-    """Before this position, the first age class is `given`."""
+class Breeding(NamedTuple):
+    form: Births
+    density: Density
+    homing: Homing
+    lag: int
+    recruit_class: int
     given: Floats
-    """(stock)."""
+    """(stock): the first age class, or NaN where it follows the curve."""
     level: Floats
-    """(stock): recruits, or births for each parent."""
     capacity: Floats
-    """(stock)."""
     resilience: Floats
-    """(stock): A."""
     compensation: Floats
-    """z."""
     deviation: Floats
-    """(stock): the log of births over their expectation."""
-    homing: int
-    first_capacity: Floats
-    """(stock): shared births are split in proportion to it."""
+    """These five are (stock)."""
+    settling: Floats
+    """(stock, sex, place): the share of the first age class."""
+    spawning_season: int
     fecundity: Floats
-    """(age): what one animal adds to the parents, which are mature females or spawning biomass."""
+    """(stock, sex, age): what one animal adds to the parents."""
     f_before: Floats
     m_before: Floats
-    """(age): the shares of F and of M that come before spawning."""
+    """(age): the shares of that season's F and M that come before spawning."""
 
 
 class Survival(NamedTuple):
-    years: float
-    """In a step."""
-    mortality: Floats
-    """(stock, sex, age), per year."""
+    natural_deaths: Floats
+    """(season, stock, sex, age): M times the length of the season."""
     plus_group: bool
     error: Floats
-    """(age): a factor on next step's numbers."""
+    """(age): a factor on next year's numbers."""
     dispersal: Floats
-    """(stock, destination): the share that ends the step in each stock."""
+    """(stock, destination): the share that ends the year in each stock."""
 
 
 class Mixing(NamedTuple):
@@ -95,112 +64,109 @@ class Mixing(NamedTuple):
     """(area): the slope of its log weight on a stock's depletion."""
 
 
-class Fishing(NamedTuple):
-    equation: int
-    by_rates: bool
-    """Whether selectivity is F itself, from which the catch follows. If not, it shares one out."""
-    at_age: Floats
-    """(fleet, area, sex, age): selectivity."""
-    at_length: Floats
-    """(fleet, area, sex, length): multiplies that, if there is growth."""
+class Fishery(NamedTuple):
+    equation: Equation
+    before_catch: float
+    """The share of a season that passes before a pulse."""
+    by_harvest_rate: bool
+    """Whether a pulse takes animals in proportion to effort. If not, effort sets a rate, F."""
+    selectivity: Floats
+    """(season, fleet, stock, sex, area, age): of the animals that are killed."""
     concentration: Floats
     """(area): the animals that can be caught, over those present."""
+    counts_as: Floats
+    """(measure, season, fleet, stock, sex, area, age): what a killed animal adds to each measure."""
+    landings_measure: int
     most: float
     easing: float
-    """The share caught nears `most` along a hyperbola, from `easing` below it."""
-    limits_effort: bool
-    """Whether that also holds for the animals that an area exposes."""
+    limits_areas: bool
+    """These three are as in `HarvestLimit`."""
 
 
 class Harvest(NamedTuple):
-    """What is asked of the stock in one step."""
+    """What is asked of the stock. Each cell of the fishery belongs to one target.
 
-    catch: Floats
-    """(fleet, area, sex): animals to share out by selectivity."""
-    at_age: Floats
-    """(fleet, area, age): animals to take at just that age. NaN where the age shares in `catch`."""
-    quota: Floats
-    """By rates, the catch to take by scaling all F. NaN leaves F as it is."""
-    weight: Floats
-    """(age): what an animal counts toward the quota."""
-    most_f: Floats
-    """At any age, in taking the quota."""
+    A target is a catch, or a quota for fleets that are driven by F. Either scales all the effort
+    in its cells by one factor.
+    """
 
-
-class Growth(NamedTuple):
-    """Von Bertalanffy's, with lengths normal about their mean. The arrays are (stock, sex)."""
-
-    asymptote: Floats
-    rate: Floats
-    age_at_zero: Floats
-    sd: Floats
-    first_age: float
-    edges: Floats
-    """(bound), with no replicate axis: between the length classes."""
+    effort: Floats
+    """(season, fleet, area): F times the season's length, or relative effort toward a catch."""
+    target_of: Ints
+    """(season, fleet, sex, area, age)."""
+    amount: Floats
+    """(target). NaN leaves the effort as it is."""
+    measure: Ints
+    most_scale: Floats
+    """These two are (target)."""
+    catches: int
+    """So many of the first targets are catches, each in one season."""
 
 
 class Marking(NamedTuple):
-    """Only `stock` and `effect` have a replicate axis."""
+    """The arrays up to `released` are by release, and have no replicate or year."""
 
     year: Ints
-    in_winter: Flags
-    area: Ints
-    """(release): when and where."""
-    stock: Ints
-    """(release): the stock that it goes to, or -1 for those in its area."""
+    season: Ints
+    at_start: Flags
+    """Whether it is as its season starts. If not, it is just before that season's catch."""
+    youngest: Ints
+    oldest: Ints
+    """The positions of the ages that are marked."""
+    reach: Floats
+    """(release, stock, area): 1 where animals are marked."""
     released: Floats
     """(release, hits)."""
     effect: Floats
-    """(hits): the share effectively marked."""
-    first_age: int
-    """The position of the youngest that is marked."""
+    """(hits): the share that is marked and survives it."""
     reporting: Floats
-    """(area, sex): the share of the marks caught that is reported."""
+    """(fleet, sex, area): the share reported, of the marks that are landed."""
+    examined: Floats
+    """(count): the live animals that are checked for marks."""
+    count_of: Ints
+    """(area), with no replicate or year: the count that covers it."""
+    examined_in: int
+    """The season."""
+    first_age: int
+    """The position of the youngest that is examined."""
     loss: float
-    """Per year."""
+    """In a season."""
     cv: float
     """Of a release's chance of capture in an area."""
     noise: float
 
 
-class State(NamedTuple):
-    """All that one step hands to the next."""
+class Marked(NamedTuple):
+    """Each array starts with the replicate and the release."""
+
+    alive: Floats
+    """(stock, sex, place, age). The last age stands for all older, and a lone one for all."""
+    fate_streams: Keys
+    sighting_streams: Keys
+    """Where the draws of each have got to."""
+    recaptured: Floats
+    """(year, area): those that are reported in the catch."""
+    resighted: Floats
+    """(year, count)."""
+
+
+class Record(NamedTuple):
+    """What there was to see. Each array has every replicate and year."""
 
     numbers: Floats
-    """(stock, sex, age), before the first age class arrives."""
-    parents: Floats
-    """(stock, lag): those of this step and of each before it, back to the recruits' own."""
-    unfished: Floats
-    """(stock, sex, age): what each cohort would be with no catch, if animals recruit to the fishery
-    once and for all. Otherwise it has no ages."""
-    crowd: Floats
-    """(stock): all the animals at the start of the last step."""
-    length: Floats
-    """(stock, sex, age): the mean. Any older ages have the last."""
-    marked: Floats
-    """(release, stock, sex, age). The last stands for all older, and a lone one for all."""
-    streams: Keys
-    """(release): where the draws of each have got to."""
-
-
-class Season(NamedTuple):
-    """What there was to see in one step."""
-
-    numbers: Floats
-    """(stock, sex, age), at its start."""
-    expected_births: Floats
-    """(stock)."""
-    mixing: Floats
-    """(stock, area)."""
-    lengths: Floats
-    """(stock, sex, age, length): the share of an age in each class."""
-    fleet_mortality: Floats
-    """(fleet, age): F, by rates."""
+    """(season, stock, sex, place, age), as each season starts."""
     spared: Floats
-    """(stock, sex, age): the share that escapes the fishery."""
+    """The same axes: the share that escapes the fishery."""
+    presence: Floats
+    """(stock, area): the share of a place's animals that are in the area."""
+    parents: Floats
+    abundance: Floats
+    """These two are (stock)."""
+    effort: Floats
+    """(season, fleet, sex, area): as it was scaled."""
     area_catch: Floats
-    """(fleet, area, sex, age)."""
+    """(measure, season, fleet, sex, area, age)."""
     stock_catch: Floats
-    """(stock, fleet, sex, age)."""
-    recaptures: Floats
-    """(release, area): those reported."""
+    """(season, fleet, stock, sex, age)."""
+    taken: Floats
+    """With no more axes: all that was taken toward the targets."""

@@ -1,115 +1,153 @@
-"""One step of every population. Each process below works on the whole batch."""
+"""A year of any population."""
 
 import math
 
 import numpy as np
 
-from operating_models.dynamics import births, fishing, growth, marks
+from operating_models.dynamics import births, fishing, marks
+from operating_models.dynamics.fishing import Workspace
 from operating_models.dynamics.processes import (
-    Births,
-    Fishing,
-    Growth,
+    Breeding,
+    Fishery,
     Harvest,
+    Marked,
     Marking,
     Mixing,
-    Season,
-    State,
+    Now,
+    Record,
     Survival,
+    current,
 )
 from operating_models.kernels import inner, kernel
+from stocks.data import Floats
 
-_ROUNDS = 8
-"""In which recruits of age 0 and the F that takes a quota are brought to agree."""
+_MOST_ROUNDS = 400
 
 
 @kernel
-def step(
-    year: int,
-    state: State,
-    breeding: Births,
+def project(
+    first: int,
+    last: int,
+    breeding: Breeding,
     survival: Survival,
     mixing: Mixing,
-    fishery: Fishing,
-    growing: Growth | None,
-    marking: Marking | None,
+    fishery: Fishery,
     harvest: Harvest,
-    season: Season,
+    moves: Floats | None,
+    unfished: Floats | None,
+    marking: Marking | None,
+    marked: Marked | None,
+    survivors: Floats,
+    record: Record,
 ) -> None:
-    """Move `state` on by one step, and fill `season`. `year` counts steps from 0.
+    """Fill the `record` of the years from position `first` to before `last`.
 
-    A process that is None is not compiled in.
+    `survivors` is (replicate, stock, sex, place, age), before the first age class arrives.
+    `moves` is (replicate, year, season, stock, sex, place, age, destination). `unfished` has each
+    cohort as it would be with no catch, if animals join the fishery once and for all. A process
+    that is None is not compiled.
+
+    A year is fished again until its targets are met, and until its recruits agree with their
+    parents if those spawn in the same year. Most years need one round.
     """
-    replicates, stocks, sexes, ages = state.numbers.shape
-    fleets, areas = season.area_catch.shape[1:3]
-    selectivity = np.empty((replicates, fleets, areas, stocks, sexes, ages))
-    catch = np.zeros(selectivity.shape)
-
-    fishing.select(fishery, selectivity)
-    if growing is not None:
-        growth.spread_over_lengths(growing, state.length, season.lengths)
-        growth.select_by_length(fishery.at_length, season.lengths, selectivity)
-        growth.grow(growing, survival.years, state.length)
-    if fishery.by_rates:
-        fishing.set_rates(selectivity, season.fleet_mortality)
-
-    for _ in range(_ROUNDS if births.follows_this_f(breeding, state) else 1):
-        births.breed(year, breeding, survival, state, season)
-        if fishery.by_rates:
-            fishing.meet_quota(fishery, survival, harvest, season)
-    _mix(mixing, breeding, season)
-    if state.unfished.size:
-        fishing.select_recruited(state.unfished, season.numbers, selectivity)
-    if fishery.by_rates:
-        fishing.take_by_rates(fishery, survival, season, catch)
-    else:
-        fishing.take_catches(fishery, survival, harvest, selectivity, season, catch)
-    fishing.land(catch, season)
-    if marking is not None:
-        marks.follow(year, marking, fishery.equation, survival, catch, state, season)
-    births.remember_parents(breeding, survival, state, season)
-    _survive(survival, season, state)
+    work = fishing.workspace(fishery, harvest, record)
+    left = np.empty(survivors.shape[1:])
+    for replicate in range(len(survivors)):
+        for year in range(first, last):
+            now = (replicate, year)
+            numbers = record.numbers[now]
+            births.start_year(now, breeding, survivors[replicate], record)
+            fishing.start_year(now, harvest, work)
+            for _ in range(_MOST_ROUNDS):
+                births.breed(now, breeding, record)
+                if moves is None:
+                    _mix(now, mixing, breeding, record)
+                if unfished is not None:
+                    fishing.find_recruited(unfished[replicate], numbers[0], work)
+                _seasons(now, survival, fishery, harvest, moves, record, work, left)
+                are_parents_settled = births.count_parents(now, breeding, survival, record)
+                if fishing.meets_targets(now, fishery, harvest, work) and are_parents_settled:
+                    break
+            record.taken[now] = work.taken.sum()
+            if marking is not None and marked is not None:
+                marks.follow(now, marking, marked, fishery, survival, moves, record, work.catch)
+            if unfished is not None:
+                _age_unfished(current(survival.natural_deaths, now), unfished[replicate])
+            _age(now, survival, left, survivors[replicate])
 
 
 @inner
-def _mix(mixing: Mixing, breeding: Births, season: Season) -> None:
+def _seasons(
+    now: Now,
+    survival: Survival,
+    fishery: Fishery,
+    harvest: Harvest,
+    moves: Floats | None,
+    record: Record,
+    work: Workspace,
+    left: Floats,
+) -> None:
+    """Fish, die and move in each. `left` is filled with the animals at the end of the last."""
+    numbers, spared = record.numbers[now], record.spared[now]
+    deaths = current(survival.natural_deaths, now)
+    work.taken[:] = 0.0
+    for season in range(len(numbers)):
+        fishing.fish(now, season, fishery, harvest, deaths[season], record, work)
+        after = left if season == len(numbers) - 1 else numbers[season + 1]
+        for stock, sex, place, age in np.ndindex(after.shape):
+            cell = (season, stock, sex, place, age)
+            surviving = spared[cell] * math.exp(-deaths[season, stock, sex, age])
+            after[stock, sex, place, age] = numbers[cell] * surviving
+        if moves is not None:
+            _move(current(moves, now)[season], after)
+
+
+@inner
+def _move(shares: Floats, numbers: Floats) -> None:
+    before = numbers.copy()
+    numbers.fill(0.0)
+    for stock, sex, place, age, destination in np.ndindex(shares.shape):
+        moving = before[stock, sex, place, age] * shares[stock, sex, place, age, destination]
+        numbers[stock, sex, destination, age] += moving
+
+
+@inner
+def _mix(now: Now, mixing: Mixing, breeding: Breeding, record: Record) -> None:
     """An area's weight is multiplied by exp(response (N / K - 1))."""
-    replicates, stocks, areas = season.mixing.shape
-    for r in range(replicates):
-        for stock in range(stocks):
-            whole = 0.0
-            for area in range(areas):
-                weight = mixing.at_capacity[r, stock, area]
-                if mixing.response[r, area] != 0:
-                    abundance = births.abundance(season.numbers, r, stock)
-                    depletion = abundance / breeding.capacity[r, stock]
-                    weight *= math.exp(mixing.response[r, area] * (depletion - 1))
-                season.mixing[r, stock, area] = weight
-                whole += weight
-            for area in range(areas):
-                season.mixing[r, stock, area] /= whole
+    presence, abundance = record.presence[now], record.abundance[now]
+    usual, response = current(mixing.at_capacity, now), current(mixing.response, now)
+    capacity = current(breeding.capacity, now)
+    for stock in range(len(presence)):
+        whole = 0.0
+        for area in range(len(response)):
+            weight = usual[stock, area]
+            if response[area] != 0:
+                weight *= math.exp(response[area] * (abundance[stock] / capacity[stock] - 1))
+            presence[stock, area] = weight
+            whole += weight
+        for area in range(len(response)):
+            presence[stock, area] /= whole
 
 
 @inner
-def _survive(survival: Survival, season: Season, state: State) -> None:
-    """Those that escape the fishery and natural death disperse, and move up an age.
+def _age(now: Now, survival: Survival, left: Floats, survivors: Floats) -> None:
+    """Animals disperse, and move up an age. A cohort that is not tracked is NaN, and stays so."""
+    error, dispersal = current(survival.error, now), current(survival.dispersal, now)
+    oldest = left.shape[3] - 1
+    survivors.fill(0.0)
+    for stock, sex, place, age in np.ndindex(left.shape):
+        if age < oldest or survival.plus_group:
+            older = min(age + 1, oldest)
+            for home in range(len(left)):
+                share = error[older] * dispersal[stock, home]
+                survivors[home, sex, place, older] += left[stock, sex, place, age] * share
 
-    A cohort that is not tracked is NaN, and stays so.
-    """
-    after = state.numbers
-    replicates, stocks, sexes, ages = after.shape
-    after.fill(0.0)
-    for r in range(replicates):
-        for stock in range(stocks):
-            for age in range(ages if survival.plus_group else ages - 1):
-                older = min(age + 1, ages - 1)
-                for sex in range(sexes):
-                    surviving = math.exp(-survival.years * survival.mortality[r, stock, sex, age])
-                    left = season.numbers[r, stock, sex, age] * season.spared[r, stock, sex, age]
-                    left *= surviving * survival.error[r, older]
-                    for home in range(stocks):
-                        after[r, home, sex, older] += left * survival.dispersal[r, stock, home]
-            for age in range(state.unfished.shape[3] - 1, 0, -1):
-                for sex in range(sexes):
-                    deaths = survival.years * survival.mortality[r, stock, sex, age - 1]
-                    younger = state.unfished[r, stock, sex, age - 1]
-                    state.unfished[r, stock, sex, age] = younger * math.exp(-deaths)
+
+@inner
+def _age_unfished(deaths: Floats, unfished: Floats) -> None:
+    for stock, sex in np.ndindex(unfished.shape[:2]):
+        for age in range(unfished.shape[2] - 1, 0, -1):
+            in_year = 0.0
+            for season in range(len(deaths)):
+                in_year += deaths[season, stock, sex, age - 1]
+            unfished[stock, sex, age] = unfished[stock, sex, age - 1] * math.exp(-in_year)

@@ -15,9 +15,6 @@ _NOT_OF_THE_OGIVE = ("fleets", "availability", "selectivity_tilt")
 class BaleenOptions(Simulation):
     """Yield, depletion and density dependence are all of mature animals."""
 
-    family: ClassVar = "baleen"
-    calves: ClassVar = 1
-
     recruitment_keeps: Literal["median", "mean"] = "mean"
     msyr: Annotated[float, Field(gt=0, le=0.2)]
     msyl: Annotated[float, Field(ge=0.45, le=0.9)] = 0.6
@@ -36,9 +33,3 @@ class BaleenOptions(Simulation):
             if self.depletion:
                 stock.refuse(["capacity"], "give either it or depletion, not both", "stocks", name)
         return self
-
-    def lacking(self, stock: Stock) -> Iterator[str]:
-        if not stock.mortality:
-            yield "mortality"
-        if not (stock.capacity or self.depletion):
-            yield "capacity, or else depletion,"

@@ -1,13 +1,24 @@
 """Tables that change a fitted population, or specify one outright."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, WrapValidator, model_validator
 
+from operating_models.options.curves import Logistic, by_sex
 from stocks.errors import OptionError
-from stocks.options import ByAge, MayChange, NonNegative, Options, Positive, Schedule, Span
+from stocks.options import ByAge, Factor, Increasing, MayChange, checked_as, NonNegative, Options, Positive, Schedule, Span
 from stocks.recruit_curves import CurveForm
-from stocks.series import VulnerabilityForm
+from stocks.choices import VulnerabilityForm
+
+Proportion = Annotated[float, Field(ge=0, le=1)]
+
+
+class Weight(Options):
+    """An animal weighs `coefficient` times its length to the `power`."""
+
+    coefficient: Positive
+    power: Annotated[float, Field(gt=0, le=5)] = 3.0
 
 
 class Growth(Options):
@@ -15,14 +26,15 @@ class Growth(Options):
     rate: Schedule | None = None
     age_at_zero_length: float | None = None
     sd: Positive | None = None
+    weight: Weight | None = None
 
 
 class Stock(Options):
-    mortality: ByAge | None = None
+    mortality: Annotated[ByAge | dict[str, ByAge], by_sex(ByAge)] | None = None
     capacity: Schedule | None = None
     resilience: NonNegative | None = None
     recruits: Schedule | None = None
-    """Their median, for a population that has no births."""
+    """Their median, for a population that has no carrying capacity."""
     growth: dict[str, Growth] = Field(default_factory=dict)
     """By sex."""
     mixing: dict[str, NonNegative] = Field(default_factory=dict)
@@ -35,6 +47,11 @@ class Stock(Options):
         return self
 
 
+def _share_or_curve(value: Any, _: object) -> float | Logistic:
+    is_table = isinstance(value, Mapping | Logistic)
+    return Logistic.model_validate(value) if is_table else checked_as(Proportion, value)
+
+
 class Fleet(Options):
     form: VulnerabilityForm | None = None
     over: Literal["age", "length"] | None = None
@@ -43,7 +60,21 @@ class Fleet(Options):
     left: Positive | None = None
     right: Positive | None = None
     f: Schedule | None = None
-    """Fishing mortality where selectivity is 1, for a population that has it."""
+    """Fishing mortality where selectivity is 1. It takes the place of the fleet's catches."""
+    seasons: tuple[NonNegative, ...] = ()
+    """The weight of each in its year's F or catch."""
+    areas: dict[str, Factor] = Field(default_factory=dict)
+    """For an area, a factor on its effort there."""
+    retention: Annotated[float | Logistic, WrapValidator(_share_or_curve)] | None = None
+    discard_mortality: Factor | None = None
+
+    @model_validator(mode="after")
+    def _possible(self) -> "Fleet":
+        if self.seasons and not any(self.seasons):
+            raise OptionError("seasons", "must give some season a weight above 0")
+        if self.discard_mortality and max(self.discard_mortality.values) > 1:
+            raise OptionError("discard_mortality", "is a share, such as 0.8 for 80%")
+        return self
 
     @property
     def has_curve(self) -> bool:
@@ -55,6 +86,8 @@ class Survey(Options):
     bias: MayChange = 1.0
     """Multiplies its catchability."""
     fleet: str | None = None
+    areas: tuple[str, ...] = ()
+    """Those that it covers, of the truth's `areas`. By default it covers all."""
     errors: Literal["lognormal", "sightings"] = "lognormal"
     """Those of "sightings" are as in the IWC's trials: larger than their reported CVs say."""
 
@@ -92,4 +125,23 @@ class Dispersal(Options):
     def _two_stocks(self) -> "Dispersal":
         if self.between[0] == self.between[1]:
             raise OptionError("between", "give two different stocks")
+        return self
+
+
+class SharesByAge(ByAge):
+    values: tuple[Proportion, ...]
+
+
+class Move(Options):
+    origin: str
+    destination: str
+    share: SharesByAge
+    """Of the animals in the origin, as each of the `seasons` ends."""
+    seasons: Increasing | None = None
+    """By default only the year's last."""
+
+    @model_validator(mode="after")
+    def _two_areas(self) -> "Move":
+        if self.origin == self.destination:
+            raise OptionError("destination", "must be another area than the origin")
         return self

@@ -84,7 +84,7 @@ class Occasions(Options):
     """Where and when. A sample that the data already have there is replaced."""
 
     area: str | None = None
-    """By default each."""
+    """By default each. A survey may also have several together, as in "west+east"."""
     years: Span | None = None
     """By default all, with any future."""
     every: Every = 1
@@ -119,6 +119,8 @@ class LengthSamples(Occasions):
     measured: _Count
     aged: _Count = 0.0
     """Those of them that make an age-length key."""
+    seasons: Increasing | None = None
+    """Each has a sample of its own. By default one is of the whole year's catch."""
 
     @model_validator(mode="after")
     def _among_measured(self) -> "LengthSamples":
@@ -133,6 +135,8 @@ class Estimates(Occasions):
     survey: Annotated[str, Field(min_length=1, max_length=200)]
     cv: Positive | None = None
     """By default that of the survey's latest estimate."""
+    stock: str | None = None
+    """The breeding stock that it counts, in place of the animals in an area."""
     add: bool = False
     """Whether the survey's estimates of the same area and year stay, beside the new ones."""
     ages: Span | None = None
@@ -143,16 +147,30 @@ class Estimates(Occasions):
     """These three describe a new survey: by default absolute, of numbers, and before the catch."""
 
     @model_validator(mode="after")
-    def _within_the_year(self) -> "Estimates":
+    def _consistent(self) -> "Estimates":
+        if self.stock:
+            self.refuse(["area"], "give either it or stock, not both")
         if self.timing and not 0 <= self.timing[0] <= self.timing[1] <= 1:
             raise OptionError("timing", "must lie between 0 and 1")
         return self
 
 
+def _name_or_number(value: Any, _: object) -> str | int:
+    is_name = isinstance(value, str)
+    return checked_as(Literal["summer", "winter"] if is_name else Annotated[int, Field(ge=1)], value)
+
+
 class Releases(Occasions):
     released: Annotated[int, Field(ge=0, le=10**6)]
-    """Animals hit by one mark, in each area and year."""
-    season: Literal["summer", "winter"] = "summer"
+    """Animals hit by one mark, in each area and year, and at each of any `ages`."""
+    season: Annotated[Literal["summer", "winter"] | int, WrapValidator(_name_or_number)] = "summer"
+    ages: Span | None = None
+    """Each has a release of its own. By default animals are marked as they come."""
+
+
+class Resightings(Occasions):
+    examined: Annotated[int, Field(ge=0, le=10**6)]
+    """Live animals that are checked for marks, in each area and year."""
 
 
 class Sampling(Options):
@@ -162,12 +180,13 @@ class Sampling(Options):
     lengths: _OneOrMore[LengthSamples] = ()
     surveys: _OneOrMore[Estimates] = ()
     marks: _OneOrMore[Releases] = ()
+    resightings: _OneOrMore[Resightings] = ()
     plus_age: Annotated[int, Field(ge=3, le=200)] | None = None
     """The oldest age that is told apart, if the data have no ages; by default the truth's."""
     length_classes: Annotated[tuple[float, ...], Field(min_length=2, max_length=300)] | None = None
     """Their lower edges, if the data have no lengths."""
-    totals: bool = False
-    """Also gives each catch's total. It is set for any estimator that needs them."""
+    totals: Literal[True, False, "weight"] = False
+    """Also gives each catch's total, in numbers or in weight. Some estimators set it."""
     omit: tuple[Literal["catch_at_age", "lengths", "marks"], ...] = ()
     """Tables of the real data that are not made."""
 
@@ -180,10 +199,12 @@ class Sampling(Options):
 
     @property
     def adds(self) -> bool:
-        return bool(self.ages or self.lengths or self.surveys or self.marks)
+        return bool(self.ages or self.lengths or self.surveys or self.marks or self.resightings)
 
 
 def with_totals(table: dict[str, Any]) -> dict[str, Any]:
     """An operating model's table, for estimators that need each catch's total."""
     own = table.get("sampling", {})
-    return table | {"sampling": own | {"totals": True}} if isinstance(own, dict) else table
+    if not isinstance(own, dict) or own.get("totals"):
+        return table
+    return table | {"sampling": own | {"totals": True}}

@@ -9,12 +9,13 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, WrapValidator, model_validator
 
 from operating_models.contract import OperatingModel
-from operating_models.options.population import Dispersal, Fleet, RecruitCurve, Stock, Survey
+from operating_models.options.population import Dispersal, Fleet, Move, Proportion, RecruitCurve, Stock, Survey
 from operating_models.options.sampling import Future, Sampling
-from stocks.ages import Ageing, Maturity
+from stocks.ages import Ageing
+from operating_models.options.curves import Maturity, by_sex
 from stocks.errors import OptionError
 from stocks.options import Factor, NonNegative, Positive, Schedule, Share, checked_as
-from stocks.series import Fishing, NatalHoming
+from stocks.choices import Fishing, NatalHoming
 
 MOST_REDRAWN_F = 20.0
 """A random walk of F is reflected here, since beyond it numbers soon round to 0."""
@@ -27,6 +28,10 @@ def _by_survey(value: Any, _: object) -> Schedule | dict[str, Schedule]:
     return checked_as(dict[str, Schedule], value) if is_named else Schedule.model_validate(value)
 
 
+def _by_fleet(value: Any, _: object) -> float | dict[str, float]:
+    return checked_as(dict[str, Proportion] if isinstance(value, dict) else Proportion, value)
+
+
 def _with_value(table: Any, path: tuple[str, ...], value: object) -> Any:
     key, rest = path[0], path[1:]
     if isinstance(table, dict):
@@ -36,22 +41,34 @@ def _with_value(table: Any, path: tuple[str, ...], value: object) -> Any:
 
 
 class Simulation(OperatingModel):
-    calves: ClassVar[int] = 0
-    """1 if it starts unfished and gives birth, and 0 if it has recruits."""
-
     history: Literal["simulated", "observed"] | None = None
     """Whether past data are made anew or kept. By default a fit with a future keeps them."""
     future: Future | None = None
     sampling: Sampling = Sampling()
 
+    # Its sexes, seasons and areas
+    sexes: Annotated[int, Field(ge=1, le=2)] | None = None
+    female_share: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    """Of the first age class."""
+    seasons: Annotated[int, Field(ge=1, le=12)] | None = None
+    """In a year. They are of equal length."""
+    spawning_season: Annotated[int, Field(ge=1)] | None = None
+    areas: Annotated[tuple[str, ...], Field(max_length=50)] = ()
+    """Parts of the data's one area, which the data do not tell apart."""
+    recruit_shares: dict[str, NonNegative] = Field(default_factory=dict)
+    movement: Annotated[tuple[Move, ...], Field(max_length=2500)] = ()
+    """With either of these two, animals stay in an area until they move."""
+
     # The population
     first_year: int | None = None
     plus_age: Annotated[int, Field(ge=3, le=200)] | None = None
     stocks: dict[str, Stock] = Field(default_factory=dict)
-    maturity: Maturity | None = None
+    maturity: Annotated[Maturity | dict[str, Maturity], by_sex(Maturity)] | None = None
+    spawners: Literal["both", "females"] = "both"
+    """Whose weight makes up SSB."""
     mortality_factor: Schedule | None = None
     weight_factor: Schedule | None = None
-    """Multiplies the weights of a fish stock's future."""
+    """Multiplies the weights of the future."""
     compensation: Positive | None = None
     natal_homing: NatalHoming | None = None
     dispersal: tuple[Dispersal, ...] = ()
@@ -74,7 +91,10 @@ class Simulation(OperatingModel):
     recruitment_keeps: Literal["median", "mean"] = "median"
     """Which of these the drawn recruits share with the fitted."""
     survival_sd: NonNegative | None = None
-    """Of the drawn process error of a state-space fit, at every age."""
+    """Of the process error in survival that is drawn, at every age."""
+    mortality_sd: Annotated[float, Field(ge=0, le=2)] = 0.0
+    """Of log M, from one simulated year to another. It keeps its mean."""
+    mortality_autocorrelation: _Correlation = 0.0
     area_share_sd: NonNegative | None = None
 
     # Its fishery
@@ -101,8 +121,10 @@ class Simulation(OperatingModel):
     """Multiplies the animals in every release."""
     tag_loss: NonNegative = 0.0
     """A yearly rate."""
-    reporting: Share = 1.0
-    """The share reported, of the marks that could have been."""
+    tag_mortality: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The share that dies of being marked."""
+    reporting: Annotated[float | dict[str, float], WrapValidator(_by_fleet)] = 1.0
+    """The share reported, of the marks that could have been: by all fleets, or by each named."""
     recapture_cv: Annotated[float, Field(ge=0, le=10)] = 0.0
     """Of a gamma factor on each release's chance of capture, in each year and area."""
 
@@ -110,27 +132,19 @@ class Simulation(OperatingModel):
     def _consistent(self) -> "Simulation":
         if self.ageing and self.ageing_cv is not None:
             raise OptionError("ageing_cv", "give either ageing or ageing_cv, not both")
+        if len(set(self.areas)) < len(self.areas) or len(self.areas) == 1:
+            raise OptionError("areas", "give two or more different names")
+        if self.recruit_shares and not any(self.recruit_shares.values()):
+            raise OptionError("recruit_shares", "must put recruits in some area")
         if len({frozenset(pair.between) for pair in self.dispersal}) < len(self.dispersal):
             raise OptionError("dispersal", "lists a pair twice. One entry gives both directions.")
         return self
-
-    def lacking(self, stock: Stock) -> Iterator[str]:
-        """The keys that a stock lacks, if it is to be specified outright."""
-        wanted = ["mortality", *(["capacity", "resilience"] if self.calves else ["recruits"])]
-        if self.gives_curve and not self.calves:
-            wanted.remove("recruits")
-        return (key for key in wanted if getattr(stock, key) is None)
 
     def keeps_history(self, *, is_fit: bool) -> bool:
         """Whether the real data of past years stay."""
         if self.history is None:
             return is_fit and self.future is not None
         return self.history == "observed"
-
-    def changes_maturity_only_after(self, last: int) -> bool:
-        """Whether its ogive has years, and none before that `last` one of the real data."""
-        schedules = self.maturity.schedules if self.maturity and self.future else []
-        return bool(schedules) and all(one.years[0] >= last for one in schedules)
 
     def factors(self) -> dict[tuple[str, ...], Schedule]:
         """By the path of their keys, the schedules that multiply something."""
@@ -139,6 +153,8 @@ class Simulation(OperatingModel):
             (key,): getattr(self, key) for key in (*names, "unreported")
         }
         found |= {("shift", area): factor for area, factor in self.shift.items()}
+        for name, fleet in self.fleets.items():
+            found |= {("fleets", name, "areas", area): one for area, one in fleet.areas.items()}
         found |= {("surveys", name, "bias"): one.bias for name, one in self.surveys.items()}
         if isinstance(effort := self.survey_effort_factor, dict):
             found |= {("survey_effort_factor", name): one for name, one in effort.items()}
@@ -151,7 +167,7 @@ class Simulation(OperatingModel):
         changed = self
         for path, factor in self.factors().items():
             if factor.years[0] > last:
-                own = Schedule(
+                own = type(factor)(
                     years=(factor.years[0] - 1, *factor.years), values=(1.0, *factor.values)
                 )
                 changed = _with_value(changed, path, own)
@@ -172,6 +188,19 @@ class Simulation(OperatingModel):
     @property
     def gives_growth(self) -> bool:
         return any(stock.growth for stock in self.stocks.values())
+
+    @property
+    def gives_weights(self) -> bool:
+        return any(one.weight for stock in self.stocks.values() for one in stock.growth.values())
+
+    @property
+    def gives_discards(self) -> bool:
+        return any(fleet.retention is not None for fleet in self.fleets.values())
+
+    @property
+    def has_residents(self) -> bool:
+        """Whether animals stay in an area from one year to the next."""
+        return bool(self.movement or self.recruit_shares)
 
     @property
     def gives_mixing(self) -> bool:

@@ -6,13 +6,14 @@ import numpy as np
 
 from stocks.arrays import dense, exp, ratio, total
 from stocks.data import Data, Floats
-from stocks.population import Population
+from stocks.description import Observation
+from operating_models.sampling.estimates import Estimates, picked_for
 from stocks.surveys import Form, Surveys
 
 
-def catch_errors(population: Population, normals: Floats, sd: Floats | float) -> Floats:
+def catch_errors(correlation: Floats, normals: Floats, sd: Floats | float) -> Floats:
     """Factors, from `normals` that are (replicate, fleet, year, age)."""
-    rho = np.nan_to_num(population.values("catch_correlation"))[:, :, None]
+    rho = np.nan_to_num(correlation)[:, :, None]
     errors = dense(normals)
     for age in range(1, errors.shape[-1]):
         errors[..., age] = _following(errors[..., age - 1], rho[..., age - 1], normals[..., age])
@@ -20,26 +21,27 @@ def catch_errors(population: Population, normals: Floats, sd: Floats | float) ->
 
 
 def survey_errors(
-    population: Population,
+    observation: Observation,
     data: Data,
+    estimates: Estimates,
     normals: Floats,
     additional_cv: float | None,
     noise: float,
-    effort: Floats | float,
 ) -> Floats:
     """A factor for each replicate and estimate."""
-    surveys = data.surveys
+    assert observation.survey_sd is not None
+    surveys = estimates.surveys
     age = np.clip(surveys.youngest, *data.ages[[0, -1]]) - data.ages[0]
     extra, factor = (
-        np.nan_to_num(population.values(name)[:, surveys.survey, age])
-        for name in ("survey_sd", "survey_cv_factor")
+        np.nan_to_num(picked_for(one, surveys.survey, age))
+        for one in (observation.survey_sd, observation.survey_cv_factor)
     )
     # Where the fit took a survey's errors from its CVs, it gave one to every estimate.
-    cv = np.where(extra == 0, surveys.stated_cvs, surveys.cv * (surveys.form != Form.AGED))
+    cv = np.where(extra == 0, estimates.stated_cvs, surveys.cv * (surveys.form != Form.AGED))
     added = (extra if additional_cv is None else additional_cv) ** 2
-    sd = np.sqrt((cv * factor) ** 2 + added / np.where(cv * factor == 0, effort, 1.0))
-    rho, errors = np.nan_to_num(population.values("survey_correlation")), dense(normals)
-    is_sum = surveys.beside_samples
+    sd = np.sqrt((cv * factor) ** 2 + added / np.where(cv * factor == 0, estimates.effort, 1.0))
+    rho, errors = np.nan_to_num(observation.survey_correlation), dense(normals)
+    is_sum = estimates.beside_samples
     order = np.lexsort([age, surveys.year, surveys.survey])
     for i, j in pairwise(order[~is_sum[order] & (rho.sum(axis=(0, 2)) > 0)[surveys.survey[order]]]):
         together = (surveys.survey[i], surveys.year[i]) == (surveys.survey[j], surveys.year[j])
@@ -49,9 +51,8 @@ def survey_errors(
     return exp(noise * sd * errors)
 
 
-def with_errors(data: Data, surveys: Surveys, factors: Floats) -> Floats:
+def with_errors(data: Data, surveys: Surveys, expected: Floats, factors: Floats) -> Floats:
     """The estimates. A total with a sample of ages has their errors, and the sample its size."""
-    expected = surveys.estimate
     estimate = expected * factors
     for whole, rows in surveys.sampled_totals():
         before, after = (np.nan_to_num(one[:, rows]) for one in (expected, estimate))
@@ -61,14 +62,6 @@ def with_errors(data: Data, surveys: Surveys, factors: Floats) -> Floats:
             change = ratio(total(after * weights), total(before * weights))
             estimate[:, whole] = expected[:, whole] * change
     return estimate
-
-
-def as_fitted(surveys: Surveys, population: Population) -> Surveys:
-    """With the units and plus groups that the population's fit took them to have."""
-    if "survey_unit" not in population:
-        return surveys
-    unit, plus = (population.values(name)[0] for name in ("survey_unit", "survey_plus_group"))
-    return surveys.read_as(unit.astype(int), plus > 0)
 
 
 def _following(before: Floats, rho: Floats, normal: Floats) -> Floats:

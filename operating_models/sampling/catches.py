@@ -1,121 +1,155 @@
-"""The catch as it is reported: totals, ages as they are read, and lengths."""
+"""The catch as it is reported: totals, ages as they are read, and discards."""
 
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
-from operating_models import samplers
-from operating_models.conditioning.base import Truth
-from operating_models.dynamics.history import History, all_years
-from stocks.ages import Ageing, misreading, single_ages
-from stocks.arrays import dense, exp, ratio, total
+from operating_models.projection.history import History
+from operating_models.projection.selection import Measure
+from operating_models.sampling.ageing import as_read
+from operating_models.sampling.errors import Observer
+from operating_models.sampling.window import Window
+from stocks.ages import single_ages
+from stocks.arrays import ratio, shares, total
 from stocks.catches import reported_like
-from stocks.data import Data, Floats, Ints, Lengths
-from stocks.population import Population
+from stocks.choices import Driver
+from stocks.data import Catch, Data, Discards, Floats
+from stocks.grid import AGE, AREA, SEASON, SEX, YEAR, at, picked, placed, summed
 
 
-def expected_catches(truth: Truth, history: History, population: Population, data: Data) -> Data:
-    """`data` with the truth's totals and catch-at-age, wherever they are simulated."""
-    design = truth.design
-    factor = truth.options.unreported
-    true_over_reported = factor(data.years) if factor else np.ones(len(data.years))
-    by_age = total(history.seasons.area_catch[:, design.of_data], 4).transpose(0, 2, 3, 1, 4)
-    by_age /= true_over_reported[:, None]
+def sampled(history: History, window: Window, observer: Observer) -> Data:
+    """The window's tables of the catch, with what is simulated in them."""
+    data, is_new = window.data.repeat(history.description.replicates), window.is_new
+    has_own_totals = history.description.choices.driver is Driver.CATCH
+    by_age = _at_age(history, window, Measure.CATCH)
     if data.catch_at_age:
-        by_age = _as_read(truth, by_age, np.arange(len(data.years)), axis=3)
-        by_age += _beyond_oldest_age(truth)
-        by_age *= _to_kept_totals(truth, by_age)[..., None]
-        cells = reported_like(design.data, by_age)
-        if design.basis.by_rates:  # a closed year leaves no cell in doubt
-            cells = np.where(total(by_age)[..., None] == 0, 0.0, cells)
-        numbers = np.where(design.new_ages[..., None], cells, data.catch_at_age.numbers)
-        by_share = design.aged_share * total(by_age)
-        aged = np.where(np.isnan(by_share), data.catch_at_age.aged, by_share)
-        data = replace(data, catch_at_age=replace(data.catch_at_age, numbers=numbers, aged=aged))
-    if not data.catch:
-        return data
-    if population.calves:
-        totals = population.values("landings")[..., design.of_data] / true_over_reported
-    else:  # one that has no sexes is split as the real catch was
-        real = design.data.catch.total
-        real = real if design.real.catch else np.nan_to_num(real, nan=1.0)
-        totals = total(by_age)[:, :, :, None] * real / real.sum(axis=3, keepdims=True).clip(1e-300)
-    totals = np.where(design.new_years, totals, data.catch.total)
-    return replace(data, catch=replace(data.catch, total=totals))
+        by_age = by_age + _beyond_oldest_age(history, window)
+        scale = _to_kept_totals(history, window, by_age)[..., None]
+        data = _with_ages(data, history, window, by_age * scale)
+    if data.catch:
+        totals = _by_sex(history, window, data.catch, Measure.CATCH)
+        if not has_own_totals:
+            totals = total(by_age)[:, :, :, None] * _shares_of_sexes(totals, data.catch, history)
+        data = replace(data, catch=_with_totals(data.catch, totals, history, window, Measure.CATCH))
+    expected = data
+    if data.catch_at_age and not has_own_totals:
+        data = observer.catches(data, is_new, window.resampled)
+    elif data.catch_at_age:
+        data = replace(data, catch_at_age=observer.catch_at_age(data, is_new, window.resampled))
+    if data.catch and (has_own_totals or not data.catch_at_age):
+        data = replace(data, catch=observer.totals(data, data.catch, is_new))
+    if data.catch_in_weight:
+        data = replace(data, catch_in_weight=_in_weight(data, expected, history, window, observer))
+    if data.discards:
+        data = replace(data, discards=_discards(data, history, window, by_age))
+    return data
 
 
-def _to_kept_totals(truth: Truth, by_age: Floats) -> Floats:
+def _reported(history: History, window: Window, measure: Measure) -> Floats:
+    """On the grid, in the data's areas."""
+    caught = history.area_catch(measure)[:, window.true_years]
+    if len(window.data.areas) == 1:
+        caught = summed(caught, AREA)
+    factor = history.design.options.unreported
+    return caught / placed(factor(window.data.years), "year") if factor else caught
+
+
+def _at_age(history: History, window: Window, measure: Measure) -> Floats:
+    """(replicate, fleet, area, year, age), as read if the data have ages."""
+    caught = summed(_reported(history, window, measure), SEASON, SEX)
+    by_age = picked(caught, "replicate", "fleet", "area", "year", "age")
+    years = np.arange(window.true_years.start, window.true_years.stop)
+    return as_read(history, by_age, years, axis=3) if window.data.catch_at_age else by_age
+
+
+def _beyond_oldest_age(history: History, window: Window) -> Floats | float:
+    """Real catches that are older than any modelled age stay."""
+    real = history.design.fishery.catch_at_age
+    too_old = single_ages(window.data.ages)[:, 0] > single_ages(history.description.ages)[-1, -1]
+    if not (real and too_old.any()):
+        return 0.0
+    return np.nan_to_num(real.numbers[:, :, :, window.years]) * too_old
+
+
+def _to_kept_totals(history: History, window: Window, by_age: Floats) -> Floats:
     """A new age sample of a real catch that is kept changes its ages, and not its size."""
-    design, real = truth.design, truth.design.fishery.catch_at_age
-    is_kept = design.resampled & ~design.new_years
+    design, real = history.design, history.design.fishery.catch_at_age
+    is_kept = window.resampled & ~window.is_new
     if not is_kept.any():
         return np.ones(1)
     if real and not design.fishery.catch:
-        is_kept &= ~np.isnan(real.numbers[0]).all(axis=-1)
-    return np.where(is_kept, ratio(design.caught, total(by_age)), 1.0)
+        is_kept &= ~np.isnan(real.numbers[0, :, :, window.years]).all(axis=-1)
+    elif not real:
+        is_kept &= ~window.data.catch_in_weight.taken.any(axis=2) if window.data.catch_in_weight else True
+    return np.where(is_kept, ratio(design.caught[..., window.years], total(by_age)), 1.0)
 
 
-def _beyond_oldest_age(truth: Truth) -> Floats | float:
-    """Real catches that are older than any modelled age stay."""
-    real = truth.design.fishery
-    too_old = single_ages(truth.design.data.ages)[:, 0] > single_ages(truth.ages)[-1, -1]
-    if not (real.catch_at_age and too_old.any()):
-        return 0.0
-    return np.nan_to_num(real.catch_at_age.numbers) * too_old
+def _with_ages(data: Data, history: History, window: Window, by_age: Floats) -> Data:
+    cells = reported_like(window.data, by_age)
+    if history.description.choices.driver is Driver.F:  # a closed year leaves no cell in doubt
+        cells = np.where(total(by_age)[..., None] == 0, 0.0, cells)
+    numbers = np.where(window.new_ages[..., None], cells, data.catch_at_age.numbers)
+    by_share = window.aged_share * total(by_age)
+    aged = np.where(np.isnan(by_share), data.catch_at_age.aged, by_share)
+    return replace(data, catch_at_age=replace(data.catch_at_age, numbers=numbers, aged=aged))
 
 
-def expected_lengths(truth: Truth, history: History, lengths: Lengths) -> Lengths:
-    """Each sample is of the animals vulnerable to its fishery, and as large as the design says."""
-    design, seasons, fishing = truth.design, history.seasons, history.processes.fishing
-    year, sex = np.searchsorted(truth.years, lengths.year), lengths.sex.clip(max=truth.sexes - 1)
-    fishery, whales = (slice(None), year, lengths.fleet, lengths.area, sex), truth.population.calves
-
-    def of_its_sex(by_sex: Floats) -> Floats:
-        return by_sex.swapaxes(2, 3)[:, year, sex]
-
-    # (replicate, sample, stock, age, length)
-    selected = of_its_sex(seasons.lengths) * all_years(fishing.at_length)[fishery][:, :, None, None]
-    if whales:
-        deaths = truth.catch_time * of_its_sex(truth.mortality)
-        there = seasons.mixing.swapaxes(2, 3)[:, year, lengths.area, :, None]
-        at_age = all_years(fishing.at_age)[fishery][:, :, None]
-        exposed: Floats = of_its_sex(seasons.numbers) * exp(-deaths) * there * at_age
-    else:  # its catch at each age need not follow from selectivity
-        exposed = ratio(seasons.area_catch[fishery][:, :, None], total(selected))
-    joint = reduce(np.add, np.moveaxis(selected * exposed[..., None], 2, 0)).swapaxes(2, 3)
-    joint = ratio(joint, total(joint, 2, 3)[..., None, None])
-    key = lengths.key
-    if len(design.data.ages):
-        key = _as_read(truth, joint, year - design.lead, axis=1) * total(key, 2, 3)[..., None, None]
-    return replace(lengths, measured=total(joint) * total(lengths.measured)[..., None], key=key)
+def _in_data_sexes(history: History, window: Window, measure: Measure) -> Floats:
+    caught = summed(_reported(history, window, measure), AGE)
+    return summed(caught, SEX) if len(window.data.sexes) != caught.shape[SEX] else caught
 
 
-def _as_read(truth: Truth, by_age: Floats, years: Ints, axis: int) -> Floats:
-    """From true ages, on the last axis, to the data's classes. `years` is along `axis`."""
-    data, (ages, bias, sd) = truth.design.data, _ageing(truth)
-    by_year = [
-        truth.series(f"ageing_{part}_factor", "year", usual=1.0)[0] for part in ("bias", "sd")
-    ]
-    factors = np.transpose(by_year)[truth.design.of_data][years]
-    read = np.empty((*by_age.shape[:-1], len(data.ages)))
-    for pair in np.unique(factors, axis=0):
-        matrix = dense(misreading(ages + pair[0] * bias, pair[1] * sd, data.ages).mean(axis=1))
-        rows = (*[slice(None)] * axis, (factors == pair).all(axis=1))
-        read[rows] = samplers.transform(dense(by_age[rows]), matrix)
-    return read
+def _by_sex(history: History, window: Window, table: Catch, measure: Measure) -> Floats:
+    """Totals, laid out as the table's. A truth with no sexes has them split as the real catch."""
+    caught = summed(_in_data_sexes(history, window, measure), SEASON)
+    totals = picked(caught, "replicate", "fleet", "area", "sex", "year")
+    if totals.shape[3] < table.total.shape[3]:
+        totals = totals * _shares_of_sexes(totals, table, history)
+    # A catch that is taken whole is given as it was asked for, and not as its ages add up.
+    asked = summed(at(history.description.fleets.total_catch, YEAR, window.true_years), SEASON)
+    asked = picked(asked, "replicate", "fleet", "area", "sex", "year")
+    return np.where(np.isclose(totals, asked, 1e-12, 0), asked, totals)
 
 
-def _ageing(truth: Truth) -> tuple[Ints, Floats, Floats]:
-    """Each true age, and the bias and SD of its reading, as (age class, age within it)."""
-    ages, population = single_ages(truth.ages), truth.population
-    if "ageing_mean" in population:  # older animals are misread as at the plus age
-        mean, sd = (truth.series(name, "age")[0] for name in ("ageing_mean", "ageing_sd"))
-        bias, sd = (  # within a class of several ages they follow their slopes
-            one[:, None] + np.gradient(one, truth.ages)[:, None] * (ages - truth.ages[:, None])
-            for one in (mean - truth.ages.clip(max=population.ages[-1]), sd)
-        )
-        return ages, bias, sd
-    fitted_cv = float(truth.series("ageing_cv", usual=0.0)[0])
-    mean, sd = (truth.options.misreading or Ageing(cv=fitted_cv)).moments(ages)
-    return ages, mean - ages, sd
+def _shares_of_sexes(totals: Floats, table: Catch, history: History) -> Floats:
+    """There are none where the table has no total, and they are missing where that is."""
+    given = table.total[:1]
+    given = given if history.design.real.catch or history.design.real.catch_in_weight else np.nan_to_num(given, nan=1.0)
+    whole = given.sum(axis=3, keepdims=True)
+    if history.description.size("sex") == given.shape[3] > 1:
+        given = whole * ratio(totals, totals.sum(axis=3, keepdims=True))
+    return given / whole.clip(1e-300)
+
+
+def _with_totals(table: Catch, totals: Floats, history: History, window: Window, measure: Measure) -> Catch:
+    other = window.data.catch if measure is Measure.CATCH_WEIGHT else window.data.catch_in_weight
+    is_own = ~other.taken.any(axis=2, keepdims=True) if other else True
+    totals = np.where(window.is_new, totals * is_own, table.total)
+    if history.description.size("season") == 1:
+        return replace(table, total=totals)
+    caught = _in_data_sexes(history, window, measure)
+    by_season = shares(picked(caught, "replicate", "fleet", "area", "sex", "year", "season"))
+    by_season = np.where(window.is_new[:, None], by_season * (totals > 0)[..., None], table.by_season)
+    return replace(table, total=totals, by_season=by_season)
+
+
+def _in_weight(drawn: Data, expected: Data, history: History, window: Window, observer: Observer) -> Catch:
+    """A catch with ages has the error of their sum, and any other has that of a total."""
+    table, measure = drawn.catch_in_weight, Measure.CATCH_WEIGHT
+    totals = np.where(np.isnan(table.total), np.nan, _by_sex(history, window, table, measure))
+    table = _with_totals(table, totals * table.taken.any(axis=2, keepdims=True), history, window, measure)
+    alone = observer.totals(drawn, table, window.is_new)
+    if not drawn.catch_at_age or history.description.choices.driver is Driver.CATCH:
+        return alone
+    before, after = (total(np.nan_to_num(one.catch_at_age.numbers))[:, :, :, None] for one in (expected, drawn))
+    with_ages = (before > 0) & window.is_new
+    return replace(table, total=np.where(with_ages, table.total * ratio(after, before), alone.total))
+
+
+def _discards(drawn: Data, history: History, window: Window, by_age: Floats) -> Discards:
+    """They are the true share of each age's catch, and so have that catch's error."""
+    landed = _at_age(history, window, Measure.LANDINGS)
+    parts = (reported_like(window.data, one) for one in (landed, by_age))
+    share = (1 - ratio(*(np.nan_to_num(one) for one in parts))).clip(0, 1).round(12)
+    numbers = drawn.catch_at_age.numbers * share
+    return Discards(np.where(window.new_ages[..., None], numbers, drawn.discards.numbers))

@@ -6,16 +6,16 @@ log(1.02 + 0.48 / W), times a chi-square over its 19 degrees of freedom. So wher
 0.4, and is reported as 0.2. Both parts of each variance go with the square of the stated CV.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from operating_models import samplers
-from operating_models.conditioning.base import Truth
-from operating_models.sampling.errors import estimate_labels
-from stocks.arrays import dense, ratio, total
-from stocks.data import Data
-from stocks.population import Population
+from operating_models.options.simulation import Simulation
+from operating_models.projection.history import History
+from operating_models.sampling.errors import Observer
+from operating_models.sampling.window import Window
+from stocks.arrays import dense, ratio
+from stocks.data import Flags, Floats
+from stocks.grid import STOCK, YEAR, gathered, spread, summed
 from stocks.surveys import Form, Surveys
 
 _DEGREES_OF_FREEDOM = 19
@@ -23,32 +23,37 @@ _MANY = 70
 """From this expected count, it is taken as it is."""
 
 
-def redrawn(truth: Truth, population: Population, expected: Data, drawn: Surveys) -> Surveys:
-    """`drawn`, but for the new estimates of the surveys that have such errors."""
-    options, surveys, noise = truth.options, expected.surveys, truth.options.noise
+def rows(options: Simulation, surveys: Surveys) -> Flags:
+    """The estimates that have such errors."""
     names = [name for name, survey in options.surveys.items() if survey.errors == "sightings"]
-    rows = np.isin(surveys.names, names)[surveys.survey] & truth.design.new_estimates
-    rows &= (surveys.form == Form.LOGNORMAL) & (surveys.cv > 0)
-    if not (rows.any() and noise):
-        return drawn
-    labels = [label for label, own in zip(estimate_labels(expected), rows, strict=True) if own]
+    is_named = np.isin(surveys.names, names)[surveys.survey]
+    return is_named & (surveys.form == Form.LOGNORMAL) & (surveys.cv > 0) & (options.noise > 0)
+
+
+def redraw(
+    whole: Surveys, history: History, window: Window, expected: Floats, observer: Observer
+) -> None:
+    """Write those of the window in the `whole` table, from all that the window `expected`."""
+    options, description = history.design.options, history.description
+    if not len(own := np.flatnonzero(rows(options, window.estimates.surveys))):
+        return
+    surveys, labels, *_ = window.estimates.take(own)
     counting, scaling, reporting = (
-        truth.streams.keys(process, labels) for process in ("sightings", "detection", "survey CV")
+        observer.streams.keys(process, labels) for process in ("sightings", "detection", "survey CV")
     )
-    year = np.searchsorted(truth.years, surveys.year[rows]).clip(max=len(truth.years) - 1)
+    year = np.searchsorted(description.years, surveys.year).clip(max=len(history.design.years) - 1)
+    stocks, noise = {STOCK: description.size("stock")}, options.noise
     abundance, capacity = (
-        total(population.values(name, "stock", "year")[..., year], 1)
-        for name in ("abundance", "capacity")
+        summed(spread(gathered(one, {YEAR: year}), stocks), STOCK).reshape(len(one), -1)
+        for one in (history.abundance, description.recruitment.capacity)
     )
-    size = (surveys.cv[rows] / 0.2) ** 2
+    size = (surveys.cv / 0.2) ** 2
     mean = dense(40 * abundance / capacity / size)
     count = samplers.counts(counting, mean * (mean < _MANY), np.zeros(mean.shape), noise)
     count = np.where(mean < _MANY, count, mean)
     sd = dense(noise * np.sqrt(np.log1p(0.12 * size)), mean.shape)
-    median = dense(surveys.estimate[:, rows] * ratio(count, mean))
-    estimate, cv = dense(drawn.estimate), dense(surveys.cv, drawn.estimate.shape)
-    estimate[:, rows] = samplers.lognormals(scaling, median, sd)
+    median = dense(expected[:, own] * ratio(count, mean))
+    whole.estimate[:, window.rows[own]] = samplers.lognormals(scaling, median, sd)
     variance = np.log1p(dense(0.02 * size + 0.48 / np.maximum(count, 1)))
-    spread = noise * np.sqrt(2 / _DEGREES_OF_FREEDOM)
-    cv[:, rows] = np.sqrt(variance * samplers.gamma_factors(reporting, spread))
-    return replace(drawn, estimate=estimate, drawn_cv=cv)
+    variance *= samplers.gamma_factors(reporting, noise * np.sqrt(2 / _DEGREES_OF_FREEDOM))
+    whole.drawn_cv[:, window.rows[own]] = np.sqrt(variance)

@@ -1,6 +1,6 @@
 """What each survey expects to find.
 
-A cell is one age that an estimate counts, and arrays are (replicate, cell, stock, sex).
+A cell is one age that an estimate counts. Arrays are on the grid, with the cells for its years.
 """
 
 from typing import NamedTuple
@@ -8,72 +8,101 @@ from typing import NamedTuple
 import numpy as np
 
 from operating_models import samplers
-from operating_models.conditioning.base import Truth
-from operating_models.design.past import survey_trends
-from operating_models.dynamics.history import History, all_years
-from operating_models.sampling.by_age import as_fitted
+from operating_models.projection import start
+from operating_models.projection.history import History
+from operating_models.sampling.estimates import Estimates, picked_for
 from stocks.arrays import dense, exp, ratio, total
+from stocks.choices import Driver, Equation
 from stocks.data import Floats, Ints
 from stocks.errors import OptionError
-from stocks.population import Population
-from stocks.surveys import ANY_AGE, Form, Unit
+from stocks.grid import AGE, AREA, FLEET, SEASON, SEX, STOCK, YEAR, at, gathered, placed, summed
+from stocks.surveys import ANY_AGE, Form, Surveys, Unit
 
 
 class Cells(NamedTuple):
+    """Each is a position."""
+
     estimate: Ints
     age: Ints
     year: Ints
-    """Each is a position. The year may be the one after the truth's last."""
-    season: Ints
+    """It may be the one after the truth's last."""
+    fished_year: Ints
     """That year, or else the last."""
 
-    def of(self, array: Floats) -> Floats:
-        """From one of the seasons', which is (replicate, year, ..., age)."""
-        return np.moveaxis(array, -1, 2)[:, self.season, self.age]
+    def described(self, array: Floats, season: int) -> Floats:
+        return gathered(at(array, SEASON, season), {YEAR: self.year, AGE: self.age})
+
+    def projected(self, array: Floats, season: int) -> Floats:
+        return gathered(at(array, SEASON, season), {YEAR: self.fished_year, AGE: self.age})
+
+    def each(self, by_estimate: np.ndarray) -> np.ndarray:
+        """From an array that ends in the estimates, after any replicates."""
+        return placed(np.atleast_2d(by_estimate)[:, self.estimate], "replicate", "year")
 
 
-def expected_estimates(truth: Truth, history: History, population: Population) -> Floats:
-    """(replicate, estimate). One that is missing stays so, and one that is kept is as it was."""
-    surveys, is_new = truth.design.data.surveys, truth.design.new_estimates
-    catchability = population.values("catchability", "survey", "area")
-    catchability = catchability[:, surveys.survey, surveys.area]
-    for row in np.flatnonzero(np.isnan(catchability).any(axis=0) & is_new)[:1]:
-        name, area = surveys.names[surveys.survey[row]], truth.design.data.areas[surveys.area[row]]
+def expected(history: History, estimates: Estimates) -> Floats:
+    """(replicate, estimate). One that is missing stays so."""
+    surveys, own = estimates.surveys, history.description.observation
+    catchability = picked_for(own.catchability, surveys.survey, surveys.area)
+    for row in np.flatnonzero(np.isnan(catchability).any(axis=0))[:1]:
+        name, area = surveys.names[surveys.survey[row]], history.design.data.areas[surveys.area[row]]
         cause = f"that fit omits a survey, so cannot simulate it: {name} in area {area}"
         raise OptionError("condition_on", f"{cause}. Give surveys.{name}.catchability.")
-    catchability *= survey_trends(truth.options, surveys, truth.design.fishery.surveys)
-    seen = _seen(truth, history, population)
-    power = dense(population.values("survey_power", "survey")[:, surveys.survey])
-    expected = catchability * surveys.coverage * samplers.powers(dense(seen), power)
-    aged = np.flatnonzero(surveys.form == Form.AGED)
-    for sample in np.unique(surveys.samples):
-        rows = aged[surveys.samples == sample]
+    seen = _seen(history, surveys)
+    power = dense(picked_for(own.survey_power, surveys.survey), seen.shape)
+    found = catchability * estimates.trend * surveys.coverage * samplers.powers(dense(seen), power)
+    aged, samples = np.flatnonzero(surveys.form == Form.AGED), surveys.samples
+    for sample in np.unique(samples):
+        rows = aged[samples == sample]
         size = surveys.estimate[0, rows].sum()
-        expected[:, rows] = seen[:, rows] * (size / total(seen[:, rows]))[:, None]
-    return np.where(is_new & ~np.isnan(surveys.estimate), expected, surveys.estimate)
+        found[:, rows] = seen[:, rows] * (size / total(seen[:, rows]))[:, None]
+    return np.where(np.isnan(surveys.estimate), np.nan, found)
 
 
-def _seen(truth: Truth, history: History, population: Population) -> Floats:
-    """(replicate, estimate): numbers or biomass in its area, at its time of year."""
-    surveys = as_fitted(truth.design.data.surveys, truth.population)
-    seasons, ages = history.seasons, truth.ages
-    spans = np.clip([surveys.youngest, surveys.oldest], ages[population.calves], ages[-1])
+def _seen(history: History, surveys: Surveys) -> Floats:
+    """(replicate, estimate): numbers or biomass in its areas, at its time of year."""
+    description, ages = history.description, history.description.ages
+    youngest = ages[description.choices.recruit_class]
+    spans = np.clip([surveys.youngest, surveys.oldest], youngest, ages[-1])
     row, age = np.nonzero((ages >= spans[0, :, None]) & (ages <= spans[1, :, None]))
-    year = np.searchsorted(truth.years, surveys.year)[row]
-    cells = Cells(row, age, year, year.clip(max=len(truth.years) - 1))
-    numbers = cells.of(seasons.numbers)
+    year = np.searchsorted(description.years, surveys.year)[row]
+    cells = Cells(row, age, year, year.clip(max=len(history.design.years) - 1))
+    there, numbers = _reach(history, surveys, cells), _at_start(history, surveys, cells)
+    seen = placed(0.0)
+    for season in range(description.size("season")):
+        if season:  # after the last catch, animals fare as they did in the year before
+            first, now = (cells.projected(history.numbers, one) for one in (0, season))
+            numbers = np.where(cells.each(surveys.year > history.design.years[-1]), _at_start(history, surveys, cells) * ratio(now, first), now)
+        each = _per_animal(history, surveys, cells, season) * _selectivity(history, surveys, cells, season)
+        seen = seen + summed(numbers * there * each, STOCK, SEX, AREA)
+    by_cell = seen.reshape(len(seen), -1)
+    return np.add.reduceat(by_cell, np.unique(row, return_index=True)[1], axis=1)
+
+
+def _reach(history: History, surveys: Surveys, cells: Cells) -> Floats:
+    """The share of the animals in each place that an estimate covers."""
+    description, design = history.description, history.design
+    covered = surveys.covers(len(design.data.areas))[:, design.data_area(description)]
+    reach = description.observation.survey_reach
+    covered = covered * reach[surveys.survey.clip(max=len(reach) - 1)]
+    there = cells.projected(history.presence, 0) * placed(covered[cells.estimate], "year", "area")
+    if (surveys.stock != "").any():
+        counted = (surveys.stock[:, None] == description.axes["stock"]) | (surveys.stock == "")[:, None]
+        there = there * placed(counted[cells.estimate], "year", "stock")
+    return there if description.movement.moves is not None else summed(there, AREA)
+
+
+def _at_start(history: History, surveys: Surveys, cells: Cells) -> Floats:
+    numbers = cells.projected(history.numbers, 0)
     # After the last catch there are its survivors, and as many recruits as the year before.
-    ahead = (cells.year > cells.season) & (age > 0)
-    numbers[:, ahead] = np.moveaxis(history.state.numbers, -1, 1)[:, age[ahead]]
-    if "untracked" in population:  # a count of all ages allows for the cohorts that are NaN
-        whole = ((surveys.youngest == 0) & (surveys.oldest == ANY_AGE))[row]
-        share = population.values("untracked")[:, cells.season[whole], None, None]
-        numbers[:, whole] = _with_untracked(numbers[:, whole], share, row[whole])
-    there = seasons.mixing.swapaxes(2, 3)[:, cells.season, surveys.area[row], :, None]
-    seen = (
-        numbers * there * _per_animal(truth, history, cells) * _selectivity(truth, history, cells)
-    )
-    return np.add.reduceat(total(seen, 2, 3), np.unique(row, return_index=True)[1], axis=1)
+    if (is_ahead := (cells.year > cells.fished_year) & (cells.age > 0)).any():
+        numbers[:, is_ahead] = cells.projected(history.survivors, 0)[:, is_ahead]
+    untracked = history.description.first_year.untracked
+    if untracked is not None and np.isnan(numbers).any():
+        whole = ((surveys.youngest == 0) & (surveys.oldest == ANY_AGE))[cells.estimate]
+        share = cells.projected(untracked, 0)[:, whole]
+        numbers[:, whole] = _with_untracked(numbers[:, whole], share, cells.estimate[whole])
+    return numbers
 
 
 def _with_untracked(numbers: Floats, share: Floats, estimate: Ints) -> Floats:
@@ -87,41 +116,47 @@ def _with_untracked(numbers: Floats, share: Floats, estimate: Ints) -> Floats:
     return np.where(lacking, tracked * share / (1 - share) / ages.clip(1), numbers)
 
 
-def _per_animal(truth: Truth, history: History, cells: Cells) -> Floats:
-    """What an animal at the start of the step adds: its chance of being alive, times any weight.
+def _per_animal(history: History, surveys: Surveys, cells: Cells, season: int) -> Floats:
+    """What an animal at the start of the season adds: its chance of being alive, times any weight."""
+    description, biology, choices = history.description, history.description.biology, history.description.choices
+    natural = description.season_length * cells.described(biology.mortality, season)
+    spared = cells.projected(history.spared, season)
+    begins, ends, weight = _timing(history, surveys, cells, season)
+    if choices.driver is Driver.F or choices.equation is Equation.BARANOV:
+        alive = weight * _mean_survival(natural - np.log(spared.clip(1e-300)), 1.0, 0.0, begins, ends)
+    else:
+        alive = weight * _mean_survival(natural, spared, choices.equation.before_catch, begins, ends)
+    unit = cells.each(np.where(surveys.form == Form.AGED, Unit.NUMBERS, surveys.unit[surveys.survey]))
+    if not unit.any():
+        return alive
+    assert biology.stock_weight is not None
+    weights = cells.described(biology.stock_weight, season)
+    alive = np.where(unit == Unit.BIOMASS, alive * weights, alive)
+    if not (unit == Unit.SSB).any():
+        return alive
+    spawning = exp(-cells.described(biology.m_before_spawning, 0) * natural)
+    spawning = spawning * spared ** cells.described(biology.f_before_spawning, 0)
+    assert biology.maturity is not None
+    ssb = spawning * cells.described(biology.maturity, season) * weights
+    return np.where(unit == Unit.SSB, ssb * (season == biology.spawning_season), alive)
 
-    Fishing mortality acts throughout the year. A pulse acts just after `catch_time`.
+
+def _timing(history: History, surveys: Surveys, cells: Cells, season: int) -> tuple[Floats, Floats, Floats]:
+    """Its start and end as shares of this season, and the share of the survey that lies there.
+
+    A survey with no timing is made just before the first catch of the year.
     """
-    surveys = as_fitted(truth.design.data.surveys, truth.population)
-    seasons, timing = history.seasons, _timing(truth, cells)
-    if not truth.design.basis.by_rates:
-        m = truth.step * cells.of(truth.mortality)
-        return _mean_survival(m, cells.of(seasons.spared), truth.catch_time, *timing)
-
-    def biology(name: str) -> Floats:
-        return truth.ahead.values(name, "year", "age")[:, cells.year, cells.age, None, None]
-
-    m, f = biology("mortality"), total(cells.of(seasons.fleet_mortality))[..., None, None]
-    alive = _mean_survival(f + m, 1.0, 0.0, *timing)
-    unit = np.where(surveys.form == Form.AGED, Unit.NUMBERS, surveys.unit[surveys.survey])
-    unit = unit[cells.estimate, None, None]
-    if (unit == Unit.SSB).any():
-        deaths = biology("f_before_spawning") * f + biology("m_before_spawning") * m
-        alive = np.where(unit == Unit.SSB, exp(-deaths) * biology("maturity"), alive)
-    return alive * np.where(unit, biology("stock_weight"), 1.0) if unit.any() else alive
-
-
-def _timing(truth: Truth, cells: Cells) -> tuple[Floats, Floats]:
-    """Its start and end. A survey with neither is made just before the catch."""
-    surveys, population = truth.design.data.surveys, truth.population
-    start, end = surveys.start[None], surveys.end[None]
-    if "survey_start" in population:
-        start, end = (population.values(f"survey_{edge}", "survey") for edge in ("start", "end"))
-    start, end = (
-        np.where(end > 0, edge, truth.catch_time)[:, surveys.survey[cells.estimate], None, None]
-        for edge in (start, end)
-    )
-    return start, end
+    description, own = history.description, history.description.observation
+    edges = []
+    for fitted, stated in ((own.survey_start, surveys.start), (own.survey_end, surveys.end)):
+        edge = picked_for(fitted, surveys.survey)
+        edges.append(cells.each(np.where(np.isnan(edge), stated[surveys.survey], edge)))
+    seasons, choices = description.size("season"), description.choices
+    untimed = 0.0 if choices.driver is Driver.F else choices.equation.before_catch
+    first, last = (np.where(edges[1] > 0, edge * seasons, untimed) - season for edge in edges)
+    begins, ends = first.clip(0, 1), last.clip(0, 1)
+    is_within = (first >= 0) & ((first < 1) | (season == seasons - 1))
+    return begins, ends, np.where(last > first, ratio(ends - begins, last - first), is_within)
 
 
 def _mean_survival(
@@ -137,35 +172,34 @@ def _mean_survival(
     return np.where(end > start, ratio(time_alive, z * (end - start)), at_once)
 
 
-def _selectivity(truth: Truth, history: History, cells: Cells) -> Floats:
+def _selectivity(history: History, surveys: Surveys, cells: Cells, season: int) -> Floats:
     """Its own, or that of the fleet that it is tied to."""
-    ahead, survey = truth.ahead, truth.design.data.surveys.survey[cells.estimate]
-    selectivity: Floats = np.ones((1, 1, 1, 1))
-    for name in ("survey_selectivity", "linked_selectivity"):
-        if name in ahead:
-            own = ahead.values(name, "survey", "year", "age")
-            selectivity = selectivity * own[:, survey, cells.year, cells.age, None, None]
-    if "survey_fleet" not in ahead:
-        return selectivity
-    fleet = ahead.values("survey_fleet", "survey")[0].astype(int)
-    tied = np.moveaxis(_of_fleets(truth, history, fleet), -1, 2)[:, cells.estimate, cells.age]
-    return np.where(fleet[survey, None, None] < 0, selectivity, tied)
+    description, own = history.description, history.description.observation
+    survey = surveys.survey[cells.estimate]
+    by_cell = picked_for(own.survey_selectivity, survey, cells.age)
+    by_cell = by_cell * picked_for(own.linked_selectivity, survey, cells.year, cells.age)
+    selectivity = placed(by_cell, "replicate", "year")
+    fleets = np.full(len(surveys.names), -1)
+    for i, fleet in enumerate(description.choices.survey_fleets):
+        fleets[i] = -1 if fleet is None else fleet
+    if (is_tied := fleets[survey] >= 0).any():
+        tied = _of_fleets(history, surveys, fleets[surveys.survey], season)
+        tied = gathered(tied, {YEAR: cells.estimate, AGE: cells.age})
+        return np.where(placed(is_tied, "year"), tied, selectivity)
+    return selectivity
 
 
-def _of_fleets(truth: Truth, history: History, fleets: Ints) -> Floats:
-    """(replicate, estimate, stock, sex, age), by each survey's fleet. F is scaled to peak at 1."""
-    data, fishing = truth.design.data, history.processes.fishing
-    surveys, fleet = data.surveys, fleets[data.surveys.survey]
-    year = np.searchsorted(truth.years, surveys.year).clip(max=len(truth.years) - 1)
-    fishery = (slice(None), year, fleet, surveys.area)
-    tied = all_years(fishing.at_age)[fishery][:, :, None]
-    if history.processes.growth:
-        at_length = all_years(fishing.at_length)[fishery][:, :, None, :, None]
-        tied = tied * total(history.seasons.lengths[:, year] * at_length)
-    if fishing.by_rates:
-        tied = ratio(tied, tied.max(axis=-1, keepdims=True))
-    unknown = np.isnan(tied).any(axis=(0, 2, 3, 4)) | ~tied.any(axis=(0, 2, 3, 4))
-    for row in np.flatnonzero(unknown & (fleet >= 0) & truth.design.new_estimates)[:1]:
+def _of_fleets(history: History, surveys: Surveys, fleet: Ints, season: int) -> Floats:
+    """With the estimates for the years. That of a fleet that is driven by F peaks at 1."""
+    description, data = history.description, history.design.data
+    year = np.searchsorted(description.years, surveys.year).clip(max=len(history.design.years) - 1)
+    cell = {YEAR: year, FLEET: fleet.clip(min=0), AREA: surveys.area}
+    tied = gathered(at(history.selection.brought_aboard, SEASON, season), cell)
+    if description.choices.driver is Driver.F:
+        tied = ratio(tied, tied.max(axis=(STOCK, SEX, AGE), keepdims=True))
+    by_estimate = tied.swapaxes(0, YEAR).reshape(len(year), -1)
+    unknown = np.isnan(by_estimate).any(axis=1) | ~by_estimate.any(axis=1)
+    for row in np.flatnonzero(unknown & (fleet >= 0))[:1]:
         where = f"in area {data.areas[surveys.area[row]]} in {surveys.year[row]}"
         cause = f"the fit has no vulnerability for {data.fleets[fleet[row]]} {where}"
         raise OptionError(("surveys", surveys.names[surveys.survey[row]], "fleet"), cause)

@@ -95,7 +95,7 @@ def at_age(source: Source) -> Figure | None:
     group, panels = source.group("populations"), list[_Panel]()
     if "mortality" in group:
         panels += _split("Natural mortality", "Per year", group["mortality"].mean("year"))
-    if "selectivity" in group and "vulnerability_form" not in group:
+    if "selectivity" in group and "vulnerability_peak" not in group:
         panels += _split("Selectivity", "Relative to the oldest age", group["selectivity"].load())
     elif "catch" in group and "numbers" in group:
         numbers = group["numbers"].load()

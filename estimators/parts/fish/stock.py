@@ -17,7 +17,6 @@ from estimators.parts.surveys import SurveyState
 from stocks.catches import removals
 from stocks.data import Data, Flags, Floats
 from stocks.population import Array, Series, namespace
-from stocks.series import CATCH_EQUATIONS
 
 _EXACT = ("dispersion", "ageing_cv", "catch_cv", "total_cv", "catch_sd")
 """The errors that are 0 unless a model fits them."""
@@ -36,7 +35,7 @@ class FishInputs(NamedTuple):
 
 class FishStock:
     def __init__(self, options: AgeBased, data: Data, plus_group: bool) -> None:
-        self.data, self._equation, self._plus_group = data, options.fishing, plus_group
+        self.data, self._plus_group = data, plus_group
         self.axes = data.axes
         self._curve = MortalityCurve(options.mortality, data.ages, data.ages[-1], data.years)
         self._factor: Floats = np.ones((len(data.years), 1))
@@ -185,8 +184,6 @@ class FishStock:
             "mortality": Series(cells, stock.m),
             "fleet_mortality": Series(("fleet", *cells), known(by_fleet)),
             "catch": Series(("fleet", *cells), known(catch)),
-            "catch_equation": Series((), CATCH_EQUATIONS.index(self._equation)),
-            "plus_group": Series((), self._plus_group),
             "sample_weight": Series((), 1.0),
             **dict.fromkeys(_EXACT, Series((), 0.0)),
             **(self._surveys.series(values, inputs.surveys) if self._surveys else {}),

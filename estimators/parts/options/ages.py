@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from estimators.parts.options.surveys import Tuning
+from stocks.choices import Fishing
 from stocks.data import Floats, Ints
 from stocks.errors import OptionError
 from stocks.options import (
@@ -16,7 +17,6 @@ from stocks.options import (
     Positive,
     Unused,
 )
-from stocks.series import Fishing
 
 
 class Trend(Options):

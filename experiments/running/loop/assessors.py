@@ -125,11 +125,12 @@ class Errors:
 
     def __call__(self, truth: Population, year: int) -> Assessed:
         """Each year's numbers have that year's error. The stock's scale has only the bias."""
-        numbers = truth["numbers"]
-        others = [1 + i for i, dim in enumerate(numbers.dims) if dim != "year"]
-        seen = numbers.values * np.expand_dims(self._size, others)
-        changed = {"numbers": numbers._replace(values=seen)}
+        changed = {}
+        for name in truth.series.keys() & {"numbers", "ssb", "biomass", "mature_females"}:
+            dims, values = truth[name]
+            others = [1 + i for i, dim in enumerate(dims) if dim != "year"]
+            changed[name] = Series(dims, values * np.expand_dims(self._size, others))
         for name in (name for name in _OF_SCALE if name in truth):
             changed[name] = truth[name]._replace(values=self._bias * truth[name].values)
         f_error = self._f[:, self._years.index(year)]
-        return Assessed(np.arange(len(seen)), truth.with_series(changed), f_error)
+        return Assessed(np.arange(truth.replicates), truth.with_series(changed), f_error)

@@ -60,15 +60,15 @@ class Course:
             if year > plan.last:
                 self.limits[:, now] = self.limits[:, now - 1]
             catch = self.limits[:, now] * self._implemented[:, now]
-            self.truth.take(
-                catch, by_weight=plan.by_weight, most_f=options.most_f, ages=options.ages
-            )
+            from operating_models.projection.allocation import Ceiling, Share
+            from operating_models.projection.selection import Measure
+            self.truth.project([Share(catch)], Measure.of(in_weight=plan.by_weight, landed=False), Ceiling(options.most_f, options.ages))
 
     def _advise(self, last: int, year: int, watch: Watcher | None) -> None:
         plan, procedure, then = self.plan, self.procedure, self.years.index(last)
         now, data = self.years.index(year), None
         if self._refits or procedure.rule.reads_data or watch:
-            data = self.truth.data(last, leading=procedure.timing.data_lag > 0)
+            data = self.truth.observe(last, leading=procedure.timing.data_lag > 0)
         if watch and data:
             watch(last, data, self._refits)
         so_far = np.hstack([self._catches, self.limits[:, :now]])

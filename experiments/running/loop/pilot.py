@@ -35,8 +35,8 @@ def starts(estimator: Estimator, real: Fits, truth: "ManagedTruth", years: Itera
     found, start, is_settled = dict[int, Start | str | None](), None, False
     for last in years:
         while truth.year <= min(last + 1, end):
-            truth.take_share(f)
-        typical = truth.data(last, leading=True).map(lambda one: one.mean(axis=0, keepdims=True))
+            truth.project_at(f)
+        typical = truth.observe(last, leading=True).map(lambda one: one.mean(axis=0, keepdims=True))
         try:
             feeding.check(estimator, typical)
         except OptionError as error:
@@ -44,7 +44,7 @@ def starts(estimator: Estimator, real: Fits, truth: "ManagedTruth", years: Itera
             continue
         if start is None and real.converged[0]:
             start = estimator.warm_start(real, typical, ())
-            is_settled = len(start.values) == len(real.parameters.names) and not truth.is_resampled
+            is_settled = len(start.values) == len(real.parameters.names) and not truth.design.options.adds_data
         if not is_settled:  # its parameters grow with the years, or the real data are no guide
             fit = estimator.fit(typical, Request(start=start and _freed(start), details=True))
             start = fit.start() if fit.converged[0] else start

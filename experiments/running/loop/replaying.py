@@ -56,7 +56,7 @@ def course_of(
         study.stored(range(number, number + 1), {model: courses}),
         courses[0].course.truth,
     )
-    data, start = seen[year or max(seen)] if seen and results else (truth.data(plan.last), None)
+    data, start = seen[year or max(seen)] if seen and results else (truth.observe(plan.last), None)
     tables, course = pseudo_tables(trial, data), _own(study, stored)
     made = Replicate(tables, labelled.dataset(truth.population()), None, course)
     if results is None:

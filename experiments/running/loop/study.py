@@ -19,6 +19,7 @@ from management.evidence import reported_catch
 from operating_models.simulated import Simulated
 from operating_models.streams import Streams
 from results.layout import MANAGED, MESSAGE, Layout
+from stocks.choices import Driver
 from stocks.data import Data, Floats, Ints
 from stocks.population import Population
 from stocks.statistics import evaluate
@@ -123,11 +124,11 @@ class ManagedStudy(Study):
         truths = self.truths(model, streams)
         found = np.flatnonzero(truths.found)
         for rows in (found[part] for part in manageable.parts(len(found)) if len(part)):
-            drawn = truths.population.take(rows), streams.take(rows)
+            drawn = truths.source.take(rows), streams.take(rows)
             truth = manageable.start(*drawn)
             first = truth.foreseen()
-            catches = _reported(truth.data(plan.first - 1), first, plan)
-            before = manageable.unchanged(*drawn) if truth.design.basis.by_rates else first
+            catches = _reported(truth.observe(plan.first - 1), first, plan)
+            before = manageable.unchanged(*drawn) if truth.design.driver is Driver.F else first
             levels = indicators.levels(before, plan.options, plan.first - 1)
             levels["unfished_spawners"] = self._left_unfished(truth.copy())
             for j, procedure in enumerate(plan.procedures.values()):
@@ -138,7 +139,7 @@ class ManagedStudy(Study):
 
     def _left_unfished(self, truth: "ManagedTruth") -> Floats:
         while truth.year <= self.plan.last + 1:
-            truth.take_share(0.0)
+            truth.project_at(0.0)
         whole = truth.population()
         return self._by_year("unfished_spawners", indicators.spawners(whole, whole), whole.years)
 

@@ -9,6 +9,7 @@ from experiments.running.study import Study
 from operating_models.simulated import Simulated
 from operating_models.streams import Streams
 from stocks.data import Data
+from stocks.description import Description
 from stocks.errors import OptionError
 from stocks.population import Population
 
@@ -23,27 +24,27 @@ class Sample(NamedTuple):
 def sample(study: Study, name: str, model: Simulated) -> Sample:
     """They are the run's first truths, or else its central one where those are slow to draw."""
     streams = Streams(study.trial.settings.seed, np.arange(TRUTHS))
-    fitted = study.central(name).repeat(TRUTHS)
+    source = study.central(name).repeat(TRUTHS)
     if model.parameters == "hessian":
-        fitted = study.truths(name, streams).population
+        source = study.truths(name, streams).source
     try:
-        return _made(study, model.model_copy(update={"history": "simulated"}), fitted, streams)
+        return _made(study, model.model_copy(update={"history": "simulated"}), source, streams)
     except OptionError:  # its fit cannot make some real data, which it keeps instead
-        return _made(study, model, fitted, streams)
+        return _made(study, model, source, streams)
 
 
-def _made(study: Study, model: Simulated, fitted: Population, streams: Streams) -> Sample:
+def _made(study: Study, model: Simulated, source: Description, streams: Streams) -> Sample:
     """In a closed loop, the future is fished at the recent rate."""
     data, plan = study.trial.data, study.trial.plan
     if not plan:
-        return Sample(*model.simulate(fitted, data, streams))
-    manageable, made = model.manage(fitted, data), []
+        return Sample(*model.simulate(source, data, streams))
+    manageable, made = model.manage(source, data), []
     for rows in manageable.parts(TRUTHS):
-        truth = manageable.start(fitted.take(rows), streams.take(rows))
+        truth = manageable.start(source.take(rows), streams.take(rows))
         f = recent_f(truth)
         while truth.year <= plan.last + 1:
-            truth.take_share(f)
-        made.append(Sample(truth.population(), truth.data(plan.last)))
+            truth.project_at(f)
+        made.append(Sample(truth.population(), truth.observe(plan.last)))
     return Sample(
         Population.stack([one.truths for one in made]), Data.stack([one.data for one in made])
     )

@@ -10,13 +10,12 @@ import pandas as pd
 from experiments.reading.keys import leaves
 from experiments.running.portraits.rows import BIOLOGY
 from experiments.running.study import Study
-from operating_models.conditioning.stock_recruit import RECENT_YEARS
 from operating_models.options.sampling import Future
 from operating_models.options.simulation import Simulation
 from results.formatting import number
 from stocks.errors import Caution, some
 from stocks.population import Population
-from stocks.series import RECRUIT_CURVES
+from stocks.choices import Choices, Driver
 
 _DRAWS = {
     "estimate": "Every replicate starts from that fit as it is.",
@@ -68,8 +67,8 @@ def source(study: Study, name: str) -> Iterator[str]:
         yield f"The real data to {trial.data.years[-1]} are kept."
     else:
         yield "All its data are simulated, those of past years too."
-    if conditioning.estimator.by_rates and model.additional_cv is None:
-        for survey, sd in zip(trial.data.surveys.names, conditioning.survey_floors, strict=True):
+    if conditioning.estimator.driver is Driver.F and model.additional_cv is None:
+        for survey, sd in zip(conditioning.fit.population.axes["survey"], conditioning.survey_floors, strict=True):
             if sd:
                 floor = f"an SD of at least {sd:.2g}"
                 yield f"The survey {survey} is too short to show its error, so it has {floor}."
@@ -80,7 +79,7 @@ def recruits(model: Simulation, truths: Population, rows: pd.DataFrame) -> Itera
     if not (model.draws_births and "recruitment_autocorrelation" in truths):
         return
     found = rows.groupby("quantity")["median"].first()
-    form = RECRUIT_CURVES[int(truths.values("recruit_curve")[0])]
+    form = truths.choices.births.key if truths.choices.births else "mean"
     level, ssb = number(found["recruit_level"]), number(found.get("recruit_ssb", np.nan))
     sd, rho = found["recruitment_sd"], found["recruitment_autocorrelation"]
     if form == "random_walk":
@@ -100,7 +99,7 @@ def recruits(model: Simulation, truths: Population, rows: pd.DataFrame) -> Itera
     yield f"Their log SD is {sd:.2f}, and their autocorrelation is {rho:z.2f}."
     if model.condition_on:
         span = (model.future and model.future.recruits_like) or model.recruit_curve.years
-        usual = "all years" if model.redraws_births else f"the last {RECENT_YEARS} informed years"
+        usual = "all years" if model.redraws_births else f"the last {truths.choices.recent_steps} informed years"
         given = {
             "level": model.recruit_curve.level or any(s.recruits for s in model.stocks.values()),
             "SD": model.recruitment_sd is not None,
@@ -118,7 +117,7 @@ def _lift_of_plateau(model: Simulation, rows: pd.DataFrame) -> float:
         return 0.0
     if given.level or given.years or future.recruits_like or model.redraws_births:
         return 0.0
-    recent = rows.loc[rows["quantity"] == "stock_recruit", "median"].tail(RECENT_YEARS)
+    recent = rows.loc[rows["quantity"] == "stock_recruit", "median"].tail(Choices().recent_steps)
     lift = float(found["recruit_level"] / np.exp(np.log(recent).mean()))
     return lift if lift > _LIFT_SAID else 0.0
 

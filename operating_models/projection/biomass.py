@@ -1,0 +1,119 @@
+"""F, weights, maturity and biomass of a history.
+
+Rates by year and age are those of all its stocks, sexes, seasons and areas taken as one, as a model
+without those splits would find them. They give the same SSB as the parts do.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from operating_models.projection import start
+from operating_models.projection.history import History
+from operating_models.projection.selection import Measure, has_discards
+from stocks.arrays import exp, ratio
+from stocks.choices import Driver
+from stocks.data import Floats
+from stocks.grid import AGE, AREA, FLEET, SEASON, SEX, STOCK, YEAR, at, averaged, summed
+
+_ANIMALS = (STOCK, SEX, AREA)
+_CATCHES = (SEASON, FLEET, *_ANIMALS)
+
+
+def arrays(history: History) -> Iterator[tuple[str, Floats]]:
+    """By the name of their series, on the grid."""
+    description = history.description
+    is_split = any(description.size(dim) > 1 for dim in ("season", "stock", "sex", "area"))
+    present = history.numbers
+    if is_split and (description.has_weights or description.choices.driver is Driver.F):
+        present = history.numbers * history.presence
+    if description.choices.driver is Driver.F:
+        by_season = averaged(history.effort * _cut(history, history.selection.killed), present, *_ANIMALS)
+        yield "fleet_mortality", summed(by_season, SEASON)
+    if description.has_weights or has_discards(description.fleets):
+        yield from _of_the_catch(history)
+    if description.has_ssb and is_split:
+        yield from _of_spawners(history, present)
+    else:
+        yield from _of_the_stock(history, present, is_split=is_split)
+
+
+def _cut(history: History, array: Floats) -> Floats:
+    """To the history's years."""
+    return at(array, YEAR, slice(len(history.design.years)))
+
+
+def _of_the_stock(history: History, present: Floats, *, is_split: bool) -> Iterator[tuple[str, Floats]]:
+    description, biology = history.description, history.description.biology
+    at_start = at(present, SEASON, 0)
+    if biology.stock_weight is not None:
+        weight = at(_cut(history, biology.stock_weight), SEASON, 0)
+        yield "stock_weight", averaged(weight, at_start, *_ANIMALS)
+        if is_split:
+            yield "biomass", summed(at_start * weight, AGE)
+    if biology.maturity is not None:
+        maturity = at(_cut(history, biology.maturity), SEX, 0)
+        yield "maturity", averaged(maturity, at(at_start, SEX, 0), STOCK)
+        if maturity.shape[STOCK] > 1:
+            mature = at(at(history.numbers, SEASON, 0), SEX, 0) * maturity
+            yield "mature_females", summed(mature, AREA, AGE) / (2 if description.size("sex") == 1 else 1)
+    if description.has_ssb:
+        yield "f_before_spawning", _cut(history, biology.f_before_spawning)
+        yield "m_before_spawning", _cut(history, biology.m_before_spawning)
+
+
+def _of_spawners(history: History, present: Floats) -> Iterator[tuple[str, Floats]]:
+    description, biology = history.description, history.description.biology
+    assert biology.maturity is not None and biology.stock_weight is not None
+    season, seasons = biology.spawning_season, description.size("season")
+    f_before, m_before, mortality, maturity, weight = (
+        _cut(history, one)
+        for one in (
+            biology.f_before_spawning,
+            biology.m_before_spawning,
+            biology.mortality,
+            biology.maturity,
+            biology.stock_weight,
+        )
+    )
+    natural = at(mortality, SEASON, season) * description.season_length
+    spawning = at(present, SEASON, season) * exp(-m_before * natural)
+    spawning = spawning * at(history.spared, SEASON, season) ** f_before
+    ssb = spawning * _cut(history, start.fecundity(description))
+    at_start = at(present, SEASON, 0)
+    yield "ssb", summed(ssb, AGE)
+    yield "biomass", summed(at_start * at(weight, SEASON, 0), AGE)
+
+    f = summed(averaged(history.effort * _cut(history, history.selection.killed), present, *_ANIMALS), FLEET)
+    time = (season + m_before) / seasons
+    f_so_far = summed(f[:, :, :season], SEASON) + f_before * at(f, SEASON, season)
+    f_share = np.where(summed(f, SEASON) > 0, ratio(f_so_far, summed(f, SEASON)), time)
+    mature = averaged(maturity, spawning, *_ANIMALS)
+    deaths = f_so_far + time * averaged(mortality, at_start, SEASON, *_ANIMALS)
+    as_one = summed(at_start, *_ANIMALS) * exp(-deaths) * mature
+    usual = averaged(at(weight, SEASON, season), spawning, *_ANIMALS)
+    yield "stock_weight", np.where(as_one > 0, ratio(summed(ssb, *_ANIMALS), as_one), usual)
+    yield "maturity", mature
+    yield "f_before_spawning", f_share
+    yield "m_before_spawning", time
+
+
+def _of_the_catch(history: History) -> Iterator[tuple[str, Floats]]:
+    description = history.description
+    _, landed, weight, landed_weight = (_cut(history, one) for one in history.selection.counts_as)
+    caught = history.area_catch()
+
+    def mean(values: Floats) -> Floats:
+        return averaged(values, caught, *_CATCHES)
+
+    if description.has_weights:
+        yield "catch_weight", mean(weight)
+        yield "catch_in_weight", summed(history.area_catch(Measure.CATCH_WEIGHT), SEASON, SEX, AGE)
+    if not has_discards(description.fleets):
+        return
+    yield "landed_share", (share := mean(landed))
+    if description.has_weights:
+        yield "landings_weight", ratio(mean(landed_weight), share)
+        yield "discard_weight", ratio(mean(weight) - mean(landed_weight), np.round(1 - share, 12))
+        in_weight = history.area_catch(Measure.LANDINGS_WEIGHT)
+        yield "landings_in_weight", summed(in_weight, SEASON, SEX, AGE)

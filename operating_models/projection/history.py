@@ -1,0 +1,156 @@
+"""A batch of populations, projected through their years. Its arrays are on the grid."""
+
+import copy
+
+import numpy as np
+
+from operating_models.design.plan import Design
+from operating_models.dynamics.processes import Harvest, Marked, Marking, Record
+from operating_models.dynamics.step import project
+from operating_models.projection import marking, start
+from operating_models.projection.harvest import harvest, one_quota
+from operating_models.projection.processes import fishery, processes
+from operating_models.projection.selection import Measure, selection
+from operating_models.streams import Streams
+from stocks.arrays import dense, total
+from stocks.data import Floats
+from stocks.description import Description
+from stocks.grid import AREA, FLEET, SEX, STOCK, YEAR, at, picked, placed, spread, summed
+
+
+class History:
+    """The years that are yet to be projected have no animals."""
+
+    def __init__(self, description: Description, design: Design, streams: Streams | None) -> None:
+        """Without `streams`, no marks are followed."""
+        self.description = description = description.over("age", design.ages)
+        self.design, self.done, self.selection = design, 0, selection(description)
+        first = start.first_numbers(description, self.selection)
+        self._processes = processes(description, design, self.selection, first)
+        self._harvest = self._as_described()
+        places = 1 if description.movement.moves is None else description.size("area")
+        seasons, fleets, stocks, sexes, areas, ages = map(
+            description.size, ("season", "fleet", "stock", "sex", "area", "age")
+        )
+        animals = (description.replicates, stocks, sexes, places, ages)
+        self._survivors = dense(picked(first, "replicate", "stock", "sex", "area", "age"), animals)
+        self._unfished = total(self._survivors, 3) if description.fleets.recruits_once else None
+        self._marking: Marking | None = None
+        self.marked: Marked | None = None
+        if streams and design.data.marks:
+            self._marking = marking.marking(description, design)
+            self.marked = marking.none_marked(description, design, self.selection, streams)
+
+        def zeros(*sizes: int) -> Floats:
+            return np.zeros((description.replicates, len(design.years), *sizes))
+
+        self._record = Record(
+            numbers=zeros(seasons, *animals[1:]),
+            spared=zeros(seasons, *animals[1:]) + 1,
+            presence=zeros(stocks, areas) + 1,
+            parents=zeros(stocks),
+            abundance=zeros(stocks),
+            effort=zeros(seasons, fleets, sexes, areas),
+            area_catch=zeros(len(self.selection.counts_as), seasons, fleets, sexes, areas, ages),
+            stock_catch=zeros(seasons, fleets, stocks, sexes, ages),
+            taken=zeros(),
+        )
+        self.asked = zeros()
+        """(replicate, year): the sum of the targets."""
+
+    def _as_described(self) -> Harvest:
+        fleets = self.description.fleets
+        return harvest(self.description, fleets, self.selection, one_quota(fleets, self.selection))
+
+    def with_fleets_of(self, description: Description) -> None:
+        """Go on with the fishery of another description."""
+        self.description, self.selection = description, selection(description)
+        self._processes = self._processes._replace(fishery=fishery(description, self.selection))
+        self._harvest = self._as_described()
+
+    def run(self, until: int, other: Harvest | None = None) -> None:
+        """Go on until so many years are done, with the description's harvest or an `other`."""
+        if until <= self.done:
+            return
+        asked, (breeding, survival, mixing, fishing, moves) = other or self._harvest, self._processes
+        project(
+            self.done,
+            until,
+            breeding,
+            survival,
+            mixing,
+            fishing,
+            asked,
+            moves,
+            self._unfished,
+            self._marking,
+            self.marked,
+            self._survivors,
+            self._record,
+        )
+        years, self.done = slice(self.done, until), until
+        self.asked[:, years] = total(np.nan_to_num(at(asked.amount, YEAR, years)))
+        self._keep_untracked_catch(years)
+
+    def _keep_untracked_catch(self, years: slice) -> None:
+        """A cohort that is not tracked is NaN, and any catch that is given for it stays as it is."""
+        given = at(self.description.fleets.catch_at_age, YEAR, years)
+        if self.description.first_year.untracked is None or np.isnan(given).all():
+            return
+        is_untracked = np.isnan(self.numbers[:, years]).any(axis=AREA, keepdims=True)
+        kept = np.nan_to_num(given) * is_untracked / self.description.size("sex")
+        kept = spread(kept * given.shape[AREA] / self.description.size("area"), {AREA: self.description.size("area")})
+        for measure, counts_as in enumerate(self.selection.counts_as):
+            self.area_catch(Measure(measure))[:, years] += kept * at(counts_as, YEAR, years)
+        self.stock_catch[:, years] += summed(kept, AREA)
+        self._record.taken[:, years] += total(kept, *range(YEAR + 1, kept.ndim))
+
+    def copy(self) -> "History":
+        """One that goes its own way from here."""
+        other = copy.copy(self)
+        changing = (self._record, self._survivors, self._unfished, self.marked, self.asked)
+        other._record, other._survivors, other._unfished, other.marked, other.asked = copy.deepcopy(changing)
+        return other
+
+    @property
+    def numbers(self) -> Floats:
+        """As each season starts. The axis of areas is that of the places where they live."""
+        return np.expand_dims(self._record.numbers, FLEET)
+
+    @property
+    def spared(self) -> Floats:
+        """The share of those that escapes the season's fishing."""
+        return np.expand_dims(self._record.spared, FLEET)
+
+    @property
+    def presence(self) -> Floats:
+        """Times the numbers, it gives those in each area."""
+        return placed(self._record.presence, "replicate", "year", "stock", "area")
+
+    @property
+    def abundance(self) -> Floats:
+        return placed(self._record.abundance, "replicate", "year", "stock")
+
+    @property
+    def survivors(self) -> Floats:
+        """Those that start the next year, but for its first age class."""
+        return placed(self._survivors, "replicate", "stock", "sex", "area", "age")
+
+    @property
+    def effort(self) -> Floats:
+        """In a season. Times selectivity it gives F, or else the harvest rate."""
+        return placed(self._record.effort, "replicate", "year", "season", "fleet", "sex", "area")
+
+    def area_catch(self, measure: Measure = Measure.CATCH) -> Floats:
+        """Of all stocks together."""
+        return np.expand_dims(self._record.area_catch[:, :, self.selection.position(measure)], STOCK)
+
+    @property
+    def stock_catch(self) -> Floats:
+        """Of all areas together."""
+        return np.expand_dims(self._record.stock_catch, AREA)
+
+    @property
+    def taken(self) -> Floats:
+        """(replicate, year): toward the targets."""
+        return self._record.taken

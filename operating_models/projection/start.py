@@ -1,0 +1,111 @@
+"""The numbers with which a population starts."""
+
+import numpy as np
+
+from operating_models.projection import equilibrium
+from operating_models.projection.selection import Selection
+from stocks.arrays import exp, ratio
+from stocks.choices import Start
+from stocks.data import Floats
+from stocks.description import Description
+from stocks.errors import OptionError
+from stocks.grid import (
+    AGE,
+    AREA,
+    FLEET,
+    REPLICATE,
+    SEASON,
+    SEX,
+    STOCK,
+    YEAR,
+    at,
+    picked,
+    placed,
+    shares_along,
+    spread,
+    summed,
+)
+from stocks.recruit_curves import Curve
+
+
+def area_shares(description: Description) -> Floats:
+    """Of each stock; or of its first age class, if animals live in one area until they move."""
+    movement = description.movement
+    weights = spread(movement.distribution * movement.shift, {AREA: description.size("area")})
+    return shares_along(weights, AREA)
+
+
+def settling(description: Description) -> Floats:
+    """The share of a stock's first age class in each sex and place."""
+    stays = description.movement.moves is not None
+    return description.sex_shares * (area_shares(description) if stays else 1.0)
+
+
+def fecundity(description: Description) -> Floats:
+    """What one animal adds to the parents: its share of a mature female, or its mature weight."""
+    biology = description.biology
+    if biology.maturity is None:
+        return placed(0.0)
+    maturity = at(biology.maturity, SEASON, biology.spawning_season)
+    if description.choices.has_capacity:
+        is_female = placed(np.array([1.0, 0.0]), "sex") if description.size("sex") > 1 else 0.5
+        return maturity * is_female
+    if biology.stock_weight is None:
+        return placed(0.0)
+    return maturity * at(biology.stock_weight, SEASON, biology.spawning_season)
+
+
+def first_numbers(description: Description, selection: Selection) -> Floats:
+    """By stock, sex, place and age. Any that are given are split as at equilibrium."""
+    start, given = description.choices.start, description.first_year.first_numbers
+    places = description.size("area") if description.movement.moves is not None else 1
+    sizes = {SEX: description.size("sex"), AREA: places}
+    unsplit = [axis for axis, size in sizes.items() if given.shape[axis] < size]
+    if start is Start.GIVEN and not unsplit:
+        return given
+    natural, fishing = _first_deaths(description, selection)
+    moves = description.movement.moves
+    alive = equilibrium.by_season_and_area(
+        natural if start is Start.UNFISHED else natural + fishing,
+        at(settling(description), YEAR, 0),
+        None if moves is None else at(moves, YEAR, 0),
+    )
+    at_start = spread(at(alive, SEASON, 0), sizes)
+    if start is Start.GIVEN:
+        return given * ratio(at_start, summed(at_start, *unsplit))
+    if start is Start.UNFISHED:
+        counted = summed(at_start[..., description.choices.recruit_class :], SEX, AREA, AGE)
+        return at_start * at(description.recruitment.capacity, YEAR, 0) / counted
+    return at_start * _recruits_at_equilibrium(description, alive, natural, fishing)
+
+
+def _first_deaths(description: Description, selection: Selection) -> tuple[Floats, Floats]:
+    """Natural and by fishing, in each season. A fleet that is driven by its catch has none."""
+    fleets, length = description.fleets, description.season_length
+    sizes = {SEASON: description.size("season"), AGE: len(description.ages)}
+    natural = spread(at(description.biology.mortality, YEAR, 0) * length, sizes)
+    f, effort, killed = (at(one, YEAR, 0) for one in (fleets.f, fleets.effort, selection.killed))
+    f = np.where(np.isfinite(at(fleets.total_catch, YEAR, 0)).any(SEX, keepdims=True), 0.0, f)
+    fishing = spread(np.nan_to_num(f * effort * killed) * length, {FLEET: description.size("fleet")})
+    if description.movement.moves is None:
+        fishing = summed(fishing * at(area_shares(description), YEAR, 0), AREA)
+    return natural, summed(fishing, FLEET)
+
+
+def _recruits_at_equilibrium(
+    description: Description, alive: Floats, natural: Floats, fishing: Floats
+) -> Floats:
+    biology, own, births = description.biology, description.recruitment, description.choices.births
+    level = at(own.level, YEAR, 0)
+    if births is None or births.key in ("mean", "random_walk"):
+        return level
+    alive, natural, fishing = (at(one, SEASON, biology.spawning_season) for one in (alive, natural, fishing))
+    deaths = at(biology.f_before_spawning, YEAR, 0) * fishing + at(biology.m_before_spawning, YEAR, 0) * natural
+    spawning = alive * exp(-deaths) * at(fecundity(description), YEAR, 0)
+    spawning = spread(spawning, {REPLICATE: len(level), SEX: description.size("sex")})
+    per_recruit = summed(spawning[..., 0 if description.lag else 1 :], SEX, AREA, AGE)
+    curve = Curve(births.key, level.ravel(), own.capacity.ravel())  # type: ignore[arg-type]
+    recruits = curve.at_equilibrium(picked(per_recruit, "replicate", "stock"))
+    if not recruits.all():
+        raise OptionError("recruit_curve", "cannot sustain the first year's F")
+    return placed(recruits, "replicate", "stock")

@@ -1,0 +1,49 @@
+"""Sexes, seasons and areas. Each starts alike in all of them, so a split alone changes little."""
+
+import numpy as np
+
+from operating_models.design.plan import Design
+from operating_models.options.curves import SEXES
+from stocks.description import Description
+from stocks.errors import OptionError
+
+
+def sexes(description: Description, design: Design) -> Description:
+    options = design.options
+    if options.sexes == 1 and description.size("sex") > 1:
+        raise OptionError("sexes", "cannot be 1, since the fit's females and males differ")
+    if options.sexes == 2:
+        description = description.but(axes=description.axes | {"sex": np.array(SEXES)})
+    if description.size("sex") == 1:
+        options.refuse(["female_share", "spawners"], "needs two sexes. Give sexes = 2.")
+    return description.but(
+        recruitment=description.recruitment.but(female_share=options.female_share)
+    )
+
+
+def seasons(description: Description, design: Design) -> Description:
+    """Spawning keeps its time of year, which is the share of M that comes before it."""
+    count, biology = design.options.seasons or description.size("season"), description.biology
+    if count == 1:
+        return description
+    if design.data.step > 1:
+        raise OptionError("seasons", f"are of a year, and a step has {design.data.step} years")
+    passed = biology.m_before_spawning * count
+    season = min(int(np.median(passed[0])), count - 1)
+    within = (passed - season).clip(0, 1)
+    return description.but(
+        axes=description.axes | {"season": np.arange(1, count + 1)},
+        biology=biology.but(
+            spawning_season=season, m_before_spawning=within, f_before_spawning=within
+        ),
+    )
+
+
+def areas(description: Description, design: Design) -> Description:
+    names = design.options.areas
+    if not names or list(names) == description.names("area"):
+        return description
+    if description.size("area") > 1:
+        own = ", ".join(description.names("area"))
+        raise OptionError("areas", f"are for data with one area, and these have their own: {own}")
+    return description.but(axes=description.axes | {"area": np.array(names)})
