@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from stocks.catch_in_weight import in_numbers
 from stocks.data import Data, Flags, Floats
 from stocks.errors import Caution, InputError, some, spans
 from stocks.surveys import ANY_AGE
@@ -29,6 +30,8 @@ class Removals(NamedTuple):
 
 
 def removals(data: Data) -> Removals:
+    """With any catch in weight as numbers. Raises OptionError if nothing can turn it into them."""
+    data = in_numbers(data)
     numbers = np.ascontiguousarray(data.catch_at_age.numbers)
     is_pooled = data.catch_at_age.without_own_catch | np.isnan(numbers)
     at_age, held = np.where(is_pooled, np.nan, numbers), np.where(is_pooled, numbers, np.nan)
@@ -79,18 +82,14 @@ def mark_pooled(data: Data, blanks: BlankAges | None) -> Data:
     is_pooled = catch.without_own_catch | np.isnan(numbers)
     if blanks == "pooled":
         is_pooled[..., :-1] |= blank_oldest_ages(data)[..., None] & _blank_to_the_end(data)[..., 1:]
-    if data.catch:
-        unaged = data.catch.taken.any(axis=2) & ~(numbers > 0).any(axis=-1)
-        is_pooled |= unaged[..., None]
+    unaged = data.has_total.any(axis=2) & ~(numbers > 0).any(axis=-1)
+    is_pooled |= unaged[..., None]
     return replace(data, catch_at_age=replace(catch, is_pooled=is_pooled))
 
 
 def plus_groups(data: Data) -> Flags:
     """(fleet, area, year, age): the cells of the real data's younger plus groups."""
-    catch = data.catch_at_age
-    numbers, is_pooled = catch.numbers[0], catch.without_own_catch
-    first = is_pooled & np.isfinite(numbers) & np.isnan(numbers[..., -1:])
-    return np.logical_or.accumulate(first, axis=-1)
+    return data.catch_at_age.in_plus_group
 
 
 def reported_like(data: Data, cells: Floats) -> Floats:

@@ -28,6 +28,13 @@ class Catch(Part):
     by_season: Floats = variable_of("replicate", "fleet", "area", "sex", "year", "season")
     """The share of each total in each season, or 0 where there is none. Empty without seasons."""
 
+    def without(self, years: Flags) -> "Catch":
+        """The same shape with these years missing."""
+        by_season = self.by_season
+        if by_season.size:
+            by_season = np.where(years[:, None], np.nan, by_season)
+        return replace(self, total=np.where(years, np.nan, self.total), by_season=by_season)
+
 
 @dataclass(frozen=True, eq=False)
 class CatchAtAge(Part):
@@ -53,6 +60,13 @@ class CatchAtAge(Part):
     def without_own_catch(self) -> Flags:
         """`is_pooled`, at its full size."""
         return self.is_pooled if self.is_pooled.size else np.zeros(self.numbers.shape[1:], bool)
+
+    @property
+    def in_plus_group(self) -> Flags:
+        """(fleet, area, year, age): the cells of the real data's younger plus groups."""
+        numbers = self.numbers[0]
+        first = self.without_own_catch & np.isfinite(numbers) & np.isnan(numbers[..., -1:])
+        return np.logical_or.accumulate(first, axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +146,9 @@ class Covariate(NamedTuple):
         return self.values[within(self.years, (first, self.until))]
 
 
+PART_WEIGHTS = ("landings_weight", "discard_weight")
+"""Of the two parts of the catch. `catch_weight` is of both together."""
+
 BIOLOGY = (
     "mortality",
     "stock_weight",
@@ -139,17 +156,17 @@ BIOLOGY = (
     "maturity",
     "f_before_spawning",
     "m_before_spawning",
-    "landings_weight",
-    "discard_weight",
+    *PART_WEIGHTS,
 )
 
-
+_RECAPTURES = ("recaptured", "undated", "type_b", "resighted")
 _TABLE_OF = {
     "aged": "aged",
     "key": "age_at_length",
     "covariance": "survey_covariance",
     "reporting": "reporting",
-    **dict.fromkeys(("recaptured", "undated", "type_b"), "recaptures"),
+    "examined": "examined",
+    **dict.fromkeys(_RECAPTURES, "recaptures"),
 }
 """The variables whose table is not the one that their part is named for."""
 
@@ -197,9 +214,18 @@ class Data:
     @property
     def last_year(self) -> int:
         """The last with a catch that is not missing: where a peel ends."""
-        arrays = (self.catch.total, self.catch_at_age.numbers.swapaxes(-1, -2))
+        by_age = self.catch_at_age.numbers.swapaxes(-1, -2)
+        arrays = (self.catch.total, self.catch_in_weight.total, by_age)
         known = [np.isfinite(a).any(axis=(0, 1, 2, 3)) for a in arrays if a.size]
         return int(self.years[np.any(known, axis=0)].max(initial=self.years[0]))
+
+    @property
+    def has_total(self) -> Flags:
+        """(fleet, area, sex, year): where the real data have a total, in numbers or in weight."""
+        found = np.zeros([len(a) for a in (self.fleets, self.areas, self.sexes, self.years)], bool)
+        for catch in filter(None, (self.catch, self.catch_in_weight)):
+            found |= catch.taken
+        return found
 
     def biology_and_next(self, name: str) -> Floats:
         """(year, age), to the year after the last, which is as the last unless it is given."""
@@ -258,13 +284,16 @@ class Data:
     def tables(self) -> frozenset[str]:
         """The kinds of data, with the numbers aged, the keys, and all that is known apart."""
         present = {
+            "catch": self.catch_in_weight,
+            "examined": self.marks.examined.any(),
             "aged": np.nansum(self.catch_at_age.aged),
             "age_at_length": np.nansum(self.lengths.key),
             "mixing": self.mixing,
             "covariates": self.covariates,
             **{name: values.any() for name, values in self.biology.items()},
         }
-        return self.holds | {name for name, given in present.items() if given}
+        kinds = self.holds - {"catch_in_weight"}
+        return kinds | {name for name, given in present.items() if given}
 
     def map(self, change: Callable[[Floats], Floats]) -> "Data":
         """Apply `change` to every array that has a replicate axis."""
@@ -292,8 +321,10 @@ class Data:
         ahead = np.isin(surveys.survey, surveys.survey[surveys.year > self.years[-1]])
         changes: dict[str, Any] = {"surveys": surveys.without(surveys.year > year + ahead)}
         later = self.years > year
-        if self.catch:
-            changes["catch"] = replace(self.catch, total=np.where(later, np.nan, self.catch.total))
+        for name in self.holds & {"catch", "catch_in_weight"}:
+            changes[name] = getattr(self, name).without(later)
+        if self.discards:
+            changes["discards"] = Discards(np.where(later[:, None], np.nan, self.discards.numbers))
         if catch := self.catch_at_age:
             numbers = np.where(later[:, None], np.nan, catch.numbers)
             changes["catch_at_age"] = replace(catch, numbers=numbers)
@@ -304,13 +335,22 @@ class Data:
             changes["lengths"] = replace(lengths, measured=measured, key=key)
         if marks := self.marks:
             later = (self.years > year)[:, None]
-            found = {name: getattr(marks, name) for name in ("recaptured", "undated", "type_b")}
-            masked: dict[str, Any] = {n: np.where(later, np.nan, a) for n, a in found.items()}
+            found = {name: getattr(marks, name) for name in _RECAPTURES}
+            masked: dict[str, Any] = {
+                name: np.where(later, np.nan, one) for name, one in found.items() if one.shape[2]
+            }
             changes["marks"] = replace(marks, **masked)
         return replace(self, **changes)
 
     def only(self, kinds: frozenset[str]) -> "Data":
-        """Without any other kind of data."""
+        """Without any other kind of data.
+
+        A catch in weight is of the kind "catch", and discards stay only with their catch-at-age.
+        """
+        if "catch" in kinds:
+            kinds |= {"catch_in_weight"}
+        if "catch_at_age" not in kinds:
+            kinds -= {"discards"}
         parts: dict[str, Any] = {
             n: type(part)() for n, part in self._parts().items() if n not in kinds
         }
@@ -336,12 +376,14 @@ class Data:
             "next_biology": dict(sorted(self.next_biology.items())),
             **dict(sorted(self.biology.items())),
         }
+        if self.seasons > 1:
+            contents["seasons"] = self.seasons
         tables: dict[str, dict[str, object]] = {}
         for kind in sorted(self.holds):
             part = self._parts()[kind]
             left_out = () if observations else dict(part.observations())
             for name, value in vars(part).items():
-                if name not in left_out:
+                if name not in left_out and name != "first_estimate":  # no table holds that
                     tables.setdefault(_TABLE_OF.get(name, kind), {})[name] = value
         if self.earlier.estimates:
             tables.setdefault("surveys", {})["earlier"] = self.earlier.estimates

@@ -14,6 +14,8 @@ def usual_kind(data: Data) -> Kind:
     """
     if data.step != 1:
         return "whale"
+    if data.catch_in_weight or data.discards:
+        return "fish"
     if data.biology.keys() & {"mortality", "stock_weight", "catch_weight"}:
         return "fish"
     if data.catch_at_age and not (data.surveys.plain and data.catch_at_age.aged.any()):

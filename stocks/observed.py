@@ -11,8 +11,9 @@ def observed_years(data: Data, tables: frozenset[str]) -> Ints:
     Where the numbers aged count and the totals do not, a catch is observed only if some were aged.
     """
     found = np.zeros(len(data.years), bool)
-    if "catch" in tables and data.catch:
-        found |= (data.catch.total[0] > 0).any(axis=(0, 1, 2))
+    for totals in (data.catch, data.catch_in_weight):
+        if "catch" in tables and totals:
+            found |= (totals.total[0] > 0).any(axis=(0, 1, 2))
     if "catch_at_age" in tables and (catch := data.catch_at_age):
         rows = (catch.numbers[0] > 0).any(axis=-1)
         if "aged" in tables and "catch" not in tables and catch.aged.any():
@@ -25,7 +26,9 @@ def observed_years(data: Data, tables: frozenset[str]) -> Ints:
     if tables & {"lengths", "age_at_length"} and (lengths := data.lengths):
         found |= np.isin(data.years, lengths.year[lengths.measured[0].sum(axis=1) > 0])
     if "marks" in tables and (marks := data.marks):  # a catch without a mark is observed too
-        could_report = (data.catch.taken.any(axis=0) & (marks.reporting > 0)).any(axis=(0, 1))
+        could_report = (data.has_total.any(axis=0) & (marks.reporting > 0)).any(axis=(0, 1))
         found |= could_report & marks.at_large(data.years).any(axis=0)
         found |= (marks.type_b[0] > 0).any(axis=(0, 2))
+    if "examined" in tables and data.marks.examined.size:
+        found |= data.marks.examined.any(axis=1)
     return data.years[found & (data.years <= data.last_year)]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from stocks.catches import plus_groups
-from stocks.data import Data, Floats, Ints
+from stocks.data import Data, Discards, Flags, Floats, Ints
 from stocks.errors import Caution, OptionError
 from stocks.surveys import ANY_AGE, Form, Surveys
 
@@ -39,16 +39,35 @@ def pool_old_ages(data: Data, plus_age: int, cautions: list[Caution]) -> Data:
     def mean(values: Floats, weights: Floats) -> Floats:
         return pooled(values * weights) / pooled(weights)
 
+    discards, by_series = data.discards, dict.fromkeys(data.biology, weights)
+    if discards:
+        by_series |= _weights_of_parts(data, old, weights)
+        discards = Discards(pooled(np.where(inside & np.isnan(catch.numbers), 0, discards.numbers)))
+
     return replace(
         data,
         ages=data.ages[starts],
         catch_at_age=replace(catch, numbers=numbers, is_pooled=is_pooled, cv=cv),
+        discards=discards,
         lengths=replace(lengths, key=pooled(lengths.key)) if lengths else lengths,
         surveys=pool_survey_ages(data.surveys, plus_age, int(data.ages[-1]), cautions),
-        biology={name: mean(values, weights) for name, values in data.biology.items()},
-        next_biology={name: mean(v, weights[-1]) for name, v in data.next_biology.items()},
+        biology={name: mean(values, by_series[name]) for name, values in data.biology.items()},
+        next_biology={name: mean(v, by_series[name][-1]) for name, v in data.next_biology.items()},
         ends_in_plus=True,
     )
+
+
+def _weights_of_parts(data: Data, old: Flags, of_catch: Floats) -> dict[str, Floats]:
+    """(year, age): what each age counts for in the mean weights of landings and of discards."""
+    catch = data.catch_at_age
+    has_own = old & ~catch.without_own_catch.any(axis=(0, 1))
+    discarded = np.nansum(data.discards.numbers[0], axis=(0, 1))
+    landed = np.nansum(catch.numbers[0], axis=(0, 1)) - discarded
+    found = {}
+    for name, numbers in (("landings_weight", landed), ("discard_weight", discarded)):
+        is_known = (has_own == old).all(axis=1) & (numbers[:, old] > 0).any(axis=1)
+        found[name] = np.where(is_known[:, None] & old, numbers, of_catch)
+    return found
 
 
 def pool_survey_ages(
@@ -65,7 +84,7 @@ def pool_survey_ages(
     summable = (aged | (surveys.form == Form.LOGNORMAL)) & (surveys.youngest >= plus_age)
     for i in np.unique(surveys.survey[partial]):
         own, lost = surveys.survey == i, partial & (surveys.survey == i)
-        samples = np.transpose([surveys.area, surveys.year, aged])
+        samples = np.transpose([surveys.places, surveys.year, aged])
         for sample in np.unique(samples[lost], axis=0):
             rows = np.flatnonzero(own & summable & (samples == sample).all(axis=1))
             rows = rows[np.argsort(surveys.youngest[rows])]
@@ -78,7 +97,8 @@ def pool_survey_ages(
             finding = f"Survey {surveys.names[i]} has estimates of part of the plus group "
             finding += f"{plus_age}+, which are left out."
             cautions.append(Caution(finding, f"Give their sum as the age {plus_age}+."))
-    pooled = replace(surveys, estimate=estimate, cv=cv, oldest=oldest).keep(kept)
+    pooled = replace(surveys, estimate=estimate, first_estimate=estimate[0], cv=cv, oldest=oldest)
+    pooled = pooled.keep(kept)
     return pooled.with_limits() if partial.any() else pooled
 
 

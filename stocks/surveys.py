@@ -1,9 +1,9 @@
 """Abundance estimates, as a part of the data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +38,9 @@ ANY_AGE = 9999
 class Surveys(Part):
     """Abundance estimates. A survey may have several in one year."""
 
+    untraced: ClassVar = ("first_estimate",)
+    """No compiled model reads it."""
+
     names: tuple[str, ...] = ()
     absolute: Flags = variable_of("survey", dtype=bool)
     survey: Ints = variable_of("estimate", dtype=int)
@@ -71,6 +74,19 @@ class Surveys(Part):
     """The breeding stock that it counts, wherever that is; or "" for the animals in its areas."""
     joint_areas: Flags = variable_of("estimate", "area", dtype=bool)
     """The areas that it covers together with `area`. Empty if each covers only that."""
+    first_estimate: Floats = variable_of("estimate")
+    """The estimate with which each row was first made, as the real data have it.
+
+    Pseudo data and peels keep it. It weighs the row in the CV of a sum over areas, which is then
+    the same in every replicate.
+    """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.first_estimate) != len(self.year):
+            is_one = self.estimate.shape == (1, len(self.year))
+            first = self.estimate[0].astype(float) if is_one else np.ones(len(self.year))
+            object.__setattr__(self, "first_estimate", first)
 
     def rows(self, dim: str) -> int:
         return len(self.names if dim == "survey" else self.year)
@@ -79,6 +95,29 @@ class Surveys(Part):
         """(estimate, area), for data with so many areas. That of a stock covers them all."""
         covered = (self.area[:, None] == np.arange(areas)) | (self.stock != "")[:, None]
         return covered | self.joint_areas if self.joint_areas.size else covered
+
+    @property
+    def of_one_area(self) -> Flags:
+        """The estimates of the animals in their `area` alone."""
+        alone = self.stock == ""
+        if not self.joint_areas.size:
+            return alone
+        return alone & (self.covers(self.joint_areas.shape[1]).sum(axis=1) == 1)
+
+    @property
+    def places(self) -> Ints:
+        """For each estimate, a number that it shares with those of the same areas or stock."""
+        if self.of_one_area.all():
+            return self.area
+        stock = np.unique(self.stock, return_inverse=True)[1]
+        areas = self.covers(max(self.joint_areas.shape[1], self.area.max() + 1))
+        return np.unique(np.column_stack([stock, areas]), axis=0, return_inverse=True)[1].ravel()
+
+    def area_names(self, areas: Sequence[str]) -> list[str]:
+        """For each estimate, its areas as in "west+east", or "" if it is of a stock."""
+        names = np.array(areas)
+        covered = zip(self.stock, self.covers(len(areas)), strict=True)
+        return ["" if stock else "+".join(names[own]) for stock, own in covered]
 
     @property
     def plain(self) -> bool:
@@ -94,7 +133,7 @@ class Surveys(Part):
     @property
     def samples(self) -> Ints:
         """For each estimate of the form AGED, a number for its survey, area and year."""
-        cells = np.array([self.survey, self.area, self.year])[:, self.form == Form.AGED]
+        cells = np.array([self.survey, self.places, self.year])[:, self.form == Form.AGED]
         return np.unique(cells, axis=1, return_inverse=True)[1].ravel()
 
     @property
@@ -121,10 +160,10 @@ class Surveys(Part):
 
     def sampled_totals(self) -> Iterator[tuple[int | None, Ints]]:
         """The rows of each sample of ages, after that of the total that it is of, if it has one."""
-        aged, samples = self.form == Form.AGED, self.samples
+        aged, samples, places = self.form == Form.AGED, self.samples, self.places
         for sample in np.unique(samples):
             rows = np.flatnonzero(aged)[samples == sample]
-            same = [column == column[rows[0]] for column in (self.survey, self.area, self.year)]
+            same = [column == column[rows[0]] for column in (self.survey, places, self.year)]
             totals = np.flatnonzero(np.all(same, axis=0) & ~aged)
             yield int(totals[0]) if len(totals) else None, rows
 
@@ -163,6 +202,7 @@ class Surveys(Part):
         longer = self.select("estimate", np.append(np.arange(count), like))
         for name, values in changes.items():
             getattr(longer, name)[..., count:] = values
+        longer.first_estimate[count:] = np.nan_to_num(longer.first_estimate[count:], nan=1.0)
         longer.covariance[count:] = longer.covariance[:, count:] = 0
         return longer
 

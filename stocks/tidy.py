@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stocks.arrays import ratio, shares
 from stocks.catches import plus_groups
-from stocks.data import Data, Floats
+from stocks.data import WHOLE_YEAR, Catch, Data, Discards, Floats, Marks
 from stocks.surveys import ANY_AGE, Form, Unit
 
 Tables = dict[str, pd.DataFrame]
 
 _KINDS = {Form.MINIMUM: "minimum", Form.SIGHTINGS: "low", Form.AGED: "aged"}
 _SEASONS = np.array(["summer", "winter"])
+_KEYS = ("survey", "stock", "fleet", "area", "year", "season", "age")
 
 
 def tables(data: Data) -> Tables:
@@ -30,14 +32,17 @@ def tables(data: Data) -> Tables:
             made["catch_at_age"]["plus_group"] = (pooled & np.isfinite(catch.numbers[0])).ravel()
         if catch.aged.any():
             made["aged"] = _long("aged", catch.aged[0], strata | years)
-    if data.catch:
-        made["catch"] = _long("catch", data.catch.total[0], strata | {"sex": data.sexes} | years)
+    if data.discards:
+        made["discards"] = _long("discards", data.discards.numbers[0], strata | years | ages)
+    if data.catch or data.catch_in_weight:
+        made["catch"] = _totals(data)
     made |= (_lengths(data) if data.lengths else {}) | (_marks(data) if data.marks else {})
     surveyed = data.surveys.year[np.isfinite(data.surveys.estimate[0])]
     last = (surveyed - data.step).max(initial=data.last_year)
     made = {n: t[t["year"] <= last].reset_index(drop=True) for n, t in made.items()}
-    if "marks" in made and made["marks"].empty:
-        del made["marks"]
+    for name in made.keys() & {"marks", "examined"}:
+        if made[name].empty:
+            del made[name]
     following = data.next_biology
     if last < data.years[-1]:
         after = data.years > last
@@ -66,6 +71,36 @@ def _long(value: str, array: np.ndarray, axes: Mapping[str, Any]) -> pd.DataFram
     return pd.DataFrame(columns | {value: array.ravel()})
 
 
+def _totals(data: Data) -> pd.DataFrame:
+    """Where there are both numbers and weights, each row has one of them."""
+    axes = {"fleet": data.fleets, "area": data.areas, "sex": data.sexes, "year": data.years}
+    parts = {"catch": data.catch, "weight": data.catch_in_weight}
+    seasons = max(part.by_season.shape[-1] for part in parts.values())
+    amounts = {name: _amounts(part, seasons) for name, part in parts.items() if part}
+    if len(amounts) > 1:
+        in_weight = (data.catch_in_weight.taken | (data.catch_in_weight.total[0] > 0))[..., None]
+        amounts["catch"] = np.where(in_weight, np.nan, amounts["catch"])
+        amounts["weight"] = np.where(in_weight, amounts["weight"], np.nan)
+    axes["season"] = np.arange(1, max(seasons, 1) + 1)
+    table = _long(first := next(iter(amounts)), amounts.pop(first), axes)
+    table = table.assign(**{name: values.ravel() for name, values in amounts.items()})
+    return table if seasons else table.drop(columns="season")
+
+
+def _amounts(catch: Catch, seasons: int) -> Floats:
+    """(fleet, area, sex, year, season). A total that has no seasons is spread evenly."""
+    whole = catch.total[0][..., None]
+    evenly = whole / max(seasons, 1) * np.ones(max(seasons, 1))
+    if not catch.by_season.size:
+        return evenly
+    by_season = catch.by_season[0]
+    return np.where(by_season.any(axis=-1, keepdims=True), whole * by_season, evenly)
+
+
+def _whole_numbers(values: np.ndarray, blank: int) -> pd.Series:
+    return pd.Series(values, dtype="Int64").mask(values == blank)
+
+
 def _mixing(data: Data) -> pd.DataFrame:
     parts = [
         _long(
@@ -90,15 +125,18 @@ def _surveys(data: Data) -> Tables:
     columns = {
         "survey": np.array(surveys.names)[of],
         "kind": [_KINDS.get(form, kind) for form, kind in zip(surveys.form, usual, strict=True)],
-        "area": np.array(data.areas)[surveys.area],
+        "area": surveys.area_names(data.areas),
         "year": surveys.year,
         "estimate": surveys.estimate[0] / surveys.coverage,
         "cv": np.where(surveys.cv > 0, surveys.reported_cv[0], np.nan),
     }
+    if (surveys.stock != "").any():
+        columns["stock"] = surveys.stock
+    if not surveys.plain and len(data.ages):
+        columns["first_age"] = np.maximum(surveys.youngest, data.ages[0])
+        columns["last_age"] = np.minimum(surveys.oldest, data.ages[-1])
     if not surveys.plain:
         columns |= {
-            "first_age": np.maximum(surveys.youngest, data.ages[0]),
-            "last_age": np.minimum(surveys.oldest, data.ages[-1] if len(data.ages) else ANY_AGE),
             "unit": np.array([unit.name.lower() for unit in Unit])[surveys.unit[of]],
             "start": surveys.start[of],
             "end": surveys.end[of],
@@ -118,6 +156,9 @@ def _surveys(data: Data) -> Tables:
             other_year=surveys.year[j],
             covariance=surveys.covariance[i, j],
         )
+        if "stock" in table:
+            stocks = {"stock": surveys.stock[i], "other_stock": surveys.stock[j]}
+            made["survey_covariance"] = made["survey_covariance"].assign(**stocks)
     return made
 
 
@@ -126,6 +167,8 @@ def _lengths(data: Data) -> Tables:
     names = {"fleet": data.fleets, "area": data.areas, "sex": data.sexes}
     samples = pd.DataFrame({dim: np.array(names[dim])[getattr(lengths, dim)] for dim in names})
     samples["year"], axes = lengths.year, {"sample": samples.index, "length": lengths.classes}
+    if lengths.season.any():
+        samples["season"] = _whole_numbers(lengths.season, WHOLE_YEAR)
     measured = _long("count", lengths.measured[0], axes)
     keyed = _long("count", lengths.key[0], axes | {"age": data.ages})
     # The first sample's shortest class keeps its zeros, so that every age has a row.
@@ -137,37 +180,50 @@ def _lengths(data: Data) -> Tables:
     }
 
 
+def _releases(marks: Marks, areas: np.ndarray) -> pd.DataFrame:
+    season = _SEASONS[1 * marks.in_winter]
+    if marks.season.any():
+        numbered = np.where(marks.season == WHOLE_YEAR, season, marks.season.astype(str))
+        season = pd.array(marks.season, dtype="Int64") if marks.season.all() else numbered
+    columns = {"year": marks.release_year, "season": season, "area": areas[marks.origin]}
+    if (marks.age != ANY_AGE).any():
+        columns["age"] = _whole_numbers(marks.age, ANY_AGE)
+    return pd.DataFrame(columns)
+
+
 def _marks(data: Data) -> Tables:
     marks, areas = data.marks, np.array(data.areas)
-    releases = pd.DataFrame(
-        {
-            "year": marks.release_year,
-            "season": _SEASONS[1 * marks.in_winter],
-            "area": areas[marks.origin],
-        }
-    )
+    releases, cells = _releases(marks, areas), {"year": data.years, "area": areas}
+
+    def of_releases(counts: Floats, kind: str) -> pd.DataFrame:
+        dated = _long("count", counts[0], {"release": releases.index} | cells)
+        return releases.add_prefix("release_").join(dated.set_index("release")).assign(type=kind)
+
     hits = _long("count", marks.released[0], {"release": releases.index, "hits": [1, 2, 3]})
-    cells = {"year": data.years, "area": areas}
-    dated = _long("count", marks.recaptured[0], {"release": releases.index} | cells)
-    found = [releases.add_prefix("release_").join(dated.set_index("release")).assign(type="A")]
+    made, found = {"marks": releases.join(hits.set_index("release"))}, []
+    found.append(of_releases(marks.recaptured, "A"))
+    if marks.examined.size:
+        found.append(of_releases(marks.resighted, "live"))
+        made["examined"] = _long("count", marks.examined, cells).query("count > 0")
     for kind, counts in (("A", marks.undated), ("B", marks.type_b)):
         found.append(_long("count", counts[0], {"release_area": areas} | cells).assign(type=kind))
     recaptures = pd.concat(found).query("count > 0")
-    return {
-        "marks": releases.join(hits.set_index("release")),
-        "recaptures": recaptures if len(recaptures) else found[-1][:1],  # which is a count of 0
-        "reporting": _long(
-            "share", marks.reporting, {"area": areas, "sex": data.sexes} | {"year": data.years}
-        ),
-    }
+    made["recaptures"] = recaptures if len(recaptures) else found[-1][:1]  # which is a count of 0
+    if data.catch or data.catch_in_weight:
+        strata = {"area": areas, "sex": data.sexes, "year": data.years}
+        made["reporting"] = _long("share", marks.reporting, strata)
+    return made
 
 
 def with_values(data: Data, changed: Tables) -> Data:
-    """With the catches and estimates of tables that have the same rows as the data's own."""
+    """With the catches and estimates of tables that have the same rows as the data's own.
+
+    Discards that were left as they were stay the same share of the catch.
+    """
     own = tables(data)
 
     def values(table: str, column: str, like: Floats) -> Floats:
-        keys = [key for key in own[table] if key in ("survey", "fleet", "area", "year", "age")]
+        keys = [key for key in own[table] if key in _KEYS]
         if not np.array_equal(own[table][keys], changed[table][keys]):
             raise ValueError(f"the table {table} must keep its rows, in their order")
         if ((new := changed[table][column].to_numpy(float)) < 0).any():
@@ -177,9 +233,15 @@ def with_values(data: Data, changed: Tables) -> Data:
     if catch := data.catch_at_age:
         numbers = values("catch_at_age", "catch", catch.numbers)
         data = replace(data, catch_at_age=replace(catch, numbers=numbers))
-    if data.catch:
-        total = values("catch", "catch", data.catch.total)
-        data = replace(data, catch=replace(data.catch, total=total))
+        if data.discards:
+            old = data.discards.numbers
+            new = values("discards", "discards", old) if "discards" in changed else old
+            data = replace(data, discards=_new_discards(old, new, catch.numbers, numbers))
+    for name, column in (("catch", "catch"), ("catch_in_weight", "weight")):
+        if part := getattr(data, name):
+            shape = (*part.total.shape, -1)
+            old = own["catch"][column].to_numpy(float).reshape(shape)
+            data = replace(data, **{name: _new_totals(part, old, values("catch", column, old))})
     if surveys := data.surveys:
         estimate = surveys.estimate.copy()
         present = np.isfinite(estimate)
@@ -188,3 +250,18 @@ def with_values(data: Data, changed: Tables) -> Data:
         estimate[present] = np.where(counted, estimate[present], new)
         data = replace(data, surveys=replace(surveys, estimate=estimate))
     return data
+
+
+def _new_discards(old: Floats, new: Floats, old_catch: Floats, catch: Floats) -> Discards:
+    if np.array_equal(old, new, equal_nan=True):
+        return Discards(catch * ratio(old, old_catch))
+    if (new > catch).any():
+        raise ValueError("the table discards has more than the catch of some age")
+    return Discards(new)
+
+
+def _new_totals(catch: Catch, old: Floats, new: Floats) -> Catch:
+    """From amounts by season. A row that is blank is of the other unit, so keeps its total."""
+    is_blank = np.isnan(old).all(axis=-1) & np.isnan(new).all(axis=-1)
+    catch = replace(catch, total=np.where(is_blank, catch.total, new.sum(axis=-1)))
+    return replace(catch, by_season=shares(np.nan_to_num(new))) if catch.by_season.size else catch

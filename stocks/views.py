@@ -7,10 +7,13 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from stocks.age_length_keys import ages_from_lengths
 from stocks.ages import single_ages
-from stocks.data import CatchAtAge, Data, Flags, Floats, Ints, Marks, spacing, within
+from stocks.data import CatchAtAge, Data, Discards, Flags, Floats, Ints, Marks, spacing, within
 from stocks.errors import OptionError, require_name
 from stocks.options import Options, Positive, Schedule, Span
+from stocks.survey_coverage import areas_counted
+from stocks.surveys import Surveys
 
 
 class Omission(Options):
@@ -147,7 +150,7 @@ def since(data: Data, year: int) -> Data:
 
 def _subset(data: Data, areas: Flags, years: Flags) -> Data:
     position, first = np.cumsum(areas) - 1, data.years[years][0]
-    surveys = data.surveys.keep(areas[data.surveys.area] & (data.surveys.year >= first))
+    surveys = _surveys_within(data, areas)
     lengths = data.lengths.keep(areas[data.lengths.area] & (data.lengths.year >= first))
     return replace(
         data,
@@ -155,12 +158,27 @@ def _subset(data: Data, areas: Flags, years: Flags) -> Data:
         areas=tuple(np.array(data.areas)[areas].tolist()),
         catch=data.catch.select("area", areas).select("year", years),
         catch_at_age=data.catch_at_age.select("area", areas).select("year", years),
-        surveys=replace(surveys, area=position[surveys.area]),
+        catch_in_weight=data.catch_in_weight.select("area", areas).select("year", years),
+        discards=data.discards.select("area", areas).select("year", years),
+        surveys=surveys.keep(surveys.year >= first),
         lengths=replace(lengths, area=position[lengths.area]),
         marks=Marks(),
         mixing={},
         biology={name: values[years] for name, values in data.biology.items()},
     )
+
+
+def _surveys_within(data: Data, areas: Flags) -> Surveys:
+    """Without the estimates that count the animals of any other area."""
+    is_outside = areas_counted(data, stocks_mix=False)[:, ~areas].any(axis=1)
+    surveys = data.surveys.keep(~is_outside).select("area", areas)
+    return replace(surveys, area=(np.cumsum(areas) - 1).clip(0)[surveys.area])
+
+
+def partly_outside(data: Data, areas: Sequence[str]) -> Flags:
+    """The estimates of a stock or of joint areas that a choice of these `areas` cuts through."""
+    counted, kept = areas_counted(data, stocks_mix=False), np.isin(data.areas, areas)
+    return counted[:, kept].any(axis=1) & counted[:, ~kept].any(axis=1)
 
 
 def group(data: Data, grouping: Grouping) -> Data:
@@ -191,75 +209,16 @@ def group(data: Data, grouping: Grouping) -> Data:
     age_class = youngest - (youngest - youngest[0]) % size + (size - 1) // 2
     years, year_starts = np.unique(cell(data.years), return_index=True)
     ages, age_starts = np.unique(age_class, return_index=True)
-    numbers = np.add.reduceat(data.catch_at_age.numbers, year_starts, axis=-2)
+
+    def summed(numbers: Floats) -> Floats:
+        return np.add.reduceat(np.add.reduceat(numbers, year_starts, axis=-2), age_starts, axis=-1)
+
     catch = CatchAtAge(
-        numbers=np.add.reduceat(numbers, age_starts, axis=-1),
+        numbers=summed(data.catch_at_age.numbers),
         aged=np.add.reduceat(data.catch_at_age.aged, year_starts, axis=-1),
     )
     surveys = replace(data.surveys, year=cell(data.surveys.year))
-    data = replace(data, biology={}, next_biology={})
+    discards = Discards(summed(data.discards.numbers)) if data.discards else data.discards
+    data = replace(data, biology={}, next_biology={}, discards=discards)
     grouped = replace(data, years=years, ages=ages, catch_at_age=catch, surveys=surveys)
-    return grouped.only(frozenset({"catch_at_age", "surveys"}))
-
-
-def ages_from_lengths(data: Data) -> Data:
-    """Catch-at-age from length frequencies and age-length keys (Butterworth et al. 1999, A.2).
-
-    The key of an area, sex and year pools all fleets, so a fleet that aged nothing borrows the
-    others'; an area that aged nothing pools all areas. Catch-at-age that is given directly stays
-    wherever there is no length sample.
-    """
-    lengths = data.lengths
-    shape = (data.replicates, len(data.fleets), len(data.areas), len(data.years), len(data.ages))
-    numbers, aged = np.zeros(shape), np.zeros(shape[:-1])
-    if data.catch_at_age:
-        numbers[:], aged[:] = data.catch_at_age.numbers, data.catch_at_age.aged
-    year = np.searchsorted(data.years, lengths.year)
-    numbers[:, lengths.fleet, lengths.area, year] = 0
-    aged[:, lengths.fleet, lengths.area, year] = 0
-    _require_lengths(data, year, known=numbers[0].sum(axis=-1) != 0)
-    for sample, (fleet, area, sex) in enumerate(
-        zip(lengths.fleet, lengths.area, lengths.sex, strict=True)
-    ):
-        measured, catch = (
-            lengths.measured[:, sample],
-            data.catch.total[:, fleet, area, sex, year[sample]],
-        )
-        at_length = catch[:, None] * measured / measured.sum(axis=-1, keepdims=True)
-        cell = (slice(None), fleet, area, year[sample])
-        numbers[cell] += (at_length[..., None] * _age_given_length(_key(data, sample))).sum(axis=1)
-        aged[cell] += np.nansum(lengths.key[:, sample], axis=(-2, -1))
-    ended = np.isnan(data.catch.total).all(axis=(0, 1, 2, 3))
-    numbers[..., ended, :] = np.nan
-    return replace(data, catch_at_age=CatchAtAge(numbers, aged))
-
-
-def _require_lengths(data: Data, year: Ints, known: Flags) -> None:
-    lacking = (data.catch.total[0] > 0) & ~known[:, :, None]
-    lacking[data.lengths.fleet, data.lengths.area, data.lengths.sex, year] = False
-    if lacking.any():
-        fleet, area, sex, y = np.argwhere(lacking)[-1]
-        catch = f"{data.fleets[fleet]}, area {data.areas[area]}, sex {data.sexes[sex]}"
-        cause = f"the catch of {data.years[y]} ({catch}) has no lengths. `since` can leave it out."
-        raise OptionError("ages_from_lengths", cause)
-
-
-def _key(data: Data, sample: int) -> Floats:
-    lengths = data.lengths
-    alike = (lengths.sex == lengths.sex[sample]) & (lengths.year == lengths.year[sample])
-    for rows in (alike & (lengths.area == lengths.area[sample]), alike):
-        if (key := lengths.key[:, rows].sum(axis=1)).any():
-            return key
-    cause = f"no animal of sex {data.sexes[lengths.sex[sample]]} was aged in {lengths.year[sample]}"
-    raise OptionError("ages_from_lengths", cause)
-
-
-def _age_given_length(key: Floats) -> Floats:
-    """A class with no aged animal takes the nearest that has one, the longer in a tie."""
-    classes = np.arange(key.shape[1])
-    offset = classes - classes[:, None]
-    distance = np.where(
-        key.sum(axis=-1)[:, None, :] > 0, np.abs(offset) - 0.5 * (offset > 0), np.inf
-    )
-    filled = np.take_along_axis(key, distance.argmin(axis=-1)[..., None], axis=1)
-    return filled / filled.sum(axis=-1, keepdims=True)
+    return grouped.only(frozenset({"catch_at_age", "discards", "surveys"}))

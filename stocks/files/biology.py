@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocks.data import Data, Flags, Floats
+from stocks.arrays import ratio
+from stocks.data import PART_WEIGHTS, Data, Flags, Floats
 from stocks.errors import Caution, InputError, spans
 
 SHARES = ("maturity", "f_before_spawning", "m_before_spawning")
-WEIGHTS = ("stock_weight", "catch_weight")
+WEIGHTS = ("stock_weight", "catch_weight", *PART_WEIGHTS)
 
 
 class Given(NamedTuple):
@@ -50,6 +51,23 @@ def _unfilled(name: str, following: Floats, last: Floats) -> Flags:
     return np.isnan(following) | padded
 
 
+def _weighed(data: Data, name: str) -> Floats:
+    """The catch-at-age, or the part of it that has these weights."""
+    caught = data.catch_at_age.numbers
+    discarded = data.discards.numbers if data.discards else np.zeros(caught.shape)
+    return {"landings_weight": caught - discarded, "discard_weight": discarded}.get(name, caught)
+
+
+def mean_catch_weight(data: Data) -> Floats:
+    """(year, age), from those of the landings and of any discards."""
+    landed = data.biology["landings_weight"]
+    if not data.discards:
+        return landed
+    discarded = np.nansum(data.discards.numbers[0], axis=(0, 1))
+    share = ratio(discarded, np.nansum(data.catch_at_age.numbers[0], axis=(0, 1)))
+    return (1 - share) * landed + share * data.biology.get("discard_weight", landed)
+
+
 def _complete(
     data: Data, name: str, given: Given, notes: list[str], cautions: list[Caution]
 ) -> Floats:
@@ -60,7 +78,7 @@ def _complete(
     values, missing = given.values.copy(), np.isnan(given.values)
     caught = np.ones(missing.shape, bool)
     if name in WEIGHTS and data.catch_at_age and not missing.all():
-        caught = (data.catch_at_age.numbers[0] > 0).any(axis=(0, 1))
+        caught = (_weighed(data, name)[0] > 0).any(axis=(0, 1))
         missing |= (values == 0) & ~caught & (values > 0).any(axis=0)
     if not missing.any():
         return values
@@ -76,8 +94,9 @@ def _complete(
     values = np.array([np.interp(data.ages, data.ages[weighed], row[weighed]) for row in values])
     where = f"at age {spans(data.ages[missing.any(axis=0)])}"
     where += f" in {spans(data.years[missing.any(axis=1)])}"
+    part = {"landings_weight": "landings", "discard_weight": "discards"}.get(name, "catch")
     notes.append(
-        f"{given.path}: weights are missing or 0 {where}, with no catch, so are as in nearby years"
+        f"{given.path}: weights are missing or 0 {where}, with no {part}, so are as in nearby years"
     )
     if name == "stock_weight":
         finding = f"stock_weight is missing or 0 {where}, and is taken from nearby years or ages."

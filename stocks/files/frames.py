@@ -15,7 +15,7 @@ from stocks.catches import blank_oldest_ages
 from stocks.errors import Caution, InputError, suggest
 from stocks.files.native import read_tables
 from stocks.files.sheets import CATCHES, TABLES, Sheet, among
-from stocks.files.stock import Stock, described
+from stocks.files.stock import Stock, described, stated_seasons
 from stocks.files.toml import TomlFile
 
 _STRATUM = ["fleet", "area", "year"]
@@ -24,6 +24,8 @@ _STRATUM = ["fleet", "area", "year"]
 def of_stock(stock: Stock) -> tidy.Tables:
     tables, data = tidy.tables(stock.data), stock.data
     about = stock.about.model_copy(update={"kind": stock.kind, "stocks": dict(data.stocks)})
+    if data.seasons > 1:
+        about = about.model_copy(update={"seasons": data.seasons})
     if data.catch_at_age and blank_oldest_ages(data).any():
         about = about.model_copy(update={"blank_ages": "missing"})  # the others are marked
     if "aged" in tables:  # a design may plan a sample of a catch that was then not taken
@@ -31,7 +33,8 @@ def of_stock(stock: Stock) -> tidy.Tables:
         is_unfished = tables["aged"].join(caught, on=_STRATUM)["catch"] == 0
         tables["aged"] = tables["aged"].assign(aged=tables["aged"]["aged"].mask(is_unfished, 0))
     if "catch" in tables:  # a total that is not known has no row
-        tables["catch"] = tables["catch"].dropna(subset="catch").reset_index(drop=True)
+        amounts = tables["catch"].columns.intersection(["catch", "weight"])
+        tables["catch"] = tables["catch"].dropna(subset=amounts, how="all").reset_index(drop=True)
     for table in tables.values():
         table.attrs = {
             "notes": stock.notes,
@@ -54,7 +57,7 @@ def read_frames(tables: Mapping[str, pd.DataFrame]) -> Stock:
         cautions.append(Caution(f"The table {name} is not used.", suggest(name, TABLES)))
     attrs = _attrs(tables)
     description = TomlFile(Path('attrs["stock"]'), "", attrs.get("stock", {}))
-    data = read_tables(found, notes, cautions)
+    data = read_tables(found, notes, cautions, stated_seasons(description))
     stock = described(Path("the tables"), data, {}, description, notes, cautions)
     return replace(stock, path=Path(attrs.get("path", "")))
 

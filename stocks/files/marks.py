@@ -1,80 +1,165 @@
-"""marks.csv, recaptures.csv, reporting.csv and mixing.csv."""
+"""marks.csv, recaptures.csv, examined.csv and reporting.csv."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from stocks.data import Data, Floats, Marks, Mixing
+from stocks.data import WHOLE_YEAR, Data, Floats, Marks
 from stocks.errors import InputError
-from stocks.files.records import Axes, Records, check_spellings, read_records
+from stocks.files.records import Axes, Records, read_records
+from stocks.files.seasons import Seasons
 from stocks.files.sheets import Sheet
 from stocks.files.tables import Row, Table
+from stocks.surveys import ANY_AGE
 
 MAX_RELEASES = 2_000
-MAX_STOCKS = 30
 
-_SEASONS = ("winter", "summer")
+_TABLES = ("marks", "recaptures", "examined", "reporting")
 _MOST_HITS = 3
-
-Release = tuple[int, int, int]
-"""Year, season and area, the last two as positions."""
+_ROUNDING = 1e-9
 
 
-def read_marks(paths: Mapping[str, Sheet], data: Data, axes: Axes, notes: list[str]) -> Marks:
-    present = [paths[name] for name in ("marks", "recaptures", "reporting") if name in paths]
+class Release(NamedTuple):
+    year: int
+    in_summer: bool
+    season: int
+    area: str
+    age: int
+
+    @classmethod
+    def of(cls, row: Row, prefix: str, axes: Axes, seasons: Seasons) -> "Release":
+        year, area = row.label(f"{prefix}year"), row.text(f"{prefix}area", Axes.WHOLE)
+        axes.index(("year", "area"), (year, area), row)
+        if row.text(column := f"{prefix}season", "summer")[0].isalpha():
+            season = WHOLE_YEAR
+            in_summer = row.choice(column, ("winter", "summer"), "summer") == "summer"
+        else:
+            season = seasons.of(row, column)
+            in_summer = season != 1
+        age = row.label(f"{prefix}age") if row.has(f"{prefix}age") else ANY_AGE
+        return cls(year, in_summer, season, area, age)
+
+    def __str__(self) -> str:
+        named = "summer" if self.in_summer else "winter"
+        when = named if self.season == WHOLE_YEAR else f"season {self.season} of"
+        age = "" if self.age == ANY_AGE else f" at age {self.age}"
+        return f"in {when} {self.year} in area {self.area}{age}"
+
+
+class Recapture(NamedTuple):
+    row: Row
+    kind: str
+    release: Release | None
+    origin: str
+    year: int
+    area: str
+    animals: float
+
+    @property
+    def source(self) -> str:
+        return str(self.release) if self.release else f"in area {self.origin}"
+
+
+class MarkTables(NamedTuple):
+    """As they were read, before they are checked against the catches."""
+
+    released: dict[Release, Floats]
+    recaptures: list[Recapture]
+
+
+def read_examined(path: Sheet | None, notes: list[str]) -> Records:
+    dims = ("year", "area")
+    return read_records(path, notes, dims, "count") if path else Records.none(dims)
+
+
+def read_mark_tables(
+    paths: Mapping[str, Sheet], axes: Axes, seasons: Seasons, notes: list[str]
+) -> MarkTables:
+    present = [paths[name] for name in _TABLES if name in paths]
     if not present:
-        return Marks()
-    if "recaptures" not in paths or not data.catch:
-        raise InputError(f"{present[0]}: needs recaptures.csv and catch.csv beside it")
-    released = _released(paths["marks"], axes, notes) if "marks" in paths else {}
-    year, season, origin = np.array(sorted(released), int).reshape(-1, 3).T
-    cells = (len(data.years), len(data.areas))
-    marks = Marks(
-        release_year=year,
-        in_winter=season == 0,
-        origin=origin,
-        released=np.reshape([released[key] for key in sorted(released)], (1, -1, _MOST_HITS)),
-        recaptured=np.zeros((1, len(year), *cells)),
-        undated=np.zeros((1, len(data.areas), *cells)),
-        type_b=np.zeros((1, len(data.areas), *cells)),
-        reporting=_reporting(paths.get("reporting"), data, axes, notes),
-    )
-    _fill_recaptures(paths["recaptures"], marks, data, axes, notes)
-    return marks
+        return MarkTables({}, [])
+    if "recaptures" not in paths:
+        raise InputError(f"{present[0]}: needs recaptures.csv beside it")
+    released = _released(paths["marks"], axes, seasons, notes) if "marks" in paths else {}
+    return MarkTables(released, _recaptures(paths["recaptures"], axes, seasons, notes))
 
 
-def _area(row: Row, column: str, axes: Axes) -> int:
-    return axes.index(("area",), (row.text(column, Axes.WHOLE),), row)[0]
-
-
-def _release(row: Row, prefix: str, axes: Axes) -> Release:
-    axes.index(("year",), (year := row.label(f"{prefix}year"),), row)
-    season = _SEASONS.index(row.choice(f"{prefix}season", _SEASONS, "summer"))
-    return year, season, _area(row, f"{prefix}area", axes)
-
-
-def _released(path: Sheet, axes: Axes, notes: list[str]) -> dict[Release, Floats]:
+def _released(path: Sheet, axes: Axes, seasons: Seasons, notes: list[str]) -> dict[Release, Floats]:
     seen, released = Records.none(("release", "hits")), dict[Release, Floats]()
-    for row in Table(path, notes, ["year", "count"], ["season", "area", "hits"]):
-        release, hits = _release(row, "", axes), row.label("hits") if "hits" in row.cells else 1
-        if not hits:
+    for row in Table(path, notes, ["year", "count"], ["season", "area", "age", "hits"]):
+        release = Release.of(row, "", axes, seasons)
+        if not (hits := row.label("hits") if "hits" in row.cells else 1):
             raise row.error("hits is 0, but must be at least 1")
-        seen.add((_name(release, axes), hits), count := row.count("count"), row)
+        seen.add((str(release), hits), count := row.count("count"), row)
         if count:
             released.setdefault(release, np.zeros(_MOST_HITS))[min(hits, _MOST_HITS) - 1] += count
         if len(released) > MAX_RELEASES:
             raise row.error(f"the limit is {MAX_RELEASES:,} releases")
-    return released
+    return dict(sorted(released.items()))
 
 
-def _name(release: Release, axes: Axes) -> str:
-    return f"in {_SEASONS[release[1]]} {release[0]} in area {axes.labels['area'][release[2]]}"
+def _recaptures(path: Sheet, axes: Axes, seasons: Seasons, notes: list[str]) -> list[Recapture]:
+    of_release = [f"release_{name}" for name in ("year", "season", "area", "age")]
+    found, seen = [], Records.none(("release", "year", "area"))
+    for row in Table(path, notes, ["year", "count"], ["type", *of_release, "area"]):
+        count, origin = row.count("count"), row.text("release_area", Axes.WHOLE)
+        year, area = row.label("year"), row.text("area", Axes.WHOLE)
+        axes.index(("area", "year", "area"), (origin, year, area), row)
+        release = Release.of(row, "release_", axes, seasons) if row.has("release_year") else None
+        kind = row.choice("type", ("a", "b", "live"), "a")
+        found.append(one := Recapture(row, kind, release, origin, year, area, count))
+        name = kind if kind == "live" else kind.upper()
+        seen.add((f"of type {name} {one.source}", year, area), count, row)
+    return found
 
 
-def _reporting(path: Sheet | None, data: Data, axes: Axes, notes: list[str]) -> Floats:
-    caught = data.catch.taken.sum(axis=0) > 0
+def marks_from(
+    tables: MarkTables,
+    examined: Records,
+    reporting: Sheet | None,
+    data: Data,
+    axes: Axes,
+    notes: list[str],
+) -> Marks:
+    if not tables.recaptures:
+        return Marks()
+    releases, cells = tables.released, (len(data.years), len(data.areas))
+    live = {"examined": examined.array(axes), "resighted": np.zeros((1, len(releases), *cells))}
+    marks = Marks(
+        release_year=np.array([one.year for one in releases], int),
+        in_winter=np.array([not one.in_summer for one in releases], bool),
+        origin=np.array([data.areas.index(one.area) for one in releases], int),
+        released=np.reshape(list(releases.values()), (1, -1, _MOST_HITS)),
+        recaptured=np.zeros((1, len(releases), *cells)),
+        undated=np.zeros((1, len(data.areas), *cells)),
+        type_b=np.zeros((1, len(data.areas), *cells)),
+        reporting=_reporting(reporting, tables.recaptures, data, axes, notes),
+        age=np.array([one.age for one in releases], int),
+        season=np.array([one.season for one in releases], int),
+        **(live if live["examined"].any() else {}),
+    )
+    _fill(marks, tables, data, axes)
+    if early := marks.recaptured[0][~marks.at_large(data.years)].sum():
+        path = tables.recaptures[0].row.table.path
+        notes.append(f"{path}: recaptures in the season of release ({early:g}) are not fitted")
+    return marks
+
+
+def _reporting(
+    path: Sheet | None, recaptures: list[Recapture], data: Data, axes: Axes, notes: list[str]
+) -> Floats:
+    """By default all of each catch could report a mark, or none if all recaptures are live."""
+    caught = data.has_total.any(axis=0)
     if path is None:
-        return np.ones(caught.shape)
+        if any(one.kind != "live" for one in recaptures):
+            return np.ones(caught.shape)
+        if caught.any():
+            remark = "all are live, so no catch is taken to have been searched for marks"
+            notes.append(f"{recaptures[0].row.table.path}: {remark}")
+        return np.zeros(caught.shape)
+    if not caught.size:
+        raise InputError(f"{path}: needs catch.csv beside it")
     records = read_records(path, notes, ("area", "sex", "year"), "share")
     shares = records.array(axes)
     for key, row in records.rows.items():
@@ -87,67 +172,52 @@ def _reporting(path: Sheet | None, data: Data, axes: Axes, notes: list[str]) -> 
     return shares
 
 
-def _fill_recaptures(path: Sheet, marks: Marks, data: Data, axes: Axes, notes: list[str]) -> None:
-    keys = zip(marks.release_year, 1 - marks.in_winter, marks.origin, strict=True)
-    releases = {key: i for i, key in enumerate(keys)}
-    could_report = (data.catch.total[0] * marks.reporting).sum(axis=(0, 2)).T > 0
-    at_large, seen = marks.at_large(data.years), Records.none(("release", "year", "area"))
-    optional = ["type", "release_year", "release_season", "release_area", "area"]
-    for row in Table(path, notes, ["year", "count"], optional):
-        count, origin = row.count("count"), _area(row, "release_area", axes)
-        where = (row.label("year"), row.text("area", Axes.WHOLE))
-        year, area = axes.index(("year", "area"), where, row)
-        dated = _release(row, "release_", axes) if row.has("release_year") else None
-        kind = row.choice("type", ("a", "b"), "a")
-        name = _name(dated, axes) if dated else f"in area {data.areas[origin]}"
-        seen.add((f"of type {kind.upper()} {name}", *where), count, row)
-        if not count:
-            continue
-        if not could_report[year, area]:
-            raise row.error(f"no catch in area {where[1]} in {where[0]} could report a mark")
-        if dated and dated[0] > where[0]:
-            raise row.error(f"is recaptured in {where[0]}, before its release in {dated[0]}")
-        if kind == "b":
-            marks.type_b[0, origin, year, area] += count
-        elif dated is None:
+def _fill(marks: Marks, tables: MarkTables, data: Data, axes: Axes) -> None:
+    positions = {release: i for i, release in enumerate(tables.released)}
+    could_report = (data.has_total & (marks.reporting > 0)).any(axis=(0, 2)).T
+    at_large = marks.at_large(data.years)
+    for one in (one for one in tables.recaptures if one.animals):
+        row, origin = one.row, data.areas.index(one.origin)
+        year, area = axes.index(("year", "area"), (one.year, one.area), row)
+        if one.kind != "live" and not (data.catch or data.catch_in_weight):
+            raise row.error(
+                "a recapture in the catch needs catch.csv. One seen alive has type live."
+            )
+        if one.kind != "live" and not could_report[year, area]:
+            raise row.error(f"no catch in area {one.area} in {one.year} could report a mark")
+        if one.release and one.release.year > one.year:
+            raise row.error(
+                f"is recaptured in {one.year}, before its release in {one.release.year}"
+            )
+        if one.kind == "b":
+            marks.type_b[0, origin, year, area] += one.animals
+        elif one.release is None:
+            if one.kind == "live":
+                raise row.error("a live recapture needs its release_year")
             if not at_large[marks.origin == origin, year].any():
-                raise row.error(f"marks.csv has no release {name} before that summer")
-            marks.undated[0, origin, year, area] = count
-        elif dated not in releases:
-            raise row.error(f"marks.csv has no release {name}")
+                raise row.error(f"marks.csv has no release {one.source} before that summer")
+            marks.undated[0, origin, year, area] = one.animals
+        elif one.release not in positions:
+            needs_age = one.release.age == ANY_AGE and (marks.age != ANY_AGE).any()
+            hint = ". Releases that have an age need release_age here." if needs_age else ""
+            raise row.error(f"marks.csv has no release {one.source}{hint}")
+        elif one.kind == "live":
+            _add_live(marks, one, positions[one.release], year, area)
         else:
-            marks.recaptured[0, releases[dated], year, area] = count
-            if (
-                marks.recaptured[0, releases[dated]].sum()
-                > marks.released[0, releases[dated]].sum()
-            ):
-                raise row.error(f"more animals are recaptured than were marked {name}")
-    if early := marks.recaptured[0][~at_large].sum():
-        notes.append(f"{path}: recaptures in the season of release ({early:g}) are not fitted")
+            own = marks.recaptured[0, positions[one.release]]
+            own[year, area] = one.animals
+            if own.sum() > marks.released[0, positions[one.release]].sum():
+                raise row.error(f"more animals are recaptured than were marked {one.source}")
 
 
-def read_mixing(path: Sheet, axes: Axes, notes: list[str]) -> dict[str, Mixing]:
-    """A cell with no row is 0."""
-    records = Records.none(("hypothesis", "stock", "area"))
-    for row in Table(path, notes, ["stock", "area", "weight"], ["hypothesis"]):
-        weight = np.nan if row.cells["weight"].lower() == "estimate" else row.number("weight")
-        records.add(
-            (row.text("hypothesis", Axes.WHOLE), row.text("stock"), row.text("area")), weight, row
-        )
-    check_spellings("hypothesis", {key[0]: row for key, row in records.rows.items()})
-    found = {}
-    for name in sorted({key[0] for key in records.rows}):
-        own = {key: row for key, row in records.rows.items() if key[0] == name}
-        check_spellings("stock", last := {key[1]: row for key, row in own.items()})
-        if len(last) > MAX_STOCKS:
-            raise list(last.values())[MAX_STOCKS].error(f"the limit is {MAX_STOCKS} stocks")
-        stocks, weights = tuple(sorted(last)), np.zeros((len(last), len(axes.labels["area"])))
-        for key, row in own.items():
-            weights[stocks.index(key[1]), _area(row, "area", axes)] = records.values[key]
-        for stock, row in last.items():
-            if not (weights[stocks.index(stock)] > 0).any():
-                raise row.error(f"stock {stock} needs one fixed weight above 0, to set its scale")
-        for area in np.flatnonzero((weights == 0).all(axis=0))[:1]:
-            raise InputError(f"{path}: '{name}' has no stock in area {axes.labels['area'][area]}")
-        found[name] = Mixing(stocks, weights)
-    return found
+def _add_live(marks: Marks, one: Recapture, release: int, year: int, area: int) -> None:
+    """An animal may be seen again in any number of years and areas."""
+    where = f"in area {one.area} in {one.year}"
+    if not (marks.examined.size and marks.examined[year, area]):
+        raise one.row.error(f"is a live recapture {where}, where examined.csv has no animals")
+    if one.animals > marks.released[0, release].sum():
+        raise one.row.error(f"more animals are seen {where} than were marked {one.source}")
+    marks.resighted[0, release, year, area] = one.animals
+    if marks.resighted[0, :, year, area].sum() > marks.examined[year, area] * (1 + _ROUNDING):
+        examined = f"the {marks.examined[year, area]:,.10g} that were examined"
+        raise one.row.error(f"more marked animals are seen {where} than {examined}")

@@ -9,11 +9,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from stocks.data import Floats
-from stocks.errors import InputError, suggest
+from stocks.data import WHOLE_YEAR, Floats
+from stocks.errors import suggest
 from stocks.files.biology import SHARES, Given
 from stocks.files.sheets import Sheet
-from stocks.files.tables import TOTAL, Row, Table
+from stocks.files.tables import Row, Table
 
 MAX_LABELS = {"year": 500, "age": 200, "length": 300, "fleet": 50, "area": 50, "sex": 3}
 MAX_CELLS = 20_000_000
@@ -37,7 +37,8 @@ class Records:
     def add(self, key: Key, value: float, row: Row) -> None:
         if key in self.rows:
             labels = zip(self.dims, key, strict=True)
-            cell = ", ".join(f"{dim} {label}" for dim, label in labels if label != Axes.WHOLE)
+            named = [pair for pair in labels if pair != ("season", WHOLE_YEAR)]
+            cell = ", ".join(f"{dim} {label}" for dim, label in named if label != Axes.WHOLE)
             column = row.heading or row.table.value or "the value"
             first = self.rows[key].line
             raise row.error(f"{column}: {cell} is already given on line {first}")
@@ -61,42 +62,6 @@ def read_records(path: Sheet, notes: list[str], dims: Sequence[str], value: str)
     records = Records.none(dims)
     for row in Table(path, notes, [*required, value], [dim for dim in dims if dim in _NAMED]):
         records.add(key_of(row, dims), row.number(value), replace(row, heading=value))
-    return records
-
-
-def read_catch(path: Sheet, notes: list[str]) -> Records:
-    """A long table with a column `catch`, or a wide one with a column for each area."""
-    dims = ("fleet", "area", "sex", "year")
-    headings = Table(path, [], ["year"], others=True).headings
-    if {"catch", "area"} & set(headings):
-        return read_records(path, notes, dims, "catch")
-    areas = {name: heading for name, heading in headings.items() if name not in dims}
-    for name in filter(TOTAL.fullmatch, list(areas)):
-        notes.append(f"{path}: column '{areas.pop(name)}' is a total, so ignored")
-    if len(areas) < 2:
-        raise InputError(f"{path}: needs a column 'catch', or one for each of several areas")
-    notes.append(f"{path}: has no column 'catch', so read as areas: {', '.join(areas.values())}")
-    records = Records.none(dims)
-    for row in Table(path, notes, ["year"], ["fleet", "sex"], others=True):
-        fleet, _, sex, year = key_of(row, dims)
-        for column, area in areas.items():
-            records.add((fleet, area, sex, year), row.number(column), row)
-    return records
-
-
-def read_catch_at_age(path: Sheet, notes: list[str]) -> Records:
-    """An age may stand both alone and as a plus group, if each catch fills in one of them."""
-    records = Records.none(("fleet", "area", "year", "age"))
-    for row in Table(
-        path, notes, ["year", "age"], ["fleet", "area", "cv", "plus_group"], value="catch"
-    ):
-        key = key_of(row, records.dims)
-        if (twin := records.rows.get(key)) and twin.is_plus("age") != row.is_plus("age"):
-            if not row.has("catch"):
-                continue
-            if not twin.has("catch"):
-                del records.rows[key]
-        records.add(key, row.number("catch", missing=True), row)
     return records
 
 
@@ -169,14 +134,15 @@ class Axes:
     labels: dict[str, tuple[Any, ...]]
 
     @classmethod
-    def spanning(cls, catches: Sequence[Records], surveys: Sequence[Row]) -> "Axes":
-        """The catches set the axes, except that a surveyed area need have no catch."""
+    def spanning(cls, catches: Sequence[Records], visits: Sequence[Row]) -> "Axes":
+        """The catches set the axes, except that the area of any `visits` need have no catch."""
         first: dict[str, dict[Any, Row]] = {dim: {} for dim in MAX_LABELS}
         for records in catches:
             for key, row in records.rows.items():
                 for dim, label in zip(records.dims, key, strict=True):
-                    first[dim].setdefault(label, row)
-        for row in surveys:
+                    if dim in first:
+                        first[dim].setdefault(label, row)
+        for row in visits:
             first["area"].setdefault(row.text("area", cls.WHOLE), row)
         for dim, rows in first.items():
             if len(rows) > MAX_LABELS[dim]:

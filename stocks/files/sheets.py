@@ -18,8 +18,9 @@ SUFFIXES = (".csv", ".tsv", ".xlsx")
 CATCHES = ("catch_at_age", "catch")
 TABLES = (
     *CATCHES,
-    *("aged", "surveys", "survey_covariance", "lengths", "age_at_length"),
-    *("marks", "recaptures", "reporting", "mixing", "covariates", *BIOLOGY, "next_biology"),
+    *("aged", "discards", "surveys", "survey_covariance", "lengths", "age_at_length"),
+    *("marks", "recaptures", "examined", "reporting", "mixing", "covariates"),
+    *(*BIOLOGY, "next_biology"),
 )
 _MOST_CELLS = 2_000_000
 _MOST_BLANK_CELLS = 50_000_000

@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -14,11 +14,13 @@ from stocks.data import Data
 from stocks.errors import Caution, InputError, OptionError, require_name, some, suggest
 from stocks.files.asap.layout import CHECK_VALUE, is_asap
 from stocks.files.asap.reading import read_asap
+from stocks.files.biology import mean_catch_weight
 from stocks.files.lowestoft.finding import FILE_KEYS, find_files
 from stocks.files.lowestoft.folder import Folder, Named
 from stocks.files.lowestoft.reading import read_lowestoft
 from stocks.files.native import read_tables
 from stocks.files.notes import brief
+from stocks.files.seasons import MAX_SEASONS
 from stocks.files.sheets import SUFFIXES, find_tables, own_tables
 from stocks.files.toml import TomlFile, merge
 from stocks.kind import Kind, usual_kind
@@ -40,6 +42,8 @@ class About(Options):
     """In place of what the data suggest."""
     stocks: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     """The areas of each stock."""
+    seasons: Annotated[int, Field(ge=1, le=MAX_SEASONS)] | None = None
+    """In a year. By default it is the highest that the tables have."""
     blank_ages: BlankAges | None = None
     """What it means where the oldest ages of a catch or a survey are blank."""
     files: dict[str, str | tuple[str, ...]] = Field(default_factory=dict)
@@ -91,7 +95,8 @@ def read_stock(path: Path) -> Stock:
     try:
         own = next((p for p in folder.iterdir() if p.name.lower() == "stock.toml"), None)
         description = TomlFile.read(own) if own else None
-        data, found = _read(path, _named_files(description), notes, cautions)
+        named, seasons = _named_files(description), stated_seasons(description)
+        data, found = _read(path, named, seasons, notes, cautions)
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
     stock = described(path, data, found, description, notes, cautions)
@@ -114,11 +119,19 @@ def described(
             check_stocks(about.stocks, data.areas)
             if about.stocks and (homeless := set(data.areas).difference(*about.stocks.values())):
                 raise OptionError("stocks", f"no stock has the area {', '.join(sorted(homeless))}")
-    data = _with_usual_biology(replace(data, stocks=about.stocks), path, notes)
+    data = replace(data, stocks=about.stocks, seasons=about.seasons or data.seasons)
+    data = _with_usual_biology(data, path, notes)
     if not about.blank_ages:
         refuse_blank_ages(data, path)
     data = settle_surveys(mark_pooled(data, about.blank_ages), about.blank_ages, cautions)
     return Stock(path, data, about, description, tuple(notes), tuple(cautions))
+
+
+def stated_seasons(description: TomlFile | None) -> int | None:
+    if not description:
+        return None
+    with description.at():
+        return About.model_validate(description.table).seasons
 
 
 def _named_files(description: TomlFile | None) -> Named:
@@ -139,7 +152,7 @@ def _named_files(description: TomlFile | None) -> Named:
 
 
 def _read(
-    path: Path, named: Named, notes: list[str], cautions: list[Caution]
+    path: Path, named: Named, seasons: int | None, notes: list[str], cautions: list[Caution]
 ) -> tuple[Data, dict[str, Any]]:
     """The data, and what their files say in the manner of stock.toml.
 
@@ -154,7 +167,7 @@ def _read(
         of_tables = list[str]()
         if (by_age or not has_others) and (tables := find_tables(path, of_tables)):
             notes += of_tables
-            return read_tables(tables, notes, cautions), {}
+            return read_tables(tables, notes, cautions, seasons), {}
     read = _read_other(path, named, notes, cautions)
     if unused := own_tables(path if path.is_dir() else path.parent).values():
         names = some((sheet.short for sheet in unused), 9, ", ")
@@ -200,6 +213,9 @@ def _is_dat(path: Path) -> bool:
 
 def _with_usual_biology(data: Data, path: Path, notes: list[str]) -> Data:
     biology, following = dict(data.biology), dict(data.next_biology)
+    if "catch_weight" not in biology and "landings_weight" in biology:
+        notes.append("there are no weights of the whole catch, so those of its parts are used")
+        biology["catch_weight"] = mean_catch_weight(data)
     if "stock_weight" not in biology and "catch_weight" in biology:
         notes.append("there are no weights in the stock, so those in the catch are used")
         biology["stock_weight"] = biology["catch_weight"]
@@ -209,7 +225,8 @@ def _with_usual_biology(data: Data, path: Path, notes: list[str]) -> Data:
         for name in sorted({"f_before_spawning", "m_before_spawning"} - biology.keys()):
             notes.append("where its timing is not given, spawning starts the year")
             biology[name] = np.zeros_like(biology["maturity"])
+    is_ageless = bool(data.catch_in_weight) and not len(data.ages)  # as for a production model
     for unit, needed in ((Unit.BIOMASS, "stock_weight"), (Unit.SSB, "m_before_spawning")):
-        if unit in data.surveys.unit and needed not in biology:
+        if unit in data.surveys.unit and needed not in biology and not is_ageless:
             raise InputError(f"{path}: an index of biomass needs weights, and one of SSB maturity")
     return replace(data, biology=biology, next_biology=following)

@@ -3,11 +3,12 @@
 from dataclasses import replace
 from functools import partial
 from itertools import compress, islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stocks.errors import Caution, InputError, spans
+from stocks.files.places import Place
 from stocks.files.records import Axes, check_spellings
 from stocks.files.sheets import Sheet
 from stocks.files.tables import Row, Table
@@ -31,7 +32,7 @@ _OPTIONAL = ["kind", "cv", "area", "sightings", "coverage", "age", "first_age", 
 
 
 def survey_rows(path: Sheet, notes: list[str]) -> list[Row]:
-    optional = [*_OPTIONAL, "unit", "start", "end", "additional_share"]
+    optional = [*_OPTIONAL, "unit", "start", "end", "additional_share", "stock"]
     table = Table(path, notes, ["survey", "year"], optional, value="estimate", down="survey")
     rows = list(islice(table, MAX_ESTIMATES + 1))
     if len(rows) > MAX_ESTIMATES:
@@ -103,6 +104,7 @@ def earlier_estimates(rows: list[Row], axes: Axes) -> Earlier:
             continue
         try:
             is_whole = _Survey.of(row).unit == "numbers" and not any(map(row.has, _OF_AGES))
+            is_whole &= not row.has("stock")
             if _kind(row) in ("absolute", "best") and is_whole and row.has("estimate"):
                 values = row.number("estimate", positive=True), _cv(row) or row.number("cv")
                 area = row.text("area", Axes.WHOLE)
@@ -197,7 +199,6 @@ def surveys_from(rows: list[Row], axes: Axes, notes: list[str], cautions: list[C
         finding = f"Survey {name} is not used."
         cautions.append(Caution(finding, "It has no index in the catch's years and ages."))
     names, forms = tuple(sorted(known)), [_FORMS[_kind(row)] for row in rows]
-    areas = [axes.index(("area",), (row.text("area", Axes.WHOLE),), row)[0] for row in rows]
     values = [_value(row, form, notes) for row, form in zip(rows, forms, strict=True)]
     estimate, coverage = np.reshape(values, (-1, 2)).T
     youngest, oldest = np.array([_ages(row, axes) for row in rows], int).reshape(-1, 2).T
@@ -205,7 +206,6 @@ def surveys_from(rows: list[Row], axes: Axes, notes: list[str], cautions: list[C
         names=names,
         absolute=np.array([known[name].kind == "absolute" for name in names], dtype=bool),
         survey=np.array([names.index(row.text("survey")) for row in rows], dtype=int),
-        area=np.array(areas, dtype=int),
         year=np.array([row.label("year") for row in rows], dtype=int),
         cv=np.array([_cv(row) for row in rows]),
         estimate=estimate[None],
@@ -218,6 +218,7 @@ def surveys_from(rows: list[Row], axes: Axes, notes: list[str], cautions: list[C
         unit=np.array([Unit[known[name].unit.upper()] for name in names], dtype=int),
         start=np.array([known[name].start for name in names]),
         end=np.array([known[name].end for name in names]),
+        **_places(rows, axes, notes),
     )
     if not rows:
         return surveys
@@ -226,6 +227,23 @@ def surveys_from(rows: list[Row], axes: Axes, notes: list[str], cautions: list[C
         notes.append(f"{path}: ages above {ages[-1]} are pooled into the catch's plus group")
         surveys = pool_survey_ages(surveys, ages[-1], ages[-1], cautions)
     return with_limits(surveys, path, notes)
+
+
+def _places(rows: list[Row], axes: Axes, notes: list[str]) -> dict[str, Any]:
+    """The variables of `Surveys` that say what each estimate counts."""
+    places, of_stocks = [Place.of(row, axes) for row in rows], [r for r in rows if r.has("stock")]
+    check_spellings("stock", {row.text("stock"): row for row in of_stocks})
+    if both := [row for row in of_stocks if row.has("area") and row.text("area") != Axes.WHOLE]:
+        place = f"{both[0].table.path}, line {spans(row.line for row in both)}"
+        notes.append(f"{place}: an estimate of a stock is of all of it, so its area is ignored")
+    found = {
+        "area": np.array([min(one.areas, default=0) for one in places], int),
+        "stock": np.array([one.stock for one in places], str),
+    }
+    if any(len(one.areas) > 1 for one in places):
+        every = np.arange(len(axes.labels["area"]))
+        found["joint_areas"] = np.array([np.isin(every, one.areas[1:]) for one in places])
+    return found
 
 
 def _shown(row: Row, column: str) -> str:
@@ -264,25 +282,27 @@ def read_covariance(path: Sheet, surveys: Surveys, axes: Axes, notes: list[str])
     count = len(surveys.year)
     if count > MAX_WITH_COVARIANCE:
         raise InputError(f"{path}: the limit is {MAX_WITH_COVARIANCE:,} estimates in surveys.csv")
-    places: dict[tuple[str, str, int], list[int]] = {}
+    places: dict[tuple[str, Place, int], list[int]] = {}
+    covered = surveys.covers(len(axes.labels["area"]))
     for i in np.flatnonzero(surveys.form == Form.LOGNORMAL).tolist():
-        key = (surveys.names[surveys.survey[i]], axes.labels["area"][surveys.area[i]])
+        areas = () if surveys.stock[i] else tuple(np.flatnonzero(covered[i]).tolist())
+        key = (surveys.names[surveys.survey[i]], Place(str(surveys.stock[i]), areas))
         places.setdefault((*key, surveys.year[i]), []).append(i)
 
     def place(row: Row, prefix: str) -> int:
-        key = (
+        name, own, year = (
             row.text("survey"),
-            row.text(f"{prefix}area", Axes.WHOLE),
+            Place.of(row, axes, prefix),
             row.label(f"{prefix}year"),
         )
-        if len(found := places.get(key, [])) != 1:
-            cell = "{} in area {} in {}".format(*key)
+        if len(found := places.get((name, own, year), [])) != 1:
+            cell = f"{name} {own.words(axes)} in {year}"
             raise row.error(f"surveys.csv has {len(found)} lognormal estimates of {cell}, not 1")
         return found[0]
 
     matrix = np.full((count, count), np.nan)
     columns = ["survey", "year", "other_year", "covariance"]
-    for row in Table(path, notes, columns, ["area", "other_area"]):
+    for row in Table(path, notes, columns, ["area", "other_area", "stock", "other_stock"]):
         i, j, value = place(row, ""), place(row, "other_"), row.number("covariance", signed=True)
         if i == j and not np.isclose(value, surveys.cv[i] ** 2, rtol=0.01):
             raise row.error(

@@ -24,11 +24,13 @@ _LABEL_COLUMN = re.compile(
 )
 TOTAL = re.compile(r"((grand|sub) ?-?)?(totals?|tot\.?|sum|mean|average)\b.*|all (year|age)s", re.I)
 _ALL_PARTS = re.compile(
-    r"((grand|sub) ?-?)?totals?( catch)?|sum|(total,? )?all (fleets|gears|areas)( combined)?", re.I
+    r"((grand|sub) ?-?)?totals?( catch)?|sum"
+    r"|(total,? )?all (fleets|gears|areas|sexes|seasons)( combined)?",
+    re.I,
 )
 """Narrower than TOTAL, since the name of a fleet or an area may begin with any word."""
 _UNIT = re.compile(r"1?0{3,}|[^\d.,+-].*|.*[^\d.,\s].*[^\d.,\s]|10\^\d|.*[a-df-z]\)?", re.I)
-_LABELS, _PARTS = ("year", "age", "length"), ("fleet", "area", "sex")
+_LABELS, _PARTS = ("year", "age", "length"), ("fleet", "area", "sex", "season")
 _MOST_CV = 5
 _FIRST_YEAR = 1000
 """A numbered column is a year from here on, and an age before."""
@@ -200,7 +202,7 @@ class Table:
         self._records = [record for i, record in enumerate(self._records) if i not in skipped]
 
     def _totals_of_parts(self, rows: list[dict[str, str]]) -> set[int]:
-        """The rows that total the fleets, areas or sexes. A year that has no others keeps its."""
+        """The rows that total the fleets, areas, sexes or seasons, in a year that has others."""
         found = set()
         for part in (name for name in _PARTS if name in self.columns):
             totals = [bool(_ALL_PARTS.fullmatch(row.get(part, ""))) for row in rows]

@@ -28,9 +28,9 @@ def write_lowestoft(tables: Tables, folder: Path) -> None:
     for number, (name, ending) in enumerate(zip(names, _ENDINGS, strict=True), 2):
         listed.append(f"{ending}.dat" if name in matrices else "****")
         if name in matrices:
-            wide = matrices[name].unstack()
-            head = [name, f"1 {number}", _ends(wide.index), _ends(wide.columns), "1"]
-            (folder / listed[-1]).write_text("\n".join([*head, _rows(wide)]), "utf-8")
+            _write_matrix(folder / listed[-1], name, number, matrices[name])
+    if "discards" in tables:
+        _write_discards(tables, catch, folder)
     if "surveys" in tables:
         fleets = [
             _fleet(str(n), rows) for n, rows in tables["surveys"].groupby("survey", sort=False)
@@ -41,8 +41,27 @@ def write_lowestoft(tables: Tables, folder: Path) -> None:
     (folder / "index.low").write_text("\n".join(listed) + "\n", "utf-8")
 
 
+def _write_matrix(path: Path, title: str, code: int, values: pd.Series) -> None:
+    wide = values.unstack()
+    head = [title, f"1 {code}", _ends(wide.index), _ends(wide.columns), "1"]
+    path.write_text("\n".join([*head, _rows(wide)]), "utf-8")
+
+
+def _write_discards(tables: Tables, catch: pd.Series, folder: Path) -> None:
+    discards = tables["discards"].groupby(["year", "age"])["discards"].sum(skipna=False)
+    landed = (1 - discards / catch).mask(catch == 0, 1.0)
+    _write_matrix(folder / "lf.dat", "landed_fraction", 1, landed)
+    for name, file, code in (("landings_weight", "lw.dat", 3), ("discard_weight", "dw.dat", 23)):
+        if name in tables:
+            _write_matrix(folder / file, name, code, tables[name].set_index(["year", "age"])[name])
+
+
 def _fleet(name: str, rows: pd.DataFrame) -> str:
     first = rows.iloc[0]
+    if len(rows[rows.columns.intersection(["area", "stock"])].drop_duplicates()) > 1:
+        raise ValueError(f"survey {name} is of several areas, which a Lowestoft file cannot hold")
+    if first.get("stock"):
+        raise ValueError(f"survey {name} is of one stock, which a Lowestoft file cannot say")
     if first.get("unit") in _MARKERS:
         rows = rows.assign(first_age=_MARKERS[first["unit"]], last_age=_MARKERS[first["unit"]])
     if "first_age" not in rows or (rows["first_age"] != rows["last_age"]).any():

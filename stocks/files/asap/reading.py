@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from stocks.data import CatchAtAge, Data, Flags, Floats
+from stocks.arrays import ratio
+from stocks.data import PART_WEIGHTS, CatchAtAge, Data, Discards, Flags, Floats
 from stocks.errors import Caution, InputError, spans
 from stocks.files.asap.layout import AsapFile, Index, log_sd
 from stocks.files.asap.settings import settings
@@ -27,7 +28,9 @@ def read_asap(path: Path, notes: list[str], cautions: list[Caution]) -> tuple[Da
     """The data, and what the file says in the manner of stock.toml."""
     file = AsapFile(path, notes)
     fleets = [_fleet(file, i, cautions) for i in range(len(file.fleets))]
-    numbers, aged, filled = (np.array(own)[None, :, None] for own in zip(*fleets, strict=True))
+    numbers, discards, aged, filled = (
+        np.array(own)[None, :, None] for own in zip(*fleets, strict=True)
+    )
     catch = CatchAtAge(numbers, aged)
     if filled.any():
         catch = replace(catch, cv=np.where(filled[..., None], _error_of_mean_ages(file), np.nan))
@@ -52,6 +55,7 @@ def read_asap(path: Path, notes: list[str], cautions: list[Caution]) -> tuple[Da
         fleets=file.fleets,
         areas=(Axes.WHOLE,),
         catch_at_age=catch,
+        discards=Discards(discards) if (discards > 0).any() else Discards(),
         surveys=_surveys(file),
     )
 
@@ -60,14 +64,30 @@ def read_asap(path: Path, notes: list[str], cautions: list[Caution]) -> tuple[Da
 
     given = {name: Given(path, values, error) for name, values in biology.items()}
     data = with_biology(data, given, notes, cautions)
+    if data.discards:
+        data = replace(data, biology={**data.biology, **_weights_of_parts(file, data)})
     _check_index_weights(file, data.biology["stock_weight"], cautions)
     return data, {"title": path.stem, "blank_ages": "missing", **settings(file, data, cautions)}
 
 
-def _fleet(file: AsapFile, i: int, cautions: list[Caution]) -> tuple[Floats, Floats, Flags]:
-    """Landings and dead discards at age, the effective numbers aged, and the years filled in.
+def _weights_of_parts(file: AsapFile, data: Data) -> dict[str, Floats]:
+    """The mean of the fleets' own, by their numbers. It is plain where none has any."""
+    discarded = np.nan_to_num(data.discards.numbers[0, :, 0])
+    landed = np.nan_to_num(data.catch_at_age.numbers[0, :, 0]) - discarded
+    found = {}
+    for i, (name, numbers) in enumerate(zip(PART_WEIGHTS, (landed, discarded), strict=True)):
+        own = file.fleet_weights[:, i]
+        own = np.where(own > 0, own, data.biology["catch_weight"])
+        mean = ratio((numbers * own).sum(axis=0), numbers.sum(axis=0))
+        found[name] = np.where(numbers.any(axis=0), mean, own.mean(axis=0))
+    return found
+
+
+def _fleet(file: AsapFile, i: int, cautions: list[Caution]) -> tuple[Floats, Floats, Floats, Flags]:
+    """The catch at age, its dead discards, the effective numbers aged, and the years filled in.
 
     Those are the years in which most of the catch has only a weight, and is given the mean ages.
+    ASAP's release mortality shapes only its predictions: the file's discards are those that died.
     """
     name, counted = file.fleets[i], file.within(file.fleet_ages[i])
     landed, discarded = file.landed[i].copy(), file.discarded[i].copy()
@@ -100,7 +120,8 @@ def _fleet(file: AsapFile, i: int, cautions: list[Caution]) -> tuple[Floats, Flo
     )
     if (gaps := np.isnan(total).any(axis=1)).any():
         file.note(f"{name}: negative catches, in {spans(file.years[gaps])}, are missing")
-    return total, aged * ~np.isnan(total).all(axis=1), filled
+    discards = np.where(np.isnan(total), np.nan, numbers[1])
+    return total, discards, aged * ~np.isnan(total).all(axis=1), filled
 
 
 def _error_of_mean_ages(file: AsapFile) -> Floats:
@@ -159,13 +180,13 @@ def _numbers(
             f"{file.path}: the catch of {name} in {spans(file.years[unweighed])} has no ages, "
             "and no other ages or no weights at age from which to make them"
         )
-    ratio = np.divide(weight, products, np.ones(len(weight)), where=(products > 0) & (weight > 0))
-    off = filled | (np.abs(ratio - 1) > _SUM_OF_PRODUCTS)
+    factor = np.divide(weight, products, np.ones(len(weight)), where=(products > 0) & (weight > 0))
+    off = filled | (np.abs(factor - 1) > _SUM_OF_PRODUCTS)
     if (off & ~filled).any():
-        years, factors = spans(file.years[off & ~filled]), np.sort(ratio[off & ~filled])
+        years, factors = spans(file.years[off & ~filled]), np.sort(factor[off & ~filled])
         by = " to ".join(dict.fromkeys(f"{float(f'{one:.3g}'):,g}" for one in factors[[0, -1]]))
         file.note(f"{name}: its {part} at age are scaled to their weight in {years}, by {by}")
-    return numbers * np.where(off, ratio, 1.0)[:, None]
+    return numbers * np.where(off, factor, 1.0)[:, None]
 
 
 def _surveys(file: AsapFile) -> Surveys:

@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from stocks.errors import Caution, InputError, some
+from stocks.errors import Caution, InputError, MinorCaution, some
 from stocks.files.lowestoft.contents import SURVEY_KINDS, File, Kind
 from stocks.files.lowestoft.folder import Folder, best
 from stocks.files.lowestoft.remarks import explain_choices, explain_leftovers
@@ -20,13 +20,15 @@ from stocks.files.lowestoft.tuning import read_fleets
 
 _PARTS = (Role.DISCARDS, Role.LANDINGS_WEIGHT, Role.DISCARD_WEIGHT)
 
-FILE_KEYS = [role.key for role in (*CLASSIC, Role.LANDINGS, *_PARTS)]
+FILE_KEYS = [role.key for role in (*CLASSIC, Role.LANDINGS, Role.LANDED_FRACTION, *_PARTS)]
 
 
 class Found(NamedTuple):
     matrices: dict[Role, Path]
     tuning: list[Path]
     biomass_indices: list[Path]
+    parts: dict[Role, Path]
+    """Those that split the catch into landings and discards."""
 
 
 def find_files(folder: Folder, notes: list[str], cautions: list[Caution]) -> Found:
@@ -43,12 +45,39 @@ def find_files(folder: Folder, notes: list[str], cautions: list[Caution]) -> Fou
     surveys = folder.named.get("surveys")
     surveys = _find_surveys(folder, catch, cautions) if surveys is None else surveys
     explain_choices(folder, chosen, notes, cautions)
-    explain_leftovers(folder, chosen, surveys, notes, cautions)
+    parts = _find_parts(folder, chosen, cautions)
+    explain_leftovers(folder, chosen | parts, surveys, notes, cautions)
     return Found(
         {role: file.path for role, file in chosen.items()},
         [file.path for file in surveys if file.kind != Kind.BIOMASS_INDEX],
         [file.path for file in surveys if file.kind == Kind.BIOMASS_INDEX],
+        {role: file.path for role, file in parts.items()},
     )
+
+
+def _find_parts(
+    folder: Folder, chosen: dict[Role, File], cautions: list[Caution]
+) -> dict[Role, File]:
+    """One file that gives the discards, and the weights of both parts if there may be any."""
+    catch = chosen.get(Role.CATCH) or chosen[Role.LANDINGS]
+
+    def optional(role: Role) -> File | None:
+        try:
+            return chosen.get(role) or find_matrix(folder, role, catch)
+        except InputError as error:
+            cause = str(error).removeprefix(f"{folder.path}: ")
+            cautions.append(MinorCaution(f"The {role.words} are not read: {cause}", ""))
+            return None
+
+    sources = [Role.DISCARDS] if Role.DISCARDS in chosen else []
+    if Role.CATCH in chosen and folder.verdicts[catch].role not in CATCHES[1:]:
+        sources = [Role.LANDED_FRACTION, Role.DISCARDS, Role.LANDINGS]
+    for role in sorted(sources, key=lambda role: role.key not in folder.named):
+        if file := optional(role):
+            if role == Role.LANDED_FRACTION and file.matrix and not (file.matrix.values < 1).any():
+                return {role: file}
+            return {role: file} | {part: own for part in _PARTS[1:] if (own := optional(part))}
+    return {}
 
 
 def find_matrix(folder: Folder, role: Role, like: File | None = None) -> File | None:
@@ -62,7 +91,7 @@ def find_matrix(folder: Folder, role: Role, like: File | None = None) -> File | 
     def rank(file: File) -> tuple[bool, ...]:
         listed, alike = file in folder.listed, bool(like and file.name.rest == like.name.rest)
         first = (listed, alike) if like is None or like in folder.listed else (alike, listed)
-        return *first, file.name.usual, not file.name.rest, file.code == role.codes[0]
+        return *first, file.name.usual, not file.name.rest, file.code in role.codes[:1]
 
     found = best(candidates, rank)
     if len(found) > 1:

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from stocks.catches import blank_oldest_ages
-from stocks.data import BIOLOGY, CatchAtAge, Data, Floats
+from stocks.data import CatchAtAge, Data, Floats
 from stocks.errors import Caution, spans
 from stocks.files.biology import Given, with_biology
+from stocks.files.lowestoft.discards import with_discards
 from stocks.files.lowestoft.finding import Found
 from stocks.files.lowestoft.matrices import BY_YEAR, BY_YEAR_AND_AGE, Matrix, read_matrix
-from stocks.files.lowestoft.roles import Role
+from stocks.files.lowestoft.roles import CLASSIC, Role
 from stocks.files.lowestoft.tuning import read_fleets, surveys_from
 from stocks.files.records import Axes
 
@@ -22,7 +23,7 @@ def read_lowestoft(
     matrices = {role: read_matrix(path, notes) for role, path in found.matrices.items()}
     first = matrices.get(Role.CATCH) or matrices[Role.LANDINGS]
     years, ages = first.years, first.ages
-    catch = first.values if Role.CATCH in matrices else _with_discards(matrices, notes, cautions)
+    catch = first.values if Role.CATCH in matrices else _whole_catch(matrices, notes, cautions)
     fleets = [fleet for path in found.tuning for fleet in read_fleets(path, notes, cautions)]
     for path in found.biomass_indices:
         fleets += read_fleets(path, notes, cautions, of_biomass=True)
@@ -38,10 +39,11 @@ def read_lowestoft(
     given = {
         role.key: _given(matrix, years, ages, ahead, notes)
         for role, matrix in matrices.items()
-        if role.key in BIOLOGY
+        if role in CLASSIC[1:]
     }
     about = {"title": first.title} | ({"blank_ages": "missing"} if _has_lone_gaps(data) else {})
-    return with_biology(data, given, notes, cautions), about
+    data = with_biology(data, given, notes, cautions)
+    return with_discards(data, found.parts, notes, cautions), about
 
 
 def _has_lone_gaps(data: Data) -> bool:
@@ -66,9 +68,7 @@ def _given(matrix: Matrix, years: range, ages: range, ahead: bool, notes: list[s
     return Given(matrix.path, values, lambda year, _, cause: matrix.error(year, cause), following)
 
 
-def _with_discards(
-    matrices: dict[Role, Matrix], notes: list[str], cautions: list[Caution]
-) -> Floats:
+def _whole_catch(matrices: dict[Role, Matrix], notes: list[str], cautions: list[Caution]) -> Floats:
     """Landings and discards together. Their mean weights are put among the `matrices`."""
     landings = matrices[Role.LANDINGS]
     cells, numbers = (landings.years, landings.ages), [landings.values]

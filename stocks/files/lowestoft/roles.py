@@ -78,13 +78,19 @@ class Role(Enum):
         "fishing mort",
     )
     NUMBERS = ("stock numbers", (13, 28), "n|naa|stock_?n|(stock_)?numbers", "stock.*numbers")
+    LANDED_FRACTION = (
+        "landed fractions",
+        (),
+        "lf|land(ed)?_?frac(tion)?",
+        "fraction.*land|that is landed",
+    )
     OTHER = (
         "something else",
         (1, 9, 10, 11, 21, 24),
-        "lf|ct|la|ca|fo|fn|caton|laton|dis?ton|land(ed)?_?frac(tion)?",
-        "fraction.*land|that is landed|yield",
+        "ct|la|ca|fo|fn|caton|laton|dis?ton",
+        "yield",
     )
-    """Totals, landed fractions and terminal F."""
+    """Totals and terminal F."""
 
     def __init__(self, words: str, codes: tuple[int, ...], name: str, title: str) -> None:
         self.words, self.codes, self.in_name, self.in_title = words, codes, name, title
@@ -141,6 +147,8 @@ def judge(name: Name, code: int | None, matrix: Matrix | None, place: Role | Non
 
     Of the rest, the name counts most, then the code, the title, and its `place` in an index.
     """
+    if name.role == Role.LANDED_FRACTION and matrix and not (matrix.values > 1).any():
+        return Verdict(name.role)  # it has no type code of its own, so files borrow any
     coded = [role for role in Role if code in role.codes]
     title = matrix.title.lower() if matrix else ""
     titled = [role for role in Role if re.search(role.in_title, title)]
