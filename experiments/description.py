@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +14,12 @@ from experiments.reading.cautions import of_stock
 from experiments.reading.reader import read_trial
 from experiments.reading.suggestions import is_aged_fish
 from experiments.reading.trial import Trial
+from stocks.catch_in_weight import in_numbers
 from stocks.catches import plus_groups, removals
-from stocks.data import Data, Ints, spacing
+from stocks.data import Catch, Data, Floats, Ints, spacing
+from stocks.errors import OptionError
 from stocks.files.stock import Stock, locate, read_stock
-from stocks.surveys import Form, Unit
+from stocks.surveys import ANY_AGE, Form, Unit
 
 
 def describe(source: str, *, as_json: bool = False) -> str:
@@ -35,13 +39,26 @@ def describe(source: str, *, as_json: bool = False) -> str:
     return "\n".join(lines + [f"warning: {warning}" for warning in warnings])
 
 
-def _summary(stock: Stock) -> dict[str, object]:
-    """A year with any catch missing has a total of null."""
+def _yearly_numbers(stock: Stock) -> Floats:
+    """NaN for a year with any catch missing, or in a weight that cannot be turned into numbers."""
     data = stock.data
+    with suppress(OptionError):
+        data = in_numbers(data)
+    counted = replace(data, catch_in_weight=Catch())
     if data.catch and not is_aged_fish(stock):
         totals = data.catch.total[0].sum(axis=(0, 1, 2))
+    elif data.catch_at_age:
+        totals = removals(counted).total[0].sum(axis=(0, 1))
     else:
-        totals = removals(data).total[0].sum(axis=(0, 1))
+        totals = np.zeros(len(data.years))
+    if data.catch_in_weight:
+        return np.where(data.catch_in_weight.taken.any(axis=(0, 1, 2)), np.nan, totals)
+    return totals
+
+
+def _summary(stock: Stock) -> dict[str, object]:
+    """A total that is not known is null."""
+    data, totals = stock.data, _yearly_numbers(stock)
     return {
         "kind": stock.kind,
         "years": data.years[[0, -1]].tolist(),
@@ -52,23 +69,44 @@ def _summary(stock: Stock) -> dict[str, object]:
         },
         "surveys": data.surveys.names,
         "fleets": data.fleets,
+        "areas": data.areas,
+        "seasons": data.seasons,
         "biology": list(data.biology),
+        "tables": sorted(data.tables - data.biology.keys()),
     }
 
 
 def _estimates(data: Data, rows: Ints) -> Iterator[str]:
     surveys = data.surveys
+    named = zip(surveys.stock, surveys.area_names(data.areas), strict=True)
+    places = [f"stock {stock}" if stock else areas for stock, areas in named]
+    has_places = len(data.areas) > 1 or not surveys.of_one_area.all()
     if not surveys.plain and len(rows):
         i, years = surveys.survey[rows[0]], surveys.year[rows]
-        ages = surveys.youngest[rows].clip(data.ages[0]).min(), surveys.oldest[rows].max()
-        spans = f"{years.min()} to {years.max()}, ages {ages[0]} to {min(ages[1], data.ages[-1])}"
+        spans = f"{years.min()} to {years.max()}"
+        if len(data.ages):
+            ages = surveys.youngest[rows].clip(data.ages[0]).min(), surveys.oldest[rows].max()
+            spans += f", ages {ages[0]} to {min(ages[1], data.ages[-1])}"
         timing = f"{surveys.start[i]:.3g} to {surveys.end[i]:.3g} of the year"
-        yield f"    {Unit(surveys.unit[i]).name.lower()}, {spans}, {timing}"
+        where = f", of {', '.join(sorted({places[row] for row in rows}))}" if has_places else ""
+        yield f"    {Unit(surveys.unit[i]).name.lower()}, {spans}, {timing}{where}"
     for row in rows if surveys.plain else ():
-        area = f" {data.areas[surveys.area[row]]}" if len(data.areas) > 1 else ""
+        area = f" {places[row]}" if has_places else ""
         form = {Form.MINIMUM: "at least ", Form.SIGHTINGS: "sightings "}.get(surveys.form[row], "")
         cv = f" (CV {surveys.cv[row]:g})" if surveys.cv[row] else ""
         yield f"    {surveys.year[row]}{area}: {form}{surveys.estimate[0, row]:,.10g}{cv}"
+
+
+def _totals(data: Data, catch: Catch, words: str) -> Iterator[str]:
+    """Where both units are in use, a fleet is shown only in those that it has."""
+    for i, fleet in enumerate(data.fleets if catch else ()):
+        if data.catch and data.catch_in_weight and not catch.taken[i].any():
+            continue
+        line = f"  fleet {fleet}: {catch.total[0, i].sum():,.10g} {words}"
+        if catch.by_season.size:
+            amounts = (catch.total[0, i, ..., None] * catch.by_season[0, i]).sum(axis=(0, 1, 2))
+            line += f"; by season {'; '.join(f'{one:,.6g}' for one in amounts)}"
+        yield line
 
 
 def _stock(stock: Stock) -> Iterator[str]:
@@ -78,10 +116,12 @@ def _stock(stock: Stock) -> Iterator[str]:
     yield f"  years {_span(data.years)}; ages {_span(data.ages)}"
     if len(data.areas) > 1:
         yield f"  areas {', '.join(data.areas)}"
+    if data.seasons > 1:
+        yield f"  {data.seasons} seasons in a year"
     for name, areas in data.stocks.items():
         yield f"  stock {name}: {', '.join(areas)}"
-    for i, fleet in enumerate(data.fleets if data.catch else ()):
-        yield f"  fleet {fleet}: {data.catch.total[0, i].sum():,.10g} caught in all"
+    yield from _totals(data, data.catch, "caught in all")
+    yield from _totals(data, data.catch_in_weight, "caught in weight")
     catch, surveys = data.catch_at_age, data.surveys
     for i, fleet in enumerate(data.fleets if catch else ()):
         gaps = (np.isnan(catch.numbers[0]) & ~plus_groups(data))[i].sum()
@@ -89,12 +129,14 @@ def _stock(stock: Stock) -> Iterator[str]:
         totals = f"{caught:,.10g} caught by age, {aged:,.10g} aged"
         totals += f", {np.nansum(catch.numbers[0, i, :, -1]):,.10g} in {data.years[-1]}"
         yield f"  fleet {fleet}: {totals}" + (f", {gaps} cells missing" if gaps else "")
+    for i, fleet in enumerate(data.fleets if data.discards else ()):
+        yield f"  fleet {fleet}: {np.nansum(data.discards.numbers[0, i]):,.10g} of those discarded"
     for i, name in enumerate(surveys.names):
         own = (surveys.survey == i) & np.isfinite(surveys.estimate[0])
         kind = "absolute" if surveys.absolute[i] else "relative"
         yield f"  survey {name} ({kind}): {own.sum()} estimates"
         yield from _estimates(data, np.flatnonzero(own))
-    for name, values in data.biology.items():
+    for name, values in data.biology.items() if len(data.ages) else ():
         yield f"  {name}: {values.min():.4g} to {values.max():.4g}"
     if lengths := data.lengths:
         counts = f"{lengths.measured.sum():,.10g} measured, {lengths.key.sum():,.10g} aged"
@@ -103,6 +145,11 @@ def _stock(stock: Stock) -> Iterator[str]:
         found = [f"{array.sum():,.0f}" for array in (marks.recaptured, marks.undated, marks.type_b)]
         yield f"  {marks.released.sum():,.0f} animals marked in {len(marks.origin)} releases"
         yield "  recaptures: {} dated, {} undated, {} of type B".format(*found)
+        if len(ages := marks.age[marks.age != ANY_AGE]):
+            yield f"  {len(ages)} releases of known age, from {ages.min()} to {ages.max()}"
+        if marks.examined.size:
+            examined = f"{marks.examined.sum():,.0f} animals examined"
+            yield f"  live recaptures: {marks.resighted.sum():,.0f} among {examined}"
     for name, mixing in data.mixing.items():
         estimated = np.isnan(mixing.weights).sum()
         yield f"  mixing {name}: stocks {', '.join(mixing.stocks)}; {estimated} cells to estimate"

@@ -12,7 +12,7 @@ from estimators.parts.options.catches import CatchFit, SampledFleet
 from estimators.parts.options.selectivity import Pattern
 from estimators.parts.options.surveys import Survey
 from stocks.catches import by_fleet, removals
-from stocks.data import BIOLOGY, Data, Flags, Ints
+from stocks.data import BIOLOGY, PART_WEIGHTS, Data, Flags, Ints
 from stocks.errors import Caution, OptionError, some, spans
 from stocks.options import Unused
 from stocks.surveys import Form
@@ -20,7 +20,7 @@ from stocks.surveys import Form
 
 def fish_tables(mortality: Mortality) -> frozenset[str]:
     given = {"mortality"} if mortality.form != "data" else set()
-    return frozenset({"catch", "catch_at_age", "surveys", *BIOLOGY}) - given
+    return frozenset({"catch", "catch_at_age", "surveys", *BIOLOGY}) - {*given, *PART_WEIGHTS}
 
 
 def total_only(data: Data) -> Flags:

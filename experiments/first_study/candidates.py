@@ -15,6 +15,7 @@ from stocks.errors import spans
 from stocks.files.sam import USUAL_PLACES
 from stocks.files.stock import Stock
 from stocks.files.toml import merge
+from stocks.pooling import pooled
 
 _UNAGED_YEARS = 0.1
 """The share of years whose catch may be mostly without sampled ages, in a VPA."""
@@ -33,7 +34,7 @@ def plus_age(stock: Stock) -> int | None:
     """The oldest at which it and the age below always have a catch, if that is not the last."""
     if not suggestions.is_aged_fish(stock):
         return None
-    data = stock.data
+    data = pooled(stock.data, frozenset())
     catch = data.catch_at_age.numbers[0].sum(axis=(0, 1))
     catch = catch[catch.sum(axis=1) > 0]
     for i in range(len(data.ages) - 1, 3, -1):
@@ -69,7 +70,7 @@ def unsuited(model: str, stock: Stock) -> str:
     """Why the data alone rule a model out; empty if they do not."""
     if not suggestions.is_aged_fish(stock):
         return ""
-    data = stock.data
+    data = pooled(stock.data, frozenset())
     if model == "state_space" and (unaged := np.array(data.fleets)[never_aged(data)].tolist()):
         return f"it needs ages of every fleet, and {unaged[0]} has none"
     if model in ("scaa", "state_space"):

@@ -138,7 +138,8 @@ def _try_all(plan: Plan, options: dict[str, list[Candidate]]) -> dict[str, Tried
                 trial = _checked(plan._replace(choices={model: _choice(candidate, [])}))
                 for estimator in trial.estimators.values():
                     if isinstance(estimator, Differentiable | StateSpace):
-                        estimator.build(trial.data)  # so that threads do not race to import it
+                        seen = estimator.sees(trial.data)
+                        estimator.build(seen)  # so that threads do not race to import it
                 trials[model, i] = trial
             except InputError as error:
                 trials[model, i] = Outcome(f"it cannot be fitted: {_cause(error)}", can_run=False)

@@ -1,14 +1,17 @@
 """Data that count otherwise than a reader might think, or not at all."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 
 import numpy as np
 
 from estimators.contract import Estimator
 from estimators.parts.usage import never_aged
+from experiments.reading.pooling import cut_through, listed
+from stocks.catch_in_weight import in_numbers
 from stocks.catches import by_fleet, plus_groups, removals
-from stocks.data import Data
-from stocks.errors import Caution, MinorCaution, some, spans
+from stocks.data import PART_WEIGHTS, Data
+from stocks.errors import Caution, MinorCaution, OptionError, some, spans
 from stocks.files.stock import Stock
 
 _ROUNDING = 0.02
@@ -49,18 +52,22 @@ def of_stock(stock: Stock, *, scaled: bool) -> Iterator[Caution]:
         yield MinorCaution(
             f"The catch of {where} has no ages above {age}, which is read as a plus group.", ""
         )
-    if scaled and data.catch:
-        yield from _totals(data)
+    if scaled and (data.catch or data.catch_in_weight):
+        with suppress(OptionError):  # an estimator that needs those numbers says why it has none
+            yield from _totals(in_numbers(data), in_weight=bool(data.catch_in_weight))
 
 
-def _totals(data: Data) -> Iterator[Caution]:
+def _totals(data: Data, *, in_weight: bool) -> Iterator[Caution]:
     scale, has_ages = removals(data).scale[0], (data.catch_at_age.numbers[0] > 0).any(axis=-1)
     if where := by_fleet(data, far := np.abs(scale - 1) > _ROUNDING):
         low, high = (f"{factor:.3g}" for factor in (scale[far].min(), scale[far].max()))
+        step = "Both must be numbers of animals in the same unit, and not weights."
+        if in_weight:
+            step = "A weight there must be in the unit of the catch-at-age times its weights."
         yield Caution(
             f"The catch-at-age of {where} is scaled to the totals in catch.csv, by "
             f"{low if low == high else f'{low} to {high}'}.",
-            "Both must be numbers of animals in the same unit, and not weights.",
+            step,
         )
     if where := by_fleet(data, has_ages & ~data.catch.taken.any(axis=2)):
         step = "If nothing was caught, give 0 at every age."
@@ -78,6 +85,8 @@ def dropped(before: Data, after: Data) -> Iterator[Caution]:
             f"data.stocks leaves out all the {_listed(lost)}, also of the stocks that it keeps."
         )
         yield Caution(finding, "To use them, put those stocks in a folder of their own.")
+    for finding, step in cut_through(before, after):
+        yield Caution(f"data.stocks {finding}", step)
 
 
 def tables_read(estimator: Estimator, data: Data) -> frozenset[str]:
@@ -89,7 +98,12 @@ def tables_read(estimator: Estimator, data: Data) -> frozenset[str]:
 
 
 def of_estimator(estimator: Estimator, data: Data) -> Iterator[Caution]:
-    if unread := data.tables - tables_read(estimator, data):
+    read = tables_read(estimator, data)
+    if "catch_at_age" in read:  # which holds the discards; `pooling.remarks` tells of these
+        read |= {"discards", *PART_WEIGHTS}
+    if "marks" in read:
+        read |= {"examined"}
+    if unread := data.tables - read:
         yield Caution(
             f"does not use the table{'s' * (len(unread) > 1)} {_listed(unread)}.",
             "Its results owe nothing to those data.",
@@ -145,5 +159,4 @@ def of_pseudo_data(refitted: Mapping[str, Estimator], real: Data, made: Data) ->
 
 
 def _listed(names: Iterable[str]) -> str:
-    *first, last = sorted(names)
-    return f"{', '.join(first)} and {last}" if first else last
+    return listed(sorted(names))

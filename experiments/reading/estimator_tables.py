@@ -6,7 +6,7 @@ from typing import Any
 from estimators import catalogue
 from estimators.contract import Estimator
 from experiments.diagnostics.options import Diagnostics
-from experiments.reading import cautions, feeding, keys, suggestions
+from experiments.reading import cautions, feeding, keys, pooling, suggestions
 from experiments.reading.settings import EVERY_ESTIMATOR, Mcmc
 from experiments.reading.variants import Variant
 from operating_models.contract import OperatingModel
@@ -36,6 +36,8 @@ class Estimators:
         """Why each estimator that cannot fit the real data cannot."""
         self.notes: list[str] = []
         self._fitted_to: dict[str, list[Data]] = {}
+        self._fed: dict[str, list[Data]] = {}
+        """All the pseudo data, also those that are sampled as the real data were."""
         self._defaults: dict[str, dict[str, Any]] = {}
 
     def add(self, variant: Variant) -> None:
@@ -56,7 +58,7 @@ class Estimators:
                 estimator = plugins.estimator(
                     model, options, self.file.code_folder(), list(catalogue.NAMES)
                 )
-            if feeding.sources(estimator) <= self.stock.data.holds:
+            if feeding.sources(estimator) <= feeding.kinds(self.stock.data):
                 estimator = estimator.with_files(
                     self.file.path.parent, self.stock, of_files := list[str]()
                 )
@@ -93,6 +95,10 @@ class Estimators:
             )
             if not estimator.has_history:  # such a fit would give nothing to the refits
                 self.notes.append(f"estimator {self.tables[name]} {found.pop().finding[:-1]}")
+        real = [] if name in self.unfitted else [self.stock.data]
+        notes, of_pooling = pooling.remarks(estimator, [*real, *self._fed.get(name, ())])
+        self.notes += [f"estimator {self.tables[name]} {note}" for note in notes]
+        found += of_pooling
         for data in self._fitted_to[name]:
             seen = estimator.sees(data)
             with self.file.at("estimators", self.tables[name]):
@@ -122,6 +128,7 @@ class Estimators:
                 self.require_real_fit(name)
             with self.file.at("operating_models", table):
                 raise OptionError((), f"estimator '{name}' cannot fit its data: {error}") from None
+        self._fed.setdefault(name, []).append(design)
         if model.adds_data or name in self.unfitted:
             self._fitted_to[name].append(design)
 

@@ -12,19 +12,24 @@ def sources(estimator: Estimator) -> frozenset[str]:
     return estimator.data.sources(estimator.needs)
 
 
+def kinds(data: Data) -> frozenset[str]:
+    """Those that the data have. A catch in weight is a catch too."""
+    return data.holds | {"catch"} if data.catch_in_weight else data.holds
+
+
 def check(estimator: Estimator, data: Data) -> Axes:
     """Raise OptionError unless it can fit these data. Give its population's axes."""
-    if lacking := sorted(sources(estimator) - data.holds):
+    if lacking := sorted(sources(estimator) - kinds(data)):
         keys = " and ".join(f"sampling.{_SAMPLED_BY[one]}" for one in lacking if one in _SAMPLED_BY)
         remedy = f". An operating model can simulate them, with {keys}." * bool(keys)
         raise OptionError((), f"needs {' and '.join(lacking)}, which the data do not have{remedy}")
     try:
-        seen = estimator.sees(data)
+        viewed = estimator.data(data)
     except OptionError as error:
         raise OptionError(("data", *error.key), error.cause) from None
-    if lost := estimator.needs - seen.holds:
+    if lost := estimator.needs - kinds(viewed):
         raise OptionError("data", f"leaves no {' or '.join(sorted(lost))}, which the model needs")
-    return estimator.check(seen)
+    return estimator.check(estimator.sees(data))
 
 
 def check_peels(name: str, estimator: Estimator, data: Data, peels: int) -> None:

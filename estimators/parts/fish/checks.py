@@ -59,11 +59,6 @@ def check_stock(mortality: Mortality, data: Data) -> None:
         raise OptionError((), "needs annual catches at three or more single ages")
     if len(data.years) < 3:
         raise OptionError((), "needs three or more years")
-    if len(data.areas) > 1:
-        cause = (
-            f"follows one well-mixed stock in one area, and these animals live in {len(data.areas)}"
-        )
-        raise OptionError((), f"{cause}. If one area holds a stock, choose it with data.stocks.")
     if not np.nansum(data.catch_at_age.numbers):
         raise OptionError((), "needs some catch")
     if mortality.form == "data":
