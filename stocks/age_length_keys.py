@@ -48,7 +48,7 @@ def ages_from_lengths(data: Data) -> Data:
     return replace(data, catch_at_age=CatchAtAge(numbers, aged), discards=discards)
 
 
-def _caught(data: Data, cell: tuple[int, ...], measured: Floats, key: Floats) -> Floats:
+def _caught(data: Data, cell: tuple[int, int, int, int], measured: Floats, key: Floats) -> Floats:
     """The animals in the catch of a fleet, area, sex and year, which may be given in weight."""
     if not (data.catch_in_weight and data.catch_in_weight.taken[cell]):
         return data.catch.total[:, *cell]

@@ -20,7 +20,8 @@ def in_numbers(data: Data) -> Data:
         return data
     mean_weight = _mean_weights(data)[:, :, :, None]
     is_unknown = (weighed.total > 0) & ~(mean_weight > 0)
-    if (lacking := is_unknown.all(axis=0).any(axis=(1, 2))).any():
+    lacking = np.asarray(np.any(is_unknown.all(axis=0), axis=(1, 2)))
+    if lacking.any():
         named = zip(data.fleets, lacking, strict=True)
         where = some(
             f"fleet {name} in {spans(data.years[own])}" for name, own in named if own.any()

@@ -110,8 +110,9 @@ def settle_surveys(data: Data, blanks: BlankAges | None, cautions: list[Caution]
         return data
     known, doubtful = np.isfinite(surveys.estimate[0]), np.zeros(len(surveys.year), bool)
     to_the_end = surveys.oldest >= data.ages[-1]
-    for i, name in enumerate(surveys.names):
-        own, last = surveys.survey == i, {}
+    places = surveys.places
+    for i, place in np.unique([surveys.survey, places], axis=1).T:
+        name, own, last = surveys.names[i], (surveys.survey == i) & (places == place), {}
         for row in np.flatnonzero(own & to_the_end & (surveys.youngest > data.ages[0]) & ~known):
             given = np.flatnonzero(own & known & (surveys.year == surveys.year[row]))
             if len(given) and not to_the_end[given].any():
@@ -123,7 +124,8 @@ def settle_surveys(data: Data, blanks: BlankAges | None, cautions: list[Caution]
                 f"Survey {name} has its oldest ages blank in {spans(years)}. The last age given "
                 "may or may not hold all older animals, so it is left out in those years."
             )
-            cautions.append(Caution(finding, f"{WHICH_BLANKS}."))
+            if (caution := Caution(finding, f"{WHICH_BLANKS}.")) not in cautions:
+                cautions.append(caution)
     if blanks:
         oldest = np.where(doubtful, ANY_AGE, surveys.oldest)
         return replace(data, surveys=replace(surveys, oldest=oldest))

@@ -27,7 +27,7 @@ def over_areas(data: Data) -> tuple[Catch, CatchAtAge, Discards]:
     each = removals(data)
     if catch:
         catch = _with_untotalled(catch, data.catch, each)
-    is_unaged = by_age.without_own_catch.all(axis=-1)
+    is_unaged = np.asarray(by_age.without_own_catch.all(axis=-1))
     factor = np.where(is_unaged, 0.0, _raising(each, is_unaged))[..., None]
     is_pooled = _pooled_cells(data, is_unaged)
     in_plus_group = _first_of_plus_group(is_pooled, data)
@@ -61,7 +61,7 @@ def _totals_over(catch: Catch, axis: int) -> Catch:
     if by_season.size:
         in_season = _sum(catch.total[..., None] * by_season, axis)
         by_season = np.where(np.isnan(in_season), np.nan, shares(in_season))
-    return Catch(whole, catch.taken.any(axis=axis - 1, keepdims=True), by_season)
+    return Catch(whole, catch.taken.sum(axis=axis - 1, keepdims=True) > 0, by_season)
 
 
 def _with_untotalled(pooled: Catch, catch: Catch, each: Removals) -> Catch:
@@ -87,14 +87,14 @@ def _pooled_cells(data: Data, is_unaged: Flags) -> Flags:
     none_aged = is_unaged.any(axis=1) & ~(is_caught & ~is_unaged).any(axis=1)
     some_missing = (is_unaged & ~has_total).any(axis=1)
     in_part = (catch.without_own_catch & ~is_unaged[..., None]).any(axis=1)
-    return (in_part | (none_aged | some_missing)[..., None])[:, None]
+    return np.expand_dims(in_part | np.expand_dims(none_aged | some_missing, -1), 1)
 
 
 def _first_of_plus_group(is_pooled: Flags, data: Data) -> Flags:
     """The cells that hold all older ages too, where only the oldest ages are pooled."""
     to_the_end = np.logical_and.accumulate(is_pooled[..., ::-1], axis=-1)[..., ::-1]
     is_plus = (is_pooled == to_the_end).all(axis=-1)
-    is_plus &= data.catch_at_age.in_plus_group.any(axis=(1, 3))[:, None]
+    is_plus &= np.expand_dims(data.catch_at_age.in_plus_group.any(axis=(1, 3)), 1)
     return is_pooled & (is_pooled.cumsum(axis=-1) == 1) & is_plus[..., None]
 
 

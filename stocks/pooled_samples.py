@@ -1,6 +1,7 @@
 """Samples of lengths, and marked animals, added up over sexes, seasons or areas."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +18,17 @@ class Groups:
         self.first: Ints = found[1]
         """A row of each group."""
         self.of_row: Ints = found[2].ravel()
-        self._order = np.argsort(self.of_row, kind="stable")
-        self._starts = np.searchsorted(self.of_row[self._order], np.arange(len(self.first)))
+        order = np.argsort(self.of_row, kind="stable")
+        rank = np.arange(len(order)) - np.searchsorted(self.of_row[order], self.of_row[order])
+        self._later = [order[rank == i] for i in range(1, rank.max() + 1)]
+        """The second row of each group that has one, then the third, and so on."""
 
     def sum(self, array: Floats) -> Floats:
-        """From (replicate, row, ...) to (replicate, group, ...)."""
-        return np.add.reduceat(array[:, self._order], self._starts, axis=1)
+        """From (replicate, row, ...) to (replicate, group, ...), in the order of the rows."""
+        sums = array.take(self.first, axis=1)
+        for rows in self._later:
+            sums[:, self.of_row[rows]] += array.take(rows, axis=1)
+        return sums
 
 
 def pooled_lengths(data: Data, over: frozenset[Split]) -> Lengths:
@@ -34,7 +40,8 @@ def pooled_lengths(data: Data, over: frozenset[Split]) -> Lengths:
     if not (lengths := data.lengths):
         return lengths
     dims = {Split.AREA: "area", Split.SEX: "sex", Split.SEASON: "season"}
-    lengths = replace(lengths, **{dims[split]: np.zeros_like(lengths.year) for split in over})
+    alike: dict[str, Any] = {dims[split]: np.zeros_like(lengths.year) for split in over}
+    lengths = replace(lengths, **alike)
     groups = Groups(lengths.fleet, lengths.area, lengths.sex, lengths.year, lengths.season)
     size = total(lengths.measured)
     catch = np.where(size > 0, _sampled_catch(data), 0.0)
@@ -42,11 +49,9 @@ def pooled_lengths(data: Data, over: frozenset[Split]) -> Lengths:
     share_of_catch = ratio(catch, groups.sum(catch)[:, groups.of_row])
     share_of_sample = ratio(size, groups.sum(size)[:, groups.of_row])
     factor = np.where(is_known[:, groups.of_row], ratio(share_of_catch, share_of_sample), 1.0)
-    return replace(
-        lengths.select("sample", groups.first),
-        measured=groups.sum(lengths.measured * factor[..., None]),
-        key=groups.sum(lengths.key),
-    )
+    first = replace(lengths, key=Lengths().key).select("sample", groups.first)  # keys are large
+    measured = groups.sum(lengths.measured * factor[..., None])
+    return replace(first, measured=measured, key=groups.sum(lengths.key))
 
 
 def _sampled_catch(data: Data) -> Floats:

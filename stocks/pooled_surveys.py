@@ -30,10 +30,9 @@ def surveys_over_areas(data: Data) -> Surveys:
     sums = [(i, rows) for i, one in enumerate(series) for rows in _sums(surveys, one)]
     if not sums:
         return _of_single_areas(surveys, np.zeros_like(surveys.area))
-    parts = surveys.select("estimate", np.concatenate([rows for _, rows in sums]))
+    weighted = replace(surveys, estimate=surveys.estimate * _sample_weights(data, series))
+    parts = weighted.select("estimate", np.concatenate([rows for _, rows in sums]))
     groups = Groups(np.repeat(np.arange(len(sums)), [len(rows) for _, rows in sums]))
-    weighted = surveys.estimate * _sample_weights(data, series)
-    parts = replace(parts, estimate=weighted[:, np.concatenate([rows for _, rows in sums])])
     added = _added(parts, groups).select("survey", owner)
     survey = np.array([i for i, _ in sums])
     is_unused = np.array([not one.occasions for one in series])

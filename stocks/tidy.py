@@ -237,11 +237,15 @@ def with_values(data: Data, changed: Tables) -> Data:
             old = data.discards.numbers
             new = values("discards", "discards", old) if "discards" in changed else old
             data = replace(data, discards=_new_discards(old, new, catch.numbers, numbers))
-    for name, column in (("catch", "catch"), ("catch_in_weight", "weight")):
-        if part := getattr(data, name):
-            shape = (*part.total.shape, -1)
-            old = own["catch"][column].to_numpy(float).reshape(shape)
-            data = replace(data, **{name: _new_totals(part, old, values("catch", column, old))})
+
+    def totals(part: Catch, column: str) -> Catch:
+        if not part:
+            return part
+        old = own["catch"][column].to_numpy(float).reshape(*part.total.shape, -1)
+        return _new_totals(part, old, values("catch", column, old))
+
+    in_weight = totals(data.catch_in_weight, "weight")
+    data = replace(data, catch=totals(data.catch, "catch"), catch_in_weight=in_weight)
     if surveys := data.surveys:
         estimate = surveys.estimate.copy()
         present = np.isfinite(estimate)

@@ -170,15 +170,15 @@ def _subset(data: Data, areas: Flags, years: Flags) -> Data:
 
 def _surveys_within(data: Data, areas: Flags) -> Surveys:
     """Without the estimates that count the animals of any other area."""
-    is_outside = areas_counted(data, stocks_mix=False)[:, ~areas].any(axis=1)
-    surveys = data.surveys.keep(~is_outside).select("area", areas)
+    outside = areas_counted(data, stocks_mix=False)[:, ~areas].sum(axis=1)
+    surveys = data.surveys.keep(outside == 0).select("area", areas)
     return replace(surveys, area=(np.cumsum(areas) - 1).clip(0)[surveys.area])
 
 
 def partly_outside(data: Data, areas: Sequence[str]) -> Flags:
     """The estimates of a stock or of joint areas that a choice of these `areas` cuts through."""
     counted, kept = areas_counted(data, stocks_mix=False), np.isin(data.areas, areas)
-    return counted[:, kept].any(axis=1) & counted[:, ~kept].any(axis=1)
+    return np.asarray(counted[:, kept].any(axis=1) & counted[:, ~kept].any(axis=1))
 
 
 def group(data: Data, grouping: Grouping) -> Data:

@@ -99,9 +99,11 @@ def tables_read(estimator: Estimator, data: Data) -> frozenset[str]:
 
 def of_estimator(estimator: Estimator, data: Data) -> Iterator[Caution]:
     read = tables_read(estimator, data)
-    if "catch_at_age" in read:  # which holds the discards; `pooling.remarks` tells of these
+    if "catch_at_age" in read and data.discards:  # `pooling.remarks` tells of these
         read |= {"discards", *PART_WEIGHTS}
-    if "marks" in read:
+    if "catch_weight" in read and _weighs_as_landed(data):
+        read |= {"landings_weight"}
+    if "marks" in read:  # and of this
         read |= {"examined"}
     if unread := data.tables - read:
         yield Caution(
@@ -116,6 +118,10 @@ def of_estimator(estimator: Estimator, data: Data) -> Iterator[Caution]:
             "data.since can leave those years out.",
         )
     yield from estimator.cautions(seen)
+
+
+def _weighs_as_landed(data: Data) -> bool:
+    return np.array_equal(data.biology["catch_weight"], data.biology.get("landings_weight", ()))
 
 
 def _with_catch_cvs(estimator: Estimator, data: Data) -> str:

@@ -17,6 +17,8 @@ from stocks.files.totals import Totals
 _CATCH = ("fleet", "area", "year")
 _CELL = (*_CATCH, "age")
 _SUMMED = ("sex", "season")
+_WHOLES = (Axes.WHOLE, WHOLE_YEAR)
+"""What stands for the sex and the season of a row that gives none."""
 _ROUNDING = 1e-9
 
 
@@ -74,9 +76,6 @@ def _summed(parts: Records, table: Table, notes: list[str]) -> Records:
         if cell not in sums.rows or (row.is_plus("age") and not math.isnan(value)):
             sums.rows[cell] = row
     return sums
-
-
-_WHOLES = (Axes.WHOLE, WHOLE_YEAR)
 
 
 def catch_at_age_from(catch: ByAge, totals: Totals, aged: Records, axes: Axes) -> CatchAtAge:

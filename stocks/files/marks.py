@@ -150,7 +150,7 @@ def _reporting(
     path: Sheet | None, recaptures: list[Recapture], data: Data, axes: Axes, notes: list[str]
 ) -> Floats:
     """By default all of each catch could report a mark, or none if all recaptures are live."""
-    caught = data.has_total.any(axis=0)
+    caught = np.asarray(data.has_total.any(axis=0))
     if path is None:
         if any(one.kind != "live" for one in recaptures):
             return np.ones(caught.shape)
@@ -174,7 +174,7 @@ def _reporting(
 
 def _fill(marks: Marks, tables: MarkTables, data: Data, axes: Axes) -> None:
     positions = {release: i for i, release in enumerate(tables.released)}
-    could_report = (data.has_total & (marks.reporting > 0)).any(axis=(0, 2)).T
+    could_report = (data.has_total * marks.reporting).sum(axis=(0, 2)).T > 0
     at_large = marks.at_large(data.years)
     for one in (one for one in tables.recaptures if one.animals):
         row, origin = one.row, data.areas.index(one.origin)
