@@ -2,13 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Annotated, ClassVar, Literal, NamedTuple
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from operating_models.streams import Streams
-from stocks.data import Axes, Data, Flags, Floats
+from stocks.data import Data, Flags, Floats
 from stocks.description import Description
 from stocks.errors import Caution, OptionError
 from stocks.options import NonNegative, Options, Share, Unused
@@ -116,7 +116,9 @@ class OperatingModel(Options):
     def make(self, source: Description, data: Data, streams: Streams) -> tuple[Population, Data]:
         """A truth and pseudo data for each replicate of `source` and `streams`."""
 
-    def simulate(self, source: Description, data: Data, streams: Streams) -> tuple[Population, Data]:
+    def simulate(
+        self, source: Description, data: Data, streams: Streams
+    ) -> tuple[Population, Data]:
         """As `make`, where the truth has each error that the data were made with."""
         truth, pseudo = self.make(source, data, streams)
         names = ("sample_weight", "dispersion", "additional_cv", "catch_sd", "ageing_cv")

@@ -122,7 +122,9 @@ def share_out(state: Keys, animals: float, chances: Floats, noise: float) -> Flo
 
 
 @kernel
-def shared_out(states: Keys, stream: Ints, animals: Floats, chances: Floats, noise: float) -> Floats:
+def shared_out(
+    states: Keys, stream: Ints, animals: Floats, chances: Floats, noise: float
+) -> Floats:
     """(replicate, cell, fate). The cells draw in turn, each from the state that `stream` names.
 
     The `states` are advanced, so that later cells can go on from them.
@@ -240,5 +242,7 @@ def weighted_sums(shares: Floats, of_shares: Ints, values: Floats, of_values: In
     sums = np.zeros((len(of_shares), shares.shape[1]))
     for cell, age in np.ndindex(sums.shape):
         for length in range(shares.shape[2]):
-            sums[cell, age] += shares[of_shares[cell], age, length] * values[of_values[cell], length]
+            sums[cell, age] += (
+                shares[of_shares[cell], age, length] * values[of_values[cell], length]
+            )
     return sums

@@ -56,10 +56,16 @@ class Simulated(Simulation):
             if source.choices.driver is not Driver.CATCH and not data.catch_at_age:
                 raise _cannot_make_data("makes its ages from lengths")
         elif self.history == "observed":
-            raise OptionError("history", "must be simulated, since no fit ties this truth to the data")
+            raise OptionError(
+                "history", "must be simulated, since no fit ties this truth to the data"
+            )
         design = Design(self, data, source)
-        if design.keeps_history and not (self.future or self.sampling.adds or self.marks_factor != 1):
-            raise OptionError("history", "with observed history and no future, nothing is simulated")
+        if design.keeps_history and not (
+            self.future or self.sampling.adds or self.marks_factor != 1
+        ):
+            raise OptionError(
+                "history", "with observed history and no future, nothing is simulated"
+            )
         if design.keeps_history and self.redraw:
             raise OptionError("redraw", 'changes the past, so needs history = "simulated"')
         _outlined(design)

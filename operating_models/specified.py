@@ -43,7 +43,9 @@ def cohorts(options: Simulation, data: Data) -> Description:
     source = _outline(options, data, data.axes | {"age": ages}, Choices(start=Start.EQUILIBRIUM))
     lead = len(source.years) - len(data.years)
     source = source.along("year", lambda array, axis: _led_in(array.values, axis, lead, data))
-    for name, missing in zip(data.fleets, np.isnan(_in_numbers(data)).any(axis=(1, 2)), strict=True):
+    for name, missing in zip(
+        data.fleets, np.isnan(_in_numbers(data)).any(axis=(1, 2)), strict=True
+    ):
         if missing.any() and not options.fleets.get(name, Fleet()).f:
             cause = f"is required, since its catch is missing in {spans(data.years[missing])}"
             raise OptionError(("fleets", name, "f"), cause)
@@ -58,7 +60,9 @@ def scaa(options: Simulation, data: Data) -> Description:
     choices = _UNFISHED._replace(births=Births.EXPONENTIAL, ogives=ogives)
     source = _unfished(options, data, choices, HarvestLimit(most=1.0, easing=0.05))
     mean, sd = Ageing().moments(source.ages)
-    return source.but(observation=source.observation.but(ageing_mean=mean[None], ageing_sd=sd[None]))
+    return source.but(
+        observation=source.observation.but(ageing_mean=mean[None], ageing_sd=sd[None])
+    )
 
 
 def sei(options: Simulation, data: Data) -> Description:
@@ -77,7 +81,9 @@ def baleen(options: Simulation, data: Data) -> Description:
     return source.but(fleets=source.fleets.but(recruits_once=True))
 
 
-def _unfished(options: Simulation, data: Data, choices: Choices, limit: HarvestLimit) -> Description:
+def _unfished(
+    options: Simulation, data: Data, choices: Choices, limit: HarvestLimit
+) -> Description:
     axes = data.axes | {"age": np.arange(_oldest(options, data) + 1), "sex": np.array(["all"])}
     source = _with_catches(_outline(options, data, axes, choices), data)
     return source.but(
@@ -175,7 +181,9 @@ def _lacking(options: Simulation, source: Description, data: Data) -> Iterator[s
         stock = options.stocks.get(name, Stock())
         sexes = {sex for sex, _ in each_sex(stock.mortality)}
         if np.isnan(source.biology.mortality).all() and sexes not in ({"all"}, set(SEXES)):
-            yield f"stocks.{name}.mortality" + "".join(f".{sex}" for sex in set(SEXES) - sexes if sexes)
+            yield f"stocks.{name}.mortality" + "".join(
+                f".{sex}" for sex in set(SEXES) - sexes if sexes
+            )
         if not has_capacity:
             if not (stock.recruits or options.gives_curve):
                 yield f"stocks.{name}.recruits"

@@ -107,7 +107,9 @@ def _capacity(source: Description, design: Design, depletion: float) -> float:
     def gap(log_capacity: Floats) -> Floats:
         tried = description.repeat(log_capacity.size)
         capacity = placed(np.exp(log_capacity[0]), "replicate")
-        history = History(tried.but(recruitment=tried.recruitment.but(capacity=capacity)), design, None)
+        history = History(
+            tried.but(recruitment=tried.recruitment.but(capacity=capacity)), design, None
+        )
         mature = start.fecundity(history.description)
         at_first = total((history.survivors * at(mature, YEAR, 0)).reshape(len(capacity), -1))
         history.run(design.past)

@@ -12,7 +12,9 @@ from stocks.options import Schedule, Unused
 
 def has_deviations(source: Description) -> bool:
     """Whether its births have varied about their curve, which the sei whale model's do not."""
-    is_deterministic = source.choices.start is Start.UNFISHED and source.choices.births is not Births.EXPONENTIAL
+    is_deterministic = (
+        source.choices.start is Start.UNFISHED and source.choices.births is not Births.EXPONENTIAL
+    )
     return source.is_fit and not is_deterministic
 
 
@@ -67,13 +69,17 @@ def _of_splits(truth: Description, design: Design) -> Iterator[Unused]:
     if truth.size("stock") == 1:
         yield Unused(["natal_homing"], "there is one stock")
     if truth.size("season") == 1:
-        yield Unused([("fleets", name, "seasons") for name in options.fleets], "there is one season")
+        yield Unused(
+            [("fleets", name, "seasons") for name in options.fleets], "there is one season"
+        )
     for name, fleet in options.fleets.items():
         if fleet.retention is None and not design.real.discards:
             yield Unused([("fleets", name, "discard_mortality")], "that fleet discards nothing")
     for path, factor in options.factors().items():
         if len(factor.years) > 1 and factor.years[-1] < design.years[0]:
-            yield Unused([(*path, "years")], "they all come before the data, so its last value holds")
+            yield Unused(
+                [(*path, "years")], "they all come before the data, so its last value holds"
+            )
 
 
 def _of_sampling(truth: Description, design: Design) -> Iterator[Unused]:

@@ -327,7 +327,9 @@ class Description:
     def sex_shares(self) -> Floats:
         """Of the first age class. Females come first."""
         females = self.recruitment.female_share
-        return placed(np.array([females, 1 - females]), "sex") if self.size("sex") > 1 else placed(1.0)
+        return (
+            placed(np.array([females, 1 - females]), "sex") if self.size("sex") > 1 else placed(1.0)
+        )
 
     @property
     def season_length(self) -> float:

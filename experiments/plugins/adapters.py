@@ -13,8 +13,8 @@ from experiments.plugins.isolation import PluginError, call
 from operating_models.contract import OperatingModel
 from operating_models.streams import Streams
 from stocks.choices import Choices
-from stocks.description import Description
 from stocks.data import BIOLOGY, Axes, Data, Floats
+from stocks.description import Description
 from stocks.options import Options, Unused
 from stocks.pooling import Split
 from stocks.population import Array, Population, Series
@@ -86,7 +86,9 @@ class PluginEstimator(Plugin, Estimator):
         }
         return replace(fits, messages=messages, trajectory_se=yearly)
 
-    def _fit_one(self, data: Data, labels: Axes) -> tuple[Status, str, Choices | None, dict[str, Series]]:
+    def _fit_one(
+        self, data: Data, labels: Axes
+    ) -> tuple[Status, str, Choices | None, dict[str, Series]]:
         try:
             converged, choices, series = self.ask("estimate", self.options, data, labels)
         except PluginError as error:

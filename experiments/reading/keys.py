@@ -14,10 +14,10 @@ from operating_models.contract import OperatingModel
 from operating_models.options.simulation import Simulation
 from operating_models.streams import Streams
 from stocks.data import Data, Floats
+from stocks.description import Description
 from stocks.errors import Caution, some
 from stocks.files.toml import merge
 from stocks.options import Unused
-from stocks.description import Description
 
 Path = tuple[str, ...]
 

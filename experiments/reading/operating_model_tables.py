@@ -14,8 +14,8 @@ from operating_models.contract import OperatingModel
 from operating_models.design import continued, past
 from operating_models.options.sampling import with_totals
 from operating_models.options.simulation import Simulation
-from stocks.data import Axes, Data, spacing
 from stocks.choices import Driver
+from stocks.data import Axes, Data, spacing
 from stocks.description import Description
 from stocks.errors import Caution, OptionError, require_name
 
@@ -67,15 +67,23 @@ class OperatingModels:
         unused = keys.unused_among(variant.options, superseded)
         self.outlines[name], self.made[name] = outline.over("year", source.years), design
         last = self.managed.stop if self.managed else source.years[-1] + 1
-        self.populations.append(outline.axes | {"year": np.arange(source.years[0], last, spacing(source.years))})
+        self.populations.append(
+            outline.axes | {"year": np.arange(source.years[0], last, spacing(source.years))}
+        )
         fitted = {n: estimators.models[n] for n in estimators.refitted if n in estimators.axes}
         of_data = cautions.of_pseudo_data(fitted, data, design) if estimators.refitted else ()
         self.findings[name] = [*of_the_past, *of_data, *keys.of_keys(unused)]
-        self.notes += [f"operating model {variant.table} {note}" for note in model.notes(data, source)]
+        self.notes += [
+            f"operating model {variant.table} {note}" for note in model.notes(data, source)
+        ]
         self.designs.setdefault(design.digest(observations=False), design)
         self.models[name], self.swept[name] = model, variant.swept
         self.given[name], self.unused_keys[name] = given, list(unused)
-        future = model.future if isinstance(model, Simulation) and source.choices.driver is Driver.F else None
+        future = (
+            model.future
+            if isinstance(model, Simulation) and source.choices.driver is Driver.F
+            else None
+        )
         if future and not future.survey_cv:
             said = continued.notes(data, future.survey_every)
             self.notes += [f"operating model {variant.table} {note}" for note in said]
@@ -94,7 +102,10 @@ class OperatingModels:
             return model, []
         estimator = self.estimators.models[model.condition_on]
         given = past.beyond_refitting(
-            model, self.data, is_refitted=estimator.is_refitted, reads_biology=estimator.driver is Driver.F
+            model,
+            self.data,
+            is_refitted=estimator.is_refitted,
+            reads_biology=estimator.driver is Driver.F,
         )
         if not given:
             return model, []

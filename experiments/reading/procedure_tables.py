@@ -20,8 +20,8 @@ from management.rules.catalogue import RULES
 from management.rules.contract import Rule, Setting
 from management.rules.given import CatchLimit
 from results.measures import names as measure_names
-from stocks.data import Data
 from stocks.choices import Driver
+from stocks.data import Data
 from stocks.errors import Caution, OptionError, require_name, suggest
 from stocks.options import Unused
 from stocks.statistics import Statistic
@@ -145,9 +145,7 @@ class Procedures:
             axes = feeding.check(estimator, design)
             has_f = estimator.driver is Driver.F or catalogue.model_of(estimator) is None
         assessed = axes if procedure.options.estimator else None
-        return Setting(
-            design, plan.by_weight, assessed, has_f, plan.first - 1, plan.options.ages
-        )
+        return Setting(design, plan.by_weight, assessed, has_f, plan.first - 1, plan.options.ages)
 
     def _check_tuning(
         self,

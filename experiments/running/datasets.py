@@ -133,7 +133,9 @@ def _population(fit: Fits) -> xr.Dataset:
         series = SERIES[str(name)]
         whole = [dim for dim in _splits(str(name)) if dim not in variable.dims]
         labels = {dim: fit.population.axes[dim] if dim == "stock" else ["all"] for dim in whole}
-        variables[name] = variable.expand_dims(labels).transpose(*series.dims, missing_dims="ignore")
+        variables[name] = variable.expand_dims(labels).transpose(
+            *series.dims, missing_dims="ignore"
+        )
     return xr.merge([variables], join="outer", combine_attrs="override").drop_attrs(deep=False)
 
 

@@ -105,7 +105,9 @@ class Study(Sources):
     def _series(self) -> tuple[str, ...]:
         with_ssb = any("ssb" in fit.population for fit in self.fits.values())
         if "stock_weight" in self.trial.data.biology:
-            with_ssb |= any(self.trial.estimators[name].driver is Driver.F for name in self.trial.unfitted)
+            with_ssb |= any(
+                self.trial.estimators[name].driver is Driver.F for name in self.trial.unfitted
+            )
         return _TRAJECTORIES if with_ssb else _TRAJECTORIES[:-1]
 
     @property

@@ -9,18 +9,18 @@ import numpy as np
 
 from estimators.contract import Estimator, Fits, Request
 from estimators.parts.options.ages import Mortality
-from operating_models.bootstrap import Bootstrap
 from operating_models import survey_floors
+from operating_models.bootstrap import Bootstrap
 from operating_models.chance.stock_recruit import without_a_curve_that_never_bends
-from stocks.choices import Driver
-from stocks.description import Description
-from stocks.pooling import pooled
 from operating_models.contract import OperatingModel
 from operating_models.design import past
 from operating_models.options.simulation import Simulation
 from operating_models.streams import Streams
+from stocks.choices import Driver
 from stocks.data import Data, Flags, Floats, Ints
+from stocks.description import Description
 from stocks.errors import OptionError
+from stocks.pooling import pooled
 from stocks.population import Population, Series
 from stocks.statistics import Statistic, evaluate
 from stocks.status import Status
@@ -134,7 +134,10 @@ class Conditioning(NamedTuple):
         if self.estimator.driver is Driver.F and not population.choices.births:
             dims, numbers = population["numbers"]
             typical = np.array(
-                [geometric_mean(one[informed, 0][-population.choices.recent_steps :]) for one in numbers]
+                [
+                    geometric_mean(one[informed, 0][-population.choices.recent_steps :])
+                    for one in numbers
+                ]
             )
             factor = np.ones(numbers.shape)
             for year in np.flatnonzero(assumed):

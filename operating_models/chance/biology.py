@@ -27,7 +27,9 @@ def of_the_future(description: Description, design: Design, streams: Streams) ->
     if not future or not (is_asked or description.choices.driver is Driver.F):
         return description
     pool = np.flatnonzero(biology.recent(future, "biology_years", real.years))
-    drawn = placed(pool[streams.keys("biology", years.tolist()) % np.uint64(len(pool))], "replicate", "year")
+    drawn = placed(
+        pool[streams.keys("biology", years.tolist()) % np.uint64(len(pool))], "replicate", "year"
+    )
     arrays = known_biology(description) | {"retention": description.fleets.retention}
     for name, values in arrays.items():
         if values.shape[YEAR] == 1:
@@ -39,7 +41,9 @@ def of_the_future(description: Description, design: Design, streams: Streams) ->
             values[:, later] = np.take_along_axis(past, drawn[:, later], axis=YEAR)
         else:
             values = values.copy()
-            by_year = biology.expected(future, name, np.moveaxis(past, YEAR, -2), real.years, years[later])
+            by_year = biology.expected(
+                future, name, np.moveaxis(past, YEAR, -2), real.years, years[later]
+            )
             values[:, later] = np.moveaxis(by_year, -2, YEAR)
         description = with_biology(description, name, values)
     return description
@@ -53,7 +57,13 @@ def growth_walk(description: Description, design: Design, streams: Streams) -> D
     stocks, sexes = description.names("stock"), description.names("sex")
     cells = product([f"{stock} {sex}" for stock, sex in product(stocks, sexes)], years)
     normals = samplers.normals(streams.keys("growth", cells))
-    steps = placed(normals.reshape(-1, len(stocks), len(sexes), len(years)), "replicate", "stock", "sex", "year")
+    steps = placed(
+        normals.reshape(-1, len(stocks), len(sexes), len(years)),
+        "replicate",
+        "stock",
+        "sex",
+        "year",
+    )
     rate = at(growth.growth_rate, YEAR, 0)
     for name, stock in design.options.stocks.items():
         for sex in (sex for sex, given in stock.growth.items() if given.rate):
@@ -106,7 +116,11 @@ def distribution(description: Description, design: Design, streams: Streams) -> 
         return description.but(movement=own.but(distribution=weights.clip(1e-100)))
     is_drawn = is_later(description, design) | ("area_shares" in design.options.redraw)
     usual = own.distribution if own.mean_distribution is None else own.mean_distribution
-    weights = own.distribution if usual is own.distribution else np.where(is_drawn, usual, own.distribution)
+    weights = (
+        own.distribution
+        if usual is own.distribution
+        else np.where(is_drawn, usual, own.distribution)
+    )
     if (sd := own.area_share_sd * is_drawn).any():
         normals = samplers.normals(streams.keys("area shares", product(areas, years)))
         normals = placed(normals.reshape(-1, len(areas), len(years)), "replicate", "area", "year")

@@ -15,8 +15,7 @@ from stocks.choices import FWalk
 from stocks.data import Floats
 from stocks.description import Description
 from stocks.errors import Caution
-from stocks.grid import AGE, FLEET, REPLICATE, YEAR, at, spread, summed
-from stocks.grid import placed
+from stocks.grid import FLEET, REPLICATE, YEAR, at, placed, spread, summed
 from stocks.population import Population
 
 _IMPLAUSIBLE_F = 5
@@ -27,7 +26,9 @@ def walked(description: Description, design: Design, streams: Streams) -> Descri
     fleets = description.fleets
     if "fishing" not in design.options.redraw or fleets.f.shape[YEAR] == 1:
         return description
-    each = [_steps(fleet, description, design, streams) for fleet in range(description.size("fleet"))]
+    each = [
+        _steps(fleet, description, design, streams) for fleet in range(description.size("fleet"))
+    ]
     steps = np.concatenate(each, axis=FLEET)
     f = spread(fleets.f * fleets.selectivity_at_age, {REPLICATE: len(steps)})
     fished, log_f, ceiling = f > 0, np.full(f[:, 0].shape, np.nan), np.log(MOST_REDRAWN_F)

@@ -33,7 +33,9 @@ def drawn(
     elif options.draws_births or not (is_given or description.is_fit):
         description, deviations = _about_ssb(description, design, streams, past)
     elif is_given:
-        return description.but(estimates=description.estimates.without("recruit_level", "recruit_ssb"))
+        return description.but(
+            estimates=description.estimates.without("recruit_level", "recruit_ssb")
+        )
     else:
         return description
     if not options.draws_births:
@@ -85,13 +87,19 @@ def _about_ssb(
         level = stock_recruit.median_level(options, last, variation.sd)
         curve = curve._replace(level=level / description.size("stock"))
     else:
-        own = own.but(level=placed(curve.level, "replicate"), capacity=placed(curve.ssb, "replicate"))
-    deviations = _on_grid([variation.deviations(one, first) for one in _normals(description, streams)])
+        own = own.but(
+            level=placed(curve.level, "replicate"), capacity=placed(curve.ssb, "replicate")
+        )
+    deviations = _on_grid(
+        [variation.deviations(one, first) for one in _normals(description, streams)]
+    )
     if options.recruitment_keeps == "mean" and (walks or is_given):
         deviations[:, first:] -= placed(variation.sd**2 / 2, "replicate")
     if walks:
         deviations = deviations.cumsum(axis=YEAR)
-    return _with_curve(description.but(recruitment=own), DrawnRecruits(curve, variation, walks)), deviations
+    return _with_curve(
+        description.but(recruitment=own), DrawnRecruits(curve, variation, walks)
+    ), deviations
 
 
 def _with_curve(description: Description, recruits: DrawnRecruits) -> Description:
@@ -112,7 +120,10 @@ def _about_density(
     description: Description, design: Design, streams: Streams
 ) -> tuple[Description, Floats]:
     """They keep the curve's mean or median, or else those of `future.recruits_like`."""
-    own, sizes = description.recruitment, {REPLICATE: description.replicates, YEAR: len(description.years)}
+    own, sizes = (
+        description.recruitment,
+        {REPLICATE: description.replicates, YEAR: len(description.years)},
+    )
     so_far = spread(own.birth_deviation, sizes | {STOCK: description.size("stock")})
     by_stock, sds = [], []
     for past, normals in zip(
@@ -127,7 +138,9 @@ def _about_density(
     by_year = picked(spread(own.relative_sd, sizes), "replicate", "year") * sd[:, None]
     series = {"recruitment_sd": Series(("year",), by_year[:, : len(design.years)])}
     if "sampled_recruitment_sd" in estimates:
-        full = estimates.values("sampled_recruitment_sd") / estimates.values("recruitment_sd").max(1)
+        full = estimates.values("sampled_recruitment_sd") / estimates.values("recruitment_sd").max(
+            1
+        )
         series["sampled_recruitment_sd"] = Series((), full * sd)
     return description.reporting(**series), _on_grid(by_stock) * own.relative_sd
 

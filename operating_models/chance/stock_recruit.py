@@ -12,12 +12,12 @@ import numpy as np
 from operating_models.chance.variation import Variation, mean_of, sd_and_autocorrelation
 from operating_models.options.simulation import Simulation
 from stocks import recruit_curves
-from stocks.arrays import dense, exp, last_of, ratio, total
+from stocks.arrays import dense, exp, last_of
+from stocks.choices import Births
 from stocks.data import Flags, Floats, within
 from stocks.errors import Caution, OptionError
-from stocks.population import Population, Series
+from stocks.population import Population
 from stocks.recruit_curves import Curve, CurveFit, CurveForm, Pairs
-from stocks.choices import Births
 
 _FAR = 10
 """A curve that bends this many times outside the SSBs seen is, in effect, straight or flat."""

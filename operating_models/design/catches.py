@@ -37,7 +37,9 @@ def caught(data: Data, *, by_totals: bool) -> Floats:
 def with_totals(data: Data) -> Data:
     """For data that have no totals in numbers. Those that they have in weight stay so."""
     if weighed := data.catch_in_weight:
-        return replace(data, catch=Catch(np.zeros(weighed.total.shape), ~np.ones_like(weighed.taken)))
+        return replace(
+            data, catch=Catch(np.zeros(weighed.total.shape), ~np.ones_like(weighed.taken))
+        )
     total = removals(data).total[:, :, :, None]
     return replace(data, sexes=("all",), catch=Catch(total, total[0] != 0))
 

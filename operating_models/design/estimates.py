@@ -49,7 +49,9 @@ def with_estimates(options: Simulation, data: Data, new: Flags) -> tuple[Data, F
         place, year = np.nonzero(where)
         same_place = (surveys.covers(len(data.areas))[:, None] == covered).all(axis=-1)
         is_then = np.pad(where, ((0, 0), (0, 1)))[:, np.searchsorted(data.years, surveys.year)].T
-        is_own = (surveys.survey == surveys.names.index(entry.survey)) & (surveys.stock == (entry.stock or ""))
+        is_own = (surveys.survey == surveys.names.index(entry.survey)) & (
+            surveys.stock == (entry.stock or "")
+        )
         kept = ~(is_own & (same_place & is_then).any(axis=1))
         rows = _rows(entry, surveys, data)
         if entry.add and not kept.all() and Form.AGED in rows["form"]:

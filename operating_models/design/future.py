@@ -42,7 +42,9 @@ def extend(options: Simulation, data: Data, driver: Driver) -> Data:
     if has_f and (future.catch is None or data.biology or not data.catch_at_age.aged.any()):
         return _as_in_recent_years(future, data, longer)
     seasons = (longer.years[:, None] == cells).sum(axis=1)
-    planned = _shares(future, data, driver is Driver.CATCH)[..., None] * (future.catch or 0) * seasons
+    planned = (
+        _shares(future, data, driver is Driver.CATCH)[..., None] * (future.catch or 0) * seasons
+    )
     longer = _with_planned_catch(future, data, longer, planned, has_f)
     return replace(longer, surveys=_with_surveys(future, data, cells, by_their_own=False))
 
@@ -131,7 +133,9 @@ def _fleet_by_fleet(parts: Sequence[Part]) -> dict[str, Any]:
 def _shares(future: Future, data: Data, by_totals: bool) -> Floats:
     """(fleet, area, sex): of the future's catch, as one fleet's past catch was shared."""
     if by_totals:
-        past = np.nansum([one.total[0] for one in (data.catch, data.catch_in_weight) if one], axis=0)
+        past = np.nansum(
+            [one.total[0] for one in (data.catch, data.catch_in_weight) if one], axis=0
+        )
     else:
         past = np.nansum(data.catch_at_age.numbers[0], axis=-1)[:, :, None]
     aged = np.zeros((len(data.fleets), len(data.years)))

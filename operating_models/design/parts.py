@@ -52,8 +52,14 @@ def in_weight(sampling: Sampling, data: Data, years: Flags) -> Data:
     counted, weighed = data.catch, data.catch_in_weight
     if not weighed:
         weighed = replace(counted, total=np.zeros(counted.total.shape), taken=counted.taken & False)
-    weighed = replace(weighed, total=weighed.total + counted.total * years, taken=weighed.taken | counted.taken & years)
-    counted = replace(counted, total=np.where(years, 0.0, counted.total), taken=counted.taken & ~years)
+    weighed = replace(
+        weighed,
+        total=weighed.total + counted.total * years,
+        taken=weighed.taken | counted.taken & years,
+    )
+    counted = replace(
+        counted, total=np.where(years, 0.0, counted.total), taken=counted.taken & ~years
+    )
     return replace(data, catch=counted if counted.taken.any() else Catch(), catch_in_weight=weighed)
 
 

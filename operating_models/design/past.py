@@ -111,7 +111,9 @@ def _of_the_population(options: Simulation, real: Data) -> Iterator[tuple[str, C
             yield key, Change.ESTIMATE
     for name, fleet in options.fleets.items():
         factors = [*fleet.areas.values(), fleet.discard_mortality]
-        discards = fleet.retention is not None and not is_of_the_future(fleet.retention, options, real)
+        discards = fleet.retention is not None and not is_of_the_future(
+            fleet.retention, options, real
+        )
         changed = [fleet.has_curve, fleet.f, fleet.seasons, discards]
         if any(changed) or any(_differs(factor, real.years) for factor in factors):
             yield f"fleets.{name}", Change.ESTIMATE

@@ -115,7 +115,9 @@ class Design:
         yearly = animals * len(data.fleets) * (areas + stocks) + len(data.marks.origin) * areas
         classes = len(data.lengths.classes) + 100 * options.gives_weights
         samples = len(data.lengths.year) * (1 + classes) + len(data.surveys.year) * areas
-        return len(self.years) * (2 * yearly + stocks * animals * classes) + samples * stocks * animals
+        return (
+            len(self.years) * (2 * yearly + stocks * animals * classes) + samples * stocks * animals
+        )
 
     @property
     def first_simulated(self) -> int:

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from operating_models.design.occasions import occasions, require_at_most
+from operating_models.options.sampling import Releases
 from operating_models.options.simulation import Simulation
 from stocks.data import WHOLE_YEAR, Data, Flags, Ints, Marks, within
 from stocks.errors import OptionError
-from stocks.surveys import ANY_AGE
-from operating_models.options.sampling import Releases
 from stocks.files.marks import MAX_RELEASES
+from stocks.surveys import ANY_AGE
 
 
 def with_releases(options: Simulation, data: Data) -> tuple[Data, Flags]:

@@ -109,8 +109,14 @@ def _expose(
     For a catch, that starts from the harvest rate that would take it.
     """
     pressure, presence = work.catch[season], record.presence[now]
-    effort, target_of = current(harvest.effort, now)[season], current(harvest.target_of, now)[season]
-    selectivity, counts_as = current(fishery.selectivity, now)[season], current(fishery.counts_as, now)
+    effort, target_of = (
+        current(harvest.effort, now)[season],
+        current(harvest.target_of, now)[season],
+    )
+    selectivity, counts_as = (
+        current(fishery.selectivity, now)[season],
+        current(fishery.counts_as, now),
+    )
     concentration, measure = current(fishery.concentration, now), current(harvest.measure, now)
     exposed, last_place = work.factor, work.present.shape[2] - 1
     exposed[:] = 0.0
@@ -141,7 +147,10 @@ def _press(
 ) -> None:
     """Scale each fleet's pressure, and add them up."""
     pressure, scaled = work.catch[season], record.effort[now][season]
-    effort, target_of = current(harvest.effort, now)[season], current(harvest.target_of, now)[season]
+    effort, target_of = (
+        current(harvest.effort, now)[season],
+        current(harvest.target_of, now)[season],
+    )
     fleets, stocks, sexes, areas, ages = pressure.shape
     last_place = work.pressure.shape[2] - 1
     work.pressure.fill(0.0)

@@ -65,13 +65,19 @@ def _put_out(
     deaths, alive = current(survival.natural_deaths, now)[season], marked.alive[now[0], release]
     present, last_place = np.zeros(alive.shape), alive.shape[2] - 1
     for stock, sex, area in np.ndindex(len(numbers), numbers.shape[1], presence.shape[1]):
-        there, place = marking.reach[release, stock, area] * presence[stock, area], min(area, last_place)
+        there, place = (
+            marking.reach[release, stock, area] * presence[stock, area],
+            min(area, last_place),
+        )
         for age in range(marking.youngest[release], marking.oldest[release] + 1):
             if (animals := there * numbers[stock, sex, place, age]) > 0:
                 surviving = math.exp(-waited * deaths[stock, sex, age])
                 present[stock, sex, place, min(age, alive.shape[3] - 1)] += animals * surviving
     weights, whole, counts = present.ravel(), present.sum(), alive.ravel()
-    stream, effect = marked.fate_streams[now[0], release : release + 1], current(marking.effect, now)
+    stream, effect = (
+        marked.fate_streams[now[0], release : release + 1],
+        current(marking.effect, now),
+    )
     chances = np.empty(len(weights))
     for hits in range(len(effect) if whole > 0 else 0):
         for i in range(len(weights)):
@@ -95,7 +101,10 @@ def _resight(
     for stock, sex, area in np.ndindex(len(numbers), numbers.shape[1], presence.shape[1]):
         animals = np.nansum(numbers[stock, sex, min(area, last_place), marking.first_age :])
         present[marking.count_of[area]] += presence[stock, area] * animals
-    stream, chances = marked.sighting_streams[now[0], release : release + 1], np.empty(len(examined))
+    stream, chances = (
+        marked.sighting_streams[now[0], release : release + 1],
+        np.empty(len(examined)),
+    )
     for stock, place in np.ndindex(len(alive), last_place + 1):
         chances[:] = 0.0
         for area in range(presence.shape[1]):
@@ -124,10 +133,16 @@ def _draw_fates(
     `when` is the season, the release, and the share of the season that it waits for the catch.
     """
     season, release, wait = when
-    alive, stream = marked.alive[now[0], release], marked.fate_streams[now[0], release : release + 1]
+    alive, stream = (
+        marked.alive[now[0], release],
+        marked.fate_streams[now[0], release : release + 1],
+    )
     stocks, _, places, ages = alive.shape
     areas, oldest, ends_year = catch.shape[4], catch.shape[5] - 1, season == len(catch) - 1
-    deaths, dispersal = current(survival.natural_deaths, now)[season], current(survival.dispersal, now)
+    deaths, dispersal = (
+        current(survival.natural_deaths, now)[season],
+        current(survival.dispersal, now),
+    )
     luck, chances = np.empty(areas), np.empty(areas + stocks * places)
     for area in range(areas):
         luck[area] = samplers.gamma_factor(stream, marking.cv * marking.noise)

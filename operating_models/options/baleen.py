@@ -1,11 +1,9 @@
 """The keys of the whale population of the IWC's trials, which is always specified outright."""
 
-from collections.abc import Iterator
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from operating_models.options.population import Stock
 from operating_models.options.simulation import Simulation
 from stocks.errors import OptionError
 

@@ -57,7 +57,9 @@ class Logistic(Options):
 
     def __call__(self, points: Ints | Floats, years: Ints) -> Floats:
         """(year, point), at these ages or lengths. If it never changes, there is one year."""
-        half, most = (one[:, None] for one in self._landmarks(years if self.schedules else years[:1]))
+        half, most = (
+            one[:, None] for one in self._landmarks(years if self.schedules else years[:1])
+        )
         return 0.5 * (1 + np.tanh(np.log(19) * (points - half) / (most - half) / 2))
 
 

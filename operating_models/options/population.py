@@ -6,10 +6,21 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, WrapValidator, model_validator
 
 from operating_models.options.curves import Logistic, by_sex
-from stocks.errors import OptionError
-from stocks.options import ByAge, Factor, Increasing, MayChange, checked_as, NonNegative, Options, Positive, Schedule, Span
-from stocks.recruit_curves import CurveForm
 from stocks.choices import VulnerabilityForm
+from stocks.errors import OptionError
+from stocks.options import (
+    ByAge,
+    Factor,
+    Increasing,
+    MayChange,
+    NonNegative,
+    Options,
+    Positive,
+    Schedule,
+    Span,
+    checked_as,
+)
+from stocks.recruit_curves import CurveForm
 
 Proportion = Annotated[float, Field(ge=0, le=1)]
 

@@ -157,7 +157,9 @@ class Estimates(Occasions):
 
 def _name_or_number(value: Any, _: object) -> str | int:
     is_name = isinstance(value, str)
-    return checked_as(Literal["summer", "winter"] if is_name else Annotated[int, Field(ge=1)], value)
+    return checked_as(
+        Literal["summer", "winter"] if is_name else Annotated[int, Field(ge=1)], value
+    )
 
 
 class Releases(Occasions):

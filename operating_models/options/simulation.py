@@ -3,19 +3,26 @@
 Each that describes the population replaces the fit's value. With no fit, they specify it outright.
 """
 
-from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, WrapValidator, model_validator
 
 from operating_models.contract import OperatingModel
-from operating_models.options.population import Dispersal, Fleet, Move, Proportion, RecruitCurve, Stock, Survey
+from operating_models.options.curves import Maturity, by_sex
+from operating_models.options.population import (
+    Dispersal,
+    Fleet,
+    Move,
+    Proportion,
+    RecruitCurve,
+    Stock,
+    Survey,
+)
 from operating_models.options.sampling import Future, Sampling
 from stocks.ages import Ageing
-from operating_models.options.curves import Maturity, by_sex
-from stocks.errors import OptionError
-from stocks.options import Factor, NonNegative, Positive, Schedule, Share, checked_as
 from stocks.choices import Fishing, NatalHoming
+from stocks.errors import OptionError
+from stocks.options import Factor, NonNegative, Positive, Schedule, checked_as
 
 MOST_REDRAWN_F = 20.0
 """A random walk of F is reflected here, since beyond it numbers soon round to 0."""

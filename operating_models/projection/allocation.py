@@ -11,8 +11,21 @@ from operating_models.projection.selection import Measure
 from operating_models.scenarios.places import where
 from stocks.arrays import ratio
 from stocks.data import Floats, within
-from stocks.description import Array, Fleets
-from stocks.grid import AGE, AREA, FLEET, SEASON, SEX, STOCK, YEAR, at, averaged, placed, spread, summed
+from stocks.description import Fleets
+from stocks.grid import (
+    AGE,
+    AREA,
+    FLEET,
+    SEASON,
+    SEX,
+    STOCK,
+    YEAR,
+    at,
+    averaged,
+    placed,
+    spread,
+    summed,
+)
 
 _OF_A_YEAR = (SEASON, FLEET, STOCK, SEX, AREA, AGE)
 
@@ -38,7 +51,9 @@ class Ceiling(NamedTuple):
     ages: tuple[int, int] | None = None
 
 
-def harvest_for(history: History, shares: list[Share], measure: Measure, ceiling: Ceiling) -> Harvest:
+def harvest_for(
+    history: History, shares: list[Share], measure: Measure, ceiling: Ceiling
+) -> Harvest:
     """Of the next year. With no shares, the fishery goes on as it is. With any, it has only those."""
     description, year = history.description, history.done
     fleets = description.fleets
@@ -68,7 +83,9 @@ def _as_quotas(
     for i, share in enumerate(shares):
         cells = _cells(history, share)
         of_cell = np.where(cells, i, of_cell)
-        at_age = averaged(summed(f * cells, FLEET), alive * cells.any(FLEET, keepdims=True), STOCK, SEX, AREA)
+        at_age = averaged(
+            summed(f * cells, FLEET), alive * cells.any(FLEET, keepdims=True), STOCK, SEX, AREA
+        )
         if ceiling.ages is None:
             level = at_age.max(axis=AGE, keepdims=True)
         else:
@@ -87,8 +104,12 @@ def _as_catches(
     description, planned = history.description, fleets.total_catch
     is_by_catch = np.isfinite(planned)
     if any(share.area for share in shares) and planned.shape[AREA] < description.size("area"):
-        planned = planned * ratio(fleets.effort, summed(spread(fleets.effort, {AREA: description.size("area")}), AREA))
-    past = summed(np.nan_to_num(description.fleets.total_catch[:, : history.design.first_future]), YEAR)
+        planned = planned * ratio(
+            fleets.effort, summed(spread(fleets.effort, {AREA: description.size("area")}), AREA)
+        )
+    past = summed(
+        np.nan_to_num(description.fleets.total_catch[:, : history.design.first_future]), YEAR
+    )
     pattern = np.nan_to_num(planned) + (1e-100 * past + 1e-200) * is_by_catch
     counted = np.nan_to_num(history.survivors)
     if measure in (Measure.CATCH_WEIGHT, Measure.LANDINGS_WEIGHT):
@@ -100,4 +121,6 @@ def _as_catches(
         own = pattern * _cells(history, share)
         amount = np.minimum(placed(share.amount, "replicate"), most)
         catch = catch + ratio(own, summed(own, *_OF_A_YEAR)) * amount
-    return fleets.but(total_catch=np.where(is_by_catch, np.where(catch > 1e-50, catch, 0.0), np.nan))
+    return fleets.but(
+        total_catch=np.where(is_by_catch, np.where(catch > 1e-50, catch, 0.0), np.nan)
+    )

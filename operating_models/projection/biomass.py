@@ -28,7 +28,9 @@ def arrays(history: History) -> Iterator[tuple[str, Floats]]:
     if is_split and (description.has_weights or description.choices.driver is Driver.F):
         present = history.numbers * history.presence
     if description.choices.driver is Driver.F:
-        by_season = averaged(history.effort * _cut(history, history.selection.killed), present, *_ANIMALS)
+        by_season = averaged(
+            history.effort * _cut(history, history.selection.killed), present, *_ANIMALS
+        )
         yield "fleet_mortality", summed(by_season, SEASON)
     if description.has_weights or has_discards(description.fleets):
         yield from _of_the_catch(history)
@@ -43,7 +45,9 @@ def _cut(history: History, array: Floats) -> Floats:
     return at(array, YEAR, slice(len(history.design.years)))
 
 
-def _of_the_stock(history: History, present: Floats, *, is_split: bool) -> Iterator[tuple[str, Floats]]:
+def _of_the_stock(
+    history: History, present: Floats, *, is_split: bool
+) -> Iterator[tuple[str, Floats]]:
     description, biology = history.description, history.description.biology
     at_start = at(present, SEASON, 0)
     if biology.stock_weight is not None:
@@ -56,7 +60,10 @@ def _of_the_stock(history: History, present: Floats, *, is_split: bool) -> Itera
         yield "maturity", averaged(maturity, at(at_start, SEX, 0), STOCK)
         if maturity.shape[STOCK] > 1:
             mature = at(at(history.numbers, SEASON, 0), SEX, 0) * maturity
-            yield "mature_females", summed(mature, AREA, AGE) / (2 if description.size("sex") == 1 else 1)
+            yield (
+                "mature_females",
+                summed(mature, AREA, AGE) / (2 if description.size("sex") == 1 else 1),
+            )
     if description.has_ssb:
         yield "f_before_spawning", _cut(history, biology.f_before_spawning)
         yield "m_before_spawning", _cut(history, biology.m_before_spawning)
@@ -84,7 +91,10 @@ def _of_spawners(history: History, present: Floats) -> Iterator[tuple[str, Float
     yield "ssb", summed(ssb, AGE)
     yield "biomass", summed(at_start * at(weight, SEASON, 0), AGE)
 
-    f = summed(averaged(history.effort * _cut(history, history.selection.killed), present, *_ANIMALS), FLEET)
+    f = summed(
+        averaged(history.effort * _cut(history, history.selection.killed), present, *_ANIMALS),
+        FLEET,
+    )
     time = (season + m_before) / seasons
     f_so_far = summed(f[:, :, :season], SEASON) + f_before * at(f, SEASON, season)
     f_share = np.where(summed(f, SEASON) > 0, ratio(f_so_far, summed(f, SEASON)), time)

@@ -43,7 +43,9 @@ def harvest(
     """`fleets` may be of one year. Without a `measure`, each catch is in its own unit."""
     sizes = {SEASON: description.size("season"), FLEET: description.size("fleet")}
     totals = spread(fleets.total_catch, sizes)
-    catches = [one for one in (spread(fleets.catch_at_age, sizes), totals) if np.isfinite(one).any()]
+    catches = [
+        one for one in (spread(fleets.catch_at_age, sizes), totals) if np.isfinite(one).any()
+    ]
     count = sum(one[0, 0].size for one in catches)
     target_of, first = quotas.of_cell + count, count
     for catch in reversed(catches):  # a catch at age comes before a total, and that before an F
@@ -54,12 +56,16 @@ def harvest(
     usual = selection.position(Measure.CATCH if measure is None else measure)
     units = [np.full((1, 1, *one.shape[YEAR + 1 :]), usual) for one in catches]
     if catches and measure is None and fleets.in_weight.any():
-        units[-1] = np.where(fleets.in_weight > 0, selection.position(Measure.CATCH_WEIGHT), units[-1])
+        units[-1] = np.where(
+            fleets.in_weight > 0, selection.position(Measure.CATCH_WEIGHT), units[-1]
+        )
     ceilings = [np.full((1, 1, *one.shape[YEAR + 1 :]), MOST_F) for one in catches]
 
     is_by_catch = np.isfinite(totals[:1]).any(axis=SEX, keepdims=True)
     toward_catch = ratio(fleets.effort, fleets.effort.max(axis=AREA, keepdims=True))
-    effort = np.where(is_by_catch, toward_catch, fleets.f * fleets.effort * description.season_length)
+    effort = np.where(
+        is_by_catch, toward_catch, fleets.f * fleets.effort * description.season_length
+    )
     cells = ("season", "fleet", "sex", "area", "age")
     return Harvest(
         effort=for_kernel(description, effort, "season", "fleet", "area"),

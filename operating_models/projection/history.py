@@ -15,7 +15,7 @@ from operating_models.streams import Streams
 from stocks.arrays import dense, total
 from stocks.data import Floats
 from stocks.description import Description
-from stocks.grid import AREA, FLEET, SEX, STOCK, YEAR, at, picked, placed, spread, summed
+from stocks.grid import AREA, FLEET, STOCK, YEAR, at, picked, placed, spread, summed
 
 
 class History:
@@ -72,7 +72,10 @@ class History:
         """Go on until so many years are done, with the description's harvest or an `other`."""
         if until <= self.done:
             return
-        asked, (breeding, survival, mixing, fishing, moves) = other or self._harvest, self._processes
+        asked, (breeding, survival, mixing, fishing, moves) = (
+            other or self._harvest,
+            self._processes,
+        )
         project(
             self.done,
             until,
@@ -99,7 +102,10 @@ class History:
             return
         is_untracked = np.isnan(self.numbers[:, years]).any(axis=AREA, keepdims=True)
         kept = np.nan_to_num(given) * is_untracked / self.description.size("sex")
-        kept = spread(kept * given.shape[AREA] / self.description.size("area"), {AREA: self.description.size("area")})
+        kept = spread(
+            kept * given.shape[AREA] / self.description.size("area"),
+            {AREA: self.description.size("area")},
+        )
         for measure, counts_as in enumerate(self.selection.counts_as):
             self.area_catch(Measure(measure))[:, years] += kept * at(counts_as, YEAR, years)
         self.stock_catch[:, years] += summed(kept, AREA)
@@ -109,7 +115,9 @@ class History:
         """One that goes its own way from here."""
         other = copy.copy(self)
         changing = (self._record, self._survivors, self._unfished, self.marked, self.asked)
-        other._record, other._survivors, other._unfished, other.marked, other.asked = copy.deepcopy(changing)
+        other._record, other._survivors, other._unfished, other.marked, other.asked = copy.deepcopy(
+            changing
+        )
         return other
 
     @property
@@ -143,7 +151,9 @@ class History:
 
     def area_catch(self, measure: Measure = Measure.CATCH) -> Floats:
         """Of all stocks together."""
-        return np.expand_dims(self._record.area_catch[:, :, self.selection.position(measure)], STOCK)
+        return np.expand_dims(
+            self._record.area_catch[:, :, self.selection.position(measure)], STOCK
+        )
 
     @property
     def stock_catch(self) -> Floats:

@@ -18,21 +18,29 @@ def settled(history: History) -> Description:
     is_tied = any(fleet is not None for fleet in description.choices.survey_fleets)
     if np.isnan(fleets.selectivity_at_age).any() and (has_future or is_tied):
         return description.but(fleets=fleets.but(selectivity_at_age=_at_every_age(history)))
-    if has_future and description.choices.driver is Driver.F and np.isfinite(fleets.total_catch).any():
+    if (
+        has_future
+        and description.choices.driver is Driver.F
+        and np.isfinite(fleets.total_catch).any()
+    ):
         return _driven_by_f(history)
     return description
 
 
 def _at_every_age(history: History) -> Floats:
     """Selectivity is flat above a fleet's fitted ages, and below them as its past catch was."""
-    fitted = spread(history.description.fleets.selectivity_at_age, {0: history.description.replicates})
+    fitted = spread(
+        history.description.fleets.selectivity_at_age, {0: history.description.replicates}
+    )
     numbers = summed(at(history.numbers[:, : history.done], SEASON, 0), SEX, AREA)
     catch = summed(history.stock_catch[:, : history.done], SEASON, SEX)
     counts = np.isfinite(numbers) & catch.any(axis=AGE, keepdims=True)
     caught, present = (summed(np.where(counts, one, 0.0), YEAR) for one in (catch, numbers))
     filled = ratio(caught, present)
     for fleet in range(filled.shape[FLEET]):
-        own, seen, taken, whole = (one[:, :, :, [fleet]] for one in (fitted, present, caught, filled))
+        own, seen, taken, whole = (
+            one[:, :, :, [fleet]] for one in (fitted, present, caught, filled)
+        )
         if len(ages := np.flatnonzero(np.isfinite(own[0]))):
             whole *= ratio(summed((own * seen)[..., ages], AGE), summed(taken[..., ages], AGE))
             whole[..., ages[0] :] = own[..., ages[-1:]]

@@ -6,7 +6,7 @@ from operating_models import samplers
 from stocks.arrays import dense, exp, ratio
 from stocks.data import Floats
 from stocks.description import Description
-from stocks.grid import AGE, SEASON, YEAR, at, placed, spread
+from stocks.grid import AGE, SEASON, YEAR, at, placed
 
 
 def mean_lengths(description: Description, within_season: float) -> Floats:
@@ -37,9 +37,13 @@ def length_shares(description: Description, within_season: float) -> Floats:
 def expected(shares: Floats, at_length: Floats) -> Floats:
     """The mean at each age of values by length. It never forms the whole product."""
     if at_length.shape[AGE] > 1:
-        each = [expected(at(shares, AGE, i), at(at_length, AGE, i)) for i in range(shares.shape[AGE])]
+        each = [
+            expected(at(shares, AGE, i), at(at_length, AGE, i)) for i in range(shares.shape[AGE])
+        ]
         return np.concatenate(each, axis=AGE)
-    rows = [np.arange(np.prod(one.shape[:AGE])).reshape(one.shape[:AGE]) for one in (shares, at_length)]
+    rows = [
+        np.arange(np.prod(one.shape[:AGE])).reshape(one.shape[:AGE]) for one in (shares, at_length)
+    ]
     of_shares, of_values = np.broadcast_arrays(*rows)
     values = dense(at_length, (*at_length.shape[:-1], shares.shape[-1]))
     sums = samplers.weighted_sums(
@@ -65,8 +69,12 @@ def with_biology_by_age(description: Description) -> Description:
         biology = biology.but(stock_weight=expected(shares, weights))
     if maturity is not None:
         shares = at(shares, SEASON, biology.spawning_season)
-        counted = weights if weights is not None and description.has_ssb else np.ones([1] * shares.ndim)
-        mature = ratio(expected(shares, np.nan_to_num(maturity) * counted), expected(shares, counted))
+        counted = (
+            weights if weights is not None and description.has_ssb else np.ones([1] * shares.ndim)
+        )
+        mature = ratio(
+            expected(shares, np.nan_to_num(maturity) * counted), expected(shares, counted)
+        )
         is_by_length = np.isfinite(maturity[..., 0])
         biology = biology.but(maturity=np.where(is_by_length, mature, biology.maturity))
     return description.but(biology=biology)

@@ -16,7 +16,11 @@ from stocks.surveys import ANY_AGE
 def marking(description: Description, design: Design) -> Marking:
     """Summer is the middle season, and winter the first."""
     options, marks, observation = design.options, design.data.marks, description.observation
-    seasons, ages, youngest = description.size("season"), description.ages, description.choices.recruit_class
+    seasons, ages, youngest = (
+        description.size("season"),
+        description.ages,
+        description.choices.recruit_class,
+    )
     is_numbered = (marks.season != WHOLE_YEAR) & (seasons > 1)
     age = np.searchsorted(ages, marks.age).clip(youngest, len(ages) - 1)
     is_plus = marks.age >= design.data.ages[-1] if len(design.data.ages) else False
@@ -54,7 +58,11 @@ def reporting(description: Description, design: Design) -> Floats:
     data = design.data
     share = data.marks.reporting * data.has_total.any(axis=0)
     if description.size("sex") < len(data.sexes):
-        caught = sum(np.nan_to_num(one.total[0]).sum(axis=0) for one in (data.catch, data.catch_in_weight) if one)
+        caught = sum(
+            np.nan_to_num(one.total[0]).sum(axis=0)
+            for one in (data.catch, data.catch_in_weight)
+            if one
+        )
         share = ratio((share * caught).sum(axis=1), np.sum(caught, axis=1))[:, None]
     by_year = _in_truths_years(share[design.data_area(description)].T, description, design)
     shares = description.observation.tag_reporting[:, :, None, None] * by_year[:, None]

@@ -23,7 +23,9 @@ class Processes(NamedTuple):
     moves: Floats | None
 
 
-def for_kernel(description: Description, array: np.ndarray, *dims: str, places: bool = False) -> Floats:
+def for_kernel(
+    description: Description, array: np.ndarray, *dims: str, places: bool = False
+) -> Floats:
     """As (replicate, year, *dims), with each of `dims` at its full size.
 
     With `places`, the axis of areas is that of the places where animals live.
@@ -34,7 +36,9 @@ def for_kernel(description: Description, array: np.ndarray, *dims: str, places: 
     return dense(picked(array, "replicate", "year", *dims), (*array.shape[: YEAR + 1], *sizes))
 
 
-def processes(description: Description, design: Design, selection: Selection, first: Floats) -> Processes:
+def processes(
+    description: Description, design: Design, selection: Selection, first: Floats
+) -> Processes:
     """`first` has the first year's numbers."""
     biology, movement, stocks = description.biology, description.movement, description.size("stock")
     deaths = biology.mortality * description.season_length
@@ -86,7 +90,9 @@ def _breeding(description: Description, design: Design, first: Floats) -> Breedi
         resilience=by_stock(own.resilience),
         compensation=by_stock(own.compensation),
         deviation=by_stock(own.birth_deviation + _covariates_effect(description, design)),
-        settling=for_kernel(description, start.settling(description), "stock", "sex", "area", places=True),
+        settling=for_kernel(
+            description, start.settling(description), "stock", "sex", "area", places=True
+        ),
         spawning_season=biology.spawning_season,
         fecundity=for_kernel(description, fecundity, "stock", "sex", "age"),
         f_before=for_kernel(description, biology.f_before_spawning, "age"),

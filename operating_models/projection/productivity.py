@@ -42,7 +42,9 @@ def with_productivity(description: Description, design: Design) -> Description:
     each = np.ones(description.replicates)
     return description.reporting(
         **{
-            name: Series(("stock",), values * each[:, None]) if values.ndim > 1 else Series((), values * each)
+            name: Series(("stock",), values * each[:, None])
+            if values.ndim > 1
+            else Series((), values * each)
             for name, values in series.items()
         }
     )
@@ -50,11 +52,16 @@ def with_productivity(description: Description, design: Design) -> Description:
 
 def _females(description: Description) -> tuple[Floats, Floats]:
     """Their mortality and maturity in the first year, each as (replicate, stock, age)."""
-    biology, sizes = description.biology, {STOCK: description.size("stock"), AGE: len(description.ages)}
+    biology, sizes = (
+        description.biology,
+        {STOCK: description.size("stock"), AGE: len(description.ages)},
+    )
     assert biology.maturity is not None
     mortality = summed(biology.mortality, SEASON) / biology.mortality.shape[SEASON]
     first = (spread(at(at(one, YEAR, 0), SEX, 0), sizes) for one in (mortality, biology.maturity))
-    mortality, maturity = np.broadcast_arrays(*(picked(one, "replicate", "stock", "age") for one in first))
+    mortality, maturity = np.broadcast_arrays(
+        *(picked(one, "replicate", "stock", "age") for one in first)
+    )
     return dense(mortality), dense(maturity)
 
 
@@ -68,7 +75,9 @@ def _sustainable(description: Description) -> dict[str, Floats]:
     mortality, maturity = (dense(one, (sizes[REPLICATE], *one.shape[1:])) for one in biology)
     if description.choices.births is Births.EXPONENTIAL:
         # Yield is taken as the share times A N / K, which also holds where A is 0.
-        msyr, _ = equilibrium.sustainable(mortality, maturity, lambda rise: resilience - np.log(rise))
+        msyr, _ = equilibrium.sustainable(
+            mortality, maturity, lambda rise: resilience - np.log(rise)
+        )
         return {"msyr": msyr}
     msyr, msyl = equilibrium.sustainable(
         mortality, maturity, lambda rise: (1 - (rise - 1) / resilience) ** (1 / compensation)

@@ -80,7 +80,13 @@ def selection(description: Description) -> Selection:
         parts = (landed, killed_part(landed_weight, aboard_weight), landed_weight)
         counts_as += [ratio(part, killed) for part in parts]
     return Selection(
-        at_age, at_length, at_length * _dying(fleets), shares, at_age * aboard, at_age * killed, counts_as
+        at_age,
+        at_length,
+        at_length * _dying(fleets),
+        shares,
+        at_age * aboard,
+        at_age * killed,
+        counts_as,
     )
 
 

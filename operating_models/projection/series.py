@@ -1,7 +1,6 @@
 """A history as a population, which has the series that statistics are computed from."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,11 +11,31 @@ from stocks.arrays import dense, exp, ratio, total
 from stocks.choices import Driver
 from stocks.data import BIOLOGY, Axes, Floats
 from stocks.description import Array, Description
-from stocks.grid import AGE, AREA, GRID, SEASON, SEX, STOCK, YEAR, at, averaged, picked, spread, summed
+from stocks.grid import (
+    AGE,
+    AREA,
+    GRID,
+    SEASON,
+    SEX,
+    STOCK,
+    YEAR,
+    at,
+    averaged,
+    picked,
+    spread,
+    summed,
+)
 from stocks.population import Population, Series
 from stocks.series import SERIES
 
-_ALWAYS = ("catchability", "survey_power", "additional_cv", "catch_cv", "sample_weight", "dispersion")
+_ALWAYS = (
+    "catchability",
+    "survey_power",
+    "additional_cv",
+    "catch_cv",
+    "sample_weight",
+    "dispersion",
+)
 """A truth has these even at their usual values, since estimators estimate them."""
 _NOT_AS_DESCRIBED = {*BIOLOGY, "untracked"} - {"mortality"}
 
@@ -26,7 +45,9 @@ def population(history: History, described: Population | None = None) -> Populat
     description = history.description
     whole = described or as_described(history)
     arrays = dict(_counts(history)) | dict(biomass.arrays(history))
-    series = {name: _series(name, values, GRID, history, whole.axes) for name, values in arrays.items()}
+    series = {
+        name: _series(name, values, GRID, history, whole.axes) for name, values in arrays.items()
+    }
     share = ratio(history.asked - history.taken, history.asked)
     series["shortfall"] = Series(("year",), np.where(np.abs(share) > 1e-11, share, 0.0))
     if (untracked := description.first_year.untracked) is not None:
@@ -38,7 +59,11 @@ def population(history: History, described: Population | None = None) -> Populat
 
 def as_described(history: History) -> Population:
     """The series that projecting does not change: the description's, or else the source's own."""
-    description, design, estimates = history.description, history.design, history.description.estimates
+    description, design, estimates = (
+        history.description,
+        history.design,
+        history.description.estimates,
+    )
     axes = description.axes | {"year": design.years, "age": estimates.ages}
     axes |= {"destination": axes["stock"], "hits": np.arange(1, 4)}
     series = {name: _continued(one, len(design.years)) for name, one in estimates.series.items()}
@@ -47,7 +72,9 @@ def as_described(history: History) -> Population:
     if "next_mortality" in series:
         ahead = averaged(description.biology.mortality[:, -1:], description.sex_shares, SEASON, SEX)
         series["next_mortality"] = _series("next_mortality", ahead, GRID, history, axes)
-    if (usual := description.movement.mean_distribution) is not None and _has_area_shares(description):
+    if (usual := description.movement.mean_distribution) is not None and _has_area_shares(
+        description
+    ):
         mean = summed(spread(at(usual, YEAR, 0), {AREA: description.size("area")}), STOCK)
         if description.size("stock") == 1:
             mean = mean / summed(mean, AREA)
@@ -88,7 +115,9 @@ def _reported(description: Description) -> Iterator[Array]:
                 yield array
 
 
-def _series(name: str, values: Floats, dims: tuple[str, ...], history: History, axes: Axes) -> Series:
+def _series(
+    name: str, values: Floats, dims: tuple[str, ...], history: History, axes: Axes
+) -> Series:
     """With the axes that it is declared with, but for any split that the population lacks.
 
     A population with sexes of its own has that split, and that of stocks, in its counts.
@@ -121,7 +150,11 @@ def _with_plus_group(by_age: Floats, ages: int, *, adds: bool) -> Floats:
 def _has_landings(description: Description) -> bool:
     is_split = description.size("season") > 1 or description.size("area") > 1
     driver = description.choices.driver
-    return driver is Driver.CATCH or has_discards(description.fleets) or (is_split and driver is Driver.F)
+    return (
+        driver is Driver.CATCH
+        or has_discards(description.fleets)
+        or (is_split and driver is Driver.F)
+    )
 
 
 def _has_area_shares(description: Description) -> bool:
@@ -141,7 +174,9 @@ def _counts(history: History) -> Iterator[tuple[str, Floats]]:
         yield "discards", (caught - history.area_catch(Measure.LANDINGS)).clip(0)
     if not (description.choices.stocks_mix or _has_area_shares(description)):
         return
-    counted = np.nan_to_num(at(history.numbers, SEASON, 0))[..., description.choices.recruit_class :]
+    counted = np.nan_to_num(at(history.numbers, SEASON, 0))[
+        ..., description.choices.recruit_class :
+    ]
     presence = history.presence
     if stays:
         by_place = summed(counted, SEX, AGE)

@@ -16,7 +16,6 @@ from stocks.grid import (
     REPLICATE,
     SEASON,
     SEX,
-    STOCK,
     YEAR,
     at,
     picked,
@@ -86,7 +85,9 @@ def _first_deaths(description: Description, selection: Selection) -> tuple[Float
     natural = spread(at(description.biology.mortality, YEAR, 0) * length, sizes)
     f, effort, killed = (at(one, YEAR, 0) for one in (fleets.f, fleets.effort, selection.killed))
     f = np.where(np.isfinite(at(fleets.total_catch, YEAR, 0)).any(SEX, keepdims=True), 0.0, f)
-    fishing = spread(np.nan_to_num(f * effort * killed) * length, {FLEET: description.size("fleet")})
+    fishing = spread(
+        np.nan_to_num(f * effort * killed) * length, {FLEET: description.size("fleet")}
+    )
     if description.movement.moves is None:
         fishing = summed(fishing * at(area_shares(description), YEAR, 0), AREA)
     return natural, summed(fishing, FLEET)
@@ -99,8 +100,13 @@ def _recruits_at_equilibrium(
     level = at(own.level, YEAR, 0)
     if births is None or births.key in ("mean", "random_walk"):
         return level
-    alive, natural, fishing = (at(one, SEASON, biology.spawning_season) for one in (alive, natural, fishing))
-    deaths = at(biology.f_before_spawning, YEAR, 0) * fishing + at(biology.m_before_spawning, YEAR, 0) * natural
+    alive, natural, fishing = (
+        at(one, SEASON, biology.spawning_season) for one in (alive, natural, fishing)
+    )
+    deaths = (
+        at(biology.f_before_spawning, YEAR, 0) * fishing
+        + at(biology.m_before_spawning, YEAR, 0) * natural
+    )
     spawning = alive * exp(-deaths) * at(fecundity(description), YEAR, 0)
     spawning = spread(spawning, {REPLICATE: len(level), SEX: description.size("sex")})
     per_recruit = summed(spawning[..., 0 if description.lag else 1 :], SEX, AREA, AGE)

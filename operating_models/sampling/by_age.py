@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from operating_models.sampling.estimates import Estimates, picked_for
 from stocks.arrays import dense, exp, ratio, total
 from stocks.data import Data, Floats
 from stocks.description import Observation
-from operating_models.sampling.estimates import Estimates, picked_for
 from stocks.surveys import Form, Surveys
 
 

@@ -80,7 +80,9 @@ def _to_kept_totals(history: History, window: Window, by_age: Floats) -> Floats:
     if real and not design.fishery.catch:
         is_kept &= ~np.isnan(real.numbers[0, :, :, window.years]).all(axis=-1)
     elif not real:
-        is_kept &= ~window.data.catch_in_weight.taken.any(axis=2) if window.data.catch_in_weight else True
+        is_kept &= (
+            ~window.data.catch_in_weight.taken.any(axis=2) if window.data.catch_in_weight else True
+        )
     return np.where(is_kept, ratio(design.caught[..., window.years], total(by_age)), 1.0)
 
 
@@ -114,14 +116,20 @@ def _by_sex(history: History, window: Window, table: Catch, measure: Measure) ->
 def _shares_of_sexes(totals: Floats, table: Catch, history: History) -> Floats:
     """There are none where the table has no total, and they are missing where that is."""
     given = table.total[:1]
-    given = given if history.design.real.catch or history.design.real.catch_in_weight else np.nan_to_num(given, nan=1.0)
+    given = (
+        given
+        if history.design.real.catch or history.design.real.catch_in_weight
+        else np.nan_to_num(given, nan=1.0)
+    )
     whole = given.sum(axis=3, keepdims=True)
     if history.description.size("sex") == given.shape[3] > 1:
         given = whole * ratio(totals, totals.sum(axis=3, keepdims=True))
     return given / whole.clip(1e-300)
 
 
-def _with_totals(table: Catch, totals: Floats, history: History, window: Window, measure: Measure) -> Catch:
+def _with_totals(
+    table: Catch, totals: Floats, history: History, window: Window, measure: Measure
+) -> Catch:
     other = window.data.catch if measure is Measure.CATCH_WEIGHT else window.data.catch_in_weight
     is_own = ~other.taken.any(axis=2, keepdims=True) if other else True
     totals = np.where(window.is_new, totals * is_own, table.total)
@@ -129,21 +137,31 @@ def _with_totals(table: Catch, totals: Floats, history: History, window: Window,
         return replace(table, total=totals)
     caught = _in_data_sexes(history, window, measure)
     by_season = shares(picked(caught, "replicate", "fleet", "area", "sex", "year", "season"))
-    by_season = np.where(window.is_new[:, None], by_season * (totals > 0)[..., None], table.by_season)
+    by_season = np.where(
+        window.is_new[:, None], by_season * (totals > 0)[..., None], table.by_season
+    )
     return replace(table, total=totals, by_season=by_season)
 
 
-def _in_weight(drawn: Data, expected: Data, history: History, window: Window, observer: Observer) -> Catch:
+def _in_weight(
+    drawn: Data, expected: Data, history: History, window: Window, observer: Observer
+) -> Catch:
     """A catch with ages has the error of their sum, and any other has that of a total."""
     table, measure = drawn.catch_in_weight, Measure.CATCH_WEIGHT
     totals = np.where(np.isnan(table.total), np.nan, _by_sex(history, window, table, measure))
-    table = _with_totals(table, totals * table.taken.any(axis=2, keepdims=True), history, window, measure)
+    table = _with_totals(
+        table, totals * table.taken.any(axis=2, keepdims=True), history, window, measure
+    )
     alone = observer.totals(drawn, table, window.is_new)
     if not drawn.catch_at_age or history.description.choices.driver is Driver.CATCH:
         return alone
-    before, after = (total(np.nan_to_num(one.catch_at_age.numbers))[:, :, :, None] for one in (expected, drawn))
+    before, after = (
+        total(np.nan_to_num(one.catch_at_age.numbers))[:, :, :, None] for one in (expected, drawn)
+    )
     with_ages = (before > 0) & window.is_new
-    return replace(table, total=np.where(with_ages, table.total * ratio(after, before), alone.total))
+    return replace(
+        table, total=np.where(with_ages, table.total * ratio(after, before), alone.total)
+    )
 
 
 def _discards(drawn: Data, history: History, window: Window, by_age: Floats) -> Discards:

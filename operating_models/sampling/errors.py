@@ -1,6 +1,5 @@
 """Sampling error, put on data that hold their expected values."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -9,12 +8,12 @@ import numpy as np
 from operating_models import samplers
 from operating_models.contract import OperatingModel
 from operating_models.sampling import by_age
+from operating_models.sampling.estimates import Estimates, picked_for
 from operating_models.streams import Keys, Streams, scramble
 from stocks.arrays import dense, exp
 from stocks.catches import removals
 from stocks.data import Catch, CatchAtAge, Data, Flags, Floats, Ints, Lengths, Marks
 from stocks.description import Observation
-from operating_models.sampling.estimates import Estimates, picked_for
 from stocks.surveys import Form, Surveys
 
 _NONE = np.zeros((1, 1, 1), bool)
@@ -193,7 +192,9 @@ class Observer:
         return replace(
             lengths,
             measured=again("lengths", cells, lengths.measured, self.fitted.length_weight),
-            key=again("ages at length", classes, key, self.fitted.key_weight).reshape(lengths.key.shape),
+            key=again("ages at length", classes, key, self.fitted.key_weight).reshape(
+                lengths.key.shape
+            ),
         )
 
     def recaptures(self, marks: Marks) -> Marks:

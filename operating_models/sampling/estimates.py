@@ -36,14 +36,19 @@ class Estimates(NamedTuple):
     def take(self, rows: Ints) -> "Estimates":
         arrays = (self.stated_cvs, self.beside_samples, self.effort, self.trend)
         labels = [self.labels[row] for row in rows]
-        return Estimates(self.surveys.select("estimate", rows), labels, *(one[rows] for one in arrays))
+        return Estimates(
+            self.surveys.select("estimate", rows), labels, *(one[rows] for one in arrays)
+        )
 
 
 def _labels(data: Data) -> list[tuple[object, ...]]:
     """Those of their random streams."""
     surveys, labels = data.surveys, []
     seen: Counter[tuple[object, ...]] = Counter()
-    places = [area or stock for area, stock in zip(surveys.area_names(data.areas), surveys.stock, strict=True)]
+    places = [
+        area or stock
+        for area, stock in zip(surveys.area_names(data.areas), surveys.stock, strict=True)
+    ]
     columns = (surveys.survey.tolist(), places, surveys.year.tolist(), surveys.youngest.tolist())
     for survey, place, year, age in zip(*columns, strict=True):
         cell: tuple[object, ...] = (surveys.names[survey], place, year)

@@ -26,7 +26,9 @@ def expected(history: History, window: Window) -> Lengths:
     own_sexes = [lengths.sex] if sexes == len(window.data.sexes) else _each(sexes, year)
     joint = placed(0.0)[..., None]
     for season, area, sex in product(_each(seasons, year), own_areas, own_sexes):
-        is_covered = (lengths.season == WHOLE_YEAR) | (lengths.season == season + 1) | (seasons == 1)
+        is_covered = (
+            (lengths.season == WHOLE_YEAR) | (lengths.season == season + 1) | (seasons == 1)
+        )
         cell = {YEAR: year, SEASON: season, FLEET: lengths.fleet, SEX: sex, AREA: area}
         joint = joint + _caught(history, cell) * by_length(placed(is_covered, "year"))
     joint = joint.reshape(len(joint), len(year), *joint.shape[AGE:]).swapaxes(2, 3)
@@ -52,9 +54,15 @@ def _caught(history: History, cell: dict[int, Ints]) -> Floats:
 
     at_length = of(selection.length_shares) * of(selection.killed_at_length)
     waited = description.choices.equation.before_catch * description.season_length
-    present = of(history.numbers) * exp(-waited * of(description.biology.mortality)) * of(history.presence)
+    present = (
+        of(history.numbers)
+        * exp(-waited * of(description.biology.mortality))
+        * of(history.presence)
+    )
     caught = of(history.area_catch())
-    if description.choices.driver is not Driver.CATCH:  # each age's need not follow from selectivity
+    if (
+        description.choices.driver is not Driver.CATCH
+    ):  # each age's need not follow from selectivity
         exposed = summed(at_length * by_length(np.nan_to_num(present) + 1e-200), STOCK)
         return ratio(exposed, summed(exposed, _LENGTH)) * by_length(caught)
     exposed = summed(at_length * by_length(present * of(selection.at_age)), STOCK)

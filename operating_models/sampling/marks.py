@@ -13,7 +13,7 @@ from operating_models.sampling.window import Window
 from operating_models.streams import Keys, Streams
 from stocks.arrays import dense, ratio, shares, total
 from stocks.data import Data, Floats, Marks
-from stocks.grid import AGE, AREA, FLEET, SEASON, SEX, picked, placed, summed
+from stocks.grid import AGE, FLEET, SEASON, SEX, picked, placed, summed
 
 
 class MarkStreams(NamedTuple):
@@ -26,7 +26,9 @@ class MarkStreams(NamedTuple):
 
 
 def first_streams(data: Data, streams: Streams) -> MarkStreams:
-    return MarkStreams(streams.keys("dates", release_labels(data)), streams.keys("type B", data.areas))
+    return MarkStreams(
+        streams.keys("dates", release_labels(data)), streams.keys("type B", data.areas)
+    )
 
 
 def record(marks: Marks, history: History, window: Window, streams: MarkStreams) -> None:
@@ -49,7 +51,11 @@ def record(marks: Marks, history: History, window: Window, streams: MarkStreams)
         np.copyto(marks.type_b[:, :, years], _type_b(history, window, streams.type_b), where=is_new)
     if marks.examined.size:
         seen = marked.resighted[:, :, window.true_years] * at_large
-        np.copyto(marks.resighted[:, :, years], seen, where=of_new_release | design.new_examinations[years])
+        np.copyto(
+            marks.resighted[:, :, years],
+            seen,
+            where=of_new_release | design.new_examinations[years],
+        )
 
 
 def _undated(history: History, found: Floats, states: Keys) -> Floats:
@@ -64,7 +70,9 @@ def _undated(history: History, found: Floats, states: Keys) -> Floats:
     cells: tuple[Any, ...] = (slice(None), *np.nonzero(found.any(axis=0)))
     release, noise = np.ascontiguousarray(cells[1]), float(design.options.noise)
     chances = dense(share[data.marks.origin][release, None], (*found[cells].shape, 1))
-    undated[cells] = samplers.shared_out(states, release, dense(found[cells]), chances, noise)[..., 0]
+    undated[cells] = samplers.shared_out(states, release, dense(found[cells]), chances, noise)[
+        ..., 0
+    ]
     return undated
 
 
@@ -87,5 +95,7 @@ def _type_b(history: History, window: Window, states: Keys) -> Floats:
     at_origin = np.take_along_axis(shares(present), origin[None, :, None, None], axis=3)
     chances = shares(total(present * at_origin, 2) * ratio(reported, total(present, 2)))
     counts, noise = totals[origin, year] * chances.any(axis=-1), float(design.options.noise)
-    found[:, origin, year] = samplers.shared_out(states, origin, dense(counts), dense(chances), noise)
+    found[:, origin, year] = samplers.shared_out(
+        states, origin, dense(counts), dense(chances), noise
+    )
     return found

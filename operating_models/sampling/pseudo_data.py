@@ -3,8 +3,6 @@
 import copy
 from dataclasses import replace
 
-import numpy as np
-
 from operating_models.design.past import survey_trends
 from operating_models.projection.history import History
 from operating_models.sampling import catches, lengths, marks, sightings, surveys, weights
@@ -24,7 +22,9 @@ class PseudoData:
 
     def __init__(self, history: History, streams: Streams) -> None:
         design, description = history.design, history.description
-        self._observer = Observer(design.options, description.observation, streams, int(design.years[0]))
+        self._observer = Observer(
+            design.options, description.observation, streams, int(design.years[0])
+        )
         self._estimates = Estimates.of(design.data, description.choices)._replace(
             effort=design.survey_effort,
             trend=survey_trends(design.options, design.data.surveys, design.fishery.surveys),
@@ -33,7 +33,9 @@ class PseudoData:
         self._mark_streams = marks.first_streams(design.data, streams)
         self.years_observed = 0
         """Of the truth's."""
-        self.data = self._with_room(weights.as_measured(design).repeat(description.replicates), history)
+        self.data = self._with_room(
+            weights.as_measured(design).repeat(description.replicates), history
+        )
 
     def _with_room(self, data: Data, history: History) -> Data:
         """With arrays that can be written to, also for errors that the design does not state."""

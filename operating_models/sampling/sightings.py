@@ -39,7 +39,8 @@ def redraw(
         return
     surveys, labels, *_ = window.estimates.take(own)
     counting, scaling, reporting = (
-        observer.streams.keys(process, labels) for process in ("sightings", "detection", "survey CV")
+        observer.streams.keys(process, labels)
+        for process in ("sightings", "detection", "survey CV")
     )
     year = np.searchsorted(description.years, surveys.year).clip(max=len(history.design.years) - 1)
     stocks, noise = {STOCK: description.size("stock")}, options.noise

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from operating_models import samplers
-from operating_models.projection import start
 from operating_models.projection.history import History
 from operating_models.sampling.estimates import Estimates, picked_for
 from stocks.arrays import dense, exp, ratio, total
@@ -45,7 +44,10 @@ def expected(history: History, estimates: Estimates) -> Floats:
     surveys, own = estimates.surveys, history.description.observation
     catchability = picked_for(own.catchability, surveys.survey, surveys.area)
     for row in np.flatnonzero(np.isnan(catchability).any(axis=0))[:1]:
-        name, area = surveys.names[surveys.survey[row]], history.design.data.areas[surveys.area[row]]
+        name, area = (
+            surveys.names[surveys.survey[row]],
+            history.design.data.areas[surveys.area[row]],
+        )
         cause = f"that fit omits a survey, so cannot simulate it: {name} in area {area}"
         raise OptionError("condition_on", f"{cause}. Give surveys.{name}.catchability.")
     seen = _seen(history, surveys)
@@ -72,8 +74,14 @@ def _seen(history: History, surveys: Surveys) -> Floats:
     for season in range(description.size("season")):
         if season:  # after the last catch, animals fare as they did in the year before
             first, now = (cells.projected(history.numbers, one) for one in (0, season))
-            numbers = np.where(cells.each(surveys.year > history.design.years[-1]), _at_start(history, surveys, cells) * ratio(now, first), now)
-        each = _per_animal(history, surveys, cells, season) * _selectivity(history, surveys, cells, season)
+            numbers = np.where(
+                cells.each(surveys.year > history.design.years[-1]),
+                _at_start(history, surveys, cells) * ratio(now, first),
+                now,
+            )
+        each = _per_animal(history, surveys, cells, season) * _selectivity(
+            history, surveys, cells, season
+        )
         seen = seen + summed(numbers * there * each, STOCK, SEX, AREA)
     by_cell = seen.reshape(len(seen), -1)
     return np.add.reduceat(by_cell, np.unique(row, return_index=True)[1], axis=1)
@@ -87,7 +95,9 @@ def _reach(history: History, surveys: Surveys, cells: Cells) -> Floats:
     covered = covered * reach[surveys.survey.clip(max=len(reach) - 1)]
     there = cells.projected(history.presence, 0) * placed(covered[cells.estimate], "year", "area")
     if (surveys.stock != "").any():
-        counted = (surveys.stock[:, None] == description.axes["stock"]) | (surveys.stock == "")[:, None]
+        counted = (surveys.stock[:, None] == description.axes["stock"]) | (surveys.stock == "")[
+            :, None
+        ]
         there = there * placed(counted[cells.estimate], "year", "stock")
     return there if description.movement.moves is not None else summed(there, AREA)
 
@@ -118,15 +128,25 @@ def _with_untracked(numbers: Floats, share: Floats, estimate: Ints) -> Floats:
 
 def _per_animal(history: History, surveys: Surveys, cells: Cells, season: int) -> Floats:
     """What an animal at the start of the season adds: its chance of being alive, times any weight."""
-    description, biology, choices = history.description, history.description.biology, history.description.choices
+    description, biology, choices = (
+        history.description,
+        history.description.biology,
+        history.description.choices,
+    )
     natural = description.season_length * cells.described(biology.mortality, season)
     spared = cells.projected(history.spared, season)
     begins, ends, weight = _timing(history, surveys, cells, season)
     if choices.driver is Driver.F or choices.equation is Equation.BARANOV:
-        alive = weight * _mean_survival(natural - np.log(spared.clip(1e-300)), 1.0, 0.0, begins, ends)
+        alive = weight * _mean_survival(
+            natural - np.log(spared.clip(1e-300)), 1.0, 0.0, begins, ends
+        )
     else:
-        alive = weight * _mean_survival(natural, spared, choices.equation.before_catch, begins, ends)
-    unit = cells.each(np.where(surveys.form == Form.AGED, Unit.NUMBERS, surveys.unit[surveys.survey]))
+        alive = weight * _mean_survival(
+            natural, spared, choices.equation.before_catch, begins, ends
+        )
+    unit = cells.each(
+        np.where(surveys.form == Form.AGED, Unit.NUMBERS, surveys.unit[surveys.survey])
+    )
     if not unit.any():
         return alive
     assert biology.stock_weight is not None
@@ -141,7 +161,9 @@ def _per_animal(history: History, surveys: Surveys, cells: Cells, season: int) -
     return np.where(unit == Unit.SSB, ssb * (season == biology.spawning_season), alive)
 
 
-def _timing(history: History, surveys: Surveys, cells: Cells, season: int) -> tuple[Floats, Floats, Floats]:
+def _timing(
+    history: History, surveys: Surveys, cells: Cells, season: int
+) -> tuple[Floats, Floats, Floats]:
     """Its start and end as shares of this season, and the share of the survey that lies there.
 
     A survey with no timing is made just before the first catch of the year.

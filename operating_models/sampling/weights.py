@@ -37,17 +37,26 @@ def as_measured(design: Design) -> Data:
         "stock_weight": averaged(at(biology.stock_weight, SEASON, season), alive, STOCK, SEX),
         "catch_weight": weight,
         "landings_weight": np.where(landed > 0, ratio(landed_weight, landed), weight),
-        "discard_weight": np.where(landed < 1 - 1e-9, ratio(weight - landed_weight, 1 - landed), weight),
+        "discard_weight": np.where(
+            landed < 1 - 1e-9, ratio(weight - landed_weight, 1 - landed), weight
+        ),
     }
     if biology.maturity is not None and "maturity" not in design.real.biology:
         time = (season + biology.m_before_spawning) / description.size("season")
-        mature = averaged(biology.maturity, alive * at(biology.stock_weight, SEASON, season), STOCK, SEX)
+        mature = averaged(
+            biology.maturity, alive * at(biology.stock_weight, SEASON, season), STOCK, SEX
+        )
         told |= {"maturity": mature, "f_before_spawning": time, "m_before_spawning": time}
-    own = {name: _as_table(told[name], description, design) for name in told.keys() & data.biology.keys()}
+    own = {
+        name: _as_table(told[name], description, design)
+        for name in told.keys() & data.biology.keys()
+    }
     following = {name: values for name, values in data.next_biology.items() if name not in own}
     return replace(data, biology={**data.biology, **own}, next_biology=following)
 
 
 def _as_table(values: Floats, description: Description, design: Design) -> Floats:
-    whole = np.broadcast_to(picked(values, "year", "age"), (len(description.years), len(description.ages)))
+    whole = np.broadcast_to(
+        picked(values, "year", "age"), (len(description.years), len(description.ages))
+    )
     return np.array(whole[design.of_data][:, np.isin(description.ages, design.data.ages)])

@@ -41,7 +41,9 @@ class Window(NamedTuple):
         if stop == len(design.years):  # a survey may follow the last catch
             surveyed |= whole.surveys.year > design.years[-1]
         rows = np.flatnonzero(design.new_estimates & surveyed)
-        tables = {name: getattr(whole, name).select("year", np.arange(start, end)) for name in BY_YEAR}
+        tables = {
+            name: getattr(whole, name).select("year", np.arange(start, end)) for name in BY_YEAR
+        }
         data = replace(
             whole.only(frozenset()),
             years=whole.years[years],

@@ -86,7 +86,9 @@ def _length_classes(growth: Growth, design: Design) -> Floats:
         return sampled
     given = [one for stock in options.stocks.values() for one in stock.growth.values()]
     longest = max([(one.asymptotic_length or 0) + 5 * (one.sd or 0) for one in given] + [0.0])
-    fine = np.linspace(0, max(longest, 1.25 * sampled.max(initial=0)), _FINE_CLASSES, endpoint=False)
+    fine = np.linspace(
+        0, max(longest, 1.25 * sampled.max(initial=0)), _FINE_CLASSES, endpoint=False
+    )
     return np.union1d(fine, sampled)
 
 
@@ -113,7 +115,9 @@ def maturity(description: Description, design: Design) -> Description:
     at_age = placed(np.nan) if at_age is None else at_age
     years = years_of(description, design)
     for sex, ogive in each_sex(options.maturity):
-        cells = where(description, ("maturity",), sex=sex) & _years_given(ogive, description, design)
+        cells = where(description, ("maturity",), sex=sex) & _years_given(
+            ogive, description, design
+        )
         breeds = placed(1.0 * (ages >= ogive.first), "age")
         if ogive.by_length:
             require_growth(("maturity",), description)
@@ -184,7 +188,9 @@ def spawning(description: Description, design: Design) -> Description:
 def weights(description: Description, design: Design) -> Description:
     if not design.options.weight_factor:
         return description
-    factor = placed(weight_factors(design.options, design.real, years_of(description, design)), "year")
+    factor = placed(
+        weight_factors(design.options, design.real, years_of(description, design)), "year"
+    )
     for name, values in known_biology(description).items():
         if name in WEIGHTS:
             description = with_biology(description, name, values * factor)

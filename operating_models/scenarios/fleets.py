@@ -62,7 +62,9 @@ def recent_f(f: Floats, design: Design) -> Floats:
 def future_pattern(description: Description, design: Design) -> Description:
     """A redrawn F walks on into a future that has no catch to take."""
     options, future, fleets = design.options, design.options.future, description.fleets
-    if "fishing" in options.redraw and not (description.choices.driver is Driver.F and description.is_fit):
+    if "fishing" in options.redraw and not (
+        description.choices.driver is Driver.F and description.is_fit
+    ):
         raise OptionError("redraw", 'has "fishing", but no fitted F shows how that varies')
     if not future or ("fishing" in options.redraw and not future.catch):
         return description
@@ -149,7 +151,9 @@ def shared_ages(description: Description, design: Design) -> Description:
     if not is_given.any():
         return description
     years = np.arange(len(description.years))
-    is_new = design.new_ages.any(axis=1)[:, (years - design.lead).clip(0, len(design.data.years) - 1)]
+    is_new = design.new_ages.any(axis=1)[
+        :, (years - design.lead).clip(0, len(design.data.years) - 1)
+    ]
     has_ogive = [bool(description.choices.ogive(i)) for i in range(description.size("fleet"))]
     numbers = description.estimates.values("numbers")[0, years.clip(max=design.past - 1)]
     shared = placed(is_new, "fleet", "year") & np.isfinite(fleets.selectivity_at_age[:1])
@@ -167,7 +171,9 @@ def by_area(description: Description, design: Design) -> Description:
     """A fleet with an F fishes in the areas where the data have any catch of it."""
     effort = description.fleets.effort
     if not design.fished_areas.all():
-        is_by_f = ~np.isfinite(description.fleets.total_catch).any(axis=(YEAR, SEX), keepdims=True)[:1]
+        is_by_f = ~np.isfinite(description.fleets.total_catch).any(axis=(YEAR, SEX), keepdims=True)[
+            :1
+        ]
         effort = effort * np.where(is_by_f, placed(design.fished_areas, "fleet", "area"), 1.0)
     for name, fleet in design.options.fleets.items():
         key = ("fleets", name, "areas")
@@ -175,7 +181,9 @@ def by_area(description: Description, design: Design) -> Description:
         is_by_catch = np.isfinite(catches).any() or description.choices.driver is not Driver.F
         is_by_catch = is_by_catch and not fleet.f
         if fleet.areas and is_by_catch and len(design.real.areas) > 1:
-            raise OptionError(key, f"the data give its catch in each area. Give fleets.{name}.f too.")
+            raise OptionError(
+                key, f"the data give its catch in each area. Give fleets.{name}.f too."
+            )
         for area, factor in fleet.areas.items():
             cells = where(description, key, fleet=name, area=area)
             effort = np.where(cells, yearly(factor, description, design), effort)
@@ -210,7 +218,11 @@ def by_season(description: Description, design: Design) -> Description:
 def discards(description: Description, design: Design) -> Description:
     """A curve of retention whose years all follow the real data leaves earlier years as they were."""
     fleets, years = description.fleets, years_of(description, design)
-    at_age, at_length, dying = fleets.retention, fleets.retention_at_length, fleets.discard_mortality
+    at_age, at_length, dying = (
+        fleets.retention,
+        fleets.retention_at_length,
+        fleets.discard_mortality,
+    )
     for name, fleet in design.options.fleets.items():
         own = cells = where(description, (), fleet=name)
         if isinstance(curve := fleet.retention, Logistic):
@@ -219,9 +231,13 @@ def discards(description: Description, design: Design) -> Description:
             if curve.by_length:
                 require_growth(("fleets", name, "retention"), description)
                 kept = of_lengths(curve(length_midpoints(description.growth.edges), years), "year")
-                at_length = np.where(by_length(cells), kept, np.nan if at_length is None else at_length)
+                at_length = np.where(
+                    by_length(cells), kept, np.nan if at_length is None else at_length
+                )
             else:
-                at_age = np.where(cells, placed(curve(description.ages, years), "year", "age"), at_age)
+                at_age = np.where(
+                    cells, placed(curve(description.ages, years), "year", "age"), at_age
+                )
         elif fleet.retention is not None:
             at_age = np.where(cells, fleet.retention, at_age)
         if fleet.retention is not None and fleets.landings_weight is not None:

@@ -5,7 +5,6 @@ import numpy as np
 from operating_models.design.plan import Design
 from operating_models.scenarios.places import by_area, where, yearly
 from stocks.arrays import total
-from stocks.choices import Driver
 from stocks.data import Floats
 from stocks.description import Description
 from stocks.errors import OptionError, require_name

@@ -9,8 +9,8 @@ from stocks.ages import Ageing
 from stocks.choices import Driver
 from stocks.description import Description
 from stocks.errors import OptionError, require_name
-from stocks.surveys import Unit
 from stocks.grid import spread
+from stocks.surveys import Unit
 
 _OF_MARKS = ("tag_loss", "tag_mortality", "reporting", "recapture_cv", "marks_factor")
 
@@ -18,8 +18,13 @@ _OF_MARKS = ("tag_loss", "tag_mortality", "reporting", "recapture_cv", "marks_fa
 def surveys(description: Description, design: Design) -> Description:
     options, data, own = design.options, design.data, description.observation
     names, areas = data.surveys.names, description.names("area")
-    if any(one.unit in ("biomass", "ssb") for one in options.sampling.surveys) and not description.has_weights:
-        raise OptionError(("sampling", "surveys", "unit"), "needs a population with weights and maturity")
+    if (
+        any(one.unit in ("biomass", "ssb") for one in options.sampling.surveys)
+        and not description.has_weights
+    ):
+        raise OptionError(
+            ("sampling", "surveys", "unit"), "needs a population with weights and maturity"
+        )
     if data.surveys.unit.any() and not description.has_weights:
         cause = "the data have surveys of biomass, and this population has no weights"
         raise OptionError((), f"{cause}. Give stocks.NAME.growth.SEX.weight.")
@@ -69,13 +74,17 @@ def catches(description: Description, design: Design) -> Description:
         raise OptionError(("sampling", "totals"), "needs a population with weights")
     if options.catch_cv is not None:
         cv = np.full((1, 1), float(options.catch_cv))
-        own = own.but(catch_cv=cv, total_cv=None if description.choices.driver is Driver.CATCH else cv)
+        own = own.but(
+            catch_cv=cv, total_cv=None if description.choices.driver is Driver.CATCH else cv
+        )
     if ageing := options.misreading:
         if own.ageing_mean is not None:
             mean, sd = ageing.moments(description.ages)
             own = own.but(ageing_mean=mean[None], ageing_sd=sd[None])
         elif "ageing_cv" in description.estimates:
-            own = own.but(ageing_cv=np.full(1, ageing.cv if ageing == Ageing(cv=ageing.cv) else np.nan))
+            own = own.but(
+                ageing_cv=np.full(1, ageing.cv if ageing == Ageing(cv=ageing.cv) else np.nan)
+            )
     for name in ("ageing_bias_factor", "ageing_sd_factor"):
         if factor := getattr(options, name):
             own = own.but(**{name: factor(years_of(description, design))[None]})

@@ -7,15 +7,14 @@ import numpy as np
 from operating_models.design.plan import Design
 from operating_models.options.population import Fleet
 from operating_models.scenarios.biology import require_growth
-from operating_models.scenarios.continuing import is_later
 from operating_models.scenarios.landmarks import Landmarks
 from operating_models.scenarios.places import where, yearly
 from stocks.ages import length_midpoints
-from stocks.choices import Ogive, Start
+from stocks.choices import Ogive
 from stocks.data import Floats
 from stocks.description import Description, Fleets
 from stocks.errors import Caution, OptionError
-from stocks.grid import AREA, FLEET, SEX, STOCK, YEAR, at, placed, spread, summed
+from stocks.grid import AREA, FLEET, STOCK, YEAR, at, spread, summed
 
 _PARTS = {"uniform": (), "logistic": ("peak", "left"), "dome": ("peak", "left", "right")}
 
@@ -91,7 +90,11 @@ def _carried_over(
     fleets = description.fleets
     peak, left, right = (
         at(part, FLEET, fleet)
-        for part in (fleets.vulnerability_peak, fleets.vulnerability_left, fleets.vulnerability_right)
+        for part in (
+            fleets.vulnerability_peak,
+            fleets.vulnerability_left,
+            fleets.vulnerability_right,
+        )
     )
     peak = spread(peak, {YEAR: len(description.years)})[:, : design.past]
     axis = length_midpoints(description.growth.edges) if new.by_length else 1.0 * description.ages
@@ -133,7 +136,9 @@ def cautions(source: Description, design: Design) -> Iterator[Caution]:
         old = source.choices.ogive(source.names("fleet").index(name))
         if not (old and source.is_fit and _is_reshaped(old, new := _changed(old, fleet))):
             continue
-        lacking = dict.fromkeys(key.split(".")[0] for key in _lacking(fleet, new.form, source.names("sex")))
+        lacking = dict.fromkeys(
+            key.split(".")[0] for key in _lacking(fleet, new.form, source.names("sex"))
+        )
         if keys := ", ".join(f"fleets.{name}.{part}" for part in lacking):
             yield Caution(
                 f"changes the curve of {name} without giving {keys}. Those are set so that it "

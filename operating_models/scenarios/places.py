@@ -53,4 +53,6 @@ def by_area(weights: Mapping[str, float], description: Description, key: Key) ->
     """An area that is not named has none."""
     for name in weights:
         require_name(key, "area", name, description.names("area"))
-    return placed(np.array([float(weights.get(name, 0)) for name in description.names("area")]), "area")
+    return placed(
+        np.array([float(weights.get(name, 0)) for name in description.names("area")]), "area"
+    )

@@ -38,7 +38,9 @@ def density_dependence(description: Description, design: Design) -> Description:
         is_first = placed(np.arange(len(description.years)) == 0, "year")
         own = own.but(first_class=np.where(is_first, own.first_class * scale, np.nan))
         first = description.first_year
-        description = description.but(first_year=first.but(first_numbers=first.first_numbers * scale))
+        description = description.but(
+            first_year=first.but(first_numbers=first.first_numbers * scale)
+        )
     return description.but(recruitment=own)
 
 
@@ -65,7 +67,11 @@ def given_recruits(description: Description, design: Design) -> Description:
 
 def curve_in_ssb(description: Description, design: Design) -> Description:
     """Only the keys are checked here. The curve is fitted when recruits are drawn."""
-    options, curve, years = design.options, design.options.recruit_curve, design.years[: design.past]
+    options, curve, years = (
+        design.options,
+        design.options.recruit_curve,
+        design.years[: design.past],
+    )
     if options.future and (span := options.future.recruits_like) and within(years, span).sum() < 2:
         cause = f"must cover two of the years {years[0]} to {years[-1]}"
         raise OptionError(("future", "recruits_like"), cause)

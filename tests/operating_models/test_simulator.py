@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
+from operating_models.dynamics.history import in_year
+from operating_models.simulator import condition
 from scipy.stats import norm
 
 from experiments.running.cautions import of_operating_model
 from experiments.running.study import Study
 from operating_models.design.plan import Design
-from operating_models.dynamics.history import in_year
 from operating_models.sampling.errors import Observer
-from operating_models.simulator import condition
 from operating_models.streams import Streams
 from stocks.errors import InputError
 from stocks.population import Series

@@ -62,7 +62,12 @@ class Course:
             catch = self.limits[:, now] * self._implemented[:, now]
             from operating_models.projection.allocation import Ceiling, Share
             from operating_models.projection.selection import Measure
-            self.truth.project([Share(catch)], Measure.of(in_weight=plan.by_weight, landed=False), Ceiling(options.most_f, options.ages))
+
+            self.truth.project(
+                [Share(catch)],
+                Measure.of(in_weight=plan.by_weight, landed=False),
+                Ceiling(options.most_f, options.ages),
+            )
 
     def _advise(self, last: int, year: int, watch: Watcher | None) -> None:
         plan, procedure, then = self.plan, self.procedure, self.years.index(last)

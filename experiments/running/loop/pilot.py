@@ -44,7 +44,10 @@ def starts(estimator: Estimator, real: Fits, truth: "ManagedTruth", years: Itera
             continue
         if start is None and real.converged[0]:
             start = estimator.warm_start(real, typical, ())
-            is_settled = len(start.values) == len(real.parameters.names) and not truth.design.options.adds_data
+            is_settled = (
+                len(start.values) == len(real.parameters.names)
+                and not truth.design.options.adds_data
+            )
         if not is_settled:  # its parameters grow with the years, or the real data are no guide
             fit = estimator.fit(typical, Request(start=start and _freed(start), details=True))
             start = fit.start() if fit.converged[0] else start

@@ -13,9 +13,9 @@ from experiments.running.study import Study
 from operating_models.options.sampling import Future
 from operating_models.options.simulation import Simulation
 from results.formatting import number
+from stocks.choices import Choices, Driver
 from stocks.errors import Caution, some
 from stocks.population import Population
-from stocks.choices import Choices, Driver
 
 _DRAWS = {
     "estimate": "Every replicate starts from that fit as it is.",
@@ -68,7 +68,9 @@ def source(study: Study, name: str) -> Iterator[str]:
     else:
         yield "All its data are simulated, those of past years too."
     if conditioning.estimator.driver is Driver.F and model.additional_cv is None:
-        for survey, sd in zip(conditioning.fit.population.axes["survey"], conditioning.survey_floors, strict=True):
+        for survey, sd in zip(
+            conditioning.fit.population.axes["survey"], conditioning.survey_floors, strict=True
+        ):
             if sd:
                 floor = f"an SD of at least {sd:.2g}"
                 yield f"The survey {survey} is too short to show its error, so it has {floor}."
@@ -99,7 +101,11 @@ def recruits(model: Simulation, truths: Population, rows: pd.DataFrame) -> Itera
     yield f"Their log SD is {sd:.2f}, and their autocorrelation is {rho:z.2f}."
     if model.condition_on:
         span = (model.future and model.future.recruits_like) or model.recruit_curve.years
-        usual = "all years" if model.redraws_births else f"the last {truths.choices.recent_steps} informed years"
+        usual = (
+            "all years"
+            if model.redraws_births
+            else f"the last {truths.choices.recent_steps} informed years"
+        )
         given = {
             "level": model.recruit_curve.level or any(s.recruits for s in model.stocks.values()),
             "SD": model.recruitment_sd is not None,
