@@ -82,7 +82,11 @@ def read_mark_tables(
     if "recaptures" not in paths:
         raise InputError(f"{present[0]}: needs recaptures.csv beside it")
     released = _released(paths["marks"], axes, seasons, notes) if "marks" in paths else {}
-    return MarkTables(released, _recaptures(paths["recaptures"], axes, seasons, notes))
+    recaptures = _recaptures(paths["recaptures"], axes, seasons, notes)
+    if "examined" in paths and "type" not in recaptures[0].row.cells:
+        cause = "needs a column 'type' beside examined.csv, to say which are live"
+        raise InputError(f"{paths['recaptures']}: {cause}")
+    return MarkTables(released, recaptures)
 
 
 def _released(path: Sheet, axes: Axes, seasons: Seasons, notes: list[str]) -> dict[Release, Floats]:

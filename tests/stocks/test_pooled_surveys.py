@@ -15,6 +15,7 @@ from stocks.views import View
 from tests.support.split_stocks import TWO_AREAS, WEIGHTS, assert_reads_back, read
 
 STOCKS = 'stocks = { E = ["east"], W = ["west"] }'
+BLANK = {"east": "1,2,3", "west": "10,20,NA"}
 PLACES = """
     survey,kind,area,stock,year,estimate,cv
     ship,absolute,west + east,,2001,400,0.1
@@ -132,6 +133,14 @@ def test_indices_add_up_age_by_age(tmp_path):
     assert_array_equal(surveys.estimate, [[11, 22, 33, np.nan]])
     assert (surveys.youngest.tolist(), surveys.cv.any()) == ([1, 2, 1, 2], False)
     assert data.surveys.estimate[0, left_out(data, pools_areas=True)].tolist() == [40]
+
+
+def test_blank_old_ages_are_settled_area_by_area(tmp_path):
+    """The west's age 2 may hold its age 3, so is left out, though the east has both."""
+    rows = [f"{area},{year},{ages}" for year in (2001, 2002) for area, ages in BLANK.items()]
+    data = surveyed(tmp_path, *rows, "west,2003,10,20,30", head="area,year,1,2,3", kind="relative")
+    data = replace(data, surveys=data.surveys.keep(data.surveys.year == 2001))
+    assert_array_equal(data.surveys.estimate, [[1, 2, 3, 10, np.nan, np.nan]])
 
 
 def test_a_minimum_or_a_count_joins_a_sum(tmp_path):

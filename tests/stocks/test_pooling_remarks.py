@@ -8,10 +8,11 @@ from numpy.testing import assert_allclose
 import rorqual
 from experiments.api import _one_estimator
 from experiments.first_study.planning import first_study
+from experiments.reading.pooling import remarks
 from stocks.errors import InputError, MinorCaution
 from stocks.files.stock import BUNDLED, read_stock
 from tests.support.common import shared_file
-from tests.support.split_stocks import fish_in_two_areas, write
+from tests.support.split_stocks import AGES, fish_in_two_areas, read, write
 
 SEI = {"mortality": 0.05, "age_at_maturity": 5, "resilience": "estimate", "compensation": 2.39}
 WHALES = {
@@ -39,6 +40,18 @@ def test_a_fish_model_sees_two_areas_as_their_sum_and_says_so(model, tmp_path):
     seen = trial.estimators[model].sees(trial.data)
     assert_allclose(seen.catch_at_age.numbers, whole.data.catch_at_age.numbers)
     assert_allclose(seen.surveys.estimate, whole.data.surveys.estimate)
+
+
+def test_one_sentence_tells_of_the_splits_of_all_pseudo_data(tmp_path):
+    trial = checked("fish_synthetic", "scaa")
+    by_area = read_stock(fish_in_two_areas(tmp_path / "areas")).data
+    catch = "sex,season,year,catch\nf,1,2001,30\nm,2,2001,30"
+    by_sex = read(tmp_path / "sexes", catch_at_age=AGES, catch=catch).data
+    estimator = trial.estimators["scaa"]
+    assert remarks(estimator, [trial.data]) == ([], [])
+    assert remarks(estimator, [trial.data, by_sex]) == (["pools the sexes and seasons"], [])
+    notes, (caution,) = remarks(estimator, [trial.data, by_sex, by_area])
+    assert (notes, caution.finding) == ([], "pools the sexes, seasons and areas.")
 
 
 def test_surveys_of_some_areas_are_named(tmp_path):

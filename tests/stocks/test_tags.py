@@ -89,6 +89,12 @@ def test_bad_recaptures_are_refused(row, message, tmp_path):
         read(tmp_path, **LIVE | {"recaptures": f"{HEAD}\n{row}"})
 
 
+def test_recaptures_beside_examined_animals_must_say_their_type(tmp_path):
+    untyped = "release_year,release_area,year,area,count\n2001,east,2002,east,1"
+    with pytest.raises(InputError, match="needs a column 'type' beside examined"):
+        read(tmp_path, **LIVE | {"recaptures": untyped})
+
+
 def test_a_release_with_an_age_needs_it_in_its_recaptures(tmp_path):
     tables = BY_AGE | {"recaptures": "release_year,release_season,year,count\n2001,2,2002,1"}
     with pytest.raises(InputError, match=r"line 2: .* need release_age"):
