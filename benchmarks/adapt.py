@@ -19,6 +19,7 @@ from experiments.running.study import fit_real_data, refit_request
 from operating_models.bootstrap import Bootstrap
 from operating_models.streams import Streams
 from stocks.data import Data
+from stocks.description import Description
 
 _ROUNDS = 3
 _REFITS = 500
@@ -29,7 +30,7 @@ _TRIAL = Path(__file__).parent.parent / "trial.toml"
 def bootstrap(trial: Trial, count: int) -> tuple[Data, Callable[..., Fits]]:
     """Resampled data, and a function that refits them from the real-data fit."""
     real = fit_real_data(trial, "base")
-    fitted, streams = real.population.repeat(count), Streams(1, np.arange(count))
+    fitted, streams = Description.of(real.population).repeat(count), Streams(1, np.arange(count))
     _, data = Bootstrap(condition_on="base").simulate(fitted, trial.data, streams)
 
     def refit(standard_errors: bool = False) -> Fits:

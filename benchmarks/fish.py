@@ -78,7 +78,7 @@ def self_test(folder: Path, name: str, count: int) -> SelfTest:
     }
     trial, replicates = check_trial(TomlFile(Path("trial"), "", table)), np.arange(count)
     study = Study(trial, {name: fit_real_data(trial, name)})
-    ((_, _, data),), start = study.simulate(replicates), study.start("own", name)
+    ((_, (_, data, *_)),), start = study.simulate(replicates), study.start("own", name)
     requests = [refit_request(study.statistics, start, replicates, share) for share in (0, 1)]
     requests.append(Request(study.statistics, start, True, whole_hessian=True))
     refits = (partial(trial.estimators[name].fit, data, request) for request in requests)

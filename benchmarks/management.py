@@ -46,7 +46,7 @@ def _refits(study: ManagedStudy) -> list[tuple[Data, Request]]:
     def watch(last: int, data: Data, refits: Any) -> None:
         asked.append((data, Request(start=refits.start(last, np.arange(_SAMPLED)))))
 
-    list(study.courses("own", np.arange(_SAMPLED), watch))
+    list(study.projections("own", np.arange(_SAMPLED), watch))
     return asked
 
 

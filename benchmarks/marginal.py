@@ -67,7 +67,7 @@ def whales() -> Iterator[Row]:
         trial = check_trial(TomlFile(file.path, "", table))
         study = Study(trial, {name: fit_real_data(trial, name) for name in names})
         replicates = np.arange(1, 1 + _WHALE_REFITS)
-        ((_, _, data),) = study.simulate(replicates)
+        ((_, (_, data, *_)),) = study.simulate(replicates)
         for name in names:
             start, fit = study.start("own", name), trial.estimators[name].fit
             requests = [refit_request(study.statistics, start, replicates, s) for s in (0, 1)]

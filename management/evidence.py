@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stocks.arrays import ratio
+from stocks.catch_in_weight import in_numbers
 from stocks.catches import removals, yearly_sum
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.population import Population
@@ -30,6 +32,8 @@ class Evidence:
     last_open: Floats
     """The latest limit, or before any the latest catch, that was not 0."""
     by_weight: bool
+    landed: bool = False
+    """Whether limits are of landings, in place of the whole catch."""
     ages: tuple[int, int] | None = None
     """Of mean F."""
     most_f: float = 2.0
@@ -60,19 +64,28 @@ class Evidence:
         )
 
 
-def reported_catch(data: Data, *, by_weight: bool) -> Floats:
-    """(replicate, year). Animals of no known age weigh as the ages that they may be of do."""
-    if not by_weight and data.catch and not data.biology:
-        return yearly_sum(data.catch.total)
+def reported_catch(data: Data, *, by_weight: bool, landed: bool = False) -> Floats:
+    """(replicate, year). Animals of no known age count as the ages that they may be of do."""
+    landed = landed and bool(data.discards)
+    if by_weight and not data.catch_at_age:
+        return yearly_sum(data.catch_in_weight.total)
+    if not by_weight and data.catch and not (data.catch_at_age and data.biology) and not landed:
+        return yearly_sum(in_numbers(data).catch.total)
     catch = removals(data)
-    if not by_weight:
+    if not (by_weight or landed):
         return yearly_sum(catch.total)
-    weight = data.biology.get("catch_weight", data.biology["stock_weight"])
+    counts_as: Floats = np.ones(len(data.ages))
+    if by_weight:
+        counts_as = data.biology.get("catch_weight", data.biology["stock_weight"])
+    if landed:
+        counts_as = data.biology.get("landings_weight", counts_as) if by_weight else counts_as
+        discarded = ratio(np.nan_to_num(data.discards.numbers), data.catch_at_age.numbers)
+        counts_as = counts_as * (1 - discarded)
     usual = np.nansum(catch.at_age, axis=(1, 2, 3))[:, None, None, None] + 1e-300
     among = np.isnan(catch.at_age) * usual
     with np.errstate(invalid="ignore"):
-        mean_weight = np.nan_to_num((among * weight).sum(axis=-1) / among.sum(axis=-1))
-    return yearly_sum(np.nansum(catch.at_age * weight, axis=-1) + catch.unaged * mean_weight)
+        unaged = np.nan_to_num((among * counts_as).sum(axis=-1) / among.sum(axis=-1))
+    return yearly_sum(np.nansum(catch.at_age * counts_as, axis=-1) + catch.unaged * unaged)
 
 
 def latest(values: Floats, count: int) -> tuple[Floats, Ints]:

@@ -25,8 +25,10 @@ class Outlook(NamedTuple):
     ssb: dict[int, Floats]
     """By year, from the data's last. That of the limit's year has the F of the year before."""
 
-    def catch(self, f: Floats, *, by_weight: bool) -> Floats:
-        return self.conditions.catch(self.numbers, f[:, None], by_weight=by_weight)[:, 0]
+    def catch(self, f: Floats, *, by_weight: bool, landed: bool = False) -> Floats:
+        return self.conditions.catch(self.numbers, f[:, None], by_weight=by_weight, landed=landed)[
+            :, 0
+        ]
 
 
 class Forecast(Options):
@@ -100,7 +102,10 @@ def _f_for(
     low, high = np.zeros(catch.shape), np.full(catch.shape, evidence.most_f)
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        is_low = conditions.catch(numbers, middle, by_weight=evidence.by_weight) < catch
+        taken = conditions.catch(
+            numbers, middle, by_weight=evidence.by_weight, landed=evidence.landed
+        )
+        is_low = taken < catch
         low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
     return low
 

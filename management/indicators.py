@@ -44,12 +44,13 @@ def fishing(population: Population, ages: tuple[int, int] | None) -> Floats:
         return catch(population, by_weight=False) / yearly(population, "abundance")
 
 
-def catch(population: Population, *, by_weight: bool) -> Floats:
-    if not by_weight:
-        return yearly(population, "catch" if "catch" in population else "landings")
-    weight = "catch_weight" if "catch_weight" in population else "stock_weight"
-    caught = population.values("catch", "fleet", "year", "age").sum(axis=1)
-    return (caught * population.values(weight, "year", "age")).sum(axis=-1)
+def catch(population: Population, *, by_weight: bool, landed: bool = False) -> Floats:
+    """Of a truth, or else in numbers. With no discards, the landings are the whole catch."""
+    if landed and "discards" in population:
+        return yearly(population, "landings_in_weight" if by_weight else "landings")
+    if by_weight:
+        return yearly(population, "catch_in_weight")
+    return yearly(population, "catch" if "catch" in population else "landings")
 
 
 def _mature_at_capacity(population: Population, year: int) -> Floats:
@@ -64,7 +65,7 @@ def _mature_at_capacity(population: Population, year: int) -> Floats:
 
 def _weakest(truth: Population, last_real: int) -> Floats:
     """The lowest depletion of any stock in each year; NaN if there is only one."""
-    if len(truth.axes["stock"]) == 1:
+    if len(truth.axes["stock"]) == 1 or "capacity" not in truth:
         return np.full((truth.replicates, len(truth.years)), np.nan)
     mature = 2 * truth.values("mature_females", "stock", "year")
     return (mature / _mature_at_capacity(truth, last_real)[..., None]).min(axis=1)
@@ -85,6 +86,8 @@ def true(
 ) -> dict[str, Floats]:
     own = {name: yearly(truth, name) for name in ("recruits", "shortfall")}
     own["weakest"] = _weakest(truth, last_real)
+    if "discards" in truth:
+        own["landings"] = catch(truth, by_weight=by_weight, landed=True)
     return estimated(truth, truth, ages) | own | {"catch": catch(truth, by_weight=by_weight)}
 
 

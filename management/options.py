@@ -7,6 +7,7 @@ from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_v
 
 from management.autoregression import Autocorrelation
 from management.levels import Rate, Size
+from management.shares import Shares
 from stocks.errors import OptionError
 from stocks.options import Bounds, Every, NonNegative, Options, Positive, Span, Unused
 
@@ -59,6 +60,10 @@ class Management(Options):
 
     unit: Literal["weight", "numbers"] | None = None
     """Of limits and catches; by default weight, if the truth has any."""
+    applies_to: Literal["catch", "landings"] = "catch"
+    """A TAC on the catch counts the discards that die too."""
+    shares: Shares = ()
+    """Of the TAC. Without them, one factor scales the F or the catch of every fleet and area."""
     first_limit: NonNegative | None = None
     """Until the first advice applies; by default the last reported catch."""
     implementation_cv: _Cv = 0.0
@@ -145,10 +150,19 @@ class ProcedureOptions(Options):
     data_lag: _Lag | None = None
     advice_lag: _Lag | None = None
     every: Every | None = None
-    """These three take the place of the table management's."""
+    shares: Shares | None = None
+    """These four take the place of the table management's."""
+    by_area: bool = False
+    """Whether each area has its own assessment and its own TAC."""
     fallback: Annotated[float, Field(ge=0, le=1)] = 1.0
     """The share of the last limit that stands when there is no advice."""
     tune: Tuning | None = None
+
+    @model_validator(mode="after")
+    def _one_allocation(self) -> Self:
+        if self.by_area:
+            self.refuse(["shares"], "give either them or by_area, not both")
+        return self
 
     def timing(self, management: Management, usual_every: int) -> Timing:
         timing = Timing(

@@ -38,6 +38,9 @@ class PerRecruitInputs(NamedTuple):
     catch_weight: Floats
     selectivity: Floats
     """F at age over mean F. It is NaN in a year with little or no fishing."""
+    landed_share: Floats | float = 1.0
+    landings_weight: Floats | None = None
+    """If it is not that of the catch."""
     equation: Equation = Equation.BARANOV
     plus_group: bool = True
     first_age_breeds: bool = True
@@ -63,6 +66,8 @@ class PerRecruitInputs(NamedTuple):
             m_before=read("m_before_spawning"),
             catch_weight=read("catch_weight" if "catch_weight" in population else "stock_weight"),
             selectivity=_selectivity(population, chosen, ages),
+            landed_share=read("landed_share") if "landed_share" in population else 1.0,
+            landings_weight=read("landings_weight") if "landings_weight" in population else None,
             equation=population.choices.equation,
             plus_group=population.choices.plus_group is not False,
             first_age_breeds=recruit_lag(population) > 0,
@@ -105,9 +110,14 @@ class PerRecruitInputs(NamedTuple):
         breeds = (np.arange(numbers.shape[-1]) > 0) | self.first_age_breeds
         return self.ssb(numbers * breeds, f)
 
-    def catch(self, numbers: Floats, f: Floats, *, by_weight: bool = True) -> Floats:
-        weight = self.catch_weight if by_weight else 1.0
-        return (numbers * self.share_caught(f) * weight).sum(axis=-1)
+    def catch(
+        self, numbers: Floats, f: Floats, *, by_weight: bool = True, landed: bool = False
+    ) -> Floats:
+        caught, weight = numbers * self.share_caught(f), self.catch_weight
+        if landed:
+            caught = caught * self.landed_share
+            weight = weight if self.landings_weight is None else self.landings_weight
+        return (caught * weight if by_weight else caught).sum(axis=-1)
 
     def per_recruit(self, f: Floats) -> Floats:
         """Numbers at age at equilibrium, for each animal of the first."""

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from operating_models import samplers, truth
+from operating_models.allocation import Ceiling, Measure, Share
 from operating_models.design.plan import Design
 from operating_models.options.curves import each_sex
 from operating_models.options.sampling import Future
 from operating_models.projection import series
-from operating_models.projection.allocation import Ceiling, Share, harvest_for
-from operating_models.projection.selection import Measure
+from operating_models.projection.history import History
+from operating_models.projection.tac import harvest_for
 from operating_models.sampling.pseudo_data import PseudoData
 from operating_models.streams import Streams
 from stocks.choices import Births
@@ -83,10 +84,6 @@ class ManagedTruth:
         other._history, other._observed = self._history.copy(), self._observed.copy()
         return other
 
-    @property
-    def description(self) -> Description:
-        return self._history.description
-
     def normals(self, process: str, years: range) -> Floats:
         """(replicate, year), for the chance in management itself."""
         return samplers.normals(self._streams.keys(process, years))
@@ -111,17 +108,21 @@ class ManagedTruth:
         everything = Share(np.full(self.replicates, 1e300 if f else 0.0))
         self.project([everything], Measure.CATCH, Ceiling(f))
 
-    def population(self) -> Population:
+    def population(self, area: str | None = None) -> Population:
         """The years to come have no animals. Its curve is the one that its future follows."""
-        with np.errstate(all="ignore"):
-            return series.population(self._history, self._described)
+        return self._population(self._history, area)
 
-    def foreseen(self) -> Population:
+    def foreseen(self, area: str | None = None) -> Population:
         """With the coming year too, as if it were fished like the recent real years."""
         history = self._history.copy()
         history.run(history.done + 1, harvest_for(history, [], Measure.CATCH, Ceiling()))
+        return self._population(history, area)
+
+    def _population(self, history: History, area: str | None) -> Population:
         with np.errstate(all="ignore"):
-            return series.population(history, self._described)
+            if area is None:
+                return series.population(history, self._described)
+            return series.population(history.in_area(history.description.names("area").index(area)))
 
     def observe(self, last: int, *, leading: bool = False) -> Data:
         """The data up to the year `last`, in the shape of the whole design.

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from operating_models.managed import Manageable
 
 _TRIED_WALKS = 50
+_OF_MARKS = ("tag_loss", "tag_mortality", "reporting", "recapture_cv", "marks_factor")
 
 
 class Simulated(Simulation):
@@ -68,6 +69,9 @@ class Simulated(Simulation):
             )
         if design.keeps_history and self.redraw:
             raise OptionError("redraw", 'changes the past, so needs history = "simulated"')
+        for key in _OF_MARKS:
+            if key in self.model_fields_set and not design.data.marks:
+                raise OptionError(key, "the data have no marks. Release some with sampling.marks.")
         _outlined(design)
         if not source.is_fit:
             specified.require(self, source, data)

@@ -18,6 +18,7 @@ from stocks.description import Description, Growth, HarvestLimit
 from stocks.errors import OptionError, spans
 from stocks.grid import SEX, placed, summed
 from stocks.landings import landed_share
+from stocks.population import Series
 
 Source = Callable[[Simulation, Data], Description]
 
@@ -29,6 +30,7 @@ _UNFISHED = Choices(
     recruit_class=1,
     births=Births.PELLA_TOMLINSON,
 )
+_NONE = Series((), np.zeros(1))
 _AT_MOST_95_PERCENT = HarvestLimit(most=0.95, easing=0.01, of_areas=True)
 
 
@@ -59,6 +61,7 @@ def scaa(options: Simulation, data: Data) -> Description:
     ogives = (Ogive("uniform", bool(data.lengths)),) * len(data.fleets)
     choices = _UNFISHED._replace(births=Births.EXPONENTIAL, ogives=ogives)
     source = _unfished(options, data, choices, HarvestLimit(most=1.0, easing=0.05))
+    source = source.reporting(birth_deviation=_NONE, growth_walk_sd=_NONE, area_share_sd=_NONE)
     mean, sd = Ageing().moments(source.ages)
     return source.but(
         observation=source.observation.but(ageing_mean=mean[None], ageing_sd=sd[None])
@@ -90,7 +93,7 @@ def _unfished(
         recruitment=source.recruitment.but(
             sd=placed(0.0), autocorrelation=placed(0.0), curve_is_mean=True
         ),
-        fleets=source.fleets.but(limit=limit),
+        fleets=source.fleets.but(limit=limit, availability=placed(1.0 * (source.ages > 0), "age")),
     )
 
 
@@ -118,7 +121,7 @@ def _outline(options: Simulation, data: Data, axes: Axes, choices: Choices) -> D
         growth=Growth(),
         movement=source.movement.but(distribution=evenly),
         fleets=source.fleets.but(retention=landed_share(data)),
-        estimates=source.estimates.without(*data.biology),
+        estimates=source.estimates.without(*data.biology).with_series({"recruitment_sd": _NONE}),
         is_fit=False,
     )
 

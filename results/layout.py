@@ -103,6 +103,7 @@ _COURSES = {
     "abundance": _yearly("True animals, without calves"),
     "recruits": _yearly("True recruits"),
     "catch": _yearly("True catch, reported or not, in the unit of the limit"),
+    "landings": _yearly("The part of that which is landed, if the truth has discards"),
     "limit": _yearly("The catch limit in force"),
     "shortfall": _yearly("Share of the catch asked of the truth that it could not give"),
     "estimated_spawners": _yearly("By the assessment whose data end in that year"),

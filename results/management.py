@@ -20,6 +20,7 @@ HEADLINES = (
         "risk_3",
         "catch",
         "mean_catch",
+        "mean_landings",
         "catch_variation",
         "aav",
         "final_depletion",

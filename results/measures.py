@@ -22,10 +22,15 @@ _ENDS = {"": 0.5, "_q05": 0.05, "_q95": 0.95}
 _LOW_ENDS = {"": 0.5, "_q05": 0.05, "_q10": 0.1, "_q25": 0.25, "_q95": 0.95}
 _OF_PERIODS = (
     *("risk_1", "risk_2", "risk_3", "mean_catch", "mean_total_catch", "catch_variation", "aav"),
-    *(name + end for name in ("catch", "total_catch", "final_depletion") for end in _ENDS),
+    *(
+        name + end
+        for name in ("catch", "total_catch", "landings", "final_depletion")
+        for end in _ENDS
+    ),
     *(f"lowest_depletion{end}" for end in _LOW_ENDS),
     *(f"{when}_dynamic_depletion{end}" for when in ("final", "lowest") for end in _ENDS),
     *(f"weakest_{when}_depletion{end}" for when in ("final", "lowest") for end in _ENDS),
+    *("mean_landings", "discard_rate"),
     *("mean_depletion", "fishing", "closed_years", "ever_closed", "short_years"),
     *(f"kobe_{colour}" for colour in ("green", "orange", "yellow", "red")),
 )
@@ -200,6 +205,15 @@ def _catches(outcomes: Outcomes, period: Period) -> Iterator[Part]:
     catch, unfished = outcomes.over("catch", *period.span), outcomes.level("unfished")
     yield _part("catch", _quantiles, catch.mean(axis=1))
     yield _part("mean_catch", _mean, catch.mean(axis=1))
+    if (
+        "landings" in outcomes.values
+        and np.isfinite(landings := outcomes.over("landings", *period.span)).all()
+    ):
+        yield _part("landings", _quantiles, landings.mean(axis=1))
+        yield _part("mean_landings", _mean, landings.mean(axis=1))
+        yield _part(
+            "discard_rate", _ratio_of_sums, (catch - landings).sum(axis=1), catch.sum(axis=1)
+        )
     if np.isfinite(unfished).all():
         relative = (catch / unfished).sum(axis=1)
         yield _part("total_catch", _quantiles, relative)

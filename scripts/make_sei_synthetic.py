@@ -115,7 +115,9 @@ def simulate() -> Data:
     layout = estimator.build(data).parameters
     start = Start(layout.carry_over(known, layout.start), np.zeros(0))
     truth = estimator.fit(data, Request(start=start, optimise=False)).population
-    pseudo = OperatingModel().simulate(truth, data, Streams(SEED, np.arange(1)))[1]
+    pseudo = OperatingModel().simulate(
+        estimator.describe(truth, data), data, Streams(SEED, np.arange(1))
+    )[1]
     return replace(pseudo, catch=data.catch)
 
 

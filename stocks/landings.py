@@ -4,7 +4,8 @@ import numpy as np
 
 from stocks.arrays import ratio
 from stocks.data import Data, Floats
-from stocks.grid import placed
+from stocks.grid import AREA, FLEET, averaged, picked, placed, summed
+from stocks.population import Population, Series
 
 
 def landed_share(data: Data) -> Floats:
@@ -21,3 +22,14 @@ def landed_share(data: Data) -> Floats:
     latest = np.maximum.accumulate(np.where(caught > 0, years, first), axis=2)
     share = 1 - np.take_along_axis(ratio(discarded, caught), latest, axis=2)
     return placed(share.clip(0, 1), "replicate", "fleet", "year", "age")
+
+
+def with_landed_share(population: Population, data: Data) -> Population:
+    """An estimate from these data, with the share of all fleets' catch that they show landed."""
+    if not data.discards:
+        return population
+    caught = placed(data.catch_at_age.numbers, "replicate", "fleet", "area", "year", "age")
+    share = averaged(landed_share(data), summed(np.nan_to_num(caught), AREA), FLEET)
+    years = np.searchsorted(data.years, population.years).clip(max=len(data.years) - 1)
+    by_year = picked(share, "replicate", "year", "age")[:, years]
+    return population.with_series({"landed_share": Series(("year", "age"), by_year)})

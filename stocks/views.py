@@ -222,3 +222,8 @@ def group(data: Data, grouping: Grouping) -> Data:
     data = replace(data, biology={}, next_biology={}, discards=discards)
     grouped = replace(data, years=years, ages=ages, catch_at_age=catch, surveys=surveys)
     return grouped.only(frozenset({"catch_at_age", "discards", "surveys"}))
+
+
+def in_area(data: Data, area: str | None) -> Data:
+    """Those of one area, as if it held a stock of its own. With None, all."""
+    return data if area is None else select_stocks(data, {"all": (area,)})

@@ -23,7 +23,7 @@ from stocks.status import Status
 
 EXTERNAL = "external"
 
-_SIMULATED = frozenset({"catch", "catch_at_age", "surveys"})
+_SIMULATED = frozenset({"discards", "catch", "catch_at_age", "surveys"})
 
 
 class Plugin(Options):

@@ -154,7 +154,9 @@ class OperatingModels:
         if fitted_by and name in simulated and name != estimators[fitted_by].operating_model:
             raise OptionError("model", f"'{name}' cannot start from a fit like '{fitted_by}'")
         needs = [feeding.sources(estimators[one]) for one in self.estimators.refitted]
-        if issubclass(kind, Simulation) and any("catch" in own - self.data.holds for own in needs):
+        if issubclass(kind, Simulation) and any(
+            "catch" in own - feeding.kinds(self.data) for own in needs
+        ):
             options = with_totals(options)
         model = kind.model_validate(options)
         if isinstance(model, Simulation):

@@ -1,6 +1,6 @@
 """A trial's procedures: building each, and checking it against every truth that it will manage."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,12 +19,16 @@ from management.rules.by_f import ByF
 from management.rules.catalogue import RULES
 from management.rules.contract import Rule, Setting
 from management.rules.given import CatchLimit
+from management.shares import Share, check_shares
 from results.measures import names as measure_names
 from stocks.choices import Driver
 from stocks.data import Data
+from stocks.description import Description
 from stocks.errors import Caution, OptionError, require_name, suggest
+from stocks.grid import AREA, FLEET, SEASON, YEAR, picked, spread
 from stocks.options import Unused
 from stocks.statistics import Statistic
+from stocks.views import in_area
 
 _PARTIAL_VIEWS = ("stocks", "until", "group")
 
@@ -113,11 +117,19 @@ class Procedures:
         with self.file.at("management"):
             if self.options.unit == "weight" and not has_weights:
                 raise OptionError("unit", "can be weight only for fish whose data have weights")
+            if self.options.applies_to == "landings" and not any(
+                one.discards for one in models.made.values()
+            ):
+                cause = (
+                    "can be landings only if some truth has discards. Give fleets.NAME.retention."
+                )
+                raise OptionError("applies_to", cause)
             for outline in models.outlines.values():
                 if has_f := outline.choices.driver is Driver.F:
                     Statistic(of="fishing_mortality", ages=self.options.ages).check(outline.axes)
                 else:
                     self.options.refuse(["ages"], "are of mean F, which whales do not have")
+                _check_shares(self.options.shares, outline)
                 check_levels(self.options, outline.axes, self.options.ages, has_f=has_f)
         measures = measure_names(self.options.periods, statistics)
         for name in statistics:
@@ -131,15 +143,23 @@ class Procedures:
         )
         for name, procedure in self.procedures.items():
             with self.file.at("procedures", self.variants[name].table):
-                for model in models.models:
-                    procedure.rule.check(self._setting(procedure, plan, models, model))
+                for model, design in models.made.items():
+                    _check_allocation(procedure, models.outlines[model], design)
+                    for area in procedure.areas(design):
+                        setting = self._setting(procedure, plan, models, model, area)
+                        procedure.rule.check(setting)
                 self._check_tuning(procedure, self.variants[name], models, statistics)
         return plan
 
     def _setting(
-        self, procedure: Procedure, plan: Plan, models: OperatingModels, model: str
+        self,
+        procedure: Procedure,
+        plan: Plan,
+        models: OperatingModels,
+        model: str,
+        area: str | None,
     ) -> Setting:
-        design, outline = models.made[model], models.outlines[model]
+        design, outline = in_area(models.made[model], area), models.outlines[model]
         axes, has_f = outline.axes | {"year": design.years}, outline.choices.driver is Driver.F
         if estimator := procedure.estimator:
             axes = feeding.check(estimator, design)
@@ -212,6 +232,20 @@ def _is_fished_before_spawning(design: Data) -> bool:
     """In its future."""
     shares = [design.biology.get(name) for name in ("f_before_spawning", "maturity")]
     return shares[0] is not None and shares[1] is not None and bool(shares[0][-1] @ shares[1][-1])
+
+
+def _check_shares(shares: Sequence[Share] | None, truth: Description) -> None:
+    if not shares:
+        return
+    effort = spread(truth.fleets.effort, {FLEET: truth.size("fleet"), AREA: truth.size("area")})
+    fished = picked(effort.any(axis=(YEAR, SEASON), keepdims=True), "fleet", "area")
+    check_shares(shares, truth.names("fleet"), truth.names("area"), fished)
+
+
+def _check_allocation(procedure: Procedure, truth: Description, design: Data) -> None:
+    _check_shares(procedure.options.shares, truth)
+    if procedure.options.by_area and len(design.areas) == 1:
+        raise OptionError("by_area", "needs data from each of several areas, and these have one")
 
 
 def _unused_keys(procedure: Procedure) -> Iterator[Unused]:

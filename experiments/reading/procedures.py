@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from estimators.contract import Estimator
 from management.options import Management, ProcedureOptions, Timing
 from management.rules.contract import Rule
+from stocks.data import Data
 from stocks.errors import OptionError, require_name
 from stocks.options import Options
 
@@ -37,6 +38,18 @@ class Procedure:
     def assessed_years(self, plan: "Plan") -> Sequence[int]:
         """The last year of data in each assessment."""
         return self.timing.assessed_years(plan.first, plan.last)
+
+    def areas(self, data: Data) -> Sequence[str | None]:
+        """Those that have advice of their own. None stands for the whole stock."""
+        return data.areas if self.options.by_area else [None]
+
+    def shares(self, plan: "Plan", area: str | None) -> list[tuple[str | None, str | None, float]]:
+        """The fleet, area and share of each part of the TAC of one of those. None stands for all."""
+        given = plan.options.shares if self.options.shares is None else self.options.shares
+        if area or not given:
+            return [(None, area, 1.0)]
+        whole = sum(one.share for one in given)
+        return [(one.fleet, one.area, one.share / whole) for one in given]
 
     def first_at_risk(self, plan: "Plan") -> int:
         """The first year whose spawners its advice can affect."""
@@ -70,3 +83,7 @@ class Plan(NamedTuple):
     """Whether the truths are fish with weights."""
     is_fished_before_spawning: bool
     procedures: dict[str, Procedure]
+
+    @property
+    def of_landings(self) -> bool:
+        return self.options.applies_to == "landings"

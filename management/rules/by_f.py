@@ -51,7 +51,9 @@ class ByF(Rule):
     def limit(self, evidence: Evidence) -> Floats:
         outlook = self.forecast(evidence)
         f, is_held = self._f(outlook, evidence)
-        catch = outlook.catch(f * evidence.f_error, by_weight=evidence.by_weight)
+        catch = outlook.catch(
+            f * evidence.f_error, by_weight=evidence.by_weight, landed=evidence.landed
+        )
         return held(catch, evidence.previous, self.change, is_held)
 
 
@@ -95,7 +97,6 @@ class Ices(ByF):
         f = self._level(self.f_target, outlook, evidence) * np.where(is_healthy, 1.0, ssb / trigger)
         if self.b_lim is None:
             return f, is_healthy
-        room = ssb - self._level(self.b_lim, outlook, evidence)
-        return np.where(room < 0, np.minimum(f, self.f_below), f + 0 * room), is_healthy & (
-            room >= 0
-        )
+        b_lim = self._level(self.b_lim, outlook, evidence)
+        f = np.where(ssb < b_lim, np.minimum(f, self.f_below), f)
+        return np.where(np.isnan(b_lim), np.nan, f), is_healthy & (ssb >= b_lim)

@@ -266,7 +266,7 @@ class HarvestRate(Safeguarded):
         data = evidence.data
         assert data
         years, own, of_index = np.intersect1d(data.years, index.years, return_indices=True)
-        catch = reported_catch(data, by_weight=evidence.by_weight)
+        catch = reported_catch(data, by_weight=evidence.by_weight, landed=evidence.landed)
         rates = catch[:, own] / index.values[:, of_index]
         chosen = np.isfinite(rates) & within(years, self.target_years or (0, evidence.last_real))
         if self.lengths:

@@ -130,7 +130,7 @@ class Design:
 
     def _of_real_tables(self, real: Data) -> Data:
         """All that the truth can make. Samples of the catch, and its marks, need its totals."""
-        options, sampling = self.options, self.options.sampling
+        sampling = self.options.sampling
         if sampling.lengths and not self.has_growth:
             cause = "needs growth, which this population lacks. Give stocks.NAME.growth.SEX."
             raise OptionError(("sampling", "lengths"), cause)

@@ -124,7 +124,8 @@ def _expose(
         reach = effort[fleet, area] * concentration[area] * presence[stock, area]
         for age in range(pressure.shape[4]):
             selected = selectivity[fleet, stock, sex, area, age]
-            if (unrecruited := work.unrecruited[stock, sex, age]) != 1:
+            unrecruited = work.unrecruited[stock, sex, age]
+            if unrecruited != 1:
                 selected = max(1 - (1 - selected) * unrecruited, 0.0)
             own, target = reach * selected, target_of[fleet, sex, area, age]
             animals = work.present[stock, sex, min(area, last_place), age]
@@ -221,7 +222,8 @@ def _share_out(
         by_area[i, season].fill(0.0)
     for fleet, stock, sex, area in np.ndindex(catch.shape[:4]):
         for age in range(catch.shape[4]):
-            if (caught := catch[fleet, stock, sex, area, age]) == 0:
+            caught = catch[fleet, stock, sex, area, age]
+            if caught == 0:
                 continue
             caught *= work.pressure[stock, sex, min(area, last_place), age]
             catch[fleet, stock, sex, area, age] = caught

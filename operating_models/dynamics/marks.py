@@ -70,7 +70,8 @@ def _put_out(
             min(area, last_place),
         )
         for age in range(marking.youngest[release], marking.oldest[release] + 1):
-            if (animals := there * numbers[stock, sex, place, age]) > 0:
+            animals = there * numbers[stock, sex, place, age]
+            if animals > 0:
                 surviving = math.exp(-waited * deaths[stock, sex, age])
                 present[stock, sex, place, min(age, alive.shape[3] - 1)] += animals * surviving
     weights, whole, counts = present.ravel(), present.sum(), alive.ravel()
@@ -158,7 +159,7 @@ def _draw_fates(
         for area in range(areas):
             chances[area] *= waited
         for home, to in np.ndindex(stocks, places):
-            share = dispersal[stock, home] if ends_year else float(home == stock)
+            share = dispersal[stock, home] if ends_year else 1.0 * (home == stock)
             if moves is not None:
                 share *= current(moves, now)[season, stock, sex, place, age, to]
             chances[areas + home * places + to] = waited * lasting * share

@@ -8,9 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from operating_models.allocation import Measure
 from operating_models.projection import start
 from operating_models.projection.history import History
-from operating_models.projection.selection import Measure, has_discards
+from operating_models.projection.selection import has_discards
 from stocks.arrays import exp, ratio
 from stocks.choices import Driver
 from stocks.data import Floats

@@ -4,16 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from operating_models.allocation import MOST_F, Measure
 from operating_models.dynamics.processes import Harvest
 from operating_models.projection.processes import for_kernel
-from operating_models.projection.selection import Measure, Selection
+from operating_models.projection.selection import Selection
 from stocks.arrays import dense, ratio
 from stocks.data import Floats
 from stocks.description import Description, Fleets
 from stocks.grid import AGE, AREA, FLEET, SEASON, SEX, STOCK, YEAR, placed, spread
-
-MOST_F = 10.0
-"""At any age, in taking a catch. What it leaves is the truth's `shortfall`."""
 
 
 class Quotas(NamedTuple):

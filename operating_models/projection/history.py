@@ -4,17 +4,18 @@ import copy
 
 import numpy as np
 
+from operating_models.allocation import Measure
 from operating_models.design.plan import Design
 from operating_models.dynamics.processes import Harvest, Marked, Marking, Record
 from operating_models.dynamics.step import project
 from operating_models.projection import marking, start
 from operating_models.projection.harvest import harvest, one_quota
 from operating_models.projection.processes import fishery, processes
-from operating_models.projection.selection import Measure, selection
+from operating_models.projection.selection import selection
 from operating_models.streams import Streams
-from stocks.arrays import dense, total
+from stocks.arrays import dense, ratio, total
 from stocks.data import Floats
-from stocks.description import Description
+from stocks.description import Array, Description, Movement
 from stocks.grid import AREA, FLEET, STOCK, YEAR, at, picked, placed, spread, summed
 
 
@@ -93,23 +94,49 @@ class History:
         )
         years, self.done = slice(self.done, until), until
         self.asked[:, years] = total(np.nan_to_num(at(asked.amount, YEAR, years)))
-        self._keep_untracked_catch(years)
+        self._keep_given_catch(years)
 
-    def _keep_untracked_catch(self, years: slice) -> None:
-        """A cohort that is not tracked is NaN, and any catch that is given for it stays as it is."""
-        given = at(self.description.fleets.catch_at_age, YEAR, years)
-        if self.description.first_year.untracked is None or np.isnan(given).all():
+    def _keep_given_catch(self, years: slice) -> None:
+        """A catch at age stays just as it is given if it was taken whole, or if its cohort is NaN."""
+        description, areas = self.description, self.description.size("area")
+        given = at(description.fleets.catch_at_age, YEAR, years)
+        if np.isnan(given).all():
             return
+        given = given * given.shape[AREA] / areas / description.size("sex")
+        caught = self.area_catch()[:, years]
+        np.copyto(caught, given, where=np.isclose(caught, given, 1e-12, 0))
         is_untracked = np.isnan(self.numbers[:, years]).any(axis=AREA, keepdims=True)
-        kept = np.nan_to_num(given) * is_untracked / self.description.size("sex")
-        kept = spread(
-            kept * given.shape[AREA] / self.description.size("area"),
-            {AREA: self.description.size("area")},
-        )
+        kept = spread(np.nan_to_num(given) * is_untracked, {AREA: areas})
         for measure, counts_as in enumerate(self.selection.counts_as):
             self.area_catch(Measure(measure))[:, years] += kept * at(counts_as, YEAR, years)
         self.stock_catch[:, years] += summed(kept, AREA)
         self._record.taken[:, years] += total(kept, *range(YEAR + 1, kept.ndim))
+
+    def in_area(self, area: int) -> "History":
+        """To be read as if that area held a stock of its own, which has no known curve."""
+
+        def own(array: Array, axis: int) -> Floats:
+            return at(array.values, axis, area)
+
+        whole, record, other = self.description, self._record, copy.copy(self)
+        description = whole.along("area", own).but(
+            axes=whole.axes | {"area": whole.axes["area"][[area]]}
+        )
+        other.description = description.but(
+            movement=Movement(), estimates=whole.estimates.without("recruit_level", "recruit_ssb")
+        )
+        other.selection = selection(other.description)
+        numbers = at(self.numbers * self.presence, AREA, area)
+        share = ratio(at(self.area_catch(), AREA, area), summed(self.area_catch(), AREA))
+        other._record = record._replace(
+            numbers=numbers.squeeze(FLEET),
+            spared=at(self.spared, AREA, area).squeeze(FLEET),
+            presence=np.ones_like(record.presence[..., :1]),
+            effort=record.effort[..., [area]],
+            area_catch=record.area_catch[..., [area], :],
+            stock_catch=(self.stock_catch * share).squeeze(AREA),
+        )
+        return other
 
     def copy(self) -> "History":
         """One that goes its own way from here."""

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from operating_models.allocation import Measure
 from operating_models.design.plan import Design
 from operating_models.dynamics.processes import Breeding, Fishery, Mixing, Survival
 from operating_models.projection import start
-from operating_models.projection.selection import Measure, Selection
+from operating_models.projection.selection import Selection
 from stocks.arrays import dense, exp, total
 from stocks.choices import Births, Density, Driver, Equation, Start
 from stocks.data import Floats

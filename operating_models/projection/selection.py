@@ -1,10 +1,10 @@
 """Which animals each fleet brings aboard, which of them die, and what those count for."""
 
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
+from operating_models.allocation import Measure
 from operating_models.projection import lengths
 from operating_models.scenarios.places import by_length, of_lengths
 from stocks.ages import length_midpoints
@@ -12,19 +12,6 @@ from stocks.arrays import exp, ratio
 from stocks.data import Floats
 from stocks.description import Description, Fleets
 from stocks.grid import FLEET, at, placed, replaced
-
-
-class Measure(IntEnum):
-    """What a catch is counted in. The catch is all that is killed, whether it is landed or not."""
-
-    CATCH = 0
-    LANDINGS = 1
-    CATCH_WEIGHT = 2
-    LANDINGS_WEIGHT = 3
-
-    @classmethod
-    def of(cls, *, in_weight: bool, landed: bool) -> "Measure":
-        return cls(2 * in_weight + landed)
 
 
 class Selection(NamedTuple):

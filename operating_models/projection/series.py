@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from operating_models.allocation import Measure
 from operating_models.projection import biomass, start
 from operating_models.projection.history import History
-from operating_models.projection.selection import Measure, has_discards
+from operating_models.projection.selection import has_discards
 from stocks.arrays import dense, exp, ratio, total
-from stocks.choices import Driver
+from stocks.choices import Births, Driver
 from stocks.data import BIOLOGY, Axes, Floats
 from stocks.description import Array, Description
 from stocks.grid import (
@@ -98,14 +99,16 @@ def _continued(series: Series, years: int) -> Series:
 
 def _reported(description: Description) -> Iterator[Array]:
     """The arrays that are series, and that the source has or that are not as usual."""
-    of_density = {"capacity", "resilience"}
+    has_capacity, births = description.choices.has_capacity, description.choices.births
+    of_density = dict.fromkeys(("capacity", "resilience"), has_capacity)
+    of_density["compensation"] = births is Births.PELLA_TOMLINSON
     for section in description.sections().values():
         for array in section.arrays():
             if array.name not in SERIES or array.name in _NOT_AS_DESCRIBED:
                 continue
             is_usual = np.array_equal(array.values, np.full_like(array.values, array.usual), True)
             if array.name in of_density:
-                is_wanted = description.choices.has_capacity
+                is_wanted = of_density[array.name]
             else:
                 is_wanted = array.name in (*description.estimates.series, *_ALWAYS) or not is_usual
             if is_wanted and array.name == "mortality":

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from operating_models.allocation import Measure
 from operating_models.projection.history import History
-from operating_models.projection.selection import Measure
 from operating_models.sampling.ageing import as_read
 from operating_models.sampling.errors import Observer
 from operating_models.sampling.window import Window

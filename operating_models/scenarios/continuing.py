@@ -9,9 +9,6 @@ from stocks.data import BIOLOGY, Floats
 from stocks.description import Array, Description
 from stocks.grid import SEX, YEAR, placed, spread, summed
 
-_OF_A_NEW_SURVEY = {"survey_sd": 0.0}
-"""Any other array has its usual value."""
-
 
 def continued(source: Description, design: Design) -> Description:
     """It runs a step past the design's years, for the biology of a survey after the last catch."""
@@ -46,12 +43,19 @@ def _with_new_surveys(description: Description, design: Design) -> Description:
     if known == len(names):
         return description
 
+    surveys = design.data.surveys
+    stated = {
+        "survey_sd": 0.0,
+        "survey_start": surveys.start[known:],
+        "survey_end": surveys.end[known:],
+    }
+
     def longer(array: Array, axis: int) -> Floats:
         if array.values.shape[axis] != known and array.name not in description.estimates.series:
             return array.values
         old = spread(array.values, {axis: known})
         shape = [len(names) - known if i == axis else size for i, size in enumerate(old.shape)]
-        new = np.full(shape, _OF_A_NEW_SURVEY.get(array.name, array.usual))
+        new = np.full(shape, stated.get(array.name, array.usual))
         return np.concatenate([old, new], axis)
 
     axes = description.axes | {"survey": np.array(names)}

@@ -39,7 +39,9 @@ def mixing(description: Description, design: Design) -> Description:
         raise OptionError("stocks", f"no stock's mixing puts it in the area {area}")
     weights = shares_along(weights, AREA)
     if own.area_concentration is not None:
-        own = own.but(area_concentration=summed(own.area_concentration, AREA) * weights)
+        own = own.but(
+            area_concentration=summed(own.area_concentration, AREA) * at(weights, YEAR, 0)
+        )
     elif options.gives_mixing:
         description = description.choosing(stocks_mix=True)
     return description.but(movement=own.but(distribution=weights, mean_distribution=None))

@@ -12,8 +12,6 @@ from stocks.errors import OptionError, require_name
 from stocks.grid import spread
 from stocks.surveys import Unit
 
-_OF_MARKS = ("tag_loss", "tag_mortality", "reporting", "recapture_cv", "marks_factor")
-
 
 def surveys(description: Description, design: Design) -> Description:
     options, data, own = design.options, design.data, description.observation
@@ -93,9 +91,6 @@ def catches(description: Description, design: Design) -> Description:
 
 def marks(description: Description, design: Design) -> Description:
     options, own, fleets = design.options, description.observation, design.data.fleets
-    for key in _OF_MARKS:
-        if key in options.model_fields_set and not design.data.marks:
-            raise OptionError(key, "the data have no marks. Release some with sampling.marks.")
     given = options.reporting
     by_fleet = given if isinstance(given, dict) else dict.fromkeys(fleets, given)
     for name in by_fleet:

@@ -10,6 +10,7 @@ import rorqual
 from estimators.cla.model import Evidence, limit_and_abundance
 from experiments.catalogue import examples
 from experiments.running.loop.tuning import tune
+from operating_models.allocation import Ceiling, Measure, Share
 from operating_models.streams import Streams
 from tests.support.catch_limits import by_brute_force, random_case
 from tests.support.common import shared_file
@@ -121,7 +122,7 @@ def test_the_iwcs_own_trajectories(name):
     )
     truth = start(trial(name), name, len(catches))
     for catch in np.nan_to_num(catches[:, 1:]).T:
-        truth.take(catch, by_weight=False, most_f=10, ages=None)
+        truth.project([Share(catch)], Measure.CATCH, Ceiling())
     found = truth.population()
     own = [found.values(n).flat[0] for n in ("resilience", "compensation", "capacity")]
     np.testing.assert_allclose(own, given[["A", "z", "K_1plus"]], rtol=2e-4)
@@ -138,7 +139,7 @@ def test_a_baleen_stock_is_as_depleted_and_as_productive_as_it_is_told():
     females = []
     for year in range(30, 131):
         females.append(truth.foreseen().values("mature_females")[0, 0, [0, year]])
-        truth.take(0.03 * 2 * females[-1][1:], by_weight=False, most_f=10, ages=None)
+        truth.project([Share(0.03 * 2 * females[-1][1:])], Measure.CATCH, Ceiling())
     depletion = [now / unfished for unfished, now in females]
     assert depletion[0] == pytest.approx(0.56, abs=1e-6)
     assert depletion[-1] == pytest.approx(0.55, abs=0.01)
@@ -146,7 +147,7 @@ def test_a_baleen_stock_is_as_depleted_and_as_productive_as_it_is_told():
 
 def test_sightings_are_twice_as_variable_as_they_report():
     truth = start(trial("S1"), "S1", 4000)
-    surveys, population = truth.data(1999).surveys, truth.population()
+    surveys, population = truth.observe(1999).surveys, truth.population()
     size, capacity = (
         population.values(name, "stock", "year")[0, 0, 29] for name in ("abundance", "capacity")
     )

@@ -11,7 +11,7 @@ from experiments.reading.reader import read_trial
 from operating_models.simulated import Cohorts
 from operating_models.streams import Streams
 from stocks.files.writing import write_tables
-from tests.support.common import assert_exact_gradient, run
+from tests.support.common import assert_exact_gradient, described, run
 
 pytestmark = pytest.mark.verify
 
@@ -57,7 +57,9 @@ def test_every_kind_of_survey_is_simulated_as_it_is_fitted(tmp_path, options):
 
     def simulate(noise, count):
         fitted = fits.population.repeat(count)
-        return Cohorts(noise=noise).simulate(fitted, trial.data, Streams(1, np.arange(count)))
+        return Cohorts(noise=noise).simulate(
+            described(fitted, trial.data), trial.data, Streams(1, np.arange(count))
+        )
 
     (truth, data), expected = simulate(0, 1), fits.fitted["survey"].expected[0].copy()
     sampled = np.isnan(expected)

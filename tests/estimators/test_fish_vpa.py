@@ -60,8 +60,10 @@ def test_the_error_moves_no_estimate_and_is_counted_as_refits_show_it():
 @pytest.mark.parametrize(("options", "sd"), [({"catch_sd": 0}, 0), ({"catch_sd": 0.3}, 0.3)])
 def test_a_truth_has_the_fits_error_in_its_catches(options, sd):
     trial = trial_of("fish_synthetic", 2000, **options)
-    ((_, truth, data),) = Study(trial, {"vpa": fit_real_data(trial, "vpa")}).simulate(np.arange(50))
-    ratio = data.catch_at_age.numbers[:, :, 0] / truth.population.values("catch")
+    ((_, (truth, data, *_)),) = Study(trial, {"vpa": fit_real_data(trial, "vpa")}).simulate(
+        np.arange(50)
+    )
+    ratio = data.catch_at_age.numbers[:, :, 0] / truth.values("catch")
     assert (ratio.mean(), np.log(ratio).std()) == pytest.approx((1, sd), abs=0.01)
 
 

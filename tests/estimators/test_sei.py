@@ -18,7 +18,7 @@ from stocks.files.stock import BUNDLED, read_stock
 from stocks.files.toml import merge
 from stocks.population import Population, Series
 from stocks.statistics import Statistic
-from tests.support.common import assert_exact_gradient, simulate, stock
+from tests.support.common import assert_exact_gradient, described, simulate, stock
 
 NAME = "sei_synthetic"
 STATISTICS = (Statistic(of="capacity", years=1906), Statistic(of="msyr"), Statistic(of="msyl"))
@@ -68,7 +68,7 @@ def evaluated(estimator, *datasets):
         series = {
             n: Series(dims[n], np.array(np.asarray(a), float)[None]) for n, a in arrays.items()
         }
-        yield Population(model.axes, series, model.calves), expected
+        yield Population(model.axes, series, model.choices), expected
 
 
 def test_the_printed_values_give_the_printed_productivity():
@@ -108,7 +108,9 @@ def test_both_stop_at_the_same_share_of_an_area():
     data = stock(NAME).data
     data = replace(data, catch=data.catch.map(lambda total: 4 * total))
     ((population, _),) = evaluated(sei(**VARIANTS["B"]), data)
-    truth, _ = OperatingModel(noise=0).simulate(population, data, Streams(1, np.arange(1)))
+    truth, _ = OperatingModel(noise=0).simulate(
+        described(population, data), data, Streams(1, np.arange(1))
+    )
     assert truth.values("shortfall").max() > 0.1
     np.testing.assert_allclose(truth.values("numbers"), population.values("numbers"), 1e-6, 1e-9)
 
@@ -147,7 +149,9 @@ def test_data_without_noise_return_the_truth():
     by_origin = np.eye(len(real.areas))[real.marks.origin]
     undated = np.einsum("ro,nrya->noya", by_origin, real.marks.recaptured)
     real = replace(real, marks=replace(real.marks, undated=undated))
-    _, data = OperatingModel(noise=0).simulate(five().population, real, Streams(1, np.arange(1)))
+    _, data = OperatingModel(noise=0).simulate(
+        described(five().population, real), real, Streams(1, np.arange(1))
+    )
     assert data.marks.undated.sum() > 10
     start = five().start()
     moved = Start(start.values + 0.05, start.weights, start.inverse_hessian)

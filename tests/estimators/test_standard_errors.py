@@ -79,7 +79,7 @@ def test_replicates_have_the_errors_of_the_whole_hessian(example):
     refitted = trial.refitted[: 1 if is_slow else 3]
     wanted = {*refitted, *(model.condition_on for model in trial.operating_models.values())}
     study = Study(trial, {name: example_fit(example, name) for name in wanted if name})
-    for model, _, data in study.simulate(np.arange(1 if is_slow else 25)):
+    for model, (_, data, *_) in study.simulate(np.arange(1 if is_slow else 25)):
         for name in refitted:
             request = Request(study.statistics, study.start(model, name), True)
             quick = trial.estimators[name].fit(data, request)

@@ -42,8 +42,8 @@ def study_of(folder, estimator=(), **model):
 
 
 def simulated(study, replicates):
-    ((_, truth, data),) = study.simulate(np.array(replicates))
-    return truth.population, data
+    ((_, (truth, data, *_)),) = study.simulate(np.array(replicates))
+    return truth, data
 
 
 @pytest.fixture(scope="module")

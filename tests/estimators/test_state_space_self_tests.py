@@ -30,14 +30,14 @@ def test_refits_converge(source, states, full):
         Study(trial, {"s": fit_real_data(trial, "s")}),
         np.arange(1000 if full else 50),
     )
-    ((_, truth, pseudo),), wanted = (
+    ((_, (truth, pseudo, *_)),), wanted = (
         study.simulate(replicates),
         tuple(map(trial.statistics.get, statistics)),
     )
     fits = trial.estimators["s"].fit(
         pseudo, refit_request(wanted, study.start("o", "s"), replicates, 1)
     )
-    true, has_se = evaluate(wanted, truth.population), np.isfinite(fits.se).all(axis=1)
+    true, has_se = evaluate(wanted, truth), np.isfinite(fits.se).all(axis=1)
     coverage = (np.abs(fits.estimate - true) < 1.96 * fits.se)[has_se].mean(axis=0)
     error = np.nanmedian((fits.estimate / true - 1)[fits.converged, 0])
     print(f"\n{source} {states}: {fits.converged.sum()} {has_se.sum()} {error:+.1%} {coverage}")

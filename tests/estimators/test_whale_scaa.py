@@ -133,7 +133,7 @@ def test_lengths_reduce_to_the_catch_at_age():
 def test_an_outright_truth_names_what_it_lacks():
     with pytest.raises(OptionError, match=r"stocks\.all\.mortality is required"):
         model = Truth.model_validate(TRUTH | {"stocks": {}})
-        model.check(design(), model.basis(model.specified(design())))
+        model.check(design(), model.specified(design()))
 
 
 def test_polynomial_erf_and_log_are_accurate():

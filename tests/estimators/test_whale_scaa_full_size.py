@@ -29,7 +29,7 @@ def test_as_observation_error_shrinks_the_reference_recovers_the_truth():
     real, errors = example_fit("minke_scaa_trial", "reference"), []
     for noise in (1, 0.03):
         truth, data = Scaa(noise=noise).simulate(
-            real.population, trial.data, Streams(1, np.arange(1))
+            estimator.describe(real.population, trial.data), trial.data, Streams(1, np.arange(1))
         )
         data = replace(
             data,

@@ -14,7 +14,7 @@ from stocks.data import Covariate
 from stocks.files.toml import merge
 from stocks.statistics import Statistic
 from tests.support import whales
-from tests.support.common import assert_exact_gradient
+from tests.support.common import assert_exact_gradient, described
 
 pytestmark = pytest.mark.verify
 
@@ -68,7 +68,9 @@ def of(name):
 
 @cache
 def noise_free():
-    return Truth(noise=0).simulate(fixed().population, data(), Streams(1, np.arange(1)))
+    return Truth(noise=0).simulate(
+        described(fixed().population, data()), data(), Streams(1, np.arange(1))
+    )
 
 
 def test_the_operating_model_has_the_same_animals():

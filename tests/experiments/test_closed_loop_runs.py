@@ -146,7 +146,7 @@ def test_a_survey_that_runs_ahead_of_the_catches_does_so_in_the_loop():
     def watch(last, data, _):
         seen.append(data.surveys.year[np.isfinite(data.surveys.estimate[0])].max() - last)
 
-    found = study.stored(range(1), {"o": study.courses("o", np.arange(1), watch)})
+    found = study.stored(range(1), {"o": study.projections("o", np.arange(1), watch)})
     assert seen == [0] * 4 + [1] * 3
     last_real = list(study.axes["year"]).index(study.plan.first - 1)
     real = study.fits["e"].population.values("ssb")[0, last_real]

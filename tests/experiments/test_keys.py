@@ -29,6 +29,7 @@ from stocks.errors import InputError
 from stocks.files.toml import TomlFile, merge
 from stocks.population import Population, Series
 from stocks.views import View
+from tests.support.common import described
 from tests.support.keys import is_table, trial_keys, within
 from tests.support.schema import FILES, SAMPLES, changes
 from tests.support.synthetic import AGES, YEARS, Synthetic, fishing
@@ -275,7 +276,7 @@ def _evaluated(estimator, data):
     observations = jax.tree.map(lambda array: array[0], model.observations(data))
     values, *rest = jax.tree.map(np.array, quick(x, observations, subject.values))
     series = {name: Series(dims[name], one) for name, one in values.items()}
-    population, free = Population(model.axes, series, model.calves), layout.lower < layout.upper
+    population, free = Population(model.axes, series, model.choices), layout.lower < layout.upper
     bounds = [layout.lower[free], layout.upper[free], weights.lower, weights.upper]
     catchability = population.values("catchability", "survey", "area")
     return Evaluated(
@@ -400,7 +401,9 @@ def test_choosing_a_survey_equals_having_no_other(folders, tmp_path, model):
 def test_a_key_of_an_operating_model(folders, model, key):
     def central(trial):
         own = trial.operating_models["o"]
-        return evaluated(trial).population if own.condition_on else own.specified(trial.data)
+        if not own.condition_on:
+            return own.specified(trial.data)
+        return described(evaluated(trial).population, trial.data)
 
     def outcome(trial):
         fitted, streams = central(trial).repeat(2), Streams(0, np.arange(2))

@@ -6,7 +6,7 @@ from operating_models.bootstrap import Bootstrap
 from operating_models.simulated import Cohorts
 from operating_models.streams import Streams
 from stocks.statistics import evaluate
-from tests.support.common import STATISTICS, adapt, base_fit, simulate, stock
+from tests.support.common import STATISTICS, adapt, base_fit, described, simulate, stock
 
 FUTURE = {"seasons": [1997, 1999, 2001, 2003], "catch": 330, "aged": 0.86, "survey_cv": 0.2}
 MORI = "minke_2007_p"
@@ -115,7 +115,9 @@ def test_a_replicate_alone_is_bit_for_bit_what_it_is_in_a_batch(parameters):
 
     def last(replicates):
         population = truths(replicates, parameters=parameters).population
-        _, data = model.simulate(population, stock().data, Streams(3, np.array(replicates)))
+        _, data = model.simulate(
+            described(population, stock().data), stock().data, Streams(3, np.array(replicates))
+        )
         data = data.take(np.array([-1]))
         return data.digest()
 

@@ -15,7 +15,7 @@ from experiments.running.study import Study, fit_real_data
 from operating_models.streams import Streams
 from stocks.errors import InputError
 from tests.support import truths
-from tests.support.common import ROOT
+from tests.support.common import ROOT, described
 from tests.support.cross import COUNTS, options
 
 ESTIMATORS = [name for name, model in MODELS.items() if model.is_refitted]
@@ -99,13 +99,13 @@ def test_each_pair_runs_or_is_refused_for_its_biology(folders, row, estimator):
         return
     trial = crossed(folders, *ROWS[row], estimator)
     study = study_of(trial)
-    ((_, truth, data),) = study.simulate(np.arange(8))
+    ((_, (truth, data, *_)),) = study.simulate(np.arange(8))
     fits, _ = study._refit("model", "refit", data, np.arange(8))
     assert fits.converged.mean() >= 0.75
     late = trial.data.years[-1 if estimator == "cla" else -5]
     true, estimated = (
         one.values("abundance", "stock", "year")[..., np.searchsorted(one.years, late)].sum(axis=1)
-        for one in (truth.population, fits.population)
+        for one in (truth, fits.population)
     )
     # Growing by at most 7% a year, only a far larger stock could have given a fish stock's catches.
     low, high = (2, np.inf) if (ROWS[row][0], estimator) == ("fish", "cla") else (0.5, 2)
@@ -116,7 +116,9 @@ def reproduced(trial, **options):
     fit = fit_real_data(trial, "truth")
     assert fit.converged[0]
     model = trial.operating_models["model"].model_copy(update={"noise": 0.0} | options)
-    truth, _ = model.simulate(fit.population, trial.data, Streams(0, np.arange(1)))
+    truth, _ = model.simulate(
+        described(fit.population, trial.data), trial.data, Streams(0, np.arange(1))
+    )
     for name in ("numbers", "catch") if "catch" in fit.population else ("numbers",):
         np.testing.assert_allclose(truth.values(name), fit.population.values(name), 1e-7, 1e-7)
 
@@ -159,7 +161,7 @@ def test_a_future_and_new_samples_are_added_to_the_real_data(folders, row):
         sampling=sampling,
     )
     study = Study(trial, {"truth": fit_real_data(trial, "truth")})
-    ((_, truth, data),), real = study.simulate(np.arange(2)), trial.data
+    ((_, (truth, data, *_)),), real = study.simulate(np.arange(2)), trial.data
     kept = (data.catch_at_age.numbers[..., :-2, :] == real.catch_at_age.numbers).all(
         axis=(0, 1, 2, 4)
     )
@@ -169,9 +171,9 @@ def test_a_future_and_new_samples_are_added_to_the_real_data(folders, row):
     ]
     np.testing.assert_allclose(*totals, rtol=1e-9 if source == "fish" else 1e-6)
     assert (data.surveys.estimate[:, : len(real.surveys.year)] == real.surveys.estimate).all()
-    np.testing.assert_allclose(truth.population.values("catch")[..., -1, :].sum() / 2, 100)
+    np.testing.assert_allclose(truth.values("catch")[..., -1, :].sum() / 2, 100)
     new = data.surveys.survey == data.surveys.names.index("new")
-    alive = truth.population.values("abundance", "stock", "year")[:, 0, -new.sum() :]
+    alive = truth.values("abundance", "stock", "year")[:, 0, -new.sum() :]
     np.testing.assert_allclose(data.surveys.estimate[:, new], alive, rtol=0.45)
     assert (data.marks.recaptured.sum(axis=(1, 2, 3)) > 50).all()
 
@@ -188,7 +190,9 @@ def test_a_new_capacity_scales_a_whale_vpas_past_recruits(folders):
         stocks = {"all": {"capacity": factor * float(fit.values("capacity")[0, 0])}}
         kept = {"history": "observed", "sampling": {"surveys": COUNTS}}
         changed = type(model).model_validate(kept | ({"stocks": stocks} if factor else {}))
-        return changed.simulate(fit, trial.data, Streams(0, np.arange(1)))[0].values("numbers")[0]
+        return changed.simulate(described(fit, trial.data), trial.data, Streams(0, np.arange(1)))[
+            0
+        ].values("numbers")[0]
 
     np.testing.assert_allclose(numbers(2)[0], 2 * numbers(0)[0])
     np.testing.assert_allclose(numbers(1), numbers(0), rtol=1e-8)

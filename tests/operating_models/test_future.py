@@ -58,8 +58,8 @@ def study(model, estimator=SAM, **top):
 
 def simulate(model=(), replicates=1, estimator=SAM):
     own = study(merge(AHEAD, dict(model)), estimator)
-    ((_, truths, data),) = own.simulate(np.arange(replicates))
-    return truths.population, data
+    ((_, (truths, data, *_)),) = own.simulate(np.arange(replicates))
+    return truths, data
 
 
 def curve(model=(), estimator=SAM):
@@ -217,7 +217,7 @@ def test_a_refit_that_fails_leaves_the_past_to_be_simulated():
 
 def test_a_factor_on_an_estimators_m_explains_a_retrospective_pattern():
     rising = {"years": [2016, 2020], "values": [1, 3]}
-    ((*_, data),) = study({"mortality_factor": rising, "noise": 0.2}).simulate(np.arange(1))
+    ((_, (_, data, *_)),) = study({"mortality_factor": rising, "noise": 0.2}).simulate(np.arange(1))
 
     def rho(view):
         estimator = trial({}, SAM | {"data": view}).estimators["e"]

@@ -2,17 +2,15 @@
 
 import numpy as np
 import pytest
-from operating_models.dynamics.history import in_year
-from operating_models.simulator import condition
 from scipy.stats import norm
 
 from experiments.running.cautions import of_operating_model
 from experiments.running.study import Study
-from operating_models.design.plan import Design
+from operating_models.allocation import Ceiling, Measure, Share
 from operating_models.sampling.errors import Observer
 from operating_models.streams import Streams
 from stocks.errors import InputError
-from stocks.population import Series
+from stocks.grid import placed
 from tests.support.truths import (
     GROWTH,
     LOGISTIC,
@@ -156,16 +154,11 @@ def test_the_future_takes_its_catch_in_its_seasons_and_is_sampled(kind):
 def test_a_step_takes_a_catch_that_is_set_from_outside(kind):
     checked = specified(kind, future=FUTURE)
     model = checked.operating_models["truth"]
-    blank = model.specified(checked.data)
-    truth = condition(
-        Design(model, checked.data, model.basis(blank)), blank, Streams(1, np.arange(1))
-    )
-    history, planned = truth.start(), truth.harvests()
-    history.run(planned, truth.past)
-    limit = 0.01 * np.nansum(history.state.numbers)
-    harvest = in_year(planned, len(truth.years) - 1)
-    history.advance(harvest._replace(catch=harvest.catch * limit / 300, quota=np.array([limit])))
-    close(history.seasons.area_catch[0, -1].sum(), limit)
+    source = model.specified(checked.data)
+    truth = model.manage(source, checked.data).start(source, Streams(1, np.arange(1)))
+    tac = 0.01 * truth.population().values("numbers", "year", "age")[:, -4].sum(axis=1)
+    truth.project([Share(tac)], Measure.CATCH, Ceiling())
+    close(truth.population().values("catch", "year")[:, -3], tac)
 
 
 @every_kind
@@ -231,12 +224,15 @@ def test_future_births_deviate_as_those_of_the_years_named():
     future = FUTURE | {"recruits_like": [2000, 2005]}
     checked = specified("scaa", future=future, recruitment_sd=0)
     model, years = checked.operating_models["truth"], checked.data.years
-    past = Series(("year",), np.where((years >= 2000) & (years <= 2005), 0.4, -0.1)[None])
-    fitted = model.specified(checked.data).with_series({"birth_deviation": past})
+    past, source = (
+        np.where((years >= 2000) & (years <= 2005), 0.4, -0.1),
+        model.specified(checked.data),
+    )
+    fitted = source.but(recruitment=source.recruitment.but(birth_deviation=placed(past, "year")))
     truth, _ = model.simulate(fitted, checked.data, Streams(1, np.arange(1)))
     deviations = truth.values("birth_deviation", "stock", "year")[0]
     close(deviations[:, len(years) :], 0.4)
-    close(deviations[0, : len(years)], past.values[0])
+    close(deviations[0, : len(years)], past)
 
 
 @every_kind
@@ -274,7 +270,6 @@ def test_whole_marks_vary_about_their_expectation_and_none_is_caught_twice():
     ("kind", "options", "message"),
     [
         ("cohorts", {"stocks": {"all": {"capacity": 5}}}, "recruits have no carrying capacity"),
-        ("cohorts", {"availability": 0.5}, "has no calves"),
         ("sei", {"stocks": {"W": {"recruits": 5}}}, "born of its females"),
         ("sei", {"fleets": {"all": LOGISTIC | {"f": 0.1}}}, "driven by its catches"),
         ("sei", {"fleets": {"all": {"form": "dome", "left": 1}}}, r"fleets.all.peak.all is req"),

@@ -126,7 +126,7 @@ def test_an_index_of_two_years_keeps_its_stated_cv():
     loop = Loop("two_year_index")
     new = loop.trial.data.surveys.names.index("new")
     assert loop.study.fits["sam"].population.values("survey_cv_factor")[0, new, 0] < 0.2
-    assert loop.study.central("base").values("survey_cv_factor")[0, new, 0] == 1
+    assert loop.study.central("base").estimates.values("survey_cv_factor")[0, new, 0] == 1
     assert loop.measures("base")["aav"] == pytest.approx(0.35, abs=0.05)
 
 

@@ -30,7 +30,7 @@ def test_an_unfished_stock_has_a_mean_depletion_of_one(whales):
 
 def test_a_factor_halves_the_births_and_leaves_the_levels(whales):
     whole, half = (whales.managed(SURVEYED | model) for model in ({}, {"recruitment_factor": 0.5}))
-    first = whales.last + 1 + whales.fit.population.calves
+    first = whales.last + 1 + whales.fit.population.choices.recruit_class
     assert (half.recruits / whole.recruits).sel(year=first).item() == pytest.approx(0.5, 1e-6)
     assert half.unfished == whole.unfished
 

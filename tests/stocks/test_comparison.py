@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from stocks.choices import Choices, Start
 from stocks.comparison import Comparison, Side, Unlike
 from stocks.population import Population, Series
 from stocks.statistics import Statistic, evaluate
@@ -16,14 +17,15 @@ def side(stocks=STOCKS, years=range(2000, 2006), ages=range(7), calves=1, plus=1
     size = np.array([1 if name == "W" else 10 for name in stocks])[:, None, None]
     series = {
         "numbers": Series(("stock", "year", "age"), 100.0 * (ages + 1) * size + 0 * years[:, None]),
-        "plus_group": Series((), np.array(plus)),
         "mortality": Series(("age",), 0.1 + 0 * ages),
         **more,
     }
     axes = {"stock": np.array(list(stocks)), "year": years, "age": ages}
     axes |= {dim: np.array(["all"]) for dim in ("fleet", "survey", "area")}
     batch = {name: Series(one.dims, one.values[None]) for name, one in series.items()}
-    return Side(Population(axes, batch, calves), stocks)
+    start = Start.UNFISHED if calves else Start.GIVEN
+    choices = Choices(start=start, plus_group=bool(plus), recruit_class=calves)
+    return Side(Population(axes, batch, choices), stocks)
 
 
 def true_value(estimate, truth=None, **statistic):

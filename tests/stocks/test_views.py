@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from operating_models.bootstrap import Bootstrap
 from operating_models.streams import Streams
 from stocks.ages import reading_matrix, split_classes
+from stocks.description import Description
 from stocks.errors import OptionError
 from stocks.files.stock import read_stock
 from stocks.population import Population, Series
@@ -37,7 +38,7 @@ def test_bootstrapped_lengths_keep_their_sample_sizes_and_mean(measured):
     count = 4000
     series = {"numbers": Series((), np.ones(count)), "additional_cv": Series((), np.zeros(count))}
     streams = Streams(0, np.arange(count))
-    _, data = Bootstrap().simulate(Population({}, series), measured, streams)
+    _, data = Bootstrap().simulate(Description.of(Population({}, series)), measured, streams)
     assert (data.lengths.key.sum(axis=-1) == measured.lengths.key.sum(axis=-1)).all()
     catch = View(ages_from_lengths=True)(data).catch_at_age.numbers[:, 0, 0, 0]
     assert catch.std(axis=0).min() > 5

@@ -12,11 +12,16 @@ import pytest
 import xarray as xr
 
 from estimators.contract import Request
+from estimators.parts.fish import description as fish
+from estimators.sei import description as sei
+from estimators.whale_scaa import description as whale_scaa
+from estimators.whale_vpa import description as whale_vpa
 from estimators.whale_vpa.estimator import WhaleVpa
 from experiments.catalogue import examples
 from experiments.reading.reader import read_trial
 from experiments.running.study import fit_real_data
 from operating_models.streams import Streams
+from stocks.choices import Driver
 from stocks.files.stock import BUNDLED, read_stock
 from stocks.files.toml import merge
 
@@ -50,8 +55,16 @@ with_lengths = [pytest.mark.optimised, pytest.mark.xdist_group("minke_scaa_trial
 """Marks for the tests that share one slow fit, that of the whales with lengths and keys."""
 
 
+def described(population, data):
+    """As the estimator that made it would describe it."""
+    choices = population.choices
+    if choices.driver is Driver.CATCH:
+        return (sei if choices.stocks_mix else whale_scaa).describe(population, data)
+    return (fish if choices.driver is Driver.F else whale_vpa).describe(population, data)
+
+
 def simulate(model, fits, count, name="minke_1999_iv", seed=1):
-    fitted = fits.population.repeat(count)
+    fitted = described(fits.population, stock(name).data).repeat(count)
     return model.simulate(fitted, stock(name).data, Streams(seed, np.arange(count)))
 
 

@@ -8,6 +8,7 @@ from operating_models.streams import Streams
 from stocks.data import Catch, Data, Lengths
 from stocks.files.toml import merge
 from stocks.surveys import Surveys
+from tests.support.common import described
 
 BIOLOGY = {"plus_age": 10, "maturity": {"age_50": 3, "age_95": 5}, "ageing": {"cv": 0.1}}
 
@@ -70,5 +71,5 @@ def design():
 
 def simulate(count=1, fitted=None, **changes):
     model = Truth.model_validate(changes if fitted else merge(TRUTH, changes))
-    start = (fitted or model.specified(design())).repeat(count)
+    start = (described(fitted, design()) if fitted else model.specified(design())).repeat(count)
     return model.simulate(start, design(), Streams(4, np.arange(count)))

@@ -14,6 +14,7 @@ from experiments.reading import feeding
 from experiments.running.loop.assessors import Starts
 from management import indicators
 from stocks.errors import OptionError
+from stocks.views import in_area
 
 if TYPE_CHECKING:
     from operating_models.managed import ManagedTruth
@@ -29,20 +30,24 @@ def recent_f(truth: "ManagedTruth") -> float:
     return float(np.nanmean(past[:, -_RECENT_YEARS:]))
 
 
-def starts(estimator: Estimator, real: Fits, truth: "ManagedTruth", years: Iterable[int]) -> Starts:
-    """For data that end in each of the rising `years`."""
+def starts(
+    estimator: Estimator, real: Fits, truth: "ManagedTruth", years: Iterable[int], area: str | None
+) -> Starts:
+    """For data that end in each of the rising `years`: those of one `area`, or else of all."""
     end, f = truth.design.years[-1], float(np.clip(recent_f(truth), *_STEADY_F))
     found, start, is_settled = dict[int, Start | str | None](), None, False
     for last in years:
         while truth.year <= min(last + 1, end):
             truth.project_at(f)
-        typical = truth.observe(last, leading=True).map(lambda one: one.mean(axis=0, keepdims=True))
+        typical = in_area(truth.observe(last, leading=True), area).map(
+            lambda one: one.mean(axis=0, keepdims=True)
+        )
         try:
             feeding.check(estimator, typical)
         except OptionError as error:
             found[last] = f"the estimator {error}"
             continue
-        if start is None and real.converged[0]:
+        if start is None and real.converged[0] and area is None:
             start = estimator.warm_start(real, typical, ())
             is_settled = (
                 len(start.values) == len(real.parameters.names)

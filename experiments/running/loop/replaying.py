@@ -50,11 +50,11 @@ def course_of(
     def watch(last: int, data: Data, refits: Refits | None) -> None:
         seen[last] = data, refits.start(last, np.arange(1)) if refits else None
 
-    if not (courses := list(study.courses(model, np.array([number]), watch))):
+    if not (done := list(study.projections(model, np.array([number]), watch))):
         raise InputError(f"replicate {number} {NO_TRUTH}")
     stored, truth = (
-        study.stored(range(number, number + 1), {model: courses}),
-        courses[0].course.truth,
+        study.stored(range(number, number + 1), {model: done}),
+        done[0].projection.truth,
     )
     data, start = seen[year or max(seen)] if seen and results else (truth.observe(plan.last), None)
     tables, course = pseudo_tables(trial, data), _own(study, stored)
@@ -64,7 +64,8 @@ def course_of(
     kept = results[MANAGED.group].to_dataset().sel(operating_model=model, procedure=name)
     for series in ("spawners", "limit"):
         require_as_stored(number, kept[series], stored[series])
-    if not (seen and (estimator := study.plan.procedures[name].estimator)):
+    estimator = study.plan.procedures[name].estimator
+    if not (seen and estimator) or procedure.options.by_area:
         return made
     fit = estimator.fit(data, Request(study.statistics, start, details=True))
     return replace(made, fits=fit_tree(trial, {refitted[0]: fit}, data))

@@ -12,16 +12,14 @@ from experiments.reading.procedures import Plan
 from experiments.reading.trial import Trial
 from experiments.running.loop import pilot
 from experiments.running.loop.assessors import Starts
-from experiments.running.loop.course import Course, Watcher
+from experiments.running.loop.projection import Projection, Watcher
 from experiments.running.study import TYPICAL_OF, Study
 from management import indicators
-from management.evidence import reported_catch
 from operating_models.simulated import Simulated
 from operating_models.streams import Streams
 from results.layout import MANAGED, MESSAGE, Layout
 from stocks.choices import Driver
-from stocks.data import Data, Floats, Ints
-from stocks.population import Population
+from stocks.data import Floats, Ints
 from stocks.statistics import evaluate
 from stocks.status import Status
 
@@ -33,7 +31,7 @@ class Done(NamedTuple):
     rows: Ints
     procedure: int
     """These two are positions."""
-    course: Course
+    projection: Projection
     levels: dict[str, Floats]
     """What the truths are judged against."""
 
@@ -42,8 +40,8 @@ class Done(NamedTuple):
 class ManagedStudy(Study):
     layout: ClassVar[Layout] = MANAGED
 
-    pilots: Mapping[tuple[str, str], Starts] = field(default_factory=dict)
-    """For each operating model and estimator."""
+    pilots: Mapping[tuple[str, str], Mapping[str | None, Starts]] = field(default_factory=dict)
+    """For each operating model and estimator, and each area that has its own advice."""
 
     @property
     def plan(self) -> Plan:
@@ -95,30 +93,34 @@ class ManagedStudy(Study):
             if isinstance(model, Simulated) and not self.obstacle(name)
         }
 
-    def pilot(self, model: str, estimator: str) -> Starts:
+    def pilot(self, model: str, estimator: str) -> dict[str | None, Starts]:
         procedures = [p for p in self.plan.procedures.values() if p.options.estimator == estimator]
         years = sorted({year for one in procedures for year in one.assessed_years(self.plan)})
         streams = Streams(self.trial.settings.seed, np.arange(TYPICAL_OF)).within("typical")
         truth = self._manageable[model].start(self.central(model).repeat(TYPICAL_OF), streams)
-        return pilot.starts(self.trial.estimators[estimator], self.fits[estimator], truth, years)
+        own, fit = self.trial.estimators[estimator], self.fits[estimator]
+        areas = {area for one in procedures for area in one.areas(truth.design.data)}
+        return {area: pilot.starts(own, fit, truth.copy(), years, area) for area in areas}
 
     def _run(self, batch: range) -> dict[str, np.ndarray]:
         numbers = np.arange(batch.start, batch.stop)
-        return self.stored(batch, {one: self.courses(one, numbers) for one in self._manageable})
+        return self.stored(batch, {one: self.projections(one, numbers) for one in self._manageable})
 
     def stored(self, batch: range, done: Mapping[str, Iterable[Done]]) -> dict[str, np.ndarray]:
-        """From the courses of each operating model."""
+        """From the projections of each operating model."""
         out = self.failed(batch, Status.NO_TRUTH)
         for i, model in enumerate(self.trial.operating_models):
             out[MESSAGE][i] = self.obstacle(model)
-            for rows, j, course, levels in done.get(model, ()):
+            for rows, j, projection, levels in done.get(model, ()):
                 for name, values in levels.items():
                     out[name][i, rows] = values
-                for name, values in self._stored(course).items():
+                for name, values in self._stored(projection).items():
                     out[name][i, j, rows] = values
         return out
 
-    def courses(self, model: str, replicates: Ints, watch: Watcher | None = None) -> Iterator[Done]:
+    def projections(
+        self, model: str, replicates: Ints, watch: Watcher | None = None
+    ) -> Iterator[Done]:
         plan, manageable = self.plan, self._manageable[model]
         streams = Streams(self.trial.settings.seed, replicates)
         truths = self.truths(model, streams)
@@ -127,15 +129,15 @@ class ManagedStudy(Study):
             drawn = truths.source.take(rows), streams.take(rows)
             truth = manageable.start(*drawn)
             first = truth.foreseen()
-            catches = _reported(truth.observe(plan.first - 1), first, plan)
+            truth.observe(plan.first - 1)  # once, for all procedures
             before = manageable.unchanged(*drawn) if truth.design.driver is Driver.F else first
             levels = indicators.levels(before, plan.options, plan.first - 1)
             levels["unfished_spawners"] = self._left_unfished(truth.copy())
             for j, procedure in enumerate(plan.procedures.values()):
                 starts = self.pilots.get((model, procedure.options.estimator or ""), {})
-                course = Course(plan, procedure, truth.copy(), starts)
-                course.run(catches, first, watch)
-                yield Done(rows, j, course, levels)
+                projection = Projection(plan, procedure, truth.copy(), starts, first)
+                projection.run(watch)
+                yield Done(rows, j, projection, levels)
 
     def _left_unfished(self, truth: "ManagedTruth") -> Floats:
         while truth.year <= self.plan.last + 1:
@@ -143,18 +145,20 @@ class ManagedStudy(Study):
         whole = truth.population()
         return self._by_year("unfished_spawners", indicators.spawners(whole, whole), whole.years)
 
-    def _stored(self, course: Course) -> dict[str, np.ndarray]:
-        plan, truth = self.plan, course.truth.population()
+    def _stored(self, projection: Projection) -> dict[str, np.ndarray]:
+        plan, truth = self.plan, projection.truth.population()
         true = indicators.true(truth, plan.options.ages, plan.first - 1, by_weight=plan.by_weight)
-        for name in ("fishing", "catch", "shortfall"):
+        for name in true.keys() & {"fishing", "catch", "landings", "shortfall"}:
             true[name] = np.where(truth.years > plan.last, np.nan, true[name])
-        own = {f"estimated_{name}": values for name, values in course.estimates.items()}
-        is_managed = np.isin(course.years, range(plan.first, plan.last + 1))
-        own |= {"limit": np.where(is_managed, course.limits, np.nan), "advice": course.status}
+        own = {f"estimated_{name}": values for name, values in projection.estimates.items()}
+        is_managed = np.isin(projection.years, range(plan.first, plan.last + 1))
+        own |= {"limit": np.where(is_managed, projection.tacs, np.nan), "advice": projection.status}
         stored = {name: self._by_year(name, v, truth.years) for name, v in true.items()}
-        stored |= {name: self._by_year(name, v, np.array(course.years)) for name, v in own.items()}
+        stored |= {
+            name: self._by_year(name, v, np.array(projection.years)) for name, v in own.items()
+        }
         stored |= {"truth": evaluate(self.statistics, truth)} if self.statistics else {}
-        return stored | {MESSAGE: course.messages, "status": np.array(Status.CONVERGED)}
+        return stored | {MESSAGE: projection.messages, "status": np.array(Status.CONVERGED)}
 
     def _by_year(self, name: str, values: np.ndarray, years: Ints) -> np.ndarray:
         variable, axis = MANAGED.variables[name], self.axes["year"]
@@ -163,18 +167,10 @@ class ManagedStudy(Study):
         return whole
 
 
-def _reported(data: Data, truth: Population, plan: Plan) -> Floats:
-    """By year, before management. If any of the last is missing, that is the truth's."""
-    catches = reported_catch(data, by_weight=plan.by_weight)[:, data.years < plan.first]
-    true = indicators.catch(truth, by_weight=plan.by_weight)[:, truth.years < plan.first]
-    catches[:, -1] = np.where(np.isnan(catches[:, -1]), true[:, -1], catches[:, -1])
-    return catches
-
-
 def study_of(trial: Trial, fits: dict[str, Fits]) -> Study:
     return (ManagedStudy if trial.plan else Study)(trial, fits)
 
 
-def pilot_starts(study: ManagedStudy, cell: tuple[str, str]) -> Starts:
+def pilot_starts(study: ManagedStudy, cell: tuple[str, str]) -> dict[str | None, Starts]:
     with study.trial.file.at("operating_models", cell[0]):
         return study.pilot(*cell)

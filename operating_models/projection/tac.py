@@ -1,16 +1,14 @@
 """From a TAC, and its shares among fleets and areas, to one year's harvest."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from operating_models.allocation import Ceiling, Measure, Share
 from operating_models.dynamics.processes import Harvest
-from operating_models.projection.harvest import MOST_F, Quotas, harvest
+from operating_models.projection.harvest import Quotas, harvest
 from operating_models.projection.history import History
-from operating_models.projection.selection import Measure
 from operating_models.scenarios.places import where
 from stocks.arrays import ratio
-from stocks.data import Floats, within
+from stocks.data import within
 from stocks.description import Fleets
 from stocks.grid import (
     AGE,
@@ -28,27 +26,6 @@ from stocks.grid import (
 )
 
 _OF_A_YEAR = (SEASON, FLEET, STOCK, SEX, AREA, AGE)
-
-
-class Share(NamedTuple):
-    """A part of the TAC. Within it, the catch is spread as the fishery's is."""
-
-    amount: Floats
-    """By replicate."""
-    fleet: str | None = None
-    area: str | None = None
-    """These two are by default all."""
-
-
-class Ceiling(NamedTuple):
-    """On the F with which each share is taken.
-
-    It is mean F over the `ages`, or else the highest. For a fleet that is driven by its catch, it
-    is of all ages from recruitment.
-    """
-
-    f: float = MOST_F
-    ages: tuple[int, int] | None = None
 
 
 def harvest_for(
