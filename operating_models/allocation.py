@@ -1,4 +1,4 @@
-"""How a catch is asked of a truth: what it is counted in, whose it is, and the F that it may need."""
+"""How a catch is asked of a truth: what it is counted in, whose it is, and its highest F."""
 
 from enum import IntEnum
 from typing import NamedTuple

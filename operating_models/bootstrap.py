@@ -73,7 +73,7 @@ class Bootstrap(OperatingModel):
 
 
 def _with_parts_of_the_catch(drawn: Data, real: Data) -> Data:
-    """Discards keep their share of each age's catch, and a weight has the error of its ages' sum."""
+    """Discards keep their share of each age's catch. A weight has the error of its ages' sum."""
     before, after = real.catch_at_age.numbers, drawn.catch_at_age.numbers
     if real.discards:
         drawn = replace(drawn, discards=Discards(after * ratio(real.discards.numbers, before)))

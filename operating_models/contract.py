@@ -37,7 +37,7 @@ class Acceptance(Statistic):
 
 
 class OperatingModel(Options):
-    """A frozen table of options that turns the description of a source into truths and pseudo data."""
+    """A frozen table of options that turns a source's description into truths and pseudo data."""
 
     condition_on: str | None = None
     """The estimator whose fit to the real data it starts from, unless it is `specified`."""

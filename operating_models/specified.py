@@ -45,9 +45,8 @@ def cohorts(options: Simulation, data: Data) -> Description:
     source = _outline(options, data, data.axes | {"age": ages}, Choices(start=Start.EQUILIBRIUM))
     lead = len(source.years) - len(data.years)
     source = source.along("year", lambda array, axis: _led_in(array.values, axis, lead, data))
-    for name, missing in zip(
-        data.fleets, np.isnan(_in_numbers(data)).any(axis=(1, 2)), strict=True
-    ):
+    for name, caught in zip(data.fleets, _in_numbers(data), strict=True):
+        missing = np.isnan(caught.sum(axis=(0, 1)))
         if missing.any() and not options.fleets.get(name, Fleet()).f:
             cause = f"is required, since its catch is missing in {spans(data.years[missing])}"
             raise OptionError(("fleets", name, "f"), cause)

@@ -270,9 +270,18 @@ class Description:
     def of(cls, population: Population) -> "Description":
         """What any source starts from: each series of its population, and defaults for the rest."""
         usual = {"sex": np.array(["all"]), "season": np.arange(1, 2)}
-        kinds = (Biology, Growth, Recruitment, Movement, Fleets, FirstYear, Observation)
-        sections: list[Any] = [kind.of(population) for kind in kinds]
-        return cls(usual | dict(population.axes), population.choices, *sections, population)
+        return cls(
+            usual | dict(population.axes),
+            population.choices,
+            Biology.of(population),
+            Growth.of(population),
+            Recruitment.of(population),
+            Movement.of(population),
+            Fleets.of(population),
+            FirstYear.of(population),
+            Observation.of(population),
+            population,
+        )
 
     @classmethod
     def outline(cls, axes: Axes, choices: Choices, data: Data) -> "Description":

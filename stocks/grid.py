@@ -75,5 +75,5 @@ def gathered(array: Floats, places: Mapping[int, Ints]) -> Floats:
     """
     axes = sorted(places)
     index = [places[axis].clip(max=array.shape[axis] - 1) for axis in axes]
-    listed = np.moveaxis(array, axes, range(1, len(axes) + 1))[(slice(None), *index)]
+    listed = np.moveaxis(array, axes, range(1, len(axes) + 1))[:, *index]
     return np.expand_dims(listed, [axis for axis in axes if axis != YEAR])

@@ -25,7 +25,7 @@ from stocks.choices import Driver
 from stocks.data import Data
 from stocks.description import Description
 from stocks.errors import Caution, OptionError, require_name, suggest
-from stocks.grid import AREA, FLEET, SEASON, YEAR, picked, spread
+from stocks.grid import AREA, FLEET, SEASON, YEAR, picked, spread, summed
 from stocks.options import Unused
 from stocks.statistics import Statistic
 from stocks.views import in_area
@@ -238,7 +238,7 @@ def _check_shares(shares: Sequence[Share] | None, truth: Description) -> None:
     if not shares:
         return
     effort = spread(truth.fleets.effort, {FLEET: truth.size("fleet"), AREA: truth.size("area")})
-    fished = picked(effort.any(axis=(YEAR, SEASON), keepdims=True), "fleet", "area")
+    fished = picked(summed(effort, YEAR, SEASON), "fleet", "area") > 0
     check_shares(shares, truth.names("fleet"), truth.names("area"), fished)
 
 

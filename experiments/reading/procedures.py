@@ -44,7 +44,7 @@ class Procedure:
         return data.areas if self.options.by_area else [None]
 
     def shares(self, plan: "Plan", area: str | None) -> list[tuple[str | None, str | None, float]]:
-        """The fleet, area and share of each part of the TAC of one of those. None stands for all."""
+        """The fleet, area and share of each part of one such TAC. None stands for all."""
         given = plan.options.shares if self.options.shares is None else self.options.shares
         if area or not given:
             return [(None, area, 1.0)]

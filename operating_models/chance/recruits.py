@@ -1,6 +1,6 @@
 """The recruits or births that are drawn. They vary as those so far did, and no penalty counts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -64,7 +64,7 @@ def _normals(description: Description, streams: Streams) -> list[Floats]:
     return [samplers.normals(streams.keys("births", [(s, year) for year in years])) for s in stocks]
 
 
-def _on_grid(by_stock: list[Floats]) -> Floats:
+def _on_grid(by_stock: Sequence[Floats]) -> Floats:
     return placed(np.array(by_stock), "stock", "replicate", "year")
 
 

@@ -35,7 +35,8 @@ def specified(options: Simulation, replicates: int) -> DrawnRecruits:
     given, each = options.recruit_curve, np.ones(replicates)
     form = "mean" if given.ignores_ssb or not options.gives_curve else given.form or "segmented"
     sd, rho = (options.recruitment_sd or 0.0) * each, options.recruitment_autocorrelation
-    walks, level = given.form == "random_walk", (given.level or 1.0) * each
+    walks = given.form == "random_walk"
+    level: Floats = (given.level or 1.0) * each
     if not walks:
         level = median_level(options, level, sd)
     autocorrelation = each * (rho if isinstance(rho, float | int) else 0.0)

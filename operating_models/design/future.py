@@ -105,7 +105,7 @@ def _is_caught(data: Data) -> Flags:
     totals = [one.total[0].sum(axis=2) for one in (data.catch, data.catch_in_weight) if one]
     if data.catch_at_age:
         totals.append(removals(data).total[0])
-    return (np.array(totals) > 0).any(axis=(0, 2))
+    return np.nansum(totals, axis=(0, 2)) > 0
 
 
 def _last_sampled_years(data: Data) -> Iterator[int]:

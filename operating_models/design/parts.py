@@ -40,7 +40,7 @@ def season_shares(real: Data) -> Floats | None:
         return None
     caught = np.nansum([one.by_season[0] * one.total[0, ..., None] for one in tables], axis=(0, 3))
     own = shares(caught)
-    recent = last_of(own.any(axis=-1), _RECENT_YEARS)[..., None]
+    recent = last_of(own.sum(axis=-1) > 0, _RECENT_YEARS)[..., None]
     usual = shares((own * recent).sum(axis=2, keepdims=True) + 1e-200)
     return np.concatenate([np.where(own.any(-1, keepdims=True), own, usual), usual], axis=2)
 
@@ -72,7 +72,7 @@ def with_discards(options: Simulation, data: Data) -> Data:
 
 
 def with_weights(options: Simulation, data: Data) -> Data:
-    """With stand-ins for the tables that follow from a truth's weights, where the data lack them."""
+    """With stand-ins for the tables that follow from a truth's weights, if the data lack them."""
     names = ["stock_weight", "catch_weight", *(PART_WEIGHTS if data.discards else ())]
     if options.maturity:
         names += ["maturity", "f_before_spawning", "m_before_spawning"]

@@ -72,7 +72,7 @@ def _ages(entry: Releases, data: Data) -> Ints:
 
 
 def with_examinations(options: Simulation, data: Data) -> tuple[Data, Flags]:
-    """With the live animals that are checked for marks, and where those are new, as (year, area)."""
+    """With the live animals that are checked for marks, and the (year, area) that are new."""
     marks, new = data.marks, np.zeros((len(data.years), len(data.areas)), bool)
     if not options.sampling.resightings:
         return data, new

@@ -75,7 +75,7 @@ class Fishery(NamedTuple):
     concentration: Floats
     """(area): the animals that can be caught, over those present."""
     counts_as: Floats
-    """(measure, season, fleet, stock, sex, area, age): what a killed animal adds to each measure."""
+    """(measure, season, fleet, stock, sex, area, age): what a killed animal adds to each."""
     landings_measure: int
     most: float
     easing: float

@@ -97,7 +97,7 @@ class History:
         self._keep_given_catch(years)
 
     def _keep_given_catch(self, years: slice) -> None:
-        """A catch at age stays just as it is given if it was taken whole, or if its cohort is NaN."""
+        """A catch at age stays as it is given if it was taken whole, or if its cohort is NaN."""
         description, areas = self.description, self.description.size("area")
         given = at(description.fleets.catch_at_age, YEAR, years)
         if np.isnan(given).all():

@@ -76,5 +76,7 @@ def with_biology_by_age(description: Description) -> Description:
             expected(shares, np.nan_to_num(maturity) * counted), expected(shares, counted)
         )
         is_by_length = np.isfinite(maturity[..., 0])
-        biology = biology.but(maturity=np.where(is_by_length, mature, biology.maturity))
+        if biology.maturity is not None:
+            mature = np.where(is_by_length, mature, biology.maturity)
+        biology = biology.but(maturity=mature)
     return description.but(biology=biology)

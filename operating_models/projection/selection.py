@@ -40,8 +40,9 @@ def selection(description: Description) -> Selection:
     shares = lengths.length_shares(description, growth.caught_at) if growth.is_known else None
 
     def mean(values: Floats) -> Floats:
-        is_flat = shares is None or values.shape[-1] == 1
-        return values[..., 0] if is_flat else lengths.expected(shares, values)
+        if shares is None or values.shape[-1] == 1:
+            return values[..., 0]
+        return lengths.expected(shares, values)
 
     def landed_part(values: Floats, whole: Floats) -> Floats:
         if (kept := fleets.retention_at_length) is None:

@@ -1,6 +1,6 @@
 """A history as a population, which has the series that statistics are computed from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from operating_models.projection.history import History
 from operating_models.projection.selection import has_discards
 from stocks.arrays import dense, exp, ratio, total
 from stocks.choices import Births, Driver
-from stocks.data import BIOLOGY, Axes, Floats
+from stocks.data import BIOLOGY, Floats
 from stocks.description import Array, Description
 from stocks.grid import (
     AGE,
@@ -119,7 +119,11 @@ def _reported(description: Description) -> Iterator[Array]:
 
 
 def _series(
-    name: str, values: Floats, dims: tuple[str, ...], history: History, axes: Axes
+    name: str,
+    values: Floats,
+    dims: tuple[str, ...],
+    history: History,
+    axes: Mapping[str, np.ndarray],
 ) -> Series:
     """With the axes that it is declared with, but for any split that the population lacks.
 
@@ -193,7 +197,7 @@ def _counts(history: History) -> Iterator[tuple[str, Floats]]:
 
 
 def at_catch(history: History) -> Floats:
-    """By stock and area: all animals from the age of recruitment, as the summer's fishing starts."""
+    """By stock and area: all animals from the age of recruitment, as summer's fishing starts."""
     description, years = history.description, len(history.design.years)
     summer = description.size("season") // 2
     mortality = at(at(description.biology.mortality, YEAR, slice(years)), SEASON, summer)

@@ -31,13 +31,13 @@ _OF_A_YEAR = (SEASON, FLEET, STOCK, SEX, AREA, AGE)
 def harvest_for(
     history: History, shares: list[Share], measure: Measure, ceiling: Ceiling
 ) -> Harvest:
-    """Of the next year. With no shares, the fishery goes on as it is. With any, it has only those."""
+    """Of the next year. It has only these shares; or, if there are none, goes on as it is."""
     description, year = history.description, history.done
     fleets = description.fleets
     fleets = fleets.but(**{one.name: at(one.values, YEAR, year) for one in fleets.arrays()})
     quotas = Quotas(placed(0), [placed(np.nan)], [placed(1.0)])
     if shares and np.nan_to_num(fleets.total_catch).any():
-        fleets, quotas = _as_catches(history, fleets, shares, measure, ceiling), quotas
+        fleets = _as_catches(history, fleets, shares, measure, ceiling)
     elif shares:
         fleets, quotas = _as_quotas(history, fleets, shares, ceiling)
     return harvest(description, fleets, history.selection, quotas, measure if shares else None)

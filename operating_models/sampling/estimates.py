@@ -19,7 +19,7 @@ class Estimates(NamedTuple):
     stated_cvs: Floats
     beside_samples: Flags
     effort: Floats
-    """A factor on it. A stated CV already allows for that, and where none counts the fitted SD does."""
+    """A factor on the survey's effort. A stated CV already allows for it; a fitted SD does not."""
     trend: Floats
     """A factor on catchability."""
 
@@ -34,10 +34,13 @@ class Estimates(NamedTuple):
         return cls(surveys, _labels(data), surveys.stated_cvs, surveys.beside_samples, ones, ones)
 
     def take(self, rows: Ints) -> "Estimates":
-        arrays = (self.stated_cvs, self.beside_samples, self.effort, self.trend)
-        labels = [self.labels[row] for row in rows]
         return Estimates(
-            self.surveys.select("estimate", rows), labels, *(one[rows] for one in arrays)
+            self.surveys.select("estimate", rows),
+            [self.labels[row] for row in rows],
+            self.stated_cvs[rows],
+            self.beside_samples[rows],
+            self.effort[rows],
+            self.trend[rows],
         )
 
 
@@ -62,4 +65,4 @@ def _labels(data: Data) -> list[tuple[object, ...]]:
 def picked_for(array: Floats, *places: Ints) -> Floats:
     """(replicate, row), from an array of an `Observation`. Any of its axes may have length 1."""
     index = [one.clip(max=size - 1) for one, size in zip(places, array.shape[1:], strict=True)]
-    return array[(slice(None), *index)]
+    return array[:, *index]

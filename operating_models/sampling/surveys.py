@@ -127,7 +127,7 @@ def _with_untracked(numbers: Floats, share: Floats, estimate: Ints) -> Floats:
 
 
 def _per_animal(history: History, surveys: Surveys, cells: Cells, season: int) -> Floats:
-    """What an animal at the start of the season adds: its chance of being alive, times any weight."""
+    """What an animal at the season's start adds: its chance of being alive, times any weight."""
     description, biology, choices = (
         history.description,
         history.description.biology,

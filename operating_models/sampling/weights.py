@@ -1,4 +1,4 @@
-"""Weights are measured, so estimators are told those of a truth whose weights follow from length."""
+"""Weights are measured, so estimators are told them where a truth's follow from length."""
 
 from dataclasses import replace
 

@@ -12,7 +12,7 @@ from operating_models.scenarios.places import by_length, of_lengths, where, year
 from stocks.ages import length_midpoints
 from stocks.arrays import ratio
 from stocks.choices import Driver, Equation
-from stocks.data import Floats
+from stocks.data import Flags, Floats
 from stocks.description import Description, Fleets
 from stocks.errors import OptionError
 from stocks.grid import (
@@ -129,16 +129,17 @@ def selectivity(description: Description, design: Design) -> Description:
     if options.selectivity_tilt:
         youth = placed(((ages[-1] - ages) / (ages[-1] - youngest)).clip(max=1), "age")
         fleets = fleets.but(tilt=yearly(options.selectivity_tilt, description, design) ** youth)
-    changed = [
-        bool(options.selectivity_tilt or options.availability or description.choices.ogive(i))
-        for i in range(description.size("fleet"))
-    ]
+    changed = _has_ogive(description) | bool(options.selectivity_tilt or options.availability)
     for name in ("selectivity", "fleet_msyr"):  # a whale VPA's no longer describe those fleets
-        if name in description.estimates and any(changed):
+        if name in description.estimates and changed.any():
             dims, values = description.estimates.dims(name), description.estimates.values(name)
             kept = np.where(placed(changed, "fleet", on=dims), np.nan, values)
             description = description.reporting(**{name: Series(dims, kept)})
     return description.but(fleets=fleets)
+
+
+def _has_ogive(description: Description) -> Flags:
+    return np.array([bool(description.choices.ogive(i)) for i in range(description.size("fleet"))])
 
 
 def shared_ages(description: Description, design: Design) -> Description:
@@ -151,13 +152,14 @@ def shared_ages(description: Description, design: Design) -> Description:
     if not is_given.any():
         return description
     years = np.arange(len(description.years))
-    is_new = design.new_ages.any(axis=1)[
-        :, (years - design.lead).clip(0, len(design.data.years) - 1)
-    ]
-    has_ogive = [bool(description.choices.ogive(i)) for i in range(description.size("fleet"))]
+    data_years = (years - design.lead).clip(0, len(design.data.years) - 1)
+    is_new = np.any(design.new_ages[..., data_years], axis=1)
     numbers = description.estimates.values("numbers")[0, years.clip(max=design.past - 1)]
-    shared = placed(is_new, "fleet", "year") & np.isfinite(fleets.selectivity_at_age[:1])
-    shared = (shared | placed(has_ogive, "fleet")) & placed(np.isfinite(numbers), "year", "age")
+    shared = placed(np.asarray(is_new), "fleet", "year") & np.isfinite(
+        fleets.selectivity_at_age[:1]
+    )
+    shared = shared | placed(_has_ogive(description), "fleet")
+    shared = shared & placed(np.isfinite(numbers), "year", "age")
     totals = summed(np.where(shared & is_given, fleets.catch_at_age, 0.0), AGE)
     return description.but(
         fleets=fleets.but(
@@ -171,9 +173,7 @@ def by_area(description: Description, design: Design) -> Description:
     """A fleet with an F fishes in the areas where the data have any catch of it."""
     effort = description.fleets.effort
     if not design.fished_areas.all():
-        is_by_f = ~np.isfinite(description.fleets.total_catch).any(axis=(YEAR, SEX), keepdims=True)[
-            :1
-        ]
+        is_by_f = summed(1.0 * np.isfinite(description.fleets.total_catch[:1]), YEAR, SEX) == 0
         effort = effort * np.where(is_by_f, placed(design.fished_areas, "fleet", "area"), 1.0)
     for name, fleet in design.options.fleets.items():
         key = ("fleets", name, "areas")
@@ -216,7 +216,7 @@ def by_season(description: Description, design: Design) -> Description:
 
 
 def discards(description: Description, design: Design) -> Description:
-    """A curve of retention whose years all follow the real data leaves earlier years as they were."""
+    """A retention curve whose years all follow the real data leaves earlier years as they were."""
     fleets, years = description.fleets, years_of(description, design)
     at_age, at_length, dying = (
         fleets.retention,
@@ -238,8 +238,8 @@ def discards(description: Description, design: Design) -> Description:
                 at_age = np.where(
                     cells, placed(curve(description.ages, years), "year", "age"), at_age
                 )
-        elif fleet.retention is not None:
-            at_age = np.where(cells, fleet.retention, at_age)
+        elif curve is not None:
+            at_age = np.where(cells, curve, at_age)
         if fleet.retention is not None and fleets.landings_weight is not None:
             # The data's are of the animals that were landed then.
             fleets = fleets.but(landings_weight=np.where(cells, np.nan, fleets.landings_weight))

@@ -9,6 +9,7 @@ from management.per_recruit import PerRecruitInputs
 from management.reference_points.equilibrium import Equilibrium
 from management.reference_points.statistic import ReferencePoint
 from stocks import recruit_curves
+from stocks.choices import Births, Choices
 from stocks.recruit_curves import Pairs
 from tests.support.common import shared_file
 from tests.support.populations import population
@@ -22,14 +23,14 @@ def point(stock, of, **options):
     return ReferencePoint.model_validate({"of": of} | options)(stock).item()
 
 
-def ageless(**own):
+def ageless(births=None, **own):
     """All ages are alike, so a recruit yields F / Z and adds 1 / (1 - exp(-Z)) to SSB."""
     same = dict.fromkeys(("fishing_mortality", "maturity", "stock_weight"), 1)
-    return population([1], [1, 2, 3], own, mortality=0.2, **same)
+    return population([1], [1, 2, 3], own, Choices(births=births), mortality=0.2, **same)
 
 
 def test_points_with_closed_forms():
-    stock = ageless(recruit_curve=4, recruit_level=100, recruit_ssb=200)
+    stock = ageless(Births.SEGMENTED, recruit_level=100, recruit_ssb=200)
     assert point(stock, "f01") == pytest.approx(0.2 * (10**0.5 - 1))
     assert np.isnan(point(stock, "fmax"))
     spr = brentq(lambda f: np.expm1(-0.2) / np.expm1(-0.2 - f) - 0.3, 0, 5)
@@ -40,7 +41,7 @@ def test_points_with_closed_forms():
 
 
 def test_a_stock_that_cannot_replace_itself_has_no_msy():
-    assert np.isnan(point(ageless(recruit_curve=1, recruit_level=1, recruit_ssb=200), "msy"))
+    assert np.isnan(point(ageless(Births.BEVERTON_HOLT, recruit_level=1, recruit_ssb=200), "msy"))
 
 
 def test_a_closed_year_has_the_selectivity_of_the_last_that_was_fished():
@@ -87,13 +88,14 @@ def test_recruits_in_proportion_to_ssb_leave_a_smooth_curve_without_msy():
     assert point(stock, "curve_b", curve="segmented") == pytest.approx(29)
 
 
-def of_case(case, **own):
+def of_case(case, births=None, **own):
     rows = reference("per_recruit_inputs").query("case == @case")
     names = {"mortality": "M", "fishing_mortality": "sel"}
     names |= {name: name for name in ("maturity", "stock_weight", "catch_weight")}
     names |= dict.fromkeys(("f_before_spawning", "m_before_spawning"), "spawn_time")
-    own |= {"plus_group": rows.plus_group.iloc[-1]}
-    stock = population([1], rows.age, own, **{name: rows[col] for name, col in names.items()})
+    choices = Choices(plus_group=bool(rows.plus_group.iloc[-1]), births=births)
+    by_age = {name: rows[column] for name, column in names.items()}
+    stock = population([1], rows.age, own, choices, **by_age)
     return stock, rows.sel.max()
 
 
@@ -102,7 +104,7 @@ def test_other_programs_points_and_curves():
     names |= {"SSBmsy": "ssb_msy", "MSY": "msy"}
     for row in reference("reference_points").dropna().itertuples():
         stock, apex = of_case(
-            row.case, recruit_curve=1, recruit_level=7666790, recruit_ssb=185681.6
+            row.case, Births.BEVERTON_HOLT, recruit_level=7666790, recruit_ssb=185681.6
         )
         share = {} if row.quantity in names else {"share": int(row.quantity[1:3]) / 100}
         found = point(stock, names.get(row.quantity, "f_spr"), **share)

@@ -94,7 +94,7 @@ def test_ageing_error_smooths_the_catch_and_keeps_its_total():
 
 
 def test_hessian_truths_have_the_fits_standard_errors_within_the_bounds():
-    m = evaluate(STATISTICS, truths(range(3000), parameters="hessian").population)[:, 0]
+    m = evaluate(STATISTICS, truths(range(3000), parameters="hessian").source.estimates)[:, 0]
     assert m.min() >= 0.01
     assert np.quantile(m, 0.84) - np.median(m) == pytest.approx(base_fit().se[0, 0], rel=0.1)
 
@@ -104,7 +104,7 @@ def test_acceptance_rule_redraws_and_gives_up():
     drawn = truths(range(40), parameters="bootstrap", accept=rule)
     assert drawn.found.all()
     assert drawn.draws.max() > 1
-    assert (evaluate(STATISTICS, drawn.population)[:, 0] > 0.07).all()
+    assert (evaluate(STATISTICS, drawn.source.estimates)[:, 0] > 0.07).all()
     never = truths([0], parameters="hessian", accept=rule | {"above": 1})
     assert (never.found.item(), never.draws.item()) == (False, MAX_DRAWS)
 
@@ -114,7 +114,7 @@ def test_a_replicate_alone_is_bit_for_bit_what_it_is_in_a_batch(parameters):
     model = Cohorts(condition_on="base", parameters=parameters, history="simulated", future=FUTURE)
 
     def last(replicates):
-        population = truths(replicates, parameters=parameters).population
+        population = truths(replicates, parameters=parameters).source.estimates
         _, data = model.simulate(
             described(population, stock().data), stock().data, Streams(3, np.array(replicates))
         )

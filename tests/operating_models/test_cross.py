@@ -31,7 +31,7 @@ ROWS = {
     "`whale_vpa`, in steps of 3 years": ("minke_1999_iv", "whale_vpa"),
 }
 QUICK = [("`fish_vpa`", "state_space"), ("`state_space`", "fish_vpa"), ("`state_space`", "sei")]
-REASONS = {"one area": "one well-mixed stock in one area", "annual": "in steps of 3 years"}
+REASONS = {"annual": "in steps of 3 years"}
 
 
 @cache

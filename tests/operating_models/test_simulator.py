@@ -9,6 +9,7 @@ from experiments.running.study import Study
 from operating_models.allocation import Ceiling, Measure, Share
 from operating_models.sampling.errors import Observer
 from operating_models.streams import Streams
+from stocks.description import Observation
 from stocks.errors import InputError
 from stocks.grid import placed
 from tests.support.truths import (
@@ -271,7 +272,6 @@ def test_whole_marks_vary_about_their_expectation_and_none_is_caught_twice():
     [
         ("cohorts", {"stocks": {"all": {"capacity": 5}}}, "recruits have no carrying capacity"),
         ("sei", {"stocks": {"W": {"recruits": 5}}}, "born of its females"),
-        ("sei", {"fleets": {"all": LOGISTIC | {"f": 0.1}}}, "driven by its catches"),
         ("sei", {"fleets": {"all": {"form": "dome", "left": 1}}}, r"fleets.all.peak.all is req"),
         ("sei", {"future": {"seasons": [2021]}}, "future.catch: is required"),
         ("sei", {"maturity": {"first": 13}}, "leaves no age mature"),
@@ -298,10 +298,10 @@ def test_a_share_aged_is_of_the_catch_that_is_reported(kind):
 
 
 def test_a_catch_is_sampled_though_another_replicate_has_none_aged():
-    truth, data = simulate("sei", noise=0, replicates=(0, 1))
+    _, data = simulate("sei", noise=0, replicates=(0, 1))
     data.catch_at_age.aged[0] = 0
     options = specified("sei").operating_models["truth"]
-    observer = Observer(options, truth, Streams(1, np.arange(2)))
+    observer = Observer(options, Observation(), Streams(1, np.arange(2)), int(data.years[0]))
     drawn = observer.catch_at_age(data, np.ones(len(data.years), bool)).numbers
     close(drawn[0], data.catch_at_age.numbers[0])
     counts = 100 * drawn[1] / drawn[1].sum(axis=-1, keepdims=True)

@@ -5,7 +5,7 @@ import pytest
 
 from operating_models.streams import Streams
 from stocks.files.stock import read_stock
-from tests.support.cross import folders, options  # noqa: F401
+from tests.support.cross import options
 from tests.support.truth_checks import CLOSED, Subject
 
 pytestmark = pytest.mark.verify
@@ -17,7 +17,7 @@ SURVEYED = {"future": {"survey_cv": 0.2}, "parameters": "estimate"}
 
 
 @pytest.fixture(scope="module", params=["whale_vpa", "whale_scaa", "sei"])
-def whales(request, folders):  # noqa: F811
+def whales(request, folders):
     table = options(request.param, "whales") | DENSITY.get(request.param, {})
     return Subject(read_stock(folders["whales"]), table)
 

@@ -64,8 +64,8 @@ def specified(kind, *changes, **options):
 def simulate(kind, *changes, replicates=(0,), **options):
     checked = specified(kind, *changes, **options)
     model = checked.operating_models["truth"]
-    blank = model.specified(checked.data).repeat(len(replicates))
-    return model.simulate(blank, checked.data, Streams(1, np.array(replicates)))
+    source = model.specified(checked.data).repeat(len(replicates))
+    return model.simulate(source, checked.data, Streams(1, np.array(replicates)))
 
 
 def measured(kind):
