@@ -75,5 +75,6 @@ def gathered(array: Floats, places: Mapping[int, Ints]) -> Floats:
     """
     axes = sorted(places)
     index = [places[axis].clip(max=array.shape[axis] - 1) for axis in axes]
-    listed = np.moveaxis(array, axes, range(1, len(axes) + 1))[:, *index]
+    leading = np.moveaxis(array, axes, range(len(axes)))
+    listed = leading[tuple(index)].swapaxes(0, 1)
     return np.expand_dims(listed, [axis for axis in axes if axis != YEAR])

@@ -149,7 +149,8 @@ def _splits(name: str) -> list[str]:
 def _without_unused_splits(populations: xr.Dataset) -> xr.Dataset:
     def trim(variable: xr.DataArray) -> xr.DataArray:
         for dim in _splits(str(variable.name)):
-            if list(variable.dropna(dim, how="all")[dim].values) == ["all"]:
+            filled = set(variable.dropna(dim, how="all")[dim].values)
+            if filled <= {"all"} and "all" in variable[dim]:
                 variable = variable.sel({dim: "all"}, drop=True)
         return variable
 

@@ -153,9 +153,9 @@ def shared_ages(description: Description, design: Design) -> Description:
         return description
     years = np.arange(len(description.years))
     data_years = (years - design.lead).clip(0, len(design.data.years) - 1)
-    is_new = np.any(design.new_ages[..., data_years], axis=1)
+    is_new = design.new_ages[..., data_years].sum(axis=1) > 0
     numbers = description.estimates.values("numbers")[0, years.clip(max=design.past - 1)]
-    shared = placed(np.asarray(is_new), "fleet", "year") & np.isfinite(
+    shared = placed(is_new, "fleet", "year") & np.isfinite(
         fleets.selectivity_at_age[:1]
     )
     shared = shared | placed(_has_ogive(description), "fleet")

@@ -68,7 +68,7 @@ def evaluated(estimator, *datasets):
         series = {
             n: Series(dims[n], np.array(np.asarray(a), float)[None]) for n, a in arrays.items()
         }
-        yield Population(model.axes, series, model.choices), expected
+        yield Population(model.axes, series, estimator.choices(data)), expected
 
 
 def test_the_printed_values_give_the_printed_productivity():

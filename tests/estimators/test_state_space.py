@@ -358,8 +358,8 @@ def test_options_that_do_not_suit_are_refused(folder, options, message):
         truths.trial(folder, {"s": {"model": "state_space"} | options}, {})
 
 
-def test_only_its_truths_can_redraw_survival_and_it_has_no_mcmc(folder):
-    with pytest.raises(InputError, match='redraw: has "survival", which only a state-space fit'):
+def test_only_its_truths_have_a_survival_sd_of_their_own_and_it_has_no_mcmc(folder):
+    with pytest.raises(InputError, match='redraw: has "survival", which needs a survival_sd'):
         truths.trial(folder, {"s": {"model": "scaa"}}, {"o": {"redraw": EVERY}})
     with pytest.raises(InputError, match="mcmc"):
         truths.trial(folder, {"s": {"model": "state_space"}}, {}, mcmc={})

@@ -132,7 +132,8 @@ def test_lengths_reduce_to_the_catch_at_age():
 
 def test_an_outright_truth_names_what_it_lacks():
     with pytest.raises(OptionError, match=r"stocks\.all\.mortality is required"):
-        model = Truth.model_validate(TRUTH | {"stocks": {}})
+        stock = {key: value for key, value in TRUTH["stocks"]["all"].items() if key != "mortality"}
+        model = Truth.model_validate(TRUTH | {"stocks": {"all": stock}})
         model.check(design(), model.specified(design()))
 
 

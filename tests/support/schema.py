@@ -14,6 +14,7 @@ SCHEDULE = {"years": [2013, 2020], "values": [0.8, 1.3]}
 AHEAD = {"future": {"seasons": [2025, 2026], "catch": 100}}
 VARYING = {"recruitment_sd": 0.2}
 BY_YIELD = {"resilience": None, "compensation": None, "msyr": 0.02, "msyl": 0.6}
+SIMULATED = ("cohorts", "scaa", "sei", "baleen")
 BY_AGE = [0.3, 0.5, 0.7, 0.8, 0.9, 1.1, 1, 1]
 
 SAMPLES = {
@@ -21,6 +22,17 @@ SAMPLES = {
     "lengths": {"measured": 40},
     "surveys": {"survey": "new", "cv": 0.2},
     "marks": {"released": 40},
+    "resightings": {"examined": 500},
+}
+TWO_AREAS = {"areas": ["north", "middle"]}
+MOVE = {"origin": "north", "destination": "middle", "share": 0.1}
+LOGISTIC = {"age_50": 3, "age_95": 5}
+BY_LENGTH = {"age_50": None, "age_95": None, "length_50": 15, "length_95": 25}
+GROWN = {
+    "stocks": {
+        "all": {"growth": {"all": {"asymptotic_length": 30, "rate": 0.3, "sd": 2}}},
+    },
+    "sampling": {"length_classes": [0, 10, 15, 20, 25]},
 }
 
 CONDITIONING = ("condition_on", "parameters", "accept")
@@ -154,6 +166,27 @@ VALUES = {
     "recruit_curve.ssb": 2000,
     "availability.ages": [2, 6],
     "availability.values": [0.3, 0.9],
+    "sexes": 2,
+    **{f"{model}.seasons": 4 for model in SIMULATED},
+    **{f"{model}.areas": TWO_AREAS["areas"] for model in SIMULATED},
+    "spawning_season": 3,
+    "recruit_shares": {"north": 3, "middle": 1, "south": 0},
+    "origin": "south",
+    "destination": "south",
+    "movement.share.ages": [3, 7],
+    "movement.share.values": [0.4, 0.5],
+    "movement.seasons": [1],
+    "fleets.seasons": [3, 1],
+    "fleets.areas": {"north": 0.5},
+    "surveys.areas": ["north"],
+    "surveys.stock": "N",
+    "lengths.seasons": [2],
+    "examined": 900,
+    "length_50": 18,
+    "length_95": 29,
+    "weight.power": 2.9,
+    "reporting": 0.37,
+    "discard_mortality": 0.5,
 }
 NEEDS = {
     "omit_surveys": {"survey": "summer"},
@@ -230,6 +263,17 @@ NEEDS = {
     "cohorts.fleets": {"form": "logistic", "peak": {"all": 3}, "left": 2},
     "sei.fleets": {"form": "logistic", "peak": {"female": 3, "male": 3}, "left": 2},
     "sampling.surveys.add": {"survey": "summer"},
+    "female_share": {"sexes": 2},
+    "spawners": {"sexes": 2},
+    "spawning_season": {"seasons": 4},
+    "mortality_autocorrelation": {"mortality_sd": 0.2},
+    "movement": MOVE,
+    "movement.share": {"ages": [2, 6], "values": [0.1, 0.2]},
+    "retention": LOGISTIC,
+    **{f"{key}.length_{part}": BY_LENGTH for key in ("maturity", "retention") for part in (50, 95)},
+    "discard_mortality": {"retention": 0.5},
+    "weight": {"coefficient": 0.01},
+    "sampling.resightings.examined": {},
 }
 """What must stand in a table, or beside a key, before the key can be given."""
 BESIDE = {"recruit_curve": AHEAD, "rise": {"form": "logistic"}, "fall": {"form": "double_logistic"}}
@@ -278,7 +322,7 @@ def changes(table, above):
                 yield Change(key, (name,), beside, beside | {name: value})
             continue
         origins = [get_origin(kind) for kind in kinds]
-        named = (NAMES[name],) if {dict, Mapping} & set(origins) else ()
+        named = (NAMES[name],) if get_origin(field.annotation) in (dict, Mapping) else ()
         beside = _entry(BESIDE, key, {})
         for change in changes(inner[0], (*above, name)):
             pair = [_entry(NEEDS, key, {}) | one for one in (change.before, change.after)]
