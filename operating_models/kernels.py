@@ -16,11 +16,19 @@ _COMPILED = (
     _HERE / "samplers.py",
     _HERE / "streams.py",
     Path(choices.__file__),
+    Path(__file__),
 )
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _COMPILED)).hexdigest()[:12]
 
-inner = register_jitable(error_model="numpy")
-"""For a function that only kernels call."""
+inner = register_jitable(error_model="numpy", _nrt=False)
+"""For a function that only kernels call, and that makes no arrays.
+
+It counts no references to the arrays that it is given, which would take longer than its sums.
+"""
+allocating = register_jitable(error_model="numpy", _nrt=True)
+"""For such a function that does make arrays."""
+inlined = njit(inline="always")
+"""For one that returns a view of an array."""
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -96,29 +96,31 @@ def dirichlet(state: Keys, concentration: Floats) -> Floats:
 @kernel
 def multinomial(state: Keys, n: int, weights: Floats, counts: Floats) -> None:
     """Fills `counts`. The weights need not sum to 1."""
-    remaining = np.cumsum(weights[::-1])[::-1]
+    remaining = 0.0
+    for i in range(len(weights) - 1, -1, -1):
+        remaining += weights[i]
+        counts[i] = remaining
     for i in range(len(weights)):
-        drawn = binomial(state, n, weights[i] / remaining[i])
+        drawn = binomial(state, n, weights[i] / counts[i])
         counts[i], n = drawn, n - drawn
 
 
 @kernel
-def share_out(state: Keys, animals: float, chances: Floats, noise: float) -> Floats:
-    """How many meet each fate. The chances may sum to less than 1.
+def share_out(state: Keys, animals: float, chances: Floats, noise: float, counts: Floats) -> None:
+    """Fill `counts` with how many meet each fate. The last of `chances` is filled with the rest.
 
     With a `noise` other than 1, an animal counts as 1 / noise^2 smaller ones.
     """
-    weights, counts, all_fates = np.empty(len(chances) + 1), np.empty(len(chances) + 1), 0.0
-    for i in range(len(chances)):
-        weights[i], counts[i] = chances[i], animals * chances[i]
+    all_fates = 0.0
+    for i in range(len(chances) - 1):
+        counts[i] = animals * chances[i]
         all_fates += chances[i]
     if noise > 0 and animals > 0:
         # A rest that is only rounding would use up a draw on one machine, and not on another.
-        weights[-1] = 1 - all_fates if 1 - all_fates > 1e-12 else 0.0
-        multinomial(state, round(animals / noise**2), weights, counts)
+        chances[-1] = 1 - all_fates if 1 - all_fates > 1e-12 else 0.0
+        multinomial(state, round(animals / noise**2), chances, counts)
         for i in range(len(chances)):
             counts[i] *= noise**2
-    return counts[:-1]
 
 
 @kernel
@@ -129,11 +131,14 @@ def shared_out(
 
     The `states` are advanced, so that later cells can go on from them.
     """
-    counts = np.empty(chances.shape)
+    counts, fates = np.empty(chances.shape), chances.shape[2]
+    own, drawn = np.empty(fates + 1), np.empty(fates + 1)
     for r, cell in np.ndindex(animals.shape):
         state = states[r, stream[cell] : stream[cell] + 1]
-        drawn = share_out(state, animals[r, cell], chances[r, cell], noise)
-        for fate in range(len(drawn)):
+        for fate in range(fates):
+            own[fate] = chances[r, cell, fate]
+        share_out(state, animals[r, cell], own, noise, drawn)
+        for fate in range(fates):
             counts[r, cell, fate] = drawn[fate]
     return counts
 

@@ -1,10 +1,11 @@
 """The first age class: calves or recruits, by any of the forms in `Births`."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.dynamics.processes import Breeding, Now, Record, Survival, current
+from operating_models.dynamics.processes import Breeding, Now, current
 from operating_models.kernels import inner
 from stocks.choices import Births, Density, Homing
 from stocks.data import Floats
@@ -12,13 +13,21 @@ from stocks.data import Floats
 _SAME = 1e-13
 
 
+class Living(NamedTuple):
+    """One replicate's part of a `Record`. Each array starts with the year."""
+
+    numbers: Floats
+    parents: Floats
+    abundance: Floats
+
+
 @inner
-def start_year(now: Now, breeding: Breeding, survivors: Floats, record: Record) -> None:
+def start_year(
+    survivors: Floats, fecundity: Floats, numbers: Floats, parents: Floats, abundance: Floats
+) -> None:
     """Until the year has been fished, its parents are taken to be all who start it."""
-    numbers, parents = record.numbers[now][0], record.parents[now]
-    abundance, fecundity = record.abundance[now], current(breeding.fecundity, now)
-    parents[:] = 0.0
-    abundance[:] = 0.0
+    parents.fill(0.0)
+    abundance.fill(0.0)
     for stock, sex, place, age in np.ndindex(survivors.shape):
         animals = numbers[stock, sex, place, age] = survivors[stock, sex, place, age]
         if age > 0:
@@ -27,33 +36,34 @@ def start_year(now: Now, breeding: Breeding, survivors: Floats, record: Record) 
 
 
 @inner
-def breed(now: Now, breeding: Breeding, record: Record) -> None:
+def breed(now: Now, breeding: Breeding, living: Living) -> None:
     """Those born before the first year have that year's parents."""
-    numbers, settling = record.numbers[now][0], current(breeding.settling, now)
+    numbers, settling = living.numbers[now[1], 0], current(breeding.settling, now)
     given, deviation = current(breeding.given, now), current(breeding.deviation, now)
     spawned = (now[0], max(now[1] - breeding.lag, 0))
     for stock in range(len(numbers)):
         born = given[stock]
         if math.isnan(born):
-            born = _expected(now, spawned, breeding, record, stock) * math.exp(deviation[stock])
+            born = _expected(now, spawned, breeding, living, stock) * math.exp(deviation[stock])
         for sex, place in np.ndindex(numbers.shape[1:3]):
             numbers[stock, sex, place, 0] = born * settling[stock, sex, place]
 
 
 @inner
-def count_parents(now: Now, breeding: Breeding, survival: Survival, record: Record) -> bool:
+def count_parents(
+    now: Now, breeding: Breeding, natural: Floats, spared: Floats, living: Living
+) -> bool:
     """Record them, and tell whether they are those that this year's first age class came from.
 
     A class that is born in the year itself has no part in its own parents.
     """
-    season = breeding.spawning_season
-    numbers, spared = record.numbers[now], record.spared[now][season]
-    natural, fecundity = current(survival.natural_deaths, now), current(breeding.fecundity, now)
+    year, season = now[1], breeding.spawning_season
+    numbers, fecundity = living.numbers[year], current(breeding.fecundity, now)
     f_before, m_before = current(breeding.f_before, now), current(breeding.m_before, now)
-    parents, abundance, is_settled = record.parents[now], record.abundance[now], True
+    parents, abundance, is_settled = living.parents[year], living.abundance[year], True
     for stock in range(len(parents)):
         spawning = counted = 0.0
-        for sex, place, age in np.ndindex(spared.shape[1:]):
+        for sex, place, age in np.ndindex(spared.shape[2:]):
             if age >= breeding.recruit_class:
                 counted += numbers[0, stock, sex, place, age]
             if age == 0 and breeding.lag == 0:
@@ -62,7 +72,7 @@ def count_parents(now: Now, breeding: Breeding, survival: Survival, record: Reco
             if m_before[age] > 0:
                 alive *= math.exp(-m_before[age] * natural[season, stock, sex, age])
             if f_before[age] > 0:
-                alive *= spared[stock, sex, place, age] ** f_before[age]
+                alive *= spared[season, stock, sex, place, age] ** f_before[age]
             spawning += alive * fecundity[stock, sex, age]
         if breeding.lag == 0 and abs(spawning - parents[stock]) > _SAME * spawning:
             is_settled = False
@@ -71,9 +81,9 @@ def count_parents(now: Now, breeding: Breeding, survival: Survival, record: Reco
 
 
 @inner
-def _expected(now: Now, spawned: Now, breeding: Breeding, record: Record, stock: int) -> float:
+def _expected(now: Now, spawned: Now, breeding: Breeding, living: Living, stock: int) -> float:
     form, level = breeding.form, current(breeding.level, now)[stock]
-    parents, capacity = record.parents[spawned], current(breeding.capacity, spawned)
+    parents, capacity = living.parents[spawned[1]], current(breeding.capacity, spawned)
     relative = parents[stock] / capacity[stock]
     if form == Births.BEVERTON_HOLT:
         return level * relative / (1 + relative)
@@ -84,7 +94,8 @@ def _expected(now: Now, spawned: Now, breeding: Breeding, record: Record, stock:
     if form != Births.PELLA_TOMLINSON and form != Births.EXPONENTIAL:
         return level
 
-    crowd = parents if breeding.density == Density.MATURE_FEMALES else record.abundance[spawned]
+    is_of_females = breeding.density == Density.MATURE_FEMALES
+    crowd = parents if is_of_females else living.abundance[spawned[1]]
     density, mothers = crowd[stock] / capacity[stock], parents[stock]
     if breeding.homing != Homing.A:
         density = crowd.sum() / capacity.sum()

@@ -10,13 +10,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.dynamics.processes import Fishery, Harvest, Now, Record, current
-from operating_models.kernels import inner
+from operating_models.dynamics.processes import Fishery, Harvest, Now, Record, Taking, current
+from operating_models.kernels import allocating, inner
 from stocks.choices import Equation
-from stocks.data import Floats
+from stocks.data import Floats, Ints
 
 _MET = 1e-13
 """The relative gap at which a target is met."""
+
+
+class Search(NamedTuple):
+    """For the effort that meets each target."""
+
+    scale: Floats
+    taken: Floats
+    """These two are (target): the factor on its effort, and what that takes."""
+    last_round: Floats
+    """The log scale and the log gap of a lone target."""
 
 
 class Workspace(NamedTuple):
@@ -29,17 +39,21 @@ class Workspace(NamedTuple):
     """These two are (stock, sex, place, age): the animals as fishing starts, and that of all."""
     unrecruited: Floats
     """(stock, sex, age): how many times as common as in an unfished cohort such animals are."""
-    scale: Floats
-    """(target): the factor on its effort that is being searched for."""
     factor: Floats
-    """(target): that, times the first guess for a catch."""
-    taken: Floats
-    """(target)."""
-    last_round: Floats
-    """The log scale and the log gap of a lone target."""
+    """(target): its scale, times the first guess for a catch."""
+    search: Search
 
 
-@inner
+class Targets(NamedTuple):
+    """Those of one season, as in `Harvest`."""
+
+    of_cell: Ints
+    amount: Floats
+    measure: Ints
+    catches: int
+
+
+@allocating
 def workspace(fishery: Fishery, harvest: Harvest, record: Record) -> Workspace:
     stocks, sexes, places, ages = record.numbers.shape[3:]
     targets = harvest.amount.shape[2]
@@ -49,25 +63,22 @@ def workspace(fishery: Fishery, harvest: Harvest, record: Record) -> Workspace:
         np.empty((stocks, sexes, places, ages)),
         np.ones((stocks, sexes, ages)),
         np.empty(targets),
-        np.empty(targets),
-        np.empty(targets),
-        np.empty(2),
+        Search(np.empty(targets), np.empty(targets), np.empty(2)),
     )
 
 
 @inner
-def start_year(now: Now, harvest: Harvest, work: Workspace) -> None:
-    amount, most = current(harvest.amount, now), current(harvest.most_scale, now)
+def start_search(amount: Floats, most: Floats, search: Search) -> None:
     for target in range(len(amount)):
         if math.isnan(amount[target]):
-            work.scale[target] = 1.0
+            search.scale[target] = 1.0
         else:
-            work.scale[target] = min(1.0, most[target]) if amount[target] > 0 else 0.0
-    work.last_round[:] = np.nan
+            search.scale[target] = min(1.0, most[target]) if amount[target] > 0 else 0.0
+    search.last_round.fill(np.nan)
 
 
 @inner
-def find_recruited(unfished: Floats, numbers: Floats, work: Workspace) -> None:
+def find_recruited(unfished: Floats, numbers: Floats, unrecruited: Floats) -> None:
     """The unrecruited are never caught, so they are as many as in a cohort that was not fished."""
     for stock, sex, age in np.ndindex(unfished.shape):
         alive = 0.0
@@ -75,7 +86,7 @@ def find_recruited(unfished: Floats, numbers: Floats, work: Workspace) -> None:
             alive += numbers[stock, sex, place, age]
         if age == 0:
             unfished[stock, sex, 0] = alive
-        work.unrecruited[stock, sex, age] = unfished[stock, sex, age] / alive if alive > 0 else 1.0
+        unrecruited[stock, sex, age] = unfished[stock, sex, age] / alive if alive > 0 else 1.0
 
 
 @inner
@@ -89,109 +100,139 @@ def fish(
     work: Workspace,
 ) -> None:
     """`deaths` are the season's natural ones, as (stock, sex, age)."""
-    numbers = record.numbers[now][season]
-    for stock, sex, place, age in np.ndindex(numbers.shape):
-        early = fishery.before_catch * deaths[stock, sex, age]
-        alive = math.exp(-early) if early > 0 else 1.0
-        work.present[stock, sex, place, age] = numbers[stock, sex, place, age] * alive
-    _expose(now, season, fishery, harvest, record, work)
-    _press(now, season, fishery, harvest, record, work)
-    _kill(fishery, deaths, record.spared[now][season], work)
-    _share_out(now, season, fishery, harvest, record, work)
+    numbers, catch = record.numbers[now][season], work.catch[season]
+    effort, counts_as = (
+        current(harvest.effort, now)[season],
+        current(fishery.counts_as, now)[season],
+    )
+    targets = Targets(
+        current(harvest.target_of, now)[season],
+        current(harvest.amount, now),
+        current(harvest.measure, now),
+        harvest.catches,
+    )
+    selectivity = current(fishery.selectivity, now)[season]
+    concentration, presence = current(fishery.concentration, now), record.presence[now]
+    _wait_for_fishing(numbers, fishery.taking.before_catch, deaths, work.present)
+    _expose(effort, concentration, presence, selectivity, work.unrecruited, catch)
+    _guess(targets, counts_as, fishery.taking, catch, work.present, work.search.scale, work.factor)
+    scaled = record.effort[now][season]
+    _press(targets, effort, work.factor, fishery.taking, work.present, scaled, catch, work.pressure)
+    _kill(fishery.taking, deaths, work.present, work.pressure, record.spared[now][season])
+    by_area, by_stock = record.area_catch[now][season], record.stock_catch[now][season]
+    _share_out(targets, counts_as, work.pressure, catch, by_area, by_stock, work.search.taken)
+
+
+@inner
+def _wait_for_fishing(numbers: Floats, wait: float, deaths: Floats, present: Floats) -> None:
+    for stock, sex, place in np.ndindex(numbers.shape[:3]):
+        for age in range(numbers.shape[3]):
+            alive = math.exp(-wait * deaths[stock, sex, age]) if wait > 0 else 1.0
+            present[stock, sex, place, age] = numbers[stock, sex, place, age] * alive
 
 
 @inner
 def _expose(
-    now: Now, season: int, fishery: Fishery, harvest: Harvest, record: Record, work: Workspace
+    effort: Floats,
+    concentration: Floats,
+    presence: Floats,
+    selectivity: Floats,
+    unrecruited: Floats,
+    pressure: Floats,
 ) -> None:
-    """Find the pressure of the effort as it is given, and the factor on it for each target.
-
-    For a catch, that starts from the harvest rate that would take it.
-    """
-    pressure, presence = work.catch[season], record.presence[now]
-    effort, target_of = (
-        current(harvest.effort, now)[season],
-        current(harvest.target_of, now)[season],
-    )
-    selectivity, counts_as = (
-        current(fishery.selectivity, now)[season],
-        current(fishery.counts_as, now),
-    )
-    concentration, measure = current(fishery.concentration, now), current(harvest.measure, now)
-    exposed, last_place = work.factor, work.present.shape[2] - 1
-    exposed[:] = 0.0
+    """Fill each fleet's `pressure`, at its effort as that is given."""
     for fleet, stock, sex, area in np.ndindex(pressure.shape[:4]):
         reach = effort[fleet, area] * concentration[area] * presence[stock, area]
         for age in range(pressure.shape[4]):
             selected = selectivity[fleet, stock, sex, area, age]
-            unrecruited = work.unrecruited[stock, sex, age]
-            if unrecruited != 1:
-                selected = max(1 - (1 - selected) * unrecruited, 0.0)
-            own, target = reach * selected, target_of[fleet, sex, area, age]
-            animals = work.present[stock, sex, min(area, last_place), age]
-            pressure[fleet, stock, sex, area, age] = 0.0 if math.isnan(animals) else own
-            if target < harvest.catches and animals > 0:
-                counted = counts_as[measure[target], season, fleet, stock, sex, area, age]
-                exposed[target] += own * animals * counted
-    amount = current(harvest.amount, now)
-    for target in range(len(amount)):
+            if unrecruited[stock, sex, age] != 1:
+                selected = max(1 - (1 - selected) * unrecruited[stock, sex, age], 0.0)
+            pressure[fleet, stock, sex, area, age] = reach * selected
+
+
+@inner
+def _guess(
+    targets: Targets,
+    counts_as: Floats,
+    taking: Taking,
+    pressure: Floats,
+    present: Floats,
+    scale: Floats,
+    factor: Floats,
+) -> None:
+    """Fill each target's `factor`. For a catch, it starts from the harvest rate that takes it."""
+    exposed, last_place = factor, present.shape[2] - 1
+    exposed.fill(0.0)
+    for fleet, stock, sex, area in np.ndindex(pressure.shape[:4]):
+        for age in range(pressure.shape[4] if targets.catches else 0):
+            target = targets.of_cell[fleet, sex, area, age]
+            animals = present[stock, sex, min(area, last_place), age]
+            if target < targets.catches and animals > 0:
+                counted = counts_as[targets.measure[target], fleet, stock, sex, area, age]
+                exposed[target] += pressure[fleet, stock, sex, area, age] * animals * counted
+    for target in range(len(factor)):
         guess = 1.0
-        if target < harvest.catches:
-            guess = amount[target] / exposed[target] if exposed[target] > 0 else 0.0
-            guess = guess if fishery.by_harvest_rate else min(guess, 1.0)
-        work.factor[target] = guess * work.scale[target]
+        if target < targets.catches:
+            guess = targets.amount[target] / exposed[target] if exposed[target] > 0 else 0.0
+            guess = guess if taking.by_harvest_rate else min(guess, 1.0)
+        factor[target] = guess * scale[target]
 
 
 @inner
 def _press(
-    now: Now, season: int, fishery: Fishery, harvest: Harvest, record: Record, work: Workspace
+    targets: Targets,
+    effort: Floats,
+    factor: Floats,
+    taking: Taking,
+    present: Floats,
+    scaled: Floats,
+    pressure: Floats,
+    of_all_fleets: Floats,
 ) -> None:
-    """Scale each fleet's pressure, and add them up."""
-    pressure, scaled = work.catch[season], record.effort[now][season]
-    effort, target_of = (
-        current(harvest.effort, now)[season],
-        current(harvest.target_of, now)[season],
-    )
+    """Scale each fleet's effort and pressure, and add up the latter. A NaN cohort has none."""
     fleets, stocks, sexes, areas, ages = pressure.shape
-    last_place = work.pressure.shape[2] - 1
-    work.pressure.fill(0.0)
+    of_all_fleets.fill(0.0)
     for sex, area in np.ndindex(sexes, areas):
-        of_all = 0.0
+        place, toward_catches = min(area, present.shape[2] - 1), 0.0
         for fleet in range(fleets):
-            target = target_of[fleet, sex, area, -1]
-            scaled[fleet, sex, area] = effort[fleet, area] * work.factor[target]
-            of_all += scaled[fleet, sex, area] if target < harvest.catches else 0.0
+            target = targets.of_cell[fleet, sex, area, -1]
+            scaled[fleet, sex, area] = effort[fleet, area] * factor[target]
+            toward_catches += scaled[fleet, sex, area] if target < targets.catches else 0.0
         cut = 1.0
-        if fishery.limits_areas and fishery.by_harvest_rate and of_all > 0:
-            cut = _limited(of_all, fishery) / of_all
+        if taking.limits_areas and taking.by_harvest_rate and toward_catches > 0:
+            cut = _limited(toward_catches, taking) / toward_catches
         for fleet, stock in np.ndindex(fleets, stocks):
             for age in range(ages):
-                target = target_of[fleet, sex, area, age]
-                own = pressure[fleet, stock, sex, area, age] * work.factor[target]
-                if target < harvest.catches:
+                target = targets.of_cell[fleet, sex, area, age]
+                own = pressure[fleet, stock, sex, area, age] * factor[target]
+                if math.isnan(present[stock, sex, place, age]):
+                    own = 0.0
+                elif target < targets.catches:
                     own *= cut
-                elif fishery.by_harvest_rate:
+                elif taking.by_harvest_rate:
                     own = -math.expm1(-own)
                 pressure[fleet, stock, sex, area, age] = own
-                work.pressure[stock, sex, min(area, last_place), age] += own
+                of_all_fleets[stock, sex, place, age] += own
 
 
 @inner
-def _kill(fishery: Fishery, deaths: Floats, spared: Floats, work: Workspace) -> None:
-    """Fill `spared`, and leave in `work.pressure` the catch for each unit of pressure."""
-    for stock, sex, place, age in np.ndindex(spared.shape):
-        cell = (stock, sex, place, age)
-        pressure = work.pressure[cell]
-        if not pressure > 0:
-            spared[cell] = 1.0
-            continue
-        if fishery.by_harvest_rate:
-            killed = _limited(pressure, fishery)
-            spared[cell] = 1 - killed
-        else:
-            killed = share_killed(fishery.equation, pressure, deaths[stock, sex, age])
-            spared[cell] = math.exp(-pressure)
-        work.pressure[cell] = work.present[cell] * killed / pressure
+def _kill(
+    taking: Taking, deaths: Floats, present: Floats, pressure: Floats, spared: Floats
+) -> None:
+    """Fill `spared`, and leave in `pressure` the catch for each unit of it."""
+    for stock, sex, place in np.ndindex(spared.shape[:3]):
+        for age in range(spared.shape[3]):
+            cell = (stock, sex, place, age)
+            if not pressure[cell] > 0:
+                spared[cell] = 1.0
+                continue
+            if taking.by_harvest_rate:
+                killed = _limited(pressure[cell], taking)
+                spared[cell] = 1 - killed
+            else:
+                killed = share_killed(taking.equation, pressure[cell], deaths[stock, sex, age])
+                spared[cell] = math.exp(-pressure[cell])
+            pressure[cell] = present[cell] * killed / pressure[cell]
 
 
 @inner
@@ -203,64 +244,64 @@ def share_killed(equation: Equation, f: float, m: float) -> float:
 
 
 @inner
-def _limited(share: float, fishery: Fishery) -> float:
-    over = share - (fishery.most - fishery.easing)
-    return fishery.most - fishery.easing**2 / (fishery.easing + over) if over > 0 else share
+def _limited(share: float, taking: Taking) -> float:
+    over = share - (taking.most - taking.easing)
+    return taking.most - taking.easing**2 / (taking.easing + over) if over > 0 else share
 
 
 @inner
 def _share_out(
-    now: Now, season: int, fishery: Fishery, harvest: Harvest, record: Record, work: Workspace
+    targets: Targets,
+    counts_as: Floats,
+    per_pressure: Floats,
+    catch: Floats,
+    by_area: Floats,
+    by_stock: Floats,
+    taken: Floats,
 ) -> None:
-    """Give each fleet its catch, and add that up by area, by stock and by target."""
-    catch, counts_as = work.catch[season], current(fishery.counts_as, now)
-    by_area, by_stock = record.area_catch[now], record.stock_catch[now][season]
-    target_of, measure = current(harvest.target_of, now)[season], current(harvest.measure, now)
-    amount, last_place = current(harvest.amount, now), work.pressure.shape[2] - 1
+    """Turn each fleet's pressure into its `catch`, and add that up by area, stock and target."""
     by_stock.fill(0.0)
-    for i in range(len(by_area)):
-        by_area[i, season].fill(0.0)
+    by_area.fill(0.0)
     for fleet, stock, sex, area in np.ndindex(catch.shape[:4]):
+        place = min(area, per_pressure.shape[2] - 1)
         for age in range(catch.shape[4]):
             caught = catch[fleet, stock, sex, area, age]
             if caught == 0:
                 continue
-            caught *= work.pressure[stock, sex, min(area, last_place), age]
+            caught *= per_pressure[stock, sex, place, age]
             catch[fleet, stock, sex, area, age] = caught
             by_stock[fleet, stock, sex, age] += caught
-            for i in range(len(by_area)):
-                counted = caught * counts_as[i, season, fleet, stock, sex, area, age]
-                by_area[i, season, fleet, sex, area, age] += counted
-            target = target_of[fleet, sex, area, age]
-            if not math.isnan(amount[target]):
-                counts = counts_as[measure[target], season, fleet, stock, sex, area, age]
-                work.taken[target] += caught * counts
+            for measure in range(len(by_area)):
+                counted = caught * counts_as[measure, fleet, stock, sex, area, age]
+                by_area[measure, fleet, sex, area, age] += counted
+            target = targets.of_cell[fleet, sex, area, age]
+            if not math.isnan(targets.amount[target]):
+                counts = counts_as[targets.measure[target], fleet, stock, sex, area, age]
+                taken[target] += caught * counts
 
 
 @inner
-def meets_targets(now: Now, fishery: Fishery, harvest: Harvest, work: Workspace) -> bool:
+def meets_targets(amount: Floats, most: Floats, first: int, search: Search) -> bool:
     """If not, scale the effort of each by what it lacks, up to its ceiling.
 
     That always converges, since catch rises ever more slowly with effort. A lone target is found
-    sooner by the secant method. A harvest rate takes its catch at once, or else all that it can.
+    sooner by the secant method. Those before the `first` are not searched for.
     """
-    amount, most = current(harvest.amount, now), current(harvest.most_scale, now)
-    first = harvest.catches if fishery.by_harvest_rate else 0
     sought = 0
     for target in range(first, len(amount)):
         sought += amount[target] > 0
     are_met = True
     for target in range(first, len(amount)):
-        if not (amount[target] > 0 and work.taken[target] > 0):
+        if not (amount[target] > 0 and search.taken[target] > 0):
             continue
-        gap = math.log(amount[target] / work.taken[target])
-        if abs(gap) < _MET or (gap > 0 and work.scale[target] >= most[target]):
+        gap = math.log(amount[target] / search.taken[target])
+        if abs(gap) < _MET or (gap > 0 and search.scale[target] >= most[target]):
             continue
-        log_scale, slope = math.log(work.scale[target]), 1.0
+        log_scale, slope = math.log(search.scale[target]), 1.0
         if sought == 1:
-            secant = (work.last_round[1] - gap) / (log_scale - work.last_round[0])
+            secant = (search.last_round[1] - gap) / (log_scale - search.last_round[0])
             slope = min(max(secant, 0.05), 1.0) if math.isfinite(secant) else 1.0
-            work.last_round[0], work.last_round[1] = log_scale, gap
-        work.scale[target] = min(math.exp(log_scale + gap / slope), most[target])
+            search.last_round[0], search.last_round[1] = log_scale, gap
+        search.scale[target] = min(math.exp(log_scale + gap / slope), most[target])
         are_met = False
     return are_met

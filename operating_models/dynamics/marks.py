@@ -1,6 +1,7 @@
 """Marked animals, followed whole from release to death. None can be caught twice."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +16,24 @@ from operating_models.dynamics.processes import (
     Survival,
     current,
 )
-from operating_models.kernels import inner
+from operating_models.kernels import allocating, inner
 from stocks.choices import Equation
 from stocks.data import Floats
 
 
-@inner
+class Fates(NamedTuple):
+    """Room for drawing those of one release."""
+
+    before: Floats
+    """(stock, sex, place, age): its animals, as the season starts."""
+    luck: Floats
+    """(area)."""
+    chances: Floats
+    counts: Floats
+    """These two are by each area of report, then by each stock and place, and last of loss."""
+
+
+@allocating
 def follow(
     now: Now,
     marking: Marking,
@@ -33,23 +46,27 @@ def follow(
 ) -> None:
     """In each season: put out its releases, look for live marks, and draw each animal's fate."""
     replicate, year = now
+    animals, areas = marked.alive.shape[2:], catch.shape[4]
+    outcomes = areas + animals[0] * animals[2] + 1
+    fates = Fates(np.empty(animals), np.empty(areas), np.empty(outcomes), np.empty(outcomes))
+    is_examined = current(marking.examined, now).any()
     for season in range(len(catch)):
         for release in range(len(marking.year)):
             is_new = marking.year[release] == year and marking.season[release] == season
             is_late = is_new and not marking.at_start[release]
             if is_new:
-                waited = fishery.before_catch if is_late else 0.0
+                waited = fishery.taking.before_catch if is_late else 0.0
                 _put_out(now, season, release, waited, marking, marked, survival, record)
-            if not marked.alive[replicate, release].any():
+            if marking.year[release] > year or not marked.alive[replicate, release].any():
                 continue
-            if season == marking.examined_in and not is_late:
+            if season == marking.examined_in and not is_late and is_examined:
                 _resight(now, season, release, marking, marked, record)
-            wait = 0.0 if is_late else fishery.before_catch
+            wait = 0.0 if is_late else fishery.taking.before_catch
             when = (season, release, wait)
-            _draw_fates(now, when, marking, marked, fishery, survival, moves, record, catch)
+            _draw_fates(now, when, marking, marked, fishery, survival, moves, record, catch, fates)
 
 
-@inner
+@allocating
 def _put_out(
     now: Now,
     season: int,
@@ -65,55 +82,47 @@ def _put_out(
     deaths, alive = current(survival.natural_deaths, now)[season], marked.alive[now[0], release]
     present, last_place = np.zeros(alive.shape), alive.shape[2] - 1
     for stock, sex, area in np.ndindex(len(numbers), numbers.shape[1], presence.shape[1]):
-        there, place = (
-            marking.reach[release, stock, area] * presence[stock, area],
-            min(area, last_place),
-        )
+        there = marking.reach[release, stock, area] * presence[stock, area]
+        place = min(area, last_place)
         for age in range(marking.youngest[release], marking.oldest[release] + 1):
             animals = there * numbers[stock, sex, place, age]
             if animals > 0:
                 surviving = math.exp(-waited * deaths[stock, sex, age])
                 present[stock, sex, place, min(age, alive.shape[3] - 1)] += animals * surviving
     weights, whole, counts = present.ravel(), present.sum(), alive.ravel()
-    stream, effect = (
-        marked.fate_streams[now[0], release : release + 1],
-        current(marking.effect, now),
-    )
-    chances = np.empty(len(weights))
+    stream = marked.fate_streams[now[0], release : release + 1]
+    effect = current(marking.effect, now)
+    chances, drawn = np.empty(len(weights) + 1), np.empty(len(weights) + 1)
     for hits in range(len(effect) if whole > 0 else 0):
         for i in range(len(weights)):
             chances[i] = weights[i] / whole * effect[hits]
-        drawn = samplers.share_out(stream, marking.released[release, hits], chances, marking.noise)
+        samplers.share_out(stream, marking.released[release, hits], chances, marking.noise, drawn)
         for i in range(len(weights)):
             counts[i] += drawn[i]
 
 
-@inner
+@allocating
 def _resight(
     now: Now, season: int, release: int, marking: Marking, marked: Marked, record: Record
 ) -> None:
     """A marked animal is as likely to be examined as any other that is old enough to mark."""
     examined = current(marking.examined, now)
-    if not examined.any():
-        return
     numbers, presence = record.numbers[now][season], record.presence[now]
     alive, last_place = marked.alive[now[0], release], numbers.shape[2] - 1
     present = np.zeros(len(examined))
     for stock, sex, area in np.ndindex(len(numbers), numbers.shape[1], presence.shape[1]):
         animals = np.nansum(numbers[stock, sex, min(area, last_place), marking.first_age :])
         present[marking.count_of[area]] += presence[stock, area] * animals
-    stream, chances = (
-        marked.sighting_streams[now[0], release : release + 1],
-        np.empty(len(examined)),
-    )
+    stream = marked.sighting_streams[now[0], release : release + 1]
+    chances, seen = np.empty(len(examined) + 1), np.empty(len(examined) + 1)
     for stock, place in np.ndindex(len(alive), last_place + 1):
         chances[:] = 0.0
         for area in range(presence.shape[1]):
             count = marking.count_of[area]
             if min(area, last_place) == place and present[count] > 0:
                 chances[count] += presence[stock, area] * min(examined[count] / present[count], 1.0)
-        seen = samplers.share_out(stream, alive[stock, :, place].sum(), chances, marking.noise)
-        for count in range(len(seen)):
+        samplers.share_out(stream, alive[stock, :, place].sum(), chances, marking.noise, seen)
+        for count in range(len(examined)):
             marked.resighted[now[0], release, now[1], count] += seen[count]
 
 
@@ -128,27 +137,24 @@ def _draw_fates(
     moves: Floats | None,
     record: Record,
     catch: Floats,
+    fates: Fates,
 ) -> None:
     """Each is reported in some area, ends the season in some stock and place, or is lost.
 
     `when` is the season, the release, and the share of the season that it waits for the catch.
     """
     season, release, wait = when
-    alive, stream = (
-        marked.alive[now[0], release],
-        marked.fate_streams[now[0], release : release + 1],
-    )
+    before, luck, chances, counts = fates
+    alive = marked.alive[now[0], release]
+    stream = marked.fate_streams[now[0], release : release + 1]
     stocks, _, places, ages = alive.shape
     areas, oldest, ends_year = catch.shape[4], catch.shape[5] - 1, season == len(catch) - 1
-    deaths, dispersal = (
-        current(survival.natural_deaths, now)[season],
-        current(survival.dispersal, now),
-    )
-    luck, chances = np.empty(areas), np.empty(areas + stocks * places)
+    deaths = current(survival.natural_deaths, now)[season]
+    dispersal = current(survival.dispersal, now)
     for area in range(areas):
         luck[area] = samplers.gamma_factor(stream, marking.cv * marking.noise)
-    before = alive.copy()
-    alive.fill(0.0)
+    for where in np.ndindex(alive.shape):
+        before[where], alive[where] = alive[where], 0.0
     for stock, sex, place, i in np.ndindex(before.shape):
         if before[stock, sex, place, i] == 0:
             continue
@@ -163,13 +169,13 @@ def _draw_fates(
             if moves is not None:
                 share *= current(moves, now)[season, stock, sex, place, age, to]
             chances[areas + home * places + to] = waited * lasting * share
-        fates = samplers.share_out(stream, before[stock, sex, place, i], chances, marking.noise)
+        samplers.share_out(stream, before[stock, sex, place, i], chances, marking.noise, counts)
         for area in range(areas):
-            marked.recaptured[now[0], release, now[1], area] += fates[area]
+            marked.recaptured[now[0], release, now[1], area] += counts[area]
         if survival.plus_group or age < oldest or not ends_year:
             older = min(i + 1, ages - 1) if ends_year else i
             for home, to in np.ndindex(stocks, places):
-                alive[home, sex, to, older] += fates[areas + home * places + to]
+                alive[home, sex, to, older] += counts[areas + home * places + to]
 
 
 @inner
@@ -189,7 +195,7 @@ def _capture(
     `natural` is the season's natural deaths.
     """
     season, stock, sex, place, age = cell
-    landed = current(fishery.counts_as, now)[fishery.landings_measure, season]
+    landed = current(fishery.counts_as, now)[season, fishery.landings_measure]
     reporting, last_place = current(marking.reporting, now), record.numbers.shape[5] - 1
     caught = lucky = 0.0
     for area in range(len(luck)):
@@ -201,14 +207,14 @@ def _capture(
             reported[area] += own * luck[area] * share
     lost = natural + marking.loss
     if not lucky > 0:
-        return math.exp(-(1 - fishery.before_catch) * lost)
-    if fishery.equation == Equation.BARANOV:
+        return math.exp(-(1 - fishery.taking.before_catch) * lost)
+    if fishery.taking.equation == Equation.BARANOV:
         f = -math.log(record.spared[now][cell]) * lucky / caught
-        killed, spared = share_killed(fishery.equation, f, lost), math.exp(-f)
+        killed, spared = share_killed(fishery.taking.equation, f, lost), math.exp(-f)
     else:
-        present = record.numbers[now][cell] * math.exp(-fishery.before_catch * natural)
+        present = record.numbers[now][cell] * math.exp(-fishery.taking.before_catch * natural)
         killed = min(lucky / present, 1.0)
         spared = 1 - killed
     for area in range(len(luck)):
         reported[area] *= killed / lucky
-    return spared * math.exp(-(1 - fishery.before_catch) * lost)
+    return spared * math.exp(-(1 - fishery.taking.before_catch) * lost)

@@ -9,7 +9,7 @@ place, whose animals spread over the areas anew each year.
 
 from typing import NamedTuple
 
-from operating_models.kernels import inner
+from operating_models.kernels import inlined
 from operating_models.streams import Keys
 from stocks.choices import Births, Density, Equation, Homing
 from stocks.data import Flags, Floats, Ints
@@ -18,7 +18,7 @@ Now = tuple[int, int]
 """The positions of a replicate and a year."""
 
 
-@inner
+@inlined
 def current(array: Floats, now: Now) -> Floats:
     return array[min(now[0], array.shape[0] - 1), min(now[1], array.shape[1] - 1)]
 
@@ -64,23 +64,29 @@ class Mixing(NamedTuple):
     """(area): the slope of its log weight on a stock's depletion."""
 
 
-class Fishery(NamedTuple):
+class Taking(NamedTuple):
+    """How a catch is taken."""
+
     equation: Equation
     before_catch: float
     """The share of a season that passes before a pulse."""
     by_harvest_rate: bool
     """Whether a pulse takes animals in proportion to effort. If not, effort sets a rate, F."""
+    most: float
+    easing: float
+    limits_areas: bool
+    """These three are as in `HarvestLimit`."""
+
+
+class Fishery(NamedTuple):
+    taking: Taking
     selectivity: Floats
     """(season, fleet, stock, sex, area, age): of the animals that are killed."""
     concentration: Floats
     """(area): the animals that can be caught, over those present."""
     counts_as: Floats
-    """(measure, season, fleet, stock, sex, area, age): what a killed animal adds to each."""
+    """(season, measure, fleet, stock, sex, area, age): what a killed animal adds to each."""
     landings_measure: int
-    most: float
-    easing: float
-    limits_areas: bool
-    """These three are as in `HarvestLimit`."""
 
 
 class Harvest(NamedTuple):
@@ -165,7 +171,7 @@ class Record(NamedTuple):
     effort: Floats
     """(season, fleet, sex, area): as it was scaled."""
     area_catch: Floats
-    """(measure, season, fleet, sex, area, age)."""
+    """(season, measure, fleet, sex, area, age)."""
     stock_catch: Floats
     """(season, fleet, stock, sex, age)."""
     taken: Floats

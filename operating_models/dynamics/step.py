@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from operating_models.dynamics import births, fishing, marks
-from operating_models.dynamics.fishing import Workspace
 from operating_models.dynamics.processes import (
     Breeding,
     Fishery,
@@ -50,73 +49,75 @@ def project(
     A year is fished again until its targets are met, and until its recruits agree with their
     parents if those spawn in the same year. Most years need one round.
     """
-    work = fishing.workspace(fishery, harvest, record)
-    left = np.empty(survivors.shape[1:])
+    work, left = fishing.workspace(fishery, harvest, record), np.empty(survivors.shape[1:])
+    # A harvest rate takes its catch at once, or else all that it can.
+    met_at_once = harvest.catches if fishery.taking.by_harvest_rate else 0
     for replicate in range(len(survivors)):
+        animals = survivors[replicate]
+        living = births.Living(
+            record.numbers[replicate], record.parents[replicate], record.abundance[replicate]
+        )
         for year in range(first, last):
             now = (replicate, year)
-            numbers = record.numbers[now]
-            births.start_year(now, breeding, survivors[replicate], record)
-            fishing.start_year(now, harvest, work)
+            numbers, spared = record.numbers[now], record.spared[now]
+            deaths, fecundity = (
+                current(survival.natural_deaths, now),
+                current(breeding.fecundity, now),
+            )
+            amount, most = current(harvest.amount, now), current(harvest.most_scale, now)
+            births.start_year(
+                animals, fecundity, numbers[0], record.parents[now], record.abundance[now]
+            )
+            fishing.start_search(amount, most, work.search)
             for _ in range(_MOST_ROUNDS):
-                births.breed(now, breeding, record)
+                births.breed(now, breeding, living)
                 if moves is None:
-                    _mix(now, mixing, breeding, record)
+                    _mix(
+                        now, mixing, breeding.capacity, record.abundance[now], record.presence[now]
+                    )
                 if unfished is not None:
-                    fishing.find_recruited(unfished[replicate], numbers[0], work)
-                _seasons(now, survival, fishery, harvest, moves, record, work, left)
-                are_parents_settled = births.count_parents(now, breeding, survival, record)
-                if fishing.meets_targets(now, fishery, harvest, work) and are_parents_settled:
+                    fishing.find_recruited(unfished[replicate], numbers[0], work.unrecruited)
+                work.search.taken.fill(0.0)
+                for season in range(len(numbers)):
+                    fishing.fish(now, season, fishery, harvest, deaths[season], record, work)
+                    after = left if season == len(numbers) - 1 else numbers[season + 1]
+                    _survive(numbers[season], spared[season], deaths[season], after)
+                    if moves is not None:
+                        _move(current(moves, now)[season], after, work.present)
+                are_parents_settled = births.count_parents(now, breeding, deaths, spared, living)
+                are_met = fishing.meets_targets(amount, most, met_at_once, work.search)
+                if are_met and are_parents_settled:
                     break
-            record.taken[now] = work.taken.sum()
+            record.taken[now] = work.search.taken.sum()
             if marking is not None and marked is not None:
                 marks.follow(now, marking, marked, fishery, survival, moves, record, work.catch)
             if unfished is not None:
-                _age_unfished(current(survival.natural_deaths, now), unfished[replicate])
-            _age(now, survival, left, survivors[replicate])
+                _age_unfished(deaths, unfished[replicate])
+            _age(now, survival, left, animals)
 
 
 @inner
-def _seasons(
-    now: Now,
-    survival: Survival,
-    fishery: Fishery,
-    harvest: Harvest,
-    moves: Floats | None,
-    record: Record,
-    work: Workspace,
-    left: Floats,
-) -> None:
-    """Fish, die and move in each. `left` is filled with the animals at the end of the last."""
-    numbers, spared = record.numbers[now], record.spared[now]
-    deaths = current(survival.natural_deaths, now)
-    work.taken[:] = 0.0
-    for season in range(len(numbers)):
-        fishing.fish(now, season, fishery, harvest, deaths[season], record, work)
-        after = left if season == len(numbers) - 1 else numbers[season + 1]
-        for stock, sex, place, age in np.ndindex(after.shape):
-            cell = (season, stock, sex, place, age)
-            surviving = spared[cell] * math.exp(-deaths[season, stock, sex, age])
-            after[stock, sex, place, age] = numbers[cell] * surviving
-        if moves is not None:
-            _move(current(moves, now)[season], after)
+def _survive(numbers: Floats, spared: Floats, deaths: Floats, after: Floats) -> None:
+    for stock, sex, place in np.ndindex(after.shape[:3]):
+        for age in range(after.shape[3]):
+            surviving = spared[stock, sex, place, age] * math.exp(-deaths[stock, sex, age])
+            after[stock, sex, place, age] = numbers[stock, sex, place, age] * surviving
 
 
 @inner
-def _move(shares: Floats, numbers: Floats) -> None:
-    before = numbers.copy()
-    numbers.fill(0.0)
+def _move(shares: Floats, numbers: Floats, before: Floats) -> None:
+    for cell in np.ndindex(numbers.shape):
+        before[cell], numbers[cell] = numbers[cell], 0.0
     for stock, sex, place, age, destination in np.ndindex(shares.shape):
         moving = before[stock, sex, place, age] * shares[stock, sex, place, age, destination]
         numbers[stock, sex, destination, age] += moving
 
 
 @inner
-def _mix(now: Now, mixing: Mixing, breeding: Breeding, record: Record) -> None:
+def _mix(now: Now, mixing: Mixing, capacities: Floats, abundance: Floats, presence: Floats) -> None:
     """An area's weight is multiplied by exp(response (N / K - 1))."""
-    presence, abundance = record.presence[now], record.abundance[now]
     usual, response = current(mixing.at_capacity, now), current(mixing.response, now)
-    capacity = current(breeding.capacity, now)
+    capacity = current(capacities, now)
     for stock in range(len(presence)):
         whole = 0.0
         for area in range(len(response)):

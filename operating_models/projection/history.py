@@ -52,7 +52,7 @@ class History:
             parents=zeros(stocks),
             abundance=zeros(stocks),
             effort=zeros(seasons, fleets, sexes, areas),
-            area_catch=zeros(len(self.selection.counts_as), seasons, fleets, sexes, areas, ages),
+            area_catch=zeros(seasons, len(self.selection.counts_as), fleets, sexes, areas, ages),
             stock_catch=zeros(seasons, fleets, stocks, sexes, ages),
             taken=zeros(),
         )
@@ -73,10 +73,8 @@ class History:
         """Go on until so many years are done, with the description's harvest or an `other`."""
         if until <= self.done:
             return
-        asked, (breeding, survival, mixing, fishing, moves) = (
-            other or self._harvest,
-            self._processes,
-        )
+        asked = other or self._harvest
+        breeding, survival, mixing, fishing, moves = self._processes
         project(
             self.done,
             until,
@@ -179,7 +177,7 @@ class History:
     def area_catch(self, measure: Measure = Measure.CATCH) -> Floats:
         """Of all stocks together."""
         return np.expand_dims(
-            self._record.area_catch[:, :, self.selection.position(measure)], STOCK
+            self._record.area_catch[:, :, :, self.selection.position(measure)], STOCK
         )
 
     @property

@@ -6,7 +6,7 @@ import numpy as np
 
 from operating_models.allocation import Measure
 from operating_models.design.plan import Design
-from operating_models.dynamics.processes import Breeding, Fishery, Mixing, Survival
+from operating_models.dynamics.processes import Breeding, Fishery, Mixing, Survival, Taking
 from operating_models.projection import start
 from operating_models.projection.selection import Selection
 from stocks.arrays import dense, exp, total
@@ -119,15 +119,18 @@ def fishery(description: Description, selection: Selection) -> Fishery:
     if (is_given := np.isfinite(fleets.catch_at_age[:1])).any():
         selectivity = np.where(is_given, 1.0, selectivity)
     counts_as = np.broadcast_arrays(*selection.counts_as)
-    return Fishery(
+    taking = Taking(
         equation=choices.equation,
         before_catch=choices.equation.before_catch,
         by_harvest_rate=choices.driver is not Driver.F and choices.equation is not Equation.BARANOV,
-        selectivity=for_kernel(description, selectivity, *cells),
-        concentration=for_kernel(description, fleets.catch_concentration, "area"),
-        counts_as=np.stack([for_kernel(description, one, *cells) for one in counts_as], axis=2),
-        landings_measure=selection.position(Measure.LANDINGS),
         most=float(fleets.limit.most),
         easing=float(fleets.limit.easing),
         limits_areas=fleets.limit.of_areas,
+    )
+    return Fishery(
+        taking,
+        selectivity=for_kernel(description, selectivity, *cells),
+        concentration=for_kernel(description, fleets.catch_concentration, "area"),
+        counts_as=np.stack([for_kernel(description, one, *cells) for one in counts_as], axis=3),
+        landings_measure=selection.position(Measure.LANDINGS),
     )

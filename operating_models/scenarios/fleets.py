@@ -155,9 +155,7 @@ def shared_ages(description: Description, design: Design) -> Description:
     data_years = (years - design.lead).clip(0, len(design.data.years) - 1)
     is_new = design.new_ages[..., data_years].sum(axis=1) > 0
     numbers = description.estimates.values("numbers")[0, years.clip(max=design.past - 1)]
-    shared = placed(is_new, "fleet", "year") & np.isfinite(
-        fleets.selectivity_at_age[:1]
-    )
+    shared = placed(is_new, "fleet", "year") & np.isfinite(fleets.selectivity_at_age[:1])
     shared = shared | placed(_has_ogive(description), "fleet")
     shared = shared & placed(np.isfinite(numbers), "year", "age")
     totals = summed(np.where(shared & is_given, fleets.catch_at_age, 0.0), AGE)
