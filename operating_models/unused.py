@@ -69,9 +69,12 @@ def _of_splits(truth: Description, design: Design) -> Iterator[Unused]:
     if truth.size("stock") == 1:
         yield Unused(["natal_homing"], "there is one stock")
     if truth.size("season") == 1:
-        yield Unused(
-            [("fleets", name, "seasons") for name in options.fleets], "there is one season"
-        )
+        keys = [("fleets", name, "seasons") for name in options.fleets]
+        yield Unused([*keys, ("movement", "seasons")], "there is one season")
+    if options.sexes == design.source.size("sex"):
+        yield Unused(["sexes"], "its source has so many already")
+    if not truth.has_ssb:
+        yield Unused(["spawning_season"], "the population has no SSB")
     for name, fleet in options.fleets.items():
         if fleet.retention is None and not design.real.discards:
             yield Unused([("fleets", name, "discard_mortality")], "that fleet discards nothing")
@@ -122,6 +125,11 @@ def _of_the_future(truth: Description, design: Design) -> Iterator[Unused]:
     is_constant = all((values == values[0]).all() for values in design.real.biology.values())
     if design.driver is Driver.F and is_constant and not design.real.discards:
         yield Unused(["future.biology", "future.biology_years"], "all years have the same biology")
+    surveys, real = design.fishery.surveys, design.real.surveys
+    going_on = np.take(surveys.names, surveys.survey[len(real.year) :])
+    for name, every in future.survey_every.items() if future else ():
+        if every and name not in going_on and design.driver is not Driver.F:
+            yield Unused([("future", "survey_every", name)], "none of its years is in the future")
     if not (future and truth.has_weights):
         yield Unused(["weight_factor"], "there are no future weights")
     if not truth.is_fit:

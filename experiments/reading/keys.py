@@ -23,7 +23,7 @@ Path = tuple[str, ...]
 
 _TRIED_ON = 2
 """Replicates."""
-_ANIMALS = ("numbers", "ssb", "mature_females")
+_ANIMALS = ("numbers", "ssb", "mature_females", "biomass", "landings")
 _NOT_TRIED = ("accept", "sampling", "first_year", "plus_age")
 """The first has no part in simulating, the second is the design itself, and the others have
 already set the axes of the population that is tried."""
@@ -126,6 +126,8 @@ def _others(path: Path, value: Any) -> Iterator[tuple[list[Any], str]]:
         yield [value / 2 + 0.0731, 2 * value + 1, value / 1e4], why
     elif (path[0], path[-1]) == ("surveys", "fleet"):
         yield [None], why
+    elif path == ("future", "biology"):
+        yield ["drawn", "mean", "trend"], why
     elif isinstance(value, list | tuple) and path[-1] == "values":
         yield [[one / 2 + 0.0731 for one in value]], why
     elif isinstance(value, list | tuple):

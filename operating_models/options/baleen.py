@@ -7,8 +7,6 @@ from pydantic import Field, model_validator
 from operating_models.options.simulation import Simulation
 from stocks.errors import OptionError
 
-_NOT_OF_THE_OGIVE = ("fleets", "availability", "selectivity_tilt")
-
 
 class BaleenOptions(Simulation):
     """Yield, depletion and density dependence are all of mature animals."""
@@ -21,7 +19,10 @@ class BaleenOptions(Simulation):
 
     @model_validator(mode="after")
     def _one_stock(self) -> Self:
-        self.refuse(_NOT_OF_THE_OGIVE, "whales recruit to this fishery as they mature")
+        why = "whales recruit to this fishery as they mature"
+        self.refuse(["availability", "selectivity_tilt"], why)
+        for name, fleet in self.fleets.items():
+            fleet.refuse(["form", "over", "peak", "left", "right"], why, "fleets", name)
         self.refuse(["compensation"], "follows from msyr and msyl")
         self.refuse(["natal_homing"], "this model has one stock")
         if len(self.stocks) > 1:

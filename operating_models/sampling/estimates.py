@@ -65,4 +65,4 @@ def _labels(data: Data) -> list[tuple[object, ...]]:
 def picked_for(array: Floats, *places: Ints) -> Floats:
     """(replicate, row), from an array of an `Observation`. Any of its axes may have length 1."""
     index = [one.clip(max=size - 1) for one, size in zip(places, array.shape[1:], strict=True)]
-    return np.moveaxis(array, 0, -1)[tuple(index)].T
+    return np.moveaxis(np.moveaxis(array, 0, -1)[tuple(index)], -1, 0)

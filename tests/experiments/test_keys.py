@@ -24,6 +24,7 @@ from experiments.catalogue import OPERATING_MODELS
 from experiments.reading import keys, reader
 from experiments.reading.reader import check_trial
 from experiments.running.cautions import unused_priors
+from operating_models.scenarios.biology import GROWTH
 from operating_models.streams import Streams
 from stocks.errors import InputError
 from stocks.files.toml import TomlFile, merge
@@ -31,7 +32,7 @@ from stocks.population import Population, Series
 from stocks.views import View
 from tests.support.common import described
 from tests.support.keys import is_table, trial_keys, within
-from tests.support.schema import FILES, SAMPLES, changes
+from tests.support.schema import FILES, SAMPLES, changes, in_a_truth
 from tests.support.synthetic import AGES, YEARS, Synthetic, fishing
 
 WHALE_OPTIONS = {
@@ -52,18 +53,13 @@ _NOT_FOR_FISH = (
     *("data.stocks", "data.group", "data.ages_from_lengths"),
 )
 _SPECIFIED = ("first_year", "plus_age", "sampling.length_classes", "sampling.plus_age")
-_MEASURED = ("sampling.lengths", "stocks.growth", "fleets.over")
+_MEASURED = ("sampling.lengths", *(f"stocks.growth.{key}" for key in GROWTH.values()))
 _OF_SEVERAL_STOCKS = ("natal_homing", "dispersal")
-_OF_FISH = (
-    "stocks.recruits",
-    "future.survey_every",
-    "recruit_curve",
-    "fishing",
-    "fleets.f$",
-    "sampling.totals",
-    *("future.blim", "future.biology", "future.selectivity_years", "weight_factor", "survival_sd"),
-)
-_OF_FISH += tuple(f"sampling.surveys.{key}" for key in ("unit", "ages", "timing"))
+_OF_SSB = ("recruit_curve", "future.blim", "spawners", "spawning_season", "stocks.recruits")
+_OF_WEIGHTS = ("weight_factor", "sampling.surveys.unit", "sampling.totals")
+_CONSTANT = ("future.biology", "future.selectivity_years")
+_FIT_BY_FISH_MODELS = ("sampling.surveys.ages", "sampling.surveys.timing")
+_OF_FISH = (*_OF_SSB, *_OF_WEIGHTS, *_CONSTANT, *_FIT_BY_FISH_MODELS)
 NEVER_USED = {
     "estimators": {
         "whale_vpa": (
@@ -91,18 +87,18 @@ NEVER_USED = {
         "cohorts": (
             *(*_SPECIFIED, *_MEASURED, *_OF_SEVERAL_STOCKS),
             *("stocks.capacity", "stocks.resilience", "stocks.mixing", "compensation"),
-            *("area_share_sd", "availability", "surveys.errors"),
+            *("area_share_sd", "surveys.errors"),
         ),
         "scaa": (*_SPECIFIED, *_OF_FISH, "compensation"),
         "baleen": (
-            *(*_OF_FISH, *_MEASURED, *_OF_SEVERAL_STOCKS, "compensation", "history", "fleets"),
+            *(*_OF_FISH, *_MEASURED, *_OF_SEVERAL_STOCKS, "compensation", "history"),
+            *(f"fleets.{key}" for key in ("form", "over", "peak", "left", "right")),
             *("stocks.capacity", "stocks.resilience", "availability", "selectivity_tilt"),
             *("redraw", "future.recruits_like", "surveys.fleet"),
             # It has one stock, so it is tried only on the bare whales.
             *("future.fleet", "future.survey$", "stocks.mixing", "area_share", "shift"),
             *(f"sampling.{table}.{key}" for table in SAMPLES for key in ("area", "fleet")),
             *("sampling.plus_age", "sampling.length_classes", "sampling.omit"),
-            *("marks_factor", "tag_loss", "reporting", "recapture_cv"),
         ),
         "sei": (
             *_SPECIFIED,
@@ -120,6 +116,7 @@ Those that need another estimator, or a truth with no fit, growth or a curve, ar
 `test_simulator` and `test_cross`. `data.surveys` drops the survey that sets these whales'
 scale, so it has a test of its own. `test_state_space` has a survey with CVs.
 """
+_ANIMALS = ("numbers", "ssb", "mature_females", "biomass", "area_share")
 EVALUATED, COMPILED = {}, {}
 QUICKLY_TRIED = (
     *("estimators.fish_vpa.catch_sd", "estimators.state_space.", "estimators.sei.compensation"),
@@ -225,7 +222,7 @@ def evaluated(trial):
     estimator = trial.estimators["e"]
     key = (trial.settings.data.source, type(estimator), estimator.model_dump_json())
     if key not in EVALUATED:
-        way = _with_states if estimator.has_states else _evaluated
+        way = _with_states if isinstance(estimator, ESTIMATORS["state_space"]) else _evaluated
         way = way if estimator.has_history else _of_one_year
         EVALUATED[key] = way(estimator, estimator.sees(trial.data))
     return EVALUATED[key]
@@ -302,7 +299,7 @@ def is_named(path, cautions):
     said = " ".join(one.finding for one in cautions if "nothing" in one.finding)
     lists = re.findall(r"sets (.*?), which do", said)
     named = [tuple(key.split(".")) for keys in lists for key in keys.split(", ")]
-    return any(path[: len(key)] == key or key == (*path, "values") for key in named)
+    return any(path[: len(key)] == key or key in ((*path, "values"), (*path, "north")) for key in named)
 
 
 def check(kind, model, key, contexts):
@@ -408,7 +405,7 @@ def test_a_key_of_an_operating_model(folders, model, key):
     def outcome(trial):
         fitted, streams = central(trial).repeat(2), Streams(0, np.arange(2))
         truth, data = trial.operating_models["o"].simulate(fitted, trial.data, streams)
-        animals = [truth.values(n) for n in ("numbers", "ssb", "mature_females") if n in truth]
+        animals = [truth.values(n) for n in _ANIMALS if n in truth]
         return [*animals, *data.observations(), data.surveys.absolute, data.lengths.classes]
 
     def verdict(before, after, path):
@@ -417,10 +414,13 @@ def test_a_key_of_an_operating_model(folders, model, key):
         named = is_named(path, [*after.cautions, *keys.of_keys(tried)])
         return not same(outcome(before), outcome(after)), named
 
-    def context(folder, base):
+    def context(folder, base, more):
         own = {"model": model} | (BALEEN if model == "baleen" else {})
-        return lambda options: read(folder, base, merge(own, options)), verdict
+        return lambda options: read(folder, base, merge(merge(own, more), options)), verdict
 
     names = ["sei"] if model == "baleen" else [name for name in ESTIMATORS if name != "cla"]
     every = [one for name in names for one in bases(folders, name)]
-    check("operating_models", model, key, {label: context(*rest) for label, *rest in every})
+    contexts = {label: context(*rest, {}) for label, *rest in every}
+    if more := in_a_truth(key):
+        contexts |= {f"{label}, with {more}": context(*rest, more) for label, *rest in every}
+    check("operating_models", model, key, contexts)

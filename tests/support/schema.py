@@ -26,14 +26,12 @@ SAMPLES = {
 }
 TWO_AREAS = {"areas": ["north", "middle"]}
 MOVE = {"origin": "north", "destination": "middle", "share": 0.1}
+TAGGED = {"sampling": {"marks": [{"released": 400}]}}
+_GROWTH = {"asymptotic_length": 30, "rate": 0.3, "age_at_zero_length": -1, "sd": 2}
+GROWN = {"sexes": 2, "stocks": {"N": {"growth": {"all": _GROWTH}}}}
+WEIGHED = {"sexes": 2, "stocks": {"N": {"growth": {"all": _GROWTH | {"weight": {"coefficient": 1}}}}}}
 LOGISTIC = {"age_50": 3, "age_95": 5}
 BY_LENGTH = {"age_50": None, "age_95": None, "length_50": 15, "length_95": 25}
-GROWN = {
-    "stocks": {
-        "all": {"growth": {"all": {"asymptotic_length": 30, "rate": 0.3, "sd": 2}}},
-    },
-    "sampling": {"length_classes": [0, 10, 15, 20, 25]},
-}
 
 CONDITIONING = ("condition_on", "parameters", "accept")
 """They choose the population that a model starts from, and `test_operating_models` tries them."""
@@ -170,7 +168,7 @@ VALUES = {
     **{f"{model}.seasons": 4 for model in SIMULATED},
     **{f"{model}.areas": TWO_AREAS["areas"] for model in SIMULATED},
     "spawning_season": 3,
-    "recruit_shares": {"north": 3, "middle": 1, "south": 0},
+    "recruit_shares": {"north": 3, "middle": 1},
     "origin": "south",
     "destination": "south",
     "movement.share.ages": [3, 7],
@@ -224,7 +222,8 @@ NEEDS = {
     "distribution": {"area": "north", "density": 0.5},
     "dispersal": {"between": ["N", "S"], "rate": 0.1},
     "future": {"seasons": [2025], "catch": 100},
-    "future.survey": {"survey_cv": 0.2},
+    "future.survey_every": AHEAD["future"],
+    "future.survey": {"survey_cv": 0.2, "survey": "summer"},
     "stocks.mortality": {"ages": [1, 5], "values": [0.2, 0.1]},
     "stocks.mortality.ages": {},
     "msyr": BY_YIELD,
@@ -241,7 +240,7 @@ NEEDS = {
     "recruitment_keeps": AHEAD,
     "weight_factor": AHEAD,
     "recruitment_factor": AHEAD,
-    "cohorts.survival_sd": AHEAD,
+    "survival_sd": AHEAD,
     "operating_models.scaa.recruitment_factor": {"redraw": ["births"]},
     "operating_models.scaa.recruitment_sd": {"redraw": ["births"]},
     "operating_models.scaa.area_share_sd": {"redraw": ["area_shares"]},
@@ -278,6 +277,20 @@ NEEDS = {
 """What must stand in a table, or beside a key, before the key can be given."""
 BESIDE = {"recruit_curve": AHEAD, "rise": {"form": "logistic"}, "fall": {"form": "double_logistic"}}
 """What must stand beside a table."""
+IN_A_TRUTH = {
+    **dict.fromkeys(("fleets.seasons", "lengths.seasons"), {"seasons": 2}),
+    **dict.fromkeys(("surveys.areas", "recruit_shares"), TWO_AREAS),
+    "fleets.areas": TWO_AREAS | {"movement": [MOVE], "sexes": 2},
+    **dict.fromkeys(("length_50", "length_95", "fleets.over"), GROWN),
+    **dict.fromkeys(("weight.coefficient", "weight.power"), WEIGHED),
+    **dict.fromkeys(("origin", "destination"), {"areas": ["north", "middle", "south"]}),
+    **dict.fromkeys(("movement.share.ages", "movement.share.values"), TWO_AREAS),
+    "movement.seasons": TWO_AREAS | {"seasons": 2},
+    **{f"resightings.{key}": TAGGED for key in ("examined", "area", "years", "every")},
+    **dict.fromkeys(("tag_loss", "tag_mortality", "reporting", "recapture_cv"), TAGGED),
+    "marks_factor": TAGGED,
+}
+"""What an operating model is tried with too, so that the key has something to act on."""
 _WHOLE = (Parameter, Schedule, Factor)
 _PLAIN_RECRUITMENT = ("scaa.recruitment", "state_space.recruitment", "covariates.recruitment")
 
@@ -293,6 +306,10 @@ class Change(NamedTuple):
 def _entry(table, key, default=None):
     ends = [end for end in table if f".{key}".endswith(f".{end}")]
     return table[max(ends, key=len)] if ends else default
+
+
+def in_a_truth(key):
+    return _entry(IN_A_TRUTH, key)
 
 
 def _values(key, field):
