@@ -67,9 +67,9 @@ class Evidence:
 def reported_catch(data: Data, *, by_weight: bool, landed: bool = False) -> Floats:
     """(replicate, year). Animals of no known age count as the ages that they may be of do."""
     landed = landed and bool(data.discards)
-    if by_weight and not data.catch_at_age:
-        return yearly_sum(data.catch_in_weight.total)
-    if not by_weight and data.catch and not (data.catch_at_age and data.biology) and not landed:
+    if not data.catch_at_age:
+        return _in_own_unit(data, by_weight=by_weight)
+    if not by_weight and data.catch and not data.biology and not landed:
         return yearly_sum(in_numbers(data).catch.total)
     catch = removals(data)
     if not (by_weight or landed):
@@ -86,6 +86,15 @@ def reported_catch(data: Data, *, by_weight: bool, landed: bool = False) -> Floa
     with np.errstate(invalid="ignore"):
         unaged = np.nan_to_num((among * counts_as).sum(axis=-1) / among.sum(axis=-1))
     return yearly_sum(np.nansum(catch.at_age * counts_as, axis=-1) + catch.unaged * unaged)
+
+
+def _in_own_unit(data: Data, *, by_weight: bool) -> Floats:
+    """Without ages, a year that has any catch in the other unit is not known."""
+    own, other = data.catch, data.catch_in_weight
+    if by_weight:
+        own, other = other, own
+    totals = yearly_sum(own.total) if own else np.zeros((data.replicates, len(data.years)))
+    return np.where(yearly_sum(other.total) == 0, totals, np.nan) if other else totals
 
 
 def latest(values: Floats, count: int) -> tuple[Floats, Ints]:

@@ -112,7 +112,7 @@ class Procedures:
 
     def plan(self, models: OperatingModels, statistics: dict[str, Statistic]) -> Plan:
         """Once the operating models are known."""
-        has_weights = "stock_weight" in models.data.biology
+        has_weights = all("stock_weight" in one.biology for one in models.made.values())
         has_weights &= all(one.has_weights for one in models.outlines.values())
         with self.file.at("management"):
             if self.options.unit == "weight" and not has_weights:

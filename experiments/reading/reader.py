@@ -88,9 +88,10 @@ def _with_models(file: TomlFile, settings: Settings, stock: Stock) -> Trial:
         *cautions.about("operating model", models.findings),
     ]
     populations, statistics, unused = estimators.populations + models.populations, {}, {}
+    biology = {name for data in (stock.data, *models.designs.values()) for name in data.biology}
     for name, table in settings.statistics.items():
         with file.at("statistics", name):
-            statistics[name] = one = _statistic(table, estimators, populations)
+            statistics[name] = one = _statistic(table, estimators, populations, biology)
         if isinstance(one, ReferencePoint) and settings.management:
             statistics[name] = one.model_copy(update={"ages": one.ages or settings.management.ages})
         unused[name] = keys.of_keys(
@@ -168,7 +169,7 @@ def _check_defaults(stock: Stock) -> None:
                 catalogue.estimator(own, suggestions.over(usual, table))
 
 
-def _statistic(table: dict[str, Any], estimators: Estimators, populations: list[Axes]) -> Statistic:
+def _statistic(table: dict[str, Any], estimators: Estimators, populations: list[Axes], biology: set[str]) -> Statistic:
     """It must suit at least one population. In any other it is not defined."""
     if "function" in table:
         from experiments.plugins import tables as plugins
@@ -186,7 +187,7 @@ def _statistic(table: dict[str, Any], estimators: Estimators, populations: list[
     if len(errors) == len(populations):
         raise errors[0]
     series = "ssb" if isinstance(statistic, ReferencePoint) else statistic.of
-    lacking = _BIOLOGY_NEEDED.get(series, set()) - estimators.stock.data.biology.keys()
+    lacking = _BIOLOGY_NEEDED.get(series, set()) - biology
     if lacking and all(map(catalogue.model_of, estimators.models.values())):
         raise OptionError("of", f"needs {' and '.join(sorted(lacking))} in the data")
     return statistic

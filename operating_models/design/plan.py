@@ -63,6 +63,9 @@ class Design:
         self.new_ages = self.resampled | self.new_years
         self.new_lengths = measured | self._is_new(data.lengths.year)
         data = parts.with_discards(options, parts.in_weight(sampling, data, self.new_years))
+        has_same_ages = len(data.ages) > 0 and data.ages[-1] >= source.ages[-1]
+        self.tells_weights = options.gives_weights and self.driver is Driver.F and has_same_ages
+        """Whether the pseudo data have the truth's weights at age, in place of the real ones."""
         self.data = parts.with_weights(options, data) if self.tells_weights else data
 
     def with_options(self, **changes: object) -> "Design":
@@ -82,11 +85,6 @@ class Design:
     @property
     def has_growth(self) -> bool:
         return self.source.growth.is_known or self.options.gives_growth
-
-    @property
-    def tells_weights(self) -> bool:
-        """Whether the pseudo data have the truth's weights at age, in place of the real ones."""
-        return self.options.gives_weights and self.driver is Driver.F and len(self.real.ages) > 0
 
     @property
     def changes_past(self) -> bool:

@@ -14,7 +14,7 @@ from stocks.files.lengths import lengths_from, read_counts, within_ages
 from stocks.files.marks import marks_from, read_examined, read_mark_tables
 from stocks.files.mixing import read_mixing
 from stocks.files.places import single_areas
-from stocks.files.records import Axes, Records, read_biology, with_next_year
+from stocks.files.records import Axes, Records, biology_ages, read_biology, with_next_year
 from stocks.files.seasons import Seasons
 from stocks.files.sheets import Sheet
 from stocks.files.surveys import earlier_estimates, read_covariance, survey_rows, surveys_from
@@ -43,6 +43,8 @@ def read_tables(
     estimates = survey_rows(paths["surveys"], notes) if "surveys" in paths else []
     examined = read_examined(paths.get("examined"), notes)
     catches = [by_age.sums, *totals, measured, keyed]
+    if not (by_age.sums.rows or keyed.rows):
+        catches += [biology_ages(paths[name], name) for name in BIOLOGY if name in paths]
     axes = Axes.spanning(catches, [*single_areas(estimates), *examined.rows.values()])
     marked = read_mark_tables(paths, axes, seasons, notes)
 

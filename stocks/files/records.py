@@ -73,7 +73,7 @@ def read_biology(path: Sheet, notes: list[str], name: str, axes: "Axes", ahead: 
             records.add((year, row.label("age")), row.number(name, missing=True), row)
     for year, age in product(years, ages):
         if (year, age) not in records.values:
-            raise row.error(f"ends without age {age} in {year}, which the catches have")
+            raise row.error(f"ends without age {age} in {year}, which the other tables have")
     following = [records.values.get((years[-1] + 1, age)) for age in ages] if ahead else []
     kept = len(years) * len(ages) + sum(value is not None for value in following)
     if extra := len(records.values) - kept:
@@ -84,6 +84,14 @@ def read_biology(path: Sheet, notes: list[str], name: str, axes: "Axes", ahead: 
         lambda year, age, cause: records.rows[year, age].error(cause),
         np.array(following, float) if kept > len(years) * len(ages) else None,
     )
+
+
+def biology_ages(path: Sheet, name: str) -> Records:
+    """Those of one table, which are the stock's if its catches have none."""
+    records = Records.none(("age",))
+    for row in Table(path, [], ["age"], ["year"], value=name):
+        records.rows.setdefault((row.label("age"),), row)
+    return records
 
 
 def with_next_year(

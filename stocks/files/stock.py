@@ -225,7 +225,7 @@ def _with_usual_biology(data: Data, path: Path, notes: list[str]) -> Data:
         for name in sorted({"f_before_spawning", "m_before_spawning"} - biology.keys()):
             notes.append("where its timing is not given, spawning starts the year")
             biology[name] = np.zeros_like(biology["maturity"])
-    is_ageless = bool(data.catch_in_weight) and not len(data.ages)  # as for a production model
+    is_ageless = bool(data.catch_in_weight) and not data.catch_at_age  # as for a production model
     for unit, needed in ((Unit.BIOMASS, "stock_weight"), (Unit.SSB, "m_before_spawning")):
         if unit in data.surveys.unit and needed not in biology and not is_ageless:
             raise InputError(f"{path}: an index of biomass needs weights, and one of SSB maturity")

@@ -93,6 +93,7 @@ NEVER_USED = {
         "baleen": (
             *(*_OF_FISH, *_MEASURED, *_OF_SEVERAL_STOCKS, "compensation", "history"),
             *(f"fleets.{key}" for key in ("form", "over", "peak", "left", "right")),
+            "fleets.f$",  # beside a depletion
             *("stocks.capacity", "stocks.resilience", "availability", "selectivity_tilt"),
             *("redraw", "future.recruits_like", "surveys.fleet"),
             # It has one stock, so it is tried only on the bare whales.

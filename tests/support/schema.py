@@ -280,6 +280,7 @@ BESIDE = {"recruit_curve": AHEAD, "rise": {"form": "logistic"}, "fall": {"form":
 IN_A_TRUTH = {
     **dict.fromkeys(("fleets.seasons", "lengths.seasons"), {"seasons": 2}),
     **dict.fromkeys(("surveys.areas", "recruit_shares"), TWO_AREAS),
+    "sei.areas": {"shift": {"north": 2}},
     "fleets.areas": TWO_AREAS | {"movement": [MOVE], "sexes": 2},
     **dict.fromkeys(("length_50", "length_95", "fleets.over"), GROWN),
     **dict.fromkeys(("weight.coefficient", "weight.power"), WEIGHED),

@@ -45,7 +45,9 @@ def _beside(values: Floats, own: Ints, years: Ints) -> Floats:
 
 
 def _of_data(sample: Sample, real: Data) -> Iterator[pd.DataFrame]:
-    made, by_weight = sample.data, "ssb" in sample.truths and bool(real.catch_at_age)
+    made = sample.data
+    has_weights = real.catch_at_age and "stock_weight" in real.biology
+    by_weight = bool(real.catch_in_weight or (has_weights and "ssb" in sample.truths))
     given, simulated = (reported_catch(one, by_weight=by_weight) for one in (real, made))
     yield _quantiles(
         "catch",
