@@ -198,6 +198,10 @@ class Fleets(Section):
     f_step_sd: Floats = _array()
     f_step_correlation: Floats = _array(0.0)
 
+    @property
+    def discards(self) -> bool:
+        return self.retention_at_length is not None or bool((self.retention < 1).any())
+
 
 @dataclass(frozen=True, eq=False)
 class FirstYear(Section):
@@ -306,7 +310,9 @@ class Description:
         return replace(self, choices=self.choices._replace(**changes))
 
     def reporting(self, **series: Series) -> "Description":
-        """With further series for its truth to keep."""
+        """With further series for its truth to keep. One replicate of any stands for all."""
+        for name, (dims, values) in series.items():
+            series[name] = Series(dims, np.broadcast_to(values, (self.replicates, *values.shape[1:])))
         return replace(self, estimates=self.estimates.with_series(series))
 
     @property

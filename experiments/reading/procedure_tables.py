@@ -118,7 +118,7 @@ class Procedures:
             if self.options.unit == "weight" and not has_weights:
                 raise OptionError("unit", "can be weight only for fish whose data have weights")
             if self.options.applies_to == "landings" and not any(
-                one.discards for one in models.made.values()
+                one.fleets.discards for one in models.outlines.values()
             ):
                 cause = (
                     "can be landings only if some truth has discards. Give fleets.NAME.retention."

@@ -169,7 +169,9 @@ def _check_defaults(stock: Stock) -> None:
                 catalogue.estimator(own, suggestions.over(usual, table))
 
 
-def _statistic(table: dict[str, Any], estimators: Estimators, populations: list[Axes], biology: set[str]) -> Statistic:
+def _statistic(
+    table: dict[str, Any], estimators: Estimators, populations: list[Axes], biology: set[str]
+) -> Statistic:
     """It must suit at least one population. In any other it is not defined."""
     if "function" in table:
         from experiments.plugins import tables as plugins

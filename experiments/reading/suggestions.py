@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from estimators import catalogue
+from stocks.arrays import shares
 from stocks.data import Data
 from stocks.files.stock import Stock
 from stocks.files.toml import merge
@@ -15,6 +16,8 @@ Table = dict[str, Any]
 ASSUMED_MORTALITY = 0.2
 """For choosing a set-up, where the data have no M."""
 _DECADE, _LEAST_F = 10, 0.1
+_LEAST_SHARE, _DOMED = 0.1, 0.25
+"""A fleet with over that share of the full age is domed if it keeps under this part of it."""
 
 
 def is_aged_fish(stock: Stock) -> bool:
@@ -109,9 +112,18 @@ def _for_scaa(stock: Stock) -> Table:
     usual: Table = {"recruitment": "mean", "recruitment_sd": 1.0}
     if is_aged_fish(stock):
         data = stock.data
-        groups = data.ages[data.ages < fully_selected(data)].tolist()
+        flat_from = data.ages[-2] if _has_domed_fleet(data) else fully_selected(data)
+        groups = data.ages[data.ages < flat_from].tolist()
         usual["fleets"] = {name: {"selectivity": {"groups": groups}} for name in data.fleets}
     return usual
+
+
+def _has_domed_fleet(data: Data) -> bool:
+    """Fleets that are all flat would take the old ages in one ratio to one another."""
+    caught = np.nansum(data.catch_at_age.numbers[0], axis=(1, 2))
+    share = shares(caught.T)
+    full, last = share[np.searchsorted(data.ages, fully_selected(data))], share[-2]
+    return bool(last.any() and ((full > _LEAST_SHARE) & (last < _DOMED * full)).any())
 
 
 def fully_selected(data: Data) -> int:

@@ -70,7 +70,7 @@ class Fleet(Options):
     """By sex, for every area."""
     left: Positive | None = None
     right: Positive | None = None
-    f: Schedule | None = None
+    f: Factor | None = None
     """Fishing mortality where selectivity is 1. It takes the place of the fleet's catches."""
     seasons: tuple[NonNegative, ...] = ()
     """The weight of each in its year's F or catch."""

@@ -11,7 +11,6 @@ import numpy as np
 from operating_models.allocation import Measure
 from operating_models.projection import start
 from operating_models.projection.history import History
-from operating_models.projection.selection import has_discards
 from stocks.arrays import exp, ratio
 from stocks.choices import Driver
 from stocks.data import Floats
@@ -33,7 +32,7 @@ def arrays(history: History) -> Iterator[tuple[str, Floats]]:
             history.effort * _cut(history, history.selection.killed), present, *_ANIMALS
         )
         yield "fleet_mortality", summed(by_season, SEASON)
-    if description.has_weights or has_discards(description.fleets):
+    if description.has_weights or description.fleets.discards:
         yield from _of_the_catch(history)
     if description.has_ssb and is_split:
         yield from _of_spawners(history, present)
@@ -120,7 +119,7 @@ def _of_the_catch(history: History) -> Iterator[tuple[str, Floats]]:
     if description.has_weights:
         yield "catch_weight", mean(weight)
         yield "catch_in_weight", summed(history.area_catch(Measure.CATCH_WEIGHT), SEASON, SEX, AGE)
-    if not has_discards(description.fleets):
+    if not description.fleets.discards:
         return
     yield "landed_share", (share := mean(landed))
     if description.has_weights:

@@ -57,7 +57,7 @@ def selection(description: Description) -> Selection:
     landed = landed_part(at_length, aboard)
     killed = killed_part(landed, aboard)
     counts_as = [placed(1.0)]
-    if description.has_weights or has_discards(fleets):
+    if description.has_weights or fleets.discards:
         if (weights := growth.weight_at_length) is not None:
             aboard_weight = mean(at_length * weights)
             landed_weight = landed_part(at_length * weights, aboard_weight)
@@ -76,10 +76,6 @@ def selection(description: Description) -> Selection:
         at_age * killed,
         counts_as,
     )
-
-
-def has_discards(fleets: Fleets) -> bool:
-    return fleets.retention_at_length is not None or bool((fleets.retention < 1).any())
 
 
 def _dying(fleets: Fleets) -> Floats:

@@ -7,7 +7,6 @@ import numpy as np
 from operating_models.allocation import Measure
 from operating_models.projection import biomass, start
 from operating_models.projection.history import History
-from operating_models.projection.selection import has_discards
 from stocks.arrays import dense, exp, ratio, total
 from stocks.choices import Births, Driver
 from stocks.data import BIOLOGY, Floats
@@ -159,7 +158,7 @@ def _has_landings(description: Description) -> bool:
     driver = description.choices.driver
     return (
         driver is Driver.CATCH
-        or has_discards(description.fleets)
+        or description.fleets.discards
         or (is_split and driver is Driver.F)
     )
 
@@ -177,7 +176,7 @@ def _counts(history: History) -> Iterator[tuple[str, Floats]]:
     yield "catch", caught if by_area else history.stock_catch
     if _has_landings(description):
         yield "landings", summed(history.area_catch(Measure.LANDINGS), AGE)
-    if has_discards(description.fleets):
+    if description.fleets.discards:
         yield "discards", (caught - history.area_catch(Measure.LANDINGS)).clip(0)
     if not (description.choices.stocks_mix or _has_area_shares(description)):
         return

@@ -300,7 +300,9 @@ def is_named(path, cautions):
     said = " ".join(one.finding for one in cautions if "nothing" in one.finding)
     lists = re.findall(r"sets (.*?), which do", said)
     named = [tuple(key.split(".")) for keys in lists for key in keys.split(", ")]
-    return any(path[: len(key)] == key or key in ((*path, "values"), (*path, "north")) for key in named)
+    return any(
+        path[: len(key)] == key or key in ((*path, "values"), (*path, "north")) for key in named
+    )
 
 
 def check(kind, model, key, contexts):

@@ -104,3 +104,9 @@ def test_a_plug_in_can_change_numbers_and_weights(tmp_path):
 def test_each_catch_has_one_unit(text, message, tmp_path):
     with pytest.raises(InputError, match=f"catch.csv, {message}"):
         read(tmp_path, catch=text)
+
+
+def test_a_stock_whose_catches_have_no_ages_has_those_of_its_biology(tmp_path):
+    data = read(tmp_path, catch="year,weight\n2001,5\n2002,6", stock_weight=WEIGHTS).data
+    assert data.ages.tolist() == [1, 2, 3]
+    assert data.biology["stock_weight"].tolist() == [[1, 2, 4]] * 2

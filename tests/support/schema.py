@@ -29,7 +29,10 @@ MOVE = {"origin": "north", "destination": "middle", "share": 0.1}
 TAGGED = {"sampling": {"marks": [{"released": 400}]}}
 _GROWTH = {"asymptotic_length": 30, "rate": 0.3, "age_at_zero_length": -1, "sd": 2}
 GROWN = {"sexes": 2, "stocks": {"N": {"growth": {"all": _GROWTH}}}}
-WEIGHED = {"sexes": 2, "stocks": {"N": {"growth": {"all": _GROWTH | {"weight": {"coefficient": 1}}}}}}
+WEIGHED = {
+    "sexes": 2,
+    "stocks": {"N": {"growth": {"all": _GROWTH | {"weight": {"coefficient": 1}}}}},
+}
 LOGISTIC = {"age_50": 3, "age_95": 5}
 BY_LENGTH = {"age_50": None, "age_95": None, "length_50": 15, "length_95": 25}
 
@@ -278,13 +281,13 @@ NEEDS = {
 BESIDE = {"recruit_curve": AHEAD, "rise": {"form": "logistic"}, "fall": {"form": "double_logistic"}}
 """What must stand beside a table."""
 IN_A_TRUTH = {
-    **dict.fromkeys(("fleets.seasons", "lengths.seasons"), {"seasons": 2}),
+    **{key: {"seasons": 2} for key in ("fleets.seasons", "lengths.seasons")},
     **dict.fromkeys(("surveys.areas", "recruit_shares"), TWO_AREAS),
     "sei.areas": {"shift": {"north": 2}},
     "fleets.areas": TWO_AREAS | {"movement": [MOVE], "sexes": 2},
     **dict.fromkeys(("length_50", "length_95", "fleets.over"), GROWN),
     **dict.fromkeys(("weight.coefficient", "weight.power"), WEIGHED),
-    **dict.fromkeys(("origin", "destination"), {"areas": ["north", "middle", "south"]}),
+    **{key: {"areas": ["north", "middle", "south"]} for key in ("origin", "destination")},
     **dict.fromkeys(("movement.share.ages", "movement.share.values"), TWO_AREAS),
     "movement.seasons": TWO_AREAS | {"seasons": 2},
     **{f"resightings.{key}": TAGGED for key in ("examined", "area", "years", "every")},

@@ -52,6 +52,8 @@ class Advice:
         plan, units = self.plan, {"by_weight": self.plan.by_weight, "landed": self.plan.of_landings}
         data = in_area(self.truth.observe(plan.first - 1), area)
         catches = reported_catch(data, **units)[:, data.years < plan.first]
+        if plan.of_landings and not data.discards:  # without ages, data do not tell them apart
+            catches[:, -1] = np.nan
         if np.isnan(catches[:, -1]).any():
             truth = self.truth.population(area)
             true = indicators.catch(truth, **units)[:, truth.years < plan.first]

@@ -1,0 +1,112 @@
+"""A TAC on catch or landings, shared among fleets and areas, against sums done by hand."""
+
+import numpy as np
+import pytest
+
+import rorqual
+from operating_models.sampling import surveys
+from stocks.errors import InputError
+from stocks.files.toml import merge
+from tests.support import loops, small_fishery
+from tests.support.small_fishery import FLAT, M
+
+TRUTH = merge(
+    FLAT,
+    {
+        "model": "cohorts",
+        "condition_on": False,
+        "recruit_shares": {"east": 1, "west": 3},
+        "fleets": {"net": {"retention": 0.5, "discard_mortality": 0.6}},
+        "sampling": {"ages": {"aged": 100}, "surveys": {"survey": "s", "cv": 0.2, "ages": [1, 4]}},
+    },
+)
+FIXED = {"rule": "constant_catch", "catch": 600}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return small_fishery.write(tmp_path_factory.mktemp("stock"))
+
+
+def table(folder, procedure, truth=None, **management):
+    return {
+        "data": {"source": str(folder)},
+        "operating_models": {"o": merge(TRUTH, truth or {})},
+        "management": {"years": 4, "advice_lag": 0} | management,
+        "procedures": {"p": procedure},
+    }
+
+
+def close(actual, desired):
+    np.testing.assert_allclose(actual, desired, 1e-9, 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("applies_to", "catch", "landings"), [("catch", 600, 600 / 1.3), ("landings", 780, 600)]
+)
+def test_a_tac_is_of_the_catch_or_of_the_landings(folder, applies_to, catch, landings):
+    """The nets' F of 0.2 lands 0.1 and kills 0.06 more, and the lines' lands 0.1."""
+    found = loops.stored(loops.prepared(table(folder, FIXED, applies_to=applies_to)))
+    close(found.catch.sel(year=2011), catch)
+    close(found.landings.sel(year=2011), landings)
+
+
+@pytest.mark.parametrize("seasons", [1, 3])
+def test_fleets_and_areas_take_their_shares(folder, seasons):
+    shares = [
+        {"fleet": "net", "area": "east", "share": 0.1},
+        {"fleet": "net", "area": "west", "share": 0.3},
+        {"fleet": "line", "share": 0.6},
+    ]
+    truth = rorqual.simulate(table(folder, FIXED, {"seasons": seasons}, shares=shares)).truth
+    caught = truth["catch_in_weight"].sel(year=2011)
+    close(caught.sel(fleet="net"), [60, 180])
+    close(caught.sel(fleet="line").sum(), 360)
+
+
+def test_a_rule_by_area_sets_each_its_own_tac(folder):
+    rule = {"estimator": "perfect", "rule": "constant_f", "f": 0.15, "by_area": True}
+    uneven = {"fleets": {"net": {"areas": {"east": 3}}}}
+    truth = rorqual.simulate(table(folder, rule, uneven)).truth
+    numbers = truth["numbers"].sel(age=1, year=2011)
+    survivors = truth["numbers"].sel(age=2, year=2012)
+    close(survivors / numbers, np.exp(-M - 0.15))
+
+
+@pytest.mark.parametrize(
+    ("shares", "message"),
+    [
+        ([{"fleet": "net", "share": 1}], "gives none to fleet line"),
+        ([{"fleet": "net", "share": 0.5}, {"area": "east", "share": 0.5}], "more than one"),
+        ([{"fleet": "net", "share": 0.5}, {"fleet": "line", "share": 0.4}], "must sum to 1"),
+    ],
+)
+def test_shares_must_cover_the_fishery_once(folder, shares, message):
+    with pytest.raises(InputError, match=message):
+        loops.read(table(folder, FIXED, shares=shares))
+
+
+def test_the_measures_give_catch_and_landings(folder, tmp_path):
+    results = rorqual.run(table(folder, FIXED), tmp_path, replicates=2, workers=1)
+    found = rorqual.tables(results)["management"].set_index("measure")["value"]
+    close(found[["catch", "landings", "discard_rate"]], [600, 600 / 1.3, 0.06 / 0.26])
+
+
+def test_each_year_is_sampled_once(folder, monkeypatch):
+    sampled, expected = [], surveys.expected
+
+    def watched(history, estimates):
+        sampled.extend(set(estimates.surveys.year.tolist()))
+        return expected(history, estimates)
+
+    study = loops.prepared(table(folder, {"rule": "two_over_three", "survey": "s"}))
+    monkeypatch.setattr(surveys, "expected", watched)
+    loops.stored(study)
+    assert sorted(sampled) == list(range(2001, 2011))
+
+
+def test_a_tac_may_be_of_landings_where_no_ages_are_sampled(folder):
+    unaged = {"sampling": {"ages": []}}
+    trial = table(folder, FIXED, unaged, applies_to="landings", advice_lag=1)
+    found = loops.stored(loops.prepared(trial)).squeeze()
+    close(found.landings.sel(year=[2009, 2010]), [found.landings.sel(year=2008), 600])
