@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stocks.arrays import ratio
 from stocks.choices import Equation
 from stocks.data import Flags, Floats, within
 from stocks.population import Population
@@ -47,6 +48,8 @@ class PerRecruitInputs(NamedTuple):
     """Recruits that are born in the year itself are no parents of their own cohort."""
     survival_factor: Floats | float = 1.0
     """On each age's survivors at equilibrium: the mean effect of any process error."""
+    catch_factor: Floats | float = 1.0
+    """On each age's catch, where seasons, sexes or areas make it other than the equation gives."""
 
     @classmethod
     def of(cls, population: Population, years: tuple[int, int], ages: Ages) -> "PerRecruitInputs":
@@ -58,7 +61,7 @@ class PerRecruitInputs(NamedTuple):
                 return np.full((population.replicates, chosen.sum(), len(population.ages)), np.nan)
             return population.values(name, "year", "age").compress(chosen, axis=1)
 
-        return cls(
+        pooled = cls(
             mortality=read("mortality"),
             maturity=read("maturity"),
             stock_weight=read("stock_weight"),
@@ -71,6 +74,13 @@ class PerRecruitInputs(NamedTuple):
             equation=population.choices.equation,
             plus_group=population.choices.plus_group is not False,
             first_age_breeds=recruit_lag(population) > 0,
+        )
+        if "catch" not in population or population.dims("catch") == ("fleet", "year", "age"):
+            return pooled
+        f = mean_f(read("fishing_mortality"), population.ages, ages)
+        expected = read("numbers") * pooled.share_caught(f)
+        return pooled._replace(
+            catch_factor=np.where(expected > 0, ratio(read("catch"), expected), 1)
         )
 
     def averaged(self) -> "PerRecruitInputs":
@@ -95,8 +105,8 @@ class PerRecruitInputs(NamedTuple):
     def share_caught(self, f: Floats) -> Floats:
         rates, m = self.rates(f), self.mortality
         if self.equation is Equation.BARANOV:
-            return -np.expm1(-rates - m) * rates / (rates + m)
-        return -np.expm1(-rates) * np.exp(-m * self.equation.before_catch)
+            return self.catch_factor * -np.expm1(-rates - m) * rates / (rates + m)
+        return self.catch_factor * -np.expm1(-rates) * np.exp(-m * self.equation.before_catch)
 
     def surviving(self, f: Floats) -> Floats:
         return np.exp(-self.rates(f) - self.mortality)

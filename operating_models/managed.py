@@ -1,7 +1,10 @@
 """A truth whose future catches are set from outside, a year at a time."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +15,7 @@ from operating_models.options.curves import each_sex
 from operating_models.options.sampling import Future
 from operating_models.projection import series
 from operating_models.projection.history import History
+from operating_models.projection.per_recruit import per_recruit
 from operating_models.projection.tac import harvest_for
 from operating_models.sampling.pseudo_data import PseudoData
 from operating_models.streams import Streams
@@ -20,6 +24,13 @@ from stocks.data import Data, Floats, Ints
 from stocks.description import Description
 from stocks.grid import placed
 from stocks.population import Population, Series
+from stocks.recruit_curves import PerRecruit
+
+
+class Unchanged(NamedTuple):
+    population: Population
+    per_recruit: Callable[[Floats], PerRecruit] | None
+    """Of one with sexes, seasons or areas, at any multiples of its F."""
 
 
 class Manageable:
@@ -35,7 +46,7 @@ class Manageable:
         """At the end of the real data."""
         return ManagedTruth(source, self.design, streams)
 
-    def unchanged(self, source: Description, streams: Streams) -> Population:
+    def unchanged(self, source: Description, streams: Streams) -> Unchanged:
         """A stock that stays as it was before management, whatever a scenario does later.
 
         Its last year has the mean biology, and the selectivity, that its future would have had.
@@ -53,7 +64,9 @@ class Manageable:
         assumed[:, : design.past] = 0.0
         if "recruits_assumed" in source.estimates:
             assumed[:, : design.past] = source.estimates.values("recruits_assumed")
-        return whole.with_series({"recruits_assumed": Series(("year",), assumed)})
+        whole = whole.with_series({"recruits_assumed": Series(("year",), assumed)})
+        is_split = history.description.is_split and history.description.has_ssb
+        return Unchanged(whole, partial(per_recruit, history) if is_split else None)
 
     def _steady(self) -> Design:
         options, last = self.design.options, int(self.design.real.years[-1])

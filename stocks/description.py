@@ -312,7 +312,9 @@ class Description:
     def reporting(self, **series: Series) -> "Description":
         """With further series for its truth to keep. One replicate of any stands for all."""
         for name, (dims, values) in series.items():
-            series[name] = Series(dims, np.broadcast_to(values, (self.replicates, *values.shape[1:])))
+            series[name] = Series(
+                dims, np.broadcast_to(values, (self.replicates, *values.shape[1:]))
+            )
         return replace(self, estimates=self.estimates.with_series(series))
 
     @property
@@ -350,6 +352,10 @@ class Description:
     def season_length(self) -> float:
         """In years."""
         return spacing(self.years) / self.size("season")
+
+    @property
+    def is_split(self) -> bool:
+        return any(self.size(dim) > 1 for dim in ("season", "stock", "sex", "area"))
 
     @property
     def has_weights(self) -> bool:

@@ -58,6 +58,18 @@ class Curve(NamedTuple):
         return np.maximum(density * ssb / ssb_per_recruit, 0.0)
 
 
+class PerRecruit(NamedTuple):
+    """A stock at equilibrium, as (replicate, point), for each animal of its first age class."""
+
+    f_at_age: Floats
+    """With a last axis for age."""
+    ssb: Floats
+    parents: Floats
+    """The SSB that recruits follow."""
+    catch: Floats
+    """In weight."""
+
+
 def log_shape(form: CurveForm, log_density: Floats) -> Floats:
     match form:
         case "mean":

@@ -39,10 +39,10 @@ class Equilibrium:
         return self.yield_per_recruit(f) * self.recruits(f)
 
     def f_max(self) -> Floats:
-        return self._highest(self.yield_per_recruit)
+        return peak(self.yield_per_recruit, len(self.unfished))
 
     def f_msy(self) -> Floats:
-        return self._highest(self.catch)
+        return peak(self.catch, len(self.unfished))
 
     def f_01(self) -> Floats:
         """The slope is by a complex step."""
@@ -55,17 +55,6 @@ class Equilibrium:
     def f_spr(self, share: float) -> Floats:
         return self._falls_to(share, self.ssb_per_recruit)
 
-    def _highest(self, function: Callable[[Floats], Floats]) -> Floats:
-        """Yield may dip after its peak, and then rise for ever on the youngest fish alone."""
-        values = function(self.unfished + _GRID)
-        falls = values[:, 1:] < values[:, :-1] * (1 - 1e-9)
-        has_earlier_peak = (np.nan_to_num(values).argmax(axis=1) == len(_GRID) - 1) & falls.any(
-            axis=1
-        )
-        most = np.where(has_earlier_peak, _GRID[falls.argmax(axis=1) + 1], MOST_F)
-        f = lowest(lambda tried: -function(tried), np.minimum(_GRID, most[:, None]))
-        return np.where((f < 0.999 * MOST_F) & (function(f[:, None])[:, 0] > 0), f, np.nan)
-
     def _falls_to(self, share: float, function: Callable[[Floats], Floats]) -> Floats:
         """The first F at which it is that share of its value without fishing."""
         target = share * function(self.unfished)
@@ -74,3 +63,13 @@ class Equilibrium:
         between = np.linspace(_GRID[first - 1], _GRID[first], 9, axis=1)
         f = lowest(lambda tried: np.abs(function(tried) - target), between)
         return np.where(first > 0, f, np.nan)
+
+
+def peak(function: Callable[[Floats], Floats], replicates: int) -> Floats:
+    """The F of the highest yield. That may dip, and then rise for ever on the youngest alone."""
+    values = function(np.zeros((replicates, 1)) + _GRID)
+    falls = values[:, 1:] < values[:, :-1] * (1 - 1e-9)
+    is_highest_last = np.nan_to_num(values).argmax(axis=1) == len(_GRID) - 1
+    most = np.where(is_highest_last & falls.any(axis=1), _GRID[falls.argmax(axis=1) + 1], MOST_F)
+    f = lowest(lambda tried: -function(tried), np.minimum(_GRID, most[:, None]))
+    return np.where((f < 0.999 * MOST_F) & (function(f[:, None])[:, 0] > 0), f, np.nan)

@@ -23,9 +23,8 @@ _CATCHES = (SEASON, FLEET, *_ANIMALS)
 def arrays(history: History) -> Iterator[tuple[str, Floats]]:
     """By the name of their series, on the grid."""
     description = history.description
-    is_split = any(description.size(dim) > 1 for dim in ("season", "stock", "sex", "area"))
     present = history.numbers
-    if is_split and (description.has_weights or description.choices.driver is Driver.F):
+    if description.is_split and (description.has_weights or description.choices.driver is Driver.F):
         present = history.numbers * history.presence
     if description.choices.driver is Driver.F:
         by_season = averaged(
@@ -34,10 +33,10 @@ def arrays(history: History) -> Iterator[tuple[str, Floats]]:
         yield "fleet_mortality", summed(by_season, SEASON)
     if description.has_weights or description.fleets.discards:
         yield from _of_the_catch(history)
-    if description.has_ssb and is_split:
+    if description.has_ssb and description.is_split:
         yield from _of_spawners(history, present)
     else:
-        yield from _of_the_stock(history, present, is_split=is_split)
+        yield from _of_the_stock(history, present)
 
 
 def _cut(history: History, array: Floats) -> Floats:
@@ -45,15 +44,13 @@ def _cut(history: History, array: Floats) -> Floats:
     return at(array, YEAR, slice(len(history.design.years)))
 
 
-def _of_the_stock(
-    history: History, present: Floats, *, is_split: bool
-) -> Iterator[tuple[str, Floats]]:
+def _of_the_stock(history: History, present: Floats) -> Iterator[tuple[str, Floats]]:
     description, biology = history.description, history.description.biology
     at_start = at(present, SEASON, 0)
     if biology.stock_weight is not None:
         weight = at(_cut(history, biology.stock_weight), SEASON, 0)
         yield "stock_weight", averaged(weight, at_start, *_ANIMALS)
-        if is_split:
+        if description.is_split:
             yield "biomass", summed(at_start * weight, AGE)
     if biology.maturity is not None:
         maturity = at(_cut(history, biology.maturity), SEX, 0)

@@ -157,9 +157,7 @@ def _has_landings(description: Description) -> bool:
     is_split = description.size("season") > 1 or description.size("area") > 1
     driver = description.choices.driver
     return (
-        driver is Driver.CATCH
-        or description.fleets.discards
-        or (is_split and driver is Driver.F)
+        driver is Driver.CATCH or description.fleets.discards or (is_split and driver is Driver.F)
     )
 
 

@@ -110,3 +110,28 @@ def test_a_tac_may_be_of_landings_where_no_ages_are_sampled(folder):
     trial = table(folder, FIXED, unaged, applies_to="landings", advice_lag=1)
     found = loops.stored(loops.prepared(trial)).squeeze()
     close(found.landings.sel(year=[2009, 2010]), [found.landings.sel(year=2008), 600])
+
+
+def test_a_stock_with_sexes_and_areas_settles_at_its_own_levels(folder):
+    split = {
+        "sexes": 2,
+        "seasons": 2,
+        "spawners": "females",
+        "stocks": {"all": {"recruits": None, "mortality": {"female": 0.45, "male": 0.2}}},
+        "recruit_curve": {"form": "beverton_holt", "level": 1000, "ssb": 300},
+        "movement": [{"origin": "west", "destination": "east", "share": 0.1}],
+        "fleets": {"net": {"areas": {"east": 0.2}, "seasons": [1, 3]}},
+    }
+
+    def settled(procedure):
+        found = loops.stored(loops.prepared(table(folder, procedure, split, years=90)))
+        return found.sel(year=2095).squeeze()
+
+    closed = settled(FIXED | {"catch": 0})
+    np.testing.assert_allclose(closed.spawners, closed.unfished, 1e-5)
+    below, at_msy, above = (
+        settled({"estimator": "perfect", "rule": "constant_f", "f": share * closed.fmsy.item()})
+        for share in (0.9, 1, 1.1)
+    )
+    np.testing.assert_allclose([at_msy.spawners, at_msy.fishing], [at_msy.bmsy, at_msy.fmsy], 0.01)
+    assert max(below.catch, above.catch) < at_msy.catch

@@ -130,8 +130,9 @@ class ManagedStudy(Study):
             truth = manageable.start(*drawn)
             first = truth.foreseen()
             truth.observe(plan.first - 1)  # once, for all procedures
-            before = manageable.unchanged(*drawn) if truth.design.driver is Driver.F else first
-            levels = indicators.levels(before, plan.options, plan.first - 1)
+            has_f = truth.design.driver is Driver.F
+            before, per_recruit = manageable.unchanged(*drawn) if has_f else (first, None)
+            levels = indicators.levels(before, plan.options, plan.first - 1, per_recruit)
             levels["unfished_spawners"] = self._left_unfished(truth.copy())
             for j, procedure in enumerate(plan.procedures.values()):
                 starts = self.pilots.get((model, procedure.options.estimator or ""), {})
