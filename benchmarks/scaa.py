@@ -50,10 +50,8 @@ def against_tmb(refits: int = _REFITS) -> Iterator[Row]:
     data = select_stocks(stock.data, ["W"])
     estimator = WhaleScaa.model_validate(stock.about.defaults["scaa"])
     real = estimator.fit(data, Request(_STATISTICS, details=True))
-    fitted, streams = (
-        estimator.describe(real.population, data).repeat(refits),
-        Streams(1, np.arange(refits)),
-    )
+    fitted = estimator.describe(real.population, data).repeat(refits)
+    streams = Streams(1, np.arange(refits))
     _, pseudo = OperatingModel().simulate(fitted, data, streams)
     request = Request(_STATISTICS, real.start())
     ours = estimator.fit(pseudo, request)  # compiles, so it is not timed

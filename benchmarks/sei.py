@@ -21,10 +21,8 @@ _REFITS = 20
 def refits() -> Iterator[timing.Row]:
     trial = read_trial(examples()["sei_stock_structure"])
     real, estimator = fit_real_data(trial, "five"), trial.estimators["five"]
-    fitted, streams = (
-        estimator.describe(real.population, trial.data).repeat(_REFITS),
-        Streams(1, np.arange(_REFITS)),
-    )
+    fitted = estimator.describe(real.population, trial.data).repeat(_REFITS)
+    streams = Streams(1, np.arange(_REFITS))
     request = Request(tuple(trial.statistics.values()), real.start())
     designs = {"as bundled": trial.data}
     designs |= {f"{n} release years": _released_in(trial.data, n) for n in (10, 20, 40)}

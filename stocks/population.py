@@ -162,10 +162,8 @@ def _abundance(population: Population) -> Series:
 
 
 def _mature_females(population: Population) -> Series:
-    numbers, maturity = (
-        population.pooled("numbers", "stock", "sex", *_CELLS),
-        population["maturity"],
-    )
+    numbers = population.pooled("numbers", "stock", "sex", *_CELLS)
+    maturity = population["maturity"]
     dims = tuple(dim for dim in numbers.dims if dim != "sex")
     if "sex" in numbers.dims and "female" in list(population.axes["sex"]):
         females = numbers.values[..., list(population.axes["sex"]).index("female"), :, :]

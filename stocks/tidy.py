@@ -118,10 +118,8 @@ def _mixing(data: Data) -> pd.DataFrame:
 
 def _surveys(data: Data) -> Tables:
     surveys, of = data.surveys, data.surveys.survey
-    usual, low = (
-        np.where(surveys.absolute[of], "absolute", "relative"),
-        surveys.form == Form.SIGHTINGS,
-    )
+    usual = np.where(surveys.absolute[of], "absolute", "relative")
+    low = surveys.form == Form.SIGHTINGS
     columns = {
         "survey": np.array(surveys.names)[of],
         "kind": [_KINDS.get(form, kind) for form, kind in zip(surveys.form, usual, strict=True)],

@@ -40,12 +40,10 @@ class Sharpening:
         hessian: Floats,
     ) -> None:
         """`surrogate` is about the fit, and `hessian` is of f."""
-        self._compiled, self._problem, self._here, self._surrogate = (
-            compiled,
-            problem,
-            here,
-            surrogate,
-        )
+        self._compiled = compiled
+        self._problem = problem
+        self._here = here
+        self._surrogate = surrogate
         self._unit = unit = compiled.model.parameters.units(surrogate.centre)
         self._free = free = (problem.lower < problem.upper)[0] & (here.slope != 0)
         self._assumed = surrogate.hessian() * np.outer(free, free)

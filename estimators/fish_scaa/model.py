@@ -46,10 +46,8 @@ class State(NamedTuple):
 class FishScaaModel(Model):
     def __init__(self, options: FishScaaOptions, data: Data) -> None:
         self.options, self.data = options, data
-        self.fish, self.catches = (
-            FishStock(options, data, options.plus_group),
-            Catches(options, data),
-        )
+        self.fish = FishStock(options, data, options.plus_group)
+        self.catches = Catches(options, data)
         self.axes, years = self.fish.axes, data.years.tolist()
         patterns = {name: options.pattern(name, data.ages) for name in data.fleets}
         self.selectivity = Selectivities("selectivity", patterns, data.years, data.ages)
@@ -124,10 +122,8 @@ class FishScaaModel(Model):
 
         initial = jnp.append(0.0, jnp.exp(values["log_initial"]))
         _, numbers = lax.scan(step, initial, (jnp.exp(values["log_recruits"]), f, m))
-        catch, stock = (
-            potential * numbers * exposure(self.options.fishing, f, m),
-            Stock(numbers, f, m),
-        )
+        catch = potential * numbers * exposure(self.options.fishing, f, m)
+        stock = Stock(numbers, f, m)
         linked = self.fish.linked(self.selectivity.peaking_at_one(selectivity))
         surveys = self.fish.surveys(values, inputs.fish, stock, linked)
         return State(values, inputs, stock, by_fleet, catch, surveys, linked)

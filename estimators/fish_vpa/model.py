@@ -259,10 +259,8 @@ class FishVpaModel(Model):
 
     def _shrunk(self, inputs: Inputs) -> tuple[Array, Array]:
         """The estimated ages that are shrunk, and by year those whose mean F they are drawn to."""
-        last, caught = (
-            inputs.ends.last_fished,
-            inputs.catch.sum(axis=0)[:, self.rules.estimated] > 0,
-        )
+        last = inputs.ends.last_fished
+        caught = inputs.catch.sum(axis=0)[:, self.rules.estimated] > 0
         before = caught & (self._years < last)[:, None]
         recent = before & (
             lax.cumsum(1 * before, reverse=True) <= self.rules.terminal.shrinkage_years

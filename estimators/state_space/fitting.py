@@ -84,10 +84,8 @@ class Fitting:
             point = solver.point(values)
             if np.isfinite(solver.evaluate(point)):
                 point.status = Status.CONVERGED
-        converged, residual = (
-            point.status == Status.CONVERGED,
-            np.full(len(model.observations), np.nan),
-        )
+        converged = point.status == Status.CONVERGED
+        residual = np.full(len(model.observations), np.nan)
         if converged and request.details:
             from estimators.state_space import ahead
 

@@ -67,10 +67,8 @@ class WhaleScaaModel(Model):
         self.ages = AgeCompositions(design) if len(design.age_samples[0]) else None
 
         self._ageing, self._fits_catch = options.ageing.moments(design.ages), options.catch_cv > 0
-        self._weights, self._ageing_factors = (
-            options.weights.of_truth,
-            options.ageing_factors(design.years),
-        )
+        self._weights = options.weights.of_truth
+        self._ageing_factors = options.ageing_factors(design.years)
 
         caught = np.nonzero(data.catch.taken & (options.catch_cv > 0))
         self._caught, cv = design.cell(*caught), options.catch_cv

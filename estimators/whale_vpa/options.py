@@ -195,10 +195,8 @@ class WhaleVpaOptions(AgeBased, Misreading, Deviating):
             ("smoothing", key): sd for key, sd in self.smoothing
         }
         if births := self.births:
-            found["recruitment", "sd"], found["recruitment", "sd_unseen"] = (
-                births.sd,
-                births.sd_unseen,
-            )
+            found["recruitment", "sd"] = births.sd
+            found["recruitment", "sd_unseen"] = births.sd_unseen
             found["recruitment", "capacity", "walk_sd"] = births.capacity.walk_sd
         return found | {("areas", "concentration"): self.areas.concentration}
 

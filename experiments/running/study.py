@@ -126,11 +126,9 @@ class Study(Sources):
         with suppress(PluginError):  # its pseudo data are like the real, and it fails there too
             _, data = options.simulate(self.central(model).repeat(TYPICAL_OF), data, streams)
         typical = data.map(lambda array: array.mean(axis=0, keepdims=True))
-        own, fit, statistics = (
-            self.trial.estimators[estimator],
-            self.fits[estimator],
-            self.statistics,
-        )
+        own = self.trial.estimators[estimator]
+        fit = self.fits[estimator]
+        statistics = self.statistics
         if not (options.adds_data or estimator in self.trial.unfitted):
             return own.warm_start(fit, typical, statistics)
         start = own.warm_start(fit, typical, statistics) if fit.converged[0] else None

@@ -89,10 +89,8 @@ class Ices(ByF):
 
     def _f(self, outlook: Outlook, evidence: Evidence) -> tuple[Floats, Flags]:
         years = {"data": evidence.last, "before": evidence.year - 1, "limit": evidence.year}
-        ssb, trigger = (
-            outlook.ssb[years[self.ssb_year]],
-            self._level(self.b_trigger, outlook, evidence),
-        )
+        ssb = outlook.ssb[years[self.ssb_year]]
+        trigger = self._level(self.b_trigger, outlook, evidence)
         is_healthy = ssb >= trigger
         f = self._level(self.f_target, outlook, evidence) * np.where(is_healthy, 1.0, ssb / trigger)
         if self.b_lim is None:

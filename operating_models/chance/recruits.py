@@ -120,10 +120,8 @@ def _about_density(
     description: Description, design: Design, streams: Streams
 ) -> tuple[Description, Floats]:
     """They keep the curve's mean or median, or else those of `future.recruits_like`."""
-    own, sizes = (
-        description.recruitment,
-        {REPLICATE: description.replicates, YEAR: len(description.years)},
-    )
+    own = description.recruitment
+    sizes = {REPLICATE: description.replicates, YEAR: len(description.years)}
     so_far = spread(own.birth_deviation, sizes | {STOCK: description.size("stock")})
     by_stock, sds = [], []
     for past, normals in zip(

@@ -101,10 +101,8 @@ def fish(
 ) -> None:
     """`deaths` are the season's natural ones, as (stock, sex, age)."""
     numbers, catch = record.numbers[now][season], work.catch[season]
-    effort, counts_as = (
-        current(harvest.effort, now)[season],
-        current(fishery.counts_as, now)[season],
-    )
+    effort = current(harvest.effort, now)[season]
+    counts_as = current(fishery.counts_as, now)[season]
     targets = Targets(
         current(harvest.target_of, now)[season],
         current(harvest.amount, now),

@@ -60,10 +60,8 @@ def project(
         for year in range(first, last):
             now = (replicate, year)
             numbers, spared = record.numbers[now], record.spared[now]
-            deaths, fecundity = (
-                current(survival.natural_deaths, now),
-                current(breeding.fecundity, now),
-            )
+            deaths = current(survival.natural_deaths, now)
+            fecundity = current(breeding.fecundity, now)
             amount, most = current(harvest.amount, now), current(harvest.most_scale, now)
             births.start_year(
                 animals, fecundity, numbers[0], record.parents[now], record.abundance[now]

@@ -16,11 +16,9 @@ from stocks.surveys import ANY_AGE
 def marking(description: Description, design: Design) -> Marking:
     """Summer is the middle season, and winter the first."""
     options, marks, observation = design.options, design.data.marks, description.observation
-    seasons, ages, youngest = (
-        description.size("season"),
-        description.ages,
-        description.choices.recruit_class,
-    )
+    seasons = description.size("season")
+    ages = description.ages
+    youngest = description.choices.recruit_class
     is_numbered = (marks.season != WHOLE_YEAR) & (seasons > 1)
     age = np.searchsorted(ages, marks.age).clip(youngest, len(ages) - 1)
     is_plus = marks.age >= design.data.ages[-1] if len(design.data.ages) else False

@@ -52,10 +52,8 @@ def with_productivity(description: Description, design: Design) -> Description:
 
 def _females(description: Description) -> tuple[Floats, Floats]:
     """Their mortality and maturity in the first year, each as (replicate, stock, age)."""
-    biology, sizes = (
-        description.biology,
-        {STOCK: description.size("stock"), AGE: len(description.ages)},
-    )
+    biology = description.biology
+    sizes = {STOCK: description.size("stock"), AGE: len(description.ages)}
     assert biology.maturity is not None
     mortality = summed(biology.mortality, SEASON) / biology.mortality.shape[SEASON]
     first = (spread(at(at(one, YEAR, 0), SEX, 0), sizes) for one in (mortality, biology.maturity))

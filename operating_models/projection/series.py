@@ -59,11 +59,9 @@ def population(history: History, described: Population | None = None) -> Populat
 
 def as_described(history: History) -> Population:
     """The series that projecting does not change: the description's, or else the source's own."""
-    description, design, estimates = (
-        history.description,
-        history.design,
-        history.description.estimates,
-    )
+    description = history.description
+    design = history.design
+    estimates = history.description.estimates
     axes = description.axes | {"year": design.years, "age": estimates.ages}
     axes |= {"destination": axes["stock"], "hits": np.arange(1, 4)}
     series = {name: _continued(one, len(design.years)) for name, one in estimates.series.items()}

@@ -44,10 +44,8 @@ def expected(history: History, estimates: Estimates) -> Floats:
     surveys, own = estimates.surveys, history.description.observation
     catchability = picked_for(own.catchability, surveys.survey, surveys.area)
     for row in np.flatnonzero(np.isnan(catchability).any(axis=0))[:1]:
-        name, area = (
-            surveys.names[surveys.survey[row]],
-            history.design.data.areas[surveys.area[row]],
-        )
+        name = surveys.names[surveys.survey[row]]
+        area = history.design.data.areas[surveys.area[row]]
         cause = f"that fit omits a survey, so cannot simulate it: {name} in area {area}"
         raise OptionError("condition_on", f"{cause}. Give surveys.{name}.catchability.")
     seen = _seen(history, surveys)
@@ -128,11 +126,9 @@ def _with_untracked(numbers: Floats, share: Floats, estimate: Ints) -> Floats:
 
 def _per_animal(history: History, surveys: Surveys, cells: Cells, season: int) -> Floats:
     """What an animal at the season's start adds: its chance of being alive, times any weight."""
-    description, biology, choices = (
-        history.description,
-        history.description.biology,
-        history.description.choices,
-    )
+    description = history.description
+    biology = history.description.biology
+    choices = history.description.choices
     natural = description.season_length * cells.described(biology.mortality, season)
     spared = cells.projected(history.spared, season)
     begins, ends, weight = _timing(history, surveys, cells, season)

@@ -216,11 +216,9 @@ def by_season(description: Description, design: Design) -> Description:
 def discards(description: Description, design: Design) -> Description:
     """A retention curve whose years all follow the real data leaves earlier years as they were."""
     fleets, years = description.fleets, years_of(description, design)
-    at_age, at_length, dying = (
-        fleets.retention,
-        fleets.retention_at_length,
-        fleets.discard_mortality,
-    )
+    at_age = fleets.retention
+    at_length = fleets.retention_at_length
+    dying = fleets.discard_mortality
     for name, fleet in design.options.fleets.items():
         own = cells = where(description, (), fleet=name)
         if isinstance(curve := fleet.retention, Logistic):

@@ -67,11 +67,9 @@ def given_recruits(description: Description, design: Design) -> Description:
 
 def curve_in_ssb(description: Description, design: Design) -> Description:
     """Only the keys are checked here. The curve is fitted when recruits are drawn."""
-    options, curve, years = (
-        design.options,
-        design.options.recruit_curve,
-        design.years[: design.past],
-    )
+    options = design.options
+    curve = design.options.recruit_curve
+    years = design.years[: design.past]
     if options.future and (span := options.future.recruits_like) and within(years, span).sum() < 2:
         cause = f"must cover two of the years {years[0]} to {years[-1]}"
         raise OptionError(("future", "recruits_like"), cause)

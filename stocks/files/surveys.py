@@ -290,11 +290,9 @@ def read_covariance(path: Sheet, surveys: Surveys, axes: Axes, notes: list[str])
         places.setdefault((*key, surveys.year[i]), []).append(i)
 
     def place(row: Row, prefix: str) -> int:
-        name, own, year = (
-            row.text("survey"),
-            Place.of(row, axes, prefix),
-            row.label(f"{prefix}year"),
-        )
+        name = row.text("survey")
+        own = Place.of(row, axes, prefix)
+        year = row.label(f"{prefix}year")
         if len(found := places.get((name, own, year), [])) != 1:
             cell = f"{name} {own.words(axes)} in {year}"
             raise row.error(f"surveys.csv has {len(found)} lognormal estimates of {cell}, not 1")

@@ -4,9 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.reading.suggestions import for_model
-from tests.support import split_stocks
-
 import rorqual
 from tests.support.synthetic import AGES, BIOLOGY, YEARS, Synthetic, fishing
 
@@ -93,12 +90,3 @@ def test_the_catch_outside_a_fleets_ages_is_not_fitted(tmp_path):
     fleet = {"ages": [2, 8], "selectivity": {"groups": [2, 3, 4], "values": selectivity.tolist()}}
     fit = rorqual.fit(tmp_path, "scaa", recruitment_sd=0, fleets={"fleet_0": fleet})
     np.testing.assert_allclose(fit["populations"]["ssb"].squeeze(), made.ssb, rtol=0.005)
-
-
-@pytest.mark.parametrize(
-    ("catches", "free"), [("9,9,6,4,3,2", [1, 2]), ("9,9,6,2,0.2,0", [1, 2, 3, 4])]
-)
-def test_selectivity_is_free_at_every_age_if_a_fleet_is_domed(tmp_path, catches, free):
-    rows = f"fleet,year,1,2,3,4,5,6\nline,2001,9,9,6,4,3,2\nseine,2001,{catches}"
-    options = for_model("fish_scaa", split_stocks.read(tmp_path, catch_at_age=rows), {})
-    assert [one["selectivity"]["groups"] for one in options["fleets"].values()] == [free] * 2

@@ -52,10 +52,8 @@ def course_of(
 
     if not (done := list(study.projections(model, np.array([number]), watch))):
         raise InputError(f"replicate {number} {NO_TRUTH}")
-    stored, truth = (
-        study.stored(range(number, number + 1), {model: done}),
-        done[0].projection.truth,
-    )
+    stored = study.stored(range(number, number + 1), {model: done})
+    truth = done[0].projection.truth
     data, start = seen[year or max(seen)] if seen and results else (truth.observe(plan.last), None)
     tables, course = pseudo_tables(trial, data), _own(study, stored)
     made = Replicate(tables, labelled.dataset(truth.population()), None, course)
