@@ -17,7 +17,6 @@ from stocks.data import Axes, Data, Floats, Ints, spacing
 from stocks.description import Description, Growth, HarvestLimit
 from stocks.errors import OptionError, spans
 from stocks.grid import SEX, placed, summed
-from stocks.landings import landed_share
 from stocks.population import Series
 
 Source = Callable[[Simulation, Data], Description]
@@ -119,7 +118,6 @@ def _outline(options: Simulation, data: Data, axes: Axes, choices: Choices) -> D
     return source.but(
         growth=Growth(),
         movement=source.movement.but(distribution=evenly),
-        fleets=source.fleets.but(retention=landed_share(data)),
         estimates=source.estimates.without(*data.biology).with_series({"recruitment_sd": _NONE}),
         is_fit=False,
     )

@@ -15,6 +15,7 @@ import numpy as np
 from stocks.choices import Choices, Driver
 from stocks.data import Axes, Data, Flags, Floats, Ints, spacing
 from stocks.grid import GRID, placed
+from stocks.landings import landed_share
 from stocks.population import Population, Series
 
 
@@ -289,7 +290,7 @@ class Description:
 
     @classmethod
     def outline(cls, axes: Axes, choices: Choices, data: Data) -> "Description":
-        """What is known of a source before it is fitted: its axes and choices, and any biology.
+        """What is known of a source before it is fitted: its axes, choices and given rates.
 
         Scenarios are tried on this, so that their mistakes are found at once.
         """
@@ -298,6 +299,7 @@ class Description:
             for name, values in data.biology.items():
                 series[name] = Series(("year", "age"), values[None])
         outline = cls.of(Population(axes, series, choices))
+        outline = outline.but(fleets=outline.fleets.but(retention=landed_share(data)))
         if "length" in axes:
             known = np.ones([1] * len(GRID))
             return outline.but(growth=Growth(known, known, 0.0 * known, known))

@@ -223,9 +223,12 @@ class Procedures:
             yield f"Blim is {self.options.blim_depletion:.0%} of the unfished stock"
         has_gap = any(one.timing.lag > 1 for one in self.procedures.values())
         if self.options.first_limit is None and has_gap:
-            last = reported_catch(self.estimators.stock.data, by_weight=plan.by_weight)[0, -1]
-            what = f"{last:,.6g} in the real data" if np.isfinite(last) else "the truth's own"
-            yield f"until the first advice, the limit is the catch of {plan.first - 1}: {what}"
+            data, landed = self.estimators.stock.data, plan.of_landings
+            last = reported_catch(data, by_weight=plan.by_weight, landed=landed)[0, -1]
+            is_known = np.isfinite(last) and (bool(data.discards) or not landed)
+            what = f"{last:,.6g} in the real data" if is_known else "the truth's own"
+            taken = f"the {self.options.applies_to} of {plan.first - 1}"
+            yield f"until the first advice, the limit is {taken}: {what}"
 
 
 def _is_fished_before_spawning(design: Data) -> bool:

@@ -1,11 +1,14 @@
 """A TAC on catch or landings, shared among fleets and areas, against sums done by hand."""
 
+import shutil
+
 import numpy as np
 import pytest
 
 import rorqual
 from operating_models.sampling import surveys
 from stocks.errors import InputError
+from stocks.files.stock import BUNDLED
 from stocks.files.toml import merge
 from tests.support import loops, small_fishery
 from tests.support.small_fishery import FLAT, M
@@ -135,3 +138,18 @@ def test_a_stock_with_sexes_and_areas_settles_at_its_own_levels(folder):
     )
     np.testing.assert_allclose([at_msy.spawners, at_msy.fishing], [at_msy.bmsy, at_msy.fmsy], 0.01)
     assert max(below.catch, above.catch) < at_msy.catch
+
+
+def test_a_fit_of_data_with_discards_can_have_a_tac_on_landings(tmp_path):
+    stock = shutil.copytree(BUNDLED / "fish_synthetic", tmp_path / "stock")
+    trial = {
+        "data": {"source": str(stock)},
+        "estimators": {"vpa": {"model": "adapt"}},
+        "operating_models": {"o": {"condition_on": "vpa"}},
+        "management": {"years": 4, "applies_to": "landings"},
+        "procedures": {"p": FIXED},
+    }
+    with pytest.raises(InputError, match="only if some truth has discards"):
+        loops.read(trial)
+    (stock / "discards.csv").write_text("year,age,discards\n2024,1,1")
+    assert loops.read(trial).plan.of_landings
