@@ -21,7 +21,7 @@ from stocks.status import Status
 _MOST_ROWS = 12
 """In the tables that are shown unasked, unless the first alone has more."""
 _BAR = 12
-_MANAGED = ("operating model", "procedure", "risk 3", "mean catch", "aav", "final depletion")
+_MANAGED = ("operating model", "procedure", "risk 3", "final depletion")
 _CHARTED = ("operating model", "estimator", "bias", "RMSE", "coverage")
 
 
@@ -88,10 +88,19 @@ def _only(display: Display, headings: tuple[str, ...]) -> Display:
     return display._replace(headings=[display.headings[i] for i in kept], rows=rows)
 
 
+def _of_yield(display: Display) -> tuple[str, ...]:
+    """The headings of the landings, in place of the catch's if every truth discards."""
+    if "mean landings" in display.headings:
+        at = display.headings.index("mean landings")
+        if all(row[at].text != "-" for row in display.rows):
+            return "mean landings", "landings aav"
+    return "mean catch", "mean landings", "aav"
+
+
 def _brief(display: Display) -> Display:
     """With the columns that a terminal has room for, and a bar for each RMSE."""
     if "procedure" in display.headings and "catch" in display.headings:
-        return _only(display, _MANAGED)
+        return _only(display, (*_MANAGED, *_of_yield(display)))
     if "RMSE" not in display.headings:
         return display
     display = _only(display, _CHARTED)

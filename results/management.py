@@ -23,6 +23,7 @@ HEADLINES = (
         "mean_landings",
         "catch_variation",
         "aav",
+        "landings_aav",
         "final_depletion",
         "final_dynamic_depletion",
         "lowest_depletion_q05",
@@ -102,6 +103,12 @@ def _by_measure(rows: pd.DataFrame, whole: pd.DataFrame) -> pd.DataFrame:
     """A row for each operating model and procedure of the `whole` table, in its order."""
     order = pd.MultiIndex.from_frame(whole[KEYS].drop_duplicates())
     return rows.pivot(index=KEYS, columns="measure", values="value").reindex(order)
+
+
+def yield_of(values: pd.DataFrame) -> str:
+    """The series that one operating model's procedures are ranked by. Discards are no yield."""
+    has_landings = "mean_landings" in values and values["mean_landings"].notna().any()
+    return "landings" if has_landings else "catch"
 
 
 def suffixes(management: pd.DataFrame) -> list[str]:

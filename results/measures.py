@@ -30,7 +30,7 @@ _OF_PERIODS = (
     *(f"lowest_depletion{end}" for end in _LOW_ENDS),
     *(f"{when}_dynamic_depletion{end}" for when in ("final", "lowest") for end in _ENDS),
     *(f"weakest_{when}_depletion{end}" for when in ("final", "lowest") for end in _ENDS),
-    *("mean_landings", "discard_rate"),
+    *("mean_landings", "landings_aav", "discard_rate"),
     *("mean_depletion", "fishing", "closed_years", "ever_closed", "short_years"),
     *(f"kobe_{colour}" for colour in ("green", "orange", "yellow", "red")),
 )
@@ -136,7 +136,7 @@ def measure(outcomes: Outcomes, periods: Sequence[Period]) -> dict[str, Measure]
 
 
 def _parts(outcomes: Outcomes, periods: Sequence[Period]) -> Iterator[Part]:
-    for period, kind in product(periods, (_risks, _catches, _depletion, _fishing)):
+    for period, kind in product(periods, (_risks, _catches, _landings, _depletion, _fishing)):
         for part in kind(outcomes, period):
             yield part._replace(suffix=period.suffix)
     for i, name in enumerate(outcomes.statistics):
@@ -205,23 +205,33 @@ def _catches(outcomes: Outcomes, period: Period) -> Iterator[Part]:
     catch, unfished = outcomes.over("catch", *period.span), outcomes.level("unfished")
     yield _part("catch", _quantiles, catch.mean(axis=1))
     yield _part("mean_catch", _mean, catch.mean(axis=1))
-    if (
-        "landings" in outcomes.values
-        and np.isfinite(landings := outcomes.over("landings", *period.span)).all()
-    ):
-        yield _part("landings", _quantiles, landings.mean(axis=1))
-        yield _part("mean_landings", _mean, landings.mean(axis=1))
-        yield _part(
-            "discard_rate", _ratio_of_sums, (catch - landings).sum(axis=1), catch.sum(axis=1)
-        )
     if np.isfinite(unfished).all():
         relative = (catch / unfished).sum(axis=1)
         yield _part("total_catch", _quantiles, relative)
         yield _part("mean_total_catch", _mean, relative)
-    change, before = np.abs(np.diff(catch)), catch[:, :-1]
-    change[change < 1e-9 * before] = 0
+    change, before = _changes(catch)
     yield _part("catch_variation", _pooled_median, change / before)
     yield _part("aav", _ratio_of_sums, change.sum(axis=1), before.sum(axis=1))
+
+
+def _landings(outcomes: Outcomes, period: Period) -> Iterator[Part]:
+    """If the truth discards."""
+    if "landings" not in outcomes.values:
+        return
+    catch, landings = (outcomes.over(name, *period.span) for name in ("catch", "landings"))
+    if np.isnan(landings).any():
+        return
+    yield _part("landings", _quantiles, landings.mean(axis=1))
+    yield _part("mean_landings", _mean, landings.mean(axis=1))
+    change, before = _changes(landings)
+    yield _part("landings_aav", _ratio_of_sums, change.sum(axis=1), before.sum(axis=1))
+    yield _part("discard_rate", _ratio_of_sums, (catch - landings).sum(axis=1), catch.sum(axis=1))
+
+
+def _changes(catch: Floats) -> tuple[Floats, Floats]:
+    """The size of each from one year to the next, and the catch before it."""
+    change, before = np.abs(np.diff(catch)), catch[:, :-1]
+    return np.where(change < 1e-9 * before, 0.0, change), before
 
 
 def _depletion(outcomes: Outcomes, period: Period) -> Iterator[Part]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from operating_models.options.sampling import Sampling
 from operating_models.options.simulation import Simulation
-from stocks.arrays import last_of, shares
+from stocks.arrays import last_of, ratio, shares
 from stocks.data import PART_WEIGHTS, Catch, Data, Discards, Flags, Floats
 from stocks.errors import OptionError
 
@@ -30,19 +30,37 @@ def with_seasons(options: Simulation, data: Data) -> Data:
     return replace(data, seasons=count, **tables)  # type: ignore[arg-type]
 
 
-def season_shares(real: Data) -> Floats | None:
-    """(fleet, area, year, season), with one year more. None if the catches have no seasons.
+def fished_by(time: Floats, f_before: Floats, m_before: Floats) -> Floats:
+    """The share of a year's F up to this `time`, if it is even on each side of spawning."""
+    early = np.where(time > m_before, 1.0, ratio(time, m_before))
+    late = np.where(time < 1, ratio(time - m_before, 1 - m_before).clip(0), 1.0)
+    return f_before * early + (1 - f_before) * late
 
-    A year with no catch has the mean shares of the last that had any, and so has the one more.
+
+def season_shares(real: Data, seasons: int) -> Floats:
+    """Of the fishing, as (fleet, area, year, season) with one year more.
+
+    They are those of the catches, if these have seasons. A year with no catch then has the mean
+    shares of the last that had any, and so has the one more. Otherwise they put as much F before
+    spawning as the data do.
     """
     tables = [one for one in (real.catch, real.catch_in_weight) if one.by_season.size]
     if not tables:
-        return None
+        f_before, m_before = (_timing(real, f"{rate}_before_spawning") for rate in "fm")
+        so_far = fished_by(np.linspace(0, 1, seasons + 1), f_before, m_before)
+        return np.diff(so_far)[None, None]
     caught = np.nansum([one.by_season[0] * one.total[0, ..., None] for one in tables], axis=(0, 3))
     own = shares(caught)
     recent = last_of(own.sum(axis=-1) > 0, _RECENT_YEARS)[..., None]
     usual = shares((own * recent).sum(axis=2, keepdims=True) + 1e-200)
     return np.concatenate([np.where(own.any(-1, keepdims=True), own, usual), usual], axis=2)
+
+
+def _timing(real: Data, name: str) -> Floats:
+    """(year, 1) with one year more: its median over the ages."""
+    if name not in real.biology:
+        return np.zeros((len(real.years) + 1, 1))
+    return np.median(real.biology_and_next(name), axis=1, keepdims=True)
 
 
 def in_weight(sampling: Sampling, data: Data, years: Flags) -> Data:

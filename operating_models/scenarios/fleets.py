@@ -189,12 +189,11 @@ def by_area(description: Description, design: Design) -> Description:
 
 
 def by_season(description: Description, design: Design) -> Description:
-    """A year's F or catch is shared as the keys say, or as the data's catch was, or else evenly."""
+    """A year's F or catch is shared as the keys say, or else as the data do."""
     fleets, seasons = description.fleets, description.size("season")
     years = (np.arange(len(description.years)) - design.lead).clip(0, len(design.real.years))
-    shares = placed(np.full(seasons, 1 / seasons), "season")
-    if seasons > 1 and (real := season_shares(design.real)) is not None:
-        shares = placed(real[:, :, years], "fleet", "area", "year", "season")
+    real = season_shares(design.real, seasons)[:, :, years] if seasons > 1 else np.ones((1,) * 4)
+    shares = placed(real, "fleet", "area", "year", "season")
     for name, fleet in design.options.fleets.items():
         if fleet.seasons and len(fleet.seasons) != seasons:
             cause = f"gives {len(fleet.seasons)} seasons, and a year has {seasons}"

@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from operating_models.design.parts import fished_by
 from operating_models.design.plan import Design
 from operating_models.options.curves import SEXES
+from stocks.arrays import ratio
 from stocks.description import Description
 from stocks.errors import OptionError
+from stocks.grid import placed
 
 
 def sexes(description: Description, design: Design) -> Description:
@@ -30,11 +33,15 @@ def seasons(description: Description, design: Design) -> Description:
         raise OptionError("seasons", f"are of a year, and a step has {design.data.step} years")
     passed = biology.m_before_spawning * count
     season = min(int(np.median(passed[0])), count - 1)
-    within = (passed - season).clip(0, 1)
+    m_before = f_before = (passed - season).clip(0, 1)
+    if design.real.seasons == 1:  # F is then spread as `season_shares` has it
+        timing = biology.f_before_spawning, biology.m_before_spawning
+        start, end = (fished_by(placed(edge / count), *timing) for edge in (season, season + 1))
+        f_before = ratio(biology.f_before_spawning - start, end - start).clip(0, 1)
     return description.but(
         axes=description.axes | {"season": np.arange(1, count + 1)},
         biology=biology.but(
-            spawning_season=season, m_before_spawning=within, f_before_spawning=within
+            spawning_season=season, m_before_spawning=m_before, f_before_spawning=f_before
         ),
     )
 

@@ -9,18 +9,19 @@ import xarray as xr
 from results.findings.phrases import amount, is_clear, listed, pairs, verdict
 from results.finished import finished, in_blocks
 from results.formatting import number, percent
-from results.management import periods_of
+from results.management import periods_of, yield_of
 from results.monte_carlo import mcse
 from results.quantities import catch_unit
 from stocks.data import Flags, Floats
 from stocks.status import Status
 
 _MOST_MODELS = 3
+_MEASURES = ("mean_catch", "mean_landings", "risk_3", "final_depletion")
 
 
 def findings(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
     measures = tables["management"].dropna(subset="value")
-    measures = measures[measures["measure"].isin(["mean_catch", "risk_3", "final_depletion"])]
+    measures = measures[measures["measure"].isin(_MEASURES)]
     by_model = {
         str(model): rows.pivot(index="procedure", columns="measure", values="value").loc[
             rows["procedure"].unique()
@@ -55,11 +56,9 @@ class _Courses:
         self._own = finished(results).sel(operating_model=model, year=slice(first, last))
         self._results = results
 
-    def mean_catch(self, procedure: str) -> Floats:
-        blocks = self._blocks(procedure, "catch")
-        return self._ran(
-            procedure, np.concatenate([b["catch"].values.mean(axis=1) for b in blocks])
-        )
+    def mean(self, procedure: str, name: str) -> Floats:
+        blocks = self._blocks(procedure, name)
+        return self._ran(procedure, np.concatenate([b[name].values.mean(axis=1) for b in blocks]))
 
     def risk_3(self, procedure: str) -> Floats:
         below = self._below_blim(procedure)
@@ -132,15 +131,17 @@ def _depletion(values: pd.DataFrame) -> Iterator[str]:
 
 
 def _catch(courses: _Courses, values: pd.DataFrame) -> Iterator[str]:
-    catches = values["mean_catch"]
+    name = yield_of(values)
+    subject = "the mean yearly catch is" if name == "catch" else "the mean yearly landings are"
+    catches = values[f"mean_{name}"]
     low, high = _ends(catches)
     most = amount(number(catches[high]), courses.unit)
     if np.isclose(catches[low], catches[high], 1e-9, 0):
-        yield f"the mean yearly catch is {most}" + " with every procedure" * (len(catches) > 1)
+        yield f"{subject} {most}" + " with every procedure" * (len(catches) > 1)
         return
-    judged = _judged(courses.mean_catch(high), courses.mean_catch(low), len(catches))
+    judged = _judged(courses.mean(high, name), courses.mean(low, name), len(catches))
     less = 1 - catches[low] / catches[high]
     yield (
-        f"the mean yearly catch is highest with {_alike(catches, high)}, at {most}, and lowest "
+        f"{subject} highest with {_alike(catches, high)}, at {most}, and lowest "
         f"with {_alike(catches, low)}, at {less:.1%} less, {judged}"
     )

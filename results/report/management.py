@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from results.management import KEYS
+from results.management import KEYS, yield_of
 from results.measures import Outcomes, assessment_errors
 from results.quantities import catch_unit
 from results.report import canvas
@@ -123,15 +123,16 @@ def trade_off(source: Source) -> Figure | None:
         return None
     grid = Grid(models)
     for model, axes in grid:
+        taken = yield_of(values.loc[model])
         for i, procedure in enumerate(procedures[:MOST_LINES]):
-            x, height = values.loc[(model, procedure), ["mean_catch", y]]
-            wide, high = errors.loc[(model, procedure), ["mean_catch", y]]
+            x, height = values.loc[(model, procedure), [f"mean_{taken}", y]]
+            wide, high = errors.loc[(model, procedure), [f"mean_{taken}", y]]
             axes.errorbar(x, height, high, wide, **canvas.dots(i, markersize=6))
         if y == "risk_3":
             axes.axhline(0.05, **_LEVEL)
         top = min(1.0, axes.dataLim.ymax) or 1.0
         axes.set_ylim(-0.05 * top, 1.1 * top)
         axes.margins(x=0.15)
-        grid.label(axes, model, f"Mean yearly catch ({_unit(source)})", names[y])
+        grid.label(axes, model, f"Mean yearly {taken} ({_unit(source)})", names[y])
     entries = [(name, canvas.dots(i)) for i, name in enumerate(procedures[:MOST_LINES])]
     return grid.legend(entries + [("a risk of 5%", _LEVEL)] * (y == "risk_3"), "Procedure")

@@ -93,6 +93,8 @@ def test_the_measures_give_catch_and_landings(folder, tmp_path):
     results = rorqual.run(table(folder, FIXED), tmp_path, replicates=2, workers=1)
     found = rorqual.tables(results)["management"].set_index("measure")["value"]
     close(found[["catch", "landings", "discard_rate"]], [600, 600 / 1.3, 0.06 / 0.26])
+    assert found["landings_aav"] == 0
+    assert "yearly landings are 461.5" in (tmp_path / "report.html").read_text()
 
 
 def test_each_year_is_sampled_once(folder, monkeypatch):

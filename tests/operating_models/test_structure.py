@@ -1,6 +1,7 @@
 """Sexes, seasons, areas, lengths and discards, against sums done by hand."""
 
 import math
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -147,6 +148,16 @@ def test_a_split_alone_changes_nothing(data, split):
         close(found, wanted)
     close(made.catch_at_age.numbers, unsplit.catch_at_age.numbers)
     close(made.surveys.estimate, unsplit.surveys.estimate)
+
+
+@pytest.mark.parametrize("seasons", [2, 3])
+@pytest.mark.parametrize(("f_before", "m_before"), [(0, 0.5), (0.6, 0.25), (0.2, 0), (0.9, 1)])
+def test_seasons_keep_the_f_that_comes_before_spawning(data, seasons, f_before, m_before):
+    ones = np.ones_like(data.biology["maturity"])
+    timing = {"f_before_spawning": f_before * ones, "m_before_spawning": m_before * ones}
+    timed = replace(data, biology=data.biology | timing)
+    split, whole = (simulate(timed, one)[0] for one in ({"seasons": seasons}, {}))
+    close(split.values("ssb", "year"), whole.values("ssb", "year"))
 
 
 def test_weight_maturity_selectivity_and_retention_by_length_are_means_over_lengths(data):
