@@ -369,7 +369,12 @@ class Estimator(Options):
 
     def sees(self, data: Data) -> Data:
         """The data in its view, and pooled over all that it does not tell apart."""
-        return pooled(self.data(data), self.tells_apart)
+        viewed = self.data(data)
+        return pooled(viewed, self.splits_kept(viewed))
+
+    def splits_kept(self, data: Data) -> frozenset[Split]:
+        """Those that it tells apart in these data."""
+        return self.tells_apart
 
     @property
     @abstractmethod

@@ -96,12 +96,17 @@ def true(
 
 
 def levels(
-    truth: Population, options: Management, last_real: int, per_recruit: ByF | None = None
+    truth: Population,
+    options: Management,
+    last_real: int,
+    per_recruit: ByF | None = None,
+    random_mortality: tuple[float, float] = (0.0, 0.0),
 ) -> dict[str, Floats]:
     """What a truth is judged against: the stock as it was before management.
 
     The last year of a fish `truth` has the biology and selectivity to be used. One with sexes,
-    seasons or areas gives its own `per_recruit`.
+    seasons or areas gives its own `per_recruit`. `random_mortality` is the SD and autocorrelation
+    of its log M.
     """
     last = (int(truth.years[-1]),) * 2
 
@@ -115,16 +120,19 @@ def levels(
         found["unfished"] = _mature_at_capacity(truth, last_real).sum(axis=1)
     elif "ssb" in truth:
         with np.errstate(all="ignore"):
-            found = _of_fish(
-                truth, PerRecruitInputs.of(truth, last, options.ages), per_recruit, options.ages
-            )
+            conditions = PerRecruitInputs.of(truth, last, options.ages)
+            found = _of_fish(truth, conditions, per_recruit, options.ages, random_mortality)
     found["blim"] = options.blim_depletion * found["unfished"]
     given = {name: getattr(options, name) for name in ("blim", "bmsy", "fmsy")}
     return found | {name: of(level) for name, level in given.items() if level is not None}
 
 
 def _of_fish(
-    truth: Population, conditions: PerRecruitInputs, per_recruit: ByF | None, ages: Ages
+    truth: Population,
+    conditions: PerRecruitInputs,
+    per_recruit: ByF | None,
+    ages: Ages,
+    random_mortality: tuple[float, float],
 ) -> dict[str, Floats]:
     """Fmsy is that of the median curve. The sizes are means, under lognormal errors."""
     curve = Curve.of(truth)
@@ -136,7 +144,7 @@ def _of_fish(
     if "survival_sd" in truth:  # it is given by the age that is reached
         reached = np.arange(1, len(truth.ages) + 1).clip(max=len(truth.ages) - 1)
         survival_sd = truth.values("survival_sd").take(reached, axis=1)[:, None]
-    variation = Variation(sd, rho, survival_sd, recruit_lag(truth))
+    variation = Variation(sd, rho, survival_sd, recruit_lag(truth), *random_mortality)
     rates = {"unfished": np.zeros(truth.replicates), "bmsy": fmsy}
     if per_recruit is None:
         means = {name: mean_ssb(conditions, curve, variation, f) for name, f in rates.items()}

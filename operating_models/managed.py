@@ -89,7 +89,7 @@ class ManagedTruth:
         self.design, self.replicates, self._streams = design, source.replicates, streams
         self._history = truth.past(source, design, streams)
         self._described = series.as_described(self._history)
-        self._observed = PseudoData(self._history, streams)
+        self._observed = PseudoData(self._history, streams, truth.measured(design))
 
     def copy(self) -> "ManagedTruth":
         """One that goes its own way from here, on the same draws."""

@@ -9,6 +9,7 @@ from operating_models.projection import later_fleets, series, start
 from operating_models.projection.history import History
 from operating_models.projection.lengths import with_biology_by_age
 from operating_models.projection.productivity import with_productivity
+from operating_models.sampling import weights
 from operating_models.sampling.pseudo_data import PseudoData
 from operating_models.scenarios import order
 from operating_models.scenarios.continuing import continued
@@ -28,12 +29,12 @@ _CAPACITIES: dict[tuple[str, str], float] = {}
 
 
 def simulate(source: Description, design: Design, streams: Streams) -> tuple[Population, Data]:
-    truths, data = [], []
+    truths, data, told = [], [], measured(design)
     for rows in in_parts(design, source.replicates):
         own = streams.take(rows)
         history = past(source.take(rows), design, own)
         history.run(len(design.years))
-        pseudo = PseudoData(history, own)
+        pseudo = PseudoData(history, own, told)
         pseudo.observe(history)
         truths.append(series.population(history))
         data.append(pseudo.data)
@@ -53,6 +54,16 @@ def past(source: Description, design: Design, streams: Streams) -> History:
     if (later := later_fleets.settled(history)) is not history.description:
         history.with_fleets_of(later)
     return history
+
+
+def measured(design: Design) -> Data:
+    """The design's data, with the weights and maturity that estimators are told."""
+    if not weights.are_changed(design):
+        return design.data
+    if design.source.is_fit:
+        return weights.as_measured(design, None)
+    usual = design.with_options(redraw=(), mortality_sd=0.0)
+    return weights.as_measured(design, past(design.outline, usual, Streams(0, np.arange(1))))
 
 
 def described(source: Description, design: Design, streams: Streams) -> Description:

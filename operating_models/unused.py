@@ -65,7 +65,8 @@ def _of_splits(truth: Description, design: Design) -> Iterator[Unused]:
         yield Unused(keys, "there is one area")
     if truth.size("area") == 1:
         mixing = [("stocks", name, "mixing") for name in options.stocks]
-        yield Unused(["shift", "area_shares", "area_share_sd", *mixing], "there is one area")
+        of_areas = ["shift", "area_shares", "area_share_sd", "recruit_shares"]
+        yield Unused([*of_areas, *mixing], "there is one area")
     if truth.size("stock") == 1:
         yield Unused(["natal_homing"], "there is one stock")
     if truth.size("season") == 1:

@@ -8,7 +8,7 @@ from stocks.arrays import ratio, shares, total
 from stocks.data import Catch, CatchAtAge, Data, Flags, Floats
 from stocks.errors import OptionError, some, spans
 
-_REMEDY = "Give that, or give the catch in numbers."
+_REMEDY = "Give that, the catch's mean_weight, or the catch in numbers."
 
 
 def in_numbers(data: Data) -> Data:
@@ -18,7 +18,10 @@ def in_numbers(data: Data) -> Data:
     """
     if not (weighed := data.catch_in_weight):
         return data
-    mean_weight = _mean_weights(data)[:, :, :, None]
+    mean_weight = weighed.mean_weight if weighed.mean_weight.size else np.full(1, np.nan)
+    if (np.isnan(mean_weight) & (weighed.total > 0)).any():
+        of_ages = _mean_weights(data)[:, :, :, None]
+        mean_weight = np.where(np.isnan(mean_weight), of_ages, mean_weight)
     is_unknown = (weighed.total > 0) & ~(mean_weight > 0)
     lacking = np.asarray(np.any(is_unknown.all(axis=0), axis=(1, 2)))
     if lacking.any():
@@ -30,7 +33,7 @@ def in_numbers(data: Data) -> Data:
         raise OptionError((), f"{cause}, without ages that have a catch_weight above 0. {_REMEDY}")
     is_missing = is_unknown | np.isnan(weighed.total)
     numbers = np.where(is_missing, np.nan, ratio(weighed.total, mean_weight))
-    catch = replace(weighed, total=numbers)
+    catch = Catch(numbers, weighed.taken, weighed.by_season)
     if counted := data.catch:
         by_season = _seasons_of_both(counted, weighed)
         catch = Catch(counted.total + numbers, counted.taken | weighed.taken, by_season)
@@ -48,7 +51,9 @@ def weights_at_age(data: Data) -> Floats:
 
 def without_own_ages(data: Data) -> Flags:
     """(fleet, area, year): the first replicate's catches in weight that borrow others' ages."""
-    is_caught = (data.catch_in_weight.total[0] > 0).any(axis=2)
+    weighed = data.catch_in_weight
+    lacks_mean = np.isnan(weighed.mean_weight[0]) if weighed.mean_weight.size else True
+    is_caught = ((weighed.total[0] > 0) & lacks_mean).any(axis=2)
     return is_caught & ~_whole_ages(data.catch_at_age)[0].any(axis=-1)
 
 

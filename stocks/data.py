@@ -27,6 +27,8 @@ class Catch(Part):
     """Where the real data have a catch. Pseudo data and peels keep this design."""
     by_season: Floats = variable_of("replicate", "fleet", "area", "sex", "year", "season")
     """The share of each total in each season, or 0 where there is none. Empty without seasons."""
+    mean_weight: Floats = variable_of("replicate", "fleet", "area", "sex", "year")
+    """Of an animal in a catch in weight; NaN where it is not known, and empty if it never is."""
 
     def without(self, years: Flags) -> "Catch":
         """The same shape with these years missing."""

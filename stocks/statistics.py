@@ -96,7 +96,7 @@ class Statistic(Options):
         """Its series, pooled over all axes but `over`; None if the population cannot give it."""
         try:
             self.check(dict(population.axes))
-            series = population[self.of]
+            series = population[self._source(population)]
         except (OptionError, KeyError):
             return None
         if self._asks_for_a_part_of(series, population):
@@ -109,6 +109,13 @@ class Statistic(Options):
         for dim in [dim for dim in series.dims if dim != self.over]:
             series = self._pool(series, dim, population.axes[dim])
         return series.values if series.dims else series.values[..., None] * np.ones(len(labels))
+
+    def _source(self, population: Population) -> str:
+        """A catch that is kept by stock is known by area as landings, if nothing is discarded."""
+        is_by_area = self.of == "catch" and self.area and "area" not in population.dims("catch")
+        are_alike = "landings" in population and "discards" not in population
+        is_whole = self.stock is None and self.ages is None and self.over == "year"
+        return "landings" if is_by_area and are_alike and is_whole else self.of
 
     def _asks_for_a_part_of(self, series: Series, population: Population) -> bool:
         """Whether it names a sex, area or season that this count does not tell apart."""

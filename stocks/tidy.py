@@ -81,6 +81,8 @@ def _totals(data: Data) -> pd.DataFrame:
         in_weight = (data.catch_in_weight.taken | (data.catch_in_weight.total[0] > 0))[..., None]
         amounts["catch"] = np.where(in_weight, np.nan, amounts["catch"])
         amounts["weight"] = np.where(in_weight, amounts["weight"], np.nan)
+    if (mean_weight := data.catch_in_weight.mean_weight).size:
+        amounts["mean_weight"] = np.where(amounts["weight"] > 0, mean_weight[0][..., None], np.nan)
     axes["season"] = np.arange(1, max(seasons, 1) + 1)
     table = _long(first := next(iter(amounts)), amounts.pop(first), axes)
     table = table.assign(**{name: values.ravel() for name, values in amounts.items()})

@@ -42,6 +42,10 @@ class Cla(ClaOptions, Estimator):
     def needs(self) -> frozenset[str]:
         return frozenset({"catch"})
 
+    def splits_kept(self, data: Data) -> frozenset[Split]:
+        """It adds up single areas itself, and leaves joint ones to be pooled."""
+        return self.tells_apart if data.surveys.of_one_area.all() else frozenset()
+
     def with_files(self, folder: Path, stock: Stock, notes: list[str]) -> Self:
         loaded = self.model_copy()
         loaded._earlier = "".join(map(repr, sorted(stock.data.earlier.estimates)))

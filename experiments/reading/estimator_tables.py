@@ -16,6 +16,7 @@ from stocks.files.notes import brief
 from stocks.files.stock import Stock
 from stocks.files.toml import TomlFile
 from stocks.options import Unused
+from stocks.views import in_area
 
 
 class Estimators:
@@ -27,6 +28,8 @@ class Estimators:
         self.given: dict[str, dict[str, Any]] = {}
         self.swept: dict[str, dict[str, Any]] = {}
         self.refitted: tuple[str, ...] = ()
+        self.by_area: set[str] = set()
+        """Those that are only ever refitted to one area at a time."""
         self.sampled: tuple[str, ...] = ()
         self.axes: dict[str, Axes] = {}
         """Of each real-data fit."""
@@ -85,7 +88,9 @@ class Estimators:
     def review(self, name: str) -> list[Caution]:
         """Against the real data and any that are sampled otherwise. Unused keys are so in all."""
         if not self._fitted_to[name]:
-            self.require_real_fit(name)
+            cause = str(self.unfitted[name]).partition(". ")[0].rstrip(".")
+            with self.file.at("estimators", self.tables[name]):
+                raise OptionError((), f"{cause}, and the trial does not refit it to pseudo data")
         estimator, found, unused = self.models[name], list[Caution](), []
         if error := self.unfitted.get(name):
             cause = str(error).partition(". ")[0].rstrip(".")
@@ -121,6 +126,10 @@ class Estimators:
         return [*found, *keys.of_keys(always)]
 
     def feed(self, name: str, model: OperatingModel, design: Data, table: str) -> None:
+        for area in design.areas if name in self.by_area else [None]:
+            self._feed(name, model, in_area(design, area), table)
+
+    def _feed(self, name: str, model: OperatingModel, design: Data, table: str) -> None:
         try:
             self.populations.append(feeding.check(self.models[name], design))
         except OptionError as error:

@@ -102,6 +102,7 @@ def tried(
         settled["history"] = model.history
         settled["future"] = model.future and model.future.model_dump(exclude_unset=True)
     keys = [(p, v) for p, v in leaves(given) if p not in known and p[0] not in _NOT_TRIED]
+    keys = [(path, value) for path, value in keys if not _is_the_only_weight(given, path)]
     if not keys:
         return {}
     found, usual = {}, outcome(build(given))
@@ -117,6 +118,14 @@ def tried(
             if same and all(same):
                 found[path] = Unused([path], why)
     return found
+
+
+def _is_the_only_weight(given: Mapping[str, Any], path: Path) -> bool:
+    """It puts all animals in its area, whatever its size."""
+    if path[-2:-1] not in (("recruit_shares",), ("mixing",)):
+        return False
+    weighted = [own for own, value in leaves(given) if own[:-1] == path[:-1] and value]
+    return weighted == [path]
 
 
 def _others(path: Path, value: Any) -> Iterator[tuple[list[Any], str]]:

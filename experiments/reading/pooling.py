@@ -33,11 +33,12 @@ def remarks(estimator: Estimator, fed: Sequence[Data]) -> tuple[list[str], list[
     over, borrowed, in_weight, has_discards = set[Split](), "", False, False
     for data in fed:
         viewed, read = estimator.data(data), estimator.reads(estimator.sees(data))
-        over |= _splits_read(viewed, read) - estimator.tells_apart
+        kept = estimator.splits_kept(viewed)
+        over |= _splits_read(viewed, read) - kept
         has_discards |= bool(viewed.discards) and "catch_at_age" in read
         if viewed.catch_in_weight and "catch" in read:
             in_weight, borrowed = True, borrowed or by_fleet(viewed, without_own_ages(viewed))
-        found += _of_surveys(viewed, Split.AREA in splits_of(viewed) - estimator.tells_apart)
+        found += _of_surveys(viewed, Split.AREA in splits_of(viewed) - kept)
         if "marks" in read:
             found += _of_marks(viewed)
     clauses = []

@@ -20,6 +20,7 @@ from management.rules.catalogue import RULES
 from management.rules.contract import Rule, Setting
 from management.rules.given import CatchLimit
 from management.shares import Share, check_shares
+from operating_models.options.simulation import Simulation
 from results.measures import names as measure_names
 from stocks.choices import Driver
 from stocks.data import Data
@@ -52,6 +53,12 @@ class Procedures:
         """The estimators that are refitted in the loop."""
         used = {one.options.estimator for one in self.procedures.values() if one.estimator}
         return tuple(name for name in self.estimators.models if name in used)
+
+    @property
+    def fitted_by_area(self) -> set[str]:
+        """Those of them that no procedure refits to the whole stock."""
+        options = [one.options for one in self.procedures.values()]
+        return set(self.fitted) - {one.estimator for one in options if not one.by_area}
 
     def add(self, variant: Variant) -> None:
         table = dict(variant.options)
@@ -117,9 +124,7 @@ class Procedures:
         with self.file.at("management"):
             if self.options.unit == "weight" and not has_weights:
                 raise OptionError("unit", "can be weight only for fish whose data have weights")
-            if self.options.applies_to == "landings" and not any(
-                one.fleets.discards for one in models.outlines.values()
-            ):
+            if self.options.applies_to == "landings" and not _has_retention(models):
                 cause = (
                     "can be landings only if some truth has discards. Give fleets.NAME.retention."
                 )
@@ -211,6 +216,9 @@ class Procedures:
                     "sets no limit, since its lags are longer than the years that are managed."
                 )
                 found[name].append(Caution(finding, "Raise management.years."))
+            if one.options.by_area and plan.options.shares:
+                finding = "sets each area's limit, so management.shares do not apply to it."
+                found[name].append(Caution(finding, "Its fleets fish as they did before."))
             if one.options.estimator == SHORTCUT and one.options.shortcut == Shortcut():
                 finding = "has a shortcut with no error, which is perfect knowledge."
                 found[name].append(Caution(finding, "Give shortcut.cv, or shortcut.f_cv."))
@@ -229,6 +237,12 @@ class Procedures:
             what = f"{last:,.6g} in the real data" if is_known else "the truth's own"
             taken = f"the {self.options.applies_to} of {plan.first - 1}"
             yield f"until the first advice, the limit is {taken}: {what}"
+
+
+def _has_retention(models: OperatingModels) -> bool:
+    simulated = [one for one in models.models.values() if isinstance(one, Simulation)]
+    is_given = any(one.gives_discards for one in simulated)
+    return is_given or any(one.fleets.discards for one in models.outlines.values())
 
 
 def _is_fished_before_spawning(design: Data) -> bool:

@@ -76,6 +76,7 @@ def _with_models(file: TomlFile, settings: Settings, stock: Stock) -> Trial:
     estimators.refitted = (
         procedures.fitted if procedures else estimators.chosen(settings.refit, "refit")
     )
+    estimators.by_area = procedures.fitted_by_area if procedures else set()
     estimators.choose_sampled(settings.mcmc)
     models = OperatingModels(estimators, settings.management)
     for variant in variants(file, "operating_models", settings.operating_models):

@@ -1,4 +1,4 @@
-"""The mean SSB that a stock settles about, when its recruits and survival vary lognormally."""
+"""The mean SSB that a stock settles about, when its recruits, M and survival vary lognormally."""
 
 from typing import NamedTuple
 
@@ -23,6 +23,9 @@ class Variation(NamedTuple):
     """Of the log of each age's survivors, as (replicate, 1, age)."""
     lag: int
     """Years from spawning to recruitment."""
+    mortality_sd: float = 0.0
+    mortality_autocorrelation: float = 0.0
+    """These two are of log M, which keeps its mean."""
 
 
 def mean_ssb(conditions: PerRecruitInputs, curve: Curve, variation: Variation, f: Floats) -> Floats:
@@ -30,13 +33,16 @@ def mean_ssb(conditions: PerRecruitInputs, curve: Curve, variation: Variation, f
 
     The equilibrium with mean recruits and mean survival is exact where the curve is flat, as a
     segmented one is above its break. On a smooth curve the swings in SSB move the mean too, so
-    there the stock is simulated.
+    there the stock is simulated. So it is with a random M, whose good years save more than its bad
+    years kill.
     """
     conditions = conditions._replace(survival_factor=np.exp(variation.survival_sd**2 / 2))
     level = curve.level * np.exp(np.ascontiguousarray(variation.sd) ** 2 / 2)
     stock, rate = Equilibrium(conditions, curve._replace(level=level)), f[:, None]
     ssb = stock.ssb(rate)[:, 0]
-    if curve.form in ("beverton_holt", "ricker") and variation.sd.any():
+    if variation.mortality_sd:
+        ssb = _simulated(stock, variation, rate)
+    elif curve.form in ("beverton_holt", "ricker") and variation.sd.any():
         ssb = np.where(variation.sd > 0, _simulated(stock, variation, rate), ssb)
     return np.where(ssb > 0, ssb, np.nan)
 
@@ -52,11 +58,12 @@ def _simulated(stock: Equilibrium, variation: Variation, f: Floats) -> Floats:
     standard = autoregressive(normals * np.sqrt(1 - rho**2)[..., None], rho)
     luck = np.exp(variation.sd[:, None, None] * standard)
     luck /= luck.reshape(len(luck), -1).mean(axis=1)[:, None, None]
-    surviving = own.surviving(f)
+    surviving, excess = own.surviving(f), _mortality_factors(variation, draws) - 1
     numbers = (own.per_recruit(f) * stock.recruits(f)[..., None]).repeat(_CHAINS, axis=1)
     parents, total = [own.parents(numbers, f)] * variation.lag, np.zeros(numbers.shape[:2])
     for year in range(-_SETTLING, _YEARS):  # it settles on the draws that it ends with
-        left = numbers * surviving * np.exp(variation.survival_sd * shocks[year])
+        luck_in_m = -own.mortality * excess[:, year, None]
+        left = numbers * surviving * np.exp(variation.survival_sd * shocks[year] + luck_in_m)
         numbers[..., 1:] = left[..., :-1]
         numbers[..., -1] += left[..., -1] * own.plus_group
         spawning = parents[-variation.lag] if variation.lag else own.parents(numbers, f)
@@ -66,3 +73,11 @@ def _simulated(stock: Equilibrium, variation: Variation, f: Floats) -> Floats:
         if year >= 0:
             total += ssb
     return total.mean(axis=1) / _YEARS
+
+
+def _mortality_factors(variation: Variation, draws: np.random.RandomState) -> Floats:
+    """(chain, year), in opposite pairs and with a mean of 1."""
+    rho = variation.mortality_autocorrelation
+    standard = autoregressive(draws.normal(size=(_CHAINS // 2, _YEARS)) * np.sqrt(1 - rho**2), rho)
+    factors = np.exp(variation.mortality_sd * np.vstack([standard, -standard]) / standard.std())
+    return factors / factors.mean()

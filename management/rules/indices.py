@@ -1,11 +1,13 @@
 """The yearly series that empirical rules follow: an index of the stock, and its mean length."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from stocks.ages import length_midpoints
 from stocks.data import Data, Flags, Floats, Ints
+from stocks.pooled_surveys import surveys_over_areas
 from stocks.surveys import Form, Unit
 
 _RECENT = 5
@@ -26,8 +28,11 @@ def of_survey(data: Data, survey: str, *, by_weight: bool) -> Index:
     """The sum over its areas and ages, in the years that have all those of its last five.
 
     For a limit in weight, numbers at age are multiplied by the stock's weights. Several estimates
-    of one cell in one year are averaged.
+    of one cell in one year are averaged. No animal is counted twice, in an area and a joint one.
     """
+    own = data.surveys.keep(estimates_of(data, survey))
+    if not (own.of_one_area.all() or (own.stock != "").all()):
+        data = replace(data, surveys=surveys_over_areas(data))
     surveys, years = data.surveys, np.append(data.years, data.years[-1] + 1)
     rows = np.flatnonzero(estimates_of(data, survey) & np.isfinite(surveys.estimate).any(axis=0))
     if not len(rows):

@@ -81,6 +81,15 @@ def in_weight(sampling: Sampling, data: Data, years: Flags) -> Data:
     return replace(data, catch=counted if counted.taken.any() else Catch(), catch_in_weight=weighed)
 
 
+def with_mean_weights(data: Data) -> Data:
+    """With room for them, if a catch in weight has ages."""
+    weighed = data.catch_in_weight
+    if not (weighed and data.catch_at_age) or weighed.mean_weight.size:
+        return data
+    unknown = np.full(weighed.total.shape, np.nan)
+    return replace(data, catch_in_weight=replace(weighed, mean_weight=unknown))
+
+
 def with_discards(options: Simulation, data: Data) -> Data:
     """A truth that discards reports them by age, if the data have ages."""
     if not (options.gives_discards and data.catch_at_age) or data.discards:

@@ -10,7 +10,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from operating_models.options.curves import Logistic, Maturity, each_sex
+from operating_models.options.curves import Logistic, Maturity, ShareByYear, each_sex
 from operating_models.options.simulation import Simulation
 from stocks.data import Data, Floats
 from stocks.errors import Caution, some
@@ -80,10 +80,9 @@ def _differs(factor: Schedule | float | None, years: np.ndarray) -> bool:
     return factor is not None and bool((in_years(factor, years) != 1).any())
 
 
-def is_of_the_future(curve: Logistic | float, options: Simulation, real: Data) -> bool:
+def is_of_the_future(curve: Logistic | ShareByYear, options: Simulation, real: Data) -> bool:
     """Whether its years all follow those of the real data."""
-    has_years = isinstance(curve, Logistic) and curve.first_year(int(real.years[-1]))
-    return bool(has_years and options.future)
+    return bool(options.future and curve.first_year(int(real.years[-1])))
 
 
 def _of_the_population(options: Simulation, real: Data) -> Iterator[tuple[str, Change]]:

@@ -62,7 +62,8 @@ class Design:
         """(year, area): where the live animals that are examined are not the real ones."""
         self.new_ages = self.resampled | self.new_years
         self.new_lengths = measured | self._is_new(data.lengths.year)
-        data = parts.with_discards(options, parts.in_weight(sampling, data, self.new_years))
+        data = parts.with_mean_weights(parts.in_weight(sampling, data, self.new_years))
+        data = parts.with_discards(options, data)
         has_same_ages = len(data.ages) > 0 and data.ages[-1] >= source.ages[-1]
         self.tells_weights = options.gives_weights and self.driver is Driver.F and has_same_ages
         """Whether the pseudo data have the truth's weights at age, in place of the real ones."""

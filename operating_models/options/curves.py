@@ -13,6 +13,22 @@ from stocks.options import MayChange, Options, Schedule, checked_as, in_years
 SEXES = ("female", "male")
 
 
+def _first_year(schedules: list[Schedule], last: int) -> int | None:
+    """The first in which they hold, if their years all follow the real data's `last`."""
+    if not schedules or any(one.years[0] < last for one in schedules):
+        return None
+    return max(last + 1, min(one.years[0] for one in schedules))
+
+
+class ShareByYear(Schedule):
+    """The same for animals of every size."""
+
+    values: tuple[Annotated[float, Field(ge=0, le=1)], ...]
+
+    def first_year(self, last: int) -> int | None:
+        return _first_year([self], last)
+
+
 class Logistic(Options):
     """A share that reaches a half and 95% at two ages, or at two lengths."""
 
@@ -45,10 +61,7 @@ class Logistic(Options):
         return [value for _, value in self if isinstance(value, Schedule)]
 
     def first_year(self, last: int) -> int | None:
-        """The first in which it holds, if its years all follow the real data's `last`."""
-        if not self.schedules or any(one.years[0] < last for one in self.schedules):
-            return None
-        return max(last + 1, min(one.years[0] for one in self.schedules))
+        return _first_year(self.schedules, last)
 
     def _landmarks(self, years: Ints) -> tuple[Floats, Floats]:
         half, most = self.length_50 or self.age_50, self.length_95 or self.age_95

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, WrapValidator, model_validator
 
-from operating_models.options.curves import Logistic, by_sex
+from operating_models.options.curves import Logistic, ShareByYear, by_sex
 from stocks.choices import VulnerabilityForm
 from stocks.errors import OptionError
 from stocks.options import (
@@ -18,7 +18,6 @@ from stocks.options import (
     Positive,
     Schedule,
     Span,
-    checked_as,
 )
 from stocks.recruit_curves import CurveForm
 
@@ -58,9 +57,10 @@ class Stock(Options):
         return self
 
 
-def _share_or_curve(value: Any, _: object) -> float | Logistic:
-    is_table = isinstance(value, Mapping | Logistic)
-    return Logistic.model_validate(value) if is_table else checked_as(Proportion, value)
+def _share_or_curve(value: Any, _: object) -> ShareByYear | Logistic:
+    is_curve = isinstance(value, Mapping) and not value.keys() & ShareByYear.model_fields.keys()
+    kind = Logistic if is_curve or isinstance(value, Logistic) else ShareByYear
+    return kind.model_validate(value)
 
 
 class Fleet(Options):
@@ -76,15 +76,13 @@ class Fleet(Options):
     """The weight of each in its year's F or catch."""
     areas: dict[str, Factor] = Field(default_factory=dict)
     """For an area, a factor on its effort there."""
-    retention: Annotated[float | Logistic, WrapValidator(_share_or_curve)] | None = None
-    discard_mortality: Factor | None = None
+    retention: Annotated[ShareByYear | Logistic, WrapValidator(_share_or_curve)] | None = None
+    discard_mortality: ShareByYear | None = None
 
     @model_validator(mode="after")
     def _possible(self) -> "Fleet":
         if self.seasons and not any(self.seasons):
             raise OptionError("seasons", "must give some season a weight above 0")
-        if self.discard_mortality and max(self.discard_mortality.values) > 1:
-            raise OptionError("discard_mortality", "is a share, such as 0.8 for 80%")
         return self
 
     @property

@@ -65,6 +65,11 @@ def selection(description: Description) -> Selection:
             each, each_landed = _weights_by_age(description)
             aboard_weight = aboard * each
             landed_weight = np.minimum(landed * each_landed, aboard_weight)
+            if (kept := fleets.retention_at_length) is not None:
+                # Within an age, the given weight is shared out by the cube of length.
+                bulk = at_length * of_lengths(length_midpoints(growth.edges) ** 3)
+                by_size = aboard_weight * ratio(landed_part(bulk, mean(bulk)), mean(bulk))
+                landed_weight = np.where(np.isfinite(kept[..., 0]), by_size, landed_weight)
         parts = (landed, killed_part(landed_weight, aboard_weight), landed_weight)
         counts_as += [ratio(part, killed) for part in parts]
     return Selection(

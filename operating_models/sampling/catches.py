@@ -16,6 +16,8 @@ from stocks.choices import Driver
 from stocks.data import Catch, Data, Discards, Floats
 from stocks.grid import AGE, AREA, SEASON, SEX, YEAR, at, picked, placed, summed
 
+_TOTALS = ("replicate", "fleet", "area", "sex", "year")
+
 
 def sampled(history: History, window: Window, observer: Observer) -> Data:
     """The window's tables of the catch, with what is simulated in them."""
@@ -104,12 +106,12 @@ def _in_data_sexes(history: History, window: Window, measure: Measure) -> Floats
 def _by_sex(history: History, window: Window, table: Catch, measure: Measure) -> Floats:
     """Totals, laid out as the table's. A truth with no sexes has them split as the real catch."""
     caught = summed(_in_data_sexes(history, window, measure), SEASON)
-    totals = picked(caught, "replicate", "fleet", "area", "sex", "year")
+    totals = picked(caught, *_TOTALS)
     if totals.shape[3] < table.total.shape[3]:
         totals = totals * _shares_of_sexes(totals, table, history)
     # A catch that is taken whole is given as it was asked for, and not as its ages add up.
     asked = summed(at(history.description.fleets.total_catch, YEAR, window.true_years), SEASON)
-    asked = picked(asked, "replicate", "fleet", "area", "sex", "year")
+    asked = picked(asked, *_TOTALS)
     return np.where(np.isclose(totals, asked, 1e-12, 0), asked, totals)
 
 
@@ -136,7 +138,7 @@ def _with_totals(
     if history.description.size("season") == 1:
         return replace(table, total=totals)
     caught = _in_data_sexes(history, window, measure)
-    by_season = shares(picked(caught, "replicate", "fleet", "area", "sex", "year", "season"))
+    by_season = shares(picked(caught, *_TOTALS, "season"))
     by_season = np.where(
         window.is_new[:, None], by_season * (totals > 0)[..., None], table.by_season
     )
@@ -152,6 +154,7 @@ def _in_weight(
     table = _with_totals(
         table, totals * table.taken.any(axis=2, keepdims=True), history, window, measure
     )
+    table = replace(table, mean_weight=_mean_weights(drawn, history, window))
     alone = observer.totals(drawn, table, window.is_new)
     if not drawn.catch_at_age or history.description.choices.driver is Driver.CATCH:
         return alone
@@ -162,6 +165,20 @@ def _in_weight(
     return replace(
         table, total=np.where(with_ages, table.total * ratio(after, before), alone.total)
     )
+
+
+def _mean_weights(drawn: Data, history: History, window: Window) -> Floats:
+    """They are measured wherever the catch is aged, and are then the true ones."""
+    table = drawn.catch_in_weight
+    if not drawn.catch_at_age:
+        return table.mean_weight
+    weight, animals = (
+        picked(summed(_in_data_sexes(history, window, one), SEASON), *_TOTALS)
+        for one in (Measure.CATCH_WEIGHT, Measure.CATCH)
+    )
+    is_aged = np.expand_dims(np.isfinite(drawn.catch_at_age.numbers).any(axis=-1), 3)
+    measured = np.where(is_aged & (weight > 0), ratio(weight, animals), np.nan)
+    return np.where(window.is_new, measured, table.mean_weight)
 
 
 def _discards(drawn: Data, history: History, window: Window, by_age: Floats) -> Discards:

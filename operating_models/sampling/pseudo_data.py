@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from operating_models.design.past import survey_trends
 from operating_models.projection.history import History
-from operating_models.sampling import catches, lengths, marks, sightings, surveys, weights
+from operating_models.sampling import catches, lengths, marks, sightings, surveys
 from operating_models.sampling.errors import Observer
 from operating_models.sampling.estimates import Estimates
 from operating_models.sampling.window import BY_YEAR, Window
@@ -20,7 +20,8 @@ class PseudoData:
     Draws are keyed by their year, so a year's data are the same whenever they are made.
     """
 
-    def __init__(self, history: History, streams: Streams) -> None:
+    def __init__(self, history: History, streams: Streams, measured: Data) -> None:
+        """`measured` is the design's data, with the biology that estimators are told."""
         design, description = history.design, history.description
         self._observer = Observer(
             design.options, description.observation, streams, int(design.years[0])
@@ -33,9 +34,7 @@ class PseudoData:
         self._mark_streams = marks.first_streams(design.data, streams)
         self.years_observed = 0
         """Of the truth's."""
-        self.data = self._with_room(
-            weights.as_measured(design).repeat(description.replicates), history
-        )
+        self.data = self._with_room(measured.repeat(description.replicates), history)
 
     def _with_room(self, data: Data, history: History) -> Data:
         """With arrays that can be written to, also for errors that the design does not state."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from operating_models.design.biology import weight_factors
 from operating_models.design.plan import Design
-from operating_models.options.curves import Maturity, each_sex
+from operating_models.options.curves import Logistic, Maturity, each_sex
 from operating_models.scenarios.continuing import known_biology, with_biology
 from operating_models.scenarios.places import by_length, of_lengths, where, yearly, years_of
 from stocks.ages import length_midpoints
@@ -78,11 +78,13 @@ def _require_for_all(values: Floats, key: str, description: Description) -> None
 
 
 def _length_classes(growth: Growth, design: Design) -> Floats:
-    """The data's; or finer ones, where a coarse sample must not set weights or maturity."""
+    """The data's; or finer ones, so that no coarse sample sets weight, maturity or retention."""
     options = design.options
     sampled = design.data.lengths.classes if design.data.lengths else design.real.lengths.classes
-    matures_by_length = any(one.by_length for _, one in each_sex(options.maturity))
-    if len(sampled) and not (options.gives_weights or matures_by_length):
+    curves = [one for _, one in each_sex(options.maturity)]
+    curves += [fleet.retention for fleet in options.fleets.values()]
+    has_curve = any(isinstance(one, Logistic) and one.by_length for one in curves)
+    if len(sampled) and not (options.gives_weights or has_curve):
         return sampled
     given = [one for stock in options.stocks.values() for one in stock.growth.values()]
     longest = max([(one.asymptotic_length or 0) + 5 * (one.sd or 0) for one in given] + [0.0])

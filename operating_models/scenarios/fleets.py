@@ -213,33 +213,29 @@ def by_season(description: Description, design: Design) -> Description:
 
 
 def discards(description: Description, design: Design) -> Description:
-    """A retention curve whose years all follow the real data leaves earlier years as they were."""
+    """A retention whose years all follow the real data leaves earlier years as they were."""
     fleets, years = description.fleets, years_of(description, design)
     at_age = fleets.retention
     at_length = fleets.retention_at_length
     dying = fleets.discard_mortality
     for name, fleet in design.options.fleets.items():
-        own = cells = where(description, (), fleet=name)
-        if isinstance(curve := fleet.retention, Logistic):
-            if first := design.options.future and curve.first_year(int(design.real.years[-1])):
-                cells = own & placed(years >= first, "year")
-            if curve.by_length:
-                require_growth(("fleets", name, "retention"), description)
-                kept = of_lengths(curve(length_midpoints(description.growth.edges), years), "year")
-                at_length = np.where(
-                    by_length(cells), kept, np.nan if at_length is None else at_length
-                )
-            else:
-                at_age = np.where(
-                    cells, placed(curve(description.ages, years), "year", "age"), at_age
-                )
-        elif curve is not None:
-            at_age = np.where(cells, curve, at_age)
-        if fleet.retention is not None and fleets.landings_weight is not None:
-            # The data's are of the animals that were landed then.
-            fleets = fleets.but(landings_weight=np.where(cells, np.nan, fleets.landings_weight))
+        cells = where(description, (), fleet=name)
         if fleet.discard_mortality:
-            dying = np.where(own, yearly(fleet.discard_mortality, description, design), dying)
+            dying = np.where(cells, yearly(fleet.discard_mortality, description, design), dying)
+        if (curve := fleet.retention) is None:
+            continue
+        if first := design.options.future and curve.first_year(int(design.real.years[-1])):
+            cells = cells & placed(years >= first, "year")
+        if not isinstance(curve, Logistic):
+            at_age = np.where(cells, yearly(curve, description, design), at_age)
+        elif curve.by_length:
+            require_growth(("fleets", name, "retention"), description)
+            kept = of_lengths(curve(length_midpoints(description.growth.edges), years), "year")
+            at_length = np.where(by_length(cells), kept, np.nan if at_length is None else at_length)
+        else:
+            at_age = np.where(cells, placed(curve(description.ages, years), "year", "age"), at_age)
+        if fleets.landings_weight is not None:  # they are of the animals that were landed then
+            fleets = fleets.but(landings_weight=np.where(cells, np.nan, fleets.landings_weight))
     return description.but(
         fleets=fleets.but(retention=at_age, retention_at_length=at_length, discard_mortality=dying)
     )

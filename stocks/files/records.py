@@ -38,10 +38,15 @@ class Records:
         if key in self.rows:
             labels = zip(self.dims, key, strict=True)
             named = [pair for pair in labels if pair != ("season", WHOLE_YEAR)]
+            named = [pair for pair in named if pair[0] != "year" or "year" in row.cells]
             cell = ", ".join(f"{dim} {label}" for dim, label in named if label != Axes.WHOLE)
             column = row.heading or row.table.value or "the value"
-            first = self.rows[key].line
-            raise row.error(f"{column}: {cell} is already given on line {first}")
+            first = self.rows[key]
+            cause = f"{column}: {cell} is already given on line {first.line}"
+            for split in ("fleet", "area", "sex", "season"):
+                if split not in self.dims and row.cells.get(split) != first.cells.get(split):
+                    raise row.error(f"{cause}. This table cannot differ by {split}.")
+            raise row.error(cause)
         for dim, label in zip(self.dims, key, strict=True):
             (seen := self._labels.setdefault(dim, set())).add(label)
             if len(seen) > MAX_LABELS.get(dim, len(seen)):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocks.arrays import shares
-from stocks.data import WHOLE_YEAR, Catch
+from stocks.data import WHOLE_YEAR, Catch, Floats
 from stocks.errors import InputError
 from stocks.files.records import MAX_CELLS, Axes, Key, Records, key_of
 from stocks.files.seasons import Seasons
@@ -34,11 +34,14 @@ def read_totals(path: Sheet, notes: list[str], seasons: Seasons) -> Totals:
         return Totals(_by_area(path, headings, notes, seasons), Records.none(_DIMS))
     columns = [name for name in ("catch", "weight") if name in headings] or ["catch"]
     totals, seen = Totals.none(), Records.none(_DIMS)
-    for row in Table(path, notes, ["year", *columns], ["fleet", "area", "sex", "season"]):
+    optional = ["fleet", "area", "sex", "season"] + ["mean_weight"] * ("weight" in columns)
+    for row in Table(path, notes, ["year", *columns], optional):
         given = [name for name in columns if row.has(name)] if len(columns) > 1 else columns
         if len(given) != 1:
             which = "both catch and weight" if given else "neither catch nor weight"
             raise row.error(f"has {which}. Give one of them, and leave the other blank.")
+        if given == ["catch"] and row.has("mean_weight"):
+            raise row.error("has a mean_weight, which is only for a catch in weight")
         key, value = (*key_of(row, STRATUM), seasons.of(row)), row.number(given[0])
         seen.add(key, value, row := replace(row, heading=given[0]))
         (totals.weight if given == ["weight"] else totals.numbers).add(key, value, row)
@@ -104,9 +107,22 @@ def _catch(records: Records, axes: Axes, seasons: int, notes: list[str]) -> Catc
                 f"that catch of {key[3]} is given both by season and for the whole year"
             )
     whole = amounts.sum(axis=-1)
+    catch = Catch(whole[None], whole > 0)
+    if any(row.has("mean_weight") for row in records.rows.values()):
+        catch = replace(catch, mean_weight=_mean_weights(records, axes, whole)[None])
     if seasons == 1:
-        return Catch(whole[None], whole > 0)
+        return catch
     if amounts[..., WHOLE_YEAR].any():
         notes.append(f"{row.table.path}: a catch with no season is spread evenly over the seasons")
     by_season = shares(amounts[..., 1:] + amounts[..., :1] / seasons)
-    return Catch(whole[None], whole > 0, by_season[None])
+    return replace(catch, by_season=by_season[None])
+
+
+def _mean_weights(records: Records, axes: Axes, whole: Floats) -> Floats:
+    """That of a year is known if each of its seasons with a catch gives one."""
+    animals = np.zeros(whole.shape)
+    for key, row in records.rows.items():
+        if weight := records.values[key]:
+            each = row.number("mean_weight", positive=True, missing=True)
+            animals[axes.index(STRATUM, key[:-1], row)] += weight / each
+    return whole / np.where(animals > 0, animals, np.nan)

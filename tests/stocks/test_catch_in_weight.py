@@ -44,6 +44,24 @@ def test_a_weight_becomes_numbers_by_its_own_ages(tmp_path):
     assert_reads_back(stock, tmp_path / "again")
 
 
+def test_a_mean_weight_needs_no_ages(tmp_path):
+    rows = ["year,season,weight,mean_weight", "2001,1,30,3", "2001,2,20,4", "2002,1,8,2"]
+    stock = read(tmp_path, catch="\n".join(rows))
+    assert_allclose(numbers(stock.data), [15, 4])
+    assert_reads_back(stock, tmp_path / "again")
+
+
+def test_a_blank_mean_weight_follows_from_the_ages(tmp_path):
+    catch = "year,weight,mean_weight\n2001,12,4\n2002,760,"
+    stock = read(tmp_path, catch_at_age=AGES, catch=catch, catch_weight=WEIGHTS)
+    assert_allclose(numbers(stock.data), [3, 300])
+
+
+def test_weights_by_fleet_are_named_as_the_cause(tmp_path):
+    with pytest.raises(InputError, match=r"line 3: .*: age 1 is .* cannot differ by fleet"):
+        read(tmp_path, catch_at_age=AGES, catch_weight="fleet,age,value\na,1,2\nb,1,3")
+
+
 def test_without_ages_it_takes_those_of_the_nearest_years(tmp_path):
     """Animals weigh 1 in 2001 and 4 in 2005, and the line has no ages of its own."""
     ages = "fleet,year,1,2,3\ntrawl,2001,10,0,0\ntrawl,2005,0,0,500"
@@ -96,6 +114,8 @@ def test_a_plug_in_can_change_numbers_and_weights(tmp_path):
     ("text", "message"),
     [
         ("year,catch,weight\n2001,1,\n2002,1,2", "line 3: has both catch and weight"),
+        ("year,catch,weight,mean_weight\n2001,1,,2", "line 2: has a mean_weight, which is only"),
+        ("year,weight,mean_weight\n2001,1,0", "line 2: mean_weight is 0, but must be above"),
         ("year,catch,weight\n2001,,", "line 2: has neither catch nor weight"),
         ("year,catch,weight\n2001,1,\n2001,,2", "line 3: .* already given on line 2"),
         ("year,season,catch,weight\n2001,1,1,\n2001,2,,2", "line 3: is a weight, and line 2"),

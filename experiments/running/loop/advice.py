@@ -61,14 +61,15 @@ class Advice:
         return catches
 
     def _first_tac(self) -> Floats:
-        """An area has its share of a given one, as it had of the last catch."""
+        """An area has its share of a given one, as it had of the last catch above 0."""
         given, last = self.plan.options.first_limit, self._catches[:, -1]
         if given is None:
             return last
         if self.area is None:
             return np.full(len(last), float(given))
-        whole, areas = self._reported(None)[:, -1], len(self.truth.design.data.areas)
-        return given * np.where(whole > 0, ratio(last, whole), 1 / areas)
+        whole, areas = self._reported(None), len(self.truth.design.data.areas)
+        share = latest(np.where(whole > 0, ratio(self._catches, whole), np.nan), 1)[0][:, 0]
+        return given * np.nan_to_num(share, nan=1 / areas)
 
     def assess(self, data: Data | None, last: int, year: int) -> list[Assessed | Failed]:
         """With data to the year `last`, for a TAC in `year`."""
