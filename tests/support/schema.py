@@ -243,7 +243,6 @@ NEEDS = {
     "recruitment_keeps": AHEAD,
     "weight_factor": AHEAD,
     "recruitment_factor": AHEAD,
-    "survival_sd": AHEAD,
     "operating_models.scaa.recruitment_factor": {"redraw": ["births"]},
     "operating_models.scaa.recruitment_sd": {"redraw": ["births"]},
     "operating_models.scaa.area_share_sd": {"redraw": ["area_shares"]},
@@ -293,6 +292,7 @@ IN_A_TRUTH = {
     **{f"resightings.{key}": TAGGED for key in ("examined", "area", "years", "every")},
     **dict.fromkeys(("tag_loss", "tag_mortality", "reporting", "recapture_cv"), TAGGED),
     "marks_factor": TAGGED,
+    "survival_sd": AHEAD,
 }
 """What an operating model is tried with too, so that the key has something to act on."""
 _WHOLE = (Parameter, Schedule, Factor)
