@@ -74,6 +74,8 @@ def _of_splits(truth: Description, design: Design) -> Iterator[Unused]:
         yield Unused([*keys, ("movement", "seasons")], "there is one season")
     if options.sexes == design.source.size("sex"):
         yield Unused(["sexes"], "its source has so many already")
+    if list(options.areas) == design.source.names("area"):
+        yield Unused(["areas"], "its source has them already")
     if not truth.has_ssb:
         yield Unused(["spawning_season"], "the population has no SSB")
     for name, fleet in options.fleets.items():

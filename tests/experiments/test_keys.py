@@ -408,7 +408,7 @@ def test_a_key_of_an_operating_model(folders, model, key):
     def outcome(trial):
         fitted, streams = central(trial).repeat(2), Streams(0, np.arange(2))
         truth, data = trial.operating_models["o"].simulate(fitted, trial.data, streams)
-        animals = [truth.values(n) for n in _ANIMALS if n in truth]
+        animals = [truth.values(n) for n in (*_ANIMALS, "area_abundance") if n in truth]
         return [*animals, *data.observations(), data.surveys.absolute, data.lengths.classes]
 
     def verdict(before, after, path):

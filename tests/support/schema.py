@@ -7,6 +7,7 @@ other keys, so a new one of those fails until it is listed. All suit the stocks 
 from collections.abc import Mapping
 from typing import Literal, NamedTuple, get_args, get_origin
 
+from operating_models.options.curves import ShareByYear
 from stocks.options import Factor, Parameter, Schedule
 from tests.support.keys import is_table, within
 
@@ -282,7 +283,6 @@ BESIDE = {"recruit_curve": AHEAD, "rise": {"form": "logistic"}, "fall": {"form":
 IN_A_TRUTH = {
     **{key: {"seasons": 2} for key in ("fleets.seasons", "lengths.seasons")},
     **dict.fromkeys(("surveys.areas", "recruit_shares"), TWO_AREAS),
-    "sei.areas": {"shift": {"north": 2}},
     "fleets.areas": TWO_AREAS | {"movement": [MOVE], "sexes": 2},
     **dict.fromkeys(("length_50", "length_95", "fleets.over"), GROWN),
     **dict.fromkeys(("weight.coefficient", "weight.power"), WEIGHED),
@@ -295,7 +295,7 @@ IN_A_TRUTH = {
     "survival_sd": AHEAD,
 }
 """What an operating model is tried with too, so that the key has something to act on."""
-_WHOLE = (Parameter, Schedule, Factor)
+_WHOLE = (Parameter, Schedule, Factor, ShareByYear)
 _PLAIN_RECRUITMENT = ("scaa.recruitment", "state_space.recruitment", "covariates.recruitment")
 
 
