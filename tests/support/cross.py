@@ -34,6 +34,6 @@ def options(model, source):
         | {"data": {"since": 1955}, "oldest_age": 20, "areas": {"concentration": 50}},
         "whale_scaa": table
         | {"fleets": {"all": {"form": "uniform"}}, "catch_cv": 0, "recruitment_sd": 0},
-        "state_space": table | {"data": {"surveys": ["count"]}},  # it fits no covariances
+        "state_space": table | {"data": {"since": 1955, "surveys": ["count"]}},
     }
     return own.get(model, table) | {"mortality": 0.05}
