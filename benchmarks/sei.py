@@ -13,7 +13,8 @@ from experiments.catalogue import examples
 from experiments.reading.reader import read_trial
 from experiments.running.study import fit_real_data
 from operating_models.streams import Streams
-from stocks.data import Data
+from stocks.data import WHOLE_YEAR, Data
+from stocks.surveys import ANY_AGE
 
 _REFITS = 20
 
@@ -45,6 +46,8 @@ def _released_in(data: Data, years: int) -> Data:
         release_year=year,
         origin=origin,
         in_winter=np.zeros(len(year), bool),
+        age=np.full(len(year), ANY_AGE),
+        season=np.full(len(year), WHOLE_YEAR),
         released=np.full((1, len(year), 3), 80 // years),
         recaptured=np.zeros((1, len(year), *data.marks.recaptured.shape[2:])),
     )
