@@ -65,7 +65,7 @@ def _rate(workers: int) -> float:
         return replicates / (last - (store / "zarr.json").stat().st_mtime)
 
 
-def _unused(values: dict[str, np.ndarray], batch: range) -> dict[str, np.ndarray]:
+def _idle(values: dict[str, np.ndarray], batch: range) -> dict[str, np.ndarray]:
     """Results made before, after a pause that lets batches finish out of order."""
     time.sleep(random.uniform(0, _LONGEST_PAUSE))
     return {
@@ -85,7 +85,7 @@ def ceiling() -> Iterator[Row]:
         pool = Pool(client, print)
         _per_batch(pool, study, values, 1, 100)
         alone = _per_batch(pool, None, values, 1, 3000)
-        yield f"Scheduler, {_IDLE_WORKERS} unused workers", f"{1 / alone:.0f} batches a second"
+        yield f"Scheduler, {_IDLE_WORKERS} idle workers", f"{1 / alone:.0f} batches a second"
         cases = {"the 1999 bootstrap": round(TARGET_SECONDS / each), "slow fits": 1}
         for name, size in cases.items():
             size = min(size, LARGEST_BATCH)
@@ -107,7 +107,7 @@ def _per_batch(
         store.reserve(count * size)
         start = time.process_time()
         with Writer(store) as writer:
-            for batch, made in pool.batches(_unused, values, batches):
+            for batch, made in pool.batches(_idle, values, batches):
                 if study and made:
                     writer.add(batch, made)
         return (time.process_time() - start) / count

@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 
 class Recent(Generic[T]):
-    """Keeps the latest so many, and all that are not unused, since a sweep uses each in turn."""
+    """Keeps the latest so many, and all that are not idle, since a sweep uses each in turn."""
 
     def __init__(self, always_kept: int) -> None:
         self._always_kept, self._lock = always_kept, threading.Lock()
@@ -26,10 +26,10 @@ class Recent(Generic[T]):
         with self._lock:
             self._items.pop(key, None)
             self._items[key] = time.monotonic(), item
-        self._drop_unused()
+        self._drop_idle()
         return item
 
-    def _drop_unused(self) -> None:
+    def _drop_idle(self) -> None:
         """And look again later if more may go, since a worker may get no more to do."""
         with self._lock:
             for old in list(self._items)[: -self._always_kept]:
@@ -44,7 +44,7 @@ class Recent(Generic[T]):
 
     def _wake(self) -> None:
         self._is_watched = False
-        self._drop_unused()
+        self._drop_idle()
 
     def drop_oldest(self) -> bool:
         """False if there is none."""

@@ -67,6 +67,8 @@ def first_study(source: str, say: Callable[[str], None], *, fits: bool = True) -
 def _hint(data: Data) -> str:
     if data.catch_at_age:
         return ""
+    if data.catch_in_weight:
+        return " A truth can make its ages: `rorqual example tuna_design` writes such a trial."
     return (
         ' The models "sei" and "cla" need no ages, but do need options that no file gives. '
         "`rorqual example sei_design` and `rorqual example whale_rmp` write trials to start from."

@@ -34,7 +34,7 @@ class Observer:
         drawn = replace(data, catch_at_age=self.catch_at_age(data, years, resampled))
         if not data.catch or self.fitted.total_cv is None:
             return drawn
-        before = removals(data)
+        before = removals(replace(data, catch_in_weight=Catch()))  # those get their error later
         given = np.nansum(dense(data.catch_at_age.numbers), axis=-1) * before.scale
         without_ages = np.maximum(np.nan_to_num(before.total) - given, 0)
         sd = self.fitted.total_cv[..., None, None] * years[:, None]

@@ -227,3 +227,19 @@ def test_areas_with_their_own_limits_may_be_surveyed_in_turn(tmp_path):
     )
     close(found.truth, 100)
     assert found.limit.sel(year=2012) > 0
+
+
+def test_future_totals_may_be_in_weight_after_real_ones_in_numbers(tmp_path):
+    stock = shutil.copytree(BUNDLED / "fish_synthetic", tmp_path / "stock")
+    caught = rorqual.load(stock)["catch_at_age"].groupby("year")["catch"].sum()
+    caught.to_csv(stock / "catch.csv")
+    trial = {
+        "data": {"source": str(stock)},
+        "estimators": {"scaa": {"model": "scaa"}},
+        "operating_models": {"o": {"sampling": {"totals": "weight"}, "noise": 0}},
+        "management": {"years": 4, "advice_lag": 0},
+        "procedures": {"p": FIXED},
+    }
+    totals = rorqual.simulate(trial).data["catch"].set_index("year")
+    close(totals["catch"][2024], caught[2024])
+    close(totals["weight"][2026], 600)
