@@ -92,7 +92,7 @@ def _of_yield(display: Display) -> tuple[str, ...]:
     """The headings of the landings, in place of the catch's if every truth discards."""
     if "mean landings" in display.headings:
         at = display.headings.index("mean landings")
-        if all(row[at].text != "-" for row in display.rows):
+        if np.isfinite(np.array([row[at].value for row in display.rows], float)).all():
             return "mean landings", "landings aav"
     return "mean catch", "mean landings", "aav"
 

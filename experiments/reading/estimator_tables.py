@@ -87,13 +87,13 @@ class Estimators:
 
     def review(self, name: str) -> list[Caution]:
         """Against the real data and any that are sampled otherwise. Unused keys are so in all."""
-        if not self._fitted_to[name]:
-            cause = str(self.unfitted[name]).partition(". ")[0].rstrip(".")
-            with self.file.at("estimators", self.tables[name]):
-                raise OptionError((), f"{cause}, and the trial does not refit it to pseudo data")
         estimator, found, unused = self.models[name], list[Caution](), []
         if error := self.unfitted.get(name):
             cause = str(error).partition(". ")[0].rstrip(".")
+            if not self._fitted_to[name]:
+                cause += ", and the trial does not refit it to pseudo data"
+                with self.file.at("estimators", self.tables[name]):
+                    raise OptionError((), cause)
             finding = f"has no fit to the real data ({cause})."
             found.append(
                 MinorCaution(finding, "Its refits start from a fit to typical pseudo data.")

@@ -30,8 +30,8 @@ def of_survey(data: Data, survey: str, *, by_weight: bool) -> Index:
     For a limit in weight, numbers at age are multiplied by the stock's weights. Several estimates
     of one cell in one year are averaged. No animal is counted twice, in an area and a joint one.
     """
-    own = data.surveys.keep(estimates_of(data, survey))
-    if not (own.of_one_area.all() or (own.stock != "").all()):
+    own = estimates_of(data, survey)
+    if not (data.surveys.of_one_area[own].all() or (data.surveys.stock[own] != "").all()):
         data = replace(data, surveys=surveys_over_areas(data))
     surveys, years = data.surveys, np.append(data.years, data.years[-1] + 1)
     rows = np.flatnonzero(estimates_of(data, survey) & np.isfinite(surveys.estimate).any(axis=0))

@@ -68,7 +68,8 @@ def selection(description: Description) -> Selection:
             if (kept := fleets.retention_at_length) is not None:
                 # Within an age, the given weight is shared out by the cube of length.
                 bulk = at_length * of_lengths(length_midpoints(growth.edges) ** 3)
-                by_size = aboard_weight * ratio(landed_part(bulk, mean(bulk)), mean(bulk))
+                mean_bulk = mean(bulk)
+                by_size = aboard_weight * ratio(landed_part(bulk, mean_bulk), mean_bulk)
                 landed_weight = np.where(np.isfinite(kept[..., 0]), by_size, landed_weight)
         parts = (landed, killed_part(landed_weight, aboard_weight), landed_weight)
         counts_as += [ratio(part, killed) for part in parts]

@@ -191,18 +191,19 @@ def by_area(description: Description, design: Design) -> Description:
 def by_season(description: Description, design: Design) -> Description:
     """A year's F or catch is shared as the keys say, or else as the data do."""
     fleets, seasons = description.fleets, description.size("season")
-    years = (np.arange(len(description.years)) - design.lead).clip(0, len(design.real.years))
-    real = season_shares(design.real, seasons)[:, :, years] if seasons > 1 else np.ones((1,) * 4)
-    shares = placed(real, "fleet", "area", "year", "season")
     for name, fleet in design.options.fleets.items():
         if fleet.seasons and len(fleet.seasons) != seasons:
             cause = f"gives {len(fleet.seasons)} seasons, and a year has {seasons}"
             raise OptionError(("fleets", name, "seasons"), f"{cause}. Set that with seasons.")
+    if seasons == 1:
+        return description
+    years = (np.arange(len(description.years)) - design.lead).clip(0, len(design.real.years))
+    real = season_shares(design.real, seasons)[:, :, years]
+    shares = placed(real, "fleet", "area", "year", "season")
+    for name, fleet in design.options.fleets.items():
         if fleet.seasons:
             given = shares_along(placed(np.array(fleet.seasons, float), "season"), SEASON)
             shares = np.where(where(description, (), fleet=name), given, shares)
-    if seasons == 1:
-        return description
     return description.but(
         fleets=fleets.but(
             effort=spread(fleets.effort * shares * seasons, {SEASON: seasons}),
