@@ -71,12 +71,12 @@ def _tmb_tables(test: SelfTest) -> dict[str, ArrayLike]:
     batch, parameters, fitted = Batch(model, test.data), test.real.parameters, test.real.population
     values = {name: parameters.values[0, own] for name, own in by_prefix(parameters.names).items()}
     survey, surveys = batch.source - 1, model.settings.surveys
-    catchability = np.where(survey < 0, -1, model.log_q[survey, batch.age])
+    catchability = np.where(survey < 0, -1, model.parameters.log_q[survey, batch.age])
     return {
         "log_observed": batch.observed[:, model.observed],
         "cells": np.transpose([batch.year, batch.age, catchability, batch.source]),
         "timing": surveys.start[survey],
-        "mortality": model.mortality,
+        "mortality": model.biology["mortality"],
         "spawning_weight": model.biology["stock_weight"] * model.biology["maturity"],
         "f_state": model.f_state[0],
         "fbar_ages": np.searchsorted(test.data.ages, [2, 3, 4]),

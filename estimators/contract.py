@@ -233,7 +233,7 @@ class Fits:
     """The objective by component and area, which is "" where a term has none."""
     parameters: Parameters
     fitted: Mapping[str, Fitted] = field(default_factory=dict)
-    """By kind: "survey", "survey ages", "ages", "lengths" or "recaptures"."""
+    """By kind: "survey", "survey ages", "ages", "lengths", "recaptures" or "biology"."""
     messages: Sequence[str] = ()
     """Why each failed, from an estimator that can say."""
     limits: Mapping[Limit, Ints] = field(default_factory=dict)
@@ -369,8 +369,18 @@ class Estimator(Options):
 
     def sees(self, data: Data) -> Data:
         """The data in its view, and pooled over all that it does not tell apart."""
-        viewed = self.data(data)
+        viewed = self.data(data.as_measured(but=self.estimated_biology))
         return pooled(viewed, self.splits_kept(viewed))
+
+    @property
+    def estimated_biology(self) -> frozenset[str]:
+        """The tables of biology that it fits as observations. It takes the others as known."""
+        return frozenset()
+
+    def batches(self, data: Data) -> list[Ints]:
+        """The replicates that can be fitted together, since they have the same known biology."""
+        rows, known = np.arange(data.replicates), set(data.measured.names) - self.estimated_biology
+        return list(rows[:, None]) if any(map(data.measured.differs, known)) else [rows]
 
     def splits_kept(self, data: Data) -> frozenset[Split]:
         """Those that it tells apart in these data."""

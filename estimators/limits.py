@@ -62,6 +62,12 @@ class Limit(Enum):
         "first numbers or F that no observation sees alone, and that have a wide prior instead",
         "What depends on that prior is undefined. Start later with data.since, or pool ages.",
     )
+    ROUNDED_BREAK = (
+        "rounded break",
+        "fits whose segmented curve is rounded within about 20% of its breakpoint, since some "
+        "year's SSB would else stick at that corner",
+        'Recruits there are expected up to 7% lower. "beverton_holt" has no corner.',
+    )
     NEXT_RECRUITS = (
         "recruits ahead",
         "estimates after the last catch that take that year's recruits to equal the last",

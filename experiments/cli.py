@@ -124,6 +124,15 @@ def _parser() -> argparse.ArgumentParser:
         "--no-fits", action="store_true", help="write it at once, without trying the estimators"
     )
 
+    bring = command(
+        "import", _import, "write a stock and a trial from a SAM fit or an FLStock in R"
+    )
+    bring.add_argument("files", type=Path, nargs="+", metavar="FILE", help=".RData, .Rda or .rds")
+    bring.add_argument("folder", type=Path, metavar="DIR", help="a new or empty folder")
+    bring.add_argument(
+        "--object", action="append", default=[], metavar="NAME", help="use this one, of several"
+    )
+
     report = command("report", _report, "redraw the tables and report of a run, finished or not")
     report.add_argument("folder", type=Path, metavar="DIR", help="the run's folder")
 
@@ -219,6 +228,13 @@ def _init(options: argparse.Namespace) -> int:
     text = first_study(options.path, partial(print, file=sys.stderr), fits=not options.no_fits)
     sys.stdout.buffer.write(text.encode())
     return 0
+
+
+def _import(options: argparse.Namespace) -> int:
+    from experiments.importing.command import import_files
+
+    say = partial(print, flush=True)
+    return 0 if import_files(options.files, options.folder, options.object, say) else 1
 
 
 def _report(options: argparse.Namespace) -> int:

@@ -41,6 +41,7 @@ class Bootstrap(OperatingModel):
     def make(self, source: Description, data: Data, streams: Streams) -> tuple[Population, Data]:
         # Imported here because numba is slow to load, and checking a trial does not need it.
         from operating_models.samplers import transform
+        from operating_models.sampling import tags
         from operating_models.sampling.errors import Observer
         from operating_models.sampling.estimates import Estimates
 
@@ -55,7 +56,9 @@ class Bootstrap(OperatingModel):
             if lengths:
                 lengths = replace(lengths, key=transform(dense(lengths.key), reading))
             data = replace(data, catch_at_age=catch, lengths=lengths)
-        observer = Observer(self, source.observation, streams, int(data.years[0]))
+        observer = Observer(
+            self, source.observation, streams, int(data.years[0]), source.choices.weighting
+        )
         data = data.repeat(source.replicates)
         if data.catch_at_age:
             data = observer.catches(data, np.ones(len(data.years), bool))
@@ -64,6 +67,11 @@ class Bootstrap(OperatingModel):
             data = replace(data, lengths=observer.lengths(data, by_class=True))
         if data.marks:
             data = replace(data, marks=observer.recaptures(data.marks))
+        if data.tags and source.choices.has_tags:
+            found = tags.drawn(
+                data.tags, data.tags.recaptured, observer.fitted, streams, self.noise
+            )
+            data = replace(data, tags=replace(data.tags, recaptured=found))
         if data.surveys:
             estimates = Estimates.of(data, source.choices)
             drawn = observer.estimates(data, estimates, data.surveys.estimate, resampling=True)

@@ -192,6 +192,17 @@ def counts(keys: Keys, mean: Floats, cv: Floats, noise: float) -> Floats:
 
 
 @kernel
+def betas(keys: Keys, mean: Floats, sd: Floats) -> Floats:
+    """Each has a variance of sd² mean (1 - mean)."""
+    states, drawn = keys.copy(), mean.copy()
+    for r, i in np.ndindex(keys.shape):
+        if 0 < sd[r, i] < 1 and 0 < mean[r, i] < 1:
+            parts = np.array([mean[r, i], 1 - mean[r, i]]) * (1 / sd[r, i] ** 2 - 1)
+            drawn[r, i] = dirichlet(states[r, i : i + 1], parts)[0]
+    return drawn
+
+
+@kernel
 def dirichlets(keys: Keys, concentration: Floats) -> Floats:
     """(replicate, cell, part), from `concentration` as (replicate, part)."""
     states, shares = keys.copy(), np.empty((*keys.shape, concentration.shape[1]))

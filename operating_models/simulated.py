@@ -60,6 +60,8 @@ class Simulated(Simulation):
             raise OptionError(
                 "history", "must be simulated, since no fit ties this truth to the data"
             )
+        else:
+            data.measured.require(data.biology)
         design = Design(self, data, source)
         if design.keeps_history and not (
             self.future or self.sampling.adds or self.marks_factor != 1

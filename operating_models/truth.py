@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from operating_models.chance import biology, fishing, recruits
+from operating_models.chance import biology, fishing, processes, recruits
 from operating_models.design.plan import Design
 from operating_models.options.baleen import BaleenOptions
 from operating_models.projection import later_fleets, series, start
@@ -73,6 +73,8 @@ def described(source: Description, design: Design, streams: Streams) -> Descript
     """
     description = continued(source, design)
     description = biology.of_the_future(description, design, streams)
+    description = processes.biology(description, design, streams)
+    description = processes.components(description, design, streams)
     description = fishing.walked(description, design, streams)
     description = order.applied(description, design)
     description = biology.growth_walk(description, design, streams)

@@ -45,6 +45,8 @@ def _of_chance(truth: Description, design: Design) -> Iterator[Unused]:
         yield Unused(["history"], "a truth that is specified outright has no other")
     if not (options.future or "survival" in options.redraw):
         yield Unused(["survival_sd"], 'redraw lacks "survival", and there is no future')
+    if "biology" in options.redraw and not design.source.choices.processes:
+        yield Unused(["redraw"], "its fit has no process of biology", 'for "biology"')
     if not options.mortality_sd:
         yield Unused(["mortality_autocorrelation"], "mortality_sd is 0")
     if design.driver is Driver.CATCH_AT_AGE and len(design.real.areas) > 1:

@@ -98,6 +98,15 @@ class Homing(_Keyed):
     """A fixed share of all parents, and the density of all stocks."""
 
 
+class Weights(_Keyed):
+    """What the weights of some observations are."""
+
+    PRECISION = auto()
+    """A factor on it."""
+    VARIANCE = auto()
+    IGNORED = auto()
+
+
 class Ogive(NamedTuple):
     """A fleet's curve of selectivity."""
 
@@ -150,6 +159,14 @@ class Choices(NamedTuple):
     """The position of the fleet whose selectivity a survey has."""
     survey_readings: tuple[SurveyReading, ...] = ()
     """These two are by survey, and may leave out the last."""
+    weighting: tuple[Weights, ...] = ()
+    """By fleet and then by survey; empty if no weights count."""
+    components: tuple[int, ...] = ()
+    """The surveys that each see one spawning component."""
+    processes: tuple[str, ...] = ()
+    """The tables of biology that are random fields."""
+    has_tags: bool = False
+    """Whether it can make the data's tags."""
     winter_stocks: tuple[int | None, ...] = ()
     """By area, the stock that takes the marks released there in winter."""
 

@@ -12,8 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stocks.measured import Measured
 from stocks.parts import Axes, Flags, Floats, Ints, Part, variable_of
 from stocks.surveys import ANY_AGE, Earlier, Surveys, Unit
+from stocks.tags import Tags
 
 WHOLE_YEAR = 0
 """In place of a season. Those count from 1."""
@@ -52,6 +54,13 @@ class CatchAtAge(Part):
     """
     cv: Floats = variable_of("replicate", "fleet", "area", "year", "age")
     """The SD of each log catch; NaN where none is stated, and empty if none ever is."""
+    weight: Floats = variable_of("fleet", "area", "year", "age")
+    """In the likelihood, as `Surveys.weight`; empty if no catch has one."""
+
+    @property
+    def stated_weight(self) -> Floats:
+        """`weight`, at its full size."""
+        return self.weight if self.weight.size else np.full(self.numbers.shape[1:], np.nan)
 
     @property
     def stated_cv(self) -> Floats:
@@ -171,6 +180,7 @@ _TABLE_OF = {
     **dict.fromkeys(_RECAPTURES, "recaptures"),
 }
 """The variables whose table is not the one that their part is named for."""
+_IN_NO_TABLE = ("first_estimate", "as_written", "faults")
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,7 +205,7 @@ class Data:
     marks: Marks = field(default_factory=Marks)
     mixing: Mapping[str, Mixing] = field(default_factory=dict)
     biology: Mapping[str, Floats] = field(default_factory=dict)
-    """Any of the series in `BIOLOGY`, as (year, age). Estimators take them as known."""
+    """Any of the series in `BIOLOGY`, as (year, age) with no gaps."""
     next_biology: Mapping[str, Floats] = field(default_factory=dict)
     """Any of those by age in the year after the last, for a survey in that year."""
     ends_in_plus: bool = False
@@ -207,6 +217,8 @@ class Data:
     catch_in_weight: Catch = field(default_factory=Catch)
     """Each catch has its total either here or in `catch`."""
     discards: Discards = field(default_factory=Discards)
+    tags: Tags = field(default_factory=Tags)
+    measured: Measured = field(default_factory=Measured)
 
     @property
     def step(self) -> int:
@@ -235,11 +247,37 @@ class Data:
         return np.vstack([values, self.next_biology.get(name, values[-1])])
 
     def with_biology(self, name: str, values: Floats) -> "Data":
-        """With these `values` of one series, laid out as `biology_and_next` gives them."""
+        """With these `values` of one series, laid out as `biology_and_next` gives them.
+
+        Any measurements of it change in proportion.
+        """
+        measured = self.measured
+        if name in measured.names:
+            before = self.biology_and_next(name)
+            share = np.divide(measured[name], before, 1 + 0 * measured[name], where=before > 0)
+            measured = measured.with_table(name, share * values)
         following = dict(self.next_biology)
         if name in following or (values[-1] != values[-2]).any():
             following[name] = values[-1]
-        return replace(self, biology={**self.biology, name: values[:-1]}, next_biology=following)
+        biology = {**self.biology, name: values[:-1]}
+        return replace(self, biology=biology, next_biology=following, measured=measured)
+
+    def measurements(self, name: str) -> Floats:
+        """(replicate, year, age), to the year after the last. NaN was not measured."""
+        if name in self.measured.names:
+            return self.measured[name]
+        following = self.next_biology.get(name, np.full(len(self.ages), np.nan))
+        return np.vstack([self.biology[name], following])[None]
+
+    def as_measured(self, but: frozenset[str] = frozenset()) -> "Data":
+        """With each table of biology as it was measured, if all replicates agree on that."""
+        data = self
+        for name in self.measured.names:
+            if name not in but and not self.measured.differs(name):
+                own, usual = self.measured[name][0], self.biology_and_next(name)
+                if (is_other := np.isfinite(own) & (own != usual)).any():
+                    data = data.with_biology(name, np.where(is_other, own, usual))
+        return replace(data, measured=self.measured)
 
     def class_weights(self, surveys: Surveys, rows: Ints) -> Floats | float:
         """What one animal of each class of a survey's sample adds to that survey's total."""
@@ -283,6 +321,11 @@ class Data:
         return frozenset(name for name, part in self._parts().items() if part)
 
     @property
+    def has_weights(self) -> bool:
+        """Whether any observation has a weight in the likelihood."""
+        return any(np.isfinite(one.weight).any() for one in (self.catch_at_age, self.surveys))
+
+    @property
     def tables(self) -> frozenset[str]:
         """The kinds of data, with the numbers aged, the keys, and all that is known apart."""
         present = {
@@ -292,9 +335,10 @@ class Data:
             "age_at_length": np.nansum(self.lengths.key),
             "mixing": self.mixing,
             "covariates": self.covariates,
+            "observation_weights": self.has_weights,
             **{name: values.any() for name, values in self.biology.items()},
         }
-        kinds = self.holds - {"catch_in_weight"}
+        kinds = self.holds - {"catch_in_weight", "measured"}
         return kinds | {name for name, given in present.items() if given}
 
     def map(self, change: Callable[[Floats], Floats]) -> "Data":
@@ -330,6 +374,13 @@ class Data:
         if catch := self.catch_at_age:
             numbers = np.where(later[:, None], np.nan, catch.numbers)
             changes["catch_at_age"] = replace(catch, numbers=numbers)
+        if self.tags:
+            changes["tags"] = self.tags.until(year)
+        if biology := self.measured:
+            last = year + ahead.any() * np.not_equal(biology.names, "catch_weight")
+            unknown = np.append(self.years, self.years[-1] + 1) > last[:, None]
+            values = np.where(unknown[..., None], np.nan, biology.values)
+            changes["measured"] = replace(biology, values=values)
         if lengths := self.lengths:
             later = (lengths.year > year)[:, None]
             measured = np.where(later, np.nan, lengths.measured)
@@ -385,7 +436,7 @@ class Data:
             part = self._parts()[kind]
             left_out = () if observations else dict(part.observations())
             for name, value in vars(part).items():
-                if name not in left_out and name != "first_estimate":  # no table holds that
+                if name not in (*left_out, *_IN_NO_TABLE):
                     tables.setdefault(_TABLE_OF.get(name, kind), {})[name] = value
         if self.earlier.estimates:
             tables.setdefault("surveys", {})["earlier"] = self.earlier.estimates

@@ -218,6 +218,7 @@ class Observation(Section):
 
     catchability: Floats = _array(1.0, _own("survey", "area"))
     survey_power: Floats = _array(1.0, _own("survey"))
+    survey_power_at_age: Floats | None = _optional(_own("survey", "age"))
     survey_selectivity: Floats = _array(1.0, _own("survey", "age"))
     linked_selectivity: Floats = _array(1.0, _own("survey", "year", "age"))
     survey_start: Floats = _array(np.nan, _own("survey"))
@@ -225,16 +226,26 @@ class Observation(Section):
     survey_reach: Floats = _array(1.0, ("survey", "area"))
     """1 in the areas that it covers, of those that the data do not tell apart."""
 
+    occasion_share: Floats | None = _optional(_own("survey", "occasion"))
+    component_share: Floats | None = _optional(_own("survey", "year"))
+    component_sd: Floats | None = _optional(_own("survey"))
+
     additional_cv: Floats = _array(0.0, _own("survey"))
     survey_sd: Floats | None = _optional(_own("survey", "age"))
     survey_cv_factor: Floats = _array(1.0, _own("survey", "age"))
     survey_correlation: Floats = _array(0.0, _own("survey", "age"))
+    survey_sd_scale: Floats | None = _optional(_own("survey", "age"))
+    survey_variance_power: Floats | None = _optional(_own("survey", "age"))
+    survey_extra_sd: Floats | None = _optional(_own("survey", "year", "age"))
 
     catch_cv: Floats = _array(0.0, _own("fleet"))
     total_cv: Floats | None = _optional(_own("fleet"))
     catch_sd: Floats = _array(0.0, _own("fleet"))
     catch_sd_at_age: Floats | None = _optional(_own("fleet", "age"))
     catch_correlation: Floats | None = _optional(_own("fleet", "age"))
+    catch_sd_scale: Floats | None = _optional(_own("fleet", "age"))
+    catch_variance_power: Floats | None = _optional(_own("fleet", "age"))
+    catch_extra_sd: Floats | None = _optional(_own("fleet", "year", "age"))
     catch_error: Floats | None = _optional(_own("fleet", "year", "age"))
     sample_weight: Floats = _array(1.0, _own("fleet"))
     dispersion: Floats = _array(0.0, _own("fleet"))
@@ -251,6 +262,11 @@ class Observation(Section):
     tag_loss: float = 0.0
     tag_reporting: Floats = _array(1.0, ("year", "fleet"))
     """The share reported, of the marks that could have been."""
+    tag_survival: Floats | None = _optional(_own("tag_type"))
+    tag_overdispersion: Floats | None = _optional(_own("tag_type"))
+
+    measurable: Floats | None = _optional(_own("process", "year", "age"))
+    """The tables of biology that are processes, before any key changes them."""
 
 
 @dataclass(frozen=True, eq=False)

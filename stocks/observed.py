@@ -29,6 +29,8 @@ def observed_years(data: Data, tables: frozenset[str]) -> Ints:
         could_report = (data.has_total.any(axis=0) & (marks.reporting > 0)).any(axis=(0, 1))
         found |= could_report & marks.at_large(data.years).any(axis=0)
         found |= (marks.type_b[0] > 0).any(axis=(0, 2))
+    if "tags" in tables:
+        found |= np.isin(data.years, data.tags.year[np.isfinite(data.tags.recaptured[0])])
     if "examined" in tables and data.marks.examined.size:
         found |= data.marks.examined.any(axis=1)
     return data.years[found & (data.years <= data.last_year)]

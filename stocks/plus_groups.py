@@ -44,10 +44,21 @@ def pool_old_ages(data: Data, plus_age: int, cautions: list[Caution]) -> Data:
         by_series |= _weights_of_parts(data, old, weights)
         discards = Discards(pooled(np.where(inside & np.isnan(catch.numbers), 0, discards.numbers)))
 
+    weight, measured = catch.weight, data.measured
+    if weight.size:
+        share = np.where(old, np.nan_to_num(catch.numbers[0]) + 1e-300, 1.0)
+        weight = np.exp(mean(np.log(weight), share))
+        weight[..., :first] = catch.weight[..., :first]
+    if measured:
+        measured = replace(
+            measured, values=mean(measured.values, np.vstack([weights, weights[-1]]))
+        )
+
     return replace(
         data,
         ages=data.ages[starts],
-        catch_at_age=replace(catch, numbers=numbers, is_pooled=is_pooled, cv=cv),
+        measured=measured,
+        catch_at_age=replace(catch, numbers=numbers, is_pooled=is_pooled, cv=cv, weight=weight),
         discards=discards,
         lengths=replace(lengths, key=pooled(lengths.key)) if lengths else lengths,
         surveys=pool_survey_ages(data.surveys, plus_age, int(data.ages[-1]), cautions),

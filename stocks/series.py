@@ -61,6 +61,12 @@ SERIES = {
     "landings_in_weight": _count("fleet area? year", "Weight of those landed"),
     "f_before_spawning": _rate("year age", "Share of F that comes before spawning"),
     "m_before_spawning": _rate("year age", "Share of M that comes before spawning"),
+    "process_mean": _rate("process age", "Mean of a log weight, of log M or of logit maturity"),
+    "process_sd": _rate("process", "SD that such a process would have with no links"),
+    "process_link": _rate("process link", "Precision of a step, over that of a departure"),
+    "measurement_sd": _rate(
+        "process age", "Of a logarithm; or of maturity m, over sqrt(m (1 - m))"
+    ),
     # Births
     "recruit_level": _rate("", "Median recruits, or the most that the curve gives"),
     "recruit_ssb": _rate("", "SSB that gives half of that (Beverton-Holt), or else all"),
@@ -127,10 +133,23 @@ SERIES = {
     "survey_start": _rate("survey", "Share of the year before a survey starts"),
     "survey_end": _rate("survey", "Share of the year before it ends"),
     "survey_power": _rate("survey", "Power of abundance in the expected estimate"),
+    "survey_power_at_age": _rate("survey age", "The same for each age, of which that is the mean"),
     "additional_cv": _rate("survey?", "Survey error beyond the stated CV"),
     "survey_sd": _rate("survey age", "The same, for an estimate that starts at each age"),
     "survey_cv_factor": _rate("survey age", "Multiplies the stated CV of such an estimate"),
     "survey_correlation": _rate("survey age", "Correlation of its error with the next age's"),
+    "catch_sd_scale": _rate("fleet age", "SD at a weight of 1, or the scale of a variance power"),
+    "survey_sd_scale": _rate("survey age", "The same, for a survey"),
+    "catch_variance_power": _rate("fleet age", "Power of the prediction in a catch's variance"),
+    "survey_variance_power": _rate("survey age", "The same, for a survey"),
+    "catch_extra_sd": _rate("fleet year age", "Factor on the SD of the catches that have one"),
+    "survey_extra_sd": _rate("survey year age", "The same, for a survey"),
+    "occasion_share": _rate("survey occasion", "Share of what a survey counts, on each occasion"),
+    "component_share": _rate("survey year", "Share of SSB in the component that a survey sees"),
+    "component_sd": _rate("survey", "SD of the yearly steps of its log ratio to the first"),
+    "component_correlation": _rate("", "Correlation of the steps of any two components"),
+    "tag_survival": _rate("tag_type", "Share of the tags released that stay to be found"),
+    "tag_overdispersion": _rate("tag_type", "Variance of recaptures over their mean, less 1"),
     "mark_effect": _rate("hits", "Share of the animals hit so often that are effectively marked"),
     # Distribution
     "area_share": _count("year area", "Share of its stock in each area"),
@@ -153,7 +172,7 @@ SIGNED = frozenset(
         *("survival_error", "birth_deviation", "capacity_effect", "recruitment_effect"),
         *("f_step_correlation", "catch_correlation", "survey_correlation", "mixing_response"),
         *("age_at_zero_length", "vulnerability_peak", "covariate_mean", "resilience"),
-        "recruitment_autocorrelation",
+        *("recruitment_autocorrelation", "process_mean", "component_correlation"),
     }
 )
 """Those that can be negative."""

@@ -29,8 +29,14 @@ class Unit(IntEnum):
     NUMBERS = 0
     BIOMASS = 1
     SSB = 2
+    EXPLOITABLE = 3
+    """Biomass at mid-year in the weights of the catch, times each age's share of the summed F."""
 
 
+OWN_TIMING = {
+    Unit.SSB: "an index of SSB is taken at spawning",
+    Unit.EXPLOITABLE: "an index of exploitable biomass is taken at mid-year",
+}
 ANY_AGE = 9999
 
 
@@ -38,8 +44,8 @@ ANY_AGE = 9999
 class Surveys(Part):
     """Abundance estimates. A survey may have several in one year."""
 
-    untraced: ClassVar = ("first_estimate",)
-    """No compiled model reads it."""
+    untraced: ClassVar = ("first_estimate", "weight", "occasion", "as_written")
+    """No compiled model reads them."""
 
     names: tuple[str, ...] = ()
     absolute: Flags = variable_of("survey", dtype=bool)
@@ -74,12 +80,18 @@ class Surveys(Part):
     """The breeding stock that it counts, wherever that is; or "" for the animals in its areas."""
     joint_areas: Flags = variable_of("estimate", "area", dtype=bool)
     """The areas that it covers together with `area`. Empty if each covers only that."""
+    weight: Floats = variable_of("estimate", usual=np.nan)
+    """In the likelihood: a factor on its precision, or its variance, as a model's options say."""
+    occasion: Ints = variable_of("estimate", dtype=int, usual=0)
+    """From 1, for a survey whose occasions in a year each see a share of what it counts."""
     first_estimate: Floats = variable_of("estimate")
     """The estimate with which each row was first made, as the real data have it.
 
     Pseudo data and peels keep it. It weighs the row in the CV of a sum over areas, which is then
     the same in every replicate.
     """
+    as_written: tuple[str, ...] = ()
+    """The names in the order of their files, with those that have since been left out."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -11,6 +11,7 @@ from stocks.arrays import ratio, shares
 from stocks.catches import plus_groups
 from stocks.data import WHOLE_YEAR, Catch, Data, Discards, Floats, Marks
 from stocks.surveys import ANY_AGE, Form, Unit
+from stocks.tags import Tags
 
 Tables = dict[str, pd.DataFrame]
 
@@ -21,9 +22,10 @@ _KEYS = ("survey", "stock", "fleet", "area", "year", "season", "age")
 
 def tables(data: Data) -> Tables:
     """One replicate, in the long tables of docs/data.md. A retrospective peel ends early."""
-    strata = {"fleet": data.fleets, "area": data.areas}
+    data, strata = data.as_measured(), {"fleet": data.fleets, "area": data.areas}
     years, ages = {"year": data.years}, {"age": data.ages}
-    made = {name: _long(name, values, years | ages) for name, values in data.biology.items()}
+    biology = {**data.biology, **{n: data.measured[n][0, :-1] for n in data.measured.faults}}
+    made = {name: _long(name, values, years | ages) for name, values in biology.items()}
     if catch := data.catch_at_age:
         made["catch_at_age"] = _long("catch", catch.numbers[0], strata | years | ages)
         if catch.cv.size:
@@ -59,6 +61,10 @@ def tables(data: Data) -> Tables:
         )
         made["covariates"] = pd.concat(each, ignore_index=True)
     made |= _surveys(data) if data.surveys else {}
+    if data.has_weights:
+        made["observation_weights"] = _weights(data)
+    if np.isfinite(data.tags.recaptured).any():
+        made["tags"] = _tags(data.tags)
     if data.earlier.estimates:
         earlier = pd.DataFrame(data.earlier.estimates).assign(kind="absolute")
         made["surveys"] = pd.concat([made.get("surveys"), earlier], ignore_index=True)
@@ -143,6 +149,8 @@ def _surveys(data: Data) -> Tables:
         }
     if (surveys.additional_share != 1).any():
         columns["additional_share"] = surveys.additional_share
+    if surveys.occasion.any():
+        columns["occasion"] = _whole_numbers(surveys.occasion, 0)
     if low.any():
         columns["sightings"] = np.where(low, surveys.estimate[0], np.nan)
         columns["coverage"] = np.where(low, surveys.coverage, np.nan)
@@ -160,6 +168,33 @@ def _surveys(data: Data) -> Tables:
             stocks = {"stock": surveys.stock[i], "other_stock": surveys.stock[j]}
             made["survey_covariance"] = made["survey_covariance"].assign(**stocks)
     return made
+
+
+def _weights(data: Data) -> pd.DataFrame:
+    """Of the observations that are not missing."""
+    surveys, catch, parts = data.surveys, data.catch_at_age, []
+    if catch.weight.size:
+        weight = np.where(np.isnan(catch.numbers[0]), np.nan, catch.weight)[:, 0]
+        axes = {"fleet": data.fleets, "year": data.years, "age": data.ages}
+        parts.append(_long("weight", weight, axes))
+    if np.isfinite(surveys.weight).any():
+        columns = {
+            "survey": np.take(surveys.names, surveys.survey),
+            "year": surveys.year,
+            "age": np.maximum(surveys.youngest, data.ages[0] if len(data.ages) else 0),
+            "weight": np.where(np.isnan(surveys.estimate[0]), np.nan, surveys.weight),
+        }
+        if surveys.occasion.any():
+            columns["occasion"] = _whole_numbers(surveys.occasion, 0)
+        parts.append(pd.DataFrame(columns).drop_duplicates())
+    return pd.concat(parts).dropna(subset="weight").reset_index(drop=True)
+
+
+def _tags(tags: Tags) -> pd.DataFrame:
+    names = ("release_year", "age", "year", "released", "scanned")
+    columns = {"type": np.take(tags.types, tags.type)} | {n: getattr(tags, n) for n in names}
+    table = pd.DataFrame(columns | {"recaptured": tags.recaptured[0]})
+    return table.dropna().reset_index(drop=True)
 
 
 def _lengths(data: Data) -> Tables:

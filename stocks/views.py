@@ -163,6 +163,8 @@ def _subset(data: Data, areas: Flags, years: Flags) -> Data:
         surveys=surveys.keep(surveys.year >= first),
         lengths=replace(lengths, area=position[lengths.area]),
         marks=Marks(),
+        tags=data.tags.select("row", data.tags.release_year >= first),
+        measured=data.measured.in_years(years),
         mixing={},
         biology={name: values[years] for name, values in data.biology.items()},
     )

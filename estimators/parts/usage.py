@@ -78,6 +78,11 @@ def lacks_plus_group(data: Data, plus_group: bool) -> Iterator[Caution]:
 def fish_cautions(options: AgeBased, data: Data, plus_group: bool) -> Iterator[Caution]:
     yield from lacks_plus_group(data, plus_group)
     surveys = data.surveys
+    if names := [surveys.names[i] for i in np.unique(surveys.survey[surveys.occasion > 0])]:
+        yield Caution(
+            f"takes the occasions of {some(names, between=', ')} as repeats of one index.",
+            "Only the state-space model gives each a share. data.omit_surveys leaves them out.",
+        )
     if (spent := _spent(options, data)).any():
         names = [surveys.names[i] for i in np.unique(surveys.survey[spent])]
         yield Caution(

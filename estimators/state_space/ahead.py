@@ -2,17 +2,18 @@
 
 Each observation is predicted from those before it. Its predictive density there, and the slope of
 that, are the differences that it makes to the Laplace approximation. The residual is that of the
-normal distribution which has both.
+normal distribution which has both. All measurements of biology come first, and a release of tags
+comes before its year's catches.
 """
 
 import numpy as np
 from scipy.special import wrightomega
 
 from estimators.state_space.laplace import search
-from estimators.state_space.laplace.types import room
-from estimators.state_space.residuals import first_of
+from estimators.state_space.laplace.types import Sample, System, room
+from estimators.state_space.rows import first_of
 from estimators.state_space.solver import Point, Solver
-from stocks.data import Floats
+from stocks.data import Floats, Ints
 
 _WIDEST = 4.0
 """A prediction with a wider SD comes from the priors on the first states, and not from data."""
@@ -20,27 +21,67 @@ _WIDEST = 4.0
 
 def residuals(solver: Solver, fit: Point) -> Floats:
     """By observation. They are taken away from the last, so that each mode starts at the next."""
-    batch, model = solver.batch, solver.batch.model
-    (whole, places), rows = model.in_order, np.flatnonzero(batch.present[solver.row])
-    observed = np.zeros(len(whole.sd))
-    observed[places] = batch.observed[solver.row, model.observed]
-    heights, slopes, last = np.zeros(len(rows) + 1), np.zeros(len(rows)), fit.states
-    for year in np.unique(batch.year[rows])[::-1].tolist():
-        own = np.flatnonzero(batch.year[rows] == year)
-        system = first_of(whole, places[rows[own[-1]]] + 1, (year + 1) * model.width)
-        sample = batch.sample(solver.row)._replace(observed=observed[: len(system.sd)])
-        given, gradient = (system, sample, room(system), fit.x), np.zeros(len(fit.x))
-        for k in own[::-1]:
-            states, place = last[: system.states].copy(), places[rows[k]]
-            heights[k + 1] = search.evaluate(*given, states, gradient, search.ROUGH)
-            slopes[k], observed[place] = given[2].by_observation[place], np.nan
-            last = states if np.isfinite(heights[k + 1]) else last
-    found = np.full(len(model.observations), np.nan)
+    batch, model, sequence = solver.batch, solver.batch.model, _Sequence(solver, fit)
+    present = np.flatnonzero(batch.present[solver.row])
+    heights, slopes = np.full((2, len(model.observations)), np.nan)
+    others = np.r_[model.tags, model.log_sds]
+    below, after = heights.copy(), -1
+    for year in range(batch.year[present].max(), -1, -1):
+        sequence.end_in(year)
+        for i in present[batch.year[present] == year][::-1]:
+            heights[i], slopes[i] = sequence.height(), sequence.slope(i)
+            if after >= 0:
+                below[after] = heights[i]
+            sequence.remove(
+                np.append(i, model.log_sds.start + np.flatnonzero(model.linked[0] == i))
+            )
+            after = i
+        if after >= 0 and (len(others) or model.layout.processes):
+            below[after], after = sequence.height(), -1
+        sequence.remove(others[model.row_year[others] == year])
+    if after >= 0:
+        below[after] = 0.0
     with np.errstate(all="ignore"):
-        rise = np.diff(np.where(np.isfinite(heights), heights, np.nan))
+        rise = np.where(np.isfinite(heights + below), heights - below, np.nan)
         # With SD s and residual r: rise = log(s sqrt(2 pi)) + r² / 2, and slope = r / s.
         log_size = 2 * (rise + np.log(np.abs(slopes))) - np.log(2 * np.pi)
         squares = wrightomega(log_size).real
         informed = rise - squares / 2 < np.log(_WIDEST * np.sqrt(2 * np.pi))
-        found[rows] = np.where(informed, np.sign(slopes) * np.sqrt(squares), np.nan)
-    return found
+        return np.where(informed, np.sign(slopes) * np.sqrt(squares), np.nan)
+
+
+class _Sequence:
+    """The Laplace approximation, as rows are taken out of it."""
+
+    def __init__(self, solver: Solver, fit: Point) -> None:
+        self.model, self.x, self.states = solver.batch.model, fit.x, fit.states
+        self.whole, self.places = self.model.in_order
+        self.sample: Sample = solver.batch.sample(solver.row)
+        self.observed = np.empty(len(self.places))
+        self.observed[self.places] = self.sample.observed
+        self.observed[self.places[self.model.stand_ins]] = 0.0
+        self.system: System = self.whole
+        self.work = room(self.whole)
+
+    def end_in(self, year: int) -> None:
+        """Later states integrate to 1, so are dropped, unless a process of biology has them."""
+        layout = self.model.layout
+        if layout.width == layout.core:
+            rows = int((self.model.row_year <= year).sum())
+            self.system = first_of(self.whole, rows, (year + 1) * layout.width)
+            self.work = room(self.system)
+
+    def remove(self, rows: Ints) -> None:
+        self.observed[self.places[rows]] = np.nan
+
+    def height(self) -> float:
+        sample = self.sample._replace(observed=self.observed[: len(self.system.sd)])
+        states, gradient = self.states[: self.system.states].copy(), np.zeros(len(self.x))
+        given = self.system, sample, self.work, self.x
+        height = search.evaluate(*given, states, gradient, search.ROUGH)
+        self.states = states if np.isfinite(height) else self.states
+        return height
+
+    def slope(self, row: int) -> float:
+        """Of the last height, in that row's observation."""
+        return self.work.by_observation[self.places[row]]

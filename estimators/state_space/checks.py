@@ -12,13 +12,13 @@ from stocks.catches import by_fleet, removals
 from stocks.data import Data
 from stocks.errors import Caution, OptionError, some, spans
 from stocks.options import Unused
-from stocks.surveys import Form, Unit
+from stocks.surveys import OWN_TIMING, Form, Unit
 
 MOST_BAND = 20_000_000
 """The states times the bandwidth of their Hessian, which is what a fit's memory grows with."""
 
 
-def check(settings: Settings, data: Data) -> None:
+def check(options: StateSpaceOptions, settings: Settings, data: Data) -> None:
     surveys = settings.surveys
     if ((surveys.form == Form.MINIMUM) | (surveys.form == Form.SIGHTINGS)).any():
         cause = "cannot fit minimum estimates or sightings. Name the other surveys in data.surveys."
@@ -33,12 +33,24 @@ def check(settings: Settings, data: Data) -> None:
         cause = f"needs some catch-at-age of every fleet, and {name} has none"
         raise OptionError((), f"{cause}. Add its totals to those of another fleet.")
     _check_weights(settings, data)
+    _check_processes(options, settings, data)
     if not (observations.indices(data, surveys)[0] > 0).any():
         raise OptionError("surveys", "no estimate is left to fit")
-    width = len(data.ages) + len(np.unique(settings.f_states.keys))
+    width = len(data.ages) * (1 + len(settings.processes)) + len(np.unique(settings.f_states.keys))
     if len(data.years) * width**2 * max(settings.lag * settings.has_curve, 2) > MOST_BAND:
         cause = f"has too many states: {width} in each of {len(data.years)} years"
         raise OptionError((), f"{cause}. Pool ages with data.plus_age, or share F with f_groups.")
+
+
+def _check_processes(options: StateSpaceOptions, settings: Settings, data: Data) -> None:
+    for name in settings.processes:
+        key = ("processes", name) if name in options.processes else ("sam_config",)
+        if name not in data.biology or (name == "mortality" and options.mortality.form != "data"):
+            raise OptionError(key, f"needs the data's own table of {name}, to be its observations")
+        values = data.measurements(name)[0]
+        if not (np.fmax.reduce(values) > np.fmin.reduce(values)).any():
+            cause = f"cannot estimate how {name} varies, since the data's is the same in every year"
+            raise OptionError(key, f"{cause}. Write processes.{name} = false.")
 
 
 def _check_weights(settings: Settings, data: Data) -> None:
@@ -55,6 +67,9 @@ def _check_weights(settings: Settings, data: Data) -> None:
         if "stock_weight" in data.biology
         else {}
     )
+    if weights:
+        table = "catch_weight" if "catch_weight" in data.biology else "stock_weight"
+        weights[Unit.EXPLOITABLE] = data.biology_and_next(table)
     if weighed:
         weights[Unit.SSB] = weights[Unit.BIOMASS] * data.biology_and_next("maturity")
     if settings.has_curve:
@@ -132,6 +147,17 @@ def unused_keys(options: StateSpaceOptions, settings: Settings, data: Data) -> I
         yield Unused(["recruitment_lag"], "recruits do not depend on SSB")
     if not any(one.is_total for one in observations.listed(data, settings)):
         yield Unused(["total_cv"], "no catch is known only from its total")
+    if not data.tags and (options.tags or options.sam_config is None):
+        yield Unused(["tags"], "the data have none")
+    if not (data.catch_at_age.numbers[0] == 0).any():
+        yield Unused(["zeros"], "no catch is 0")
+    weighted = np.isfinite(data.catch_at_age.stated_weight).any(axis=(1, 2, 3))
+    keys = [
+        ("fleets", name, "catch_weighting") for name in np.array(data.fleets)[~weighted].tolist()
+    ]
+    yield Unused(
+        [*keys, *["catch_weighting"] * (not weighted.any())], "the data give it no weights"
+    )
     own = [options.fleets.get(name, Fleet()) for name in data.fleets]
     for key in Fleet.model_fields:
         if all(getattr(fleet, key) is not None for fleet in own):
@@ -157,7 +183,8 @@ def _unused_survey_keys(settings: Settings, data: Data) -> Iterator[Unused]:
         oldest = given.oldest[own].max(initial=0)
         for key, unused, why in (
             ("", not (surveys.estimate[0, own] > 0).any(), "no estimate of that survey is fitted"),
-            ("timing", surveys.unit[i] == Unit.SSB, "an index of SSB is taken at spawning"),
+            ("timing", surveys.unit[i] in OWN_TIMING, OWN_TIMING.get(surveys.unit[i], "")),
+            ("weighting", np.isnan(surveys.weight[own]).all(), "the data give it no weights"),
             ("cvs", not has_cvs, "it states no CVs"),
             ("sd", has_cvs and settings.cvs[i] == "fixed", "its stated CVs are its SDs"),
             ("correlation", not settings.gaps[len(data.fleets) + i].any(), "it is not by age"),

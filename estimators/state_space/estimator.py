@@ -16,9 +16,10 @@ from estimators.parts import usage
 from estimators.parts.fish.checks import check_stock
 from estimators.parts.fish.description import describe
 from estimators.parts.fish.scale import without_run_offs
-from estimators.state_space import checks, settings
+from estimators.state_space import checks, keys, settings
+from estimators.state_space.declared import Declared
 from estimators.state_space.options import StateSpaceOptions
-from estimators.state_space.sam_config import SamConfig
+from estimators.state_space.sam.config import TAGS, SamConfig
 from stocks.catches import plus_groups
 from stocks.choices import (
     Choices,
@@ -50,7 +51,8 @@ class StateSpace(StateSpaceOptions, Estimator):
     @property
     def digest(self) -> str:
         """Of the SAM file's settings, so that others make another trial."""
-        rows = self._config and [(n, one.rows) for n, one in sorted(self._config.settings.items())]
+        given = self._config.file.settings if self._config else {}
+        rows = [(name, one.rows) for name, one in sorted(given.items())]
         return hashlib.sha256(repr(rows).encode()).hexdigest() if rows else ""
 
     @property
@@ -64,8 +66,23 @@ class StateSpace(StateSpaceOptions, Estimator):
             raise OptionError("sam_config", f"there is no file {path}")
         check_stock(self.mortality, stock.data)
         loaded = self.model_copy()
-        loaded._config = SamConfig.of(path, read_settings(path), stock.data)
+        names, view = stock.data.surveys.names, self.data
+        left_out = {one.survey for one in view.omit_surveys if not one.years}
+        left_out |= {*names} - {*(view.surveys or names)} | (set() if self.tags else {TAGS})
+        loaded._config = SamConfig.of(path, read_settings(path), stock.data, left_out)
         return loaded
+
+    @property
+    def config(self) -> SamConfig | None:
+        return self._config
+
+    @property
+    def estimated_biology(self) -> frozenset[str]:
+        of_config = self._config.processes if self._config else ()
+        named = {name: one.estimated for name, one in self.processes.items()}
+        return frozenset(
+            name for name, own in (dict.fromkeys(of_config, True) | named).items() if own
+        )
 
     def settings(self, data: Data) -> settings.Settings:
         config = self._config
@@ -75,26 +92,37 @@ class StateSpace(StateSpaceOptions, Estimator):
         made = settings.defaults(data, settings.surveys_as_read(data, readings, dict(self.surveys)))
         if config:
             config.apply(made, data)
-        settings.apply(self, made, data)
+        keys.apply(self, made, data)
         return made
 
     def choices(self, data: Data) -> Choices:
         return self.settings(data).choices
 
     def describe(self, fitted: Population, data: Data) -> Description:
-        return describe(fitted, data)
+        """The years after it have no extra SDs."""
+        source, one_more = describe(fitted, data), ((0, 0), (0, 0), (0, 1), (0, 0))
+        ended = {
+            one.name: np.pad(one.values, one_more, constant_values=np.nan)
+            for one in source.observation.arrays()
+            if one.name.endswith("_extra_sd")
+        }
+        return source.but(observation=source.observation.but(**ended))
 
     def check(self, data: Data) -> Axes:
         check_stock(self.mortality, data)
-        checks.check(self.settings(data), data)
-        return data.axes | {"year": settings.state_years(data)}
+        checks.check(self, made := self.settings(data), data)
+        return made.axes(data)
+
+    def check_parameters(self, data: Data) -> None:
+        Declared(self.settings(data), data)
 
     def aic_basis(self, data: Data, fit: Fits) -> object:
         """Its objective leaves out no constant."""
         return ()
 
     def reads(self, data: Data) -> frozenset[str]:
-        return usage.fish_tables(self.mortality)
+        more = {"observation_weights", "tags"} if self.tags else {"observation_weights"}
+        return usage.fish_tables(self.mortality) | more
 
     def cautions(self, data: Data) -> Iterator[Caution]:
         yield from checks.cautions(self.settings(data), data, self.data.until)
@@ -104,7 +132,7 @@ class StateSpace(StateSpaceOptions, Estimator):
         yield from checks.notes(self.settings(data), data)
         if not (config := self._config):
             return
-        yield f"reads the rows of {config.path.name} as {', '.join(config.fleets + config.surveys)}"
+        yield f"reads the rows of {config.file.path.name} as {', '.join(config.file.sources)}"
         if ages := config.mean_f_ages:
             statistic = f'{{ of = "fishing_mortality", ages = {ages} }}'
             yield f"leaves $fbarRange to the trial's statistics, where it is {statistic}"
@@ -132,6 +160,7 @@ class StateSpace(StateSpaceOptions, Estimator):
         fits = Fitting(model, data, request, self.max_evaluations).run()
         given = (one.catchability and one.catchability.value for one in self.surveys.values())
         has_scale = data.surveys.absolute.any() or any(given)
+        has_scale |= any("catchability" in name for name in self.held)
         return fits if has_scale else without_run_offs(fits, request)
 
     def warm_start(self, fit: Fits, typical: Data, statistics: tuple[Statistic, ...]) -> Start:

@@ -30,9 +30,9 @@ class Outcome(NamedTuple):
 
     point: Point
     misfit: Floats
-    """By residual."""
-    penalty: float
     expected: Floats
+    """These two are by row."""
+    penalty: float
     residual: Floats
     se: Floats
     trajectory_se: Floats
@@ -52,8 +52,10 @@ class Fitting:
         self.wanted = np.broadcast_to(
             request.details | np.asarray(request.standard_errors), len(self.free)
         )
-        labels = [(year, state) for year in model.years.tolist() for state in range(model.width)]
-        self.normals = request.normals(labels) if request.normals else None
+        self.normals = None
+        if request.normals:
+            years, columns = model.years[0] + model.layout.year, model.layout.column
+            self.normals = request.normals(list(zip(years.tolist(), columns.tolist(), strict=True)))
 
     def run(self) -> Fits:
         with np.errstate(all="ignore"):
@@ -100,9 +102,9 @@ class Fitting:
         yearly = [one.in_year(year) for one in request.trajectories for year in years]
         return Outcome(
             point,
-            misfit=0.5 * work.residual * work.weighted + work.constant,
+            misfit=solver.misfit(),
             penalty=penalty,
-            expected=np.exp(work.expected[model.observed]),
+            expected=work.expected.copy(),
             residual=residual,
             se=_standard_errors(request.statistics, solver, point, trusted),
             trajectory_se=_standard_errors(yearly, solver, point, trusted).reshape(-1, len(years)),
@@ -120,10 +122,10 @@ class Fitting:
 
     def _population(self, x: Floats, states: Floats, crowding: Floats | float = 1.0) -> Population:
         model, batch = self.model, self.batch
-        states = states.reshape(batch.count, len(model.years), -1)
+        states = model.layout.by_year(states)
         values = self.scales.values(x, batch.size) * crowding
         whole = population.of_states(model, states, batch.fished, batch.known)
-        whole = whole.with_series(population.of_parameters(model, values, batch.spare).series)
+        whole = whole.with_series(population.of_parameters(batch, values, slice(None)).series)
         last = np.full(batch.count, float(batch.data.last_year))
         return whole.with_series({"last_catch_year": Series((), last)}).map(np.array)
 
@@ -164,7 +166,7 @@ class Fitting:
                 covariance,
                 batch.spare,
             ),
-            fitted=beside_the_fit(batch, expected, residual),
+            fitted=beside_the_fit(batch, whole, expected, residual, request.details),
             limits=batch.limits,
             trajectory_se={
                 trajectory: np.array([one.trajectory_se[i] for one in outcomes])
@@ -275,9 +277,10 @@ class Fitting:
     def _blamed(self, row: int, parameters: Flags) -> tuple[str, ...]:
         model, data = self.model, self.model.data
         states = [f"numbers[{model.years[0]}, {age}]" for age in data.ages]
-        for state in range(model.width - model.ages):
+        for state in range(model.layout.core - model.ages):
             fleet, age = np.argwhere(model.f_state == state)[0]
             states.append(f"F[{data.fleets[fleet]}, {data.ages[age]}]")
+        states += [f"share[{data.surveys.names[i]}]" for i in model.settings.components[1:]]
         names = [*self.scales.names, *states]
         return tuple(np.compress([*parameters, *self.batch.stand_ins[row]], names).tolist())
 

@@ -26,7 +26,7 @@ class Gradients:
 
     def __init__(self, batch: Batch, row: int, x: Floats, states: Floats) -> None:
         self.batch, self.row, self.x, self.model = batch, row, x, batch.model
-        self.states = states.reshape(len(batch.model.years), -1)
+        self.states = batch.model.layout.by_year(states)
 
     def of(self, statistics: Sequence[Statistic]) -> tuple[Floats, Floats, Floats]:
         """Their values, and gradients in the states and in x. A user's function has NaN."""
@@ -43,7 +43,8 @@ class Gradients:
                     values[i], by_state[i] = self._year_by_year(one)
                 else:
                     values[i], by_state[i] = self._state_by_state(one)
-        return values, np.nan_to_num(by_state), np.nan_to_num(by_x)
+        by_state = np.array([self.model.layout.by_state(one) for one in np.nan_to_num(by_state)])
+        return values, by_state, np.nan_to_num(by_x)
 
     def _moved(self, steps: Floats) -> Population:
         batch, row = self.batch, self.row
@@ -53,13 +54,14 @@ class Gradients:
     @cached_property
     def _by_state(self) -> Population:
         """As it is, and then with each state moved in every year."""
-        return self._moved(np.eye(self.model.width + 1, self.model.width, -1)[:, None])
+        width = self.model.layout.width
+        return self._moved(np.eye(width + 1, width, -1)[:, None])
 
     @cached_property
     def _by_parameter(self) -> Population:
         x = self.x + _STEP * np.eye(len(self.x) + 1, len(self.x), -1)
         values = self.model.scales.values(x, self.batch.size[self.row])
-        return population.of_parameters(self.model, values, self.batch.spare[self.row])
+        return population.of_parameters(self.batch, values, slice(self.row, self.row + 1))
 
     def _year_by_year(self, statistic: Statistic) -> tuple[float, Floats | float]:
         if (yearly := statistic.along(self._by_state)) is None:

@@ -1,13 +1,16 @@
 """The fixed effects: their names and bounds, and the scale on which each is searched."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from estimators.contract import by_prefix
 from estimators.state_space.laplace.types import LEAST_SQUARE, Scale
 from estimators.state_space.options import LEAST_SD, MOST_CORRELATION
 from estimators.state_space.settings import Sharing
 from stocks.data import Flags, Floats, Ints
+from stocks.errors import OptionError, suggest
 
 _AT_BOUND = 0.002
 """In x. For an SD it is 0.0022."""
@@ -20,12 +23,34 @@ class Kind(NamedTuple):
     upper: float
     unit: float
     """A change in x that matters."""
+    pool: int = -1
+
+    def at(self, value: float) -> "Kind":
+        return self._replace(start=value, lower=value, upper=value)
+
+    def require(self, value: float, *key: str) -> None:
+        """That it may be held there."""
+        if self.scale not in (Scale.FREE, Scale.BETWEEN) and value <= 0:
+            raise OptionError(key, "must be above 0")
+        is_bounded = self.scale in (Scale.BETWEEN, Scale.BELOW) and self.lower < self.upper
+        if is_bounded and not self.lower <= value <= self.upper:
+            raise OptionError(key, f"must lie between {self.lower:.4g} and {self.upper:.4g}")
 
 
 LOGARITHM = Kind(Scale.FREE, 0.0, -np.inf, np.inf, 1.0)
 SD = Kind(Scale.SD, 0.4, LEAST_SD, np.inf, 0.1)
 CROWDING = Kind(Scale.SQUARE, 0.5, 0.0, np.inf, 0.5)
 CORRELATION = Kind(Scale.BETWEEN, 0.5, 0.0, MOST_CORRELATION, 0.3)
+POWER = Kind(Scale.FREE, 1.0, -np.inf, np.inf, 0.1)
+VARIANCE_POWER = Kind(Scale.BETWEEN, 2.0, 1.0, 5.0, 0.1)
+SCALE = Kind(Scale.WIDE, 0.2, 0.0, np.inf, 0.3)
+RATIO = Kind(Scale.WIDE, 1.0, 0.0, np.inf, 0.3)
+SURVIVAL = Kind(Scale.BELOW, 0.5, 0.0, 1.0, 0.3)
+PRECISION = Kind(Scale.BELOW, 300.0, 0.0, 1000.0, 0.3)
+LINK = Kind(Scale.WIDE, 5.0, 0.0, np.inf, 0.5)
+SMALL_VARIANCE = Kind(Scale.WIDE, 0.2, 0.0, np.inf, 0.2)
+LARGE_VARIANCE = Kind(Scale.WIDE, 10.0, 0.0, np.inf, 0.5)
+"""These two are in units of the mean square of the yearly changes in their table."""
 
 
 class Ledger:
@@ -35,10 +60,26 @@ class Ledger:
         self.kinds: dict[str, Kind] = {}
 
     def add(self, name: str, kind: Kind, fixed: float | None = None) -> int:
+        """A logarithm is `fixed` by the value that it is of."""
         if fixed is not None:
-            kind = kind._replace(start=fixed, lower=fixed, upper=fixed)
+            kind = kind.at(np.log(fixed) if name.startswith("log_") else fixed)
         self.kinds[name] = kind
         return len(self.kinds) - 1
+
+    def hold(self, held: Mapping[str, float]) -> None:
+        """By whole or partial names. Without its "log_", a name is held by the value itself."""
+        names = list(self.kinds)
+        groups = by_prefix(names)
+        for name, value in held.items():
+            is_of_log = name not in groups and f"log_{name}" in groups
+            if not (is_of_log or name in groups):
+                hint = suggest(name, [one.removeprefix("log_") for one in groups])
+                raise OptionError(("held", name), f"is not a parameter of this model. {hint}")
+            if is_of_log and value <= 0:
+                raise OptionError(("held", name), "must be above 0")
+            for own in (names[i] for i in groups[f"log_{name}" if is_of_log else name]):
+                self.kinds[own].require(value, "held", name)
+                self.kinds[own] = self.kinds[own].at(np.log(value) if is_of_log else value)
 
     def shared(
         self, table: Sharing, rows: list[tuple[str, str]], ages: Ints, kind: Kind, used: Flags
@@ -49,8 +90,6 @@ class Ledger:
             cells, fixed = keys == key, table.fixed.get(key)
             own = np.flatnonzero(cells.any(axis=1))
             labels = [f"{rows[i][1]}, {_runs(ages[cells[i]])}".removeprefix(", ") for i in own]
-            if fixed is not None and kind.scale == Scale.FREE:
-                fixed = np.log(fixed)
             found[cells] = self.add(f"{rows[own[0]][0]}[{' and '.join(labels)}]", kind, fixed)
         return found
 
@@ -63,15 +102,16 @@ def _runs(ages: Ints) -> str:
 class Scales:
     """Between values and x, for arrays that end in the parameters.
 
-    `size` is each replicate's unit for those that are squares, which have the data's units.
+    `size` is each replicate's unit for the parameters that have the data's units.
     """
 
     def __init__(self, kinds: dict[str, Kind]) -> None:
         self.names = tuple(kinds)
-        self.scale, self.start, self.lower, self.upper, self.units = map(
+        self.scale, self.start, self.lower, self.upper, self.units, self.pool = map(
             np.array, zip(*kinds.values(), strict=True)
         )
-        self._is = [self.scale == one for one in (Scale.SD, Scale.SQUARE, Scale.BETWEEN)]
+        self._is = [self.scale == one for one in list(Scale)[1:]]
+        self._high = np.where(self.scale == Scale.BELOW, self.upper, 0.0)
         self.is_sd, self.is_square = self._is[:2]
         self._low = np.where(self.scale == Scale.FREE, 0.0, self.lower)
         self._width = np.subtract(self.upper, self._low, np.zeros(len(kinds)), where=self._is[2])
@@ -83,18 +123,26 @@ class Scales:
                 np.sqrt(values**2 - self._low**2),
                 np.sqrt(np.maximum(values / size - LEAST_SQUARE, 0)),
                 np.arcsin(np.sqrt(np.nan_to_num((values - self._low) / self._width).clip(0, 1))),
+                np.arcsinh(np.sqrt(np.maximum(values / size - LEAST_SQUARE, 0))),
+                np.sqrt(np.log(self._high / values)),
             ]
         return np.select(self._is, choices, values)
 
     def values(self, x: Floats, size: Floats) -> Floats:
         between = self._low + self._width * np.sin(x) ** 2
         choices = [np.hypot(self._low, x), size * (LEAST_SQUARE + x**2), between]
+        choices += [
+            size * (LEAST_SQUARE + np.sinh(x * self._is[3]) ** 2),
+            self._high * np.exp(-(x**2)),
+        ]
         return np.select(self._is, choices, x)
 
     def slopes(self, x: Floats, size: Floats) -> Floats:
         """Of the values in x."""
         by_sd = x / np.hypot(self._low, x).clip(1e-300)
-        return np.select(self._is, [by_sd, 2 * size * x, self._width * np.sin(2 * x)], 1.0)
+        choices = [by_sd, 2 * size * x, self._width * np.sin(2 * x)]
+        choices += [size * np.sinh(2 * x * self._is[3]), -2 * x * self._high * np.exp(-(x**2))]
+        return np.select(self._is, choices, 1.0)
 
     def past_bound(self, x: Floats) -> Floats:
         """x less the nearest at which a bound is met; infinite if there is none."""

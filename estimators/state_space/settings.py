@@ -4,27 +4,27 @@ Which cells share a parameter is said by tables of integer keys, as in SAM. A *s
 observations is a fleet or, after the fleets, a survey.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 
 import numpy as np
 
 from estimators.parts.fish.checks import age_classes
 from estimators.state_space.options import (
-    Fleet,
     Increments,
     Recruitment,
-    Shared,
     StatedCvs,
     StateSpaceOptions,
     Survey,
+    Weighting,
+    Zeros,
 )
-from stocks.choices import Births, Choices, FWalk, SurveyReading
-from stocks.data import Data, Flags, Floats, Ints, within
-from stocks.errors import OptionError, require_name, spans
-from stocks.options import Span
+from stocks.choices import Births, Choices, FWalk, SurveyReading, Weights
+from stocks.data import Axes, Data, Flags, Floats, Ints, within
 from stocks.surveys import ANY_AGE, Surveys, Unit
+
+LINKS = ("year", "cohort", "oldest")
+"""What a process of biology joins."""
 
 
 @dataclass(eq=False)
@@ -47,6 +47,19 @@ class Sharing:
 
 
 @dataclass(eq=False)
+class Process:
+    """Of one table of biology. Each sharing has one row."""
+
+    mean: Sharing
+    sd: Sharing
+    links_oldest: bool = False
+
+    @classmethod
+    def usual(cls, ages: int) -> "Process":
+        return cls(Sharing(np.arange(ages)[None]), Sharing(np.zeros((1, ages), int)))
+
+
+@dataclass(eq=False)
 class Settings:
     surveys: Surveys
     """With the ages, units and timing that the model takes them to have."""
@@ -61,16 +74,33 @@ class Settings:
     sd: Sharing
     correlation: Sharing
     """By source, of an age with the next."""
+    variance_power: Sharing
+    extra_sd: Sharing
+    """(source, year, age)."""
+    weighting: list[Weighting]
+    """These three are by source too."""
+    power: Sharing
     cvs: list[StatedCvs]
     process_sd: Sharing
     """One row, whose first age is of recruits and whose others are of survival."""
     recruitment: Recruitment
     lag: int
     plus_group: bool
+    fits_tags: bool
+    total_cv: float = 0.01
+    zeros: Zeros = "unfished"
+    processes: dict[str, Process] = field(default_factory=dict)
+    components: list[int] = field(default_factory=list)
+    """Surveys."""
+    component_sd: list[int] = field(default_factory=list)
+    """A key for each of those but the first."""
+    component_delay: int = 0
+    """The years after their first observation for which their shares stay the same."""
+    held: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def has_curve(self) -> bool:
-        return self.recruitment in ("beverton_holt", "ricker")
+        return self.recruitment in ("beverton_holt", "ricker", "segmented")
 
     @property
     def choices(self) -> Choices:
@@ -89,7 +119,22 @@ class Settings:
             survey_readings=tuple(
                 SurveyReading(Unit(unit), i in to_the_end) for i, unit in enumerate(surveys.unit)
             ),
+            weighting=tuple(map(Weights.named, self.weighting)),
+            components=tuple(self.components),
+            processes=tuple(self.processes),
+            has_tags=self.fits_tags,
         )
+
+    def axes(self, data: Data) -> Axes:
+        """Of its population."""
+        found = data.axes | {"year": state_years(data)}
+        if self.processes:
+            found |= {"process": np.array(list(self.processes)), "link": np.array(LINKS)}
+        if self.fits_tags:
+            found["tag_type"] = np.array(data.tags.types)
+        if occasions := self.surveys.occasion.max(initial=0):
+            found["occasion"] = np.arange(1, occasions + 1)
+        return found
 
     @property
     def gaps(self) -> Flags:
@@ -128,11 +173,16 @@ def defaults(data: Data, surveys: Surveys) -> Settings:
         catchability=catchability,
         sd=Sharing.by_row(counted),
         correlation=Sharing(np.full(counted.shape, -1)),
+        variance_power=Sharing(np.full(counted.shape, -1)),
+        extra_sd=Sharing(np.full((len(counted), len(data.years) + 1, len(ages)), -1)),
+        weighting=["precision"] * len(counted),
+        power=Sharing(np.full(starts.shape, -1)),
         cvs=["relative"] * len(surveys.names),
         process_sd=Sharing(np.minimum(np.arange(len(ages)), 1)[None]),
         recruitment="random_walk",
         lag=int(ages[0]),
         plus_group=True,
+        fits_tags=bool(data.tags),
     )
 
 
@@ -150,113 +200,17 @@ def surveys_as_read(data: Data, *layers: dict[str, Survey]) -> Surveys:
     return replace(surveys.read_as(unit, plus), start=timing, end=timing)
 
 
-def apply(options: StateSpaceOptions, settings: Settings, data: Data) -> None:
-    """Lay the keys over `settings`. Raise OptionError where they do not suit the data."""
-    ages, layer = data.ages, _Layer(settings, data.ages)
-    settings.recruitment = options.recruitment or settings.recruitment
-    if options.recruitment_lag is not None:
-        settings.lag = options.recruitment_lag
-    if options.plus_group is not None:
-        settings.plus_group = options.plus_group
-    if (sd := options.recruitment_sd) is not None:
-        settings.process_sd.join(0, ages == ages[0], None if isinstance(sd, str) else sd)
-    layer.share(settings.process_sd, 0, ages > ages[0], options.survival_sd, "survival_sd")
-    for name in options.fleets:
-        require_name(("fleets", name), "fleet", name, data.fleets)
-    for i, name in enumerate(data.fleets):
-        layer.fleet(i, options, options.fleets.get(name, Fleet()), name)
-    for name, survey in options.surveys.items():
-        require_name(("surveys", name), "survey", name, data.surveys.names)
-        layer.survey(data.surveys.names.index(name), survey, "surveys", name)
-
-
-@dataclass
-class _Layer:
-    settings: Settings
-    ages: Ints
-
-    def fleet(self, i: int, common: Fleet, own: Fleet, name: str) -> None:
-        def given(key: str) -> tuple:
-            """Its value, and then its path."""
-            if getattr(own, key) is None:
-                return getattr(common, key), key
-            return getattr(own, key), "fleets", name, key
-
-        settings, caught = self.settings, self.settings.f_states.keys[i] >= 0
-        groups, *path = given("f_groups")
-        self._group(settings.f_states, i, caught, groups or (), *path)
-        self.share(settings.f_sd, i, caught, *given("f_sd"))
-        self.share(settings.sd, i, caught, *given("catch_sd"))
-        self.correlate(i, *given("catch_correlation"))
-        states, sds = settings.f_states.keys[i], settings.f_sd.keys[i]
-        for state in np.unique(states[caught]):
-            if np.ptp(sds[states == state]) and given("f_sd")[0]:
-                cause = f"parts the ages {spans(self.ages[states == state])}, which have one F"
-                raise OptionError(given("f_sd")[1:], f"{cause}. Part them in f_groups too.")
-        settings.f_increments[i] = given("f_increments")[0] or settings.f_increments[i]
-        rho, *path = given("f_correlation")
-        settings.f_correlation[i] = None if isinstance(rho, str) else rho
-        least = -1 / max(len(np.unique(states[caught])) - 1, 1)
-        if settings.f_increments[i] == "equal" and (settings.f_correlation[i] or 0) <= least:
-            raise OptionError(tuple(path), f"must be above {least:.3g}, to hold for all pairs")
-
-    def survey(self, i: int, survey: Survey, *path: str) -> None:
-        settings, source = self.settings, len(self.settings.f_increments) + i
-        covered = settings.catchability.keys[i] >= 0
-        self.share(settings.catchability, i, covered, survey.catchability, *path, "catchability")
-        self.share(settings.sd, source, settings.counted[source], survey.sd, *path, "sd")
-        self.correlate(source, survey.correlation, *path, "correlation")
-        settings.cvs[i] = survey.cvs or settings.cvs[i]
-
-    def correlate(self, source: int, given: Shared | None, *path: str) -> None:
-        table, gaps = self.settings.correlation, self.settings.gaps[source]
-        if given and given.value == 0:
-            table.keys[source] = -1
-        elif given:
-            if (table.keys[source] < 0).all():
-                table.join(source, gaps)
-            self.share(table, source, gaps, given, *path)
-
-    def share(
-        self, table: Sharing, row: int, cells: Flags, given: Shared | None, *path: str
-    ) -> None:
-        if given is None:
-            return
-        if given.value is not None:
-            table.join(row, cells, given.value)
-            return
-        for key in set(table.keys[row, cells].tolist()) & table.fixed.keys():
-            table.join(row, table.keys[row] == key)
-        self._group(table, row, cells, given.groups, *path, "groups")
-
-    def _group(
-        self, table: Sharing, row: int, cells: Flags, groups: Sequence[Span], *path: str
-    ) -> None:
-        for one, other in pairwise(sorted(groups)):
-            if other[0] <= one[1]:
-                raise OptionError(path, f"has the age {other[0]} twice")
-        for span in groups:
-            own = cells & within(self.ages, span)
-            if not own.any() or span[0] < self.ages[0] or span[1] > self.ages[-1]:
-                known = spans(self.ages[cells]) or "none"
-                raise OptionError(
-                    path, f"has {list(span)}, but the ages that it is for are {known}"
-                )
-            table.join(row, own)
-
-
 def state_years(data: Data) -> Ints:
     """A survey after the last catch adds a year."""
     return np.arange(data.years[0], data.surveys.year.max(initial=data.years[-1]) + 1)
 
 
-def natural_mortality(options: StateSpaceOptions, data: Data, years: Ints) -> Floats:
-    """(year, age), where the years may run one past the data's."""
+def mortality_factor(options: StateSpaceOptions, data: Data, years: Ints) -> Floats:
+    """(year, age): what multiplies the data's M; or M itself, if the data's is not used."""
     given, ages = options.mortality, data.ages
     assert given.value
     knots = given.ages or (ages[0], ages[-1])
     levels = np.resize(given.value, given.size)
     by_age = np.interp(ages, knots, levels[[0, 1, 1, 2]] if given.ages else levels[[0, -1]])
     trend = given.trend(years.clip(max=data.years[-1])) if given.trend else np.ones(len(years))
-    factor = data.biology_and_next("mortality")[: len(years)] if given.form == "data" else 1.0
-    return trend[:, None] * by_age * factor
+    return trend[:, None] * by_age

@@ -7,12 +7,14 @@ import numpy as np
 
 from estimators.state_space.batch import Batch
 from estimators.state_space.laplace import band, search
-from estimators.state_space.laplace.types import Work
+from estimators.state_space.laplace.types import Form, Work
 from stocks.data import Flags, Floats
 from stocks.status import Status
 
 _CLEAR = 0.05
 """The least x from a bound at which a search starts, since the gradient is 0 on it."""
+_CORNER = 0.1
+"""In log SSB."""
 _DIFFERENCE = 2e-5
 """In units."""
 _FLAT = 1e-3
@@ -61,7 +63,7 @@ class Solver:
 
     def point(self, values: Floats) -> Point:
         x = self.scales.x(values, self.size)
-        return Point(x, self.batch.states[self.row].flatten(), np.zeros(len(x)))
+        return Point(x, self.batch.states[self.row].copy(), np.zeros(len(x)))
 
     def evaluate(self, point: Point, tolerance: float = search.EXACT) -> float:
         """In place, as `search.evaluate`."""
@@ -69,6 +71,17 @@ class Solver:
             *self.given, point.x, point.states, point.gradient, tolerance
         )
         return point.objective
+
+    def misfit(self) -> Floats:
+        """Each row's part of the joint density, as it was last evaluated."""
+        system, sample, work = self.given
+        found = 0.5 * work.residual * work.weighted + work.constant
+        is_phantom = (system.form == Form.LOG_SD) & (sample.observed[system.shaped] == 1)
+        found[system.shaped] += np.where(
+            (system.form >= Form.LOG_SD) & ~is_phantom, work.jets[:, 0, 0], 0
+        )
+        found[system.ties[:, 0]] -= work.constant[system.ties[:, 0]]  # a field has its own
+        return found
 
     def times_covariance(self, vector: Floats) -> Floats:
         """That of the states, for the parameters that were last evaluated."""
@@ -85,9 +98,17 @@ class Solver:
         return padded[: len(normals)]
 
     def fit(self, values: Floats, covariance: Floats | None, is_cold: bool) -> Point:
-        """A search that fails goes on with the exact curvature, and then starts again cold."""
+        """A search that fails goes on with the exact curvature, and then starts again cold.
+
+        Before that, a segmented curve is rounded, since a mode at its corner has no Hessian.
+        """
         point = self.point(values)
         best = self._persist(self.search(point, self.inverse(point, covariance)))
+        if best.status != Status.CONVERGED and self.batch.model.parameters.breakpoint >= 0:
+            self.batch.corner[self.row] = _CORNER
+            self.given = self.given[0], self.batch.sample(self.row), self.work
+            point = self.point(values)
+            best = self._persist(self.search(point, self.inverse(point, covariance)))
         for sd in (1.0, 0.5, 2.5)[is_cold:] if best.status != Status.CONVERGED else ():
             guess = self.batch.guess(self.row) * np.where(self.scales.is_sd, sd, 1.0)
             point = self.point(np.where(self.free, guess, values))

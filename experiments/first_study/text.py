@@ -1,7 +1,5 @@
 """A first study as the text of a trial file."""
 
-import json
-import re
 import textwrap
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -12,6 +10,7 @@ from experiments.reading import suggestions
 from experiments.reading.suggestions import ASSUMED_MORTALITY
 from stocks.data import Data
 from stocks.files.stock import Stock
+from stocks.files.toml import as_key, as_value
 
 _NAMES = {"adapt": "vpa", "scaa": "scaa", "state_space": "state_space", "sei": "sei"}
 _COMMENTS = {
@@ -58,14 +57,14 @@ class Plan(NamedTuple):
 def text(plan: Plan) -> str:
     lines = [
         "# A first simulation test. Run it with: rorqual run FILE",
-        f"name = {_toml(plan.name)}",
+        f"name = {as_value(plan.name)}",
         "seed = 1",
         f"replicates = {plan.replicates}"
         + "  # more than usual, since the estimates vary widely"
         * (plan.replicates > STUDY_SIZES[0]),
         "",
         "[data]",
-        f"source = {_toml(plan.source)}",
+        f"source = {as_value(plan.source)}",
     ]
     if plan.plus_age is not None:
         lines.append(f"plus_age = {plan.plus_age}  # older ages have years without catch")
@@ -92,7 +91,7 @@ def _trials(choice: Choice) -> list[str]:
 
 def _options(table: Mapping[str, Any], above: str = "") -> Iterator[str]:
     for key, value in _in_force(table).items():
-        path = above + _key(key)
+        path = above + as_key(key)
         if isinstance(value, Mapping):
             yield from _options(value, f"{path}.")
             continue
@@ -102,10 +101,10 @@ def _options(table: Mapping[str, Any], above: str = "") -> Iterator[str]:
         comment = f"  # {comment}" if comment else ""
         if isinstance(value, list | tuple) and value and isinstance(value[0], Mapping):
             yield f"{path} = [{comment}"
-            yield from (f"    {_toml(_in_force(one))}," for one in value)
+            yield from (f"    {as_value(_in_force(one))}," for one in value)
             yield "]"
         else:
-            yield f"{path} = {_toml(value)}{comment}"
+            yield f"{path} = {as_value(value)}{comment}"
 
 
 def _in_force(table: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -125,7 +124,7 @@ def _operating_models(plan: Plan) -> Iterator[str]:
         yield f"[operating_models.from_{_NAMES[model]}]"
         yield f'condition_on = "{_NAMES[model]}"'
         if choice.redraw:
-            yield f"redraw = {_toml(choice.redraw)}  # in place of the fitted states"
+            yield f"redraw = {as_value(choice.redraw)}  # in place of the fitted states"
         yield ""
     if suggestions.is_aged_fish(plan.stock):
         yield from _accepted(plan.assessment)
@@ -138,7 +137,7 @@ def _operating_models(plan: Plan) -> Iterator[str]:
 
 
 def _accepted(files: tuple[Path, ...]) -> Iterator[str]:
-    which = " and ".join(_toml(file.name) for file in files)
+    which = " and ".join(as_value(file.name) for file in files)
     yield f"# To make your own assessment{f', in {which},' * bool(files)} a truth too:"
     yield "# [estimators.accepted]"
     yield '# model = "fitted"'
@@ -175,15 +174,3 @@ def _statistics(plan: Plan) -> Iterator[str]:
             yield "in_replicates = false  # true shows how far Mohn's rho varies by chance"
             yield f'series.{size} = {{ of = "{size}" }}'
             yield f'series.mean_F = {{ of = "fishing_mortality", {ages} }}'
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return f"{{ {', '.join(f'{_key(k)} = {_toml(v)}' for k, v in value.items())} }}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False)

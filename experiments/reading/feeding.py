@@ -29,7 +29,11 @@ def check(estimator: Estimator, data: Data) -> Axes:
         raise OptionError(("data", *error.key), error.cause) from None
     if lost := estimator.needs - kinds(viewed):
         raise OptionError("data", f"leaves no {' or '.join(sorted(lost))}, which the model needs")
-    return estimator.check(estimator.sees(data))
+    seen = estimator.sees(data)
+    axes = estimator.check(seen)
+    if seen.measured.faults:
+        seen.measured.require(estimator.reads(seen) - estimator.estimated_biology)
+    return axes
 
 
 def check_peels(name: str, estimator: Estimator, data: Data, peels: int) -> None:

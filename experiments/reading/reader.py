@@ -49,7 +49,8 @@ def check_trial(file: TomlFile, stock: Stock | None = None) -> Trial:
             raise OptionError(
                 "cluster", 'needs dask-jobqueue. In a clone: pip install ".[jobqueue]"'
             )
-    stock = stock or read_stock(_source(file, settings.data))
+    for_sam = any("sam_config" in table for table in settings.estimators.values())
+    stock = stock or read_stock(_source(file, settings.data), for_sam=for_sam)
     _check_defaults(stock)
     with file.at("data"):
         stock = _chosen(stock, settings.data)

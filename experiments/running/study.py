@@ -187,9 +187,16 @@ class Study(Sources):
                 out["shortfall"][i, rows] = truth.values("shortfall").max(axis=1)
             out["data_checksum"][i, rows] = checksums(data)
             for j, estimator in enumerate(self.trial.refitted):
-                fits, stored = self._refit(model, estimator, data, replicates[rows])
-                for name, values in (stored | self._compare(estimator, fits, truth, plain)).items():
-                    out[name][i, j, rows] = values
+                for own in self.trial.estimators[estimator].batches(data):
+                    its, true = (
+                        (data, truth)
+                        if len(own) == len(rows)
+                        else (data.take(own), truth.take(own))
+                    )
+                    fits, stored = self._refit(model, estimator, its, replicates[rows[own]])
+                    stored |= self._compare(estimator, fits, true, plain[own])
+                    for name, values in stored.items():
+                        out[name][i, j, rows[own]] = values
         return out
 
     @cached_property

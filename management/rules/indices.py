@@ -43,7 +43,7 @@ def of_survey(data: Data, survey: str, *, by_weight: bool) -> Index:
         age = np.searchsorted(data.ages, surveys.youngest[rows]).clip(max=len(data.ages) - 1)
         weight = data.biology_and_next("stock_weight")[year, age]
         estimate = estimate * np.where(surveys.by_age[rows], weight, 1.0)
-    labels = np.array([surveys.places, surveys.youngest])[:, rows]
+    labels = np.array([surveys.places, surveys.youngest, surveys.occasion])[:, rows]
     cell = np.unique(labels, axis=1, return_inverse=True)[1].ravel()
     sums = np.zeros((len(estimate), len(years), cell.max() + 1))
     counts = np.zeros(sums.shape[1:])

@@ -1,5 +1,7 @@
 """What a fish stock's weights, maturity and M are expected to be in the years after its data."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from operating_models.options.sampling import Future
@@ -8,6 +10,7 @@ from stocks.arrays import exp, last_of, total
 from stocks.data import Data, Flags, Floats, Ints, within
 from stocks.errors import OptionError
 from stocks.files.biology import SHARES, WEIGHTS
+from stocks.measured import Measured
 
 _SHARES = (*SHARES, "retention")
 
@@ -69,6 +72,17 @@ def as_assessed(options: Simulation, real: Data, years: Ints) -> dict[str, Float
         if name in WEIGHTS:
             values *= weight_factors(options, real, years)[:, None]
     return biology
+
+
+def measured_on(real: Data, longer: Data) -> Measured:
+    """The real measurements with their gaps, and then what the `longer` data expect."""
+    measured = replace(real.measured, names=(), values=Measured().values)
+    for name in real.measured.names:
+        later = np.vstack(
+            [longer.biology[name][len(real.years) :], np.full(len(real.ages), np.nan)]
+        )
+        measured = measured.with_table(name, np.hstack([real.measured[name][:, :-1], later[None]]))
+    return measured
 
 
 def weight_factors(options: Simulation, real: Data, years: Ints) -> Floats:

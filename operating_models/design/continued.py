@@ -1,13 +1,15 @@
-"""Surveys, each going on into the future at its own interval."""
+"""Surveys and tagging, each going on into the future at its own interval."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from stocks.data import Data, Ints
+from stocks.data import Data, Floats, Ints
 from stocks.errors import require_name
 from stocks.surveys import Form, Surveys
+from stocks.tags import Tags
 
 _RECENT = 5
 """The occasions from which a survey's ages and its interval are taken."""
@@ -47,6 +49,7 @@ def _latest(surveys: Surveys, recent: np.ndarray) -> Ints:
         later = [other for other in kept if surveys.year[other] > surveys.year[row]]
         overlaps = surveys.youngest[later] <= surveys.oldest[row]
         overlaps &= surveys.oldest[later] >= surveys.youngest[row]
+        overlaps &= surveys.occasion[later] == surveys.occasion[row]
         if not (overlaps & (places[later] == places[row])).any():
             kept.append(row)
     sample = np.flatnonzero(aged & (surveys.year == surveys.year[aged].max(initial=0)))
@@ -58,8 +61,45 @@ def continued(data: Data, given: Mapping[str, int], seasons: Sequence[int]) -> S
     for name, last, every, rows in rhythms(data, given):
         listed = surveys.year[surveys.survey == surveys.names.index(name)].max()
         years = [year for year in seasons if every and year > listed and (year - last) % every == 0]
-        surveys = surveys.followed_by(np.tile(rows, len(years)), year=np.repeat(years, len(rows)))
+        surveys = surveys.followed_by(
+            np.tile(rows, len(years)),
+            year=np.repeat(years, len(rows)),
+            weight=np.tile(usual_weights(data.surveys, rows), len(years)),
+        )
     return surveys
+
+
+def recent_weights(weights: Floats) -> Floats:
+    """The geometric mean along the first axis, of those that are not NaN. NaN if all are."""
+    counts = np.isfinite(weights).sum(axis=0)
+    return np.where(counts > 0, np.exp(np.nansum(np.log(weights), axis=0) / counts.clip(1)), np.nan)
+
+
+def usual_weights(surveys: Surveys, rows: Ints) -> Floats:
+    """For new estimates like these: from the latest occasions of each."""
+    if np.isnan(surveys.weight).all():
+        return np.full(len(rows), np.nan)
+    cells, order = (
+        np.transpose([surveys.survey, surveys.youngest, surveys.occasion]),
+        np.argsort(surveys.year),
+    )
+    order = order[np.isfinite(surveys.estimate[0, order])]
+    alike = (order[(cells[order] == cells[row]).all(axis=1)][-_RECENT:] for row in rows)
+    return np.array([recent_weights(surveys.weight[own]) for own in alike])
+
+
+def tags_continued(data: Data, seasons: Ints) -> Tags:
+    """A type that was released and scanned for in the last two years goes on as in its last."""
+    tags, added = data.tags, [(np.arange(len(data.tags.year)), 0)]
+    for kind in np.unique(tags.type):
+        own = tags.type == kind
+        last = tags.year[own].max()
+        if last >= data.years[-1] - 1 and tags.release_year[own].max() >= last - 2:
+            rows = np.flatnonzero(own & (tags.year == last))
+            added += [(rows, year - last) for year in seasons if year > last]
+    longer = tags.select("row", np.concatenate([rows for rows, _ in added]))
+    shift = np.concatenate([np.full(len(rows), years) for rows, years in added])
+    return replace(longer, release_year=longer.release_year + shift, year=longer.year + shift)
 
 
 def notes(data: Data, given: Mapping[str, int]) -> Iterator[str]:

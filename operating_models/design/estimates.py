@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from operating_models.design.continued import usual_weights
 from operating_models.design.occasions import occasions, require_at_most
 from operating_models.options.sampling import Estimates
 from operating_models.options.simulation import Simulation
@@ -136,7 +137,9 @@ def _rows(entry: Estimates, surveys: Surveys, data: Data) -> dict[str, np.ndarra
     own = np.flatnonzero(surveys.survey == i)
     latest = own[surveys.year[own] == surveys.year[own].max(initial=0)]
     latest = latest[surveys.area[latest] == surveys.area[latest].max(initial=0)]
-    kinds = np.array([surveys.youngest, surveys.oldest, surveys.form == Form.AGED])[:, latest]
+    kinds = np.array(
+        [surveys.youngest, surveys.oldest, surveys.form == Form.AGED, surveys.occasion]
+    )[:, latest]
     latest = latest[np.unique(kinds, axis=1, return_index=True)[1]]
     if entry.cv is None and (entry.ages or not len(latest)):
         raise OptionError((*_KEY, "cv"), "is required for a new survey, or for other ages")
@@ -155,10 +158,13 @@ def _rows(entry: Estimates, surveys: Surveys, data: Data) -> dict[str, np.ndarra
     one = np.ones(len(youngest))
     rows = {"survey": np.full(len(one), i), "youngest": youngest, "oldest": oldest}
     rows |= {"coverage": one, "limit": 0 * one, "form": 0 * youngest, "estimate": one}
+    rows |= {"weight": np.nan * one, "occasion": 0 * youngest}
     if entry.ages or not len(latest):
         return rows | {"cv": (entry.cv or 0.0) * one}
     return rows | {
         "cv": np.where(is_sample, surveys.cv[latest], entry.cv or surveys.cv[latest]),
+        "weight": rows["weight"] if entry.cv else usual_weights(surveys, latest),
+        "occasion": surveys.occasion[latest],
         "form": np.where(is_sample, Form.AGED, Form.LOGNORMAL),
         "estimate": np.where(is_sample, surveys.estimate[0, latest], 1.0),
     }

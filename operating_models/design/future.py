@@ -8,7 +8,7 @@ import numpy as np
 
 from operating_models.design import biology
 from operating_models.design.catches import measuring
-from operating_models.design.continued import continued
+from operating_models.design.continued import continued, recent_weights, tags_continued
 from operating_models.design.estimates import more_estimates
 from operating_models.options.sampling import Future
 from operating_models.options.simulation import Simulation
@@ -39,6 +39,9 @@ def extend(options: Simulation, data: Data, driver: Driver) -> Data:
     if has_f:
         biology.recent(future, "selectivity_years", data.years)  # it refuses a span beyond them
         longer = replace(longer, biology=biology.as_assessed(options, data, longer.years))
+    longer = replace(
+        longer, measured=biology.measured_on(data, longer), tags=tags_continued(data, cells)
+    )
     if has_f and (future.catch is None or data.biology or not data.catch_at_age.aged.any()):
         return _as_in_recent_years(future, data, longer)
     seasons = (longer.years[:, None] == cells).sum(axis=1)
@@ -96,6 +99,11 @@ def _as_in_recent_years(future: Future, data: Data, longer: Data) -> Data:
     for name in data.holds & {"catch", "catch_in_weight", "catch_at_age", "discards"}:
         each = [getattr(data, name).select("year", index) for index in like]
         parts[name] = replace(each[0], **_fleet_by_fleet(each))
+    if data.catch_at_age.weight.size:
+        real = np.where(data.catch_at_age.numbers[0] > 0, data.catch_at_age.weight, np.nan)
+        usual = recent_weights(np.moveaxis(real[:, :, -_RECENT_YEARS:], 2, 0))[:, :, None]
+        weight = np.where(later[:, None], usual, parts["catch_at_age"].weight)
+        parts["catch_at_age"] = replace(parts["catch_at_age"], weight=weight)
     surveys = _with_surveys(future, data, np.array(future.seasons), by_their_own=True)
     return replace(longer, surveys=surveys, **parts)
 

@@ -60,6 +60,9 @@ class Design:
         data, self.new_releases = releases.with_releases(options, data)
         data, self.new_examinations = releases.with_examinations(options, data)
         """(year, area): where the live animals that are examined are not the real ones."""
+        self.new_tags = (np.arange(len(data.tags.year)) >= len(real.tags.year)) | (
+            not self.keeps_history
+        )
         self.new_ages = self.resampled | self.new_years
         self.new_lengths = measured | self._is_new(data.lengths.year)
         data = parts.with_mean_weights(parts.in_weight(sampling, data, self.new_years))
@@ -140,6 +143,7 @@ class Design:
             )
             raise OptionError(("sampling", "omit"), cause)
         omitted = {*sampling.omit} if self.has_growth else {*sampling.omit, "lengths"}
+        omitted |= set() if self.source.choices.has_tags else {"tags"}
         data = real.only(real.holds - omitted)
         is_unaged = any(not (one.aged or one.share) for one in sampling.ages)
         samples_totals = sampling.totals or sampling.lengths or sampling.marks or is_unaged

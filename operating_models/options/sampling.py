@@ -73,6 +73,11 @@ class Future(Options):
     selectivity_years: Recent = 5
     """A count is of years with fishing."""
 
+    @property
+    def biology_of_processes(self) -> str:
+        """A table that the fit has as a process goes on as that, unless `biology` is given."""
+        return self.biology if "biology" in self.model_fields_set else "process"
+
     def superseded_keys(self) -> Iterator[Unused]:
         if not self.survey_cv:
             yield Unused(["survey"], "without survey_cv there is no survey")
@@ -189,7 +194,7 @@ class Sampling(Options):
     """Their lower edges, if the data have no lengths."""
     totals: Literal[True, False, "weight"] = False
     """Also gives each catch's total, in numbers or in weight. Some estimators set it."""
-    omit: tuple[Literal["catch_at_age", "lengths", "marks"], ...] = ()
+    omit: tuple[Literal["catch_at_age", "lengths", "marks", "tags"], ...] = ()
     """Tables of the real data that are not made."""
 
     @model_validator(mode="after")

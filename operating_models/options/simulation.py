@@ -89,7 +89,9 @@ class Simulation(OperatingModel):
     """Multiplies the recruits or births that are drawn."""
 
     # Its chance variation
-    redraw: tuple[Literal["births", "area_shares", "growth", "survival", "fishing"], ...] = ()
+    redraw: tuple[
+        Literal["births", "area_shares", "growth", "survival", "fishing", "biology"], ...
+    ] = ()
     """The past deviations that each replicate draws anew. The others are kept."""
     recruitment_sd: NonNegative | None = None
     """Of drawn log recruits; by default that of the fitted ones."""

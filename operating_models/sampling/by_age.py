@@ -6,8 +6,10 @@ import numpy as np
 
 from operating_models.sampling.estimates import Estimates, picked_for
 from stocks.arrays import dense, exp, ratio, total
-from stocks.data import Data, Floats
+from stocks.choices import Weights
+from stocks.data import CatchAtAge, Data, Floats, Ints
 from stocks.description import Observation
+from stocks.error_sds import error_sd
 from stocks.surveys import Form, Surveys
 
 
@@ -20,18 +22,61 @@ def catch_errors(correlation: Floats, normals: Floats, sd: Floats | float) -> Fl
     return exp(errors * np.nan_to_num(sd))
 
 
-def survey_errors(
-    observation: Observation,
+def catch_spread(
+    own: Observation, catch: CatchAtAge, years: Ints, weighting: tuple[Weights, ...]
+) -> Floats:
+    """(replicate, fleet, year, age): each SD over the typical one. `years` are positions."""
+    assert own.catch_sd_scale is not None and own.catch_sd_at_age is not None
+    assert own.catch_variance_power is not None and own.catch_extra_sd is not None
+    fleets = np.array(weighting[: catch.numbers.shape[1]])[:, None, None]
+    sd = error_sd(
+        own.catch_sd_scale[:, :, None],
+        own.catch_variance_power[:, :, None],
+        own.catch_extra_sd[:, :, years.clip(max=own.catch_extra_sd.shape[2] - 1)],
+        catch.stated_weight[:, 0],
+        fleets,
+        total(catch.numbers, 2),
+    )
+    return _over(sd, own.catch_sd_at_age[:, :, None])
+
+
+def survey_spread(
+    own: Observation,
     data: Data,
     estimates: Estimates,
-    normals: Floats,
-    additional_cv: float | None,
-    noise: float,
+    years: Ints,
+    weighting: tuple[Weights, ...],
+    expected: Floats,
 ) -> Floats:
-    """A factor for each replicate and estimate."""
+    """(replicate, estimate), likewise. An estimate's own CV is no part of that."""
+    assert own.survey_sd_scale is not None and own.survey_sd is not None
+    assert own.survey_variance_power is not None and own.survey_extra_sd is not None
+    surveys, cells = estimates.surveys, (estimates.surveys.survey, first_ages(data, estimates))
+    kinds = np.array([*weighting, Weights.IGNORED])[surveys.survey.clip(max=len(weighting))]
+    scale, typical = picked_for(own.survey_sd_scale, *cells), picked_for(own.survey_sd, *cells)
+    extra = picked_for(own.survey_extra_sd, cells[0], years, cells[1])
+    power = picked_for(own.survey_variance_power, *cells)
+    sd = error_sd(scale, power, extra, surveys.weight, kinds, expected)
+    by_cv = picked_for(own.survey_cv_factor, *cells) * estimates.stated_cvs
+    is_weighted = np.isfinite(surveys.weight) & (kinds != Weights.IGNORED)
+    return _over(sd, np.where(typical > 0, typical, np.where(is_weighted, by_cv, scale)))
+
+
+def _over(sd: Floats, typical: Floats) -> Floats:
+    """1 where either is not known."""
+    return np.where(np.isfinite(sd) & (typical > 0), ratio(sd, typical), 1.0)
+
+
+def first_ages(data: Data, estimates: Estimates) -> Ints:
+    return np.clip(estimates.surveys.youngest, *data.ages[[0, -1]]) - data.ages[0]
+
+
+def survey_sds(
+    observation: Observation, data: Data, estimates: Estimates, additional_cv: float | None
+) -> Floats:
+    """(replicate, estimate)."""
     assert observation.survey_sd is not None
-    surveys = estimates.surveys
-    age = np.clip(surveys.youngest, *data.ages[[0, -1]]) - data.ages[0]
+    surveys, age = estimates.surveys, first_ages(data, estimates)
     extra, factor = (
         np.nan_to_num(picked_for(one, surveys.survey, age))
         for one in (observation.survey_sd, observation.survey_cv_factor)
@@ -39,7 +84,14 @@ def survey_errors(
     # Where the fit took a survey's errors from its CVs, it gave one to every estimate.
     cv = np.where(extra == 0, estimates.stated_cvs, surveys.cv * (surveys.form != Form.AGED))
     added = (extra if additional_cv is None else additional_cv) ** 2
-    sd = np.sqrt((cv * factor) ** 2 + added / np.where(cv * factor == 0, estimates.effort, 1.0))
+    return np.sqrt((cv * factor) ** 2 + added / np.where(cv * factor == 0, estimates.effort, 1.0))
+
+
+def correlated(
+    observation: Observation, data: Data, estimates: Estimates, normals: Floats
+) -> Floats:
+    """Standard normal errors, from independent `normals`."""
+    surveys, age = estimates.surveys, first_ages(data, estimates)
     rho, errors = np.nan_to_num(observation.survey_correlation), dense(normals)
     is_sum = estimates.beside_samples
     order = np.lexsort([age, surveys.year, surveys.survey])
@@ -48,7 +100,7 @@ def survey_errors(
         if together and surveys.oldest[i] < surveys.youngest[j]:
             between = rho[:, surveys.survey[i], age[i] : age[j]].prod(axis=1)
             errors[:, j] = _following(errors[:, i], between, normals[:, j])
-    return exp(noise * sd * errors)
+    return errors
 
 
 def with_errors(data: Data, surveys: Surveys, expected: Floats, factors: Floats) -> Floats:

@@ -12,6 +12,7 @@ from operating_models.sampling.estimates import Estimates, picked_for
 from operating_models.streams import Keys, Streams, scramble
 from stocks.arrays import dense, exp
 from stocks.catches import removals
+from stocks.choices import Weights
 from stocks.data import Catch, CatchAtAge, Data, Flags, Floats, Ints, Lengths, Marks
 from stocks.description import Observation
 from stocks.surveys import Form, Surveys
@@ -28,6 +29,7 @@ class Observer:
     streams: Streams
     first_year: int
     """The source's."""
+    weighting: tuple[Weights, ...] = ()
 
     def catches(self, data: Data, years: Flags, resampled: Flags = _NONE) -> Data:
         """With error in the catch-at-age, and in the totals of `years` that it is scaled to."""
@@ -77,6 +79,9 @@ class Observer:
         cell_sd = _given_or(options.catch_sd, fitted.catch_sd, every)
         if fitted.catch_sd_at_age is not None and options.catch_sd is None:
             cell_sd = fitted.catch_sd_at_age[:, :, None]
+        if fitted.catch_sd_scale is not None:
+            positions = data.years - self.first_year
+            cell_sd = cell_sd * by_age.catch_spread(fitted, catch, positions, self.weighting)
         if fitted.catch_error is not None:
             if options.catch_sd is None:  # a VPA adds catches up, so they are to keep their mean
                 positions = (data.years - self.first_year).clip(max=fitted.catch_error.shape[2] - 1)
@@ -119,8 +124,14 @@ class Observer:
         expected, samples_ages = dense(expected), True
         if self.fitted.survey_sd is not None:
             normals, options = samplers.normals(keys), self.options
-            factors = by_age.survey_errors(
-                self.fitted, data, estimates, normals, options.additional_cv, options.noise
+            sd = by_age.survey_sds(self.fitted, data, estimates, options.additional_cv)
+            if self.fitted.survey_sd_scale is not None:
+                positions, own = surveys.year - self.first_year, self.weighting[len(data.fleets) :]
+                sd = sd * by_age.survey_spread(
+                    self.fitted, data, estimates, positions, own, expected
+                )
+            factors = exp(
+                options.noise * sd * by_age.correlated(self.fitted, data, estimates, normals)
             )
             expected = by_age.with_errors(data, surveys, expected, factors)
             drawn, samples_ages = expected.copy(), self._gives_sample_sizes
@@ -128,9 +139,9 @@ class Observer:
             drawn = self._lognormal(estimates, expected, keys, resampling)
         aged, samples = np.flatnonzero(surveys.form == Form.AGED), surveys.samples
         for sample in np.unique(samples) if samples_ages else ():
-            own, weight = aged[samples == sample], self.options.sample_weight or 1.0
-            ages = self._sample(keys[:, own[:1]].copy(), expected[:, None, own], weight)
-            drawn[:, own] = ages[:, 0]
+            rows, weight = aged[samples == sample], self.options.sample_weight or 1.0
+            ages = self._sample(keys[:, rows[:1]].copy(), expected[:, None, rows], weight)
+            drawn[:, rows] = ages[:, 0]
         return drawn
 
     def prior_errors(self, surveys: Surveys, rows: Flags) -> Floats:

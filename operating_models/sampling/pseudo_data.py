@@ -5,7 +5,15 @@ from dataclasses import replace
 
 from operating_models.design.past import survey_trends
 from operating_models.projection.history import History
-from operating_models.sampling import catches, lengths, marks, sightings, surveys
+from operating_models.sampling import (
+    catches,
+    lengths,
+    marks,
+    measurements,
+    sightings,
+    surveys,
+    tags,
+)
 from operating_models.sampling.errors import Observer
 from operating_models.sampling.estimates import Estimates
 from operating_models.sampling.window import BY_YEAR, Window
@@ -24,7 +32,11 @@ class PseudoData:
         """`measured` is the design's data, with the biology that estimators are told."""
         design, description = history.design, history.description
         self._observer = Observer(
-            design.options, description.observation, streams, int(design.years[0])
+            design.options,
+            description.observation,
+            streams,
+            int(design.years[0]),
+            description.choices.weighting,
         )
         self._estimates = Estimates.of(design.data, description.choices)._replace(
             effort=design.survey_effort,
@@ -34,6 +46,7 @@ class PseudoData:
         self._mark_streams = marks.first_streams(design.data, streams)
         self.years_observed = 0
         """Of the truth's."""
+        measured = measurements.drawn(measured, history, streams)
         self.data = self._with_room(measured.repeat(description.replicates), history)
 
     def _with_room(self, data: Data, history: History) -> Data:
@@ -72,6 +85,12 @@ class PseudoData:
             estimates = observer.estimates(history.design.data, window.estimates, expected)
             data.surveys.estimate[:, window.rows] = estimates
             sightings.redraw(data.surveys, history, window, expected, observer)
+        if len(window.tags):
+            own, noise = history.design.data.tags.select("row", window.tags), observer.options.noise
+            found = tags.drawn(
+                own, tags.expected(history, own), observer.fitted, observer.streams, noise
+            )
+            data.tags.recaptured[:, window.tags] = found
         if data.marks:
             marks.record(data.marks, history, window, self._mark_streams)
         self.years_observed = history.done

@@ -48,8 +48,19 @@ def expected(history: History, estimates: Estimates) -> Floats:
         area = history.design.data.areas[surveys.area[row]]
         cause = f"that fit omits a survey, so cannot simulate it: {name} in area {area}"
         raise OptionError("condition_on", f"{cause}. Give surveys.{name}.catchability.")
-    seen = _seen(history, surveys)
+    seen, years, ages = _seen(history, surveys), history.description.years, history.description.ages
+    if own.occasion_share is not None:
+        share = picked_for(own.occasion_share, surveys.survey, (surveys.occasion - 1).clip(0))
+        seen = seen * np.nan_to_num(share, nan=1.0)
+    if own.component_share is not None:
+        share = picked_for(own.component_share, surveys.survey, surveys.year - years[0])
+        seen = seen * np.nan_to_num(share, nan=1.0)
     power = dense(picked_for(own.survey_power, surveys.survey), seen.shape)
+    if own.survey_power_at_age is not None:
+        at_age = picked_for(
+            own.survey_power_at_age, surveys.survey, (surveys.youngest - ages[0]).clip(0)
+        )
+        power = dense(np.nan_to_num(at_age, nan=1.0), seen.shape)
     found = catchability * estimates.trend * surveys.coverage * samplers.powers(dense(seen), power)
     aged, samples = np.flatnonzero(surveys.form == Form.AGED), surveys.samples
     for sample in np.unique(samples):
@@ -148,6 +159,8 @@ def _per_animal(history: History, surveys: Surveys, cells: Cells, season: int) -
     assert biology.stock_weight is not None
     weights = cells.described(biology.stock_weight, season)
     alive = np.where(unit == Unit.BIOMASS, alive * weights, alive)
+    if (is_exploitable := unit == Unit.EXPLOITABLE).any():
+        alive = np.where(is_exploitable, alive * _exploitable(history, cells, season), alive)
     if not (unit == Unit.SSB).any():
         return alive
     spawning = exp(-cells.described(biology.m_before_spawning, 0) * natural)
@@ -155,6 +168,18 @@ def _per_animal(history: History, surveys: Surveys, cells: Cells, season: int) -
     assert biology.maturity is not None
     ssb = spawning * cells.described(biology.maturity, season) * weights
     return np.where(unit == Unit.SSB, ssb * (season == biology.spawning_season), alive)
+
+
+def _exploitable(history: History, cells: Cells, season: int) -> Floats:
+    """A weight in the catch, times its age's share of the summed F. With no fishing it is NaN."""
+    description = history.description
+    f = summed(-np.log(dense(history.spared.clip(1e-300))), SEASON)
+    whole = summed(f, STOCK, SEX, AREA, AGE) / np.prod(f.shape[STOCK:AGE])
+    weights = description.fleets.catch_weight
+    weights = description.biology.stock_weight if weights is None else weights
+    assert weights is not None
+    share = cells.projected(np.where(whole > 0, ratio(f, whole), np.nan), 0)
+    return share * cells.described(summed(weights, FLEET) / weights.shape[FLEET], season)
 
 
 def _timing(
@@ -168,7 +193,10 @@ def _timing(
     edges = []
     for fitted, stated in ((own.survey_start, surveys.start), (own.survey_end, surveys.end)):
         edge = picked_for(fitted, surveys.survey)
-        edges.append(cells.each(np.where(np.isnan(edge), stated[surveys.survey], edge)))
+        edge = np.where(np.isnan(edge), stated[surveys.survey], edge)
+        edges.append(
+            cells.each(np.where(surveys.unit[surveys.survey] == Unit.EXPLOITABLE, 0.5, edge))
+        )
     seasons, choices = description.size("season"), description.choices
     untimed = 0.0 if choices.driver is Driver.F else choices.equation.before_catch
     first, last = (np.where(edges[1] > 0, edge * seasons, untimed) - season for edge in edges)

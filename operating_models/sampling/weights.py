@@ -63,7 +63,10 @@ def as_measured(design: Design, usual: History | None) -> Data:
         told["maturity"] = data.biology["maturity"] * own["female_share"]
         if "maturity" in following:
             following["maturity"] = following["maturity"] * own["female_share"][-1]
-    return replace(data, biology={**data.biology, **told}, next_biology=following)
+    measured = data.measured.without(told)
+    return replace(
+        data, biology={**data.biology, **told}, next_biology=following, measured=measured
+    )
 
 
 def _animals(

@@ -29,6 +29,8 @@ class Window(NamedTuple):
     rows: Ints
     """The positions of the length samples, and of the estimates, that are simulated."""
     estimates: Estimates
+    tags: Ints
+    """The rows of those that are simulated."""
 
     @classmethod
     def of(cls, design: Design, estimates: Estimates, first: int, stop: int) -> "Window":
@@ -38,7 +40,9 @@ class Window(NamedTuple):
         years, labels = slice(start, end), design.years[first:stop]
         samples = np.flatnonzero(design.new_lengths & np.isin(whole.lengths.year, labels))
         surveyed = np.isin(whole.surveys.year, labels)
+        scanned = np.isin(whole.tags.year, labels)
         if stop == len(design.years):  # a survey may follow the last catch
+            scanned |= whole.tags.year > design.years[-1]
             surveyed |= whole.surveys.year > design.years[-1]
         rows = np.flatnonzero(design.new_estimates & surveyed)
         tables = {
@@ -60,6 +64,7 @@ class Window(NamedTuple):
             samples,
             rows,
             estimates.take(rows),
+            np.flatnonzero(design.new_tags & scanned),
         )
 
     @property

@@ -38,6 +38,7 @@ SECTIONS: dict[str, tuple[Drawing, ...]] = {
         populations.at_length,
         observations.surveys,
         observations.indices,
+        observations.biology,
         observations.recaptures,
         observations.residuals,
         observations.compositions,
@@ -74,6 +75,7 @@ class Paging(NamedTuple):
 
 _PANELS_FOR_EACH: tuple[Drawing, ...] = (
     observations.indices,
+    observations.biology,
     observations.compositions,
     observations.residuals_by_class,
     observations.one_step_ahead,

@@ -82,7 +82,16 @@ def surveys(source: Source) -> Figure | None:
 
 def indices(source: Source) -> Figure | None:
     """Indices by age (points) and each estimator's fit (lines). Zeros are not shown."""
-    rows = _of_kind(source, "survey")
+    return _by_age(_of_kind(source, "survey"), "Index (the survey's units)")
+
+
+def biology(source: Source) -> Figure | None:
+    """Weights, maturity and M as measured (points), and their fitted processes (lines)."""
+    return _by_age(_of_kind(source, "biology"), "Value (the table's units)", gaps=True)
+
+
+def _by_age(rows: pd.DataFrame, y: str, *, gaps: bool = False) -> Figure | None:
+    """The fit is also drawn through any `gaps` in the observations."""
     if rows.empty or (rows := rows.dropna(subset="bin")).empty:
         return None
     ages = sorted(set(rows["bin"]))
@@ -90,11 +99,12 @@ def indices(source: Source) -> Figure | None:
     panels = [one for name, own in _panels(rows) for one in _by_estimator(name, own)]
     grid = Grid(panels, columns=_columns(rows))
     for (name, own), axes in grid:
-        for age, one in own[own["observed"] > 0].sort_values("year").groupby("bin"):
+        for age, one in own[(own["observed"] > 0) | gaps].sort_values("year").groupby("bin"):
             axes.plot(one["year"], one["expected"], color=colours[age], linewidth=1)
             axes.plot(one["year"], one["observed"], "o", color=colours[age], markersize=2.2)
-        canvas.logarithmic(axes)
-        grid.label(axes, name, "Year", "Index (the survey's units)")
+        if name[0] != "maturity" or not gaps:
+            canvas.logarithmic(axes)
+        grid.label(axes, name, "Year", y)
     entries = [(f"{age:g}", {"color": colours[age]}) for age in ages]
     return grid.legend(entries, "Age")
 

@@ -14,7 +14,7 @@ from stocks.files.records import MAX_LABELS
 from stocks.files.text import read_text
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?")
-_ATTRIBUTE = re.compile(r"""[\s"]*#+'\s*@\s*([\w.-]{1,40})""")
+ATTRIBUTE = re.compile(r"""[\s"]*#+'\s*@\s*([\w.-]{1,40})""")
 _MISSING = ("na", "nan")
 _YEARS = frozenset(range(1800, 2200))
 
@@ -22,21 +22,27 @@ _YEARS = frozenset(range(1800, 2200))
 class Lines:
     """Blank lines are skipped, and so is text after a row's numbers."""
 
-    def __init__(self, path: Path, notes: list[str], *, titled: bool) -> None:
+    def __init__(
+        self, path: Path, notes: list[str], *, titled: bool, weighted: bool = False
+    ) -> None:
+        """If it may be `weighted`, reading those weights is left to the caller."""
         self.path, self.line, self._notes = path, 1, notes
         self.all = unicodedata.normalize("NFKC", read_text(path)).split("\n")
-        self._refuse_attributes()
+        self._refuse_attributes(weighted)
         numbered = [(i, line.strip(' \t,;"')) for i, line in enumerate(self.all, 1)][titled:]
         self._left = [(i, line) for i, line in numbered if line and line[0] != "#"][::-1]
 
-    def _refuse_attributes(self) -> None:
+    def _refuse_attributes(self, weighted: bool) -> None:
         """SAM keeps the weights of observations, and the like, as R code in comments."""
         for number, text in enumerate(self.all, 1):
-            if found := _ATTRIBUTE.match(text):
+            if (found := ATTRIBUTE.match(text)) and not (weighted and found[1] == "weight"):
                 self.line = number
+                step = "To fit the data without it"
+                if found[1] == "weight":
+                    step = "Put the weights in observation_weights.csv. Then"
                 raise self.error(
-                    f"has SAM's '{found[1]}' of its observations, which Rorqual does not read. "
-                    "To fit the data without it, delete the lines that start with #'."
+                    f"has SAM's '{found[1]}' of its observations, which Rorqual does not read "
+                    f"here. {step}, delete the lines that start with #'."
                 )
 
     def __bool__(self) -> bool:

@@ -18,7 +18,9 @@ from stocks.files.records import Axes, Records, biology_ages, read_biology, with
 from stocks.files.seasons import Seasons
 from stocks.files.sheets import Sheet
 from stocks.files.surveys import earlier_estimates, read_covariance, survey_rows, surveys_from
+from stocks.files.tags import with_tags
 from stocks.files.totals import Totals, catches_from, read_totals
+from stocks.files.weights import with_weights
 
 
 def read_tables(
@@ -78,7 +80,16 @@ def read_tables(
     data = replace(data, lengths=lengths_from(measured, keyed, data, axes))
     data = _with_biology(data, paths, axes, notes, cautions)
     marks = marks_from(marked, examined, paths.get("reporting"), data, axes, notes)
-    return replace(data, marks=marks)
+    return with_additions(replace(data, marks=marks), paths, notes, cautions)
+
+
+def with_additions(
+    data: Data, paths: Mapping[str, Sheet], notes: list[str], cautions: list[Caution]
+) -> Data:
+    """With any of the tables that may lie beside files of any format."""
+    if path := paths.get("observation_weights"):
+        data = with_weights(data, path, notes, cautions)
+    return with_tags(data, paths["tags"], notes, cautions) if "tags" in paths else data
 
 
 def _with_biology(

@@ -20,6 +20,8 @@ class Labelled(NamedTuple):
     values: Floats
     rows: list[Any]
     columns: list[Any]
+    is_numeric: bool = True
+    """If not, it had words or the like, which are NaN."""
 
 
 def read_rdat(path: Path) -> dict[str, Any]:
@@ -28,6 +30,15 @@ def read_rdat(path: Path) -> dict[str, Any]:
     if not isinstance(top := parser.value(0), dict):
         raise InputError(f"{path}: is not the named list that ASAP or NOAA's ADAPT writes")
     return top
+
+
+def read_value(path: Path, text: str) -> Any:
+    """The one value that is all of `text`, which is from that file."""
+    parser = _Parser(path, text)
+    value = parser.value(0)
+    if parser.ahead:
+        raise parser.error("has more than one value")
+    return value
 
 
 class _Parser:
@@ -76,7 +87,8 @@ class _Parser:
         try:
             values = np.array([one if isinstance(one, float) else np.nan for one in content])
             rows, columns = (one if isinstance(one, list) else [] for one in labels)
-            return Labelled(values.reshape([int(n) for n in shape], order="F"), rows, columns)
+            values = values.reshape([int(n) for n in shape], order="F")
+            return Labelled(values, rows, columns, all(isinstance(x, float) for x in content))
         except (TypeError, ValueError, OverflowError):
             raise self.error("a matrix does not have the size that it declares") from None
 
@@ -88,4 +100,5 @@ def _atom(token: str) -> Any:
     try:
         return float(token.strip("\"'").removesuffix("L"))
     except ValueError:
-        return {"NA": np.nan, "NULL": None}.get(token, token.strip("\"'"))
+        missing = dict.fromkeys(("NA", "NA_real_", "NA_integer_"), np.nan)
+        return (missing | {"NULL": None}).get(token, token.strip("\"'"))

@@ -16,11 +16,13 @@ from stocks.files.text import MAX_FILE_BYTES, read_text
 
 SUFFIXES = (".csv", ".tsv", ".xlsx")
 CATCHES = ("catch_at_age", "catch")
+BESIDE_ANY = ("observation_weights", "tags")
+"""The tables that are also read beside Lowestoft and ASAP files, which cannot hold them."""
 TABLES = (
     *CATCHES,
     *("aged", "discards", "surveys", "survey_covariance", "lengths", "age_at_length"),
     *("marks", "recaptures", "examined", "reporting", "mixing", "covariates"),
-    *(*BIOLOGY, "next_biology"),
+    *(*BIOLOGY, "next_biology", *BESIDE_ANY),
 )
 _MOST_CELLS = 2_000_000
 _MOST_BLANK_CELLS = 50_000_000

@@ -16,12 +16,14 @@ from stocks.files.asap.layout import CHECK_VALUE, is_asap
 from stocks.files.asap.reading import read_asap
 from stocks.files.biology import mean_catch_weight
 from stocks.files.lowestoft.finding import FILE_KEYS, find_files
+from stocks.files.lowestoft.fleets import fleet_files, read_fleets
 from stocks.files.lowestoft.folder import Folder, Named
 from stocks.files.lowestoft.reading import read_lowestoft
-from stocks.files.native import read_tables
+from stocks.files.native import read_tables, with_additions
 from stocks.files.notes import brief
+from stocks.files.sam import USUAL_PLACES
 from stocks.files.seasons import MAX_SEASONS
-from stocks.files.sheets import SUFFIXES, find_tables, own_tables
+from stocks.files.sheets import BESIDE_ANY, SUFFIXES, Sheet, find_tables, own_tables
 from stocks.files.toml import TomlFile, merge
 from stocks.kind import Kind, usual_kind
 from stocks.options import Options, Span
@@ -89,7 +91,8 @@ def locate(source: str, beside: Path) -> Path:
     raise InputError(f"'{source}' is neither a path ({path}) nor a bundled stock. {hint}")
 
 
-def read_stock(path: Path) -> Stock:
+def read_stock(path: Path, *, for_sam: bool = False) -> Stock:
+    """Blank ages are missing, as in SAM, if it is `for_sam` or SAM's configuration lies with it."""
     notes, cautions = list[str](), list[Caution]()
     folder = path if path.is_dir() else path.parent
     try:
@@ -99,6 +102,8 @@ def read_stock(path: Path) -> Stock:
         data, found = _read(path, named, seasons, notes, cautions)
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
+    if for_sam or any(os.path.isfile(folder / name) for name in USUAL_PLACES):  # noqa: PTH113
+        found["blank_ages"] = "missing"
     stock = described(path, data, found, description, notes, cautions)
     return replace(stock, notes=brief(stock.notes, folder))
 
@@ -140,7 +145,7 @@ def _named_files(description: TomlFile | None) -> Named:
     named = {}
     with description.at():
         for key, names in About.model_validate(description.table).files.items():
-            require_name(("files", key), "kind of file", key, [*FILE_KEYS, "surveys"])
+            require_name(("files", key), "kind of file", key, [*FILE_KEYS, "surveys", "tags"])
             names = (names,) if isinstance(names, str) else names
             if key != "surveys" and len(names) != 1:
                 raise OptionError(("files", key), "must name one file")
@@ -168,18 +173,27 @@ def _read(
         if (by_age or not has_others) and (tables := find_tables(path, of_tables)):
             notes += of_tables
             return read_tables(tables, notes, cautions, seasons), {}
-    read = _read_other(path, named, notes, cautions)
-    if unused := own_tables(path if path.is_dir() else path.parent).values():
+    data, found = _read_other(path, named, notes, cautions)
+    folder = path if path.is_dir() else path.parent
+    beside = own_tables(folder) | ({"tags": Sheet(named["tags"][0])} if "tags" in named else {})
+    if "tags" not in beside and (folder / "tag.dat").is_file():
+        step = (
+            'SAM\'s scripts often choose among its rows. To fit all, give files.tags = "tag.dat".'
+        )
+        cautions.append(Caution("tag.dat is not used.", step))
+    if unused := [sheet for name, sheet in beside.items() if name not in BESIDE_ANY]:
         names = some((sheet.short for sheet in unused), 9, ", ")
         finding = f"Tables are not used beside Lowestoft or ASAP files: {names}."
         step = "To use them, save the stock's other tables as CSV files too, from rorqual.load."
         cautions.append(Caution(finding, step))
-    return read
+    return with_additions(data, beside, notes, cautions), found
 
 
 def _read_other(
     path: Path, named: Named, notes: list[str], cautions: list[Caution]
 ) -> tuple[Data, dict[str, Any]]:
+    if len(fleets := fleet_files(path, named)) > 1:
+        return read_fleets(fleets, named, notes, cautions)
     asap = _asap_files(path)
     if not (asap and path.is_file()):
         folder = Folder(path, named)
@@ -221,12 +235,15 @@ def _with_usual_biology(data: Data, path: Path, notes: list[str]) -> Data:
         biology["stock_weight"] = biology["catch_weight"]
         if "catch_weight" in following:
             following["stock_weight"] = following["catch_weight"]
+        if fault := data.measured.faults.get("catch_weight"):
+            raise InputError(fault)
     if {"stock_weight", "maturity"} <= biology.keys():
         for name in sorted({"f_before_spawning", "m_before_spawning"} - biology.keys()):
             notes.append("where its timing is not given, spawning starts the year")
             biology[name] = np.zeros_like(biology["maturity"])
     is_ageless = bool(data.catch_in_weight) and not data.catch_at_age  # as for a production model
-    for unit, needed in ((Unit.BIOMASS, "stock_weight"), (Unit.SSB, "m_before_spawning")):
+    of_biomass = dict.fromkeys((Unit.BIOMASS, Unit.EXPLOITABLE), "stock_weight")
+    for unit, needed in (of_biomass | {Unit.SSB: "m_before_spawning"}).items():
         if unit in data.surveys.unit and needed not in biology and not is_ageless:
             raise InputError(f"{path}: an index of biomass needs weights, and one of SSB maturity")
     return replace(data, biology=biology, next_biology=following)

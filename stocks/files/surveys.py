@@ -17,6 +17,7 @@ from stocks.surveys import ANY_AGE, Earlier, EarlierEstimate, Form, Surveys, Uni
 
 MAX_ESTIMATES = 20_000
 MAX_WITH_COVARIANCE = 2_000
+MAX_OCCASIONS = 53
 
 _FORMS = {
     "absolute": Form.LOGNORMAL,
@@ -32,7 +33,7 @@ _OPTIONAL = ["kind", "cv", "area", "sightings", "coverage", "age", "first_age", 
 
 
 def survey_rows(path: Sheet, notes: list[str]) -> list[Row]:
-    optional = [*_OPTIONAL, "unit", "start", "end", "additional_share", "stock"]
+    optional = [*_OPTIONAL, "unit", "start", "end", "additional_share", "stock", "occasion"]
     table = Table(path, notes, ["survey", "year"], optional, value="estimate", down="survey")
     rows = list(islice(table, MAX_ESTIMATES + 1))
     if len(rows) > MAX_ESTIMATES:
@@ -175,6 +176,15 @@ def _additional_share(row: Row) -> float:
     return share
 
 
+def _occasion(row: Row, first: Row) -> int:
+    """`first` is its survey's first row."""
+    if row.has("occasion") != first.has("occasion"):
+        raise row.error(f"this row or line {first.line} has no occasion, and the other has one")
+    if row.has("occasion") and not 1 <= row.label("occasion") <= MAX_OCCASIONS:
+        raise row.error(f"occasion must be from 1 to {MAX_OCCASIONS}")
+    return row.label("occasion") if row.has("occasion") else 0
+
+
 def surveys_from(rows: list[Row], axes: Axes, notes: list[str], cautions: list[Caution]) -> Surveys:
     check_spellings("survey", {row.text("survey"): row for row in rows})
     given = list(dict.fromkeys(row.text("survey") for row in rows))
@@ -215,9 +225,11 @@ def surveys_from(rows: list[Row], axes: Axes, notes: list[str], cautions: list[C
         youngest=youngest,
         oldest=oldest,
         additional_share=np.array([_additional_share(row) for row in rows]),
+        occasion=np.array([_occasion(row, firsts[row.text("survey")]) for row in rows], int),
         unit=np.array([Unit[known[name].unit.upper()] for name in names], dtype=int),
         start=np.array([known[name].start for name in names]),
         end=np.array([known[name].end for name in names]),
+        as_written=tuple(given),
         **_places(rows, axes, notes),
     )
     if not rows:

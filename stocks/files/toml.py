@@ -1,5 +1,6 @@
 """TOML files, with errors that point at a line and a key."""
 
+import json
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
@@ -146,3 +147,16 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
         both = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
         merged[key] = merge(merged[key], value) if both else value
     return merged
+
+
+def as_key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else as_value(name)
+
+
+def as_value(value: Any) -> str:
+    """In TOML, on one line."""
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{as_key(k)} = {as_value(v)}' for k, v in value.items())} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(as_value, value))}]"
+    return json.dumps(value, ensure_ascii=False)

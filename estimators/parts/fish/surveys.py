@@ -75,6 +75,8 @@ class FishSurveys:
     def _weight(self, unit: int) -> Floats | float:
         if unit == Unit.NUMBERS:
             return 1.0
+        if unit == Unit.EXPLOITABLE:
+            return self._given.get("catch_weight", self._given["stock_weight"])
         mature = self._given["maturity"] if unit == Unit.SSB else 1.0
         return self._given["stock_weight"] * mature
 
@@ -86,6 +88,8 @@ class FishSurveys:
             if unit == Unit.SSB:
                 early = self._given["f_before_spawning"], self._given["m_before_spawning"]
                 alive = jnp.exp(-early[0] * stock.f - early[1] * stock.m)
+            elif unit == Unit.EXPLOITABLE:
+                alive = jnp.exp(-z / 2) * stock.f / (stock.f.sum(axis=1, keepdims=True) + 1e-100)
             else:
                 alive = jnp.exp(-z * start) * (
                     mean_survival(z * (end - start)) if self._lasts[survey] else 1

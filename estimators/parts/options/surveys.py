@@ -16,7 +16,7 @@ from stocks.options import (
     Positive,
     Unused,
 )
-from stocks.surveys import Form, Surveys, Unit
+from stocks.surveys import OWN_TIMING, Form, Surveys
 
 
 class Prior(Options):
@@ -113,8 +113,8 @@ class Tuning(Options):
             if fitted[-1][1] or len(data.areas) == 1:
                 why = "there is one area, or catchability is fixed"
                 yield Unused([("surveys", name, "by_area")], why)
-            if surveys.unit[i] == Unit.SSB:
-                yield Unused([("surveys", name, "timing")], "an index of SSB is taken at spawning")
+            if surveys.unit[i] in OWN_TIMING:
+                yield Unused([("surveys", name, "timing")], OWN_TIMING[surveys.unit[i]])
             unstated = (surveys.cv[own & (surveys.form != Form.AGED)] == 0).any()
             if unstated and survey.additional_cv and survey.additional_cv.value == 0:
                 yield Unused([("surveys", name, "additional_cv")], "no CV is stated to add it to")

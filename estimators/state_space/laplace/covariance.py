@@ -8,7 +8,7 @@ plus, for each pair, a part of that of `size` equally correlated variables.
 import math
 
 from estimators.state_space.laplace.compiling import inner
-from estimators.state_space.laplace.types import LEAST_SQUARE, Sample, Scale, System, Work
+from estimators.state_space.laplace.types import LEAST_SQUARE, Form, Sample, Scale, System, Work
 from stocks.data import Floats
 
 _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -28,6 +28,11 @@ def transformed(
     if scale == Scale.BETWEEN:
         value = lower + (upper - lower) * math.sin(x) ** 2
         return value, value, (upper - lower) * math.sin(2 * x)
+    if scale == Scale.WIDE:
+        square = LEAST_SQUARE + math.sinh(x) ** 2
+        return unit * square, math.log(unit * square), math.sinh(2 * x) / square
+    if scale == Scale.BELOW:
+        return upper * math.exp(-(x**2)), math.log(upper) - x**2, -2 * x
     return x, x, 1.0
 
 
@@ -67,22 +72,37 @@ def set_parameters(system: System, sample: Sample, work: Work, x: Floats) -> Non
         value[p], effect[p], _ = transformed(
             system.scale[p], x[p], system.lower[p], system.upper[p], sample.unit[p]
         )
+    pool = system.pool
+    for p in range(len(x)):
+        if pool[p] >= 0:
+            whole = 0.0
+            for other in range(len(x)):
+                whole += math.exp(x[other]) if pool[other] == pool[p] else 0.0
+            effect[p] -= math.log(whole)
     given, shifted, shift, sign = system.offset, system.shifted, system.shift, system.sign
     for slot in range(len(offset)):
         offset[slot] = given[slot]
     for k in range(len(shift)):
         offset[shifted[k]] += sign[k] * effect[shift[k]]
 
-    sd, precision, constant = work.sd, work.precision, work.constant
+    sd, precision, constant, is_present = work.sd, work.precision, work.constant, work.is_present
     parameter, spread, observed = system.sd, system.spread, sample.observed
     for i in range(len(sd)):
         sd[i], log_sd = spread[i], 0.0 if spread[i] == 1 else math.log(spread[i])
         if parameter[i] >= 0:
             sd[i] *= value[parameter[i]]
             log_sd += effect[parameter[i]]
-        absent = math.isnan(observed[i])
-        precision[i] = 0.0 if absent else 1 / sd[i] ** 2
-        constant[i] = 0.0 if absent else log_sd + _HALF_LOG_TWO_PI
+        is_present[i] = not math.isnan(observed[i])
+        precision[i] = 1 / sd[i] ** 2 if is_present[i] else 0.0
+        constant[i] = log_sd + _HALF_LOG_TWO_PI if is_present[i] else 0.0
+    for k in range(len(system.scaled)):
+        i, change = system.scaled[k], system.exponent[k] * effect[system.factor[k]]
+        sd[i] *= math.exp(change)
+        if is_present[i]:
+            precision[i], constant[i] = 1 / sd[i] ** 2, constant[i] + change
+    for k in range(len(system.shaped)):
+        if system.form[k] >= Form.LOG_SD:
+            precision[system.shaped[k]] = constant[system.shaped[k]] = 0.0
 
     pairs, between, correlation = work.pairs, work.between, system.correlation
     for pair in range(work.pair_count[0]):

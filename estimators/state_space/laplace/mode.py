@@ -2,10 +2,10 @@
 
 import math
 
-from estimators.state_space.laplace import band
+from estimators.state_space.laplace import band, fields
 from estimators.state_space.laplace.compiling import inner
 from estimators.state_space.laplace.covariance import set_parameters
-from estimators.state_space.laplace.joint import assemble, bend, density, set_gradient
+from estimators.state_space.laplace.joint import assemble, bend, density, is_phantom, set_gradient
 from estimators.state_space.laplace.types import Sample, System, Work
 from stocks.data import Floats
 
@@ -77,7 +77,7 @@ def find_mode(
             for k in range(len(states)):
                 trial[k] = states[k] + share * step[k]
             lower = density(system, sample, work, trial)
-            if lower <= height - 1e-4 * share * fall + 1e-9 * (1 + height):
+            if lower <= height - 1e-4 * share * fall + 1e-9 * (1 + abs(height)):
                 break
             share /= 2
             if not share * length > 1e-12:
@@ -89,6 +89,15 @@ def find_mode(
 
 
 @inner
+def constants(system: System, work: Work) -> float:
+    """All of the joint density that the states do not change."""
+    total = fields.log_integral(system, work)
+    for constant in work.constant:
+        total += constant
+    return total
+
+
+@inner
 def marginal(
     system: System, sample: Sample, work: Work, x: Floats, states: Floats, tolerance: float
 ) -> float:
@@ -97,6 +106,7 @@ def marginal(
     total = find_mode(system, sample, work, states, tolerance)
     if not math.isfinite(total):
         return math.inf
-    for constant in work.constant:
-        total += constant
+    for k in range(len(system.shaped)):
+        total -= work.jets[k, 0, 0] if is_phantom(system, sample, k) else 0.0
+    total += constants(system, work)
     return total + 0.5 * (band.log_determinant(work.band) - len(states) * math.log(2 * math.pi))

@@ -7,7 +7,7 @@ import numpy as np
 from estimators.state_space.laplace.compiling import inner, kernel
 from estimators.state_space.laplace.covariance import find_pairs, set_parameters
 from estimators.state_space.laplace.joint import density, set_gradient
-from estimators.state_space.laplace.mode import factorised, marginal
+from estimators.state_space.laplace.mode import constants, factorised, marginal
 from estimators.state_space.laplace.slopes import differentiate
 from estimators.state_space.laplace.types import Sample, System, Work
 from stocks.data import Floats
@@ -48,9 +48,7 @@ def evaluate(
         objective = marginal(system, sample, work, x, states, tolerance)
     else:
         set_parameters(system, sample, work, x)
-        objective = density(system, sample, work, states)
-        for constant in work.constant:
-            objective += constant
+        objective = density(system, sample, work, states) + constants(system, work)
         set_gradient(system, work)
         work.is_factorised[0] = False
         objective += 0 * factorised(system, work)

@@ -70,7 +70,9 @@ class Refits:
         rows = np.arange(data.replicates)
         if isinstance(refusal := self.starts.get(last), str):
             return [Failed(row, Status.REFUSED, refusal) for row in rows.tolist()]
-        return self._fitted(data, rows, last)
+        return [
+            one for own in self.estimator.batches(data) for one in self._fitted(data, own, last)
+        ]
 
     def _fitted(self, data: Data, rows: Ints, last: int | None) -> list[Assessed | Failed]:
         """Cold, without a `last`. A replicate that raises an error costs only itself."""

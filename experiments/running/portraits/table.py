@@ -40,7 +40,7 @@ def portray(study: Study, name: str) -> Portrait:
         table = table[~(table["year"] > trial.plan.last)]
     sentences += words.recruits(model, made.truths, table)
     if model.future and fit and "fishing_mortality" in fit:
-        sentences.append(words.future(model.future))
+        sentences.append(words.future(model.future, fit.choices.processes))
     found = [*words.far_outside(table, int(trial.data.years[-1])), *words.lifted(model, table)]
     return Portrait(sentences, table, found)
 

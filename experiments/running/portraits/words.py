@@ -15,6 +15,7 @@ from operating_models.options.simulation import Simulation
 from results.formatting import number
 from stocks.choices import Choices, Driver
 from stocks.errors import Caution, some
+from stocks.measured import PROCESSES
 from stocks.population import Population
 
 _DRAWS = {
@@ -137,15 +138,22 @@ def lifted(model: Simulation, rows: pd.DataFrame) -> Iterator[Caution]:
         )
 
 
-def future(future: Future) -> str:
-    """Of a fish stock."""
+def future(future: Future, processes: Sequence[str]) -> str:
+    """Of a fish stock, whose fit has some of its biology as `processes`."""
     how = {
         "drawn": "are drawn by year from",
         "mean": "are the mean of",
         "trend": "go on with the trend of",
     }
+    usual = f"{how[future.biology]} {_years(future.biology_years)}"
+    biology = f"Future weights, maturity and M {usual}. "
+    if processes and future.biology_of_processes == "process":
+        biology = f"The fitted processes go on, for {_all_of(processes)}. "
+        biology += f"Other future weights, maturity and M {usual}. " * (
+            len(processes) < len(PROCESSES)
+        )
     return (
-        f"Future weights, maturity and M {how[future.biology]} {_years(future.biology_years)}. "
+        f"{biology}"
         f"The fleets select and share F as they did in {_years(future.selectivity_years)}"
         f"{' of fishing' if isinstance(future.selectivity_years, int) else ''}."
     )

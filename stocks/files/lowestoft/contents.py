@@ -87,7 +87,7 @@ class File:
     def matrix(self) -> Matrix | None:
         """None unless it is one that can be read."""
         try:
-            return read_matrix(self.path, []) if self.kind == Kind.MATRIX else None
+            return read_matrix(self.path, [], of_catches=True) if self.kind == Kind.MATRIX else None
         except InputError:
             return None
 

@@ -9,6 +9,7 @@ import numpy as np
 from stocks.data import Floats
 from stocks.errors import InputError, spans
 from stocks.files.lines import Lines
+from stocks.files.lowestoft.attributes import read_weights
 
 BY_YEAR_AND_AGE, BY_AGE, ONE_NUMBER, BY_YEAR = FORMATS = (1, 2, 3, 5)
 
@@ -24,6 +25,8 @@ class Matrix(NamedTuple):
     """(year, age), NaN where missing."""
     lines: list[int]
     """Of each year."""
+    weights: Floats | None = None
+    """In the likelihood, of catches."""
 
     def error(self, year: int, cause: str) -> InputError:
         year = min(max(year, self.years[0]), self.years[-1])
@@ -41,9 +44,26 @@ class Matrix(NamedTuple):
         columns = (np.array(ages) - self.ages[0]).clip(0, len(self.ages) - 1)
         return self.values[np.ix_(rows, columns)]
 
+    def widened(self, years: range, ages: range) -> "Matrix":
+        """One fleet's catch. It is missing in any further years, and 0 at any further ages."""
+        more = [
+            (own[0] - wanted[0], wanted[-1] - own[-1])
+            for own, wanted in ((self.years, years), (self.ages, ages))
+        ]
+        values = np.pad(self.values, [(0, 0), more[1]])
+        return self._replace(
+            years=years,
+            ages=ages,
+            values=np.pad(values, [more[0], (0, 0)], constant_values=np.nan),
+            lines=np.pad(self.lines, more[0], "edge").tolist(),
+            weights=None
+            if self.weights is None
+            else np.pad(self.weights, more, constant_values=np.nan),
+        )
 
-def read_matrix(path: Path, notes: list[str]) -> Matrix:
-    lines = Lines(path, notes, titled=True)
+
+def read_matrix(path: Path, notes: list[str], *, of_catches: bool = False) -> Matrix:
+    lines = Lines(path, notes, titled=True, weighted=of_catches)
     lines.text("the identifiers")
     years, ages = lines.span("year"), lines.span("age")
     (layout,) = lines.whole(1, "the format code")
@@ -70,7 +90,9 @@ def read_matrix(path: Path, notes: list[str]) -> Matrix:
         lines.note(f"negative values, in {where}, are read as missing")
     places *= len(years) // len(places)
     title = lines.all[0].strip(' \t,;"')
-    return Matrix(path, title, layout, years, ages, np.where(negative, np.nan, values), places)
+    values = np.where(negative, np.nan, values)
+    weights = read_weights(lines, (len(years), len(ages)))
+    return Matrix(path, title, layout, years, ages, values, places, weights)
 
 
 def _skip_headings(lines: Lines, years: range, ages: range) -> None:

@@ -1,5 +1,6 @@
 """A stock from the Lowestoft files that were found."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,22 +18,33 @@ from stocks.files.records import Axes
 
 
 def read_lowestoft(
-    found: Found, notes: list[str], cautions: list[Caution]
+    found: Found, notes: list[str], cautions: list[Caution], axes: tuple[range, range] | None = None
 ) -> tuple[Data, dict[str, Any]]:
-    """The data, and what the files say in the manner of stock.toml."""
-    matrices = {role: read_matrix(path, notes) for role, path in found.matrices.items()}
+    """The data, and what the files say in the manner of stock.toml.
+
+    `axes` are the stock's years and ages, if the catch is one fleet's and may have fewer.
+    """
+    matrices = {
+        role: read_matrix(path, notes, of_catches=role == Role.CATCH)
+        for role, path in found.matrices.items()
+    }
+    if axes:
+        matrices[Role.CATCH] = matrices[Role.CATCH].widened(*axes)
     first = matrices.get(Role.CATCH) or matrices[Role.LANDINGS]
     years, ages = first.years, first.ages
     catch = first.values if Role.CATCH in matrices else _whole_catch(matrices, notes, cautions)
     fleets = [fleet for path in found.tuning for fleet in read_fleets(path, notes, cautions)]
     for path in found.biomass_indices:
         fleets += read_fleets(path, notes, cautions, of_biomass=True)
+    by_age = CatchAtAge(catch[None, None, None], np.zeros((1, 1, 1, len(years))))
+    if first.weights is not None and np.isfinite(first.weights).any():
+        by_age = replace(by_age, weight=first.weights[None, None])
     data = Data(
         years=np.array(years),
         ages=np.array(ages),
         fleets=(Axes.WHOLE,),
         areas=(Axes.WHOLE,),
-        catch_at_age=CatchAtAge(catch[None, None, None], np.zeros((1, 1, 1, len(years)))),
+        catch_at_age=by_age,
         surveys=surveys_from(fleets, years, ages, notes, cautions),
     )
     ahead = bool((data.surveys.year > years[-1]).any())

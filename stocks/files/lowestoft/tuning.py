@@ -160,18 +160,20 @@ def surveys_from(
 ) -> Surveys:
     """What the catch's years and ages reach, with any older ages pooled into its last."""
     kept: dict[str, Fleet] = {}
-    rows: list[tuple[float, ...]] = []
+    rows, as_written = list[tuple[float, ...]](), []
     for fleet in fleets:
         name, own = fleet.name, _estimates(fleet, years, ages, notes)
         if not own:
             finding = f"Survey {name} of {fleet.path.name} is not used."
             cautions.append(Caution(finding, "It has no index in the catch's years and ages."))
+            as_written.append(name)
             continue
         while name in kept:
             name += " (again)"
             notes.append(f"{fleet.path}: two surveys have one name, so the later is {name}")
         rows += [(len(kept), *row) for row in own]
         kept[name] = fleet
+        as_written.append(name)
     if not kept:
         return Surveys()
     if len(rows) > MAX_ESTIMATES:
@@ -193,6 +195,7 @@ def surveys_from(
         unit=np.array([fleet.unit for fleet in kept.values()], int),
         start=start,
         end=end,
+        as_written=tuple(as_written),
     )
     surveys = pool_survey_ages(surveys, ages[-1], ages[-1], cautions)
     return with_limits(surveys.keep(np.isfinite(surveys.estimate[0])), fleets[0].path, notes)

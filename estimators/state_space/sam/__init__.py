@@ -1,0 +1,1 @@
+"""SAM's configuration and parameters, in this model's terms."""

@@ -1,0 +1,1 @@
+"""Assessments that were saved from R, as the tables of a stock."""
