@@ -15,6 +15,8 @@ _CLEAR = 0.05
 """The least x from a bound at which a search starts, since the gradient is 0 on it."""
 _CORNER = 0.1
 """In log SSB."""
+_MOST_AT_A_CORNER = 40
+"""Evaluations, from the rounded curve's fit."""
 _DIFFERENCE = 2e-5
 """In units."""
 _FLAT = 1e-3
@@ -98,17 +100,32 @@ class Solver:
         return padded[: len(normals)]
 
     def fit(self, values: Floats, covariance: Floats | None, is_cold: bool) -> Point:
-        """A search that fails goes on with the exact curvature, and then starts again cold.
+        """A segmented curve is first rounded. It stays so if a mode sticks at its corner."""
+        if self.batch.model.parameters.breakpoint < 0:
+            return self._fit(values, covariance, is_cold)
+        self._round(_CORNER)
+        rounded = self._fit(values, covariance, is_cold)
+        exact, found = rounded.copy(), None
+        if covariance is None and rounded.status == Status.CONVERGED:
+            found = self.curvature(rounded, central=False)
+        self._round(0.0)
+        inverse = found.stand_in if found else self.inverse(exact, covariance)
+        if (
+            self.search(exact, inverse, min(self.most, _MOST_AT_A_CORNER)).status
+            == Status.CONVERGED
+        ):
+            return exact
+        self._round(_CORNER)
+        return rounded
 
-        Before that, a segmented curve is rounded, since a mode at its corner has no Hessian.
-        """
+    def _round(self, corner: float) -> None:
+        self.batch.corner[self.row] = corner
+        self.given = self.given[0], self.batch.sample(self.row), self.work
+
+    def _fit(self, values: Floats, covariance: Floats | None, is_cold: bool) -> Point:
+        """A search that fails goes on with the exact curvature, and then starts again cold."""
         point = self.point(values)
         best = self._persist(self.search(point, self.inverse(point, covariance)))
-        if best.status != Status.CONVERGED and self.batch.model.parameters.breakpoint >= 0:
-            self.batch.corner[self.row] = _CORNER
-            self.given = self.given[0], self.batch.sample(self.row), self.work
-            point = self.point(values)
-            best = self._persist(self.search(point, self.inverse(point, covariance)))
         for sd in (1.0, 0.5, 2.5)[is_cold:] if best.status != Status.CONVERGED else ():
             guess = self.batch.guess(self.row) * np.where(self.scales.is_sd, sd, 1.0)
             point = self.point(np.where(self.free, guess, values))
@@ -132,9 +149,9 @@ class Solver:
         factor = known / np.copysign(np.maximum(np.abs(slopes), spread / scales.units), slopes)
         return covariance * np.outer(factor, factor) + np.diag(own * ~known)
 
-    def search(self, point: Point, inverse: Floats) -> Point:
+    def search(self, point: Point, inverse: Floats, most: int = 0) -> Point:
         arrays = (point.x, point.states, point.gradient, inverse, self.scales.units)
-        status, point.objective = search.minimise(*self.given, *arrays, self.most)
+        status, point.objective = search.minimise(*self.given, *arrays, most or self.most)
         point.status = Status(status)
         return point
 

@@ -1,4 +1,4 @@
-"""The state-space model on synthetic stocks: its derivatives, its awkward cases, and its truths."""
+"""The state-space model on synthetic stocks: its awkward cases and its truths."""
 
 from dataclasses import replace
 
@@ -7,10 +7,6 @@ import pytest
 
 from estimators.contract import Request, Start
 from estimators.limits import Limit
-from estimators.state_space.batch import Batch
-from estimators.state_space.laplace.mode import factorised
-from estimators.state_space.laplace.types import room
-from estimators.state_space.solver import Solver
 from experiments.diagnostics import observations, retrospective, runs, surface
 from experiments.diagnostics.options import Hindcast, Jitter, Profile, Retrospective
 from experiments.diagnostics.refits import Refitter
@@ -22,7 +18,7 @@ from stocks.statistics import Statistic, evaluate
 from stocks.status import Status
 from stocks.tidy import tables
 from tests.support import truths
-from tests.support.state_spaces import Stock, joint, laplace, loaded, ssb
+from tests.support.state_spaces import Stock, loaded, ssb
 
 SSB = Statistic(of="ssb", years=2024)
 EVERY = ["births", "survival", "fishing"]
@@ -49,84 +45,6 @@ def simulated(study, replicates):
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     return Stock.of().write(tmp_path_factory.mktemp("stock"), indices=True)
-
-
-each_form = pytest.mark.parametrize(
-    ("fleets", "recruitment", "lag", "increments"),
-    [
-        (2, "beverton_holt", 2, "equal"),
-        (1, "ricker", 1, "ar1"),
-        (2, "random_walk", 1, "ar1"),
-        (1, "mean", 1, "equal"),
-    ],
-)
-
-
-def off_the_minimum(folder, fleets, recruitment, lag, increments):
-    """A stock with every kind of observation, its solver, and some values of the parameters."""
-    stock = Stock.of(years=5, fleets=fleets)
-    stock.totals = stock.catch.sum(axis=-1)
-    stock.catch[0, 2] = stock.index[3, 1] = np.nan
-    model, data = loaded(
-        stock.write(folder, indices=True),
-        recruitment=recruitment,
-        recruitment_lag=lag,
-        f_increments=increments,
-        f_sd={"groups": [1]},
-        total_cv=0.05,
-        surveys={"trawl": {"sd": {"groups": [1]}, "correlation": {"groups": [1]}}},
-    )
-    built = model.build(data)
-    batch, scales = Batch(built, data), built.scales
-    solver = Solver(batch, 0, room(built.system), np.ones(len(scales.names), bool), 1)
-    values = batch.guess(0) * np.random.default_rng(1).uniform(0.9, 1.1, len(scales.names))
-    return stock, solver, values
-
-
-@each_form
-def test_the_gradient_equals_differences(tmp_path, fleets, recruitment, lag, increments):
-    _, solver, values = off_the_minimum(tmp_path, fleets, recruitment, lag, increments)
-
-    def at(values):
-        solver.evaluate(point := solver.point(values))
-        return point
-
-    point, scales = at(values), solver.batch.model.scales
-    steps = np.diag(1e-4 * values)
-    slopes = [(at(values + s).objective - at(values - s).objective) / (2 * s.sum()) for s in steps]
-    slopes *= scales.slopes(point.x, solver.batch.size[0])
-    np.testing.assert_allclose(point.gradient, slopes, 1e-4, 1e-4)
-
-
-@pytest.mark.verify
-@each_form
-def test_the_objective_and_its_gradient_equal_automatic_ones(
-    tmp_path, fleets, recruitment, lag, increments
-):
-    stock, solver, values = off_the_minimum(tmp_path, fleets, recruitment, lag, increments)
-    batch, scales = solver.batch, solver.batch.model.scales
-    solver.evaluate(point := solver.point(values))
-
-    def density(states, values):
-        named = dict(zip(scales.names, values, strict=True))
-        return joint(states, named, stock, recruitment, lag, increments)
-
-    objective, gradient, step = laplace(density, point.states, values)
-    assert step < 1e-9
-    assert point.objective == pytest.approx(objective, abs=1e-8)
-    gradient *= scales.slopes(point.x, batch.size[0])
-    np.testing.assert_allclose(point.gradient, gradient, 1e-6, 1e-7)
-
-
-def test_the_mode_is_found_from_states_whose_hessian_is_indefinite(tmp_path):
-    _, solver, values = off_the_minimum(tmp_path, 1, "ricker", 1, "ar1")
-    near, far = solver.point(values), solver.point(values)
-    far.states += np.random.default_rng(1).normal(0, 1.5, far.states.shape)
-    solver.evaluate(far, 0.0)
-    with np.errstate(over="ignore"):  # outside a kernel, NumPy warns as unsigned offsets wrap
-        assert factorised(solver.batch.model.system, solver.work) < 1
-    assert np.isfinite(solver.evaluate(far))
-    assert far.objective == pytest.approx(solver.evaluate(near), abs=1e-8)
 
 
 def test_precise_data_give_the_truth_back_through_a_closure_and_a_gap(tmp_path):

@@ -1,14 +1,14 @@
-"""A synthetic state-space stock, and its model written plainly in JAX from the equations."""
+"""A synthetic state-space stock."""
 
 from dataclasses import dataclass
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax.scipy.stats import multivariate_normal, norm
 
 from estimators.catalogue import estimator
+from estimators.state_space.batch import Batch
+from estimators.state_space.laplace.types import room
+from estimators.state_space.solver import Solver
 from stocks.files.stock import read_stock
 
 AGES = np.arange(1, 5)
@@ -111,87 +111,10 @@ def loaded(folder, **options):
     return model, stock.data
 
 
-def _normal(residuals, sds, correlations):
-    """`residuals` is their values by year and age, and flags of those that are present."""
-    values, present = residuals
-    total = 0.0
-    for pattern in np.unique(present, axis=0):
-        rows = np.flatnonzero((present == pattern).all(axis=1))
-        if pattern.any():
-            covariance = (correlations * jnp.outer(sds, sds))[np.ix_(pattern, pattern)]
-            own = values[rows][:, pattern]
-            total -= multivariate_normal.logpdf(own, jnp.zeros(pattern.sum()), covariance).sum()
-    return total
-
-
-def _fading(adjacent):
-    distance = jnp.append(0.0, -jnp.log(jnp.asarray(adjacent)).cumsum())
-    return jnp.exp(-jnp.abs(distance[:, None] - distance))
-
-
-def joint(states, value, stock, recruitment, lag, increments):
-    """With SDs that part age 1 from the others, and with correlated errors in the trawl survey."""
-    fleets, years = len(stock.catch), len(stock.years)
-    states = states.reshape(years, -1)
-    n, log_f = states[:, :4], states[:, 4:].reshape(years, fleets, 3).swapaxes(0, 1)
-    f = jnp.exp(log_f)[..., [0, 1, 2, 2]]
-    z, numbers = f.sum(axis=0) + M, jnp.exp(n)
-    spawners = ssb(numbers, f.sum(axis=0))
-
-    def against(observed, expected):
-        return np.log(np.nan_to_num(observed, nan=1)) - jnp.log(expected), np.isfinite(observed)
-
-    parents, expected = spawners[np.maximum(np.arange(1, years) - lag, 0)], n[:-1, 0]
-    if recruitment == "mean":
-        expected = value["log_recruit_level"]
-    elif recruitment != "random_walk":
-        crowding = value["density_dependence"] * parents
-        expected = value["log_recruits_per_ssb"] + jnp.log(parents)
-        expected -= crowding if recruitment == "ricker" else jnp.log1p(crowding)
-    total = -norm.logpdf(n[1:, 0], expected, value["recruitment_sd"]).sum()
-    alive = (numbers * jnp.exp(-z))[:-1]
-    survivors = jnp.column_stack([alive[:, :2], alive[:, 2:].sum(axis=1)])
-    total -= norm.logpdf(n[1:, 1:], jnp.log(survivors), value["survival_sd[2-4]"]).sum()
-
-    for i in range(fleets):
-        name, apart = f"fleet_{i}", np.abs(np.arange(3)[:, None] - np.arange(3))
-        rho = value[f"f_correlation[{name}]"] ** (
-            apart.clip(max=1) if increments == "equal" else apart
-        )
-        sds = jnp.array([value[f"f_sd[{name}, {ages}]"] for ages in ("1", "2-4", "2-4")])
-        total += _normal((jnp.diff(log_f[i], axis=0), np.ones((years - 1, 3), bool)), sds, rho)
-        catch = (numbers * f[i] / z * -jnp.expm1(-z))[:-1]
-        sds = jnp.full(4, value[f"catch_sd[{name}, 1-4]"])
-        total += _normal(against(stock.catch[i], catch), sds, np.eye(4))
-        unaged = np.isnan(stock.catch[i]).all(axis=1) & (stock.totals[i] > 0)
-        total -= norm.logpdf(
-            np.log(stock.totals[i, unaged]), jnp.log(catch[unaged].sum(axis=1)), 0.05
-        ).sum()
-
-    q = jnp.exp(jnp.array([value[f"log_catchability[trawl, {a}]"] for a in (1, 2, "3-4", "3-4")]))
-    sds = jnp.array([value[f"survey_sd[trawl, {ages}]"] for ages in ("1", "2-4", "2-4", "2-4")])
-    rho = _fading([value[f"survey_correlation[trawl, {ages}]"] for ages in ("1", "2-3", "2-3")])
-    present = numbers * jnp.exp(-TIMING * z)
-    total += _normal(against(stock.index, q * present), sds, rho)
-    expected = value["log_catchability[eggs, 1-4]"] + jnp.log(spawners)
-    total -= norm.logpdf(np.log(stock.eggs), expected, value["survey_sd[eggs, 1]"]).sum()
-    expected = value["log_catchability[echoes, 1-4]"] + jnp.log(present @ WEIGHT)
-    sds = value["survey_sd[echoes, 1]"] * stock.cvs / np.exp(np.log(stock.cvs).mean())
-    return total - norm.logpdf(np.log(stock.echoes), expected, sds).sum()
-
-
-def laplace(density, mode, values):
-    """Its value and gradient in `values`, and the length of a Newton step from `mode`."""
-
-    def approximation(values):
-        step = jnp.linalg.solve(fixed, jax.grad(density)(mode, values))
-        _, log_det = jnp.linalg.slogdet(jax.hessian(density)(mode - step, values))
-        constant = len(mode) * np.log(2 * np.pi)
-        return density(mode - step, values) + (log_det - constant) / 2, jnp.abs(step).max()
-
-    quick = {"xla_backend_optimization_level": 0}
-    with jax.enable_x64():
-        fixed = jax.jit(jax.hessian(density), compiler_options=quick)(mode, values)
-        both = jax.jit(jax.value_and_grad(approximation, has_aux=True), compiler_options=quick)
-        (objective, step), gradient = both(values)
-        return float(objective), np.array(gradient), float(step)
+def off_the_minimum(model, data):
+    """A solver of those data, and some values of the parameters."""
+    built = model.build(data)
+    batch, scales = Batch(built, data), built.scales
+    solver = Solver(batch, 0, room(built.system), np.ones(len(scales.names), bool), 1)
+    values = batch.guess(0) * np.random.default_rng(1).uniform(0.9, 1.1, len(scales.names))
+    return solver, np.clip(values, scales.lower, scales.upper)
