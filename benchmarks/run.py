@@ -11,6 +11,7 @@ BENCHMARKS = {
     "fish": fish.against_tmb,
     "errors": fish.standard_errors,
     "state_space": state_space.against_tmb,
+    "sam": state_space.beside_sam,
     "years": state_space.growth,
     "marginal": marginal.against_tmb,
     "integrals": marginal.whales,

@@ -1,7 +1,8 @@
-"""The state-space model: against TMB, and how its cost grows with the years."""
+"""The state-space model: against TMB, beside SAM, and how its cost grows with the years."""
 
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,11 @@ from benchmarks import cod, timing
 from benchmarks.fish import SelfTest, self_test, write_stock
 from benchmarks.peer import run_tmb
 from benchmarks.timing import Row
-from estimators.contract import by_prefix
+from estimators.contract import Request, by_prefix
 from estimators.state_space.batch import Batch
 from estimators.state_space.estimator import StateSpace
+from experiments.reading.reader import read_trial
+from tests.support import r_files
 
 _REFITS = 25
 _REPEATS = 20
@@ -49,6 +52,21 @@ def against_tmb() -> Iterator[Row]:
             + f", and {gap:.0e} in estimates and standard errors"
             * bool(gap),
         )
+
+
+def beside_sam() -> Iterator[Row]:
+    """SAM's times were stored with its fits, so are of another run."""
+    if not (cod.FOLDER.parent / "sam-practice").exists():
+        yield "SAM's fits", "skipped: the reference data are not on this machine"
+        return
+    for fit in r_files.PRACTICE:
+        with tempfile.TemporaryDirectory() as folder, timing.one_core():
+            trial = r_files.imported(fit, Path(folder))
+            refits, checked = r_files.self_test(trial, _REFITS), read_trial(trial)
+            cold = partial(checked.estimators["sam"].fit, checked.data, Request(details=True))
+            first, later = timing.in_turn([cold, refits], _ROUNDS) / [1, _REFITS / 1e3]
+        theirs = r_files.practice(fit, "objective")["cpu_seconds"][0]
+        yield fit, f"SAM {theirs:.1f} s; our first fit {first:.2f} s; a refit {later:.0f} ms"
 
 
 def growth() -> Iterator[Row]:

@@ -151,7 +151,10 @@ class Solver:
 
     def search(self, point: Point, inverse: Floats, most: int = 0) -> Point:
         arrays = (point.x, point.states, point.gradient, inverse, self.scales.units)
-        status, point.objective = search.minimise(*self.given, *arrays, most or self.most)
+        self.work.is_factorised[0] = False
+        status, point.objective = search.minimise(
+            *self.given, *arrays, most or self.most, search.ROUGH
+        )
         point.status = Status(status)
         return point
 

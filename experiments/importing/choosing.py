@@ -32,7 +32,9 @@ def chosen(files: Sequence[Path], wanted: Sequence[str]) -> Chosen:
         return [(name, one) for name, one in pairs if {*classes} & {*one.classes}]
 
     if not (mains := of_class("sam", "FLStock")):
-        found = some((f"{one.place} is a {' '.join(one.classes[:1])!r}" for _, one in among), 5)
+        found = some(
+            (f"{one.place} has the class {' '.join(one.classes[:1])!r}" for _, one in among), 5
+        )
         raise InputError(f"needs {_NEEDED}, and {found or 'the files are empty'}")
     _require_one(mains, "assessments")
     (name, main), indices = mains[0], list[tuple[str, RObject]]()

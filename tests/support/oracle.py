@@ -100,7 +100,7 @@ class Oracle:
         return _walk(self.log_ratios[self.model.layout.first_component_year :], sd, rho, True)
 
     def field(self, name):
-        """Normal, with the precision (I + Σ link L) / variance. It ends ten years after its data."""
+        """Normal, with the precision (I + Σ link L) / variance, to ten years after its data."""
         own, ages = self.own.fields[name], self.model.ages
         years = (len(self.data.years) if name == "catch_weight" else len(self.n)) + 10
         departures, cell = (

@@ -3,12 +3,19 @@
 import json
 import shutil
 import subprocess
+import tomllib
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from estimators.contract import Request
+from experiments.importing.command import import_files
+from experiments.reading.reader import check_trial
+from experiments.running.study import Study, fit_real_data
 from stocks.files.lowestoft.matrices import read_matrix
+from stocks.files.toml import TomlFile
 from tests.support.common import shared_file
 
 needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
@@ -88,11 +95,11 @@ def reference_fit(fit):
         practice(fit, table) for table in ("fleets", "observations", "states", "parameters")
     )
     conf = {}
-    for key, own in practice(fit, "configuration").fillna("").groupby("key", sort=False):
-        words = np.array([str(one).split() for one in own["values"]])
+    for key, own in practice(fit, "configuration").groupby("key", sort=False):
+        words = np.array([one.split() for one in own["values"].astype(object).fillna("").map(str)])
         is_text = key in ("obsCorStruct", "obsLikelihoodFlag")
         values = words if is_text else np.where(words == "NA", "nan", words).astype(float)
-        conf[key] = values if own["fleet"].iloc[0] != "" else values[0]
+        conf[key] = values if own["fleet"].notna().any() else values[0]
     years = np.arange(rows["year"].min(), rows["year"].max() + 1)
     ages = range(int(conf["minAge"][0]), int(conf["maxAge"][0]) + 1)
     is_tag = fleets["type"].to_numpy()[rows["fleet"] - 1] == 5
@@ -130,3 +137,20 @@ def reference_fit(fit):
         "pl": pl,
         "opt": opt,
     }
+
+
+def imported(fit, folder):
+    """The trial that `rorqual import` writes for a reference fit, which it must reproduce."""
+    file, said = saved(folder / "fit.RData", fit=sam_object(reference_fit(fit))), []
+    assert import_files([file], folder / "stock", [], said.append), said
+    return folder / "stock" / "trial.toml"
+
+
+def self_test(trial, count, **truth):
+    """A function that refits so many replicates, in place of the trial's operating models."""
+    table = tomllib.loads(trial.read_text()) | {"operating_models": {"o": truth}}
+    checked = check_trial(TomlFile(trial, "", table))
+    study = Study(checked, {"sam": fit_real_data(checked, "sam")})
+    ((_, (_, data, *_)),) = study.simulate(np.arange(count))
+    request = Request(study.statistics, study.start("o", "sam"))
+    return partial(checked.estimators["sam"].fit, data, request)

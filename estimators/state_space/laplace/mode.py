@@ -1,11 +1,10 @@
-"""The mode of the states, by Newton's method, and the Laplace approximation there."""
+"""The mode of the states, by Newton's method."""
 
 import math
 
-from estimators.state_space.laplace import band, fields
+from estimators.state_space.laplace import band
 from estimators.state_space.laplace.compiling import inner
-from estimators.state_space.laplace.covariance import set_parameters
-from estimators.state_space.laplace.joint import assemble, bend, density, is_phantom, set_gradient
+from estimators.state_space.laplace.joint import assemble, bend, density, set_gradient
 from estimators.state_space.laplace.types import Sample, System, Work
 from stocks.data import Floats
 
@@ -86,27 +85,3 @@ def find_mode(
         for k in range(len(states)):
             states[k] = trial[k]
     return math.inf
-
-
-@inner
-def constants(system: System, work: Work) -> float:
-    """All of the joint density that the states do not change."""
-    total = fields.log_integral(system, work)
-    for constant in work.constant:
-        total += constant
-    return total
-
-
-@inner
-def marginal(
-    system: System, sample: Sample, work: Work, x: Floats, states: Floats, tolerance: float
-) -> float:
-    """The negative log-likelihood with the states integrated out."""
-    set_parameters(system, sample, work, x)
-    total = find_mode(system, sample, work, states, tolerance)
-    if not math.isfinite(total):
-        return math.inf
-    for k in range(len(system.shaped)):
-        total -= work.jets[k, 0, 0] if is_phantom(system, sample, k) else 0.0
-    total += constants(system, work)
-    return total + 0.5 * (band.log_determinant(work.band) - len(states) * math.log(2 * math.pi))

@@ -1,13 +1,14 @@
-"""The kernels that Python calls: the objective, its minimum, and its curvature."""
+"""The Laplace approximation with its gradient, and the search for its minimum."""
 
 import math
 
 import numpy as np
 
+from estimators.state_space.laplace import band, fields
 from estimators.state_space.laplace.compiling import inner, kernel
 from estimators.state_space.laplace.covariance import find_pairs, set_parameters
-from estimators.state_space.laplace.joint import density, set_gradient
-from estimators.state_space.laplace.mode import constants, factorised, marginal
+from estimators.state_space.laplace.joint import density, is_phantom, set_gradient
+from estimators.state_space.laplace.mode import factorised, find_mode
 from estimators.state_space.laplace.slopes import differentiate
 from estimators.state_space.laplace.types import Sample, System, Work
 from stocks.data import Floats
@@ -28,7 +29,6 @@ this, after a step of next to nothing, shows a search that is falling there.
 """
 
 
-@kernel
 def evaluate(
     system: System,
     sample: Sample,
@@ -42,19 +42,42 @@ def evaluate(
 
     With a `tolerance` of 0 they stay, and it gives the joint density and its gradient instead. The
     Hessian that is then left factorised may lack the part that made it indefinite.
+
+    It is a search of no steps, since a kernel of its own would take as long again to compile.
     """
+    return minimise(system, sample, work, x, states, gradient, np.zeros((0, 0)), x, 0, tolerance)[1]
+
+
+@inner
+def _objective(
+    system: System,
+    sample: Sample,
+    work: Work,
+    x: Floats,
+    states: Floats,
+    gradient: Floats,
+    tolerance: float,
+) -> float:
     find_pairs(system, sample, work)
+    set_parameters(system, sample, work, x)
     if tolerance > 0:
-        objective = marginal(system, sample, work, x, states, tolerance)
+        total = find_mode(system, sample, work, states, tolerance)
+        if not math.isfinite(total):
+            return math.inf
+        for k in range(len(system.shaped)):
+            total -= work.jets[k, 0, 0] if is_phantom(system, sample, k) else 0.0
+        total += 0.5 * (band.log_determinant(work.band) - len(states) * math.log(2 * math.pi))
     else:
-        set_parameters(system, sample, work, x)
-        objective = density(system, sample, work, states) + constants(system, work)
+        total = density(system, sample, work, states)
         set_gradient(system, work)
         work.is_factorised[0] = False
-        objective += 0 * factorised(system, work)
-    if not math.isfinite(objective):
+        total += 0 * factorised(system, work)
+    constants = fields.log_integral(system, work)
+    for constant in work.constant:
+        constants += constant
+    if not math.isfinite(total + constants):
         return math.inf
-    return objective + differentiate(system, sample, work, x, gradient, tolerance > 0)
+    return total + constants + differentiate(system, sample, work, x, gradient, tolerance > 0)
 
 
 @inner
@@ -64,11 +87,11 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @inner
-def _update(inverse: Floats, step: Floats, change: Floats) -> None:
-    """BFGS. A step that shows no curvature lengthens the next."""
+def _update(inverse: Floats, step: Floats, change: Floats, moved: Floats) -> None:
+    """BFGS. A step that shows no curvature lengthens the next. `moved` is room to work in."""
     size, curvature, expected = len(step), 0.0, 0.0
-    moved = np.zeros(size)
     for p in range(size):
+        moved[p] = 0.0
         curvature += step[p] * change[p]
         for q in range(size):
             moved[p] += inverse[p, q] * change[q]
@@ -93,13 +116,13 @@ def minimise(
     inverse: Floats,
     units: Floats,
     most: int,
+    tolerance: float,
 ) -> tuple[int, float]:
     """BFGS with backtracking, in place. A parameter is held if its row of `inverse` is 0."""
     size = len(x)
     step, there, change, mode = np.zeros(size), np.zeros(size), np.zeros(size), states.copy()
-    work.is_factorised[0] = False
-    height = evaluate(system, sample, work, x, states, gradient, ROUGH)
-    if not math.isfinite(height):
+    height = _objective(system, sample, work, x, states, gradient, tolerance)
+    if not (most and math.isfinite(height)):
         return Status.NOT_FINITE.value, height
     evaluations, moved = 1, math.inf
     while True:
@@ -124,7 +147,7 @@ def minimise(
             for p in range(size):
                 there[p] = x[p] + share * step[p]
             _copy(states, mode)
-            lower = evaluate(system, sample, work, there, mode, change, ROUGH)
+            lower = _objective(system, sample, work, there, mode, change, tolerance)
             evaluations += 1
             if lower <= height - 1e-4 * share * fall + 1e-11 * abs(height):
                 break
@@ -133,6 +156,6 @@ def minimise(
         for p in range(size):
             step[p], x[p] = there[p] - x[p], there[p]
             change[p], gradient[p] = change[p] - gradient[p], change[p]
-        _update(inverse, step, change)
+        _update(inverse, step, change, there)
         _copy(mode, states)
         height, moved = lower, share * length

@@ -54,7 +54,7 @@ def imported(stock: RObject, indices: Sequence[tuple[str, RObject]], title: str)
         made.notes.append(
             f"there is no catch in {spans(others)}, so the catches are of {spans(years[own])}"
         )
-    is_plus = limits.get("plusgroup") == ages[-1]
+    is_plus = limits.get("plusgroup") == int(ages[-1])
     made.tables["catch_at_age"] = by_age(catch[own], years[own], ages, plus_group=is_plus)
     biology = {name: slot(own) for name, own in _BIOLOGY.items()} | {"catch_weight": weight}
     for name, values in biology.items():
