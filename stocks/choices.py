@@ -149,6 +149,8 @@ class Choices(NamedTuple):
     """Those whose recruits set the level of a future that has no curve of density dependence."""
     estimates_recruitment_sd: bool = False
     """Whether the SD of recruits about their curve is estimated. Fitted recruits vary less."""
+    holds_recruit_ssb: bool = False
+    """Whether the SSB at which that curve bends was given, and so is never fitted anew."""
     stocks_mix: bool = False
     """Whether any stock may be in any area. If not, each keeps to its own."""
 

@@ -180,6 +180,15 @@ class Surveys(Part):
             yield int(totals[0]) if len(totals) else None, rows
 
     @property
+    def blank_ends(self) -> Flags:
+        """The rows before a survey's first year with an estimate, or after its last."""
+        given, found = np.isfinite(self.estimate[0]), np.zeros(len(self.year), bool)
+        for i in np.unique(self.survey[given]):
+            years = self.year[given & (self.survey == i)]
+            found |= (self.survey == i) & ((self.year < years.min()) | (self.year > years.max()))
+        return found
+
+    @property
     def typical_cvs(self) -> Floats:
         """By survey: the geometric mean of its CVs, or 0. Missing estimates are a last resort."""
         stated, typical = (self.cv > 0) & (self.form != Form.AGED), np.zeros(len(self.names))

@@ -20,8 +20,11 @@ _SEASONS = np.array(["summer", "winter"])
 _KEYS = ("survey", "stock", "fleet", "area", "year", "season", "age")
 
 
-def tables(data: Data) -> Tables:
-    """One replicate, in the long tables of docs/data.md. A retrospective peel ends early."""
+def tables(data: Data, *, blank_ends: bool = False) -> Tables:
+    """One replicate, in the long tables of docs/data.md. A retrospective peel ends early.
+
+    Missing estimates are left out, but for those at the ends of a survey, with `blank_ends`.
+    """
     data, strata = data.as_measured(), {"fleet": data.fleets, "area": data.areas}
     years, ages = {"year": data.years}, {"age": data.ages}
     biology = {**data.biology, **{n: data.measured[n][0, :-1] for n in data.measured.faults}}
@@ -60,7 +63,7 @@ def tables(data: Data) -> Tables:
             for name, one in data.covariates.items()
         )
         made["covariates"] = pd.concat(each, ignore_index=True)
-    made |= _surveys(data) if data.surveys else {}
+    made |= _surveys(data, blank_ends) if data.surveys else {}
     if data.has_weights:
         made["observation_weights"] = _weights(data)
     if np.isfinite(data.tags.recaptured).any():
@@ -124,7 +127,7 @@ def _mixing(data: Data) -> pd.DataFrame:
     return table
 
 
-def _surveys(data: Data) -> Tables:
+def _surveys(data: Data, blank_ends: bool) -> Tables:
     surveys, of = data.surveys, data.surveys.survey
     usual = np.where(surveys.absolute[of], "absolute", "relative")
     low = surveys.form == Form.SIGHTINGS
@@ -156,7 +159,7 @@ def _surveys(data: Data) -> Tables:
         columns["coverage"] = np.where(low, surveys.coverage, np.nan)
         columns["estimate"] = np.where(low, np.nan, columns["estimate"])
     table, present = pd.DataFrame(columns), np.isfinite(surveys.estimate[0])
-    made = {"surveys": table[present].reset_index(drop=True)}
+    made = {"surveys": table[present | blank_ends & surveys.blank_ends].reset_index(drop=True)}
     if surveys.covariance.any():
         i, j = np.nonzero(np.triu(surveys.covariance) * np.outer(present, present))
         made["survey_covariance"] = table.loc[i, ["survey", "area", "year"]].assign(

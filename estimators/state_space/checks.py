@@ -1,6 +1,7 @@
 """Whether the model suits some data, what it leaves out of them, and which keys do nothing."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -46,7 +47,8 @@ def _check_processes(options: StateSpaceOptions, settings: Settings, data: Data)
     for name in settings.processes:
         key = ("processes", name) if name in options.processes else ("sam_config",)
         if name not in data.biology or (name == "mortality" and options.mortality.form != "data"):
-            raise OptionError(key, f"needs the data's own table of {name}, to be its observations")
+            cause = f"needs the data's own table of {name}, to be the observations of a process"
+            raise OptionError(key, f"{cause}. Or write processes.{name} = false.")
         values = data.measurements(name)[0]
         if not (np.fmax.reduce(values) > np.fmin.reduce(values)).any():
             cause = f"cannot estimate how {name} varies, since the data's is the same in every year"
@@ -174,6 +176,22 @@ def unused_keys(options: StateSpaceOptions, settings: Settings, data: Data) -> I
             why,
         )
     yield from _unused_survey_keys(settings, data)
+    yield from _overruled_by_weights(settings, data)
+
+
+def _overruled_by_weights(settings: Settings, data: Data) -> Iterator[Unused]:
+    values, fleets = observations.values(data, settings).fitted[0], len(data.fleets)
+    whole = np.not_equal(settings.weighting, "ignored")
+    for one in observations.listed(data, settings):
+        whole[one.source] &= one.weight > 0 or one.is_total or not values[one.place] > 0
+    for key, unused in (
+        ("variance_power", whole),
+        ("sd", whole & np.equal(settings.weighting, "variance")),
+    ):
+        keys = [("fleets", name, f"catch_{key}") for name in data.fleets]
+        keys += [("surveys", name, key) for name in settings.surveys.names]
+        common = [f"catch_{key}"] * bool(unused[:fleets].all())
+        yield Unused([*compress(keys, unused), *common], "every such observation has a weight")
 
 
 def _unused_survey_keys(settings: Settings, data: Data) -> Iterator[Unused]:

@@ -60,20 +60,20 @@ class ObservationRows:
             )
 
     def _with_error(self, row: Row, one: Observation) -> Row:
-        """A weight comes before a CV, that before an extra SD, and that before a variance power."""
+        """A weight comes before a CV. It, or an extra SD, comes before a variance power."""
         parameters, cell = self.parameters, (one.source, one.ages[0])
         sd, weighting = parameters.sd[cell], self.settings.weighting[one.source]
         if one.is_total:
             return row._replace(spread=self.settings.total_cv)
+        if (extra := parameters.extra_sd[one.source, one.year, one.ages[0]]) >= 0:
+            row = row._replace(factors=[(extra, 1.0)])
         if one.weight > 0 and weighting == "variance":
             return row._replace(spread=np.sqrt(one.weight))
         if one.weight > 0 and weighting == "precision" and sd >= 0:
             return row._replace(sd=sd, spread=1 / np.sqrt(one.weight))
         if typical := parameters.typical_cv[one.source]:
             row = row._replace(spread=one.cv / typical if sd >= 0 else one.cv)
-        if (extra := parameters.extra_sd[one.source, one.year, one.ages[0]]) >= 0:
-            return row._replace(sd=sd, factors=[(extra, 1.0)])
-        if (power := parameters.variance_power[cell]) >= 0:
+        if (power := parameters.variance_power[cell]) >= 0 > extra:
             shape = (row.shape or Shape())._replace(form=Form.SCALED, first=sd, second=power)
             return row._replace(shape=shape)
         return row._replace(sd=sd)

@@ -68,7 +68,7 @@ class Ledger:
 
     def hold(self, held: Mapping[str, float]) -> None:
         """By whole or partial names. Without its "log_", a name is held by the value itself."""
-        names = list(self.kinds)
+        names, given = list(self.kinds), dict(self.kinds)
         groups = by_prefix(names)
         for name, value in held.items():
             is_of_log = name not in groups and f"log_{name}" in groups
@@ -77,7 +77,10 @@ class Ledger:
                 raise OptionError(("held", name), f"is not a parameter of this model. {hint}")
             if is_of_log and value <= 0:
                 raise OptionError(("held", name), "must be above 0")
-            for own in (names[i] for i in groups[f"log_{name}" if is_of_log else name]):
+            chosen = [names[i] for i in groups[f"log_{name}" if is_of_log else name]]
+            if not (free := [own for own in chosen if given[own].lower < given[own].upper]):
+                raise OptionError(("held", name), "already has a value, from another key")
+            for own in free:
                 self.kinds[own].require(value, "held", name)
                 self.kinds[own] = self.kinds[own].at(np.log(value) if is_of_log else value)
 

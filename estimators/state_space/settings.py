@@ -27,6 +27,9 @@ LINKS = ("year", "cohort", "oldest")
 """What a process of biology joins."""
 
 
+_OF_THE_BEND = {"breakpoint", "log_breakpoint", "density_dependence"}
+
+
 @dataclass(eq=False)
 class Sharing:
     """(row, age). Cells with one key have one parameter, and those with -1 have none."""
@@ -112,6 +115,7 @@ class Settings:
             births=Births.named(self.recruitment),
             recruit_lag=int(self.lag) if self.has_curve else None,
             estimates_recruitment_sd=True,
+            holds_recruit_ssb=not _OF_THE_BEND.isdisjoint(self.held),
             f_walks=tuple(
                 FWalk(tuple(order.index(key) - 1 for key in keys.tolist()), steps == "equal")
                 for keys, steps in walks

@@ -16,7 +16,7 @@ _CLEAR = 0.05
 _CORNER = 0.1
 """In log SSB."""
 _MOST_AT_A_CORNER = 40
-"""Evaluations, from the rounded curve's fit."""
+"""Evaluations from the rounded curve's fit, besides two for each parameter."""
 _DIFFERENCE = 2e-5
 """In units."""
 _FLAT = 1e-3
@@ -110,10 +110,8 @@ class Solver:
             found = self.curvature(rounded, central=False)
         self._round(0.0)
         inverse = found.stand_in if found else self.inverse(exact, covariance)
-        if (
-            self.search(exact, inverse, min(self.most, _MOST_AT_A_CORNER)).status
-            == Status.CONVERGED
-        ):
+        most = min(self.most, _MOST_AT_A_CORNER + 2 * int(self.free.sum()))
+        if self.search(exact, inverse, most).status == Status.CONVERGED:
             return exact
         self._round(_CORNER)
         return rounded

@@ -12,7 +12,6 @@ _OF_ONE_INDEX = ("FLIndex", "FLIndexBiomass")
 
 
 class Chosen(NamedTuple):
-    name: str
     main: RObject
     """A SAM fit or an FLStock."""
     indices: list[tuple[str, RObject]]
@@ -37,7 +36,7 @@ def chosen(files: Sequence[Path], wanted: Sequence[str]) -> Chosen:
         )
         raise InputError(f"needs {_NEEDED}, and {found or 'the files are empty'}")
     _require_one(mains, "assessments")
-    (name, main), indices = mains[0], list[tuple[str, RObject]]()
+    main, indices = mains[0][1], list[tuple[str, RObject]]()
     used = [main]
     if "sam" not in main.classes:
         pool = among if of_class("FLIndices", *_OF_ONE_INDEX) else every
@@ -49,12 +48,12 @@ def chosen(files: Sequence[Path], wanted: Sequence[str]) -> Chosen:
         indices = [(n or "".join(one.slot("name").words), one) for n, one in indices or singles]
         used += [one for _, one in lists or singles]
     unused = [own for own, one in every if not any(one is other for other in used)]
-    return Chosen(name, main, indices, unused)
+    return Chosen(main, indices, unused)
 
 
 def _unpacked(name: str, given: RObject) -> list[tuple[str, RObject]]:
-    """Each stock of an FLStocks is known by its own name."""
-    if "FLStocks" not in given.classes:
+    """Each member of an FLStocks, or of a set of SAM fits, is known by its own name."""
+    if not {"FLStocks", "samset"} & {*given.classes}:
         return [(name, given)]
     names = given.names or [str(i) for i in range(1, len(given.elements) + 1)]
     return [(f"{name}${own}", one) for own, one in zip(names, given.elements, strict=False)]

@@ -59,7 +59,7 @@ def _refit(folder: Path, name: str) -> tuple[Estimator, Data, Fits]:
 
 
 def _of_flr(found: Chosen, folder: Path, say: Say) -> bool:
-    made = flr.imported(found.main, found.indices, found.name)
+    made = flr.imported(found.main, found.indices, folder.resolve().name)
     if not (made.estimates or "surveys" in made.tables):
         raise found.main.error("has no numbers and F, so needs its FLIndices. Give their file too.")
     data, tables = _written(folder, made, say).data, {}
@@ -71,16 +71,19 @@ def _of_flr(found: Chosen, folder: Path, say: Say) -> bool:
     writing.write_trial(folder, data, made.about, tables)
     if made.ssb is None:
         read_trial(folder / writing.TRIAL)
-        say("The FLStock has no numbers and F, so the trial fits SAM's default model.")
+        say("There are no numbers and F to be the truth, so the trial fits SAM's default model.")
         return _ready(folder, say, True)
-    gaps = comparison.ssb_gaps(_refit(folder, "fitted")[2], made.ssb)
+    estimator, _, fit = _refit(folder, "fitted")
+    gaps = comparison.ssb_gaps(fit, made.ssb)
     say(comparison.of_ssb(gaps) if len(gaps) else "The FLStock has no SSB to compare with.")
+    for caution in estimator.cautions(data):
+        say(f"warning: The estimator fitted {caution}")
     return _ready(folder, say, not (gaps.abs() > comparison.SSB).any())
 
 
 def _of_sam(found: Chosen, folder: Path, say: Say) -> bool:
     sam = SamFit(found.main)
-    made, text = sam.imported(found.name), sam.configuration()
+    made, text = sam.imported(folder.resolve().name), sam.configuration()
     stock, path = _written(folder, made, say), folder / writing.CONFIGURATION
     path.write_text(text, "utf-8")
     file = File(path, read_settings(path))
@@ -89,6 +92,13 @@ def _of_sam(found: Chosen, folder: Path, say: Say) -> bool:
         *["its data have matrices of correlations"] * sam.has_correlations,
     ]:
         writing.write_tables(folder / writing.ESTIMATES, made.estimates)
+        if made.processes:
+            writing.write_tables(
+                folder / writing.MEASURED, {n: made.tables[n] for n in made.processes}
+            )
+            writing.write_tables(folder, made.processes)
+            names = ", ".join(made.processes)
+            say(f"note: {names} are as SAM estimated them. {writing.MEASURED}/ has the data.")
         writing.write_trial(
             folder, stock.data, made.about, {"fitted": writing.fitted(stock.data.ends_in_plus)}
         )

@@ -48,7 +48,12 @@ def where_they_part(
         [given.get(*pair) for pair in zip(parameters.names, parameters.values[0], strict=True)]
     )
     there = estimator.fit(data, Request(start=Start(values, parameters.weights[0]), optimise=False))
-    if abs(there.objective[0] - sam.objective) <= 10 * OBJECTIVE:
+    if abs(fit.objective[0] - sam.objective) <= OBJECTIVE and not _misfit(fit, sam):
+        yield (
+            "The numbers at age are SAM's too, so the biology differs. The fit's weights or "
+            "maturity may have been changed after it was made."
+        )
+    elif abs(there.objective[0] - sam.objective) <= 10 * OBJECTIVE:
         better = (
             "this refit's" if fit.converged[0] and fit.objective[0] < sam.objective else "SAM's"
         )
@@ -62,7 +67,9 @@ def where_they_part(
             f"At SAM's parameters the objective is {there.objective[0]:.4f}, so the models or "
             "their data differ. The fit's conf or data may have been changed after it was made."
         )
-        yield from _numbers(there, sam)
+        if np.isfinite(there.objective[0]):
+            same = "There the numbers at age are SAM's, so they differ in a constant or a variance."
+            yield _misfit(there, sam) or same
     gaps = np.abs(values - parameters.values[0]) / parameters.scale
     pairs = [
         f"{parameters.names[i]} is {parameters.values[0, i]:.4g} for {values[i]:.4g}"
@@ -73,15 +80,9 @@ def where_they_part(
         yield f"The parameters that differ most from SAM's: {some(pairs)}."
 
 
-def _numbers(there: Fits, sam: SamFit) -> Iterator[str]:
-    ours = there.population.values("numbers", "year", "age")[0]
-    theirs = np.exp(sam.pl["logN"].values.T)
-    if ours.shape != theirs.shape or not np.isfinite(ours).all():
-        return
-    gaps = ours / theirs - 1
+def _misfit(fit: Fits, sam: SamFit) -> str:
+    """Where its numbers at age differ most from SAM's; empty if they are equal."""
+    gaps = fit.population.values("numbers", "year", "age")[0] / np.exp(sam.pl["logN"].values.T) - 1
     year, age = np.unravel_index(np.abs(gaps).argmax(), gaps.shape)
-    if abs(gaps[year, age]) > SSB:
-        where = f"age {sam.ages[age]} in {sam.years[year]}"
-        yield f"There the numbers differ most at {where}, by {gaps[year, age]:+.1%}."
-    else:
-        yield "There the numbers at age are SAM's, so they differ in a constant or a variance."
+    where = f"age {sam.ages[age]} in {sam.years[year]}, by {gaps[year, age]:+.1%}"
+    return f"There the numbers differ most at {where}." if abs(gaps[year, age]) > SSB else ""

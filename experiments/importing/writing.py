@@ -9,7 +9,7 @@ from stocks.files.r.imported import Imported
 from stocks.files.toml import as_key, as_value
 from stocks.tidy import Tables
 
-TRIAL, CONFIGURATION, ESTIMATES = "trial.toml", "model.cfg", "fit"
+TRIAL, CONFIGURATION, ESTIMATES, MEASURED = "trial.toml", "model.cfg", "fit", "measured"
 
 
 def write_stock(folder: Path, made: Imported) -> None:
@@ -61,10 +61,11 @@ def write_trial(
         lines += ["", *table]
     if is_tested:
         truth = next(iter(estimators))
-        lines += ["", f"[operating_models.from_{truth}]  # that fit, with new observations"]
+        lines += ["", "[operating_models.same_history]  # that fit, with new observations"]
         lines.append(f"condition_on = {as_value(truth)}")
         if truth == "sam":
-            lines.append('# redraw = ["births", "survival", "fishing"]  # for new histories too')
+            lines += ["", "[operating_models.new_histories]  # its processes are drawn anew too"]
+            lines += ['condition_on = "sam"', 'redraw = ["births", "survival", "fishing"]']
     lines += ["", "[statistics]"]
     if {"stock_weight", "maturity"} <= data.biology.keys():
         lines.append(f'ssb_{last} = {{ of = "ssb", years = {last} }}')

@@ -57,11 +57,8 @@ def fitted(options: Simulation, past: Population, first: int) -> DrawnRecruits:
         return _walk(options, past, first)
     own = _own_curve(options, past)
     is_fitted_model = own is not None and options.future is None
-    shape = (
-        own
-        if own and (is_fitted_model or options.parameters == "estimate")
-        else _shape(options, past)
-    )
+    stays = is_fitted_model or options.parameters == "estimate" or past.choices.holds_recruit_ssb
+    shape = own if own and stays else _shape(options, past)
     deviations = _deviations(shape, past)
     like = _years_like(options, past, deviations)
     centre = np.zeros(len(like)) if is_fitted_model else mean_of(deviations, like)
@@ -191,7 +188,7 @@ def without_a_curve_that_never_bends(drawn: Population, fit: Population) -> Popu
 
     If the `fit` has such a curve, the truths `drawn` from it are left to the default.
     """
-    if not (curve := Curve.of(fit)) or curve.form == "mean":
+    if not (curve := Curve.of(fit)) or curve.form == "mean" or fit.choices.holds_recruit_ssb:
         return drawn
     low, high = _bending(fit)
     return drawn if low[0] < curve.ssb[0] < high[0] else drawn.without("recruit_level")

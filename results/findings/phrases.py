@@ -20,7 +20,7 @@ def is_clear(value: float, error: float, n: int, among: int = 1) -> bool:
 
 def verdict(clear: bool, n: int) -> str:
     if n < FEWEST:
-        return f"which {count(n, 'replicate')} cannot tell from Monte Carlo noise"
+        return f"which is untested against Monte Carlo noise, with only {count(n, 'replicate')}"
     return "which is beyond Monte Carlo noise" if clear else "which may be Monte Carlo noise"
 
 

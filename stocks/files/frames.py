@@ -22,7 +22,7 @@ _STRATUM = ["fleet", "area", "year"]
 
 
 def of_stock(stock: Stock) -> tidy.Tables:
-    tables, data = tidy.tables(stock.data), stock.data
+    tables, data = tidy.tables(stock.data, blank_ends=True), stock.data
     about = stock.about.model_copy(update={"kind": stock.kind, "stocks": dict(data.stocks)})
     if data.seasons > 1:
         about = about.model_copy(update={"seasons": data.seasons})

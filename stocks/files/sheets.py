@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -97,6 +97,12 @@ def own_tables(folder: Path) -> dict[str, Sheet]:
     return {
         _catch_table(one) if key == "catch" else key: one for key, one in named if key in TABLES
     }
+
+
+def other_tables(folder: Path, known: Iterable[Sheet]) -> list[str]:
+    """The names of its files of tables that are not `known`."""
+    paths = {sheet.path for sheet in known}
+    return [path.name for path in sorted(folder.iterdir()) if _is_table(path) and path not in paths]
 
 
 def _is_table(path: Path) -> bool:

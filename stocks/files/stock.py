@@ -23,7 +23,7 @@ from stocks.files.native import read_tables, with_additions
 from stocks.files.notes import brief
 from stocks.files.sam import USUAL_PLACES
 from stocks.files.seasons import MAX_SEASONS
-from stocks.files.sheets import BESIDE_ANY, SUFFIXES, Sheet, find_tables, own_tables
+from stocks.files.sheets import BESIDE_ANY, SUFFIXES, Sheet, find_tables, other_tables, own_tables
 from stocks.files.toml import TomlFile, merge
 from stocks.kind import Kind, usual_kind
 from stocks.options import Options, Span
@@ -99,10 +99,11 @@ def read_stock(path: Path, *, for_sam: bool = False) -> Stock:
         own = next((p for p in folder.iterdir() if p.name.lower() == "stock.toml"), None)
         description = TomlFile.read(own) if own else None
         named, seasons = _named_files(description), stated_seasons(description)
-        data, found = _read(path, named, seasons, notes, cautions)
+        for_sam |= any(os.path.isfile(folder / name) for name in USUAL_PLACES)  # noqa: PTH113
+        data, found = _read(path, named, seasons, for_sam, notes, cautions)
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
-    if for_sam or any(os.path.isfile(folder / name) for name in USUAL_PLACES):  # noqa: PTH113
+    if for_sam:
         found["blank_ages"] = "missing"
     stock = described(path, data, found, description, notes, cautions)
     return replace(stock, notes=brief(stock.notes, folder))
@@ -157,7 +158,12 @@ def _named_files(description: TomlFile | None) -> Named:
 
 
 def _read(
-    path: Path, named: Named, seasons: int | None, notes: list[str], cautions: list[Caution]
+    path: Path,
+    named: Named,
+    seasons: int | None,
+    for_sam: bool,
+    notes: list[str],
+    cautions: list[Caution],
 ) -> tuple[Data, dict[str, Any]]:
     """The data, and what their files say in the manner of stock.toml.
 
@@ -173,7 +179,7 @@ def _read(
         if (by_age or not has_others) and (tables := find_tables(path, of_tables)):
             notes += of_tables
             return read_tables(tables, notes, cautions, seasons), {}
-    data, found = _read_other(path, named, notes, cautions)
+    data, found = _read_other(path, named, for_sam, notes, cautions)
     folder = path if path.is_dir() else path.parent
     beside = own_tables(folder) | ({"tags": Sheet(named["tags"][0])} if "tags" in named else {})
     if "tags" not in beside and (folder / "tag.dat").is_file():
@@ -181,6 +187,8 @@ def _read(
             'SAM\'s scripts often choose among its rows. To fit all, give files.tags = "tag.dat".'
         )
         cautions.append(Caution("tag.dat is not used.", step))
+    if others := other_tables(folder, beside.values()):
+        notes.append(f"not used, since no table has such a name: {some(others, 30, ', ')}")
     if unused := [sheet for name, sheet in beside.items() if name not in BESIDE_ANY]:
         names = some((sheet.short for sheet in unused), 9, ", ")
         finding = f"Tables are not used beside Lowestoft or ASAP files: {names}."
@@ -190,7 +198,7 @@ def _read(
 
 
 def _read_other(
-    path: Path, named: Named, notes: list[str], cautions: list[Caution]
+    path: Path, named: Named, for_sam: bool, notes: list[str], cautions: list[Caution]
 ) -> tuple[Data, dict[str, Any]]:
     if len(fleets := fleet_files(path, named)) > 1:
         return read_fleets(fleets, named, notes, cautions)
@@ -198,7 +206,7 @@ def _read_other(
     if not (asap and path.is_file()):
         folder = Folder(path, named)
         if folder.has_catch or (folder.names_catch and not asap):
-            return read_lowestoft(find_files(folder, notes, cautions), notes, cautions)
+            return read_lowestoft(find_files(folder, notes, cautions), notes, cautions, for_sam)
     if len(asap) > 1:
         raise InputError(f"{path}: name one ASAP file: {', '.join(file.name for file in asap)}")
     if not asap:

@@ -1,9 +1,13 @@
 """SAM's configuration file: what it means in our keys, and what is refused."""
 
+import re
+
 import numpy as np
 import pytest
 
+from estimators.contract import Request
 from stocks.errors import InputError
+from stocks.files.toml import merge
 from tests.support import truths
 from tests.support.state_spaces import Stock, loaded
 
@@ -123,18 +127,20 @@ def test_the_order_of_fleets_and_weights_without_cvs_are_warned_of(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
     [
-        ("keyQpow", "-1 -1 -1 -1\n0 -1 -1 -1", "asks for powers of abundance"),
         ("noScaledYears", "3", "asks for catch multipliers"),
         ("fracMixN", "0 0.1 0 0", "asks for heavy tails"),
         ("constRecBreaks", "2010", "asks for breaks"),
-        ("obsLikelihoodFlag", '"ALN" "LN" "LN" "LN"', "asks for the additive logistic"),
-        ("stockWeightModel", "1", "asks for a model of stock weights"),
+        (
+            "obsLikelihoodFlag",
+            '"ALN" "LN" "LN" "LN"',
+            "asks for a likelihood that is not lognormal",
+        ),
         ("somethingNew", "1", "is not a setting"),
-        ("corFlag", "3", "has 3, which this model lacks"),
-        ("stockRecruitmentModelCode", "61", "has 61, which this model lacks"),
-        ("keyBiomassTreat", "-1 -1 2 0", "has 2, which this model lacks"),
+        ("corFlag", "3", "has 3, and this model has only 0, 1, 2"),
+        ("stockRecruitmentModelCode", "50", "has 50, and this model has only"),
+        ("keyBiomassTreat", "-1 -1 1 0", "has 1, and this model has only"),
         ("keyBiomassTreat", "-1 0 0 0", "is for indices of biomass, and trawl is by age"),
-        ("obsCorStruct", '"ID" "US" "ID" "ID"', 'has "US"'),
+        ("obsCorStruct", '"ID" "US" "ID" "ID"', "has US, and"),
         ("maxAge", "6", "is 6, but the data's ages are 1 to 4"),
         ("keyVarObs", "0 0 0 0\n1 1 1 1", "has 2 rows, and needs one for each of fleet_0, trawl"),
         ("keyVarLogN", "0 1 1", "has 3 values, and needs 4"),
@@ -146,3 +152,88 @@ def test_the_order_of_fleets_and_weights_without_cvs_are_warned_of(tmp_path):
 def test_what_it_lacks_is_refused_by_name(folder, tmp_path, name, text, cause):
     with pytest.raises(InputError, match=rf"model.cfg, line \d+: \${name} {cause}"):
         loaded(folder, sam_config=str(written(tmp_path, **{name: text})))
+
+
+def test_all_that_it_lacks_is_named_in_one_message(folder, tmp_path):
+    path = written(tmp_path, corFlag="3", noScaledYears="2", fracMixF="0.1", somethingNew="4")
+    with pytest.raises(InputError) as refusal:
+        loaded(folder, sam_config=str(path))
+    named = re.findall(r"line \d+: \$(\w+)", str(refusal.value))
+    assert named == ["corFlag", "noScaledYears", "fracMixF", "somethingNew"]
+
+
+def test_newer_settings_that_are_off_and_a_spare_column_change_nothing(folder, tmp_path):
+    newer = {"keyLogFmu": "-1 -1 -1 -1\n" * 4, "initState": "0", "seasonTimes": "0 1"}
+    spare = {"keyVarObs": SETTINGS["keyVarObs"].replace("\n", " -1\n") + " -1"}
+    config = {"sam_config": str(written(tmp_path, **newer, **spare, keyOfTomorrow="-1 NA"))}
+    assert_same_model(folder, config, IN_OUR_KEYS)
+    model, data = loaded(folder, **config)
+    (caution,) = model.cautions(data)
+    assert "$keyOfTomorrow" in str(caution)
+
+
+@pytest.mark.parametrize(
+    ("settings", "keys"),
+    [
+        (
+            {"keyQpow": "-1 -1 -1 -1\n0 1 1 1\n2 -1 -1 -1\n-1 -1 -1 -1"},
+            {"surveys": {"trawl": {"power": {"groups": [1]}}, "eggs": {"power": "estimate"}}},
+        ),
+        (
+            {"predVarObsLink": "-1 -1 -1 -1\n0 0 0 0\nNA NA NA NA\nNA NA NA NA"},
+            {"surveys": {"trawl": {"variance_power": "estimate"}}},
+        ),
+        (
+            {"keyXtraSd": "1 2003 1 0\n1 2004 1 0"},
+            {"catch_extra_sd": [{"years": [2003, 2004], "ages": 1}]},
+        ),
+        ({"stockRecruitmentModelCode": "61"}, {"recruitment": "segmented"}),
+        (
+            {"keyBiomassTreat": "-1 -1 2 5"},
+            {"surveys": {"eggs": {"unit": "exploitable"}}},
+        ),
+    ],
+)
+def test_each_feature_is_its_key(folder, tmp_path, settings, keys):
+    config = {"sam_config": str(written(tmp_path, **settings))}
+    assert_same_model(folder, config, merge(IN_OUR_KEYS, keys))
+
+
+def test_an_extra_sd_of_the_file_passes_over_an_observation_with_a_weight(tmp_path):
+    folder = Stock.of().write(tmp_path, indices=True)
+    (folder / "observation_weights.csv").write_text("fleet,year,weight\nfleet_0,2003,2\n")
+    config = {"sam_config": str(written(tmp_path, keyXtraSd="1 2003 1 0\n1 2004 1 0"))}
+    keys = {"catch_extra_sd": [{"years": 2004, "ages": 1}], "catch_weighting": "variance"}
+    assert_same_model(folder, config, IN_OUR_KEYS | keys)
+
+
+def test_a_survey_that_the_trial_leaves_out_needs_no_row_or_drops_its_own(folder, tmp_path):
+    def built(**settings):
+        options = {"sam_config": str(written(tmp_path, **settings))}
+        model, data = loaded(folder, **options, data={"surveys": ["trawl", "echoes"]})
+        return model.build(model.sees(data))
+
+    without = {
+        name: "\n".join(np.delete(text.strip().split("\n"), 2))
+        for name, text in SETTINGS.items()
+        if "\n" in text
+    }
+    without |= {"maxAgePlusGroup": "1 1 0", "obsCorStruct": '"ID" "AR" "ID"'}
+    whole, shorter = built(), built(**without, keyBiomassTreat="-1 -1 5")
+    assert whole.scales.names == shorter.scales.names
+    assert not any("eggs" in name for name in whole.scales.names)
+
+
+def test_zeros_and_blanks_are_missing_as_in_sam(tmp_path):
+    def objective(name, gap, **options):
+        stock = Stock.of()
+        stock.catch[0, 5] = stock.catch[0, 9:12, -1] = gap
+        folder = stock.write(tmp_path / name)
+        (folder / "stock.toml").unlink()
+        (folder / "model.cfg").write_text("$corFlag\n2\n")
+        model, data = loaded(folder, sam_config="model.cfg", **options)
+        return model.fit(data, Request()).objective[0]
+
+    missing = objective("blank", np.nan)
+    assert objective("zero", 0) == pytest.approx(missing, abs=1e-6)
+    assert abs(objective("closed", 0, zeros="unfished") - missing) > 0.1

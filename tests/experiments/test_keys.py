@@ -75,7 +75,11 @@ NEVER_USED = {
         "fish_scaa": (*_NOT_FOR_FISH, "weights.lengths", "weights.keys"),
         "fitted": _NOT_FOR_FISH,
         "cla": ("data.since", "data.group", "data.ages_from_lengths", "data.mortality_factor"),
-        "state_space": (*_NOT_FOR_FISH, "mortality.bounds", "mortality.minimum_at", "surveys.cvs"),
+        "state_space": (
+            *(*_NOT_FOR_FISH, "mortality.bounds", "mortality.minimum_at", "surveys.cvs"),
+            *("catch_weighting", "fleets.catch_weighting", "surveys.weighting"),
+            *("zeros", "components", "tags"),
+        ),
         "sei": (
             *("surveys.selectivity", "surveys.timing"),
             *("data.stocks", "data.since", "data.group", "data.ages_from_lengths"),
@@ -115,7 +119,8 @@ NEVER_USED = {
 
 Those that need another estimator, or a truth with no fit, growth or a curve, are tried in
 `test_simulator` and `test_cross`. `data.surveys` drops the survey that sets these whales'
-scale, so it has a test of its own. `test_state_space` has a survey with CVs.
+scale, so it has a test of its own. `test_state_space` has a survey with CVs, `test_sam_config`
+zeros, and `test_every_feature` weights, components and tags.
 """
 _ANIMALS = ("numbers", "ssb", "mature_females", "biomass", "area_share")
 EVALUATED, COMPILED = {}, {}

@@ -3,19 +3,29 @@
 With -s these print their figures.
 """
 
+import shutil
 import tomllib
 
 import numpy as np
 import pytest
 
+import rorqual
+from estimators.contract import Request
 from experiments.reading.reader import read_trial
 from tests.estimators.test_sam import by_year
 from tests.support import loops
+from tests.support.common import shared_file
 from tests.support.r_files import PRACTICE, imported, needs_r, practice, self_test
+from tests.support.state_spaces import loaded
 
 pytestmark = needs_r
 
 QUICK = ("norwegian-herring-2024",)
+FROM_FILES = (
+    *("northeast-arctic-haddock/powers-only", "north-sea-saithe-2018/independent-errors"),
+    *("north-sea-cod-biology", "north-sea-cod-biology/stock-weights-only"),
+    "north-sea-cod-scaled/extra-sd",
+)
 SERIES = ["ssb", "fbar", "recruits"]
 
 
@@ -67,3 +77,25 @@ def test_it_is_the_truth_and_the_assessment_of_a_closed_loop(trial):
     run = loops.stored(loops.prepared(loops.read(table, trial.parent)), range(6))
     assert 0.8 < (run["estimated_spawners"] / run["spawners"]).median() < 1.25
     assert 0.18 < run["fishing"][..., -5:-1].median() < 0.35
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "northeast-arctic-haddock",
+        *(pytest.param(name, marks=pytest.mark.verify) for name in FROM_FILES),
+    ],
+)
+def test_a_groups_own_files_are_enough_where_its_script_adds_nothing(name, tmp_path):
+    folder = shutil.copytree(
+        shared_file(f"public/sam-practice/{name.split('/')[0]}"),
+        tmp_path / "s",
+        copy_function=shutil.copyfile,
+    )
+    (folder / "stock.toml").write_text('files.stock_weight = "sw.dat"' * ("haddock" in name))
+    options = {"sam_config": str(shared_file(f"public/sam-practice/{name}/model.cfg"))}
+    model, data = loaded(folder, **options)
+    theirs = practice(name, "objective")["objective"][0]
+    assert model.fit(data, Request()).objective[0] == pytest.approx(theirs, abs=1e-4)
+    loaded_again = rorqual.load(folder)["surveys"]
+    assert len(loaded_again) == np.sum(np.isfinite(data.surveys.estimate) | data.surveys.blank_ends)

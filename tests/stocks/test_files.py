@@ -147,7 +147,6 @@ def test_total_and_units_rows_are_skipped_with_a_note(tmp_path, catch, note):
         ({"catch": CATCH.replace(",2000,", ",,")}, "line 2: year is empty"),
         ({"catch": CATCH + "Møre,2002,1\n"}, "line 4: .* column '2' is blank"),
         ({"catch": CATCH + "Møre,2003,1,1,1\n"}, "0 where nothing was caught and NA"),
-        ({"maturity": "age,maturity\n1,0\n2,\n3,1\n"}, "line 3: maturity is missing at age 2"),
         (
             {"surveys": "survey,year,estimate,start\na,2000,1,0.5\na,2001,2,\n"},
             "line 3: the column 'start' is blank here, but '0.5' on line 2",

@@ -9,6 +9,7 @@ from stocks import tidy
 from stocks.errors import InputError
 from stocks.files.stock import read_stock
 from stocks.files.writing import write_lowestoft, write_tables
+from tests.support import truths
 from tests.support.common import stock
 from tests.support.lowestoft import matrix
 
@@ -95,8 +96,6 @@ def test_effort_missing_values_and_an_index_of_ssb(lowestoft):
 @pytest.mark.parametrize(
     ("file", "line", "change", "message"),
     [
-        ("nm.dat", 8, lambda row: f"-{row}", "line 8: mortality is missing at age 1 in 1997"),
-        ("sw.dat", 8, lambda row: f"-{row}", "line 8: .* though some were caught"),
         ("cn.dat", 8, lambda row: row.partition(" ")[2], "line 8: has 7 values"),
         ("cn.dat", 8, lambda row: row.replace(".", ","), "line 8: .*decimal points"),
         ("cn.dat", 3, lambda _: "1995 2025", "line 35: ends before the row for 2025"),
@@ -110,6 +109,19 @@ def test_lowestoft_mistakes_name_their_line(lowestoft, file, line, change, messa
     edit(lowestoft / file, line, change)
     with pytest.raises(InputError, match=f"{file}, {message}"):
         read_stock(lowestoft)
+
+
+@pytest.mark.parametrize(
+    ("file", "message"),
+    [("nm.dat", "mortality is missing at age 1 in 1997"), ("sw.dat", ".* though some were caught")],
+)
+@pytest.mark.parametrize("model", ["adapt", "scaa", "state_space"])
+def test_a_gap_in_biology_is_refused_by_a_model_that_takes_it_as_known(
+    lowestoft, file, message, model
+):
+    edit(lowestoft / file, 8, lambda row: f"-{row}")
+    with pytest.raises(InputError, match=f"{file}, line 8: {message}"):
+        truths.trial(lowestoft, {"e": {"model": model}}, {})
 
 
 def test_an_index_in_any_order_with_stale_paths_and_absent_outputs(lowestoft):
@@ -394,7 +406,9 @@ def test_an_index_finds_a_file_in_another_folder_in_any_letter_case(lowestoft):
 def test_what_sam_keeps_in_comments_is_refused_and_not_passed_over(lowestoft, mark):
     with (lowestoft / "cn.dat").open("a") as file:
         file.write(f"{mark}\n#' matrix(2, 30, 8)\n")
-    with pytest.raises(InputError, match=r"cn\.dat, line \d+: has SAM's '(weight|cor)'"):
+    with pytest.raises(
+        InputError, match=r"cn\.dat, line \d+: (has SAM's 'cor'|its weights are not)"
+    ):
         read_stock(lowestoft)
 
 

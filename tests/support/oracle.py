@@ -219,9 +219,10 @@ class Oracle:
         weighted = np.isfinite(weight) & (weighting != "ignored")
         follows = (power >= 0) & (extra < 0) & ~weighted
         variance = jnp.log1p(sigma * jnp.exp(predicted) ** (self.value(power, 2.0) - 2))
-        sd = jnp.where(follows, jnp.sqrt(variance), sigma * spread * self.value(extra, 1.0))
+        sd = jnp.where(follows, jnp.sqrt(variance), sigma * spread)
         root = np.sqrt(np.nan_to_num(weight, nan=1))
-        return jnp.where(weighted, root if weighting == "variance" else sigma / root, sd), follows
+        sd = jnp.where(weighted, root if weighting == "variance" else sigma / root, sd)
+        return sd * self.value(extra, 1.0), follows
 
     def tags(self):
         """Negative binomial, with a variance of the mean times 1 + the overdispersion."""

@@ -19,7 +19,7 @@ EVERY_FEATURE = {
     },
     "components": list(COMPONENTS),
     "catch_weighting": "variance",
-    "catch_extra_sd": [{"years": [2002, 2004], "ages": [1, 2]}],
+    "catch_extra_sd": [{"years": [2001, 2004], "ages": [1, 2]}],
     "surveys": {
         "trawl": {
             "power": {"groups": [1]},

@@ -48,6 +48,7 @@ NAMES = {
     "growth": "female",
     "priors": "log_catchability",
     "covariates": "ice",
+    "processes": "stock_weight",
 }
 """For each table of tables, the one to try."""
 
@@ -189,6 +190,12 @@ VALUES = {
     "weight.power": 2.9,
     "reporting": 0.37,
     "discard_mortality": 0.5,
+    "variance_power.value": 1.7,
+    "catch_variance_power.value": 1.7,
+    **{f"{key}.years": [2013, 2015] for key in ("extra_sd", "catch_extra_sd")},
+    "mean_groups": [[2, 3]],
+    "components": ["summer", "autumn"],
+    "held": {"recruitment_sd": 0.37},
 }
 NEEDS = {
     "omit_surveys": {"survey": "summer"},
@@ -276,6 +283,7 @@ NEEDS = {
     "discard_mortality": {"retention": 0.5},
     "weight": {"coefficient": 0.01},
     "sampling.resightings.examined": {},
+    "components": {"surveys": {name: {"unit": "ssb"} for name in ("summer", "autumn")}},
 }
 """What must stand in a table, or beside a key, before the key can be given."""
 BESIDE = {"recruit_curve": AHEAD, "rise": {"form": "logistic"}, "fall": {"form": "double_logistic"}}

@@ -105,7 +105,7 @@ def cautions(file: File, made: Settings, data: Data, is_ar: list[bool]) -> Itera
             keys[np.isin(keys[:, 0], file.numbers), 3], made.extra_sd.keys
         ).tolist():
             finding = f"does not use the keys {spans(idle)} of $keyXtraSd in {name}."
-            yield Caution(finding, "They are for no observation by age.")
+            yield Caution(finding, "They are for no observation by age, or for one with a weight.")
     if names := unknown(file):
         finding = f"does not know {some((f'${one[:50]}' for one in names), 20, ', ')} of {name}."
         yield MinorCaution(finding, "Their values are those of settings that are switched off.")

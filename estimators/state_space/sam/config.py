@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from estimators.state_space.observations import listed
 from estimators.state_space.options import StatedCvs, Survey, Weighting
 from estimators.state_space.sam import lacking
 from estimators.state_space.sam.agreement import cautions, check_against
@@ -148,8 +149,14 @@ class SamConfig:
                 settings.power.keys[i] = np.where(counted[first], given[row, first], -1)
 
     def _lay_variances(self, settings: Settings, data: Data, rows: dict[int, int]) -> None:
-        """SAM gives neither a variance power nor an extra SD to an index that is not by age."""
+        """SAM gives neither a variance power nor an extra SD to an index that is not by age.
+
+        It gives no extra SD to an observation that has a weight.
+        """
         file, years = self.file, np.append(data.years, data.years[-1] + 1)
+        weighted = np.zeros(settings.extra_sd.keys.shape, bool)
+        for one in listed(data, settings) if file.words("keyXtraSd") else ():
+            weighted[one.source, one.year, one.ages[0]] |= one.weight > 0
         links = file.by_age("predVarObsLink", len(data.ages))
         extra = file.matrix("keyXtraSd", 4) if file.words("keyXtraSd") else np.zeros((0, 4), int)
         codes = file.choices("keyBiomassTreat", lacking.UNITS, -1)
@@ -158,7 +165,7 @@ class SamConfig:
                 settings.variance_power.keys[i] = np.where(settings.counted[i], links[row], -1)
                 for _, year, age, key in extra[extra[:, 0] == file.numbers[row]][::-1]:
                     cell = np.outer(years == year, (data.ages == age) & settings.counted[i])
-                    settings.extra_sd.keys[i, cell] = key
+                    settings.extra_sd.keys[i, cell & ~weighted[i]] = key
 
     def _processes(self, ages: int) -> Iterator[tuple[str, Process]]:
         file = self.file

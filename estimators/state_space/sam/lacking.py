@@ -86,8 +86,8 @@ def refuse_what_is_lacking(file: File) -> None:
 
 
 def _others(file: File, name: str, allowed: list[str]) -> list[str]:
-    numbers = [number(word) for word in allowed]
-    return [w for w in file.words(name) if w not in ("NA", *allowed) and number(w) not in numbers]
+    others = (word for word in file.words(name) if word not in ("NA", *allowed))
+    return [word for word in others if not any(number(word) == number(one) for one in allowed)]
 
 
 def _near(name: str) -> str:

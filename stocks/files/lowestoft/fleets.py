@@ -41,7 +41,7 @@ def read_fleets(
     each, own_notes, own_cautions = [], list[str](), list[Caution]()
     for path in files.values():
         found = find_files(Folder(path, named), own_notes, own_cautions)
-        each.append(read_lowestoft(found, own_notes, own_cautions, (years, ages))[0])
+        each.append(read_lowestoft(found, own_notes, own_cautions, True, (years, ages))[0])
     notes += (note for note in dict.fromkeys(own_notes) if not note.startswith("not used"))
     cautions += dict.fromkeys(own_cautions)
     return _joined(each, tuple(files), notes), {"blank_ages": "missing"}

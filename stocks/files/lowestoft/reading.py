@@ -18,7 +18,11 @@ from stocks.files.records import Axes
 
 
 def read_lowestoft(
-    found: Found, notes: list[str], cautions: list[Caution], axes: tuple[range, range] | None = None
+    found: Found,
+    notes: list[str],
+    cautions: list[Caution],
+    for_sam: bool,
+    axes: tuple[range, range] | None = None,
 ) -> tuple[Data, dict[str, Any]]:
     """The data, and what the files say in the manner of stock.toml.
 
@@ -45,7 +49,7 @@ def read_lowestoft(
         fleets=(Axes.WHOLE,),
         areas=(Axes.WHOLE,),
         catch_at_age=by_age,
-        surveys=surveys_from(fleets, years, ages, notes, cautions),
+        surveys=surveys_from(fleets, years, ages, notes, cautions, for_sam=for_sam),
     )
     ahead = bool((data.surveys.year > years[-1]).any())
     given = {

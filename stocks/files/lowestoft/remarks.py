@@ -44,7 +44,7 @@ def explain_leftovers(
 ) -> None:
     _explain_absent(folder, [role for role in CLASSIC[1:] if role not in chosen], notes, cautions)
     used = (*chosen.values(), *surveys, folder.index)
-    unused = [file for file in folder.files if file not in used]
+    unused = [file for file in folder.files if file not in (*used, *folder.named.get("tags", ()))]
     for file in unused:
         role, of_surveys = folder.verdicts[file].role, _looks_like_surveys(folder, file)
         is_data = role in CLASSIC or (role is None and file.path.suffix.lower() in (".dat", ".tun"))

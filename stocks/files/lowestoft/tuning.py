@@ -156,9 +156,18 @@ def _quoted(lines: Lines) -> str:
 
 
 def surveys_from(
-    fleets: list[Fleet], years: range, ages: range, notes: list[str], cautions: list[Caution]
+    fleets: list[Fleet],
+    years: range,
+    ages: range,
+    notes: list[str],
+    cautions: list[Caution],
+    *,
+    for_sam: bool,
 ) -> Surveys:
-    """What the catch's years and ages reach, with any older ages pooled into its last."""
+    """What the catch's years and ages reach, with any older ages pooled into its last.
+
+    `for_sam`, the blank years at either end of a survey stay, since its fit may depend on them.
+    """
     kept: dict[str, Fleet] = {}
     rows, as_written = list[tuple[float, ...]](), []
     for fleet in fleets:
@@ -198,13 +207,17 @@ def surveys_from(
         as_written=tuple(as_written),
     )
     surveys = pool_survey_ages(surveys, ages[-1], ages[-1], cautions)
-    return with_limits(surveys.keep(np.isfinite(surveys.estimate[0])), fleets[0].path, notes)
+    given = np.isfinite(surveys.estimate[0])
+    given |= (
+        for_sam & surveys.blank_ends & (surveys.year <= surveys.year[given].max(initial=years[-1]))
+    )
+    return with_limits(surveys.keep(given), fleets[0].path, notes)
 
 
 def _estimates(
     fleet: Fleet, years: range, ages: range, notes: list[str]
 ) -> list[tuple[int, int, int, float]]:
-    """Year, youngest and oldest age, and index. Some that are to be pooled may be missing."""
+    """Year, youngest and oldest age, and index. Some may be missing."""
 
     def note(remark: str) -> None:
         notes.append(f"{fleet.path}: {fleet.name}: {remark}")
@@ -236,6 +249,5 @@ def _estimates(
         (year, age, age, value)
         for year, row in zip(own_years, index[:, given], strict=True)
         for age, value in zip(own[given].tolist(), row, strict=True)
-        if np.isfinite(value) or age >= ages[-1]
     ]
     return rows if any(np.isfinite(row[-1]) and row[1] <= ages[-1] for row in rows) else []

@@ -1,6 +1,7 @@
 """An FLStock and its FLIndices."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from stocks.arrays import ratio
 from stocks.data import Floats, Ints
 from stocks.errors import spans
+from stocks.files.r import flr_units
 from stocks.files.r.imported import Imported, by_age, distinct_names, spawning_biomass
 from stocks.files.r.objects import RObject
 
@@ -23,13 +25,6 @@ _BIOLOGY = {
     "f_before_spawning": "harvest.spwn",
     "m_before_spawning": "m.spwn",
 }
-_COUNTS = {
-    "1": "fish",
-    "1000": "thousands",
-    "10^3": "thousands",
-    "1e+06": "millions",
-    "10^6": "millions",
-}
 
 
 def imported(stock: RObject, indices: Sequence[tuple[str, RObject]], title: str) -> Imported:
@@ -39,13 +34,14 @@ def imported(stock: RObject, indices: Sequence[tuple[str, RObject]], title: str)
     if len(ages) < 3:
         raise stock.error("has no catch-at-age. Give its catches and indices as tables.")
     made = Imported({"title": "".join(stock.slot("name").words).strip() or title, "kind": "fish"})
-    made.about |= {"blank_ages": "missing"} | _units(stock)
+    made.about |= {"blank_ages": "missing"} | flr_units.units(stock)
     if np.isfinite(span := [limits.get(end, np.nan) for end in ("minfbar", "maxfbar")]).all():
         made.about["mean_f_ages"] = [int(age) for age in span]
 
-    def slot(name: str) -> Floats:
-        return _cells(stock.slot(name), (len(years), len(ages)))
-
+    factors = flr_units.factors(
+        stock, partial(_slot, stock, (len(years), len(ages)), {}), made.notes
+    )
+    slot = partial(_slot, stock, (len(years), len(ages)), factors)
     catch, weight = _catch(slot, made.notes)
     if not len(fished := np.flatnonzero((catch > 0).any(axis=1))):
         raise stock.error("has no catch numbers, in catch.n or in landings.n")
@@ -92,6 +88,12 @@ def imported(stock: RObject, indices: Sequence[tuple[str, RObject]], title: str)
     return made
 
 
+def _slot(
+    stock: RObject, shape: tuple[int, int], factors: Mapping[str, float], name: str
+) -> Floats:
+    return _cells(stock.slot(name), shape) * factors.get(name, 1.0)
+
+
 def _range(one: RObject) -> dict[str, float]:
     limits = one.slot("range")
     return dict(zip(limits.names, limits.values.tolist(), strict=False))
@@ -119,14 +121,6 @@ def _cells(quant: RObject, shape: tuple[int, int] | None = None) -> Floats:
     if shape and cells.shape != shape:
         raise quant.error("does not have the years and ages of catch.n")
     return np.where(cells >= 0, cells, np.nan)
-
-
-def _units(stock: RObject) -> dict[str, dict[str, str]]:
-    numbers, weight = ("".join(stock.slot(n).slot("units").words) for n in ("catch.n", "stock.wt"))
-    found = {"numbers": _COUNTS.get(numbers, numbers), "weight": weight}
-    known = {"numbers": _COUNTS.values(), "weight": ("g", "kg", "t", "tonnes")}
-    units = {kind: unit for kind, unit in found.items() if unit in known[kind]}
-    return {"units": units} if units else {}
 
 
 def _catch(slot: Slots, notes: list[str]) -> tuple[Floats, Floats]:
@@ -163,10 +157,9 @@ def _index(index: RObject, name: str, notes: list[str]) -> pd.DataFrame:
         effort = _cells(index.slot("effort"))
         values = _cells(index.slot("catch.n"), values.shape) / np.where(effort > 0, effort, np.nan)
         notes.append(f"{name} has no index, so its catch.n is divided by its effort")
-    if np.isfinite(index.slot("index.var").values).any():
-        notes.append(
-            f"the index.var of {name} is not used: give CVs or weights for it, if it counts"
-        )
+    for slot in ("index.var", "sel.pattern", "index.q"):
+        if np.isfinite(index.slot(slot).values).any():
+            notes.append(f"the {slot} of {name} is not used")
     start, end = (limits.get(edge, np.nan) for edge in ("startf", "endf"))
     if np.isnan(start + end):
         start, end = 0.0, 1.0
@@ -182,8 +175,9 @@ def _index(index: RObject, name: str, notes: list[str]) -> pd.DataFrame:
         columns["age"] = np.char.add(ages.astype(str), np.where(is_plus, "+", ""))[column]
     elif values.shape[1] > 1:
         raise index.error("is of biomass and by age. Give it as numbers at age, or as one total.")
-    elif "FLIndexBiomass" in index.classes or kind.startswith("number"):
+    elif "FLIndexBiomass" in index.classes or (kind != "biomass" and not len(ages)):
         columns["unit"] = "numbers" if kind.startswith("number") else "biomass"
+        notes.append(f"{name} has no ages, so is taken as an index of total {columns['unit']}")
         for end_of_ages, own in (("first_age", "min"), ("last_age", "max")):
             if limits.get(own, np.nan) >= 0:
                 columns[end_of_ages] = pd.array([int(limits[own])] * len(year), "Int64")

@@ -20,8 +20,10 @@ class Imported:
     tables: Tables = field(default_factory=dict)
     estimates: Tables = field(default_factory=dict)
     """The stored numbers and fishing_mortality, if there are any."""
+    processes: Tables = field(default_factory=dict)
+    """The estimates of any tables of biology that were fitted too."""
     ssb: pd.Series | None = None
-    """By year, as follows from those."""
+    """By year: as it was reported, or else as follows from those."""
     notes: list[str] = field(default_factory=list)
 
 

@@ -1,8 +1,8 @@
 # Writes the objects of an R file as JSON. It uses base R alone, and calls no method of any object.
 # Usage: Rscript --vanilla objects.R FILE OUTPUT
 
-wanted <- c("sam", "FLStock", "FLStocks", "FLIndices", "FLIndex", "FLIndexBiomass")
-parts_of_a_fit <- c("data", "conf", "pl", "plsd", "opt")
+wanted <- c("sam", "samset", "FLStock", "FLStocks", "FLIndices", "FLIndex", "FLIndexBiomass")
+parts_of_a_fit <- c("data", "conf", "pl", "opt")
 
 bare <- function(x) {
   attributes(x) <- NULL
@@ -46,9 +46,12 @@ encoded <- function(x, depth = 0) {
 reduced <- function(x) {
   classes <- if (is.null(attr(x, "class"))) typeof(x) else bare(attr(x, "class"))
   if (!any(classes %in% wanted)) return(structure(list(), class = classes))
+  if ("samset" %in% classes) return(structure(lapply(unclass(x), reduced), class = "samset"))
   if (!"sam" %in% classes) return(x)
   fit <- unclass(x)
   kept <- fit[intersect(parts_of_a_fit, names(fit))]
+  reported <- if (is.list(fit[["sdrep"]])) unclass(fit[["sdrep"]])[["value"]]
+  if ("logssb" %in% names(reported)) kept$logssb <- bare(reported)[names(reported) == "logssb"]
   attr(kept, "class") <- "sam"
   kept
 }

@@ -136,6 +136,8 @@ class SamFit:
         self._add_estimates(made, biology)
         for key in self.idle_processes:
             made.notes.append(f"${key} is set to 0, since it was switched on only after the fit")
+        if "convergence" in self.fit["opt"] and self.fit["opt"]["convergence"].values.any():
+            made.notes.append("SAM's own search did not report convergence, in $opt$convergence")
         return made
 
     @cached_property
@@ -247,10 +249,18 @@ class SamFit:
         f = np.exp(self.pl["logF"].values.T[:, keys]).swapaxes(0, 1) * (keys >= 0)[:, None]
         biology = dict(given)
         for name, (_, own) in _PROCESSES.items():
-            if self._has(own) and name != "catch_weight":
-                biology[name] = unlinked(name, self.pl[own].values[: len(self.years)])
+            if self._has(own) and (name != "catch_weight" or self.fleets == 1):
+                biology[name] = unlinked(
+                    name, np.atleast_3d(self.pl[own].values)[: len(self.years), :, 0]
+                )
+                made.processes[name] = by_age(biology[name], self.years, self.ages)
         early = (f * [continued(one) for one in self._table("propF", by_fleet=True)]).sum(axis=0)
-        made.ssb = pd.Series(spawning_biomass(numbers, early, biology), self.years)
+        ssb = spawning_biomass(numbers, early, biology)
+        if "logssb" in self.fit and len(reported := self.fit["logssb"].values) >= len(ssb):
+            ssb = np.exp(reported[: len(ssb)])
+        else:
+            made.notes.append("it has no $sdrep, so its SSB is that of its own states and biology")
+        made.ssb = pd.Series(ssb, self.years)
         each = (by_age(one, self.years, self.ages) for one in f)
         made.estimates = {
             "numbers": by_age(numbers, self.years, self.ages),
