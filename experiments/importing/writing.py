@@ -64,8 +64,8 @@ def write_trial(
         lines += ["", "[operating_models.same_history]  # that fit, with new observations"]
         lines.append(f"condition_on = {as_value(truth)}")
         if truth == "sam":
-            lines += ["", "[operating_models.new_histories]  # its processes are drawn anew too"]
-            lines += ['condition_on = "sam"', 'redraw = ["births", "survival", "fishing"]']
+            lines += ["", "[operating_models.new_survival]  # and with new errors in survival"]
+            lines += ['condition_on = "sam"', 'redraw = ["survival"]']
     lines += ["", "[statistics]"]
     if {"stock_weight", "maturity"} <= data.biology.keys():
         lines.append(f'ssb_{last} = {{ of = "ssb", years = {last} }}')

@@ -12,8 +12,6 @@ from experiments.reading.trial import Trial
 from experiments.running.study import Study, why_undefined
 from operating_models.design import past
 from operating_models.options.simulation import Simulation
-from stocks.choices import Weights
-from stocks.description import Description
 from stocks.errors import Caution, some, spans
 from stocks.options import Unused
 
@@ -101,25 +99,6 @@ def _of_defaults_given_up(study: Study, name: str) -> Iterator[Caution]:
         )
 
 
-def _of_discounted_catches(
-    trial: Trial, model: Simulation, fitted: Description
-) -> Iterator[Caution]:
-    """A working group may give catches a huge variance, so that its model passes over them."""
-    data, others = trial.data, [name for name in trial.refitted if name != model.condition_on]
-    if not (others and data.catch_at_age.weight.size and fitted.choices.weighting) or trial.plan:
-        return
-    are_variances = [
-        one == Weights.VARIANCE for one in fitted.choices.weighting[: len(data.fleets)]
-    ]
-    if (wide := data.catch_at_age.weight[are_variances] > 1).any():
-        years, sd = data.years[wide.any(axis=(0, 1, 3))], np.nanmax(data.catch_at_age.weight) ** 0.5
-        yield Caution(
-            f"draws the catches of {spans(years)} with log SDs of up to {sd:.2g}, as their weights "
-            "say, so they tell next to nothing of the true catches.",
-            f"If {some(others, 4, ', ')} cannot discount them too, leave them out with data.since.",
-        )
-
-
 def of_operating_model(study: Study, name: str) -> list[Caution]:
     """Findings that follow its name."""
     trial = study.trial
@@ -130,8 +109,6 @@ def of_operating_model(study: Study, name: str) -> list[Caution]:
             return [Caution(finding, "The rest of the trial runs without it.")]
         fitted = study.central(name)
         found = [*_of_defaults_given_up(study, name), *model.cautions(fitted, trial.data)]
-        if isinstance(model, Simulation):
-            found += _of_discounted_catches(trial, model, fitted)
         if type(model) in OPERATING_MODELS.values():
             given, known = trial.given["operating_models"][name], trial.unused_keys[name]
             found += keys.of_keys(keys.tried(model, given, known, fitted, trial.data))

@@ -33,7 +33,7 @@ def catch_spread(
         own.catch_sd_scale[:, :, None],
         own.catch_variance_power[:, :, None],
         own.catch_extra_sd[:, :, years.clip(max=own.catch_extra_sd.shape[2] - 1)],
-        catch.stated_weight[:, 0],
+        _believed(catch.stated_weight[:, 0], fleets),
         fleets,
         total(catch.numbers, 2),
     )
@@ -56,10 +56,18 @@ def survey_spread(
     scale, typical = picked_for(own.survey_sd_scale, *cells), picked_for(own.survey_sd, *cells)
     extra = picked_for(own.survey_extra_sd, cells[0], years, cells[1])
     power = picked_for(own.survey_variance_power, *cells)
-    sd = error_sd(scale, power, extra, surveys.weight, kinds, expected)
+    sd = error_sd(scale, power, extra, _believed(surveys.weight, kinds), kinds, expected)
     by_cv = picked_for(own.survey_cv_factor, *cells) * estimates.stated_cvs
     is_weighted = np.isfinite(surveys.weight) & (kinds != Weights.IGNORED)
     return _over(sd, np.where(typical > 0, typical, np.where(is_weighted, by_cv, scale)))
+
+
+def _believed(weights: Floats, kinds: np.ndarray) -> Floats:
+    """A variance above 1 is given so that a fit passes over an observation, and is not its error.
+
+    Drawn with a variance of 10, one catch in fifty would be over 600 times too high.
+    """
+    return np.where(kinds == Weights.VARIANCE, np.minimum(weights, 1.0), weights)
 
 
 def _over(sd: Floats, typical: Floats) -> Floats:

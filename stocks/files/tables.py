@@ -318,7 +318,8 @@ def _find_header(
         for position, (_, cells) in enumerate(head):
             names = names_of(cells)
             spread = {_dim(name) for name in names if _is_label(name)}
-            wide = value and len(spread) == 1 and not _is_label(names[0])
+            is_corner = not (_is_label(names[0]) or {*names[0]} & {*";\t|"})
+            wide = value and len(spread) == 1 and is_corner
             if set(required) <= {*names, *([value, *spread] if wide else ())}:
                 return delimiter, _records(path, text, delimiter), position
             nearest = max(nearest, names, key=likeness)

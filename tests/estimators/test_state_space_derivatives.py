@@ -1,9 +1,13 @@
 """The state-space kernels against the model as it is plainly written, and against differences."""
 
+import math
+
 import numpy as np
 import pytest
 
+from estimators.state_space.laplace.forms import shape
 from estimators.state_space.laplace.mode import factorised
+from estimators.state_space.laplace.types import Form
 from tests.support import oracle, sam_stock
 from tests.support.state_spaces import Stock, loaded, off_the_minimum
 
@@ -88,3 +92,11 @@ def test_the_mode_is_found_from_states_whose_hessian_is_indefinite(tmp_path):
         assert factorised(solver.batch.model.system, solver.work) < 1
     assert np.isfinite(solver.evaluate(far))
     assert far.objective == pytest.approx(solver.evaluate(near), abs=1e-8)
+
+
+def test_parts_of_a_recapture_without_overdispersion_are_poisson():
+    """Data with less noise than the real ones have both."""
+    jet, mean, found = np.zeros((4, 4)), 30.0, 27.4
+    shape(Form.COUNT, np.log(mean), found, np.log(1e-11), 0.0, 0.0, jet)
+    value = mean - found * np.log(mean) + math.lgamma(found + 1)
+    np.testing.assert_allclose(jet[0], [value, mean - found, mean, mean], 0, 1e-7)

@@ -92,7 +92,6 @@ def test_a_groups_own_files_are_enough_where_its_script_adds_nothing(name, tmp_p
         tmp_path / "s",
         copy_function=shutil.copyfile,
     )
-    (folder / "stock.toml").write_text('files.stock_weight = "sw.dat"' * ("haddock" in name))
     options = {"sam_config": str(shared_file(f"public/sam-practice/{name}/model.cfg"))}
     model, data = loaded(folder, **options)
     theirs = practice(name, "objective")["objective"][0]

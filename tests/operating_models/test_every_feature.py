@@ -9,7 +9,6 @@ from estimators.contract import Request, by_prefix
 from experiments.diagnostics.options import Retrospective
 from experiments.diagnostics.refits import Refitter
 from experiments.diagnostics.retrospective import peel
-from experiments.running.cautions import of_operating_model
 from experiments.running.study import Study, fit_real_data
 from operating_models.chance.processes import transition
 from stocks.errors import InputError
@@ -31,9 +30,8 @@ def real_fit(folder):
     return fit_real_data(truths.trial(folder, {"sam": SAM}, {}, statistics=LAST), "sam")
 
 
-def simulated(folder, count, others=None, **options):
-    estimators, truth = {"sam": SAM} | (others or {}), {"condition_on": "sam"} | options
-    trial = truths.trial(folder, estimators, {"o": truth}, statistics=LAST)
+def simulated(folder, count, **options):
+    trial = truths.trial(folder, {"sam": SAM}, {"o": options}, statistics=LAST)
     study = Study(trial, {"sam": real_fit(folder)})
     ((_, (truth, data, *_)),) = study.simulate(np.arange(count))
     return study, truth, data
@@ -192,8 +190,8 @@ def test_a_key_that_weights_overrule_is_named(tmp_path):
     assert any("catch_variance_power" in str(one) for one in trial.cautions)
 
 
-def test_discounted_catches_are_warned_of_where_another_estimator_gets_them(tmp_path):
+def test_a_variance_that_only_discounts_a_catch_is_not_drawn_in_full(tmp_path):
     weights = sam_stock.write(tmp_path) / "observation_weights.csv"
-    weights.write_text("fleet,year,weight\nfleet_0,2000,10\n")
-    study, *_ = simulated(tmp_path, 1, {"other": SAM | {"catch_weighting": "ignored"}})
-    assert "catches of 2000 with log SDs of up to 3.2" in str(of_operating_model(study, "o"))
+    weights.write_text("fleet,year,weight\nfleet_0,2010,10\n")
+    _, _, data = simulated(tmp_path, 1000)
+    np.testing.assert_allclose(np.log(data.catch_at_age.numbers[:, 0, 0, 10]).std(axis=0), 1, 0.1)

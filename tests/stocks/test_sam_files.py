@@ -60,6 +60,14 @@ def test_a_weight_of_nothing_is_named(folder):
     assert "line 2: some weights have no observation" in str(caution)
 
 
+def test_weights_with_decimal_commas(folder):
+    rows = "fleet;year;weight;age\nall;1996;0,5;2\n"
+    assert (
+        with_table(folder, "observation_weights.csv", rows).data.catch_at_age.weight[0, 0, 1, 1]
+        == 0.5
+    )
+
+
 def test_a_table_with_another_name_is_named(folder):
     assert "weights.csv" in str(with_table(folder, "weights.csv", "fleet,weight\nall,2\n").notes)
 

@@ -12,6 +12,7 @@ from estimators.state_space.laplace.types import Form
 from stocks.data import Floats
 
 Four = tuple[float, float, float, float]
+_LARGE = 1e4
 
 
 @inner
@@ -93,7 +94,11 @@ def _count(u: float, y: float, log_excess: float, jet: Floats) -> None:
     """
     excess, size, whole = math.exp(log_excess), math.exp(u - log_excess), int(y)
     d0 = d1 = d2 = d3 = 0.0
-    if y > whole:
+    if y > whole and size > _LARGE:  # where a difference of two log gammas would be only rounding
+        part, share = y - whole, size / (size + (y + whole - 1) / 2)
+        d0, d1 = part * math.log(size / share), part * share
+        d2, d3 = -part * share**2, 2 * part * share**3
+    elif y > whole:
         high, low = log_gamma(size + y), log_gamma(size + whole)
         d0, d1 = high[0] - low[0], size * (high[1] - low[1])
         d2, d3 = size**2 * (high[2] - low[2]), size**3 * (high[3] - low[3])

@@ -91,7 +91,13 @@ def find_matrix(folder: Folder, role: Role, like: File | None = None) -> File | 
     def rank(file: File) -> tuple[bool, ...]:
         listed, alike = file in folder.listed, bool(like and file.name.rest == like.name.rest)
         first = (listed, alike) if like is None or like in folder.listed else (alike, listed)
-        return *first, file.name.usual, not file.name.rest, file.code in role.codes[:1]
+        return (
+            *first,
+            file.name.role == role,
+            file.name.usual,
+            not file.name.rest,
+            file.code in role.codes[:1],
+        )
 
     found = best(candidates, rank)
     if len(found) > 1:
