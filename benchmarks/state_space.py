@@ -22,6 +22,8 @@ _REFITS = 25
 _REPEATS = 20
 """Of our refits in each round, so that both sides meet as much of the machine's noise."""
 _ROUNDS = 3
+_OF_SAM = 200
+"""Refits, enough to include the few that are slow."""
 _YEARS = (55, 110, 220, 440)
 
 
@@ -62,9 +64,9 @@ def beside_sam() -> Iterator[Row]:
     for fit in r_files.PRACTICE:
         with tempfile.TemporaryDirectory() as folder, timing.one_core():
             trial = r_files.imported(fit, Path(folder))
-            refits, checked = r_files.self_test(trial, _REFITS), read_trial(trial)
+            refits, checked = r_files.self_test(trial, _OF_SAM), read_trial(trial)
             cold = partial(checked.estimators["sam"].fit, checked.data, Request(details=True))
-            first, later = timing.in_turn([cold, refits], _ROUNDS) / [1, _REFITS / 1e3]
+            first, later = timing.in_turn([cold, refits], 1) / [1, _OF_SAM / 1e3]
         theirs = r_files.practice(fit, "objective")["cpu_seconds"][0]
         yield fit, f"SAM {theirs:.1f} s; our first fit {first:.2f} s; a refit {later:.0f} ms"
 
