@@ -46,7 +46,7 @@ TrialLike = Location | Mapping[str, Any]
 
 def load(source: Location) -> tidy.Tables:
     """A stock's tables, from a folder, a file or a bundled name, with stock.toml in `attrs`."""
-    return frames.of_stock(read_stock(locate(str(source), Path())))
+    return frames.of_stock(read_stock(locate(str(source), Path())), blank_ends=True)
 
 
 def fit(

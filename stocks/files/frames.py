@@ -21,8 +21,8 @@ from stocks.files.toml import TomlFile
 _STRATUM = ["fleet", "area", "year"]
 
 
-def of_stock(stock: Stock) -> tidy.Tables:
-    tables, data = tidy.tables(stock.data, blank_ends=True), stock.data
+def of_stock(stock: Stock, *, blank_ends: bool = False) -> tidy.Tables:
+    tables, data = tidy.tables(stock.data, blank_ends=blank_ends), stock.data
     about = stock.about.model_copy(update={"kind": stock.kind, "stocks": dict(data.stocks)})
     if data.seasons > 1:
         about = about.model_copy(update={"seasons": data.seasons})
