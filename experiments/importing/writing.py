@@ -65,7 +65,7 @@ def write_trial(
         lines.append(f"condition_on = {as_value(truth)}")
         if truth == "sam":
             lines += ["", "[operating_models.new_survival]  # and with new errors in survival"]
-            lines += ['condition_on = "sam"', 'redraw = ["survival"]']
+            lines += ['condition_on = "sam"', 'redraw = ["survival"]', 'history = "simulated"']
     lines += ["", "[statistics]"]
     if {"stock_weight", "maturity"} <= data.biology.keys():
         lines.append(f'ssb_{last} = {{ of = "ssb", years = {last} }}')
