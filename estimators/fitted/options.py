@@ -80,7 +80,8 @@ class GivenFitOptions(Tuning):
         if (own := self.given_mortality(data)) is None:
             return data
         following = {name: one for name, one in data.next_biology.items() if name != "mortality"}
-        return replace(data, biology={**data.biology, "mortality": own}, next_biology=following)
+        biology, measured = {**data.biology, "mortality": own}, data.measured.without(["mortality"])
+        return replace(data, biology=biology, next_biology=following, measured=measured)
 
     @property
     def sampling(self) -> CatchFit:

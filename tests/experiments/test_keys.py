@@ -48,10 +48,8 @@ RICH_WHALES = {
 BALEEN = {"msyr": 0.02, "stocks": {"N": {"mortality": 0.1}}, "depletion": 0.5}
 BALEEN |= {"maturity": {"age_50": 3, "age_95": 5}, "redraw": ["births"], "recruitment_sd": 0.1}
 MODELS = {"estimators": ESTIMATORS, "operating_models": OPERATING_MODELS}
-_NOT_FOR_FISH = (
-    *("surveys.selectivity.blocks", "surveys.by_area"),
-    *("data.stocks", "data.group", "data.ages_from_lengths"),
-)
+_NOT_FOR_FISH = ("surveys.selectivity.blocks", "surveys.by_area", "data.group")
+_OF_WHALE_DATA = ("data.stocks", "data.ages_from_lengths")
 _SPECIFIED = ("first_year", "plus_age", "sampling.length_classes", "sampling.plus_age")
 _MEASURED = ("sampling.lengths", *(f"stocks.growth.{key}" for key in GROWTH.values()))
 _OF_SEVERAL_STOCKS = ("natal_homing", "dispersal")
@@ -73,12 +71,12 @@ NEVER_USED = {
             *("data.group", "data.ages_from_lengths", "data.surveys", "data.mortality_factor"),
         ),
         "fish_scaa": (*_NOT_FOR_FISH, "weights.lengths", "weights.keys"),
-        "fitted": _NOT_FOR_FISH,
+        "fitted": (*_NOT_FOR_FISH, *_OF_WHALE_DATA),
         "cla": ("data.since", "data.group", "data.ages_from_lengths", "data.mortality_factor"),
         "state_space": (
             *(*_NOT_FOR_FISH, "mortality.bounds", "mortality.minimum_at", "surveys.cvs"),
             *("catch_weighting", "fleets.catch_weighting", "surveys.weighting"),
-            *("zeros", "components", "tags"),
+            *("zeros", "components", "tags", *_OF_WHALE_DATA),
         ),
         "sei": (
             *("surveys.selectivity", "surveys.timing"),

@@ -181,6 +181,7 @@ def an_unused_table_or_other_units_change_nothing(subject):
         part: {name: one * 1000 if "weight" in name else one for name, one in tables.items()}
         for part, tables in (("biology", data.biology), ("next_biology", data.next_biology))
     }
+    of_tables = [1000 if "weight" in name else 1 for name in data.measured.names]
     surveys = data.surveys
     is_biomass = (surveys.unit[surveys.survey] != Unit.NUMBERS) & (surveys.form != Form.AGED)
     factor = np.where(is_biomass, 1000, 1)
@@ -188,6 +189,7 @@ def an_unused_table_or_other_units_change_nothing(subject):
         data,
         covariates={"ice": Covariate(data.years, np.sin(data.years), subject.last)},
         surveys=replace(surveys, estimate=surveys.estimate * factor, limit=surveys.limit * factor),
+        measured=replace(data.measured, values=data.measured.values * np.c_[of_tables][..., None]),
         **in_grams,
     )
     other = Subject(replace(subject.stock, data=changed), subject.estimator)
