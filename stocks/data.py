@@ -277,7 +277,7 @@ class Data:
                 own, usual = self.measured[name][0], self.biology_and_next(name)
                 if (is_other := np.isfinite(own) & (own != usual)).any():
                     data = data.with_biology(name, np.where(is_other, own, usual))
-        return replace(data, measured=self.measured)
+        return self if data is self else replace(data, measured=self.measured)
 
     def class_weights(self, surveys: Surveys, rows: Ints) -> Floats | float:
         """What one animal of each class of a survey's sample adds to that survey's total."""

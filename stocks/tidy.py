@@ -159,7 +159,8 @@ def _surveys(data: Data, blank_ends: bool) -> Tables:
         columns["coverage"] = np.where(low, surveys.coverage, np.nan)
         columns["estimate"] = np.where(low, np.nan, columns["estimate"])
     table, present = pd.DataFrame(columns), np.isfinite(surveys.estimate[0])
-    made = {"surveys": table[present | blank_ends & surveys.blank_ends].reset_index(drop=True)}
+    kept = present | surveys.blank_ends if blank_ends else present
+    made = {"surveys": table[kept].reset_index(drop=True)}
     if surveys.covariance.any():
         i, j = np.nonzero(np.triu(surveys.covariance) * np.outer(present, present))
         made["survey_covariance"] = table.loc[i, ["survey", "area", "year"]].assign(

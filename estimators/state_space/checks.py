@@ -147,7 +147,8 @@ def notes(settings: Settings, data: Data) -> Iterator[str]:
 def unused_keys(options: StateSpaceOptions, settings: Settings, data: Data) -> Iterator[Unused]:
     if not settings.has_curve:
         yield Unused(["recruitment_lag"], "recruits do not depend on SSB")
-    if not any(one.is_total for one in observations.listed(data, settings)):
+    listed = observations.listed(data, settings)
+    if not any(one.is_total for one in listed):
         yield Unused(["total_cv"], "no catch is known only from its total")
     if not data.tags and (options.tags or options.sam_config is None):
         yield Unused(["tags"], "the data have none")
@@ -176,13 +177,15 @@ def unused_keys(options: StateSpaceOptions, settings: Settings, data: Data) -> I
             why,
         )
     yield from _unused_survey_keys(settings, data)
-    yield from _overruled_by_weights(settings, data)
+    yield from _overruled_by_weights(settings, data, listed)
 
 
-def _overruled_by_weights(settings: Settings, data: Data) -> Iterator[Unused]:
+def _overruled_by_weights(
+    settings: Settings, data: Data, listed: list[observations.Observation]
+) -> Iterator[Unused]:
     values, fleets = observations.values(data, settings).fitted[0], len(data.fleets)
     whole = np.not_equal(settings.weighting, "ignored")
-    for one in observations.listed(data, settings):
+    for one in listed:
         whole[one.source] &= one.weight > 0 or one.is_total or not values[one.place] > 0
     for key, unused in (
         ("variance_power", whole),

@@ -35,9 +35,13 @@ def states(model: Model, values: Floats, measured: Mapping[str, Floats]) -> Floa
     for name, own in measured.items():
         usual = on_its_scale(name, model.biology[name])
         own = np.where(np.isnan(own), np.nan_to_num(usual, nan=float(np.nanmin(usual))), own)
-        most = _MOST_LOGIT if name == "maturity" else np.inf
-        by_year[..., layout.processes[name]] = own.clip(-most, most)
+        by_year[..., layout.processes[name]] = _within_reason(name, own)
     return np.ascontiguousarray(by_year[:, layout.year.clip(max=layout.years - 1), layout.column])
+
+
+def _within_reason(name: str, measured: Floats) -> Floats:
+    """A maturity of 0 or 1 has a logit far beyond that of its process."""
+    return measured.clip(-_MOST_LOGIT, _MOST_LOGIT) if name == "maturity" else measured
 
 
 def _log_catch(model: Model, values: Floats) -> Floats:
@@ -67,8 +71,7 @@ def sizes(model: Model, states: Floats, measured: Mapping[str, Floats]) -> Float
     if (crowding := model.parameters.crowding) >= 0:
         size[:, crowding] = np.exp(-_log_ssb(model, states))
     for name, field in model.parameters.fields.items():
-        most = _MOST_LOGIT if name == "maturity" else np.inf
-        steps = np.diff(measured[name].clip(-most, most), axis=1)
+        steps = np.diff(_within_reason(name, measured[name]), axis=1)
         square = _mean(steps**2, np.isfinite(steps), (1, 2), 0.01)[:, 0].clip(1e-6)
         size[:, [field.variance, *(() if name == "maturity" else field.error)]] = square
     return size

@@ -78,7 +78,7 @@ def _of_flr(found: Chosen, folder: Path, say: Say) -> bool:
     say(comparison.of_ssb(gaps) if len(gaps) else "The FLStock has no SSB to compare with.")
     for caution in estimator.cautions(data):
         say(f"warning: The estimator fitted {caution}")
-    return _ready(folder, say, not (gaps.abs() > comparison.SSB).any())
+    return _ready(folder, say, comparison.ssb_agrees(gaps))
 
 
 def _of_sam(found: Chosen, folder: Path, say: Say) -> bool:
@@ -91,17 +91,7 @@ def _of_sam(found: Chosen, folder: Path, say: Say) -> bool:
         *lacking.lacking(file),
         *["its data have matrices of correlations"] * sam.has_correlations,
     ]:
-        writing.write_tables(folder / writing.ESTIMATES, made.estimates)
-        if made.processes:
-            writing.write_tables(
-                folder / writing.MEASURED, {n: made.tables[n] for n in made.processes}
-            )
-            writing.write_tables(folder, made.processes)
-            names = ", ".join(made.processes)
-            say(f"note: {names} are as SAM estimated them. {writing.MEASURED}/ has the data.")
-        writing.write_trial(
-            folder, stock.data, made.about, {"fitted": writing.fitted(stock.data.ends_in_plus)}
-        )
+        _write_as_fitted(folder, made, stock.data, say)
         say(f"It cannot be refitted as it stands. In {path}, " + "\n  and ".join(lacks) + ".")
         say("The trial has its stored numbers and F, as the estimator 'fitted', and no 'sam'.")
         return _ready(folder, say, False)
@@ -115,18 +105,30 @@ def _of_sam(found: Chosen, folder: Path, say: Say) -> bool:
     theirs = counterparts(model.config, model.settings(stock.data), stock.data, sam.parameters)
     held = dict(theirs[key] for key in sorted(sam.held() & theirs.keys()))
     writing.write_trial(folder, stock.data, made.about, {"sam": writing.state_space(held)})
-    estimator, data, fit = _refit(folder, "sam")
     assert made.ssb is not None
+    estimator, data, fit = _refit(folder, "sam")
     gaps = comparison.ssb_gaps(fit, made.ssb)
     if not fit.converged[0]:
         say(f"The refit did not converge. {fit.messages[0]}")
     say(comparison.of_objective(fit.objective[0], sam.objective))
     say(comparison.of_ssb(gaps))
-    is_equal = fit.converged[0] and abs(fit.objective[0] - sam.objective) <= comparison.OBJECTIVE
-    if not (is_equal := bool(is_equal and (gaps.abs() <= comparison.SSB).all())):
-        for line in comparison.where_they_part(estimator, data, fit, sam, theirs):
-            say(line)
-    return _ready(folder, say, is_equal)
+    has_objective = comparison.objectives_agree(fit.objective[0], sam.objective)
+    if fit.converged[0] and has_objective and comparison.ssb_agrees(gaps):
+        return _ready(folder, say, True)
+    for line in comparison.where_they_part(estimator, data, fit, sam, theirs):
+        say(line)
+    return _ready(folder, say, False)
+
+
+def _write_as_fitted(folder: Path, made: Imported, data: Data, say: Say) -> None:
+    """A trial of SAM's stored numbers and F, with any biology that it estimated."""
+    writing.write_tables(folder / writing.ESTIMATES, made.estimates)
+    if made.processes:
+        writing.write_tables(folder / writing.MEASURED, {n: made.tables[n] for n in made.processes})
+        writing.write_tables(folder, made.processes)
+        names = ", ".join(made.processes)
+        say(f"note: {names} are as SAM estimated them. {writing.MEASURED}/ has the data.")
+    writing.write_trial(folder, data, made.about, {"fitted": writing.fitted(data.ends_in_plus)})
 
 
 def _ready(folder: Path, say: Say, is_equal: bool) -> bool:

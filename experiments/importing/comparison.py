@@ -21,8 +21,16 @@ def ssb_gaps(fit: Fits, stored: pd.Series) -> pd.Series:
     return (ours / stored - 1).dropna()
 
 
+def ssb_agrees(gaps: pd.Series) -> bool:
+    return bool((gaps.abs() <= SSB).all())
+
+
+def objectives_agree(ours: float, stored: float) -> bool:
+    return abs(ours - stored) <= OBJECTIVE
+
+
 def of_ssb(gaps: pd.Series) -> str:
-    if (gaps.abs() <= SSB).all():
+    if ssb_agrees(gaps):
         return f"SSB equals the stored one in every year, to {gaps.abs().max():.0e} of itself."
     year = gaps.abs().idxmax()
     years = spans(gaps.index[gaps.abs() > SSB])
@@ -30,7 +38,7 @@ def of_ssb(gaps: pd.Series) -> str:
 
 
 def of_objective(ours: float, stored: float) -> str:
-    if abs(ours - stored) <= OBJECTIVE:
+    if objectives_agree(ours, stored):
         return f"The objective equals the stored one, {stored:.4f}."
     return f"The objective is {ours:.4f}, and differs from the stored {stored:.4f}."
 
@@ -48,7 +56,7 @@ def where_they_part(
         [given.get(*pair) for pair in zip(parameters.names, parameters.values[0], strict=True)]
     )
     there = estimator.fit(data, Request(start=Start(values, parameters.weights[0]), optimise=False))
-    if abs(fit.objective[0] - sam.objective) <= OBJECTIVE and not _misfit(fit, sam):
+    if objectives_agree(fit.objective[0], sam.objective) and not _misfit(fit, sam):
         yield (
             "The numbers at age are SAM's too, so the biology differs. The fit's weights or "
             "maturity may have been changed after it was made."

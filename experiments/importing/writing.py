@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from stocks.data import Data
+from stocks.files import writing
 from stocks.files.r.imported import Imported
 from stocks.files.toml import as_key, as_value
 from stocks.tidy import Tables
@@ -21,9 +22,7 @@ def write_stock(folder: Path, made: Imported) -> None:
 def write_tables(folder: Path, tables: Tables) -> None:
     """Twelve digits hide the rounding of a logarithm, and change no result."""
     folder.mkdir(parents=True, exist_ok=True)
-    for name, table in tables.items():
-        path = folder / f"{name}.csv"
-        table.to_csv(path, index=False, na_rep="NA", float_format="%.12g", lineterminator="\n")
+    writing.write_tables(tables, folder, "%.12g")
 
 
 def state_space(held: Mapping[str, float] | None) -> list[str]:

@@ -14,6 +14,9 @@ _TOKEN = re.compile(r"""\#[^\n]*|"[^"]*"|'[^']*'|[(),=]|[^\s(),='"#]+""")
 _DEEPEST = 30
 
 
+_WORDS = {"NULL": None, **dict.fromkeys(("NA", "NA_real_", "NA_integer_"), np.nan)}
+
+
 class Labelled(NamedTuple):
     """A matrix, with any labels of its rows and columns."""
 
@@ -100,5 +103,4 @@ def _atom(token: str) -> Any:
     try:
         return float(token.strip("\"'").removesuffix("L"))
     except ValueError:
-        missing = dict.fromkeys(("NA", "NA_real_", "NA_integer_"), np.nan)
-        return (missing | {"NULL": None}).get(token, token.strip("\"'"))
+        return _WORDS.get(token, token.strip("\"'"))

@@ -11,9 +11,10 @@ _MARKERS = {"ssb": -1, "biomass": -3}
 _ENDINGS = ("cn", "cw", "sw", "nm", "mo", "pf", "pm")
 
 
-def write_tables(tables: Tables, folder: Path) -> None:
+def write_tables(tables: Tables, folder: Path, float_format: str | None = None) -> None:
     for name, table in tables.items():
-        table.to_csv(folder / f"{name}.csv", index=False, na_rep="NA", lineterminator="\n")
+        path = folder / f"{name}.csv"
+        table.to_csv(path, index=False, na_rep="NA", float_format=float_format, lineterminator="\n")
 
 
 def write_lowestoft(tables: Tables, folder: Path) -> None:

@@ -208,9 +208,8 @@ def surveys_from(
     )
     surveys = pool_survey_ages(surveys, ages[-1], ages[-1], cautions)
     given = np.isfinite(surveys.estimate[0])
-    given |= (
-        for_sam & surveys.blank_ends & (surveys.year <= surveys.year[given].max(initial=years[-1]))
-    )
+    if for_sam:
+        given |= surveys.blank_ends & (surveys.year <= surveys.year[given].max(initial=years[-1]))
     return with_limits(surveys.keep(given), fleets[0].path, notes)
 
 
