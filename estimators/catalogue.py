@@ -12,6 +12,7 @@ from estimators.contract import Estimator
 from estimators.fish_scaa.estimator import FishScaa
 from estimators.fish_vpa.estimator import FishVpa
 from estimators.fitted.estimator import GivenFit
+from estimators.fitted.synthesis import SynthesisFit
 from estimators.sei.estimator import Sei
 from estimators.state_space.estimator import StateSpace
 from estimators.whale_scaa.estimator import WhaleScaa
@@ -55,11 +56,18 @@ def family(model: str) -> str:
 
 def model_of(estimator: Estimator) -> str | None:
     """None for a plug-in."""
+    if isinstance(estimator, SynthesisFit):
+        return "fitted"
     return next((name for name, kind in MODELS.items() if type(estimator) is kind), None)
 
 
-def estimator(model: str, table: Table) -> Estimator:
-    """One of `MODELS`. A key or a choice that only the other of its pair has is refused as such."""
+def estimator(model: str, table: Table, *, of_run: bool = False) -> Estimator:
+    """One of `MODELS`. A key or a choice that only the other of its pair has is refused as such.
+
+    On data that are `of_run` of Stock Synthesis, the given fit is that run's unless it names files.
+    """
+    if of_run and model == "fitted" and not table.keys() & {"source", "numbers"}:
+        return SynthesisFit.model_validate(table)
     own = MODELS[model]
     for kind, name in PAIRS.get(family(model), {}).items():
         for key in _only_of(MODELS[name], own, table):

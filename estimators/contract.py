@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from pathlib import Path
-from typing import Annotated, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
@@ -399,6 +399,23 @@ class Estimator(Options):
     def choices(self, data: Data) -> Choices:
         """Those of its population, for `data` as it sees them. It must be quick."""
         return Choices(driver=self.driver, plus_group=None)
+
+    def outline(self, data: Data) -> Description:
+        """What is known of its truths before it is fitted to `data`, as it sees them."""
+        return Description.outline(self.check(data), self.choices(data), data)
+
+    def usual_keys(self, data: Data) -> dict[str, Any]:
+        """Those that an operating model which starts from its fit has, unless it gives others."""
+        return {}
+
+    @property
+    def why_not_drawn(self) -> str:
+        """Why its truths cannot differ as its uncertainty says, as words to follow its name."""
+        return "" if self.is_refitted else "is another program's fit, and is not refitted"
+
+    def own_draws(self, normals: Normals) -> Description:
+        """Such truths, of one that can give them and is not refitted."""
+        raise NotImplementedError
 
     def describe(self, fitted: Population, data: Data) -> Description:
         """Its populations as the source of truths. `data` are the real ones, as it sees them."""

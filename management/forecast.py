@@ -7,13 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from management.evidence import Evidence, Unsuited, latest
-from management.per_recruit import PerRecruitInputs, is_fished, mean_f
+from management.per_recruit import Ages, PerRecruitInputs, is_fished, mean_f
 from management.reference_points.statistic import RECENT_YEARS
+from stocks.choices import Measure
 from stocks.data import Floats
 from stocks.options import Options
 from stocks.population import Population, Series
 
-_HALVINGS = 50
+_HALVINGS, _ROUNDS = 50, 6
 
 
 class Outlook(NamedTuple):
@@ -24,8 +25,13 @@ class Outlook(NamedTuple):
     """These two are of the year of the limit."""
     ssb: dict[int, Floats]
     """By year, from the data's last. That of the limit's year has the F of the year before."""
+    foreseen: tuple[int, Ages] | None = None
+    """If the population has the limit's year: its position, and the ages of mean F."""
 
     def catch(self, f: Floats, *, by_weight: bool, landed: bool = False) -> Floats:
+        if self.foreseen and self.population.breakdown:
+            measure = Measure.of(in_weight=by_weight, landed=landed)
+            return _catch_by_parts(self.population, *self.foreseen, f, measure)
         return self.conditions.catch(self.numbers, f[:, None], by_weight=by_weight, landed=landed)[
             :, 0
         ]
@@ -85,7 +91,20 @@ def _foreseen(population: Population, evidence: Evidence) -> Outlook:
         numbers = population.values("numbers", "year", "age")[:, [each - first]]
         f = _f_in(population, min(each, year - 1) - first, evidence)
         ssb[each] = conditions.ssb(numbers, f)[:, 0]
-    return Outlook(population, conditions, numbers, ssb)
+    return Outlook(population, conditions, numbers, ssb, (year - first, evidence.ages))
+
+
+def _catch_by_parts(
+    population: Population, position: int, ages: Ages, f: Floats, measure: Measure
+) -> Floats:
+    """Fishing shifts the weights of the parts in mean F, so its level is found by iteration."""
+    assert population.breakdown
+    year = population.breakdown.in_years(np.arange(len(population.years)) == position, measure)
+    level = f[:, None]
+    for _ in range(_ROUNDS):
+        reached = mean_f(year.from_start_of(position, level).f_at_age, population.ages, ages)
+        level = np.where(reached > 0, level * f[:, None] / reached, level)
+    return year.from_start_of(position, level).catch[:, 0]
 
 
 def _aged(survivors: Floats, recruits: Floats, plus_group: bool) -> Floats:

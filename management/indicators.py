@@ -1,25 +1,21 @@
 """The yearly series by which a managed stock is judged. One function serves truth and estimate."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from management.levels import Level, value_of
 from management.options import Management
-from management.per_recruit import Ages, PerRecruitInputs, mean_f
-from management.reference_points.equilibrium import Equilibrium, peak
+from management.per_recruit import Ages, mean_f
+from management.reference_points.equilibrium import Equilibrium
 from management.reference_points.lognormal import Variation, mean_ssb
 from management.reference_points.statistic import ReferencePoint
 from stocks.choices import Start
 from stocks.comparison import mature_female_share
 from stocks.data import Floats
 from stocks.population import Population
-from stocks.recruit_curves import Curve, PerRecruit, recruit_lag
+from stocks.recruit_curves import Curve, recruit_lag
 from stocks.statistics import Statistic
 
 ESTIMATED = ("spawners", "fishing", "abundance")
-
-ByF = Callable[[Floats], PerRecruit]
 
 
 def yearly(population: Population, name: str) -> Floats:
@@ -99,14 +95,12 @@ def levels(
     truth: Population,
     options: Management,
     last_real: int,
-    per_recruit: ByF | None = None,
     random_mortality: tuple[float, float] = (0.0, 0.0),
 ) -> dict[str, Floats]:
     """What a truth is judged against: the stock as it was before management.
 
-    The last year of a fish `truth` has the biology and selectivity to be used. One with sexes,
-    seasons or areas gives its own `per_recruit`. `random_mortality` is the SD and autocorrelation
-    of its log M.
+    The last year of a fish `truth` has the biology and selectivity to be used.
+    `random_mortality` is the SD and autocorrelation of its log M.
     """
     last = (int(truth.years[-1]),) * 2
 
@@ -120,49 +114,29 @@ def levels(
         found["unfished"] = _mature_at_capacity(truth, last_real).sum(axis=1)
     elif "ssb" in truth:
         with np.errstate(all="ignore"):
-            conditions = PerRecruitInputs.of(truth, last, options.ages)
-            found = _of_fish(truth, conditions, per_recruit, options.ages, random_mortality)
+            found = _of_fish(truth, last, options.ages, random_mortality)
     found["blim"] = options.blim_depletion * found["unfished"]
     given = {name: getattr(options, name) for name in ("blim", "bmsy", "fmsy")}
     return found | {name: of(level) for name, level in given.items() if level is not None}
 
 
 def _of_fish(
-    truth: Population,
-    conditions: PerRecruitInputs,
-    per_recruit: ByF | None,
-    ages: Ages,
-    random_mortality: tuple[float, float],
+    truth: Population, years: tuple[int, int], ages: Ages, random_mortality: tuple[float, float]
 ) -> dict[str, Floats]:
-    """Fmsy is that of the median curve. The sizes are means, under lognormal errors."""
+    """Fmsy is that of the truth's curve. The sizes are means, under lognormal errors."""
     curve = Curve.of(truth)
     assert curve
-    pooled = Equilibrium(conditions, curve)
-    fmsy = pooled.f_msy()
     sd, rho = truth.values("recruitment_sd")[:, -1], truth.values("recruitment_autocorrelation")
     survival_sd: Floats = np.zeros((truth.replicates, 1, len(truth.ages)))
     if "survival_sd" in truth:  # it is given by the age that is reached
         reached = np.arange(1, len(truth.ages) + 1).clip(max=len(truth.ages) - 1)
         survival_sd = truth.values("survival_sd").take(reached, axis=1)[:, None]
     variation = Variation(sd, rho, survival_sd, recruit_lag(truth), *random_mortality)
-    rates = {"unfished": np.zeros(truth.replicates), "bmsy": fmsy}
-    if per_recruit is None:
-        means = {name: mean_ssb(conditions, curve, variation, f) for name, f in rates.items()}
-        return means | {"fmsy": fmsy}
-
-    def catch(f: Floats) -> Floats:
-        each = per_recruit(f)
-        return each.catch * curve.at_equilibrium(each.parents)
-
-    best = peak(catch, truth.replicates)
-    at_msy = per_recruit(np.nan_to_num(best)[:, None])
-    found = {"fmsy": mean_f(at_msy.f_at_age[:, 0], truth.ages, ages)}
-    for name, each in (("unfished", per_recruit(rates["unfished"][:, None])), ("bmsy", at_msy)):
-        ssb = each.ssb * curve.at_equilibrium(each.parents)
-        # Chance moves the mean from the equilibrium as it would in the pooled stock.
-        rate = np.nan_to_num(rates[name])
-        chance = mean_ssb(conditions, curve, variation, rate) / pooled.ssb(rate[:, None])[:, 0]
-        found[name] = ssb[:, 0] * chance
-    return found | {
-        name: np.where(np.isnan(best), np.nan, found[name]) for name in ("fmsy", "bmsy")
-    }
+    mean = curve
+    if not truth.choices.curve_is_mean:
+        mean = curve._replace(level=curve.level * np.exp(np.ascontiguousarray(sd) ** 2 / 2))
+    stock, on_average = (Equilibrium.of(truth, years, ages, one) for one in (curve, mean))
+    at_msy = stock.f_msy()
+    points = {"unfished": np.zeros(truth.replicates), "bmsy": at_msy}
+    sizes = {name: mean_ssb(on_average, variation, f) for name, f in points.items()}
+    return sizes | {"fmsy": stock.as_mean_f(at_msy)}

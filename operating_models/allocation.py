@@ -1,25 +1,11 @@
 """How a catch is asked of a truth: what it is counted in, whose it is, and its highest F."""
 
-from enum import IntEnum
 from typing import NamedTuple
 
 from stocks.data import Floats
 
 MOST_F = 10.0
 """At any age, in taking a catch. What it leaves is the truth's `shortfall`."""
-
-
-class Measure(IntEnum):
-    """What a catch is counted in. The catch is all that is killed, whether it is landed or not."""
-
-    CATCH = 0
-    LANDINGS = 1
-    CATCH_WEIGHT = 2
-    LANDINGS_WEIGHT = 3
-
-    @classmethod
-    def of(cls, *, in_weight: bool, landed: bool) -> "Measure":
-        return cls(2 * in_weight + landed)
 
 
 class Share(NamedTuple):

@@ -90,13 +90,18 @@ class OperatingModel(Options):
 
     def unused_keys(self, data: Data, made: Data, source: Description) -> Iterator[Unused]:
         """The keys that would do nothing, in going from the real `data` to the design `made`."""
-        sampled = {"aged", "lengths"} & made.tables or Form.AGED in made.surveys.form
+        sampled = {
+            "aged",
+            "lengths",
+            "length_samples",
+            "age_samples",
+        } & made.tables or Form.AGED in made.surveys.form
         if not sampled:
             why = "no animals are aged or measured. catch_sd puts error in a catch with no sample"
             yield Unused(["sample_weight", "dispersion"], why)
         if not made.catch_at_age:
             yield Unused(["catch_sd"], "it makes no catch-at-age")
-        if not {"catch_at_age", "age_at_length"} & made.tables:
+        if not {"catch_at_age", "age_at_length", "age_samples"} & made.tables:
             yield Unused(["ageing_cv"], "it makes no ages")
         if not made.surveys:
             yield Unused(["additional_cv"], "it makes no surveys")

@@ -1,36 +1,25 @@
 """A truth whose future catches are set from outside, a year at a time."""
 
 import copy
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from operating_models import samplers, truth
-from operating_models.allocation import Ceiling, Measure, Share
+from operating_models.allocation import Ceiling, Share
 from operating_models.design.plan import Design
 from operating_models.options.curves import each_sex
 from operating_models.options.sampling import Future
 from operating_models.projection import series
 from operating_models.projection.history import History
-from operating_models.projection.per_recruit import per_recruit
 from operating_models.projection.tac import harvest_for
 from operating_models.sampling.pseudo_data import PseudoData
 from operating_models.streams import Streams
-from stocks.choices import Births
+from stocks.choices import Births, Measure
 from stocks.data import Data, Floats, Ints
 from stocks.description import Description
 from stocks.grid import placed
 from stocks.population import Population, Series
-from stocks.recruit_curves import PerRecruit
-
-
-class Unchanged(NamedTuple):
-    population: Population
-    per_recruit: Callable[[Floats], PerRecruit] | None
-    """Of one with sexes, seasons or areas, at any multiples of its F."""
 
 
 class Manageable:
@@ -46,7 +35,7 @@ class Manageable:
         """At the end of the real data."""
         return ManagedTruth(source, self.design, streams)
 
-    def unchanged(self, source: Description, streams: Streams) -> Unchanged:
+    def unchanged(self, source: Description, streams: Streams) -> Population:
         """A stock that stays as it was before management, whatever a scenario does later.
 
         Its last year has the mean biology, and the selectivity, that its future would have had.
@@ -64,9 +53,7 @@ class Manageable:
         assumed[:, : design.past] = 0.0
         if "recruits_assumed" in source.estimates:
             assumed[:, : design.past] = source.estimates.values("recruits_assumed")
-        whole = whole.with_series({"recruits_assumed": Series(("year",), assumed)})
-        is_split = history.description.is_split and history.description.has_ssb
-        return Unchanged(whole, partial(per_recruit, history) if is_split else None)
+        return whole.with_series({"recruits_assumed": Series(("year",), assumed)})
 
     def _steady(self) -> Design:
         options, last = self.design.options, int(self.design.real.years[-1])

@@ -250,15 +250,3 @@ def transform(numbers: Floats, matrix: Floats) -> Floats:
                 for k in range(matrix.shape[1]):
                     read[row, k] += rows[row, true] * matrix[true, k]
     return read.reshape((*numbers.shape[:-1], matrix.shape[1]))
-
-
-@kernel
-def weighted_sums(shares: Floats, of_shares: Ints, values: Floats, of_values: Ints) -> Floats:
-    """(cell, age): over the lengths of `shares` (row, age, length) times `values` (row, length)."""
-    sums = np.zeros((len(of_shares), shares.shape[1]))
-    for cell, age in np.ndindex(sums.shape):
-        for length in range(shares.shape[2]):
-            sums[cell, age] += (
-                shares[of_shares[cell], age, length] * values[of_values[cell], length]
-            )
-    return sums

@@ -54,7 +54,9 @@ class Simulated(Simulation):
         if source.is_fit:
             why = "comes from the fit, so cannot be given with condition_on"
             self.refuse(("first_year", "plus_age"), why)
-            if source.choices.driver is not Driver.CATCH and not data.catch_at_age:
+            if source.choices.driver is not Driver.CATCH and not (
+                data.catch_at_age or source.gears
+            ):
                 raise _cannot_make_data("makes its ages from lengths")
         elif self.history == "observed":
             raise OptionError(

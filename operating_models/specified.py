@@ -28,6 +28,7 @@ _UNFISHED = Choices(
     start=Start.UNFISHED,
     recruit_class=1,
     births=Births.PELLA_TOMLINSON,
+    curve_is_mean=True,
 )
 _NONE = Series((), np.zeros(1))
 _AT_MOST_95_PERCENT = HarvestLimit(most=0.95, easing=0.01, of_areas=True)
@@ -88,9 +89,7 @@ def _unfished(
     axes = data.axes | {"age": np.arange(_oldest(options, data) + 1), "sex": np.array(["all"])}
     source = _with_catches(_outline(options, data, axes, choices), data)
     return source.but(
-        recruitment=source.recruitment.but(
-            sd=placed(0.0), autocorrelation=placed(0.0), curve_is_mean=True
-        ),
+        recruitment=source.recruitment.but(sd=placed(0.0), autocorrelation=placed(0.0)),
         fleets=source.fleets.but(limit=limit, availability=placed(1.0 * (source.ages > 0), "age")),
     )
 

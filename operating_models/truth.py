@@ -5,9 +5,8 @@ import numpy as np
 from operating_models.chance import biology, fishing, processes, recruits
 from operating_models.design.plan import Design
 from operating_models.options.baleen import BaleenOptions
-from operating_models.projection import later_fleets, series, start
+from operating_models.projection import later_fleets, series
 from operating_models.projection.history import History
-from operating_models.projection.lengths import with_biology_by_age
 from operating_models.projection.productivity import with_productivity
 from operating_models.sampling import weights
 from operating_models.sampling.pseudo_data import PseudoData
@@ -16,6 +15,8 @@ from operating_models.scenarios.continuing import continued
 from operating_models.streams import Streams
 from stocks.arrays import total
 from stocks.data import Data, Floats, Ints
+from stocks.derived import spawning
+from stocks.derived.lengths import with_biology_by_age
 from stocks.description import Description
 from stocks.errors import OptionError
 from stocks.grid import YEAR, at, placed
@@ -123,7 +124,7 @@ def _capacity(source: Description, design: Design, depletion: float) -> float:
         history = History(
             tried.but(recruitment=tried.recruitment.but(capacity=capacity)), design, None
         )
-        mature = start.fecundity(history.description)
+        mature = spawning.fecundity(history.description)
         at_first = total((history.survivors * at(mature, YEAR, 0)).reshape(len(capacity), -1))
         history.run(design.past)
         left = history.survivors * at(mature, YEAR, design.past - 1)

@@ -81,7 +81,7 @@ def _of_splits(truth: Description, design: Design) -> Iterator[Unused]:
     if not truth.has_ssb:
         yield Unused(["spawning_season"], "the population has no SSB")
     for name, fleet in options.fleets.items():
-        if fleet.retention is None and not design.real.discards:
+        if fleet.retention is None and not (design.real.discards or design.source.fleets.discards):
             yield Unused([("fleets", name, "discard_mortality")], "that fleet discards nothing")
     for path, factor in options.factors().items():
         if len(factor.years) > 1 and factor.years[-1] < design.years[0]:
@@ -98,7 +98,7 @@ def _of_sampling(truth: Description, design: Design) -> Iterator[Unused]:
         yield Unused(["survey_effort_factor"], "it simulates no survey")
     if not truth.growth.is_known:
         yield Unused([("fleets", name, "over") for name in options.fleets], "there are no lengths")
-    if not {"catch_at_age", "age_at_length"} & data.tables:
+    if not {"catch_at_age", "age_at_length", "age_samples"} & data.tables:
         yield Unused(
             ["ageing", "ageing_bias_factor", "ageing_sd_factor", "future.aged"], "it makes no ages"
         )

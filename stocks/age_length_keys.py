@@ -35,11 +35,11 @@ def ages_from_lengths(data: Data) -> Data:
         zip(lengths.fleet, lengths.area, lengths.sex, strict=True)
     ):
         measured = lengths.measured[:, sample]
-        age_given_length = _age_given_length(_key(data, sample))
-        catch = _caught(data, (fleet, area, sex, year[sample]), measured, age_given_length)
+        by_length = age_given_length(_key(data, sample))
+        catch = _caught(data, (fleet, area, sex, year[sample]), measured, by_length)
         at_length = catch[:, None] * measured / measured.sum(axis=-1, keepdims=True)
         cell = (slice(None), fleet, area, year[sample])
-        numbers[cell] += (at_length[..., None] * age_given_length).sum(axis=1)
+        numbers[cell] += (at_length[..., None] * by_length).sum(axis=1)
         aged[cell] += np.nansum(lengths.key[:, sample], axis=(-2, -1))
     ended = np.isnan((data.catch or data.catch_in_weight).total).all(axis=(0, 1, 2, 3))
     numbers[..., ended, :] = np.nan
@@ -78,7 +78,7 @@ def _key(data: Data, sample: int) -> Floats:
     raise OptionError("ages_from_lengths", cause)
 
 
-def _age_given_length(key: Floats) -> Floats:
+def age_given_length(key: Floats) -> Floats:
     """A class with no aged animal takes the nearest that has one, the longer in a tie."""
     classes = np.arange(key.shape[1])
     offset = classes - classes[:, None]

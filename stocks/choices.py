@@ -3,7 +3,7 @@
 They follow from a model's options and the design of its data, so they are known before any fit.
 """
 
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 from typing import Literal, NamedTuple, Self
 
 from stocks.surveys import Unit
@@ -68,9 +68,9 @@ class Births(_Keyed):
     RANDOM_WALK = auto()
     """level, with deviations that add up from year to year."""
     BEVERTON_HOLT = auto()
-    """level p / (1 + p)."""
+    """level p / (1 + p^z), where z is usually 1."""
     RICKER = auto()
-    """level p exp(1 - p)."""
+    """level p exp(1 - p^z)."""
     SEGMENTED = auto()
     """level min(p, 1)."""
     PELLA_TOMLINSON = auto()
@@ -96,6 +96,19 @@ class Homing(_Keyed):
     """Its own parents, and the density of all stocks."""
     C = auto()
     """A fixed share of all parents, and the density of all stocks."""
+
+
+class Measure(IntEnum):
+    """What a catch is counted in. The catch is all that is killed, whether it is landed or not."""
+
+    CATCH = 0
+    LANDINGS = 1
+    CATCH_WEIGHT = 2
+    LANDINGS_WEIGHT = 3
+
+    @classmethod
+    def of(cls, *, in_weight: bool, landed: bool) -> "Measure":
+        return cls(2 * in_weight + landed)
 
 
 class Weights(_Keyed):
@@ -151,6 +164,8 @@ class Choices(NamedTuple):
     """Whether the SD of recruits about their curve is estimated. Fitted recruits vary less."""
     holds_recruit_ssb: bool = False
     """Whether the SSB at which that curve bends was given, and so is never fitted anew."""
+    curve_is_mean: bool = False
+    """Whether the curve gives mean recruits or births. If not, it gives their median."""
     stocks_mix: bool = False
     """Whether any stock may be in any area. If not, each keeps to its own."""
 
@@ -161,6 +176,8 @@ class Choices(NamedTuple):
     """The position of the fleet whose selectivity a survey has."""
     survey_readings: tuple[SurveyReading, ...] = ()
     """These two are by survey, and may leave out the last."""
+    gear_fleets: tuple[int | None, ...] = ()
+    """For each survey that has a gear: the fleet whose gear that is, or None for one of its own."""
     weighting: tuple[Weights, ...] = ()
     """By fleet and then by survey; empty if no weights count."""
     components: tuple[int, ...] = ()

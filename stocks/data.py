@@ -14,6 +14,7 @@ import numpy as np
 
 from stocks.measured import Measured
 from stocks.parts import Axes, Flags, Floats, Ints, Part, variable_of
+from stocks.samples import CatchParts, Samples
 from stocks.surveys import ANY_AGE, Earlier, Surveys, Unit
 from stocks.tags import Tags
 
@@ -170,6 +171,9 @@ BIOLOGY = (
     *PART_WEIGHTS,
 )
 
+AS_TAKEN = ("catch_parts", "length_samples", "age_samples")
+"""The tables of an integrated assessment."""
+
 _RECAPTURES = ("recaptured", "undated", "type_b", "resighted")
 _TABLE_OF = {
     "aged": "aged",
@@ -180,7 +184,7 @@ _TABLE_OF = {
     **dict.fromkeys(_RECAPTURES, "recaptures"),
 }
 """The variables whose table is not the one that their part is named for."""
-_IN_NO_TABLE = ("first_estimate", "as_written", "faults")
+_IN_NO_TABLE = ("first_estimate", "as_written", "faults", "own_start", "own_end")
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,6 +223,10 @@ class Data:
     discards: Discards = field(default_factory=Discards)
     tags: Tags = field(default_factory=Tags)
     measured: Measured = field(default_factory=Measured)
+    catch_parts: CatchParts = field(default_factory=CatchParts)
+    length_samples: Samples = field(default_factory=Samples)
+    age_samples: Samples = field(default_factory=Samples)
+    """Where data have these three, their catches and all their ages are raised from them."""
 
     @property
     def step(self) -> int:
@@ -374,8 +382,8 @@ class Data:
         if catch := self.catch_at_age:
             numbers = np.where(later[:, None], np.nan, catch.numbers)
             changes["catch_at_age"] = replace(catch, numbers=numbers)
-        if self.tags:
-            changes["tags"] = self.tags.until(year)
+        for name in self.holds & {"tags", *AS_TAKEN}:
+            changes[name] = getattr(self, name).until(year)
         if biology := self.measured:
             last = year + ahead.any() * np.not_equal(biology.names, "catch_weight")
             unknown = np.append(self.years, self.years[-1] + 1) > last[:, None]

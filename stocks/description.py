@@ -66,6 +66,10 @@ class Biology(Section):
     """Per year."""
     maturity: Floats | None = _optional()
     stock_weight: Floats | None = _optional()
+    condition: Floats = _array(1.0)
+    """Multiplies a weight at age that follows from those at length."""
+    fecundity: Floats | None = _optional()
+    """The spawning output of a unit of mature weight, if SSB is not that weight itself."""
     spawning_season: int = 0
     f_before_spawning: Floats = _array(0.0)
     m_before_spawning: Floats = _array(0.0)
@@ -84,6 +88,13 @@ class Growth(Section):
     age_at_zero_length: Floats = _array()
     length_sd: Floats = _array()
     growth_walk_sd: Floats = _array(0.0)
+    length_departure: Floats | None = _optional((*GRID, "moment"))
+    length_sd_factor: Floats | None = _optional((*GRID, "moment"))
+    """Added to the mean, and a factor on the SD, in each equal part of the year."""
+    is_lognormal: bool = False
+    """If so, the SD is of the logarithm of length."""
+    steps_in_season: int = 1
+    """A sample sees the lengths that start its step; or, with one step, those of the catch."""
     edges: Floats = field(default_factory=lambda: np.zeros(0))
     """The lower edge of each length class. There are none if nothing depends on length."""
     caught_at: float = 0.0
@@ -112,6 +123,10 @@ class Recruitment(Section):
     birth_deviation: Floats = _array(0.0)
     """The logarithm of the first class over that of the curve."""
     female_share: float = 0.5
+    arrival: Floats | None = _optional()
+    """The share of the first class that starts each season and morph, if not all start the year."""
+    most_parents: Floats = _array(np.inf)
+    """A curve in SSB is flat above this."""
 
     sd: Floats | None = _optional()
     autocorrelation: Floats | None = _optional()
@@ -120,8 +135,8 @@ class Recruitment(Section):
     """By year, a factor on that SD."""
     telling: Floats = _array(1.0)
     """1 in the years whose deviations show how births vary."""
-    curve_is_mean: bool = False
-    """If not, it is the median."""
+    regime: Floats = _array(0.0)
+    """By year, what is added to any deviation that is drawn."""
 
     capacity_walk_sd: Floats = _array(0.0)
     covariate_mean: Floats | None = _optional(_own("covariate"))
@@ -177,6 +192,10 @@ class Fleets(Section):
 
     selectivity_at_age: Floats = _array(1.0)
     """Of a fleet with no ogive. Where it is NaN, the future's follows from the past catch."""
+    selectivity_by_length: Floats = _array(1.0, (*GRID, "length"))
+    """Multiplies that."""
+    f_per_harvest_rate: Floats = _array(1.0)
+    """Turns the shares that a fit removed in a pulse into the F that removes them."""
     vulnerability_peak: Floats = _array()
     vulnerability_left: Floats = _array()
     vulnerability_right: Floats = _array()
@@ -191,8 +210,11 @@ class Fleets(Section):
     retention: Floats = _array(1.0)
     """The share landed, of the animals brought aboard."""
     retention_at_length: Floats | None = _optional((*GRID, "length"))
-    """Takes the place of that, wherever it is known."""
     discard_mortality: Floats = _array(1.0)
+    discard_mortality_at_length: Floats | None = _optional((*GRID, "length"))
+    """Each of those by length takes the place of that by age, wherever it is known."""
+    condition: Floats = _array(1.0)
+    """As that of `Biology`, for the animals that are brought aboard."""
     catch_weight: Floats | None = _optional()
     landings_weight: Floats | None = _optional()
 
@@ -217,6 +239,7 @@ class Observation(Section):
     """`stocks.series` says what each is."""
 
     catchability: Floats = _array(1.0, _own("survey", "area"))
+    catchability_factor: Floats = _array(1.0, _own("survey", "year"))
     survey_power: Floats = _array(1.0, _own("survey"))
     survey_power_at_age: Floats | None = _optional(_own("survey", "age"))
     survey_selectivity: Floats = _array(1.0, _own("survey", "age"))
@@ -255,6 +278,9 @@ class Observation(Section):
     ageing_cv: Floats = _array(0.0, _own())
     ageing_mean: Floats | None = _optional(_own("age"))
     ageing_sd: Floats | None = _optional(_own("age"))
+    reader_mean: Floats | None = _optional(("reader", "age"))
+    reader_sd: Floats | None = _optional(("reader", "age"))
+    """The same two, where each sample of ages names its reader."""
     ageing_bias_factor: Floats = _array(1.0, _own("year"))
     ageing_sd_factor: Floats = _array(1.0, _own("year"))
 
@@ -286,6 +312,8 @@ class Description:
     """The source's own. A truth keeps each of these series that simulating does not change."""
     is_fit: bool = True
     """If not, the truth is specified outright, and `estimates` has no numbers."""
+    gears: Fleets | None = None
+    """What the surveys select, if that is known as for fleets. They lie on the axis of fleets."""
 
     @classmethod
     def of(cls, population: Population) -> "Description":
@@ -352,6 +380,16 @@ class Description:
 
     def names(self, dim: str) -> list[str]:
         return self.axes[dim].tolist()
+
+    @property
+    def stocks(self) -> list[str]:
+        """Their axis repeats the name of a stock for each of its morphs."""
+        return list(dict.fromkeys(self.names("stock")))
+
+    @property
+    def has_morphs(self) -> bool:
+        """Whether its recruits are shared among groups that grow apart, and breed as one."""
+        return len(self.stocks) < self.size("stock")
 
     @property
     def lag(self) -> int:

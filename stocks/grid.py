@@ -78,3 +78,13 @@ def gathered(array: Floats, places: Mapping[int, Ints]) -> Floats:
     leading = np.moveaxis(array, axes, range(len(axes)))
     listed = leading[tuple(index)].swapaxes(0, 1)
     return np.expand_dims(listed, [axis for axis in axes if axis != YEAR])
+
+
+def by_length(array: np.ndarray) -> np.ndarray:
+    """With a last axis for the length classes."""
+    return array[..., None]
+
+
+def of_lengths(values: Floats, *dims: str) -> Floats:
+    """`values` have these axes, and then that of the length classes."""
+    return placed(values, *dims, "length", on=(*GRID, "length"))

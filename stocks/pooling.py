@@ -1,17 +1,18 @@
 """Adding up the sexes, seasons and areas that an estimator does not tell apart."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from stocks.catch_in_weight import in_numbers
-from stocks.data import Data
+from stocks.data import AS_TAKEN, Data
 from stocks.pooled_catches import over_areas, over_sexes
 from stocks.pooled_samples import pooled_lengths, pooled_marks
 from stocks.pooled_surveys import earlier_over_areas, surveys_by_area, surveys_over_areas
 from stocks.splits import WHOLE, Split, splits_of
 
-__all__ = ["EVERY_SPLIT", "Split", "pooled"]
+__all__ = ["EVERY_SPLIT", "Split", "as_raised", "pooled"]
 
 EVERY_SPLIT = frozenset(Split)
 
@@ -24,7 +25,7 @@ def pooled(data: Data, tells_apart: frozenset[Split]) -> Data:
     """
     if tells_apart == EVERY_SPLIT:
         return data
-    data, over = in_numbers(data), splits_of(data) - tells_apart
+    data, over = in_numbers(as_raised(data)), splits_of(data) - tells_apart
     if Split.AREA not in over and not data.surveys.of_one_area.all():
         data = replace(data, surveys=surveys_by_area(data))
     if not over:
@@ -37,6 +38,14 @@ def pooled(data: Data, tells_apart: frozenset[Split]) -> Data:
     if Split.SEX in over:
         data = replace(data, sexes=(WHOLE,), catch=over_sexes(data.catch))
     return _in_one_area(data) if Split.AREA in over else data
+
+
+def as_raised(data: Data) -> Data:
+    """Without the tables that others were raised from, or the indices that no model here fits."""
+    if data.holds.isdisjoint(AS_TAKEN):
+        return data
+    parts: dict[str, Any] = {name: type(getattr(data, name))() for name in AS_TAKEN}
+    return replace(data, surveys=data.surveys.only(data.surveys.can_be_fitted), **parts)
 
 
 def _in_one_area(data: Data) -> Data:

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stocks.breakdown import Breakdown
 from stocks.choices import Choices, Ogive, VulnerabilityForm
 from stocks.data import Flags, Floats, Ints
+from stocks.grid import REPLICATE
 from stocks.series import SERIES, STANDING
 
 Array = Any
@@ -36,6 +38,8 @@ class Population:
     axes: Mapping[str, np.ndarray]
     series: Mapping[str, Series]
     choices: Choices = field(default_factory=Choices)
+    breakdown: Breakdown | None = None
+    """Of a fish stock with sexes, seasons or areas, for what it would do at another F."""
 
     @property
     def years(self) -> Ints:
@@ -109,7 +113,8 @@ class Population:
 
     def map(self, change: Callable[[Floats], Floats]) -> "Population":
         changed = {name: Series(s.dims, change(s.values)) for name, s in self.series.items()}
-        return replace(self, series=changed)
+        breakdown = self.breakdown and self.breakdown.along(REPLICATE, change)
+        return replace(self, series=changed, breakdown=breakdown)
 
     @staticmethod
     def stack(batches: Sequence["Population"]) -> "Population":
@@ -118,7 +123,11 @@ class Population:
             name: Series(one.dims, np.concatenate([batch.series[name].values for batch in batches]))
             for name, one in batches[0].series.items()
         }
-        return replace(batches[0], series=series)
+        parts = [batch.breakdown for batch in batches if batch.breakdown]
+        sizes = [batch.replicates for batch in batches]
+        return replace(
+            batches[0], series=series, breakdown=Breakdown.stack(parts, sizes) if parts else None
+        )
 
     def with_series(self, changes: Mapping[str, Series]) -> "Population":
         return replace(self, series={**self.series, **changes})
@@ -131,7 +140,7 @@ class Population:
         return self.map(lambda values: values[replicates])
 
     def put(self, replicates: Ints | Flags, other: "Population") -> None:
-        """Overwrite some replicates in place."""
+        """Overwrite the series of some replicates in place."""
         for name, series in self.series.items():
             series.values[replicates] = other.series[name].values
 

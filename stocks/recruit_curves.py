@@ -18,11 +18,13 @@ _AUTOCORRELATION_ROUNDS = 20
 
 
 class Curve(NamedTuple):
-    """Median recruits are `level` times a shape in p = SSB / `ssb`. Arrays are by replicate."""
+    """Recruits are `level` times a shape in p = SSB / `ssb`. Arrays are by replicate."""
 
     form: CurveForm
     level: Floats
     ssb: Floats
+    power: Floats | None = None
+    """Of p where it lowers survival, in a smooth curve, if that is not 1."""
 
     @classmethod
     def of(cls, population: Population) -> "Curve | None":
@@ -32,7 +34,16 @@ class Curve(NamedTuple):
             return None
         level = population.values("recruit_level")
         ssb = population.values("recruit_ssb") if "recruit_ssb" in population else level * np.nan
-        return cls(cast(CurveForm, births.key), level, ssb)
+        power = population.values("recruit_power") if "recruit_power" in population else None
+        return cls(cast(CurveForm, births.key), level, ssb, power)
+
+    @property
+    def _power(self) -> Floats | float:
+        return 1.0 if self.power is None else self.power[:, None]
+
+    def log_shape(self, log_ssb: Floats) -> Floats:
+        """At SSBs that are (replicate, point)."""
+        return log_shape(self.form, log_ssb - np.log(self.ssb)[:, None], self._power)
 
     @property
     def slope(self) -> Floats:
@@ -40,9 +51,9 @@ class Curve(NamedTuple):
         return self.level / self.ssb * (np.e if self.form == "ricker" else 1.0)
 
     def recruits(self, ssb: Floats) -> Floats:
-        """Their median, at SSBs that are (replicate, point)."""
+        """At SSBs that are (replicate, point)."""
         log_density = np.log(np.ascontiguousarray(ssb / self.ssb[:, None]))
-        return self.level[:, None] * np.exp(log_shape(self.form, log_density))
+        return self.level[:, None] * np.exp(log_shape(self.form, log_density, self._power))
 
     def at_equilibrium(self, ssb_per_recruit: Floats) -> Floats:
         """The recruits that replace themselves, as (replicate, point); 0 past a crash."""
@@ -53,32 +64,21 @@ class Curve(NamedTuple):
             case "segmented":
                 return level * np.heaviside(level * ssb_per_recruit - ssb, 1.0)
             case "beverton_holt":
-                return np.maximum(level - ssb / ssb_per_recruit, 0.0)
-        density = 1 + np.log(level * ssb_per_recruit / ssb)
-        return np.maximum(density * ssb / ssb_per_recruit, 0.0)
+                crowding = level * ssb_per_recruit / ssb - 1
+            case "ricker":
+                crowding = 1 + np.log(level * ssb_per_recruit / ssb)
+        return np.maximum(crowding, 0.0) ** (1 / self._power) * ssb / ssb_per_recruit
 
 
-class PerRecruit(NamedTuple):
-    """A stock at equilibrium, as (replicate, point), for each animal of its first age class."""
-
-    f_at_age: Floats
-    """With a last axis for age."""
-    ssb: Floats
-    parents: Floats
-    """The SSB that recruits follow."""
-    catch: Floats
-    """In weight."""
-
-
-def log_shape(form: CurveForm, log_density: Floats) -> Floats:
+def log_shape(form: CurveForm, log_density: Floats, power: Floats | float = 1.0) -> Floats:
     match form:
         case "mean":
             return np.zeros(log_density.shape)
         case "segmented":
             return np.minimum(log_density, 0.0)
         case "beverton_holt":
-            return log_density - np.log1p(np.exp(log_density))
-    return log_density + 1 - np.exp(log_density)
+            return log_density - np.log1p(np.exp(power * log_density))
+    return log_density + 1 - np.exp(power * log_density)
 
 
 class Pairs(NamedTuple):
@@ -107,8 +107,7 @@ class Pairs(NamedTuple):
         return Pairs(*(one[rows, years] for one in self))
 
     def deviations(self, curve: Curve) -> Floats:
-        shape = log_shape(curve.form, self.ssb - np.log(curve.ssb)[:, None])
-        return self.recruits - np.log(curve.level)[:, None] - shape
+        return self.recruits - np.log(curve.level)[:, None] - curve.log_shape(self.ssb)
 
 
 def recruit_lag(population: Population) -> int:

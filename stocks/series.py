@@ -70,6 +70,7 @@ SERIES = {
     # Births
     "recruit_level": _rate("", "Median recruits, or the most that the curve gives"),
     "recruit_ssb": _rate("", "SSB that gives half of that (Beverton-Holt), or else all"),
+    "recruit_power": _rate("", "Power of SSB in a Shepherd or survival-based curve"),
     "recruits_assumed": _rate("year", "1 where no data inform the recruits of a truth's fit"),
     "maturity": _rate("year age", "Share of females that breed"),
     "mature_females": _count("stock? year", "Females that breed"),

@@ -1,9 +1,9 @@
 """Abundance estimates, as a part of the data."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from enum import IntEnum
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,17 @@ class Unit(IntEnum):
     SSB = 2
     EXPLOITABLE = 3
     """Biomass at mid-year in the weights of the catch, times each age's share of the summed F."""
+    EFFORT = 4
+    """The F of the fleet of the same name."""
+    RECRUIT_DEVIATION = 5
+    """Recruits over those of the curve."""
+    PRE_RECRUITS = 6
+    """SSB times that."""
+
+    @property
+    def can_be_fitted(self) -> bool:
+        """By the models here. Only another program's fit gives the others."""
+        return self <= Unit.EXPLOITABLE
 
 
 OWN_TIMING = {
@@ -44,7 +55,14 @@ ANY_AGE = 9999
 class Surveys(Part):
     """Abundance estimates. A survey may have several in one year."""
 
-    untraced: ClassVar = ("first_estimate", "weight", "occasion", "as_written")
+    untraced: ClassVar = (
+        "first_estimate",
+        "weight",
+        "occasion",
+        "as_written",
+        "own_start",
+        "own_end",
+    )
     """No compiled model reads them."""
 
     names: tuple[str, ...] = ()
@@ -84,6 +102,9 @@ class Surveys(Part):
     """In the likelihood: a factor on its precision, or its variance, as a model's options say."""
     occasion: Ints = variable_of("estimate", dtype=int, usual=0)
     """From 1, for a survey whose occasions in a year each see a share of what it counts."""
+    own_start: Floats = variable_of("estimate", usual=np.nan)
+    own_end: Floats = variable_of("estimate", usual=np.nan)
+    """Its own timing within its survey's, in a year whose seasons are equal, if it has one."""
     first_estimate: Floats = variable_of("estimate")
     """The estimate with which each row was first made, as the real data have it.
 
@@ -136,6 +157,15 @@ class Surveys(Part):
         """Whether each counts animals of all ages, at no stated time of year."""
         by_age = self.youngest.any() or (self.oldest != ANY_AGE).any()
         return not (by_age or self.unit.any() or self.end.any())
+
+    @property
+    def timing(self) -> tuple[Floats, Floats]:
+        """The start and the end of each estimate."""
+        is_own = np.isfinite(self.own_start)
+        return (
+            np.where(is_own, self.own_start, self.start[self.survey]),
+            np.where(is_own, self.own_end, self.end[self.survey]),
+        )
 
     @property
     def reported_cv(self) -> Floats:
@@ -226,6 +256,26 @@ class Surveys(Part):
         longer.first_estimate[count:] = np.nan_to_num(longer.first_estimate[count:], nan=1.0)
         longer.covariance[count:] = longer.covariance[:, count:] = 0
         return longer
+
+    def beside(self, more: "Surveys") -> "Surveys":
+        """With the estimates of `more` after its own. Both have the same plain surveys."""
+        longer: dict[str, Any] = {
+            one.name: np.concatenate([getattr(self, one.name), getattr(more, one.name)], axis=-1)
+            for one in fields(self)
+            if one.metadata.get("dims") in (("estimate",), ("replicate", "estimate"))
+        }
+        return replace(self, **longer)
+
+    def only(self, kept: Flags) -> "Surveys":
+        """Without any other survey."""
+        own = self.keep(kept[self.survey]).select("survey", kept)
+        names = tuple(name for name, is_kept in zip(self.names, kept, strict=True) if is_kept)
+        return replace(own, names=names, survey=(np.cumsum(kept) - 1)[own.survey])
+
+    @property
+    def can_be_fitted(self) -> Flags:
+        """By survey."""
+        return np.array([Unit(unit).can_be_fitted for unit in self.unit], bool)
 
     def additional_shares(self, survey: Ints, area: Ints) -> Floats:
         """For new estimates: that of the survey's latest in the same area, or else 1."""

@@ -39,6 +39,8 @@ class Units(Options):
     """Of one animal."""
     biomass: _Label | None = None
     """By default, that of the numbers times that of the weight."""
+    ssb: _Label | None = None
+    """If it is not that of biomass."""
     length: _Label | None = None
 
     @model_validator(mode="after")
@@ -57,7 +59,7 @@ class Units(Options):
             "length": self.length or "the data's lengths",
             "biomass": self.biomass or self._product or self._unnamed_product,
         }
-        return stated.get(kind, kind)
+        return self.ssb if self.ssb and series.endswith("ssb") else stated.get(kind, kind)
 
     @property
     def _product(self) -> str | None:

@@ -9,7 +9,18 @@ from pydantic import Field
 
 from stocks.age_length_keys import ages_from_lengths
 from stocks.ages import single_ages
-from stocks.data import CatchAtAge, Data, Discards, Flags, Floats, Ints, Marks, spacing, within
+from stocks.data import (
+    AS_TAKEN,
+    CatchAtAge,
+    Data,
+    Discards,
+    Flags,
+    Floats,
+    Ints,
+    Marks,
+    spacing,
+    within,
+)
 from stocks.errors import OptionError, require_name
 from stocks.options import Options, Positive, Schedule, Span
 from stocks.survey_coverage import areas_counted
@@ -135,11 +146,7 @@ def select_stocks(data: Data, stocks: Sequence[str] | Mapping[str, tuple[str, ..
 def select_surveys(data: Data, names: Sequence[str]) -> Data:
     for name in names:
         require_name("surveys", "survey", name, data.surveys.names)
-    kept = np.isin(data.surveys.names, names)
-    surveys = data.surveys.keep(kept[data.surveys.survey]).select("survey", kept)
-    own = tuple(name for name in data.surveys.names if name in names)
-    position = np.cumsum(kept) - 1
-    return replace(data, surveys=replace(surveys, names=own, survey=position[surveys.survey]))
+    return replace(data, surveys=data.surveys.only(np.isin(data.surveys.names, names)))
 
 
 def since(data: Data, year: int) -> Data:
@@ -152,8 +159,14 @@ def _subset(data: Data, areas: Flags, years: Flags) -> Data:
     position, first = np.cumsum(areas) - 1, data.years[years][0]
     surveys = _surveys_within(data, areas)
     lengths = data.lengths.keep(areas[data.lengths.area] & (data.lengths.year >= first))
+    as_taken = {}
+    for name in AS_TAKEN:
+        table = getattr(data, name)
+        table = table.select("row", areas[table.area] & (table.year >= first))
+        as_taken[name] = replace(table, area=position[table.area])
     return replace(
         data,
+        **as_taken,
         years=data.years[years],
         areas=tuple(np.array(data.areas)[areas].tolist()),
         catch=data.catch.select("area", areas).select("year", years),

@@ -16,9 +16,7 @@ def describe(fitted: Population, data: Data) -> Description:
     mixing = placed(fitted.values("mixing_at_capacity"), "replicate", "stock", "year", "area")
     catch = placed(np.nan_to_num(data.catch.total[0]), "fleet", "area", "sex", "year")
     return source.but(
-        recruitment=source.recruitment.but(
-            sd=placed(0.0), autocorrelation=placed(0.0), curve_is_mean=True
-        ),
+        recruitment=source.recruitment.but(sd=placed(0.0), autocorrelation=placed(0.0)),
         movement=source.movement.but(distribution=mixing),
         fleets=source.fleets.but(total_catch=catch, limit=_LIMIT),
     )

@@ -56,6 +56,7 @@ class Sei(SeiOptions, Differentiable):
             recruit_class=1,
             births=Births.PELLA_TOMLINSON,
             homing=Homing.named(self.natal_homing),
+            curve_is_mean=True,
             stocks_mix=True,
             winter_stocks=tuple(stock if stock >= 0 else None for stock in winter),
         )

@@ -22,7 +22,6 @@ def describe(fitted: Population, data: Data) -> Description:
         recruitment=source.recruitment.but(
             sd=placed(_birth_sd(fitted, data), "replicate"),
             autocorrelation=placed(0.0),
-            curve_is_mean=True,
         ),
         movement=source.movement.but(
             distribution=homes * placed(fitted.values("area_share"), "replicate", "year", "area"),

@@ -51,6 +51,7 @@ class WhaleScaa(WhaleScaaOptions, Differentiable):
             start=Start.UNFISHED,
             recruit_class=1,
             births=Births.EXPONENTIAL,
+            curve_is_mean=True,
             estimates_recruitment_sd=self.estimates_recruitment_sd,
             ogives=tuple(Ogive(fleet.form, by_length) for fleet, by_length in curves),
             survey_fleets=tuple(data.fleets.index(name) if name else None for name in tied),

@@ -94,6 +94,13 @@ def tables_read(estimator: Estimator, data: Data) -> frozenset[str]:
     read = estimator.reads(seen) & seen.tables
     if estimator.data.ages_from_lengths and "catch_at_age" in read:
         read |= {"catch", "lengths", "age_at_length"}
+    raised_from = {"catch": {"catch_parts"}, "catch_at_age": {"age_samples"}, "surveys": set()}
+    if data.surveys.has_samples.any():
+        raised_from["surveys"] = {"age_samples"}
+    for table in read & raised_from.keys():
+        read |= raised_from[table]
+    if "age_samples" in read and data.age_samples.at_length.any():
+        read |= {"length_samples"}
     return read & data.tables
 
 

@@ -54,7 +54,9 @@ class Estimators:
                     )
                 model = catalogue.which_model(model, self.stock.kind)
                 defaults = suggestions.for_model(model, self.stock, options)
-                estimator = catalogue.estimator(model, suggestions.over(defaults, options))
+                estimator = catalogue.estimator(
+                    model, suggestions.over(defaults, options), of_run=bool(self.stock.run)
+                )
             else:
                 from experiments.plugins import tables as plugins
 

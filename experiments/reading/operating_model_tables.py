@@ -18,6 +18,7 @@ from stocks.choices import Driver
 from stocks.data import Axes, Data, spacing
 from stocks.description import Description
 from stocks.errors import Caution, OptionError, require_name
+from stocks.files.toml import merge
 
 _MANAGED = ("seasons", "catch", "blim")
 """The keys of a future that a closed loop sets."""
@@ -139,7 +140,7 @@ class OperatingModels:
         else:
             require_name("condition_on", "estimator", fitted_by, estimators)
             name = options.pop("model", estimators[fitted_by].operating_model)
-            if self.managed and estimators[fitted_by].is_refitted:
+            if self.managed and not estimators[fitted_by].why_not_drawn:
                 options.setdefault("parameters", "hessian")
         simulated = [own for own, kind in OPERATING_MODELS.items() if issubclass(kind, Simulation)]
         if self.managed and name not in simulated:
@@ -158,6 +159,11 @@ class OperatingModels:
             "catch" in own - feeding.kinds(self.data) for own in needs
         ):
             options = with_totals(options)
+        if fitted_by and issubclass(kind, Simulation):
+            usual = estimators[fitted_by].usual_keys(self.data)
+            options = merge(
+                {k: v for k, v in usual.items() if k != "future" or k in options}, options
+            )
         model = kind.model_validate(options)
         if isinstance(model, Simulation):
             return model.with_factors_from_one(int(self.data.years[-1]))
@@ -168,10 +174,11 @@ class OperatingModels:
         if (name := model.condition_on) is None:
             return model.specified(self.data)
         fitted_by = self.estimators.models[name]
-        if model.parameters != "estimate" and not fitted_by.is_refitted:
-            raise OptionError("parameters", f"cannot be drawn, since {not_refitted(name)}")
+        if model.parameters != "estimate" and (why := fitted_by.why_not_drawn):
+            raise OptionError("parameters", f"cannot be drawn, since '{name}' {why}")
+        if model.parameters not in ("estimate", "hessian") and not fitted_by.is_refitted:
+            raise OptionError("parameters", f'can only be "hessian", since {not_refitted(name)}')
         if model.parameters == "posterior" and name not in self.estimators.sampled:
             raise OptionError("parameters", f"needs an [mcmc] table that samples '{name}'")
         model.check_view(fitted_by.data)
-        seen = fitted_by.sees(self.data)
-        return Description.outline(self.estimators.axes[name], fitted_by.choices(seen), seen)
+        return fitted_by.outline(fitted_by.sees(self.data))

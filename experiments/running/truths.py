@@ -69,6 +69,8 @@ class Conditioning(NamedTuple):
 
     @property
     def has_covariance(self) -> bool:
+        if not self.estimator.is_refitted:
+            return not self.estimator.why_not_drawn
         return self.fit.start().inverse_hessian is not None
 
     def truths(self, model: OperatingModel, streams: Streams) -> Truths:
@@ -76,6 +78,8 @@ class Conditioning(NamedTuple):
         count = len(streams.replicates)
         if model.parameters == "estimate":
             return Truths.alike(self.described(self.fit.population, model), count)
+        if not self.estimator.is_refitted:
+            return self._own_draws(model, streams)
         population = self.fit.population.repeat(count)
         found, draws, rows = np.zeros(count, bool), np.zeros(count, int), np.arange(count)
         for attempt in range(MAX_DRAWS):
@@ -93,6 +97,31 @@ class Conditioning(NamedTuple):
             if not len(rows):
                 break
         return Truths(self.described(population, model), found, draws)
+
+    def _own_draws(self, model: OperatingModel, streams: Streams) -> Truths:
+        from operating_models.samplers import normals
+
+        draws = np.ones(len(streams.replicates), int)
+
+        def drawn(rows: Ints) -> Description:
+            def standard(labels: Sequence[object]) -> Floats:
+                found = np.empty((len(rows), len(labels)))
+                for attempt in np.unique(draws[rows]).tolist():
+                    own = streams.take(rows[draws[rows] == attempt]).within(
+                        "conditioning", attempt - 1
+                    )
+                    found[draws[rows] == attempt] = normals(own.keys("parameters", labels))
+                return found
+
+            return self.estimator.own_draws(standard)
+
+        every = rows = np.arange(len(draws))
+        while model.accept and len(rows):
+            rows = rows[~model.accept.passes(evaluate([model.accept], drawn(rows).estimates)[:, 0])]
+            if draws[rows].max(initial=0) == MAX_DRAWS:
+                break
+            draws[rows] += 1
+        return Truths(drawn(every), ~np.isin(every, rows) | (not model.accept), draws)
 
     @property
     def _fitted_data(self) -> Data:

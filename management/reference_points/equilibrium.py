@@ -1,22 +1,35 @@
-"""Reference points of a stock at equilibrium, with no chance variation. F is mean F."""
+"""Reference points of a stock at equilibrium, with no chance variation."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from management.per_recruit import PerRecruitInputs
-from stocks.data import Floats
+from management.per_recruit import Ages, PerRecruitInputs, mean_f
+from stocks.breakdown import MeanYear
+from stocks.data import Floats, within
+from stocks.population import Population
 from stocks.recruit_curves import Curve
 from stocks.search import lowest
 
 MOST_F = 10.0
 """A point that would lie beyond it is undefined."""
 _GRID = np.append(0.0, np.geomspace(1e-3, MOST_F, 60))
-_STEP = 1e-20
+_STEP, _SMALL_F = 1e-20, 1e-7
 
 
 class Equilibrium:
-    """Methods take F as (replicate, point), and the points are by replicate."""
+    """Methods take the level of fishing as (replicate, point), and the points are by replicate."""
+
+    @staticmethod
+    def of(
+        population: Population, years: tuple[int, int], ages: Ages, curve: Curve | None = None
+    ) -> "Equilibrium":
+        """With the mean biology and selectivity of these years."""
+        pooled = PerRecruitInputs.of(population, years, ages)
+        if not population.breakdown:
+            return Equilibrium(pooled, curve)
+        year = population.breakdown.in_years(within(population.years, years))
+        return _ByParts(pooled, curve, year, lambda f: mean_f(f, population.ages, ages))
 
     def __init__(self, conditions: PerRecruitInputs, curve: Curve | None = None) -> None:
         self.conditions, self.curve = conditions.averaged(), curve
@@ -28,9 +41,16 @@ class Equilibrium:
     def ssb_per_recruit(self, f: Floats) -> Floats:
         return self.conditions.ssb(self.conditions.per_recruit(f), f)
 
+    def parents_per_recruit(self, f: Floats) -> Floats:
+        return self.conditions.parents(self.conditions.per_recruit(f), f)
+
+    def as_mean_f(self, point: Floats) -> Floats:
+        """By replicate. For a stock in one piece, the level of fishing is that already."""
+        return point
+
     def recruits(self, f: Floats) -> Floats:
         assert self.curve
-        return self.curve.at_equilibrium(self.conditions.parents(self.conditions.per_recruit(f), f))
+        return self.curve.at_equilibrium(self.parents_per_recruit(f))
 
     def ssb(self, f: Floats) -> Floats:
         return self.ssb_per_recruit(f) * self.recruits(f)
@@ -45,12 +65,11 @@ class Equilibrium:
         return peak(self.catch, len(self.unfished))
 
     def f_01(self) -> Floats:
-        """The slope is by a complex step."""
+        return self._falls_to(0.1, self._slope_of_yield)
 
-        def slope(f: Floats) -> Floats:
-            return self.yield_per_recruit(f + _STEP * 1j).imag / _STEP  # type: ignore[arg-type]
-
-        return self._falls_to(0.1, slope)
+    def _slope_of_yield(self, f: Floats) -> Floats:
+        """By a complex step."""
+        return self.yield_per_recruit(f + _STEP * 1j).imag / _STEP  # type: ignore[arg-type]
 
     def f_spr(self, share: float) -> Floats:
         return self._falls_to(share, self.ssb_per_recruit)
@@ -63,6 +82,40 @@ class Equilibrium:
         between = np.linspace(_GRID[first - 1], _GRID[first], 9, axis=1)
         f = lowest(lambda tried: np.abs(function(tried) - target), between)
         return np.where(first > 0, f, np.nan)
+
+
+class _ByParts(Equilibrium):
+    """Of a stock with sexes, seasons or areas. Its level of fishing is the highest F in any."""
+
+    def __init__(
+        self,
+        pooled: PerRecruitInputs,
+        curve: Curve | None,
+        year: MeanYear,
+        over_ages: Callable[[Floats], Floats],
+    ) -> None:
+        super().__init__(pooled, curve)
+        self._per_recruit, self._over_ages = year.per_recruit, over_ages
+
+    def yield_per_recruit(self, f: Floats) -> Floats:
+        return self._per_recruit(f).catch
+
+    def ssb_per_recruit(self, f: Floats) -> Floats:
+        return self._per_recruit(f).ssb
+
+    def parents_per_recruit(self, f: Floats) -> Floats:
+        return self._per_recruit(f).parents
+
+    def catch(self, f: Floats) -> Floats:
+        assert self.curve
+        each = self._per_recruit(f)
+        return each.catch * self.curve.at_equilibrium(each.parents)
+
+    def as_mean_f(self, point: Floats) -> Floats:
+        return self._over_ages(self._per_recruit(point[:, None]).f_at_age[:, 0])
+
+    def _slope_of_yield(self, f: Floats) -> Floats:
+        return (self.yield_per_recruit(f + _SMALL_F) - self.yield_per_recruit(f)) / _SMALL_F
 
 
 def peak(function: Callable[[Floats], Floats], replicates: int) -> Floats:

@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from management.autoregression import autoregressive
-from management.per_recruit import PerRecruitInputs
 from management.reference_points.equilibrium import Equilibrium
 from stocks.data import Floats
-from stocks.recruit_curves import Curve
 
 _CHAINS, _YEARS, _SETTLING = 24, 100, 50
 
@@ -28,23 +26,27 @@ class Variation(NamedTuple):
     """These two are of log M, which keeps its mean."""
 
 
-def mean_ssb(conditions: PerRecruitInputs, curve: Curve, variation: Variation, f: Floats) -> Floats:
-    """By replicate, at a mean F of `f`; NaN if the stock has no such size.
+def mean_ssb(stock: Equilibrium, variation: Variation, f: Floats) -> Floats:
+    """By replicate, for a stock whose curve is of mean recruits; NaN if it has no such size.
 
     The equilibrium with mean recruits and mean survival is exact where the curve is flat, as a
     segmented one is above its break. On a smooth curve the swings in SSB move the mean too, so
     there the stock is simulated. So it is with a random M, whose good years save more than its bad
-    years kill.
+    years kill. Chance moves a stock with sexes, seasons or areas as it would the pooled stock.
     """
-    conditions = conditions._replace(survival_factor=np.exp(variation.survival_sd**2 / 2))
-    level = curve.level * np.exp(np.ascontiguousarray(variation.sd) ** 2 / 2)
-    stock, rate = Equilibrium(conditions, curve._replace(level=level)), f[:, None]
-    ssb = stock.ssb(rate)[:, 0]
+    curve, rate = stock.curve, stock.as_mean_f(f)[:, None]
+    assert curve
+    surviving = np.exp(variation.survival_sd**2 / 2)
+    pooled = Equilibrium(stock.conditions._replace(survival_factor=surviving), curve)
+    ssb = pooled.ssb(rate)[:, 0]
     if variation.mortality_sd:
-        ssb = _simulated(stock, variation, rate)
+        ssb = _simulated(pooled, variation, rate)
     elif curve.form in ("beverton_holt", "ricker") and variation.sd.any():
-        ssb = np.where(variation.sd > 0, _simulated(stock, variation, rate), ssb)
-    return np.where(ssb > 0, ssb, np.nan)
+        ssb = np.where(variation.sd > 0, _simulated(pooled, variation, rate), ssb)
+    whole, as_one = stock.ssb(f[:, None]), Equilibrium(stock.conditions, curve).ssb(rate)
+    # At the break of a segmented curve, the pooled stock may have crashed where this has not.
+    ssb = np.where(as_one > 0, ssb[:, None] * (whole / as_one), np.maximum(whole, ssb[:, None]))
+    return np.where(ssb > 0, ssb, np.nan)[:, 0]
 
 
 def _simulated(stock: Equilibrium, variation: Variation, f: Floats) -> Floats:

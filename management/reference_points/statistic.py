@@ -160,7 +160,7 @@ class ReferencePoint(Statistic):
             return "recruits rise in step with SSB, so no data set the level of the curve"
         if self.of in get_args(OfCurve):
             return "a mean has no such parameter"
-        stock = Equilibrium(PerRecruitInputs.of(population, self.years, self.ages), curve)
+        stock = Equilibrium.of(population, self.years, self.ages, curve)
         if not stock.recruits(stock.unfished).any():
             return "its curve cannot sustain the stock even with no fishing"
         return f"the yield still rises at an F of {MOST_F:g}"
@@ -173,7 +173,7 @@ class ReferencePoint(Statistic):
         if self.of in get_args(OfCurve):
             return self._of_curve(population)
         curve = None if self.of in get_args(PerRecruit) else self._curve(population)
-        stock = Equilibrium(PerRecruitInputs.of(population, self.years, self.ages), curve)
+        stock = Equilibrium.of(population, self.years, self.ages, curve)
         points: dict[str, Any] = {
             "f01": stock.f_01,
             "fmax": stock.f_max,
@@ -184,7 +184,7 @@ class ReferencePoint(Statistic):
             "msy": lambda: stock.catch(stock.f_msy()[:, None])[:, 0],
             "unfished_ssb": lambda: stock.ssb(stock.unfished)[:, 0],
         }
-        return points[self.of]()
+        return stock.as_mean_f(points[self.of]()) if self.of in RATES else points[self.of]()
 
     def _pairs(self, population: Population) -> Pairs:
         assert self.years
@@ -200,7 +200,9 @@ class ReferencePoint(Statistic):
         fit = recruit_curves.fit(form, pairs, autocorrelated=self.autocorrelated)
         if form == "segmented" or self.of == "curve_a":
             return fit
-        level, ssb = (np.where(fit.is_linear, np.nan, one) for one in fit.curve[1:])
+        level, ssb = (
+            np.where(fit.is_linear, np.nan, one) for one in (fit.curve.level, fit.curve.ssb)
+        )
         return fit._replace(curve=Curve(form, level, ssb))
 
     @property

@@ -58,7 +58,7 @@ def _first_drawn(design: Design) -> int:
 
 def _normals(description: Description, streams: Streams) -> list[Floats]:
     """For each stock, as (replicate, year)."""
-    years, stocks = description.years, description.names("stock")
+    years, stocks = description.years, description.stocks
     if len(stocks) == 1 and description.choices.start is not Start.UNFISHED:
         return [samplers.normals(streams.keys("recruitment", years))]
     return [samplers.normals(streams.keys("births", [(s, year) for year in years])) for s in stocks]
@@ -77,19 +77,23 @@ def _about_ssb(
         found = stock_recruit.fitted(options, past(), first)
     else:
         found = stock_recruit.specified(options, description.replicates)
-    curve, variation, walks = found
+    curve, variation, walks, _ = found
     if options.recruitment_autocorrelation is None and own.autocorrelation is not None:
         usual = picked(spread(own.autocorrelation, {REPLICATE: len(variation.sd)}), "replicate")
         variation = variation._replace(autocorrelation=usual)
     if is_given := any(stock.recruits for stock in options.stocks.values()):
         variation = variation._replace(departure=np.zeros(len(variation.sd)))
-        last = summed(spread(own.level[:, -1:], {STOCK: description.size("stock")}), STOCK).ravel()
-        level = stock_recruit.median_level(options, last, variation.sd)
+        last = spread(own.level[:, -1:], {STOCK: description.size("stock")})
+        level = stock_recruit.median_level(options, summed(last, STOCK).ravel(), variation.sd)
         curve = curve._replace(level=level / description.size("stock"))
     else:
         own = own.but(
-            level=placed(curve.level, "replicate"), capacity=placed(curve.ssb, "replicate")
+            level=placed(curve.level, "replicate"),
+            capacity=placed(curve.ssb, "replicate"),
+            compensation=placed(1.0) if curve.power is None else placed(curve.power, "replicate"),
         )
+        if options.recruit_curve.form:
+            own = own.but(most_parents=placed(np.inf), regime=placed(0.0))
     deviations = _on_grid(
         [variation.deviations(one, first) for one in _normals(description, streams)]
     )
@@ -97,23 +101,27 @@ def _about_ssb(
         deviations[:, first:] -= placed(variation.sd**2 / 2, "replicate")
     if walks:
         deviations = deviations.cumsum(axis=YEAR)
-    return _with_curve(
-        description.but(recruitment=own), DrawnRecruits(curve, variation, walks)
-    ), deviations
+    recruits = found._replace(curve=curve, variation=variation)
+    return _with_curve(description.but(recruitment=own), recruits), deviations + own.regime * (
+        not is_given
+    )
 
 
 def _with_curve(description: Description, recruits: DrawnRecruits) -> Description:
     """Its series are of all stocks together."""
-    curve, variation, walks = recruits
+    curve, variation, walks, is_told_as_mean = recruits
+    level = curve.level * exp(variation.sd**2 / 2) if is_told_as_mean else curve.level
     values = {
-        "recruit_level": curve.level * description.size("stock"),
-        "recruit_ssb": curve.ssb * description.size("stock"),
+        "recruit_level": level * len(description.stocks),
+        "recruit_ssb": curve.ssb * len(description.stocks),
         "recruitment_sd": variation.sd,
         "recruitment_autocorrelation": variation.autocorrelation,
     }
     births = Births.RANDOM_WALK if walks else Births.named(curve.form)
     series = {name: Series((), one) for name, one in values.items()}
-    return description.reporting(**series).choosing(births=births)
+    if curve.power is None:
+        description = description.but(estimates=description.estimates.without("recruit_power"))
+    return description.reporting(**series).choosing(births=births, curve_is_mean=is_told_as_mean)
 
 
 def _about_density(
@@ -161,7 +169,7 @@ def _variation(past: Floats, description: Description, design: Design) -> tuple[
         rho = np.zeros(len(past))
     departure = past[:, _first_drawn(design) - 1] - centre
     if options.recruitment_keeps == "mean":
-        mean = 1.0 if own.curve_is_mean and not span else mean_of(exp(past), like)
+        mean = 1.0 if description.choices.curve_is_mean and not span else mean_of(exp(past), like)
         centre = np.log(mean) - sd**2 / 2
     return centre, Variation(sd, rho, np.where(np.isfinite(departure), departure, 0.0))
 

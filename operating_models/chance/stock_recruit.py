@@ -28,6 +28,8 @@ class DrawnRecruits(NamedTuple):
     """Of median recruits. For a random walk it is a mean, at which the walk starts."""
     variation: Variation
     walks: bool = False
+    is_told_as_mean: bool = False
+    """Whether the truth's series are to have the curve of mean recruits, as its fit's do."""
 
 
 def specified(options: Simulation, replicates: int) -> DrawnRecruits:
@@ -56,7 +58,9 @@ def fitted(options: Simulation, past: Population, first: int) -> DrawnRecruits:
     if given.form == "random_walk" or (_is_a_walk(past) and not is_changed):
         return _walk(options, past, first)
     own = _own_curve(options, past)
-    is_fitted_model = own is not None and options.future is None
+    # A curve of mean recruits comes with its own SD, and is the fit's model of the future too.
+    is_whole = past.choices.curve_is_mean and not (options.future and options.future.recruits_like)
+    is_fitted_model = own is not None and (options.future is None or is_whole)
     stays = is_fitted_model or options.parameters == "estimate" or past.choices.holds_recruit_ssb
     shape = own if own and stays else _shape(options, past)
     deviations = _deviations(shape, past)
@@ -65,8 +69,12 @@ def fitted(options: Simulation, past: Population, first: int) -> DrawnRecruits:
     sd, rho = sd_and_autocorrelation(options, deviations - centre[:, None], like)
     if is_fitted_model and options.recruitment_autocorrelation is None:
         rho = 0 * rho
-    if is_fitted_model and options.recruitment_sd is None and past.choices.estimates_recruitment_sd:
+    has_own_sd = past.choices.estimates_recruitment_sd or is_whole
+    if is_fitted_model and options.recruitment_sd is None and has_own_sd:
         sd = past.values("recruitment_sd")[:, 0]
+    is_mean = bool(own) and past.choices.curve_is_mean and options.recruitment_keeps == "mean"
+    if keeps_own_mean := is_mean and is_fitted_model and not given.ssb:
+        centre = -(sd**2) / 2
     departure = np.nan_to_num(deviations[:, first - 1] - centre)
 
     if given.ssb:
@@ -75,11 +83,11 @@ def fitted(options: Simulation, past: Population, first: int) -> DrawnRecruits:
         centre = mean_of(deviations, like)
     if given.level:
         level = median_level(options, np.full(len(sd), given.level), sd)
-    elif options.recruitment_keeps == "mean":
+    elif options.recruitment_keeps == "mean" and not keeps_own_mean:
         level = median_level(options, shape.level * mean_of(exp(deviations), like), sd)
     else:
         level = shape.level * exp(centre)
-    return DrawnRecruits(shape._replace(level=level), Variation(sd, rho, departure))
+    return DrawnRecruits(shape._replace(level=level), Variation(sd, rho, departure), False, is_mean)
 
 
 def _own_curve(options: Simulation, past: Population) -> Curve | None:

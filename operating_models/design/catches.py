@@ -113,10 +113,11 @@ def with_age_samples(
 def with_length_samples(sampling: Sampling, data: Data, caught: Floats) -> tuple[Data, Flags]:
     """With the samples that are new."""
     if sampling.lengths and not data.lengths:
-        if not sampling.length_classes:
+        classes = sampling.length_classes or data.length_samples.classes.tolist()
+        if not classes:
             cause = "is required, since the data have no lengths: give the lower edge of each"
             raise OptionError(("sampling", "length_classes"), cause)
-        data = replace(data, lengths=Lengths(np.array(sampling.length_classes, float)))
+        data = replace(data, lengths=Lengths(np.array(classes, float)))
     new = np.zeros(len(data.lengths.year), bool)
     for entry in sampling.lengths:
         fished = _fished(entry, data, caught, "lengths")[:, :, None]

@@ -95,6 +95,17 @@ def with_effort(options: Simulation, data: Data, new: Flags) -> tuple[Data, Floa
         return data, effort
     is_sample, is_count = surveys.form == Form.AGED, surveys.form == Form.SIGHTINGS
     root = np.where(is_sample | is_count, 1.0, np.sqrt(effort))
+    for table in data.holds & {"length_samples", "age_samples"}:
+        samples = getattr(data, table)
+        size = samples.size.copy()
+        for name, factor in factors.items():
+            own = (
+                samples.of_survey
+                & (samples.source == name)
+                & np.isin(samples.year, surveys.year[new])
+            )
+            size[own] *= factor(samples.year[own])
+        data = replace(data, **{table: replace(samples, size=size)})
     surveys = replace(
         surveys,
         cv=surveys.cv / root,
@@ -159,6 +170,10 @@ def _rows(entry: Estimates, surveys: Surveys, data: Data) -> dict[str, np.ndarra
     rows = {"survey": np.full(len(one), i), "youngest": youngest, "oldest": oldest}
     rows |= {"coverage": one, "limit": 0 * one, "form": 0 * youngest, "estimate": one}
     rows |= {"weight": np.nan * one, "occasion": 0 * youngest}
+    for name in ("own_start", "own_end"):  # those of its last estimate
+        rows[name] = (
+            np.append(np.nan, getattr(surveys, name)[own[surveys.form[own] != Form.AGED]])[-1] * one
+        )
     if entry.ages or not len(latest):
         return rows | {"cv": (entry.cv or 0.0) * one}
     return rows | {

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from operating_models.design import biology
+from operating_models.design import as_taken, biology
 from operating_models.design.catches import measuring
 from operating_models.design.continued import continued, recent_weights, tags_continued
 from operating_models.design.estimates import more_estimates
@@ -105,7 +105,10 @@ def _as_in_recent_years(future: Future, data: Data, longer: Data) -> Data:
         weight = np.where(later[:, None], usual, parts["catch_at_age"].weight)
         parts["catch_at_age"] = replace(parts["catch_at_age"], weight=weight)
     surveys = _with_surveys(future, data, np.array(future.seasons), by_their_own=True)
-    return replace(longer, surveys=surveys, **parts)
+    longer = replace(longer, surveys=surveys, **parts)
+    return (
+        as_taken.continued(data, longer, np.array(future.seasons)) if data.catch_parts else longer
+    )
 
 
 def _is_caught(data: Data) -> Flags:

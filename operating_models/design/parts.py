@@ -90,9 +90,9 @@ def with_mean_weights(data: Data) -> Data:
     return replace(data, catch_in_weight=replace(weighed, mean_weight=unknown))
 
 
-def with_discards(options: Simulation, data: Data) -> Data:
+def with_discards(is_discarding: bool, data: Data) -> Data:
     """A truth that discards reports them by age, if the data have ages."""
-    if not (options.gives_discards and data.catch_at_age) or data.discards:
+    if not (is_discarding and data.catch_at_age) or data.discards:
         return data
     none = np.where(np.isnan(data.catch_at_age.numbers), np.nan, 0.0)
     return replace(data, discards=Discards(none))

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from operating_models.design import catches, estimates, future, parts, past, releases
+from operating_models.design import as_taken, catches, estimates, future, parts, past, releases
 from operating_models.options.simulation import Simulation
 from stocks.ages import single_ages
 from stocks.choices import Driver, Start
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.description import Description
 from stocks.errors import OptionError
-from stocks.pooling import Split, pooled
+from stocks.pooling import Split, as_raised, pooled
 
 
 class Design:
@@ -21,6 +21,8 @@ class Design:
 
     def __init__(self, options: Simulation, real: Data, source: Description) -> None:
         """Only the source's axes and choices count, so its outline serves as well."""
+        if not source.gears:
+            real = as_raised(real)
         if source.is_fit and source.size("area") < len(real.areas):
             real = pooled(real, frozenset({Split.SEX, Split.SEASON}))
         self.options, self.source, self.real = options, source, real
@@ -39,6 +41,7 @@ class Design:
         """A position in the truth's years."""
         self.new_years = self._is_new(data.years)
         """The years of the data in which all is simulated."""
+        data = as_taken.with_raised_ages(data, self.new_years)
         given_f = np.isin(data.fleets, [name for name, one in options.fleets.items() if one.f])
         fished = given_f[:, None, None] & self.fished_areas[..., None] & self.new_years
         self.fishery = data = catches.with_fishing(data, fished)
@@ -52,6 +55,7 @@ class Design:
         """(fleet, area, year): the catches whose age sample is new; and its share, or else NaN."""
         data = parts.with_seasons(options, data)
         data, measured = catches.with_length_samples(sampling, data, self.caught)
+        data = as_taken.without_replaced(data, self.resampled, measured)
         rows = np.arange(len(data.surveys.year))
         is_made = (rows >= len(real.surveys.year)) | (not self.keeps_history)
         data, self.new_estimates = estimates.with_estimates(options, data, is_made)
@@ -66,7 +70,9 @@ class Design:
         self.new_ages = self.resampled | self.new_years
         self.new_lengths = measured | self._is_new(data.lengths.year)
         data = parts.with_mean_weights(parts.in_weight(sampling, data, self.new_years))
-        data = parts.with_discards(options, data)
+        data = parts.with_discards(
+            options.gives_discards or bool(source.gears and source.fleets.discards), data
+        )
         has_same_ages = len(data.ages) > 0 and data.ages[-1] >= source.ages[-1]
         self.tells_weights = options.gives_weights and self.driver is Driver.F and has_same_ages
         """Whether the pseudo data have the truth's weights at age, in place of the real ones."""
@@ -82,7 +88,7 @@ class Design:
     def outline(self) -> Description:
         """The source as it is known before any fit, and so the same for every replicate."""
         source = self.source
-        if not source.is_fit:
+        if not source.is_fit or source.gears:
             return source.repeat(1)
         return Description.outline(dict(source.estimates.axes), source.choices, self.real)
 
@@ -117,6 +123,7 @@ class Design:
         yearly = animals * len(data.fleets) * (areas + stocks) + len(data.marks.origin) * areas
         classes = len(data.lengths.classes) + 100 * options.gives_weights
         samples = len(data.lengths.year) * (1 + classes) + len(data.surveys.year) * areas
+        samples += len(data.length_samples.year) + len(data.age_samples.year)
         return (
             len(self.years) * (2 * yearly + stocks * animals * classes) + samples * stocks * animals
         )
@@ -144,6 +151,7 @@ class Design:
             raise OptionError(("sampling", "omit"), cause)
         omitted = {*sampling.omit} if self.has_growth else {*sampling.omit, "lengths"}
         omitted |= set() if self.source.choices.has_tags else {"tags"}
+        omitted |= {"length_samples"} if "lengths" in sampling.omit else set()
         data = real.only(real.holds - omitted)
         is_unaged = any(not (one.aged or one.share) for one in sampling.ages)
         samples_totals = sampling.totals or sampling.lengths or sampling.marks or is_unaged

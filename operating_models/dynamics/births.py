@@ -18,6 +18,7 @@ class Living(NamedTuple):
 
     numbers: Floats
     parents: Floats
+    born: Floats
     abundance: Floats
 
 
@@ -38,15 +39,24 @@ def start_year(
 @inner
 def breed(now: Now, breeding: Breeding, living: Living) -> None:
     """Those born before the first year have that year's parents."""
-    numbers, settling = living.numbers[now[1], 0], current(breeding.settling, now)
+    numbers, born = living.numbers[now[1], 0], living.born[now[1]]
     given, deviation = current(breeding.given, now), current(breeding.deviation, now)
     spawned = (now[0], max(now[1] - breeding.lag, 0))
     for stock in range(len(numbers)):
-        born = given[stock]
-        if math.isnan(born):
-            born = _expected(now, spawned, breeding, living, stock) * math.exp(deviation[stock])
+        born[stock] = given[stock]
+        if math.isnan(born[stock]):
+            expected = _expected(now, spawned, breeding, living, stock)
+            born[stock] = expected * math.exp(deviation[stock])
         for sex, place in np.ndindex(numbers.shape[1:3]):
-            numbers[stock, sex, place, 0] = born * settling[stock, sex, place]
+            numbers[stock, sex, place, 0] = 0.0
+    settle(born, current(breeding.settling, now)[0], numbers)
+
+
+@inner
+def settle(born: Floats, shares: Floats, numbers: Floats) -> None:
+    """Add those that arrive as a season starts."""
+    for stock, sex, place in np.ndindex(shares.shape):
+        numbers[stock, sex, place, 0] += born[stock] * shares[stock, sex, place]
 
 
 @inner
@@ -84,11 +94,13 @@ def count_parents(
 def _expected(now: Now, spawned: Now, breeding: Breeding, living: Living, stock: int) -> float:
     form, level = breeding.form, current(breeding.level, now)[stock]
     parents, capacity = living.parents[spawned[1]], current(breeding.capacity, spawned)
-    relative = parents[stock] / capacity[stock]
+    compensation = current(breeding.compensation, now)[stock]
+    spawning = parents.sum() if breeding.are_morphs else parents[stock]
+    relative = min(spawning, current(breeding.most_parents, now)[stock]) / capacity[stock]
     if form == Births.BEVERTON_HOLT:
-        return level * relative / (1 + relative)
+        return level * relative / (1 + relative**compensation)
     if form == Births.RICKER:
-        return level * relative * math.exp(1 - relative)
+        return level * relative * math.exp(1 - relative**compensation)
     if form == Births.SEGMENTED:
         return level * min(relative, 1.0)
     if form != Births.PELLA_TOMLINSON and form != Births.EXPONENTIAL:
@@ -105,5 +117,4 @@ def _expected(now: Now, spawned: Now, breeding: Breeding, living: Living, stock:
     resilience = current(breeding.resilience, now)[stock]
     if form == Births.EXPONENTIAL:
         return level * mothers * math.exp(resilience * (1 - density))
-    compensation = current(breeding.compensation, now)[stock]
     return level * mothers * max(0.0, 1 + resilience * (1 - density**compensation))

@@ -36,9 +36,12 @@ class Breeding(NamedTuple):
     resilience: Floats
     compensation: Floats
     deviation: Floats
-    """These five are (stock)."""
+    most_parents: Floats
+    """These six are (stock)."""
+    are_morphs: bool
+    """Whether the stocks are parts of one, whose first age class follows all their parents."""
     settling: Floats
-    """(stock, sex, place): the share of the first age class."""
+    """(season, stock, sex, place): the share of the first age class."""
     spawning_season: int
     fecundity: Floats
     """(stock, sex, age): what one animal adds to the parents."""
@@ -166,8 +169,9 @@ class Record(NamedTuple):
     presence: Floats
     """(stock, area): the share of a place's animals that are in the area."""
     parents: Floats
+    born: Floats
     abundance: Floats
-    """These two are (stock)."""
+    """These three are (stock)."""
     effort: Floats
     """(season, fleet, sex, area): as it was scaled."""
     area_catch: Floats

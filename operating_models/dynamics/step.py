@@ -55,7 +55,10 @@ def project(
     for replicate in range(len(survivors)):
         animals = survivors[replicate]
         living = births.Living(
-            record.numbers[replicate], record.parents[replicate], record.abundance[replicate]
+            record.numbers[replicate],
+            record.parents[replicate],
+            record.born[replicate],
+            record.abundance[replicate],
         )
         for year in range(first, last):
             now = (replicate, year)
@@ -82,6 +85,9 @@ def project(
                     _survive(numbers[season], spared[season], deaths[season], after)
                     if moves is not None:
                         _move(current(moves, now)[season], after, work.present)
+                    if season < len(numbers) - 1:
+                        settling = current(breeding.settling, now)[season + 1]
+                        births.settle(record.born[now], settling, after)
                 are_parents_settled = births.count_parents(now, breeding, deaths, spared, living)
                 are_met = fishing.meets_targets(amount, most, met_at_once, work.search)
                 if are_met and are_parents_settled:

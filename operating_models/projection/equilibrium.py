@@ -6,7 +6,6 @@ import numpy as np
 
 from stocks.arrays import exp, total
 from stocks.data import Floats
-from stocks.grid import AGE, AREA, SEASON, spread
 
 _GRID, _ROUNDS = 33, 8
 """Each round of the search for MSYR narrows it 16-fold."""
@@ -17,27 +16,6 @@ def per_recruit(deaths: Floats) -> Floats:
     alive = exp(deaths - np.cumsum(deaths, axis=-1))
     alive[..., -1] /= 1 - exp(-deaths[..., -1])
     return alive
-
-
-def by_season_and_area(deaths: Floats, settling: Floats, moves: Floats | None) -> Floats:
-    """The same as each season starts, on the grid, for animals that may move between areas.
-
-    `deaths` are those of each season, and `settling` is the share of the first age in each cell.
-    """
-    areas = 1 if moves is None else moves.shape[-1]
-    surviving = np.moveaxis(spread(exp(-deaths), {AREA: areas}), AREA, -1)[..., None]
-    # For each season and age: from the animals in each area to those in each at the season's end.
-    steps = surviving * (np.eye(1) if moves is None else moves.swapaxes(AREA, AGE))
-    so_far = [np.broadcast_to(np.eye(areas), steps[:, :, :1].shape)]
-    for season in range(steps.shape[SEASON]):
-        so_far.append(so_far[-1] @ steps[:, :, [season]])
-    year = so_far.pop()
-    by_age = [np.moveaxis(spread(settling, {AREA: areas}), AREA, -1)]
-    for age in range(year.shape[-3] - 1):
-        by_age.append(by_age[-1] @ year[..., age, :, :])
-    by_age[-1] = by_age[-1] @ np.linalg.inv(np.eye(areas) - year[..., -1, :, :])
-    alive = np.stack(np.broadcast_arrays(*by_age), axis=-3)
-    return (alive @ np.concatenate(so_far, axis=SEASON))[..., 0, :].swapaxes(AREA, AGE)
 
 
 def birth_rate(mortality: Floats, maturity: Floats) -> Floats:

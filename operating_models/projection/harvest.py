@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.allocation import MOST_F, Measure
+from operating_models.allocation import MOST_F
 from operating_models.dynamics.processes import Harvest
 from operating_models.projection.processes import for_kernel
-from operating_models.projection.selection import Selection
 from stocks.arrays import dense, ratio
+from stocks.choices import Measure
 from stocks.data import Floats
+from stocks.derived.selection import Selection
 from stocks.description import Description, Fleets
 from stocks.grid import AGE, AREA, FLEET, SEASON, SEX, STOCK, YEAR, placed, spread
 

@@ -4,23 +4,24 @@ import copy
 
 import numpy as np
 
-from operating_models.allocation import Measure
 from operating_models.design.plan import Design
 from operating_models.dynamics.processes import Harvest, Marked, Marking, Record
 from operating_models.dynamics.step import project
 from operating_models.projection import marking, start
 from operating_models.projection.harvest import harvest, one_quota
 from operating_models.projection.processes import fishery, processes
-from operating_models.projection.selection import selection
 from operating_models.streams import Streams
 from stocks.arrays import dense, ratio, total
+from stocks.choices import Measure
 from stocks.data import Floats
+from stocks.derived import spawning
+from stocks.derived.selection import selection
 from stocks.description import Array, Description, Movement
 from stocks.grid import AREA, FLEET, STOCK, YEAR, at, picked, placed, spread, summed
 
 
 class History:
-    """The years that are yet to be projected have no animals."""
+    """It is `Projected`. The years that are yet to be projected have no animals."""
 
     def __init__(self, description: Description, design: Design, streams: Streams | None) -> None:
         """Without `streams`, no marks are followed."""
@@ -50,6 +51,7 @@ class History:
             spared=zeros(seasons, *animals[1:]) + 1,
             presence=zeros(stocks, areas) + 1,
             parents=zeros(stocks),
+            born=zeros(stocks),
             abundance=zeros(stocks),
             effort=zeros(seasons, fleets, sexes, areas),
             area_catch=zeros(seasons, len(self.selection.counts_as), fleets, sexes, areas, ages),
@@ -126,10 +128,17 @@ class History:
         other.selection = selection(other.description)
         numbers = at(self.numbers * self.presence, AREA, area)
         share = ratio(at(self.area_catch(), AREA, area), summed(self.area_catch(), AREA))
+        settled = at(spawning.area_shares(whole), AREA, area)
         other._record = record._replace(
             numbers=numbers.squeeze(FLEET),
             spared=at(self.spared, AREA, area).squeeze(FLEET),
             presence=np.ones_like(record.presence[..., :1]),
+            born=picked(
+                self.born * at(settled, YEAR, slice(len(self.design.years))),
+                "replicate",
+                "year",
+                "stock",
+            ),
             effort=record.effort[..., [area]],
             area_catch=record.area_catch[..., [area], :],
             stock_catch=(self.stock_catch * share).squeeze(AREA),
@@ -147,22 +156,23 @@ class History:
 
     @property
     def numbers(self) -> Floats:
-        """As each season starts. The axis of areas is that of the places where they live."""
         return np.expand_dims(self._record.numbers, FLEET)
 
     @property
     def spared(self) -> Floats:
-        """The share of those that escapes the season's fishing."""
         return np.expand_dims(self._record.spared, FLEET)
 
     @property
     def presence(self) -> Floats:
-        """Times the numbers, it gives those in each area."""
         return placed(self._record.presence, "replicate", "year", "stock", "area")
 
     @property
     def abundance(self) -> Floats:
         return placed(self._record.abundance, "replicate", "year", "stock")
+
+    @property
+    def born(self) -> Floats:
+        return placed(self._record.born, "replicate", "year", "stock")
 
     @property
     def survivors(self) -> Floats:
@@ -171,11 +181,9 @@ class History:
 
     @property
     def effort(self) -> Floats:
-        """In a season. Times selectivity it gives F, or else the harvest rate."""
         return placed(self._record.effort, "replicate", "year", "season", "fleet", "sex", "area")
 
     def area_catch(self, measure: Measure = Measure.CATCH) -> Floats:
-        """Of all stocks together."""
         return np.expand_dims(
             self._record.area_catch[:, :, :, self.selection.position(measure)], STOCK
         )

@@ -4,10 +4,10 @@ import numpy as np
 
 from operating_models.design.plan import Design
 from operating_models.dynamics.processes import Marked, Marking
-from operating_models.projection.selection import Selection
 from operating_models.streams import Streams
 from stocks.arrays import dense, ratio
 from stocks.data import WHOLE_YEAR, Data, Floats
+from stocks.derived.selection import Selection
 from stocks.description import Description
 from stocks.grid import AGE
 from stocks.surveys import ANY_AGE

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.allocation import Measure
 from operating_models.design.plan import Design
 from operating_models.dynamics.processes import Breeding, Fishery, Mixing, Survival, Taking
-from operating_models.projection import start
-from operating_models.projection.selection import Selection
 from stocks.arrays import dense, exp, total
-from stocks.choices import Births, Density, Driver, Equation, Start
+from stocks.choices import Births, Density, Driver, Equation, Measure, Start
 from stocks.data import Floats
+from stocks.derived import spawning
+from stocks.derived.selection import Selection
 from stocks.description import Description
 from stocks.grid import AGE, AREA, GRID, SEX, YEAR, at, picked, placed, summed
 
@@ -51,7 +50,7 @@ def processes(
         dispersal=dense(dispersal[:, None]),
     )
     mixing = Mixing(
-        at_capacity=for_kernel(description, start.area_shares(description), "stock", "area"),
+        at_capacity=for_kernel(description, spawning.area_shares(description), "stock", "area"),
         response=for_kernel(description, movement.mixing_response, "area"),
     )
     moves = None
@@ -66,7 +65,7 @@ def processes(
 
 def _breeding(description: Description, design: Design, first: Floats) -> Breeding:
     own, choices, biology = description.recruitment, description.choices, description.biology
-    fecundity, given, capacity = start.fecundity(description), own.first_class, own.capacity
+    fecundity, given, capacity = spawning.fecundity(description), own.first_class, own.capacity
     if choices.start is Start.EQUILIBRIUM:
         is_first = placed(np.arange(len(description.years)) == 0, "year")
         given = np.where(is_first, summed(first[..., :1], SEX, AREA), given)
@@ -91,8 +90,16 @@ def _breeding(description: Description, design: Design, first: Floats) -> Breedi
         resilience=by_stock(own.resilience),
         compensation=by_stock(own.compensation),
         deviation=by_stock(own.birth_deviation + _covariates_effect(description, design)),
+        most_parents=by_stock(own.most_parents),
+        are_morphs=description.has_morphs,
         settling=for_kernel(
-            description, start.settling(description), "stock", "sex", "area", places=True
+            description,
+            spawning.settling(description),
+            "season",
+            "stock",
+            "sex",
+            "area",
+            places=True,
         ),
         spawning_season=biology.spawning_season,
         fecundity=for_kernel(description, fecundity, "stock", "sex", "age"),

@@ -1,15 +1,16 @@
 """A history as a population, which has the series that statistics are computed from."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from operating_models.allocation import Measure
-from operating_models.projection import biomass, start
 from operating_models.projection.history import History
 from stocks.arrays import dense, exp, ratio, total
-from stocks.choices import Births, Driver
+from stocks.choices import Births, Driver, Measure
 from stocks.data import BIOLOGY, Floats
+from stocks.derived import biomass, spawning
+from stocks.derived.projected import breakdown
 from stocks.description import Array, Description
 from stocks.grid import (
     AGE,
@@ -54,7 +55,7 @@ def population(history: History, described: Population | None = None) -> Populat
         is_lost = np.isnan(history.numbers).any(axis=tuple(range(SEASON, AGE + 1)))
         shares = picked(at(untracked, YEAR, slice(is_lost.shape[1])), "replicate", "year")
         series["untracked"] = Series(("year",), shares * is_lost)
-    return whole.with_series(series)
+    return replace(whole.with_series(series), breakdown=breakdown(history))
 
 
 def as_described(history: History) -> Population:
@@ -63,6 +64,7 @@ def as_described(history: History) -> Population:
     design = history.design
     estimates = history.description.estimates
     axes = description.axes | {"year": design.years, "age": estimates.ages}
+    axes["stock"] = np.array(description.stocks)
     axes |= {"destination": axes["stock"], "hits": np.arange(1, 4)}
     series = {name: _continued(one, len(design.years)) for name, one in estimates.series.items()}
     for array in _reported(description):
@@ -74,7 +76,7 @@ def as_described(history: History) -> Population:
         description
     ):
         mean = summed(spread(at(usual, YEAR, 0), {AREA: description.size("area")}), STOCK)
-        if description.size("stock") == 1:
+        if len(description.stocks) == 1:
             mean = mean / summed(mean, AREA)
         series["mean_area_share"] = _series("mean_area_share", mean, GRID, history, axes)
     lost = ["last_catch_year"] if design.options.future or not description.is_fit else []
@@ -128,6 +130,9 @@ def _series(
     """
     description, declared = history.description, SERIES[name]
     fitted = description.estimates.series.get(name)
+    if description.has_morphs and "stock" in dims:
+        pool = np.sum if declared.pooling == "sum" else np.mean
+        values = pool(values, axis=dims.index("stock"), keepdims=True)
     kept = {dim for dim, size in zip(dims, values.shape, strict=True) if size > 1}
     if fitted:
         kept |= set(fitted.dims)
@@ -168,7 +173,7 @@ def _counts(history: History) -> Iterator[tuple[str, Floats]]:
     description, caught = history.description, history.area_catch()
     stays = description.movement.moves is not None
     yield "numbers", history.numbers
-    by_area = (stays or description.choices.driver is Driver.F) and description.size("stock") == 1
+    by_area = (stays or description.choices.driver is Driver.F) and len(description.stocks) == 1
     yield "catch", caught if by_area else history.stock_catch
     if _has_landings(description):
         yield "landings", summed(history.area_catch(Measure.LANDINGS), AGE)
@@ -181,12 +186,12 @@ def _counts(history: History) -> Iterator[tuple[str, Floats]]:
     ]
     presence = history.presence
     if stays:
-        by_place = summed(counted, SEX, AGE)
+        by_place = summed(counted, SEX, AGE, *([STOCK] if description.has_morphs else []))
         presence = ratio(by_place, summed(by_place, AREA))
     if description.choices.stocks_mix:
         yield "area_abundance", summed(at_catch(history), STOCK)
         yield "mixing", presence
-        yield "mixing_at_capacity", start.area_shares(description)
+        yield "mixing_at_capacity", spawning.area_shares(description)
     else:
         yield "area_share", summed(presence, STOCK)
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from operating_models.projection import equilibrium
-from operating_models.projection.selection import Selection
 from stocks.arrays import exp, ratio
+from stocks.breakdown import at_equilibrium
 from stocks.choices import Start
 from stocks.data import Floats
+from stocks.derived.selection import Selection
+from stocks.derived.spawning import area_shares, fecundity, settling
 from stocks.description import Description
 from stocks.errors import OptionError
 from stocks.grid import (
@@ -20,38 +21,10 @@ from stocks.grid import (
     at,
     picked,
     placed,
-    shares_along,
     spread,
     summed,
 )
 from stocks.recruit_curves import Curve
-
-
-def area_shares(description: Description) -> Floats:
-    """Of each stock; or of its first age class, if animals live in one area until they move."""
-    movement = description.movement
-    weights = spread(movement.distribution * movement.shift, {AREA: description.size("area")})
-    return shares_along(weights, AREA)
-
-
-def settling(description: Description) -> Floats:
-    """The share of a stock's first age class in each sex and place."""
-    stays = description.movement.moves is not None
-    return description.sex_shares * (area_shares(description) if stays else 1.0)
-
-
-def fecundity(description: Description) -> Floats:
-    """What one animal adds to the parents: its share of a mature female, or its mature weight."""
-    biology = description.biology
-    if biology.maturity is None:
-        return placed(0.0)
-    maturity = at(biology.maturity, SEASON, biology.spawning_season)
-    if description.choices.has_capacity:
-        is_female = placed(np.array([1.0, 0.0]), "sex") if description.size("sex") > 1 else 0.5
-        return maturity * is_female
-    if biology.stock_weight is None:
-        return placed(0.0)
-    return maturity * at(biology.stock_weight, SEASON, biology.spawning_season)
 
 
 def first_numbers(description: Description, selection: Selection) -> Floats:
@@ -64,9 +37,9 @@ def first_numbers(description: Description, selection: Selection) -> Floats:
         return given
     natural, fishing = _first_deaths(description, selection)
     moves = description.movement.moves
-    alive = equilibrium.by_season_and_area(
-        natural if start is Start.UNFISHED else natural + fishing,
+    alive = at_equilibrium(
         at(settling(description), YEAR, 0),
+        natural if start is Start.UNFISHED else natural + fishing,
         None if moves is None else at(moves, YEAR, 0),
     )
     at_start = spread(at(alive, SEASON, 0), sizes)

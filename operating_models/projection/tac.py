@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from operating_models.allocation import Ceiling, Measure, Share
+from operating_models.allocation import Ceiling, Share
 from operating_models.dynamics.processes import Harvest
 from operating_models.projection.harvest import Quotas, harvest
 from operating_models.projection.history import History
 from operating_models.scenarios.places import where
 from stocks.arrays import ratio
+from stocks.choices import Measure
 from stocks.data import within
 from stocks.description import Fleets
 from stocks.grid import (

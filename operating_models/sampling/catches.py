@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from operating_models.allocation import Measure
 from operating_models.projection.history import History
+from operating_models.sampling import as_taken
 from operating_models.sampling.ageing import as_read
 from operating_models.sampling.errors import Observer
 from operating_models.sampling.window import Window
 from stocks.ages import single_ages
 from stocks.arrays import ratio, shares, total
 from stocks.catches import reported_like
-from stocks.choices import Driver
+from stocks.choices import Driver, Measure
 from stocks.data import Catch, Data, Discards, Floats
 from stocks.grid import AGE, AREA, SEASON, SEX, YEAR, at, picked, placed, summed
 
@@ -27,7 +27,8 @@ def sampled(history: History, window: Window, observer: Observer) -> Data:
     if data.catch_at_age:
         by_age = by_age + _beyond_oldest_age(history, window)
         scale = _to_kept_totals(history, window, by_age)[..., None]
-        data = _with_ages(data, history, window, by_age * scale)
+        seen = as_taken.raised_ages(data, by_age, window) if observer.raises_ages else by_age
+        data = _with_ages(data, history, window, seen * scale)
     if data.catch:
         totals = _by_sex(history, window, data.catch, Measure.CATCH)
         if not has_own_totals:
@@ -44,6 +45,8 @@ def sampled(history: History, window: Window, observer: Observer) -> Data:
         data = replace(data, catch_in_weight=_in_weight(data, expected, history, window, observer))
     if data.discards:
         data = replace(data, discards=_discards(data, history, window, by_age))
+    if window.data.catch_parts:
+        data = as_taken.with_errors_of_parts(data, history, window, observer)
     return data
 
 

@@ -30,6 +30,8 @@ class Observer:
     first_year: int
     """The source's."""
     weighting: tuple[Weights, ...] = ()
+    raises_ages: bool = False
+    """Whether the catch-at-age that it is given is already that of samples."""
 
     def catches(self, data: Data, years: Flags, resampled: Flags = _NONE) -> Data:
         """With error in the catch-at-age, and in the totals of `years` that it is scaled to."""
@@ -54,7 +56,8 @@ class Observer:
         """
         catch, options, fitted = data.catch_at_age, self.options, self.fitted
         is_by_age = fitted.catch_sd_at_age is not None or fitted.catch_error is not None
-        sampled = years & (not is_by_age or self._gives_sample_sizes) | resampled
+        is_sampled = (not is_by_age or self._gives_sample_sizes) and not self.raises_ages
+        sampled = years & is_sampled | resampled
         fleet, area, year = np.nonzero((catch.aged > 0).any(axis=0) & sampled)
         cells = [
             (data.fleets[f], data.areas[a], data.years[y])
@@ -140,7 +143,7 @@ class Observer:
         aged, samples = np.flatnonzero(surveys.form == Form.AGED), surveys.samples
         for sample in np.unique(samples) if samples_ages else ():
             rows, weight = aged[samples == sample], self.options.sample_weight or 1.0
-            ages = self._sample(keys[:, rows[:1]].copy(), expected[:, None, rows], weight)
+            ages = self.sample(keys[:, rows[:1]].copy(), expected[:, None, rows], weight)
             drawn[:, rows] = ages[:, 0]
         return drawn
 
@@ -198,7 +201,7 @@ class Observer:
 
         def again(process: str, cells: list, counts: Floats, fitted: Floats) -> Floats:
             weight = self.options.sample_weight or fitted[:, None]
-            return self._sample(self.streams.keys(process, cells), counts, weight)
+            return self.sample(self.streams.keys(process, cells), counts, weight)
 
         return replace(
             lengths,
@@ -224,7 +227,7 @@ class Observer:
         counts = ("recaptured", "undated", "type_b", "resighted")
         return replace(marks, **{name: again(name) for name in counts})  # type: ignore[arg-type]
 
-    def _sample(self, keys: Keys, counts: Floats, weight: Floats | float) -> Floats:
+    def sample(self, keys: Keys, counts: Floats, weight: Floats | float) -> Floats:
         counts, dispersion = dense(counts), self._dispersion(self.options.dispersion or 0.0, keys)
         # Else rounding in the sum would decide whether a size of 97.5 is 97 animals or 98.
         size = self._size(counts.sum(axis=-1).round(8) * weight)

@@ -8,11 +8,23 @@ import numpy as np
 from operating_models.projection.history import History
 from operating_models.sampling.ageing import as_read
 from operating_models.sampling.window import Window
-from operating_models.scenarios.places import by_length
 from stocks.arrays import exp, ratio, total
 from stocks.choices import Driver
 from stocks.data import WHOLE_YEAR, Floats, Ints, Lengths
-from stocks.grid import AGE, AREA, FLEET, SEASON, SEX, STOCK, YEAR, gathered, placed, summed
+from stocks.derived.selection import share_killed
+from stocks.grid import (
+    AGE,
+    AREA,
+    FLEET,
+    SEASON,
+    SEX,
+    STOCK,
+    YEAR,
+    by_length,
+    gathered,
+    placed,
+    summed,
+)
 
 _LENGTH = AGE + 1
 
@@ -52,7 +64,9 @@ def _caught(history: History, cell: dict[int, Ints]) -> Floats:
     def of(array: Floats) -> Floats:
         return gathered(array, cell)
 
-    at_length = of(selection.length_shares) * of(selection.killed_at_length)
+    at_length = of(selection.length_shares) * of(
+        selection.at_length * share_killed(description.fleets)
+    )
     waited = description.choices.equation.before_catch * description.season_length
     present = (
         of(history.numbers)

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from operating_models import samplers
-from operating_models.allocation import Measure
 from operating_models.projection.history import History
 from operating_models.projection.marking import release_labels, reporting
 from operating_models.projection.series import at_catch
 from operating_models.sampling.window import Window
 from operating_models.streams import Keys, Streams
 from stocks.arrays import dense, ratio, shares, total
+from stocks.choices import Measure
 from stocks.data import Data, Floats, Marks
 from stocks.grid import AGE, FLEET, SEASON, SEX, picked, placed, summed
 

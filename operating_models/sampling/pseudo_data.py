@@ -6,6 +6,7 @@ from dataclasses import replace
 from operating_models.design.past import survey_trends
 from operating_models.projection.history import History
 from operating_models.sampling import (
+    as_taken,
     catches,
     lengths,
     marks,
@@ -20,6 +21,7 @@ from operating_models.sampling.window import BY_YEAR, Window
 from operating_models.streams import Streams
 from stocks.arrays import dense
 from stocks.data import Data
+from stocks.raising import survey_ages
 
 
 class PseudoData:
@@ -37,6 +39,7 @@ class PseudoData:
             streams,
             int(design.years[0]),
             description.choices.weighting,
+            raises_ages=bool(design.data.age_samples),
         )
         self._estimates = Estimates.of(design.data, description.choices)._replace(
             effort=design.survey_effort,
@@ -73,6 +76,10 @@ class PseudoData:
         if span not in self._windows:
             self._windows[span] = Window.of(history.design, self._estimates, *span)
         window, data, observer = self._windows[span], self.data, self._observer
+        if any(map(len, window.as_taken.values())):
+            window = window._replace(data=as_taken.drawn(history, window, observer))
+            for table, rows in window.as_taken.items():
+                getattr(data, table).put("row", rows, getattr(window.data, table))
         if window.new_ages.any():
             drawn = catches.sampled(history, window, observer)
             for table in BY_YEAR:
@@ -83,6 +90,10 @@ class PseudoData:
         if len(window.rows):
             expected = surveys.expected(history, window.estimates)
             estimates = observer.estimates(history.design.data, window.estimates, expected)
+            if window.data.age_samples:
+                own = window.estimates.surveys
+                rows, counts = survey_ages(replace(window.data, surveys=own), own)
+                estimates[:, rows] = counts
             data.surveys.estimate[:, window.rows] = estimates
             sightings.redraw(data.surveys, history, window, expected, observer)
         if len(window.tags):

@@ -13,6 +13,7 @@ from operating_models.sampling.estimates import Estimates, picked_for
 from stocks.arrays import dense, exp, ratio, total
 from stocks.choices import Driver, Equation
 from stocks.data import Floats, Ints
+from stocks.derived import gears
 from stocks.errors import OptionError
 from stocks.grid import AGE, AREA, FLEET, SEASON, SEX, STOCK, YEAR, at, gathered, placed, summed
 from stocks.surveys import ANY_AGE, Form, Surveys, Unit
@@ -48,7 +49,15 @@ def expected(history: History, estimates: Estimates) -> Floats:
         area = history.design.data.areas[surveys.area[row]]
         cause = f"that fit omits a survey, so cannot simulate it: {name} in area {area}"
         raise OptionError("condition_on", f"{cause}. Give surveys.{name}.catchability.")
-    seen, years, ages = _seen(history, surveys), history.description.years, history.description.ages
+    years, ages = history.description.years, history.description.ages
+    seen = np.empty((history.description.replicates, len(surveys.year)))
+    if (by_gear := gears.have_gears(history.description, surveys)).any():
+        seen[:, by_gear] = gears.indices(history, history.design.data, surveys.keep(by_gear))
+    if not by_gear.all():
+        seen[:, ~by_gear] = _seen(history, surveys.keep(~by_gear))
+    catchability = catchability * picked_for(
+        own.catchability_factor, surveys.survey, surveys.year - years[0]
+    )
     if own.occasion_share is not None:
         share = picked_for(own.occasion_share, surveys.survey, (surveys.occasion - 1).clip(0))
         seen = seen * np.nan_to_num(share, nan=1.0)
@@ -167,6 +176,8 @@ def _per_animal(history: History, surveys: Surveys, cells: Cells, season: int) -
     spawning = spawning * spared ** cells.described(biology.f_before_spawning, 0)
     assert biology.maturity is not None
     ssb = spawning * cells.described(biology.maturity, season) * weights
+    if biology.fecundity is not None:
+        ssb = ssb * cells.described(biology.fecundity, season)
     return np.where(unit == Unit.SSB, ssb * (season == biology.spawning_season), alive)
 
 

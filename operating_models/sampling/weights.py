@@ -9,13 +9,13 @@ import numpy as np
 
 from operating_models.design.plan import Design
 from operating_models.projection.history import History
-from operating_models.projection.lengths import with_biology_by_age
-from operating_models.projection.selection import Selection, selection
 from operating_models.scenarios import order
 from operating_models.scenarios.continuing import continued
 from stocks.arrays import exp, ratio
 from stocks.choices import Driver
 from stocks.data import PART_WEIGHTS, Data, Floats
+from stocks.derived.lengths import with_biology_by_age
+from stocks.derived.selection import Selection, selection
 from stocks.description import Description
 from stocks.grid import (
     AGE,

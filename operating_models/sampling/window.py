@@ -7,7 +7,7 @@ import numpy as np
 
 from operating_models.design.plan import Design
 from operating_models.sampling.estimates import Estimates
-from stocks.data import Data, Flags, Floats, Ints
+from stocks.data import AS_TAKEN, Data, Flags, Floats, Ints
 
 BY_YEAR = ("catch", "catch_in_weight", "catch_at_age", "discards")
 """The tables of the catch."""
@@ -30,7 +30,8 @@ class Window(NamedTuple):
     """The positions of the length samples, and of the estimates, that are simulated."""
     estimates: Estimates
     tags: Ints
-    """The rows of those that are simulated."""
+    as_taken: dict[str, Ints]
+    """These two have the rows that are simulated."""
 
     @classmethod
     def of(cls, design: Design, estimates: Estimates, first: int, stop: int) -> "Window":
@@ -48,6 +49,12 @@ class Window(NamedTuple):
         tables = {
             name: getattr(whole, name).select("year", np.arange(start, end)) for name in BY_YEAR
         }
+        is_made = np.isin(whole.years, labels) & design.new_years
+        taken = {
+            name: np.flatnonzero(np.isin(getattr(whole, name).year, whole.years[is_made]))
+            for name in AS_TAKEN
+        }
+        tables |= {name: getattr(whole, name).select("row", own) for name, own in taken.items()}
         data = replace(
             whole.only(frozenset()),
             years=whole.years[years],
@@ -65,6 +72,7 @@ class Window(NamedTuple):
             rows,
             estimates.take(rows),
             np.flatnonzero(design.new_tags & scanned),
+            taken,
         )
 
     @property

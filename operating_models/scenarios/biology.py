@@ -5,14 +5,14 @@ import numpy as np
 from operating_models.design.biology import weight_factors
 from operating_models.design.plan import Design
 from operating_models.options.curves import Logistic, Maturity, each_sex
-from operating_models.scenarios.continuing import known_biology, with_biology
-from operating_models.scenarios.places import by_length, of_lengths, where, yearly, years_of
+from operating_models.scenarios.continuing import SURVEY_WEIGHT, known_biology, with_biology
+from operating_models.scenarios.places import where, yearly, years_of
 from stocks.ages import length_midpoints
 from stocks.data import Floats
 from stocks.description import Description, Growth
 from stocks.errors import OptionError
 from stocks.files.biology import WEIGHTS
-from stocks.grid import SEX, STOCK, placed, spread
+from stocks.grid import SEX, STOCK, by_length, of_lengths, placed, spread
 from stocks.options import Schedule
 
 GROWTH = {
@@ -57,11 +57,16 @@ def growth(description: Description, design: Design) -> Description:
                     value = yearly(value, description, design)
                 if value is not None:
                     own = own.but(**{array: np.where(cells, value, getattr(own, array))})
+            if given.sd and own.length_sd_factor is not None:
+                own = own.but(
+                    length_sd_factor=np.where(by_length(cells), 1.0, own.length_sd_factor)
+                )
     if not design.has_growth:
         return description
     for array, key in GROWTH.items():
         _require_for_all(getattr(own, array), key, description)
-    own = own.but(edges=_length_classes(own, design))
+    if not (description.gears and len(own.edges)):  # such a fit's curves are by its own classes
+        own = own.but(edges=_length_classes(own, design))
     if description.size("season") > 1 or design.options.gives_weights:
         own = own.but(caught_at=0.5)
     return description.but(growth=_with_weights(own, description, design))
@@ -97,7 +102,8 @@ def _length_classes(growth: Growth, design: Design) -> Floats:
 def _with_weights(growth: Growth, description: Description, design: Design) -> Growth:
     if not design.options.gives_weights:
         return growth
-    weights = of_lengths(np.full(1, np.nan))
+    weights = growth.weight_at_length
+    weights = of_lengths(np.full(1, np.nan)) if weights is None else weights
     for name, stock in design.options.stocks.items():
         for sex, given in stock.growth.items():
             if weight := given.weight:
@@ -132,6 +138,8 @@ def maturity(description: Description, design: Design) -> Description:
             if curve.max(axis=-1).min() < 1e-3:
                 raise OptionError("maturity", f"leaves no age mature, up to the oldest, {ages[-1]}")
             at_age = np.where(cells, curve, at_age)
+            if at_length is not None:
+                at_length = np.where(by_length(cells), np.nan, at_length)
     males_count = not (description.choices.has_capacity or options.spawners == "females")
     if at_age.shape[SEX] > 1 and not males_count:
         at_age = np.where(where(description, (), sex="male"), 0.0, at_age)
@@ -173,6 +181,8 @@ def spawning(description: Description, design: Design) -> Description:
         biology = biology.but(
             spawning_season=season - 1, f_before_spawning=placed(0.0), m_before_spawning=placed(0.0)
         )
+    if description.gears and design.source.size("sex") > 1:
+        options.refuse(["spawners"], "is set by the fit, whose spawning output is of females")
     if options.spawners == "females":
         if not description.has_ssb:
             raise OptionError("spawners", "needs a population with weights and maturity")
@@ -194,7 +204,7 @@ def weights(description: Description, design: Design) -> Description:
         weight_factors(design.options, design.real, years_of(description, design)), "year"
     )
     for name, values in known_biology(description).items():
-        if name in WEIGHTS:
+        if name in (*WEIGHTS, SURVEY_WEIGHT):
             description = with_biology(description, name, values * factor)
     if (at_length := description.growth.weight_at_length) is not None:
         growth = description.growth.but(weight_at_length=at_length * by_length(factor))

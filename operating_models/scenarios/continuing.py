@@ -9,6 +9,8 @@ from stocks.data import BIOLOGY, Floats
 from stocks.description import Array, Description
 from stocks.grid import SEX, YEAR, placed, spread, summed
 
+SURVEY_WEIGHT = "survey_weight"
+
 
 def continued(source: Description, design: Design) -> Description:
     """It runs a step past the design's years, for the biology of a survey after the last catch."""
@@ -26,15 +28,20 @@ def is_later(description: Description, design: Design) -> np.ndarray:
 
 def with_biology(description: Description, name: str, values: Floats) -> Description:
     """The weights of the catch are the fleets', and all else that data give is the biology's."""
+    if name == SURVEY_WEIGHT and description.gears:
+        return description.but(gears=description.gears.but(catch_weight=values))
     if hasattr(description.biology, name):
         return description.but(biology=description.biology.but(**{name: values}))
     return description.but(fleets=description.fleets.but(**{name: values}))
 
 
 def known_biology(description: Description) -> dict[str, Floats]:
-    """Those of the data's tables of biology that it has."""
+    """Those of the data's tables of biology that it has, and what goes with them from year to year."""
     arrays = (*description.biology.arrays(), *description.fleets.arrays())
-    return {one.name: one.values for one in arrays if one.name in BIOLOGY}
+    known = {one.name: one.values for one in arrays if one.name in (*BIOLOGY, "fecundity")}
+    if description.gears and description.gears.catch_weight is not None:
+        known[SURVEY_WEIGHT] = description.gears.catch_weight
+    return known
 
 
 def _with_new_surveys(description: Description, design: Design) -> Description:

@@ -8,7 +8,7 @@ from operating_models.design.plan import Design
 from operating_models.options.curves import Logistic
 from operating_models.scenarios.biology import require_growth
 from operating_models.scenarios.continuing import is_later
-from operating_models.scenarios.places import by_length, of_lengths, where, yearly, years_of
+from operating_models.scenarios.places import where, yearly, years_of
 from stocks.ages import length_midpoints
 from stocks.arrays import ratio
 from stocks.choices import Driver, Equation
@@ -24,6 +24,8 @@ from stocks.grid import (
     STOCK,
     YEAR,
     at,
+    by_length,
+    of_lengths,
     placed,
     shares_along,
     spread,
@@ -46,6 +48,17 @@ def recent_f(f: Floats, design: Design) -> Floats:
     fished, and a year in which it hardly did counts for little. Without a catch to take, it is
     scaled to the F of the last year.
     """
+    future, chosen = design.options.future, _recent_years(f, design)
+    assert future
+    f = at(f, YEAR, slice(design.lead, design.lead + len(chosen)))
+    mean = summed(f[:, chosen], YEAR) / chosen.sum()
+    if future.catch is not None:
+        return mean
+    return mean * ratio(summed(f[:, -1:], *_OF_A_YEAR), summed(mean, *_OF_A_YEAR))
+
+
+def _recent_years(f: Floats, design: Design) -> Flags:
+    """Among those of the real data."""
     future, years = design.options.future, design.real.years
     assert future
     f = at(f, YEAR, slice(design.lead, design.lead + len(years)))
@@ -53,10 +66,7 @@ def recent_f(f: Floats, design: Design) -> Floats:
     chosen = biology.recent(future, "selectivity_years", years, is_fished)
     if not chosen.any():
         raise OptionError(("future", "selectivity_years"), "has no year with fishing")
-    mean = summed(f[:, chosen], YEAR) / chosen.sum()
-    if future.catch is not None:
-        return mean
-    return mean * ratio(summed(f[:, -1:], *_OF_A_YEAR), summed(mean, *_OF_A_YEAR))
+    return chosen
 
 
 def future_pattern(description: Description, design: Design) -> Description:
@@ -72,6 +82,14 @@ def future_pattern(description: Description, design: Design) -> Description:
     if fleets.f.shape[YEAR] > 1:
         f = fleets.f * fleets.selectivity_at_age
         fleets = with_f_at_age(fleets, np.where(is_future, recent_f(f, design), f))
+    if (by_size := fleets.selectivity_by_length).shape[YEAR] > 1:
+        f = summed(description.fleets.f, SEASON)  # each year counts by its F, as it does by age
+        is_recent = np.isin(description.years, design.real.years[_recent_years(f, design)])
+        counts = by_length((f + 1e-100) * placed(is_recent, "year"))
+        usual_by_size = summed(by_size * counts, YEAR) / summed(counts, YEAR)
+        fleets = fleets.but(
+            selectivity_by_length=np.where(by_length(is_future), usual_by_size, by_size)
+        )
     peak = fleets.vulnerability_peak
     if peak.shape[YEAR] > 1 and "selectivity_years" in future.model_fields_set:
         chosen = np.flatnonzero(biology.recent(future, "selectivity_years", design.real.years))
@@ -197,6 +215,8 @@ def by_season(description: Description, design: Design) -> Description:
             raise OptionError(("fleets", name, "seasons"), f"{cause}. Set that with seasons.")
     if seasons == 1:
         return description
+    if fleets.f.shape[SEASON] > 1:
+        return description.but(fleets=fleets.but(f=_in_given_seasons(description, design)))
     years = (np.arange(len(description.years)) - design.lead).clip(0, len(design.real.years))
     real = season_shares(design.real, seasons)[:, :, years]
     shares = placed(real, "fleet", "area", "year", "season")
@@ -213,6 +233,16 @@ def by_season(description: Description, design: Design) -> Description:
     )
 
 
+def _in_given_seasons(description: Description, design: Design) -> Floats:
+    """Of a fit that has its own F in each."""
+    f = description.fleets.f
+    for name, fleet in design.options.fleets.items():
+        if fleet.seasons:
+            given = shares_along(placed(np.array(fleet.seasons, float), "season"), SEASON)
+            f = np.where(where(description, (), fleet=name), summed(f, SEASON) * given, f)
+    return f
+
+
 def discards(description: Description, design: Design) -> Description:
     """A retention whose years all follow the real data leaves earlier years as they were."""
     fleets, years = description.fleets, years_of(description, design)
@@ -223,10 +253,13 @@ def discards(description: Description, design: Design) -> Description:
         cells = where(description, (), fleet=name)
         if fleet.discard_mortality:
             dying = np.where(cells, yearly(fleet.discard_mortality, description, design), dying)
+            by_size = _without(fleets.discard_mortality_at_length, cells)
+            fleets = fleets.but(discard_mortality_at_length=by_size)
         if (curve := fleet.retention) is None:
             continue
         if first := design.options.future and curve.first_year(int(design.real.years[-1])):
             cells = cells & placed(years >= first, "year")
+        at_length = _without(at_length, cells)
         if not isinstance(curve, Logistic):
             at_age = np.where(cells, yearly(curve, description, design), at_age)
         elif curve.by_length:
@@ -240,3 +273,7 @@ def discards(description: Description, design: Design) -> Description:
     return description.but(
         fleets=fleets.but(retention=at_age, retention_at_length=at_length, discard_mortality=dying)
     )
+
+
+def _without(at_length: Floats | None, cells: np.ndarray) -> Floats | None:
+    return None if at_length is None else np.where(by_length(cells), np.nan, at_length)

@@ -70,12 +70,15 @@ def catches(description: Description, design: Design) -> Description:
     options, own = design.options, description.observation
     if options.sampling.totals == "weight" and not description.has_weights:
         raise OptionError(("sampling", "totals"), "needs a population with weights")
-    if options.catch_cv is not None:
+    if options.catch_cv is not None and not design.data.catch_parts:
         cv = np.full((1, 1), float(options.catch_cv))
         own = own.but(
             catch_cv=cv, total_cv=None if description.choices.driver is Driver.CATCH else cv
         )
     if ageing := options.misreading:
+        if own.reader_mean is not None:
+            mean, sd = ageing.moments(description.ages)
+            own = own.but(reader_mean=mean[None], reader_sd=sd[None])
         if own.ageing_mean is not None:
             mean, sd = ageing.moments(description.ages)
             own = own.but(ageing_mean=mean[None], ageing_sd=sd[None])

@@ -8,7 +8,7 @@ from operating_models.design.plan import Design
 from stocks.data import Floats, Ints
 from stocks.description import Description
 from stocks.errors import OptionError, require_name
-from stocks.grid import GRID, placed
+from stocks.grid import placed
 from stocks.options import Schedule
 
 Key = tuple[str, ...]
@@ -26,16 +26,6 @@ def where(description: Description, key: Key, **names: str) -> np.ndarray:
         require_name(key, dim, name, labels)
         flags = flags & placed(np.equal(labels, name), dim)
     return flags
-
-
-def by_length(array: np.ndarray) -> np.ndarray:
-    """With a last axis for the length classes."""
-    return array[..., None]
-
-
-def of_lengths(values: Floats, *dims: str) -> Floats:
-    """`values` have these axes, and then that of the length classes."""
-    return placed(values, *dims, "length", on=(*GRID, "length"))
 
 
 def years_of(description: Description, design: Design) -> Ints:

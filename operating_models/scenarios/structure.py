@@ -19,6 +19,8 @@ def sexes(description: Description, design: Design) -> Description:
         description = description.but(axes=description.axes | {"sex": np.array(SEXES)})
     if description.size("sex") == 1:
         options.refuse(["female_share", "spawners"], "needs two sexes. Give sexes = 2.")
+    if "female_share" not in options.model_fields_set:
+        return description
     return description.but(
         recruitment=description.recruitment.but(female_share=options.female_share)
     )
@@ -27,7 +29,9 @@ def sexes(description: Description, design: Design) -> Description:
 def seasons(description: Description, design: Design) -> Description:
     """Spawning keeps its time of year, which is the share of M that comes before it."""
     count, biology = design.options.seasons or description.size("season"), description.biology
-    if count == 1:
+    if description.gears and description.size("season") not in (1, count):
+        raise OptionError("seasons", f"must be the {description.size('season')} that the fit has")
+    if count == 1 or (description.gears and count == description.size("season")):
         return description
     if design.data.step > 1:
         raise OptionError("seasons", f"are of a year, and a step has {design.data.step} years")
@@ -38,8 +42,11 @@ def seasons(description: Description, design: Design) -> Description:
         timing = biology.f_before_spawning, biology.m_before_spawning
         start, end = (fished_by(placed(edge / count), *timing) for edge in (season, season + 1))
         f_before = ratio(biology.f_before_spawning - start, end - start).clip(0, 1)
+    if (arrival := description.recruitment.arrival) is not None:
+        arrival = arrival * placed(np.arange(count) == 0, "season")
     return description.but(
         axes=description.axes | {"season": np.arange(1, count + 1)},
+        recruitment=description.recruitment.but(arrival=arrival),
         biology=biology.but(
             spawning_season=season, m_before_spawning=m_before, f_before_spawning=f_before
         ),

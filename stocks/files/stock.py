@@ -24,6 +24,9 @@ from stocks.files.notes import brief
 from stocks.files.sam import USUAL_PLACES
 from stocks.files.seasons import MAX_SEASONS
 from stocks.files.sheets import BESIDE_ANY, SUFFIXES, Sheet, find_tables, other_tables, own_tables
+from stocks.files.synthesis.folder import report_of
+from stocks.files.synthesis.reading import read_run
+from stocks.files.synthesis.run import Run
 from stocks.files.toml import TomlFile, merge
 from stocks.kind import Kind, usual_kind
 from stocks.options import Options, Span
@@ -67,6 +70,8 @@ class Stock:
     """Whatever was ignored or assumed in reading."""
     cautions: tuple[Caution, ...] = ()
     """Readings that may change a conclusion."""
+    run: Run | None = None
+    """The Stock Synthesis run whose data these are."""
 
     @property
     def kind(self) -> Kind:
@@ -100,13 +105,25 @@ def read_stock(path: Path, *, for_sam: bool = False) -> Stock:
         description = TomlFile.read(own) if own else None
         named, seasons = _named_files(description), stated_seasons(description)
         for_sam |= any(os.path.isfile(folder / name) for name in USUAL_PLACES)  # noqa: PTH113
-        data, found = _read(path, named, seasons, for_sam, notes, cautions)
+        if (report := report_of(path)) and not named and not _has_tables_too(path, cautions):
+            data, found, run = read_run(report, notes, cautions)
+        else:
+            (data, found), run = _read(path, named, seasons, for_sam, notes, cautions), None
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
     if for_sam:
         found["blank_ages"] = "missing"
     stock = described(path, data, found, description, notes, cautions)
-    return replace(stock, notes=brief(stock.notes, folder))
+    return replace(stock, notes=brief(stock.notes, folder), run=run)
+
+
+def _has_tables_too(path: Path, cautions: list[Caution]) -> bool:
+    """Whether a folder with a Stock Synthesis report has a table of catches, which comes first."""
+    tables = own_tables(path) if path.is_dir() else {}
+    if sheet := tables.get("catch_at_age") or tables.get("catch"):
+        finding = f"The Stock Synthesis run beside {sheet.short} is not used."
+        cautions.append(Caution(finding, "To use that instead, give its Report.sso as the source."))
+    return bool(sheet)
 
 
 def described(
@@ -212,7 +229,7 @@ def _read_other(
     if not asap:
         raise InputError(
             f"{path}: found no catch_at_age.csv or catch.csv, no Lowestoft catch numbers, "
-            f"and no ASAP file that ends in {CHECK_VALUE}"
+            f"no Report.sso of Stock Synthesis, and no ASAP file that ends in {CHECK_VALUE}"
         )
     return read_asap(asap[0], notes, cautions)
 

@@ -66,7 +66,9 @@ class _Survey(NamedTuple):
         end = row.number("end") if row.has("end") else start
         if not start <= end <= 1:
             raise row.error("start and end must be fractions of the year, in that order")
-        unit = row.choice("unit", [unit.name.lower() for unit in Unit], "numbers")
+        unit = row.choice(
+            "unit", [unit.name.lower() for unit in Unit if unit.can_be_fitted], "numbers"
+        )
         return cls("relative" if _kind(row) in _RELATIVE else "absolute", unit, start, end)
 
 

@@ -10,8 +10,9 @@ import rorqual
 from estimators.cla.model import Evidence, limit_and_abundance
 from experiments.catalogue import examples
 from experiments.running.loop.tuning import tune
-from operating_models.allocation import Ceiling, Measure, Share
+from operating_models.allocation import Ceiling, Share
 from operating_models.streams import Streams
+from stocks.choices import Measure
 from tests.support.catch_limits import by_brute_force, random_case
 from tests.support.common import shared_file
 from tests.support.loops import prepared, read, stored

@@ -6,9 +6,10 @@ from scipy.stats import norm
 
 from experiments.running.cautions import of_operating_model
 from experiments.running.study import Study
-from operating_models.allocation import Ceiling, Measure, Share
+from operating_models.allocation import Ceiling, Share
 from operating_models.sampling.errors import Observer
 from operating_models.streams import Streams
+from stocks.choices import Measure
 from stocks.description import Observation
 from stocks.errors import InputError
 from stocks.grid import placed

@@ -12,6 +12,7 @@ from management.autoregression import autoregressive
 from management.options import Shortcut
 from stocks.arrays import exp
 from stocks.data import Data, Floats, Ints
+from stocks.grid import placed
 from stocks.population import Population, Series
 from stocks.status import Status
 
@@ -128,11 +129,20 @@ class Errors:
     def __call__(self, truth: Population, year: int) -> Assessed:
         """Each year's numbers have that year's error. The stock's scale has only the bias."""
         changed = {}
-        for name in truth.series.keys() & {"numbers", "ssb", "biomass", "mature_females"}:
+        for name in truth.series.keys() & {
+            "numbers",
+            "recruits",
+            "ssb",
+            "biomass",
+            "mature_females",
+        }:
             dims, values = truth[name]
             others = [1 + i for i, dim in enumerate(dims) if dim != "year"]
             changed[name] = Series(dims, values * np.expand_dims(self._size, others))
         for name in (name for name in _OF_SCALE if name in truth):
             changed[name] = truth[name]._replace(values=self._bias * truth[name].values)
+        if parts := truth.breakdown:
+            numbers = parts.numbers * placed(self._size, "replicate", "year")
+            truth = replace(truth, breakdown=replace(parts, numbers=numbers))
         f_error = self._f[:, self._years.index(year)]
         return Assessed(np.arange(truth.replicates), truth.with_series(changed), f_error)

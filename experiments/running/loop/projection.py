@@ -8,8 +8,9 @@ import numpy as np
 from experiments.reading.procedures import Plan, Procedure
 from experiments.running.loop.advice import Advice
 from experiments.running.loop.assessors import Refits, Starts
-from operating_models.allocation import Ceiling, Measure, Share
+from operating_models.allocation import Ceiling, Share
 from stocks.arrays import exp
+from stocks.choices import Measure
 from stocks.data import Data, Floats
 from stocks.population import Population
 from stocks.status import Status

@@ -131,10 +131,10 @@ class ManagedStudy(Study):
             first = truth.foreseen()
             truth.observe(plan.first - 1)  # once, for all procedures
             has_f = truth.design.driver is Driver.F
-            before, per_recruit = manageable.unchanged(*drawn) if has_f else (first, None)
+            before = manageable.unchanged(*drawn) if has_f else first
             keys = truth.design.options
             random_m = keys.mortality_sd, keys.mortality_autocorrelation
-            levels = indicators.levels(before, plan.options, plan.first - 1, per_recruit, random_m)
+            levels = indicators.levels(before, plan.options, plan.first - 1, random_m)
             levels["unfished_spawners"] = self._left_unfished(truth.copy())
             for j, procedure in enumerate(plan.procedures.values()):
                 starts = self.pilots.get((model, procedure.options.estimator or ""), {})

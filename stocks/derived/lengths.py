@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from operating_models import samplers
 from stocks.arrays import dense, exp, ratio
 from stocks.data import Floats
 from stocks.description import Description
@@ -22,7 +21,18 @@ def mean_lengths(description: Description, within_season: float) -> Floats:
         short[:, year, ..., 1:] = short[:, year - 1, ..., :-1] * exp(-step * rate[:, year - 1])
     seasons = placed(np.arange(description.size("season")) + within_season, "season")
     short = short * exp(-rate * seasons * description.season_length)
-    return limit * (1 - short.take(np.arange(len(description.ages)).clip(max=len(ages) - 1), AGE))
+    mean = limit * (1 - short.take(np.arange(len(description.ages)).clip(max=len(ages) - 1), AGE))
+    if growth.length_departure is None:
+        return mean
+    return mean + _in_each_season(growth.length_departure, description, within_season)
+
+
+def _in_each_season(by_moment: Floats, description: Description, within_season: float) -> Floats:
+    """From an array whose last axis divides the year evenly."""
+    seasons, moments = description.size("season"), by_moment.shape[-1]
+    passed = (np.arange(seasons) + within_season) / seasons
+    chosen = by_moment[..., (passed * moments + 1e-6).astype(int).clip(max=moments - 1)]
+    return chosen.swapaxes(SEASON, -1)[..., 0]
 
 
 def length_shares(description: Description, within_season: float) -> Floats:
@@ -30,29 +40,19 @@ def length_shares(description: Description, within_season: float) -> Floats:
     from scipy.special import erfc
 
     growth, mean = description.growth, mean_lengths(description, within_season)
-    gaps = (growth.edges[1:] - mean[..., None]) / (np.sqrt(2) * growth.length_sd[..., None])
+    sd, edges = growth.length_sd, growth.edges[1:]
+    if growth.length_sd_factor is not None:
+        sd = sd * _in_each_season(growth.length_sd_factor, description, within_season)
+    if growth.is_lognormal:
+        mean, edges = np.log(dense(mean.clip(1e-9))) - sd**2 / 2, np.log(edges)
+    gaps = (edges - mean[..., None]) / (np.sqrt(2) * sd[..., None])
     return -np.diff(erfc(gaps) / 2, prepend=1.0, append=0.0)
 
 
 def expected(shares: Floats, at_length: Floats) -> Floats:
     """The mean at each age of values by length. It never forms the whole product."""
-    if at_length.shape[AGE] > 1:
-        each = [
-            expected(at(shares, AGE, i), at(at_length, AGE, i)) for i in range(shares.shape[AGE])
-        ]
-        return np.concatenate(each, axis=AGE)
-    rows = [
-        np.arange(np.prod(one.shape[:AGE])).reshape(one.shape[:AGE]) for one in (shares, at_length)
-    ]
-    of_shares, of_values = np.broadcast_arrays(*rows)
     values = dense(at_length, (*at_length.shape[:-1], shares.shape[-1]))
-    sums = samplers.weighted_sums(
-        dense(shares).reshape(-1, *shares.shape[AGE:]),
-        of_shares.flatten(),
-        values.reshape(-1, shares.shape[-1]),
-        of_values.flatten(),
-    )
-    return sums.reshape(*of_shares.shape, -1)
+    return np.vecdot(np.ascontiguousarray(shares), values)
 
 
 def with_biology_by_age(description: Description) -> Description:
@@ -66,7 +66,7 @@ def with_biology_by_age(description: Description) -> Description:
         return description
     shares = length_shares(description, 0.0)
     if weights is not None:
-        biology = biology.but(stock_weight=expected(shares, weights))
+        biology = biology.but(stock_weight=expected(shares, weights) * biology.condition)
     if maturity is not None:
         shares = at(shares, SEASON, biology.spawning_season)
         counted = (

@@ -8,19 +8,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from operating_models.allocation import Measure
-from operating_models.projection import start
-from operating_models.projection.history import History
 from stocks.arrays import exp, ratio
-from stocks.choices import Driver
+from stocks.choices import Driver, Measure
 from stocks.data import Floats
-from stocks.grid import AGE, AREA, FLEET, SEASON, SEX, STOCK, YEAR, at, averaged, summed
+from stocks.derived import spawning
+from stocks.derived.projected import Projected, in_its_years
+from stocks.grid import AGE, AREA, FLEET, SEASON, SEX, STOCK, at, averaged, summed
 
 _ANIMALS = (STOCK, SEX, AREA)
 _CATCHES = (SEASON, FLEET, *_ANIMALS)
 
 
-def arrays(history: History) -> Iterator[tuple[str, Floats]]:
+def arrays(history: Projected) -> Iterator[tuple[str, Floats]]:
     """By the name of their series, on the grid."""
     description = history.description
     present = history.numbers
@@ -28,32 +27,29 @@ def arrays(history: History) -> Iterator[tuple[str, Floats]]:
         present = history.numbers * history.presence
     if description.choices.driver is Driver.F:
         by_season = averaged(
-            history.effort * _cut(history, history.selection.killed), present, *_ANIMALS
+            history.effort * in_its_years(history, history.selection.killed), present, *_ANIMALS
         )
         yield "fleet_mortality", summed(by_season, SEASON)
     if description.has_weights or description.fleets.discards:
         yield from _of_the_catch(history)
-    if description.has_ssb and description.is_split:
+    if description.recruitment.arrival is not None:
+        yield "recruits", at(history.born, STOCK, 0)
+    if description.has_ssb and (description.is_split or description.biology.fecundity is not None):
         yield from _of_spawners(history, present)
     else:
         yield from _of_the_stock(history, present)
 
 
-def _cut(history: History, array: Floats) -> Floats:
-    """To the history's years."""
-    return at(array, YEAR, slice(len(history.design.years)))
-
-
-def _of_the_stock(history: History, present: Floats) -> Iterator[tuple[str, Floats]]:
+def _of_the_stock(history: Projected, present: Floats) -> Iterator[tuple[str, Floats]]:
     description, biology = history.description, history.description.biology
     at_start = at(present, SEASON, 0)
     if biology.stock_weight is not None:
-        weight = at(_cut(history, biology.stock_weight), SEASON, 0)
+        weight = at(in_its_years(history, biology.stock_weight), SEASON, 0)
         yield "stock_weight", averaged(weight, at_start, *_ANIMALS)
         if description.is_split:
             yield "biomass", summed(at_start * weight, AGE)
     if biology.maturity is not None:
-        maturity = at(_cut(history, biology.maturity), SEX, 0)
+        maturity = at(in_its_years(history, biology.maturity), SEX, 0)
         yield "maturity", averaged(maturity, at(at_start, SEX, 0), STOCK)
         if maturity.shape[STOCK] > 1:
             mature = at(at(history.numbers, SEASON, 0), SEX, 0) * maturity
@@ -62,16 +58,37 @@ def _of_the_stock(history: History, present: Floats) -> Iterator[tuple[str, Floa
                 summed(mature, AREA, AGE) / (2 if description.size("sex") == 1 else 1),
             )
     if description.has_ssb:
-        yield "f_before_spawning", _cut(history, biology.f_before_spawning)
-        yield "m_before_spawning", _cut(history, biology.m_before_spawning)
+        yield "f_before_spawning", in_its_years(history, biology.f_before_spawning)
+        yield "m_before_spawning", in_its_years(history, biology.m_before_spawning)
 
 
-def _of_spawners(history: History, present: Floats) -> Iterator[tuple[str, Floats]]:
+def spawning_output(history: Projected) -> Floats:
+    """By stock, sex, area and age."""
+    return _at_spawning(history) * in_its_years(history, spawning.fecundity(history.description))
+
+
+def _at_spawning(history: Projected) -> Floats:
+    description, biology = history.description, history.description.biology
+    present, spared, mortality, f_before, m_before = (
+        at(in_its_years(history, one), SEASON, biology.spawning_season)
+        for one in (
+            history.numbers,
+            history.spared,
+            biology.mortality,
+            biology.f_before_spawning,
+            biology.m_before_spawning,
+        )
+    )
+    natural = mortality * description.season_length
+    return present * history.presence * exp(-m_before * natural) * spared**f_before
+
+
+def _of_spawners(history: Projected, present: Floats) -> Iterator[tuple[str, Floats]]:
     description, biology = history.description, history.description.biology
     assert biology.maturity is not None and biology.stock_weight is not None
     season, seasons = biology.spawning_season, description.size("season")
     f_before, m_before, mortality, maturity, weight = (
-        _cut(history, one)
+        in_its_years(history, one)
         for one in (
             biology.f_before_spawning,
             biology.m_before_spawning,
@@ -80,34 +97,41 @@ def _of_spawners(history: History, present: Floats) -> Iterator[tuple[str, Float
             biology.stock_weight,
         )
     )
-    natural = at(mortality, SEASON, season) * description.season_length
-    spawning = at(present, SEASON, season) * exp(-m_before * natural)
-    spawning = spawning * at(history.spared, SEASON, season) ** f_before
-    ssb = spawning * _cut(history, start.fecundity(description))
+    ssb = spawning_output(history)
+    alive = _at_spawning(history)
     at_start = at(present, SEASON, 0)
     yield "ssb", summed(ssb, AGE)
     yield "biomass", summed(at_start * at(weight, SEASON, 0), AGE)
 
     f = summed(
-        averaged(history.effort * _cut(history, history.selection.killed), present, *_ANIMALS),
+        averaged(
+            history.effort * in_its_years(history, history.selection.killed), present, *_ANIMALS
+        ),
         FLEET,
     )
     time = (season + m_before) / seasons
     f_so_far = summed(f[:, :, :season], SEASON) + f_before * at(f, SEASON, season)
     f_share = np.where(summed(f, SEASON) > 0, ratio(f_so_far, summed(f, SEASON)), time)
-    mature = averaged(maturity, spawning, *_ANIMALS)
     deaths = f_so_far + time * averaged(mortality, at_start, SEASON, *_ANIMALS)
-    as_one = summed(at_start, *_ANIMALS) * exp(-deaths) * mature
-    usual = averaged(at(weight, SEASON, season), spawning, *_ANIMALS)
-    yield "stock_weight", np.where(as_one > 0, ratio(summed(ssb, *_ANIMALS), as_one), usual)
+    as_one, whole = summed(at_start, *_ANIMALS) * exp(-deaths), summed(ssb, *_ANIMALS)
+    if biology.fecundity is None:
+        mature = averaged(maturity, alive, *_ANIMALS)
+        usual = averaged(at(weight, SEASON, season), alive, *_ANIMALS)
+        weight = np.where(as_one * mature > 0, ratio(whole, as_one * mature), usual)
+    else:  # spawning output is no weight, so maturity is that of a unit of weight
+        weight = averaged(at(weight, SEASON, 0), at_start, *_ANIMALS)
+        mature = ratio(whole, as_one * weight)
+    yield "stock_weight", weight
     yield "maturity", mature
     yield "f_before_spawning", f_share
     yield "m_before_spawning", time
 
 
-def _of_the_catch(history: History) -> Iterator[tuple[str, Floats]]:
+def _of_the_catch(history: Projected) -> Iterator[tuple[str, Floats]]:
     description = history.description
-    _, landed, weight, landed_weight = (_cut(history, one) for one in history.selection.counts_as)
+    _, landed, weight, landed_weight = (
+        in_its_years(history, one) for one in history.selection.counts_as
+    )
     caught = history.area_catch()
 
     def mean(values: Floats) -> Floats:

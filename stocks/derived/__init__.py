@@ -1,0 +1,1 @@
+"""What follows from a description, and from the numbers that are projected from it."""

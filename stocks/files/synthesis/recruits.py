@@ -1,0 +1,191 @@
+"""A run's recruits, where and when they settle, and the curve that they follow."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from stocks.arrays import ratio
+from stocks.choices import Births
+from stocks.description import Description, Movement, Recruitment
+from stocks.errors import InputError
+from stocks.files.synthesis.biology import moves
+from stocks.files.synthesis.layout import Layout, compact
+from stocks.files.synthesis.printed import Printed
+from stocks.files.synthesis.report import Report
+from stocks.grid import AREA, SEASON, SEX, STOCK, YEAR, placed, shares_along, summed
+from stocks.parts import Floats
+from stocks.recruit_curves import Curve
+
+_BELOW_MSY = 0.9
+"""The highest break in a flat curve, over the run's SSB at MSY."""
+_RECENT_YEARS = 10
+_FLAT_TOPPED = 6
+
+
+class StockRecruit(NamedTuple):
+    """As the run has it. Each array is by replicate."""
+
+    function: int
+    """The program's code."""
+    r0: Floats
+    ssb0: Floats
+    shape: tuple[Floats, Floats]
+    """Its second and third parameters, of which the first is usually steepness."""
+    flat_above: float
+    """Where a curve that ignores SSB is taken to break."""
+
+    @property
+    def is_flat(self) -> bool:
+        return self.function == 4 or (
+            self.function in (3, 6) and bool((self.shape[0] > 0.9999).all())
+        )
+
+    @property
+    def is_exact(self) -> bool:
+        return self.function in (2, 3, 4, 6, 7, 8) or (
+            self.function == 5 and not self.shape[1].any()
+        )
+
+    @property
+    def curve(self) -> Curve:
+        """Of mean recruits. Any function that has no form here is Beverton-Holt's."""
+        r0, ssb0, (h, power) = self.r0, self.ssb0, self.shape
+        if self.is_flat:
+            return Curve("segmented", r0, self.flat_above + 0 * r0)
+        if self.function == 2:
+            return Curve("ricker", r0 * np.exp(h - 1) / h, ssb0 / h)
+        if self.function == 5:
+            return Curve("segmented", r0, h * ssb0)
+        if self.function == 7:  # Taylor et al. (2013), in which h is z_frac
+            z0 = np.log(ssb0 / r0)
+            ssb = ssb0 / (z0 * h) ** (1 / power)
+            return Curve("ricker", ssb * np.exp(-z0 * (1 - h) - 1), ssb, power)
+        if self.function == 8:  # Shepherd's, with steepness rescaled to the range that it can have
+            h = 0.2 + (h - 0.2) / 0.8 * (1 / (5 * 0.2**power) - 0.2)
+            rest = 1 - 5 * h * 0.2**power
+            share = (rest / (5 * h - 1)) ** (1 / power)
+            level = r0 * 5 * h * (1 - 0.2**power) / rest * share
+            return Curve("beverton_holt", level, ssb0 * share, power)
+        h = h.clip(0.201, 0.9999)
+        return Curve("beverton_holt", 4 * h * r0 / (5 * h - 1), ssb0 * (1 - h) / (5 * h - 1))
+
+    def in_description(self, own: Recruitment) -> Recruitment:
+        curve = self.curve
+        return own.but(
+            level=placed(curve.level, "replicate"),
+            capacity=placed(curve.ssb, "replicate"),
+            compensation=placed(1.0) if curve.power is None else placed(curve.power, "replicate"),
+            most_parents=placed(
+                self.ssb0 if self.function == _FLAT_TOPPED else np.full(1, np.inf), "replicate"
+            ),
+        )
+
+
+class Recruits(NamedTuple):
+    stock_recruit: StockRecruit
+    labels: tuple[str, ...]
+    """Of its parameters, from ln R0."""
+    assumed: Floats
+    """By year: 1 outside the main period of deviations."""
+
+
+def with_recruits(
+    description: Description, report: Report, layout: Layout, printed: Printed
+) -> tuple[Description, Recruits]:
+    section, parameters = report["SPAWN_RECRUIT"], report.parameters()
+    function = re.search(r"Function: (\d+)|(\d+) # SR_Function", section.text)
+    labels = tuple(label for label in parameters if label.startswith("SR_"))
+    virgin, table = section.after("Virg"), section.table("era", "pred_recr")
+    if not (function and virgin and len(labels) >= 3 and len(table)):
+        raise report.lacks("SPAWN_RECRUIT", "the stock-recruit curve")
+    lag = _lag(layout, printed, section.place)
+    table = layout.in_years(table)
+
+    def by_year(*names: str) -> Floats:
+        own = np.full(len(layout.years), np.nan)
+        own[layout.position(table, "year")] = table.numbers(*names, missing=True)
+        return np.append(np.full(lag, np.nan), own[: len(own) - lag])
+
+    lowest = min(
+        summed(printed.spawning_output, AREA).min(),
+        _BELOW_MSY * (report.derived().get("ssb_msy") or np.inf),
+    )
+    r0, ssb0, *shape = (
+        np.full(1, float(one))
+        for one in (virgin[1], virgin[0], parameters[labels[1]], parameters[labels[2]])
+    )
+    fitted = StockRecruit(int(function[1] or function[2]), r0, ssb0, (shape[0], shape[1]), lowest)
+    own = fitted.in_description(Recruitment())
+    parents = np.minimum(by_year("spawnbio", "spawn_bio"), own.most_parents.item())
+    regime = np.log(by_year("with_regime", "with_env") / fitted.curve.recruits(parents[None])[0])
+    regime = np.where(np.abs(regime) > 1e-4, regime, 0.0)
+
+    is_main = np.isin(layout.years - lag, table.whole("yr")[table.text("era") == "Main"])
+    deviation = np.nan_to_num(by_year("dev"))
+    main = (deviation - deviation[is_main].mean() if is_main.any() else deviation) * is_main
+    rho = parameters.get("SR_autocorr") or ratio(
+        np.array(main[1:] @ main[:-1]), np.array(main @ main)
+    )
+    own = own.but(
+        birth_deviation=placed(deviation, "year"),
+        regime=placed(np.append(regime, 0.0), "year"),
+        sd=placed(parameters.get("SR_sigmaR", float(deviation.std()))),
+        autocorrelation=placed(np.clip(rho, -0.95, 0.95)),
+    )
+    description = _with_settling(
+        description.but(recruitment=own), report, layout, printed, by_year("pred_recr")
+    )
+    choices = {"births": Births.named(fitted.curve.form), "recruit_lag": lag}
+    assumed = 1.0 * ~is_main if is_main.sum() > 2 else np.zeros(len(is_main))
+    return description.choosing(**choices), Recruits(fitted, labels, assumed)
+
+
+def _lag(layout: Layout, printed: Printed, place: str) -> int:
+    """In version 3.24, recruits whose season comes before spawning arrive in the next year."""
+    is_next = layout.arrival_seasons < printed.spawning_season
+    if is_next.any() and not is_next.all():
+        cause = "has recruits that arrive both before and after spawning, which cannot be rebuilt"
+        raise InputError(f"{place}: {cause}. No setting in starter.ss changes that.")
+    return int(is_next.all())
+
+
+def _with_settling(
+    description: Description, report: Report, layout: Layout, printed: Printed, recruits: Floats
+) -> Description:
+    """Those that settle within a season start it with as many more as will have died by then."""
+    is_first = placed(np.arange(layout.seasons), "season") == placed(
+        layout.arrival_seasons, "stock"
+    )
+    arriving = printed.numbers[..., :1] * is_first
+    whole = summed(arriving, SEASON, STOCK, SEX, AREA)
+    born = np.where(np.isnan(placed(recruits, "year")), whole, placed(recruits, "year"))
+    females = float(arriving[:, :, :, :, :, 0].sum() / arriving.sum()) if layout.sexes > 1 else 0.5
+    own = description.recruitment.but(first_class=born, female_share=females)
+    description = description.but(recruitment=own)
+    arrival = ratio(summed(arriving, AREA), born * description.sex_shares)
+    if arrival[0, 0].size > layout.sexes or not np.allclose(arrival, 1.0, 1e-4):
+        recent = arrival[:, -_RECENT_YEARS:].mean(axis=YEAR, keepdims=True)
+        description = description.but(
+            recruitment=own.but(arrival=np.concatenate([arrival, recent], YEAR))
+        )
+    if layout.areas == 1:
+        return description
+    by_area = shares_along(summed(arriving, SEASON, SEX), AREA)
+    movement = Movement(
+        distribution=compact(by_area),
+        mean_distribution=_usual_areas(report, layout, by_area),
+        moves=moves(report, layout),
+    )
+    return description.but(movement=movement)
+
+
+def _usual_areas(report: Report, layout: Layout, by_area: Floats) -> Floats:
+    """Those of its benchmarks, or else of recent years."""
+    for name in ("RECRUITMENT_DIST_Bmark", "RECRUITMENT_DIST_BENCHMARK_from_years"):
+        if len(table := report[name].table("area")) and len(layout.morphs) == 1:
+            shares = table.numbers("frac/sex", "recr_dist_f", "value")
+            whole = np.bincount(layout.position(table, "area"), shares, layout.areas)
+            if whole.any():
+                return shares_along(placed(whole, "area"), AREA)
+    return by_area[:, -_RECENT_YEARS:].mean(axis=YEAR, keepdims=True)

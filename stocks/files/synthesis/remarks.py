@@ -1,0 +1,111 @@
+"""What a report says of its benchmarks and weights, and what of its fit is not carried over."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from stocks.description import Description
+from stocks.errors import some
+from stocks.files.synthesis.comp_report import CompReport
+from stocks.files.synthesis.folder import find, rows_of_numbers
+from stocks.files.synthesis.layout import Layout
+from stocks.files.synthesis.recruits import Recruits
+from stocks.files.synthesis.report import Report
+from stocks.grid import YEAR
+
+_HARDLY = 0.01
+"""The weight in the likelihood below which an index is taken not to be fitted."""
+_KINDS = {
+    "SIZE": "generalised size compositions",
+    "L@A": "mean lengths at age",
+    "W@A": "mean weights at age",
+    "GP%": "compositions by growth pattern",
+}
+_FROM_START = -999
+
+
+def _lambdas(report: Report, layout: Layout, name: str) -> dict[str, float]:
+    words = report["LIKELIHOOD"].after(f"{name}_lambda")[1:]
+    return {gear.name: float(word) for gear, word in zip(layout.gears, words, strict=False)}
+
+
+def fitted_surveys(report: Report, layout: Layout, names: list[str], notes: list[str]) -> list[str]:
+    """Of those that have an index."""
+    weights = _lambdas(report, layout, "Surv")
+    if idle := [name for name in names if weights.get(name, 1) < _HARDLY]:
+        notes.append(
+            f"the run gives next to no weight to the index {some(idle, 20, ', ')}. A truth makes "
+            "them, and our estimators leave them out unless their data.surveys names them"
+        )
+    for kind, words in (("Surv", "index"), ("Length", "lengths"), ("Age", "ages")):
+        own = _lambdas(report, layout, kind).items()
+        if other := [name for name, weight in own if _HARDLY <= weight != 1]:
+            notes.append(
+                f"the lambdas on the {words} of {some(other, 6, ', ')} are not carried over"
+            )
+    return [name for name in names if name not in idle]
+
+
+def unread(report: Report, comps: CompReport) -> Iterator[str]:
+    kinds = [words for kind, words in _KINDS.items() if kind in comps.kinds]
+    if len(report["FIT_SIZE_COMPS"].table("fleet", "yr")):
+        kinds.append(_KINDS["SIZE"])
+    if len(report["MEAN_BODY_WT_OUTPUT"].table("fleet", "yr")):
+        kinds.append("mean body weights")
+    if kinds:
+        yield f"its {some(dict.fromkeys(kinds), 9, ', ')} are not read, and no truth makes them"
+
+
+def ssb_msy(report: Report) -> float | None:
+    derived = report.derived()
+    own = derived.get("ssb_msy")
+    is_proxy = "set_Fmsy" in report["Kobe_Plot"].text[:400] or any(
+        own == derived.get(name) for name in ("ssb_btgt", "ssb_spr", "ssb_sprtgt")
+    )
+    return own if own and own > 0 and not is_proxy else None
+
+
+def benchmark_years(report: Report, layout: Layout, folder: Path) -> tuple[int, int] | None:
+    """Of relative F. They are the fifth and sixth of a line of years in forecast.ss."""
+    given = [float(word) for word in report["SPAWN_RECRUIT"].after("Benchmark_years")]
+    if not given and (path := find(folder, "forecast.ss_new", "forecast.ss")):
+        numbers = [value for row in rows_of_numbers(path) for value in row]
+        given = numbers[4:] if numbers[:1] == [1] else []
+    if len(given) < 6 or not all(one.is_integer() for one in given[:6]):
+        return None
+    first, last = layout.years[[0, -1]].tolist()
+    own = [
+        first if one == _FROM_START else int(last + one if one <= 0 else one) for one in given[4:6]
+    ]
+    return (own[0], own[1]) if first <= own[0] <= own[1] <= last else None
+
+
+def left_out(
+    report: Report, layout: Layout, description: Description, recruits: Recruits
+) -> Iterator[str]:
+    """Each follows "does not carry over"."""
+    yield "its forecast and control rule"
+    own, function = description.recruitment, recruits.stock_recruit
+    if not function.is_exact:
+        yield (
+            f"the form of stock-recruit function {function.function}, "
+            f"which is taken as {function.curve.form}"
+        )
+    if function.is_flat:
+        yield (
+            f"recruits that never fall with SSB: "
+            f"they do below {function.flat_above:,.6g}, where no data reach"
+        )
+    if abs(regime := own.regime[0, -2].item()) > 0.01:
+        yield f"the last year's regime, where recruits are {np.exp(regime):.2f} times the curve's"
+    if description.movement.distribution.shape[YEAR] > 1:
+        yield "the variation in each area's share of future recruits, unless area_share_sd gives it"
+    if any(re.search(r"Move.*(BLK|DEV|ENV|dev)", label) for label in report.parameters()):
+        yield "changes in movement, of which only the last year's is printed"
+    if names := [gear.name for gear in layout.gears if gear.is_bycatch and gear.fishes]:
+        yield (
+            f"any fixed F for the bycatch of {some(names, 6, ', ')}, "
+            "which goes up and down with the rest"
+        )

@@ -1,0 +1,38 @@
+"""A Stock Synthesis run's fit, as it is kept beside its data."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from stocks.description import Description
+from stocks.files.synthesis.agreement import Gap
+from stocks.files.synthesis.covariance import Covariance
+from stocks.files.synthesis.indices import Indices
+from stocks.files.synthesis.recruits import Recruits
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    report: Path
+    version: str
+    description: Description
+    """Its estimates are of the rebuilt history."""
+    recruits: Recruits
+    indices: Indices
+    gaps: tuple[Gap, ...]
+    covariance: Covariance | None
+    estimates: dict[str, float]
+    """Of all that has a covariance."""
+    ssb_msy: float | None
+    """None if the report has none, or has a proxy in its place."""
+    benchmark_years: tuple[int, int] | None
+    """Those whose F by fleet its reference points have."""
+    left_out: tuple[str, ...]
+    """Of its fit, what is not carried over."""
+
+    @cached_property
+    def digest(self) -> str:
+        arrays = [a.values for one in self.description.sections().values() for a in one.arrays()]
+        arrays += self.covariance[1:] if self.covariance else ()
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
