@@ -10,6 +10,7 @@ import numpy as np
 
 from estimators import catalogue
 from estimators.contract import Estimator
+from experiments.reading import runs
 from experiments.reading.cautions import of_stock
 from experiments.reading.reader import read_trial
 from experiments.reading.suggestions import is_aged_fish
@@ -17,8 +18,9 @@ from experiments.reading.trial import Trial
 from stocks.catch_in_weight import in_numbers
 from stocks.catches import plus_groups, removals
 from stocks.data import Catch, Data, Floats, Ints, spacing
-from stocks.errors import OptionError
+from stocks.errors import OptionError, some
 from stocks.files.stock import Stock, locate, read_stock
+from stocks.samples import CatchPart
 from stocks.surveys import ANY_AGE, Form, Unit
 
 
@@ -30,11 +32,16 @@ def describe(source: str, *, as_json: bool = False) -> str:
     warnings = [str(caution) for caution in cautions]
     if as_json:
         summary = _summary(stock) | {"notes": notes, "warnings": warnings}
+        summary |= runs.summary(stock.run) if stock.run else {}
         if trial:
             named = trial.estimators.items()
             summary["models"] = {name: catalogue.model_of(one) or "plugin" for name, one in named}
         return json.dumps(summary, indent=2)
-    lines = [*_stock(stock), *(_trial(trial) if trial else ())]
+    lines = [
+        *_stock(stock),
+        *(runs.lines(stock.run) if stock.run else ()),
+        *(_trial(trial) if trial else ()),
+    ]
     lines += [f"note: {note}" for note in notes]
     return "\n".join(lines + [f"warning: {warning}" for warning in warnings])
 
@@ -141,6 +148,15 @@ def _stock(stock: Stock) -> Iterator[str]:
     if lengths := data.lengths:
         counts = f"{lengths.measured.sum():,.10g} measured, {lengths.key.sum():,.10g} aged"
         yield f"  {len(lengths.year)} length samples: {counts}"
+    for part in CatchPart:
+        if count := (data.catch_parts.part == part).sum():
+            yield f"  {count} observations of {part.name.lower()}"
+    for words, samples in (("lengths", data.length_samples), ("ages", data.age_samples)):
+        for own, kind in ((~samples.at_length, words), (samples.at_length, "ages at length")):
+            if own.any():
+                sources = some(dict.fromkeys(samples.source[own].tolist()), 8, ", ")
+                size = f"of an effective {samples.size[own].sum():,.0f} fish in all"
+                yield f"  {own.sum():,} samples of {kind}, {size}, from {sources}"
     if marks := data.marks:
         found = [f"{array.sum():,.0f}" for array in (marks.recaptured, marks.undated, marks.type_b)]
         yield f"  {marks.released.sum():,.0f} animals marked in {len(marks.origin)} releases"

@@ -124,7 +124,10 @@ class Recruitment(Section):
     """The logarithm of the first class over that of the curve."""
     female_share: float = 0.5
     arrival: Floats | None = _optional()
-    """The share of the first class that starts each season and morph, if not all start the year."""
+    """The share of the first class that starts each season and morph, if not all start the year.
+
+    Its last year is what the others vary about.
+    """
     most_parents: Floats = _array(np.inf)
     """A curve in SSB is flat above this."""
 

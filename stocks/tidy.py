@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stocks import tidy_samples
 from stocks.arrays import ratio, shares
 from stocks.catches import plus_groups
 from stocks.data import WHOLE_YEAR, Catch, Data, Discards, Floats, Marks
@@ -42,6 +43,7 @@ def tables(data: Data, *, blank_ends: bool = False) -> Tables:
     if data.catch or data.catch_in_weight:
         made["catch"] = _totals(data)
     made |= (_lengths(data) if data.lengths else {}) | (_marks(data) if data.marks else {})
+    made |= tidy_samples.tables(data)
     surveyed = data.surveys.year[np.isfinite(data.surveys.estimate[0])]
     last = (surveyed - data.step).max(initial=data.last_year)
     made = {n: t[t["year"] <= last].reset_index(drop=True) for n, t in made.items()}

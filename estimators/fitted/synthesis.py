@@ -59,6 +59,10 @@ class SynthesisFit(Estimator):
         return data.tables
 
     def check(self, data: Data) -> Axes:
+        if list(data.areas) != self.run.description.names("area"):
+            raise OptionError(
+                (), "is the fit to all of the run's areas, so data.stocks must keep them"
+            )
         for gap in (gap for gap in self.run.gaps[:2] if not gap.size < _MOST_GAP):
             raise OptionError(
                 (),
@@ -99,9 +103,9 @@ class SynthesisFit(Estimator):
             return
         has_m = uncertainty.mortality_label(run)
         yield (
-            'has a covar.sso. With parameters = "hessian", as is usual in a closed loop, its truths '
-            f"differ in each year's recruits and spawning output{', in M,' * bool(has_m)} and in "
-            "the curve's estimated parameters. That leaves out the uncertainty in growth, "
+            'has a covar.sso. With parameters = "hessian", as in any closed loop, its truths '
+            f"differ in each year's recruits and spawning output{', in M,' * bool(has_m)} and "
+            "in the curve's estimated parameters. That leaves out the uncertainty in growth, "
             f"selectivity, catchability, movement{', M' * (not has_m)} and all that the run holds "
             "fixed. Without that key their start is taken as known"
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from estimators.contract import Estimator
 from estimators.parts.usage import never_aged
+from experiments.reading import runs
 from experiments.reading.pooling import cut_through, listed
 from stocks.catch_in_weight import in_numbers
 from stocks.catches import by_fleet, plus_groups, removals
@@ -33,6 +34,7 @@ def about(kind: str, findings: Mapping[str, Iterable[Caution]]) -> Iterator[Caut
 def of_stock(stock: Stock, *, scaled: bool) -> Iterator[Caution]:
     """`scaled` says whether some model scales the catch-at-age to its totals."""
     yield from stock.cautions
+    yield from runs.cautions(stock.run) if stock.run else ()
     data = stock.data
     if {"stock_weight", "maturity"} <= data.biology.keys():
         weightless = (data.biology["stock_weight"] == 0) & (data.biology["maturity"] > 0)

@@ -173,9 +173,10 @@ class Lengths(Options):
 
     def check(self, setting: Setting) -> None:
         data = setting.data
-        if not (data.lengths or data.catch_at_age):
+        if not (indices.has_lengths(data) or data.catch_at_age):
             raise OptionError("lengths", "needs lengths or ages of the catch")
-        known = data.lengths.classes if data.lengths else self._at(data.ages)
+        known = (data.lengths or data.length_samples).classes
+        known = known if indices.has_lengths(data) else self._at(data.ages)
         if (known >= self.at_capture).sum() < 2:
             cause = (
                 f"must be below at least two of the catch's lengths, which reach {known[-1]:.3g}"
@@ -185,7 +186,7 @@ class Lengths(Options):
     def ratios(self, evidence: Evidence) -> Index:
         data = evidence.data
         assert data
-        if data.lengths:
+        if indices.has_lengths(data):
             years, mean = indices.of_samples(data, self.at_capture)
         else:
             years, mean = indices.of_ages(data, self._at(data.ages), self.at_capture)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stocks.ages import length_midpoints
+from stocks.arrays import ratio, total
+from stocks.catch_in_weight import in_numbers
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.pooled_surveys import surveys_over_areas
 from stocks.surveys import Form, Unit
@@ -56,14 +58,30 @@ def of_survey(data: Data, survey: str, *, by_weight: bool) -> Index:
 
 def of_samples(data: Data, shortest: float) -> Index:
     """The mean length of the catch, over the classes from `shortest`. Samples count by catch."""
-    lengths = data.lengths
-    year = np.searchsorted(data.years, lengths.year)
-    catch = data.catch.total[:, lengths.fleet, lengths.area, lengths.sex, year]
-    with np.errstate(invalid="ignore"):
-        raised = lengths.measured * (catch / lengths.measured.sum(axis=-1))[..., None]
-    by_year = np.zeros((len(raised), len(data.years), len(lengths.classes)))
-    np.add.at(by_year.swapaxes(0, 1), year, np.nan_to_num(raised).swapaxes(0, 1))
-    return _mean_length(data, by_year, length_midpoints(lengths.classes), shortest)
+    lengths, taken = data.lengths, data.length_samples
+    classes = lengths.classes if lengths else taken.classes
+    by_year = np.zeros((data.replicates, len(data.years), len(classes)))
+
+    def add(years: Ints, counts: Floats, catch: Floats) -> None:
+        raised = np.nan_to_num(ratio(counts, total(counts)[..., None]) * catch[..., None])
+        np.add.at(by_year.swapaxes(0, 1), np.searchsorted(data.years, years), raised.swapaxes(0, 1))
+
+    if lengths:
+        cells = (
+            lengths.fleet,
+            lengths.area,
+            lengths.sex,
+            np.searchsorted(data.years, lengths.year),
+        )
+        add(lengths.year, lengths.measured, in_numbers(data).catch.total[:, *cells])
+    if taken and np.array_equal(classes, taken.classes):
+        add(taken.year, total(taken.counts, 2), taken.stands_for)
+    return _mean_length(data, by_year, length_midpoints(classes), shortest)
+
+
+def has_lengths(data: Data) -> bool:
+    """Of the catch."""
+    return bool(data.lengths) or bool(np.nansum(data.length_samples.stands_for))
 
 
 def of_ages(data: Data, at_age: Floats, shortest: float) -> Index:

@@ -103,7 +103,7 @@ def _of_the_population(options: Simulation, real: Data) -> Iterator[tuple[str, C
         for key in _OF_STOCKS:
             if getattr(stock, key) not in (None, {}):
                 yield f"stocks.{name}.{key}", Change.ESTIMATE
-        if stock.growth and (real.lengths or options.gives_weights):
+        if stock.growth and (real.lengths or real.catch_parts or options.gives_weights):
             yield f"stocks.{name}.growth", Change.ESTIMATE
     for key in _OF_THE_POPULATION:
         if getattr(options, key):

@@ -1,4 +1,4 @@
-"""Landings, discards and samples as an integrated assessment has them, and what is raised of them."""
+"""Landings, discards and samples as an integrated assessment has them, and the catch they make."""
 
 from dataclasses import replace
 from typing import Any

@@ -40,6 +40,8 @@ _TRACE = 1e-12
 
 def are_changed(design: Design) -> bool:
     options = design.options
+    if design.source.gears and options.gives_growth:
+        return True
     is_asked = design.tells_weights or options.gives_discards or options.spawners == "females"
     return is_asked and design.driver is Driver.F and "stock_weight" in design.data.biology
 
@@ -48,12 +50,17 @@ def as_measured(design: Design, usual: History | None) -> Data:
     """`usual` is the past of a truth with no fit, and with no chance in it."""
     data, options = design.data, design.options
     description = with_biology_by_age(order.applied(continued(design.outline, design), design))
-    chosen = selection(description)
-    alive, caught = _animals(description, chosen, design, usual)
-    on_grid = _of_the_stock(description, alive) | _of_the_catch(chosen, caught)
-    own = {name: _as_table(values, description, design) for name, values in on_grid.items()}
+    own = _tables(description, design, usual)
     told = {}
-    if design.tells_weights:
+    if design.source.gears:  # the data's tables are its own means, so they move as those do
+        plain = design.with_options(stocks={}, fleets={})
+        before = with_biology_by_age(order.applied(continued(design.outline, plain), plain))
+        for name, values in _tables(before, design, usual).items():
+            if name in data.biology:
+                told[name] = data.biology[name] * np.where(
+                    values > 0, ratio(own[name], values), 1.0
+                )
+    elif design.tells_weights:
         given = design.real.biology.keys() - {"stock_weight", "catch_weight", *PART_WEIGHTS}
         told = {name: own[name] for name in own.keys() & data.biology.keys() - given}
     elif options.gives_discards and data.discards:
@@ -69,6 +76,13 @@ def as_measured(design: Design, usual: History | None) -> Data:
     )
 
 
+def _tables(description: Description, design: Design, usual: History | None) -> dict[str, Floats]:
+    chosen = selection(description)
+    alive, caught = _animals(description, chosen, design, usual)
+    on_grid = _of_the_stock(description, alive) | _of_the_catch(chosen, caught)
+    return {name: _as_table(values, description, design) for name, values in on_grid.items()}
+
+
 def _animals(
     description: Description, chosen: Selection, design: Design, usual: History | None
 ) -> tuple[Floats, Floats]:
@@ -78,7 +92,8 @@ def _animals(
     is as the last real year.
     """
     biology, fleets = description.biology, description.fleets
-    deaths = np.nan_to_num(biology.mortality) * np.ones(len(description.ages))
+    mortality = summed(biology.mortality, SEASON) / biology.mortality.shape[SEASON]
+    deaths = np.nan_to_num(mortality) * np.ones(len(description.ages))
     alive = description.sex_shares * exp(deaths - deaths.cumsum(axis=AGE))
     caught = alive * chosen.killed * fleets.effort
     years = np.arange(len(description.years))

@@ -36,7 +36,7 @@ def with_biology(description: Description, name: str, values: Floats) -> Descrip
 
 
 def known_biology(description: Description) -> dict[str, Floats]:
-    """Those of the data's tables of biology that it has, and what goes with them from year to year."""
+    """Those of the data's tables of biology that it has, and what goes with those each year."""
     arrays = (*description.biology.arrays(), *description.fleets.arrays())
     known = {one.name: one.values for one in arrays if one.name in (*BIOLOGY, "fecundity")}
     if description.gears and description.gears.catch_weight is not None:

@@ -38,5 +38,7 @@ def settling(description: Description, *, usual: bool = False) -> Floats:
     stays, arrival = description.movement.moves is not None, description.recruitment.arrival
     if arrival is None:
         arrival = placed(1.0 * (np.arange(description.size("season")) == 0), "season")
+    elif usual:
+        arrival = arrival[:, -1:]
     in_place = area_shares(description, usual=usual) if stays else 1.0
     return description.sex_shares * in_place * arrival

@@ -12,6 +12,7 @@ import pandas as pd
 
 from stocks import tidy
 from stocks.catches import blank_oldest_ages
+from stocks.data import AS_TAKEN
 from stocks.errors import Caution, InputError, suggest
 from stocks.files.native import read_tables
 from stocks.files.sheets import CATCHES, TABLES, Sheet, among
@@ -47,10 +48,17 @@ def of_stock(stock: Stock, *, blank_ends: bool = False) -> tidy.Tables:
 def read_frames(tables: Mapping[str, pd.DataFrame]) -> Stock:
     notes, cautions, sheets = list[str](), list[Caution](), dict[str, Sheet]()
     for name, table in tables.items():
+        if name in AS_TAKEN:  # the others are raised from them
+            continue
         if not isinstance(table, pd.DataFrame):
             raise InputError(f"table {name}: must be a DataFrame, not {type(table).__name__}")
         text = table.to_csv(index=False, na_rep="NA", lineterminator="\n")
         sheets[name] = Sheet(Path(), name, content=text)
+    if left := [name for name in AS_TAKEN if name in tables]:
+        finding = (
+            f"The tables {', '.join(left)} are not used, but only those that were raised from them."
+        )
+        cautions.append(Caution(finding, "To change the samples, change catch_at_age and surveys."))
     if not (found := among(sheets, sheets, [])):
         raise InputError(f"the tables need one named {' or '.join(CATCHES)}")
     for name in (name for name, sheet in sheets.items() if sheet not in found.values()):

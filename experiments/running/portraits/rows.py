@@ -101,7 +101,9 @@ def _of_curve(truths: Population, real: Data) -> Iterator[pd.DataFrame]:
     highest = np.nanmax(np.nanmedian(truths.values("ssb", "year"), axis=0))
     points = np.linspace(0, 1.1 * max(highest, np.nanmax(ssb)), _CURVE_POINTS)
     expected = np.median(curve.recruits(points[None] * np.ones((truths.replicates, 1))), axis=0)
-    spread = np.exp(_Z_95 * np.median(truths.values("recruitment_sd")))
-    yield _quantiles(
-        "curve", expected[None], ssb=points, q05=expected / spread, q95=expected * spread
+    sd = np.median(truths.values("recruitment_sd"))
+    spread, median = (
+        np.exp(_Z_95 * sd),
+        expected * np.exp(-(sd**2) / 2 * truths.choices.curve_is_mean),
     )
+    yield _quantiles("curve", median[None], ssb=points, q05=median / spread, q95=median * spread)

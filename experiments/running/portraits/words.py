@@ -64,6 +64,8 @@ def source(study: Study, name: str) -> Iterator[str]:
     under = f", refitted under {some(changes, 6, ', ')}" if is_kept and changes else ""
     yield f"It starts from the fit of {model.condition_on}{under}."
     yield _DRAWS[model.parameters]
+    if model.parameters == "estimate" and not conditioning.estimator.is_refitted:
+        yield "So its start is taken as known."
     if is_kept:
         yield f"The real data to {trial.data.years[-1]} are kept."
     else:
@@ -88,9 +90,10 @@ def recruits(model: Simulation, truths: Population, rows: pd.DataFrame) -> Itera
     if form == "random_walk":
         yield f"Drawn recruits walk at random from {level}, in steps with a log SD of {sd:.2f}."
         return
+    centre = "mean" if truths.choices.curve_is_mean else "median"
     curve = {
-        "mean": f"ignore SSB, and have a median of {level}",
-        "segmented": f"have a median of {level}, and fall in step with SSB below {ssb}",
+        "mean": f"ignore SSB, and have a {centre} of {level}",
+        "segmented": f"have a {centre} of {level}, and fall in step with SSB below {ssb}",
         "beverton_holt": f"follow a Beverton-Holt curve to {level}, with half at an SSB of {ssb}",
         "ricker": f"follow a Ricker curve that peaks at {level}, at an SSB of {ssb}",
     }
@@ -100,7 +103,9 @@ def recruits(model: Simulation, truths: Population, rows: pd.DataFrame) -> Itera
     if model.recruitment_factor:
         yield "They are then multiplied by recruitment_factor."
     yield f"Their log SD is {sd:.2f}, and their autocorrelation is {rho:z.2f}."
-    if model.condition_on:
+    if truths.choices.curve_is_mean and not (model.future and model.future.recruits_like):
+        yield "The curve is of their mean. Whatever no key gives is as the fit has it."
+    elif model.condition_on:
         span = (model.future and model.future.recruits_like) or model.recruit_curve.years
         usual = (
             "all years"

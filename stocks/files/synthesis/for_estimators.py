@@ -23,12 +23,17 @@ from stocks.surveys import Form, Unit
 _COVERED = 0.8
 """The share of a fleet's catch that its sampled parts must make up, for their ages to be raised."""
 _RECENT_YEARS = 5
+_IN_PLUS_GROUP = 0.02
 
 
-def data_ages(layout: Layout, classes: Floats) -> Ints:
-    """From 0. The plus group starts at the first class of its samples that has several ages."""
+def data_ages(layout: Layout, classes: Floats, fit: Population) -> Ints:
+    """From 0. The plus group starts at the first class of its samples that has several ages.
+
+    With no such samples, it is the oldest that holds a fiftieth of the fish caught.
+    """
     if not len(classes):
-        return layout.ages
+        older = fit.values("catch", "age")[0, ::-1].cumsum()[::-1]
+        return layout.ages[: max((older >= _IN_PLUS_GROUP * older[0]).sum(), 4)]
     wide = np.flatnonzero(np.diff(classes, append=np.inf) > 1)[0]
     return np.arange(int(np.clip(classes[wide], 2, layout.ages[-1])) + 1)
 

@@ -61,7 +61,7 @@ def _read(
         )
     if abs(layout.durations.sum() - 1) > 0.01:
         notes.append(
-            f"a year of this run lasts {layout.durations.sum():g} years, and rates are for that time"
+            f"a year of this run lasts {layout.durations.sum():g} years, and so do its rates"
         )
     printed = read_printed(layout, numbers, series)
     description, every, recruits = read_fit(report, layout, printed, notes)
@@ -86,7 +86,7 @@ def _read(
     description, rebuilt = with_history(description)
     notes += remarks.unread(report, comps)
 
-    own_ages = for_estimators.data_ages(layout, ages.samples.classes)
+    own_ages = for_estimators.data_ages(layout, ages.samples.classes, description.estimates)
     youngest, oldest = ages_seen(description, indices.surveys)
     data = Data(
         years=layout.years,
@@ -136,7 +136,7 @@ def _read(
         gaps=gaps,
         covariance=covariance or None,
         estimates={label: values[label] for label in covariance.labels} if covariance else {},
-        ssb_msy=remarks.ssb_msy(report),
+        ssb_msy=remarks.ssb_msy(report, notes),
         benchmark_years=remarks.benchmark_years(report, layout, folder),
         left_out=tuple(remarks.left_out(report, layout, description, recruits)),
     )

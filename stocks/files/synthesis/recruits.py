@@ -17,8 +17,6 @@ from stocks.grid import AREA, SEASON, SEX, STOCK, YEAR, placed, shares_along, su
 from stocks.parts import Floats
 from stocks.recruit_curves import Curve
 
-_BELOW_MSY = 0.9
-"""The highest break in a flat curve, over the run's SSB at MSY."""
 _RECENT_YEARS = 10
 _FLAT_TOPPED = 6
 
@@ -33,7 +31,7 @@ class StockRecruit(NamedTuple):
     shape: tuple[Floats, Floats]
     """Its second and third parameters, of which the first is usually steepness."""
     flat_above: float
-    """Where a curve that ignores SSB is taken to break."""
+    """Where a curve that ignores SSB is to break: the least that the run has, seen or at MSY."""
 
     @property
     def is_flat(self) -> bool:
@@ -109,7 +107,7 @@ def with_recruits(
 
     lowest = min(
         summed(printed.spawning_output, AREA).min(),
-        _BELOW_MSY * (report.derived().get("ssb_msy") or np.inf),
+        report.derived().get("ssb_msy") or np.inf,
     )
     r0, ssb0, *shape = (
         np.full(1, float(one))
@@ -163,29 +161,42 @@ def _with_settling(
     females = float(arriving[:, :, :, :, :, 0].sum() / arriving.sum()) if layout.sexes > 1 else 0.5
     own = description.recruitment.but(first_class=born, female_share=females)
     description = description.but(recruitment=own)
+    benchmark = _benchmark_shares(report, layout)
     arrival = ratio(summed(arriving, AREA), born * description.sex_shares)
     if arrival[0, 0].size > layout.sexes or not np.allclose(arrival, 1.0, 1e-4):
-        recent = arrival[:, -_RECENT_YEARS:].mean(axis=YEAR, keepdims=True)
+        usual = arrival[:, -_RECENT_YEARS:].mean(axis=YEAR, keepdims=True)
+        if benchmark is not None:  # morphs that settle alike keep their parts of that share
+            alike = np.equal.outer(layout.patterns, layout.patterns)
+            alike &= np.equal.outer(layout.arrival_seasons, layout.arrival_seasons)
+            recent = summed(usual * description.sex_shares, SEASON, SEX).ravel()
+            wanted = summed(benchmark, AREA).ravel()
+            change = ratio(
+                wanted / (wanted / alike.sum(axis=1)).sum(), alike @ recent / recent.sum()
+            )
+            usual = usual * placed(change, "stock")
         description = description.but(
-            recruitment=own.but(arrival=np.concatenate([arrival, recent], YEAR))
+            recruitment=own.but(arrival=np.concatenate([arrival, usual], YEAR))
         )
     if layout.areas == 1:
         return description
     by_area = shares_along(summed(arriving, SEASON, SEX), AREA)
+    recent_areas = by_area[:, -_RECENT_YEARS:].mean(axis=YEAR, keepdims=True)
     movement = Movement(
         distribution=compact(by_area),
-        mean_distribution=_usual_areas(report, layout, by_area),
+        mean_distribution=shares_along(recent_areas if benchmark is None else benchmark, AREA),
         moves=moves(report, layout),
     )
     return description.but(movement=movement)
 
 
-def _usual_areas(report: Report, layout: Layout, by_area: Floats) -> Floats:
-    """Those of its benchmarks, or else of recent years."""
+def _benchmark_shares(report: Report, layout: Layout) -> Floats | None:
+    """By area, in proportion: the benchmarks' recruits of each morph's pattern and season."""
     for name in ("RECRUITMENT_DIST_Bmark", "RECRUITMENT_DIST_BENCHMARK_from_years"):
-        if len(table := report[name].table("area")) and len(layout.morphs) == 1:
-            shares = table.numbers("frac/sex", "recr_dist_f", "value")
-            whole = np.bincount(layout.position(table, "area"), shares, layout.areas)
-            if whole.any():
-                return shares_along(placed(whole, "area"), AREA)
-    return by_area[:, -_RECENT_YEARS:].mean(axis=YEAR, keepdims=True)
+        table = report[name].table("area")
+        is_own = layout.patterns[:, None] == table.whole("gp")
+        is_own &= layout.arrival_seasons[:, None] == table.whole("seas") - 1
+        in_area = table.whole("area")[:, None] == np.arange(1, layout.areas + 1)
+        shares = (is_own * table.numbers("frac/sex", "recr_dist_f", "value")) @ in_area
+        if shares.any(axis=1).all():
+            return placed(shares, "stock", "area")
+    return None

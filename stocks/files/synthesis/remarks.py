@@ -24,6 +24,7 @@ _KINDS = {
     "GP%": "compositions by growth pattern",
 }
 _FROM_START = -999
+_SEARCHED = 3
 
 
 def _lambdas(report: Report, layout: Layout, name: str) -> dict[str, float]:
@@ -58,13 +59,22 @@ def unread(report: Report, comps: CompReport) -> Iterator[str]:
         yield f"its {some(dict.fromkeys(kinds), 9, ', ')} are not read, and no truth makes them"
 
 
-def ssb_msy(report: Report) -> float | None:
+def ssb_msy(report: Report, notes: list[str]) -> float | None:
     derived = report.derived()
     own = derived.get("ssb_msy")
-    is_proxy = "set_Fmsy" in report["Kobe_Plot"].text[:400] or any(
-        own == derived.get(name) for name in ("ssb_btgt", "ssb_spr", "ssb_sprtgt")
-    )
-    return own if own and own > 0 and not is_proxy else None
+    if not (own and own > 0):
+        return None
+    targets = (derived.get(name) for name in ("ssb_btgt", "ssb_spr", "ssb_sprtgt"))
+    if "set_Fmsy" in report["Kobe_Plot"].text[:400] or own in targets:
+        notes.append(f"the run's SSB_MSY, {own:,.6g}, is a proxy, and ssb_msy here is not")
+        return None
+    at_msy, at_target = (derived.get(f"annf_{name}", np.nan) for name in ("msy", "btgt"))
+    if np.isclose(at_msy, _SEARCHED * at_target, 0.002):
+        notes.append(
+            f"the run's F at MSY is {_SEARCHED} times that of its biomass target, which is as "
+            "far as it searches, so its yield may still be rising there"
+        )
+    return own
 
 
 def benchmark_years(report: Report, layout: Layout, folder: Path) -> tuple[int, int] | None:
@@ -96,7 +106,7 @@ def left_out(
     if function.is_flat:
         yield (
             f"recruits that never fall with SSB: "
-            f"they do below {function.flat_above:,.6g}, where no data reach"
+            f"they do below {function.flat_above:,.6g}, the least that it has seen or at MSY"
         )
     if abs(regime := own.regime[0, -2].item()) > 0.01:
         yield f"the last year's regime, where recruits are {np.exp(regime):.2f} times the curve's"

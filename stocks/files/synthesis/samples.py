@@ -166,20 +166,21 @@ def _printed(
 
 
 def _added(sources: Sources, kind: Kind, table: Table, observed: Floats, counted: Floats) -> Floats:
-    """Older reports do not state it, but a class with no animal shows it.
+    """Older reports do not state it, but the least share of a sample shows it.
 
-    Without the counts, that is any class whose share is a sample's least and another's too.
+    Without the counts, that share is taken to be of no animal if another class has it too.
     """
     gear, added = table.whole("fleet"), np.zeros(len(table))
     least = np.fmin.reduce(observed, axis=(1, 2))
-    is_least, has_counts = observed == least[:, None, None], counted.any(axis=(1, 2))
-    is_empty = (is_least & (counted == 0)).sum(axis=(1, 2)) > np.where(has_counts, 0, 1)
-    shown = ratio(least, 1 - least * np.isfinite(observed).sum(axis=(1, 2)))
+    is_least, whole = observed == least[:, None, None], counted.sum(axis=(1, 2))
+    is_shown = np.isfinite(least) & ((whole > 0) | (is_least.sum(axis=(1, 2)) > 1))
+    own_share = ratio(np.where(is_least, counted, np.inf).min(axis=(1, 2)), whole)
+    shown = ratio(least - own_share, 1 - least * np.isfinite(observed).sum(axis=(1, 2))).clip(0)
     controls = sources.report["DEFINITIONS"].since(f"{kind.controls}_comp_error_controls")
     stated = controls.table("addtocomp")
     for one in np.unique(gear):
         given = stated.numbers("addtocomp")[stated.whole("fleet") == one]
-        own = given if len(given) else shown[(gear == one) & is_empty]
+        own = given if len(given) else shown[(gear == one) & is_shown]
         added[gear == one] = np.median(own) if len(own) else 0.0
     return added
 
@@ -212,9 +213,7 @@ def _counted(
             counted[row] = counts
         else:
             place = int(sexes[row] == Sexes.MALES)
-            counted[row, place] = (
-                counts.sum(axis=0) if sexes[row] == Sexes.TOGETHER else counts[place]
-            )
+            counted[row, place] = counts[place]
     return counted
 
 
