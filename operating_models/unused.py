@@ -76,6 +76,8 @@ def _of_splits(truth: Description, design: Design) -> Iterator[Unused]:
         yield Unused([*keys, ("movement", "seasons")], "there is one season")
     if options.sexes == design.source.size("sex"):
         yield Unused(["sexes"], "its source has so many already")
+    if design.source.gears and options.seasons == design.source.size("season"):
+        yield Unused(["seasons"], "its source has so many already")
     if list(options.areas) == design.source.names("area"):
         yield Unused(["areas"], "its source has them already")
     if not truth.has_ssb:
@@ -119,6 +121,8 @@ def _of_sampling(truth: Description, design: Design) -> Iterator[Unused]:
     elif not (_can_recapture_new_marks(design) or data.marks.examined.any()):
         why = "nothing is caught after those marks are released"
         yield Unused(["sampling.marks", "marks_factor"], why)
+    if not real.catch and real.catch_in_weight:
+        yield Unused(["sampling.totals"], "the data have their totals in weight")
     if real.catch and options.sampling.totals != "weight":
         yield Unused(["sampling.totals"], "the data have totals")
     if not set(options.sampling.omit) <= real.holds:

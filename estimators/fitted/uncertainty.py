@@ -18,9 +18,10 @@ from stocks.description import Description
 from stocks.files.synthesis.fit import with_curve, with_history
 from stocks.files.synthesis.report import label_of
 from stocks.files.synthesis.run import Run
+from stocks.population import Population
 from stocks.grid import AGE, FLEET, REPLICATE, SEASON, YEAR, at, placed, spread, summed
 
-_ROUNDS = 4
+_ROUNDS, _TOGETHER = 4, 8
 _MOST_F_FACTOR = 20.0
 _STEEPNESS = (0.21, 0.99)
 _WHOLE = tuple(range(SEASON, AGE + 1))
@@ -64,7 +65,15 @@ def drawn(run: Run, normals: Normals) -> Description:
             first_numbers=description.first_year.first_numbers * placed(scale, "replicate")
         ),
     )
-    return with_history(_steered(description, run, by_year("ssb", 0, np.nan * scale)))[0]
+    description = _steered(description, run, by_year("ssb", 0, np.nan * scale))
+    parts = np.split(np.arange(len(standard)), range(_TOGETHER, len(standard), _TOGETHER))
+    return description.but(estimates=Population.stack([_history(description.take(rows)) for rows in parts]))
+
+
+def _history(description: Description) -> Population:
+    """Its catch is by fleet alone, since that of every area and sex would fill the memory."""
+    whole = with_history(description)[0].estimates
+    return whole.with_series({"catch": whole.pooled("catch", "fleet", "year", "age")})
 
 
 def _with_curve(

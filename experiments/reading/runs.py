@@ -9,6 +9,7 @@ from stocks.errors import Caution, spans
 from stocks.files.synthesis.run import Run
 
 _NEAR_MSY = 0.02
+_CURVES = {"beverton_holt": "Beverton-Holt", "ricker": "Ricker", "segmented": "segmented"}
 
 
 def ssb_msy(run: Run) -> float:
@@ -49,12 +50,12 @@ def lines(run: Run) -> Iterator[str]:
     yield f"Its fit, by Stock Synthesis {run.version}"
     yield f"  {', '.join([f'ages 0 to {fit.ages[-1]}', *splits])}"
     form, sd = run.recruits.stock_recruit.curve.form, fit.estimates.values("recruitment_sd")[0, 0]
-    yield f"  a {form.replace('_', '-').title()} curve, about which log recruits have an SD of {sd:.3g}"
+    yield f"  a {_CURVES[form]} curve of mean recruits, and a log SD about it of {sd:.3g}"
     yield f"  spawning output {fit.estimates.values('ssb', 'year')[0, -1]:,.6g} in {fit.years[-1]}"
     if run.ssb_msy:
         years = run.benchmark_years
         fishing = f", with the fishing of {spans(range(years[0], years[1] + 1))}" if years else ""
-        yield f"  SSB at MSY {ssb_msy(run):,.6g} here, and {run.ssb_msy:,.6g} in the report{fishing}"
+        yield f"  SSB at MSY {ssb_msy(run):,.6g} here, {run.ssb_msy:,.6g} in the report{fishing}"
     yield "  the largest gaps between the rebuilt history and the report:"
     yield from (f"    {gap} ({gap.where})" for gap in run.gaps)
     yield (

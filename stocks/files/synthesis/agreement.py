@@ -62,6 +62,8 @@ def of_history(rebuilt: Rebuilt, printed: Printed) -> Iterator[Gap]:
 
 def expected_indices(rebuilt: Rebuilt, data: Data, indices: Indices) -> Floats:
     own, surveys = rebuilt.description.observation, indices.surveys
+    if not surveys:
+        return np.zeros(0)
     by_year = own.catchability_factor[0, surveys.survey, surveys.year - data.years[0]]
     seen = gears.indices(rebuilt, data, surveys)[0] ** own.survey_power[0, surveys.survey]
     return own.catchability[0, surveys.survey, 0] * by_year * seen

@@ -132,7 +132,7 @@ def _read(
         version=report.version,
         description=description,
         recruits=recruits,
-        indices=indices,
+        indices=indices._replace(expected=agreement.expected_indices(rebuilt, data, indices)),
         gaps=gaps,
         covariance=covariance or None,
         estimates={label: values[label] for label in covariance.labels} if covariance else {},

@@ -20,6 +20,7 @@ class Run:
     """Its estimates are of the rebuilt history."""
     recruits: Recruits
     indices: Indices
+    """As that history expects them."""
     gaps: tuple[Gap, ...]
     covariance: Covariance | None
     estimates: dict[str, float]
