@@ -18,8 +18,8 @@ from stocks.description import Description
 from stocks.files.synthesis.fit import with_curve, with_history
 from stocks.files.synthesis.report import label_of
 from stocks.files.synthesis.run import Run
-from stocks.population import Population
 from stocks.grid import AGE, FLEET, REPLICATE, SEASON, YEAR, at, placed, spread, summed
+from stocks.population import Population
 
 _ROUNDS, _TOGETHER = 4, 8
 _MOST_F_FACTOR = 20.0
@@ -67,7 +67,9 @@ def drawn(run: Run, normals: Normals) -> Description:
     )
     description = _steered(description, run, by_year("ssb", 0, np.nan * scale))
     parts = np.split(np.arange(len(standard)), range(_TOGETHER, len(standard), _TOGETHER))
-    return description.but(estimates=Population.stack([_history(description.take(rows)) for rows in parts]))
+    return description.but(
+        estimates=Population.stack([_history(description.take(rows)) for rows in parts])
+    )
 
 
 def _history(description: Description) -> Population:

@@ -10,7 +10,7 @@ from estimators.parts.usage import never_aged
 from experiments.reading import suggestions
 from experiments.reading.suggestions import ASSUMED_MORTALITY
 from stocks.catches import removals
-from stocks.data import Data
+from stocks.data import Data, Ints
 from stocks.errors import spans
 from stocks.files.sam import USUAL_PLACES
 from stocks.files.stock import Stock
@@ -78,12 +78,21 @@ def unsuited(model: str, stock: Stock) -> str:
     catch, years = removals(data), data.years[data.years <= data.last_year]
     if (missing := np.isnan(catch.unaged[0]).any(axis=(0, 1))[: len(years)]).any():
         return f"it needs every catch, and that of {spans(years[missing])} is missing"
-    aged, total = data.catch_at_age.aged[0], np.nan_to_num(catch.total[0])
-    unsampled = (total * (aged == 0) * aged.any(axis=(1, 2))[:, None, None]).sum(axis=(0, 1))
-    mostly = unsampled > total.sum(axis=(0, 1)) / 2
-    if mostly.mean() > _UNAGED_YEARS and data.surveys:
-        return f"it needs ages in every year, and none were sampled in {spans(data.years[mostly])}"
+    if len(years := mostly_unaged(data)) and data.surveys:
+        return f"it needs ages in every year, and none were sampled in {spans(years)}"
     return ""
+
+
+def mostly_unaged(data: Data) -> Ints:
+    """The years whose catch is mostly without sampled ages, if they are more than a few."""
+    data = pooled(data, frozenset())
+    aged, total = data.catch_at_age.aged[0], np.nan_to_num(removals(data).total[0])
+    lacks_ages = (aged == 0) & (
+        aged.any(axis=(1, 2))[:, None, None]
+        | data.catch_at_age.without_own_catch.all(axis=-1) & aged.any()
+    )
+    mostly = (total * lacks_ages).sum(axis=(0, 1)) > total.sum(axis=(0, 1)) / 2
+    return data.years[mostly & (mostly.mean() > _UNAGED_YEARS)]
 
 
 def _vpas(defaults: Table, data: Data) -> list[Candidate]:

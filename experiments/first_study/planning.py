@@ -1,7 +1,6 @@
 """Choosing the estimators of a first study, and their options."""
 
 import re
-import tomllib
 from collections.abc import Callable
 from dataclasses import replace
 from multiprocessing.pool import ThreadPool
@@ -11,17 +10,17 @@ import numpy as np
 
 from estimators.engine.differentiable import Differentiable
 from estimators.state_space.estimator import StateSpace
+from experiments.first_study import of_run
 from experiments.first_study.candidates import Candidate, candidates, plus_age, unsuited
+from experiments.first_study.checking import cause, checked
 from experiments.first_study.screening import Outcome, screen
 from experiments.first_study.text import Choice, Plan, text
 from experiments.reading import suggestions
-from experiments.reading.reader import check_trial
 from experiments.reading.trial import Trial
 from stocks.data import Data
 from stocks.errors import InputError
 from stocks.files.assessment import find_assessment, read_assessment
 from stocks.files.stock import BUNDLED, Stock, locate, read_stock
-from stocks.files.toml import TomlFile
 from stocks.plus_groups import pool_old_ages
 
 _PEELS = 5
@@ -33,6 +32,17 @@ Tried = list[tuple[Candidate, Outcome]]
 def first_study(source: str, say: Callable[[str], None], *, fits: bool = True) -> str:
     """The file's text. With `fits`, the set-ups for a fish stock with surveys are tried first."""
     plan = _outline(source, say)
+    plan = of_run.planned(plan) if plan.stock.run else _with_estimators(plan, say, fits=fits)
+    if not plan.choices:
+        why = "; ".join(f"{model}: {reasons[0]}" for model, reasons in plan.left_out.items())
+        hint = "" if plan.stock.run else _hint(plan.stock.data)
+        raise InputError(f"{source}: init has no estimator for these data ({why}).{hint}")
+    for remark in plan.omissions():
+        say(f"note: {remark}")
+    return text(_with_peels(plan))
+
+
+def _with_estimators(plan: Plan, say: Callable[[str], None], *, fits: bool) -> Plan:
     data = plan.stock.data
     options = candidates(plan.stock)
     left_out = {model: [why] for model in options if (why := unsuited(model, plan.stock))}
@@ -54,14 +64,8 @@ def first_study(source: str, say: Callable[[str], None], *, fits: bool = True) -
             try:
                 choices[model] = _untried(plan, model, own, say)
             except InputError as error:
-                left_out[model] = [_cause(error).partition(". ")[0]]
-    if not choices:
-        why = "; ".join(f"{model}: {reasons[0]}" for model, reasons in left_out.items())
-        raise InputError(f"{source}: init has no estimator for these data ({why}).{_hint(data)}")
-    plan = plan._replace(choices=choices, left_out=left_out)
-    for remark in plan.omissions():
-        say(f"note: {remark}")
-    return text(_with_peels(plan))
+                left_out[model] = [cause(error).partition(". ")[0]]
+    return plan._replace(choices=choices, left_out=left_out)
 
 
 def _hint(data: Data) -> str:
@@ -84,11 +88,11 @@ def _untried(plan: Plan, model: str, own: list[Candidate], say: Callable[[str], 
     choices = [Choice(one.options, []) for one in own if not one.redraw]
     for choice in choices[:-1]:
         try:
-            _checked(plan._replace(choices={model: choice}))
+            checked(plan._replace(choices={model: choice}))
             return choice
         except InputError as error:
-            say(f"note: a set-up of {model} is passed over: {_cause(error)}")
-    _checked(plan._replace(choices={model: choices[-1]}))
+            say(f"note: a set-up of {model} is passed over: {cause(error)}")
+    checked(plan._replace(choices={model: choices[-1]}))
     return choices[-1]
 
 
@@ -123,28 +127,20 @@ def _assessment(stock: Stock) -> tuple[Path, ...]:
         return ()
 
 
-def _checked(plan: Plan) -> Trial:
-    return check_trial(TomlFile(Path("trial"), "", tomllib.loads(text(plan))))
-
-
-def _cause(error: InputError) -> str:
-    return re.sub(r"^trial: (estimators\.\w+[.:] ?)?", "", str(error).partition("\n")[0])
-
-
 def _try_all(plan: Plan, options: dict[str, list[Candidate]]) -> dict[str, Tried]:
     """Each model's candidates in turn, until one is good. Models compile side by side."""
     trials: dict[tuple[str, int], Trial | Outcome] = {}
     for model, own in options.items():
         for i, candidate in enumerate(own):
             try:
-                trial = _checked(plan._replace(choices={model: _choice(candidate, [])}))
+                trial = checked(plan._replace(choices={model: _choice(candidate, [])}))
                 for estimator in trial.estimators.values():
                     if isinstance(estimator, Differentiable | StateSpace):
                         seen = estimator.sees(trial.data)
                         estimator.build(seen)  # so that threads do not race to import it
                 trials[model, i] = trial
             except InputError as error:
-                trials[model, i] = Outcome(f"it cannot be fitted: {_cause(error)}", can_run=False)
+                trials[model, i] = Outcome(f"it cannot be fitted: {cause(error)}", can_run=False)
 
     def in_turn(model: str) -> Tried:
         tried: Tried = []
@@ -159,7 +155,7 @@ def _try_all(plan: Plan, options: dict[str, list[Candidate]]) -> dict[str, Tried
                 tried.append((candidate, screen(trial) if isinstance(trial, Trial) else trial))
             except InputError as error:
                 tried.append(
-                    (candidate, Outcome(f"it cannot be tested: {_cause(error)}", can_run=False))
+                    (candidate, Outcome(f"it cannot be tested: {cause(error)}", can_run=False))
                 )
             if tried[-1][1].is_good:
                 break
@@ -174,7 +170,7 @@ def _with_peels(plan: Plan) -> Plan:
     can_peel = suggestions.is_aged_fish(plan.stock) and len(plan.stock.data.years) >= _YEARS_TO_PEEL
     for peels in range(_PEELS, 0, -1) if can_peel else ():
         try:
-            _checked(peeled := plan._replace(peels=peels))
+            checked(peeled := plan._replace(peels=peels))
             return peeled
         except InputError:
             continue

@@ -47,6 +47,9 @@ class Plan(NamedTuple):
     """Both are by model."""
     peels: int = 0
     replicates: int = STUDY_SIZES[0]
+    since: int | None = None
+    aged: int = 0
+    """These two are for a Stock Synthesis run: its first year of use, and any ages to simulate."""
 
     def omissions(self) -> Iterator[str]:
         for model, reasons in self.left_out.items():
@@ -68,12 +71,17 @@ def text(plan: Plan) -> str:
     ]
     if plan.plus_age is not None:
         lines.append(f"plus_age = {plan.plus_age}  # older ages have years without catch")
+    if plan.since:
+        lines.append(f"since = {plan.since}  # for the estimators. The truth starts with the run.")
+    if plan.stock.run:
+        lines += ["", "[estimators.assessment]", 'model = "fitted"  # the run itself']
     for remark in plan.omissions():
         lines += ["", *_comment(remark)]
     for model, choice in plan.choices.items():
         lines += ["", *_trials(choice), f"[estimators.{_NAMES[model]}]", f'model = "{model}"']
         lines += _options(choice.options)
-    lines += [*_operating_models(plan), *_statistics(plan)]
+    lines += _of_the_run(plan) if plan.stock.run else _operating_models(plan)
+    lines += _statistics(plan)
     return "\n".join(lines) + "\n"
 
 
@@ -136,6 +144,27 @@ def _operating_models(plan: Plan) -> Iterator[str]:
         yield ""
 
 
+def _of_the_run(plan: Plan) -> Iterator[str]:
+    assert plan.stock.run
+    yield from ("", "# The run's fit is the truth, and every estimator is refitted to its data.")
+    yield from ("[operating_models.as_assessed]", 'condition_on = "assessment"')
+    if plan.stock.run.covariance:
+        yield 'parameters = "hessian"  # truths differ as covar.sso says'
+    if plan.aged:
+        yield from _comment(
+            "The run has no ages of its catch, and these estimators need some. So this study asks "
+            "how they would do if so many fish of each fleet were aged every year:"
+        )
+        yield f"sampling.ages = {{ aged = {plan.aged} }}"
+    yield from ("", "# To see what an M that is 30% higher than assumed would do:")
+    yield from (
+        "# [operating_models.high_m]",
+        '# extends = "as_assessed"',
+        "# mortality_factor = 1.3",
+        "",
+    )
+
+
 def _accepted(files: tuple[Path, ...]) -> Iterator[str]:
     which = " and ".join(as_value(file.name) for file in files)
     yield f"# To make your own assessment{f', in {which},' * bool(files)} a truth too:"
@@ -150,7 +179,8 @@ def _accepted(files: tuple[Path, ...]) -> Iterator[str]:
 
 
 def _mean_f_ages(stock: Stock) -> list[int]:
-    data, full = stock.data, suggestions.fully_selected(stock.data)
+    data = stock.data
+    full = 0 if stock.about.mean_f_ages else suggestions.fully_selected(data)
     first, last = stock.about.mean_f_ages or (full - 1, min(full + 1, data.ages[-2]))
     return [int(min(max(age, data.ages[0]), data.ages[-1])) for age in (first, last)]
 
@@ -161,12 +191,12 @@ def _size(data: Data) -> str:
 
 def _statistics(plan: Plan) -> Iterator[str]:
     data = plan.stock.data
-    first, last, size = data.years[0], data.last_year, _size(data)
+    first, last, size = plan.since or data.years[0], data.last_year, _size(data)
     yield "[statistics]"
     yield f'{size}_{last} = {{ of = "{size}", years = {last} }}'
     yield f'{size}_ratio = {{ of = "{size}", ratio = [{last}, {first}] }}'
     yield f'recruits_{last} = {{ of = "recruits", years = {last} }}'
-    if suggestions.is_aged_fish(plan.stock):
+    if suggestions.is_aged_fish(plan.stock) or plan.stock.run:
         ages = f"ages = {_mean_f_ages(plan.stock)}"
         yield f'mean_F_{last} = {{ of = "fishing_mortality", {ages}, years = {last} }}'
         if plan.peels:
