@@ -4,7 +4,18 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import adapt, fish, management, marginal, scaa, scale, sei, state_space, waits
+from benchmarks import (
+    adapt,
+    fish,
+    management,
+    marginal,
+    scaa,
+    scale,
+    sei,
+    state_space,
+    synthesis,
+    waits,
+)
 
 BENCHMARKS = {
     "adapt": adapt.against_tmb,
@@ -24,6 +35,7 @@ BENCHMARKS = {
     "annual": adapt.annual_model,
     "scaa": scaa.against_tmb,
     "sei": sei.refits,
+    "synthesis": synthesis.runs,
     "scale": scale.growth,
     "workers": scale.workers,
     "ceiling": scale.ceiling,

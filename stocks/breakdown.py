@@ -136,7 +136,12 @@ class Breakdown:
                 )
         return replace(batches[0], **arrays)  # type: ignore[arg-type]
 
-    def in_years(self, chosen: Flags, measure: Measure = Measure.CATCH_WEIGHT) -> "MeanYear":
+    def in_years(
+        self,
+        chosen: Flags,
+        measure: Measure = Measure.CATCH_WEIGHT,
+        of_biology: Flags | None = None,
+    ) -> "MeanYear":
         """The mean of some. If nothing was fished in them, the pattern is the last before them."""
         positions = np.flatnonzero(chosen)
         is_fished = self.effort[:, : positions[-1] + 1].any(axis=tuple(range(SEASON, AGE + 1)))
@@ -146,7 +151,7 @@ class Breakdown:
         counts = np.where(is_closed[:, None], fished == last[:, None], np.isin(fished, positions))
 
         def mean(array: Floats) -> Floats:
-            own = at(array, YEAR, positions)
+            own = at(array, YEAR, positions if of_biology is None else np.flatnonzero(of_biology))
             return summed(own, YEAR) / own.shape[YEAR]
 
         def of_fleets(each: Floats) -> Floats:
@@ -158,6 +163,7 @@ class Breakdown:
         fishing = of_fleets(placed(1.0))
         highest = summed(fishing, SEASON).max(axis=(STOCK, SEX, AREA, AGE), keepdims=True)
         counts_as = (placed(1.0), self.landed, self.weight, self.landed_weight)[measure]
+        counts_as = counts_as if of_biology is None else mean(counts_as)
         return MeanYear(
             self,
             mean(self.natural),

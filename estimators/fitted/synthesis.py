@@ -82,7 +82,7 @@ class SynthesisFit(Estimator):
         return self.run.description
 
     def usual_keys(self, data: Data) -> dict[str, Any]:
-        years, future = self.run.benchmark_years, {}
+        years, future = self.run.benchmarks.get("years"), {}
         if years and years[0] >= data.years[0]:
             future["selectivity_years"] = list(years)
         return {"recruitment_keeps": "mean", "future": future}

@@ -48,8 +48,8 @@ def drawn(run: Run, normals: Normals) -> Description:
         if run.estimates[label] > 0:  # lognormal, about the estimate and with its CV
             factors[label] = exp(own * np.sqrt(np.log1p((spreads / run.estimates[label]) ** 2)))
     description = run.description.repeat(len(standard))
-    if label := mortality_label(run):
-        mortality = description.biology.mortality * placed(factors[label], "replicate")
+    if of_m := mortality_label(run):
+        mortality = description.biology.mortality * placed(factors[of_m], "replicate")
         description = description.but(biology=description.biology.but(mortality=mortality))
     description, scale = _with_curve(description, run, gaps)
 

@@ -63,6 +63,8 @@ def _options(model: str, made: Stock, *, has_real_ages: bool) -> dict:
 def _too_much_for(model: str, data: Data) -> str:
     if model != "state_space":
         return ""
+    if not data.surveys.has_samples.any():
+        return "it needs a survey with ages, since it cannot hold one's selectivity"
     if len(data.fleets) > _MOST_FLEETS:
         return f"with {len(data.fleets)} fleets, each refit would take seconds or minutes"
     years = mostly_unaged(data)

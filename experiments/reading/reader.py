@@ -91,14 +91,16 @@ def _with_models(file: TomlFile, settings: Settings, stock: Stock) -> Trial:
     ]
     populations, statistics, unused = estimators.populations + models.populations, {}, {}
     biology = {name for data in (stock.data, *models.designs.values()) for name in data.biology}
-    benchmark = _benchmark_years(stock, models)
+    benchmarks = _benchmarks(stock, models)
     for name, table in settings.statistics.items():
         with file.at("statistics", name):
             statistics[name] = one = _statistic(table, estimators, populations, biology)
         if isinstance(one, ReferencePoint) and settings.management:
             statistics[name] = one.model_copy(update={"ages": one.ages or settings.management.ages})
-        elif isinstance(one, ReferencePoint) and not one.years and benchmark:
-            statistics[name] = one.model_copy(update={"years": benchmark})
+        elif isinstance(one, ReferencePoint) and one.is_at_equilibrium and not one.years:
+            statistics[name] = one.model_copy(
+                update=benchmarks | one.model_dump(include={"biology_years"})
+            )
         unused[name] = keys.of_keys(
             keys.unused_among(table, statistics[name].all_superseded_keys())
         )
@@ -133,11 +135,16 @@ def _with_models(file: TomlFile, settings: Settings, stock: Stock) -> Trial:
     ).overridden()
 
 
-def _benchmark_years(stock: Stock, models: OperatingModels) -> tuple[int, int] | None:
-    """Those of a run's reference points, if they lie within the data and no truth goes further."""
-    years, data = stock.run and stock.run.benchmark_years, stock.data
-    has_future = any(made.years[-1] > data.years[-1] for made in models.made.values())
-    return years if years and years[0] >= data.years[0] and not has_future else None
+def _benchmarks(stock: Stock, models: OperatingModels) -> dict[str, tuple[int, int]]:
+    """The years of a run's reference points, if the data have them and no truth goes further."""
+    spans, years = stock.run.benchmarks if stock.run else {}, stock.data.years
+    if any(made.years[-1] > years[-1] for made in models.made.values()):
+        return {}
+    return {
+        key: (max(first, int(years[0])), last)
+        for key, (first, last) in spans.items()
+        if last >= years[0]
+    }
 
 
 def _chosen(stock: Stock, source: Source) -> Stock:

@@ -13,8 +13,8 @@ _CURVES = {"beverton_holt": "Beverton-Holt", "ricker": "Ricker", "segmented": "s
 
 
 def ssb_msy(run: Run) -> float:
-    """Ours, with the selectivity of the run's benchmarks."""
-    point = ReferencePoint(of="ssb_msy", years=run.benchmark_years)
+    """Ours, with the years of the run's benchmarks."""
+    point = ReferencePoint(of="ssb_msy").model_copy(update=run.benchmarks)
     return float(np.ravel(point(run.description.estimates))[0])
 
 
@@ -22,8 +22,8 @@ def cautions(run: Run) -> Iterator[Caution]:
     if run.ssb_msy and not abs((ours := ssb_msy(run)) / run.ssb_msy - 1) <= _NEAR_MSY:
         yield Caution(
             f"SSB at MSY is {ours:,.6g} here, and {run.ssb_msy:,.6g} in {run.report.name}.",
-            "The run may average its biology over other years, hold some fleets' F, or maximise "
-            "another yield. To judge a closed loop by its own, give management.bmsy.",
+            "The run may hold some fleets' F, maximise another yield, or rescale its curve to the "
+            "biology of its benchmarks. To judge a closed loop by its own, give management.bmsy.",
         )
 
 
@@ -53,7 +53,7 @@ def lines(run: Run) -> Iterator[str]:
     yield f"  a {_CURVES[form]} curve of mean recruits, and a log SD about it of {sd:.3g}"
     yield f"  spawning output {fit.estimates.values('ssb', 'year')[0, -1]:,.6g} in {fit.years[-1]}"
     if run.ssb_msy:
-        years = run.benchmark_years
+        years = run.benchmarks.get("years")
         fishing = f", with the fishing of {spans(range(years[0], years[1] + 1))}" if years else ""
         yield f"  SSB at MSY {ssb_msy(run):,.6g} here, {run.ssb_msy:,.6g} in the report{fishing}"
     yield "  the largest gaps between the rebuilt history and the report:"

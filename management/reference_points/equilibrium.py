@@ -22,13 +22,25 @@ class Equilibrium:
 
     @staticmethod
     def of(
-        population: Population, years: tuple[int, int], ages: Ages, curve: Curve | None = None
+        population: Population,
+        years: tuple[int, int],
+        ages: Ages,
+        curve: Curve | None = None,
+        biology_years: tuple[int, int] | None = None,
     ) -> "Equilibrium":
-        """With the mean biology and selectivity of these years."""
+        """With the mean biology and selectivity of these years, unless the biology has its own."""
         pooled = PerRecruitInputs.of(population, years, ages)
+        if biology_years:
+            biology = PerRecruitInputs.of(population, biology_years, ages)
+            pooled = biology._replace(
+                selectivity=pooled.selectivity, landed_share=pooled.landed_share
+            )
         if not population.breakdown:
             return Equilibrium(pooled, curve)
-        year = population.breakdown.in_years(within(population.years, years))
+        year = population.breakdown.in_years(
+            within(population.years, years),
+            of_biology=biology_years and within(population.years, biology_years),
+        )
         return _ByParts(pooled, curve, year, lambda f: mean_f(f, population.ages, ages))
 
     def __init__(self, conditions: PerRecruitInputs, curve: Curve | None = None) -> None:

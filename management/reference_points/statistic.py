@@ -52,6 +52,8 @@ class ReferencePoint(Statistic):
         tuple[CurveForm, ...], BeforeValidator(lambda v: (v,) if isinstance(v, str) else v)
     ] = ()
     """To fit to its SSB and recruits. By default it has its own, or else a segmented one."""
+    biology_years: Span | None = Field(default=None, exclude_if=lambda span: span is None)
+    """In place of `years`, for the biology of a point at equilibrium."""
     curve_years: Span | None = None
     """Of the recruits. By default all, to the last of `years`."""
     autocorrelated: bool = False
@@ -79,6 +81,10 @@ class ReferencePoint(Statistic):
     def _is_stochastic(self) -> bool:
         return self.of in get_args(Stochastic)
 
+    @property
+    def is_at_equilibrium(self) -> bool:
+        return self.of in (*get_args(PerRecruit), *get_args(OfEquilibrium))
+
     def superseded_keys(self) -> Iterator[Unused]:
         if self.of != "f_spr":
             yield Unused(["share"], "it is for f_spr")
@@ -90,6 +96,8 @@ class ReferencePoint(Statistic):
             yield Unused(_OF_SIMULATION, "it is not stochastic")
         else:
             yield Unused(["autocorrelated"], "each simulation has that of its own deviations")
+        if not self.is_at_equilibrium:
+            yield Unused(["biology_years"], "it is for a point at equilibrium")
         if not self.f_cv:
             yield Unused(["f_autocorrelation"], "f_cv is 0")
 
@@ -97,11 +105,11 @@ class ReferencePoint(Statistic):
         if not len(axes["age"]):
             raise OptionError("of", "needs a population with ages")
         super().check(axes)
-        if self.curve_years:
+        for key in ("curve_years", "biology_years"):
             try:
-                Statistic(of="ssb", years=self.curve_years).check(axes)
+                Statistic(of="ssb", years=getattr(self, key)).check(axes)
             except OptionError as error:
-                raise OptionError("curve_years", error.cause) from None
+                raise OptionError(key, error.cause) from None
 
     def as_of(self, last: int, first: int, recent: int = RECENT_YEARS) -> Self:
         """With the `recent` years up to `last`, unless it has its own."""
@@ -160,7 +168,7 @@ class ReferencePoint(Statistic):
             return "recruits rise in step with SSB, so no data set the level of the curve"
         if self.of in get_args(OfCurve):
             return "a mean has no such parameter"
-        stock = Equilibrium.of(population, self.years, self.ages, curve)
+        stock = Equilibrium.of(population, self.years, self.ages, curve, self.biology_years)
         if not stock.recruits(stock.unfished).any():
             return "its curve cannot sustain the stock even with no fishing"
         return f"the yield still rises at an F of {MOST_F:g}"
@@ -173,7 +181,7 @@ class ReferencePoint(Statistic):
         if self.of in get_args(OfCurve):
             return self._of_curve(population)
         curve = None if self.of in get_args(PerRecruit) else self._curve(population)
-        stock = Equilibrium.of(population, self.years, self.ages, curve)
+        stock = Equilibrium.of(population, self.years, self.ages, curve, self.biology_years)
         points: dict[str, Any] = {
             "f01": stock.f_01,
             "fmax": stock.f_max,

@@ -149,7 +149,7 @@ class Design:
                 "this population's catch is known by age. To leave only totals, sample aged = 0."
             )
             raise OptionError(("sampling", "omit"), cause)
-        omitted = {*sampling.omit} if self.has_growth else {*sampling.omit, "lengths"}
+        omitted: set[str] = {*sampling.omit} if self.has_growth else {*sampling.omit, "lengths"}
         omitted |= set() if self.source.choices.has_tags else {"tags"}
         omitted |= {"length_samples"} if "lengths" in sampling.omit else set()
         data = real.only(real.holds - omitted)

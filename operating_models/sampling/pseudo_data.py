@@ -91,9 +91,9 @@ class PseudoData:
             expected = surveys.expected(history, window.estimates)
             estimates = observer.estimates(history.design.data, window.estimates, expected)
             if window.data.age_samples:
-                own = window.estimates.surveys
-                rows, counts = survey_ages(replace(window.data, surveys=own), own)
-                estimates[:, rows] = counts
+                made = window.estimates.surveys
+                is_raised, counts = survey_ages(replace(window.data, surveys=made), made)
+                estimates[:, is_raised] = counts
             data.surveys.estimate[:, window.rows] = estimates
             sightings.redraw(data.surveys, history, window, expected, observer)
         if len(window.tags):

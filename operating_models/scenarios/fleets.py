@@ -83,9 +83,9 @@ def future_pattern(description: Description, design: Design) -> Description:
         f = fleets.f * fleets.selectivity_at_age
         fleets = with_f_at_age(fleets, np.where(is_future, recent_f(f, design), f))
     if (by_size := fleets.selectivity_by_length).shape[YEAR] > 1:
-        f = summed(description.fleets.f, SEASON)  # each year counts by its F, as it does by age
-        is_recent = np.isin(description.years, design.real.years[_recent_years(f, design)])
-        counts = by_length((f + 1e-100) * placed(is_recent, "year"))
+        in_year = summed(description.fleets.f, SEASON)  # each counts by its F, as it does by age
+        is_recent = np.isin(description.years, design.real.years[_recent_years(in_year, design)])
+        counts = by_length((in_year + 1e-100) * placed(is_recent, "year"))
         usual_by_size = summed(by_size * counts, YEAR) / summed(counts, YEAR)
         fleets = fleets.but(
             selectivity_by_length=np.where(by_length(is_future), usual_by_size, by_size)

@@ -14,7 +14,14 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/**/*.md"))]
 TUTORIALS = [
     ROOT / f"docs/{name}.md"
-    for name in ("first-study", "bootstrap", "survey-design", "first-rule", "r")
+    for name in (
+        "first-study",
+        "bootstrap",
+        "survey-design",
+        "first-rule",
+        "from-stock-synthesis",
+        "r",
+    )
 ]
 PROGRAMS = Path(sys.executable).parent
 BLOCK = re.compile(r'```(\w+)(?: title="(.+?)")?\n(.*?)```', re.S)

@@ -137,7 +137,7 @@ def _read(
         covariance=covariance or None,
         estimates={label: values[label] for label in covariance.labels} if covariance else {},
         ssb_msy=remarks.ssb_msy(report, notes),
-        benchmark_years=remarks.benchmark_years(report, layout, folder),
+        benchmarks=remarks.benchmarks(report, layout, folder, description),
         left_out=tuple(remarks.left_out(report, layout, description, recruits)),
     )
     surveys = data.surveys
@@ -188,6 +188,7 @@ def _unit_of_ssb(description: Description, notes: list[str]) -> dict[str, str]:
     fecundity = description.biology.fecundity
     assert fecundity is not None
     notes.append(
-        "ssb is the run's spawning output, and the table maturity is that of a kilogram of fish"
+        "ssb is the run's spawning output. So that estimators have the same, their table of "
+        "maturity is the output of a kilogram of the stock"
     )
     return {} if 0.7 < np.median(fecundity[fecundity > 0]) < 1.5 else {"ssb": "spawning output"}

@@ -9,8 +9,8 @@ from stocks.arrays import ratio
 from stocks.choices import Births
 from stocks.description import Description, Movement, Recruitment
 from stocks.errors import InputError
-from stocks.files.synthesis.biology import moves
-from stocks.files.synthesis.layout import Layout, compact
+from stocks.files.synthesis.biology import ROUNDING, moves
+from stocks.files.synthesis.layout import Layout
 from stocks.files.synthesis.printed import Printed
 from stocks.files.synthesis.report import Report
 from stocks.grid import AREA, SEASON, SEX, STOCK, YEAR, placed, shares_along, summed
@@ -174,19 +174,25 @@ def _with_settling(
                 wanted / (wanted / alike.sum(axis=1)).sum(), alike @ recent / recent.sum()
             )
             usual = usual * placed(change, "stock")
-        description = description.but(
-            recruitment=own.but(arrival=np.concatenate([arrival, usual], YEAR))
-        )
+        description = description.but(recruitment=own.but(arrival=_and_then(arrival, usual)))
     if layout.areas == 1:
         return description
     by_area = shares_along(summed(arriving, SEASON, SEX), AREA)
     recent_areas = by_area[:, -_RECENT_YEARS:].mean(axis=YEAR, keepdims=True)
+    usual_areas = shares_along(recent_areas if benchmark is None else benchmark, AREA)
     movement = Movement(
-        distribution=compact(by_area),
-        mean_distribution=shares_along(recent_areas if benchmark is None else benchmark, AREA),
+        distribution=_and_then(by_area, usual_areas),
+        mean_distribution=usual_areas,
         moves=moves(report, layout),
     )
     return description.but(movement=movement)
+
+
+def _and_then(by_year: Floats, usual: Floats) -> Floats:
+    """With one more year, which has the usual shares. Those alone, if no year differs from them."""
+    if np.allclose(by_year, usual, ROUNDING, 0):
+        return by_year.mean(axis=YEAR, keepdims=True)
+    return np.concatenate([by_year, usual], YEAR)
 
 
 def _benchmark_shares(report: Report, layout: Layout) -> Floats | None:

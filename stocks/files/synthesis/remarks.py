@@ -77,19 +77,27 @@ def ssb_msy(report: Report, notes: list[str]) -> float | None:
     return own
 
 
-def benchmark_years(report: Report, layout: Layout, folder: Path) -> tuple[int, int] | None:
-    """Of relative F. They are the fifth and sixth of a line of years in forecast.ss."""
+def benchmarks(
+    report: Report, layout: Layout, folder: Path, description: Description
+) -> dict[str, tuple[int, int]]:
+    """The `years` of their relative F, and any other `biology_years`, as forecast.ss lists them."""
     given = [float(word) for word in report["SPAWN_RECRUIT"].after("Benchmark_years")]
     if not given and (path := find(folder, "forecast.ss_new", "forecast.ss")):
         numbers = [value for row in rows_of_numbers(path) for value in row]
         given = numbers[4:] if numbers[:1] == [1] else []
     if len(given) < 6 or not all(one.is_integer() for one in given[:6]):
-        return None
+        return {}
     first, last = layout.years[[0, -1]].tolist()
-    own = [
-        first if one == _FROM_START else int(last + one if one <= 0 else one) for one in given[4:6]
+    years = [
+        first if one == _FROM_START else min(int(one if one > 0 else last + one), last)
+        for one in given[:6]
     ]
-    return (own[0], own[1]) if first <= own[0] <= own[1] <= last else None
+    biology, fishing = (years[0], years[1]), (years[4], years[5])
+    if not all(first <= start <= end for start, end in (biology, fishing)):
+        return {}
+    own = (one.values[:, 1:] for one in description.biology.arrays())
+    differs = biology != fishing and any((one != one[:, :1]).any() for one in own)
+    return {"years": fishing} | ({"biology_years": biology} if differs else {})
 
 
 def left_out(

@@ -27,8 +27,8 @@ class Run:
     """Of all that has a covariance."""
     ssb_msy: float | None
     """None if the report has none, or has a proxy in its place."""
-    benchmark_years: tuple[int, int] | None
-    """Those whose F by fleet its reference points have."""
+    benchmarks: dict[str, tuple[int, int]]
+    """The years behind its own reference points, as the keys of ours."""
     left_out: tuple[str, ...]
     """Of its fit, what is not carried over."""
 
