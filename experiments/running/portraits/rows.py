@@ -59,9 +59,9 @@ def _of_data(sample: Sample, real: Data) -> Iterator[pd.DataFrame]:
     for name in made.surveys.names:
         years, simulated = _index(made, name)
         own, given = _index(real, name)
-        yield _quantiles(
-            "index", simulated, part=name, year=years, real=_beside(given[0], own, years)
-        )
+        if len(years):  # a survey may have only samples
+            real_index = _beside(given[0], own, years)
+            yield _quantiles("index", simulated, part=name, year=years, real=real_index)
 
 
 def _index(data: Data, name: str) -> tuple[Ints, Floats]:

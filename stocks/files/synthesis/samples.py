@@ -74,7 +74,7 @@ def read_samples(sources: Sources, kind: Kind, notes: list[str]) -> Read:
     shape = (len(table), 2 if sexes.any() else 1, len(classes))
     observed, expected = _printed(sources, kind, listed, table, classes, shape)
     counted = _counted(sources, kind, listed, table, sexes, shape)
-    added = _added(sources, kind, table, observed, counted)
+    added = _added(sources, kind, table, (observed, expected), counted)
     floor = ratio(added, 1 + added * np.isfinite(observed).sum(axis=(1, 2)))[:, None, None]
     without = np.where(observed > floor * (1 + 1e-4), observed - floor, 0.0)
     counts = np.where(counted.any(axis=(1, 2), keepdims=True), counted, without)
@@ -165,15 +165,21 @@ def _printed(
     return shares[0], shares[1]
 
 
-def _added(sources: Sources, kind: Kind, table: Table, observed: Floats, counted: Floats) -> Floats:
+def _added(
+    sources: Sources, kind: Kind, table: Table, shares: tuple[Floats, Floats], counted: Floats
+) -> Floats:
     """Older reports do not state it, but the least share of a sample shows it.
 
-    Without the counts, that share is taken to be of no animal if another class has it too.
+    Without the counts, that share is of no animal if another class has it too, and none that the
+    fleet's samples have or expect is less.
     """
+    observed, lowest = shares[0], np.fmin.reduce(np.fmin(*shares), axis=(1, 2))
     gear, added = table.whole("fleet"), np.zeros(len(table))
     least = np.fmin.reduce(observed, axis=(1, 2))
     is_least, whole = observed == least[:, None, None], counted.sum(axis=(1, 2))
-    is_shown = np.isfinite(least) & ((whole > 0) | (is_least.sum(axis=(1, 2)) > 1))
+    floor = {one: np.fmin.reduce(lowest[gear == one]) for one in np.unique(gear)}
+    is_empty = (is_least.sum(axis=(1, 2)) > 1) & (least < 1.1 * np.array([*map(floor.get, gear)]))
+    is_shown = np.isfinite(least) & ((whole > 0) | is_empty)
     own_share = ratio(np.where(is_least, counted, np.inf).min(axis=(1, 2)), whole)
     shown = ratio(least - own_share, 1 - least * np.isfinite(observed).sum(axis=(1, 2))).clip(0)
     controls = sources.report["DEFINITIONS"].since(f"{kind.controls}_comp_error_controls")

@@ -1,0 +1,134 @@
+"""A Stock Synthesis fit as a truth: its pseudo data, its uncertainty, its scenarios and futures."""
+
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from experiments.first_study.planning import first_study
+from experiments.reading.reader import check_trial
+from experiments.running.study import checksums
+from scripts.make_synthesis_synthetic import DISCARD_SD, INDEX_SD
+from stocks.errors import InputError
+from stocks.files.stock import read_stock
+from stocks.files.toml import TomlFile
+from stocks.samples import CatchPart
+from tests.support.runs import REAL, SYNTHETIC, copied, real, simulated, study
+from tests.support.truth_checks import CHECKS, Subject
+
+FUTURE = {"future": {"seasons": [2025, 2026, 2027]}}
+SCENARIOS = [
+    {"mortality_factor": 1.3},
+    {"mortality_sd": 0.2},
+    {"redraw": ["births"]},
+    {"redraw": ["survival"], "survival_sd": 0.1},
+    {"stocks": {"all": {"growth": {"female": {"rate": 0.1}}}}},
+    {"maturity": {"length_50": 25, "length_95": 35}},
+    {"fleets": {"line": {"form": "logistic", "over": "length", "peak": {"all": 25}, "left": 5}}},
+    {"fleets": {"trawl": {"discard_mortality": 0.1}}},
+    {"seasons": 4},
+    {"areas": ["north", "south"], "fleets": {"trawl": {"areas": {"north": 2}}}},
+    {"selectivity_tilt": 2},
+    {"unreported": 1.5},
+    {"catch_cv": 0.3},
+    {"ageing_sd_factor": 2},
+    {"sample_weight": 0.3},
+    {"dispersion": 0.05},
+    {"survey_drift": {"survey": 0.02}},
+    {"sampling": {"ages": {"aged": 30}}},
+    {"sampling": {"lengths": {"measured": 100, "aged": 20, "years": [2020, 2024]}}},
+    {"sampling": {"surveys": {"survey": "eggs", "cv": 0.2, "unit": "ssb"}}},
+    {"sampling": {"marks": {"released": 500, "years": [2018, 2021]}}},
+]
+
+
+@pytest.fixture(scope="module")
+def stock():
+    return read_stock(SYNTHETIC)
+
+
+@pytest.fixture(scope="module")
+def mean(stock):
+    return simulated(stock, {"noise": 0})
+
+
+def test_pseudo_data_have_the_real_design_and_errors(stock, mean):
+    made, mean = simulated(stock, {}, 30).data, mean.data
+    for name in ("age_samples", "length_samples"):
+        own, given = getattr(made, name), getattr(stock.data, name)
+        assert own.labels("source", "year", "part") == given.labels("source", "year", "part")
+        np.testing.assert_allclose(own.counts.sum(axis=(2, 3)), [given.size] * 30)
+        expected = getattr(mean, name).counts
+        is_large = expected[0] > 2
+        variance = expected * (1 - expected / given.size[:, None, None])
+        pearson = (own.counts - expected)[:, is_large] ** 2 / variance[:, is_large]
+        assert pearson.mean() == pytest.approx(1, abs=0.08)
+    errors = np.log(made.surveys.estimate[:, :30] / mean.surveys.estimate[:, :30])
+    assert errors.std() == pytest.approx(INDEX_SD, rel=0.08)
+    errors = np.log(made.catch_parts.amount / mean.catch_parts.amount)
+    is_discard = made.catch_parts.part == CatchPart.DISCARDS
+    assert errors[:, is_discard].std() == pytest.approx(DISCARD_SD, rel=0.1)
+    assert errors[:, ~is_discard].std() == pytest.approx(0.02, rel=0.1)
+
+
+@pytest.mark.parametrize("model", SCENARIOS, ids=lambda one: str(one)[:45])
+def test_a_scenario_changes_the_truth_or_its_data(stock, model):
+    usual, found = (simulated(stock, one, 2) for one in ({}, model))
+    before, after = (one.truth.values("ssb", "year") for one in (usual, found))
+    assert np.isfinite(after).all()
+    assert not np.allclose(before, after) or (
+        not set(checksums(found.data)) & set(checksums(usual.data))
+    )
+
+
+def test_a_future_keeps_the_past_and_goes_on_sampling(stock, mean):
+    made = simulated(stock, FUTURE | {"noise": 0})
+    ssb = made.truth.values("ssb", "year")
+    np.testing.assert_allclose(ssb[:, :30], mean.truth.values("ssb", "year"))
+    for table in (made.data.age_samples, made.data.length_samples, made.data.catch_parts):
+        assert (table.year == 2027).sum() == (table.year == 2024).sum() > 0
+
+
+def test_truths_differ_as_the_covariance_says_and_take_the_same_catch(stock, mean):
+    truths = simulated(stock, {"parameters": "hessian", "noise": 0}, 200).truth
+    covariance = stock.run.covariance
+    sd = dict(zip(covariance.labels, covariance.sd, strict=True))
+    ssb, recruits = (truths.values(name, "year") for name in ("ssb", "recruits"))
+    assert ssb[:, -1].std() == pytest.approx(sd["ssb_2024"], rel=0.15)
+    assert recruits[:, -1].std() == pytest.approx(sd["recr_2024"], rel=0.25)
+    assert np.log(truths.values("recruit_level")).std() == pytest.approx(sd["sr_ln(r0)"], rel=0.15)
+    assert np.corrcoef(ssb[:, -1], ssb[:, -2])[0, 1] > 0.9
+    catches = (one.values("catch_in_weight", "year") for one in (truths, mean.truth.repeat(200)))
+    np.testing.assert_allclose(*catches, 0.01)
+
+
+def test_without_a_covariance_the_start_is_known(tmp_path):
+    stock = read_stock(copied(tmp_path, "Report.sso", "data.ss"))
+    with pytest.raises(InputError, match=r"has no covar.sso"):
+        study(stock, {"parameters": "hessian"})
+    subject = Subject(stock, {"model": "fitted"})
+    assert "take their start and their curve as known" in " ".join(subject.trial({}).notes)
+    assert np.ptp(subject.managed({}, replicates=3).spawners.sel(year=2024).values) == 0
+
+
+@pytest.fixture(
+    scope="module",
+    params=[None, *(pytest.param(name, marks=pytest.mark.verify) for name in REAL[:4])],
+)
+def subject(request, stock):
+    return Subject(real(request.param) if request.param else stock, {"model": "fitted"})
+
+
+@pytest.mark.parametrize("check", CHECKS[:-1])
+def test_what_any_truth_must_pass(subject, check):
+    check(subject)
+
+
+@pytest.mark.parametrize("name", [None, *(pytest.param(n, marks=pytest.mark.verify) for n in REAL)])
+def test_init_tries_our_estimators_against_the_run(name):
+    source = real(name).path if name else SYNTHETIC
+    table = tomllib.loads(first_study(str(source), lambda _: None))
+    trial = check_trial(TomlFile(Path("trial"), "", table))
+    assert "scaa" in trial.refitted
+    assert table["operating_models"]["as_assessed"]["condition_on"] == "assessment"
