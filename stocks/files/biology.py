@@ -1,6 +1,6 @@
 """Weights, maturity and mortality as a file gives them: checked, and with harmless gaps filled."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -28,12 +28,16 @@ class Given(NamedTuple):
 
 
 def with_biology(
-    data: Data, tables: Mapping[str, Given], notes: list[str], cautions: list[Caution]
+    data: Data,
+    tables: Mapping[str, Given],
+    notes: list[str],
+    cautions: list[Caution],
+    shares: Container[str] = SHARES,
 ) -> Data:
     biology, next_biology, measured = {}, {}, data.measured
     for name, given in tables.items():
         every = np.vstack([given.values, *([] if given.following is None else [given.following])])
-        for y, a in np.argwhere((every > 1) & (name in SHARES))[:1]:
+        for y, a in np.argwhere((every > 1) & (name in shares))[:1]:
             year, age = data.years[0] + y * data.step, data.ages[a]
             cause = f"{name} is {every[y, a]:g} at age {age}. Give a fraction, such as 0.8 for 80%."
             raise given.error(year, age, cause)

@@ -16,7 +16,7 @@ from stocks.data import AS_TAKEN
 from stocks.errors import Caution, InputError, suggest
 from stocks.files.native import read_tables
 from stocks.files.sheets import CATCHES, TABLES, Sheet, among
-from stocks.files.stock import Stock, described, stated_seasons
+from stocks.files.stock import Stock, described, stated_in
 from stocks.files.toml import TomlFile
 
 _STRATUM = ["fleet", "area", "year"]
@@ -65,7 +65,7 @@ def read_frames(tables: Mapping[str, pd.DataFrame]) -> Stock:
         cautions.append(Caution(f"The table {name} is not used.", suggest(name, TABLES)))
     attrs = _attrs(tables)
     description = TomlFile(Path('attrs["stock"]'), "", attrs.get("stock", {}))
-    data = read_tables(found, notes, cautions, stated_seasons(description))
+    data = read_tables(found, notes, cautions, stated_in(description))
     stock = described(Path("the tables"), data, {}, description, notes, cautions)
     return replace(stock, path=Path(attrs.get("path", "")))
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from stocks.data import BIOLOGY, Data
 from stocks.errors import Caution
-from stocks.files.biology import with_biology
+from stocks.files.biology import SHARES, Given, with_biology
 from stocks.files.by_age import ByAge, catch_at_age_from, discards_from, read_aged, read_by_age
 from stocks.files.covariates import read_covariates
 from stocks.files.lengths import lengths_from, read_counts, within_ages
@@ -23,14 +24,18 @@ from stocks.files.totals import Totals, catches_from, read_totals
 from stocks.files.weights import with_weights
 
 
+class Stated(NamedTuple):
+    """What stock.toml says of how the tables are to be read."""
+
+    seasons: int | None = None
+    ssb_has_own_unit: bool = False
+
+
 def read_tables(
-    paths: Mapping[str, Sheet],
-    notes: list[str],
-    cautions: list[Caution],
-    stated_seasons: int | None = None,
+    paths: Mapping[str, Sheet], notes: list[str], cautions: list[Caution], stated: Stated
 ) -> Data:
     """`paths` is by the name of each table, and has at least one of catches."""
-    seasons = Seasons(stated_seasons)
+    seasons = Seasons(stated.seasons)
     by_age, discards = (
         read_by_age(paths[name], notes, value, seasons) if name in paths else ByAge.none()
         for name, value in (("catch_at_age", "catch"), ("discards", "discards"))
@@ -42,7 +47,7 @@ def read_tables(
     measured = read_counts(paths.get("lengths"), notes, seasons, "length")
     keyed = read_counts(paths.get("age_at_length"), notes, seasons, "length", "age")
     keyed = within_ages(keyed, by_age.sums, notes)
-    estimates = survey_rows(paths["surveys"], notes) if "surveys" in paths else []
+    estimates = survey_rows(paths["surveys"], notes, cautions) if "surveys" in paths else []
     examined = read_examined(paths.get("examined"), notes)
     catches = [by_age.sums, *totals, measured, keyed]
     if not (by_age.sums.rows or keyed.rows):
@@ -78,7 +83,8 @@ def read_tables(
         ),
     )
     data = replace(data, lengths=lengths_from(measured, keyed, data, axes))
-    data = _with_biology(data, paths, axes, notes, cautions)
+    shares = [name for name in SHARES if not (name == "maturity" and stated.ssb_has_own_unit)]
+    data = with_biology(data, _biology(data, paths, axes, notes), notes, cautions, shares)
     marks = marks_from(marked, examined, paths.get("reporting"), data, axes, notes)
     return with_additions(replace(data, marks=marks), paths, notes, cautions)
 
@@ -92,11 +98,11 @@ def with_additions(
     return with_tags(data, paths["tags"], notes, cautions) if "tags" in paths else data
 
 
-def _with_biology(
-    data: Data, paths: Mapping[str, Sheet], axes: Axes, notes: list[str], cautions: list[Caution]
-) -> Data:
+def _biology(
+    data: Data, paths: Mapping[str, Sheet], axes: Axes, notes: list[str]
+) -> Mapping[str, Given]:
     ahead = bool((data.surveys.year > data.years[-1]).any())
     biology = {n: read_biology(paths[n], notes, n, axes, ahead) for n in BIOLOGY if n in paths}
     if path := paths.get("next_biology"):
         biology = with_next_year(path, notes, biology, axes)
-    return with_biology(data, biology, notes, cautions)
+    return biology

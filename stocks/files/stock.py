@@ -19,7 +19,7 @@ from stocks.files.lowestoft.finding import FILE_KEYS, find_files
 from stocks.files.lowestoft.fleets import fleet_files, read_fleets
 from stocks.files.lowestoft.folder import Folder, Named
 from stocks.files.lowestoft.reading import read_lowestoft
-from stocks.files.native import read_tables, with_additions
+from stocks.files.native import Stated, read_tables, with_additions
 from stocks.files.notes import brief
 from stocks.files.sam import USUAL_PLACES
 from stocks.files.seasons import MAX_SEASONS
@@ -103,12 +103,12 @@ def read_stock(path: Path, *, for_sam: bool = False) -> Stock:
     try:
         own = next((p for p in folder.iterdir() if p.name.lower() == "stock.toml"), None)
         description = TomlFile.read(own) if own else None
-        named, seasons = _named_files(description), stated_seasons(description)
+        named, stated = _named_files(description), stated_in(description)
         for_sam |= any(os.path.isfile(folder / name) for name in USUAL_PLACES)  # noqa: PTH113
         if (report := report_of(path)) and not named and not _has_tables_too(path, cautions):
             data, found, run = read_run(report, notes, cautions)
         else:
-            (data, found), run = _read(path, named, seasons, for_sam, notes, cautions), None
+            (data, found), run = _read(path, named, stated, for_sam, notes, cautions), None
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
     if for_sam:
@@ -150,11 +150,12 @@ def described(
     return Stock(path, data, about, description, tuple(notes), tuple(cautions))
 
 
-def stated_seasons(description: TomlFile | None) -> int | None:
+def stated_in(description: TomlFile | None) -> Stated:
     if not description:
-        return None
+        return Stated()
     with description.at():
-        return About.model_validate(description.table).seasons
+        about = About.model_validate(description.table)
+    return Stated(about.seasons, ssb_has_own_unit=bool(about.units.ssb))
 
 
 def _named_files(description: TomlFile | None) -> Named:
@@ -177,7 +178,7 @@ def _named_files(description: TomlFile | None) -> Named:
 def _read(
     path: Path,
     named: Named,
-    seasons: int | None,
+    stated: Stated,
     for_sam: bool,
     notes: list[str],
     cautions: list[Caution],
@@ -195,7 +196,7 @@ def _read(
         of_tables = list[str]()
         if (by_age or not has_others) and (tables := find_tables(path, of_tables)):
             notes += of_tables
-            return read_tables(tables, notes, cautions, seasons), {}
+            return read_tables(tables, notes, cautions, stated), {}
     data, found = _read_other(path, named, for_sam, notes, cautions)
     folder = path if path.is_dir() else path.parent
     beside = own_tables(folder) | ({"tags": Sheet(named["tags"][0])} if "tags" in named else {})

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stocks.errors import Caution, InputError, spans
+from stocks.errors import Caution, InputError, some, spans
 from stocks.files.places import Place
 from stocks.files.records import Axes, check_spellings
 from stocks.files.sheets import Sheet
@@ -32,7 +32,7 @@ _RELATIVE = ("relative", "aged")
 _OPTIONAL = ["kind", "cv", "area", "sightings", "coverage", "age", "first_age", "last_age"]
 
 
-def survey_rows(path: Sheet, notes: list[str]) -> list[Row]:
+def survey_rows(path: Sheet, notes: list[str], cautions: list[Caution]) -> list[Row]:
     optional = [*_OPTIONAL, "unit", "start", "end", "additional_share", "stock", "occasion"]
     table = Table(path, notes, ["survey", "year"], optional, value="estimate", down="survey")
     rows = list(islice(table, MAX_ESTIMATES + 1))
@@ -49,7 +49,11 @@ def survey_rows(path: Sheet, notes: list[str]) -> list[Row]:
         if first is not row:
             cell = f"{row.heading or 'estimate'} of {row.text('survey')} in {row.text('year')}"
             raise row.error(f"repeats line {first.line}, which gives the {cell}")
-    return rows
+    unfit = [unit.name.lower() for unit in Unit if not unit.can_be_fitted]
+    if names := {row.text("survey"): 0 for row in rows if row.cells.get("unit") in unfit}:
+        finding = f"These surveys are not used: {some(names, 9, ', ')}."
+        cautions.append(Caution(finding, "No estimator fits effort, or deviations in recruits."))
+    return [row for row in rows if row.cells.get("unit") not in unfit]
 
 
 class _Survey(NamedTuple):
@@ -132,6 +136,7 @@ def _ages(row: Row, axes: Axes) -> tuple[int, int]:
             raise row.error("a plus group holds all older ages, so it cannot have this last_age")
         span = span[0], span[1] if span[1] == last else ANY_AGE
     one_class = span[0] == span[1] or (span[1] >= last and (row.has("age") or row.has("first_age")))
+    one_class |= row.has("first_age") and span[1] < last and span[0] == axes.labels["age"][0]
     if span[0] > span[1] or (_kind(row) == "aged" and not one_class):
         raise row.error("needs one age, or for an estimate a first_age up to its last_age")
     return span

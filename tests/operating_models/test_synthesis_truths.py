@@ -6,14 +6,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from estimators.contract import Request
 from experiments.first_study.planning import first_study
 from experiments.reading.reader import check_trial
 from experiments.running.study import checksums
-from scripts.make_synthesis_synthetic import DISCARD_SD, INDEX_SD
+from scripts.make_synthesis_synthetic import DISCARD_SD, INDEX_SD, write
+from scripts.synthetic_run import Settings
 from stocks.errors import InputError
 from stocks.files.stock import read_stock
 from stocks.files.toml import TomlFile
 from stocks.samples import CatchPart
+from stocks.statistics import evaluate
 from tests.support.runs import REAL, SYNTHETIC, copied, real, simulated, study
 from tests.support.truth_checks import CHECKS, Subject
 
@@ -132,3 +135,19 @@ def test_init_tries_our_estimators_against_the_run(name):
     trial = check_trial(TomlFile(Path("trial"), "", table))
     assert "scaa" in trial.refitted
     assert table["operating_models"]["as_assessed"]["condition_on"] == "assessment"
+
+
+@pytest.mark.verify
+def test_a_model_by_year_and_age_finds_a_simple_run_in_its_expected_data(tmp_path):
+    write(tmp_path, Settings(sexes=1))
+    free = {"selectivity": {"groups": list(range(9))}}
+    scaa = {"model": "scaa", "fleets": {"trawl": free, "line": free}}
+    trial = study(
+        read_stock(tmp_path),
+        {"noise": 0, "ageing_cv": 0},
+        estimators={"run": {"model": "fitted"}, "scaa": scaa},
+        statistics={str(year): {"of": "ssb", "years": year} for year in (1995, 2010, 2024)},
+    )
+    made = next(trial.simulate(np.arange(1)))[1]
+    fits = trial.trial.estimators["scaa"].fit(made.data, Request(trial.statistics))
+    np.testing.assert_allclose(fits.estimate, evaluate(trial.statistics, made.truth), 0.02)

@@ -21,7 +21,8 @@ def read(folder, catch=CATCH, encoding="utf-8", **others):
 @pytest.mark.parametrize("name", bundled_names())
 def test_bundled_stocks_read_cleanly_and_credit_their_source(name):
     stock = read_stock(BUNDLED / name)
-    assert stock.notes == ()
+    assert not stock.cautions
+    assert stock.run or not stock.notes
     assert ("synthetic" if stock.about.synthetic else "Table") in stock.about.source
 
 

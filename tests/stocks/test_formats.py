@@ -33,7 +33,9 @@ def lowestoft(tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("name", [n for n in bundled_names() if n != "minke_synthetic"])
+@pytest.mark.parametrize(
+    "name", [n for n in bundled_names() if not n.startswith(("minke_syn", "synth"))]
+)
 def test_tidy_tables_read_back(tmp_path, name):
     tables = tidy.tables(stock(name).data)
     write_tables(tables, tmp_path)

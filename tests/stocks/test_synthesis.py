@@ -14,6 +14,7 @@ from scripts.make_synthesis_synthetic import write
 from scripts.synthetic_run import WEIGHT, Settings
 from stocks import tidy
 from stocks.errors import InputError
+from stocks.files.frames import read_frames
 from stocks.files.stock import read_stock
 from stocks.files.synthesis import folder as files
 from tests.support.runs import SYNTHETIC, copied, printed, real, study
@@ -158,3 +159,16 @@ def test_real_tags_are_read():
     released = printed(real("skipjack"), "TAG_Recapture", "nrelease")["nrelease"]
     assert tags["marks"]["count"].sum() == pytest.approx(released.sum())
     assert 0.05 < tags["recaptures"]["count"].sum() / released.sum() < 0.3
+
+
+@pytest.mark.parametrize("name", [None, "simple-small", "red-snapper", "varying-growth"])
+def test_the_loaded_tables_are_a_stock_for_our_estimators(name):
+    """These have a youngest group of ages, eggs for SSB, and indices that none of them fits."""
+    stock = real(name) if name else read_stock(SYNTHETIC)
+    again = read_frames(rorqual.load(stock.path)).data
+    np.testing.assert_allclose(again.biology["maturity"], stock.data.biology["maturity"])
+    surveys = stock.data.surveys
+    fitted = surveys.estimate[0, surveys.can_be_fitted[surveys.survey]]
+    np.testing.assert_allclose(np.nansum(again.surveys.estimate), np.nansum(fitted))
+    sums = (np.nansum(one.catch_at_age.numbers) for one in (again, stock.data))
+    np.testing.assert_allclose(*sums)

@@ -37,7 +37,7 @@ def assert_the_same_fit(source, model, options):
     assert one.data.digests() == other.data.digests()
 
 
-@pytest.mark.parametrize("name", bundled_names())
+@pytest.mark.parametrize("name", [one for one in bundled_names() if one != "synthesis_synthetic"])
 def test_what_load_gives_is_the_stock(name):
     stock = read_stock(BUNDLED / name)
     again = read_frames(rorqual.load(name))

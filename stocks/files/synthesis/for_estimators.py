@@ -12,6 +12,7 @@ from stocks.derived import gears
 from stocks.derived.catch_parts import killed_in_part
 from stocks.derived.rebuilt import Rebuilt
 from stocks.errors import some
+from stocks.files.synthesis.biology import ROUNDING
 from stocks.files.synthesis.layout import Layout
 from stocks.grid import AGE, AREA, SEASON, SEX, picked, summed
 from stocks.parts import Floats, Ints
@@ -74,6 +75,8 @@ def with_biology(data: Data, fit: Population) -> Data:
     }
     for name in biology.keys() & {"catch_weight", *PART_WEIGHTS}:
         biology[name] = np.where(biology[name] > 0, biology[name], biology["stock_weight"])
+    if biology["maturity"].max() < 1 + ROUNDING:
+        biology["maturity"] = biology["maturity"].clip(max=1)
     return replace(data, biology=biology)
 
 
