@@ -172,3 +172,10 @@ def test_the_loaded_tables_are_a_stock_for_our_estimators(name):
     np.testing.assert_allclose(np.nansum(again.surveys.estimate), np.nansum(fitted))
     sums = (np.nansum(one.catch_at_age.numbers) for one in (again, stock.data))
     np.testing.assert_allclose(*sums)
+
+
+@pytest.mark.parametrize(("basis", "years"), [(1, (2024, 2024)), (2, (2020, 2023))])
+def test_benchmarks_may_take_the_years_of_the_forecast(tmp_path, basis, years):
+    text = f"1\n2\n0.4\n0.4\n{'0 ' * 10}\n{basis} # basis\n1\n10\n1\n0 0 -4 -1 -999 0\n"
+    (copied(tmp_path) / "forecast.ss").write_text(text)
+    assert read_stock(tmp_path).run.benchmarks == {"years": years}

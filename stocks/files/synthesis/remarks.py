@@ -25,6 +25,8 @@ _KINDS = {
 }
 _FROM_START = -999
 _SEARCHED = 3
+_AS_FORECAST = 2
+"""The basis on which benchmarks take the relative F of the forecast's years."""
 
 
 def _lambdas(report: Report, layout: Layout, name: str) -> dict[str, float]:
@@ -82,9 +84,12 @@ def benchmarks(
 ) -> dict[str, tuple[int, int]]:
     """The `years` of their relative F, and any other `biology_years`, as forecast.ss lists them."""
     given = [float(word) for word in report["SPAWN_RECRUIT"].after("Benchmark_years")]
-    if not given and (path := find(folder, "forecast.ss_new", "forecast.ss")):
-        numbers = [value for row in rows_of_numbers(path) for value in row]
-        given = numbers[4:] if numbers[:1] == [1] else []
+    path = find(folder, "forecast.ss_new", "forecast.ss")
+    numbers = [value for row in rows_of_numbers(path) for value in row] if path else []
+    if numbers[:1] == [1] and numbers[1:2] < [5]:  # other choices add numbers before the years
+        given, rest = given or numbers[4:], numbers[14 if layout.has_months else 10 :]
+        if rest[:1] == [_AS_FORECAST] and len(rest) > 7 and rest[4] >= _FROM_START:
+            given[4:6] = rest[6:8]
     if len(given) < 6 or not all(one.is_integer() for one in given[:6]):
         return {}
     first, last = layout.years[[0, -1]].tolist()
