@@ -13,7 +13,7 @@ from estimators.fitted import uncertainty
 from stocks.choices import Choices, Driver
 from stocks.data import Axes, Data
 from stocks.description import Description
-from stocks.errors import OptionError, some
+from stocks.errors import OptionError, some, spans
 from stocks.files.stock import Stock
 from stocks.files.synthesis.run import Run
 from stocks.pooling import EVERY_SPLIT
@@ -82,9 +82,11 @@ class SynthesisFit(Estimator):
         return self.run.description
 
     def usual_keys(self, data: Data) -> dict[str, Any]:
-        years, future = self.run.benchmarks.get("years"), {}
-        if years and years[0] >= data.years[0]:
-            future["selectivity_years"] = list(years)
+        future = {
+            "selectivity_years" if key == "years" else key: list(years)
+            for key, years in self.run.benchmarks.items()
+            if years[0] >= data.years[0]
+        }
         return {"recruitment_keeps": "mean", "future": future}
 
     @property
@@ -98,6 +100,11 @@ class SynthesisFit(Estimator):
         run = self.run
         yield f"is rebuilt from {run.report.name}. Its largest gaps are: {some(run.gaps, 9, ', ')}"
         yield f"does not carry over {some(run.left_out, 9)}"
+        if years := run.benchmarks.get("biology_years"):
+            yield (
+                "gives any future the M, weights and maturity of its benchmarks, from "
+                f"{spans(range(years[0], years[1] + 1))}, unless future.biology_years gives others"
+            )
         if not run.covariance:
             yield "has no covar.sso, so its truths take their start and their curve as known"
             return

@@ -22,8 +22,8 @@ def cautions(run: Run) -> Iterator[Caution]:
     if run.ssb_msy and not abs((ours := ssb_msy(run)) / run.ssb_msy - 1) <= _NEAR_MSY:
         yield Caution(
             f"SSB at MSY is {ours:,.6g} here, and {run.ssb_msy:,.6g} in {run.report.name}.",
-            "The run may hold some fleets' F, maximise another yield, or rescale its curve to the "
-            "biology of its benchmarks. To judge a closed loop by its own, give management.bmsy.",
+            "The run may hold some fleets' F, maximise another yield, or take its selectivity from "
+            "other years than its F. To judge a closed loop by its own, give management.bmsy.",
         )
 
 

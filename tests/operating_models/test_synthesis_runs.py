@@ -119,8 +119,12 @@ def test_ssb_at_msy_is_the_reports_and_fishing_at_fmsy_settles_there(stock):
         assert any("is a proxy" in note for note in stock.notes)
         return
     assert ssb_msy(stock.run) == pytest.approx(stock.run.ssb_msy, rel=0.02)
-    if stock.run.description.biology.mortality.shape[1] > 1 and stock.about.synthetic:
-        return  # its benchmarks have an M that its future has not
     subject = Subject(stock, {"model": "fitted"})
     found = subject.managed(subject.calm, {"p": at_f("fmsy")}, years=150).squeeze()
     assert found.spawners[-1] == pytest.approx(stock.run.ssb_msy, rel=0.02)
+
+
+def test_cods_future_has_the_m_of_its_benchmarks_and_forecast():
+    """Its block of high M ends with its last year."""
+    subject = Subject(real("aleutian-cod"), {"model": "fitted"})
+    assert subject.managed(subject.calm).unfished.item() == pytest.approx(199_071, rel=1e-3)

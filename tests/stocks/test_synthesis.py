@@ -10,6 +10,7 @@ import pytest
 
 import rorqual
 from experiments.description import describe
+from experiments.reading.runs import ssb_msy
 from scripts.make_synthesis_synthetic import write
 from scripts.synthetic_run import WEIGHT, Settings
 from stocks import tidy
@@ -179,3 +180,13 @@ def test_benchmarks_may_take_the_years_of_the_forecast(tmp_path, basis, years):
     text = f"1\n2\n0.4\n0.4\n{'0 ' * 10}\n{basis} # basis\n1\n10\n1\n0 0 -4 -1 -999 0\n"
     (copied(tmp_path) / "forecast.ss").write_text(text)
     assert read_stock(tmp_path).run.benchmarks == {"years": years}
+
+
+def test_the_curve_is_that_on_which_the_run_found_its_msy(tmp_path):
+    usual = read_stock(SYNTHETIC).run
+    curve = usual.recruits.stock_recruit
+    rows = {"SSB_MSY": usual.ssb_msy, "SSB_unfished": curve.ssb0[0], "Recr_unfished": curve.r0[0]}
+    edit(copied(tmp_path), "SSB_MSY .*", "\n".join(f"{k} {1.2 * v}" for k, v in rows.items()))
+    stock = read_stock(tmp_path)
+    assert ssb_msy(stock.run) == pytest.approx(1.2 * usual.ssb_msy, rel=1e-3)
+    assert not stock.cautions

@@ -76,9 +76,7 @@ def _read(
     )
     sampled = {*lengths.samples.source.tolist(), *ages.samples.source.tolist()}
     indices = read_indices(report, layout, sampled, notes)
-    description = with_surveys(
-        description, report, layout, indices, every, recruits.stock_recruit.ssb0.item()
-    )
+    description = with_surveys(description, report, layout, indices, every, recruits.virgin_ssb)
     description = _with_readers(description, report, ages.samples)
     description = description.but(
         observation=tags.with_tagging(description.observation, report, layout)

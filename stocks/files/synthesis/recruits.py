@@ -86,6 +86,27 @@ class Recruits(NamedTuple):
     """Of its parameters, from ln R0."""
     assumed: Floats
     """By year: 1 outside the main period of deviations."""
+    virgin_ssb: float
+
+
+def has_msy(report: Report) -> bool:
+    """Whether it searched for one, and did not take a proxy."""
+    derived = report.derived()
+    own = derived.get("ssb_msy", 0)
+    targets = (derived.get(name) for name in ("ssb_btgt", "ssb_spr", "ssb_sprtgt"))
+    return own > 0 and own not in targets and "set_Fmsy" not in report["Kobe_Plot"].text[:400]
+
+
+def _as_at_msy(fitted: StockRecruit, report: Report) -> StockRecruit:
+    """Where biology or R0 varies, a run may find its MSY on a curve through another unfished stock.
+
+    That has the same steepness, and is then the truth's. The past keeps its own, as a regime.
+    """
+    ssb0, r0 = (np.full(1, report.derived().get(f"{one}_unfished", 0)) for one in ("ssb", "recr"))
+    if not (has_msy(report) and ssb0 > 0 and r0 > 0):
+        return fitted
+    is_on_it = np.allclose(fitted.curve.recruits(ssb0[None]), r0, 1e-3)
+    return fitted if is_on_it else fitted._replace(r0=r0, ssb0=ssb0)
 
 
 def with_recruits(
@@ -114,6 +135,7 @@ def with_recruits(
         for one in (virgin[1], virgin[0], parameters[labels[1]], parameters[labels[2]])
     )
     fitted = StockRecruit(int(function[1] or function[2]), r0, ssb0, (shape[0], shape[1]), lowest)
+    fitted = _as_at_msy(fitted, report)
     own = fitted.in_description(Recruitment())
     parents = np.minimum(by_year("spawnbio", "spawn_bio"), own.most_parents.item())
     regime = np.log(by_year("with_regime", "with_env") / fitted.curve.recruits(parents[None])[0])
@@ -136,7 +158,7 @@ def with_recruits(
     )
     choices = {"births": Births.named(fitted.curve.form), "recruit_lag": lag}
     assumed = 1.0 * ~is_main if is_main.sum() > 2 else np.zeros(len(is_main))
-    return description.choosing(**choices), Recruits(fitted, labels, assumed)
+    return description.choosing(**choices), Recruits(fitted, labels, assumed, ssb0.item())
 
 
 def _lag(layout: Layout, printed: Printed, place: str) -> int:

@@ -11,7 +11,7 @@ from stocks.errors import some
 from stocks.files.synthesis.comp_report import CompReport
 from stocks.files.synthesis.folder import find, rows_of_numbers
 from stocks.files.synthesis.layout import Layout
-from stocks.files.synthesis.recruits import Recruits
+from stocks.files.synthesis.recruits import Recruits, has_msy
 from stocks.files.synthesis.report import Report
 from stocks.grid import YEAR
 
@@ -66,8 +66,7 @@ def ssb_msy(report: Report, notes: list[str]) -> float | None:
     own = derived.get("ssb_msy")
     if not (own and own > 0):
         return None
-    targets = (derived.get(name) for name in ("ssb_btgt", "ssb_spr", "ssb_sprtgt"))
-    if "set_Fmsy" in report["Kobe_Plot"].text[:400] or own in targets:
+    if not has_msy(report):
         notes.append(f"the run's SSB_MSY, {own:,.6g}, is a proxy, and ssb_msy here is not")
         return None
     at_msy, at_target = (derived.get(f"annf_{name}", np.nan) for name in ("msy", "btgt"))
@@ -82,7 +81,7 @@ def ssb_msy(report: Report, notes: list[str]) -> float | None:
 def benchmarks(
     report: Report, layout: Layout, folder: Path, description: Description
 ) -> dict[str, tuple[int, int]]:
-    """The `years` of their relative F, and any other `biology_years`, as forecast.ss lists them."""
+    """The `years` of their relative F, and their `biology_years` if that varies."""
     given = [float(word) for word in report["SPAWN_RECRUIT"].after("Benchmark_years")]
     path = find(folder, "forecast.ss_new", "forecast.ss")
     numbers = [value for row in rows_of_numbers(path) for value in row] if path else []
@@ -101,8 +100,8 @@ def benchmarks(
     if not all(first <= start <= end for start, end in (biology, fishing)):
         return {}
     own = (one.values[:, 1:] for one in description.biology.arrays())
-    differs = biology != fishing and any((one != one[:, :1]).any() for one in own)
-    return {"years": fishing} | ({"biology_years": biology} if differs else {})
+    varies = any((one != one[:, :1]).any() for one in own)
+    return {"years": fishing} | ({"biology_years": biology} if varies else {})
 
 
 def left_out(
@@ -120,6 +119,11 @@ def left_out(
         yield (
             f"recruits that never fall with SSB: "
             f"they do below {function.flat_above:,.6g}, the least that it has seen or at MSY"
+        )
+    if function.ssb0 != recruits.virgin_ssb:
+        yield (
+            "its fitted curve into a future, which has the curve of its MSY, with an unfished "
+            f"SSB of {function.ssb0.item():,.6g} for {recruits.virgin_ssb:,.6g}"
         )
     if abs(regime := own.regime[0, -2].item()) > 0.01:
         yield f"the last year's regime, where recruits are {np.exp(regime):.2f} times the curve's"
