@@ -81,7 +81,8 @@ def _series(results: xr.DataTree) -> Iterator[tuple[str, str, xr.DataArray]]:
     for names, dim in ((OF_STOCKS, "stock"), (OF_AREAS, "area")):
         for name in (name for name in names if name in group):
             values = group[name].load()
-            values = values.sum("sex", min_count=1) if "sex" in values.dims else values
+            if splits := [one for one in values.dims if one not in ("estimator", "year", dim)]:
+                values = values.sum(splits, min_count=1)
             for label in values[dim].values.tolist() if dim in values.dims else ["all"]:
                 yield (
                     name,

@@ -45,6 +45,10 @@ class Procedures:
                 )
             self.first, self.last = options.span(int(data.years[-1]))
             self.options = options.with_usual_periods(int(data.years[-1]))
+        run = estimators.stock.run
+        self.proxies = run.proxies if run and (options.fmsy, options.bmsy) == (None, None) else {}
+        usual = Management.model_validate({"years": options.years} | self.proxies)
+        self.options = self.options.model_copy(update={k: getattr(usual, k) for k in self.proxies})
         self.procedures: dict[str, Procedure] = {}
         self.variants: dict[str, Variant] = {}
 
@@ -229,6 +233,12 @@ class Procedures:
         yield f"management runs from {plan.first} to {plan.last}, with limits in {unit}"
         if self.options.blim is None:
             yield f"Blim is {self.options.blim_depletion:.0%} of the unfished stock"
+        if self.proxies:
+            spr, depletion = self.proxies["fmsy"]["share"], self.proxies["bmsy"]["times"]
+            yield (
+                f"Kobe status has the run's proxies: the F of {spr:.0%} SPR, "
+                f"and {depletion:.0%} of the unfished SSB"
+            )
         has_gap = any(one.timing.lag > 1 for one in self.procedures.values())
         if self.options.first_limit is None and has_gap:
             data, landed = self.estimators.stock.data, plan.of_landings

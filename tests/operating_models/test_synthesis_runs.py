@@ -124,7 +124,10 @@ def test_ssb_at_msy_is_the_reports_and_fishing_at_fmsy_settles_there(stock):
     assert found.spawners[-1] == pytest.approx(stock.run.ssb_msy, rel=0.02)
 
 
-def test_cods_future_has_the_m_of_its_benchmarks_and_forecast():
+def test_cods_future_has_the_m_and_the_proxies_of_its_benchmarks():
     """Its block of high M ends with its last year."""
     subject = Subject(real("aleutian-cod"), {"model": "fitted"})
-    assert subject.managed(subject.calm).unfished.item() == pytest.approx(199_071, rel=1e-3)
+    levels = subject.managed(subject.calm)
+    np.testing.assert_allclose([levels.unfished, levels.bmsy], [[199_071], [79_628]], 1e-3)
+    found = subject.managed(subject.calm, {"p": at_f(levels.fmsy.item())}, years=60).squeeze()
+    assert found.spawners[-1] == pytest.approx(79_628, rel=0.005)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import rorqual
 from estimators.contract import Request
 from experiments.first_study.planning import first_study
 from experiments.reading.reader import check_trial
@@ -151,3 +152,10 @@ def test_a_model_by_year_and_age_finds_a_simple_run_in_its_expected_data(tmp_pat
     made = next(trial.simulate(np.arange(1)))[1]
     fits = trial.trial.estimators["scaa"].fit(made.data, Request(trial.statistics))
     np.testing.assert_allclose(fits.estimate, evaluate(trial.statistics, made.truth), 0.02)
+
+
+def test_the_fits_trajectory_is_summed_over_areas(tmp_path):
+    made = write(tmp_path / "run", Settings(areas=2, months=(6.0, 6.0)))
+    results = rorqual.fit(tmp_path / "run", "fitted")
+    ssb = rorqual.tables(results)["trajectories"].query("series == 'ssb'")["estimate"]
+    np.testing.assert_allclose(ssb, np.sum(made.ssb, axis=1), 1e-4)

@@ -135,6 +135,7 @@ def _read(
         covariance=covariance or None,
         estimates={label: values[label] for label in covariance.labels} if covariance else {},
         ssb_msy=remarks.ssb_msy(report, notes),
+        proxies=remarks.proxies(report),
         benchmarks=remarks.benchmarks(report, layout, folder, description),
         left_out=tuple(remarks.left_out(report, layout, description, recruits)),
     )

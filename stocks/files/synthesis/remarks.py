@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -76,6 +77,18 @@ def ssb_msy(report: Report, notes: list[str]) -> float | None:
             "far as it searches, so its yield may still be rising there"
         )
     return own
+
+
+def proxies(report: Report) -> dict[str, dict[str, Any]]:
+    """What stands in for its MSY, if anything does, as the keys of management."""
+    derived = report.derived()
+    spr, ssb, unfished = (derived.get(one, 0) for one in ("spr_msy", "ssb_msy", "ssb_unfished"))
+    if has_msy(report) or not (0 < spr < 1 and 0 < ssb < unfished):
+        return {}
+    return {
+        "fmsy": {"of": "f_spr", "share": spr},
+        "bmsy": {"of": "unfished_ssb", "times": round(ssb / unfished, 5)},
+    }
 
 
 def benchmarks(

@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from stocks.description import Description
 from stocks.files.synthesis.agreement import Gap
@@ -27,6 +28,8 @@ class Run:
     """Of all that has a covariance."""
     ssb_msy: float | None
     """None if the report has none, or has a proxy in its place."""
+    proxies: dict[str, dict[str, Any]]
+    """Those that it has for Fmsy and Bmsy, as the keys of management."""
     benchmarks: dict[str, tuple[int, int]]
     """The years behind its own reference points, as the keys of ours."""
     left_out: tuple[str, ...]
