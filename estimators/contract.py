@@ -352,6 +352,8 @@ class Estimator(Options):
     """What the history of its fishery is given as."""
     is_refitted: ClassVar[bool] = True
     """Whether other data would give it another population. If not, it is only a truth."""
+    can_be_rescaled: ClassVar = False
+    """Whether a fit that is not refitted can still be made to suit another M or other catches."""
     has_history: ClassVar[bool] = True
     """Whether its population has the data's years. If not, a peel has nothing to revise."""
     can_be_sampled: ClassVar[bool] = False
@@ -415,6 +417,13 @@ class Estimator(Options):
 
     def own_draws(self, normals: Normals) -> Description:
         """Such truths, of one that can give them and is not refitted."""
+        raise NotImplementedError
+
+    def rescaled(self, data: Data, mortality: Floats, catch_factor: Floats) -> Self:
+        """Of one that `can_be_rescaled`: as if fitted with this M, and these factors on catches.
+
+        Its descriptions keep their own M, so that a scenario changes that once.
+        """
         raise NotImplementedError
 
     def describe(self, fitted: Population, data: Data) -> Description:

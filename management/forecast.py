@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from management.evidence import Evidence, Unsuited, latest
-from management.per_recruit import Ages, PerRecruitInputs, is_fished, mean_f
 from management.reference_points.statistic import RECENT_YEARS
 from stocks.choices import Measure
 from stocks.data import Floats
 from stocks.options import Options
+from stocks.per_recruit import Ages, PerRecruitInputs, is_fished, mean_f
 from stocks.population import Population, Series
 
 _HALVINGS, _ROUNDS = 50, 6

@@ -4,13 +4,13 @@ import numpy as np
 
 from management.levels import Level, value_of
 from management.options import Management
-from management.per_recruit import Ages, mean_f
 from management.reference_points.equilibrium import Equilibrium
 from management.reference_points.lognormal import Variation, mean_ssb
 from management.reference_points.statistic import ReferencePoint
 from stocks.choices import Start
 from stocks.comparison import mature_female_share
 from stocks.data import Floats
+from stocks.per_recruit import Ages, mean_f
 from stocks.population import Population
 from stocks.recruit_curves import Curve, recruit_lag
 from stocks.statistics import Statistic

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainSerializer, WrapValidator
 
-from management.per_recruit import Ages, mean_f
 from management.reference_points.equilibrium import MOST_F
 from management.reference_points.statistic import POINTS, RATES, RECENT_YEARS, ReferencePoint
 from stocks.data import Axes, Floats
 from stocks.errors import OptionError, require_name
 from stocks.options import NonNegative, Options, Positive, checked_as
+from stocks.per_recruit import Ages, mean_f
 from stocks.population import Population, Series
 from stocks.series import SERIES
 from stocks.statistics import Statistic, evaluate

@@ -7,6 +7,7 @@ import numpy as np
 
 from operating_models import samplers, truth
 from operating_models.allocation import Ceiling, Share
+from operating_models.design import past
 from operating_models.design.plan import Design
 from operating_models.options.curves import each_sex
 from operating_models.options.sampling import Future
@@ -58,7 +59,8 @@ class Manageable:
     def _steady(self) -> Design:
         options, last = self.design.options, int(self.design.real.years[-1])
         assert options.future
-        steady = dict(options.flat_after(last))
+        fleets = past.fleets_before(options, self.design.real)
+        steady = dict(options.model_copy(update={"fleets": fleets}).flat_after(last))
         steady |= {"recruitment_factor": None, "weight_factor": None, "mortality_sd": 0.0}
         if all(ogive.first_year(last) for _, ogive in each_sex(options.maturity)):
             steady["maturity"] = None

@@ -3,6 +3,7 @@
 import numpy as np
 
 from operating_models.chance import biology, fishing, processes, recruits
+from operating_models.design.past import fleets_before
 from operating_models.design.plan import Design
 from operating_models.options.baleen import BaleenOptions
 from operating_models.projection import later_fleets, series
@@ -90,7 +91,8 @@ def described(source: Description, design: Design, streams: Streams) -> Descript
 
 
 def _without_chance(source: Description, design: Design) -> tuple[Description, Design]:
-    design = design.with_options(redraw=(), future=None)
+    fleets = fleets_before(design.options, design.real)
+    design = design.with_options(redraw=(), future=None, fleets=fleets)
     description = order.applied(continued(source, design), design)
     return with_productivity(with_biology_by_age(description), design), design
 

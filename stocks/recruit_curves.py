@@ -69,6 +69,15 @@ class Curve(NamedTuple):
                 crowding = 1 + np.log(level * ssb_per_recruit / ssb)
         return np.maximum(crowding, 0.0) ** (1 / self._power) * ssb / ssb_per_recruit
 
+    def with_steepness(self, h: float, ssb_per_recruit: Floats) -> "Curve":
+        """Through the same unfished stock. It is Beverton-Holt's, unless this is Ricker's."""
+        r0 = self.at_equilibrium(ssb_per_recruit[:, None])[:, 0]
+        ssb0 = r0 * ssb_per_recruit
+        if self.form == "ricker":
+            beta = np.log(5 * h) / 0.8
+            return Curve("ricker", r0 * np.exp(beta - 1) / beta, ssb0 / beta)
+        return Curve("beverton_holt", 4 * h * r0 / (5 * h - 1), ssb0 * (1 - h) / (5 * h - 1))
+
 
 def log_shape(form: CurveForm, log_density: Floats, power: Floats | float = 1.0) -> Floats:
     match form:

@@ -9,9 +9,10 @@ import numpy as np
 from pydantic import PrivateAttr, computed_field
 
 from estimators.contract import Estimator, Fits, Fitted, Normals, Request, Start
-from estimators.fitted import uncertainty
+from estimators.fitted import rescaling, uncertainty
+from stocks.arrays import ratio
 from stocks.choices import Choices, Driver
-from stocks.data import Axes, Data
+from stocks.data import Axes, Data, Floats
 from stocks.description import Description
 from stocks.errors import OptionError, some, spans
 from stocks.files.stock import Stock
@@ -30,14 +31,18 @@ class SynthesisFit(Estimator):
     operating_model: ClassVar = "cohorts"
     driver: ClassVar = Driver.F
     is_refitted: ClassVar = False
+    can_be_rescaled: ClassVar = True
     tells_apart: ClassVar = EVERY_SPLIT
 
     _run: Run | None = PrivateAttr(None)
+    _undoing: Floats | float = PrivateAttr(1.0)
+    """The factor from the M of a run that was rescaled to the M that it was fitted with."""
+    _rescalings: dict[bytes, Run] = PrivateAttr(default_factory=dict)
 
     def with_files(self, folder: Path, stock: Stock, notes: list[str]) -> Self:
         self.refuse(["data"], "cannot be given, since this is the fit to all of the run's data")
         loaded = self.model_copy()
-        loaded._run = stock.run
+        loaded._run, loaded._rescalings = stock.run, {}
         return loaded
 
     @property
@@ -79,7 +84,19 @@ class SynthesisFit(Estimator):
         return self.run.description
 
     def describe(self, fitted: Population, data: Data) -> Description:
-        return self.run.description
+        return self._with_own_m(self.run.description)
+
+    def _with_own_m(self, description: Description) -> Description:
+        own = description.biology
+        return description.but(biology=own.but(mortality=own.mortality * self._undoing))
+
+    def rescaled(self, data: Data, mortality: Floats, catch_factor: Floats) -> Self:
+        if (key := mortality.tobytes() + catch_factor.tobytes()) not in self._rescalings:
+            self._rescalings[key] = rescaling.rescaled(self.run, data, mortality, catch_factor)
+        changed = self.model_copy()
+        changed._run = self._rescalings[key]
+        changed._undoing = ratio(self.run.description.biology.mortality, mortality)
+        return changed
 
     def usual_keys(self, data: Data) -> dict[str, Any]:
         future = {
@@ -94,7 +111,7 @@ class SynthesisFit(Estimator):
         return "" if self.run.covariance else "has no covar.sso with SDs in its run's folder"
 
     def own_draws(self, normals: Normals) -> Description:
-        return uncertainty.drawn(self.run, normals)
+        return self._with_own_m(uncertainty.drawn(self.run, normals))
 
     def notes(self, data: Data) -> Iterator[str]:
         run = self.run

@@ -65,7 +65,9 @@ def drawn(run: Run, normals: Normals) -> Description:
             first_numbers=description.first_year.first_numbers * placed(scale, "replicate")
         ),
     )
-    description = _steered(description, run, by_year("ssb", 0, np.nan * scale))
+    fit = run.description.estimates
+    ssb = placed(fit.values("ssb", "year")[0], "year") * by_year("ssb", 0, np.nan * scale)
+    description = steered(description, fit.values("catch_in_weight", "year")[0], ssb)
     parts = np.split(np.arange(len(standard)), range(_TOGETHER, len(standard), _TOGETHER))
     return description.but(
         estimates=Population.stack([_history(description.take(rows)) for rows in parts])
@@ -92,7 +94,7 @@ def _with_curve(
     )
     first = np.where(second != 0, shape[0].clip(*limits), shape[0])
     scale = exp(log_r0)
-    per_recruit = _unfished_output(description) / _unfished_output(run.description)
+    per_recruit = unfished_output(description) / unfished_output(run.description)
     own = fitted._replace(
         r0=fitted.r0 * scale,
         ssb0=fitted.ssb0 * scale * per_recruit,
@@ -102,14 +104,19 @@ def _with_curve(
     return with_curve(description, own.curve), scale
 
 
-def _unfished_output(description: Description) -> Floats:
-    """Per recruit, in the first year."""
-    biology = description.biology
-    natural = at(biology.mortality, YEAR, 0) * description.season_length
-    alive = at_equilibrium(
-        at(spawning.settling(description), YEAR, 0), natural, description.movement.moves
-    )
-    return total(_spawners(description, 0, alive, natural), *_WHOLE)[:, 0]
+def _first_deaths(description: Description) -> Floats:
+    return at(description.biology.mortality, YEAR, 0) * description.season_length
+
+
+def unfished(description: Description) -> Floats:
+    """The numbers for each recruit, with the first year's biology."""
+    settling = at(spawning.settling(description), YEAR, 0)
+    return at_equilibrium(settling, _first_deaths(description), description.movement.moves)
+
+
+def unfished_output(description: Description) -> Floats:
+    spawners = _spawners(description, 0, unfished(description), _first_deaths(description))
+    return total(spawners, *_WHOLE)[:, 0]
 
 
 def _spawners(description: Description, year: int, numbers: Floats, deaths: Floats) -> Floats:
@@ -118,15 +125,13 @@ def _spawners(description: Description, year: int, numbers: Floats, deaths: Floa
     return alive * at(spawning.fecundity(description), YEAR, year)
 
 
-def _steered(description: Description, run: Run, ssb_factors: Floats) -> Description:
-    """With survival that gives each year its drawn SSB, and the F that takes the fit's catch."""
-    years, fit = Years(description), run.description.estimates
+def steered(description: Description, catch: Floats, ssb: Floats) -> Description:
+    """With the F that takes each year's `catch`, and survival that gives it its `ssb`."""
+    years = Years(description)
     weighed = summed(
         years.effort * years.selection.killed * years.selection.counts_as[Measure.CATCH_WEIGHT],
         FLEET,
     )
-    ssb = placed(fit.values("ssb", "year")[0], "year") * ssb_factors
-    catch = fit.values("catch_in_weight", "year")[0]
     first = start = spread(
         description.first_year.first_numbers, {REPLICATE: description.replicates}
     )

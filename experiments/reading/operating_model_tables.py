@@ -106,6 +106,7 @@ class OperatingModels:
             model,
             self.data,
             is_refitted=estimator.is_refitted,
+            can_be_rescaled=estimator.can_be_rescaled,
             reads_biology=estimator.driver is Driver.F,
         )
         if not given:

@@ -15,11 +15,13 @@ from operating_models.chance.stock_recruit import without_a_curve_that_never_ben
 from operating_models.contract import OperatingModel
 from operating_models.design import past
 from operating_models.options.simulation import Simulation
+from operating_models.scenarios.biology import changed_mortality
 from operating_models.streams import Streams
 from stocks.choices import Driver
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.description import Description
 from stocks.errors import OptionError
+from stocks.options import in_years
 from stocks.pooling import pooled
 from stocks.population import Population, Series
 from stocks.statistics import Statistic, evaluate
@@ -59,6 +61,13 @@ class Conditioning(NamedTuple):
     def under(self, model: Simulation, refit: Fits | None = None) -> "Conditioning":
         """Refitted to the real data under the model's changes to the past, unless that is done."""
         estimator, first = self.estimator, None
+        if estimator.can_be_rescaled:
+            usual = estimator.outline(self.data)
+            mortality = changed_mortality(usual, model, usual.years)
+            catch = in_years(model.unreported or 1.0, usual.years) * np.ones(len(usual.years))
+            estimator = estimator.rescaled(self.data, mortality, catch)
+            refit = refit or estimator.fit(self.data, Request(self.statistics))
+            return self._replace(estimator=estimator, fit=refit)
         data = past.revised(model, self.data, self.fit.population)
         if past.Change.MORTALITY in past.changes(model, self.data).values():
             view = estimator.data.model_copy(update={"mortality_factor": None})

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from management.per_recruit import Ages, PerRecruitInputs, mean_f
 from stocks.breakdown import MeanYear
 from stocks.data import Floats, within
+from stocks.per_recruit import Ages, PerRecruitInputs, mean_f
 from stocks.population import Population
 from stocks.recruit_curves import Curve
 from stocks.search import lowest

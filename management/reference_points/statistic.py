@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from management.autoregression import Autocorrelation, autoregressive
-from management.per_recruit import PerRecruitInputs, is_fished
 from management.reference_points.equilibrium import MOST_F, Equilibrium
 from stocks import recruit_curves
 from stocks.data import Axes, Floats
 from stocks.errors import OptionError, spans
 from stocks.options import NonNegative, Positive, Span, Unused
+from stocks.per_recruit import PerRecruitInputs, is_fished
 from stocks.population import Array, Population
 from stocks.recruit_curves import Curve, CurveFit, CurveForm, Pairs
 from stocks.statistics import Statistic

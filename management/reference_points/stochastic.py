@@ -11,10 +11,10 @@ from numba import njit
 from scipy.optimize import brentq, minimize_scalar
 
 from management.autoregression import autoregressive
-from management.per_recruit import PerRecruitInputs
 from stocks import recruit_curves
 from stocks.choices import Equation
 from stocks.data import Floats, Ints
+from stocks.per_recruit import PerRecruitInputs
 from stocks.recruit_curves import CurveForm, Pairs
 
 YEARS, POOLED = 200, 50

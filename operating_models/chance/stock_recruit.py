@@ -10,12 +10,14 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from operating_models.chance.variation import Variation, mean_of, sd_and_autocorrelation
+from operating_models.design.biology import recent
 from operating_models.options.simulation import Simulation
 from stocks import recruit_curves
 from stocks.arrays import dense, exp, last_of
 from stocks.choices import Births
 from stocks.data import Flags, Floats, within
 from stocks.errors import Caution, OptionError
+from stocks.per_recruit import PerRecruitInputs
 from stocks.population import Population
 from stocks.recruit_curves import Curve, CurveFit, CurveForm, Pairs
 
@@ -53,7 +55,12 @@ def fitted(options: Simulation, past: Population, first: int) -> DrawnRecruits:
     """
     given = options.recruit_curve
     is_changed = (
-        options.future or given.form or given.ssb or given.years or _has_given_recruits(options)
+        options.future
+        or given.form
+        or given.ssb
+        or given.steepness
+        or given.years
+        or _has_given_recruits(options)
     )
     if given.form == "random_walk" or (_is_a_walk(past) and not is_changed):
         return _walk(options, past, first)
@@ -87,7 +94,26 @@ def fitted(options: Simulation, past: Population, first: int) -> DrawnRecruits:
         level = median_level(options, shape.level * mean_of(exp(deviations), like), sd)
     else:
         level = shape.level * exp(centre)
-    return DrawnRecruits(shape._replace(level=level), Variation(sd, rho, departure), False, is_mean)
+    curve = shape._replace(level=level)
+    if given.steepness:
+        to_mean = exp(sd**2 / 2)
+        curve = curve._replace(level=level * to_mean)
+        curve = curve.with_steepness(given.steepness, _unfished_output(options, past))
+        curve = curve._replace(level=curve.level / to_mean)
+    return DrawnRecruits(curve, Variation(sd, rho, departure), False, is_mean)
+
+
+def _unfished_output(options: Simulation, past: Population) -> Floats:
+    """Per recruit, with the biology of the years that a future follows."""
+    years, none = past.years, np.zeros((past.replicates, 1))
+    if "last_catch_year" in past:
+        years = years[years <= past.values("last_catch_year")[0]]
+    if options.future:
+        years = years[recent(options.future, "biology_years", years)]
+    if past.breakdown:
+        return past.breakdown.in_years(np.isin(past.years, years)).per_recruit(none).parents[:, 0]
+    stock = PerRecruitInputs.of(past, (years[0], years[-1]), None).averaged()
+    return stock.parents(stock.per_recruit(none), none)[:, 0]
 
 
 def _own_curve(options: Simulation, past: Population) -> Curve | None:
@@ -210,7 +236,7 @@ def _bending(past: Population) -> tuple[Floats, Floats]:
 
 def cautions(options: Simulation, fit: Population) -> Iterator[Caution]:
     given = options.recruit_curve
-    if not given.form or given.ignores_ssb or given.ssb or "numbers" not in fit:
+    if not given.form or given.ignores_ssb or given.ssb or given.steepness or "numbers" not in fit:
         return
     if not options.draws_births:
         return

@@ -10,7 +10,8 @@ from enum import Enum, auto
 
 import numpy as np
 
-from operating_models.options.curves import Logistic, Maturity, ShareByYear, each_sex
+from operating_models.options.curves import Logistic, Maturity, ShareByYear, each_sex, first_year
+from operating_models.options.population import Fleet
 from operating_models.options.simulation import Simulation
 from stocks.data import Data, Floats
 from stocks.errors import Caution, some
@@ -19,6 +20,7 @@ from stocks.population import Population, Series
 from stocks.surveys import Form, Surveys
 
 _OF_STOCKS = ("capacity", "resilience", "recruits", "mixing")
+_OF_SCALE = ("mortality_factor", "mortality", "unreported")
 _OF_THE_POPULATION = (
     "compensation",
     "natal_homing",
@@ -53,7 +55,12 @@ def changes(options: Simulation, real: Data) -> dict[str, Change]:
 
 
 def beyond_refitting(
-    options: Simulation, real: Data, *, is_refitted: bool, reads_biology: bool
+    options: Simulation,
+    real: Data,
+    *,
+    is_refitted: bool,
+    reads_biology: bool,
+    can_be_rescaled: bool,
 ) -> list[str]:
     """The keys of those `changes` under which the truth's estimator cannot be refitted."""
     possible: set[Change] = set()
@@ -61,7 +68,8 @@ def beyond_refitting(
         possible.add(Change.OBSERVATIONS)
         if reads_biology:
             possible |= {Change.MORTALITY, Change.MATURITY}
-    return [key for key, change in changes(options, real).items() if change not in possible]
+    keys = [key for key, change in changes(options, real).items() if change not in possible]
+    return [key for key in keys if not (can_be_rescaled and key.split(".")[-1] in _OF_SCALE)]
 
 
 def simulated_too(keys: Sequence[str], why: str) -> Caution:
@@ -83,6 +91,29 @@ def _differs(factor: Schedule | float | None, years: np.ndarray) -> bool:
 def is_of_the_future(curve: Logistic | ShareByYear, options: Simulation, real: Data) -> bool:
     """Whether its years all follow those of the real data."""
     return bool(options.future and curve.first_year(int(real.years[-1])))
+
+
+def first_years(fleet: Fleet, options: Simulation, real: Data) -> dict[str, int]:
+    """Of those of its keys whose years all follow the real data. `form` stands for its curve."""
+    last, found = int(real.years[-1]), dict[str, int | None]()
+    if fleet.discard_mortality:
+        found["discard_mortality"] = fleet.discard_mortality.first_year(last)
+    if options.future and fleet.retention:
+        found["retention"] = fleet.retention.first_year(last)
+    if options.future and options.condition_on and "stock_weight" in real.biology:
+        found["form"] = first_year([*fleet.peak.values()] if fleet.form else [], last)
+        found["f"] = first_year([fleet.f] if fleet.f else [], last)
+    return {key: year for key, year in found.items() if year}
+
+
+def fleets_before(options: Simulation, real: Data) -> dict[str, Fleet]:
+    """Without those keys."""
+    fleets = {}
+    for name, fleet in options.fleets.items():
+        keys = [*first_years(fleet, options, real)]
+        keys += ["over", "peak", "left", "right"] * ("form" in keys)
+        fleets[name] = fleet.model_copy(update={key: getattr(Fleet(), key) for key in keys})
+    return fleets
 
 
 def _of_the_population(options: Simulation, real: Data) -> Iterator[tuple[str, Change]]:
@@ -108,12 +139,10 @@ def _of_the_population(options: Simulation, real: Data) -> Iterator[tuple[str, C
     for key in _OF_THE_POPULATION:
         if getattr(options, key):
             yield key, Change.ESTIMATE
-    for name, fleet in options.fleets.items():
+    for name, fleet in fleets_before(options, real).items():
+        dying = fleet.discard_mortality if real.catch_parts else None  # such a fit has its own
+        changed = [fleet.has_curve, fleet.f, fleet.seasons, fleet.retention, dying]
         factors = [*fleet.areas.values(), fleet.discard_mortality]
-        discards = fleet.retention is not None and not is_of_the_future(
-            fleet.retention, options, real
-        )
-        changed = [fleet.has_curve, fleet.f, fleet.seasons, discards]
         if any(changed) or any(_differs(factor, real.years) for factor in factors):
             yield f"fleets.{name}", Change.ESTIMATE
     shifts = {f"shift.{area}": factor for area, factor in options.shift.items()}

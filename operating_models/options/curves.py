@@ -13,7 +13,7 @@ from stocks.options import MayChange, Options, Schedule, checked_as, in_years
 SEXES = ("female", "male")
 
 
-def _first_year(schedules: list[Schedule], last: int) -> int | None:
+def first_year(schedules: list[Schedule], last: int) -> int | None:
     """The first in which they hold, if their years all follow the real data's `last`."""
     if not schedules or any(one.years[0] < last for one in schedules):
         return None
@@ -26,7 +26,7 @@ class ShareByYear(Schedule):
     values: tuple[Annotated[float, Field(ge=0, le=1)], ...]
 
     def first_year(self, last: int) -> int | None:
-        return _first_year([self], last)
+        return first_year([self], last)
 
 
 class Logistic(Options):
@@ -61,7 +61,7 @@ class Logistic(Options):
         return [value for _, value in self if isinstance(value, Schedule)]
 
     def first_year(self, last: int) -> int | None:
-        return _first_year(self.schedules, last)
+        return first_year(self.schedules, last)
 
     def _landmarks(self, years: Ints) -> tuple[Floats, Floats]:
         half, most = self.length_50 or self.age_50, self.length_95 or self.age_95

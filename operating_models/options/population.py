@@ -109,6 +109,10 @@ class RecruitCurve(Options):
     ssb: Positive | None = None
     years: Span | None = None
     """Those of the recruits that it is fitted to."""
+    steepness: Annotated[float, Field(gt=0.2, le=0.999)] | None = Field(
+        default=None, exclude_if=lambda value: value is None
+    )
+    """It bends the curve that the other keys give, about its unfished stock."""
 
     @classmethod
     def _expand(cls, value: Any) -> Any:
@@ -117,7 +121,9 @@ class RecruitCurve(Options):
     @model_validator(mode="after")
     def _has_a_shape(self) -> "RecruitCurve":
         if self.ignores_ssb:
-            self.refuse(["ssb"], f'does not go with "{self.form}", which ignores SSB')
+            self.refuse(["ssb", "steepness"], f'does not go with "{self.form}", which ignores SSB')
+        if self.form == "segmented":
+            self.refuse(["steepness"], "is of a Beverton-Holt or Ricker curve")
         return self
 
     @property

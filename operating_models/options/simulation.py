@@ -164,7 +164,6 @@ class Simulation(OperatingModel):
         found |= {("shift", area): factor for area, factor in self.shift.items()}
         for name, fleet in self.fleets.items():
             found |= {("fleets", name, "areas", area): one for area, one in fleet.areas.items()}
-            found["fleets", name, "discard_mortality"] = fleet.discard_mortality
         found |= {("surveys", name, "bias"): one.bias for name, one in self.surveys.items()}
         if isinstance(effort := self.survey_effort_factor, dict):
             found |= {("survey_effort_factor", name): one for name, one in effort.items()}

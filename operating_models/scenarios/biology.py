@@ -5,10 +5,11 @@ import numpy as np
 from operating_models.design.biology import weight_factors
 from operating_models.design.plan import Design
 from operating_models.options.curves import Logistic, Maturity, each_sex
+from operating_models.options.simulation import Simulation
 from operating_models.scenarios.continuing import SURVEY_WEIGHT, known_biology, with_biology
-from operating_models.scenarios.places import where, yearly, years_of
+from operating_models.scenarios.places import on_years, where, yearly, years_of
 from stocks.ages import length_midpoints
-from stocks.data import Floats
+from stocks.data import Floats, Ints
 from stocks.description import Description, Growth
 from stocks.errors import OptionError
 from stocks.files.biology import WEIGHTS
@@ -25,16 +26,19 @@ GROWTH = {
 _FINE_CLASSES = 100
 
 
-def mortality(description: Description, design: Design) -> Description:
-    options, biology = design.options, description.biology
-    rates = biology.mortality
+def changed_mortality(description: Description, options: Simulation, years: Ints) -> Floats:
+    rates = description.biology.mortality
     for name, stock in options.stocks.items():
         of_stock = where(description, ("stocks", name), stock=name)
         for sex, by_age in each_sex(stock.mortality):
             cells = of_stock & where(description, ("stocks", name, "mortality"), sex=sex)
             rates = np.where(cells, placed(by_age(description.ages), "age"), rates)
-    if options.mortality_factor:
-        rates = rates * yearly(options.mortality_factor, description, design)
+    return rates * on_years(options.mortality_factor, years) if options.mortality_factor else rates
+
+
+def mortality(description: Description, design: Design) -> Description:
+    options, biology = design.options, description.biology
+    rates = changed_mortality(description, options, years_of(description, design))
     if options.survival_sd is not None:
         biology = biology.but(survival_sd=placed(float(options.survival_sd)))
     if "survival" in options.redraw and not _has_survival_sd(description, design):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from operating_models.design import biology
+from operating_models.design import biology, past
 from operating_models.design.parts import season_shares
 from operating_models.design.plan import Design
 from operating_models.options.curves import Logistic
@@ -12,7 +12,7 @@ from operating_models.scenarios.places import where, yearly, years_of
 from stocks.ages import length_midpoints
 from stocks.arrays import ratio
 from stocks.choices import Driver, Equation
-from stocks.data import Flags, Floats
+from stocks.data import Flags, Floats, Ints
 from stocks.description import Description, Fleets
 from stocks.errors import OptionError
 from stocks.grid import (
@@ -106,6 +106,7 @@ def given_f(description: Description, design: Design) -> Description:
         if not fleet.f:
             continue
         f = yearly(fleet.f, description, design)
+        own = _since(own, past.first_years(fleet, options, design.real).get("f"), description.years)
         if design.lead:
             f = f * placed(np.arange(len(description.years)) >= design.lead, "year")
         selectivity = fleets.selectivity_at_age
@@ -244,21 +245,22 @@ def _in_given_seasons(description: Description, design: Design) -> Floats:
 
 
 def discards(description: Description, design: Design) -> Description:
-    """A retention whose years all follow the real data leaves earlier years as they were."""
+    """A key whose years all follow the real data leaves earlier years as they were."""
     fleets, years = description.fleets, years_of(description, design)
     at_age = fleets.retention
     at_length = fleets.retention_at_length
     dying = fleets.discard_mortality
     for name, fleet in design.options.fleets.items():
-        cells = where(description, (), fleet=name)
+        of_fleet = where(description, (), fleet=name)
+        firsts = past.first_years(fleet, design.options, design.real)
+        cells = _since(of_fleet, firsts.get("discard_mortality"), years)
         if fleet.discard_mortality:
             dying = np.where(cells, yearly(fleet.discard_mortality, description, design), dying)
             by_size = _without(fleets.discard_mortality_at_length, cells)
             fleets = fleets.but(discard_mortality_at_length=by_size)
         if (curve := fleet.retention) is None:
             continue
-        if first := design.options.future and curve.first_year(int(design.real.years[-1])):
-            cells = cells & placed(years >= first, "year")
+        cells = _since(of_fleet, firsts.get("retention"), years)
         at_length = _without(at_length, cells)
         if not isinstance(curve, Logistic):
             at_age = np.where(cells, yearly(curve, description, design), at_age)
@@ -273,6 +275,10 @@ def discards(description: Description, design: Design) -> Description:
     return description.but(
         fleets=fleets.but(retention=at_age, retention_at_length=at_length, discard_mortality=dying)
     )
+
+
+def _since(cells: np.ndarray, first: int | None, years: Ints) -> np.ndarray:
+    return cells & placed(years >= first, "year") if first else cells
 
 
 def _without(at_length: Floats | None, cells: np.ndarray) -> Floats | None:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from operating_models.design import past
 from operating_models.design.plan import Design
 from operating_models.options.population import Fleet
 from operating_models.scenarios.biology import require_growth
@@ -12,9 +13,10 @@ from operating_models.scenarios.places import where, yearly
 from stocks.ages import length_midpoints
 from stocks.choices import Ogive
 from stocks.data import Floats
+from stocks.derived.selection import of_ogive
 from stocks.description import Description, Fleets
 from stocks.errors import Caution, OptionError
-from stocks.grid import AREA, FLEET, STOCK, YEAR, at, spread, summed
+from stocks.grid import AREA, FLEET, STOCK, YEAR, at, by_length, placed, spread, summed
 
 _PARTS = {"uniform": (), "logistic": ("peak", "left"), "dome": ("peak", "left", "right")}
 
@@ -30,7 +32,7 @@ def given_curves(description: Description, design: Design) -> Description:
         old, key = ogives[i], ("fleets", name)
         if not (old and description.is_fit):
             _require_whole(fleet, name, description)
-        new = ogives[i] = _changed(old, fleet)
+        new = _changed(old, fleet)
         if new.by_length and new.form != "uniform":
             require_growth((*key, "over"), description)
         if old and description.is_fit and _is_reshaped(old, new):
@@ -39,9 +41,28 @@ def given_curves(description: Description, design: Design) -> Description:
             cells = own & where(description, (*key, "peak"), sex=sex)
             fleets = _with_parts(fleets, cells, peak=yearly(peak, description, design))
         fleets = _with_parts(fleets, own, left=fleet.left, right=fleet.right)
+        first = past.first_years(fleet, design.options, design.real).get("form")
+        if not first:
+            ogives[i] = new
+        elif old:
+            raise OptionError((*key, "peak"), "replaces a fitted curve, so must cover its years")
+        else:
+            later = own & placed(description.years >= first, "year")
+            fleets = _from_then_on(description.but(fleets=fleets), new, i, later)
     if not any(ogives):
-        return description
+        return description.but(fleets=fleets)
     return description.but(fleets=fleets).choosing(ogives=tuple(ogives))
+
+
+def _from_then_on(description: Description, ogive: Ogive, fleet: int, cells: np.ndarray) -> Fleets:
+    """With the curve in these cells of its tables of selectivity."""
+    fleets, (at_age, at_length) = description.fleets, of_ogive(description, ogive, fleet)
+    return fleets.but(
+        selectivity_at_age=np.where(cells, at_age, fleets.selectivity_at_age),
+        selectivity_by_length=fleets.selectivity_by_length
+        if fleets.selectivity_by_length.size == 1 and not ogive.by_length
+        else np.where(by_length(cells), at_length, fleets.selectivity_by_length),
+    )
 
 
 def _changed(old: Ogive | None, fleet: Fleet) -> Ogive:
@@ -117,9 +138,9 @@ def _growth_curve(
     def by_area(values: Floats) -> Floats:
         return at(values, STOCK, design.data.stock_of_area).swapaxes(STOCK, AREA)
 
-    past = at(growth.growth_rate, YEAR, slice(design.past))
+    rates = at(growth.growth_rate, YEAR, slice(design.past))
     limit, t0 = by_area(growth.asymptotic_length), by_area(growth.age_at_zero_length)
-    rate = by_area(summed(past, YEAR) / past.shape[YEAR])
+    rate = by_area(summed(rates, YEAR) / rates.shape[YEAR])
 
     def length(ages: Floats) -> Floats:
         return -limit * np.expm1(-rate * (ages - t0))

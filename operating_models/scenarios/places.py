@@ -34,9 +34,13 @@ def years_of(description: Description, design: Design) -> Ints:
 
 
 def yearly(schedule: Schedule, description: Description, design: Design) -> Floats:
+    return on_years(schedule, years_of(description, design))
+
+
+def on_years(schedule: Schedule, years: Ints) -> Floats:
     if len(schedule.years) == 1:
         return placed(float(schedule.values[0]))
-    return placed(schedule(years_of(description, design)), "year")
+    return placed(schedule(years), "year")
 
 
 def by_area(weights: Mapping[str, float], description: Description, key: Key) -> Floats:

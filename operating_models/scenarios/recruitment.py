@@ -78,7 +78,9 @@ def curve_in_ssb(description: Description, design: Design) -> Description:
     if description.choices.has_capacity:
         cause = "this population's births follow its density. Give capacity and resilience."
         raise OptionError("recruit_curve", cause)
-    if (curve.ssb or (curve.form and not curve.ignores_ssb)) and not description.has_ssb:
+    if (
+        curve.ssb or curve.steepness or (curve.form and not curve.ignores_ssb)
+    ) and not description.has_ssb:
         raise OptionError("recruit_curve", "needs a population with weights and maturity")
     if any(stock.recruits for stock in options.stocks.values()):
         raise OptionError("recruit_curve", "give either it or stocks.NAME.recruits, not both")
@@ -88,6 +90,7 @@ def curve_in_ssb(description: Description, design: Design) -> Description:
             raise OptionError(("recruit_curve", "years"), cause)
         return description
     curve.refuse(["years"], "are those of a fit, and there is none", "recruit_curve")
+    curve.refuse(["steepness"], "bends a fit's curve. Give level and ssb.", "recruit_curve")
     for key in ("level",) if curve.ignores_ssb else ("level", "ssb"):
         if not getattr(curve, key):
             raise OptionError(("recruit_curve", key), "is required, since there is no fit")

@@ -6,7 +6,7 @@ import numpy as np
 
 from stocks.ages import length_midpoints
 from stocks.arrays import exp, ratio
-from stocks.choices import Measure
+from stocks.choices import Measure, Ogive
 from stocks.data import Floats
 from stocks.derived import lengths
 from stocks.description import Description, Fleets
@@ -132,26 +132,33 @@ def _by_length_or_age(at_length: Floats | None, at_age: Floats) -> Floats:
 def curves(description: Description) -> tuple[Floats, Floats]:
     """By age and by length. No fleet takes animals that are younger than recruits."""
     fleets, count = description.fleets, description.size("fleet")
-    ages = description.ages.clip(max=description.estimates.ages[-1])
+    ages = description.ages
     at_age, at_length = np.nan_to_num(fleets.selectivity_at_age), fleets.selectivity_by_length
     for fleet, ogive in enumerate(description.choices.ogives):
         if ogive is None:
             continue
-        parts = (fleets.vulnerability_peak, fleets.vulnerability_left, fleets.vulnerability_right)
-        peak, left, right = (at(part, FLEET, fleet) for part in parts)
-        own: Floats | float = 1.0
-        if ogive.form != "uniform" and ogive.by_length:
-            past = of_lengths(length_midpoints(description.growth.edges)) - by_length(peak)
-            curve = _ogive(ogive.form, past, by_length(left), by_length(right))
-            at_length = replaced(at_length, FLEET, count, fleet, curve)
-        else:
-            if fleets.selectivity_by_length.size > 1:
-                at_length = replaced(at_length, FLEET, count, fleet, 1.0)
-            if ogive.form != "uniform":
-                own = _ogive(ogive.form, placed(ages, "age") - peak, left, right)
+        own, by_size = of_ogive(description, ogive, fleet)
+        if np.size(by_size) > 1 or fleets.selectivity_by_length.size > 1:
+            at_length = replaced(at_length, FLEET, count, fleet, by_size)
         at_age = replaced(at_age, FLEET, count, fleet, own)
     is_recruited = placed(np.arange(len(ages)) >= description.choices.recruit_class, "age")
     return at_age * fleets.availability * fleets.tilt * is_recruited, at_length
+
+
+def of_ogive(
+    description: Description, ogive: Ogive, fleet: int
+) -> tuple[Floats | float, Floats | float]:
+    """By age and by length, with that fleet's parameters. One of the two is 1."""
+    fleets = description.fleets
+    parts = (fleets.vulnerability_peak, fleets.vulnerability_left, fleets.vulnerability_right)
+    peak, left, right = (at(part, FLEET, fleet) for part in parts)
+    if ogive.form == "uniform":
+        return 1.0, 1.0
+    if ogive.by_length:
+        past = of_lengths(length_midpoints(description.growth.edges)) - by_length(peak)
+        return 1.0, _ogive(ogive.form, past, by_length(left), by_length(right))
+    ages = description.ages.clip(max=description.estimates.ages[-1])
+    return _ogive(ogive.form, placed(ages, "age") - peak, left, right), 1.0
 
 
 def _ogive(form: str, past_peak: Floats, left: Floats, right: Floats) -> Floats:

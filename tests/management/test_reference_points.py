@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from scipy.optimize import brentq
 
-from management.per_recruit import PerRecruitInputs
 from management.reference_points.equilibrium import Equilibrium
 from management.reference_points.statistic import ReferencePoint
 from stocks import recruit_curves
 from stocks.choices import Births, Choices
+from stocks.per_recruit import PerRecruitInputs
 from stocks.recruit_curves import Pairs
 from tests.support.common import shared_file
 from tests.support.populations import population

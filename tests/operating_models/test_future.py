@@ -18,13 +18,14 @@ from experiments.running.cautions import of_operating_model
 from experiments.running.loop.study import study_of
 from experiments.running.portraits.table import portray
 from experiments.running.study import fit_real_data
-from management.per_recruit import PerRecruitInputs
 from management.reference_points.equilibrium import Equilibrium
 from management.reference_points.statistic import ReferencePoint
 from results.cautions import cautions
 from stocks.errors import InputError
 from stocks.files.stock import BUNDLED, read_stock
 from stocks.files.toml import TomlFile, merge
+from stocks.per_recruit import PerRecruitInputs
+from stocks.recruit_curves import Curve
 from stocks.status import Status
 from tests.support import loops
 from tests.support.populations import population
@@ -366,3 +367,11 @@ def test_fmax_is_the_peak_of_a_yield_that_later_rises_for_ever():
     peak = f[np.flatnonzero(np.diff(yields) < 0)[0]]
     assert yields.argmax() == len(f) - 1
     assert stock.f_max() == pytest.approx(peak, 0.01)
+
+
+@pytest.mark.parametrize("form", ["beverton_holt", "ricker"])
+def test_steepness_is_the_share_of_recruits_at_a_fifth_of_the_unfished_ssb(form):
+    curve, per_recruit = Curve(form, np.array([900.0]), np.array([400.0])), np.array([3.0])
+    r0 = curve.at_equilibrium(per_recruit[None])
+    bent = curve.with_steepness(0.55, per_recruit)
+    np.testing.assert_allclose(bent.recruits(r0 * 3 * [0.2, 1]), r0 * [0.55, 1])

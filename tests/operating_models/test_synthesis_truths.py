@@ -19,7 +19,7 @@ from stocks.files.toml import TomlFile
 from stocks.samples import CatchPart
 from stocks.statistics import evaluate
 from tests.support.runs import REAL, SYNTHETIC, copied, real, simulated, study
-from tests.support.truth_checks import CHECKS, Subject
+from tests.support.truth_checks import CHECKS, Subject, at_f
 
 FUTURE = {"future": {"seasons": [2025, 2026, 2027]}}
 SCENARIOS = [
@@ -159,3 +159,75 @@ def test_the_fits_trajectory_is_summed_over_areas(tmp_path):
     results = rorqual.fit(tmp_path / "run", "fitted")
     ssb = rorqual.tables(results)["trajectories"].query("series == 'ssb'")["estimate"]
     np.testing.assert_allclose(ssb, np.sum(made.ssb, axis=1), 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("model", "factor"),
+    [
+        ({"mortality_factor": 1.3}, 1),
+        ({"stocks": {"all": {"mortality": 0.15}}}, 1),
+        ({"unreported": 1.5}, 1.5),
+    ],
+)
+def test_a_changed_past_keeps_the_real_data_catches_and_depletion(stock, model, factor):
+    subject = Subject(stock, {"model": "fitted"})
+    assert subject.study(model).model("o").history != "simulated"
+    usual, found = (subject.managed(subject.calm | one).squeeze() for one in ({}, model))
+    past = {"year": slice(None, 2024)}
+    np.testing.assert_allclose(found.catch.sel(past), factor * usual.catch.sel(past), 1e-3)
+    np.testing.assert_allclose(
+        *((one.spawners / one.unfished).sel(past) for one in (usual, found)), 1e-3
+    )
+    if "mortality_factor" in model:
+        before, after = (subject.expected(one)[0].values("mortality") for one in ({}, model))
+        np.testing.assert_allclose(after, 1.3 * before)
+        assert (found.recruits > 1.3 * usual.recruits).all()
+
+
+@pytest.mark.parametrize("steepness", [0.5, 0.75])
+def test_a_steepness_keeps_the_unfished_stock(stock, steepness):
+    subject = Subject(stock, {"model": "fitted"})
+    model = subject.calm | {
+        "recruit_curve": {"steepness": steepness},
+        "recruitment_autocorrelation": 0,
+    }
+    found, own = subject.managed(model).squeeze(), stock.run.recruits.stock_recruit
+    assert found.unfished == pytest.approx(own.ssb0[0], rel=1e-4)
+    h, depletion = steepness, (found.spawners / found.unfished).sel(year=2026)
+    expected = 4 * h * own.r0[0] * depletion / (1 - h + depletion * (5 * h - 1))
+    np.testing.assert_allclose(found.recruits.sel(year=2026), expected, 1e-4)
+
+
+@pytest.mark.parametrize("over", ["age", "length", None])
+def test_a_closure_or_a_new_mesh_in_the_future_leaves_the_past(stock, over):
+    def later(value):
+        return {"years": [2026, 2027], "values": [value, value]}
+
+    peak, left = (5, 1) if over == "age" else (55, 5)
+    curve = {"form": "logistic", "over": over, "peak": {"all": later(peak)}, "left": left}
+    model = {"fleets": {"trawl": curve if over else {"f": later(0)}}}
+    assert study(stock, FUTURE | model).model("o").history != "simulated"
+    usual, found = (
+        simulated(stock, FUTURE | one).truth.values("fleet_mortality")[0] for one in ({}, model)
+    )
+    np.testing.assert_allclose(found[:, :31], usual[:, :31])
+    assert (found[0, 31:33, 2] < 0.02 * usual[0, 31:33, 2]).all()
+    if over:
+        np.testing.assert_allclose(found[0, 31, -1], usual[0, 31, -1], 0.1)
+
+
+@pytest.mark.parametrize("key", ["f", "retention", "discard_mortality", "form"])
+def test_a_later_change_to_a_fleet_moves_neither_the_past_nor_the_levels(stock, key):
+    later = {"years": [2026, 2027], "values": [0.1, 0.1]}
+    keys = (
+        {"form": "logistic", "peak": {"all": later}, "left": 1} if key == "form" else {key: later}
+    )
+    subject = Subject(stock, {"model": "fitted"})
+    usual, found = (
+        subject.managed(subject.calm | one, {"p": at_f(0.2)}).squeeze()
+        for one in ({}, {"fleets": {"trawl": keys}})
+    )
+    np.testing.assert_allclose([found.fmsy, found.bmsy], [usual.fmsy, usual.bmsy], 1e-6)
+    ratio = found.spawners / usual.spawners
+    np.testing.assert_allclose(ratio.sel(year=slice(None, 2026)), 1, 1e-6)
+    assert abs(ratio[-1] - 1) > 0.002

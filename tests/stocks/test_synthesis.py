@@ -11,6 +11,7 @@ import pytest
 import rorqual
 from experiments.description import describe
 from experiments.reading.runs import ssb_msy
+from management.evidence import reported_catch
 from scripts.make_synthesis_synthetic import write
 from scripts.synthetic_run import WEIGHT, Settings
 from stocks import tidy
@@ -190,3 +191,20 @@ def test_the_curve_is_that_on_which_the_run_found_its_msy(tmp_path):
     stock = read_stock(tmp_path)
     assert ssb_msy(stock.run) == pytest.approx(1.2 * usual.ssb_msy, rel=1e-3)
     assert not stock.cautions
+
+
+def test_another_runs_covariance_is_not_used(tmp_path):
+    stock = read_stock(edit(copied(tmp_path), r"(SSB_2024 \S+)", r"\1 99"))
+    assert stock.run.covariance is None
+    assert "its SD of ssb_2024 is not that of the report" in stock.cautions[0].finding
+
+
+def test_a_report_may_have_another_name(tmp_path):
+    renamed = (copied(tmp_path) / "Report.sso").rename(tmp_path / "base.sso")
+    assert read_stock(renamed).run.digest == read_stock(SYNTHETIC).run.digest
+
+
+def test_sardines_last_catch_is_as_weighed_and_its_index_keeps_its_power():
+    stock = real("sardine")
+    assert reported_catch(stock.data, by_weight=True)[0, -1] == pytest.approx(53_628)
+    assert stock.about.defaults["scaa"]["surveys"]["Rec_survey"]["power"] == 1.85

@@ -159,6 +159,7 @@ VALUES = {
     "trend.years": [2013, 2018],
     "trend.values": [0.7, 1.2],
     "recruit_curve.level": 3000,
+    "recruit_curve.steepness": 0.5,
     "recruit_curve.years": [2012, 2019],
     "future.blim": 1e6,
     "biology_years": 2,

@@ -22,6 +22,13 @@ class Covariance(NamedTuple):
     root: Floats
     """Its product with its transpose is their correlation."""
 
+    def first_unlike(self, stated: dict[str, float]) -> str | None:
+        """The label of one whose SD is stated otherwise. With no Hessian, a report states 0."""
+        pairs = zip(self.labels, self.sd, strict=True)
+        return next(
+            (k for k, sd in pairs if stated.get(k, 0) > 0 and abs(sd / stated[k] - 1) > 0.02), None
+        )
+
 
 def read_covariance(path: Path, is_wanted: Callable[[str], bool]) -> Covariance | None:
     """None if it has no SDs, as when the run was made without a Hessian."""

@@ -24,7 +24,7 @@ def report_of(path: Path) -> Path | None:
     """The report that a source names, or that its folder holds."""
     if path.is_dir():
         return find(path, REPORT)
-    return path if path.name.lower().removesuffix(".gz").endswith("report.sso") else None
+    return path if path.name.lower().removesuffix(".gz").endswith(".sso") else None
 
 
 def lines(path: Path) -> Iterator[str]:

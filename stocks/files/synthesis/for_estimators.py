@@ -146,7 +146,7 @@ def mean_f_ages(data: Data, fit: Population) -> list[int]:
 def defaults(data: Data, rebuilt: Rebuilt, fitted: list[str], notes: list[str]) -> dict[str, Any]:
     """For each model. Where no ages show a selectivity, it is held at the run's recent one."""
     fit, surveys = rebuilt.population(), data.surveys
-    of_surveys = {
+    of_surveys: dict[str, dict[str, Any]] = {
         name: {"selectivity": _held(_seen_at_age(data, rebuilt, fit, i))}
         for i, name in enumerate(surveys.names)
         if name in fitted
@@ -167,12 +167,23 @@ def defaults(data: Data, rebuilt: Rebuilt, fitted: list[str], notes: list[str]) 
             f"our estimators hold the selectivity of {some(held, 6, ', ')} at the run's, unless "
             "they are given another, since no ages show it"
         )
+    powers = rebuilt.description.observation.survey_power[0]
+    given = {
+        name: {"power": float(f"{power:.3g}")}
+        for name, power in zip(surveys.names, powers, strict=False)
+        if name in fitted and power != 1
+    }
+    if given:
+        notes.append(f"our estimators hold the power of {some(given, 6, ', ')} at the run's")
+    of_surveys = {
+        name: of_surveys.get(name, {}) | given.get(name, {}) for name in of_surveys | given
+    }
     view = {"data": {"surveys": fitted}} if 0 < len(fitted) < len(surveys.names) else {}
     tuned = view | ({"surveys": of_surveys} if of_surveys else {})
     return {
         "adapt": tuned,
         "scaa": tuned | ({"fleets": of_fleets} if of_fleets else {}),
-        "state_space": view,
+        "state_space": view | ({"surveys": given} if given else {}),
     }
 
 

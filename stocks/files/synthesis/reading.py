@@ -125,6 +125,10 @@ def _read(
     covariance = (path := find(folder, "covar.sso")) and read_covariance(
         path, lambda label: label in values and (label in curve or bool(_DRAWN.fullmatch(label)))
     )
+    if covariance and (other := covariance.first_unlike(report.derived(2))):
+        finding = f"covar.sso is not used, since its SD of {other} is not that of the report."
+        cautions.append(Caution(finding, "It is of another run. Copy this run's own."))
+        covariance = None
     run = Run(
         report=report.path,
         version=report.version,

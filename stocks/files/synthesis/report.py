@@ -236,10 +236,10 @@ class Report:
         rows = (line.split() for _, line in self["PARAMETERS"].lines)
         return {row[1]: _number(row[2]) for row in rows if len(row) > 2 and row[0].isdigit()}
 
-    def derived(self) -> dict[str, float]:
-        """By label, in lower case and with SSB for SPB."""
+    def derived(self, column: int = 1) -> dict[str, float]:
+        """By label, in lower case and with SSB for SPB. Column 2 has their SDs."""
         rows = (line.split() for _, line in self["DERIVED_QUANTITIES"].lines)
-        return {label_of(row[0]): _number(row[1]) for row in rows if len(row) > 1}
+        return {label_of(row[0]): _number(row[column]) for row in rows if len(row) > column}
 
 
 def label_of(word: str) -> str:

@@ -27,7 +27,7 @@ def read_marks(
         notes.append("the recaptures of its tags are missing, since CompReport.sso is not there")
     notes.append(
         "tags are carried over with their mean loss and each fleet's reporting. Recaptures are "
-        "counted by year"
+        "counted by year, with those of the mixing period that the run does not fit"
         + ", and the real ones are put in the area of their release"
         * (layout.areas > 1)
         + ". Their overdispersion, the time that they take to mix, the sex released and any decay "
