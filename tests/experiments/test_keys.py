@@ -272,6 +272,8 @@ def _evaluated(estimator, data):
         normaliser = model.normaliser(state) if model.marginal else 0.0
         return values, objective.total(x, state) + normaliser, model.reweigh(state)
 
+    if len(COMPILED) > 100:  # a process can map only so many compiled programs
+        COMPILED.clear(), jax.clear_caches()
     quick = jax.jit(run, compiler_options={"xla_backend_optimization_level": 0})
     quick, dims = COMPILED.setdefault(subject.structure, (quick, dims))  # as a fit shares programs
     observations = jax.tree.map(lambda array: array[0], model.observations(data))

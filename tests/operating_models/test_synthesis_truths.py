@@ -126,6 +126,8 @@ def subject(request, stock):
 
 @pytest.mark.parametrize("check", CHECKS[:-1])
 def test_what_any_truth_must_pass(subject, check):
+    if subject.stock.run.proxies and check.__name__.startswith("fmsy"):
+        pytest.skip("its Fmsy is a proxy")
     check(subject)
 
 

@@ -282,7 +282,7 @@ NEEDS = {
     "retention": LOGISTIC,
     **{f"{key}.length_{part}": BY_LENGTH for key in ("maturity", "retention") for part in (50, 95)},
     "discard_mortality": {"retention": 0.5},
-    "weight": {"coefficient": 0.01},
+    "growth.weight": {"coefficient": 0.01},
     "sampling.resightings.examined": {},
     "components": {"surveys": {name: {"unit": "ssb"} for name in ("summer", "autumn")}},
 }
