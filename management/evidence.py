@@ -6,7 +6,7 @@ import numpy as np
 
 from stocks.arrays import ratio
 from stocks.catch_in_weight import in_numbers
-from stocks.catches import removals, yearly_sum
+from stocks.catches import Removals, removals, yearly_sum
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.population import Population
 
@@ -69,21 +69,21 @@ def reported_catch(data: Data, *, by_weight: bool, landed: bool = False) -> Floa
     landed = landed and bool(data.discards)
     if not data.catch_at_age:
         return _in_own_unit(data, by_weight=by_weight)
-    found = _from_ages(data, by_weight=by_weight, landed=landed)
+    if not by_weight and data.catch and not data.biology and not landed:
+        return yearly_sum(in_numbers(data).catch.total)
+    catch = removals(data)
+    found = _from_ages(data, catch, by_weight=by_weight, landed=landed)
     if not (by_weight and data.catch_in_weight):
         return found
     # A year whose catch was all weighed has that weight, whatever is known of its ages.
     weighed = data.catch_in_weight.total.sum(axis=3)
-    is_whole = ~((removals(data).total > 0) & ~(weighed > 0)).any(axis=(1, 2))
+    is_whole = ~((catch.total > 0) & ~(weighed > 0)).any(axis=(1, 2))
     is_whole &= np.isfinite(yearly_sum(weighed))
-    share = ratio(found, _from_ages(data, by_weight=True, landed=False)) if landed else 1.0
+    share = ratio(found, _from_ages(data, catch, by_weight=True, landed=False)) if landed else 1.0
     return np.where(is_whole, yearly_sum(weighed) * share, found)
 
 
-def _from_ages(data: Data, *, by_weight: bool, landed: bool) -> Floats:
-    if not by_weight and data.catch and not data.biology and not landed:
-        return yearly_sum(in_numbers(data).catch.total)
-    catch = removals(data)
+def _from_ages(data: Data, catch: Removals, *, by_weight: bool, landed: bool) -> Floats:
     if not (by_weight or landed):
         return yearly_sum(catch.total)
     counts_as: Floats = np.ones(len(data.ages))

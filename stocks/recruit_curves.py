@@ -37,6 +37,17 @@ class Curve(NamedTuple):
         power = population.values("recruit_power") if "recruit_power" in population else None
         return cls(cast(CurveForm, births.key), level, ssb, power)
 
+    @classmethod
+    def beverton_holt(cls, r0: Floats, ssb0: Floats, steepness: Floats | float) -> "Curve":
+        """Through this unfished stock."""
+        h = steepness
+        return cls("beverton_holt", 4 * h * r0 / (5 * h - 1), ssb0 * (1 - h) / (5 * h - 1))
+
+    @classmethod
+    def ricker(cls, r0: Floats, ssb0: Floats, beta: Floats | float) -> "Curve":
+        """The same. Recruits per spawner near the origin are exp(`beta`) times that stock's."""
+        return cls("ricker", r0 * np.exp(beta - 1) / beta, ssb0 / beta)
+
     @property
     def _power(self) -> Floats | float:
         return 1.0 if self.power is None else self.power[:, None]
@@ -74,9 +85,8 @@ class Curve(NamedTuple):
         r0 = self.at_equilibrium(ssb_per_recruit[:, None])[:, 0]
         ssb0 = r0 * ssb_per_recruit
         if self.form == "ricker":
-            beta = np.log(5 * h) / 0.8
-            return Curve("ricker", r0 * np.exp(beta - 1) / beta, ssb0 / beta)
-        return Curve("beverton_holt", 4 * h * r0 / (5 * h - 1), ssb0 * (1 - h) / (5 * h - 1))
+            return Curve.ricker(r0, ssb0, np.log(5 * h) / 0.8)
+        return Curve.beverton_holt(r0, ssb0, h)
 
 
 def log_shape(form: CurveForm, log_density: Floats, power: Floats | float = 1.0) -> Floats:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from operating_models.design.as_taken import SAMPLES
 from operating_models.design.continued import usual_weights
 from operating_models.design.occasions import occasions, require_at_most
 from operating_models.options.sampling import Estimates
@@ -95,7 +96,7 @@ def with_effort(options: Simulation, data: Data, new: Flags) -> tuple[Data, Floa
         return data, effort
     is_sample, is_count = surveys.form == Form.AGED, surveys.form == Form.SIGHTINGS
     root = np.where(is_sample | is_count, 1.0, np.sqrt(effort))
-    for table in data.holds & {"length_samples", "age_samples"}:
+    for table in data.holds.intersection(SAMPLES):
         samples = getattr(data, table)
         size = samples.size.copy()
         for name, factor in factors.items():

@@ -10,7 +10,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from operating_models.options.curves import Logistic, Maturity, ShareByYear, each_sex, first_year
+from operating_models.options.curves import Logistic, Maturity, each_sex, first_year
 from operating_models.options.population import Fleet
 from operating_models.options.simulation import Simulation
 from stocks.data import Data, Floats
@@ -88,7 +88,7 @@ def _differs(factor: Schedule | float | None, years: np.ndarray) -> bool:
     return factor is not None and bool((in_years(factor, years) != 1).any())
 
 
-def is_of_the_future(curve: Logistic | ShareByYear, options: Simulation, real: Data) -> bool:
+def is_of_the_future(curve: Logistic, options: Simulation, real: Data) -> bool:
     """Whether its years all follow those of the real data."""
     return bool(options.future and curve.first_year(int(real.years[-1])))
 

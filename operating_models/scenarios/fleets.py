@@ -8,11 +8,11 @@ from operating_models.design.plan import Design
 from operating_models.options.curves import Logistic
 from operating_models.scenarios.biology import require_growth
 from operating_models.scenarios.continuing import is_later
-from operating_models.scenarios.places import where, yearly, years_of
+from operating_models.scenarios.places import since, where, yearly, years_of
 from stocks.ages import length_midpoints
 from stocks.arrays import ratio
 from stocks.choices import Driver, Equation
-from stocks.data import Flags, Floats, Ints
+from stocks.data import Flags, Floats
 from stocks.description import Description, Fleets
 from stocks.errors import OptionError
 from stocks.grid import (
@@ -106,7 +106,7 @@ def given_f(description: Description, design: Design) -> Description:
         if not fleet.f:
             continue
         f = yearly(fleet.f, description, design)
-        own = _since(own, past.first_years(fleet, options, design.real).get("f"), description.years)
+        own = since(own, past.first_years(fleet, options, design.real).get("f"), description.years)
         if design.lead:
             f = f * placed(np.arange(len(description.years)) >= design.lead, "year")
         selectivity = fleets.selectivity_at_age
@@ -217,14 +217,12 @@ def by_season(description: Description, design: Design) -> Description:
     if seasons == 1:
         return description
     if fleets.f.shape[SEASON] > 1:
-        return description.but(fleets=fleets.but(f=_in_given_seasons(description, design)))
+        f = _in_given_seasons(fleets.f, summed(fleets.f, SEASON), description, design)
+        return description.but(fleets=fleets.but(f=f))
     years = (np.arange(len(description.years)) - design.lead).clip(0, len(design.real.years))
     real = season_shares(design.real, seasons)[:, :, years]
     shares = placed(real, "fleet", "area", "year", "season")
-    for name, fleet in design.options.fleets.items():
-        if fleet.seasons:
-            given = shares_along(placed(np.array(fleet.seasons, float), "season"), SEASON)
-            shares = np.where(where(description, (), fleet=name), given, shares)
+    shares = _in_given_seasons(shares, 1.0, description, design)
     return description.but(
         fleets=fleets.but(
             effort=spread(fleets.effort * shares * seasons, {SEASON: seasons}),
@@ -234,14 +232,15 @@ def by_season(description: Description, design: Design) -> Description:
     )
 
 
-def _in_given_seasons(description: Description, design: Design) -> Floats:
-    """Of a fit that has its own F in each."""
-    f = description.fleets.f
+def _in_given_seasons(
+    values: Floats, whole: Floats | float, description: Description, design: Design
+) -> Floats:
+    """With each year's `whole` shared anew, for the fleets whose keys give their seasons."""
     for name, fleet in design.options.fleets.items():
         if fleet.seasons:
             given = shares_along(placed(np.array(fleet.seasons, float), "season"), SEASON)
-            f = np.where(where(description, (), fleet=name), summed(f, SEASON) * given, f)
-    return f
+            values = np.where(where(description, (), fleet=name), whole * given, values)
+    return values
 
 
 def discards(description: Description, design: Design) -> Description:
@@ -253,14 +252,14 @@ def discards(description: Description, design: Design) -> Description:
     for name, fleet in design.options.fleets.items():
         of_fleet = where(description, (), fleet=name)
         firsts = past.first_years(fleet, design.options, design.real)
-        cells = _since(of_fleet, firsts.get("discard_mortality"), years)
+        cells = since(of_fleet, firsts.get("discard_mortality"), years)
         if fleet.discard_mortality:
             dying = np.where(cells, yearly(fleet.discard_mortality, description, design), dying)
             by_size = _without(fleets.discard_mortality_at_length, cells)
             fleets = fleets.but(discard_mortality_at_length=by_size)
         if (curve := fleet.retention) is None:
             continue
-        cells = _since(of_fleet, firsts.get("retention"), years)
+        cells = since(of_fleet, firsts.get("retention"), years)
         at_length = _without(at_length, cells)
         if not isinstance(curve, Logistic):
             at_age = np.where(cells, yearly(curve, description, design), at_age)
@@ -275,10 +274,6 @@ def discards(description: Description, design: Design) -> Description:
     return description.but(
         fleets=fleets.but(retention=at_age, retention_at_length=at_length, discard_mortality=dying)
     )
-
-
-def _since(cells: np.ndarray, first: int | None, years: Ints) -> np.ndarray:
-    return cells & placed(years >= first, "year") if first else cells
 
 
 def _without(at_length: Floats | None, cells: np.ndarray) -> Floats | None:

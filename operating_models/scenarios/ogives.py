@@ -9,14 +9,14 @@ from operating_models.design.plan import Design
 from operating_models.options.population import Fleet
 from operating_models.scenarios.biology import require_growth
 from operating_models.scenarios.landmarks import Landmarks
-from operating_models.scenarios.places import where, yearly
+from operating_models.scenarios.places import since, where, yearly
 from stocks.ages import length_midpoints
 from stocks.choices import Ogive
 from stocks.data import Floats
 from stocks.derived.selection import of_ogive
 from stocks.description import Description, Fleets
 from stocks.errors import Caution, OptionError
-from stocks.grid import AREA, FLEET, STOCK, YEAR, at, by_length, placed, spread, summed
+from stocks.grid import AREA, FLEET, STOCK, YEAR, at, by_length, spread, summed
 
 _PARTS = {"uniform": (), "logistic": ("peak", "left"), "dome": ("peak", "left", "right")}
 
@@ -47,7 +47,7 @@ def given_curves(description: Description, design: Design) -> Description:
         elif old:
             raise OptionError((*key, "peak"), "replaces a fitted curve, so must cover its years")
         else:
-            later = own & placed(description.years >= first, "year")
+            later = since(own, first, description.years)
             fleets = _from_then_on(description.but(fleets=fleets), new, i, later)
     if not any(ogives):
         return description.but(fleets=fleets)

@@ -28,6 +28,11 @@ def where(description: Description, key: Key, **names: str) -> np.ndarray:
     return flags
 
 
+def since(cells: np.ndarray, first: int | None, years: Ints) -> np.ndarray:
+    """Those from the year `first`, if there is one."""
+    return cells & placed(years >= first, "year") if first else cells
+
+
 def years_of(description: Description, design: Design) -> Ints:
     """A description runs a step past its truth, for a last survey. There keys stay as they were."""
     return description.years.clip(max=design.years[-1])

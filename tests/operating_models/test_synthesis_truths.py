@@ -1,6 +1,7 @@
 """A Stock Synthesis fit as a truth: its pseudo data, its uncertainty, its scenarios and futures."""
 
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -121,13 +122,13 @@ def test_without_a_covariance_the_start_is_known(tmp_path):
     params=[None, *(pytest.param(name, marks=pytest.mark.verify) for name in REAL[:4])],
 )
 def subject(request, stock):
-    return Subject(real(request.param) if request.param else stock, {"model": "fitted"})
+    """Without its proxies, so that its levels are those of its own MSY."""
+    own = real(request.param) if request.param else stock
+    return Subject(replace(own, run=replace(own.run, proxies={})), {"model": "fitted"})
 
 
 @pytest.mark.parametrize("check", CHECKS[:-1])
 def test_what_any_truth_must_pass(subject, check):
-    if subject.stock.run.proxies and check.__name__.startswith("fmsy"):
-        pytest.skip("its Fmsy is a proxy")
     check(subject)
 
 

@@ -15,6 +15,7 @@ from stocks.files.synthesis.printed import Printed
 from stocks.files.synthesis.samples import Read
 from stocks.grid import AGE, AREA, FLEET, SEX, YEAR, summed
 from stocks.parts import Floats
+from stocks.population import Population
 from stocks.samples import Sexes
 
 CLOSE = 1e-3
@@ -43,12 +44,12 @@ def _largest(ours: Floats, theirs: Floats, least: float = 1e-30) -> tuple[float,
     return float(gaps.max()), tuple(map(int, np.unravel_index(gaps.argmax(), gaps.shape)))
 
 
-def of_history(rebuilt: Rebuilt, printed: Printed) -> Iterator[Gap]:
+def of_history(rebuilt: Rebuilt, fit: Population, printed: Printed) -> Iterator[Gap]:
     description = rebuilt.description
     years, fleets = description.years, description.names("fleet")
     size, cell = _largest(rebuilt.numbers, printed.numbers)
     yield Gap("numbers at age", size, f"age {cell[AGE]} in {years[cell[YEAR]]}")
-    output = rebuilt.population().values("ssb", "year")[0]
+    output = fit.values("ssb", "year")[0]
     size, cell = _largest(output, summed(printed.spawning_output, AREA).ravel())
     yield Gap("spawning output", size, str(years[cell[0]]))
     for what, landed in (("dead catch", False), ("landings", True)):
@@ -69,9 +70,9 @@ def expected_indices(rebuilt: Rebuilt, data: Data, indices: Indices) -> Floats:
     return own.catchability[0, surveys.survey, 0] * by_year * seen
 
 
-def of_indices(rebuilt: Rebuilt, data: Data, indices: Indices) -> Iterator[Gap]:
+def of_indices(expected: Floats, indices: Indices) -> Iterator[Gap]:
     if surveys := indices.surveys:
-        size, (row,) = _largest(expected_indices(rebuilt, data, indices), indices.expected)
+        size, (row,) = _largest(expected, indices.expected)
         yield Gap("indices", size, f"{surveys.names[surveys.survey[row]]} in {surveys.year[row]}")
 
 

@@ -143,9 +143,11 @@ def mean_f_ages(data: Data, fit: Population) -> list[int]:
     )
 
 
-def defaults(data: Data, rebuilt: Rebuilt, fitted: list[str], notes: list[str]) -> dict[str, Any]:
+def defaults(
+    data: Data, rebuilt: Rebuilt, fit: Population, fitted: list[str], notes: list[str]
+) -> dict[str, Any]:
     """For each model. Where no ages show a selectivity, it is held at the run's recent one."""
-    fit, surveys = rebuilt.population(), data.surveys
+    surveys = data.surveys
     of_surveys: dict[str, dict[str, Any]] = {
         name: {"selectivity": _held(_seen_at_age(data, rebuilt, fit, i))}
         for i, name in enumerate(surveys.names)

@@ -107,9 +107,10 @@ def _read(
     data = replace(data, marks=tags.read_marks(report, layout, comps, data, notes))
     data = for_estimators.with_raised_ages(data, rebuilt, notes)
     data = for_estimators.with_biology(data, description.estimates)
+    expected = agreement.expected_indices(rebuilt, data, indices)
     gaps = (
-        *agreement.of_history(rebuilt, printed),
-        *agreement.of_indices(rebuilt, data, indices),
+        *agreement.of_history(rebuilt, description.estimates, printed),
+        *agreement.of_indices(expected, indices),
         *agreement.of_samples(rebuilt, data, lengths, ages),
     )
     if far := [f"{gap} ({gap.where})" for gap in gaps if not gap.size <= agreement.CLOSE]:
@@ -134,7 +135,7 @@ def _read(
         version=report.version,
         description=description,
         recruits=recruits,
-        indices=indices._replace(expected=agreement.expected_indices(rebuilt, data, indices)),
+        indices=indices._replace(expected=expected),
         gaps=gaps,
         covariance=covariance or None,
         estimates={label: values[label] for label in covariance.labels} if covariance else {},
@@ -165,7 +166,7 @@ def _read(
         "mean_f_ages": for_estimators.mean_f_ages(data, description.estimates),
         "units": {"numbers": "thousands", "weight": "kg", "length": "cm"}
         | _unit_of_ssb(description, notes),
-        "defaults": for_estimators.defaults(data, rebuilt, fitted, notes),
+        "defaults": for_estimators.defaults(data, rebuilt, description.estimates, fitted, notes),
     }
     return data, about, run
 

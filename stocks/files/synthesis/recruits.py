@@ -52,7 +52,7 @@ class StockRecruit(NamedTuple):
         if self.is_flat:
             return Curve("segmented", r0, self.flat_above + 0 * r0)
         if self.function == 2:
-            return Curve("ricker", r0 * np.exp(h - 1) / h, ssb0 / h)
+            return Curve.ricker(r0, ssb0, h)
         if self.function == 5:
             return Curve("segmented", r0, h * ssb0)
         if self.function == 7:  # Taylor et al. (2013), in which h is z_frac
@@ -65,8 +65,7 @@ class StockRecruit(NamedTuple):
             share = (rest / (5 * h - 1)) ** (1 / power)
             level = r0 * 5 * h * (1 - 0.2**power) / rest * share
             return Curve("beverton_holt", level, ssb0 * share, power)
-        h = h.clip(0.201, 0.9999)
-        return Curve("beverton_holt", 4 * h * r0 / (5 * h - 1), ssb0 * (1 - h) / (5 * h - 1))
+        return Curve.beverton_holt(r0, ssb0, h.clip(0.201, 0.9999))
 
     def in_description(self, own: Recruitment) -> Recruitment:
         curve = self.curve
