@@ -162,6 +162,8 @@ class OperatingModels:
             options = with_totals(options)
         if fitted_by and issubclass(kind, Simulation):
             usual = estimators[fitted_by].usual_keys(self.data)
+            if isinstance(given := options.get("future"), dict) and given.get("biology") == "trend":
+                usual.get("future", {}).pop("biology_years", None)  # a trend is of the last years
             options = merge(
                 {k: v for k, v in usual.items() if k != "future" or k in options}, options
             )

@@ -131,3 +131,11 @@ def test_cods_future_has_the_m_and_the_proxies_of_its_benchmarks():
     np.testing.assert_allclose([levels.unfished, levels.bmsy], [[199_071], [79_628]], 1e-3)
     found = subject.managed(subject.calm, {"p": at_f(levels.fmsy.item())}, years=60).squeeze()
     assert found.spawners[-1] == pytest.approx(79_628, rel=0.005)
+
+
+def test_a_trend_is_of_the_last_years_and_not_of_the_benchmarks(tmp_path):
+    """Those are of the first year alone, when M was lower."""
+    write(tmp_path, FORMS["M in blocks"])
+    made = simulated(read_stock(tmp_path), {"future": {"seasons": [2025], "biology": "trend"}})
+    before, later = made.truth.values("mortality", "sex", "year", "age")[0, 0, -2:, 3]
+    assert later == pytest.approx(before, rel=0.01)
