@@ -13,6 +13,7 @@ from estimators.fish_scaa.estimator import FishScaa
 from estimators.fish_vpa.estimator import FishVpa
 from estimators.fitted.estimator import GivenFit
 from estimators.fitted.synthesis import SynthesisFit
+from estimators.production.estimator import Production
 from estimators.sei.estimator import Sei
 from estimators.state_space.estimator import StateSpace
 from estimators.whale_scaa.estimator import WhaleScaa
@@ -29,6 +30,7 @@ MODELS: dict[str, type[Estimator]] = {
     "whale_scaa": WhaleScaa,
     "fish_scaa": FishScaa,
     "state_space": StateSpace,
+    "production": Production,
     "sei": Sei,
     "cla": Cla,
     "fitted": GivenFit,

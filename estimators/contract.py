@@ -110,6 +110,8 @@ class Request:
     """With these, any random effects are drawn about their mode."""
     trajectories: tuple[Statistic, ...] = ()
     """With `details`, those whose standard error is wanted in every year."""
+    checks: bool = False
+    """With `details`, also make any checks by which fits of its kind are accepted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,6 +194,14 @@ class Uninformed(NamedTuple):
     """Those in which some numbers at age are undefined."""
 
 
+class Check(NamedTuple):
+    """One of those by which a fit is accepted."""
+
+    name: str
+    passed: bool
+    finding: str
+
+
 @dataclass(frozen=True, eq=False)
 class Fitted:
     """Observations of one kind beside the fit, a row for each. Values are (replicate, row)."""
@@ -233,7 +243,7 @@ class Fits:
     """The objective by component and area, which is "" where a term has none."""
     parameters: Parameters
     fitted: Mapping[str, Fitted] = field(default_factory=dict)
-    """By kind: "survey", "survey ages", "ages", "lengths", "recaptures" or "biology"."""
+    """By kind: "survey", "survey ages", "catch", "ages", "lengths", "recaptures" and others."""
     messages: Sequence[str] = ()
     """Why each failed, from an estimator that can say."""
     limits: Mapping[Limit, Ints] = field(default_factory=dict)
@@ -250,6 +260,8 @@ class Fits:
     """(replicate, year), for each trajectory that was asked for and that the estimator can give."""
     known_data_se: Floats | float = 0.0
     """(replicate, statistic): the part of `se` that comes of `KnownDataErrors`."""
+    checks: Sequence[Check] = ()
+    """Of the first replicate, if they were asked for."""
 
     @classmethod
     def without_parameters(
@@ -364,6 +376,8 @@ class Estimator(Options):
     tells_apart: ClassVar[frozenset[Split]] = frozenset()
     """It pools the data over any other split."""
 
+    summed: ClassVar[frozenset[str]] = frozenset()
+    """The tables that `sees` makes others of, and then leaves out."""
     untraced: ClassVar[tuple[str, ...]] = ("data",)
 
     data: View = View()
@@ -445,6 +459,10 @@ class Estimator(Options):
 
     def cautions(self, data: Data) -> Iterator[Caution]:
         """What it assumes, or leaves out of the tables it reads. A finding follows its name."""
+        yield from ()
+
+    def of_view(self, data: Data) -> Iterator[Caution]:
+        """The same, of what `sees` does to these data, which have only passed through its view."""
         yield from ()
 
     def notes(self, data: Data) -> Iterator[str]:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from operating_models.bootstrap import Bootstrap
 from operating_models.contract import OperatingModel
-from operating_models.simulated import Baleen, Cohorts, Scaa, Sei
+from operating_models.simulated import Baleen, Cohorts, Production, Scaa, Sei
 
 OPERATING_MODELS: dict[str, type[OperatingModel]] = {
     "bootstrap": Bootstrap,
@@ -12,6 +12,7 @@ OPERATING_MODELS: dict[str, type[OperatingModel]] = {
     "scaa": Scaa,
     "sei": Sei,
     "baleen": Baleen,
+    "production": Production,
 }
 
 

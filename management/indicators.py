@@ -4,6 +4,7 @@ import numpy as np
 
 from management.levels import Level, value_of
 from management.options import Management
+from management.production import BLIM_OVER_BMSY
 from management.reference_points.equilibrium import Equilibrium
 from management.reference_points.lognormal import Variation, mean_ssb
 from management.reference_points.statistic import ReferencePoint
@@ -11,7 +12,7 @@ from stocks.choices import Start
 from stocks.comparison import mature_female_share
 from stocks.data import Floats
 from stocks.per_recruit import Ages, mean_f
-from stocks.population import Population
+from stocks.population import Population, judging_levels
 from stocks.recruit_curves import Curve, recruit_lag
 from stocks.statistics import Statistic
 
@@ -27,7 +28,12 @@ def yearly(population: Population, name: str) -> Floats:
 
 
 def spawners(population: Population, like: Population) -> Floats:
-    """SSB; or mature animals if `like` has no weights, and all but calves if it has no maturity."""
+    """SSB; or mature animals if `like` has no weights, and all but calves if it has no maturity.
+
+    A production model has only its biomass.
+    """
+    if not like.choices.has_ages:
+        return yearly(population, "biomass")
     if "ssb" in like:
         return yearly(population, "ssb")
     if "mature_females" in like:
@@ -37,6 +43,8 @@ def spawners(population: Population, like: Population) -> Floats:
 
 def fishing(population: Population, ages: tuple[int, int] | None) -> Floats:
     """Mean F; or, without any, the catch over all but calves."""
+    if not population.choices.has_ages:
+        return yearly(population, "fishing_mortality")
     if "fishing_mortality" in population:
         f = population.values("fishing_mortality", "year", "age")
         return mean_f(f, population.ages, ages)
@@ -74,6 +82,7 @@ def _weakest(truth: Population, last_real: int) -> Floats:
 def estimated(fit: Population, like: Population, ages: tuple[int, int] | None) -> dict[str, Floats]:
     """Those in `ESTIMATED`, in the terms of the truth `like`."""
     is_alike = ("fishing_mortality" in fit) == ("fishing_mortality" in like)
+    is_alike &= fit.choices.has_ages == like.choices.has_ages
     return {
         "spawners": spawners(fit, like),
         "fishing": fishing(fit, ages) * (1.0 if is_alike else np.nan),
@@ -110,12 +119,16 @@ def levels(
         return value_of(level, truth, last_real, options.ages)
 
     found = dict.fromkeys(("unfished", "bmsy", "fmsy"), np.full(truth.replicates, np.nan))
-    if "fishing_mortality" not in truth:
+    if not truth.choices.has_ages:
+        found = judging_levels(truth) | {"unfished": truth.values("unfished_biomass")}
+    elif "fishing_mortality" not in truth:
         found["unfished"] = _mature_at_capacity(truth, last_real).sum(axis=1)
     elif "ssb" in truth:
         with np.errstate(all="ignore"):
             found = _of_fish(truth, last, options.ages, random_mortality)
     found["blim"] = options.blim_depletion * found["unfished"]
+    if not (truth.choices.has_ages or "blim_depletion" in options.model_fields_set):
+        found["blim"] = BLIM_OVER_BMSY * found["bmsy"]
     given = {name: getattr(options, name) for name in ("blim", "bmsy", "fmsy")}
     return found | {name: of(level) for name, level in given.items() if level is not None}
 

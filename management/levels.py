@@ -28,6 +28,7 @@ _SIZES = (
     "mature_females",
     "abundance",
     "capacity",
+    *("biomass", "bmsy", "stochastic_bmsy", "unfished_biomass"),
 )
 
 
@@ -85,7 +86,7 @@ def value_of(
         own = own.model_copy(update={"ages": ages})
     elif "year" in SERIES[level.of].dims and not (level.years or level.trend or level.ratio):
         own = level.model_copy(update={"years": (int(population.years[0]), last)})
-    if level.of == "fishing_mortality" and level.of in population:
+    if level.of == "fishing_mortality" and level.of in population and population.choices.has_ages:
         f = mean_f(population.values(level.of, "year", "age"), population.ages, ages)
         population = population.with_series({level.of: Series(("year",), f)})
     return level.times * evaluate([own], population)[:, 0]

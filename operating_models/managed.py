@@ -1,6 +1,7 @@
 """A truth whose future catches are set from outside, a year at a time."""
 
 import copy
+from abc import ABC, abstractmethod
 from dataclasses import replace
 
 import numpy as np
@@ -34,7 +35,7 @@ class Manageable:
 
     def start(self, source: Description, streams: Streams) -> "ManagedTruth":
         """At the end of the real data."""
-        return ManagedTruth(source, self.design, streams)
+        return ManagedCohorts(source, self.design, streams)
 
     def unchanged(self, source: Description, streams: Streams) -> Population:
         """A stock that stays as it was before management, whatever a scenario does later.
@@ -71,51 +72,95 @@ class Manageable:
         return self.design.with_options(**steady)
 
 
-class ManagedTruth:
+class ManagedTruth(ABC):
     """A batch of them."""
 
     def __init__(self, source: Description, design: Design, streams: Streams) -> None:
         self.design, self.replicates, self._streams = design, source.replicates, streams
-        self._history = truth.past(source, design, streams)
-        self._described = series.as_described(self._history)
-        self._observed = PseudoData(self._history, streams, truth.measured(design))
 
+    @abstractmethod
     def copy(self) -> "ManagedTruth":
         """One that goes its own way from here, on the same draws."""
-        other = copy.copy(self)
-        other._history, other._observed = self._history.copy(), self._observed.copy()
-        return other
+
+    @property
+    @abstractmethod
+    def year(self) -> int:
+        """The first that has yet to be fished."""
+
+    @abstractmethod
+    def population(self, area: str | None = None) -> Population:
+        """The years to come have no animals. Its curve is the one that its future follows."""
+
+    @abstractmethod
+    def foreseen(self, area: str | None = None) -> Population:
+        """With the coming year too, as if it were fished like the recent real years."""
+
+    @abstractmethod
+    def _take(self, shares: list[Share], measure: Measure, ceiling: Ceiling) -> None:
+        """Fish for a year, for these true catches."""
+
+    @abstractmethod
+    def _so_far(self) -> Data:
+        """Those of every year that has been fished."""
 
     def normals(self, process: str, years: range) -> Floats:
         """(replicate, year), for the chance in management itself."""
         return samplers.normals(self._streams.keys(process, years))
 
-    @property
-    def year(self) -> int:
-        """The first that has yet to be fished."""
-        return int(self.design.years[0]) + self._history.done
-
     def project(self, shares: list[Share], measure: Measure, ceiling: Ceiling) -> None:
         """Fish for a year, for these shares of the TAC and for any catch that goes unreported."""
-        history, factor = self._history, self.design.options.unreported
-        if factor:
+        if factor := self.design.options.unreported:
             true_over_reported = factor(np.array([self.year]))
             shares = [one._replace(amount=one.amount * true_over_reported) for one in shares]
-        year = history.done
-        history.run(year + 1, harvest_for(history, shares, measure, ceiling))
-        history.asked[:, year] = sum(one.amount for one in shares)
+        self._take(shares, measure, ceiling)
 
     def project_at(self, f: float) -> None:
         """Fish for a year at this F, as a `Ceiling` counts it."""
         everything = Share(np.full(self.replicates, 1e300 if f else 0.0))
         self.project([everything], Measure.CATCH, Ceiling(f))
 
+    def observe(self, last: int, *, leading: bool = False) -> Data:
+        """The data up to the year `last`, in the shape of the whole design.
+
+        With `leading`, a survey that runs a year past the real catches does so here too, if that
+        year has been fished.
+        """
+        design, whole = self.design, self._so_far()
+        data, surveys, real = whole.until(last), whole.surveys, design.real.surveys
+        ahead = np.take(real.names, real.survey[real.year > design.real.years[-1]])
+        leads = np.isin(surveys.names, ahead)[surveys.survey] & (leading and last + 1 < self.year)
+        data = replace(data, surveys=surveys.without(surveys.year > last + leads))
+        if by_age := data.catch_at_age:
+            aged = np.where(data.years > last, design.data.catch_at_age.aged, by_age.aged)
+            data = replace(data, catch_at_age=replace(by_age, aged=aged, cv=by_age.cv.copy()))
+        return replace(data, surveys=replace(data.surveys, drawn_cv=surveys.drawn_cv.copy()))
+
+
+class ManagedCohorts(ManagedTruth):
+    def __init__(self, source: Description, design: Design, streams: Streams) -> None:
+        super().__init__(source, design, streams)
+        self._history = truth.past(source, design, streams)
+        self._described = series.as_described(self._history)
+        self._observed = PseudoData(self._history, streams, truth.measured(design))
+
+    def copy(self) -> "ManagedCohorts":
+        other = copy.copy(self)
+        other._history, other._observed = self._history.copy(), self._observed.copy()
+        return other
+
+    @property
+    def year(self) -> int:
+        return int(self.design.years[0]) + self._history.done
+
+    def _take(self, shares: list[Share], measure: Measure, ceiling: Ceiling) -> None:
+        history, year = self._history, self._history.done
+        history.run(year + 1, harvest_for(history, shares, measure, ceiling))
+        history.asked[:, year] = sum(one.amount for one in shares)
+
     def population(self, area: str | None = None) -> Population:
-        """The years to come have no animals. Its curve is the one that its future follows."""
         return self._population(self._history, area)
 
     def foreseen(self, area: str | None = None) -> Population:
-        """With the coming year too, as if it were fished like the recent real years."""
         history = self._history.copy()
         history.run(history.done + 1, harvest_for(history, [], Measure.CATCH, Ceiling()))
         return self._population(history, area)
@@ -126,20 +171,7 @@ class ManagedTruth:
                 return series.population(history, self._described)
             return series.population(history.in_area(history.description.names("area").index(area)))
 
-    def observe(self, last: int, *, leading: bool = False) -> Data:
-        """The data up to the year `last`, in the shape of the whole design.
-
-        With `leading`, a survey that runs a year past the real catches does so here too, if that
-        year has been fished.
-        """
+    def _so_far(self) -> Data:
         with np.errstate(all="ignore"):
             self._observed.observe(self._history)
-        design, whole = self.design, self._observed.data
-        data, surveys, real = whole.until(last), whole.surveys, design.real.surveys
-        ahead = np.take(real.names, real.survey[real.year > design.real.years[-1]])
-        leads = np.isin(surveys.names, ahead)[surveys.survey] & (leading and last + 1 < self.year)
-        data = replace(data, surveys=surveys.without(surveys.year > last + leads))
-        if by_age := data.catch_at_age:
-            aged = np.where(data.years > last, design.data.catch_at_age.aged, by_age.aged)
-            data = replace(data, catch_at_age=replace(by_age, aged=aged, cv=by_age.cv.copy()))
-        return replace(data, surveys=replace(data.surveys, drawn_cv=surveys.drawn_cv.copy()))
+        return self._observed.data

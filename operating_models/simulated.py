@@ -11,10 +11,13 @@ import numpy as np
 
 from operating_models import specified, unused
 from operating_models.chance import stock_recruit
+from operating_models.contract import OperatingModel
 from operating_models.design.plan import Design
 from operating_models.options.baleen import BaleenOptions
+from operating_models.options.production import ProductionOptions
 from operating_models.options.simulation import Simulation
 from operating_models.oversampling import oversampling
+from operating_models.production import source as biomass
 from operating_models.scenarios import ogives, order
 from operating_models.scenarios.continuing import continued
 from operating_models.streams import Streams
@@ -58,12 +61,20 @@ class Simulated(Simulation):
                 data.catch_at_age or source.gears
             ):
                 raise _cannot_make_data("makes its ages from lengths")
-        elif self.history == "observed":
+        else:
+            data.measured.require(data.biology)
+        design = self._design(data, source)
+        _outlined(design)
+        if not source.is_fit:
+            specified.require(self, source, data)
+        return design.data
+
+    def _design(self, data: Data, source: Description) -> Design:
+        """Raises OptionError unless it has something to simulate, and can."""
+        if not source.is_fit and self.history == "observed":
             raise OptionError(
                 "history", "must be simulated, since no fit ties this truth to the data"
             )
-        else:
-            data.measured.require(data.biology)
         design = Design(self, data, source)
         if design.keeps_history and not (
             self.future or self.sampling.adds or self.marks_factor != 1
@@ -76,10 +87,7 @@ class Simulated(Simulation):
         for key in _OF_MARKS:
             if key in self.model_fields_set and not design.data.marks:
                 raise OptionError(key, "the data have no marks. Release some with sampling.marks.")
-        _outlined(design)
-        if not source.is_fit:
-            specified.require(self, source, data)
-        return design.data
+        return design
 
     def outline(self, data: Data, source: Description) -> Description:
         return _outlined(Design(self, data, source))
@@ -162,3 +170,42 @@ class Sei(Simulated):
 
 class Baleen(BaleenOptions, Simulated):
     outright: ClassVar = specified.baleen
+
+
+class Production(ProductionOptions, Simulated):
+    """One biomass. It has a projection of its own, and makes only catches and indices."""
+
+    def specified(self, data: Data) -> Description:
+        return biomass.specified(self, data)
+
+    def check(self, data: Data, source: Description) -> Data:
+        biomass.check_names(design := self._design(data, source))
+        return design.data
+
+    def outline(self, data: Data, source: Description) -> Description:
+        return source
+
+    def unused_keys(self, data: Data, made: Data, source: Description) -> Iterator[Unused]:
+        yield from OperatingModel.unused_keys(self, data, made, source)
+        yield Unused(["sampling.totals", "future.blim"], "it is one biomass")
+
+    def notes(self, data: Data, source: Description) -> Iterator[str]:
+        if data.catch_at_age or len(data.fleets) * len(data.areas) > 1:
+            yield "makes only one catch a year and indices of biomass, as its model sees the data"
+
+    def cautions(self, source: Description, data: Data) -> Iterator[Caution]:
+        yield from ()
+
+    def make(self, source: Description, data: Data, streams: Streams) -> tuple[Population, Data]:
+        from operating_models.production.history import BiomassHistory
+        from operating_models.production.observing import Observing
+
+        history = BiomassHistory(source, design := Design(self, data, source), streams)
+        history.run(len(design.years))
+        observing = Observing(history, streams)
+        return observing.population(history), observing.data(history)
+
+    def manage(self, source: Description, data: Data) -> "Manageable":
+        from operating_models.production.managed import ManageableBiomass
+
+        return ManageableBiomass(Design(self, data, source))

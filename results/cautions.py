@@ -76,6 +76,8 @@ def cautions(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterat
 def of_real_data(results: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> Iterator[Caution]:
     if "likelihoods" in tables:
         yield from _real_data(tables["likelihoods"])
+    if "acceptance" in tables:
+        yield from _unaccepted(tables["acceptance"])
     for i, stored in enumerate(results.attrs.get("warnings", ())):
         yield (MinorCaution if i in results.attrs.get("asides", ()) else Caution)(*stored)
 
@@ -105,6 +107,16 @@ def _real_data(fits: pd.DataFrame) -> Iterator[Caution]:
             f"Fits to the real data have parameters on bounds ({some(names)}).",
             "A bound can decide the estimates, and leaves standard errors rough: profile those "
             "parameters, or fix them.",
+        )
+
+
+def _unaccepted(checks: pd.DataFrame) -> Iterator[Caution]:
+    failed = checks[~checks["passed"] & (checks["check"] != "convergence")]
+    for name, own in failed.groupby("estimator", sort=False):
+        found = ". ".join(f"{row.check.capitalize()}: {row.finding}" for row in own.itertuples())
+        yield Caution(
+            f"The fit of {name} fails {len(own)} of ICES's checks. {found}.",
+            "A fixed shape, or priors on log_r or log_first_depletion, may steady it.",
         )
 
 

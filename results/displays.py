@@ -13,6 +13,7 @@ from results.quantities import Quantity
 from stocks.errors import some
 
 TITLES = {
+    "acceptance": "ICES's checks of a production model",
     "retrospective": "Mohn's rho on the real data",
     "rho": "Mohn's rho in the replicates",
     "profiles": "Likelihood profile intervals",
@@ -216,6 +217,9 @@ def diagnostics(tables: Tables) -> Iterator[Display]:
             r_hat = [Cell(f"{value:.3f}", value) for value in own["r_hat"]]
             shown = own[["estimator", "name", "q05", "median", "q95"]]
             yield plain(title, shown.assign(**{"R-hat": r_hat, "ESS": own["ess_bulk"].round()}))
+        elif name == "acceptance" and name in tables:
+            passed = np.where(tables[name]["passed"], "yes", "no")
+            yield plain(title, tables[name].assign(passed=passed))
         elif len(tables.get(name, ())):
             yield plain(title, tables[name])
 

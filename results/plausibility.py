@@ -32,7 +32,8 @@ def _of_levels(results: xr.DataTree) -> Iterator[Caution]:
     if not len(sizes := (sizes := past.sel(year=slice(first)).values)[sizes > 0]):
         return
     tables = {"management": trial["management"]}
-    tables |= {f"procedures.{n}": own for n, own in trial["procedures"].items()}
+    procedures = trial["procedures"].items()  # the levels of that rule are shares of Bmsy
+    tables |= {f"procedures.{n}": own for n, own in procedures if own["rule"] != "production"}
     far = [
         f"{name}.{key} = {level:g}"
         for (name, table), key in product(tables.items(), _SIZES)

@@ -40,6 +40,11 @@ def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
     made = {"fits": _fits(fits), "likelihoods": _likelihoods(fits)} | outcomes
     made["objective"] = _objective(results["objectives"].to_dataset().to_dataframe())
     made["trajectories"] = trajectory_table(results)
+    if "acceptance" in results:
+        checks = results["acceptance"].to_dataset().to_dataframe()
+        made["acceptance"] = checks[["estimator", "check", "passed", "finding"]].reset_index(
+            drop=True
+        )
     if "replicates" in results:
         made["intervals"] = bootstrap_table(results, made["fits"])
     for name, group in (

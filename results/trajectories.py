@@ -13,8 +13,12 @@ from stocks.statistics import Statistic
 from stocks.status import Status
 
 OF_STOCKS = ("ssb", "abundance", "recruits", "capacity", "calves_per_female")
+_ADDING_UP = OF_STOCKS[:-1]
 OF_AREAS = ("area_abundance", "area_share")
+OF_PRODUCTION = ("biomass", "b_over_bmsy", "f_over_fmsy")
 MEAN_F = "fishing_mortality"
+TOTAL = "total"
+"""The part that is all of several stocks."""
 KEYS = ["estimator", "series", "part", "year"]
 
 AgeSpan = tuple[int, int] | None
@@ -36,14 +40,23 @@ def trajectories(axes: Axes, spans: Sequence[AgeSpan]) -> tuple[Statistic, ...]:
     stocks, areas = (np.asarray(axes.get(dim, ())).tolist() for dim in ("stock", "area"))
     return (
         *(Statistic(of=name, stock=stock) for name in OF_STOCKS for stock in stocks),
+        *(Statistic(of=name) for name in _ADDING_UP if len(stocks) > 1),
         *(Statistic(of=name, area=area) for name in OF_AREAS for area in areas),
-        *(Statistic(of=MEAN_F, ages=span) for span in spans),
+        *(Statistic(of=name) for name in OF_PRODUCTION if "step" in axes),
+        *(
+            Statistic(of=MEAN_F, ages=span)
+            for span in dict.fromkeys([*spans, None] if "step" in axes else spans)
+        ),
     )
 
 
 def part(trajectory: Statistic) -> str:
     """The stock, the area or the ages that it is of."""
-    return trajectory.stock or trajectory.area or _ages(trajectory.ages)
+    if trajectory.of == MEAN_F:
+        return _ages(trajectory.ages)
+    return (
+        trajectory.stock or trajectory.area or ("all" if trajectory.of in OF_PRODUCTION else TOTAL)
+    )
 
 
 def _ages(span: AgeSpan) -> str:
@@ -75,6 +88,12 @@ def trajectory_table(results: xr.DataTree) -> pd.DataFrame:
     return rows.assign(lower=lower, upper=upper, converged=rows["estimator"].map(converged))
 
 
+def _total(values: xr.DataArray) -> xr.DataArray:
+    """Over the stocks of each estimator that has several."""
+    has_stock = values.notnull().any("year")
+    return values.where(has_stock, 0).sum("stock", skipna=False).where(has_stock.sum("stock") > 1)
+
+
 def _series(results: xr.DataTree) -> Iterator[tuple[str, str, xr.DataArray]]:
     """Each by estimator and year."""
     group = results["populations"].to_dataset()
@@ -89,9 +108,21 @@ def _series(results: xr.DataTree) -> Iterator[tuple[str, str, xr.DataArray]]:
                     label,
                     values.sel({dim: label}, drop=True) if dim in values.dims else values,
                 )
+            if name in _ADDING_UP and values.sizes.get(dim, 1) > 1:
+                yield name, TOTAL, _total(values)
+    for name in OF_PRODUCTION if "b_over_bmsy" in group else ():
+        own = group[name].load().where(group["b_over_bmsy"].notnull().any("year"))
+        yield (
+            name,
+            "all",
+            own.sum([d for d in own.dims if d not in ("estimator", "year")], min_count=1),
+        )
     if MEAN_F not in group:
         return
     f = group[MEAN_F].load()
+    if "age" not in f.dims:
+        yield MEAN_F, _ages(None), f
+        return
     has_age = f.notnull().any("year")
     for span in mean_f_ages(results.attrs["trial"], results.attrs["data"].get("mean_f_ages")):
         # An estimator that lacks one of the ages has no mean over them.

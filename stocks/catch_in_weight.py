@@ -11,7 +11,7 @@ from stocks.errors import OptionError, some, spans
 _REMEDY = "Give that, the catch's mean_weight, or the catch in numbers."
 
 
-def in_numbers(data: Data) -> Data:
+def in_numbers(data: Data, *, roughly: bool = False) -> Data:
     """With each catch in weight as a total in `catch`: its weight over that of its mean animal.
 
     Raises OptionError if the data lack the weights or the ages that this needs.

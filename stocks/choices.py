@@ -149,6 +149,8 @@ class Choices(NamedTuple):
     start: Start = Start.GIVEN
     plus_group: bool | None = True
     """Whether the last age holds all older animals; None where a plug-in does not say."""
+    has_ages: bool = True
+    """If not, it is one biomass, which grows by its surplus production."""
     recruit_class: int = 0
     """The position of the recruits' age. Younger animals are neither counted, caught nor marked."""
 

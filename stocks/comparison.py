@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocks.ages import single_ages
+from stocks.arrays import total
 from stocks.choices import Start
 from stocks.data import Flags, Floats, spacing, within
 from stocks.population import Population, Series
@@ -20,6 +21,7 @@ from stocks.statistics import Statistic, evaluate
 _FLOWS = ("catch", "landings")
 """They add up over the years of a longer step, where all else is averaged."""
 _OF_OWN_STOCK = ("area_share", "mean_area_share", "area_concentration")
+_FISHED = ("biomass", "fishing_mortality")
 _OF_THE_CURVE = ("recruit_level", "recruit_ssb")
 _OF_OGIVES = ("vulnerability_peak", "vulnerability_left", "vulnerability_right")
 
@@ -78,6 +80,7 @@ class Comparison:
         if name in ("recruits", "abundance") and "numbers" in true and len(fitted.ages):
             first, own = (single_ages(p.ages)[p.choices.recruit_class] for p in (true, fitted))
             ages = not np.array_equal(first, own) if name == "recruits" else first[0] != own[0]
+        ages |= name in _FISHED and true.choices.has_ages != fitted.choices.has_ages
         found = {
             Unlike.STOCKS: self.truth.homes != self.estimate.homes,
             Unlike.AGES: ages,
@@ -88,6 +91,8 @@ class Comparison:
 
     def true_value(self, statistic: Statistic, plain: Floats) -> tuple[Floats, Unlike]:
         """`plain` is the statistic of the truth as it is."""
+        if self.true.choices.has_ages != self.fitted.choices.has_ages and statistic.of in _FISHED:
+            return self._of_the_fishable(statistic, plain)
         if not statistic.of_one_series:
             apart = self.truth.areas != self.estimate.areas
             return (plain * np.nan, Unlike.STOCKS) if apart else (plain, Unlike(0))
@@ -110,6 +115,15 @@ class Comparison:
             statistic = statistic.model_copy(update={"stock": None})
         reduced = Population({**self.true.axes, **own}, {name: series})
         return evaluate([statistic], reduced)[:, 0], unlike
+
+    def _of_the_fishable(self, statistic: Statistic, plain: Floats) -> tuple[Floats, Unlike]:
+        """A production model's biomass is that which the fishery selects, and its F is on that."""
+        if "fishing_mortality" not in self.true or "stock_weight" not in self.true:
+            return plain * np.nan, Unlike.DEFINITION
+        if statistic.of == "fishing_mortality" and statistic.ages:
+            return plain, Unlike(0)
+        series = {name: Series(("year",), one) for name, one in fishable(self.true).items()}
+        return evaluate([statistic], Population(self.true.axes, series))[:, 0], Unlike.AGES
 
     def _defined_apart(self, name: str) -> bool:
         true, fitted = self.true.choices, self.fitted.choices
@@ -229,6 +243,22 @@ def _pool(series: Series, dim: str, chosen: Flags, adds: bool) -> Series:
     values = np.ascontiguousarray(np.moveaxis(series.values, series.axis(dim), -1)[..., chosen])
     pooled = values.sum(axis=-1) if adds else values.mean(axis=-1)
     return Series(tuple(other for other in series.dims if other != dim), pooled)
+
+
+def fishable(population: Population) -> dict[str, Floats]:
+    """(replicate, year): the first biomass that the year's F selects, and that F at its peak.
+
+    A year with no fishing has no such biomass.
+    """
+    numbers, f = (
+        population.values(name, "year", "age") for name in ("numbers", "fishing_mortality")
+    )
+    weights = population.values(
+        "catch_weight" if "catch_weight" in population else "stock_weight", "year", "age"
+    )
+    peak = f.max(axis=-1)
+    selected = total(numbers * weights * f) / np.where(peak > 0, peak, np.nan)
+    return {"biomass": selected, "fishing_mortality": peak}
 
 
 def mature_female_share(population: Population) -> Floats:

@@ -6,10 +6,12 @@ be differentiated.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from stocks import production
 from stocks.breakdown import Breakdown
 from stocks.choices import Choices, Ogive, VulnerabilityForm
 from stocks.data import Flags, Floats, Ints
@@ -72,7 +74,8 @@ class Population:
         """A series' declared axes, less the splits that it does not have."""
         with np.errstate(all="ignore"):
             own, declared = self[name].dims, SERIES[name]
-        return tuple(dim for dim in declared.dims if dim in own or dim not in declared.splits)
+        lacking = declared.splits if self.choices.has_ages else (*declared.splits, "age")
+        return tuple(dim for dim in declared.dims if dim in own or dim not in lacking)
 
     def values(self, name: str, *dims: str) -> Floats:
         """A series as (replicate, *dims): spread along any of those that it lacks, or pooled."""
@@ -250,6 +253,27 @@ def _mean_area_share(population: Population) -> Series:
     return Series(dims, concentration / concentration.sum(axis=-1, keepdims=True))
 
 
+def _curve(population: Population) -> list[Floats]:
+    return [population[name].values for name in production.CURVE]
+
+
+def _msy_level(name: str, population: Population) -> Series:
+    msy, unfished, shape, _ = curve = _curve(population)
+    bmsy, names = unfished * production.share_at_msy(shape), ("msy", "bmsy", "fmsy")
+    stochastic = zip(names, production.stochastic_levels(*curve), strict=True)
+    levels = {"bmsy": bmsy, "fmsy": msy / bmsy} | {f"stochastic_{n}": v for n, v in stochastic}
+    return Series((), levels[name])
+
+
+def judging_levels(population: Population) -> dict[str, Floats]:
+    """Of one that has a production curve."""
+    return dict(zip(("bmsy", "fmsy"), production.judging_levels(*_curve(population)), strict=True))
+
+
+def _over_its_level(name: str, level: str, population: Population) -> Series:
+    return Series(("year",), population[name].values / judging_levels(population)[level][:, None])
+
+
 # Each derived series, with those that a population must hold for it to exist.
 _DERIVED: dict[str, tuple[str, Callable[[Population], Series]]] = {
     "recruits": ("numbers", _recruits),
@@ -263,4 +287,11 @@ _DERIVED: dict[str, tuple[str, Callable[[Population], Series]]] = {
     "exploitation": ("catch numbers", _exploitation),
     "apparent_selectivity": ("selectivity", _apparent_selectivity),
     "mean_area_share": ("area_concentration", _mean_area_share),
+    **{
+        name: ("unfished_biomass", partial(_msy_level, name))
+        for name in ("bmsy", "fmsy", "stochastic_msy", "stochastic_bmsy", "stochastic_fmsy")
+    },
+    "b_over_bmsy": ("unfished_biomass", partial(_over_its_level, "biomass", "bmsy")),
+    "f_over_fmsy": ("unfished_biomass", partial(_over_its_level, "fishing_mortality", "fmsy")),
+    "starting_f_over_fmsy": ("starting_f", partial(_over_its_level, "starting_f", "fmsy")),
 }

@@ -67,6 +67,27 @@ SERIES = {
     "measurement_sd": _rate(
         "process age", "Of a logarithm; or of maturity m, over sqrt(m (1 - m))"
     ),
+    # Surplus production
+    "msy": _count("", "Of a production curve, without process error"),
+    "bmsy": _count("", "The biomass that gives it"),
+    "fmsy": _rate("", "The F that takes it"),
+    "stochastic_msy": _count("", "The same, allowing for process error"),
+    "stochastic_bmsy": _count("", "The biomass that gives it"),
+    "stochastic_fmsy": _rate("", "The F that takes it"),
+    "unfished_biomass": _count("", "K, at which a production curve gives nothing"),
+    "shape": _rate("", "n, of a production curve"),
+    "production_sd": _rate("", "SD of a year's process error in log biomass"),
+    "b_over_bmsy": _rate("year", "Biomass at the start of the year, over its level at MSY"),
+    "f_over_fmsy": _rate("year", "The year's F, over its level at MSY"),
+    "starting_f": _rate("year", "F as the year starts, where it changes through the year"),
+    "starting_f_over_fmsy": _rate("year", "That F over its level at MSY"),
+    "step_f": _rate("year step", "F in each step of the year"),
+    "production_error": _rate("year step", "Process error in log biomass, over each step"),
+    "catch_sd_factor": _rate("year", "Multiplies the SD of a log catch"),
+    "index_sd": _rate("survey", "SD of the logarithm of an index of biomass, at its mean CV"),
+    "forecast_time": _rate("", "When the last observation was made, in years"),
+    "forecast_start": _rate("term", "Logarithms of the states then, and of the parameters"),
+    "forecast_covariance": _rate("term other_term", "Their covariance"),
     # Births
     "recruit_level": _rate("", "Median recruits, or the most that the curve gives"),
     "recruit_ssb": _rate("", "SSB that gives half of that (Beverton-Holt), or else all"),
@@ -174,6 +195,7 @@ SIGNED = frozenset(
         *("f_step_correlation", "catch_correlation", "survey_correlation", "mixing_response"),
         *("age_at_zero_length", "vulnerability_peak", "covariate_mean", "resilience"),
         *("recruitment_autocorrelation", "process_mean", "component_correlation"),
+        *("production_error", "forecast_start", "forecast_covariance"),
     }
 )
 """Those that can be negative."""
@@ -183,4 +205,5 @@ STANDING = frozenset({"numbers"})
 
 
 def title(name: str) -> str:
-    return "SSB" if name == "ssb" else name.replace("_", " ").capitalize()
+    usual = {"ssb": "SSB", "b_over_bmsy": "B/Bmsy", "f_over_fmsy": "F/Fmsy"}
+    return usual.get(name, name.replace("_", " ").capitalize())

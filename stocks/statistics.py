@@ -24,6 +24,8 @@ class Statistic(Options):
 
     of_one_series: ClassVar[bool] = True
     """False for a reference point or a user's function. Those use many, and have no gradient."""
+    needs_covariance: ClassVar[bool] = False
+    """Whether it is computed from a fit's uncertainty, too."""
 
     of: str
     years: Span | None = None
@@ -77,8 +79,12 @@ class Statistic(Options):
         spans += [("trend", self.over, self.trend)]
         spans += [("ratio", self.over, span) for span in self.ratio or ()]
         for key, dim, span in spans:
-            if span:
+            if span and len(axes[dim]):  # a model of biomass has one F for all ages
                 _check_span(key, dim, span, axes[dim], least=2 if key == "trend" else 1)
+
+    def is_series_of(self, population: Population) -> bool:
+        """Whether it is read from that population's own series of its name."""
+        return self.of_one_series and self.of in population
 
     def in_year(self, year: int) -> "Statistic":
         return self.model_copy(update={"years": (year, year)})

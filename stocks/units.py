@@ -10,11 +10,13 @@ from stocks.options import Options
 _KINDS = {
     "numbers": "numbers recruits abundance catch landings mature_females capacity area_abundance "
     "catch_limit discards",
-    "biomass": "ssb biomass recruit_ssb catch_in_weight landings_in_weight",
+    "biomass": "ssb biomass recruit_ssb catch_in_weight landings_in_weight msy bmsy "
+    "stochastic_msy stochastic_bmsy unfished_biomass advice",
     "weight": "stock_weight catch_weight landings_weight discard_weight",
     "length": "asymptotic_length length_sd length_midpoint",
     "per year": "mortality next_mortality fishing_mortality fleet_mortality growth_rate msyr "
-    "fleet_msyr",
+    "fleet_msyr fmsy stochastic_fmsy starting_f",
+    "ratio": "b_over_bmsy f_over_fmsy starting_f_over_fmsy",
     "years": "age_at_zero_length ageing_mean ageing_sd",
     "share": "area_share mean_area_share mixing exploitation maturity untracked msyl shortfall "
     "landed_share",

@@ -1,22 +1,18 @@
-"""One-step-ahead residuals (Thygesen et al. 2017), by the method that SAM takes from TMB.
+"""One-step-ahead residuals, in SAM's order.
 
-Each observation is predicted from those before it. Its predictive density there, and the slope of
-that, are the differences that it makes to the Laplace approximation. The residual is that of the
-normal distribution which has both. All measurements of biology come first, and a release of tags
-comes before its year's catches.
+All measurements of biology come first, and a release of tags comes before its year's catches.
 """
 
 import numpy as np
-from scipy.special import wrightomega
 
-from estimators.state_space.laplace import search
+from estimators.banded import search
+from estimators.banded.ahead import standardised
+from estimators.banded.solver import Point
+from estimators.state_space.laplace.objective import minimise
 from estimators.state_space.laplace.types import Sample, System, room
 from estimators.state_space.rows import first_of
-from estimators.state_space.solver import Point, Solver
+from estimators.state_space.solver import Solver
 from stocks.data import Floats, Ints
-
-_WIDEST = 4.0
-"""A prediction with a wider SD comes from the priors on the first states, and not from data."""
 
 
 def residuals(solver: Solver, fit: Point) -> Floats:
@@ -41,13 +37,7 @@ def residuals(solver: Solver, fit: Point) -> Floats:
         sequence.remove(others[model.row_year[others] == year])
     if after >= 0:
         below[after] = 0.0
-    with np.errstate(all="ignore"):
-        rise = np.where(np.isfinite(heights + below), heights - below, np.nan)
-        # With SD s and residual r: rise = log(s sqrt(2 pi)) + r² / 2, and slope = r / s.
-        log_size = 2 * (rise + np.log(np.abs(slopes))) - np.log(2 * np.pi)
-        squares = wrightomega(log_size).real
-        informed = rise - squares / 2 < np.log(_WIDEST * np.sqrt(2 * np.pi))
-        return np.where(informed, np.sign(slopes) * np.sqrt(squares), np.nan)
+    return standardised(heights, below, slopes)
 
 
 class _Sequence:
@@ -77,8 +67,9 @@ class _Sequence:
     def height(self) -> float:
         sample = self.sample._replace(observed=self.observed[: len(self.system.sd)])
         states, gradient = self.states[: self.system.states].copy(), np.zeros(len(self.x))
-        given = self.system, sample, self.work, self.x
-        height = search.evaluate(*given, states, gradient, search.ROUGH)
+        height = search.evaluate(
+            minimise, (self.system, sample, self.work), self.x, states, gradient, search.ROUGH
+        )
         self.states = states if np.isfinite(height) else self.states
         return height
 

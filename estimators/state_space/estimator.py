@@ -181,13 +181,13 @@ class StateSpace(StateSpaceOptions, Estimator):
 def _compile(model: "Model", data: Data, *, wait: bool) -> None:
     """In one process at a time, so that the others can load what it keeps."""
     from estimators.state_space.batch import Batch
-    from estimators.state_space.laplace import compiling, search
+    from estimators.state_space.laplace.objective import DIGEST, minimise
     from estimators.state_space.laplace.types import room
     from estimators.state_space.solver import Solver
 
-    if search.minimise.signatures:
+    if minimise.signatures:
         return
-    with cache.turn(compiling.DIGEST, wait=wait) as is_ours:
+    with cache.turn(DIGEST, wait=wait) as is_ours:
         if is_ours:
             batch = Batch(model, data.take(np.zeros(1, int)))
             solver = Solver(

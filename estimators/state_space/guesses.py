@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from estimators.banded import search
 from estimators.state_space.biology_rows import on_its_scale
-from estimators.state_space.laplace import search
+from estimators.state_space.laplace.objective import minimise
 from estimators.state_space.laplace.types import Sample, room
 from estimators.state_space.model import Model
 from stocks.data import Flags, Floats
@@ -82,7 +83,7 @@ def parameters(model: Model, sample: Sample, states: Floats) -> Floats:
     scales, own, by_year = model.scales, model.parameters, model.layout.by_year(states)
     values = np.clip(scales.start * sample.unit, scales.lower, scales.upper)
     work, x = room(model.system), scales.x(values, sample.unit)
-    search.evaluate(model.system, sample, work, x, states.copy(), np.zeros(len(x)), 0.0)
+    search.evaluate(minimise, (model.system, sample, work), x, states.copy(), np.zeros(len(x)), 0.0)
     gaps, is_present = sample.observed - work.expected, np.isfinite(sample.observed)
     is_present[model.observed.stop :] = False
     for q in np.unique(own.log_q[own.log_q >= 0]):

@@ -93,7 +93,7 @@ def dropped(before: Data, after: Data) -> Iterator[Caution]:
 
 def tables_read(estimator: Estimator, data: Data) -> frozenset[str]:
     seen = estimator.sees(data)
-    read = estimator.reads(seen) & seen.tables
+    read = estimator.reads(seen) & (seen.tables | estimator.summed & data.tables)
     if estimator.data.ages_from_lengths and "catch_at_age" in read:
         read |= {"catch", "lengths", "age_at_length"}
     raised_from = {"catch": {"catch_parts"}, "catch_at_age": {"age_samples"}, "surveys": set()}
@@ -112,8 +112,6 @@ def of_estimator(estimator: Estimator, data: Data) -> Iterator[Caution]:
         read |= {"discards", *PART_WEIGHTS}
     if "catch_weight" in read and _weighs_as_landed(data):
         read |= {"landings_weight"}
-    if "marks" in read:  # and of this
-        read |= {"examined"}
     if unread := data.tables - read:
         yield Caution(
             f"does not use the table{'s' * (len(unread) > 1)} {_listed(unread)}.",
@@ -126,6 +124,7 @@ def of_estimator(estimator: Estimator, data: Data) -> Iterator[Caution]:
             "Only the fish VPA counts that. Ages that an ASAP file lacks are filled in, with a CV: "
             "data.since can leave those years out.",
         )
+    yield from estimator.of_view(estimator.data(data))
     yield from estimator.cautions(seen)
 
 

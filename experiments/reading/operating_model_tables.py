@@ -8,7 +8,6 @@ from experiments.catalogue import OPERATING_MODELS
 from experiments.reading import cautions, feeding, keys
 from experiments.reading.estimator_tables import Estimators, not_refitted
 from experiments.reading.variants import Variant
-from management.evidence import reported_catch
 from management.options import Management
 from operating_models.contract import OperatingModel
 from operating_models.design import continued, past
@@ -19,6 +18,7 @@ from stocks.data import Axes, Data, spacing
 from stocks.description import Description
 from stocks.errors import Caution, OptionError, require_name
 from stocks.files.toml import merge
+from stocks.reported import reported_catch
 
 _MANAGED = ("seasons", "catch", "blim")
 """The keys of a future that a closed loop sets."""

@@ -16,7 +16,6 @@ from stocks.pooled_surveys import left_out
 from stocks.pooling import EVERY_SPLIT
 from stocks.splits import Split, splits_of
 from stocks.survey_coverage import indices
-from stocks.surveys import ANY_AGE
 from stocks.views import partly_outside
 
 _WORDS = {Split.SEX: "sexes", Split.SEASON: "seasons", Split.AREA: "areas"}
@@ -36,11 +35,10 @@ def remarks(estimator: Estimator, fed: Sequence[Data]) -> tuple[list[str], list[
         kept = estimator.splits_kept(viewed)
         over |= _splits_read(viewed, read) - kept
         has_discards |= bool(viewed.discards) and "catch_at_age" in read
-        if viewed.catch_in_weight and "catch" in read:
+        if viewed.catch_in_weight and "catch" in read and Split.UNIT not in kept:
             in_weight, borrowed = True, borrowed or by_fleet(viewed, without_own_ages(viewed))
-        found += _of_surveys(viewed, Split.AREA in splits_of(viewed) - kept)
-        if "marks" in read:
-            found += _of_marks(viewed)
+        if Split.JOINT not in kept:
+            found += _of_surveys(viewed, Split.AREA in splits_of(viewed) - kept)
     clauses = []
     if over:
         clauses.append(f"pools the {listed(word for s, word in _WORDS.items() if s in over)}")
@@ -94,16 +92,6 @@ def _of_surveys(data: Data, pools_areas: bool) -> Iterator[Caution]:
             why = "make no series of the whole stock, or of the same areas in every year"
         yield Caution(
             f"leaves out the estimates of {where}, which {why}.", "Its results owe nothing to them."
-        )
-
-
-def _of_marks(data: Data) -> Iterator[Caution]:
-    if (data.marks.age != ANY_AGE).any():
-        yield MinorCaution("does not use the ages at which animals were marked.", "")
-    if data.marks.examined.any():
-        yield Caution(
-            "does not use the live recaptures, or the table examined.",
-            "It fits only the marks that were found in the catch.",
         )
 
 

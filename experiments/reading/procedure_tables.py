@@ -12,9 +12,9 @@ from experiments.reading.estimator_tables import Estimators, not_refitted
 from experiments.reading.operating_model_tables import OperatingModels
 from experiments.reading.procedures import PERFECT, SHORTCUT, Plan, Procedure
 from experiments.reading.variants import Variant
-from management.evidence import reported_catch
 from management.levels import check_levels
 from management.options import Management, ProcedureOptions, Shortcut
+from management.production import BLIM_OVER_BMSY
 from management.rules.by_f import ByF
 from management.rules.catalogue import RULES
 from management.rules.contract import Rule, Setting
@@ -28,6 +28,7 @@ from stocks.description import Description
 from stocks.errors import Caution, OptionError, require_name, suggest
 from stocks.grid import AREA, FLEET, SEASON, YEAR, picked, spread, summed
 from stocks.options import Unused
+from stocks.reported import reported_catch
 from stocks.statistics import Statistic
 from stocks.views import in_area
 
@@ -123,11 +124,18 @@ class Procedures:
 
     def plan(self, models: OperatingModels, statistics: dict[str, Statistic]) -> Plan:
         """Once the operating models are known."""
-        has_weights = all("stock_weight" in one.biology for one in models.made.values())
-        has_weights &= all(one.has_weights for one in models.outlines.values())
+        has_weights = all(
+            truth.has_weights and "stock_weight" in made.biology
+            if truth.choices.has_ages
+            else bool(made.catch_in_weight)
+            for truth, made in zip(models.outlines.values(), models.made.values(), strict=True)
+        )
+        has_ages = all(one.choices.has_ages for one in models.outlines.values())
         with self.file.at("management"):
             if self.options.unit == "weight" and not has_weights:
                 raise OptionError("unit", "can be weight only for fish whose data have weights")
+            if self.options.unit == "numbers" and has_weights and not has_ages:
+                raise OptionError("unit", "cannot be numbers, since a truth has only its biomass")
             if self.options.applies_to == "landings" and not _has_retention(models):
                 cause = (
                     "can be landings only if some truth has discards. Give fleets.NAME.retention."
@@ -147,9 +155,8 @@ class Procedures:
                     raise OptionError((), "is the name of a measure of management. Choose another.")
         by_weight = has_weights and self.options.unit != "numbers"
         is_early = has_weights and any(map(_is_fished_before_spawning, models.made.values()))
-        plan = Plan(
-            self.options, self.first, self.last, by_weight, has_weights, is_early, self.procedures
-        )
+        size = ("SSB" if has_weights else "mature animals") if has_ages else "biomass"
+        plan = Plan(self.options, self.first, self.last, by_weight, size, is_early, self.procedures)
         for name, procedure in self.procedures.items():
             with self.file.at("procedures", self.variants[name].table):
                 for model, design in models.made.items():
@@ -231,7 +238,10 @@ class Procedures:
     def notes(self, plan: Plan) -> Iterator[str]:
         unit = "weight" if plan.by_weight else "numbers"
         yield f"management runs from {plan.first} to {plan.last}, with limits in {unit}"
-        if self.options.blim is None:
+        is_usual = "blim_depletion" not in self.options.model_fields_set
+        if self.options.blim is None and plan.size == "biomass" and is_usual:
+            yield f"Blim is {BLIM_OVER_BMSY:.0%} of Bmsy, for a truth that is a production model"
+        elif self.options.blim is None:
             yield f"Blim is {self.options.blim_depletion:.0%} of the unfished stock"
         if self.proxies:
             spr, depletion = self.proxies["fmsy"]["share"], self.proxies["bmsy"]["times"]
@@ -279,7 +289,9 @@ def _unused_keys(procedure: Procedure) -> Iterator[Unused]:
     options, rule = procedure.options, procedure.rule
     yield from (*options.all_superseded_keys(), *rule.all_superseded_keys())
     if procedure.timing.lag == 1:
-        yield Unused(["forecast.meanwhile"], "no year lies between the data and the limit")
+        yield Unused(
+            ["forecast.meanwhile", "meanwhile"], "no year lies between the data and the limit"
+        )
     if options.estimator is None:
         yield Unused(["estimator", "shortcut"], "this rule uses no assessment")
     if options.estimator != SHORTCUT:
@@ -288,7 +300,8 @@ def _unused_keys(procedure: Procedure) -> Iterator[Unused]:
         yield Unused(["shortcut.f_cv"], "this rule asks for no F")
     if options.estimator in (PERFECT, SHORTCUT):
         yield Unused(
-            ["forecast.recruit_years", "forecast.meanwhile"], "the truth needs no forecast"
+            ["forecast.recruit_years", "forecast.meanwhile", "meanwhile"],
+            "the truth needs no forecast",
         )
         if isinstance(rule, ByF) and not rule.has_reference_points:
             yield Unused(["forecast.recent_years"], "the truth needs no forecast")

@@ -79,10 +79,14 @@ class Plan(NamedTuple):
     last: int
     """Of the years that are managed. The truth runs one more, for the size that they leave."""
     by_weight: bool
-    has_ssb: bool
-    """Whether the truths are fish with weights."""
+    size: str
+    """What the truths' size is: "SSB", "mature animals" or, for a production model, "biomass"."""
     is_fished_before_spawning: bool
     procedures: dict[str, Procedure]
+
+    @property
+    def has_ssb(self) -> bool:
+        return self.size == "SSB"
 
     @property
     def of_landings(self) -> bool:

@@ -20,7 +20,9 @@ from experiments.reading.settings import Settings, Source
 from experiments.reading.shortening import shortened
 from experiments.reading.trial import Trial
 from experiments.reading.variants import variants
+from management.production import Advice
 from management.reference_points.statistic import POINTS, ReferencePoint
+from management.reference_points.status import RATIOS, Status
 from stocks.choices import Driver
 from stocks.data import Axes
 from stocks.errors import Caution, InputError, OptionError, require_name
@@ -33,6 +35,12 @@ from stocks.statistics import Statistic
 from stocks.views import select_stocks, since
 
 _BIOLOGY_NEEDED = {"ssb": {"stock_weight", "maturity"}, "biomass": {"stock_weight"}}
+_KINDS: dict[str, type[Statistic]] = {
+    **dict.fromkeys(POINTS, ReferencePoint),
+    **dict.fromkeys(RATIOS, Status),
+    "advice": Advice,
+}
+"""The statistics that are more than a summary of one series."""
 
 
 def read_trial(path: Path) -> Trial:
@@ -198,8 +206,8 @@ def _statistic(
         return plugins.statistic(table, estimators.file.code_folder())
     errors = []
     if isinstance(name := table.get("of"), str):
-        require_name("of", "series", name, [*SERIES, *POINTS])
-    statistic = (ReferencePoint if name in POINTS else Statistic).model_validate(table)
+        require_name("of", "series", name, [*SERIES, *_KINDS])
+    statistic = _KINDS.get(str(name), Statistic).model_validate(table)
     for axes in populations:
         try:
             statistic.check(axes)
@@ -207,7 +215,9 @@ def _statistic(
             errors.append(error)
     if len(errors) == len(populations):
         raise errors[0]
-    series = "ssb" if isinstance(statistic, ReferencePoint) else statistic.of
+    if statistic.of != "ssb" and any("step" in axes for axes in populations):
+        return statistic  # a production model has its biomass and levels without any biology
+    series = "ssb" if isinstance(statistic, ReferencePoint | Status) else statistic.of
     lacking = _BIOLOGY_NEEDED.get(series, set()) - biology
     if lacking and all(map(catalogue.model_of, estimators.models.values())):
         raise OptionError("of", f"needs {' and '.join(sorted(lacking))} in the data")

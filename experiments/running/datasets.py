@@ -31,6 +31,8 @@ def real_data_groups(trial: Trial, fits: Mapping[str, Fits], data: Data) -> dict
         groups["residuals"] = xr.concat(fitted, "row")
     if rows := [row for name, fit in fits.items() for row in _trajectory_errors(name, fit)]:
         groups["trajectory_se"] = _rows(("estimator", "series", "part", "year", "se"), rows)
+    if checks := [(name, *check) for name, fit in fits.items() for check in fit.checks]:
+        groups["acceptance"] = _rows(("estimator", "check", "passed", "finding"), checks)
     swept = [
         (kind, name, option, json.dumps(value))
         for kind, models in trial.swept.items()

@@ -87,6 +87,7 @@ def provenance(trial: Trial, found: Iterable[Caution]) -> dict[str, Any]:
             "years": [plan.first, plan.last],
             "unit": unit,
             "has_ssb": plan.has_ssb,
+            "has_biomass": plan.size == "biomass",
             "first_at_risk": {n: one.first_at_risk(plan) for n, one in plan.procedures.items()},
         }
     return (

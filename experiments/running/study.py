@@ -55,7 +55,9 @@ def detailed_request(trial: Trial, name: str, data: Data, start: Start | None = 
     estimator = trial.estimators[name]
     spans = mean_f_ages(trial.resolved(), trial.stock.about.mean_f_ages)
     yearly = trajectories(estimator.check(estimator.sees(data)), spans)
-    return Request(tuple(trial.statistics.values()), start, details=True, trajectories=yearly)
+    return Request(
+        tuple(trial.statistics.values()), start, details=True, trajectories=yearly, checks=True
+    )
 
 
 class Simulated(NamedTuple):
@@ -108,7 +110,9 @@ class Study(Sources):
             with_ssb |= any(
                 self.trial.estimators[name].driver is Driver.F for name in self.trial.unfitted
             )
-        return _TRAJECTORIES if with_ssb else _TRAJECTORIES[:-1]
+        models = (self.trial.estimators[name] for name in self.trial.refitted)
+        of_production = ("biomass",) * any(one.operating_model == "production" for one in models)
+        return (_TRAJECTORIES if with_ssb else _TRAJECTORIES[:-1]) + of_production
 
     @property
     def _peels(self) -> Retrospective | None:

@@ -134,6 +134,8 @@ class Conditioning(NamedTuple):
 
     @property
     def _fitted_data(self) -> Data:
+        if not self.fit.population.choices.has_ages:
+            return self.estimator.sees(self.data)
         return pooled(self.data, self.estimator.tells_apart)
 
     def described(self, population: Population, model: OperatingModel) -> Description:
@@ -144,7 +146,8 @@ class Conditioning(NamedTuple):
         population = self._with_assumed_recruits(population)
         if self.first:
             population = past.with_first_mortality(population, self.first)
-        if not (isinstance(model, Simulation) and self.estimator.driver is Driver.F):
+        is_fish = self.estimator.driver is Driver.F and population.choices.has_ages
+        if not (isinstance(model, Simulation) and is_fish):
             return population
         if model.future and not model.recruit_curve.form:
             population = without_a_curve_that_never_bends(population, self.fit.population)

@@ -15,6 +15,7 @@ from stocks.options import NonNegative, Positive, Span, Unused
 from stocks.per_recruit import PerRecruitInputs, is_fished
 from stocks.population import Array, Population
 from stocks.recruit_curves import Curve, CurveFit, CurveForm, Pairs
+from stocks.series import SERIES
 from stocks.statistics import Statistic
 
 RECENT_YEARS = 3
@@ -102,6 +103,8 @@ class ReferencePoint(Statistic):
             yield Unused(["f_autocorrelation"], "f_cv is 0")
 
     def check(self, axes: Axes) -> None:
+        if "step" in axes and self.of in SERIES:
+            return
         if not len(axes["age"]):
             raise OptionError("of", "needs a population with ages")
         super().check(axes)
@@ -116,7 +119,13 @@ class ReferencePoint(Statistic):
         years = self.years or (max(first, last - recent + 1), last)
         return self.model_copy(update={"years": years})
 
+    def is_series_of(self, population: Population) -> bool:
+        """A production model has some of its own."""
+        return not population.choices.has_ages and self.of in population
+
     def __call__(self, population: Population) -> Array:
+        if self.is_series_of(population):
+            return population[self.of].values
         if not (own := self._for(population)):
             return np.nan
         with np.errstate(all="ignore"):

@@ -27,6 +27,10 @@ class ByF(Rule):
         return True
 
     def check(self, setting: Setting) -> None:
+        if setting.axes and "step" in setting.axes:
+            raise OptionError(
+                "rule", 'needs ages. For a production model, give rule = "production".'
+            )
         if not (setting.axes and setting.has_f):
             cause = "needs an estimate of fishing mortality by age, which whale models lack"
             raise OptionError(

@@ -30,6 +30,8 @@ class Rule(Options):
     every: ClassVar[int] = 1
     """The usual years between its limits."""
     asks_for_f: ClassVar[bool] = False
+    reads_covariance: ClassVar[bool] = False
+    """Whether it needs the uncertainty of an assessment."""
 
     @property
     def reads_population(self) -> bool:

@@ -7,13 +7,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from management import indicators
-from management.evidence import Evidence, Unsuited, latest, reported_catch
+from management.evidence import Evidence, Unsuited, latest
 from management.rules import indices
 from management.rules.contract import Change, Rule, Setting, held
 from management.rules.indices import Index
 from stocks.data import Flags, Floats, within
 from stocks.errors import OptionError, require_name
 from stocks.options import NonNegative, Options, Positive, Span, Unused
+from stocks.reported import reported_catch
 
 _TRIGGER_OVER_LOWEST = 1.4
 _SLOW_GROWTH, _FAST_GROWTH = 0.2, 0.32

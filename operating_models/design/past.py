@@ -34,6 +34,7 @@ _OF_THE_POPULATION = (
     "areas",
     "recruit_shares",
     "movement",
+    *("msy", "unfished_biomass", "shape", "first_depletion"),
 )
 
 
@@ -137,7 +138,7 @@ def _of_the_population(options: Simulation, real: Data) -> Iterator[tuple[str, C
         if stock.growth and (real.lengths or real.catch_parts or options.gives_weights):
             yield f"stocks.{name}.growth", Change.ESTIMATE
     for key in _OF_THE_POPULATION:
-        if getattr(options, key):
+        if getattr(options, key, None):
             yield key, Change.ESTIMATE
     for name, fleet in fleets_before(options, real).items():
         dying = fleet.discard_mortality if real.catch_parts else None  # such a fit has its own
@@ -145,10 +146,11 @@ def _of_the_population(options: Simulation, real: Data) -> Iterator[tuple[str, C
         factors = [*fleet.areas.values(), fleet.discard_mortality]
         if any(changed) or any(_differs(factor, real.years) for factor in factors):
             yield f"fleets.{name}", Change.ESTIMATE
-    shifts = {f"shift.{area}": factor for area, factor in options.shift.items()}
-    for key, factor in {"selectivity_tilt": options.selectivity_tilt, **shifts}.items():
-        if _differs(factor, real.years):
-            yield key, Change.ESTIMATE
+    for path, own in options.factors().items():
+        if path[0] in ("selectivity_tilt", "shift", "production_factor") and _differs(
+            own, real.years
+        ):
+            yield ".".join(path), Change.ESTIMATE
 
 
 def _of_observations(options: Simulation, real: Data) -> Iterator[tuple[str, Change]]:

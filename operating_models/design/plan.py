@@ -13,6 +13,7 @@ from stocks.choices import Driver, Start
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.description import Description
 from stocks.errors import OptionError
+from stocks.in_biomass import in_biomass
 from stocks.pooling import Split, as_raised, pooled
 
 
@@ -21,7 +22,9 @@ class Design:
 
     def __init__(self, options: Simulation, real: Data, source: Description) -> None:
         """Only the source's axes and choices count, so its outline serves as well."""
-        if not source.gears:
+        if not source.choices.has_ages:
+            real = in_biomass(real)
+        elif not source.gears:
             real = as_raised(real)
         if source.is_fit and source.size("area") < len(real.areas):
             real = pooled(real, frozenset({Split.SEX, Split.SEASON}))

@@ -36,6 +36,7 @@ SECTIONS: dict[str, tuple[Drawing, ...]] = {
         populations.at_age,
         populations.growth,
         populations.at_length,
+        observations.catches,
         observations.surveys,
         observations.indices,
         observations.biology,

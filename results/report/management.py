@@ -70,12 +70,18 @@ def _unit(source: Source) -> str:
 
 
 def _is_fish(source: Source) -> bool:
-    return bool(source.results.attrs.get("management", {}).get("has_ssb"))
+    return bool(source.results.attrs.get("management", {}).get("has_ssb")) or _is_biomass(source)
+
+
+def _is_biomass(source: Source) -> bool:
+    return bool(source.results.attrs.get("management", {}).get("has_biomass"))
 
 
 def managed_stock(source: Source) -> Figure | None:
     """The true spawning stock. Management starts at the grey line."""
     name, series = ("SSB", "ssb") if _is_fish(source) else ("Mature animals", "abundance")
+    if _is_biomass(source):
+        name, series = "Biomass", "biomass"
     label = f"{name} ({source.units.of(series)})"
     return _fans(source, label, lambda one: one.values["spawners"], "blim")
 

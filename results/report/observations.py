@@ -80,6 +80,12 @@ def surveys(source: Source) -> Figure | None:
     return _over_time(rows, "Estimate (the survey's units)")
 
 
+def catches(source: Source) -> Figure | None:
+    """Total catches and their fits, where a model fits them with error and without ages."""
+    rows = _of_kind(source, "catch")
+    return None if rows.empty else _over_time(rows, "Catch (the data's units)")
+
+
 def indices(source: Source) -> Figure | None:
     """Indices by age (points) and each estimator's fit (lines). Zeros are not shown."""
     return _by_age(_of_kind(source, "survey"), "Index (the survey's units)")
@@ -129,12 +135,12 @@ def recaptures(source: Source) -> Figure | None:
 
 
 def residuals(source: Source) -> Figure | None:
-    """Standardised residuals of surveys and recaptures; one step ahead in a state-space model."""
-    rows = _of_kind(source, "survey", "recaptures")
+    """Standardised residuals of what has no ages; one step ahead in a state-space model."""
+    rows = _of_kind(source, "survey", "catch", "recaptures")
     if rows.empty or (rows := rows[rows["bin"].isna()]).empty:
         return None
-    marks = rows["kind"] == "recaptures"
-    rows = rows.assign(source=rows["source"].mask(marks, "marks from " + rows["source"]), area="")
+    kinds = rows["kind"].map({"survey": "", "catch": "catch of ", "recaptures": "marks from "})
+    rows = rows.assign(source=kinds + rows["source"], area="")
     grid, names = Grid(_panels(rows)), list(dict.fromkeys(rows["estimator"]))[:MOST_LINES]
     for (name, own), axes in grid:
         canvas.zero(axes)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from results.report import canvas
 from results.report.canvas import MOST_LINES, Grid
 from results.report.source import Source
-from results.trajectories import MEAN_F, OF_AREAS, OF_STOCKS
+from results.trajectories import MEAN_F, OF_AREAS, OF_PRODUCTION, OF_STOCKS
 from stocks.series import title
 
 _ACROSS = {"year": "Year", "age": "Age (years)", "length": "Length"}
@@ -81,7 +81,7 @@ def _with_bands(source: Source, *series: str) -> Figure | None:
 
 def population(source: Source) -> Figure | None:
     """Each stock through time. Bands are intervals for each year, made on the log scale."""
-    return _with_bands(source, *OF_STOCKS, MEAN_F)
+    return _with_bands(source, *OF_STOCKS, *OF_PRODUCTION, MEAN_F)
 
 
 def areas(source: Source) -> Figure | None:

@@ -12,7 +12,7 @@ from results.report.canvas import MOST_LINES, Grid
 from results.report.source import Source
 from stocks.series import title
 
-_OF_THE_STOCK = ("ssb", "abundance", "recruits")
+_OF_THE_STOCK = ("ssb", "biomass", "abundance", "recruits")
 _BIOLOGY = ("stock_weight", "catch_weight", "maturity", "mortality")
 _MOST_BANDS = 3
 _REAL: dict[str, Any] = {"color": "0.15", "marker": "o", "markersize": 2.5, "linestyle": ""}

@@ -142,6 +142,8 @@ def described(
             check_stocks(about.stocks, data.areas)
             if about.stocks and (homeless := set(data.areas).difference(*about.stocks.values())):
                 raise OptionError("stocks", f"no stock has the area {', '.join(sorted(homeless))}")
+    if data.catch_in_weight and not len(data.ages) and about.units == Units():
+        about = about.model_copy(update={"units": Units(biomass="in the catch's unit")})
     data = replace(data, stocks=about.stocks, seasons=about.seasons or data.seasons)
     data = _with_usual_biology(data, path, notes)
     if not about.blank_ages:

@@ -209,8 +209,7 @@ def surveys_from(rows: list[Row], axes: Axes, notes: list[str], cautions: list[C
                     f"{firsts[name].line}. All rows of survey {name} must agree."
                 )
         firsts.setdefault(name, row)
-        # A survey may be a year ahead of catches that are given by age.
-        ahead = row.label("year") == axes.labels["year"][-1] + 1 and bool(axes.labels["age"])
+        ahead = row.label("year") == axes.labels["year"][-1] + 1  # of the catches
         axes.index(("year",), (row.label("year") - ahead,), row)
     for name in (name for name in given if name not in known):
         finding = f"Survey {name} is not used."

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from estimators.state_space.laplace.forms import shape
-from estimators.state_space.laplace.mode import factorised
+from estimators.state_space.laplace.objective import factorised
 from estimators.state_space.laplace.types import Form
 from tests.support import oracle, sam_stock
 from tests.support.state_spaces import Stock, loaded, off_the_minimum

@@ -11,7 +11,6 @@ import pytest
 import rorqual
 from experiments.description import describe
 from experiments.reading.runs import ssb_msy
-from management.evidence import reported_catch
 from scripts.make_synthesis_synthetic import write
 from scripts.synthetic_run import WEIGHT, Settings
 from stocks import tidy
@@ -19,6 +18,7 @@ from stocks.errors import InputError
 from stocks.files.frames import read_frames
 from stocks.files.stock import read_stock
 from stocks.files.synthesis import folder as files
+from stocks.reported import reported_catch
 from tests.support.runs import SYNTHETIC, copied, printed, real, study
 
 FILES = ("Report.sso", "CompReport.sso", "data.ss", "covar.sso")

@@ -7,7 +7,7 @@ plus, for each pair, a part of that of `size` equally correlated variables.
 
 import math
 
-from estimators.state_space.laplace.compiling import inner
+from estimators.banded.compiling import inner
 from estimators.state_space.laplace.types import LEAST_SQUARE, Form, Sample, Scale, System, Work
 from stocks.data import Floats
 

@@ -6,8 +6,8 @@ that product is divided by its integral, which needs the field's own band.
 
 import math
 
-from estimators.state_space.laplace import band
-from estimators.state_space.laplace.compiling import inner
+from estimators.banded import band
+from estimators.banded.compiling import inner
 from estimators.state_space.laplace.types import System, Work
 
 
@@ -23,7 +23,7 @@ def log_integral(system: System, work: Work) -> float:
         if second > first:
             own[second, 0] += precision[i]
             own[first, second - first] -= precision[i]
-    if not band.factorise(own):
+    if not band.factorise(own, work.field_widths):
         return math.inf
     states = own.shape[0] - own.shape[1] + 1
     return total - 0.5 * (band.log_determinant(own) - states * math.log(2 * math.pi))
@@ -33,7 +33,7 @@ def log_integral(system: System, work: Work) -> float:
 def add_slopes(system: System, work: Work) -> None:
     """Those of that logarithm, in the logarithm of each residual's SD."""
     ties, precision, inverse = system.ties, work.precision, work.field_inverse
-    band.invert(work.field_band, inverse)
+    band.invert(work.field_band, work.field_widths, inverse)
     for k in range(len(ties)):
         i, first, second = ties[k, 0], ties[k, 1], ties[k, 2]
         variance = inverse[first, 0]

@@ -7,7 +7,7 @@ observation y. A parameter a or b is given as its effect, which is mostly its lo
 
 import math
 
-from estimators.state_space.laplace.compiling import inner
+from estimators.banded.compiling import inner
 from estimators.state_space.laplace.types import Form
 from stocks.data import Floats
 

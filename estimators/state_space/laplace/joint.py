@@ -6,7 +6,7 @@ adds R.
 
 import math
 
-from estimators.state_space.laplace.compiling import inner
+from estimators.banded.compiling import inner
 from estimators.state_space.laplace.covariance import weigh
 from estimators.state_space.laplace.forms import shape, softplus
 from estimators.state_space.laplace.types import Form, Sample, System, Work
@@ -208,7 +208,9 @@ def set_gradient(system: System, work: Work) -> None:
 
 @inner
 def assemble(system: System, work: Work, exact: float) -> None:
-    """The Hessian. `exact` multiplies all that could make it indefinite."""
+    """The Hessian. `exact` multiplies all that could make it indefinite, and is first 1."""
+    if exact == 1:
+        bend(system, work)
     slots, squares, state = system.slots, system.squares, system.state
     slope, sum_slope, curvature, by_t = work.slope, work.sum_slope, work.sum_curvature, work.by_t
     band, precision, weighted = work.band, work.precision, work.weighted

@@ -7,8 +7,9 @@ v = S g allows for. Only the band of S is needed, since no residual reaches furt
 
 import math
 
-from estimators.state_space.laplace import band, fields
-from estimators.state_space.laplace.compiling import inner
+from estimators.banded import band
+from estimators.banded.compiling import inner
+from estimators.state_space.laplace import fields
 from estimators.state_space.laplace.covariance import eigenvalues, transformed, weigh
 from estimators.state_space.laplace.joint import is_phantom
 from estimators.state_space.laplace.types import Sample, System, Work
@@ -189,7 +190,7 @@ def _through_states(system: System, sample: Sample, work: Work) -> float:
     remainder, step = 0.0, work.step
     for k in range(system.states):
         remainder += v[k] * step[k]
-    band.solve(work.band, v)
+    band.solve(work.band, work.widths, v)
     for k in range(system.states):
         v[k] -= step[k]
     for i in range(len(weighted)):
@@ -272,7 +273,7 @@ def differentiate(
     """
     remainder, moments, pushed = 0.0, work.moments, work.pushed
     if integrated:
-        band.invert(work.band, work.inverse)
+        band.invert(work.band, work.widths, work.inverse)
         remainder = _through_states(system, sample, work)
     else:
         moments.fill(0.0)

@@ -220,6 +220,7 @@ class Work(NamedTuple):
     # By state, with `reach` more so that no loop needs an end case
     band: Floats
     """Element (i + k, i) of the Hessian is at [i, k]. It is factorised in place."""
+    widths: Ints
     inverse: Floats
     gradient: Floats
     step: Floats
@@ -227,6 +228,7 @@ class Work(NamedTuple):
     exponential: Floats
     # The same, by state of a random field
     field_band: Floats
+    field_widths: Ints
     field_inverse: Floats
 
 
@@ -255,6 +257,8 @@ def room(system: System) -> Work:
         "between": (pairs, 3),
     }
     return Work(
+        widths=np.full(states, system.reach + 1),
+        field_widths=np.full(*in_fields),
         by_t=np.tile([1.0, 0.0, 0.0], (rows, 1)),
         is_present=np.zeros(rows, bool),
         pairs=np.zeros((pairs, 5), np.int64),

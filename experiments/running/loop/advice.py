@@ -8,12 +8,13 @@ import numpy as np
 from experiments.reading.procedures import PERFECT, SHORTCUT, Plan, Procedure
 from experiments.running.loop.assessors import Assessed, Errors, Failed, Refits, Starts, failure
 from management import indicators
-from management.evidence import Evidence, Unsuited, latest, reported_catch
+from management.evidence import Evidence, Unsuited, latest
 from results.layout import heading
 from stocks.arrays import ratio
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.landings import with_landed_share
 from stocks.population import Population
+from stocks.reported import reported_catch
 from stocks.status import Status
 from stocks.views import in_area
 
@@ -44,7 +45,8 @@ class Advice:
         self.status = np.full(shape, Status.PENDING)
         self.estimates = {name: np.full(shape, np.nan) for name in indicators.ESTIMATED}
         self.messages = np.full(truth.replicates, "", "T")
-        self.refits = Refits(procedure.estimator, starts) if procedure.estimator else None
+        estimator, with_errors = procedure.estimator, procedure.rule.reads_covariance
+        self.refits = Refits(estimator, starts, with_errors) if estimator else None
         self._known: Flags | None = None
 
     def _reported(self, area: str | None) -> Floats:

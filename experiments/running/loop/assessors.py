@@ -28,7 +28,7 @@ _READ = (
     "mature_females",
     "recruits",
 )
-_OF_SCALE = ("capacity", "recruit_level", "recruit_ssb")
+_OF_SCALE = ("capacity", "recruit_level", "recruit_ssb", "msy", "unfished_biomass")
 
 
 class Assessed(NamedTuple):
@@ -56,8 +56,8 @@ def failure(row: int, error: Exception) -> Failed:
 class Refits:
     """Each replicate starts from its own last fit that converged, and failing that cold."""
 
-    def __init__(self, estimator: Estimator, starts: Starts) -> None:
-        self.estimator, self.starts = estimator, starts
+    def __init__(self, estimator: Estimator, starts: Starts, with_errors: bool = False) -> None:
+        self.estimator, self.starts, self._with_errors = estimator, starts, with_errors
         self._last: dict[int, tuple[Floats, Floats]] = {}
 
     def start(self, last: int, rows: Ints) -> Start | None:
@@ -80,7 +80,7 @@ class Refits:
         start = None if last is None else self.start(last, rows)
         try:
             own = data if len(rows) == data.replicates else data.take(rows)
-            fits = self.estimator.fit(own, Request(start=start))
+            fits = self.estimator.fit(own, Request(start=start, standard_errors=self._with_errors))
         except Exception as error:
             if len(rows) == 1:
                 return [failure(int(rows[0]), error)]

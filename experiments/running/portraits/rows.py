@@ -8,10 +8,11 @@ import pandas as pd
 
 from experiments.running.portraits.sample import Sample
 from management import indicators
-from management.evidence import reported_catch
 from stocks.data import Data, Floats, Ints
+from stocks.in_biomass import in_biomass
 from stocks.population import Population
 from stocks.recruit_curves import Curve, Pairs, recruit_lag
+from stocks.reported import reported_catch
 from stocks.surveys import Form
 
 BIOLOGY = ("stock_weight", "catch_weight", "maturity", "mortality")
@@ -45,7 +46,7 @@ def _beside(values: Floats, own: Ints, years: Ints) -> Floats:
 
 
 def _of_data(sample: Sample, real: Data) -> Iterator[pd.DataFrame]:
-    made = sample.data
+    made, real = sample.data, real if sample.truths.choices.has_ages else in_biomass(real)
     has_weights = real.catch_at_age and "stock_weight" in real.biology
     by_weight = bool(real.catch_in_weight or (has_weights and "ssb" in sample.truths))
     given, simulated = (reported_catch(one, by_weight=by_weight) for one in (real, made))
@@ -75,7 +76,7 @@ def _index(data: Data, name: str) -> tuple[Ints, Floats]:
 
 def _of_truths(truths: Population, fit: Population | None) -> Iterator[pd.DataFrame]:
     """Biology is the mean over ages."""
-    size = "ssb" if "ssb" in truths else "abundance"
+    size = "ssb" if "ssb" in truths else "abundance" if truths.choices.has_ages else "biomass"
     biology = BIOLOGY if "fishing_mortality" in truths else ("mortality",)
     for name in (name for name in (size, "recruits", *biology) if name in truths):
         fitted = (

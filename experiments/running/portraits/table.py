@@ -39,7 +39,7 @@ def portray(study: Study, name: str) -> Portrait:
     if trial.plan:  # the truth runs a year more, only for the size that management leaves
         table = table[~(table["year"] > trial.plan.last)]
     sentences += words.recruits(model, made.truths, table)
-    if model.future and fit and "fishing_mortality" in fit:
+    if model.future and fit and "fishing_mortality" in fit and fit.choices.has_ages:
         sentences.append(words.future(model.future, fit.choices.processes))
     found = [*words.far_outside(table, int(trial.data.years[-1])), *words.lifted(model, table)]
     return Portrait(sentences, table, found)

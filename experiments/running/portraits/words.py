@@ -27,6 +27,7 @@ _DRAWS = {
 _NAMES = {
     "ssb": "SSB",
     "abundance": "abundance",
+    "biomass": "biomass",
     "recruits": "recruits",
     "stock_weight": "stock weights",
     "catch_weight": "catch weights",

@@ -1,22 +1,22 @@
-"""Symmetric banded matrices, laid out as `Work.band`.
+"""Symmetric banded matrices. Element (i + k, i) is at [i, k], and rows of zeros follow the last.
 
-Indices are unsigned in the inner loops, where numba would else test each for being negative.
+A row's elements may end before the band does, as its `widths` say. No row may end before the one
+above it. Indices are unsigned in the inner loops, where numba would else test each for being negative.
 """
 
 import math
 
 from numba import uint64
 
-from estimators.state_space.laplace.compiling import inner, kernel
-from stocks.data import Floats
+from estimators.banded.compiling import inner, kernel
+from stocks.data import Floats, Ints
 
 
 @inner
-def factorise(band: Floats) -> bool:
+def factorise(band: Floats, widths: Ints) -> bool:
     """Into L D L', with D in the first column. False unless it is positive definite."""
-    width = uint64(band.shape[1])
     for i in range(uint64(band.shape[0] - band.shape[1] + 1)):
-        pivot = band[i, 0]
+        pivot, width = band[i, 0], uint64(widths[i])
         if not 0 < pivot < math.inf:
             return False
         reciprocal = 1 / pivot
@@ -38,34 +38,33 @@ def log_determinant(factor: Floats) -> float:
 
 
 @kernel
-def solve(factor: Floats, vector: Floats) -> None:
+def solve(factor: Floats, widths: Ints, vector: Floats) -> None:
     """In place. `vector` is as long as the band, and ends in zeros."""
-    width = uint64(factor.shape[1])
     for i in range(uint64(factor.shape[0] - factor.shape[1] + 1)):
         own = vector[i]
-        for k in range(uint64(1), width):
+        for k in range(uint64(1), uint64(widths[i])):
             vector[i + k] -= factor[i, k] * own
         vector[i] = own / factor[i, 0]
-    substitute_back(factor, vector)
+    substitute_back(factor, widths, vector)
 
 
 @kernel
-def substitute_back(factor: Floats, vector: Floats) -> None:
+def substitute_back(factor: Floats, widths: Ints, vector: Floats) -> None:
     """Solve L' y = vector, in place."""
     for row in range(factor.shape[0] - factor.shape[1], -1, -1):
         i = uint64(row)
         own = vector[i]
-        for k in range(factor.shape[1] - 1, 0, -1):
+        for k in range(widths[i] - 1, 0, -1):
             own -= factor[i, uint64(k)] * vector[i + uint64(k)]
         vector[i] = own
 
 
 @inner
-def invert(factor: Floats, inverse: Floats) -> None:
+def invert(factor: Floats, widths: Ints, inverse: Floats) -> None:
     """The band of the inverse, by the recursion of Takahashi, Fagan and Chin (1973)."""
-    one, width = uint64(1), uint64(factor.shape[1])
+    one = uint64(1)
     for row in range(factor.shape[0] - factor.shape[1], -1, -1):
-        i = uint64(row)
+        i, width = uint64(row), uint64(widths[row])
         for j in range(width):
             inverse[i, j] = 0.0
         for j in range(one, width):

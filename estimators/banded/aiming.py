@@ -8,8 +8,7 @@ estimate, and its curvature there gives the statistic's standard error.
 import numpy as np
 from scipy.optimize import minimize
 
-from estimators.state_space.gradients import Gradients
-from estimators.state_space.solver import Point, Solver
+from estimators.banded.solver import BandedSolver, Point
 from stocks.data import Floats
 from stocks.statistics import Statistic
 from stocks.status import Status
@@ -20,7 +19,7 @@ _TOLERANCE = 2e-3
 
 
 class Aimed:
-    def __init__(self, solver: Solver, statistic: Statistic, value: float, sd: float) -> None:
+    def __init__(self, solver: BandedSolver, statistic: Statistic, value: float, sd: float) -> None:
         self.solver, self.statistic, self.value, self.sd = solver, statistic, value, sd
 
     def fit(self, values: Floats, covariance: Floats | None) -> tuple[Point, float]:
@@ -60,8 +59,7 @@ class Aimed:
 
     def _gap(self, point: Point) -> tuple[float, Floats, Floats]:
         """In SDs, with its gradients. A positive statistic is held by its logarithm."""
-        gradients = Gradients(self.solver.batch, self.solver.row, point.x, point.states)
-        (value,), (by_state,), (by_x,) = gradients.of([self.statistic])
+        (value,), (by_state,), (by_x,) = self.solver.gradients(point, [self.statistic])
         gap, slope = value - self.value, 1.0
         if not self.statistic.trend and value > 0 and self.value > 10 * self.sd:
             gap, slope = self.value * np.log(value / self.value), self.value / value

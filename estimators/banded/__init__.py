@@ -1,0 +1,1 @@
+"""The Laplace approximation, in numba, of any model whose states have a banded Hessian."""

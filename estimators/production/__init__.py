@@ -1,0 +1,1 @@
+"""A state-space model of surplus production, as SPiCT (Pedersen and Berg 2017)."""

@@ -1,0 +1,1 @@
+"""Its Laplace approximation in numba. A stock is only data to it, so it is compiled once."""

@@ -1,0 +1,43 @@
+"""The Laplace approximation with its gradient, and the kernel that minimises it."""
+
+from stocks.production import STEPS
+import math
+
+from estimators.banded import band, compiling, mode, search
+from estimators.banded.compiling import inner
+from estimators.production.laplace.joint import assemble, density, set_gradient
+from estimators.production.laplace.slopes import differentiate
+from estimators.production.laplace.types import Sample, System, Work
+from stocks.data import Floats
+
+DIGEST = f"{STEPS}_{compiling.digest(__file__)}"
+factorised, find_mode = mode.newton(density, set_gradient, assemble)
+
+
+@inner
+def _objective(
+    system: System,
+    sample: Sample,
+    work: Work,
+    x: Floats,
+    states: Floats,
+    gradient: Floats,
+    tolerance: float,
+) -> float:
+    for p in range(len(x)):
+        work.x[p] = x[p]
+    if tolerance > 0:
+        total = find_mode(system, sample, work, states, tolerance)
+        if not math.isfinite(total):
+            return math.inf
+        total += 0.5 * (band.log_determinant(work.band) - len(states) * math.log(2 * math.pi))
+    else:
+        total = density(system, sample, work, states)
+        set_gradient(system, work)
+        work.is_factorised[0] = False
+        total += 0 * factorised(system, work)
+    total += differentiate(system, sample, work, gradient, tolerance > 0)
+    return total if math.isfinite(total) else math.inf
+
+
+minimise = search.minimiser(_objective, DIGEST)

@@ -1,0 +1,1 @@
+"""The truth that is one biomass, which grows by its surplus production."""
