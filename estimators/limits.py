@@ -93,6 +93,11 @@ class Limit(Enum):
         "catches that would take about 95% or more of the animals there, and are not all removed",
         "Check those catches, and the vulnerability or mixing that they are taken by.",
     )
+    ABUNDANCE_FLOOR = (
+        "abundance floor",
+        "stocks that the other data would take below their floor, and that are held at it",
+        "Their standard errors are too small, since they take the floor as exact.",
+    )
     BACK_FLOW = (
         "dispersal cap",
         "pairs of stocks whose dispersal is cut, since the flow back would empty one",

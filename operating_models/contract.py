@@ -51,6 +51,8 @@ class OperatingModel(Options):
     dispersion: Annotated[float, Field(ge=0, lt=1)] | None = None
     additional_cv: NonNegative | None = None
     catch_sd: NonNegative | None = None
+    discard_sd: NonNegative | None = None
+    """With it, discards have an error of their own at each age, and the others are of landings."""
     ageing_cv: NonNegative | None = None
     survey_drift: dict[str, float] = Field(default_factory=dict)
     """The yearly rate at which a survey's catchability grows, from its first estimate."""
@@ -99,6 +101,8 @@ class OperatingModel(Options):
         if not sampled:
             why = "no animals are aged or measured. catch_sd puts error in a catch with no sample"
             yield Unused(["sample_weight", "dispersion"], why)
+        if not made.discards:
+            yield Unused(["discard_sd"], "it makes no discards")
         if not made.catch_at_age:
             yield Unused(["catch_sd"], "it makes no catch-at-age")
         if not {"catch_at_age", "age_at_length", "age_samples"} & made.tables:
@@ -106,7 +110,7 @@ class OperatingModel(Options):
         if not made.surveys:
             yield Unused(["additional_cv"], "it makes no surveys")
         if not self.noise:
-            errors = ["sample_weight", "dispersion", "additional_cv", "catch_sd"]
+            errors = ["sample_weight", "dispersion", "additional_cv", "catch_sd", "discard_sd"]
             yield Unused([*errors, "catch_cv", "recapture_cv"], "noise is 0")
 
     def notes(self, data: Data, source: Description) -> Iterator[str]:

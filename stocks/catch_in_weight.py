@@ -11,7 +11,7 @@ from stocks.errors import OptionError, some, spans
 _REMEDY = "Give that, the catch's mean_weight, or the catch in numbers."
 
 
-def in_numbers(data: Data, *, roughly: bool = False) -> Data:
+def in_numbers(data: Data) -> Data:
     """With each catch in weight as a total in `catch`: its weight over that of its mean animal.
 
     Raises OptionError if the data lack the weights or the ages that this needs.
@@ -47,6 +47,12 @@ def weights_at_age(data: Data) -> Floats:
         cause = "cannot turn the catch in weight into numbers without catch_weight at age"
         raise OptionError((), f"{cause}. {_REMEDY}")
     return weights
+
+
+def rough_ages(data: Data) -> Floats:
+    """The shares of the ages in a catch of which nothing is known, for a fit to start from."""
+    older = np.arange(len(data.ages)) / len(data.ages)
+    return shares((older + 0.05) * np.exp(-6 * older))
 
 
 def without_own_ages(data: Data) -> Flags:

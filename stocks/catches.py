@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from stocks.catch_in_weight import in_numbers
-from stocks.data import Data, Flags, Floats
+from stocks.data import Catch, Data, Flags, Floats
 from stocks.errors import Caution, InputError, some, spans
 from stocks.surveys import ANY_AGE
 
@@ -45,6 +45,16 @@ def removals(data: Data) -> Removals:
     scale = np.divide(total, given, out=np.ones(scaled.shape), where=scaled)
     rest = np.where(scaled, np.nan_to_num(unaged) * scale, total - np.nansum(at_age, axis=-1))
     return Removals(at_age * scale[..., None], np.where(total > 0, rest, unaged), scale)
+
+
+def with_totals(data: Data) -> Data:
+    """For data that have no totals in numbers. Those that they have in weight stay so."""
+    if weighed := data.catch_in_weight:
+        return replace(
+            data, catch=Catch(np.zeros(weighed.total.shape), ~np.ones_like(weighed.taken))
+        )
+    total = removals(data).total[:, :, :, None]
+    return replace(data, sexes=("all",), catch=Catch(total, total[0] != 0))
 
 
 def by_fleet(data: Data, rows: Flags) -> str:

@@ -188,6 +188,8 @@ class Choices(NamedTuple):
     """The tables of biology that are random fields."""
     has_tags: bool = False
     """Whether it can make the data's tags."""
+    marked_ages: tuple[int, int] | None = None
+    """The youngest and oldest in a release that has no age, if it is not of all."""
     winter_stocks: tuple[int | None, ...] = ()
     """By area, the stock that takes the marks released there in winter."""
 

@@ -20,6 +20,8 @@ from stocks.tags import Tags
 
 WHOLE_YEAR = 0
 """In place of a season. Those count from 1."""
+HITS = np.arange(1, 4)
+"""The marks that hit an animal. The last stands for any more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,10 @@ class Catch(Part):
     by_season: Floats = variable_of("replicate", "fleet", "area", "sex", "year", "season")
     """The share of each total in each season, or 0 where there is none. Empty without seasons."""
     mean_weight: Floats = variable_of("replicate", "fleet", "area", "sex", "year")
-    """Of an animal in a catch in weight; NaN where it is not known, and empty if it never is."""
+    """Of an animal in a catch in weight; NaN where it is not known, and empty if it never is.
+
+    In a catch in numbers, it is what a total that was given as a weight was divided by.
+    """
 
     def without(self, years: Flags) -> "Catch":
         """The same shape with these years missing."""
@@ -101,6 +106,8 @@ class Lengths(Part):
     key: Floats = variable_of("replicate", "sample", "length", "age")
     """Animals both measured and aged."""
     season: Ints = variable_of("sample", dtype=int, usual=WHOLE_YEAR)
+    is_raised: Flags = variable_of("sample", dtype=bool, usual=False)
+    """Whether it is a real one with a key, so that any ages of its catch were raised from it."""
 
     def keep(self, rows: Flags) -> "Lengths":
         return self.select("sample", rows)
@@ -184,7 +191,7 @@ _TABLE_OF = {
     **dict.fromkeys(_RECAPTURES, "recaptures"),
 }
 """The variables whose table is not the one that their part is named for."""
-_IN_NO_TABLE = ("first_estimate", "as_written", "faults", "own_start", "own_end")
+_IN_NO_TABLE = ("first_estimate", "as_written", "faults", "own_start", "own_end", "is_raised")
 
 
 @dataclass(frozen=True, eq=False)

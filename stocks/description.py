@@ -267,6 +267,7 @@ class Observation(Section):
     catch_cv: Floats = _array(0.0, _own("fleet"))
     total_cv: Floats | None = _optional(_own("fleet"))
     catch_sd: Floats = _array(0.0, _own("fleet"))
+    discard_sd: Floats | None = _optional(_own("fleet"))
     catch_sd_at_age: Floats | None = _optional(_own("fleet", "age"))
     catch_correlation: Floats | None = _optional(_own("fleet", "age"))
     catch_sd_scale: Floats | None = _optional(_own("fleet", "age"))
@@ -288,9 +289,10 @@ class Observation(Section):
     ageing_sd_factor: Floats = _array(1.0, _own("year"))
 
     mark_effect: Floats = _array(1.0, _own("hits"))
-    tag_loss: float = 0.0
-    tag_reporting: Floats = _array(1.0, ("year", "fleet"))
-    """The share reported, of the marks that could have been."""
+    tag_mortality: Floats = _array(0.0, _own())
+    tag_loss: Floats = _array(0.0, _own())
+    tag_reporting: Floats = _array(1.0, _own("fleet"))
+    recapture_cv: Floats = _array(0.0, _own())
     tag_survival: Floats | None = _optional(_own("tag_type"))
     tag_overdispersion: Floats | None = _optional(_own("tag_type"))
 

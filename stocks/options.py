@@ -180,6 +180,16 @@ class Parameter(Options):
             raise OptionError(key, f"must lie between {low:g} and {high:g}")
 
 
+def _one_or_named(value: Any, _: ValidatorFunctionWrapHandler) -> Parameter | dict[str, Parameter]:
+    if isinstance(value, Mapping) and not value.keys() <= Parameter.model_fields.keys():
+        return checked_as(dict[str, Parameter], value)
+    return Parameter.model_validate(value)
+
+
+ByName = Annotated[Parameter | dict[str, Parameter], WrapValidator(_one_or_named)]
+"""One `Parameter`, or a table with one for each of some fleets or stocks."""
+
+
 class Schedule(Options):
     """A value that changes linearly between the given years, and is flat outside them."""
 

@@ -25,8 +25,7 @@ def pooled(data: Data, tells_apart: frozenset[Split]) -> Data:
     """
     if tells_apart == EVERY_SPLIT:
         return data
-    over, keeps_lengths = splits_of(data) - tells_apart, Split.GEAR in tells_apart
-    data = in_numbers(as_raised(data, keeps_lengths), roughly=Split.UNIT in tells_apart)
+    over, data = splits_of(data) - tells_apart, in_numbers(as_raised(data))
     is_joint = not data.surveys.of_one_area.all()
     if is_joint and Split.AREA not in over and Split.JOINT not in tells_apart:
         data = replace(data, surveys=surveys_by_area(data))
@@ -42,13 +41,11 @@ def pooled(data: Data, tells_apart: frozenset[Split]) -> Data:
     return _in_one_area(data) if Split.AREA in over else data
 
 
-def as_raised(data: Data, keeps_lengths: bool = False) -> Data:
+def as_raised(data: Data) -> Data:
     """Without the tables that others were raised from, or the indices that no model here fits."""
     if data.holds.isdisjoint(AS_TAKEN):
         return data
     parts: dict[str, Any] = {name: type(getattr(data, name))() for name in AS_TAKEN}
-    if keeps_lengths:
-        del parts["length_samples"]
     return replace(data, surveys=data.surveys.only(data.surveys.can_be_fitted), **parts)
 
 

@@ -104,7 +104,7 @@ SERIES = {
     "recruitment_effect": _rate("stock covariate", "Slope of log births on a covariate"),
     "birth_rate": _rate("stock?", "Recruits or births per mature female at carrying capacity"),
     "resilience": _rate("stock?", "A, the strength of density dependence"),
-    "compensation": _rate("", "Pella-Tomlinson z"),
+    "compensation": _rate("stock?", "Pella-Tomlinson z"),
     "birth_deviation": _rate("stock year", "Log of births over their expectation"),
     "recruitment_sd": _rate("year", "SD of log recruits about their expectation"),
     "recruitment_autocorrelation": _rate("", "Of drawn deviations, from one year to the next"),
@@ -118,6 +118,7 @@ SERIES = {
     "growth_walk_sd": _rate("year", "SD of the step of log k into each year"),
     "age_at_zero_length": _rate("stock sex", "Von Bertalanffy t0"),
     "length_sd": _rate("stock sex", "SD of length at age"),
+    "length_sd_at_age": _rate("age", "The same where it differs, of which that is the last"),
     # Selection
     "selectivity": _rate("fleet age", "ADAPT's selectivity, at the ages that are fitted"),
     "apparent_selectivity": _rate(
@@ -141,6 +142,7 @@ SERIES = {
     "key_weight": _rate("", "Effective over actual number both measured and aged"),
     "dispersion": _rate("fleet", "Dirichlet-multinomial dispersion, phi"),
     "catch_sd": _rate("fleet", "SD of log catch-at-age, beyond any sampling of ages"),
+    "discard_sd": _rate("fleet", "The same for discards, where that is then of landings"),
     "catch_sd_at_age": _rate("fleet age", "The same for each age, in any catch"),
     "catch_error": _rate("fleet year age", "The same for each catch, as a VPA counts it"),
     "catch_correlation": _rate("fleet age", "Correlation of that error with the next age's"),
@@ -173,6 +175,10 @@ SERIES = {
     "tag_survival": _rate("tag_type", "Share of the tags released that stay to be found"),
     "tag_overdispersion": _rate("tag_type", "Variance of recaptures over their mean, less 1"),
     "mark_effect": _rate("hits", "Share of the animals hit so often that are effectively marked"),
+    "tag_mortality": _rate("", "Share of the animals that die of being marked"),
+    "tag_loss": _rate("", "Yearly rate at which marks are lost"),
+    "tag_reporting": _rate("fleet", "Share reported, of the marks that could have been"),
+    "recapture_cv": _rate("", "CV of a release's chance of recapture, in a year and area"),
     # Distribution
     "area_share": _count("year area", "Share of its stock in each area"),
     "mean_area_share": _count("area", "Expected share of its stock in each area"),

@@ -16,8 +16,6 @@ class Split(Enum):
     """Catches in weight, which a model without this split takes as numbers."""
     JOINT = auto()
     """Estimates of a stock or of several areas, beside those of one area."""
-    GEAR = auto()
-    """The lengths that an integrated assessment has from each fleet and survey."""
 
 
 def splits_of(data: Data) -> frozenset[Split]:

@@ -175,11 +175,25 @@ def _subset(data: Data, areas: Flags, years: Flags) -> Data:
         discards=data.discards.select("area", areas).select("year", years),
         surveys=surveys.keep(surveys.year >= first),
         lengths=replace(lengths, area=position[lengths.area]),
-        marks=Marks(),
+        marks=_marks_within(data.marks, areas, years, first),
         tags=data.tags.select("row", data.tags.release_year >= first),
         measured=data.measured.in_years(years),
         mixing={},
         biology={name: values[years] for name, values in data.biology.items()},
+    )
+
+
+def _marks_within(marks: Marks, areas: Flags, years: Flags, first: int) -> Marks:
+    """An area's releases all go if some do, where it has recaptures that may be of any of them."""
+    if not marks:
+        return marks
+    is_early = np.bincount(marks.origin, marks.release_year < first, len(areas)) > 0
+    origins = areas & ~(is_early & (np.nansum(marks.undated[0], axis=(1, 2)) > 0))
+    marks = replace(marks, undated=marks.undated * origins[:, None, None])
+    marks = marks.select("release", origins[marks.origin] & (marks.release_year >= first))
+    marks = marks.select("area", areas).select("origin", areas).select("year", years)
+    return (
+        replace(marks, origin=np.cumsum(areas)[marks.origin] - 1) if len(marks.origin) else Marks()
     )
 
 

@@ -1,7 +1,7 @@
 """Symmetric banded matrices. Element (i + k, i) is at [i, k], and rows of zeros follow the last.
 
 A row's elements may end before the band does, as its `widths` say. No row may end before the one
-above it. Indices are unsigned in the inner loops, where numba would else test each for being negative.
+above it. Indices are unsigned in the inner loops, where numba would else test the sign of each.
 """
 
 import math

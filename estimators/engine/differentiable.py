@@ -96,7 +96,7 @@ class Differentiable(Estimator):
         from estimators.engine.marginal import MarginalEngine
 
         options = self.model_dump_json(exclude={"data"})
-        sampled = (data.catch_at_age.aged > 0).any(axis=0).tobytes()
+        sampled = (data.catch_at_age.aged > 0).any(axis=0).tobytes(), (data.lengths.key > 0).any()
         key = repr((type(self), options, Separated(data).digest, sampled, statistics, aim))
         if engine := _ENGINES.get(key):
             return engine

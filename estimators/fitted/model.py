@@ -50,14 +50,16 @@ class GivenModel(Model):
         )
 
     def observations(self, data: Data) -> dict[str, Floats]:
-        return self.fish.observations(data) | {"aged": data.catch_at_age.aged[:, :, 0]}
+        return self.fish.observations(data) | (
+            self.catches.observations(data) if self.catches else {}
+        )
 
     def guesses(self, data: Data) -> list[dict[str, ArrayLike]]:
         return [self.fish.guess(data, self.stock.numbers.mean(axis=0, keepdims=True))]
 
     def inputs(self, observations: Values) -> Inputs:
         inputs = self.fish.inputs(observations)
-        catches = self.catches.inputs(inputs, observations["aged"]) if self.catches else None
+        catches = self.catches.inputs(inputs, observations) if self.catches else None
         return Inputs(inputs, catches)
 
     def state(self, values: Values, inputs: Inputs) -> State:

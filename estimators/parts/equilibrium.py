@@ -19,7 +19,7 @@ def per_birth(mortality: Array) -> Array:
     return alive.at[..., -1].divide(-jnp.expm1(-mortality[..., -1]))
 
 
-def log_depletion(replacement: Array, resilience: Array, compensation: float) -> Array:
+def log_depletion(replacement: Array, resilience: Array, compensation: Array) -> Array:
     """Where Pella-Tomlinson births just replace a stock; NaN if they cannot.
 
     `replacement` is the births that each birth leads to, at the birth rate of carrying capacity.

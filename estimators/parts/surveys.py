@@ -54,7 +54,7 @@ class SurveyFit:
 
     def __init__(self, options: Tuning, data: Data) -> None:
         self.surveys = surveys = data.surveys
-        self.areas = np.array(data.areas)[surveys.area]
+        self.areas = np.where(surveys.stock == "", surveys.area_names(data.areas), surveys.stock)
         by_survey = [options.surveys.get(name, Survey()) for name in surveys.names]
         self._by_area = np.array([survey.by_area for survey in by_survey])
         # An index is a survey, or one area of it, that has a catchability of its own.

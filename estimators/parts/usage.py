@@ -121,7 +121,6 @@ def unused_catch_keys(options: CatchFit, data: Data) -> Iterator[Unused]:
     own_cv = np.array(
         [bool(options.fleets.get(name, SampledFleet()).catch_cv) for name in data.fleets]
     )
-    yield Unused(["weights.lengths", "weights.keys"], "this model fits no lengths")
     if by_cell.all():
         yield Unused(["weights.ages", "catch_total"], "every catch is fitted age by age")
     if not np.nansum(data.catch_at_age.aged):

@@ -1,8 +1,10 @@
 """Capacity, survival, distribution and dispersal, and how they change (eqs 1.3, 5.1-5.4)."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -29,6 +31,8 @@ class Biology(NamedTuple):
     dispersal: Array
     """(stock, destination), or None."""
     resilience: Array
+    compensation: Array
+    """These two are by stock, or for all."""
     birth_rate: Array
 
 
@@ -75,11 +79,14 @@ class Processes:
         cells = [f"{stocks[s]}, {data.areas[a]}" for s, a in zip(*self.estimated, strict=True)]
         pairs = [" to ".join(pair.between) for pair in options.dispersal]
         rates = np.reshape([pair.rate.limits((0.0, 0.5)) for pair in options.dispersal], (-1, 2))
+        owners = stocks if design.by_stock else None
         self.blocks = [
             Block("log_capacity", 0.0, (0.0, 25.0), 0.3, stocks),
             Block("log_mixing", -2.0, (-10.0, 10.0), 1.0, cells),
             Block("mortality", 0.05, options.mortality.limits((0.005, 1.0)), 0.02),
-            Block("resilience", 1.0, design.resilience, 0.3),
+            Block("resilience", 1.0, tuple(design.resilience), 0.3, owners)
+            if design.msyr is None
+            else Block("msyr", 0.03, tuple(design.msyr), 0.01, owners),
             Block("dispersal", 0.02, (rates[:, 0], rates[:, 1]), 0.05, pairs),
             *(block for factor in self._factors for block in factor.blocks),
         ]
@@ -95,6 +102,11 @@ class Processes:
         rates = jnp.array([calves, values["mortality"]])
         weights = jnp.asarray(design.weights).at[self.estimated].set(jnp.exp(values["log_mixing"]))
         weights = weights * jnp.where(self._scaled, self._distribution(values)[..., None], 1.0)
+        resilience, compensation = (
+            design.curve(values["msyr"])
+            if design.curve
+            else (values["resilience"], design.compensation)
+        )
         return Biology(
             capacity=capacity * self._capacity(values),
             mortality=(self._mortality(values) * np.ones(len(design.stocks)))[..., None] * rates,
@@ -103,7 +115,8 @@ class Processes:
             if "mixing_response" in values
             else None,
             dispersal=self._dispersal(values["dispersal"], capacity) if options.dispersal else None,
-            resilience=values["resilience"],
+            resilience=resilience,
+            compensation=compensation,
             birth_rate=2 / (per_birth(design.by_age(rates)) @ design.maturity),
         )
 
@@ -128,7 +141,9 @@ class Processes:
         return [term for factor in self._factors for term in factor.terms(values)]
 
     def series(self, biology: Biology) -> dict[str, Series]:
-        design, (msyr, msyl) = self.design, self._msy(biology)
+        design, each = self.design, ("stock",) * self.design.by_stock
+        solve = partial(self._msy, biology)
+        msyr, msyl = (jax.vmap(solve) if each else solve)(biology.resilience, biology.compensation)
         mortality = design.by_age(biology.mortality).swapaxes(0, 1)
         response = 0.0 * self._scaled if biology.response is None else biology.response
         dispersal = np.eye(len(design.stocks)) if biology.dispersal is None else biology.dispersal
@@ -139,25 +154,25 @@ class Processes:
             "mixing_at_capacity": Series(("stock", "year", "area"), biology.mixing.swapaxes(0, 1)),
             "mixing_response": Series(("area",), response),
             "dispersal": Series(("stock", "destination"), dispersal),
-            "resilience": Series((), biology.resilience),
-            "compensation": Series((), design.compensation),
+            "resilience": Series(each, biology.resilience),
+            "compensation": Series(each, biology.compensation),
             "birth_rate": Series((), biology.birth_rate),
-            "msyr": Series((), msyr),
-            "msyl": Series((), msyl),
+            "msyr": Series(each, msyr),
+            "msyl": Series((), msyl.mean()),
         }
 
-    def _msy(self, biology: Biology) -> tuple[Array, Array]:
+    def _msy(self, biology: Biology, *curve: Array) -> tuple[Array, Array]:
         """With the first year's survival."""
         design = self.design
 
         def log_level(share: Array, given: tuple[Array, ...]) -> Array:
-            mortality, birth_rate, resilience = given
+            mortality, birth_rate, resilience, compensation = given
             rates = mortality - jnp.log1p(-share) * np.array([0, 1])
             females = per_birth(design.by_age(rates)) @ design.maturity / 2
-            return log_depletion(birth_rate * females, resilience, design.compensation)
+            return log_depletion(birth_rate * females, resilience, compensation)
 
         share, given = best_share(
             lambda log_share, given: log_share + log_level(jnp.exp(log_share), given),
-            (biology.mortality[0, 0], biology.birth_rate, biology.resilience),
+            (biology.mortality[0, 0], biology.birth_rate, *curve),
         )
         return share, jnp.exp(log_level(share, given))

@@ -1,10 +1,11 @@
-"""The stocks, areas and productivity of a fit of the sei whale model."""
+"""The stocks, areas and productivity of a fit of the multi-stock model."""
 
 import numpy as np
 
 from estimators.parts.usage import require_annual
 from estimators.sei.options import Change, SeiOptions
-from stocks.data import Data, Mixing
+from estimators.sei.productivity import Productivity
+from stocks.data import HITS, Data, Flags, Mixing
 from stocks.errors import OptionError, require_name
 from stocks.population import Array
 
@@ -17,7 +18,7 @@ class Design:
         require_annual(data)
         if data.sexes not in (("female", "male"), ("all",)):
             raise OptionError((), "needs catches of both sexes or not split by sex")
-        self.stocks, self.weights = _mixing(options.mixing, data)
+        self.stocks, self.weights = mixing_of(options.mixing, data)
         self._check_names()
         options.require_plain_surveys(data)
         self.ages = np.arange(options.plus_age + 1)
@@ -25,26 +26,74 @@ class Design:
         self.concentration = np.array([options.catch_concentration.get(a, 1.0) for a in data.areas])
         winter = [options.marks.winter.get(area) for area in data.areas]
         self.winter_stock = np.array([self.stocks.index(name) if name else -1 for name in winter])
-        if options.resilience and options.compensation:
-            self.resilience = options.resilience.limits((0.01, 20.0))
-            self.compensation = options.compensation
-        else:
-            resilience, self.compensation = productivity(options)
-            self.resilience = (resilience, resilience)
+        self.is_wintering = (self.weights == 0).all(axis=0)
+        """The areas in which no stock feeds."""
+        self._check_breeding_grounds()
+        self._settle_productivity()
+        floors = options.floor if isinstance(options.floor, dict) else {}
+        least = options.floor if isinstance(options.floor, float | int) else 0.0
+        self.floor = np.array([floors.get(name, least) for name in self.stocks], float)
         self.axes = data.axes | {
             "stock": np.array(self.stocks),
             "destination": np.array(self.stocks),
             "sex": np.array(data.sexes),
             "age": self.ages,
-            "hits": np.arange(1, 4),
+            "hits": HITS,
         }
 
     def by_age(self, rates: Array) -> Array:
         """From those of calves and of all others, along the last axis."""
         return rates[..., np.minimum(self.ages, 1)]
 
+    def counted(self) -> Flags:
+        """(estimate, stock, area): the animals that each counts."""
+        surveys = self.data.surveys
+        stock = surveys.stock[:, None]
+        of_stocks = (stock == "") | (stock == np.array(self.stocks))
+        return of_stocks[..., None] & surveys.covers(len(self.data.areas))[:, None]
+
+    def _settle_productivity(self) -> None:
+        """The limits of MSYR if it is estimated; or else those of A, beside a given z."""
+        options, self.msyr, self.curve = self.options, None, None
+        self.by_stock = isinstance(options.msyr, dict)
+        if options.resilience:
+            self.resilience = np.array(options.resilience.limits((0.01, 20.0)))
+            self.compensation = options.compensation
+            return
+        assert options.msyr and options.msyl and options.mortality.value
+        survival = float(np.exp(-options.mortality.value))
+        curve = Productivity(options.msyl, survival, options.age_at_maturity)
+        if isinstance(given := options.msyr, dict):
+            for name in (name for name in self.stocks if name not in given):
+                raise OptionError("msyr", f"is given by stock, and has no value for {name}")
+            limits = np.transpose([given[one].limits(curve.usual_bounds()) for one in self.stocks])
+        else:
+            limits = np.array(given.limits(curve.usual_bounds()))
+        if options.msyl <= (least := curve.least_level(limits[1]).max()):
+            raise OptionError("msyl", f"must be above {least:.3f} with this MSYR")
+        if (limits[0] < limits[1]).any():
+            self.msyr, self.curve = limits, curve
+        else:
+            resilience, self.compensation = curve(limits[0])
+            self.resilience = np.array([resilience, resilience])
+
+    def _check_breeding_grounds(self) -> None:
+        data = self.data
+        for area in np.flatnonzero(self.is_wintering):
+            name = data.areas[area]
+            if self.winter_stock[area] < 0:
+                cause = f"must give the stock that breeds in {name}, since none feeds there"
+                raise OptionError(("marks", "winter"), cause)
+            if not data.marks.in_winter[data.marks.origin == area].all():
+                cause = f"no stock feeds in {name}, so its releases need the season winter"
+                raise OptionError("mixing", cause)
+
     def _check_names(self) -> None:
         options, data = self.options, self.data
+        options.marks.check(data)
+        for name, given in (("msyr", options.msyr), ("floor", options.floor)):
+            for stock in given if isinstance(given, dict) else ():
+                require_name(name, "stock", stock, self.stocks)
         for area in options.catch_concentration:
             require_name("catch_concentration", "area", area, data.areas)
         for area, stock in options.marks.winter.items():
@@ -67,7 +116,7 @@ class Design:
                 raise OptionError((*key, "years"), cause)
 
 
-def _mixing(name: str | None, data: Data) -> Mixing:
+def mixing_of(name: str | None, data: Data) -> Mixing:
     """Without mixing.csv, each of the data's stocks spreads freely over its own areas."""
     if name is not None:
         require_name("mixing", "hypothesis in mixing.csv called", name, data.mixing)
@@ -77,23 +126,3 @@ def _mixing(name: str | None, data: Data) -> Mixing:
     own = np.arange(len(data.stock_areas))[:, None] == data.stock_of_area
     weights = np.where(own & (own.cumsum(axis=1) > 1), np.nan, 1.0 * own)
     return next(iter(data.mixing.values()), Mixing(tuple(data.stock_areas), weights))
-
-
-def productivity(options: SeiOptions) -> tuple[float, float]:
-    """A and z, from MSYR and MSYL.
-
-    Lasting removal of a share u needs g(u) times the births per female that there are at K. So
-    1 - L^z = (g - 1) / A at the level L, and yield peaks where z L^z / (1 - L^z) = u g' / (g - 1).
-    """
-    rate, level, waiting = options.msyr or 0.0, options.msyl or 0.0, options.age_at_maturity
-    survival = np.exp(-(options.mortality.value or 0.0))
-    dying = 1 - survival * (1 - rate)
-    needed = dying / (1 - survival) / (1 - rate) ** waiting
-    target = rate * needed * (survival / dying + waiting / (1 - rate)) / (needed - 1)
-    if level <= (lowest := np.exp(-1 / target)) + 1e-3:
-        raise OptionError("msyl", f"must be above {lowest + 1e-3:.3f} with this MSYR")
-    low, high = 1e-6, 1e6
-    for _ in range(100):
-        z = np.sqrt(low * high)
-        low, high = (z, high) if z * level**z / (1 - level**z) > target else (low, z)
-    return float((needed - 1) / (1 - level**low)), float(low)

@@ -50,7 +50,7 @@ def run(design: Design, biology: Biology, catch: Array) -> Year:
         depletion = abundance / capacity if homing == "A" else abundance.sum() / capacity.sum()
         if homing == "C":
             females = females.sum() * biology.capacity[0] / biology.capacity[0].sum()
-        rise = biology.resilience * (1 - depletion**design.compensation)
+        rise = biology.resilience * (1 - depletion**biology.compensation)
         return females * biology.birth_rate * jnp.maximum(1 + rise, 0.0)
 
     def step(older: Array, given: tuple[Array, ...]) -> tuple[Array, Year]:

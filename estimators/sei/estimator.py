@@ -1,6 +1,7 @@
-"""The sei whale model as an estimator: what it needs of the data, and what it leaves unused."""
+"""The multi-stock model as an estimator: what it needs of the data, and what it leaves unused."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -9,7 +10,7 @@ from pydantic import model_validator
 from estimators.contract import Fits
 from estimators.engine.differentiable import Differentiable
 from estimators.sei.description import describe
-from estimators.sei.design import Design
+from estimators.sei.design import Design, mixing_of
 from estimators.sei.options import SeiOptions
 from stocks.choices import (
     Births,
@@ -18,9 +19,9 @@ from stocks.choices import (
     Homing,
     Start,
 )
-from stocks.data import Axes, Data
+from stocks.data import Axes, Data, Flags
 from stocks.description import Description
-from stocks.errors import Caution, OptionError
+from stocks.errors import Caution, OptionError, some
 from stocks.options import Unused
 from stocks.pooling import Split
 from stocks.population import Population
@@ -30,13 +31,13 @@ if TYPE_CHECKING:
 
 
 class Sei(SeiOptions, Differentiable):
-    title: ClassVar = "sei whale model"
-    tells_apart: ClassVar = frozenset({Split.SEX, Split.AREA})
+    title: ClassVar = "multi-stock model"
+    tells_apart: ClassVar = frozenset({Split.SEX, Split.AREA, Split.JOINT})
     operating_model: ClassVar = "sei"
 
     @property
     def needs(self) -> frozenset[str]:
-        return frozenset({"catch", "surveys"})
+        return frozenset({"catch"})
 
     @model_validator(mode="after")
     def _sees_all(self) -> "Sei":
@@ -46,6 +47,23 @@ class Sei(SeiOptions, Differentiable):
                     ("data", key), "does not suit a model of all catches in all areas"
                 )
         return self
+
+    def sees(self, data: Data) -> Data:
+        seen = super().sees(data)
+        unknown = self._of_other_stocks(seen)
+        return replace(seen, surveys=seen.surveys.keep(~unknown)) if unknown.any() else seen
+
+    def _of_other_stocks(self, data: Data) -> Flags:
+        """The estimates of breeding stocks that only another hypothesis has."""
+        return ~np.isin(data.surveys.stock, ["", *mixing_of(self.mixing, data).stocks])
+
+    def of_view(self, data: Data) -> Iterator[Caution]:
+        if names := sorted(set(data.surveys.stock[self._of_other_stocks(data)].tolist())):
+            yield Caution(
+                f"leaves out the estimates of the stock {some(names, between=', ')}, which its "
+                "mixing does not have.",
+                "Its results owe nothing to them.",
+            )
 
     def choices(self, data: Data) -> Choices:
         winter = Design(self, data).winter_stock.tolist()
@@ -66,12 +84,10 @@ class Sei(SeiOptions, Differentiable):
 
     def check(self, data: Data) -> Axes:
         """The design, and what a fit to the real data needs of the observed values."""
-        design, marks = Design(self, data), data.marks
-        fitted = bool(marks) and self.marks.weight > 0
-        scaled = fitted and self.marks.effective.value
-        if not (scaled and np.nansum(marks.recaptured) + np.nansum(marks.undated)):
+        design = Design(self, data)
+        if not self.marks.sets_scale(data):
             self.require_scale(data.surveys)
-        if fitted:
+        if self.marks.fits(data):
             _check_recaptures(design, data)
         return design.axes
 
@@ -88,33 +104,24 @@ class Sei(SeiOptions, Differentiable):
         )
         if any(change and change.smoothing and not change.values for change in changes):
             return None
-        return self.marks.weight, self.survey_constants(data), self.priors_in(fit)
+        return self.marks.constants(data), self.survey_constants(data), self.priors_in(fit)
 
     def reads(self, data: Data) -> frozenset[str]:
-        return frozenset({"catch", "surveys", "mixing", *["marks"] * (self.marks.weight > 0)})
+        return frozenset({"catch", "surveys", "mixing"}) | self.marks.tables()
 
     def cautions(self, data: Data) -> Iterator[Caution]:
-        if not (marks := data.marks):
-            return
-        if not self.marks.weight and self.marks.effective.value is None:
-            yield Caution(
-                "cannot estimate marks.effective with a marks.weight of 0, so a truth made from it "
-                "has the upper bound.",
-                "Give it a number.",
-            )
-        early = np.nansum(marks.recaptured[0] * ~marks.at_large(data.years)[..., None])
-        if self.marks.weight and early:
-            finding = f"leaves out the {early:,.0f} recaptures in the season of their release."
-            yield Caution(finding, "They had no time to mix.")
+        yield from self.marks.cautions(data)
 
     def unused_keys(self, data: Data) -> Iterator[Unused]:
         design, marks = Design(self, data), data.marks
         yield from self.unused_survey_keys(data)
         yield Unused(["data.ages_from_lengths"], "this model fits no ages")
-        if not marks:
-            yield Unused(["marks"], "there are no marks")
+        yield from self.marks.unused_keys(data)
         wintered = np.array(data.areas)[marks.origin[marks.in_winter]]
-        for area in self.marks.winter.keys() - set(wintered):
+        for area in self.marks.winter.keys() - {
+            *wintered,
+            *np.array(data.areas)[design.is_wintering],
+        }:
             yield Unused([("marks", "winter", area)], "no marks were put out there in winter")
         if len(design.stocks) == 1:
             changes = ("capacity_change", "mortality_change", "distribution.change")
@@ -133,7 +140,8 @@ def _check_recaptures(design: Design, data: Data) -> None:
     for pair in options.dispersal:
         reach[np.ix_(*[[design.stocks.index(name) for name in pair.between]] * 2)] = 1
     present = design.weights != 0
-    reach = np.linalg.matrix_power(reach, len(reach)) @ present
+    bred = design.is_wintering & (design.winter_stock == np.arange(len(reach))[:, None])
+    reach = np.linalg.matrix_power(reach, len(reach)) @ (present | bred)
     winter = design.winter_stock[marks.origin]
     homes = np.where(
         (marks.in_winter & (winter >= 0))[:, None],
@@ -145,6 +153,7 @@ def _check_recaptures(design: Design, data: Data) -> None:
         (marks.undated, np.eye(len(data.areas))[:, marks.origin] @ homes @ reach, None),
         (marks.type_b, present.T * 1.0 @ present, None),
     ]
+    kinds += [(marks.resighted, homes @ reach, marks.origin)] * bool(marks.examined.size)
     for counts, possible, origins in kinds:
         for row, area in np.argwhere((np.nansum(counts[0], axis=1) > 0) & (possible == 0))[:1]:
             origin = data.areas[row if origins is None else origins[row]]

@@ -1,14 +1,15 @@
-"""The options of the sei whale model."""
+"""The options of the multi-stock model."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, model_validator
 
+from estimators.parts.options.marks import Marking
 from estimators.parts.options.surveys import Tuning
 from stocks.choices import NatalHoming
 from stocks.errors import OptionError
-from stocks.options import Increasing, NonNegative, Options, Parameter, Positive, Share, Unused
+from stocks.options import ByName, Increasing, NonNegative, Options, Parameter, Positive, Unused
 
 
 class Change(Options):
@@ -62,18 +63,17 @@ class Dispersal(Options):
         return self
 
 
-class Marking(Options):
-    weight: NonNegative = 1.0
-    """Multiplies their likelihood. 0 leaves them out."""
-    hits: tuple[Share, Share, Share] = (1.0, 1.0, 1.0)
-    """The share effectively marked, of animals hit once, twice, and more often."""
-    effective: Parameter = Parameter(value=1.0)
-    """Multiplies those shares, for marks that are shed at once or are never reported."""
+class StockMarking(Marking):
     winter: dict[str, str] = Field(default_factory=dict)
-    """For an area, the stock that its winter marks go to. Otherwise they mix as in summer."""
+    """For an area, the stock that its winter marks go to. Otherwise they mix as in summer.
+
+    An area in which no stock feeds is that stock's breeding ground, and is examined in winter.
+    """
 
 
 class SeiOptions(Tuning):
+    untraced: ClassVar[tuple[str, ...]] = ("msyr", "floor")
+
     mixing: str | None = None
     """A hypothesis in mixing.csv; by default the only one."""
     mortality: Parameter
@@ -83,9 +83,11 @@ class SeiOptions(Tuning):
     plus_age: Annotated[int, Field(ge=2, le=200)] = 15
     resilience: Parameter | None = None
     compensation: Positive | None = None
-    msyr: Annotated[float, Field(gt=0, lt=0.5)] | None = None
+    msyr: ByName | None = None
     msyl: Annotated[float, Field(gt=0, lt=1)] | None = None
-    """These two, of 1+ animals, set the two above in their place."""
+    """These two, of 1+ animals, set the two above in their place. MSYR may be by stock."""
+    floor: Positive | dict[str, Positive] | None = None
+    """The fewest 1+ animals that each stock, or each that is named, can ever have had."""
     natal_homing: NatalHoming = "A"
     capacity_change: Change | None = None
     mortality_change: Change | None = None
@@ -94,11 +96,12 @@ class SeiOptions(Tuning):
 
     catch_concentration: dict[str, Positive] = Field(default_factory=dict)
     """Omega, for each area in which it is not 1."""
-    marks: Marking = Marking()
+    marks: StockMarking = StockMarking()
 
     @model_validator(mode="after")
     def _consistent(self) -> "SeiOptions":
-        self.marks.effective.require_within("marks.effective", 1e-6, 1)
+        for one in self.msyr.values() if isinstance(self.msyr, dict) else filter(None, [self.msyr]):
+            one.require_within("msyr", 1e-6, 0.499)
         self.mortality.require_within("mortality", 1e-4, 5)
         if self.plus_age <= self.age_at_maturity + 1:
             raise OptionError("plus_age", f"must be at least {self.age_at_maturity + 2}")

@@ -11,7 +11,7 @@ import numpy as np
 from estimators.parts.usage import require_annual
 from estimators.whale_scaa.options import SEXES, Fleet, Shared, WhaleScaaOptions
 from stocks.ages import single_ages
-from stocks.data import Data, Ints, within
+from stocks.data import HITS, Data, Ints, within
 from stocks.errors import OptionError, require_name
 
 
@@ -140,6 +140,7 @@ class Design:
                 "ages", f"must cover two of the ages {data.ages[0]} to {data.ages[-1]}"
             )
         self.axes = data.axes | {"sex": np.array(data.sexes), "year": self.years, "age": self.ages}
+        self.axes["hits"] = HITS
         if data.lengths:
             self.axes["length"] = data.lengths.classes
 

@@ -54,6 +54,7 @@ class WhaleScaa(WhaleScaaOptions, Differentiable):
             curve_is_mean=True,
             estimates_recruitment_sd=self.estimates_recruitment_sd,
             ogives=tuple(Ogive(fleet.form, by_length) for fleet, by_length in curves),
+            marked_ages=self.marks.ages,
             survey_fleets=tuple(data.fleets.index(name) if name else None for name in tied),
         )
 
@@ -63,7 +64,9 @@ class WhaleScaa(WhaleScaaOptions, Differentiable):
     def check(self, data: Data) -> Axes:
         """The design, and what a fit to the real data needs of the observed values."""
         design = Design(self, data)
-        self.require_scale(data.surveys)
+        self.marks.check(data)
+        if not self.marks.sets_scale(data):
+            self.require_scale(data.surveys)
         used = np.nan_to_num(data.catch.total[0]).any(axis=-1)
         for name, survey in self.surveys.items():
             if survey.fleet:
@@ -99,7 +102,12 @@ class WhaleScaa(WhaleScaaOptions, Differentiable):
         if self.is_penalised(data):
             return None
         tails = {name: one.lengths for name, one in sorted(self.fleets.items()) if one.pool_keys}
-        samples = (self.weights, Design(self, data).classes.tolist(), tails)
+        samples = (
+            self.weights,
+            Design(self, data).classes.tolist(),
+            tails,
+            self.marks.constants(data),
+        )
         return samples, self.survey_constants(data), self.priors_in(fit)
 
     def reads(self, data: Data) -> frozenset[str]:
@@ -108,7 +116,10 @@ class WhaleScaa(WhaleScaaOptions, Differentiable):
         used = {"catch_at_age": composed, "aged": composed}
         used |= {"lengths": weights.lengths > 0, "age_at_length": weights.keys > 0}
         used["covariates"] = any(effects.any for effects in self.covariates.values())
-        return frozenset({"catch", "surveys", *(name for name in used if used[name])})
+        return (
+            frozenset({"catch", "surveys", *(name for name in used if used[name])})
+            | self.marks.tables()
+        )
 
     def cautions(self, data: Data) -> Iterator[Caution]:
         design = Design(self, data)
@@ -124,6 +135,13 @@ class WhaleScaa(WhaleScaaOptions, Differentiable):
             gaps = (np.isnan(catch.numbers[0]) & ~plus_groups(data)).any(axis=-1)
             if where := by_fleet(data, gaps & sampled & ~measured):
                 yield Caution(f"does not fit the ages of {where}, since some are missing.", "")
+        yield from self.marks.cautions(data)
+        if self.marks.fits(data) and (strays := _strays(data)):
+            yield Caution(
+                f"leaves out the {strays:,.0f} recaptures in the area of another stock, and so "
+                "takes its stocks for larger than they are.",
+                'If they mix, join them with data.stocks, or use model = "sei".',
+            )
         yield from self._of_covariates(data, design.years[design.years <= data.last_year])
         mean, sd = self.ageing.moments(design.ages[-1:])
         if design.ages[-1] < data.ages[-1] and design.classes[-1] > (mean - 2 * sd)[0] + 0.5:
@@ -149,6 +167,7 @@ class WhaleScaa(WhaleScaaOptions, Differentiable):
         yield from self.unused_survey_keys(data)
         yield from self.unused_likelihood(data)
         yield from self.unused_ageing_keys()
+        yield from self.marks.unused_keys(data)
         design = Design(self, data)
         composed, keyed = len(design.age_samples[0]) > 0, "age_at_length" in data.tables
         knots, areas = len(self.capacity_years or ()), np.bincount(design.stock_of).max()
@@ -188,3 +207,9 @@ class WhaleScaa(WhaleScaaOptions, Differentiable):
             (len(data.sexes) > 1, of_fleets("by_sex"), "the catches are not split by sex"),
         )
         yield from (Unused(keys, why) for works, keys, why in cases if not works)
+
+
+def _strays(data: Data) -> float:
+    marks, apart = data.marks, data.stock_of_area[:, None, None] != data.stock_of_area
+    dated = marks.recaptured[0] + (marks.resighted[0] if marks.examined.size else 0)
+    return float(np.nansum(dated * apart[marks.origin]) + np.nansum(marks.undated[0] * apart))

@@ -7,13 +7,10 @@ from numpy.typing import ArrayLike
 from estimators.engine.model import Block, Term, Values, crossed
 from estimators.parts import likelihoods
 from estimators.parts.deviations import Spread, normaliser
-from estimators.parts.vectorised import erf
+from estimators.parts.growth import length_shares
 from estimators.whale_scaa.design import Design
 from stocks.data import Data
 from stocks.population import Array, Series
-
-_NEVER_NONE = 1e-12
-"""Added to every length class's share, so that no observation is impossible."""
 
 
 class VonBertalanffy:
@@ -74,9 +71,8 @@ class VonBertalanffy:
             jnp.moveaxis(at_birth[now[:, None] - ages], 1, -1) - elapsed[now, ..., None]
         )
         mean = jnp.exp(self._each(values["log_asymptotic_length"]))[..., None] * (1 - shortfall)
-        spread = np.sqrt(2) * jnp.exp(self._each(values["log_length_sd"]))[..., None, None]
-        below = 0.5 * erf((self._edges[:, None] - mean[..., None, :]) / spread)
-        shares = jnp.diff(below, axis=-2, prepend=-0.5, append=0.5) + _NEVER_NONE
+        sd = jnp.exp(self._each(values["log_length_sd"]))[..., None]
+        shares = length_shares(self._edges, mean, sd)
         return jnp.broadcast_to(shares, (*design.shape[:3], *shares.shape[-2:]))
 
     def terms(self, values: Values) -> list[Term]:

@@ -14,11 +14,13 @@ from estimators.contract import Fitted
 from estimators.engine.model import Block, Layout, Model, Term, Values
 from estimators.limits import Limit
 from estimators.parts import likelihoods
+from estimators.parts.marks import MarkRates
 from estimators.parts.surveys import SurveyFit, SurveyInputs, SurveyState
 from estimators.whale_scaa.areas import Distribution
 from estimators.whale_scaa.design import Design
 from estimators.whale_scaa.dynamics import Biology, Dynamics, Trajectory
 from estimators.whale_scaa.growth import VonBertalanffy
+from estimators.whale_scaa.marks import AgedMarks
 from estimators.whale_scaa.options import WhaleScaaOptions
 from estimators.whale_scaa.samples import AgeCompositions, Keys, LengthFrequencies
 from estimators.whale_scaa.selection import Selection
@@ -36,6 +38,7 @@ class Inputs(NamedTuple):
     keys: Any
     ages: Any
     pooling: Any
+    marks: Any
 
 
 class State(NamedTuple):
@@ -50,6 +53,7 @@ class State(NamedTuple):
     lengths: Array
     keys: Array
     ages: Array
+    recaptures: Any
 
 
 class WhaleScaaModel(Model):
@@ -57,6 +61,8 @@ class WhaleScaaModel(Model):
         self.options = options
         self.design = design = Design(options, data)
         self.axes, self.marginal = design.axes, options.integrates(data)
+        self.marks = AgedMarks(design) if options.marks.fits(data) else None
+        self.rates = self.marks.rates if self.marks else MarkRates.if_any(options.marks, data)
         self.dynamics = Dynamics(design)
         self.vulnerability = Vulnerability(design)
         self.distribution = Distribution(design)
@@ -84,6 +90,7 @@ class WhaleScaaModel(Model):
             [
                 *(block for part in self._deviating for block in part.blocks),
                 *self.surveys.blocks,
+                *(self.rates.blocks if self.rates else ()),
                 Block("log_availability", -0.5, (limits[0], limits[1]), 0.5),
                 Block("catch_error", 0.0, (-20 * cv, 20 * cv), 10 * cv, catches),
             ]
@@ -95,7 +102,7 @@ class WhaleScaaModel(Model):
             arrays |= {"measured": data.lengths.measured, "key": data.lengths.key}
         if self.ages:
             arrays |= {"catch_at_age": data.catch_at_age.numbers, "aged": data.catch_at_age.aged}
-        return arrays
+        return arrays | (self.marks.observations(data) if self.marks else {})
 
     def guesses(self, data: Data) -> list[dict[str, ArrayLike]]:
         """A constant capacity, somewhat above what the surveys or else the catches suggest.
@@ -132,6 +139,7 @@ class WhaleScaaModel(Model):
             keys=self.keys and self.keys.counts(observations["key"]),
             ages=ages,
             pooling=pooling,
+            marks=self.marks and self.marks.inputs(observations),
         )
 
     def state(self, values: Values, inputs: Inputs) -> State:
@@ -150,6 +158,11 @@ class WhaleScaaModel(Model):
         trajectory = self.dynamics.run(biology, selection, catch)
         numbers = trajectory.numbers[self.design.lead :]
         log_surveyed = self.distribution.log_surveyed(values, trajectory.vulnerable, numbers)
+        recaptures = None
+        if self.marks:
+            caught = _share_caught(catch, trajectory, selection)
+            mortality, rates = biology.mortality[self.design.lead :], self.marks.rates(values)
+            recaptures = self.marks.followed(rates, inputs.marks, numbers, caught, mortality)
         return State(
             values=values,
             inputs=inputs,
@@ -165,6 +178,7 @@ class WhaleScaaModel(Model):
             and self.ages.expected(
                 inputs.pooling, catch / trajectory.vulnerable, selection, numbers
             ),
+            recaptures=recaptures,
         )
 
     def terms(self, state: State) -> list[Term]:
@@ -176,6 +190,8 @@ class WhaleScaaModel(Model):
             terms += self.growth.terms(values)
         if self.ages:
             terms.append(self.ages.term(inputs.ages, state.ages))
+        if self.marks:
+            terms += self.marks.terms(values, inputs.marks, state.recaptures)
         if self._fits_catch:
             terms.append(
                 Term("catch", likelihoods.normal(values["catch_error"], self.options.catch_cv))
@@ -196,15 +212,15 @@ class WhaleScaaModel(Model):
         samples = zip(counts, (state.lengths, state.keys, state.ages), strict=True)
         return self.surveys.limits(inputs.surveys) | {
             Limit.MOST_CAUGHT: (state.trajectory.removed < 1).any(axis=-1),
-            Limit.IMPOSSIBLE: sum(one.impossible(mean).sum() for one, mean in samples if one),
+            Limit.IMPOSSIBLE: sum(one.impossible(mean).sum() for one, mean in samples if one)
+            + (self.marks.impossible(inputs.marks, state.recaptures) if self.marks else 0),
         }
 
     def series(self, state: State) -> dict[str, Series]:
         design, values, trajectory = self.design, state.values, state.trajectory
         fleets, early = len(design.data.fleets), (design.lead, 0)
         known = state.inputs.observed[:, None, None, None]
-        rate = (state.catch / trajectory.vulnerable)[..., None] * state.selection.at_age()
-        rate *= trajectory.removed[..., None, :]
+        rate = _share_caught(state.catch, trajectory, state.selection)
         rate = rate.reshape(*design.shape[:3], fleets, -1, len(design.ages)).sum(axis=4)
         catch = jnp.pad(rate, (early, *[(0, 0)] * 4)) * trajectory.numbers[:, :, :, None]
         catch = jnp.where(known[..., None], catch, jnp.nan)
@@ -226,6 +242,7 @@ class WhaleScaaModel(Model):
             "length_weight": Series((), weights["lengths"]),
             "key_weight": Series((), weights["keys"]),
             "dispersion": Series((), 0.0),
+            **(self.rates.series(values) if self.rates else {}),
             **self.dynamics.series(values, state.biology),
             **self.vulnerability.series(values),
             **self.distribution.series(values),
@@ -240,4 +257,12 @@ class WhaleScaaModel(Model):
             fitted["lengths"] = self.lengths.fitted(inputs.lengths, state.lengths)
         if self.ages:
             fitted["ages"] = self.ages.fitted(inputs.ages, state.ages)
+        if self.marks:
+            fitted |= self.marks.fitted(state.values, inputs.marks, state.recaptures)
         return fitted
+
+
+def _share_caught(catch: Array, trajectory: Trajectory, selection: Selection) -> Array:
+    """(data year, stock, sex, slot, age)."""
+    rate = (catch / trajectory.vulnerable)[..., None] * selection.at_age()
+    return rate * trajectory.removed[..., None, :]

@@ -9,6 +9,7 @@ from estimators.parts.options.ageing import Misreading
 from estimators.parts.options.ages import AgeBased, Mortality
 from estimators.parts.options.catches import Weights
 from estimators.parts.options.deviations import Deviating, SdOrNone
+from estimators.parts.options.marks import MarkingByAge
 from estimators.parts.options.surveys import SelectiveSurvey
 from stocks.ages import Maturity
 from stocks.choices import VulnerabilityForm
@@ -114,6 +115,7 @@ class Effects(Options):
 
 class WhaleScaaOptions(AgeBased, Misreading, Deviating):
     mortality: MortalityBySex = MortalityBySex()
+    marks: MarkingByAge = MarkingByAge()
     fishing: Literal["pulse"] = "pulse"
     recruitment: Literal["births"] = "births"
     first_year: int | None = None

@@ -8,7 +8,7 @@ import numpy as np
 from estimators import catalogue
 from estimators.parts.usage import never_aged
 from experiments.reading import suggestions
-from experiments.reading.suggestions import ASSUMED_MORTALITY
+from experiments.reading.suggestions import ASSUMED_MORTALITY, ASSUMED_OF_WHALES
 from stocks.catches import removals
 from stocks.data import Data, Ints
 from stocks.errors import spans
@@ -46,12 +46,16 @@ def plus_age(stock: Stock) -> int | None:
 def candidates(stock: Stock) -> dict[str, list[Candidate]]:
     """By model. Only a fish stock with surveys has more than its defaults."""
     data, is_fish = stock.data, suggestions.is_aged_fish(stock)
-    named = [*(catalogue.PAIRS if is_fish else ()), *stock.about.defaults] or ["adapt"]
+    named = [*(catalogue.PAIRS if is_fish else ()), *stock.about.defaults] or _usual_models(stock)
     defaults = {
         name: dict(suggestions.for_model(catalogue.which_model(name, stock.kind), stock, {}))
         for name in named
         if name != "fitted"
     }
+    if "sei" in defaults and not defaults["sei"]:
+        defaults["sei"] = ASSUMED_OF_WHALES | {"msyr": "estimate"}
+        if data.marks.examined.size:  # animals differ in how often they are photographed
+            defaults["sei"]["marks"] = {"cv": "estimate"}
     if "sei" in defaults and data.mixing:
         defaults["sei"] = {"mixing": next(iter(data.mixing))} | defaults["sei"]
     if is_fish and "mortality" not in data.biology:
@@ -59,11 +63,26 @@ def candidates(stock: Stock) -> dict[str, list[Candidate]]:
             if options.get("mortality") == "data":
                 options["mortality"] = ASSUMED_MORTALITY
     found = {model: [Candidate("the defaults", options)] for model, options in defaults.items()}
+    if "production" in found:  # the usual next step, where the data cannot tell the shape
+        found["production"].append(
+            Candidate("Schaefer's shape", defaults["production"] | {"shape": 2})
+        )
     if is_fish and data.surveys:
         found["adapt"] += _vpas(defaults["adapt"], data)
         found["scaa"] += _freer(defaults["scaa"])
         found["state_space"] = _state_spaces(stock)
     return found
+
+
+def _usual_models(stock: Stock) -> list[str]:
+    """For a stock that has no defaults, and is not one of fish with a catch-at-age."""
+    data = stock.data
+    if data.catch_at_age:
+        return ["adapt"]
+    if stock.kind == "fish":
+        return ["production", *["scaa"] * bool(data.lengths)]
+    is_counted = data.marks or data.surveys.absolute.any()
+    return ["sei" if is_counted or not data.surveys else "production"]
 
 
 def unsuited(model: str, stock: Stock) -> str:

@@ -32,7 +32,11 @@ Tried = list[tuple[Candidate, Outcome]]
 def first_study(source: str, say: Callable[[str], None], *, fits: bool = True) -> str:
     """The file's text. With `fits`, the set-ups for a fish stock with surveys are tried first."""
     plan = _outline(source, say)
-    plan = of_run.planned(plan) if plan.stock.run else _with_estimators(plan, say, fits=fits)
+    plan = (
+        of_run.planned(plan, fits=fits)
+        if plan.stock.run
+        else _with_estimators(plan, say, fits=fits)
+    )
     if not plan.choices:
         why = "; ".join(f"{model}: {reasons[0]}" for model, reasons in plan.left_out.items())
         hint = "" if plan.stock.run else _hint(plan.stock.data)
@@ -47,7 +51,8 @@ def _with_estimators(plan: Plan, say: Callable[[str], None], *, fits: bool) -> P
     options = candidates(plan.stock)
     left_out = {model: [why] for model in options if (why := unsuited(model, plan.stock))}
     options = {model: own for model, own in options.items() if model not in left_out}
-    if fits and options and suggestions.is_aged_fish(plan.stock) and data.surveys:
+    is_tried = suggestions.is_aged_fish(plan.stock) or "production" in options
+    if fits and options and is_tried and data.surveys:
         say("Trying each estimator on the data. The first time, compiling takes a minute or two.")
         tried = _try_all(plan, options)
         best = {model: min(own, key=lambda pair: pair[1].error) for model, own in tried.items()}
@@ -69,13 +74,12 @@ def _with_estimators(plan: Plan, say: Callable[[str], None], *, fits: bool) -> P
 
 
 def _hint(data: Data) -> str:
-    if data.catch_at_age:
+    if data.catch_at_age or data.surveys:
         return ""
     if data.catch_in_weight:
         return " A truth can make its ages: `rorqual example tuna_design` writes such a trial."
     return (
-        ' The models "sei" and "cla" need no ages, but do need options that no file gives. '
-        "`rorqual example sei_design` and `rorqual example whale_rmp` write trials to start from."
+        " A truth can make surveys and marks: `rorqual example tag_cross_test` writes such a trial."
     )
 
 
@@ -167,7 +171,10 @@ def _try_all(plan: Plan, options: dict[str, list[Candidate]]) -> dict[str, Tried
 
 def _with_peels(plan: Plan) -> Plan:
     """As many as the data leave every estimator something to fit in."""
-    can_peel = suggestions.is_aged_fish(plan.stock) and len(plan.stock.data.years) >= _YEARS_TO_PEEL
+    is_annual = suggestions.is_aged_fish(plan.stock) or (
+        "production" in plan.choices and not plan.stock.run
+    )
+    can_peel = is_annual and len(plan.stock.data.years) >= _YEARS_TO_PEEL
     for peels in range(_PEELS, 0, -1) if can_peel else ():
         try:
             checked(peeled := plan._replace(peels=peels))

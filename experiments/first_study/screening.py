@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.contract import Request
+from estimators.contract import Fits, Request
 from experiments.reading.trial import Trial
 from experiments.running.study import Study, fit_real_data
 from operating_models.streams import Streams
@@ -45,12 +45,20 @@ class Outcome(NamedTuple):
         return self.error < _TOLERABLE
 
 
+def failure(fit: Fits) -> str:
+    return (
+        ""
+        if fit.converged[0]
+        else f"the fit to the real data fails ({Status(fit.status[0]).words})"
+    )
+
+
 def screen(trial: Trial) -> Outcome:
     """`trial` has one estimator, and one operating model that is conditioned on it."""
     (name,), (model,) = trial.estimators, trial.operating_models
     fit, statistic = fit_real_data(trial, name), next(iter(trial.statistics))
-    if not fit.converged[0]:
-        return Outcome(f"the fit to the real data fails ({Status(fit.status[0]).words})")
+    if why := failure(fit):
+        return Outcome(why)
     estimate, se = fit.estimate[0, 0], fit.se[0, 0]
     if np.isnan(estimate):
         return Outcome(f"the data do not determine {statistic}")

@@ -5,14 +5,16 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from estimators import catalogue
+from estimators.sei.design import mixing_of
 from experiments.first_study.screening import REPLICATES, STUDY_SIZES
 from experiments.reading import suggestions
-from experiments.reading.suggestions import ASSUMED_MORTALITY
+from experiments.reading.suggestions import ASSUMED_MORTALITY, ASSUMED_OF_WHALES
 from stocks.data import Data
 from stocks.files.stock import Stock
 from stocks.files.toml import as_key, as_value
 
-_NAMES = {"adapt": "vpa", "scaa": "scaa", "state_space": "state_space", "sei": "sei"}
+_NAMES = {name: name for name in catalogue.NAMES} | {"adapt": "vpa"}
 _COMMENTS = {
     "fishing": 'or "pope", "pulse"',
     "plus_group": '"pooled", "backward", "forward", or false if the last age is a true age',
@@ -22,6 +24,8 @@ _COMMENTS = {
     "recruitment": '"mean", "beverton_holt" or "ricker"',
     "recruitment_sd": "of log recruits about that",
     "sam_config": "SAM's settings, which lie with the data",
+    "mixing": "one of the hypotheses in mixing.csv. Copy this table to compare another.",
+    "msyr": "of 1+ animals: a number, or a table with one for each stock",
     "groups": "each has its own selectivity; the other ages have 1, or their values",
     "blocks": "years in which selectivity changes",
 }
@@ -48,8 +52,7 @@ class Plan(NamedTuple):
     peels: int = 0
     replicates: int = STUDY_SIZES[0]
     since: int | None = None
-    aged: int = 0
-    """These two are for a Stock Synthesis run: its first year of use, and any ages to simulate."""
+    """The first year of a Stock Synthesis run that its estimators use."""
 
     def omissions(self) -> Iterator[str]:
         for model, reasons in self.left_out.items():
@@ -104,7 +107,7 @@ def _options(table: Mapping[str, Any], above: str = "") -> Iterator[str]:
             yield from _options(value, f"{path}.")
             continue
         comment = _COMMENTS.get(path, _COMMENTS.get(key))
-        if (path, value) == ("mortality", ASSUMED_MORTALITY):
+        if (path, value) in (("mortality", ASSUMED_MORTALITY), *ASSUMED_OF_WHALES.items()):
             comment = "assumed, since the files give none: change it"
         comment = f"  # {comment}" if comment else ""
         if isinstance(value, list | tuple) and value and isinstance(value[0], Mapping):
@@ -150,12 +153,6 @@ def _of_the_run(plan: Plan) -> Iterator[str]:
     yield from ("[operating_models.as_assessed]", 'condition_on = "assessment"')
     if plan.stock.run.covariance:
         yield 'parameters = "hessian"  # truths differ as covar.sso says'
-    if plan.aged:
-        yield from _comment(
-            "The run has no ages of its catch, and these estimators need some. So this study asks "
-            "how they would do if so many fish of each fleet were aged every year:"
-        )
-        yield f"sampling.ages = {{ aged = {plan.aged} }}"
     yield from ("", "# To see what an M that is 30% higher than assumed would do:")
     yield from (
         "# [operating_models.high_m]",
@@ -193,14 +190,46 @@ def _statistics(plan: Plan) -> Iterator[str]:
     data = plan.stock.data
     first, last, size = plan.since or data.years[0], data.last_year, _size(data)
     yield "[statistics]"
+    if "production" in plan.choices:
+        for name in ("b_over_bmsy", "f_over_fmsy", "biomass"):
+            yield f'{name}_{last} = {{ of = "{name}", years = {last} }}'
+        yield f'biomass_ratio = {{ of = "biomass", ratio = [{last}, {first}] }}'
+        if not plan.stock.run and len(plan.choices) == 1:
+            yield 'msy = { of = "msy" }'
+        if plan.peels:
+            yield from _retrospective(
+                plan, b_over_bmsy='"b_over_bmsy"', f_over_fmsy='"f_over_fmsy"'
+            )
+        return
     yield f'{size}_{last} = {{ of = "{size}", years = {last} }}'
     yield f'{size}_ratio = {{ of = "{size}", ratio = [{last}, {first}] }}'
+    if list(plan.choices) == ["sei"]:
+        yield from _of_stocks(plan)
+        return
     yield f'recruits_{last} = {{ of = "recruits", years = {last} }}'
     if suggestions.is_aged_fish(plan.stock) or plan.stock.run:
         ages = f"ages = {_mean_f_ages(plan.stock)}"
         yield f'mean_F_{last} = {{ of = "fishing_mortality", {ages}, years = {last} }}'
         if plan.peels:
-            yield from ("", "[diagnostics.retrospective]", f"peels = {plan.peels}")
-            yield "in_replicates = false  # true shows how far Mohn's rho varies by chance"
-            yield f'series.{size} = {{ of = "{size}" }}'
-            yield f'series.mean_F = {{ of = "fishing_mortality", {ages} }}'
+            yield from _retrospective(
+                plan, **{size: f'"{size}"'}, mean_F=f'"fishing_mortality", {ages}'
+            )
+
+
+def _of_stocks(plan: Plan) -> Iterator[str]:
+    data, options = plan.stock.data, plan.choices["sei"].options
+    stocks, span = (
+        mixing_of(options.get("mixing"), data).stocks,
+        [data.last_year, int(data.years[0])],
+    )
+    for name in stocks if len(stocks) > 1 else ():
+        ratio = f'{{ of = "abundance", ratio = {span}, stock = {as_value(name)} }}'
+        yield f"{as_key(f'ratio_of_{name}')} = {ratio}"
+    if options.get("msyr") == "estimate":
+        yield 'msyr = { of = "msyr" }'
+
+
+def _retrospective(plan: Plan, **series: str) -> Iterator[str]:
+    yield from ("", "[diagnostics.retrospective]", f"peels = {plan.peels}")
+    yield "in_replicates = false  # true shows how far Mohn's rho varies by chance"
+    yield from (f"series.{name} = {{ of = {of} }}" for name, of in series.items())

@@ -101,6 +101,8 @@ def tables_read(estimator: Estimator, data: Data) -> frozenset[str]:
         raised_from["surveys"] = {"age_samples"}
     for table in read & raised_from.keys():
         read |= raised_from[table]
+    if "lengths" in read and not data.lengths:
+        read |= {"length_samples"}
     if "age_samples" in read and data.age_samples.at_length.any():
         read |= {"length_samples"}
     return read & data.tables

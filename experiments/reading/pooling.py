@@ -34,7 +34,7 @@ def remarks(estimator: Estimator, fed: Sequence[Data]) -> tuple[list[str], list[
         viewed, read = estimator.data(data), estimator.reads(estimator.sees(data))
         kept = estimator.splits_kept(viewed)
         over |= _splits_read(viewed, read) - kept
-        has_discards |= bool(viewed.discards) and "catch_at_age" in read
+        has_discards |= bool(viewed.discards) and "catch_at_age" in read and "discards" not in read
         if viewed.catch_in_weight and "catch" in read and Split.UNIT not in kept:
             in_weight, borrowed = True, borrowed or by_fleet(viewed, without_own_ages(viewed))
         if Split.JOINT not in kept:

@@ -15,6 +15,8 @@ Table = dict[str, Any]
 
 ASSUMED_MORTALITY = 0.2
 """For choosing a set-up, where the data have no M."""
+ASSUMED_OF_WHALES = {"mortality": 0.05, "age_at_maturity": 7, "msyl": 0.6}
+"""For a first study of the multi-stock model. They are usual in trials for large baleen whales."""
 _DECADE, _LEAST_F = 10, 0.1
 _LEAST_SHARE, _DOMED = 0.1, 0.25
 """A fleet with over that share of the full age is domed if it keeps under this part of it."""
@@ -109,7 +111,9 @@ def _shows_fishing(data: Data) -> bool:
 
 
 def _for_scaa(stock: Stock) -> Table:
-    usual: Table = {"recruitment": "mean", "recruitment_sd": 1.0}
+    """Without ages, little but the penalty keeps recruits from following the noise of an index."""
+    is_ageless = not stock.data.catch_at_age and bool(stock.data.surveys)
+    usual: Table = {"recruitment": "mean", "recruitment_sd": 0.6 if is_ageless else 1.0}
     if is_aged_fish(stock):
         data = stock.data
         flat_from = data.ages[-2] if _has_domed_fleet(data) else fully_selected(data)

@@ -8,8 +8,7 @@ import numpy as np
 from operating_models.design.occasions import among, occasions, require_at_most
 from operating_models.options.sampling import AgeSamples, LengthSamples, Sampling
 from stocks.ages import single_ages
-from stocks.catches import removals
-from stocks.data import WHOLE_YEAR, Catch, CatchAtAge, Data, Flags, Floats, Ints, Lengths
+from stocks.data import WHOLE_YEAR, CatchAtAge, Data, Flags, Floats, Ints, Lengths
 from stocks.errors import OptionError
 from stocks.files.records import MAX_CELLS
 
@@ -32,16 +31,6 @@ def caught(data: Data, *, by_totals: bool) -> Floats:
     if data.catch_in_weight and by_totals:
         found = np.where(found > 0, found, np.nan_to_num(data.catch_in_weight.total[0]).sum(axis=2))
     return found
-
-
-def with_totals(data: Data) -> Data:
-    """For data that have no totals in numbers. Those that they have in weight stay so."""
-    if weighed := data.catch_in_weight:
-        return replace(
-            data, catch=Catch(np.zeros(weighed.total.shape), ~np.ones_like(weighed.taken))
-        )
-    total = removals(data).total[:, :, :, None]
-    return replace(data, sexes=("all",), catch=Catch(total, total[0] != 0))
 
 
 def with_fishing(data: Data, fished: Flags) -> Data:
@@ -151,4 +140,6 @@ def measuring(data: Data, measured: Floats, aged: Floats, season: int = WHOLE_YE
     )
     fleet, area, sex, year = (np.append(*pair) for pair in labels)
     seasons = np.append(old.season, np.full(len(year) - first, season))
-    return replace(data, lengths=Lengths(old.classes, fleet, area, sex, year, counts, key, seasons))
+    is_raised = np.append(old.is_raised, np.zeros(len(year) - first, bool))
+    made = Lengths(old.classes, fleet, area, sex, year, counts, key, seasons, is_raised)
+    return replace(data, lengths=made)

@@ -9,6 +9,7 @@ import numpy as np
 from operating_models.design import as_taken, catches, estimates, future, parts, past, releases
 from operating_models.options.simulation import Simulation
 from stocks.ages import single_ages
+from stocks.catches import with_totals
 from stocks.choices import Driver, Start
 from stocks.data import Data, Flags, Floats, Ints
 from stocks.description import Description
@@ -160,7 +161,7 @@ class Design:
         samples_totals = sampling.totals or sampling.lengths or sampling.marks or is_unaged
         if data.catch or not (has_own_totals or (samples_totals and not data.catch_in_weight)):
             return data
-        totalled = catches.with_totals(real)
+        totalled = with_totals(real)
         return replace(data, catch=totalled.catch, sexes=totalled.sexes)
 
     @cached_property

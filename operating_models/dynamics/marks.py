@@ -60,7 +60,9 @@ def follow(
             if marking.year[release] > year or not marked.alive[replicate, release].any():
                 continue
             if season == marking.examined_in and not is_late and is_examined:
-                _resight(now, season, release, marking, marked, record)
+                _resight(
+                    now, (season, release, fishery.taking.before_catch), marking, marked, record
+                )
             wait = 0.0 if is_late else fishery.taking.before_catch
             when = (season, release, wait)
             _draw_fates(now, when, marking, marked, fishery, survival, moves, record, catch, fates)
@@ -103,27 +105,37 @@ def _put_out(
 
 @allocating
 def _resight(
-    now: Now, season: int, release: int, marking: Marking, marked: Marked, record: Record
+    now: Now, when: tuple[int, int, float], marking: Marking, marked: Marked, record: Record
 ) -> None:
-    """A marked animal is as likely to be examined as any other that is old enough to mark."""
-    examined = current(marking.examined, now)
-    numbers, presence = record.numbers[now][season], record.presence[now]
+    """A marked animal is as likely to be examined as any other that is old enough to mark.
+
+    That is as fishing starts, or on a breeding ground as the season does.
+    """
+    (season, release, wait), examined = when, current(marking.examined, now)
+    numbers, presence = record.numbers[now][season], record.presence[now].copy()
+    lasting = np.full(presence.shape[1], math.exp(-wait * current(marking.loss, now)))
+    for area in range(presence.shape[1]):
+        if marking.breeder[area] >= 0 and not presence[:, area].any():
+            presence[marking.breeder[area], area] = lasting[area] = 1.0
     alive, last_place = marked.alive[now[0], release], numbers.shape[2] - 1
     present = np.zeros(len(examined))
     for stock, sex, area in np.ndindex(len(numbers), numbers.shape[1], presence.shape[1]):
         animals = np.nansum(numbers[stock, sex, min(area, last_place), marking.first_age :])
         present[marking.count_of[area]] += presence[stock, area] * animals
     stream = marked.sighting_streams[now[0], release : release + 1]
-    chances, seen = np.empty(len(examined) + 1), np.empty(len(examined) + 1)
-    for stock, place in np.ndindex(len(alive), last_place + 1):
-        chances[:] = 0.0
-        for area in range(presence.shape[1]):
-            count = marking.count_of[area]
-            if min(area, last_place) == place and present[count] > 0:
-                chances[count] += presence[stock, area] * min(examined[count] / present[count], 1.0)
-        samplers.share_out(stream, alive[stock, :, place].sum(), chances, marking.noise, seen)
-        for count in range(len(examined)):
-            marked.resighted[now[0], release, now[1], count] += seen[count]
+    chances, seen = np.empty(2), np.empty(2)
+    for count in range(len(examined)):  # an animal may be seen in several areas
+        if not present[count] > 0:
+            continue
+        luck = samplers.gamma_factor(stream, current(marking.cv, now) * marking.noise)
+        for stock, place in np.ndindex(len(alive), last_place + 1):
+            share = 0.0
+            for area in range(presence.shape[1]):
+                if marking.count_of[area] == count and min(area, last_place) == place:
+                    share += presence[stock, area] * lasting[area]
+            chances[0] = share * min(luck * examined[count] / present[count], 1.0)
+            samplers.share_out(stream, alive[stock, :, place].sum(), chances, marking.noise, seen)
+            marked.resighted[now[0], release, now[1], count] += seen[0]
 
 
 @inner
@@ -152,7 +164,7 @@ def _draw_fates(
     deaths = current(survival.natural_deaths, now)[season]
     dispersal = current(survival.dispersal, now)
     for area in range(areas):
-        luck[area] = samplers.gamma_factor(stream, marking.cv * marking.noise)
+        luck[area] = samplers.gamma_factor(stream, current(marking.cv, now) * marking.noise)
     for where in np.ndindex(alive.shape):
         before[where], alive[where] = alive[where], 0.0
     for stock, sex, place, i in np.ndindex(before.shape):
@@ -161,7 +173,7 @@ def _draw_fates(
         age = i if ages > 1 else oldest
         cell, natural = (season, stock, sex, place, age), deaths[stock, sex, age]
         lasting = _capture(now, cell, natural, marking, fishery, record, catch, luck, chances)
-        waited = math.exp(-wait * (natural + marking.loss))
+        waited = math.exp(-wait * (natural + current(marking.loss, now)))
         for area in range(areas):
             chances[area] *= waited
         for home, to in np.ndindex(stocks, places):
@@ -205,7 +217,7 @@ def _capture(
             caught, lucky = caught + own, lucky + own * luck[area]
             share = landed[fleet, stock, sex, area, age] * reporting[fleet, sex, area]
             reported[area] += own * luck[area] * share
-    lost = natural + marking.loss
+    lost = natural + current(marking.loss, now)
     if not lucky > 0:
         return math.exp(-(1 - fishery.taking.before_catch) * lost)
     if fishery.taking.equation == Equation.BARANOV:

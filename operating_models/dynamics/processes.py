@@ -134,13 +134,15 @@ class Marking(NamedTuple):
     """(count): the live animals that are checked for marks."""
     count_of: Ints
     """(area), with no replicate or year: the count that covers it."""
+    breeder: Ints
+    """(area), likewise: the stock that is examined there in winter if none feeds there, or -1."""
     examined_in: int
     """The season."""
     first_age: int
     """The position of the youngest that is examined."""
-    loss: float
+    loss: Floats
     """In a season."""
-    cv: float
+    cv: Floats
     """Of a release's chance of capture in an area."""
     noise: float
 

@@ -128,13 +128,13 @@ class Simulation(OperatingModel):
     """Divides the sampling variance of simulated surveys: of all, or of each that is named."""
     marks_factor: Annotated[float, Field(ge=0, le=1000)] = 1.0
     """Multiplies the animals in every release."""
-    tag_loss: NonNegative = 0.0
+    tag_loss: NonNegative | None = None
     """A yearly rate."""
-    tag_mortality: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    tag_mortality: Annotated[float, Field(ge=0, lt=1)] | None = None
     """The share that dies of being marked."""
-    reporting: Annotated[float | dict[str, float], WrapValidator(_by_fleet)] = 1.0
+    reporting: Annotated[float | dict[str, float], WrapValidator(_by_fleet)] | None = None
     """The share reported, of the marks that could have been: by all fleets, or by each named."""
-    recapture_cv: Annotated[float, Field(ge=0, le=10)] = 0.0
+    recapture_cv: Annotated[float, Field(ge=0, le=10)] | None = None
     """Of a gamma factor on each release's chance of capture, in each year and area."""
 
     @model_validator(mode="after")

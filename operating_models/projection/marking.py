@@ -21,13 +21,16 @@ def marking(description: Description, design: Design) -> Marking:
     youngest = description.choices.recruit_class
     is_numbered = (marks.season != WHOLE_YEAR) & (seasons > 1)
     age = np.searchsorted(ages, marks.age).clip(youngest, len(ages) - 1)
+    marked_ages = description.choices.marked_ages or (0, ANY_AGE)
+    first, last = np.searchsorted(ages, marked_ages).clip(youngest, len(ages) - 1)
+    effect = observation.mark_effect * (1 - observation.tag_mortality[:, None])
+    winter_stocks = description.choices.winter_stocks or [None] * len(design.data.areas)
     is_plus = marks.age >= design.data.ages[-1] if len(design.data.ages) else False
     area_of = design.data_area(description)
     reach = np.zeros((len(marks.origin), description.size("stock"), len(area_of)))
     for release, (origin, in_winter) in enumerate(zip(marks.origin, marks.in_winter, strict=True)):
-        stocks = description.choices.winter_stocks
-        if in_winter and stocks and stocks[origin] is not None:
-            reach[release, stocks[origin]] = 1.0
+        if in_winter and winter_stocks[origin] is not None:
+            reach[release, winter_stocks[origin]] = 1.0
         else:
             reach[release] = area_of == origin
     examined = marks.examined if marks.examined.size else np.zeros((len(design.data.years), 1))
@@ -35,24 +38,25 @@ def marking(description: Description, design: Design) -> Marking:
         year=np.searchsorted(description.years, marks.release_year),
         season=np.where(is_numbered, marks.season - 1, np.where(marks.in_winter, 0, seasons // 2)),
         at_start=marks.in_winter | is_numbered,
-        youngest=np.where(marks.age == ANY_AGE, youngest, age),
-        oldest=np.where((marks.age == ANY_AGE) | is_plus, len(ages) - 1, age),
+        youngest=np.where(marks.age == ANY_AGE, first, age),
+        oldest=np.where(marks.age == ANY_AGE, last, np.where(is_plus, len(ages) - 1, age)),
         reach=reach,
         released=dense(marks.released[0]),
-        effect=dense(observation.mark_effect[:, None], (len(observation.mark_effect), 1, 3)),
-        reporting=dense(reporting(description, design)[None]),
+        effect=dense(effect[:, None], (len(effect), 1, 3)),
+        reporting=dense(reporting(description, design)),
         examined=dense(_in_truths_years(examined, description, design)[None]),
         count_of=area_of.clip(max=examined.shape[1] - 1),
+        breeder=np.array([-1 if one is None else one for one in winter_stocks])[area_of],
         examined_in=seasons // 2,
         first_age=youngest,
-        loss=float(observation.tag_loss * description.season_length),
-        cv=float(options.recapture_cv),
+        loss=dense(observation.tag_loss[:, None] * description.season_length),
+        cv=dense(observation.recapture_cv[:, None]),
         noise=float(options.noise),
     )
 
 
 def reporting(description: Description, design: Design) -> Floats:
-    """(year, fleet, sex, area): the share reported, of the marks that are landed."""
+    """(replicate, year, fleet, sex, area): the share reported, of the marks that are landed."""
     data = design.data
     share = data.marks.reporting * data.has_total.any(axis=0)
     if description.size("sex") < len(data.sexes):
@@ -63,8 +67,11 @@ def reporting(description: Description, design: Design) -> Floats:
         )
         share = ratio((share * caught).sum(axis=1), np.sum(caught, axis=1))[:, None]
     by_year = _in_truths_years(share[design.data_area(description)].T, description, design)
-    shares = description.observation.tag_reporting[:, :, None, None] * by_year[:, None]
-    return np.broadcast_to(shares, (len(shares), *map(description.size, ("fleet", "sex", "area"))))
+    if unreported := design.options.unreported:  # nor are the marks in an unreported catch
+        by_year = by_year / unreported(description.years).clip(min=1)[:, None, None]
+    shares = description.observation.tag_reporting[:, None, :, None, None] * by_year[:, None]
+    sizes = map(description.size, ("fleet", "sex", "area"))
+    return np.broadcast_to(shares, (*shares.shape[:2], *sizes))
 
 
 def _in_truths_years(values: Floats, description: Description, design: Design) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from operating_models.projection.history import History
 from stocks.arrays import dense, exp, ratio, total
 from stocks.choices import Births, Driver, Measure
-from stocks.data import BIOLOGY, Floats
+from stocks.data import BIOLOGY, HITS, Floats
 from stocks.derived import biomass, spawning
 from stocks.derived.projected import breakdown
 from stocks.description import Array, Description
@@ -65,7 +65,7 @@ def as_described(history: History) -> Population:
     estimates = history.description.estimates
     axes = description.axes | {"year": design.years, "age": estimates.ages}
     axes["stock"] = np.array(description.stocks)
-    axes |= {"destination": axes["stock"], "hits": np.arange(1, 4)}
+    axes |= {"destination": axes["stock"], "hits": HITS}
     series = {name: _continued(one, len(design.years)) for name, one in estimates.series.items()}
     for array in _reported(description):
         series[array.name] = _series(array.name, array.values, array.dims, history, axes)

@@ -39,12 +39,12 @@ def sampled(history: History, window: Window, observer: Observer) -> Data:
         data = observer.catches(data, is_new, window.resampled)
     elif data.catch_at_age:
         data = replace(data, catch_at_age=observer.catch_at_age(data, is_new, window.resampled))
+    if data.discards:
+        data = _with_discards(data, expected, history, window, by_age, observer)
     if data.catch and (has_own_totals or not data.catch_at_age):
         data = replace(data, catch=observer.totals(data, data.catch, is_new))
     if data.catch_in_weight:
         data = replace(data, catch_in_weight=_in_weight(data, expected, history, window, observer))
-    if data.discards:
-        data = replace(data, discards=_discards(data, history, window, by_age))
     if window.data.catch_parts:
         data = as_taken.with_errors_of_parts(data, history, window, observer)
     return data
@@ -184,10 +184,26 @@ def _mean_weights(drawn: Data, history: History, window: Window) -> Floats:
     return np.where(window.is_new, measured, table.mean_weight)
 
 
-def _discards(drawn: Data, history: History, window: Window, by_age: Floats) -> Discards:
-    """They are the true share of each age's catch, and so have that catch's error."""
+def _with_discards(
+    drawn: Data,
+    expected: Data,
+    history: History,
+    window: Window,
+    by_age: Floats,
+    observer: Observer,
+) -> Data:
+    """They are the true share of each age's catch, with its error or else with their own."""
     landed = _at_age(history, window, Measure.LANDINGS)
     parts = (reported_like(window.data, one) for one in (landed, by_age))
     share = (1 - ratio(*(np.nan_to_num(one) for one in parts))).clip(0, 1).round(12)
-    numbers = drawn.catch_at_age.numbers * share
-    return Discards(np.where(window.new_ages[..., None], numbers, drawn.discards.numbers))
+    catch, is_new = drawn.catch_at_age, window.new_ages[..., None]
+    numbers = catch.numbers * share
+    if (factors := observer.discard_factors(drawn)) is not None:
+        own = expected.catch_at_age.numbers * share * factors
+        more = np.where(is_new & np.isfinite(own), own - numbers, 0.0)
+        numbers, whole = numbers + more, catch.numbers + more
+        if (totals := drawn.catch) and history.description.choices.driver is not Driver.CATCH:
+            change = 1 + ratio(total(more), total(totals.total, 3))[:, :, :, None]
+            totals = replace(totals, total=totals.total * np.nan_to_num(change, nan=1.0))
+        drawn = replace(drawn, catch=totals, catch_at_age=replace(catch, numbers=whole))
+    return replace(drawn, discards=Discards(np.where(is_new, numbers, drawn.discards.numbers)))

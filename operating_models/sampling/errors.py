@@ -109,9 +109,21 @@ class Observer:
         """A fit whose errors are lognormal by age has no sampling of ages besides, unless asked."""
         return self.options.sample_weight is not None or self.options.dispersion is not None
 
-    def _factors(self, data: Data, sd: Floats | float, ages: list) -> Floats:
+    def discard_factors(self, data: Data) -> Floats | None:
+        """(replicate, fleet, area, year, age); NaN where they have their catch's error."""
+        sd = self.fitted.discard_sd
+        if self.options.discard_sd is not None:
+            sd = np.full((1, 1), float(self.options.discard_sd))
+        if sd is None:
+            return None
+        factors = self._factors(
+            data, np.nan_to_num(sd)[..., None, None], data.ages.tolist(), "discards"
+        )
+        return (factors + 0 * sd[..., None, None])[:, :, None]
+
+    def _factors(self, data: Data, sd: Floats | float, ages: list, name: str = "catch") -> Floats:
         """Lognormal, as (replicate, fleet, year, age)."""
-        keys = self.streams.keys("catch", product(data.fleets, data.years.tolist(), ages))
+        keys = self.streams.keys(name, product(data.fleets, data.years.tolist(), ages))
         shape = (len(keys), len(data.fleets), len(data.years), len(ages))
         if (correlation := self.fitted.catch_correlation) is not None:
             normals = samplers.normals(keys).reshape(shape)

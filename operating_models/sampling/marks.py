@@ -89,7 +89,9 @@ def _type_b(history: History, window: Window, states: Keys) -> Floats:
         return found + given
     own = year + window.true_years.start
     present = picked(at_catch(history)[:, own], "replicate", "year", "stock", "area")
-    share = placed(reporting(description, design)[own], "year", "fleet", "sex", "area")
+    share = placed(
+        reporting(description, design)[:, own], "replicate", "year", "fleet", "sex", "area"
+    )
     landed = summed(history.area_catch(Measure.LANDINGS)[:, own], SEASON, AGE)
     reported = picked(summed(landed * share, FLEET, SEX), "replicate", "year", "area")
     at_origin = np.take_along_axis(shares(present), origin[None, :, None, None], axis=3)

@@ -69,11 +69,16 @@ def growth(description: Description, design: Design) -> Description:
         return description
     for array, key in GROWTH.items():
         _require_for_all(getattr(own, array), key, description)
-    if not (description.gears and len(own.edges)):  # such a fit's curves are by its own classes
+    if not len(own.edges):  # a fit that has any has its curves by them
         own = own.but(edges=_length_classes(own, design))
-    if description.size("season") > 1 or design.options.gives_weights:
+    is_gradual = not (description.choices.has_capacity or _equation(description, design) == "pulse")
+    if description.size("season") > 1 or design.options.gives_weights or is_gradual:
         own = own.but(caught_at=0.5)
     return description.but(growth=_with_weights(own, description, design))
+
+
+def _equation(description: Description, design: Design) -> str:
+    return design.options.fishing or description.choices.equation.key
 
 
 def _require_for_all(values: Floats, key: str, description: Description) -> None:

@@ -94,17 +94,15 @@ def catches(description: Description, design: Design) -> Description:
 
 def marks(description: Description, design: Design) -> Description:
     options, own, fleets = design.options, description.observation, design.data.fleets
-    given = options.reporting
-    by_fleet = given if isinstance(given, dict) else dict.fromkeys(fleets, given)
-    for name in by_fleet:
-        require_name("reporting", "fleet", name, fleets)
-    reporting = own.tag_reporting * np.array([by_fleet.get(name, 1.0) for name in fleets])
-    if options.unreported:  # nor are the marks in an unreported catch
-        reporting = reporting / options.unreported(description.years).clip(min=1)[:, None]
-    return description.but(
-        observation=own.but(
-            mark_effect=own.mark_effect * (1 - options.tag_mortality),
-            tag_loss=options.tag_loss or own.tag_loss,
-            tag_reporting=reporting,
-        )
-    )
+    for name in ("tag_mortality", "tag_loss", "recapture_cv"):
+        if (value := getattr(options, name)) is not None:
+            own = own.but(**{name: np.full(1, float(value))})
+    if (given := options.reporting) is not None:
+        reporting = spread(own.tag_reporting, {1: len(fleets)})
+        for name, share in (
+            given if isinstance(given, dict) else dict.fromkeys(fleets, given)
+        ).items():
+            require_name("reporting", "fleet", name, fleets)
+            reporting[:, fleets.index(name)] = share
+        own = own.but(tag_reporting=reporting)
+    return description.but(observation=own)

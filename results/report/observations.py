@@ -12,6 +12,7 @@ from results.report.canvas import MOST_LINES, Grid
 from results.report.source import Source
 
 _OBSERVED = ("observed", canvas.dots(0, color="0.15", markersize=3.5))
+_FOUND = ("recaptures", "live recaptures", "tags")
 _BY_CLASS = ("ages", "survey ages", "lengths")
 _RESIDUAL = "Residual (SDs)"
 
@@ -126,8 +127,9 @@ def _columns(rows: pd.DataFrame) -> int:
 
 def recaptures(source: Source) -> Figure | None:
     """Recaptures in all areas, by the area of release, and their fits."""
-    if (rows := _of_kind(source, "recaptures")).empty:
+    if (rows := _of_kind(source, *_FOUND)).empty:
         return None
+    rows = rows.assign(source=rows["source"] + np.where(rows["kind"] == _FOUND[1], ", alive", ""))
     totals = rows.groupby(["estimator", "source", "year"], sort=False)[
         ["observed", "expected"]
     ].sum()
@@ -136,10 +138,11 @@ def recaptures(source: Source) -> Figure | None:
 
 def residuals(source: Source) -> Figure | None:
     """Standardised residuals of what has no ages; one step ahead in a state-space model."""
-    rows = _of_kind(source, "survey", "catch", "recaptures")
+    rows = _of_kind(source, "survey", "catch", *_FOUND)
     if rows.empty or (rows := rows[rows["bin"].isna()]).empty:
         return None
-    kinds = rows["kind"].map({"survey": "", "catch": "catch of ", "recaptures": "marks from "})
+    words = {"survey": "", "catch": "catch of ", "recaptures": "marks from "}
+    kinds = rows["kind"].map(words | {"live recaptures": "live marks from "})
     rows = rows.assign(source=kinds + rows["source"], area="")
     grid, names = Grid(_panels(rows)), list(dict.fromkeys(rows["estimator"]))[:MOST_LINES]
     for (name, own), axes in grid:

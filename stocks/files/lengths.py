@@ -79,6 +79,7 @@ def lengths_from(measured: Records, keyed: Records, data: Data, axes: Axes) -> L
         measured=frequency,
         key=age_length,
         season=np.array([sample[4] for sample in samples]),
+        is_raised=age_length[0].any(axis=(1, 2)),
     )
 
 

@@ -162,8 +162,6 @@ def _reporting(
             remark = "all are live, so no catch is taken to have been searched for marks"
             notes.append(f"{recaptures[0].row.table.path}: {remark}")
         return np.zeros(caught.shape)
-    if not caught.size:
-        raise InputError(f"{path}: needs catch.csv beside it")
     records = read_records(path, notes, ("area", "sex", "year"), "share")
     shares = records.array(axes)
     for key, row in records.rows.items():
@@ -183,12 +181,9 @@ def _fill(marks: Marks, tables: MarkTables, data: Data, axes: Axes) -> None:
     for one in (one for one in tables.recaptures if one.animals):
         row, origin = one.row, data.areas.index(one.origin)
         year, area = axes.index(("year", "area"), (one.year, one.area), row)
-        if one.kind != "live" and not (data.catch or data.catch_in_weight):
-            raise row.error(
-                "a recapture in the catch needs catch.csv. One seen alive has type live."
-            )
         if one.kind != "live" and not could_report[year, area]:
-            raise row.error(f"no catch in area {one.area} in {one.year} could report a mark")
+            cause = f"no catch in area {one.area} in {one.year} could report a mark"
+            raise row.error(f"{cause}. An animal that was seen alive has type live.")
         if one.release and one.release.year > one.year:
             raise row.error(
                 f"is recaptured in {one.year}, before its release in {one.release.year}"

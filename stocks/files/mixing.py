@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stocks.data import Mixing
+from stocks.data import Flags, Mixing
 from stocks.errors import InputError
 from stocks.files.records import Axes, Records, check_spellings
 from stocks.files.sheets import Sheet
@@ -11,8 +11,8 @@ from stocks.files.tables import Table
 MAX_STOCKS = 30
 
 
-def read_mixing(path: Sheet, axes: Axes, notes: list[str]) -> dict[str, Mixing]:
-    """A cell with no row is 0."""
+def read_mixing(path: Sheet, axes: Axes, feeding: Flags, notes: list[str]) -> dict[str, Mixing]:
+    """A cell with no row is 0. The areas flagged as `feeding` grounds must have some stock."""
     records = Records.none(("hypothesis", "stock", "area"))
     for row in Table(path, notes, ["stock", "area", "weight"], ["hypothesis"]):
         weight = np.nan if row.cells["weight"].lower() == "estimate" else row.number("weight")
@@ -33,7 +33,7 @@ def read_mixing(path: Sheet, axes: Axes, notes: list[str]) -> dict[str, Mixing]:
         for stock, row in last.items():
             if not (weights[stocks.index(stock)] > 0).any():
                 raise row.error(f"stock {stock} needs one fixed weight above 0, to set its scale")
-        for area in np.flatnonzero((weights == 0).all(axis=0))[:1]:
+        for area in np.flatnonzero((weights == 0).all(axis=0) & feeding)[:1]:
             raise InputError(f"{path}: '{name}' has no stock in area {axes.labels['area'][area]}")
         found[name] = Mixing(stocks, weights)
     return found

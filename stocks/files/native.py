@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocks.data import BIOLOGY, Data
+from stocks.catches import with_totals
+from stocks.data import BIOLOGY, Data, Flags
 from stocks.errors import Caution
 from stocks.files.biology import SHARES, Given, with_biology
 from stocks.files.by_age import ByAge, catch_at_age_from, discards_from, read_aged, read_by_age
@@ -19,8 +20,9 @@ from stocks.files.records import Axes, Records, biology_ages, read_biology, with
 from stocks.files.seasons import Seasons
 from stocks.files.sheets import Sheet
 from stocks.files.surveys import earlier_estimates, read_covariance, survey_rows, surveys_from
+from stocks.files.tables import Row, Table
 from stocks.files.tags import with_tags
-from stocks.files.totals import Totals, catches_from, read_totals
+from stocks.files.totals import Totals, catches_from, read_totals, untyped_years
 from stocks.files.weights import with_weights
 
 
@@ -52,6 +54,8 @@ def read_tables(
     catches = [by_age.sums, *totals, measured, keyed]
     if not (by_age.sums.rows or keyed.rows):
         catches += [biology_ages(paths[name], name) for name in BIOLOGY if name in paths]
+    if totals.numbers.rows and not any(one.rows for one in catches if one is not totals.numbers):
+        catches.append(untyped_years(totals.numbers, _last_observed(paths, estimates), notes))
     axes = Axes.spanning(catches, [*single_areas(estimates), *examined.rows.values()])
     marked = read_mark_tables(paths, axes, seasons, notes)
 
@@ -72,7 +76,6 @@ def read_tables(
         catch_at_age=catch_at_age,
         discards=discards_from(discards.sums, catch_at_age, axes),
         surveys=surveys,
-        mixing=read_mixing(paths["mixing"], axes, notes) if "mixing" in paths else {},
         covariates=read_covariates(paths["covariates"], axes.labels["year"][-1], notes)
         if "covariates" in paths
         else {},
@@ -82,9 +85,15 @@ def read_tables(
             for key, row in by_age.sums.rows.items()
         ),
     )
+    if "mixing" in paths:
+        data = replace(
+            data, mixing=read_mixing(paths["mixing"], axes, _feeding(data, examined, axes), notes)
+        )
     data = replace(data, lengths=lengths_from(measured, keyed, data, axes))
     shares = [name for name in SHARES if not (name == "maturity" and stated.ssb_has_own_unit)]
     data = with_biology(data, _biology(data, paths, axes, notes), notes, cautions, shares)
+    if marked.recaptures and data.catch_at_age and not (data.catch or data.catch_in_weight):
+        data = with_totals(data)
     marks = marks_from(marked, examined, paths.get("reporting"), data, axes, notes)
     return with_additions(replace(data, marks=marks), paths, notes, cautions)
 
@@ -96,6 +105,19 @@ def with_additions(
     if path := paths.get("observation_weights"):
         data = with_weights(data, path, notes, cautions)
     return with_tags(data, paths["tags"], notes, cautions) if "tags" in paths else data
+
+
+def _feeding(data: Data, examined: Records, axes: Axes) -> Flags:
+    """All areas but those where animals are only examined alive, which may be breeding grounds."""
+    surveys = data.surveys
+    is_surveyed = surveys.covers(len(data.areas))[surveys.stock == ""].any(axis=0)
+    return is_surveyed | data.has_total.any(axis=(0, 2, 3)) | ~examined.array(axes).any(axis=0)
+
+
+def _last_observed(paths: Mapping[str, Sheet], estimates: list[Row]) -> list[Row]:
+    """The rows of whatever may have been observed after the catches ended."""
+    tables = [paths[name] for name in ("marks", "recaptures", "examined") if name in paths]
+    return [*estimates, *(row for path in tables for row in Table(path, [], ["year"], others=True))]
 
 
 def _biology(

@@ -8,7 +8,7 @@ import numpy as np
 
 from stocks.arrays import shares
 from stocks.data import WHOLE_YEAR, Catch, Floats
-from stocks.errors import InputError
+from stocks.errors import InputError, spans
 from stocks.files.records import MAX_CELLS, Axes, Key, Records, key_of
 from stocks.files.seasons import Seasons
 from stocks.files.sheets import Sheet
@@ -79,6 +79,25 @@ def _check_units(totals: Totals) -> None:
                 f"is a weight, and line {other.line} has another season of that catch in numbers. "
                 "Give all the seasons of a fleet, area, sex and year in one of them."
             )
+
+
+def untyped_years(numbers: Records, observed: list[Row], notes: list[str]) -> Records:
+    """Those with no catch, from the first catch to the last year of the `observed` rows.
+
+    An index of the year after the last catch is no sign that nothing was caught in it.
+    """
+    rows = {key[STRATUM.index("year")]: row for key, row in numbers.rows.items()}
+    first, last = min(rows), max(rows)
+    for row in observed:
+        is_index = row.text("kind", "").lower() == "relative"
+        if (year := row.label("year", signed=True)) > max(last, max(rows) + is_index):
+            last, latest = year, row
+    untyped = Records.none(("year",))
+    for year in (year for year in range(first, last + 1) if year not in rows):
+        untyped.add((year,), 0.0, latest if year > max(rows) else rows[max(rows)])
+    if years := [year for (year,) in untyped.rows]:
+        notes.append(f"{rows[first].table.path}: has no row for {spans(years)}, so no catch then")
+    return untyped
 
 
 def catches_from(totals: Totals, axes: Axes, seasons: int, notes: list[str]) -> tuple[Catch, Catch]:

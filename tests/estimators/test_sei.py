@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from estimators.contract import Request, Start
-from estimators.sei.design import productivity
 from estimators.sei.estimator import Sei
+from estimators.sei.productivity import Productivity
 from operating_models.simulated import Sei as OperatingModel
 from operating_models.streams import Streams
 from stocks.errors import InputError, OptionError
@@ -74,7 +74,9 @@ def evaluated(estimator, *datasets):
 def test_the_printed_values_give_the_printed_productivity():
     assert five().converged[0]
     np.testing.assert_allclose(five().estimate[0, 1:], [0.0200, 0.600], rtol=1e-3)
-    solved = productivity(sei(resilience=None, compensation=None, msyr=0.02, msyl=0.6))
+    solved = Productivity(0.6, np.exp(-sei().mortality.value), sei().age_at_maturity)(
+        np.array(0.02)
+    )
     np.testing.assert_allclose(solved, [0.8190, 2.0930], rtol=2e-3)
 
 

@@ -42,7 +42,7 @@ def run(tmp_path_factory):
     [
         ("fleet_total_only", "with totals and no ages"),
         ("plus_group_changes", "in 2010 to 2016 has no ages above 6, which is read as a plus"),
-        ("whales/different_quantities", "Estimator scaa does not use the table marks"),
+        ("whales/different_quantities", "Estimator sei does not use the tables aged and"),
     ],
 )
 def test_check_warns(case, warning, capsys):

@@ -70,7 +70,11 @@ NEVER_USED = {
             *("surveys.selectivity", "surveys.timing"),
             *("data.group", "data.ages_from_lengths", "data.surveys", "data.mortality_factor"),
         ),
-        "fish_scaa": (*_NOT_FOR_FISH, "weights.lengths", "weights.keys"),
+        "fish_scaa": (
+            *(*_NOT_FOR_FISH, "tags", "discards", "fleets.length_selectivity.values"),
+            *(f"fleets.length_selectivity.{key}" for key in ("blocks.values",)),
+        ),
+        "production": ("data.group", "data.mortality_factor"),
         "fitted": (*_NOT_FOR_FISH, *_OF_WHALE_DATA),
         "cla": ("data.since", "data.group", "data.ages_from_lengths", "data.mortality_factor"),
         "state_space": (
@@ -86,6 +90,7 @@ NEVER_USED = {
     },
     "operating_models": {
         "bootstrap": ("survey_drift",),
+        "production": (),
         "cohorts": (
             *(*_SPECIFIED, *_MEASURED, *_OF_SEVERAL_STOCKS),
             *("stocks.capacity", "stocks.resilience", "stocks.mixing", "compensation"),
@@ -228,6 +233,7 @@ def evaluated(trial):
     if key not in EVALUATED:
         way = _with_states if isinstance(estimator, ESTIMATORS["state_space"]) else _evaluated
         way = way if estimator.has_history else _of_one_year
+        way = _of_one_biomass if isinstance(estimator, ESTIMATORS["production"]) else way
         EVALUATED[key] = way(estimator, estimator.sees(trial.data))
     return EVALUATED[key]
 
@@ -235,6 +241,12 @@ def evaluated(trial):
 def _of_one_year(estimator, data):
     population = estimator.model_copy(update={"data": View()}).fit(data, Request()).population
     return Evaluated(population, [], [one.values for one in population.series.values()], [])
+
+
+def _of_one_biomass(estimator, data):
+    fits = estimator.model_copy(update={"data": View()}).fit(data, Request())
+    fitting = [fits.objective, estimator.max_evaluations]
+    return Evaluated(fits.population, fits.parameters.estimated, [fits.values("biomass")], fitting)
 
 
 def _with_states(estimator, data):

@@ -161,7 +161,7 @@ def test_every_real_table_is_made_unless_it_is_omitted():
     made, warnings = read_with()
     assert made == [{"catch", "catch_at_age", "surveys", "marks"}]
     assert "makes no" not in warnings
-    assert "makes no marks, so the refits of sei lack data" in read_with(omit=["marks"])[1]
+    assert "makes no marks, so the refits of scaa, sei lack data" in read_with(omit=["marks"])[1]
 
 
 @pytest.mark.parametrize(
@@ -184,7 +184,7 @@ def test_check_says_which_model_a_table_became(source, table, model, tmp_path, c
 def test_an_estimator_without_real_data_is_only_refitted():
     trial = truths.specified("sei")
     assert list(trial.unfitted) == list(trial.refitted) == ["sei"]
-    assert "Estimator sei has no fit to the real data (needs surveys" in str(trial.cautions[0])
+    assert "Estimator sei has no fit to the real data (data.surveys" in str(trial.cautions[0])
     assert fit_real_data(trial, "sei").status[0] == Status.NO_REAL_DATA
     table = trial.file.table
     for change in (

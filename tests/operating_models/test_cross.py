@@ -27,11 +27,12 @@ ROWS = {
     "`fish_scaa`": ("fish", "fish_scaa"),
     "`state_space`": ("fish", "state_space"),
     "`fitted`": ("fish", "fitted"),
+    "`production`": ("fish", "production"),
     "`sei`, on several areas": ("sei_synthetic", "sei"),
     "`whale_vpa`, in steps of 3 years": ("minke_1999_iv", "whale_vpa"),
 }
 QUICK = [("`fish_vpa`", "state_space"), ("`state_space`", "fish_vpa"), ("`state_space`", "sei")]
-REASONS = {"annual": "in steps of 3 years"}
+REASONS = {"annual": "in steps of 3 years", "no ages": "has no ages"}
 
 
 @cache

@@ -103,7 +103,8 @@ def test_a_timed_survey_by_age_sees_those_alive_then(kind):
 @every_kind
 def test_lengths_are_the_catchs_ages_spread_by_growth(kind):
     _, data = simulate(kind, measured(kind), noise=0)
-    mean = GROWTH["asymptotic_length"] * (1 - np.exp(-0.3 * (data.ages + 1)))
+    grown = 0.5 * (kind == "cohorts")  # fish are caught all year
+    mean = GROWTH["asymptotic_length"] * (1 - np.exp(-0.3 * (data.ages + 1 + grown)))
     shares = np.diff(norm.cdf([[-np.inf], [15], [20], [25], [np.inf]], mean, 2), axis=0)
     lengths = data.lengths
     catch = data.catch_at_age.numbers[0, 0, lengths.area[-1], lengths.year[-1] - data.years[0]]
@@ -284,7 +285,7 @@ def test_whole_marks_vary_about_their_expectation_and_none_is_caught_twice():
         ("sei", {"sampling": {"marks": {"area": "Wets"}}}, "Did you mean 'West'"),
         ("sei", {"sampling": {"surveys": {"unit": "ssb"}}}, "needs a population with weights"),
         ("sei", {"sampling": {"ages": {"share": 0.5}}}, "give either aged"),
-        ("sei", {"sampling": {"surveys": []}}, "needs surveys.*with sampling.surveys"),
+        ("sei", {"sampling": {"surveys": []}}, "there is no survey 'count'"),
     ],
 )
 def test_what_means_nothing_is_refused_with_the_reason(kind, options, message):

@@ -69,7 +69,7 @@ def test_a_minimum_size_lands_the_heavier_fish_of_each_age(data):
     growth = {"stocks": {"all": {"growth": {"all": GROWTH}}}}
     truth, made = simulate(data, AGED, growth, {"fleets": fleets})
     lengths = np.arange(0.01, 100, 0.02)
-    density = norm.pdf(lengths, 60 * (1 - np.exp(-0.5 * (np.array(AGES)[:, None] + 0.5))), 4)
+    density = norm.pdf(lengths, 60 * (1 - np.exp(-0.5 * (np.array(AGES)[:, None] + 1))), 4)
     kept = density / (1 + np.exp(-np.log(19) * (lengths - 45) / 5))
     cubes = [np.average([lengths**3] * len(AGES), 1, one) for one in (kept, density)]
     landed = labelled(truth, "landings_weight").sel(year=2005)

@@ -70,7 +70,8 @@ def test_a_catch_in_weight_is_turned_into_numbers_or_refused():
     weights["weight"] = weights["catch"] * weights["stock_weight"]
     tables["catch"] = weights.groupby("year", as_index=False)["weight"].sum()
     tables["catch_at_age"] = tables["catch_at_age"].query("year != 2000")
-    trial = checked(tables, "scaa")
+    assert not [one for one in checked(tables, "scaa").cautions if "weight" in one.finding]
+    trial = checked(tables, "state_space")
     (said,) = (one for one in trial.cautions if "weight" in one.finding)
     assert isinstance(said, MinorCaution)
     assert "into numbers, with the nearest sampled ages for fleet all in 2000" in said.finding
@@ -85,22 +86,17 @@ def test_discards_draw_a_note_and_no_warning():
     assert not [one for one in warnings(trial) if "discard" in one or "landings" in one]
 
 
-def test_the_sei_model_says_what_it_does_not_use(tmp_path):
+def test_the_multi_stock_model_uses_joint_estimates_and_live_recaptures(tmp_path):
     marks = {
         "marks": "year,area,age,count\n2001,east,3,50",
-        "examined": "year,area,count\n2002,west,20",
+        "examined": "year,area,count\n2002,east,20",
         "recaptures": "type,release_year,release_area,release_age,year,area,count\n"
-        "live,2001,east,3,2002,west,2",
+        "live,2001,east,3,2002,east,2",
     }
     folder = write(tmp_path, 'stocks = { E = ["east"], W = ["west"] }', **WHALES, **marks)
     trial = checked(folder, "sei", **SEI)
     assert "estimator sei pools the seasons" in trial.notes
-    assert [one.removeprefix("Estimator sei ") for one in warnings(trial)] == [
-        "leaves out the estimates of ship in 2002, which are of a stock or of joint areas that it "
-        "does not model as one.",
-        "does not use the ages at which animals were marked.",
-        "does not use the live recaptures, or the table examined.",
-    ]
+    assert warnings(trial) == []
 
 
 def test_a_choice_of_stocks_names_the_joint_estimates_that_it_loses(tmp_path):

@@ -81,7 +81,7 @@ def test_live_recaptures_alone_do_not_say_that_the_catch_had_no_marks(tmp_path):
         ("live,2001,east,2002,east,6", "more animals are seen .* than were marked"),
         ("live,,east,2002,east,1", "a live recapture needs its release_year"),
         ("live,2001,west,2002,east,1", "marks.csv has no release in summer 2001 in area west"),
-        ("A,2001,east,2002,east,1", "a recapture in the catch needs catch.csv"),
+        ("A,2001,east,2002,bay,1", "no catch in area bay in 2002 could report a mark"),
     ],
 )
 def test_bad_recaptures_are_refused(row, message, tmp_path):

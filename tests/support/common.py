@@ -22,6 +22,7 @@ from experiments.reading.reader import read_trial
 from experiments.running.study import fit_real_data
 from operating_models.streams import Streams
 from stocks.choices import Driver
+from stocks.description import Description
 from stocks.files.stock import BUNDLED, read_stock
 from stocks.files.toml import merge
 
@@ -58,6 +59,8 @@ with_lengths = [pytest.mark.optimised, pytest.mark.xdist_group("minke_scaa_trial
 def described(population, data):
     """As the estimator that made it would describe it."""
     choices = population.choices
+    if not choices.has_ages:
+        return Description.of(population)
     if choices.driver is Driver.CATCH:
         return (sei if choices.stocks_mix else whale_scaa).describe(population, data)
     return (fish if choices.driver is Driver.F else whale_vpa).describe(population, data)

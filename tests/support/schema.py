@@ -15,7 +15,7 @@ SCHEDULE = {"years": [2013, 2020], "values": [0.8, 1.3]}
 AHEAD = {"future": {"seasons": [2025, 2026], "catch": 100}}
 VARYING = {"recruitment_sd": 0.2}
 BY_YIELD = {"resilience": None, "compensation": None, "msyr": 0.02, "msyl": 0.6}
-SIMULATED = ("cohorts", "scaa", "sei", "baleen")
+SIMULATED = ("cohorts", "scaa", "sei", "baleen", "production")
 BY_AGE = [0.3, 0.5, 0.7, 0.8, 0.9, 1.1, 1, 1]
 
 SAMPLES = {
@@ -197,6 +197,13 @@ VALUES = {
     "mean_groups": [[2, 3]],
     "components": ["summer", "autumn"],
     "held": {"recruitment_sd": 0.37},
+    "unmixed": 3,
+    "production.redraw": ["production"],
+    "production.msy": 3000,
+    "unfished_biomass": 50_000,
+    "marks.ages": [2, 4],
+    "floor": 10**6,
+    "fish_scaa.discards": True,
 }
 NEEDS = {
     "omit_surveys": {"survey": "summer"},

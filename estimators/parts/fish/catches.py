@@ -1,6 +1,7 @@
 """The fit to catch-at-age: lognormal in each cell, or a lognormal total with multinomial ages.
 
-Cells that are known only as a sum count as one. A catch with no ages is a lognormal total.
+Cells that are known only as a sum count as one. A catch with no ages is a lognormal total,
+in the unit in which it was given.
 """
 
 from typing import NamedTuple
@@ -15,7 +16,8 @@ from estimators.parts import likelihoods
 from estimators.parts.compositions import Counts, Pooling
 from estimators.parts.fish.stock import FishInputs
 from estimators.parts.options.catches import CatchFit, SampledFleet
-from stocks.data import Data, within
+from stocks.catch_in_weight import weights_at_age
+from stocks.data import Data, Floats, within
 from stocks.population import Array, Series
 
 _MISSING_STEP_SD = 0.3
@@ -35,6 +37,8 @@ class CatchInputs(NamedTuple):
     """Pooled. NaN where it is missing, or the fleet did not fish or does not select the age."""
     total: Array
     """In the units in which it is fitted; NaN where it is not."""
+    in_weight: Array
+    """Whether a total without ages is a weight."""
     limit: Array
     """What a zero is taken to be below: half the fleet's smallest catch of that age."""
     counts: Counts
@@ -49,6 +53,8 @@ class Catches:
         self._by_cell = options.by_cell(data)
         self.has_sums = bool(data.catch_at_age.without_own_catch.any())
         self._size = data.biology["catch_weight"] if options.catch_total == "weight" else 1.0
+        self._weighs = bool(data.catch.mean_weight.size)
+        self._weights = weights_at_age(data) if self._weighs else 1.0
         spans = [fleet.ages or (0, data.ages[-1]) for fleet in fleets]
         self._counted = np.array([within(data.ages, span) for span in spans])[:, None]
         beside_ages = [fleet.catch_cv or options.catch_cv for fleet in fleets]
@@ -57,7 +63,12 @@ class Catches:
         bounds = [np.where(self._by_cell, limit, 0.0) for limit in limits]
         self.blocks = [Block("log_catch_sd", -0.7, (bounds[0], bounds[1]), 0.3, data.fleets)]
 
-    def inputs(self, inputs: FishInputs, aged: Array) -> CatchInputs:
+    def observations(self, data: Data) -> dict[str, Floats]:
+        each = {"mean_weight": data.catch.mean_weight[:, :, 0, 0]} if self._weighs else {}
+        return {"aged": data.catch_at_age.aged[:, :, 0]} | each
+
+    def inputs(self, inputs: FishInputs, observations: Values) -> CatchInputs:
+        aged, each = observations["aged"], observations.get("mean_weight", 0.0)
         by_cell, blank, unaged = self._by_cell[:, None], jnp.isnan(inputs.catch), inputs.unaged
         fished = (inputs.catch > 0).any(axis=-1) | (unaged != 0)
         total_only = blank.all(axis=-1) & (unaged > 0)
@@ -70,7 +81,11 @@ class Catches:
         least = jnp.where(catch > 0, catch, jnp.inf).min(axis=1, keepdims=True)
         least = jnp.where(jnp.isfinite(least), least, least.min())
         counts = catch * (aged * ~by_cell / jnp.nansum(catch, axis=-1))[..., None]
-        total = jnp.where(total_only, unaged, jnp.nansum(catch * self._size, axis=-1))
+        total = jnp.where(
+            total_only,
+            unaged * jnp.where(each > 0, each, 1.0),
+            jnp.nansum(catch * self._size, axis=-1),
+        )
         return CatchInputs(
             fished=fished,
             missing=jnp.isnan(unaged) & (blank.all(axis=-1) | ~by_cell) & inputs.observed,
@@ -79,6 +94,7 @@ class Catches:
             pooling=pooling,
             catch=jnp.where(fished[..., None] & selected, catch, jnp.nan),
             total=jnp.where(total_only | fished & ~by_cell & jnp.isfinite(unaged), total, jnp.nan),
+            in_weight=total_only & (each > 0),
             limit=jnp.where(jnp.isfinite(least), least / 2, 1.0),
             counts=Counts.of(counts.reshape(-1, catch.shape[-1])),
         )
@@ -105,6 +121,11 @@ class Catches:
             terms.append(Term(names, fit * present * self._by_cell[:, None, None]))
         if self.has_sums or not self._by_cell.all():
             size, known = jnp.where(inputs.total_only[..., None], 1.0, self._size), inputs.total > 0
+            size = (
+                jnp.where(inputs.in_weight[..., None], self._weights, size)
+                if self._weighs
+                else size
+            )
             total, size = jnp.where(known, inputs.total, 1.0), size * self._counted
             residual = jnp.log(total / jnp.where(known, (expected * size).sum(axis=-1), 1.0))
             terms.append(Term(names, likelihoods.normal(residual, self._cv[:, None])))

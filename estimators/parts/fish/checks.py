@@ -59,7 +59,7 @@ def check_stock(mortality: Mortality, data: Data) -> None:
         raise OptionError((), "needs annual catches at three or more single ages")
     if len(data.years) < 3:
         raise OptionError((), "needs three or more years")
-    if not np.nansum(data.catch_at_age.numbers):
+    if not (np.nansum(data.catch_at_age.numbers) or np.nansum(data.catch.total)):
         raise OptionError((), "needs some catch")
     if mortality.form == "data":
         if "mortality" not in data.biology:

@@ -14,6 +14,7 @@ from estimators.parts.mortality import MortalityCurve
 from estimators.parts.options.ages import AgeBased
 from estimators.parts.options.surveys import Survey
 from estimators.parts.surveys import SurveyState
+from stocks.catch_in_weight import rough_ages
 from stocks.catches import removals
 from stocks.data import Data, Flags, Floats
 from stocks.population import Array, Series, namespace
@@ -59,10 +60,11 @@ class FishStock:
         return arrays | (self._surveys.fit.observations(data) if self._surveys else {})
 
     def typical_catch(self, data: Data) -> Floats:
-        """(replicate, age): the mean yearly total, shared out as all the ages given are."""
+        """(replicate, age): the mean yearly total, shared out as any ages given are."""
         catch = removals(data)
         at_age, yearly = np.nansum(catch.at_age, (1, 2, 3)), np.nansum(catch.total, (1, 2))
         total = np.maximum(yearly.sum(axis=1), at_age.sum(axis=1))
+        at_age = np.where(at_age.any(axis=1, keepdims=True), at_age, rough_ages(data))
         years = np.maximum((yearly > 0).sum(axis=1), 1)
         return at_age * (total / years / at_age.sum(axis=1).clip(1e-300))[:, None]
 

@@ -51,6 +51,13 @@ class Shape(Options):
         elif self.groups == ():
             yield Unused(["most"], "no value is estimated")
 
+    @property
+    def is_estimated(self) -> bool:
+        if self.form == "free":
+            return bool(self.groups)
+        sides = [self.rise, *[self.fall] * (self.form == "double_logistic")]
+        return any(not one or None in (one.midpoint.value, one.width.value) for one in sides)
+
     def check(self, data: Data, *key: str) -> None:
         if self.values is not None and len(self.values) != len(data.ages):
             raise OptionError((*key, "values"), f"must have {len(data.ages)}, one for each age")
@@ -97,7 +104,7 @@ class Pattern(Shape):
 
     @property
     def estimates_something(self) -> bool:
-        return any(shape.groups or shape.form != "free" for _, shape in self.shapes(0))
+        return any(shape.is_estimated for _, shape in self.shapes(0))
 
     def shapes(self, first_year: int) -> list[tuple[int, Shape]]:
         changes = [

@@ -1,6 +1,5 @@
 """The Laplace approximation with its gradient, and the kernel that minimises it."""
 
-from stocks.production import STEPS
 import math
 
 from estimators.banded import band, compiling, mode, search
@@ -9,6 +8,7 @@ from estimators.production.laplace.joint import assemble, density, set_gradient
 from estimators.production.laplace.slopes import differentiate
 from estimators.production.laplace.types import Sample, System, Work
 from stocks.data import Floats
+from stocks.production import STEPS
 
 DIGEST = f"{STEPS}_{compiling.digest(__file__)}"
 factorised, find_mode = mode.newton(density, set_gradient, assemble)

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from stocks.ages import length_midpoints
 from stocks.arrays import ratio
 from stocks.choices import Measure
 from stocks.data import PART_WEIGHTS, Data, Discards
-from stocks.derived import gears
+from stocks.derived import gears, lengths
 from stocks.derived.catch_parts import killed_in_part
 from stocks.derived.rebuilt import Rebuilt
 from stocks.errors import some
 from stocks.files.synthesis.biology import ROUNDING
 from stocks.files.synthesis.layout import Layout
-from stocks.grid import AGE, AREA, SEASON, SEX, picked, summed
+from stocks.grid import AGE, AREA, SEASON, SEX, STOCK, YEAR, at, by_length, picked, summed
 from stocks.parts import Floats, Ints
 from stocks.population import Population
 from stocks.raising import with_catch_at_age, with_survey_ages
@@ -180,13 +181,46 @@ def defaults(
     of_surveys = {
         name: of_surveys.get(name, {}) | given.get(name, {}) for name in of_surveys | given
     }
+    of_lengths = {}
+    if not data.catch_at_age and data.length_samples.stands_for.any():
+        of_lengths["growth"] = _growth(data, rebuilt)
+        notes.append("the catch-at-age model holds growth at the run's, with the sexes together")
     view = {"data": {"surveys": fitted}} if 0 < len(fitted) < len(surveys.names) else {}
     tuned = view | ({"surveys": of_surveys} if of_surveys else {})
     return {
         "adapt": tuned,
-        "scaa": tuned | ({"fleets": of_fleets} if of_fleets else {}),
+        "scaa": tuned | ({"fleets": of_fleets} if of_fleets else {}) | of_lengths,
+        "production": view,
         "state_space": view | ({"surveys": given} if given else {}),
     }
+
+
+def _growth(data: Data, rebuilt: Rebuilt) -> dict[str, float]:
+    """The curve nearest to the last year's lengths, at the ages and seasons that have most fish."""
+    description, seasons = rebuilt.description, rebuilt.description.size("season")
+    shares = at(lengths.length_shares(description, 0.5), YEAR, -1)
+    fish = summed(by_length(at(rebuilt.numbers, YEAR, -1)) * shares, STOCK, SEX, AREA)
+    fish = _to_plus(fish.reshape(seasons, *fish.shape[-2:]).swapaxes(1, 2), data)
+    midpoints, count = length_midpoints(description.growth.edges)[:, None], fish.sum(axis=1)
+    mean = ratio((fish * midpoints).sum(axis=1), count)
+    sd = np.sqrt(ratio((fish * (midpoints - mean[:, None]) ** 2).sum(axis=1), count))
+    age, weight = data.ages + (np.arange(seasons)[:, None] + 0.5) / seasons, count.ravel() ** 0.1
+
+    def solved(rate: float) -> tuple[float, Floats]:
+        terms = np.transpose([np.ones(age.size), -np.exp(-rate * age.ravel())]) * weight[:, None]
+        found, misfit, *_ = np.linalg.lstsq(terms, mean.ravel() * weight)
+        return float(misfit.sum()), found
+
+    rate = min(np.geomspace(0.01, 3, 400), key=lambda rate: solved(rate)[0])
+    limit, short = solved(rate)[1]
+    curve = {
+        "asymptotic_length": limit,
+        "rate": rate,
+        "age_at_zero_length": np.log(short / limit) / rate,
+        "sd": sd[:, -1].mean(),
+        "young_sd": sd[-1, 0],
+    }
+    return {key: float(f"{value:.3g}") for key, value in curve.items()}
 
 
 def _held(pattern: Floats) -> dict[str, list]:

@@ -61,7 +61,7 @@ def with_tagging(own: Observation, report: Report, layout: Layout) -> Observatio
     reporting = np.ones(len(layout.gears))
     reporting[layout.position(fleets, "fleet")] = fleets.numbers("init_reporting")
     return own.but(
-        mark_effect=np.full((1, 1), 1 - lost),
-        tag_loss=shed * float(layout.durations.sum()),
+        tag_mortality=np.full(1, lost),
+        tag_loss=np.full(1, shed * layout.durations.sum()),
         tag_reporting=reporting[None, layout.fleets],
     )
