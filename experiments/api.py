@@ -189,9 +189,10 @@ def _one_estimator(
     statistics: Mapping[str, Any] | None,
 ) -> Trial:
     stock = frames.read_frames(data) if isinstance(data, Mapping) else None
+    usual = "msy" if model == "production" else "mortality"
     table = {
         "data": {"source": "tables" if stock else str(data)},
         "estimators": {getattr(model, "__name__", str(model)): {"model": model, **options}},
-        "statistics": statistics or {"mortality": {"of": "mortality"}},
+        "statistics": statistics or {usual: {"of": usual}},
     }
     return _trial(table, stock)

@@ -8,7 +8,7 @@ from stocks.choices import Equation
 from stocks.data import Data
 from stocks.derived import lengths
 from stocks.description import Description
-from stocks.grid import GRID, by_length, placed
+from stocks.grid import GRID, YEAR, by_length, placed
 from stocks.population import Population
 
 _CELLS = ("fleet", "year", "age")
@@ -21,7 +21,7 @@ def describe(fitted: Population, data: Data) -> Description:
             placed(fitted.values(name, *_CELLS), "replicate", *_CELLS)
             for name in ("catch", "discards")
         )
-        is_apart = placed(np.isfinite(fitted.values("discard_sd")), "replicate", "fleet")
+        is_apart = thrown.any(axis=YEAR, keepdims=True, where=thrown > 0)
         kept = np.where(is_apart & (caught > 0), 1 - ratio(thrown, caught), source.fleets.retention)
         source = source.but(fleets=source.fleets.but(retention=kept))
     return _with_lengths(source, fitted) if "length" in fitted.axes else source

@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocks.arrays import ratio, total
+from stocks.arrays import ratio, shares, total
 from stocks.catch_in_weight import rough_ages, weights_at_age
 from stocks.catches import removals, with_totals
 from stocks.data import WHOLE_YEAR, Catch, CatchAtAge, Data, Flags, Floats, Ints, Lengths
 from stocks.errors import OptionError, require_name
 from stocks.pooled_samples import Groups
 from stocks.pooling import Split, pooled
+
+_LEAST_DISCARDS = 0.03
+"""An age's share of a fleet's discards. Rarer ages' are too erratic, and stay with its landings."""
 
 
 def as_fitted(data: Data, kept: frozenset[Split]) -> Data:
@@ -122,21 +125,21 @@ class Fishing(NamedTuple):
         chosen = own if apart is True else np.flatnonzero(np.isin(data.fleets, apart))
         parent, catch, whole = np.append(own, chosen), data.catch_at_age, removals(data)
         is_discards = (np.arange(len(parent)) >= len(own))[:, None, None]
-        share = ratio(np.nan_to_num(data.discards.numbers), np.nan_to_num(catch.numbers))
-        share = (share * np.isin(own, chosen)[:, None, None, None])[:, parent]
+        thrown = np.nan_to_num(data.discards.numbers) * np.isin(own, chosen)[:, None, None, None]
+        thrown *= np.expand_dims(shares(total(thrown, 2, 3)) >= _LEAST_DISCARDS, (2, 3))
+        share = ratio(thrown, np.nan_to_num(catch.numbers))[:, parent]
         numbers = (catch.numbers * whole.scale[..., None])[:, parent]
         numbers = numbers * np.where(is_discards[..., None], share, 1 - share)
-        by_age = CatchAtAge(
-            numbers, catch.aged[:, parent] * ~is_discards, catch.without_own_catch[parent]
-        )
-        names = (*data.fleets, *(f"{data.fleets[i]} discards" for i in chosen))
         totals = Catch()
-        if data.catch:  # a total without ages is all taken as landed
-            unaged = np.isnan(numbers).any(axis=-1) & ~is_discards
-            thrown = np.nansum((catch.numbers * whole.scale[..., None])[:, parent] * share, axis=-1)
-            landed = total(data.catch.total, 3)[:, parent] - thrown
-            amounts = np.where(unaged, landed, total(numbers))[:, :, :, None]
-            totals = replace(data.catch.select("fleet", parent), total=amounts)
+        if data.catch:  # whatever has no age of its own is taken as landed
+            caught = total(data.catch.total, 3)[:, parent]
+            numbers[np.isnan(numbers) & (is_discards & (caught > 0))[..., None]] = 0.0
+            part = total(thrown * whole.scale[..., None])[:, parent] * (caught > 0) + 0 * caught
+            amounts = np.where(is_discards, part, caught - part)
+            totals = replace(data.catch.select("fleet", parent), total=amounts[:, :, :, None])
+        aged, is_pooled = catch.aged[:, parent] * ~is_discards, catch.without_own_catch[parent]
+        by_age = CatchAtAge(numbers, aged, is_pooled)
+        names = (*data.fleets, *(f"{data.fleets[i]} discards" for i in chosen))
         return cls(replace(data, fleets=names, catch=totals, catch_at_age=by_age), parent)
 
 
@@ -145,5 +148,5 @@ def season_shares(data: Data) -> Floats:
     shape = (1, len(data.fleets), len(data.years), data.seasons)
     if not data.catch.by_season.size:
         return np.full(shape, 1 / data.seasons)
-    shares = np.nan_to_num(data.catch.by_season[:, :, 0, 0])
-    return np.where(shares.any(axis=-1, keepdims=True), shares, 1 / data.seasons)
+    given = np.nan_to_num(data.catch.by_season[:, :, 0, 0])
+    return np.where(given.any(axis=-1, keepdims=True), given, 1 / data.seasons)

@@ -1,6 +1,7 @@
 """The set-ups of each model that are worth trying on a stock, in order."""
 
 from collections.abc import Mapping
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,9 @@ from stocks.pooling import pooled
 
 _UNAGED_YEARS = 0.1
 """The share of years whose catch may be mostly without sampled ages, in a VPA."""
+
+_MOST_PAIRED = 5
+"""The stocks between which dispersal is tried, if marks have crossed."""
 
 Table = dict[str, Any]
 
@@ -63,6 +67,9 @@ def candidates(stock: Stock) -> dict[str, list[Candidate]]:
             if options.get("mortality") == "data":
                 options["mortality"] = ASSUMED_MORTALITY
     found = {model: [Candidate("the defaults", options)] for model, options in defaults.items()}
+    if "sei" in found and 1 < len(data.stocks) <= _MOST_PAIRED and not data.mixing:
+        pairs = [list(pair) for pair in combinations(data.stocks, 2)]
+        found["sei"].append(Candidate("dispersal", defaults["sei"] | {"dispersal": pairs}))
     if "production" in found:  # the usual next step, where the data cannot tell the shape
         found["production"].append(
             Candidate("Schaefer's shape", defaults["production"] | {"shape": 2})

@@ -87,9 +87,9 @@ def test_its_minimum_is_that_of_its_objective():
 
 
 def test_a_fit_has_residuals_and_the_checks_of_acceptance():
-    _, tables = fitted(NAME, {"msy": {"of": "msy"}})
-    assert len(tables["acceptance"]) == 7
-    residuals = tables["observations"]["residual"].dropna()
+    results = rorqual.fit(NAME, "production")
+    assert len(rorqual.tables(results)["acceptance"]) == 7
+    residuals = results["residuals/residual"].to_series().dropna()
     assert len(residuals) >= 2 * len(synthetic.YEARS) - 2
     assert 0.8 < residuals.std() < 1.2
 

@@ -14,8 +14,10 @@ COUNTS = {"survey": "count", "cv": 0.1, "every": 3}
 def options(model, source):
     """Each estimator knows about what M is."""
     table = {"model": model} | FOR_WHALES.get(model, {})
-    if model == "cla":
-        return table
+    if model == "production":
+        return table | {"shape": 2}
+    if model == "cla" or source == "production_synthetic":
+        return table | ({"mortality": 0.1} if model in FOR_WHALES else {})
     if source == "fish":
         return (
             table | {"mortality": 0.22, "data": {"surveys": ["count"]}}

@@ -99,7 +99,7 @@ class Marking(Options):
             )
         early = np.nansum(marks.recaptured[0] * ~marks.at_large(data.years)[..., None])
         if self.weight and early and not self.unmixed:
-            finding = f"leaves out the {early:,.0f} recaptures in the season of their release."
+            finding = f"leaves out the {early:,.0f} recaptures in the year of their release."
             yield Caution(finding, "They had no time to mix.")
 
     def unused_keys(self, data: Data) -> Iterator[Unused]:

@@ -181,15 +181,20 @@ def defaults(
     of_surveys = {
         name: of_surveys.get(name, {}) | given.get(name, {}) for name in of_surveys | given
     }
-    of_lengths = {}
+    of_samples = {}
     if not data.catch_at_age and data.length_samples.stands_for.any():
-        of_lengths["growth"] = _growth(data, rebuilt)
+        of_samples["growth"] = _growth(data, rebuilt)
         notes.append("the catch-at-age model holds growth at the run's, with the sexes together")
+    if data.marks:
+        own = rebuilt.description.observation
+        losses = {"mortality": own.tag_mortality.item(), "loss": own.tag_loss.item()}
+        of_samples["marks"] = {key: float(f"{value:.3g}") for key, value in losses.items()}
+        notes.append("the catch-at-age model holds tagging mortality and loss at the run's")
     view = {"data": {"surveys": fitted}} if 0 < len(fitted) < len(surveys.names) else {}
     tuned = view | ({"surveys": of_surveys} if of_surveys else {})
     return {
         "adapt": tuned,
-        "scaa": tuned | ({"fleets": of_fleets} if of_fleets else {}) | of_lengths,
+        "scaa": tuned | ({"fleets": of_fleets} if of_fleets else {}) | of_samples,
         "production": view,
         "state_space": view | ({"surveys": given} if given else {}),
     }
