@@ -55,7 +55,8 @@ class Limit(Enum):
     DROPPED_ZERO = (
         "dropped zero",
         "zeros in the catch or the surveys that are left out, since they have no logarithm",
-        "If they are many, the fit is too high at those ages: pool them with data.plus_age.",
+        "If they are many, the fit is too high there. Any that are of old ages can be pooled "
+        "with data.plus_age.",
     )
     FIRST_STATE = (
         "first state",

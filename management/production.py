@@ -39,6 +39,7 @@ class Belief(NamedTuple):
             at = year - int(population.years[0])
             own = [population.values("biomass")[:, at], np.ones(population.replicates)]
             own += [population.values(name).clip(1e-100) for name in CURVE]
+            own[2] = own[2] * population.values("production_factor")[:, at]
             mean = np.log(np.column_stack(own))
             return cls(mean, np.zeros((*mean.shape, len(own))), 0 * own[1], year, own[1])
         at = int(population.values("last_catch_year")[0]) - int(population.years[0])

@@ -57,9 +57,7 @@ class Simulated(Simulation):
         if source.is_fit:
             why = "comes from the fit, so cannot be given with condition_on"
             self.refuse(("first_year", "plus_age"), why)
-            if source.choices.driver is not Driver.CATCH and not (
-                data.catch_at_age or source.gears
-            ):
+            if source.choices.driver is Driver.CATCH_AT_AGE and not data.catch_at_age:
                 raise _cannot_make_data("makes its ages from lengths")
         else:
             data.measured.require(data.biology)

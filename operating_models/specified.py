@@ -11,7 +11,7 @@ from operating_models.options.curves import SEXES, each_sex
 from operating_models.options.population import Fleet, Stock
 from operating_models.options.simulation import Simulation
 from stocks.ages import Ageing, single_ages
-from stocks.catches import removals
+from stocks.catches import removals, require_totals
 from stocks.choices import Births, Choices, Density, Driver, Equation, Ogive, Start
 from stocks.data import Axes, Data, Floats, Ints, spacing
 from stocks.description import Description, Growth, HarvestLimit
@@ -150,6 +150,7 @@ def _in_numbers(data: Data) -> Floats:
 
 def _with_catches(source: Description, data: Data) -> Description:
     """Those of the data, each in its own unit. There are none before the data."""
+    require_totals(data)
     totals = _in_numbers(data)
     in_weight = np.zeros(totals.shape, bool)
     if weighed := data.catch_in_weight:

@@ -7,7 +7,7 @@ import numpy as np
 
 from stocks.catch_in_weight import in_numbers
 from stocks.data import Catch, Data, Flags, Floats
-from stocks.errors import Caution, InputError, some, spans
+from stocks.errors import Caution, InputError, OptionError, some, spans
 from stocks.surveys import ANY_AGE
 
 BlankAges = Literal["pooled", "missing"]
@@ -55,6 +55,14 @@ def with_totals(data: Data) -> Data:
         )
     total = removals(data).total[:, :, :, None]
     return replace(data, sexes=("all",), catch=Catch(total, total[0] != 0))
+
+
+def require_totals(data: Data) -> None:
+    """Raise OptionError for a total that is missing, other than those that a peel has removed."""
+    for catch in filter(None, (data.catch, data.catch_in_weight)):
+        missing = np.isnan(catch.total[0]).any(axis=2) & (data.years <= data.last_year)
+        if not data.catch_at_age and (where := by_fleet(data, missing)):
+            raise OptionError((), f"needs every catch, and that of {where} is missing")
 
 
 def by_fleet(data: Data, rows: Flags) -> str:

@@ -192,6 +192,8 @@ class Choices(NamedTuple):
     """The youngest and oldest in a release that has no age, if it is not of all."""
     winter_stocks: tuple[int | None, ...] = ()
     """By area, the stock that takes the marks released there in winter."""
+    breeding_grounds: tuple[int, ...] = ()
+    """The areas that hold the whole of that stock, beside its shares on the feeding grounds."""
 
     @property
     def has_capacity(self) -> bool:

@@ -150,6 +150,8 @@ class Mixing(NamedTuple):
     stocks: tuple[str, ...]
     weights: Floats
     """(stock, area), relative within a stock; NaN where it is to be estimated."""
+    breeds: Flags
+    """(stock, area): its breeding grounds, which hold all of it in winter and have no weight."""
 
 
 class Covariate(NamedTuple):

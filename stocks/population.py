@@ -271,7 +271,10 @@ def judging_levels(population: Population) -> dict[str, Floats]:
 
 
 def _over_its_level(name: str, level: str, population: Population) -> Series:
-    return Series(("year",), population[name].values / judging_levels(population)[level][:, None])
+    levels = judging_levels(population)[level][:, None]
+    if level == "fmsy" and "production_factor" in population:
+        levels = levels * population["production_factor"].values
+    return Series(("year",), population[name].values / levels)
 
 
 # Each derived series, with those that a population must hold for it to exist.

@@ -76,6 +76,7 @@ SERIES = {
     "stochastic_fmsy": _rate("", "The F that takes it"),
     "unfished_biomass": _count("", "K, at which a production curve gives nothing"),
     "shape": _rate("", "n, of a production curve"),
+    "production_factor": _rate("year", "Multiplies that curve, in a truth"),
     "production_sd": _rate("", "SD of a year's process error in log biomass"),
     "b_over_bmsy": _rate("year", "Biomass at the start of the year, over its level at MSY"),
     "f_over_fmsy": _rate("year", "The year's F, over its level at MSY"),

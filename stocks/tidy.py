@@ -124,8 +124,10 @@ def _mixing(data: Data) -> pd.DataFrame:
         for name, one in data.mixing.items()
     ]
     table = pd.concat(parts, ignore_index=True)
-    if (is_estimated := table["weight"].isna()).any():
-        table["weight"] = table["weight"].astype(object).mask(is_estimated, "estimate")
+    breeds = np.concatenate([one.breeds.ravel() for one in data.mixing.values()])
+    for word, rows in (("estimate", table["weight"].isna()), ("breeding", breeds)):
+        if rows.any():
+            table["weight"] = table["weight"].astype(object).mask(rows, word)
     return table
 
 

@@ -16,7 +16,8 @@ refit <- function(i) {
     years <- ncol(observed) / 2
     later <- as.vector(rbind(years + 2:years, 2:years))
     oneStepPredict(model, "log_observed", "keep", method = "oneStepGaussianOffMode",
-                   subset = later, conditional = c(1, years + 1), trace = FALSE)$residual
+                   subset = later, conditional = c(1, years + 1), discrete = FALSE,
+                   trace = FALSE)$residual
   })
   c(fit$convergence, fit$objective, more)
 }

@@ -93,8 +93,8 @@ class FishScaa(FishScaaOptions, Differentiable):
 
     def _check_samples(self, data: Data) -> None:
         """Something must show how fish grow, and which of them are caught."""
-        if data.lengths and len(data.lengths.classes) < 3:
-            raise OptionError((), "needs three or more length classes")
+        if data.lengths and len(data.lengths.classes) < 2:
+            raise OptionError((), "needs two or more length classes, or weights.lengths = 0")
         if has_ages(data).any() or (data.surveys.by_age.any() and data.lengths):
             return
         if data.lengths and not (self.growth or "age_at_length" in data.tables):

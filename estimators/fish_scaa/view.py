@@ -123,24 +123,36 @@ class Fishing(NamedTuple):
         if not (apart and data.discards):
             return cls(data, own)
         chosen = own if apart is True else np.flatnonzero(np.isin(data.fleets, apart))
-        parent, catch, whole = np.append(own, chosen), data.catch_at_age, removals(data)
-        is_discards = (np.arange(len(parent)) >= len(own))[:, None, None]
-        thrown = np.nan_to_num(data.discards.numbers) * np.isin(own, chosen)[:, None, None, None]
+        parent, catch, scale = np.append(own, chosen), data.catch_at_age, removals(data).scale
+        is_chosen = np.isin(own, chosen)[:, None, None, None]
+        thrown = np.nan_to_num(data.discards.numbers) * is_chosen * scale[..., None]
         thrown *= np.expand_dims(shares(total(thrown, 2, 3)) >= _LEAST_DISCARDS, (2, 3))
-        share = ratio(thrown, np.nan_to_num(catch.numbers))[:, parent]
-        numbers = (catch.numbers * whole.scale[..., None])[:, parent]
-        numbers = numbers * np.where(is_discards[..., None], share, 1 - share)
-        totals = Catch()
-        if data.catch:  # whatever has no age of its own is taken as landed
-            caught = total(data.catch.total, 3)[:, parent]
-            numbers[np.isnan(numbers) & (is_discards & (caught > 0))[..., None]] = 0.0
-            part = total(thrown * whole.scale[..., None])[:, parent] * (caught > 0) + 0 * caught
-            amounts = np.where(is_discards, part, caught - part)
-            totals = replace(data.catch.select("fleet", parent), total=amounts[:, :, :, None])
-        aged, is_pooled = catch.aged[:, parent] * ~is_discards, catch.without_own_catch[parent]
-        by_age = CatchAtAge(numbers, aged, is_pooled)
+        landings = (catch.numbers * scale[..., None] - thrown).clip(0)
+        # Discards that have no ages are in their fleet's total, unless that is missing too.
+        lacking = np.isnan(catch.numbers) & np.isnan(data.discards.numbers)
+        lacking &= ~(total(data.catch.total, 3) > 0)[..., None] if data.catch else True
+        discards = np.where(lacking, np.nan, thrown)[:, chosen]
+        by_age = CatchAtAge(
+            np.concatenate([landings, discards], axis=1),
+            np.concatenate([catch.aged, 0 * catch.aged[:, chosen]], axis=1),
+            np.concatenate([catch.without_own_catch, np.zeros(discards.shape[1:], bool)]),
+        )
+        totals = data.catch and _less_discards(data, thrown, parent)
         names = (*data.fleets, *(f"{data.fleets[i]} discards" for i in chosen))
         return cls(replace(data, fleets=names, catch=totals, catch_at_age=by_age), parent)
+
+
+def _less_discards(data: Data, thrown: Floats, parent: Ints) -> Catch:
+    """The totals of the landings, and then none for the discards, which their ages give."""
+    catch, is_real = data.catch, (np.arange(len(parent)) < len(data.fleets))[:, None, None, None]
+    landed = (catch.total - total(thrown)[:, :, :, None]).clip(0)
+    if catch.mean_weight.size:
+        weight = (
+            catch.total * catch.mean_weight - total(thrown * weights_at_age(data))[:, :, :, None]
+        )
+        catch = replace(catch, mean_weight=ratio(weight, landed))
+    catch = replace(catch, total=landed).select("fleet", parent)
+    return replace(catch, total=catch.total * is_real)
 
 
 def season_shares(data: Data) -> Floats:

@@ -18,7 +18,7 @@ class Design:
         require_annual(data)
         if data.sexes not in (("female", "male"), ("all",)):
             raise OptionError((), "needs catches of both sexes or not split by sex")
-        self.stocks, self.weights = mixing_of(options.mixing, data)
+        self.stocks, self.weights, self.breeds = mixing_of(options.mixing, data)
         self._check_names()
         options.require_plain_surveys(data)
         self.ages = np.arange(options.plus_age + 1)
@@ -26,9 +26,8 @@ class Design:
         self.concentration = np.array([options.catch_concentration.get(a, 1.0) for a in data.areas])
         winter = [options.marks.winter.get(area) for area in data.areas]
         self.winter_stock = np.array([self.stocks.index(name) if name else -1 for name in winter])
-        self.is_wintering = (self.weights == 0).all(axis=0)
-        """The areas in which no stock feeds."""
-        self._check_breeding_grounds()
+        self.is_wintering = self.breeds.sum(axis=0) > 0
+        self.winter_stock[self.is_wintering] = self.breeds.argmax(axis=0)[self.is_wintering]
         self._settle_productivity()
         floors = options.floor if isinstance(options.floor, dict) else {}
         least = options.floor if isinstance(options.floor, float | int) else 0.0
@@ -50,7 +49,8 @@ class Design:
         surveys = self.data.surveys
         stock = surveys.stock[:, None]
         of_stocks = (stock == "") | (stock == np.array(self.stocks))
-        return of_stocks[..., None] & surveys.covers(len(self.data.areas))[:, None]
+        areas = surveys.covers(len(self.data.areas)) & ~((stock != "") & self.is_wintering)
+        return of_stocks[..., None] & areas[:, None]
 
     def _settle_productivity(self) -> None:
         """The limits of MSYR if it is estimated; or else those of A, beside a given z."""
@@ -76,17 +76,6 @@ class Design:
         else:
             resilience, self.compensation = curve(limits[0])
             self.resilience = np.array([resilience, resilience])
-
-    def _check_breeding_grounds(self) -> None:
-        data = self.data
-        for area in np.flatnonzero(self.is_wintering):
-            name = data.areas[area]
-            if self.winter_stock[area] < 0:
-                cause = f"must give the stock that breeds in {name}, since none feeds there"
-                raise OptionError(("marks", "winter"), cause)
-            if not data.marks.in_winter[data.marks.origin == area].all():
-                cause = f"no stock feeds in {name}, so its releases need the season winter"
-                raise OptionError("mixing", cause)
 
     def _check_names(self) -> None:
         options, data = self.options, self.data
@@ -125,4 +114,6 @@ def mixing_of(name: str | None, data: Data) -> Mixing:
         raise OptionError("mixing", f"is required. Choose from: {', '.join(data.mixing)}.")
     own = np.arange(len(data.stock_areas))[:, None] == data.stock_of_area
     weights = np.where(own & (own.cumsum(axis=1) > 1), np.nan, 1.0 * own)
-    return next(iter(data.mixing.values()), Mixing(tuple(data.stock_areas), weights))
+    return next(
+        iter(data.mixing.values()), Mixing(tuple(data.stock_areas), weights, np.zeros_like(own))
+    )

@@ -26,7 +26,7 @@ class Year(NamedTuple):
     summer: Array
     """Animals but calves at the start of summer, as (stock, sex)."""
     mixing: Array
-    """(stock, area)."""
+    """(stock, area). It is 1 on a breeding ground, beside its shares on the feeding grounds."""
     exploitation: Array
     """The share of a stock's summer animals that each area takes, as (stock, sex, area)."""
 
@@ -61,6 +61,7 @@ def run(design: Design, biology: Biology, catch: Array) -> Year:
         if biology.response is not None:
             mixing *= jnp.exp(biology.response * (abundance / capacity - 1)[:, None])
             mixing /= mixing.sum(axis=-1, keepdims=True)
+        mixing += design.breeds
         summer = by_sex * half_survival[:, 1:]
         exploitation = _exploitation(design, mixing, summer, catch)
         survival = half_survival[:, None] ** 2

@@ -66,7 +66,8 @@ class Sei(SeiOptions, Differentiable):
             )
 
     def choices(self, data: Data) -> Choices:
-        winter = Design(self, data).winter_stock.tolist()
+        design = Design(self, data)
+        winter = design.winter_stock.tolist()
         return Choices(
             driver=self.driver,
             equation=Equation.POPE,
@@ -77,6 +78,7 @@ class Sei(SeiOptions, Differentiable):
             curve_is_mean=True,
             stocks_mix=True,
             winter_stocks=tuple(stock if stock >= 0 else None for stock in winter),
+            breeding_grounds=tuple(np.flatnonzero(design.is_wintering).tolist()),
         )
 
     def describe(self, fitted: Population, data: Data) -> Description:
@@ -118,11 +120,10 @@ class Sei(SeiOptions, Differentiable):
         yield Unused(["data.ages_from_lengths"], "this model fits no ages")
         yield from self.marks.unused_keys(data)
         wintered = np.array(data.areas)[marks.origin[marks.in_winter]]
-        for area in self.marks.winter.keys() - {
-            *wintered,
-            *np.array(data.areas)[design.is_wintering],
-        }:
+        for area in self.marks.winter.keys() - set(wintered):
             yield Unused([("marks", "winter", area)], "no marks were put out there in winter")
+        for area in np.array(data.areas)[design.is_wintering]:
+            yield Unused([("marks", "winter", area)], "it is a breeding ground in mixing.csv")
         if len(design.stocks) == 1:
             changes = ("capacity_change", "mortality_change", "distribution.change")
             keys = ["natal_homing", "marks.winter", *(f"{change}.by_stock" for change in changes)]
@@ -139,9 +140,8 @@ def _check_recaptures(design: Design, data: Data) -> None:
     reach = np.eye(len(design.stocks))
     for pair in options.dispersal:
         reach[np.ix_(*[[design.stocks.index(name) for name in pair.between]] * 2)] = 1
-    present = design.weights != 0
-    bred = design.is_wintering & (design.winter_stock == np.arange(len(reach))[:, None])
-    reach = np.linalg.matrix_power(reach, len(reach)) @ (present | bred)
+    present = (design.weights != 0) | design.breeds
+    reach = np.linalg.matrix_power(reach, len(reach)) @ present
     winter = design.winter_stock[marks.origin]
     homes = np.where(
         (marks.in_winter & (winter >= 0))[:, None],

@@ -76,8 +76,7 @@ class StockMarks(Recaptures):
     def _examined(self, rates: Rates, biology: Biology, years: Year) -> Array:
         """In summer; or on a breeding ground, among its stock as the year starts."""
         design, natural = self.design, jnp.exp(-biology.mortality[..., 1:] / 2)
-        is_home = design.winter_stock == np.arange(len(design.stocks))[:, None]
-        there = jnp.where(design.is_wintering, is_home / natural, years.mixing)
+        there = jnp.where(design.is_wintering, design.breeds / natural, years.mixing)
         present = (there * years.summer.sum(axis=-1, keepdims=True)).sum(axis=1, keepdims=True)
         lasting = natural * jnp.exp(-rates.loss / 2 * ~design.is_wintering)
         chance = there * lasting * self.data.marks.examined[:, None] / (present + NEVER_NONE)

@@ -74,7 +74,7 @@ class SeiModel(Model):
         The stocks that are fixed in an area hold its animals, or else all that may be there.
         """
         weights = self.design.weights
-        claims = np.where(np.isnan(weights), 0.2, weights > 0)
+        claims = np.where(np.isnan(weights), 0.2, (weights > 0) | self.design.breeds)
         counted = (self._counted * claims).sum(axis=1)
         seen = np.exp(self.surveys.log_levels(data)) if self.surveys else np.zeros((1, 0))
         by_area = np.nan_to_num(seen)[:, :, None] * shares(counted)

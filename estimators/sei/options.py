@@ -65,10 +65,7 @@ class Dispersal(Options):
 
 class StockMarking(Marking):
     winter: dict[str, str] = Field(default_factory=dict)
-    """For an area, the stock that its winter marks go to. Otherwise they mix as in summer.
-
-    An area in which no stock feeds is that stock's breeding ground, and is examined in winter.
-    """
+    """For an area, the stock that its winter marks go to. Otherwise they mix as in summer."""
 
 
 class SeiOptions(Tuning):

@@ -1,5 +1,6 @@
 """The [diagnostics] table of a trial file."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 from pydantic import Field, model_validator
@@ -73,6 +74,17 @@ class Diagnostics(Options):
     def _expand(cls, value: Any) -> Any:
         return (
             {k: v for k, v in value.items() if v is not False} if isinstance(value, dict) else value
+        )
+
+    def of_estimators(self, are_biomass: Sequence[bool]) -> "Diagnostics":
+        """A model of biomass lacks the usual series of a retrospective, and has its status."""
+        asked = self.retrospective
+        if not (asked and any(are_biomass)) or "series" in asked.model_fields_set:
+            return self
+        series = {name: Statistic(of=name) for name in ("b_over_bmsy", "f_over_fmsy")}
+        series |= {} if all(are_biomass) else asked.series
+        return self.model_copy(
+            update={"retrospective": asked.model_copy(update={"series": series})}
         )
 
     @property

@@ -33,7 +33,7 @@ def profile(
     """None unless it names a parameter that this fit estimates, or a statistic that it has."""
     if name in refitter.fits.parameters.estimated:
         quantity = _parameter(refitter.fits, name, options)
-    elif name in statistics:
+    elif name in statistics and statistics[name].is_series_of(refitter.fits.population):
         quantity = _statistic(refitter, statistics[name], options)
     else:
         return None

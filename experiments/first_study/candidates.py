@@ -56,10 +56,8 @@ def candidates(stock: Stock) -> dict[str, list[Candidate]]:
         for name in named
         if name != "fitted"
     }
-    if "sei" in defaults and not defaults["sei"]:
-        defaults["sei"] = ASSUMED_OF_WHALES | {"msyr": "estimate"}
-        if data.marks.examined.size:  # animals differ in how often they are photographed
-            defaults["sei"]["marks"] = {"cv": "estimate"}
+    if "sei" in defaults and "mortality" not in defaults["sei"]:
+        defaults["sei"] = merge(_assumed_of_whales(data), defaults["sei"])
     if "sei" in defaults and data.mixing:
         defaults["sei"] = {"mixing": next(iter(data.mixing))} | defaults["sei"]
     if is_fish and "mortality" not in data.biology:
@@ -90,6 +88,18 @@ def _usual_models(stock: Stock) -> list[str]:
         return ["production", *["scaa"] * bool(data.lengths)]
     is_counted = data.marks or data.surveys.absolute.any()
     return ["sei" if is_counted or not data.surveys else "production"]
+
+
+def _assumed_of_whales(data: Data) -> Table:
+    """Natural marks change, and some animals are photographed far more often than others."""
+    marks: Table = dict.fromkeys(("loss", "cv"), "estimate") if data.marks.examined.size else {}
+    marks |= (
+        {"effective": "estimate"}
+        if data.marks.reporting.any() and data.surveys.absolute.any()
+        else {}
+    )
+    marks = marks or ({"loss": 0} if data.marks else {})
+    return ASSUMED_OF_WHALES | {"msyr": "estimate"} | ({"marks": marks} if marks else {})
 
 
 def unsuited(model: str, stock: Stock) -> str:

@@ -26,6 +26,8 @@ _COMMENTS = {
     "sam_config": "SAM's settings, which lie with the data",
     "mixing": "one of the hypotheses in mixing.csv. Copy this table to compare another.",
     "msyr": "of 1+ animals: a number, or a table with one for each stock",
+    "marks.loss": 'the yearly rate at which marks are lost: a number, or "estimate"',
+    "marks.effective": "the share of marks that hold and are reported",
     "groups": "each has its own selectivity; the other ages have 1, or their values",
     "blocks": "years in which selectivity changes",
 }

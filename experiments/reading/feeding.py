@@ -1,6 +1,7 @@
 """Whether data, real or simulated, can feed an estimator."""
 
 from estimators.contract import Estimator
+from stocks.catches import require_totals
 from stocks.data import Axes, Data
 from stocks.errors import OptionError
 
@@ -30,6 +31,8 @@ def check(estimator: Estimator, data: Data) -> Axes:
     if lost := estimator.needs - kinds(viewed):
         raise OptionError("data", f"leaves no {' or '.join(sorted(lost))}, which the model needs")
     seen = estimator.sees(data)
+    if "catch" in estimator.needs:
+        require_totals(seen)
     axes = estimator.check(seen)
     if seen.measured.faults:
         seen.measured.require(estimator.reads(seen) - estimator.estimated_biology)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from estimators import catalogue
+from estimators.production.estimator import Production
 from experiments.reading import cautions, keys, suggestions
 from experiments.reading.estimator_tables import Estimators
 from experiments.reading.operating_model_tables import OperatingModels
@@ -118,15 +119,18 @@ def _with_models(file: TomlFile, settings: Settings, stock: Stock) -> Trial:
         found += cautions.about("procedure", procedures.findings(plan))
         notes += procedures.notes(plan)
     shares = {} if plan else settings.standard_errors
+    diagnosed = estimators.diagnosed(settings.diagnostics)
+    are_biomass = [isinstance(estimators.models[name], Production) for name in diagnosed]
+    diagnostics = settings.diagnostics.of_estimators(are_biomass)
     return Trial(
-        settings=settings,
+        settings=settings.model_copy(update={"diagnostics": diagnostics}),
         stock=stock,
         estimators=estimators.models,
         operating_models=models.models,
         statistics=statistics,
         refitted=estimators.refitted,
         unfitted=estimators.first_designs(),
-        diagnosed=estimators.diagnosed(settings.diagnostics),
+        diagnosed=diagnosed,
         sampled=estimators.sampled,
         standard_errors=estimators.shares(shares),
         swept={"estimator": estimators.swept, "operating_model": models.swept},

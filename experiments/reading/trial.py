@@ -100,10 +100,11 @@ class Trial:
 
     def profiled_statistics(self, fits: Iterable[Fits]) -> list[str]:
         """A name that is a parameter's too means the parameter."""
+        fits = list(fits)
         parameters = {name for fit in fits for name in fit.parameters.estimated}
         profiles = self.settings.diagnostics.profiles
         named = [name for name in profiles if name in self.statistics and name not in parameters]
-        return [name for name in named if self.statistics[name].of_one_series]
+        return [name for name in named if can_be_profiled(self.statistics[name], fits)]
 
     def resolved(self, *, defaults: bool = True) -> dict[str, Any]:
         """Every option that bears on the results, with nothing left to inherit."""
@@ -138,3 +139,7 @@ class Trial:
                 "statistics": {name: dump(one) for name, one in self.statistics.items()},
             }
         )
+
+
+def can_be_profiled(statistic: Statistic, fits: Iterable[Fits]) -> bool:
+    return statistic.of_one_series or any(statistic.is_series_of(one.population) for one in fits)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from estimators.contract import Fits, Uninformed, by_prefix
+from estimators.engine.differentiable import Differentiable
 from experiments.catalogue import OPERATING_MODELS
 from experiments.reading import keys
 from experiments.reading.cautions import about
@@ -66,8 +67,9 @@ def _is_of_the_future(trial: Trial, name: str) -> bool:
 
 
 def unused_priors(trial: Trial, name: str, estimated: Sequence[str]) -> Iterator[Caution]:
-    groups = by_prefix(estimated)
-    priors = [key for key in getattr(trial.estimators[name], "priors", ()) if key not in groups]
+    groups, estimator = by_prefix(estimated), trial.estimators[name]
+    given = estimator.priors if isinstance(estimator, Differentiable) else ()
+    priors = [key for key in given if key not in groups]
     unused = Unused([("priors", key) for key in priors], "no such parameter is estimated")
     found = keys.unused_among(trial.given["estimators"][name], [unused])
     yield from keys.of_keys({path[:2]: one for path, one in found.items()})

@@ -8,6 +8,7 @@ from estimators.contract import Fits
 from experiments.diagnostics import observations, retrospective, surface
 from experiments.diagnostics.refits import Findings, Refitter
 from experiments.reading.cautions import about
+from experiments.reading.trial import can_be_profiled
 from experiments.running.study import Study
 from stocks.errors import Caution, require_name
 
@@ -23,7 +24,8 @@ def cases(study: Study) -> list[Case]:
     """A fit that failed is not diagnosed."""
     trial, options = study.trial, study.trial.settings.diagnostics
     estimated = [name for one in trial.diagnosed for name in study.fits[one].parameters.estimated]
-    statistics = [name for name, one in trial.statistics.items() if one.of_one_series]
+    fits = study.fits.values()
+    statistics = [name for name, one in trial.statistics.items() if can_be_profiled(one, fits)]
     with trial.file.at("diagnostics", "profiles"):
         for name in options.profiles:
             require_name(

@@ -134,7 +134,8 @@ class Conditioning(NamedTuple):
 
     @property
     def _fitted_data(self) -> Data:
-        if not self.fit.population.choices.has_ages:
+        is_ageless = self.data.catch_in_weight and not self.data.catch_at_age
+        if is_ageless or not self.fit.population.choices.has_ages:
             return self.estimator.sees(self.data)
         return pooled(self.data, self.estimator.tells_apart)
 

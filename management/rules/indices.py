@@ -73,7 +73,9 @@ def of_samples(data: Data, shortest: float) -> Index:
             lengths.sex,
             np.searchsorted(data.years, lengths.year),
         )
-        add(lengths.year, lengths.measured, in_numbers(data).catch.total[:, *cells])
+        # With no ages to turn a weight into numbers, each sample counts by its catch's weight.
+        catch = in_numbers(data).catch if data.catch_at_age else data.catch or data.catch_in_weight
+        add(lengths.year, lengths.measured, catch.total[:, *cells])
     if taken and np.array_equal(classes, taken.classes):
         add(taken.year, total(taken.counts, 2), taken.stands_for)
     return _mean_length(data, by_year, length_midpoints(classes), shortest)

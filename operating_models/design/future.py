@@ -14,7 +14,7 @@ from operating_models.options.sampling import Future
 from operating_models.options.simulation import Simulation
 from stocks.catches import removals
 from stocks.choices import Driver
-from stocks.data import Data, Flags, Floats, Ints, Marks
+from stocks.data import Data, Flags, Floats, Ints, Lengths, Marks
 from stocks.errors import OptionError, require_name
 from stocks.parts import Part
 from stocks.surveys import Surveys
@@ -105,10 +105,27 @@ def _as_in_recent_years(future: Future, data: Data, longer: Data) -> Data:
         weight = np.where(later[:, None], usual, parts["catch_at_age"].weight)
         parts["catch_at_age"] = replace(parts["catch_at_age"], weight=weight)
     surveys = _with_surveys(future, data, np.array(future.seasons), by_their_own=True)
-    longer = replace(longer, surveys=surveys, **parts)
+    lengths = _lengths_continued(data, np.array(future.seasons))
+    longer = replace(longer, surveys=surveys, lengths=lengths, **parts)
     return (
         as_taken.continued(data, longer, np.array(future.seasons)) if data.catch_parts else longer
     )
+
+
+def _lengths_continued(data: Data, years: Ints) -> Lengths:
+    """Each fleet's are as in the latest of its last years with a catch in which it has any."""
+    lengths, rows = data.lengths, list[int]()
+    for fleet, is_caught in enumerate(_is_caught(data)):
+        recent = (lengths.fleet == fleet) & np.isin(
+            lengths.year, data.years[is_caught][-_RECENT_YEARS:]
+        )
+        rows += np.flatnonzero(
+            recent & (lengths.year == lengths.year[recent].max(initial=0))
+        ).tolist()
+    longer = lengths.select(
+        "sample", np.array([*range(len(lengths.year)), *rows * len(years)], int)
+    )
+    return replace(longer, year=np.append(lengths.year, years.repeat(len(rows))))
 
 
 def _is_caught(data: Data) -> Flags:

@@ -112,11 +112,8 @@ def _resight(
     That is as fishing starts, or on a breeding ground as the season does.
     """
     (season, release, wait), examined = when, current(marking.examined, now)
-    numbers, presence = record.numbers[now][season], record.presence[now].copy()
-    lasting = np.full(presence.shape[1], math.exp(-wait * current(marking.loss, now)))
-    for area in range(presence.shape[1]):
-        if marking.breeder[area] >= 0 and not presence[:, area].any():
-            presence[marking.breeder[area], area] = lasting[area] = 1.0
+    numbers, presence = record.numbers[now][season], record.presence[now]
+    lasting = np.where(marking.in_winter, 1.0, math.exp(-wait * current(marking.loss, now)))
     alive, last_place = marked.alive[now[0], release], numbers.shape[2] - 1
     present = np.zeros(len(examined))
     for stock, sex, area in np.ndindex(len(numbers), numbers.shape[1], presence.shape[1]):

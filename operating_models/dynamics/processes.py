@@ -65,6 +65,8 @@ class Mixing(NamedTuple):
     """(stock, area): the share of a stock in each area."""
     response: Floats
     """(area): the slope of its log weight on a stock's depletion."""
+    breeding: Floats
+    """(stock, area), with no replicate or year: 1 on its breeding grounds."""
 
 
 class Taking(NamedTuple):
@@ -134,8 +136,8 @@ class Marking(NamedTuple):
     """(count): the live animals that are checked for marks."""
     count_of: Ints
     """(area), with no replicate or year: the count that covers it."""
-    breeder: Ints
-    """(area), likewise: the stock that is examined there in winter if none feeds there, or -1."""
+    in_winter: Flags
+    """(area), likewise: whether it is examined as the season starts."""
     examined_in: int
     """The season."""
     first_age: int

@@ -131,7 +131,7 @@ def _mix(now: Now, mixing: Mixing, capacities: Floats, abundance: Floats, presen
             presence[stock, area] = weight
             whole += weight
         for area in range(len(response)):
-            presence[stock, area] /= whole
+            presence[stock, area] = presence[stock, area] / whole + mixing.breeding[stock, area]
 
 
 @inner

@@ -31,7 +31,8 @@ class BiomassHistory:
         shape = (source.replicates, len(years))
         self.curve = {name: self._given(name) for name in CURVE}
         self._curves = dense(np.stack([*self.curve.values()], axis=-1)[:, None], (*shape, 4))
-        self._curves[..., 0] *= in_years(self.options.production_factor or 1.0, years)
+        self._factor = in_years(self.options.production_factor or 1.0, years) * np.ones(shape)
+        self._curves[..., 0] *= self._factor
         self.f, self._errors, self.targets = (
             self._fishing(),
             self._process_errors(),
@@ -139,6 +140,7 @@ class BiomassHistory:
             "fishing_mortality": Series(
                 ("year",), np.where(is_fished, total(self.f) / STEPS, np.nan)
             ),
+            "production_factor": Series(("year",), self._factor),
             "shortfall": Series(("year",), np.nan_to_num(lacking).round(9).clip(min=0)),
             "last_catch_year": Series((), np.full(len(caught), float(data.years[-1]))),
         }

@@ -4,9 +4,10 @@ import numpy as np
 
 from operating_models.design.plan import Design
 from operating_models.options.production import ProductionOptions
+from stocks.catches import require_totals
 from stocks.data import Data
 from stocks.description import Description
-from stocks.errors import OptionError, require_name, spans
+from stocks.errors import OptionError, require_name
 from stocks.in_biomass import in_biomass
 from stocks.population import Series
 from stocks.production import CHOICES, axes
@@ -17,9 +18,7 @@ def specified(options: ProductionOptions, data: Data) -> Description:
     data = in_biomass(data)
     if data.step != 1:
         raise OptionError((), "needs annual catches, to be specified outright")
-    if (is_missing := np.isnan((data.catch_in_weight or data.catch).total[0, 0, 0, 0])).any():
-        cause = f"needs every catch, and that of {spans(data.years[is_missing])} is missing"
-        raise OptionError((), f"with no condition_on, it {cause}")
+    require_totals(data)
     for key in (key for key in ("msy", "unfished_biomass") if getattr(options, key) is None):
         raise OptionError((), f"with no condition_on, {key} is required")
     if "fishing" in options.redraw:

@@ -46,7 +46,7 @@ def marking(description: Description, design: Design) -> Marking:
         reporting=dense(reporting(description, design)),
         examined=dense(_in_truths_years(examined, description, design)[None]),
         count_of=area_of.clip(max=examined.shape[1] - 1),
-        breeder=np.array([-1 if one is None else one for one in winter_stocks])[area_of],
+        in_winter=np.isin(area_of, description.choices.breeding_grounds),
         examined_in=seasons // 2,
         first_age=youngest,
         loss=dense(observation.tag_loss[:, None] * description.season_length),

@@ -49,9 +49,13 @@ def processes(
         error=for_kernel(description, exp(biology.survival_error), "age"),
         dispersal=dense(dispersal[:, None]),
     )
+    breeding_grounds = np.zeros((description.size("stock"), description.size("area")))
+    for area in description.choices.breeding_grounds:
+        breeding_grounds[description.choices.winter_stocks[area], area] = 1.0
     mixing = Mixing(
         at_capacity=for_kernel(description, spawning.area_shares(description), "stock", "area"),
         response=for_kernel(description, movement.mixing_response, "area"),
+        breeding=breeding_grounds,
     )
     moves = None
     if movement.moves is not None:

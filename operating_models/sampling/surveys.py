@@ -109,6 +109,7 @@ def _reach(history: History, surveys: Surveys, cells: Cells) -> Floats:
     """The share of the animals in each place that an estimate covers."""
     description, design = history.description, history.design
     covered = surveys.covers(len(design.data.areas))[:, design.data_area(description)]
+    covered[np.ix_(surveys.stock != "", np.array(description.choices.breeding_grounds, int))] = 0
     reach = description.observation.survey_reach
     covered = covered * reach[surveys.survey.clip(max=len(reach) - 1)]
     there = cells.projected(history.presence, 0) * placed(covered[cells.estimate], "year", "area")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocks.catches import with_totals
-from stocks.data import BIOLOGY, Data, Flags
+from stocks.data import BIOLOGY, Data
 from stocks.errors import Caution
 from stocks.files.biology import SHARES, Given, with_biology
 from stocks.files.by_age import ByAge, catch_at_age_from, discards_from, read_aged, read_by_age
@@ -45,7 +45,9 @@ def read_tables(
     aged = Records.none(("fleet", "area", "year"))
     if "aged" in paths:
         aged = read_aged(paths["aged"], notes, seasons)
-    totals = read_totals(paths["catch"], notes, seasons) if "catch" in paths else Totals.none()
+    totals = Totals.none()
+    if "catch" in paths:
+        totals = read_totals(paths["catch"], notes, seasons, has_ages=bool(by_age.sums.rows))
     measured = read_counts(paths.get("lengths"), notes, seasons, "length")
     keyed = read_counts(paths.get("age_at_length"), notes, seasons, "length", "age")
     keyed = within_ages(keyed, by_age.sums, notes)
@@ -76,6 +78,7 @@ def read_tables(
         catch_at_age=catch_at_age,
         discards=discards_from(discards.sums, catch_at_age, axes),
         surveys=surveys,
+        mixing=read_mixing(paths["mixing"], axes, notes) if "mixing" in paths else {},
         covariates=read_covariates(paths["covariates"], axes.labels["year"][-1], notes)
         if "covariates" in paths
         else {},
@@ -85,10 +88,6 @@ def read_tables(
             for key, row in by_age.sums.rows.items()
         ),
     )
-    if "mixing" in paths:
-        data = replace(
-            data, mixing=read_mixing(paths["mixing"], axes, _feeding(data, examined, axes), notes)
-        )
     data = replace(data, lengths=lengths_from(measured, keyed, data, axes))
     shares = [name for name in SHARES if not (name == "maturity" and stated.ssb_has_own_unit)]
     data = with_biology(data, _biology(data, paths, axes, notes), notes, cautions, shares)
@@ -105,13 +104,6 @@ def with_additions(
     if path := paths.get("observation_weights"):
         data = with_weights(data, path, notes, cautions)
     return with_tags(data, paths["tags"], notes, cautions) if "tags" in paths else data
-
-
-def _feeding(data: Data, examined: Records, axes: Axes) -> Flags:
-    """All areas but those where animals are only examined alive, which may be breeding grounds."""
-    surveys = data.surveys
-    is_surveyed = surveys.covers(len(data.areas))[surveys.stock == ""].any(axis=0)
-    return is_surveyed | data.has_total.any(axis=(0, 2, 3)) | ~examined.array(axes).any(axis=0)
 
 
 def _last_observed(paths: Mapping[str, Sheet], estimates: list[Row]) -> list[Row]:

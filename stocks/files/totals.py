@@ -27,8 +27,11 @@ class Totals(NamedTuple):
         return cls(Records.none(_DIMS), Records.none(_DIMS))
 
 
-def read_totals(path: Sheet, notes: list[str], seasons: Seasons) -> Totals:
-    """A long table with a column `catch` or `weight`, or a wide one with one for each area."""
+def read_totals(path: Sheet, notes: list[str], seasons: Seasons, *, has_ages: bool) -> Totals:
+    """A long table with a column `catch` or `weight`, or a wide one with one for each area.
+
+    A total may be written as missing, unless a catch-at-age says that instead.
+    """
     headings = Table(path, [], ["year"], others=True).headings
     if not {"catch", "weight", "area"} & set(headings):
         return Totals(_by_area(path, headings, notes, seasons), Records.none(_DIMS))
@@ -42,7 +45,8 @@ def read_totals(path: Sheet, notes: list[str], seasons: Seasons) -> Totals:
             raise row.error(f"has {which}. Give one of them, and leave the other blank.")
         if given == ["catch"] and row.has("mean_weight"):
             raise row.error("has a mean_weight, which is only for a catch in weight")
-        key, value = (*key_of(row, STRATUM), seasons.of(row)), row.number(given[0])
+        key, is_written = (*key_of(row, STRATUM), seasons.of(row)), bool(row.cells[given[0]])
+        value = row.number(given[0], missing=is_written and not has_ages)
         seen.add(key, value, row := replace(row, heading=given[0]))
         (totals.weight if given == ["weight"] else totals.numbers).add(key, value, row)
     _check_units(totals)
@@ -126,7 +130,7 @@ def _catch(records: Records, axes: Axes, seasons: int, notes: list[str]) -> Catc
                 f"that catch of {key[3]} is given both by season and for the whole year"
             )
     whole = amounts.sum(axis=-1)
-    catch = Catch(whole[None], whole > 0)
+    catch = Catch(whole[None], whole != 0)
     if any(row.has("mean_weight") for row in records.rows.values()):
         catch = replace(catch, mean_weight=_mean_weights(records, axes, whole)[None])
     if seasons == 1:
@@ -134,14 +138,14 @@ def _catch(records: Records, axes: Axes, seasons: int, notes: list[str]) -> Catc
     if amounts[..., WHOLE_YEAR].any():
         notes.append(f"{row.table.path}: a catch with no season is spread evenly over the seasons")
     by_season = shares(amounts[..., 1:] + amounts[..., :1] / seasons)
-    return replace(catch, by_season=by_season[None])
+    return replace(catch, by_season=np.nan_to_num(by_season)[None])
 
 
 def _mean_weights(records: Records, axes: Axes, whole: Floats) -> Floats:
     """That of a year is known if each of its seasons with a catch gives one."""
     animals = np.zeros(whole.shape)
     for key, row in records.rows.items():
-        if weight := records.values[key]:
+        if (weight := records.values[key]) > 0:
             each = row.number("mean_weight", positive=True, missing=True)
             animals[axes.index(STRATUM, key[:-1], row)] += weight / each
     return whole / np.where(animals > 0, animals, np.nan)

@@ -1,16 +1,20 @@
 """Marks, lengths, discards and catches in weight each give back the truth."""
 
+import shutil
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.special import expit
 
+import rorqual
 from estimators.contract import Request
 from estimators.limits import Limit
 from operating_models.streams import Streams
 from stocks.errors import InputError
 from stocks.files.stock import read_stock
-from tests.support.common import assert_exact_gradient
+from tests.support.common import assert_exact_gradient, shared_file
 from tests.support.kinds_of_data import AGED, CASES, write_whales
 
 QUICK = (
@@ -100,6 +104,35 @@ def test_a_catch_at_age_is_not_fitted_beside_the_key_that_it_came_from(tmp_path)
     assert "of fleet all in 2010 to 2024, and not" in next(estimator.of_view(real)).finding
 
 
+@pytest.mark.verify
+def test_discards_are_fitted_beside_the_keys_that_replace_the_catch_at_age(tmp_path):
+    case = CASES["fish, lengths and keys"].but(
+        {"noise": 0, "sampling": {"ages": {"aged": 100}}, "fleets": {"all": {"retention": 0.7}}},
+        {"discards": True},
+        discards={"years": 2018, "ages": [3, 5]},
+    )
+    _, truth, data = case.refitted(tmp_path)
+    trial = case.trial(tmp_path)
+    real = replace(data, lengths=replace(data.lengths, is_raised=data.lengths.year > 0))
+    fits = trial.estimators["it"].fit(real, Request(tuple(trial.statistics.values())))
+    np.testing.assert_allclose(fits.estimate, truth, 0.02)
+
+
+def test_a_fit_to_lengths_alone_is_a_truth_whose_samples_go_on(tmp_path):
+    case = CASES["fish, lengths and keys"]
+    fits, _, data = case.refitted(tmp_path)
+    trial = case.trial(tmp_path)
+    estimator = trial.estimators["it"]
+    source = estimator.describe(fits.population, estimator.sees(data))
+    ahead = type(trial.operating_models["truth"])(
+        condition_on="it", future={"seasons": [2025, 2026]}
+    )
+    ahead.check(data, source)
+    _, made = ahead.simulate(source, data, Streams(0, np.arange(1)))
+    assert made.lengths.year[-3:].tolist() == [2024, 2025, 2026]
+    assert made.lengths.key[0, -1].sum() == pytest.approx(60)
+
+
 def test_without_samples_selectivity_must_be_given(tmp_path):
     case = AGED._replace(truth=CASES["fish, weight with no ages"].truth)
     with pytest.raises(InputError, match="has neither ages nor lengths"):
@@ -144,8 +177,8 @@ def test_photographs_on_a_breeding_ground_count_its_stock(tmp_path):
     """Of 200 whales known from 2010, 20 are among the 300 that are examined a year later."""
     write_whales(tmp_path)
     tables = {
-        "catch": "area,year,catch\nsouth,2000,0",
-        "mixing": "stock,area,weight\nA,south,1",
+        "catch": "area,year,catch\nsouth,2000,0\nbay,2001,500",
+        "mixing": "stock,area,weight\nA,south,1\nA,bay,breeding",
         "marks": "year,season,area,count\n2010,winter,bay,200",
         "examined": "year,area,count\n2011,bay,300",
         "recaptures": "type,release_year,release_season,release_area,year,area,count\n"
@@ -153,7 +186,7 @@ def test_photographs_on_a_breeding_ground_count_its_stock(tmp_path):
     }
     for name, text in tables.items():
         (tmp_path / f"{name}.csv").write_text(text)
-    options = JOINT.estimator | {"msyr": 0.03, "marks": {"winter": {"bay": "A"}}}
+    options = JOINT.estimator | {"msyr": 0.03}
     trial = JOINT._replace(
         source=str(tmp_path),
         truth={"condition_on": "it", "noise": 0},
@@ -164,5 +197,23 @@ def test_photographs_on_a_breeding_ground_count_its_stock(tmp_path):
     fits = estimator.fit(trial.data, Request(tuple(trial.statistics.values())))
     assert fits.estimate.item() == pytest.approx(200 * np.exp(-0.05) * 300 / 20, 1e-4)
     source = estimator.describe(fits.population, trial.data)
-    _, made = trial.operating_models["truth"].simulate(source, trial.data, Streams(0, np.arange(1)))
+    truth, made = trial.operating_models["truth"].simulate(
+        source, trial.data, Streams(0, np.arange(1))
+    )
     assert made.marks.resighted[0, 0, -1].sum() == pytest.approx(20, 1e-4)
+    for abundance in (fits.values("abundance")[0, 0], truth.values("abundance")[0, 0]):
+        assert abundance[1] - abundance[2] == pytest.approx(500 * np.exp(-0.025), 1e-6)
+
+
+@pytest.mark.verify
+def test_mackerels_scanned_tags_have_the_survival_that_sam_finds(tmp_path):
+    """SAM's fit is of the steel tags that were found by 2006."""
+    source = shared_file("public/sam-practice/mackerel-tags")
+    for path in source.glob("*.dat"):
+        shutil.copyfile(path, tmp_path / path.name)
+    (tmp_path / "stock.toml").write_text('files.tags = "tag.dat"')
+    tables = rorqual.load(tmp_path)
+    tables["tags"] = tables["tags"].query("year <= 2006")
+    fit = rorqual.fit(tables, "scaa", statistics={"survival": {"of": "tag_survival"}})
+    theirs = pd.read_csv(source / "parameters.csv").set_index("name")["estimate"]
+    assert fit["fits/estimate"].item() == pytest.approx(expit(theirs["logitReleaseSurvival"]), 0.1)

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import rorqual
+from benchmarks.peer import r_has, run_tmb
+from benchmarks.production import tmb_tables
 from estimators.contract import Request, Start
 from estimators.production.estimator import Production
 from scripts import make_production_synthetic as synthetic
@@ -102,6 +104,33 @@ def test_a_stock_with_ages_is_summed():
     assert ours["estimate"].item() == pytest.approx(theirs, rel=0.3)
 
 
+def test_a_missing_catch_is_estimated_and_a_model_that_needs_it_says_so():
+    tables = rorqual.load(NAME)
+    real = tables["catch"].set_index("year")["weight"][2000]
+    tables["catch"]["weight"] = tables["catch"]["weight"].astype(object)
+    tables["catch"].loc[tables["catch"]["year"] == 2000, "weight"] = "NA"
+    ours, _ = fitted(tables, {"catch": {"of": "catch_in_weight", "years": 2000}})
+    assert 0 < abs(ours["estimate"].item() - real) < 3 * ours["se"].item()
+    tables["catch"] = tables["catch"].rename(columns={"weight": "catch"})
+    tables["surveys"] = tables["surveys"].assign(unit="numbers", kind="absolute", cv=0.2)
+    with pytest.raises(InputError, match="needs every catch, and that of fleet all in 2000"):
+        rorqual.fit(tables, "sei", mortality=0.1, age_at_maturity=3, msyr=0.03, msyl=0.6)
+
+
+def test_its_status_has_a_retrospective_and_a_profile_and_its_priors_count(tmp_path):
+    trial = {
+        "data": {"source": NAME},
+        "estimators": {"it": {"model": "production", "priors": {"log_r": {"mean": -1, "sd": 0.3}}}},
+        "statistics": {"status": {"of": "b_over_bmsy", "years": 2024}},
+        "diagnostics": {"retrospective": {"peels": 2}, "profiles": {"status": {"points": 3}}},
+    }
+    results = rorqual.run(trial, tmp_path, workers=1)
+    tables = rorqual.tables(results)
+    assert set(tables["retrospective"]["series"]) == {"b_over_bmsy", "f_over_fmsy"}
+    assert len(tables["profile_intervals"]) == 1
+    assert "does nothing" not in str(results.attrs["warnings"])
+
+
 def test_too_short_an_index_is_refused():
     tables = rorqual.load(NAME)
     tables["surveys"] = tables["surveys"].head(2)
@@ -126,11 +155,12 @@ def test_a_truth_without_noise_gives_back_what_was_fitted():
 
 
 def test_the_rule_with_perfect_knowledge_takes_the_stock_to_bmsy(tmp_path):
+    poorer = {"years": [2025], "values": [0.7]}
     trial = {
         "replicates": 2,
         "data": {"source": NAME},
         "estimators": {"it": {"model": "production", "shape": 2}},
-        "operating_models": {"calm": {"production_sd": 0}},
+        "operating_models": {"calm": {"production_sd": 0, "production_factor": poorer}},
         "management": {"years": 40},
         "procedures": {"known": {"rule": "production", "estimator": "perfect"}},
     }
@@ -156,3 +186,13 @@ def test_its_intervals_cover_in_a_self_test(tmp_path):
     }
     summary = rorqual.tables(rorqual.run(trial, tmp_path, workers=1))["summary"]
     assert summary["coverage"].between(0.83, 0.95).all(), summary[["statistic", "coverage"]]
+
+
+@pytest.mark.verify
+@pytest.mark.skipif(not r_has("TMB"), reason="R with TMB is not installed")
+def test_its_residuals_are_tmbs(tmp_path):
+    data = read_stock(write_polacheck("albacore", tmp_path)).data
+    fit = Production().fit(data, Request(details=True))
+    _, rows = run_tmb("production", tmb_tables(fit, data), "residuals")
+    ours = np.transpose([fit.fitted[kind].residual[0, 1:] for kind in ("survey", "catch")])
+    np.testing.assert_allclose(ours.ravel(), rows[0, 2:], atol=0.02)

@@ -14,7 +14,7 @@ from experiments.reading.reader import check_trial
 from results.cautions import cautions
 from stocks.errors import InputError
 from stocks.files.toml import TomlFile
-from tests.support.cases import CASES
+from tests.support.kinds_of_data import write_whales
 from tests.support.synthetic import YEARS, Synthetic, fishing
 
 
@@ -132,6 +132,20 @@ def test_what_is_not_said_of_the_oldest_f(tmp_path, options, rule, ages):
     assert (oldest_f.rule, oldest_f.ages) == (rule, ages)
 
 
-def test_a_stock_without_ages_gets_no_trial_that_cannot_run():
-    with pytest.raises(InputError, match=r"init has no estimator.*rorqual example sei_design"):
-        written(CASES / "two_stocks/data")
+def test_a_stock_with_only_catches_gets_no_trial_that_cannot_run():
+    with pytest.raises(InputError, match=r"init has no estimator.*example tag_cross_test"):
+        written("two_stocks_synthetic")
+
+
+def test_a_stock_with_catches_and_an_index_gets_the_production_model():
+    assert written("production_synthetic", fits=False)[0] == {"production": {"model": "production"}}
+
+
+def test_whales_with_no_ages_get_the_multi_stock_model(tmp_path):
+    write_whales(tmp_path)
+    rows = [f"count,absolute,{area},2000,3000,0.2" for area in ("west", "east")]
+    (tmp_path / "surveys.csv").write_text("\n".join(["survey,kind,area,year,estimate,cv", *rows]))
+    estimators, text = written(tmp_path)
+    assert (list(estimators), estimators["sei"]["msyr"]) == (["sei"], "estimate")
+    assert "mortality = 0.05 # assumed" in text
+    assert 'stock = "B"' in text

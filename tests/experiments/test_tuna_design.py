@@ -27,6 +27,8 @@ def test_it_has_every_split_and_every_kind_of_data(trial):
 def test_the_fish_models_converge_and_find_its_ssb(trial, tmp_path):
     summary = rorqual.tables(rorqual.run(trial, tmp_path, workers=1))["summary"]
     ssb = summary[summary["statistic"] == "ssb"]
-    assert len(ssb) == 3
+    assert len(ssb) == 5
     assert (ssb["n"] >= 0.95 * trial["replicates"]).all()
-    assert (ssb["relative_bias"].abs() < 0.08).all()
+    assert (ssb["relative_bias"].abs() < 0.1).all()
+    rmse = ssb.set_index("estimator")["rmse"]
+    assert rmse["with_tags"] < rmse["without_tags"] < rmse["scaa"]

@@ -213,6 +213,7 @@ def test_marks_are_worth_more_than_ages_until_they_are_lost(tmp_path):
     assert rmse["base", "sei"] < 0.75 * min(
         rmse["base", "vpa"], rmse["base", "scaa"], rmse["no_marks", "sei"]
     )
+    assert rmse["base", "ages_and_marks"] < min(rmse["base", "sei"], 0.6 * rmse["base", "scaa"])
     assert rmse["tag_loss", "sei"] > 1.5 * rmse["base", "sei"]
     again = rorqual.replay(results, 7, operating_model="base")
     assert {"catch_at_age", "surveys", "marks"} <= again.data.keys()

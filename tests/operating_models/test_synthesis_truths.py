@@ -142,6 +142,15 @@ def test_init_tries_our_estimators_against_the_run(name):
 
 
 @pytest.mark.verify
+@pytest.mark.parametrize("name", ["anglerfish", "anchovy"])
+def test_the_first_study_of_a_run_with_no_ages_makes_none_and_runs(name, tmp_path):
+    table = tomllib.loads(first_study(str(real(name).path), lambda _: None))
+    assert "sampling" not in table["operating_models"]["as_assessed"]
+    results = rorqual.run(table, tmp_path, replicates=10, workers=1)
+    assert ((results["replicates/status"] == 0).mean("replicate") >= 0.9).all()
+
+
+@pytest.mark.verify
 def test_a_model_by_year_and_age_finds_a_simple_run_in_its_expected_data(tmp_path):
     write(tmp_path, Settings(sexes=1))
     free = {"selectivity": {"groups": list(range(9))}}
