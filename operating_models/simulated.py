@@ -185,7 +185,12 @@ class Production(ProductionOptions, Simulated):
 
     def unused_keys(self, data: Data, made: Data, source: Description) -> Iterator[Unused]:
         yield from OperatingModel.unused_keys(self, data, made, source)
-        yield Unused(["sampling.totals", "future.blim"], "it is one biomass")
+        yield Unused(
+            ["sampling.totals", "sampling.surveys.unit", "future.blim"], "it is one biomass"
+        )
+        if source.is_fit and not (self.future or "production" in self.redraw):
+            why = 'redraw lacks "production", and there is no future'
+            yield Unused(["production_sd"], why, "to its biomass")
 
     def notes(self, data: Data, source: Description) -> Iterator[str]:
         if data.catch_at_age or len(data.fleets) * len(data.areas) > 1:

@@ -23,8 +23,10 @@ def _curve_or_false(value: Any, _: object) -> Pattern | Literal[False]:
     curve = Pattern.model_validate(
         {"form": "logistic"} | table if isinstance(table, dict) else table
     )
-    if any(shape.form == "free" or shape.values for _, shape in curve.shapes(0)):
-        raise OptionError("form", 'must be "logistic" or "double_logistic", with no values')
+    for _, shape in curve.shapes(0):
+        if shape.form == "free":
+            raise OptionError("form", 'must be "logistic" or "double_logistic"')
+        shape.refuse(("values", "groups", "most"), "is for selectivity by age")
     return curve
 
 

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from operating_models.options.simulation import Simulation
 from stocks.options import NonNegative, Positive, Schedule
 
-_SHARED = {
+SHARED = {
     *("condition_on", "parameters", "accept", "noise", "history", "future", "sampling", "redraw"),
     *("additional_cv", "catch_cv", "unreported", "surveys", "survey_drift", "survey_effort_factor"),
 }
@@ -29,9 +29,11 @@ class ProductionOptions(Simulation):
 
     @model_validator(mode="after")
     def _has_no_ages(self) -> Self:
-        self.refuse(sorted(Simulation.model_fields.keys() - _SHARED), _NO_AGES)
+        self.refuse(sorted(Simulation.model_fields.keys() - SHARED), _NO_AGES)
         samples = ("ages", "lengths", "marks", "resightings", "plus_age", "length_classes", "omit")
         self.sampling.refuse(samples, _NO_AGES, "sampling")
+        if self.sampling.totals == "weight":
+            self.sampling.refuse(["totals"], _NO_AGES, "sampling")
         for entry in self.sampling.surveys:
             entry.refuse(("ages", "stock"), _NO_AGES, "sampling", "surveys")
             if entry.unit == "ssb":

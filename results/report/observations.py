@@ -198,9 +198,10 @@ def one_step_ahead(source: Source) -> Figure | None:
 
 def normality(source: Source) -> Figure | None:
     """One-step-ahead residuals against normal quantiles. They should follow the line."""
-    if (rows := source.residuals).empty or not rows["one_step_ahead"].any():
+    if (rows := source.residuals).empty:
         return None
-    rows = rows[rows["one_step_ahead"]].dropna(subset="residual")
+    if (rows := rows[rows["one_step_ahead"]].dropna(subset="residual")).empty:
+        return None
     grid, names = (
         Grid(list(rows.groupby("source", sort=False))),
         list(dict.fromkeys(rows["estimator"]))[:MOST_LINES],

@@ -131,6 +131,10 @@ def at_length(source: Source) -> Figure | None:
     """Selectivity at length, averaged over each fleet's areas and the years of its catch."""
     if "selectivity_at_length" not in (group := source.group("populations")):
         return None
-    curves = group["selectivity_at_length"].where(group["landings"] > 0).mean(["area", "year"])
+    curves = group["selectivity_at_length"]
+    if "landings" in group:  # an estimator that has none counts all its years
+        is_fished = (group["landings"] > 0) | group["landings"].isnull().all("year")
+        curves = curves.where(is_fished)
+    curves = curves.mean(["area", "year"])
     curves = curves.assign_coords(length=group["length_midpoint"].max("estimator"))
     return _draw(source, list(_split("Selectivity", "Share that is vulnerable", curves)))

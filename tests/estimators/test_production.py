@@ -127,7 +127,7 @@ def test_its_status_has_a_retrospective_and_a_profile_and_its_priors_count(tmp_p
     results = rorqual.run(trial, tmp_path, workers=1)
     tables = rorqual.tables(results)
     assert set(tables["retrospective"]["series"]) == {"b_over_bmsy", "f_over_fmsy"}
-    assert len(tables["profile_intervals"]) == 1
+    assert len(tables["profiles"]) == 1
     assert "does nothing" not in str(results.attrs["warnings"])
 
 

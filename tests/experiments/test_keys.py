@@ -24,6 +24,8 @@ from experiments.catalogue import OPERATING_MODELS
 from experiments.reading import keys, reader
 from experiments.reading.reader import check_trial
 from experiments.running.cautions import unused_priors
+from operating_models.options.production import SHARED
+from operating_models.options.simulation import Simulation
 from operating_models.scenarios.biology import GROWTH
 from operating_models.streams import Streams
 from stocks.errors import InputError
@@ -58,6 +60,19 @@ _OF_WEIGHTS = ("weight_factor", "sampling.surveys.unit", "sampling.totals")
 _CONSTANT = ("future.biology", "future.selectivity_years")
 _FIT_BY_FISH_MODELS = ("sampling.surveys.ages", "sampling.surveys.timing")
 _OF_FISH = (*_OF_SSB, *_OF_WEIGHTS, *_CONSTANT, *_FIT_BY_FISH_MODELS)
+_OF_AGES = (
+    *(f"{key}{end}" for key in Simulation.model_fields.keys() - SHARED for end in "$."),
+    *(
+        f"sampling.{key}"
+        for key in (*SAMPLES.keys() - {"surveys"}, "plus_age", "length_", "omit", "totals")
+    ),
+    *(f"sampling.surveys.{key}" for key in ("area", "stock", "ages", "unit")),
+    *(f"surveys.{key}" for key in ("fleet", "areas", "errors")),
+    *(
+        f"future.{key}"
+        for key in ("aged", "fleet", "recruits_like", "biology", "selectivity", "blim")
+    ),
+)
 NEVER_USED = {
     "estimators": {
         "whale_vpa": (
@@ -71,10 +86,14 @@ NEVER_USED = {
             *("data.group", "data.ages_from_lengths", "data.surveys", "data.mortality_factor"),
         ),
         "fish_scaa": (
-            *(*_NOT_FOR_FISH, "tags", "discards", "fleets.length_selectivity.values"),
-            *(f"fleets.length_selectivity.{key}" for key in ("blocks.values",)),
+            *(*_NOT_FOR_FISH, "tags", "discards"),
+            *(
+                f"fleets.length_selectivity.{within}{key}"
+                for within in ("", "blocks.")
+                for key in ("values", "groups", "most")
+            ),
         ),
-        "production": ("data.group", "data.mortality_factor"),
+        "production": ("data.ages_from_lengths", "data.group", "data.mortality_factor"),
         "fitted": (*_NOT_FOR_FISH, *_OF_WHALE_DATA),
         "cla": ("data.since", "data.group", "data.ages_from_lengths", "data.mortality_factor"),
         "state_space": (
@@ -90,7 +109,7 @@ NEVER_USED = {
     },
     "operating_models": {
         "bootstrap": ("survey_drift",),
-        "production": (),
+        "production": _OF_AGES,
         "cohorts": (
             *(*_SPECIFIED, *_MEASURED, *_OF_SEVERAL_STOCKS),
             *("stocks.capacity", "stocks.resilience", "stocks.mixing", "compensation"),
@@ -336,7 +355,8 @@ def check(kind, model, key, contexts):
         assert (True, True) not in verdicts, f"it works on the {label}, and is said not to"
         assert verdicts != {(False, False)}, f"it does nothing on the {label}, in silence"
         worked |= any(works for works, _ in verdicts)
-    assert worked != f"{key.split('.', 2)[2]}$".startswith(NEVER_USED[kind][model])
+    never = (*NEVER_USED[kind][model], *["discard_sd"] * (model != "cohorts"))
+    assert worked != f"{key.split('.', 2)[2]}$".startswith(never)
 
 
 def each_key(kind):

@@ -257,6 +257,7 @@ NEEDS = {
     "cohorts.recruitment_sd": AHEAD,
     "recruitment_autocorrelation": AHEAD,
     "recruitment_keeps": AHEAD,
+    "operating_models.production.production_sd": {"redraw": ["production"]},
     "weight_factor": AHEAD,
     "recruitment_factor": AHEAD,
     "operating_models.scaa.recruitment_factor": {"redraw": ["births"]},
@@ -308,6 +309,7 @@ IN_A_TRUTH = {
     **{f"resightings.{key}": TAGGED for key in ("examined", "area", "years", "every")},
     **dict.fromkeys(("tag_loss", "tag_mortality", "reporting", "recapture_cv"), TAGGED),
     "marks_factor": TAGGED,
+    "cohorts.discard_sd": {"fleets": {"fleet_0": {"retention": 0.5}}},
     "survival_sd": AHEAD,
 }
 """What an operating model is tried with too, so that the key has something to act on."""
