@@ -34,8 +34,8 @@ def tables(noise: float = 1.0) -> dict[str, str]:
     lines = {
         "catch.csv": ["year,weight", *(f"{year},{one:.0f}" for year, one in catches)],
         "surveys.csv": [
-            "survey,unit,year,estimate",
-            *(f"cpue,biomass,{year},{one:.2f}" for year, one in index),
+            "survey,kind,unit,cv,year,estimate",
+            *(f"cpue,relative,biomass,{INDEX_SD},{year},{one:.2f}" for year, one in index),
         ],
     }
     return {name: "\n".join(["# Synthetic data.", *rows, ""]) for name, rows in lines.items()}

@@ -57,7 +57,9 @@ def test_gradients_are_exact(name, tmp_path):
     assert_exact_gradient(CASES[name].trial(tmp_path).estimators["it"], data, fits)
 
 
-@pytest.mark.parametrize("name", QUICK[:3])
+@pytest.mark.parametrize(
+    "name", [QUICK[0], *(pytest.param(name, marks=pytest.mark.verify) for name in QUICK[1:3])]
+)
 def test_a_fit_is_a_truth_that_makes_what_it_expected(name, tmp_path):
     fits, _, data = CASES[name].refitted(tmp_path)
     trial = CASES[name].trial(tmp_path)
@@ -71,6 +73,7 @@ def test_a_fit_is_a_truth_that_makes_what_it_expected(name, tmp_path):
         assert np.nanmax(np.abs(np.nan_to_num(again[kind].residual))) < 0.01, kind
 
 
+@pytest.mark.verify
 def test_tag_mortality_is_undefined_beside_an_unknown_rate_of_report(tmp_path):
     case = CASES[QUICK[0]].but(estimator={"marks": {"mortality": "estimate"}}, tag_mortality={})
     fits, _, _ = case.refitted(tmp_path)
@@ -147,6 +150,7 @@ def test_msyl_is_held_whatever_each_stocks_msyr(tmp_path):
     assert fits.values("msyl").item() == pytest.approx(JOINT.estimator["msyl"])
 
 
+@pytest.mark.verify
 def test_a_prior_on_msyr_draws_it(tmp_path):
     prior = {"priors": {"msyr[A]": {"mean": 0.05, "sd": 1e-4}}}
     assert JOINT.but(estimator=prior).refitted(tmp_path)[0].estimate[0, -1] == pytest.approx(

@@ -117,6 +117,7 @@ def test_a_missing_catch_is_estimated_and_a_model_that_needs_it_says_so():
         rorqual.fit(tables, "sei", mortality=0.1, age_at_maturity=3, msyr=0.03, msyl=0.6)
 
 
+@pytest.mark.verify
 def test_its_status_has_a_retrospective_and_a_profile_and_its_priors_count(tmp_path):
     trial = {
         "data": {"source": NAME},

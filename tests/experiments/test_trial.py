@@ -192,7 +192,7 @@ def test_an_estimator_without_real_data_is_only_refitted():
         {"operating_models": {}},
         {"diagnostics": {"estimators": ["sei"], "jitter": True}},
     ):
-        with pytest.raises(InputError, match=r"estimators\.sei: needs surveys"):
+        with pytest.raises(InputError, match=r"estimators\.sei\.data\.surveys: there is no"):
             check_trial(replace(trial.file, table=table | change))
 
 

@@ -146,9 +146,11 @@ def test_only_what_is_not_told_apart_is_pooled(tmp_path):
 
 
 @pytest.mark.parametrize("tells_apart", [NONE, {Split.AREA}, {Split.SEX}, {Split.SEX, Split.AREA}])
-@pytest.mark.parametrize("name", [*sorted(set(bundled_names()) - {"tuna_synthetic"}), "split"])
+@pytest.mark.parametrize(
+    "name", [*sorted(set(bundled_names()) - {"tuna_synthetic", "production_synthetic"}), "split"]
+)
 def test_pooling_is_the_same_twice_in_any_batch_and_in_a_peel(name, tells_apart, tmp_path):
-    """The tuna has no ages, by which its weights could become numbers."""
+    """Two stocks have no ages, by which their weights could become numbers."""
     data = (read(tmp_path, **SPLIT) if name == "split" else read_stock(BUNDLED / name)).data
     tells_apart = frozenset(tells_apart)
     once = pooled(data, tells_apart)
