@@ -9,6 +9,7 @@ import numpy as np
 from stocks.arrays import exp
 from stocks.choices import Choices
 from stocks.data import Axes, Data, Floats, Ints
+from stocks.splits import WHOLE
 from stocks.surveys import Surveys
 
 STEPS = 16
@@ -22,6 +23,7 @@ CHOICES = Choices(plus_group=None, has_ages=False)
 def axes(data: Data) -> Axes:
     """For data that are in biomass. The last year has only its start."""
     own = {"year": np.append(data.years, data.years[-1] + 1), "step": np.arange(STEPS)}
+    own |= {} if data.catch_in_weight else {"sex": np.array([WHOLE])}  # of the series `landings`
     return data.axes | own | dict.fromkeys(("term", "other_term"), np.array(FORECAST_TERMS))
 
 

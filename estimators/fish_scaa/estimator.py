@@ -118,7 +118,9 @@ class FishScaa(FishScaaOptions, Differentiable):
 
     def fit(self, data: Data, request: Request) -> Fits:
         fits = super().fit(data, request)
-        return fits if self.sets_scale(self.sees(data).surveys) else without_run_offs(fits, request)
+        seen = self.sees(data)
+        has_scale = self.sets_scale(seen.surveys) or self.marks.sets_scale(seen)
+        return fits if has_scale else without_run_offs(fits, request)
 
     def aic_basis(self, data: Data, fit: Fits) -> object:
         if self.is_penalised(data):
@@ -177,8 +179,7 @@ class FishScaa(FishScaaOptions, Differentiable):
 
     def _borrowers(self, data: Data) -> list[str]:
         """The fleets that have no samples to estimate their selectivity from."""
-        is_told = self.by_length(data) | np.isin(range(len(data.fleets)), data.lengths.fleet)
-        names = np.array(data.fleets)[usage.never_aged(data) & ~is_told].tolist()
+        names = np.array(data.fleets)[usage.never_aged(data) & ~self.of_lengths(data)].tolist()
         return [name for name in names if self.pattern(name, data).estimates_something]
 
     def unused_keys(self, data: Data) -> Iterator[Unused]:

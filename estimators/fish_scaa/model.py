@@ -79,8 +79,7 @@ class FishScaaModel(Model):
         for name in np.array(data.fleets)[self._is_usual].tolist():
             patterns[name] = Pattern(groups=tuple((age, age) for age in data.ages.tolist()))
         self.selectivity = Selectivities("selectivity", patterns, data.years, data.ages)
-        is_measured = np.isin(self._parent, real.lengths.fleet)
-        self._is_told = is_measured | options.by_length(real)[self._parent]
+        self._is_told = options.of_lengths(real)[self._parent]
         self._estimates = np.array([p.estimates_something for p in patterns.values()])
         labels = crossed(data.fleets, data.years.tolist())
         f = Block("log_f", -1.5, (-20.0, 2.0), labels=labels, persistent=True)

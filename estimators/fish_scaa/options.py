@@ -111,8 +111,12 @@ class FishScaaOptions(CatchFit, Deviating):
         each = zip(given, is_measured, strict=True)
         return np.array([has if one is None else bool(one and data.lengths) for one, has in each])
 
+    def of_lengths(self, data: Data) -> Flags:
+        """The fleets whose selectivity rests on lengths: their own, or a curve."""
+        return self.by_length(data) | np.isin(range(len(data.fleets)), data.lengths.fleet)
+
     def only_by_length(self, data: Data) -> Flags:
-        """Those of them of which neither a catch-at-age nor any key shows the ages."""
+        """Those with a curve, of which neither a catch-at-age nor any key shows the ages."""
         return self.by_length(data) & ~has_ages(data) & ("age_at_length" not in data.tables)
 
     def pattern(self, fleet: str, data: Data) -> Pattern:

@@ -7,7 +7,7 @@ import numpy as np
 
 from stocks.arrays import ratio, shares, total
 from stocks.catch_in_weight import rough_ages, weights_at_age
-from stocks.catches import removals, with_totals
+from stocks.catches import removals
 from stocks.data import WHOLE_YEAR, Catch, CatchAtAge, Data, Flags, Floats, Ints, Lengths
 from stocks.errors import OptionError, require_name
 from stocks.pooled_samples import Groups
@@ -52,8 +52,6 @@ def _without_ages(data: Data, cells: Flags) -> Data:
     if not (catch := data.catch_at_age):
         shape = (*cells.shape, len(data.ages))
         catch = CatchAtAge(np.zeros((1, *shape)), np.zeros((1, *shape[:-1])))
-    elif not data.catch:
-        data = with_totals(data)
     is_caught = total(data.catch.total, 3) != 0
     numbers = np.where((cells & is_caught)[..., None], np.nan, catch.numbers)
     is_pooled = catch.without_own_catch | cells[..., None]

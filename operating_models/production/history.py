@@ -16,7 +16,6 @@ from stocks.description import Description
 from stocks.options import in_years
 from stocks.population import Population, Series
 from stocks.production import CHOICES, CURVE, STEPS
-from stocks.splits import WHOLE
 
 _HIGHEST_WALK = 2.0
 """Over the fit's highest F. A redrawn F is reflected there."""
@@ -153,5 +152,4 @@ class BiomassHistory:
         kept = self.source.estimates.series.keys() & {"f_step_sd", "catch_cv"}
         series |= {name: self.source.estimates[name] for name in kept}
         axes = {**self.source.estimates.axes, **data.axes, "year": design.years}
-        axes["sex"] = np.array([WHOLE])
         return Population(axes, series, CHOICES)

@@ -132,6 +132,14 @@ def test_its_status_has_a_retrospective_and_a_profile_and_its_priors_count(tmp_p
     assert "does nothing" not in str(results.attrs["warnings"])
 
 
+def test_a_stock_in_numbers_has_the_same_fit():
+    tables, msy = rorqual.load(NAME), {"msy": {"of": "msy"}}
+    in_weight = fitted(tables, msy)[0]["estimate"].item()
+    tables["catch"] = tables["catch"].rename(columns={"weight": "catch"})
+    tables["surveys"] = tables["surveys"].assign(unit="numbers")
+    assert fitted(tables, msy)[0]["estimate"].item() == pytest.approx(in_weight)
+
+
 def test_too_short_an_index_is_refused():
     tables = rorqual.load(NAME)
     tables["surveys"] = tables["surveys"].head(2)

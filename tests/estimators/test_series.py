@@ -5,6 +5,8 @@ import pytest
 
 from estimators.contract import Request
 from experiments.reading.reader import read_trial
+from management.reference_points.statistic import POINTS
+from management.reference_points.status import RATIOS
 from stocks.series import SERIES
 from tests.support.common import ROOT
 
@@ -25,7 +27,12 @@ WHALES = ROOT / "tests/cases/whales/data"
     ],
 )
 def test_every_series(tmp_path, source, options):
-    names = [name for name in SERIES if name not in ("ssb", "biomass") or "fish" in str(source)]
+    names = [
+        name
+        for name in SERIES
+        if name not in (*POINTS, *RATIOS)
+        if name not in ("ssb", "biomass") or "fish" in str(source)
+    ]
     statistics = "".join(f'statistics.{name}.of = "{name}"\n' for name in names)
     path = tmp_path / "trial.toml"
     path.write_text(f"data.source = '{source}'\n{statistics}[estimators.e]\n{options}")
