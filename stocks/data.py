@@ -139,6 +139,11 @@ class Marks(Part):
     resighted: Floats = variable_of("replicate", "release", "year", "area")
     """Marked animals among those, which stay at large. Empty if none was ever examined."""
 
+    @property
+    def found(self) -> Floats:
+        """(replicate, release, year, area): in the catch or alive."""
+        return self.recaptured + self.resighted if self.examined.size else self.recaptured
+
     def at_large(self, years: Ints) -> Flags:
         """(release, year): whether that summer is after the season of release."""
         return years >= (self.release_year + ~self.in_winter)[:, None]

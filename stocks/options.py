@@ -190,6 +190,12 @@ ByName = Annotated[Parameter | dict[str, Parameter], WrapValidator(_one_or_named
 """One `Parameter`, or a table with one for each of some fleets or stocks."""
 
 
+def require_within_a_year(timing: tuple[float, float] | None) -> None:
+    """Of the key `timing`, which is a survey's start and end as fractions of the year."""
+    if timing and not 0 <= timing[0] <= timing[1] <= 1:
+        raise OptionError("timing", "must lie between 0 and 1")
+
+
 class Schedule(Options):
     """A value that changes linearly between the given years, and is flat outside them."""
 

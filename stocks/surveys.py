@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from stocks.errors import some, spans
 from stocks.parts import Flags, Floats, Ints, Part, variable_of
 
 
@@ -243,6 +244,13 @@ class Surveys(Part):
         np.maximum.at(last, self.survey, self.oldest)
         is_plus = plus_group[self.survey] & (self.oldest == last[self.survey])
         return replace(self, unit=unit, oldest=np.where(is_plus, ANY_AGE, self.oldest))
+
+    def in_words(self, rows: Flags) -> str:
+        """The surveys and years of these estimates; empty if there are none."""
+        return some(
+            f"{self.names[i]} in {spans(self.year[rows & (self.survey == i)])}"
+            for i in np.unique(self.survey[rows])
+        )
 
     def keep(self, rows: Flags) -> "Surveys":
         return self.select("estimate", rows)

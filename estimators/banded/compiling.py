@@ -8,6 +8,8 @@ from typing import Any
 from numba import njit
 from numba.extending import register_jitable
 
+from estimators.engine import cache
+
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 inner = register_jitable(_nrt=False, **_OPTIONS)
@@ -25,3 +27,14 @@ def kernel(function: Callable[..., Any], of_sources: str = digest()) -> Any:
     """Kept on disk, under a name that changes with any file that it may call into."""
     function.__qualname__ += f"_{of_sources[:12]}"
     return njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def in_turn(
+    compiled: Any, of_sources: str, first_call: Callable[[], object], *, wait: bool
+) -> None:
+    """Compile a `kernel` in one process at a time, so that the others can load what it keeps."""
+    if compiled.signatures:
+        return
+    with cache.turn(of_sources, wait=wait) as is_ours:
+        if is_ours:
+            first_call()

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from estimators.banded.solver import BandedSolver, Curvature, Point
-from estimators.contract import AIM, Request
+from estimators.contract import AIM, Fits, Request
 from estimators.engine.failures import explain
 from stocks.data import Flags, Floats, Ints
 from stocks.status import Status
@@ -27,7 +28,11 @@ class Outcome(NamedTuple):
     """(trajectory, year)."""
 
 
-class BandedFitting(ABC):
+Details = TypeVar("Details")
+"""Whatever else a model keeps of one replicate."""
+
+
+class BandedFitting(ABC, Generic[Details]):
     steady: str
     """What may help a search that failed, as words to follow "try to"."""
 
@@ -46,6 +51,20 @@ class BandedFitting(ABC):
     @abstractmethod
     def guess(self, row: int) -> Floats:
         """The parameters' values, for a fit that starts cold."""
+
+    @abstractmethod
+    def _fitted(self, row: int) -> tuple[Outcome, Details]:
+        """Of one replicate, by way of `outcome`."""
+
+    @abstractmethod
+    def _fits(self, outcomes: Sequence[Outcome], details: Sequence[Details]) -> Fits:
+        """Of them all, by way of `reported`."""
+
+    def run(self) -> Fits:
+        with np.errstate(all="ignore"):
+            outcomes, details = zip(*map(self._fitted, range(len(self.free))), strict=True)
+            fits = self._fits(outcomes, details)
+        return replace(fits, se=np.where(np.isnan(fits.estimate), np.nan, fits.se))
 
     def _start(self, row: int) -> Floats:
         start = self.request.start

@@ -35,7 +35,7 @@ def _newton_step(work: Any, size: int) -> tuple[float, float]:
 def newton(
     density: Callable[..., float], set_gradient: Callable[..., None], assemble: Callable[..., None]
 ) -> tuple[Callable[..., float], Callable[..., float]]:
-    """`factorised` and `find_mode`, for the model that has these three functions.
+    """`factorised` and `settle`, for the model that has these three functions.
 
     `assemble` fills the band with the Hessian where the `density` was last taken. It is given the
     share to keep of the residuals' own curvature, which alone can make that indefinite.
@@ -95,4 +95,20 @@ def newton(
                 states[k] = trial[k]
         return math.inf
 
-    return factorised, find_mode
+    @inner
+    def settle(system: Any, sample: Any, work: Any, states: Floats, tolerance: float) -> float:
+        """The density at the mode; or, with a `tolerance` of 0, where the `states` are."""
+        if tolerance > 0:
+            return find_mode(system, sample, work, states, tolerance)
+        height = density(system, sample, work, states)
+        set_gradient(system, work)
+        work.is_factorised[0] = False
+        return height + 0 * factorised(system, work)
+
+    return factorised, settle
+
+
+@inner
+def laplace_term(work: Any, size: int) -> float:
+    """What integrating over so many states adds to the density at their mode."""
+    return 0.5 * (band.log_determinant(work.band) - size * math.log(2 * math.pi))

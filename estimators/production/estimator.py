@@ -7,7 +7,6 @@ from typing import ClassVar
 import numpy as np
 
 from estimators.contract import Estimator, Fits, Request, Start, Work, by_prefix
-from estimators.engine import cache
 from estimators.parts.usage import require_annual
 from estimators.production.design import Design
 from estimators.production.options import USUAL_PRIORS, ProductionOptions
@@ -64,12 +63,8 @@ class Production(ProductionOptions, Estimator):
                 "are not lognormal, or do not fit the ages that are summed in other years",
             ),
         ):
-            named = (
-                f"{lost.names[i]} in {spans(lost.year[rows & (lost.survey == i)])}"
-                for i in np.unique(lost.survey[rows])
-            )
-            if rows.any():
-                yield MinorCaution(f"leaves out estimates of {some(named)}, which {why}.", "")
+            if where := lost.in_words(rows):
+                yield MinorCaution(f"leaves out estimates of {where}, which {why}.", "")
         if names := in_biomass.unweighed(data):
             yield Caution(
                 f"takes {some(names, between=', ')} to follow biomass, though it is of numbers.",
@@ -135,12 +130,11 @@ class Production(ProductionOptions, Estimator):
 
 
 def _compile(design: Design, *, wait: bool) -> None:
-    """In one process at a time, so that the others can load what it keeps."""
+    from estimators.banded.compiling import in_turn
     from estimators.production.fitting import Fitting
     from estimators.production.laplace.objective import DIGEST, minimise
 
-    if minimise.signatures:
-        return
-    with cache.turn(DIGEST, wait=wait) as is_ours:
-        if is_ours:
-            Fitting(design, design.data.take(np.zeros(1, int)), Request(optimise=False), 1).run()
+    def first_call() -> None:
+        Fitting(design, design.data.take(np.zeros(1, int)), Request(optimise=False), 1).run()
+
+    in_turn(minimise, DIGEST, first_call, wait=wait)

@@ -1,5 +1,6 @@
 """Fits the production model to a batch."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -38,7 +39,7 @@ class Details(NamedTuple):
     forecast_covariance: Floats
 
 
-class Fitting(BandedFitting):
+class Fitting(BandedFitting[Details]):
     steady = "fix the shape, or put priors on log_r, log_first_depletion or the SDs"
 
     def __init__(self, design: Design, data: Data, request: Request, most: int) -> None:
@@ -59,11 +60,6 @@ class Fitting(BandedFitting):
 
     def _start(self, row: int) -> Floats:
         return np.where(np.isnan(self.design.given), super()._start(row), self.design.given)
-
-    def run(self) -> Fits:
-        with np.errstate(all="ignore"):
-            outcomes, details = zip(*map(self._fitted, range(len(self.free))), strict=True)
-            return self._fits(outcomes, details)
 
     def _fitted(self, row: int) -> tuple[Outcome, Details]:
         observed = self.observed[row]
@@ -98,7 +94,7 @@ class Fitting(BandedFitting):
         }
         return stock.with_series(known)
 
-    def _fits(self, outcomes: tuple[Outcome, ...], details: tuple[Details, ...]) -> Fits:
+    def _fits(self, outcomes: Sequence[Outcome], details: Sequence[Details]) -> Fits:
         design, request = self.design, self.request
         x, states = np.array([o.point.x for o in outcomes]), [o.point.states for o in outcomes]
         misfit, errors, residuals, covariance = map(np.array, zip(*details, strict=True))
@@ -150,8 +146,7 @@ class Fitting(BandedFitting):
             limits={Limit.DROPPED_ZERO: (self.data.surveys.estimate == 0).sum(axis=1)},
             **self.reported(outcomes, dict(zip(names, misfit.T, strict=True)), np.ones(x.shape[1])),
         )
-        fits = self._without_the_uninformed(fits, outcomes, x, states)
-        return replace(fits, se=np.where(np.isnan(fits.estimate), np.nan, fits.se))
+        return self._without_the_uninformed(fits, outcomes, x, states)
 
     def _beside(self, fit: Population, log_b: Floats, residuals: Floats) -> dict[str, Fitted]:
         data, surveys, years = self.data, self.data.surveys, len(self.data.years)
@@ -180,7 +175,7 @@ class Fitting(BandedFitting):
         }
 
     def _without_the_uninformed(
-        self, fits: Fits, outcomes: tuple[Outcome, ...], x: Floats, states: list[Floats]
+        self, fits: Fits, outcomes: Sequence[Outcome], x: Floats, states: list[Floats]
     ) -> Fits:
         """The equally good fit is a step away along all that is flat."""
         in_x, in_states, flat = zip(

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from estimators.engine.priors import Normal
 from stocks.errors import OptionError
-from stocks.options import Bounds, Options, Positive, Schedule
+from stocks.options import Bounds, Options, Positive, Schedule, require_within_a_year
 
 Fixable = Positive | Literal["estimate"]
 
@@ -33,8 +33,7 @@ class Index(Options):
 
     @model_validator(mode="after")
     def _within_the_year(self) -> "Index":
-        if self.timing and not 0 <= self.timing[0] <= self.timing[1] <= 1:
-            raise OptionError("timing", "must lie between 0 and 1")
+        require_within_a_year(self.timing)
         return self
 
 

@@ -10,7 +10,6 @@ import numpy as np
 from pydantic import PrivateAttr, computed_field
 
 from estimators.contract import Estimator, Fits, Request, Start, Work
-from estimators.engine import cache
 from estimators.engine.recent import Recent
 from estimators.parts import usage
 from estimators.parts.fish.checks import check_stock
@@ -179,18 +178,15 @@ class StateSpace(StateSpaceOptions, Estimator):
 
 
 def _compile(model: "Model", data: Data, *, wait: bool) -> None:
-    """In one process at a time, so that the others can load what it keeps."""
+    from estimators.banded.compiling import in_turn
     from estimators.state_space.batch import Batch
     from estimators.state_space.laplace.objective import DIGEST, minimise
     from estimators.state_space.laplace.types import room
     from estimators.state_space.solver import Solver
 
-    if minimise.signatures:
-        return
-    with cache.turn(DIGEST, wait=wait) as is_ours:
-        if is_ours:
-            batch = Batch(model, data.take(np.zeros(1, int)))
-            solver = Solver(
-                batch, 0, room(model.system), np.zeros(len(model.scales.names), bool), 1
-            )
-            solver.search(solver.point(batch.guess(0)), np.diag(0.0 * solver.free))
+    def first_call() -> None:
+        batch = Batch(model, data.take(np.zeros(1, int)))
+        solver = Solver(batch, 0, room(model.system), np.zeros(len(model.scales.names), bool), 1)
+        solver.search(solver.point(batch.guess(0)), np.diag(0.0 * solver.free))
+
+    in_turn(minimise, DIGEST, first_call, wait=wait)

@@ -32,7 +32,7 @@ class Details(NamedTuple):
     """Of the states, if their stand-ins moved by a unit or two."""
 
 
-class Fitting(BandedFitting):
+class Fitting(BandedFitting[Details]):
     steady = "fix those parameters, or let more ages share them"
 
     def __init__(self, model: Model, data: Data, request: Request, most: int) -> None:
@@ -46,11 +46,6 @@ class Fitting(BandedFitting):
 
     def guess(self, row: int) -> Floats:
         return self.batch.guess(row)
-
-    def run(self) -> Fits:
-        with np.errstate(all="ignore"):
-            outcomes, details = zip(*map(self._fitted, range(self.batch.count)), strict=True)
-            return self._fits(outcomes, details)
 
     def _fitted(self, row: int) -> tuple[Outcome, Details]:
         solver = Solver(self.batch, row, self.work, self.free[row], self.most)
@@ -115,7 +110,7 @@ class Fitting(BandedFitting):
         )
         if request.optimise:
             fits = self._without_the_uninformed(fits, outcomes, x, states, drift)
-        return replace(fits, se=np.where(np.isnan(fits.estimate), np.nan, fits.se))
+        return fits
 
     def _covariance(self, row: int, outcome: Outcome) -> Floats:
         """Of the values."""

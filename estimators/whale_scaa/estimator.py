@@ -211,5 +211,5 @@ class WhaleScaa(WhaleScaaOptions, Differentiable):
 
 def _strays(data: Data) -> float:
     marks, apart = data.marks, data.stock_of_area[:, None, None] != data.stock_of_area
-    dated = marks.recaptured[0] + (marks.resighted[0] if marks.examined.size else 0)
-    return float(np.nansum(dated * apart[marks.origin]) + np.nansum(marks.undated[0] * apart))
+    dated = np.nansum(marks.found[0] * apart[marks.origin])
+    return float(dated + np.nansum(marks.undated[0] * apart))

@@ -5,13 +5,11 @@ Each finding is worded to follow "Estimator NAME".
 
 from collections.abc import Iterable, Iterator, Sequence
 
-import numpy as np
-
 from estimators.contract import Estimator
 from stocks.catch_in_weight import without_own_ages
 from stocks.catches import by_fleet
-from stocks.data import Data, Flags
-from stocks.errors import Caution, MinorCaution, some, spans
+from stocks.data import Data
+from stocks.errors import Caution, MinorCaution, some
 from stocks.pooled_surveys import left_out
 from stocks.pooling import EVERY_SPLIT
 from stocks.splits import Split, splits_of
@@ -64,7 +62,7 @@ def listed(names: Iterable[str]) -> str:
 
 def cut_through(before: Data, after: Data) -> Iterator[Caution]:
     """By a choice of stocks."""
-    if where := _named(before, partly_outside(before, after.areas)):
+    if where := before.surveys.in_words(partly_outside(before, after.areas)):
         finding = f"leaves out the estimates of {where}, which also count animals of other areas."
         yield Caution(finding, "To use them, keep all of their areas in data.stocks.")
 
@@ -86,19 +84,10 @@ def _of_surveys(data: Data, pools_areas: bool) -> Iterator[Caution]:
             "That holds only while those areas keep their share of the stock. A catchability "
             "that you fix for it must include that share.",
         )
-    if where := _named(data, left_out(data, pools_areas=pools_areas)):
+    if where := data.surveys.in_words(left_out(data, pools_areas=pools_areas)):
         why = "are of a stock or of joint areas that it does not model as one"
         if pools_areas:
             why = "make no series of the whole stock, or of the same areas in every year"
         yield Caution(
             f"leaves out the estimates of {where}, which {why}.", "Its results owe nothing to them."
         )
-
-
-def _named(data: Data, rows: Flags) -> str:
-    """The surveys and years of these estimates; empty if there are none."""
-    surveys = data.surveys
-    return some(
-        f"{surveys.names[i]} in {spans(surveys.year[rows & (surveys.survey == i)])}"
-        for i in np.unique(surveys.survey[rows])
-    )

@@ -16,6 +16,7 @@ from stocks.options import (
     Span,
     Unused,
     checked_as,
+    require_within_a_year,
 )
 
 T = TypeVar("T")
@@ -155,8 +156,7 @@ class Estimates(Occasions):
     def _consistent(self) -> "Estimates":
         if self.stock:
             self.refuse(["area"], "give either it or stock, not both")
-        if self.timing and not 0 <= self.timing[0] <= self.timing[1] <= 1:
-            raise OptionError("timing", "must lie between 0 and 1")
+        require_within_a_year(self.timing)
         return self
 
 

@@ -97,8 +97,7 @@ class Marking(Options):
                 "has marks that all last and are reported.",
                 "Give it a number.",
             )
-        found = marks.recaptured[0] + (marks.resighted[0] if marks.examined.size else 0)
-        early = np.nansum(found * ~marks.at_large(data.years)[..., None])
+        early = np.nansum(marks.found[0] * ~marks.at_large(data.years)[..., None])
         if self.weight and early and not self.unmixed:
             finding = f"leaves out the {early:,.0f} recaptures in the year of their release."
             yield Caution(finding, "They had no time to mix.")

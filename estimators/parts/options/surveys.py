@@ -15,6 +15,7 @@ from stocks.options import (
     Parameter,
     Positive,
     Unused,
+    require_within_a_year,
 )
 from stocks.surveys import OWN_TIMING, Form, Surveys
 
@@ -48,8 +49,7 @@ class Survey(Options):
         if self.additional_cv:
             self.additional_cv.require_within("additional_cv", 0, 10)
         self.power.require_within("power", 1e-3, 100)
-        if self.timing and not 0 <= self.timing[0] <= self.timing[1] <= 1:
-            raise OptionError("timing", "must lie between 0 and 1")
+        require_within_a_year(self.timing)
         return self
 
     @property

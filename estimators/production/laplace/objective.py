@@ -2,7 +2,7 @@
 
 import math
 
-from estimators.banded import band, compiling, mode, search
+from estimators.banded import compiling, mode, search
 from estimators.banded.compiling import inner
 from estimators.production.laplace.joint import assemble, density, set_gradient
 from estimators.production.laplace.slopes import differentiate
@@ -11,7 +11,7 @@ from stocks.data import Floats
 from stocks.production import STEPS
 
 DIGEST = f"{STEPS}_{compiling.digest(__file__)}"
-factorised, find_mode = mode.newton(density, set_gradient, assemble)
+_, settle = mode.newton(density, set_gradient, assemble)
 
 
 @inner
@@ -26,16 +26,11 @@ def _objective(
 ) -> float:
     for p in range(len(x)):
         work.x[p] = x[p]
+    total = settle(system, sample, work, states, tolerance)
     if tolerance > 0:
-        total = find_mode(system, sample, work, states, tolerance)
         if not math.isfinite(total):
             return math.inf
-        total += 0.5 * (band.log_determinant(work.band) - len(states) * math.log(2 * math.pi))
-    else:
-        total = density(system, sample, work, states)
-        set_gradient(system, work)
-        work.is_factorised[0] = False
-        total += 0 * factorised(system, work)
+        total += mode.laplace_term(work, len(states))
     total += differentiate(system, sample, work, gradient, tolerance > 0)
     return total if math.isfinite(total) else math.inf
 

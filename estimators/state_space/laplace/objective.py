@@ -2,7 +2,7 @@
 
 import math
 
-from estimators.banded import band, compiling, mode, search
+from estimators.banded import compiling, mode, search
 from estimators.banded.compiling import inner
 from estimators.state_space.laplace import fields
 from estimators.state_space.laplace.covariance import find_pairs, set_parameters
@@ -12,7 +12,7 @@ from estimators.state_space.laplace.types import Sample, System, Work
 from stocks.data import Floats
 
 DIGEST = compiling.digest(__file__)
-factorised, find_mode = mode.newton(density, set_gradient, assemble)
+factorised, settle = mode.newton(density, set_gradient, assemble)
 
 
 @inner
@@ -27,18 +27,13 @@ def _objective(
 ) -> float:
     find_pairs(system, sample, work)
     set_parameters(system, sample, work, x)
+    total = settle(system, sample, work, states, tolerance)
     if tolerance > 0:
-        total = find_mode(system, sample, work, states, tolerance)
         if not math.isfinite(total):
             return math.inf
         for k in range(len(system.shaped)):
             total -= work.jets[k, 0, 0] if is_phantom(system, sample, k) else 0.0
-        total += 0.5 * (band.log_determinant(work.band) - len(states) * math.log(2 * math.pi))
-    else:
-        total = density(system, sample, work, states)
-        set_gradient(system, work)
-        work.is_factorised[0] = False
-        total += 0 * factorised(system, work)
+        total += mode.laplace_term(work, len(states))
     constants = fields.log_integral(system, work)
     for constant in work.constant:
         constants += constant
