@@ -51,6 +51,8 @@ class Start:
     surrogate: Surrogate | None = None
     errors: Floats | None = None
     """(replicate, error): values for the `KnownDataErrors`, which are otherwise 0."""
+    progress: Floats | None = None
+    """That of each replicate's fit to fewer years, as in `Fits`; NaN where there was none."""
 
 
 class KnownDataErrors(NamedTuple):
@@ -110,6 +112,8 @@ class Request:
     """With these, any random effects are drawn about their mode."""
     trajectories: tuple[Statistic, ...] = ()
     """With `details`, those whose standard error is wanted in every year."""
+    predictions: bool = False
+    """Also predict the observations after the last year that is fitted, as `details` does."""
     checks: bool = False
     """With `details`, also make any checks by which fits of its kind are accepted."""
 
@@ -262,6 +266,8 @@ class Fits:
     """(replicate, statistic): the part of `se` that comes of `KnownDataErrors`."""
     checks: Sequence[Check] = ()
     """Of the first replicate, if they were asked for."""
+    progress: Floats | None = None
+    """(replicate, value): what a search has learnt beside the parameters, for the next to go on."""
 
     @classmethod
     def without_parameters(

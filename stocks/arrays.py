@@ -15,7 +15,11 @@ def total(array: Floats, *axes: int) -> Floats:
     axes = axes or (-1,)
     moved = np.moveaxis(array, axes, range(-len(axes), 0))
     kept = moved.shape[: -len(axes)]
-    return np.ascontiguousarray(moved).reshape(*kept, np.prod(moved.shape[len(kept) :])).sum(-1)
+    return (
+        np.ascontiguousarray(moved)
+        .reshape(*kept, np.prod(moved.shape[len(kept) :], dtype=int))
+        .sum(-1)
+    )
 
 
 def exp(array: Floats) -> Floats:

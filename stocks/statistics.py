@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from stocks.data import Axes, Floats, Ints, within
+from stocks.data import Axes, Flags, Floats, Ints, within
 from stocks.errors import OptionError, require_name
 from stocks.options import Options, Range, Span, Unused
 from stocks.population import Array, Population, Series, namespace
@@ -128,6 +128,11 @@ class Statistic(Options):
         named = [dim for dim in ("sex", "area", "season") if getattr(self, dim) is not None]
         lacking = [dim for dim in named if dim not in series.dims and len(population.axes[dim]) > 1]
         return bool(lacking) and SERIES[self.of].pooling == "sum"
+
+    def uses(self, labels: Ints) -> Flags:
+        """Which of the `labels` of the axis `over` its summary depends on."""
+        spans = self.ratio or [self.trend or getattr(self, f"{self.over}s")]
+        return np.any([within(labels, span or (labels[0], labels[-1])) for span in spans], axis=0)
 
     def summary(self, values: Array, labels: Ints) -> Array:
         """Of `values` that end in the axis `over`, which has these `labels`."""

@@ -1,81 +1,83 @@
-"""Symmetric banded matrices. Element (i + k, i) is at [i, k], and rows of zeros follow the last.
+"""Symmetric banded matrices, one in each lane. Element (i + k, i) is at [i, k].
 
-A row's elements may end before the band does, as its `widths` say. No row may end before the one
-above it. Indices are unsigned in the inner loops, where numba would else test the sign of each.
+A row's elements end where its `widths` say, and no row may end before the one above it. Only the
+first `size` rows and columns are worked on.
 """
 
-import math
-
-from numba import uint64
-
-from estimators.banded.compiling import inner, kernel
-from stocks.data import Floats, Ints
-
-
-@inner
-def factorise(band: Floats, widths: Ints) -> bool:
-    """Into L D L', with D in the first column. False unless it is positive definite."""
-    for i in range(uint64(band.shape[0] - band.shape[1] + 1)):
-        pivot, width = band[i, 0], uint64(widths[i])
-        if not 0 < pivot < math.inf:
-            return False
-        reciprocal = 1 / pivot
-        for j in range(uint64(1), width):
-            if band[i, j] != 0:
-                factor = band[i, j] * reciprocal
-                for k in range(j, width):
-                    band[i + j, k - j] -= factor * band[i, k]
-                band[i, j] = factor
-    return True
+from estimators.lanes.compiling import inner
+from estimators.lanes.elementary import log
+from estimators.lanes.records import InLanes
+from estimators.lanes.vectors import Lanes, Mask, is_finite
+from stocks.data import Ints
 
 
 @inner
-def log_determinant(factor: Floats) -> float:
+def clear(band: InLanes, widths: Ints, size: int) -> None:
+    for i in range(size):
+        for k in range(widths[i]):
+            band[i, k] = 0.0
+
+
+@inner
+def factorise(band: InLanes, widths: Ints, size: int) -> Mask:
+    """Into L D L', with D in the first column. It gives the lanes that are positive definite."""
+    is_definite = True
+    for i in range(size):
+        row, width = band[i], min(widths[i], size - i)
+        is_definite &= (row[0] > 0) & is_finite(row[0])
+        reciprocal = 1 / row[0]
+        for j in range(1, width):
+            factor, below = row[j] * reciprocal, band[i + j]
+            for k in range(j, width):
+                below[k - j] -= factor * row[k]
+            row[j] = factor
+    return is_definite
+
+
+@inner
+def log_determinant(factor: InLanes, size: int) -> Lanes:
     total = 0.0
-    for i in range(factor.shape[0] - factor.shape[1] + 1):
-        total += math.log(factor[i, 0])
+    for i in range(size):
+        total += log(factor[i, 0])
     return total
 
 
-@kernel
-def solve(factor: Floats, widths: Ints, vector: Floats) -> None:
-    """In place. `vector` is as long as the band, and ends in zeros."""
-    for i in range(uint64(factor.shape[0] - factor.shape[1] + 1)):
+@inner
+def solve(factor: InLanes, widths: Ints, size: int, vector: InLanes) -> None:
+    """In place."""
+    for i in range(size):
         own = vector[i]
-        for k in range(uint64(1), uint64(widths[i])):
+        for k in range(1, min(widths[i], size - i)):
             vector[i + k] -= factor[i, k] * own
         vector[i] = own / factor[i, 0]
-    substitute_back(factor, widths, vector)
+    substitute_back(factor, widths, size, vector)
 
 
-@kernel
-def substitute_back(factor: Floats, widths: Ints, vector: Floats) -> None:
+@inner
+def substitute_back(factor: InLanes, widths: Ints, size: int, vector: InLanes) -> None:
     """Solve L' y = vector, in place."""
-    for row in range(factor.shape[0] - factor.shape[1], -1, -1):
-        i = uint64(row)
+    for i in range(size - 1, -1, -1):
         own = vector[i]
-        for k in range(widths[i] - 1, 0, -1):
-            own -= factor[i, uint64(k)] * vector[i + uint64(k)]
+        for k in range(min(widths[i], size - i) - 1, 0, -1):
+            own -= factor[i, k] * vector[i + k]
         vector[i] = own
 
 
 @inner
-def invert(factor: Floats, widths: Ints, inverse: Floats) -> None:
+def invert(factor: InLanes, widths: Ints, size: int, inverse: InLanes) -> None:
     """The band of the inverse, by the recursion of Takahashi, Fagan and Chin (1973)."""
-    one = uint64(1)
-    for row in range(factor.shape[0] - factor.shape[1], -1, -1):
-        i, width = uint64(row), uint64(widths[row])
+    for i in range(size - 1, -1, -1):
+        row, found, width = factor[i], inverse[i], min(widths[i], size - i)
         for j in range(width):
-            inverse[i, j] = 0.0
-        for j in range(one, width):
-            own = factor[i, j]
-            total = own * inverse[i + j, 0]
-            for k in range(j + one, width):
-                element = inverse[i + j, k - j]
-                total += factor[i, k] * element
-                inverse[i, k] -= own * element
-            inverse[i, j] -= total
-        diagonal = 1 / factor[i, 0]
-        for j in range(one, width):
-            diagonal -= factor[i, j] * inverse[i, j]
-        inverse[i, 0] = diagonal
+            found[j] = 0.0
+        diagonal = 1 / row[0]
+        for j in range(1, width):
+            own, below = row[j], inverse[i + j]
+            total = own * below[0]
+            for k in range(j + 1, width):
+                element = below[k - j]
+                total += row[k] * element
+                found[k] -= own * element
+            found[j] -= total
+            diagonal -= own * found[j]
+        found[0] = diagonal

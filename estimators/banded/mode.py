@@ -1,114 +1,130 @@
-"""The mode of the states, by Newton's method.
-
-A model's `work` has the arrays `band`, `widths`, `gradient`, `step` and `trial`, which are all of
-one length, and the flag `is_factorised`. Its `system` and `sample` are its own affair.
-"""
+"""The mode of the states, by Newton's method. Each lane is at its own stage of that."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
 
 from estimators.banded import band
-from estimators.banded.compiling import inner
-from stocks.data import Floats
+from estimators.banded.model import Expansion, Observed
+from estimators.lanes.compiling import inner, kernel
+from estimators.lanes.records import InLanes, Record, zeros
+from estimators.lanes.vectors import Mask, anywhere, is_finite, larger, smaller, sqrt, where
+
+IDLE, STALE, SEEKING, FOUND, LOST = range(5)
+"""A lane's stage. A stale one takes its first step by the factor of its last mode."""
 
 _MOST_STEPS = 150
 _LONGEST_STEP = 3.0
 """In any state, which is a logarithm."""
 _ROUNDING = 1e-6
 """A Newton step below this that is no shorter than the one before is only rounding."""
+_RIDGED = 3
+"""Attempts at a positive definite Hessian keep all, half, and then none of the residuals' own
+curvature. This last one also adds a little to the diagonal.
+"""
+
+
+@dataclass(eq=False)
+class Newton(Record):
+    """The `states` of the work, which are on trial, are a `share` of the `step` from these."""
+
+    states: InLanes
+    step: InLanes
+    share: InLanes
+    height: InLanes
+    length: InLanes
+    fall: InLanes
+    """Twice that which the whole step is expected to give."""
+    before: InLanes
+    """The length of the last step that was by a fresh factor."""
+    steps: InLanes
+    attempt: InLanes
+    stage: InLanes
+    tolerance: InLanes
+    """The step below which the mode is found. With 0 the states stay, and are only factorised."""
+
+    @classmethod
+    def of(cls, states: int) -> "Newton":
+        return cls(zeros(states), zeros(states), *(zeros() for _ in range(9)))
 
 
 @inner
-def _newton_step(work: Any, size: int) -> tuple[float, float]:
-    """By the factor in `work`. It gives the step's length, and twice the fall that it expects."""
-    step, gradient = work.step, work.gradient
-    for k in range(len(step)):
+def begin(newton: Newton, work: Expansion, size: int, lanes: Mask, states: InLanes) -> None:
+    """From those `states`. The caller sets the stage."""
+    for k in range(size):
+        newton.states[k] = where(lanes, states[k], newton.states[k])
+        work.states[k] = where(lanes, states[k], work.states[k])
+    newton.height = where(lanes, math.inf, newton.height)
+    newton.before = where(lanes, math.inf, newton.before)
+    newton.share = where(lanes, 0.0, newton.share)
+    newton.fall = where(lanes, 0.0, newton.fall)
+    newton.steps = where(lanes, 0.0, newton.steps)
+    newton.attempt = where(lanes, 0.0, newton.attempt)
+    work.exact = where(lanes, 1.0, work.exact)
+
+
+@kernel
+def advance(newton: Newton, sample: Observed, work: Expansion, size: int, stage: int) -> bool:
+    """Judge the states on trial in the lanes at that `stage`, and choose the next.
+
+    A lane that has found its mode keeps its states from before the last step, so the work is the
+    same however long it waits. It tells whether enough wait to repay taking their gradients.
+    """
+    hessian, step, gradient = work.band, work.step, work.gradient
+    is_fresh, is_definite, lower = stage == SEEKING, True, work.height
+    for k in range(size):
+        for j in range(work.widths[k] if anywhere(~sample.live[k]) else 0):
+            hessian[k, j] = where(sample.live[k], hessian[k, j], 0.0 if j else 1.0)
+    if is_fresh:
+        is_ridged = newton.attempt == _RIDGED
+        for k in range(size if anywhere(is_ridged) else 0):
+            hessian[k, 0] += where(is_ridged & sample.live[k], 1e-6 * (1 + hessian[k, 0]), 0.0)
+        is_definite = band.factorise(hessian, work.widths, size)
+    for k in range(size):
         step[k] = -gradient[k]
-    band.solve(work.band, work.widths, step)
+    band.solve(hessian, work.widths, size, step)
     length = fall = 0.0
     for k in range(size):
-        length, fall = max(length, abs(step[k])), fall - step[k] * gradient[k]
-    return length, fall
+        length, fall = larger(length, abs(step[k])), fall - step[k] * gradient[k]
+
+    active, height, tolerance = newton.stage == stage, newton.height, newton.tolerance
+    needed = height - 1e-4 * newton.share * newton.fall + 1e-9 * (1 + abs(height))
+    accepted = active & is_finite(lower) & (lower <= needed)
+    rejected, solved, eased = active & ~accepted, accepted & is_definite, accepted & ~is_definite
+    is_short = (length < tolerance) | (newton.before / 2 < length) & (length < _ROUNDING)
+    ended = solved & (is_short | (tolerance == 0)) & is_fresh
+    stepped = solved & ~ended
+
+    share = where(stepped, smaller(1.0, _LONGEST_STEP / length), newton.share / 2)
+    newton.share = share = where(active, where(ended | eased, 0.0, share), newton.share)
+    newton.height = where(accepted, lower, height)
+    newton.length = where(solved, length, newton.length)
+    newton.fall = where(solved, fall, newton.fall)
+    newton.before = where(stepped & is_fresh, length, newton.before)
+    newton.steps += where(stepped, 1.0, 0.0)
+    newton.attempt = attempt = where(stepped, 0.0, newton.attempt + where(eased, 1.0, 0.0))
+    work.exact = larger(1 - attempt / 2, 0.0)
+    for k in range(size):
+        newton.states[k] = own = where(accepted, work.states[k], newton.states[k])
+        newton.step[k] = direction = where(solved, step[k], newton.step[k])
+        work.states[k] = where(
+            active, where(share > 0, own + share * direction, own), work.states[k]
+        )
+
+    lost = rejected & ~(share * newton.length > 1e-12) | (tolerance > 0) & (
+        ended & (attempt > 0) | solved & ~is_finite(fall)
+    )
+    lost |= active & ((attempt > _RIDGED) | (newton.steps > _MOST_STEPS))
+    newton.stage = where(lost, LOST, where(ended, FOUND, where(active, SEEKING, newton.stage)))
+    return not anywhere(newton.stage == SEEKING)
 
 
-def newton(
-    density: Callable[..., float], set_gradient: Callable[..., None], assemble: Callable[..., None]
-) -> tuple[Callable[..., float], Callable[..., float]]:
-    """`factorised` and `settle`, for the model that has these three functions.
-
-    `assemble` fills the band with the Hessian where the `density` was last taken. It is given the
-    share to keep of the residuals' own curvature, which alone can make that indefinite.
-    """
-
-    @inner
-    def factorised(system: Any, work: Any) -> float:
-        """The share with which the Hessian is positive definite; NaN if with none."""
-        exact, hessian = 1.0, work.band
-        for attempt in range(4):
-            assemble(system, work, exact)
-            if attempt == 3:
-                for k in range(hessian.shape[0] - hessian.shape[1] + 1):
-                    hessian[k, 0] += 1e-6 * (1 + hessian[k, 0])
-            if band.factorise(hessian, work.widths):
-                return exact
-            exact = 0.5 if attempt == 0 else 0.0
-        return math.nan
-
-    @inner
-    def find_mode(system: Any, sample: Any, work: Any, states: Floats, tolerance: float) -> float:
-        """Move `states` there, and give the density; infinite if no minimum is found.
-
-        The first step is by the factor of the last mode, if there is one. What is left in `work` is
-        of the point before the last step, which is shorter than `tolerance`.
-        """
-        step, trial, is_stale = work.step, work.trial, work.is_factorised[0]
-        height, before = density(system, sample, work, states), math.inf
-        work.is_factorised[0] = False
-        for _ in range(_MOST_STEPS):
-            if not math.isfinite(height):
-                break
-            exact = 1.0 if is_stale else factorised(system, work)
-            if math.isnan(exact):
-                break
-            set_gradient(system, work)
-            length, fall = _newton_step(work, len(states))
-            if not is_stale and (length < tolerance or before / 2 < length < _ROUNDING):
-                if exact < 1:
-                    break
-                for k in range(len(states)):
-                    states[k] += step[k]
-                work.is_factorised[0] = True
-                return height - fall / 2
-            share = min(1.0, _LONGEST_STEP / length)
-            while True:
-                for k in range(len(states)):
-                    trial[k] = states[k] + share * step[k]
-                lower = density(system, sample, work, trial)
-                if lower <= height - 1e-4 * share * fall + 1e-9 * (1 + abs(height)):
-                    break
-                share /= 2
-                if not share * length > 1e-12:
-                    return math.inf
-            height, before, is_stale = lower, math.inf if is_stale else length, False
-            for k in range(len(states)):
-                states[k] = trial[k]
-        return math.inf
-
-    @inner
-    def settle(system: Any, sample: Any, work: Any, states: Floats, tolerance: float) -> float:
-        """The density at the mode; or, with a `tolerance` of 0, where the `states` are."""
-        if tolerance > 0:
-            return find_mode(system, sample, work, states, tolerance)
-        height = density(system, sample, work, states)
-        set_gradient(system, work)
-        work.is_factorised[0] = False
-        return height + 0 * factorised(system, work)
-
-    return factorised, settle
-
-
-@inner
-def laplace_term(work: Any, size: int) -> float:
-    """What integrating over so many states adds to the density at their mode."""
-    return 0.5 * (band.log_determinant(work.band) - size * math.log(2 * math.pi))
+@kernel
+def times_covariance(sample: Observed, work: Expansion, size: int, by_root: bool) -> None:
+    """Multiply the `step` by the inverse Hessian, or by a square root of that."""
+    for k in range(size):
+        own = work.step[k] / sqrt(work.band[k, 0]) if by_root else work.step[k]
+        work.step[k] = where(sample.live[k], own, 0.0)
+    if by_root:
+        band.substitute_back(work.band, work.widths, size, work.step)
+    else:
+        band.solve(work.band, work.widths, size, work.step)

@@ -1,175 +1,96 @@
-"""One replicate's search, the curvature where it ends, and the standard errors that follow."""
+"""The searches of a batch, and the standard errors where they end."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators.banded import band, search
-from stocks.data import Flags, Floats
+from estimators.banded.bank import Bank
+from estimators.banded.curvature import Curvature, curvature
+from estimators.banded.model import Banded, Observed
+from estimators.banded.points import Points
+from stocks.data import Flags, Floats, Ints
 from stocks.statistics import Statistic
 from stocks.status import Status
 
-_DIFFERENCE = 2e-5
-"""In units."""
-_FLAT = 1e-3
-"""The curvature, per unit squared, below which a direction is flat."""
-_DOUBTFUL = 0.1
-"""That below which one-sided differences are not trusted."""
-
-
-@dataclass
-class Point:
-    x: Floats
-    states: Floats
-    gradient: Floats
-    objective: float = np.inf
-    status: Status = Status.NOT_FINITE
-
-    def copy(self) -> "Point":
-        arrays = (self.x.copy(), self.states.copy(), self.gradient.copy())
-        return Point(*arrays, self.objective, self.status)
-
-    @property
-    def rank(self) -> tuple[bool, float]:
-        return self.status != Status.CONVERGED, self.objective
-
-
-class Curvature(NamedTuple):
-    """In x. What is held has zeros."""
-
-    covariance: Floats
-    """Without the flat directions; NaN at a saddle."""
-    movement: Floats
-    """(parameter, state): how the mode follows."""
-    flat: Floats
-    """(parameter, direction), each one unit long."""
-    downhill: Floats | None
-    stand_in: Floats
-    """For the inverse Hessian, and positive definite wherever it is taken."""
-
 
 class BandedSolver(ABC):
-    def __init__(self, minimise: Any, given: tuple, units: Floats, free: Flags, most: int) -> None:
-        """`given` are the model's system, sample and work. `units` are changes in x that matter."""
-        self.minimise, self.given, self.work = minimise, given, given[-1]
-        self.units, self.free, self.most = units, free, most
-        self.work.is_factorised[0] = False
+    def __init__(
+        self, model: Banded, samples: Observed, units: Floats, free: Flags, most: int
+    ) -> None:
+        """`units` are changes in x that matter, and `free` is (replicate, parameter)."""
+        self.bank, self.units, self.free, self.most = Bank(model, samples, units), units, free, most
 
     @abstractmethod
-    def point(self, values: Floats) -> Point:
+    def guess(self, replicates: Ints) -> Floats:
+        """The parameters' values, for fits that start cold."""
+
+    @abstractmethod
+    def points(self, replicates: Ints, values: Floats) -> Points:
         """At these values of the parameters, with a guess at the states."""
 
     @abstractmethod
-    def inverse(self, point: Point, covariance: Floats | None) -> Floats:
-        """The inverse Hessian to start with, from the values' `covariance`."""
+    def ready(self, points: Points, covariance: Floats | None) -> Points:
+        """For a search, with the inverse Hessian that follows from the values' `covariance`."""
 
     @abstractmethod
-    def fit(self, values: Floats, covariance: Floats | None, is_cold: bool) -> Point: ...
+    def fit(self, points: Points, is_cold: bool) -> Points:
+        """From points that are ready, with any second attempts."""
 
     @abstractmethod
     def gradients(
-        self, point: Point, statistics: Sequence[Statistic]
+        self, points: Points, statistics: Sequence[Statistic]
     ) -> tuple[Floats, Floats, Floats]:
-        """Their values, and gradients in the states and in x. A user's function has NaN."""
+        """Their values, and gradients in the states and in x. A user's function has NaN.
 
-    def evaluate(self, point: Point, tolerance: float = search.EXACT) -> float:
-        """In place, as `search.evaluate`."""
-        point.objective = search.evaluate(
-            self.minimise, self.given, point.x, point.states, point.gradient, tolerance
-        )
-        return point.objective
+        Each starts with the axes (point, statistic).
+        """
 
-    def times_covariance(self, vector: Floats) -> Floats:
-        """That of the states, for the parameters that were last evaluated."""
-        padded = np.zeros(len(self.work.step))
-        padded[: len(vector)] = vector
-        band.solve(self.work.band, self.work.widths, padded)
-        return padded[: len(vector)]
+    def search(self, points: Points) -> Points:
+        return self.bank.search(points, self.most)
 
-    def scattered(self, normals: Floats) -> Floats:
-        """A draw with that covariance."""
-        padded = np.zeros(len(self.work.step))
-        padded[: len(normals)] = normals / np.sqrt(self.work.band[: len(normals), 0])
-        band.substitute_back(self.work.band, self.work.widths, padded)
-        return padded[: len(normals)]
+    def curvature(self, points: Points, central: bool = True) -> Curvature:
+        return curvature(self.bank, points, self.free[points.replicate], self.units, central)
 
-    def search(self, point: Point, inverse: Floats, most: int = 0) -> Point:
-        arrays = (point.x, point.states, point.gradient, inverse, self.units)
-        self.work.is_factorised[0] = False
-        status, point.objective = self.minimise(
-            *self.given, *arrays, most or self.most, search.ROUGH
-        )
-        point.status = Status(status)
-        return point
+    def past_stalls(self, points: Points) -> Ints:
+        """Go on with the exact curvature from searches that stalled. It gives those that gained."""
+        if not len(stalled := np.flatnonzero(points.status == Status.STALLED)):
+            return stalled
+        found = self.curvature(again := points.take(stalled))
+        again.inverse, stalled = found.stand_in, stalled[found.is_known]
+        return stalled[points.improve(stalled, self.search(again.take(found.is_known)))]
 
-    def polished(self, point: Point) -> Point:
+    def polished(self, points: Points) -> Points:
         """After a search with the exact curvature, which also leaves any saddle."""
+        going = np.flatnonzero(points.converged)
         for _ in range(3):
-            if point.status != Status.CONVERGED or not (found := self.curvature(point)):
+            if not len(going):
                 break
-            again = point.copy()
-            if found.downhill is None:
-                again.x -= found.covariance @ point.gradient
-            else:
-                again.x += 0.3 * found.downhill
-            if (again := self.search(again, found.stand_in)).rank <= point.rank:
-                point = again
-            if found.downhill is None:
-                break
-        return point
+            found = self.curvature(again := points.take(going))
+            to_minimum = -(found.covariance @ again.gradient[..., None])[..., 0]
+            again.x += np.where(found.is_saddle[:, None], 0.3 * found.downhill, to_minimum)
+            again.inverse = found.stand_in
+            points.improve(going[found.is_known], self.search(again.take(found.is_known)))
+            going = going[found.is_known & found.is_saddle]
+        return points
 
-    def curvature(self, point: Point, central: bool = True) -> Curvature | None:
-        """By differences of the gradient; None if it is not finite."""
-        units, free, centre = self.units, np.flatnonzero(self.free), point.copy()
-        heights = [self.evaluate(centre)]
-        hessian, movement = np.zeros((len(units),) * 2), np.zeros((len(units), len(point.states)))
-        for p in free:
-            step, ends = _DIFFERENCE * units[p], [centre.copy(), centre.copy()]
-            ends[0].x[p] += step
-            heights.append(self.evaluate(ends[0]))
-            if central:
-                ends[1].x[p] -= step
-                ends[1].states += centre.states - ends[0].states
-                heights.append(self.evaluate(ends[1]))
-            hessian[p] = (ends[0].gradient - ends[1].gradient) / (step * (1 + central))
-            movement[p] = (ends[0].states - ends[1].states) / (step * (1 + central))
-        if not np.isfinite(heights).all():
-            return None
-        scaled = (hessian * np.outer(units, units))[np.ix_(free, free)]
-        sizes, own = np.linalg.eigh((scaled + scaled.T) / 2)
-        error = np.abs(own.T @ (scaled - scaled.T) @ own).max(axis=0, initial=0)
-        if not central and (sizes < np.maximum(_DOUBTFUL, 200 * error)).any():
-            return self.curvature(point)
-        vectors = np.zeros((len(units), len(free)))
-        vectors[free] = own * units[free, None]
-        curved, saddle = sizes > _FLAT, sizes < -10 * _FLAT
-        covariance = (vectors[:, curved] / sizes[curved]) @ vectors[:, curved].T
-        return Curvature(
-            covariance=covariance * np.nan if saddle.any() else covariance,
-            movement=movement,
-            flat=vectors[:, ~curved & ~saddle],
-            downhill=vectors[:, 0] if saddle.any() else None,
-            stand_in=(vectors / np.maximum(np.abs(sizes), _DOUBTFUL)) @ vectors.T,
-        )
-
-    def covariances(self, by_state: Floats, by_x: Floats, found: Curvature) -> Floats:
-        """Of quantities with these gradients, a row for each.
+    def covariances(
+        self, points: Points, by_state: Floats, by_x: Floats, found: Curvature
+    ) -> Floats:
+        """Of quantities with these gradients, as (point, quantity, quantity).
 
         That of the states is H⁻¹ + D V D', where D is how their mode follows x.
         """
-        by_x = by_x + by_state @ found.movement.T
-        own = np.array([self.times_covariance(one) for one in by_state])
-        return own @ by_state.T + by_x @ found.covariance @ by_x.T
+        by_x, own = found.by_x(by_state, by_x), self.bank.times_covariance(points, by_state)
+        return own @ by_state.mT + by_x @ found.covariance @ by_x.mT
 
     def standard_errors(
-        self, statistics: Sequence[Statistic], point: Point, found: Curvature | None
+        self, statistics: Sequence[Statistic], points: Points, found: Curvature
     ) -> Floats:
-        if not (found and statistics):
-            return np.full(len(statistics), np.nan)
-        values, by_state, by_x = self.gradients(point, statistics)
-        by_x = by_x + by_state @ found.movement.T
-        own = [one @ self.times_covariance(one) for one in by_state]
-        return np.sqrt(own + ((by_x @ found.covariance) * by_x).sum(axis=1)) + 0 * values
+        """(point, statistic)."""
+        if not statistics:
+            return np.zeros((len(points), 0))
+        values, by_state, by_x = self.gradients(points, statistics)
+        by_x, own = found.by_x(by_state, by_x), self.bank.times_covariance(points, by_state)
+        variance = (own * by_state).sum(axis=2) + ((by_x @ found.covariance) * by_x).sum(axis=2)
+        return np.where(np.isfinite(values), np.sqrt(variance), np.nan)

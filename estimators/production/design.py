@@ -1,15 +1,11 @@
 """The parameters, priors and times of a fit of the production model. It needs no numba."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from estimators.contract import by_prefix
-from estimators.production.laplace.types import (
-    CATCH_SD,
-    F_SD,
-    OF_SURVEYS,
-    PROCESS_SD,
-    System,
-)
+from estimators.production.laplace.positions import CATCH_SD, F_SD, OF_SURVEYS, PROCESS_SD
 from estimators.production.options import OF_FIRST_STATES, USUAL_PRIORS, Index, ProductionOptions
 from stocks import production
 from stocks.arrays import ratio
@@ -18,6 +14,18 @@ from stocks.errors import OptionError, require_name
 from stocks.options import in_years
 
 _OF_THE_STOCK = ("msy", "unfished_biomass", "shape", "production_sd", "f_sd", "catch_sd")
+
+
+class Priors(NamedTuple):
+    """They are normal. One whose SD is infinite is none."""
+
+    loadings: Floats
+    """(prior, parameter): each is of a sum of the parameters, and of log r, which comes last."""
+    mean: Floats
+    sd: Floats
+    first_mean: Floats
+    first_sd: Floats
+    """These two are of the first log(B / K) and the first log F."""
 
 
 class Design:
@@ -85,7 +93,7 @@ class Design:
             mean[groups[name]], sd[groups[name]] = (prior.mean, prior.sd) if prior else (0, np.inf)
         count = len(sums)
         self.prior_names = names
-        self._priors = System(
+        self._priors = Priors(
             np.array(list(sums.values())), mean[:count], sd[:count], mean[count:], sd[count:]
         )
 
@@ -93,7 +101,8 @@ class Design:
         """The priors on parameters that bear on some estimate, in a fit with these to `spare`."""
         involves = self._priors.loadings != 0
         is_free = np.append(np.isnan(self.given), True)
-        return (involves & is_free).any(axis=1) & ~(involves[:, :-1] & spare).any(axis=1)
+        return (involves & is_free).any(axis=1) & ~(spare @ involves[:, :-1].T)
 
-    def system(self, spare: Flags) -> System:
+    def priors(self, spare: Flags) -> Priors:
+        """If `spare` has an axis of replicates, so have their SDs."""
         return self._priors._replace(sd=np.where(self.bearing(spare), self._priors.sd, np.inf))

@@ -94,15 +94,13 @@ class Production(ProductionOptions, Estimator):
     def aic_basis(self, data: Data, fit: Fits) -> object:
         """Its objective leaves out no constant, but holds its priors."""
         design = Design(self, data)
-        system = design.system(np.zeros(len(design.names), bool))
-        return [one.tolist() for one in system[1:]]
+        return [one.tolist() for one in design.priors(np.zeros(len(design.names), bool))[1:]]
 
     def fit(self, data: Data, request: Request) -> Fits:
         # These are imported here because numba is slow to load, and checking a trial needs none.
         from estimators.production.fitting import Fitting
 
         design = Design(self, data := self.sees(data))
-        _compile(design, wait=True)
 
         def refit(changed: Data, own: Request) -> Fits:
             return Fitting(design, changed, own, self.max_evaluations).run()
@@ -126,15 +124,4 @@ class Production(ProductionOptions, Estimator):
         self, data: Data, statistics: tuple[Statistic, ...], work: Work, aim: Statistic | None
     ) -> None:
         if work == Work.CURVATURE:
-            _compile(Design(self, self.sees(data)), wait=False)
-
-
-def _compile(design: Design, *, wait: bool) -> None:
-    from estimators.banded.compiling import in_turn
-    from estimators.production.fitting import Fitting
-    from estimators.production.laplace.objective import DIGEST, minimise
-
-    def first_call() -> None:
-        Fitting(design, design.data.take(np.zeros(1, int)), Request(optimise=False), 1).run()
-
-    in_turn(minimise, DIGEST, first_call, wait=wait)
+            pass

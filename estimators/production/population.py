@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from estimators.production.batch import Batch
 from estimators.production.design import Design
-from estimators.production.laplace import types as at
-from estimators.production.observed import Observed
+from estimators.production.laplace import positions as at
 from stocks.arrays import exp
-from stocks.data import Floats
+from stocks.data import Floats, Ints
 from stocks.population import Population, Series
 from stocks.production import CHOICES, STEPS
 
@@ -14,35 +14,34 @@ BIOMASS, STARTING_F, MEAN_F, CATCH = range(4)
 """The columns of a summary."""
 
 
-def by_step(observed: Observed, values: Floats) -> Floats:
-    """(year, step), from values for the first so many of its steps. The others are NaN."""
-    whole = np.full(len(observed.design.years) * STEPS + 1, np.nan)
-    whole[observed.first :][: len(values)] = values
-    return whole[:-1].reshape(-1, STEPS)
+def by_step(batch: Batch, rows: Ints, states: Floats) -> tuple[Floats, Floats]:
+    """log B and log F of these replicates, as (row, year, step). They are NaN unless they live."""
+    known = np.where(batch.samples.live[rows], states, np.nan)[:, :-2]
+    log_b, log_f = known.reshape(len(rows), -1, STEPS, 2).transpose(3, 0, 1, 2).copy()
+    return log_b, log_f
 
 
-def summary(observed: Observed, states: Floats) -> Floats:
-    """(year, column), as logarithms. Only a whole year has a mean F and a catch."""
-    biomass, f = (exp(by_step(observed, states[i::2])) for i in range(2))
-    f = f * observed.is_open[:, None]
-    is_whole = np.arange(len(f)) <= observed.last_catch
-    means = (np.where(is_whole, one.mean(axis=1), np.nan) for one in (f, f * biomass))
-    starting = np.where(is_whole | np.roll(observed.is_open, 1), f[:, 0], 0 * f[:, 0])
-    return np.log(np.column_stack([biomass[:, 0], starting, *means]))
+def summary(batch: Batch, rows: Ints, states: Floats) -> Floats:
+    """(row, year, column), as logarithms. Only a whole year has a mean F and a catch."""
+    (biomass, f), is_open = map(exp, by_step(batch, rows, states)), batch.samples.is_open[rows]
+    f = f * is_open[..., None]
+    is_whole = np.arange(f.shape[1]) <= batch.last_catch[rows, None]
+    means = (np.where(is_whole, one.mean(axis=-1), np.nan) for one in (f, f * biomass))
+    starting = f[..., 0] * (is_whole | np.roll(is_open, 1, axis=1))
+    return np.log(np.stack([biomass[..., 0], starting, *means], axis=-1))
 
 
-def in_states(observed: Observed, states: Floats, slopes: Floats) -> Floats:
-    """(quantity, state), from `slopes` in the summary as (quantity, year, column)."""
-    log_b, log_f = (by_step(observed, states[i::2]) for i in range(2))
+def in_states(batch: Batch, rows: Ints, states: Floats, slopes: Floats) -> Floats:
+    """(row, quantity, state), from `slopes` in the summary as (row, quantity, year, column)."""
+    log_b, log_f = by_step(batch, rows, states)
     of_f, of_catch = (
-        np.nan_to_num(one / one.sum(axis=1, keepdims=True))
+        np.nan_to_num(one / one.sum(axis=-1, keepdims=True))[:, None]
         for one in map(exp, (log_f, log_f + log_b))
     )
     in_b = slopes[..., [CATCH]] * of_catch
     found = np.stack([in_b, in_b + slopes[..., [MEAN_F]] * of_f], axis=-1)
-    found[:, :, 0] += slopes[..., [BIOMASS, STARTING_F]]
-    found = np.pad(found.reshape(len(slopes), -1), ((0, 0), (0, 2)))
-    return found[:, 2 * observed.first :][:, : len(states)]
+    found[..., 0, :] += slopes[..., [BIOMASS, STARTING_F]]
+    return np.pad(found.reshape(*slopes.shape[:2], -1), ((0, 0), (0, 0), (0, 2)))
 
 
 def yearly(design: Design, x: Floats, summaries: Floats) -> Population:

@@ -3,76 +3,50 @@
 All measurements of biology come first, and a release of tags comes before its year's catches.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from estimators.banded import search
 from estimators.banded.ahead import standardised
-from estimators.banded.solver import Point
-from estimators.state_space.laplace.objective import minimise
-from estimators.state_space.laplace.types import Sample, System, room
-from estimators.state_space.rows import first_of
+from estimators.banded.bank import Bank
+from estimators.banded.points import Points
 from estimators.state_space.solver import Solver
 from stocks.data import Floats, Ints
 
 
-def residuals(solver: Solver, fit: Point) -> Floats:
-    """By observation. They are taken away from the last, so that each mode starts at the next."""
-    batch, model, sequence = solver.batch, solver.batch.model, _Sequence(solver, fit)
-    present = np.flatnonzero(batch.present[solver.row])
-    heights, slopes = np.full((2, len(model.observations)), np.nan)
-    others = np.r_[model.tags, model.log_sds]
-    below, after = heights.copy(), -1
+def residuals(solver: Solver, fit: Points) -> Floats:
+    """Of one fit, by observation.
+
+    Years are taken away from the last, so that each one's modes start at one of the next year.
+    """
+    batch, model, (row,) = solver.batch, solver.batch.model, fit.replicate
+    observed, states = batch.observed[row].copy(), fit.states[0]
+    observed[model.stand_ins], observed[model.vague_priors] = np.nan, 0.0
+    present, others = np.flatnonzero(batch.present[row]), np.append(model.tags, model.log_sds)
+    heights, below, slopes = np.full((3, len(model.observations)), np.nan)
+    bank = Bank(model.banded, solver.samples, solver.units)
     for year in range(batch.year[present].max(), -1, -1):
-        sequence.end_in(year)
-        for i in present[batch.year[present] == year][::-1]:
-            heights[i], slopes[i] = sequence.height(), sequence.slope(i)
-            if after >= 0:
-                below[after] = heights[i]
-            sequence.remove(
-                np.append(i, model.log_sds.start + np.flatnonzero(model.linked[0] == i))
-            )
-            after = i
-        if after >= 0 and (len(others) or model.layout.processes):
-            below[after], after = sequence.height(), -1
-        sequence.remove(others[model.row_year[others] == year])
-    if after >= 0:
-        below[after] = 0.0
+        if len(own := present[batch.year[present] == year]):
+            stages = _stages(solver, observed, own)
+            observed, count = stages[0].copy(), len(stages)
+            stages, live = model.until(stages, np.full(count, year))
+            same = solver.samples.take(np.full(count, row))
+            bank.samples = replace(same, live=live, observed=stages)
+            points = Points.at(np.arange(count), fit.x[[0] * count], np.tile(states, (count, 1)))
+            (by_row,) = bank.read_at_modes(points, lambda work: [work.by_observation])
+            heights[own], below[own] = points.objective[1:], points.objective[:-1]
+            slopes[own] = by_row[np.arange(1, count), model.observed[own]]
+            states = points.states[points.converged.argmax()]
+        observed[others[model.row_year[others] == year]] = np.nan
+    if not (len(others) or model.layout.processes):
+        below[present[0]] = 0.0  # the density of no data, which the approximation may miss
     return standardised(heights, below, slopes)
 
 
-class _Sequence:
-    """The Laplace approximation, as rows are taken out of it."""
-
-    def __init__(self, solver: Solver, fit: Point) -> None:
-        self.model, self.x, self.states = solver.batch.model, fit.x, fit.states
-        self.whole, self.places = self.model.in_order
-        self.sample: Sample = solver.batch.sample(solver.row)
-        self.observed = np.empty(len(self.places))
-        self.observed[self.places] = self.sample.observed
-        self.observed[self.places[self.model.stand_ins]] = 0.0
-        self.system: System = self.whole
-        self.work = room(self.whole)
-
-    def end_in(self, year: int) -> None:
-        """Later states integrate to 1, so are dropped, unless a process of biology has them."""
-        layout = self.model.layout
-        if layout.width == layout.core:
-            rows = int((self.model.row_year <= year).sum())
-            self.system = first_of(self.whole, rows, (year + 1) * layout.width)
-            self.work = room(self.system)
-
-    def remove(self, rows: Ints) -> None:
-        self.observed[self.places[rows]] = np.nan
-
-    def height(self) -> float:
-        sample = self.sample._replace(observed=self.observed[: len(self.system.sd)])
-        states, gradient = self.states[: self.system.states].copy(), np.zeros(len(self.x))
-        height = search.evaluate(
-            minimise, (self.system, sample, self.work), self.x, states, gradient, search.ROUGH
-        )
-        self.states = states if np.isfinite(height) else self.states
-        return height
-
-    def slope(self, row: int) -> float:
-        """Of the last height, in that row's observation."""
-        return self.work.by_observation[self.places[row]]
+def _stages(solver: Solver, observed: Floats, own: Ints) -> Floats:
+    """(stage, row): with none of these observations, then with the first, and so on to all."""
+    model, stages = solver.batch.model, np.tile(observed, (len(own) + 1, 1))
+    for stage, i in enumerate(own.tolist(), 1):
+        stages[:stage, model.observed[i]] = np.nan
+        stages[:stage, model.log_sds[model.linked[0] == i]] = np.nan
+    return stages

@@ -29,6 +29,7 @@ class Batch:
         self.observed[:, model.stand_ins] = np.where(self._unseen, 0.0, np.nan)
         self.known = np.arange(len(model.years)) <= self._last_year[:, None]
         """By year: false after a peel."""
+        self.observed[:, model.vague_priors] = np.nan
         if model.settings.fits_tags:
             self.observed[:, model.tags] = data.tags.recaptured
         if model.linked.size:
@@ -38,8 +39,13 @@ class Batch:
         self.corner = np.zeros(self.count)
         """As in a `Sample`. A fit that needs one sets it."""
 
-    def sample(self, row: int) -> Sample:
-        return Sample(self.observed[row], self._cells[row], self.size[row], self.corner[row])
+    def samples(self, whole: bool = True) -> Sample:
+        """Unless `whole`, they end with the last year that has any observation."""
+        model = self.model
+        tagged = np.isfinite(self.observed[:, model.tags]) * model.row_year[model.tags]
+        last = np.maximum(self._last_year, tagged.max(axis=1, initial=whole * len(model.years)))
+        observed, live = model.until(self.observed, last)
+        return Sample(live, observed, self._cells, self.size, self.corner)
 
     @cached_property
     def _last_year(self) -> Ints:
@@ -155,7 +161,3 @@ class Batch:
     def size(self) -> Floats:
         """By parameter, the unit of one that depends on the data's units."""
         return guesses.sizes(self.model, self.states, self.measured)
-
-    def guess(self, row: int) -> Floats:
-        """The parameters' values, for a fit that starts cold."""
-        return guesses.parameters(self.model, self.sample(row), self.states[row])

@@ -155,8 +155,7 @@ class StateSpace(StateSpaceOptions, Estimator):
         from estimators.state_space.fitting import Fitting
 
         data = self.sees(data)
-        _compile(model := self.build(data), data, wait=True)
-        fits = Fitting(model, data, request, self.max_evaluations).run()
+        fits = Fitting(self.build(data), data, request, self.max_evaluations).run()
         given = (one.catchability and one.catchability.value for one in self.surveys.values())
         has_scale = data.surveys.absolute.any() or any(given)
         has_scale |= any("catchability" in name for name in self.held)
@@ -173,20 +172,4 @@ class StateSpace(StateSpaceOptions, Estimator):
         self, data: Data, statistics: tuple[Statistic, ...], work: Work, aim: Statistic | None
     ) -> None:
         if work == Work.CURVATURE:
-            data = self.sees(data)
-            _compile(self.build(data), data, wait=False)
-
-
-def _compile(model: "Model", data: Data, *, wait: bool) -> None:
-    from estimators.banded.compiling import in_turn
-    from estimators.state_space.batch import Batch
-    from estimators.state_space.laplace.objective import DIGEST, minimise
-    from estimators.state_space.laplace.types import room
-    from estimators.state_space.solver import Solver
-
-    def first_call() -> None:
-        batch = Batch(model, data.take(np.zeros(1, int)))
-        solver = Solver(batch, 0, room(model.system), np.zeros(len(model.scales.names), bool), 1)
-        solver.search(solver.point(batch.guess(0)), np.diag(0.0 * solver.free))
-
-    in_turn(minimise, DIGEST, first_call, wait=wait)
+            pass

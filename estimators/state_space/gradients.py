@@ -9,9 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
+from estimators.banded.points import Points
 from estimators.state_space import population
 from estimators.state_space.batch import Batch
-from stocks.data import Floats
+from stocks.data import Floats, Ints
 from stocks.population import Population
 from stocks.statistics import Statistic, evaluate
 
@@ -22,59 +23,73 @@ _CELLS = 1_000_000
 
 
 class Gradients:
-    """At one replicate's `x` and `states`."""
+    """At some points. Arrays start with the point."""
 
-    def __init__(self, batch: Batch, row: int, x: Floats, states: Floats) -> None:
-        self.batch, self.row, self.x, self.model = batch, row, x, batch.model
-        self.states = batch.model.layout.by_year(states)
+    def __init__(self, batch: Batch, points: Points) -> None:
+        self.batch, self.rows, self.x, self.model = batch, points.replicate, points.x, batch.model
+        self.states = batch.model.layout.by_year(points.states)
+        self._yearly: dict[Statistic, Floats | None] = {}
 
     def of(self, statistics: Sequence[Statistic]) -> tuple[Floats, Floats, Floats]:
         """Their values, and gradients in the states and in x. A user's function has NaN."""
-        values = np.full(len(statistics), np.nan)
-        by_state, by_x = (np.zeros((len(values), own.size)) for own in (self.states, self.x))
+        count = len(self.rows)
+        values = np.full((count, len(statistics)), np.nan)
+        by_state, by_x = (np.zeros(values.shape + one.shape[1:]) for one in (self.states, self.x))
         with np.errstate(all="ignore"):
             for i, one in enumerate(statistics):
                 if not one.of_one_series:
                     continue
                 if one.of not in self._by_state:
-                    moved = evaluate([one], self._by_parameter)[:, 0]
-                    values[i], by_x[i] = moved[0], (moved[1:] - moved[0]) / _STEP
+                    moved = evaluate([one], self._by_parameter).reshape(count, -1)
+                    values[:, i], by_x[:, i] = moved[:, 0], (moved[:, 1:] - moved[:, :1]) / _STEP
                 elif one.over == "year" and one.of not in _OF_TWO_YEARS:
-                    values[i], by_state[i] = self._year_by_year(one)
+                    values[:, i], by_state[:, i] = self._year_by_year(one)
                 else:
-                    values[i], by_state[i] = self._state_by_state(one)
-        by_state = np.array([self.model.layout.by_state(one) for one in np.nan_to_num(by_state)])
-        return values, by_state, np.nan_to_num(by_x)
+                    for point in range(count):
+                        values[point, i], by_state[point, i] = self._state_by_state(one, point)
+        return values, self.model.layout.by_state(np.nan_to_num(by_state)), np.nan_to_num(by_x)
 
-    def _moved(self, steps: Floats) -> Population:
-        batch, row = self.batch, self.row
-        states = self.states + _STEP * steps
-        return population.of_states(self.model, states, batch.fished[[row]], batch.known[[row]])
+    def _of_states(self, states: Floats, rows: Ints) -> Population:
+        batch = self.batch
+        return population.of_states(self.model, states, batch.fished[rows], batch.known[rows])
 
     @cached_property
     def _by_state(self) -> Population:
-        """As it is, and then with each state moved in every year."""
-        width = self.model.layout.width
-        return self._moved(np.eye(width + 1, width, -1)[:, None])
+        """Each point as it is, and then with each state moved in every year."""
+        _, years, width = self.states.shape
+        moved = self.states[:, None] + _STEP * np.eye(width + 1, width, -1)[:, None]
+        return self._of_states(moved.reshape(-1, years, width), self.rows.repeat(width + 1))
 
     @cached_property
     def _by_parameter(self) -> Population:
-        x = self.x + _STEP * np.eye(len(self.x) + 1, len(self.x), -1)
-        values = self.model.scales.values(x, self.batch.size[self.row])
-        return population.of_parameters(self.batch, values, slice(self.row, self.row + 1))
+        size = self.x.shape[1]
+        x = (self.x[:, None] + _STEP * np.eye(size + 1, size, -1)).reshape(-1, size)
+        rows = self.rows.repeat(size + 1)
+        values = self.model.scales.values(x, self.batch.size[rows])
+        return population.of_parameters(self.batch, values, rows)
 
-    def _year_by_year(self, statistic: Statistic) -> tuple[float, Floats | float]:
-        if (yearly := statistic.along(self._by_state)) is None:
+    def _year_by_year(self, statistic: Statistic) -> tuple[Floats | float, Floats | float]:
+        """Statistics that differ only in their years share one series."""
+        years = self.model.years
+        if (key := statistic.in_year(int(years[0]))) not in self._yearly:
+            self._yearly[key] = statistic.along(self._by_state)
+        if (yearly := self._yearly[key]) is None:
             return np.nan, 0.0
-        years, tiny = self.model.years, 1e-20 * np.where(yearly[0] > 0, yearly[0], 1.0)
-        summaries = statistic.summary(yearly[0] + 1j * np.diag(tiny), years)
-        by_year = np.nan_to_num((yearly[1:] - yearly[0]).T / _STEP)
-        return summaries[0].real, ((summaries.imag / tiny)[:, None] * by_year).ravel()
+        yearly = yearly.reshape(len(self.rows), -1, len(years))
+        own, used = yearly[:, 0], np.flatnonzero(statistic.uses(years))
+        tiny = 1e-20 * np.where(own > 0, own, 1.0)
+        moved = own[:, None] + 1j * tiny[:, None] * np.eye(len(years))[used]
+        summaries = statistic.summary(moved.reshape(-1, len(years)), years).reshape(len(own), -1)
+        by_year = np.nan_to_num((yearly[:, 1:, used] - own[:, None, used]).mT / _STEP)
+        by_state = np.zeros(self.states.shape)
+        by_state[:, used] = (summaries.imag / tiny[:, used])[..., None] * by_year
+        return summaries[:, 0].real, by_state
 
-    def _state_by_state(self, statistic: Statistic) -> tuple[float, Floats]:
-        size, found = self.states.size, []
-        for first in range(0, size + 1, together := max(_CELLS // size, 1)):
-            steps = np.eye(min(together, size + 1 - first), size, first - 1)
-            found += [evaluate([statistic], self._moved(steps.reshape(-1, *self.states.shape)))]
-        moved = np.concatenate(found)[:, 0]
-        return moved[0], (moved[1:] - moved[0]) / _STEP
+    def _state_by_state(self, statistic: Statistic, point: int) -> tuple[float, Floats]:
+        states, found = self.states[point], []
+        for first in range(0, states.size + 1, together := max(_CELLS // states.size, 1)):
+            steps = np.eye(min(together, states.size + 1 - first), states.size, first - 1)
+            moved = states + _STEP * steps.reshape(-1, *states.shape)
+            found += [evaluate([statistic], self._of_states(moved, self.rows[[point]]))]
+        values = np.concatenate(found)[:, 0]
+        return values[0], ((values[1:] - values[0]) / _STEP).reshape(states.shape)

@@ -4,10 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from estimators.banded import search
 from estimators.state_space.biology_rows import on_its_scale
-from estimators.state_space.laplace.objective import minimise
-from estimators.state_space.laplace.types import Sample, room
 from estimators.state_space.model import Model
 from stocks.data import Flags, Floats
 
@@ -78,18 +75,19 @@ def sizes(model: Model, states: Floats, measured: Mapping[str, Floats]) -> Float
     return size
 
 
-def parameters(model: Model, sample: Sample, states: Floats) -> Floats:
-    """Their values for one replicate, with each level where it makes those `states` fit."""
+def parameters(
+    model: Model, usual: Floats, states: Floats, observed: Floats, predicted: Floats
+) -> Floats:
+    """Their values for one replicate, with each level where it makes those `states` fit.
+
+    `observed` is by row, and so is what is `predicted` from the `usual` values.
+    """
     scales, own, by_year = model.scales, model.parameters, model.layout.by_year(states)
-    values = np.clip(scales.start * sample.unit, scales.lower, scales.upper)
-    work, x = room(model.system), scales.x(values, sample.unit)
-    search.evaluate(minimise, (model.system, sample, work), x, states.copy(), np.zeros(len(x)), 0.0)
-    gaps, is_present = sample.observed - work.expected, np.isfinite(sample.observed)
-    is_present[model.observed.stop :] = False
+    values, gaps = usual.copy(), (observed - predicted)[model.observed]
     for q in np.unique(own.log_q[own.log_q >= 0]):
-        if (rows := model.predicted_by[:, q] & is_present).any():
+        if (rows := model.predicted_by[model.observed, q] & np.isfinite(gaps)).any():
             values[q] += np.median(gaps[rows])
-    found, expected = sample.observed[model.tags], np.exp(work.expected[model.tags])
+    found, expected = observed[model.tags], np.exp(predicted[model.tags])
     for survival in own.tag_survival:
         if (rows := model.predicted_by[model.tags, survival] & np.isfinite(found)).any():
             values[survival] *= (found[rows].sum() + 0.5) / expected[rows].sum()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from estimators.state_space.settings import Settings, state_years
+from stocks.arrays import total
 from stocks.data import Data, Floats
 from stocks.surveys import Unit
 
@@ -54,9 +55,12 @@ class Layout:
         return states[..., self.position[: self.years]]
 
     def by_state(self, slopes: Floats) -> Floats:
-        """Slopes in each state, from those in each year and column."""
-        places = self.position[: self.years].ravel()
-        return np.bincount(places, slopes.ravel(), self.states).astype(float)
+        """(..., state), from slopes that are (..., year, column)."""
+        places, found = self.position[: self.years], np.zeros((*slopes.shape[:-2], self.states))
+        found[..., places] = slopes
+        earliest = slopes[..., : self.first_component_year + 1, self.components]
+        found[..., places[0, self.components]] = total(earliest, -2)
+        return found
 
 
 def _first_component_year(settings: Settings, data: Data) -> int:

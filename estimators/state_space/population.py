@@ -59,7 +59,7 @@ class _Values(NamedTuple):
         return Series(dims, np.broadcast_to(1.0 * constant, (len(self.known), *np.shape(constant))))
 
 
-def of_parameters(batch: Batch, values: Floats, rows: slice) -> Population:
+def of_parameters(batch: Batch, values: Floats, rows: Ints) -> Population:
     """All that follows from the options, or from `values` for these `rows` of the batch."""
     model, own, scales = batch.model, batch.model.parameters, batch.model.scales
     table = _Values(np.where(batch.spare[rows] & (scales.lower < scales.upper), np.nan, values))
@@ -136,7 +136,7 @@ def _of_processes(model: Model, table: _Values) -> dict[str, Series]:
     }
 
 
-def _of_errors(batch: Batch, table: _Values, rows: slice) -> dict[str, Series]:
+def _of_errors(batch: Batch, table: _Values, rows: Ints) -> dict[str, Series]:
     """An SD by age is that of a typical observation, where weights or predictions change it."""
     model, own, settings = batch.model, batch.model.parameters, batch.model.settings
     fleets, series = len(model.f_state), {}
@@ -166,7 +166,7 @@ def _of_errors(batch: Batch, table: _Values, rows: slice) -> dict[str, Series]:
     }
 
 
-def _of_typical_observations(batch: Batch, scale: Floats, power: Floats, rows: slice) -> Floats:
+def _of_typical_observations(batch: Batch, scale: Floats, power: Floats, rows: Ints) -> Floats:
     """(replicate, source, age): the geometric mean of the SDs, but for any extra ones."""
     model, present = batch.model, batch.present[rows]
     source, age, weighting = batch.source, batch.age, model.choices.weighting

@@ -1,12 +1,14 @@
 """A list of rows, as a model states them, and the arrays that the kernels make of it."""
 
 from collections.abc import Sequence
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from estimators.state_space.laplace.types import ALWAYS, Form, System
 from estimators.state_space.parameters import Scales
+from stocks.data import Ints
 
 Times = tuple[int, float]
 """A parameter, and the number that multiplies it or its logarithm."""
@@ -77,13 +79,13 @@ class Row(NamedTuple):
     tie: tuple[int, int] | None = None
     """In a random field, its first and last state, counted over all fields."""
 
+    @property
+    def every_term(self) -> tuple[Term, ...]:
+        return *self.terms, *self.times, *self.over
+
 
 _FLOATS = ("spread", "level", "sum_sign", "mortality", "offset", "timing", "sign", "exponent")
 _FLAGS = ("has_own", "equally", "is_logit")
-_UNSIGNED = (
-    *("slots", "sums", "squares", "terms", "first", "rates", "last"),
-    *("residual", "state", "cell", "shifted"),
-)
 _TYPES = dict.fromkeys(_FLOATS, float) | dict.fromkeys(_FLAGS, bool)
 
 
@@ -136,19 +138,19 @@ class _Columns(dict[str, list]):
 
 
 def system(rows: Sequence[Row], states: int, scales: Scales) -> System:
-    columns = _Columns({name: [] for name in System._fields})
+    columns = _Columns({name: [] for name in (one.name for one in fields(System))})
     columns.add(slots=0, sums=0, terms=0, squares=0, gaps=0)
     for i, one in enumerate(rows):
         columns.row(i, one)
     arrays: dict[str, Any] = {
-        name: np.array(own, np.uint32 if name in _UNSIGNED else _TYPES.get(name, np.int64))
-        for name, own in columns.items()
+        name: np.array(own, _TYPES.get(name, np.int32)) for name, own in columns.items()
     }
     arrays |= {"knobs": arrays["knobs"].reshape(-1, 4), "ties": arrays["ties"].reshape(-1, 3)}
     arrays |= {"scale": scales.scale.astype(np.int64), "pool": scales.pool}
     arrays |= {"lower": scales.lower, "upper": scales.upper, "states": states}
-    made = System(**arrays)
-    return made._replace(reach=_reach(made))
+    rates = [rate.state for row in rows for term in row.every_term for rate in term.rates]
+    arrays["raised"] = np.unique(np.array(rates, np.int32))
+    return System(**arrays)
 
 
 def first_of(system: System, count: int, states: int) -> System:
@@ -162,19 +164,20 @@ def first_of(system: System, count: int, states: int) -> System:
         ("residual", "state", "offset", "timing", "is_logit", "cell"): slots,
         ("shifted", "shift", "sign"): (system.shifted < slots).sum(),
         ("scaled", "factor", "exponent"): (system.scaled < count).sum(),
+        ("raised",): (system.raised < states).sum(),
     }
     cut = {name: getattr(system, name)[:size] for names, size in sizes.items() for name in names}
-    return system._replace(states=states, **cut)
+    return replace(system, states=states, **cut)
 
 
-def _reach(system: System) -> int:
-    """The furthest apart that two states are in one row, or in a correlated pair."""
+def widths(system: System) -> Ints:
+    """For each state, how far its row of the Hessian's factor reaches, counting itself."""
     low, high = (end.reduceat(system.state, system.slots[:-1]) for end in (np.minimum, np.maximum))
-    reach = (high - low).max()
-    for block in np.unique(system.block[system.block >= 0]):
-        rows = slice(block, block + np.count_nonzero(system.block == block))
-        if system.has_own[block] and not system.equally[block]:  # none is ever left out
-            reach = max(reach, (high[rows][1:] - low[rows][:-1]).max())
-        else:
-            reach = max(reach, high[rows].max() - low[rows].min())
-    return int(reach)
+    last = np.arange(system.states)
+    np.maximum.at(last, low, high)
+    for i in np.flatnonzero((system.block >= 0) & (system.block < np.arange(len(low)))).tolist():
+        first = system.block[i]
+        is_chain = system.has_own[first] and not system.equally[first]  # none is ever left out
+        rows = slice(i - 1 if is_chain else first, i + 1)
+        last[low[rows].min()] = max(last[low[rows].min()], high[rows].max())
+    return np.maximum.accumulate(last) - np.arange(system.states) + 1

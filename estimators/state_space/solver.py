@@ -1,17 +1,16 @@
-"""One replicate's fit: its search, and the second attempts."""
+"""The fits of a batch: their searches, and the second attempts."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from estimators.banded.solver import BandedSolver, Point
+from estimators.banded.points import Points
+from estimators.banded.solver import BandedSolver
+from estimators.state_space import guesses
 from estimators.state_space.batch import Batch
 from estimators.state_space.gradients import Gradients
-from estimators.state_space.laplace.objective import minimise
-from estimators.state_space.laplace.types import Form, Work
-from stocks.data import Flags, Floats
+from stocks.data import Flags, Floats, Ints
 from stocks.statistics import Statistic
-from stocks.status import Status
 
 _CLEAR = 0.05
 """The least x from a bound at which a search starts, since the gradient is 0 on it."""
@@ -22,91 +21,88 @@ _MOST_AT_A_CORNER = 40
 
 
 class Solver(BandedSolver):
-    def __init__(self, batch: Batch, row: int, work: Work, free: Flags, most: int) -> None:
-        self.batch, self.row = batch, row
-        self.scales, self.size = batch.model.scales, batch.size[row]
-        given = batch.model.system, batch.sample(row), work
-        super().__init__(minimise, given, self.scales.units, free, most)
+    def __init__(self, batch: Batch, free: Flags, most: int, whole: bool = True) -> None:
+        """Unless `whole`, it leaves out the years after each replicate's last observation."""
+        self.batch, self.scales, self.samples = batch, batch.model.scales, batch.samples(whole)
+        super().__init__(batch.model.banded, self.samples, self.scales.units, free, most)
 
     def gradients(
-        self, point: Point, statistics: Sequence[Statistic]
+        self, points: Points, statistics: Sequence[Statistic]
     ) -> tuple[Floats, Floats, Floats]:
-        return Gradients(self.batch, self.row, point.x, point.states).of(statistics)
+        return Gradients(self.batch, points).of(statistics)
 
-    def point(self, values: Floats) -> Point:
-        x = self.scales.x(values, self.size)
-        return Point(x, self.batch.states[self.row].copy(), np.zeros(len(x)))
+    def guess(self, replicates: Ints) -> Floats:
+        scales, batch = self.scales, self.batch
+        usual = np.clip(scales.start * batch.size[replicates], scales.lower, scales.upper)
+        points = self.points(replicates, usual)
+        (predicted,) = self.bank.read(points, lambda work: [work.expected])
+        each = zip(usual, points.states, batch.observed[replicates], predicted, strict=True)
+        return np.array([guesses.parameters(batch.model, *one) for one in each])
 
-    def misfit(self) -> Floats:
-        """Each row's part of the joint density, as it was last evaluated."""
-        system, sample, work = self.given
-        found = 0.5 * work.residual * work.weighted + work.constant
-        is_phantom = (system.form == Form.LOG_SD) & (sample.observed[system.shaped] == 1)
-        found[system.shaped] += np.where(
-            (system.form >= Form.LOG_SD) & ~is_phantom, work.jets[:, 0, 0], 0
-        )
-        found[system.ties[:, 0]] -= work.constant[system.ties[:, 0]]  # a field has its own
-        return found
+    def points(self, replicates: Ints, values: Floats) -> Points:
+        x = self.scales.x(values, self.batch.size[replicates])
+        return Points.at(replicates, x, self.batch.states[replicates])
 
-    def fit(self, values: Floats, covariance: Floats | None, is_cold: bool) -> Point:
+    def ready(self, points: Points, covariance: Floats | None) -> Points:
+        """It moves x clear of any bound."""
+        scales, x, free = self.scales, points.x, self.free[points.replicate]
+        past = scales.past_bound(x)
+        near = free & (np.abs(past) < _CLEAR)
+        x[near] += np.copysign(_CLEAR, past[near]) - past[near]
+        own = np.where(near, _CLEAR**2, 0.01 * scales.units**2) * free
+        covariance = np.zeros((x.shape[1],) * 2) if covariance is None else covariance
+        spread = np.sqrt(np.diag(covariance))
+        known = free & ~near & (spread > 0)
+        slopes = np.where(known, scales.slopes(x, self.batch.size[points.replicate]), 1.0)
+        factor = known / np.copysign(np.maximum(np.abs(slopes), spread / scales.units), slopes)
+        points.inverse = covariance * (factor[:, :, None] * factor[:, None])
+        points.inverse += (own * ~known)[..., None] * np.eye(x.shape[1])
+        return points
+
+    def fit(self, points: Points, is_cold: bool) -> Points:
         """A segmented curve is first rounded. It stays so if a mode sticks at its corner."""
         if self.batch.model.parameters.breakpoint < 0:
-            return self._fit(values, covariance, is_cold)
-        self._round(_CORNER)
-        rounded = self._fit(values, covariance, is_cold)
-        exact, found = rounded.copy(), None
-        if covariance is None and rounded.status == Status.CONVERGED:
-            found = self.curvature(rounded, central=False)
-        self._round(0.0)
-        inverse = found.stand_in if found else self.inverse(exact, covariance)
-        most = min(self.most, _MOST_AT_A_CORNER + 2 * int(self.free.sum()))
-        if self.search(exact, inverse, most).status == Status.CONVERGED:
-            return exact
-        self._round(_CORNER)
-        return rounded
-
-    def _round(self, corner: float) -> None:
-        self.batch.corner[self.row] = corner
-        self.given = self.given[0], self.batch.sample(self.row), self.work
-
-    def _fit(self, values: Floats, covariance: Floats | None, is_cold: bool) -> Point:
-        """A search that fails goes on with the exact curvature, and then starts again cold."""
-        point = self.point(values)
-        best = self._persist(self.search(point, self.inverse(point, covariance)))
-        for sd in (1.0, 0.5, 2.5)[is_cold:] if best.status != Status.CONVERGED else ():
-            guess = self.batch.guess(self.row) * np.where(self.scales.is_sd, sd, 1.0)
-            point = self.point(np.where(self.free, guess, values))
-            again = self._persist(self.search(point, self.inverse(point, None)))
-            if (best := min(best, again, key=lambda one: one.rank)).status == Status.CONVERGED:
-                break
+            return self._fit(points, is_cold)
+        corner = self.samples.corner
+        corner[points.replicate] = _CORNER
+        best = self._fit(points, is_cold)
+        exact = best.copy()
+        if is_cold and len(own := np.flatnonzero(best.converged)):
+            found = self.curvature(best.take(own), central=False)
+            exact.inverse[own[found.is_known]] = found.stand_in[found.is_known]
+        corner[points.replicate] = 0.0
+        self.bank.search(exact, min(self.most, _MOST_AT_A_CORNER + 2 * len(self.units)))
+        corner[points.replicate[~exact.converged]] = _CORNER
+        best.put(exact.converged, exact.take(exact.converged))
         return best
 
-    def inverse(self, point: Point, covariance: Floats | None) -> Floats:
-        """The inverse Hessian to start with, from the values' `covariance`. It clears any bound."""
-        scales, x = self.scales, point.x
-        past = scales.past_bound(x)
-        near = self.free & (np.abs(past) < _CLEAR)
-        x[near] += np.copysign(_CLEAR, past[near]) - past[near]
-        own = np.where(near, _CLEAR**2, 0.01 * scales.units**2) * self.free
-        if covariance is None:
-            return np.diag(own)
-        spread = np.sqrt(np.diag(covariance))
-        known = self.free & ~near & (spread > 0)
-        slopes = np.where(known, scales.slopes(x, self.size), 1.0)
-        factor = known / np.copysign(np.maximum(np.abs(slopes), spread / scales.units), slopes)
-        return covariance * np.outer(factor, factor) + np.diag(own * ~known)
-
-    def _persist(self, point: Point) -> Point:
-        """Go on from a search that stalled, or that ended on a bound from which the way is down."""
-        for _ in range(3):
-            past = self.scales.past_bound(point.x)
-            stuck = self.free & (np.abs(past) < _CLEAR / 5) & (point.gradient * past < -(past**2))
-            again = point.copy()
-            if point.status == Status.STALLED and (found := self.curvature(point)):
-                again = self.search(again, found.stand_in)
-            elif point.status == Status.CONVERGED and stuck.any():
-                again = self.search(again, self.inverse(again, None))
-            if not again.rank < point.rank:
+    def _fit(self, points: Points, is_cold: bool) -> Points:
+        """A search that fails goes on with the exact curvature, and then starts again cold."""
+        first, best = points.x.copy(), self._persist(self.search(points))
+        for sd in (1.0, 0.5, 2.5)[is_cold:]:
+            if not len(failed := np.flatnonzero(~best.converged)):
                 break
-            point = again
-        return point
+            rows = best.replicate[failed]
+            again = self.points(rows, self.guess(rows) * np.where(self.scales.is_sd, sd, 1.0))
+            again.x = np.where(self.free[rows], again.x, first[failed])
+            best.improve(failed, self._persist(self.search(self.ready(again, None))))
+        return best
+
+    def _persist(self, points: Points) -> Points:
+        """Go on from a search that stalled, or that ended on a bound from which the way is down."""
+        going = np.arange(len(points))
+        for _ in range(3):
+            past = self.scales.past_bound((own := points.take(going)).x)
+            is_stuck = (np.abs(past) < _CLEAR / 5) & (own.gradient * past < -(past**2))
+            stuck = np.flatnonzero(
+                (is_stuck & self.free[own.replicate]).any(axis=1) & own.converged
+            )
+            gained = self.past_stalls(own)
+            if len(stuck):
+                again = self.search(self.ready(own.take(stuck), None))
+                gained = np.append(gained, stuck[own.improve(stuck, again)])
+            if not len(gained):
+                break
+            points.put(going, own)
+            going = going[gained]
+        return points

@@ -35,7 +35,7 @@ def hindcast(refitter: Refitter, options: Hindcast) -> Findings:
         data = refitter.without_surveys(seen.year >= year)
         if not refitter.accepts(data):
             continue
-        fits = refitter.fit(data)
+        fits = refitter.fit(data, predictions=True)
         for row in np.flatnonzero(present & (seen.year == year) & fits.converged[0]):
             same = (seen.source == seen.source[row]) & (seen.area == seen.area[row])
             same &= (seen.bin == seen.bin[row]) | np.isnan(seen.bin)

@@ -1,6 +1,7 @@
 """SAM's configuration file: what it means in our keys, and what is refused."""
 
 import re
+from dataclasses import astuple
 
 import numpy as np
 import pytest
@@ -63,7 +64,7 @@ def assert_same_model(folder, one, other):
         model.build(data) for model, data in (loaded(folder, **o) for o in (one, other))
     )
     assert first.scales.names == second.scales.names
-    for ours, theirs in zip(first.system, second.system, strict=True):
+    for ours, theirs in zip(astuple(first.system), astuple(second.system), strict=True):
         np.testing.assert_array_equal(ours, theirs)
 
 

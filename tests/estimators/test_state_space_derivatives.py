@@ -1,12 +1,14 @@
 """The state-space kernels against the model as it is plainly written, and against differences."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from numba import njit
 
+from estimators.lanes.records import Record, zeros
 from estimators.state_space.laplace.forms import shape
-from estimators.state_space.laplace.objective import factorised
 from estimators.state_space.laplace.types import Form
 from tests.support import oracle, sam_stock
 from tests.support.state_spaces import Stock, loaded, off_the_minimum
@@ -39,18 +41,16 @@ def case(folder, form):
     return off_the_minimum(model, data)
 
 
-def assert_gradient_equals_differences(solver, values):
-    def at(x):
-        (point := solver.point(values)).x[:] = x
-        solver.evaluate(point)
-        return point
+def at(solver, values):
+    return solver.points(np.zeros(1, int), values[None])
 
-    point = at(solver.point(values).x)
-    slopes = [
-        (at(point.x + s).objective - at(point.x - s).objective) / 2e-5
-        for s in 1e-5 * np.eye(len(values))
-    ]
-    np.testing.assert_allclose(point.gradient, slopes, 1e-4, 1e-4)
+
+def assert_gradient_equals_differences(solver, values):
+    size = len(values)
+    points = at(solver, values).take(np.zeros(2 * size + 1, int))
+    points.x[1:] += 1e-5 * np.vstack([np.eye(size), -np.eye(size)])
+    above, below = solver.bank.evaluate(points).objective[1:].reshape(2, -1)
+    np.testing.assert_allclose(points.gradient[0], (above - below) / 2e-5, 1e-4, 1e-4)
 
 
 @pytest.mark.parametrize("form", [*FORMS, EVERY_FEATURE], ids=str)
@@ -63,7 +63,7 @@ def test_so_it_does_with_a_rounded_break_two_fleets_and_parts_of_a_recapture(tmp
     model, data = loaded(sam_stock.write(tmp_path, 5, fleets=2), **options)
     data.tags.recaptured[:] += 0.4
     solver, values = off_the_minimum(model, data)
-    solver._round(0.1)
+    solver.samples.corner[:] = 0.1
     assert_gradient_equals_differences(solver, values)
 
 
@@ -74,29 +74,38 @@ def test_so_it_does_with_a_rounded_break_two_fleets_and_parts_of_a_recapture(tmp
 )
 def test_the_objective_and_its_gradient_are_the_oracles(tmp_path, form):
     solver, values = case(tmp_path, form)
-    model, point = solver.batch.model, solver.point(values)
-    solver.evaluate(point)
-    objective, gradient, mode = oracle.laplace(model, point.states, values)
-    np.testing.assert_allclose(point.states, mode, 0, 1e-8)
-    assert point.objective == pytest.approx(objective, abs=1e-8)
-    gradient *= model.scales.slopes(point.x, solver.batch.size[0])
-    np.testing.assert_allclose(point.gradient, gradient, 1e-6, 1e-7)
+    model, point = solver.batch.model, solver.bank.evaluate(at(solver, values))
+    objective, gradient, mode = oracle.laplace(model, point.states[0], values)
+    np.testing.assert_allclose(point.states[0], mode, 0, 1e-8)
+    assert point.objective[0] == pytest.approx(objective, abs=1e-8)
+    gradient *= model.scales.slopes(point.x[0], solver.batch.size[0])
+    np.testing.assert_allclose(point.gradient[0], gradient, 1e-6, 1e-7)
 
 
 def test_the_mode_is_found_from_states_whose_hessian_is_indefinite(tmp_path):
     solver, values = case(tmp_path, FORMS[1])
-    near, far = solver.point(values), solver.point(values)
+    near, far, bank = at(solver, values), at(solver, values), solver.bank
     far.states += np.random.default_rng(1).normal(0, 1.5, far.states.shape)
-    solver.evaluate(far, 0.0)
-    with np.errstate(over="ignore"):  # outside a kernel, NumPy warns as unsigned offsets wrap
-        assert factorised(solver.batch.model.system, solver.work) < 1
-    assert np.isfinite(solver.evaluate(far))
-    assert far.objective == pytest.approx(solver.evaluate(near), abs=1e-8)
+    assert bank.evaluate(far, 0.0).converged[0]
+    assert bank.work.exact[0] < 1
+    assert bank.evaluate(far).converged[0]
+    assert far.objective == pytest.approx(bank.evaluate(near).objective, abs=1e-8)
+
+
+@dataclass(eq=False)
+class Jet(Record):
+    jet: np.ndarray
 
 
 def test_parts_of_a_recapture_without_overdispersion_are_poisson():
     """Data with less noise than the real ones have both."""
-    jet, mean, found = np.zeros((4, 4)), 30.0, 27.4
-    shape(Form.COUNT, np.log(mean), found, np.log(1e-11), 0.0, 0.0, jet)
+    own, mean, found = Jet(zeros(4, 4)), 30.0, 27.4
+
+    @njit
+    def count(own, u, y, log_excess):
+        lanes = 0 * own.jet[0, 0]
+        shape(Form.COUNT, u + lanes, y + lanes, log_excess + lanes, lanes, lanes, own.jet)
+
+    count(own, np.log(mean), found, np.log(1e-11))
     value = mean - found * np.log(mean) + math.lgamma(found + 1)
-    np.testing.assert_allclose(jet[0], [value, mean - found, mean, mean], 0, 1e-7)
+    np.testing.assert_allclose(own.jet[0, :, 0], [value, mean - found, mean, mean], 0, 1e-7)

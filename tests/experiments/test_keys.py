@@ -18,7 +18,6 @@ import pytest
 
 from estimators.catalogue import MODELS as ESTIMATORS
 from estimators.contract import Request, Start
-from estimators.state_space.batch import Batch
 from estimators.state_space.fitting import Fitting
 from experiments.catalogue import OPERATING_MODELS
 from experiments.reading import keys, reader
@@ -270,7 +269,7 @@ def _of_one_biomass(estimator, data):
 
 def _with_states(estimator, data):
     model = estimator.build(data)
-    scales, values = model.scales, Batch(model, data).guess(0)
+    scales, (values,) = model.scales, Fitting(model, data, Request(), 1).solver.guess(np.arange(1))
     wobble = np.array([crc32(name.encode()) % 1000 / 5000 for name in scales.names])
     start = Start(np.clip(values * (1 + wobble), scales.lower, scales.upper), np.zeros(0))
     fits = Fitting(model, data, Request((), start, optimise=False), 1).run()

@@ -7,7 +7,6 @@ import pandas as pd
 
 from estimators.catalogue import estimator
 from estimators.state_space.batch import Batch
-from estimators.state_space.laplace.types import room
 from estimators.state_space.solver import Solver
 from stocks.files.stock import read_stock
 
@@ -115,6 +114,8 @@ def off_the_minimum(model, data):
     """A solver of those data, and some values of the parameters."""
     built = model.build(data)
     batch, scales = Batch(built, data), built.scales
-    solver = Solver(batch, 0, room(built.system), np.ones(len(scales.names), bool), 1)
-    values = batch.guess(0) * np.random.default_rng(1).uniform(0.9, 1.1, len(scales.names))
+    solver = Solver(batch, np.ones((1, len(scales.names)), bool), 1)
+    values = solver.guess(np.arange(1))[0] * np.random.default_rng(1).uniform(
+        0.9, 1.1, len(scales.names)
+    )
     return solver, np.clip(values, scales.lower, scales.upper)

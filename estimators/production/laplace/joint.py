@@ -11,10 +11,12 @@ J, Hessian R and precision w adds w (J J' + e R) to the Hessian.
 
 import math
 
-from estimators.banded.compiling import inner
-from estimators.production.laplace import types as at
+from estimators.banded import band
+from estimators.lanes.compiling import inner, kernel
+from estimators.lanes.elementary import exp, expm1, log
+from estimators.lanes.vectors import Lanes, is_nan, where
+from estimators.production.laplace import positions as at
 from estimators.production.laplace.types import Sample, System, Work
-from stocks.data import Floats
 from stocks.production import STEPS
 
 H = 1 / STEPS
@@ -22,145 +24,170 @@ _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 @inner
-def log_r(x: Floats) -> tuple[float, float]:
-    """And its slope in log n. Both are smooth through Fox's model, where n is 1."""
-    log_n, of_scale = x[at.SHAPE], x[at.MSY] - x[at.CAPACITY]
-    if abs(log_n) < 1e-5:
-        return of_scale + 1 + log_n / 2, 0.5 + log_n / 6
-    lost = -math.expm1(-log_n)
-    return of_scale + log_n / lost, (lost - log_n * (1 - lost)) / lost**2
+def extent(system: System) -> tuple[int, int, int]:
+    """Its steps, the years in which any starts, and the whole years."""
+    steps = system.states // 2 - 1
+    return steps, (steps + STEPS - 1) // STEPS, steps // STEPS
 
 
 @inner
-def precisions(x: Floats) -> tuple[float, float]:
-    """Of a step of log B, and of log F."""
-    return STEPS * math.exp(-2 * x[at.PROCESS_SD]), STEPS * math.exp(-2 * x[at.F_SD])
+def constant(precision: Lanes) -> Lanes:
+    """Of a normal's negative log density; 0 for one that has no precision, and so is left out."""
+    return where(precision == 0, 0.0, _HALF_LOG_TWO_PI - 0.5 * log(precision))
 
 
 @inner
-def normal(residual: float, precision: float) -> float:
-    """Its negative log density; 0 for one that has no precision, and so is left out."""
-    if precision == 0:
-        return 0.0
-    return 0.5 * (precision * residual**2 - math.log(precision)) + _HALF_LOG_TWO_PI
+def _set_growth(work: Work) -> None:
+    """r is smooth through Fox's model, where n is 1."""
+    log_n, lost = work.x[at.SHAPE], -expm1(-work.x[at.SHAPE])
+    is_fox = abs(log_n) < 1e-5
+    work.log_r = work.x[at.MSY] - work.x[at.CAPACITY] + where(is_fox, 1 + log_n / 2, log_n / lost)
+    work.r_by_shape = where(is_fox, 0.5 + log_n / 6, (lost - log_n * (1 - lost)) / lost**2)
+    work.power = expm1(log_n)
+
+
+@kernel
+def set_parameters(system: System, sample: Sample, work: Work) -> None:
+    x, live, constants, (steps, years, _) = work.x, sample.live, work.constant, extent(system)
+    _set_growth(work)
+    for part in range(len(constants)):
+        constants[part] = 0.0
+    for kind in range(2):
+        precision, count = STEPS * exp(-2 * x[at.PROCESS_SD + kind]), 0.0
+        for k in range(steps):
+            work.precision[k, kind] = where(live[2 * k] & live[2 * k + 2], precision, 0.0)
+            count += where(live[2 * k] & live[2 * k + 2], 1.0, 0.0)
+        constants[at.BIOMASS + kind] = count * constant(precision)
+        precision = 1 / system.first_sd[kind] ** 2
+        constants[at.PRIORS] += constant(precision)
+        for year in range(years):
+            is_first = live[2 * STEPS * year] & (~live[2 * STEPS * year - 1] if year else True)
+            work.first_precision[year, kind] = where(is_first, precision, 0.0)
+    for year in range(years):
+        precision = 1 / (exp(x[at.CATCH_SD]) * system.catch_spread[year]) ** 2
+        work.catch_precision[year] = where(is_nan(sample.catch[year]), 0.0, precision)
+        constants[at.CATCH] += constant(work.catch_precision[year])
+    surveys = len(constants) - at.OF_INDICES
+    for i in range(len(system.step)):
+        sd = exp(x[at.OF_SURVEYS + surveys + system.survey[i]]) * system.index_spread[i]
+        work.index_precision[i] = where(is_nan(sample.estimate[i]), 0.0, 1 / sd**2)
+        constants[at.OF_INDICES + system.survey[i]] += constant(work.index_precision[i])
 
 
 @inner
-def _processes(sample: Sample, work: Work, states: Floats) -> None:
-    x, growth, residual, f = work.x, work.growth, work.residual, work.f
-    r, power = math.exp(log_r(x)[0]), math.expm1(x[at.SHAPE])
-    drag, of_b, of_f = 0.5 * math.exp(2 * x[at.PROCESS_SD]), 0.0, 0.0
-    for k in range(len(f)):
-        depletion = states[2 * k] - x[at.CAPACITY]
-        excess = math.expm1(power * depletion)
-        growth[k, 0] = -r * (excess / power if power else depletion)
+def _processes(system: System, sample: Sample, work: Work) -> None:
+    x, states, growth, residual, f = work.x, work.states, work.growth, work.residual, work.f
+    r, power, drag = exp(work.log_r), work.power, 0.5 * exp(2 * x[at.PROCESS_SD])
+    (steps, years, _), gradient, misfit = extent(system), work.gradient, work.misfit
+    for year in range(years):
+        for kind in range(2):
+            k, mean = 2 * STEPS * year + kind, system.first_mean[kind]
+            gap = work.first_residual[year, kind] = states[k] - mean - (1 - kind) * x[at.CAPACITY]
+            gradient[k] += work.first_precision[year, kind] * gap
+            misfit[at.PRIORS] += 0.5 * work.first_precision[year, kind] * gap**2
+    for k in range(steps):
+        b, is_live = 2 * k, sample.live[2 * k] & sample.live[2 * k + 2]
+        depletion = where(is_live, states[b] - x[at.CAPACITY], 0.0)
+        excess = expm1(power * depletion)
+        growth[k, 0] = -r * where(power == 0, depletion, excess / power)
         growth[k, 1], growth[k, 2] = -r * (1 + excess), depletion
-        f[k] = math.exp(states[2 * k + 1]) if sample.is_open[k // STEPS] else 0.0
-        residual[k, 0] = states[2 * k + 2] - states[2 * k] - H * (growth[k, 0] - f[k] - drag)
-        residual[k, 1] = states[2 * k + 3] - states[2 * k + 1]
-        of_b, of_f = of_b + residual[k, 0] ** 2, of_f + residual[k, 1] ** 2
-    w_b, w_f = precisions(x)
-    work.misfit[at.BIOMASS] = 0.5 * w_b * of_b + len(f) * normal(0.0, w_b)
-    work.misfit[at.FISHING] = 0.5 * w_f * of_f + len(f) * normal(0.0, w_f)
+        f[k] = where(sample.is_open[k // STEPS] & is_live, exp(states[b + 1]), 0.0)
+        residual[k, 0] = states[b + 2] - states[b] - H * (growth[k, 0] - f[k] - drag)
+        residual[k, 1] = states[b + 3] - states[b + 1]
+        of_b, of_f = work.precision[k, 0] * residual[k, 0], work.precision[k, 1] * residual[k, 1]
+        misfit[at.BIOMASS] += 0.5 * of_b * residual[k, 0]
+        misfit[at.FISHING] += 0.5 * of_f * residual[k, 1]
+        gradient[b] -= of_b * (1 + H * growth[k, 1])
+        gradient[b + 1] += of_b * H * f[k] - of_f
+        gradient[b + 2] += of_b
+        gradient[b + 3] += of_f
 
 
 @inner
-def _observations(sample: Sample, work: Work, states: Floats) -> None:
-    x, share, misfit = work.x, work.share, work.misfit
-    for year in range(len(sample.catch)):
-        work.catch_precision[year] = work.catch_residual[year] = caught = 0.0
-        if math.isnan(sample.catch[year]):
-            continue
+def _observations(system: System, sample: Sample, work: Work) -> None:
+    states, share, misfit, gradient = work.states, work.share, work.misfit, work.gradient
+    for year in range(extent(system)[2]):
+        precision, caught = work.catch_precision[year], 0.0
         for k in range(year * STEPS, (year + 1) * STEPS):
-            share[k] = H * work.f[k] * math.exp(states[2 * k])
+            share[k] = H * work.f[k] * exp(states[2 * k])
             caught += share[k]
+        e = work.catch_residual[year] = where(precision > 0, sample.catch[year] - log(caught), 0.0)
+        misfit[at.CATCH] += 0.5 * precision * e**2
         for k in range(year * STEPS, (year + 1) * STEPS):
-            share[k] /= caught
-        work.catch_residual[year] = sample.catch[year] - math.log(caught)
-        work.catch_precision[year] = (math.exp(x[at.CATCH_SD]) * sample.catch_spread[year]) ** -2
-        misfit[at.CATCH] += normal(work.catch_residual[year], work.catch_precision[year])
-    surveys = len(misfit) - at.OF_INDICES
-    for i in range(len(sample.estimate)):
-        work.index_precision[i] = work.index_residual[i] = 0.0
-        if math.isnan(sample.estimate[i]):
-            continue
-        q = at.OF_SURVEYS + sample.survey[i]
-        work.index_residual[i] = sample.estimate[i] - x[q] - states[2 * sample.step[i]]
-        work.index_precision[i] = (math.exp(x[q + surveys]) * sample.index_spread[i]) ** -2
-        own = normal(work.index_residual[i], work.index_precision[i])
-        misfit[at.OF_INDICES + sample.survey[i]] += own
+            share[k] = where(precision > 0, share[k] / caught, 0.0)
+            gradient[2 * k] -= precision * e * share[k]
+            gradient[2 * k + 1] -= precision * e * share[k]
+    for i in range(len(system.step)):
+        b = 2 * system.step[i]
+        if b < system.states:
+            precision, q = work.index_precision[i], work.x[at.OF_SURVEYS + system.survey[i]]
+            e = work.index_residual[i] = where(precision > 0, sample.estimate[i] - q - states[b], 0)
+            misfit[at.OF_INDICES + system.survey[i]] += 0.5 * precision * e**2
+            gradient[b] -= precision * e
 
 
 @inner
-def density(system: System, sample: Sample, work: Work, states: Floats) -> float:
-    """Its negative logarithm, with every constant, and without the priors on parameters."""
-    work.misfit.fill(0.0)
-    _processes(sample, work, states)
-    _observations(sample, work, states)
-    work.first[0] = states[0] - work.x[at.CAPACITY] - system.first_mean[0]
-    work.first[1] = states[1] - system.first_mean[1]
-    total = 0.0
-    for k in range(2):
-        work.misfit[at.PRIORS] += normal(work.first[k], system.first_sd[k] ** -2)
-    for part in work.misfit:
-        total += part
-    return total
+def prior_gap(system: System, work: Work, i: int) -> Lanes:
+    """From the mean of a prior on the parameters."""
+    gap = system.loadings[i, len(work.x)] * work.log_r - system.mean[i]
+    for p in range(len(work.x)):
+        gap += system.loadings[i, p] * work.x[p]
+    return gap
+
+
+@kernel
+def density(system: System, sample: Sample, work: Work) -> None:
+    """With every constant, and the priors."""
+    misfit, total = work.misfit, 0.0
+    for part in range(len(misfit)):
+        misfit[part] = work.constant[part]
+    for k in range(system.states):
+        work.gradient[k] = 0.0
+    _processes(system, sample, work)
+    _observations(system, sample, work)
+    for i in range(len(system.mean)):
+        precision = sample.prior_precision[i]
+        misfit[at.PRIORS] += 0.5 * precision * prior_gap(system, work, i) ** 2 + constant(precision)
+    for part in range(len(misfit)):
+        total += misfit[part]
+    work.height = total
 
 
 @inner
-def slopes_of_step(work: Work, k: int) -> tuple[float, float, float]:
+def slopes_of_step(work: Work, k: int) -> tuple[Lanes, Lanes, Lanes]:
     """Of the residual of log B: in log B; in log F, as all its derivatives; and twice in log B."""
     slope = H * work.growth[k, 1]
-    return -1 - slope, H * work.f[k], -slope * math.expm1(work.x[at.SHAPE])
+    return -1 - slope, H * work.f[k], -slope * work.power
 
 
-@inner
-def set_gradient(system: System, work: Work) -> None:
-    gradient, (w_b, w_f) = work.gradient, precisions(work.x)
-    gradient.fill(0.0)
-    for k in range(2):
-        gradient[k] = work.first[k] / system.first_sd[k] ** 2
-    for k in range(len(work.f)):
-        of_b, of_f, year = w_b * work.residual[k, 0], w_f * work.residual[k, 1], k // STEPS
-        of_catch = work.catch_precision[year] * work.catch_residual[year] * work.share[k]
-        gradient[2 * k] -= of_b * (1 + H * work.growth[k, 1]) + of_catch
-        gradient[2 * k + 1] += of_b * H * work.f[k] - of_f - of_catch
-        gradient[2 * k + 2] += of_b
-        gradient[2 * k + 3] += of_f
-    for i in range(len(work.at_step)):
-        if work.index_precision[i]:
-            gradient[2 * work.at_step[i]] -= work.index_precision[i] * work.index_residual[i]
-
-
-@inner
-def assemble(system: System, work: Work, exact: float) -> None:
-    """The Hessian. `exact` multiplies all that could make it indefinite."""
-    band, share, (w_b, w_f) = work.band, work.share, precisions(work.x)
-    band.fill(0.0)
-    for k in range(2):
-        band[k, 0] = system.first_sd[k] ** -2
-    for k in range(len(work.f)):
+@kernel
+def assemble(system: System, sample: Sample, work: Work) -> None:
+    hessian, share, exact, (steps, years, whole) = work.band, work.share, work.exact, extent(system)
+    band.clear(hessian, work.widths, system.states)
+    for year in range(years):
+        for kind in range(2):
+            hessian[2 * STEPS * year + kind, 0] = work.first_precision[year, kind]
+    for k in range(steps):
         (in_b, in_f, bend), b, e = slopes_of_step(work, k), 2 * k, exact * work.residual[k, 0]
-        band[b, 0] += w_b * (in_b**2 + e * bend)
-        band[b, 1] += w_b * in_b * in_f
-        band[b, 2] += w_b * in_b
-        band[b + 1, 0] += w_b * (in_f**2 + e * in_f) + w_f
-        band[b + 1, 1] += w_b * in_f
-        band[b + 1, 2] -= w_f
-        band[b + 2, 0] += w_b
-        band[b + 3, 0] += w_f
-        year = k // STEPS
-        w = work.catch_precision[year]
-        if w > 0:
-            e = exact * work.catch_residual[year]
+        w_b, w_f, year = work.precision[k, 0], work.precision[k, 1], k // STEPS
+        hessian[b, 0] += w_b * (in_b**2 + e * bend)
+        hessian[b, 1] += w_b * in_b * in_f
+        hessian[b, 2] += w_b * in_b
+        hessian[b + 1, 0] += w_b * (in_f**2 + e * in_f) + w_f
+        hessian[b + 1, 1] += w_b * in_f
+        hessian[b + 1, 2] -= w_f
+        hessian[b + 2, 0] += w_b
+        hessian[b + 3, 0] += w_f
+        if year < whole:
+            w, e = work.catch_precision[year], exact * work.catch_residual[year]
             together, alone = w * (1 + e) * share[k], -w * e * share[k]
             for j in range((year + 1) * STEPS - k):
                 element = together * share[k + j] + (0.0 if j else alone)
-                band[b, 2 * j] += element
-                band[b, 2 * j + 1] += element
-                band[b + 1, 2 * j] += element
+                hessian[b, 2 * j] += element
+                hessian[b, 2 * j + 1] += element
+                hessian[b + 1, 2 * j] += element
                 if j:
-                    band[b + 1, 2 * j - 1] += element
-    for i in range(len(work.at_step)):
-        if work.index_precision[i]:
-            band[2 * work.at_step[i], 0] += work.index_precision[i]
+                    hessian[b + 1, 2 * j - 1] += element
+    for i in range(len(system.step)):
+        if 2 * system.step[i] < system.states:
+            hessian[2 * system.step[i], 0] += work.index_precision[i]

@@ -6,14 +6,13 @@ it is S times the gradient of those terms in the states. So the objective's slop
 w (e + c / 2 - J' v).
 """
 
-import math
-
 from estimators.banded import band
-from estimators.banded.compiling import inner
-from estimators.production.laplace import types as at
-from estimators.production.laplace.joint import H, log_r, normal, precisions, slopes_of_step
+from estimators.lanes.compiling import inner, kernel
+from estimators.lanes.records import InLanes
+from estimators.lanes.vectors import Lanes, where
+from estimators.production.laplace import positions as at
+from estimators.production.laplace.joint import H, extent, prior_gap, slopes_of_step
 from estimators.production.laplace.types import Sample, System, Work
-from stocks.data import Floats
 from stocks.production import STEPS
 
 _PULL, _VARIANCE, _TRACE, _OF_CATCH = range(4)
@@ -21,14 +20,14 @@ _PULL, _VARIANCE, _TRACE, _OF_CATCH = range(4)
 
 
 @inner
-def _of_sums(inverse: Floats, k: int, j: int) -> float:
+def _of_sums(inverse: InLanes, k: int, j: int) -> Lanes:
     """The covariance of log B + log F at step k, with that j steps later."""
     across = inverse[2 * k + 1, 2 * j - 1] if j else inverse[2 * k, 1]
     return inverse[2 * k, 2 * j] + inverse[2 * k, 2 * j + 1] + inverse[2 * k + 1, 2 * j] + across
 
 
 @inner
-def _of_catch(work: Work, year: int) -> tuple[float, float]:
+def _of_catch(work: Work, year: int) -> tuple[Lanes, Lanes]:
     """Its J' S J, and the mean variance of its steps. Its c is the one less the other."""
     variance = mean = 0.0
     for k in range(year * STEPS, (year + 1) * STEPS):
@@ -38,11 +37,12 @@ def _of_catch(work: Work, year: int) -> tuple[float, float]:
 
 
 @inner
-def _set_moves(work: Work) -> float:
-    """v, in `work.trial`. It gives what the last Newton step would have added to the objective."""
-    s, v, pulls, share = work.inverse, work.trial, work.pulls, work.share
-    w, power = precisions(work.x)[0], math.expm1(work.x[at.SHAPE])
-    for k in range(len(work.f)):
+def _set_moves(system: System, work: Work) -> Lanes:
+    """It sets v, and gives what the last Newton step would have added to the objective."""
+    s, v, pulls, share, power = work.inverse, work.v, work.pulls, work.share, work.power
+    steps, _, whole = extent(system)
+    for k in range(steps):
+        w = work.precision[k, 0]
         (in_b, in_f, bend), b, e = slopes_of_step(work, k), 2 * k, work.residual[k, 0]
         at_b = s[b, 0] * in_b + s[b, 1] * in_f + s[b, 2]
         at_f = s[b, 1] * in_b + s[b + 1, 0] * in_f + s[b + 1, 1]
@@ -53,11 +53,8 @@ def _set_moves(work: Work) -> float:
         v[b] += w * (trace * in_b / 2 + bend * (at_b + e * s[b, 0] * power / 2))
         v[b + 1] += w * in_f * (trace / 2 + at_f + e * s[b + 1, 0] / 2)
         v[b + 2] += w * trace / 2
-    for year in range(len(work.catch_precision)):
-        w = work.catch_precision[year]
-        if w == 0:
-            continue
-        end, e = (year + 1) * STEPS, work.catch_residual[year]
+    for year in range(whole):
+        end, w, e = (year + 1) * STEPS, work.catch_precision[year], work.catch_residual[year]
         for k in range(year * STEPS, end):
             for j in range(end - k):
                 covariance = _of_sums(s, k, j)
@@ -70,94 +67,89 @@ def _set_moves(work: Work) -> float:
             v[2 * k] += w * share[k] * slope
             v[2 * k + 1] += w * share[k] * slope
     remainder = 0.0
-    for k in range(len(v)):
+    for k in range(system.states):
         remainder += v[k] * work.step[k]
-    band.solve(work.band, work.widths, v)
-    for k in range(len(v)):
+    band.solve(work.band, work.widths, system.states, v)
+    for k in range(system.states):
         v[k] -= work.step[k]
     return remainder
 
 
 @inner
-def _by_processes(work: Work, gradient: Floats) -> float:
-    """It gives the slope in log r, which is left out of the `gradient`."""
-    s, v, pulls, x = work.inverse, work.trial, work.pulls, work.x
-    (w_b, w_f), power, by_log_r = precisions(x), math.expm1(x[at.SHAPE]), 0.0
-    for k in range(len(work.f)):
+def _by_processes(system: System, work: Work) -> Lanes:
+    """It gives the slope in log r, which is left out of the gradient."""
+    s, v, pulls, gradient, power = work.inverse, work.v, work.pulls, work.by_x, work.power
+    (steps, years, _), by_log_r = extent(system), 0.0
+    for year in range(years):
+        gap = work.first_residual[year, 0] - v[2 * STEPS * year]
+        gradient[at.CAPACITY] -= work.first_precision[year, 0] * gap
+    for k in range(steps):
+        w_b, w_f = work.precision[k, 0], work.precision[k, 1]
         (in_b, in_f, _), b, e = slopes_of_step(work, k), 2 * k, work.residual[k, 0]
         drift = pulls[k, _TRACE] / 2 - (in_b * v[b] + in_f * v[b + 1] + v[b + 2])
         by_e = w_b * (e + drift)
-        gradient[at.PROCESS_SD] += (
-            1 + by_e / w_b - w_b * (pulls[k, _VARIANCE] + e * (e + 2 * drift))
-        )
+        by_sd = 1 + e + drift - w_b * (pulls[k, _VARIANCE] + e * (e + 2 * drift))
+        gradient[at.PROCESS_SD] += where(w_b > 0, by_sd, 0.0)
         # The slopes in the growth, and in its first two derivatives
         a0, a1 = -H * by_e, -H * w_b * (pulls[k, _PULL] - e * v[b])
         a2 = -H * w_b * e * s[b, 0] / 2
         g0, g1, depletion = work.growth[k, 0], work.growth[k, 1], work.growth[k, 2]
         by_log_r += a0 * g0 + g1 * (a1 + a2 * power)
         gradient[at.CAPACITY] -= g1 * (a0 + power * (a1 + power * a2))
-        if abs(power * depletion) < 1e-4:
-            in_power = g1 * depletion**2 * (0.5 - power * depletion / 6)
-        else:
-            in_power = (depletion * g1 - g0) / power
+        near_fox = g1 * depletion**2 * (0.5 - power * depletion / 6)
+        in_power = where(abs(power * depletion) < 1e-4, near_fox, (depletion * g1 - g0) / power)
         by_power = a0 * in_power + g1 * (a1 * depletion + a2 * (1 + power * depletion))
         gradient[at.SHAPE] += by_power * (1 + power)
         e, variance = work.residual[k, 1], s[b + 1, 0] + s[b + 3, 0] - 2 * s[b + 1, 2]
-        gradient[at.F_SD] += 1 - w_f * (variance + e * (e - 2 * (v[b + 3] - v[b + 1])))
+        by_sd = 1 - w_f * (variance + e * (e - 2 * (v[b + 3] - v[b + 1])))
+        gradient[at.F_SD] += where(w_f > 0, by_sd, 0.0)
     return by_log_r
 
 
 @inner
-def _by_observations(sample: Sample, work: Work, gradient: Floats) -> None:
-    v, surveys = work.trial, len(work.misfit) - at.OF_INDICES
-    for year in range(len(sample.catch)):
-        w = work.catch_precision[year]
-        if w > 0:
-            e, (variance, mean) = work.catch_residual[year], _of_catch(work, year)
-            drift = (variance - mean) / 2
-            for k in range(year * STEPS, (year + 1) * STEPS):
-                drift += work.share[k] * (v[2 * k] + v[2 * k + 1])
-            work.by_catch[year] = w * (e + drift)
-            gradient[at.CATCH_SD] += 1 - w * (variance + e * (e + 2 * drift))
-    for i in range(len(sample.estimate)):
-        w = work.index_precision[i]
-        if w > 0:
-            e, b, q = work.index_residual[i], 2 * sample.step[i], at.OF_SURVEYS + sample.survey[i]
-            work.by_index[i] = w * (e + v[b])
+def _by_observations(system: System, work: Work) -> None:
+    v, gradient, surveys = work.v, work.by_x, len(work.misfit) - at.OF_INDICES
+    for year in range(extent(system)[2]):
+        w, e = work.catch_precision[year], work.catch_residual[year]
+        variance, mean = _of_catch(work, year)
+        drift = (variance - mean) / 2
+        for k in range(year * STEPS, (year + 1) * STEPS):
+            drift += work.share[k] * (v[2 * k] + v[2 * k + 1])
+        work.by_catch[year] = w * (e + drift)
+        gradient[at.CATCH_SD] += where(w > 0, 1 - w * (variance + e * (e + 2 * drift)), 0.0)
+    for i in range(len(system.step)):
+        b = 2 * system.step[i]
+        if b < system.states:
+            w, e = work.index_precision[i], work.index_residual[i]
+            work.by_index[i], q = w * (e + v[b]), at.OF_SURVEYS + system.survey[i]
             gradient[q] -= work.by_index[i]
-            gradient[q + surveys] += 1 - w * (work.inverse[b, 0] + e * (e + 2 * v[b]))
+            by_sd = 1 - w * (work.inverse[b, 0] + e * (e + 2 * v[b]))
+            gradient[q + surveys] += where(w > 0, by_sd, 0.0)
 
 
-@inner
-def differentiate(
-    system: System, sample: Sample, work: Work, gradient: Floats, integrated: bool
-) -> float:
-    """The gradient in x, at a mode; or, unless `integrated`, that of the joint density alone.
-
-    It gives what the priors on parameters add to the objective, and the last Newton step.
-    """
-    x, added = work.x, 0.0
-    work.pulls.fill(0.0)
-    work.trial.fill(0.0)
-    gradient.fill(0.0)
+@kernel
+def differentiate(system: System, sample: Sample, work: Work, integrated: bool) -> None:
+    gradient, size = work.by_x, len(work.x)
+    for p in range(size):
+        gradient[p] = 0.0
+    for k in range(system.states):
+        work.v[k] = 0.0
+    for k in range(extent(system)[0]):
+        for column in range(4):
+            work.pulls[k, column] = 0.0
     if integrated:
-        band.invert(work.band, work.widths, work.inverse)
-        added = _set_moves(work)
+        band.invert(work.band, work.widths, system.states, work.inverse)
+        work.rest = _set_moves(system, work)
     else:
-        work.inverse.fill(0.0)
-    by_log_r, (own_log_r, in_shape) = _by_processes(work, gradient), log_r(x)
-    _by_observations(sample, work, gradient)
-    gradient[at.CAPACITY] -= (work.first[0] - work.trial[0]) / system.first_sd[0] ** 2
+        band.clear(work.inverse, work.widths, system.states)
+        work.rest = 0.0
+    by_log_r = _by_processes(system, work)
+    _by_observations(system, work)
     for i in range(len(system.mean)):
-        gap = system.loadings[i, len(x)] * own_log_r - system.mean[i]
-        for p in range(len(x)):
-            gap += system.loadings[i, p] * x[p]
-        penalty, slope = normal(gap, system.sd[i] ** -2), gap / system.sd[i] ** 2
-        added, work.misfit[at.PRIORS] = added + penalty, work.misfit[at.PRIORS] + penalty
-        by_log_r += system.loadings[i, len(x)] * slope
-        for p in range(len(x)):
+        slope = sample.prior_precision[i] * prior_gap(system, work, i)
+        by_log_r += system.loadings[i, size] * slope
+        for p in range(size):
             gradient[p] += system.loadings[i, p] * slope
     gradient[at.MSY] += by_log_r
     gradient[at.CAPACITY] -= by_log_r
-    gradient[at.SHAPE] += by_log_r * in_shape
-    return added
+    gradient[at.SHAPE] += by_log_r * work.r_by_shape

@@ -4,98 +4,102 @@ The states are log B and log F at the start of each step, and lie in that order.
 of its year together, which sets the width of their Hessian's band.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
+from estimators.banded.model import Expansion, Observed, expansion
+from estimators.lanes.records import InLanes, Record, zeros
+from estimators.production.laplace.positions import OF_INDICES, OF_SURVEYS
 from stocks.data import Flags, Floats, Ints
 from stocks.production import STEPS
 
-MSY, CAPACITY, SHAPE, PROCESS_SD, F_SD, CATCH_SD, OF_SURVEYS = range(7)
-"""Positions in x, which is all logarithms. Then come each survey's q, and then each one's SD."""
-BIOMASS, FISHING, CATCH, PRIORS, OF_INDICES = range(5)
-"""Positions in `Work.misfit`."""
-WIDTH = 2 * STEPS
 
-
-class System(NamedTuple):
-    """The normal priors. A prior whose SD is infinite is none."""
-
-    loadings: Floats
-    """(prior, parameter): each is of a sum of the parameters, and of log r, which comes last."""
-    mean: Floats
-    sd: Floats
-    first_mean: Floats
-    first_sd: Floats
-    """These two are of the first log(B / K) and the first log F."""
-
-
-class Sample(NamedTuple):
-    """One replicate's observations, as logarithms. NaN is left out."""
-
-    catch: Floats
+@dataclass(eq=False)
+class System(Record):
+    states: int
     catch_spread: Floats
     """By year. A spread multiplies an observation's SD."""
-    is_open: Flags
-    """By year. Where it is false, F is 0 whatever its state."""
-    estimate: Floats
     index_spread: Floats
     step: Ints
     survey: Ints
+    """These three are by estimate."""
+    loadings: Floats
+    mean: Floats
+    first_mean: Floats
+    first_sd: Floats
+    """These four are as in `Priors`."""
 
 
-class Work(NamedTuple):
+@dataclass(eq=False)
+class Sample(Observed):
+    """The observations are logarithms. NaN is left out."""
+
+    catch: Floats
+    is_open: Flags
+    """By year. Where it is false, F is 0 whatever its state."""
+    estimate: Floats
+    prior_precision: Floats
+
+
+@dataclass(eq=False)
+class Work(Expansion):
     """Room for one evaluation, which leaves its results here."""
 
-    x: Floats
+    log_r: InLanes
+    r_by_shape: InLanes
+    """The slope of that in log n."""
+    power: InLanes
+    """n - 1."""
     # By step
-    growth: Floats
+    precision: InLanes
+    """(step, 2): of the next log B and log F; 0 for a step whose states do not live."""
+    residual: InLanes
+    """(step, 2)."""
+    growth: InLanes
     """(step, 3): the rate of growth, its slope in log B, and log(B / K)."""
-    f: Floats
-    residual: Floats
-    """(step, 2): of the next log B and log F."""
-    share: Floats
+    f: InLanes
+    share: InLanes
     """Of its year's catch."""
-    # By year, and by estimate
-    catch_residual: Floats
-    catch_precision: Floats
-    index_precision: Floats
-    index_residual: Floats
-    by_catch: Floats
-    by_index: Floats
-    """These two are the objective's slopes in each observation."""
-    at_step: Ints
-    # The rest
-    first: Floats
-    """The residuals of the first two states."""
-    misfit: Floats
-    pulls: Floats
+    pulls: InLanes
     """(step, 4): what the slopes of the log determinant are made of."""
-    is_factorised: Flags
-    # By state, with as many more as the band is wide
-    band: Floats
-    widths: Ints
-    inverse: Floats
-    gradient: Floats
-    step: Floats
-    trial: Floats
+    # By year, and by estimate
+    first_precision: InLanes
+    first_residual: InLanes
+    """(year, 2): of the priors on its first two states, if they are the first that live."""
+    catch_residual: InLanes
+    catch_precision: InLanes
+    index_precision: InLanes
+    index_residual: InLanes
+    by_catch: InLanes
+    by_index: InLanes
+    """These two are the objective's slopes in each observation."""
+    # By part of the joint density
+    constant: InLanes
+    misfit: InLanes
+    # By state
+    inverse: InLanes
+    """The band of the inverse Hessian."""
+    v: InLanes
+    """As in `slopes`."""
 
 
-def room(steps: int, sample: Sample, parameters: int) -> Work:
-    years, rows, states = len(sample.catch), len(sample.estimate), 2 * (steps + 1) + WIDTH - 1
+def room(system: System) -> Work:
+    years, rows, states = len(system.catch_spread), len(system.step), system.states
+    steps, parameters = states // 2 - 1, system.loadings.shape[1] - 1
+    widths = np.maximum(2 * STEPS - np.arange(states) % (2 * STEPS), 3)  # to the year's end
     shapes: dict[str, tuple[int, ...]] = {
-        "x": (parameters,),
-        "growth": (steps, 3),
-        "residual": (steps, 2),
-        "pulls": (steps, 4),
-        "first": (2,),
-        "misfit": (OF_INDICES + (parameters - OF_SURVEYS) // 2,),
+        **dict.fromkeys(("log_r", "r_by_shape", "power"), ()),
+        **dict.fromkeys(("precision", "residual"), (steps, 2)),
         **dict.fromkeys(("f", "share"), (steps,)),
+        **dict.fromkeys(("first_precision", "first_residual"), (years, 2)),
         **dict.fromkeys(("catch_residual", "catch_precision", "by_catch"), (years,)),
         **dict.fromkeys(("index_residual", "index_precision", "by_index"), (rows,)),
-        **dict.fromkeys(("band", "inverse"), (states, WIDTH)),
-        **dict.fromkeys(("gradient", "step", "trial"), (states,)),
+        **dict.fromkeys(("constant", "misfit"), (OF_INDICES + (parameters - OF_SURVEYS) // 2,)),
+        "growth": (steps, 3),
+        "pulls": (steps, 4),
+        "inverse": (states, widths.max()),
+        "v": (states,),
     }
-    arrays = {name: np.zeros(shape) for name, shape in shapes.items()}
-    widths = np.maximum(WIDTH - np.arange(states) % WIDTH, 3)  # to the year's end, or the next step
-    return Work(at_step=sample.step, widths=widths, is_factorised=np.zeros(1, bool), **arrays)
+    arrays = {name: zeros(*shape) for name, shape in shapes.items()}
+    return Work(**arrays, **expansion(parameters, widths))

@@ -7,123 +7,134 @@ plus, for each pair, a part of that of `size` equally correlated variables.
 
 import math
 
-from estimators.banded.compiling import inner
+from estimators.lanes.compiling import inner, kernel
+from estimators.lanes.elementary import exp, log
+from estimators.lanes.records import InLanes
+from estimators.lanes.vectors import Lanes, anywhere, is_nan, sin, sqrt, where
 from estimators.state_space.laplace.types import LEAST_SQUARE, Form, Sample, Scale, System, Work
-from stocks.data import Floats
 
 _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 @inner
 def transformed(
-    scale: int, x: float, lower: float, upper: float, unit: float
-) -> tuple[float, float, float]:
+    scale: int, x: Lanes, lower: float, upper: float, unit: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
     """A parameter's value, its effect, and the slope of that in x."""
-    if scale == Scale.SD:
-        variance = lower**2 + x**2
-        return math.sqrt(variance), 0.5 * math.log(variance), x / variance
-    if scale == Scale.SQUARE:
-        square = LEAST_SQUARE + x**2
-        return unit * square, math.log(unit * square), 2 * x / square
+    if scale == Scale.FREE:
+        return x, x, 1.0
     if scale == Scale.BETWEEN:
-        value = lower + (upper - lower) * math.sin(x) ** 2
-        return value, value, (upper - lower) * math.sin(2 * x)
-    if scale == Scale.WIDE:
-        square = LEAST_SQUARE + math.sinh(x) ** 2
-        return unit * square, math.log(unit * square), math.sinh(2 * x) / square
+        value = lower + (upper - lower) * sin(x) ** 2
+        return value, value, (upper - lower) * sin(2 * x)
     if scale == Scale.BELOW:
-        return upper * math.exp(-(x**2)), math.log(upper) - x**2, -2 * x
-    return x, x, 1.0
+        return upper * exp(-(x**2)), math.log(upper) - x**2, -2 * x
+    if scale == Scale.SD:
+        value = sqrt(lower * lower + x**2)
+        return value, log(value), x / value**2
+    root, slope = x, 1.0
+    if scale == Scale.WIDE:
+        rising = exp(x)
+        root, slope = (rising - 1 / rising) / 2, (rising + 1 / rising) / 2
+    square = LEAST_SQUARE + root**2
+    return unit * square, log(unit * square), 2 * root * slope / square
 
 
 @inner
-def find_pairs(system: System, sample: Sample, work: Work) -> None:
-    block, gaps, observed, pairs = system.block, system.gaps, sample.observed, work.pairs
-    count = start = 0
-    while start < len(block):
-        end = start + 1
-        while end < len(block) and block[start] >= 0 and block[end] == block[start]:
+def _find_pairs(system: System, work: Work) -> None:
+    block, gaps, is_present, pairs = system.block, system.gaps, work.is_present, work.pairs
+    count = 0
+    for i in range(len(block)):
+        if block[i] < 0:
+            continue
+        start = end = block[i]
+        equally, seeks = system.equally[start], is_present[i]
+        while equally and end < len(block) and block[end] == start:
             end += 1
-        equally = system.equally[start]
-        for i in range(start + 1, end):
-            for j in range(i - 1, start - 1, -1):
-                if math.isnan(observed[i] + observed[j]):
-                    continue
+        for j in range(i - 1, start - 1, -1):
+            if anywhere(seeks & is_present[j]):
+                work.is_paired[count] = seeks & is_present[j]
                 pairs[count, 0], pairs[count, 1] = i, j
                 pairs[count, 2], pairs[count, 3] = gaps[i if equally else j + 1], gaps[i + 1]
                 pairs[count, 4] = end - start if equally else 2
                 count += 1
-                if not equally:
-                    break
-        start = end
+            seeks &= ~is_present[j] | equally
     work.pair_count[0] = count
 
 
 @inner
-def eigenvalues(rho: float, size: int) -> tuple[float, float]:
+def eigenvalues(rho: Lanes, size: int) -> tuple[Lanes, Lanes]:
     """Of the precision of so many equally correlated variables: across their sum, and along it."""
     return 1 / (1 - rho), 1 / (1 + (size - 1) * rho)
 
 
 @inner
-def set_parameters(system: System, sample: Sample, work: Work, x: Floats) -> None:
-    value, effect, offset = work.value, work.effect, work.offset
+def _set_effects(system: System, sample: Sample, work: Work) -> None:
+    x, value, effect, offset, pool = work.x, work.value, work.effect, work.offset, system.pool
     for p in range(len(x)):
         value[p], effect[p], _ = transformed(
             system.scale[p], x[p], system.lower[p], system.upper[p], sample.unit[p]
         )
-    pool = system.pool
-    for p in range(len(x)):
         if pool[p] >= 0:
             whole = 0.0
             for other in range(len(x)):
-                whole += math.exp(x[other]) if pool[other] == pool[p] else 0.0
-            effect[p] -= math.log(whole)
-    given, shifted, shift, sign = system.offset, system.shifted, system.shift, system.sign
-    for slot in range(len(offset)):
-        offset[slot] = given[slot]
-    for k in range(len(shift)):
-        offset[shifted[k]] += sign[k] * effect[shift[k]]
+                if pool[other] == pool[p]:
+                    whole += exp(x[other])
+            effect[p] -= log(whole)
+    for slot in range(len(system.offset)):
+        offset[slot] = system.offset[slot]
+    for k in range(len(system.shift)):
+        offset[system.shifted[k]] += system.sign[k] * effect[system.shift[k]]
 
+
+@inner
+def _set_variances(system: System, sample: Sample, work: Work) -> None:
     sd, precision, constant, is_present = work.sd, work.precision, work.constant, work.is_present
-    parameter, spread, observed = system.sd, system.spread, sample.observed
-    for i in range(len(sd)):
-        sd[i], log_sd = spread[i], 0.0 if spread[i] == 1 else math.log(spread[i])
+    parameter, spread, scaled, k = system.sd, system.spread, system.scaled, 0
+    for i in range(len(parameter)):
+        own, log_sd = spread[i], 0.0 if spread[i] == 1 else math.log(spread[i])
         if parameter[i] >= 0:
-            sd[i] *= value[parameter[i]]
-            log_sd += effect[parameter[i]]
-        is_present[i] = not math.isnan(observed[i])
-        precision[i] = 1 / sd[i] ** 2 if is_present[i] else 0.0
-        constant[i] = log_sd + _HALF_LOG_TWO_PI if is_present[i] else 0.0
-    for k in range(len(system.scaled)):
-        i, change = system.scaled[k], system.exponent[k] * effect[system.factor[k]]
-        sd[i] *= math.exp(change)
-        if is_present[i]:
-            precision[i], constant[i] = 1 / sd[i] ** 2, constant[i] + change
+            own, log_sd = own * work.value[parameter[i]], log_sd + work.effect[parameter[i]]
+        while k < len(scaled) and scaled[k] == i:
+            change = system.exponent[k] * work.effect[system.factor[k]]
+            own, log_sd, k = own * exp(change), log_sd + change, k + 1
+        sd[i], is_present[i] = own, ~is_nan(sample.observed[i])
+        precision[i] = where(is_present[i], 1 / sd[i] ** 2, 0.0)
+        constant[i] = where(is_present[i], log_sd + _HALF_LOG_TWO_PI, 0.0)
     for k in range(len(system.shaped)):
         if system.form[k] >= Form.LOG_SD:
             precision[system.shaped[k]] = constant[system.shaped[k]] = 0.0
 
-    pairs, between, correlation = work.pairs, work.between, system.correlation
+
+@inner
+def _set_correlations(system: System, work: Work) -> None:
+    pairs, between, sd, precision = work.pairs, work.between, work.sd, work.precision
     for pair in range(work.pair_count[0]):
-        i, j, size, rho = pairs[pair, 0], pairs[pair, 1], pairs[pair, 4], 1.0
+        i, j, size = pairs[pair, 0], pairs[pair, 1], pairs[pair, 4]
+        rho, is_paired = 1.0, work.is_paired[pair]
         for gap in range(pairs[pair, 2], pairs[pair, 3]):
-            rho *= value[correlation[gap]]
-        across, along = eigenvalues(rho, size)
+            rho = rho * work.value[system.correlation[gap]]
+        across, along = eigenvalues(where(is_paired, rho, 0.0), size)
         off = (along - across) / size
         on = (across + off - 1) / (size - 1)
-        precision[i] += on / sd[i] ** 2
-        precision[j] += on / sd[j] ** 2
-        log_precision = math.log(across) + math.log(along) / (size - 1)
-        constant[i] -= log_precision / size
-        between[pair, 0], between[pair, 1] = rho, off / (sd[i] * sd[j])
+        precision[i] += where(is_paired, on / sd[i] ** 2, 0.0)
+        precision[j] += where(is_paired, on / sd[j] ** 2, 0.0)
+        work.constant[i] -= (log(across) + log(along) / (size - 1)) / size
+        between[pair, 0], between[pair, 1] = rho, where(is_paired, off / (sd[i] * sd[j]), 0.0)
+
+
+@kernel
+def set_parameters(system: System, sample: Sample, work: Work) -> None:
+    _set_effects(system, sample, work)
+    _set_variances(system, sample, work)
+    _find_pairs(system, work)
+    _set_correlations(system, work)
 
 
 @inner
-def weigh(work: Work, vector: Floats, weighted: Floats) -> None:
+def weigh(system: System, work: Work, vector: InLanes, weighted: InLanes) -> None:
     """The precision matrix times a vector."""
     precision, pairs, between = work.precision, work.pairs, work.between
-    for i in range(len(precision)):
+    for i in range(len(system.sd)):
         weighted[i] = precision[i] * vector[i]
     for pair in range(work.pair_count[0]):
         i, j = pairs[pair, 0], pairs[pair, 1]

@@ -7,29 +7,35 @@ observation y. A parameter a or b is given as its effect, which is mostly its lo
 
 import math
 
-from estimators.banded.compiling import inner
+from estimators.lanes.compiling import inner
+from estimators.lanes.elementary import exp, log, log1p
+from estimators.lanes.records import InLanes
+from estimators.lanes.vectors import Lanes, anywhere, floor, is_nan, larger, smaller, sqrt, where
 from estimators.state_space.laplace.types import Form
-from stocks.data import Floats
 
-Four = tuple[float, float, float, float]
+Four = tuple[Lanes, Lanes, Lanes, Lanes]
 _LARGE = 1e4
 
 
 @inner
-def softplus(x: float) -> tuple[float, float]:
+def softplus(x: Lanes) -> tuple[Lanes, Lanes]:
     """log(1 + exp(x)), and its slope."""
-    small = math.exp(-abs(x))
-    return max(x, 0.0) + math.log1p(small), (1.0 if x > 0 else small) / (1 + small)
+    small = exp(-abs(x))
+    return larger(x, 0.0) + log1p(small), where(x > 0, 1.0, small) / (1 + small)
 
 
 @inner
-def log_gamma(x: float) -> Four:
+def log_gamma(x: Lanes) -> Four:
     """With three derivatives, by recurrence up to where Stirling's series is exact to rounding."""
-    value, first, second, third = math.lgamma(x), 0.0, 0.0, 0.0
-    while x < 15:
-        first, second, third, x = first - 1 / x, second + 1 / x**2, third - 2 / x**3, x + 1
-    r, s = 1 / x, 1 / x**2
-    first += math.log(x) - r / 2
+    product, first, second, third = 1.0, 0.0, 0.0, 0.0
+    for _ in range(15):
+        r = where(x < 15, 1 / x, 0.0)
+        first, second, third = first - r, second + r**2, third - 2 * r**3
+        product, x = product * where(x < 15, x, 1.0), where(x < 15, x + 1, x)
+    r, s, log_x = 1 / x, 1 / x**2, log(x)
+    value = (x - 0.5) * log_x - x + 0.5 * math.log(2 * math.pi) - log(product)
+    value += r * (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * (1 / 1680 - s / 1188))))
+    first += log_x - r / 2
     first -= s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s * (1 / 240 - s / 132))))
     second += r + s / 2 + r * s * (1 / 6 - s * (1 / 30 - s * (1 / 42 - s * (1 / 30 - s * 5 / 66))))
     third -= s + r * s + s * s * (1 / 2 - s * (1 / 6 - s * (1 / 6 - s * (3 / 10 - s * 5 / 6))))
@@ -37,25 +43,31 @@ def log_gamma(x: float) -> Four:
 
 
 @inner
-def _curve(form: int, u: float, corner: float) -> Four:
-    """Of recruits. A segmented one may have its corner rounded, over that width in u."""
+def _curve(form: int, u: Lanes, y: Lanes, corner: Lanes, jet: InLanes) -> None:
+    """y less a line, or a curve of recruits. A segmented one may have its corner rounded."""
+    g0, g1, g2, g3 = u, 1.0, 0.0, 0.0
     if form == Form.RICKER:
-        crowding = math.exp(u)
-        return u - crowding, 1 - crowding, -crowding, -crowding
-    width = corner if form == Form.SEGMENTED else 1.0
-    if width == 0:
-        return min(u, 0.0), 1.0 if u < 0 else 0.0, 0.0, 0.0
-    below, room = softplus(-u / width)
-    second = -room * (1 - room) / width
-    return -width * below, room, second, second * (2 * room - 1) / width
+        crowding = exp(u)
+        g0, g1, g2, g3 = u - crowding, 1 - crowding, -crowding, -crowding
+    elif form != Form.LINE:
+        width = where(form == Form.SEGMENTED, corner, 1.0)
+        below, room = softplus(-u / width)
+        g0 = where(width > 0, -width * below, smaller(u, 0.0))
+        g1 = where(width > 0, room, where(u < 0, 1.0, 0.0))
+        g2 = where(width > 0, -room * (1 - room) / width, 0.0)
+        g3 = where(width > 0, g2 * (2 * room - 1) / width, 0.0)
+    jet[0, 0], jet[0, 1], jet[0, 2], jet[0, 3], jet[3, 0] = y - g0, -g1, -g2, -g3, 1.0
 
 
 @inner
-def _of_variance(k: float, power: float) -> Four:
-    """v^power, where v = log(1 + exp(k)), with three derivatives in k. A power of 0 is log v."""
+def _of_variance(k: Lanes, power: float) -> Four:
+    """v^power, where v = log(1 + exp(k)), with three derivatives in k.
+
+    The power is -1/2, or else 0, which stands for log v.
+    """
     v, v1 = softplus(k)
     v2 = v1 * (1 - v1)
-    value = v**power if power else math.log(v)
+    value = 1 / sqrt(v) if power else log(v)
     d1 = power * value / v if power else 1 / v
     d2 = (power - 1) * d1 / v
     d3 = (power - 2) * d2 / v
@@ -64,7 +76,7 @@ def _of_variance(k: float, power: float) -> Four:
 
 
 @inner
-def _scaled(u: float, y: float, log_scale: float, power: float, jet: Floats) -> None:
+def _scaled(u: Lanes, y: Lanes, log_scale: Lanes, power: Lanes, jet: InLanes) -> None:
     """(y - u) / sqrt(v), where v = log(1 + scale exp(u)^(power - 2))."""
     g, r = power - 2, y - u
     w0, w1, w2, w3 = _of_variance(log_scale + g * u, -0.5)
@@ -77,7 +89,7 @@ def _scaled(u: float, y: float, log_scale: float, power: float, jet: Floats) -> 
 
 
 @inner
-def _log_sd(u: float, log_scale: float, power: float, jet: Floats) -> None:
+def _log_sd(u: Lanes, log_scale: Lanes, power: Lanes, jet: InLanes) -> None:
     """log sqrt(v), for that v."""
     g = power - 2
     l0, l1, l2, l3 = _of_variance(log_scale + g * u, 0.0)
@@ -87,36 +99,38 @@ def _log_sd(u: float, log_scale: float, power: float, jet: Floats) -> None:
 
 
 @inner
-def _count(u: float, y: float, log_excess: float, jet: Floats) -> None:
+def _count(u: Lanes, y: Lanes, log_excess: Lanes, jet: InLanes) -> None:
     """Negative binomial, with the mean exp(u) and a variance of 1 + excess times that.
 
     The ratio of gamma functions is a product, which stays exact as the count nears Poisson.
     """
-    excess, size, whole = math.exp(log_excess), math.exp(u - log_excess), int(y)
-    d0 = d1 = d2 = d3 = 0.0
-    if y > whole and size > _LARGE:  # where a difference of two log gammas would be only rounding
-        part, share = y - whole, size / (size + (y + whole - 1) / 2)
-        d0, d1 = part * math.log(size / share), part * share
-        d2, d3 = -part * share**2, 2 * part * share**3
-    elif y > whole:
+    excess, size, whole = exp(log_excess), exp(u - log_excess), floor(y)
+    d0 = d1 = d2 = d3 = k = 0.0
+    if anywhere(y > whole):
         high, low = log_gamma(size + y), log_gamma(size + whole)
-        d0, d1 = high[0] - low[0], size * (high[1] - low[1])
-        d2, d3 = size**2 * (high[2] - low[2]), size**3 * (high[3] - low[3])
-    for k in range(whole):
-        share = size / (size + k)
-        d0, d1, d2, d3 = d0 + math.log(size + k), d1 + share, d2 - share**2, d3 + 2 * share**3
-    none = size * math.log1p(excess)
-    jet[0, 0] = none - d0 + (y * math.log1p(1 / excess) + math.lgamma(y + 1) if y else 0.0)
+        part, share = y - whole, size / (size + (y + whole - 1) / 2)
+        is_rounding = (size > _LARGE) | (part == 0)  # as the difference of those two would be
+        d0 = where(is_rounding, where(part > 0, part * log(size / share), 0.0), high[0] - low[0])
+        share = where(part > 0, share, 0.0)
+        d1 = where(is_rounding, part * share, size * (high[1] - low[1]))
+        d2 = where(is_rounding, -part * share**2, size**2 * (high[2] - low[2]))
+        d3 = where(is_rounding, 2 * part * share**3, size**3 * (high[3] - low[3]))
+    while anywhere(k < whole):
+        share = where(k < whole, size / (size + k), 0.0)
+        d0 += where(k < whole, log(size + k), 0.0)
+        d1, d2, d3, k = d1 + share, d2 - share**2, d3 + 2 * share**3, k + 1
+    none = size * log1p(excess)
+    jet[0, 0] = none - d0 + where(y > 0, y * log1p(1 / excess) + log_gamma(y + 1)[0], 0.0)
     jet[0, 1], jet[0, 2], jet[0, 3] = none - d1, none - d1 - d2, none - d1 - 3 * d2 - d3
-    for k in range(3):
-        jet[1, k] = size * excess / (1 + excess) - jet[0, k + 1]
+    for order in range(3):
+        jet[1, order] = size * excess / (1 + excess) - jet[0, order + 1]
     jet[1, 0] -= y / (1 + excess)
 
 
 @inner
-def _share(u: float, y: float, log_precision: float, jet: Floats) -> None:
+def _share(u: Lanes, y: Lanes, log_precision: Lanes, jet: InLanes) -> None:
     """Beta, with the mean logistic(u). The observation y is a logit too."""
-    precision, mean, rest = math.exp(log_precision), softplus(u)[1], softplus(-u)[1]
+    precision, mean, rest = exp(log_precision), softplus(u)[1], softplus(-u)[1]
     a, b = precision * mean, precision * rest
     of_a, of_b, of_sum = log_gamma(a), log_gamma(b), log_gamma(precision)
     log_y, log_rest = -softplus(-y)[0], -softplus(y)[0]
@@ -133,13 +147,8 @@ def _share(u: float, y: float, log_precision: float, jet: Floats) -> None:
 
 
 @inner
-def shape(form: int, u: float, y: float, a: float, b: float, corner: float, jet: Floats) -> None:
-    """A row whose observation is missing has no value and no derivatives."""
-    for line in range(4):
-        for k in range(4):
-            jet[line, k] = 0.0
-    if math.isnan(y):
-        return
+def shape(form: int, u: Lanes, y: Lanes, a: Lanes, b: Lanes, corner: Lanes, jet: InLanes) -> None:
+    """A form leaves alone the slopes that it lacks. A missing observation has none, and no value."""
     if form == Form.SCALED:
         _scaled(u, y, a, b, jet)
     elif form == Form.LOG_SD:
@@ -149,5 +158,7 @@ def shape(form: int, u: float, y: float, a: float, b: float, corner: float, jet:
     elif form == Form.SHARE:
         _share(u, y, a, jet)
     else:
-        g0, g1, g2, g3 = (u, 1.0, 0.0, 0.0) if form == Form.LINE else _curve(form, u, corner)
-        jet[0, 0], jet[0, 1], jet[0, 2], jet[0, 3], jet[3, 0] = y - g0, -g1, -g2, -g3, 1.0
+        _curve(form, u, y, corner, jet)
+    for line in range(4 if anywhere(is_nan(y)) else 0):
+        for k in range(4):
+            jet[line, k] = where(is_nan(y), 0.0, jet[line, k])

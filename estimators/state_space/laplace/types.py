@@ -8,15 +8,17 @@ Most rows are normal residuals, and most of those are observation - t. Any other
 which is added to the objective as it is.
 
 A *slot* is one use of a state in one row. Runs of slots, sums, terms and gaps are given by where
-each starts, with one more entry for the end of the last. Positions that cannot be -1 are unsigned,
-since numba tests any other index for being negative.
+each starts, with one more entry for the end of the last. Rows run by year, so a model of fewer
+years has only the first of each.
 """
 
+from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 
+from estimators.banded.model import Expansion, Observed, expansion
+from estimators.lanes.records import InLanes, Record, zeros
 from stocks.data import Flags, Floats, Ints
 
 
@@ -67,10 +69,11 @@ ALWAYS = 0
 """The cell of `Sample.fished` for a state that is not a log F."""
 
 
-class System(NamedTuple):
+@dataclass(eq=False)
+class System(Record):
     states: int
-    reach: int
-    """The half-bandwidth of the Hessian."""
+    raised: Ints
+    """The states that are the logarithms of rates."""
 
     # By row
     slots: Ints
@@ -149,120 +152,118 @@ class System(NamedTuple):
     """Those with one number are log ratios, and act as the logarithms of shares. -1 is for none."""
 
 
-class Sample(NamedTuple):
-    """What differs between replicates."""
-
+@dataclass(eq=False)
+class Sample(Observed):
     observed: Floats
     """By row: an observation, mostly as its logarithm; 0 for a process; NaN if it is left out."""
     fished: Flags
     """Where it is false, F is 0 whatever its state."""
     unit: Floats
     """By parameter."""
-    corner: float = 0.0
+    corner: Floats
     """The width in log SSB over which a segmented curve is rounded."""
 
 
-class Work(NamedTuple):
+@dataclass(eq=False)
+class Work(Expansion):
     """Room for one evaluation, which leaves its results here."""
 
     # By parameter
-    value: Floats
-    effect: Floats
+    value: InLanes
+    effect: InLanes
     """The value, or its logarithm."""
-    by_effect: Floats
+    by_effect: InLanes
     # By slot
-    offset: Floats
-    rate: Floats
+    offset: InLanes
+    rate: InLanes
     """The part of F or M that has acted."""
-    term_slope: Floats
-    sum_slope: Floats
+    term_slope: InLanes
+    sum_slope: InLanes
     """Of t."""
-    slope: Floats
+    slope: InLanes
     """Of the row."""
-    pull: Floats
-    pushed: Floats
-    sum_curvature: Floats
+    pull: InLanes
+    pushed: InLanes
+    sum_curvature: InLanes
     """Of t, for each pair of a row's slots."""
     # By term
-    share: Floats
-    by_f: Floats
+    share: InLanes
+    by_f: InLanes
     """(term, 3): its first three derivatives in the sum of its rates."""
     # By row
-    is_present: Flags
-    expected: Floats
+    is_present: InLanes
+    expected: InLanes
     """Its prediction, less any own state."""
-    residual: Floats
+    residual: InLanes
     """0 for a loss."""
-    by_t: Floats
+    by_t: InLanes
     """(row, 3): the first three derivatives in t of its negative."""
-    sd: Floats
-    precision: Floats
-    weighted: Floats
+    sd: InLanes
+    precision: InLanes
+    weighted: InLanes
     """The precision matrix times the residuals; 1 for a loss."""
-    constant: Floats
+    constant: InLanes
     """Its part of the log of the normalising constant."""
-    moments: Floats
-    """(row, 7)."""
-    by_observation: Floats
-    by_log_sd: Floats
+    moments: InLanes
+    """(7, row)."""
+    by_observation: InLanes
+    by_log_sd: InLanes
     # By shaped row
-    t: Floats
-    jets: Floats
+    t: InLanes
+    jets: InLanes
     """(shaped, 4, 4), as `forms` fills them."""
-    # By pair of correlated residuals
+    # By pair of residuals that are correlated in some lane
     pairs: Ints
     """(pair, 5): the two residuals, the first and last gap, and how many correlate alike."""
     pair_count: Ints
-    is_factorised: Flags
-    """Whether `band` holds the factor at a mode of these data, from which a step may be taken."""
-    between: Floats
+    is_paired: InLanes
+    between: InLanes
     """(pair, 3): their correlation, their element of the precision matrix, and J' S J."""
-    # By state, with `reach` more so that no loop needs an end case
-    band: Floats
-    """Element (i + k, i) of the Hessian is at [i, k]. It is factorised in place."""
-    widths: Ints
-    inverse: Floats
-    gradient: Floats
-    step: Floats
-    trial: Floats
-    exponential: Floats
-    # The same, by state of a random field
-    field_band: Floats
+    # By state
+    inverse: InLanes
+    """The band of the inverse Hessian."""
+    exponential: InLanes
+    v: InLanes
+    """As in `slopes`."""
+    # By state of a random field
+    field_band: InLanes
     field_widths: Ints
-    field_inverse: Floats
+    field_inverse: InLanes
 
 
-def room(system: System) -> Work:
+def room(system: System, widths: Ints) -> Work:
+    """`widths` are those of the Hessian's band."""
     rows, slots, terms = len(system.sd), len(system.state), len(system.first)
     sizes = np.bincount(system.block[system.block >= 0])
     pairs = int((sizes * (sizes - 1) // 2).sum())
-    states = system.states + system.reach
     reach = int(np.diff(system.ties[:, 1:]).max(initial=0))
-    in_fields = (int(system.ties[:, 2].max(initial=-1)) + 1 + reach, reach + 1)
+    in_fields = (int(system.ties[:, 2].max(initial=-1)) + 1, reach + 1)
     by_name: dict[str, tuple[int, ...]] = {
         **dict.fromkeys(("value", "effect", "by_effect"), (len(system.scale),)),
         **dict.fromkeys(("offset", "rate", "term_slope", "sum_slope", "slope"), (slots,)),
         **dict.fromkeys(("pull", "pushed"), (slots,)),
         **dict.fromkeys(("expected", "residual", "sd", "precision", "weighted"), (rows,)),
         **dict.fromkeys(("constant", "by_observation", "by_log_sd"), (rows,)),
-        **dict.fromkeys(("band", "inverse"), (states, system.reach + 1)),
-        **dict.fromkeys(("gradient", "step", "trial", "exponential"), (states,)),
+        **dict.fromkeys(("exponential", "v"), (system.states,)),
         **dict.fromkeys(("field_band", "field_inverse"), in_fields),
+        "inverse": (system.states, widths.max()),
         "sum_curvature": (system.squares[-1],),
         "share": (terms,),
         "by_f": (terms, 3),
-        "moments": (rows, 7),
+        "by_t": (rows, 3),
+        "moments": (7, rows),
         "t": (len(system.shaped),),
         "jets": (len(system.shaped), 4, 4),
         "between": (pairs, 3),
     }
-    return Work(
-        widths=np.full(states, system.reach + 1),
-        field_widths=np.full(*in_fields),
-        by_t=np.tile([1.0, 0.0, 0.0], (rows, 1)),
-        is_present=np.zeros(rows, bool),
-        pairs=np.zeros((pairs, 5), np.int64),
-        is_factorised=np.zeros(1, bool),
-        pair_count=np.zeros(1, np.int64),
-        **{name: np.zeros(shape) for name, shape in by_name.items()},
+    work = Work(
+        field_widths=np.full(*in_fields, np.int32),
+        is_present=zeros(rows, dtype=bool),
+        is_paired=zeros(pairs, dtype=bool),
+        pairs=np.zeros((pairs, 5), np.int32),
+        pair_count=np.zeros(1, np.int32),
+        **{name: zeros(*shape) for name, shape in by_name.items()},
+        **expansion(len(system.scale), widths),
     )
+    work.by_t[:, 0] = 1.0
+    return work

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from experiments.reading.procedures import PERFECT, SHORTCUT, Plan, Procedure
-from experiments.running.loop.assessors import Assessed, Errors, Failed, Refits, Starts, failure
+from experiments.running.loop.assessors import Assessed, Errors, Failed, Refits, failure
 from management import indicators
 from management.evidence import Evidence, Unsuited, latest
 from results.layout import heading
@@ -34,7 +34,7 @@ class Advice:
         truth: "ManagedTruth",
         years: range,
         area: str | None,
-        starts: Starts,
+        refits: Refits | None,
         like: Population,
     ) -> None:
         self.plan, self.procedure, self.truth = plan, procedure, truth
@@ -45,8 +45,7 @@ class Advice:
         self.status = np.full(shape, Status.PENDING)
         self.estimates = {name: np.full(shape, np.nan) for name in indicators.ESTIMATED}
         self.messages = np.full(truth.replicates, "", "T")
-        estimator, with_errors = procedure.estimator, procedure.rule.reads_covariance
-        self.refits = Refits(estimator, starts, with_errors) if estimator else None
+        self.refits = refits
         self._known: Flags | None = None
 
     def _reported(self, area: str | None) -> Floats:

@@ -53,27 +53,64 @@ def failure(row: int, error: Exception) -> Failed:
     return Failed(row, Status.ERROR, f"{type(error).__name__}: {error}")
 
 
+class FirstAssessment(NamedTuple):
+    data: Data
+    outcomes: list[Assessed | Failed]
+    kept: dict[str, Floats]
+
+
 class Refits:
     """Each replicate starts from its own last fit that converged, and failing that cold."""
 
-    def __init__(self, estimator: Estimator, starts: Starts, with_errors: bool = False) -> None:
+    def __init__(
+        self,
+        estimator: Estimator,
+        starts: Starts,
+        with_errors: bool,
+        firsts: dict[object, FirstAssessment],
+    ) -> None:
+        """`firsts` is shared by the procedures that manage the same truths."""
         self.estimator, self.starts, self._with_errors = estimator, starts, with_errors
-        self._last: dict[int, tuple[Floats, Floats]] = {}
+        self._firsts: dict[object, FirstAssessment] | None = firsts
+        self._kept: dict[str, Floats] = {}
+        """By field of a start and by replicate: what its last fit left, or else NaN."""
 
     def start(self, last: int, rows: Ints) -> Start | None:
         if not isinstance(usual := self.starts.get(last), Start):
             return None
-        each = [self._last.get(row, (usual.values, usual.weights)) for row in rows.tolist()]
-        values, weights = map(np.array, zip(*each, strict=True))
-        return replace(usual, values=values, weights=weights)
+        own = {name: one[rows] for name, one in self._kept.items()}
+        for name in ("values", "weights"):
+            each = np.tile(getattr(usual, name), (len(rows), 1))
+            own[name] = np.where(np.isnan(own[name]), each, own[name]) if name in own else each
+        return replace(usual, values=own["values"], weights=own["weights"], progress=own.get("progress"))
 
     def __call__(self, data: Data, last: int) -> list[Assessed | Failed]:
+        """Until their advice differs, procedures have the same data, and so the same fits."""
+        firsts, self._firsts = self._firsts, None
+        if firsts is None:
+            return self._assessed(data, last)
+        key = self.estimator.model_dump_json(), id(self.starts), self._with_errors, last
+        first = firsts.get(key)
+        if not (first and all(map(_are_same, first.data.observations(), data.observations()))):
+            first = firsts[key] = FirstAssessment(data, self._assessed(data, last), self._kept)
+        self._kept = {name: one.copy() for name, one in first.kept.items()}
+        return first.outcomes
+
+    def _assessed(self, data: Data, last: int) -> list[Assessed | Failed]:
         rows = np.arange(data.replicates)
         if isinstance(refusal := self.starts.get(last), str):
             return [Failed(row, Status.REFUSED, refusal) for row in rows.tolist()]
         return [
             one for own in self.estimator.batches(data) for one in self._fitted(data, own, last)
         ]
+
+    def _keep(self, fits: Fits, rows: Ints, replicates: int) -> None:
+        left = {"values": fits.parameters.values, "weights": fits.parameters.weights}
+        for name, own in (left | {"progress": fits.progress}).items():
+            if own is not None and fits.parameters.names:
+                if name not in self._kept:
+                    self._kept[name] = np.full((replicates, own.shape[1]), np.nan)
+                self._kept[name][rows[fits.converged]] = own[fits.converged]
 
     def _fitted(self, data: Data, rows: Ints, last: int | None) -> list[Assessed | Failed]:
         """Cold, without a `last`. A replicate that raises an error costs only itself."""
@@ -86,8 +123,7 @@ class Refits:
                 return [failure(int(rows[0]), error)]
             return [one for row in rows[:, None] for one in self._fitted(data, row, last)]
         good, parameters = fits.converged, fits.parameters
-        for i in np.flatnonzero(good).tolist() if parameters.names else ():
-            self._last[int(rows[i])] = parameters.values[i], parameters.weights[i]
+        self._keep(fits, rows, data.replicates)
         found: list[Assessed | Failed] = []
         if good.any():
             found.append(Assessed(rows[good], _informed(fits if good.all() else _of(fits, good))))
@@ -97,6 +133,10 @@ class Refits:
             message = fits.messages[i] if fits.messages else ""
             found.append(Failed(int(rows[i]), Status(fits.status[i]), message))
         return found
+
+
+def _are_same(one: Floats, other: Floats) -> bool:
+    return np.array_equal(one, other, equal_nan=True)
 
 
 def _of(fits: Fits, rows: np.ndarray) -> Fits:

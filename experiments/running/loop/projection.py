@@ -7,7 +7,7 @@ import numpy as np
 
 from experiments.reading.procedures import Plan, Procedure
 from experiments.running.loop.advice import Advice
-from experiments.running.loop.assessors import Refits, Starts
+from experiments.running.loop.assessors import FirstAssessment, Refits, Starts
 from operating_models.allocation import Ceiling, Share
 from stocks.arrays import exp
 from stocks.choices import Measure
@@ -32,14 +32,19 @@ class Projection:
         truth: "ManagedTruth",
         starts: Mapping[str | None, Starts],
         like: Population,
+        firsts: dict[object, FirstAssessment],
     ) -> None:
-        """`starts` are by area. Estimates are put in the terms of `like`."""
+        """`starts` are by area, and `firsts` is as in `Refits`.
+
+        Estimates are put in the terms of `like`.
+        """
         self.plan, self.procedure, self.truth = plan, procedure, truth
         self.years = range(plan.first - 1, plan.last + 2)
-        self._advice = [
-            Advice(plan, procedure, truth, self.years, area, starts.get(area, {}), like)
-            for area in procedure.areas(truth.design.data)
-        ]
+        estimator, with_errors = procedure.estimator, procedure.rule.reads_covariance
+        self._advice: list[Advice] = []
+        for area in procedure.areas(truth.design.data):
+            refits = estimator and Refits(estimator, starts.get(area, {}), with_errors, firsts)
+            self._advice.append(Advice(plan, procedure, truth, self.years, area, refits, like))
         options, normals = plan.options, truth.normals("implementation", self.years)
         self._error = options.implementation_bias * exp(options.implementation_cv * normals)
 

@@ -11,7 +11,7 @@ from estimators.contract import Fits
 from experiments.reading.procedures import Plan
 from experiments.reading.trial import Trial
 from experiments.running.loop import pilot
-from experiments.running.loop.assessors import Starts
+from experiments.running.loop.assessors import FirstAssessment, Starts
 from experiments.running.loop.projection import Projection, Watcher
 from experiments.running.study import TYPICAL_OF, Study
 from management import indicators
@@ -136,9 +136,10 @@ class ManagedStudy(Study):
             random_m = keys.mortality_sd, keys.mortality_autocorrelation
             levels = indicators.levels(before, plan.options, plan.first - 1, random_m)
             levels["unfished_spawners"] = self._left_unfished(truth.copy())
+            firsts: dict[object, FirstAssessment] = {}
             for j, procedure in enumerate(plan.procedures.values()):
                 starts = self.pilots.get((model, procedure.options.estimator or ""), {})
-                projection = Projection(plan, procedure, truth.copy(), starts, first)
+                projection = Projection(plan, procedure, truth.copy(), starts, first, firsts)
                 projection.run(watch)
                 yield Done(rows, j, projection, levels)
 
