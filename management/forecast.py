@@ -85,12 +85,13 @@ def _f_in(population: Population, position: int, evidence: Evidence) -> Floats:
 
 
 def _foreseen(population: Population, evidence: Evidence) -> Outlook:
-    first, year, ssb = int(population.years[0]), evidence.year, {}
-    for each in range(evidence.last, year + 1):
-        conditions = PerRecruitInputs.of(population, (each, each), evidence.ages)
-        numbers = population.values("numbers", "year", "age")[:, [each - first]]
-        f = _f_in(population, min(each, year - 1) - first, evidence)
-        ssb[each] = conditions.ssb(numbers, f)[:, 0]
+    first, year = int(population.years[0]), evidence.year
+    conditions = PerRecruitInputs.of(population, (year, year), evidence.ages)
+    numbers = population.values("numbers", "year", "age")[:, [year - first]]
+    ssb = {year: conditions.ssb(numbers, _f_in(population, year - 1 - first, evidence))[:, 0]}
+    if "ssb" in population:
+        past = population.values("ssb", "year")
+        ssb |= {each: past[:, each - first] for each in range(evidence.last, year)}
     return Outlook(population, conditions, numbers, ssb, (year - first, evidence.ages))
 
 

@@ -10,6 +10,7 @@ from operating_models import samplers, truth
 from operating_models.allocation import Ceiling, Share
 from operating_models.design import past
 from operating_models.design.plan import Design
+from operating_models.dynamics.processes import Harvest
 from operating_models.options.curves import each_sex
 from operating_models.options.sampling import Future
 from operating_models.projection import series
@@ -92,8 +93,11 @@ class ManagedTruth(ABC):
         """The years to come have no animals. Its curve is the one that its future follows."""
 
     @abstractmethod
-    def foreseen(self, area: str | None = None) -> Population:
-        """With the coming year too, as if it were fished like the recent real years."""
+    def foreseen(self, area: str | None = None, since: int | None = None) -> Population:
+        """With the coming year too, as if it were fished like the recent real years.
+
+        It may leave out the years before `since`, and those after the coming one.
+        """
 
     @abstractmethod
     def _take(self, shares: list[Share], measure: Measure, ceiling: Ceiling) -> None:
@@ -142,6 +146,8 @@ class ManagedCohorts(ManagedTruth):
         self._history = truth.past(source, design, streams)
         self._described = series.as_described(self._history)
         self._observed = PseudoData(self._history, streams, truth.measured(design))
+        self._spans: dict[tuple[int, int], tuple[Harvest, History, Population]] = {}
+        """What no TAC changes, in the few years that are foreseen. Its copies share it."""
 
     def copy(self) -> "ManagedCohorts":
         other = copy.copy(self)
@@ -160,10 +166,19 @@ class ManagedCohorts(ManagedTruth):
     def population(self, area: str | None = None) -> Population:
         return self._population(self._history, area)
 
-    def foreseen(self, area: str | None = None) -> Population:
-        history = self._history.copy()
-        history.run(history.done + 1, harvest_for(history, [], Measure.CATCH, Ceiling()))
-        return self._population(history, area)
+    def foreseen(self, area: str | None = None, since: int | None = None) -> Population:
+        history = self._history
+        if since is None or area is not None:
+            history = history.copy()
+            history.run(history.done + 1, harvest_for(history, [], Measure.CATCH, Ceiling()))
+            return self._population(history, area)
+        years = slice(since - int(self.design.years[0]), history.done + 1)
+        if (key := (years.start, years.stop)) not in self._spans:
+            harvest = harvest_for(history, [], Measure.CATCH, Ceiling())
+            self._spans[key] = harvest, history.during(years), self._described.during(years)
+        harvest, outline, described = self._spans[key]
+        with np.errstate(all="ignore"):
+            return series.population(history.with_next_year(years, harvest, outline), described)
 
     def _population(self, history: History, area: str | None) -> Population:
         with np.errstate(all="ignore"):

@@ -107,7 +107,7 @@ def _as_changed(source: Description, design: Design) -> Population:
         return source.estimates
     history = History(description, design, None)
     history.run(design.past)
-    whole = series.population(history).until(design.past)
+    whole = series.population(history).during(slice(design.past))
     is_known = np.isfinite(source.estimates.values("numbers", "year", "age")[..., :1])
     numbers = np.where(is_known, whole.values("numbers", "year", "age"), np.nan)
     return whole.with_series({"numbers": Series(("year", "age"), numbers)})

@@ -102,14 +102,15 @@ class Population:
             series = Series(dims, series.values.take(0, series.axis("season")))
         return _added(series, others)
 
-    def until(self, years: int) -> "Population":
-        """Only its first so many years."""
+    def during(self, years: slice) -> "Population":
+        """Only the years at these positions."""
+        positions = np.arange(len(self.years))[years]
         cut = {
-            name: one._replace(values=one.values.take(range(years), one.axis("year")))
+            name: one._replace(values=one.values.take(positions, one.axis("year")))
             for name, one in self.series.items()
             if "year" in one.dims
         }
-        return replace(self.with_series(cut), axes={**self.axes, "year": self.years[:years]})
+        return replace(self.with_series(cut), axes={**self.axes, "year": self.years[years]})
 
     def without(self, *names: str) -> "Population":
         return replace(self, series={n: s for n, s in self.series.items() if n not in names})

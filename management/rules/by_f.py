@@ -14,6 +14,7 @@ from management.rules.contract import Change, Rule, Setting, held
 from stocks.data import Flags, Floats
 from stocks.errors import OptionError
 from stocks.options import NonNegative, Unused
+from stocks.statistics import Statistic
 
 
 class ByF(Rule):
@@ -25,6 +26,10 @@ class ByF(Rule):
     @property
     def reads_population(self) -> bool:
         return True
+
+    @property
+    def reads_history(self) -> bool:
+        return any(isinstance(value, Statistic) for _, value in self)
 
     def check(self, setting: Setting) -> None:
         if setting.axes and "step" in setting.axes:

@@ -39,6 +39,11 @@ class Rule(Options):
         return False
 
     @property
+    def reads_history(self) -> bool:
+        """Whether, of a truth that it foresees, it needs any year before the data's last."""
+        return True
+
+    @property
     def reads_data(self) -> bool:
         return False
 

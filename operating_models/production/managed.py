@@ -51,7 +51,7 @@ class ManagedBiomass(ManagedTruth):
     def population(self, area: str | None = None) -> Population:
         return self._observing.population(self._history)
 
-    def foreseen(self, area: str | None = None) -> Population:
+    def foreseen(self, area: str | None = None, since: int | None = None) -> Population:
         history = self._history.copy()
         history.targets[:, history.done] = np.nan
         history.run(history.done + 1)

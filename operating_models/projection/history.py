@@ -145,6 +145,32 @@ class History:
         )
         return other
 
+    def with_next_year(self, years: slice, harvest: Harvest, outline: "History") -> "History":
+        """To be read as if it had only these `years`, the last of which is the one to come.
+
+        `outline` is what `during` gives for them. This history stays as it is.
+        """
+        ahead, whole = copy.copy(self), (*self._record, self.asked)
+        ahead._survivors, ahead._unfished, ahead.marked = copy.deepcopy(
+            (self._survivors, self._unfished, self.marked)
+        )
+        blank = [one[:, self.done].copy() for one in whole]
+        ahead.run(self.done + 1, harvest)
+        other, (*record, asked) = copy.copy(outline), (one[:, years].copy() for one in whole)
+        other._record, other.asked = Record(*record), asked
+        for array, own in zip(whole, blank, strict=True):
+            array[:, self.done] = own
+        return other
+
+    def during(self, years: slice) -> "History":
+        """With the description and the selection of only these years."""
+        other, whole = copy.copy(self), self.description
+        other.description = whole.along("year", lambda one, axis: at(one.values, axis, years)).but(
+            axes=whole.axes | {"year": whole.years[years]}
+        )
+        other.selection = selection(other.description)
+        return other
+
     def copy(self) -> "History":
         """One that goes its own way from here."""
         other = copy.copy(self)

@@ -198,7 +198,7 @@ def _counts(history: History) -> Iterator[tuple[str, Floats]]:
 
 def at_catch(history: History) -> Floats:
     """By stock and area: all animals from the age of recruitment, as summer's fishing starts."""
-    description, years = history.description, len(history.design.years)
+    description, years = history.description, history.numbers.shape[YEAR]
     summer = description.size("season") // 2
     mortality = at(at(description.biology.mortality, YEAR, slice(years)), SEASON, summer)
     deaths = description.choices.equation.before_catch * description.season_length * mortality

@@ -168,7 +168,7 @@ class Errors:
 
     def __call__(self, truth: Population, year: int) -> Assessed:
         """Each year's numbers have that year's error. The stock's scale has only the bias."""
-        changed = {}
+        changed, size = {}, self._size.take(truth.years - self._years.start, axis=1)
         for name in truth.series.keys() & {
             "numbers",
             "recruits",
@@ -178,11 +178,11 @@ class Errors:
         }:
             dims, values = truth[name]
             others = [1 + i for i, dim in enumerate(dims) if dim != "year"]
-            changed[name] = Series(dims, values * np.expand_dims(self._size, others))
+            changed[name] = Series(dims, values * np.expand_dims(size, others))
         for name in (name for name in _OF_SCALE if name in truth):
             changed[name] = truth[name]._replace(values=self._bias * truth[name].values)
         if parts := truth.breakdown:
-            numbers = parts.numbers * placed(self._size, "replicate", "year")
+            numbers = parts.numbers * placed(size, "replicate", "year")
             truth = replace(truth, breakdown=replace(parts, numbers=numbers))
         f_error = self._f[:, self._years.index(year)]
         return Assessed(np.arange(truth.replicates), truth.with_series(changed), f_error)
