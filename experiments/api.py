@@ -11,10 +11,12 @@ import xarray as xr
 from rich.console import Console
 
 from estimators.engine import cache
+from estimators.engine.effort import expecting
 from experiments.plugins.code import captured
 from experiments.plugins.conformance import check_contract
 from experiments.reading.reader import check_trial, read_trial
 from experiments.reading.trial import Trial
+from experiments.running import workload
 from experiments.running.folder import (
     STORE,
     open_run,
@@ -23,7 +25,7 @@ from experiments.running.folder import (
     require_this_release,
 )
 from experiments.running.loop.replaying import course_of
-from experiments.running.progress import Progress
+from experiments.running.progress import Progress, waiting
 from experiments.running.replaying import Replicate, fit_tree, replicate_of, warn
 from experiments.running.study import fit_real_data
 from results import tables as stored_tables
@@ -59,9 +61,10 @@ def fit(
     """Fit one estimator in this process. The result is laid out as a run's is."""
     trial = _one_estimator(data, model, options, statistics)
     warn(cache.cautions())
-    fits = {name: fit_real_data(trial, name) for name in trial.estimators}
+    with waiting("Compiling and fitting"):
+        fits = {name: fit_real_data(trial, name) for name in trial.estimators}
     results = fit_tree(trial, fits, trial.data)
-    warn(of_real_data(results, stored_tables.tables(results)))
+    warn(of_real_data(results, stored_tables.of_convergence(results)))
     return results
 
 
@@ -78,9 +81,7 @@ def simulate(
     """
     checked = _trial(trial)
     warn(checked.cautions)
-    if checked.plan or procedure is not None:
-        return course_of(checked, replicate, operating_model, procedure, None, None)
-    return replicate_of(checked, replicate, operating_model, None)
+    return _replicate(checked, replicate, operating_model, procedure, None, None)
 
 
 def run(
@@ -149,9 +150,7 @@ def replay(
     checked = _trial(trial) if trial else check_trial(stored)
     checked = checked.overridden(seed=results.attrs["trial"]["seed"])
     require_same(checked, results.attrs, Path(STORE))
-    if checked.plan or (procedure, year) != (None, None):
-        return course_of(checked, replicate, operating_model, procedure, year, results)
-    return replicate_of(checked, replicate, operating_model, results)
+    return _replicate(checked, replicate, operating_model, procedure, year, results)
 
 
 def figure(results: xr.DataTree, name: str, *, estimator: str | None = None) -> "Figure":
@@ -173,6 +172,20 @@ def check_estimator(model: str | type, data: Location = "fish_synthetic", **opti
     trial = _one_estimator(data, model, options, None)
     for estimator in trial.estimators.values():
         check_contract(estimator, trial.data)
+
+
+def _replicate(
+    trial: Trial,
+    number: int,
+    model: str | None,
+    procedure: str | None,
+    year: int | None,
+    results: xr.DataTree | None,
+) -> Replicate:
+    with waiting(f"Making replicate {number}"), expecting(workload.of_replicate(trial, number)):
+        if trial.plan or (procedure, year) != (None, None):
+            return course_of(trial, number, model, procedure, year, results)
+        return replicate_of(trial, number, model, results)
 
 
 def _trial(trial: TrialLike, stock: Stock | None = None) -> Trial:

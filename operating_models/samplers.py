@@ -3,33 +3,34 @@
 They are written out because a trial opens a stream for every sample of every replicate, which
 NumPy's generators make costly, and because results must not change with NumPy's version. They
 also hold the arithmetic on pseudo data: NumPy's own rounding can vary with the size of a batch.
+They use loops, since numba takes about a second to compile each expression of whole arrays.
 """
 
 import math
 
 import numpy as np
-from numba import njit
 
-from operating_models.kernels import kernel
+from operating_models.kernels import inner, kernel
 from operating_models.streams import Keys, scramble
+from stocks.arrays import total
 from stocks.data import Floats, Ints
 
-_scramble = njit(scramble)
+_scramble = inner(scramble)
 
 
-@kernel
+@inner
 def uniform(state: Keys) -> float:
     """Strictly between 0 and 1. `state` has one element, which is advanced."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
     return ((_scramble(state[0]) >> np.uint64(12)) + 0.5) / 2.0**52
 
 
-@kernel
+@inner
 def normal(state: Keys) -> float:
     return math.sqrt(-2 * math.log(uniform(state))) * math.cos(2 * math.pi * uniform(state))
 
 
-@kernel
+@inner
 def log_gamma(state: Keys, shape: float) -> float:
     """The logarithm of a gamma draw, which a small shape would underflow (Marsaglia and Tsang)."""
     boost = math.log(uniform(state)) / shape
@@ -41,7 +42,7 @@ def log_gamma(state: Keys, shape: float) -> float:
             return math.log(d * v) + boost
 
 
-@kernel
+@inner
 def binomial(state: Keys, n: int, p: float) -> int:
     """By inversion, working outward from the mode."""
     if n == 0 or not 0 < p < 1:
@@ -62,7 +63,7 @@ def binomial(state: Keys, n: int, p: float) -> int:
     return drawn
 
 
-@kernel
+@inner
 def poisson(state: Keys, mean: float) -> int:
     """Arrivals before `mean`. While many are left, a gamma draw skips most (Knuth, 3.4.1)."""
     count = 0
@@ -77,23 +78,27 @@ def poisson(state: Keys, mean: float) -> int:
     return count
 
 
-@kernel
+@inner
 def gamma_factor(state: Keys, cv: float) -> float:
     """With a mean of 1."""
     return math.exp(log_gamma(state, cv**-2)) * cv**2 if cv > 0 else 1.0
 
 
-@kernel
-def dirichlet(state: Keys, concentration: Floats) -> Floats:
-    logs = np.full(len(concentration), -np.inf)
-    for i, shape in enumerate(concentration):
-        if shape > 0:
-            logs[i] = log_gamma(state, shape)
-    shares = np.exp(logs - logs.max())
-    return shares / shares.sum()
+@inner
+def dirichlet(state: Keys, shares: Floats) -> None:
+    """Turns the concentrations that `shares` holds into a draw."""
+    highest, whole = -np.inf, 0.0
+    for i in range(len(shares)):
+        shares[i] = log_gamma(state, shares[i]) if shares[i] > 0 else -np.inf
+        highest = max(highest, shares[i])
+    for i in range(len(shares)):
+        shares[i] = math.exp(shares[i] - highest)
+        whole += shares[i]
+    for i in range(len(shares)):
+        shares[i] /= whole
 
 
-@kernel
+@inner
 def multinomial(state: Keys, n: int, weights: Floats, counts: Floats) -> None:
     """Fills `counts`. The weights need not sum to 1."""
     remaining = 0.0
@@ -105,7 +110,7 @@ def multinomial(state: Keys, n: int, weights: Floats, counts: Floats) -> None:
         counts[i], n = drawn, n - drawn
 
 
-@kernel
+@inner
 def share_out(state: Keys, animals: float, chances: Floats, noise: float, counts: Floats) -> None:
     """Fill `counts` with how many meet each fate. The last of `chances` is filled with the rest.
 
@@ -143,30 +148,46 @@ def shared_out(
     return counts
 
 
-@kernel
 def normals(keys: Keys) -> Floats:
-    states = keys.copy().reshape(-1, 1)
-    return np.array([normal(state) for state in states], np.float64).reshape(keys.shape)
+    return _normals(keys.flatten()).reshape(keys.shape)
 
 
 @kernel
+def _normals(states: Keys) -> Floats:
+    drawn = np.empty(len(states))
+    for i in range(len(states)):
+        drawn[i] = normal(states[i : i + 1])
+    return drawn
+
+
 def lognormals(keys: Keys, median: Floats, sd: Floats) -> Floats:
-    return median * np.exp(sd * normals(keys))
+    return median * _exponentials((sd * normals(keys)).ravel()).reshape(keys.shape)
 
 
 @kernel
+def _exponentials(values: Floats) -> Floats:
+    for i in range(len(values)):
+        values[i] = math.exp(values[i])
+    return values
+
+
 def gamma_factors(keys: Keys, cv: float) -> Floats:
-    states = keys.copy().reshape(-1, 1)
-    return np.array([gamma_factor(state, cv) for state in states], np.float64).reshape(keys.shape)
+    return _gamma_factors(keys.flatten(), cv).reshape(keys.shape)
 
 
 @kernel
+def _gamma_factors(states: Keys, cv: float) -> Floats:
+    drawn = np.empty(len(states))
+    for i in range(len(states)):
+        drawn[i] = gamma_factor(states[i : i + 1], cv)
+    return drawn
+
+
 def correlated_lognormals(keys: Keys, median: Floats, sd: Floats, covariance: Floats) -> Floats:
     """(replicate, estimate). `covariance` is that of the logarithms, less its diagonal."""
-    errors = normals(keys)
-    for r in range(len(keys)):
-        errors[r] = (np.linalg.cholesky(covariance + np.diag(sd[r] ** 2)) * errors[r]).sum(axis=1)
-    return median * np.exp(errors)
+    roots = np.linalg.cholesky(covariance + sd[:, None] ** 2 * np.eye(len(covariance)))
+    errors = total(roots * normals(keys)[:, None])
+    return median * _exponentials(errors.ravel()).reshape(keys.shape)
 
 
 @kernel
@@ -194,11 +215,13 @@ def counts(keys: Keys, mean: Floats, cv: Floats, noise: float) -> Floats:
 @kernel
 def betas(keys: Keys, mean: Floats, sd: Floats) -> Floats:
     """Each has a variance of sd² mean (1 - mean)."""
-    states, drawn = keys.copy(), mean.copy()
+    states, drawn, parts = keys.copy(), mean.copy(), np.empty(2)
     for r, i in np.ndindex(keys.shape):
         if 0 < sd[r, i] < 1 and 0 < mean[r, i] < 1:
-            parts = np.array([mean[r, i], 1 - mean[r, i]]) * (1 / sd[r, i] ** 2 - 1)
-            drawn[r, i] = dirichlet(states[r, i : i + 1], parts)[0]
+            concentration = 1 / sd[r, i] ** 2 - 1
+            parts[0], parts[1] = mean[r, i] * concentration, (1 - mean[r, i]) * concentration
+            dirichlet(states[r, i : i + 1], parts)
+            drawn[r, i] = parts[0]
     return drawn
 
 
@@ -207,7 +230,9 @@ def dirichlets(keys: Keys, concentration: Floats) -> Floats:
     """(replicate, cell, part), from `concentration` as (replicate, part)."""
     states, shares = keys.copy(), np.empty((*keys.shape, concentration.shape[1]))
     for r, cell in np.ndindex(keys.shape):
-        shares[r, cell] = dirichlet(states[r, cell : cell + 1], concentration[r])
+        for part in range(concentration.shape[1]):
+            shares[r, cell, part] = concentration[r, part]
+        dirichlet(states[r, cell : cell + 1], shares[r, cell])
     return shares
 
 
@@ -220,17 +245,23 @@ def compositions(
     The sample is multinomial, or Dirichlet-multinomial where `dispersion` is above 0. Where `size`
     is 0 or infinite, or anything is missing, the expected values stay.
     """
-    states, raised = keys.copy(), expected.copy()
+    states, dispersion_states = keys.copy(), dispersion_keys.copy()
+    raised, weights = expected.copy(), np.empty(expected.shape[2])
     for r, s in np.ndindex(keys.shape):
-        weights, state = expected[r, s], states[r, s : s + 1]
-        total = weights.sum()
-        if total > 0 and 0 < size[r, s] < np.inf:
-            if dispersion[r, s] > 0:
-                own = dispersion_keys[r, s : s + 1].copy()
-                weights = dirichlet(own, weights / total * (1 / dispersion[r, s] - 1))
-            n = max(1, int(size[r, s] + 0.5))
-            multinomial(state, n, weights, raised[r, s])
-            raised[r, s] *= total / n
+        whole = 0.0
+        for i in range(len(weights)):
+            weights[i] = expected[r, s, i]
+            whole += weights[i]
+        if not (whole > 0 and 0 < size[r, s] < np.inf):
+            continue
+        if dispersion[r, s] > 0:
+            for i in range(len(weights)):
+                weights[i] = weights[i] / whole * (1 / dispersion[r, s] - 1)
+            dirichlet(dispersion_states[r, s : s + 1], weights)
+        n = max(1, int(size[r, s] + 0.5))
+        multinomial(states[r, s : s + 1], n, weights, raised[r, s])
+        for i in range(len(weights)):
+            raised[r, s, i] *= whole / n
     return raised
 
 

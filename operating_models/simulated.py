@@ -90,6 +90,13 @@ class Simulated(Simulation):
     def outline(self, data: Data, source: Description) -> Description:
         return _outlined(Design(self, data, source))
 
+    def prepare(self, data: Data, source: Description) -> None:
+        """Compile its kernel from the outline of its source, for any process to load."""
+        from operating_models.projection.history import History
+
+        design = Design(self, data, source)
+        History(_outlined(design), design, Streams(0, np.arange(1))).compile()
+
     @property
     def adds_data(self) -> bool:
         return self.sampling.adds or self.gives_weights
@@ -182,6 +189,9 @@ class Production(ProductionOptions, Simulated):
 
     def outline(self, data: Data, source: Description) -> Description:
         return source
+
+    def prepare(self, data: Data, source: Description) -> None:
+        """Its small kernel is compiled as it runs."""
 
     def unused_keys(self, data: Data, made: Data, source: Description) -> Iterator[Unused]:
         yield from OperatingModel.unused_keys(self, data, made, source)

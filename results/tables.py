@@ -37,14 +37,11 @@ def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
     if "fits" not in results:  # a closed loop need have no estimator
         return outcomes
     fits = results["fits"].to_dataset()
-    made = {"fits": _fits(fits), "likelihoods": _likelihoods(fits)} | outcomes
+    verdicts = of_convergence(results)
+    made = {"fits": _fits(fits), "likelihoods": verdicts.pop("likelihoods")} | outcomes
     made["objective"] = _objective(results["objectives"].to_dataset().to_dataframe())
     made["trajectories"] = trajectory_table(results)
-    if "acceptance" in results:
-        checks = results["acceptance"].to_dataset().to_dataframe()
-        made["acceptance"] = checks[["estimator", "check", "passed", "finding"]].reset_index(
-            drop=True
-        )
+    made |= verdicts
     if "replicates" in results:
         made["intervals"] = bootstrap_table(results, made["fits"])
     for name, group in (
@@ -56,6 +53,15 @@ def tables(results: xr.DataTree) -> dict[str, pd.DataFrame]:
         made["rho"] = _rho(results)
     if "mcmc" in results:
         made["mcmc"] = posterior_table(results.children["mcmc"])
+    return made
+
+
+def of_convergence(results: xr.DataTree) -> dict[str, pd.DataFrame]:
+    """Only those that tell whether the fits to the real data can be trusted."""
+    made = {"likelihoods": _likelihoods(results["fits"].to_dataset())}
+    if "acceptance" in results:
+        checks = results["acceptance"].to_dataset().to_dataframe().reset_index(drop=True)
+        made["acceptance"] = checks[["estimator", "check", "passed", "finding"]]
     return made
 
 

@@ -14,6 +14,7 @@ from jax import Array, lax
 
 import stocks
 from estimators.engine import programs, xla
+from estimators.engine.effort import Effort
 from estimators.engine.structure import Separated
 from stocks.data import Floats
 
@@ -26,7 +27,7 @@ class Batched(Generic[Output]):
 
     It loops, since `vmap` would make every fit take as many steps as the slowest. The function
     returns its arrays and `labels`, which must not depend on any value. It is compiled once for
-    each structure of the subject, each `variant`, and each shape of the arguments.
+    each structure of the subject, each `variant`, each shape of the arguments, and each effort.
     """
 
     def __init__(
@@ -35,10 +36,11 @@ class Batched(Generic[Output]):
         subject: Separated[Any],
         block: int,
         variant: str = "",
+        cost: float = math.inf,
         compact: bool = False,
     ) -> None:
-        """`compact` code is for a function that is run too little to repay the best."""
-        self._compact = compact
+        """`cost` is as in `Effort`. `compact` code is for the lesser parts of a fit."""
+        self._cost, self._compact = cost, compact
         self._function, self._subject, self._block = function, subject, block
         name = getattr(function, "func", function).__qualname__
         self._identity = (_source_digest(), xla.identity(), name, subject.structure, block, variant)
@@ -63,11 +65,15 @@ class Batched(Generic[Output]):
         """Compile it for arguments like these, for any process to load."""
         programs.prepare(*self._recipe(batch, shared))
 
-    def _recipe(self, batch: Any, shared: Any) -> tuple[str, Callable[[], programs.Entry]]:
+    def is_loaded(self, batch: Any, *shared: Any) -> bool:
+        return programs.is_loaded(self._recipe(batch, shared)[0])
+
+    def _recipe(self, batch: Any, shared: Any) -> tuple[str, programs.Make]:
+        effort = Effort.repaid(self._cost)
         row = jax.tree.map(lambda array: _Like(array.shape[1:], array.dtype), batch)
         common = jax.tree.map(lambda array: _Like(array.shape, array.dtype), shared)
-        key = hashlib.sha256(repr((self._identity, row, common)).encode()).hexdigest()
-        return key, lambda: self._make(row, common)
+        key = hashlib.sha256(repr((self._identity, row, common, effort)).encode()).hexdigest()
+        return key, lambda: self._make(row, common, effort)
 
     def _block_of(self, leaves: Sequence[np.ndarray]) -> Floats:
         """One array, as each costs 0.1 ms to hand over. Its first column flags the rows in use."""
@@ -77,7 +83,7 @@ class Batched(Generic[Output]):
         np.concatenate(columns, axis=1, out=block[:count])
         return block
 
-    def _make(self, row: Any, common: Any) -> programs.Entry:
+    def _make(self, row: Any, common: Any, effort: Effort) -> tuple[programs.Entry, xla.Run]:
         found: dict[str, Any] = {}
         common = ([_Like(value.shape, value.dtype) for value in self._subject.values], common)
 
@@ -102,7 +108,8 @@ class Batched(Generic[Output]):
 
         shapes = [(self._block, 1 + _size(row)), (_size(common),)]
         arguments = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]
-        return programs.Entry(xla.build(loop, arguments, self._compact), **found)
+        code, run = xla.build(loop, arguments, effort, self._compact)
+        return programs.Entry(code, **found), run
 
 
 class _Like:

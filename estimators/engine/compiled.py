@@ -29,6 +29,8 @@ SLOTS = 32
 
 _SMALL = 50
 """Parameters up to which a model is fitted so often that all its code should be the fastest."""
+_MARGINAL_COST = 100
+"""Of a marginal fit, in penalised ones."""
 _TRACE = 1e-30
 _MAX_REWEIGHTINGS = 40
 _WEIGHT_TOLERANCE = 1e-3
@@ -143,16 +145,17 @@ class Compiled:
         self.model, self.statistics = model, statistics
         self.objective, self.has_priors = Objective(model, priors), bool(priors)
         self.subject = subject = Separated(self.objective)
-        block = int(np.clip(200_000 // max(1, len(model.parameters.names)) ** 2, 1, 256))
-        is_large = len(model.parameters.names) > _SMALL
-        self.solve = Batched(Objective.solve, subject, 1 if model.marginal else block)
-        self.probe = Batched(Objective.probe, subject, block, compact=is_large)
+        size = max(1, len(model.parameters.names))
+        block, is_large = int(np.clip(200_000 // size**2, 1, 256)), size > _SMALL
+        batched = partial(Batched, cost=size**2 * (_MARGINAL_COST if model.marginal else 1))
+        self.solve = batched(Objective.solve, subject, 1 if model.marginal else block)
+        self.probe = batched(Objective.probe, subject, block, compact=is_large)
         gradients = partial(Objective.gradients, statistics=statistics, axes=model.axes)
         key = repr((statistics, [labels.tolist() for labels in model.axes.values()]))
-        self.gradients = Batched(gradients, subject, block, key, compact=is_large)
-        self.hessian_rows = Batched(Objective.hessian_rows, subject, 1)
-        self.bending = Batched(Objective.bending, subject, 1)
-        self.third_derivatives = Batched(Objective.third_derivatives, subject, 1)
+        self.gradients = batched(gradients, subject, block, key, compact=is_large)
+        self.hessian_rows = batched(Objective.hessian_rows, subject, 1)
+        self.bending = batched(Objective.bending, subject, 1)
+        self.third_derivatives = batched(Objective.third_derivatives, subject, 1)
 
 
 class Objective:

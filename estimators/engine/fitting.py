@@ -1,6 +1,8 @@
 """Fits a compiled model to a batch: starts, second attempts, and what they end in."""
 
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import replace
 
 import jax
@@ -27,6 +29,8 @@ class Engine:
         self.tolerance, self.max_evaluations = tolerance, max_evaluations
 
     def fit(self, data: Data, request: Request) -> Fits:
+        if request.details:
+            self._prepare_side_by_side(data)
         problem = self.problem(data, request)
         inverse = request.start.inverse_hessian if request.start else None
         settings = self._settings(inverse, request)
@@ -55,10 +59,21 @@ class Engine:
             return fits
         return with_only_sums(fits, undivided, self.compiled.statistics)
 
+    def _prepare_side_by_side(self, data: Data) -> None:
+        """XLA compiles outside the interpreter's lock, so threads can share the wait."""
+        if not self.compiled.solve.is_loaded(*self._any_problem(data)):
+            with ThreadPoolExecutor() as threads:
+                tasks = [threads.submit(copy_context().run, self.prepare, data, w) for w in Work]
+            for task in tasks:
+                task.result()
+
+    def _any_problem(self, data: Data) -> tuple[Problem, Settings]:
+        request = Request(start=Start(self.model.parameters.start, self.model.weights.start))
+        return self.problem(data, request), self._settings(None, request)
+
     def prepare(self, data: Data, work: Work) -> None:
         layout, compiled = self.model.parameters, self.compiled
-        request = Request(start=Start(layout.start, self.model.weights.start))
-        problem, settings = self.problem(data, request), self._settings(None, request)
+        problem, settings = self._any_problem(data)
         if work == Work.FITS:
             compiled.solve.prepare(problem, settings)
         elif work == Work.CURVATURE:
@@ -227,9 +242,9 @@ class Engine:
 
     def _at(self, problem: Problem) -> Population:
         """At the problem's own parameters, with no fitting."""
-        held = problem._replace(lower=problem.x, upper=problem.x)
         settings = self._settings(None, Request(optimise=False))
-        return self._population(self.compiled.solve(held, settings))
+        unevaluated = settings._replace(max_evaluations=np.int64(-1))
+        return self._population(self.compiled.solve(problem, unevaluated))
 
     def _failures(self, fits: Fits, slopes: Floats) -> list[str]:
         parameters, weights = fits.parameters, self.model.weights

@@ -90,8 +90,7 @@ class MarginalEngine(Engine):
     def prepare(self, data: Data, work: Work) -> None:
         super().prepare(data, work)
         if work == Work.CURVATURE:
-            start = Start(self.model.parameters.start, self.model.weights.start)
-            problem = self.problem(data, Request(start=start))
+            problem, _ = self._any_problem(data)
             for program in (self.compiled.hessian_rows, self.compiled.bending):
                 program.prepare(problem, self._level.curvature, np.int64(0))
 

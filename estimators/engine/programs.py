@@ -1,13 +1,10 @@
 """Compiled programs in memory. One serves every model of the same structure."""
 
 import gc
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import jax
-import numpy as np
 
 from estimators.engine import cache, xla
 from estimators.engine.recent import Recent
@@ -26,44 +23,56 @@ class Entry(NamedTuple):
 
 
 class Program(NamedTuple):
-    run: Callable[[Sequence[jax.Array]], list[np.ndarray]]
+    run: xla.Run
     outputs: Any
     labels: dict[str, Any]
 
 
+Make = Callable[[], tuple[Entry, xla.Run]]
+
 _LOADED = Recent[Program](always_kept=12)
 
 
-def get(key: str, make: Callable[[], Entry]) -> Program:
+def is_loaded(key: str) -> bool:
+    return _LOADED.get(key) is not None
+
+
+def get(key: str, make: Make) -> Program:
     """From memory, from disk, or made."""
     if program := _LOADED.get(key):
         return program
-    while _share_mapped() > _CROWDED and _LOADED.drop_oldest():
-        gc.collect()
+    _make_room()
     if not (program := _stored(key)):
         with cache.turn(key, wait=True):
-            if not (program := _stored(key)):
-                cache.write(key, entry := make())
-                program = _load(entry)
+            program = _stored(key) or _made(key, make)
     return _LOADED.put(key, program)
 
 
-def prepare(key: str, make: Callable[[], Entry]) -> None:
-    """Put it on disk, unless it is there, or cannot be, or another process is seeing to that."""
+def prepare(key: str, make: Make) -> None:
+    """Make it, unless it is on disk, or cannot be, or another process is seeing to that."""
     if cache.lacks(key):
         with cache.turn(key, wait=False) as ours:
             if ours and cache.lacks(key):
-                cache.write(key, make())
+                _make_room()
+                _LOADED.put(key, _made(key, make))
+
+
+def _make_room() -> None:
+    while _share_mapped() > _CROWDED and _LOADED.drop_oldest():
+        gc.collect()
+
+
+def _made(key: str, make: Make) -> Program:
+    entry, run = make()
+    cache.write(key, entry)
+    return Program(run, entry.outputs, entry.labels)
 
 
 def _stored(key: str) -> Program | None:
     with suppress(Exception):  # whatever does not load is made again
-        return _load(cache.read(key))
+        entry: Entry = cache.read(key)
+        return Program(xla.load(entry.code), entry.outputs, entry.labels)
     return None
-
-
-def _load(entry: Entry) -> Program:
-    return Program(xla.load(entry.code), entry.outputs, entry.labels)
 
 
 def _share_mapped() -> float:

@@ -5,12 +5,13 @@ none of those reaches our programs. Some of the calls here are JAX's private one
 pyproject.toml admits only the releases of JAX that are tested.
 """
 
+import gc
 import os
 import platform
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -20,11 +21,18 @@ from jax.interpreters import mlir
 from jaxlib import xla_client
 from llvmlite import binding
 
+from estimators.engine.effort import Effort
+
+Run = Callable[[Sequence[jax.Array]], list[np.ndarray]]
+"""A function of arguments from `put`."""
+
 _WHOLE_LOOPS = {b"xla_cpu_small_while_loop_byte_threshold": b"1000000"}
 """A loop that touches fewer bytes becomes one function, rather than a call for each operation."""
 _COMPACT = {b"xla_cpu_optimize_for_size": b""}
 """It takes a quarter less time to compile, and up to a fifth more to run."""
-_EXPERIMENTAL: dict[str, str | bool] = {
+_ROLLED = {b"xla_cpu_disable_loop_unrolling": b"", b"xla_cpu_disable_slp_vectorizer": b""}
+_LEVELS = {Effort.QUICK: 0, Effort.MODEST: 1}
+_EXPERIMENTAL: dict[str, str | int] = {
     # Calls into this library of kernels would break such a loop up again.
     "xla_cpu_experimental_ynn_fusion_type": "",
     # The older emitters take a third less time, for code that is as fast.
@@ -33,6 +41,8 @@ _EXPERIMENTAL: dict[str, str | bool] = {
 _EXTRA_OPTIONS = (3, 3, 500)
 """Field numbers, from CompileOptionsProto down to DebugOptions.xla_backend_extra_options."""
 _STARTING = threading.Lock()
+_TRACING = threading.Lock()
+"""Tracing holds the interpreter. If threads take turns, one compiles while the next traces."""
 
 
 @contextmanager
@@ -64,25 +74,37 @@ def identity() -> str:
 
 
 def build(
-    function: Callable[..., list[jax.Array]], arguments: Sequence[Any], compact: bool
-) -> bytes:
-    """Trace and compile a function of arrays like these."""
-    extras = _WHOLE_LOOPS | (_COMPACT if compact else {})
-    return _compile(_lowered(function, arguments), list(_EXPERIMENTAL.items()), extras)
+    function: Callable[..., list[jax.Array]],
+    arguments: Sequence[Any],
+    effort: Effort,
+    compact: bool,
+) -> tuple[bytes, Run]:
+    """Trace and compile a function of arrays like these. The bytes are for `load`."""
+    overrides, extras = dict(_EXPERIMENTAL), _WHOLE_LOOPS | (_COMPACT if compact else {})
+    if effort in _LEVELS:
+        extras |= _ROLLED
+        overrides |= {
+            "xla_backend_optimization_level": _LEVELS[effort],
+            "xla_llvm_disable_expensive_passes": True,
+            "xla_cpu_parallel_codegen_split_count": 1,
+        }
+    with _TRACING, _uncollected():
+        module = _lowered(function, arguments)
+    executable = _compile(module, list(overrides.items()), extras)
+    return _device().client.serialize_executable(executable), partial(_run, executable)
 
 
-def load(code: bytes) -> Callable[[Sequence[jax.Array]], list[np.ndarray]]:
-    """A function of arguments from `put`."""
+def load(code: bytes) -> Run:
     if b"lapack_" in code:  # lowering a factorisation is what loads the library
         _lowered(jax.lax.linalg.cholesky, [np.eye(2)])
     device = _device()
     executable = device.client.deserialize_executable(code, xla_client.DeviceList((device,)))
+    return partial(_run, executable)
 
-    def run(arguments: Sequence[jax.Array]) -> list[np.ndarray]:
-        results = executable.execute_sharded(arguments).disassemble_into_single_device_arrays()
-        return [np.asarray(result) for (result,) in results]
 
-    return run
+def _run(executable: Any, arguments: Sequence[jax.Array]) -> list[np.ndarray]:
+    results = executable.execute_sharded(arguments).disassemble_into_single_device_arrays()
+    return [np.asarray(result) for (result,) in results]
 
 
 def put(array: np.ndarray) -> jax.Array:
@@ -110,6 +132,18 @@ def _client() -> Any:
         os.environ.update({} if given is None else {"PJRT_NPROC": given})
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """A trace is no garbage until it ends, and searching it takes a quarter of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def _lowered(function: Callable[..., Any], arguments: Sequence[Any]) -> bytes:
     with scope():
         traced = jax.jit(function, keep_unused=True).trace(*arguments)
@@ -118,8 +152,8 @@ def _lowered(function: Callable[..., Any], arguments: Sequence[Any]) -> bytes:
 
 
 def _compile(
-    module: bytes, overrides: Sequence[tuple[str, str | bool]], extras: Mapping[bytes, bytes]
-) -> bytes:
+    module: bytes, overrides: Sequence[tuple[str, str | int]], extras: Mapping[bytes, bytes]
+) -> Any:
     """Python has no setter for the extra options, so they are appended to the serialised ones."""
     serialised = xla_client.CompileOptions().SerializeAsString()
     for key, value in extras.items():
@@ -130,8 +164,7 @@ def _compile(
     options = xla_client.CompileOptions.ParseFromString(serialised)
     options.env_option_overrides = list(overrides)
     device = _device()
-    executable = device.client.compile_and_load(module, xla_client.DeviceList((device,)), options)
-    return device.client.serialize_executable(executable)
+    return device.client.compile_and_load(module, xla_client.DeviceList((device,)), options)
 
 
 def _field(number: int, content: bytes) -> bytes:

@@ -70,9 +70,12 @@ def _define(function: Any, signature: Any, emit: Callable[..., Any], is_ours: bo
             has_lanes = is_ours or any(isinstance(one, Vector) for one in given)
             return signature if fits and has_lanes else None
 
-        return [lambda a: typer(a), lambda a, b: typer(a, b), lambda a, b, c: typer(a, b, c)][
-            len(signature.args) - 1
+        by_count: list[Callable[..., Any]] = [
+            lambda a: typer(a),
+            lambda a, b: typer(a, b),
+            lambda a, b, c: typer(a, b, c),
         ]
+        return by_count[len(signature.args) - 1]
 
     type_callable(function)(typing)
     lower_builtin(function, *signature.args)(lambda _, builder, __, given: emit(builder, *given))

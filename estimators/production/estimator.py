@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from estimators.contract import Estimator, Fits, Request, Start, Work, by_prefix
+from estimators.contract import Estimator, Fits, Request, Start, by_prefix
 from estimators.parts.usage import require_annual
 from estimators.production.design import Design
 from estimators.production.options import USUAL_PRIORS, ProductionOptions
@@ -119,9 +119,3 @@ class Production(ProductionOptions, Estimator):
         if not fit.converged[0] or fit.parameters.names != Design(self, self.sees(typical)).names:
             fit = self.fit(typical, Request(statistics, details=True))
         return fit.start()
-
-    def prepare(
-        self, data: Data, statistics: tuple[Statistic, ...], work: Work, aim: Statistic | None
-    ) -> None:
-        if work == Work.CURVATURE:
-            pass

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 from pydantic import PrivateAttr, computed_field
 
-from estimators.contract import Estimator, Fits, Request, Start, Work
+from estimators.contract import Estimator, Fits, Request, Start
 from estimators.engine.recent import Recent
 from estimators.parts import usage
 from estimators.parts.fish.checks import check_stock
@@ -167,9 +167,3 @@ class StateSpace(StateSpaceOptions, Estimator):
         if not fit.converged[0] or fit.parameters.names != names:
             fit = self.fit(typical, Request(statistics, details=True))
         return fit.start()
-
-    def prepare(
-        self, data: Data, statistics: tuple[Statistic, ...], work: Work, aim: Statistic | None
-    ) -> None:
-        if work == Work.CURVATURE:
-            pass

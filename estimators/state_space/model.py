@@ -78,7 +78,7 @@ class Model:
         return self.layout.width == self.layout.core
 
     def until(self, observed: Floats, last: Ints) -> tuple[Floats, Flags]:
-        """Rows of `observed` without the years after each one's `last`, and the states that live."""
+        """Rows of `observed` without the years after each one's `last`, and the live states."""
         if not self.can_be_shortened:
             return observed, np.ones((len(observed), self.layout.states), bool)
         last = last.clip(1)[:, None]  # a stand-in of the first year reaches into the second

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.contract import by_prefix
-from estimators.state_space.laplace.types import LEAST_SQUARE, Scale
+from estimators.state_space.laplace.scales import LEAST_SQUARE, Scale
 from estimators.state_space.options import LEAST_SD, MOST_CORRELATION
 from estimators.state_space.settings import Sharing
 from stocks.data import Flags, Floats, Ints

@@ -10,11 +10,10 @@ from estimators.contract import Fits
 from experiments.diagnostics.refits import Findings
 from experiments.reading.trial import Trial
 from experiments.running.diagnosing import Case
+from experiments.running.populations import populations
 from experiments.running.ranking import aic_groups
 from results.trajectories import part
 from stocks.data import Data
-from stocks.labelled import dataset
-from stocks.series import SERIES
 
 
 def real_data_groups(trial: Trial, fits: Mapping[str, Fits], data: Data) -> dict[str, xr.Dataset]:
@@ -24,7 +23,7 @@ def real_data_groups(trial: Trial, fits: Mapping[str, Fits], data: Data) -> dict
     groups = {
         "fits": _overviews(trial, fits, data),
         "parameters": by_estimator(fits, _parameters),
-        "populations": _without_unused_splits(by_estimator(fits, _population)),
+        "populations": populations(fits),
         "objectives": _objectives(fits),
     }
     if fitted := [_residuals(name, fit) for name, fit in fits.items() if fit.fitted]:
@@ -126,41 +125,6 @@ def _parameters(fit: Fits) -> xr.Dataset:
     }
     variables = {name: ("parameter", column[parameters.used]) for name, column in columns.items()}
     return xr.Dataset(variables, {"parameter": np.array(parameters.names, str)[parameters.used]})
-
-
-def _population(fit: Fits) -> xr.Dataset:
-    """A model without a split has one label along it, so that it stacks with one that has."""
-    variables = {}
-    for name, variable in dataset(fit.population, fit.values).items():
-        series = SERIES[str(name)]
-        whole = [dim for dim in _splits(str(name)) if dim not in variable.dims]
-        labels = {dim: fit.population.axes[dim] if dim == "stock" else ["all"] for dim in whole}
-        variables[name] = variable.expand_dims(labels).transpose(
-            *series.dims, missing_dims="ignore"
-        )
-    return xr.merge([variables], join="outer", combine_attrs="override").drop_attrs(deep=False)
-
-
-def _splits(name: str) -> list[str]:
-    """Those that some estimator may have. Only truths count their animals by area or season."""
-    declared = SERIES[name]
-    of_truths = ("area", "season") if declared.pooling == "sum" else ()
-    return [dim for dim in declared.splits if dim not in of_truths]
-
-
-def _without_unused_splits(populations: xr.Dataset) -> xr.Dataset:
-    def trim(variable: xr.DataArray) -> xr.DataArray:
-        for dim in _splits(str(variable.name)):
-            filled = set(variable.dropna(dim, how="all")[dim].values)
-            if filled <= {"all"} and "all" in variable[dim]:
-                variable = variable.sel({dim: "all"}, drop=True)
-        return variable
-
-    trimmed = populations.map(trim, keep_attrs=True)
-    for dim in {"area", "sex", "survey", "fleet"} & set(trimmed.dims):
-        having = trimmed[[name for name, variable in trimmed.items() if dim in variable.dims]]
-        trimmed = trimmed.sel({dim: having.dropna(dim, how="all")[dim]})
-    return trimmed
 
 
 def _residuals(estimator: str, fit: Fits) -> xr.Dataset:

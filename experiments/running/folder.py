@@ -5,6 +5,7 @@ import json
 import platform
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -112,9 +113,14 @@ def provenance(trial: Trial, found: Iterable[Caution]) -> dict[str, Any]:
             "asides": [
                 i for i, caution in enumerate(cautions) if isinstance(caution, MinorCaution)
             ],
-            "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+            "versions": dict(_versions()),
         }
     )
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
 
 
 def presentation(trial: Trial) -> dict[str, Any]:

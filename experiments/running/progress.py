@@ -1,7 +1,9 @@
 """Telling the user how far a run has got."""
 
-import time
+import sys
+import threading
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 from typing import TypeVar
 
@@ -9,6 +11,7 @@ from rich import progress as bars
 from rich.console import Console
 
 _SECONDS_BETWEEN_LINES = 30
+_SECONDS_UNNOTICED = 1.0
 
 Item = TypeVar("Item")
 
@@ -22,6 +25,8 @@ class Progress:
             bars.TextColumn("{task.description}", markup=False),
             bars.BarColumn(),
             bars.TaskProgressColumn("{task.completed:,}/{task.total:,}"),
+            bars.TimeElapsedColumn(),
+            bars.TextColumn("gone,"),
             bars.TimeRemainingColumn(),
             bars.TextColumn("left"),
             console=console,
@@ -31,13 +36,16 @@ class Progress:
             disable=not console.is_terminal,
         )
         self._task = self._bar.add_task("Loading", total=None)
-        self._last_line = time.monotonic()
+        self._ended = threading.Event()
 
     def __enter__(self) -> "Progress":
         self._bar.start()
+        if not self._console.is_terminal:
+            threading.Thread(target=self._log, daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._ended.set()
         if self._console.is_terminal:
             self._bar.stop()
 
@@ -52,17 +60,37 @@ class Progress:
 
     def advance(self, count: int = 1) -> None:
         self._bar.advance(self._task, count)
-        task, now = self._bar.tasks[0], time.monotonic()
-        if not self._console.is_terminal and now - self._last_line > _SECONDS_BETWEEN_LINES:
-            left = (
-                ""
-                if task.time_remaining is None
-                else f", {timedelta(seconds=task.time_remaining)} left"
-            )
-            self.say(f"{task.description}: {task.completed:,} of {task.total:,}{left}")
-            self._last_line = now
+
+    def _log(self) -> None:
+        while not self._ended.wait(_SECONDS_BETWEEN_LINES):
+            for task in self._bar.tasks:
+                done = f"{task.completed:,} of {task.total:,}, " if task.total else ""
+                line = f"{task.description}: {done}{timedelta(seconds=int(task.elapsed or 0))} gone"
+                if task.time_remaining is not None:
+                    line += f", {timedelta(seconds=task.time_remaining)} left"
+                self.say(line)
 
     def track(self, items: Iterable[Item]) -> Iterator[Item]:
         for item in items:
             self.advance()
             yield item
+
+
+@contextmanager
+def waiting(description: str) -> Iterator[None]:
+    """Once a call has taken long enough to be noticed: a spinner, or in a notebook a line."""
+    console = Console(stderr=True)
+    with ExitStack() as shown:
+
+        def show() -> None:
+            if console.is_jupyter:
+                print(f"{description}...", file=sys.stderr)
+            elif console.is_terminal:
+                shown.enter_context(console.status(f"{description}..."))
+
+        (timer := threading.Timer(_SECONDS_UNNOTICED, show)).start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+            timer.join()

@@ -14,10 +14,11 @@ from distributed import Client
 
 from cluster import client as clients
 from cluster.batches import Pool
+from estimators.contract import Fits
 from estimators.engine.cache import cautions as cache_cautions
 from experiments.reading.cautions import about
 from experiments.reading.trial import Trial
-from experiments.running import extent
+from experiments.running import extent, preparation
 from experiments.running.cautions import of_fits, of_operating_model
 from experiments.running.datasets import diagnostic_groups, real_data_groups
 from experiments.running.diagnosing import cases, diagnose, unsuited
@@ -26,7 +27,6 @@ from experiments.running.loop.study import ManagedStudy, pilot_starts, study_of
 from experiments.running.loop.tuning import tune
 from experiments.running.portraits.table import portrait_groups, portray
 from experiments.running.posteriors import posterior_groups, run_chain, stored_draws
-from experiments.running.preparation import parts, prepare
 from experiments.running.progress import Progress
 from experiments.running.self_tests import self_tests, without_noise
 from experiments.running.study import Study, fit_real_data
@@ -114,16 +114,21 @@ class _Run:
         self.tuned: list[dict[str, Any]] = []
 
     def complete(self, folder: Path, store: Store | None) -> None:
-        trial = self.trial
-        self._each("Preparing models", prepare, trial, parts(trial, self.pool.threads))
-        fits = self._each("Fitting the real data", fit_real_data, trial, list(trial.estimators))
-        study = study_of(trial, fits)
+        study = study_of(trial := self.trial, self._fit_real_data())
         changed = list(filter(study.changes_kept_past, trial.operating_models))
         study = replace(study, refits=self._each("Refitting under changes", refit, study, changed))
         if store and store.intact:
             self._add_to(store, study)
         else:
             self._begin(folder / STORE, study, mending=store is not None)
+
+    def _fit_real_data(self) -> dict[str, Fits]:
+        """All that can be compiled before there is a fit is compiled alongside."""
+        fits = {name: Task(fit_real_data, name) for name in self.trial.estimators}
+        ahead = preparation.tasks(self.trial) if self.pool.threads > 1 else []
+        stage = "Compiling, and fitting the real data"
+        done = self._each(stage, perform, self.trial, [*ahead, *fits.values()])
+        return {name: done[task] for name, task in fits.items()}
 
     def _add_to(self, store: Store, study: Study) -> None:
         stored = open_results(store.path)

@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from estimators.contract import Fits, Request, Start
+from estimators.engine.effort import expecting
 from estimators.limits import Limit
 from experiments.diagnostics.options import Retrospective
 from experiments.diagnostics.refits import Refitter
@@ -17,6 +18,7 @@ from experiments.diagnostics.retrospective import peel, rho
 from experiments.plugins.isolation import PluginError
 from experiments.reading import feeding
 from experiments.reading.trial import Trial
+from experiments.running import workload
 from experiments.running.sources import Sources
 from experiments.running.truths import Truths
 from operating_models.streams import Streams
@@ -42,7 +44,7 @@ def fit_real_data(trial: Trial, estimator: str) -> Fits:
     if design := trial.unfitted.get(estimator):
         axes = feeding.check(trial.estimators[estimator], design)
         return Fits.absent(axes, len(trial.statistics))
-    with trial.file.at("estimators", estimator):
+    with trial.file.at("estimators", estimator), expecting(workload.of_real_fit(trial, estimator)):
         try:
             request = detailed_request(trial, estimator, trial.data)
             return trial.estimators[estimator].fit(trial.data, request)
@@ -125,6 +127,10 @@ class Study(Sources):
         Where those are sampled otherwise than the real data, it is a fit to typical pseudo data.
         They are the mean of a few replicates that no run has, so no refit starts from its truth.
         """
+        with expecting(workload.of_replicate(self.trial)):
+            return self._start(model, estimator)
+
+    def _start(self, model: str, estimator: str) -> Start:
         data, options = self.trial.data, self.model(model)
         streams = Streams(self.trial.settings.seed, np.arange(TYPICAL_OF)).within("typical")
         with suppress(PluginError):  # its pseudo data are like the real, and it fails there too
@@ -154,8 +160,11 @@ class Study(Sources):
 
     def run(self, batch: range) -> dict[str, np.ndarray]:
         """Everything that is stored for these replicates. One that raises costs only itself."""
+        if len(stages := list(workload.by_stage(batch))) > 1:
+            return self.layout.join(list(map(self.run, stages)))
         try:
-            return self._run(batch)
+            with expecting(workload.of_replicate(self.trial, batch.start)):
+                return self._run(batch)
         except (OSError, MemoryError):
             raise  # the machine's fault, and no result
         except Exception as error:

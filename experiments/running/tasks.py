@@ -1,4 +1,4 @@
-"""What workers do between the real-data fits and the replicates."""
+"""What workers do before the replicates."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -10,12 +10,12 @@ from experiments.running.study import Study
 class Task(NamedTuple):
     """So that work of several kinds can go side by side."""
 
-    work: Callable[[Study, Any], Any]
+    work: Callable[[Any, Any], Any]
     item: Any
 
 
-def perform(study: Study, task: Task) -> Any:
-    return task.work(study, task.item)
+def perform(shared: object, task: Task) -> Any:
+    return task.work(shared, task.item)
 
 
 def refit(study: Study, model: str) -> Fits:

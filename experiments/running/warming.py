@@ -10,4 +10,4 @@ from experiments.running import cautions, diagnosing, preparation, self_tests, t
 from experiments.running.loop import study  # noqa: F401
 from operating_models.samplers import normals
 
-normals(np.zeros((1, 1), np.uint64))  # the first kernel costs numba most of a second
+normals(np.zeros(1, np.uint64))  # the first kernel costs numba most of a second

@@ -97,24 +97,24 @@ def _expected(now: Now, spawned: Now, breeding: Breeding, living: Living, stock:
     compensation = current(breeding.compensation, now)[stock]
     spawning = parents.sum() if breeding.are_morphs else parents[stock]
     relative = min(spawning, current(breeding.most_parents, now)[stock]) / capacity[stock]
-    if form == Births.BEVERTON_HOLT:
+    if form == Births.BEVERTON_HOLT.value:
         return level * relative / (1 + relative**compensation)
-    if form == Births.RICKER:
+    if form == Births.RICKER.value:
         return level * relative * math.exp(1 - relative**compensation)
-    if form == Births.SEGMENTED:
+    if form == Births.SEGMENTED.value:
         return level * min(relative, 1.0)
-    if form != Births.PELLA_TOMLINSON and form != Births.EXPONENTIAL:
+    if form != Births.PELLA_TOMLINSON.value and form != Births.EXPONENTIAL.value:
         return level
 
-    is_of_females = breeding.density == Density.MATURE_FEMALES
+    is_of_females = breeding.density == Density.MATURE_FEMALES.value
     crowd = parents if is_of_females else living.abundance[spawned[1]]
     density, mothers = crowd[stock] / capacity[stock], parents[stock]
-    if breeding.homing != Homing.A:
+    if breeding.homing != Homing.A.value:
         density = crowd.sum() / capacity.sum()
-    if breeding.homing == Homing.C:
+    if breeding.homing == Homing.C.value:
         at_first = current(breeding.capacity, (now[0], 0))
         mothers = parents.sum() * at_first[stock] / at_first.sum()
     resilience = current(breeding.resilience, now)[stock]
-    if form == Births.EXPONENTIAL:
+    if form == Births.EXPONENTIAL.value:
         return level * mothers * math.exp(resilience * (1 - density))
     return level * mothers * max(0.0, 1 + resilience * (1 - density**compensation))

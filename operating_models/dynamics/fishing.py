@@ -11,22 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from operating_models.dynamics.processes import Fishery, Harvest, Now, Record, Taking, current
+from operating_models.dynamics.search import MOST_ROUNDS, Search, meets_targets
 from operating_models.kernels import allocating, inner
-from stocks.choices import Equation
 from stocks.data import Floats, Ints
-
-_MET = 1e-13
-"""The relative gap at which a target is met."""
-
-
-class Search(NamedTuple):
-    """For the effort that meets each target."""
-
-    scale: Floats
-    taken: Floats
-    """These two are (target): the factor on its effort, and what that takes."""
-    last_round: Floats
-    """The log scale and the log gap of a lone target."""
 
 
 class Workspace(NamedTuple):
@@ -42,6 +29,8 @@ class Workspace(NamedTuple):
     factor: Floats
     """(target): its scale, times the first guess for a catch."""
     search: Search
+    exposure: Floats
+    """((pressure, its worth toward a quota), stock, sex, place, age), of all fleets together."""
 
 
 class Targets(NamedTuple):
@@ -64,17 +53,8 @@ def workspace(fishery: Fishery, harvest: Harvest, record: Record) -> Workspace:
         np.ones((stocks, sexes, ages)),
         np.empty(targets),
         Search(np.empty(targets), np.empty(targets), np.empty(2)),
+        np.empty((2, stocks, sexes, places, ages)),
     )
-
-
-@inner
-def start_search(amount: Floats, most: Floats, search: Search) -> None:
-    for target in range(len(amount)):
-        if math.isnan(amount[target]):
-            search.scale[target] = 1.0
-        else:
-            search.scale[target] = min(1.0, most[target]) if amount[target] > 0 else 0.0
-    search.last_round.fill(np.nan)
 
 
 @inner
@@ -98,8 +78,12 @@ def fish(
     deaths: Floats,
     record: Record,
     work: Workspace,
+    aims: bool,
 ) -> None:
-    """`deaths` are the season's natural ones, as (stock, sex, age)."""
+    """`deaths` are the season's natural ones, as (stock, sex, age).
+
+    It `aims` at the first target if that is a quota, and all the fishing of the year is toward it.
+    """
     numbers, catch = record.numbers[now][season], work.catch[season]
     effort = current(harvest.effort, now)[season]
     counts_as = current(fishery.counts_as, now)[season]
@@ -113,6 +97,10 @@ def fish(
     concentration, presence = current(fishery.concentration, now), record.presence[now]
     _wait_for_fishing(numbers, fishery.taking.before_catch, deaths, work.present)
     _expose(effort, concentration, presence, selectivity, work.unrecruited, catch)
+    if aims:
+        _add_up(targets, counts_as[targets.measure[0]], catch, work.present, work.exposure)
+        most = current(harvest.most_scale, now)
+        _aim(targets.amount, most, fishery.taking, deaths, work.exposure, work.search)
     _guess(targets, counts_as, fishery.taking, catch, work.present, work.search.scale, work.factor)
     scaled = record.effort[now][season]
     _press(targets, effort, work.factor, fishery.taking, work.present, scaled, catch, work.pressure)
@@ -146,6 +134,41 @@ def _expose(
             if unrecruited[stock, sex, age] != 1:
                 selected = max(1 - (1 - selected) * unrecruited[stock, sex, age], 0.0)
             pressure[fleet, stock, sex, area, age] = reach * selected
+
+
+@inner
+def _add_up(
+    targets: Targets, counts_as: Floats, pressure: Floats, present: Floats, exposure: Floats
+) -> None:
+    exposure.fill(0.0)
+    for fleet, stock, sex, area in np.ndindex(pressure.shape[:4]):
+        place = min(area, present.shape[2] - 1)
+        for age in range(pressure.shape[4]):
+            own, animals = pressure[fleet, stock, sex, area, age], present[stock, sex, place, age]
+            if targets.of_cell[fleet, sex, area, age] == 0 and own > 0 and animals > 0:
+                worth = own * animals * counts_as[fleet, stock, sex, area, age]
+                exposure[0, stock, sex, place, age] += own
+                exposure[1, stock, sex, place, age] += worth
+
+
+@inner
+def _aim(
+    amount: Floats, most: Floats, taking: Taking, deaths: Floats, exposure: Floats, search: Search
+) -> None:
+    """Find the quota's scale from the catch equation alone, which spares rounds of the year."""
+    for _ in range(MOST_ROUNDS):
+        taken = 0.0
+        for stock, sex, place in np.ndindex(exposure.shape[1:4]):
+            for age in range(exposure.shape[4]):
+                own = exposure[0, stock, sex, place, age]
+                if own > 0:
+                    killed = share_killed(taking, search.scale[0] * own, deaths[stock, sex, age])
+                    taken += exposure[1, stock, sex, place, age] * killed / own
+        search.taken[0] = taken
+        if meets_targets(amount, most, 0, search):
+            break
+    search.taken[0] = 0.0
+    search.last_round.fill(np.nan)
 
 
 @inner
@@ -228,15 +251,15 @@ def _kill(
                 killed = _limited(pressure[cell], taking)
                 spared[cell] = 1 - killed
             else:
-                killed = share_killed(taking.equation, pressure[cell], deaths[stock, sex, age])
+                killed = share_killed(taking, pressure[cell], deaths[stock, sex, age])
                 spared[cell] = math.exp(-pressure[cell])
             pressure[cell] = present[cell] * killed / pressure[cell]
 
 
 @inner
-def share_killed(equation: Equation, f: float, m: float) -> float:
+def share_killed(taking: Taking, f: float, m: float) -> float:
     """Of the animals that are present as fishing starts."""
-    if equation == Equation.BARANOV:
+    if taking.is_continuous:
         return f / (f + m) * -math.expm1(-f - m)
     return -math.expm1(-f)
 
@@ -276,30 +299,3 @@ def _share_out(
             if not math.isnan(targets.amount[target]):
                 counts = counts_as[targets.measure[target], fleet, stock, sex, area, age]
                 taken[target] += caught * counts
-
-
-@inner
-def meets_targets(amount: Floats, most: Floats, first: int, search: Search) -> bool:
-    """If not, scale the effort of each by what it lacks, up to its ceiling.
-
-    That always converges, since catch rises ever more slowly with effort. A lone target is found
-    sooner by the secant method. Those before the `first` are not searched for.
-    """
-    sought = 0
-    for target in range(first, len(amount)):
-        sought += amount[target] > 0
-    are_met = True
-    for target in range(first, len(amount)):
-        if not (amount[target] > 0 and search.taken[target] > 0):
-            continue
-        gap = math.log(amount[target] / search.taken[target])
-        if abs(gap) < _MET or (gap > 0 and search.scale[target] >= most[target]):
-            continue
-        log_scale, slope = math.log(search.scale[target]), 1.0
-        if sought == 1:
-            secant = (search.last_round[1] - gap) / (log_scale - search.last_round[0])
-            slope = min(max(secant, 0.05), 1.0) if math.isfinite(secant) else 1.0
-            search.last_round[0], search.last_round[1] = log_scale, gap
-        search.scale[target] = min(math.exp(log_scale + gap / slope), most[target])
-        are_met = False
-    return are_met

@@ -17,7 +17,6 @@ from operating_models.dynamics.processes import (
     current,
 )
 from operating_models.kernels import allocating, inner
-from stocks.choices import Equation
 from stocks.data import Floats
 
 
@@ -217,9 +216,9 @@ def _capture(
     lost = natural + current(marking.loss, now)
     if not lucky > 0:
         return math.exp(-(1 - fishery.taking.before_catch) * lost)
-    if fishery.taking.equation == Equation.BARANOV:
+    if fishery.taking.is_continuous:
         f = -math.log(record.spared[now][cell]) * lucky / caught
-        killed, spared = share_killed(fishery.taking.equation, f, lost), math.exp(-f)
+        killed, spared = share_killed(fishery.taking, f, lost), math.exp(-f)
     else:
         present = record.numbers[now][cell] * math.exp(-fishery.taking.before_catch * natural)
         killed = min(lucky / present, 1.0)

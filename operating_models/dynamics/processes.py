@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 from operating_models.kernels import inlined
 from operating_models.streams import Keys
-from stocks.choices import Births, Density, Equation, Homing
 from stocks.data import Flags, Floats, Ints
 
 Now = tuple[int, int]
@@ -24,9 +23,10 @@ def current(array: Floats, now: Now) -> Floats:
 
 
 class Breeding(NamedTuple):
-    form: Births
-    density: Density
-    homing: Homing
+    form: int
+    density: int
+    homing: int
+    """The values of a `Births`, a `Density` and a `Homing`. numba is slow to be given members."""
     lag: int
     recruit_class: int
     given: Floats
@@ -72,7 +72,8 @@ class Mixing(NamedTuple):
 class Taking(NamedTuple):
     """How a catch is taken."""
 
-    equation: Equation
+    is_continuous: bool
+    """Whether it follows Baranov's equation, and is no pulse."""
     before_catch: float
     """The share of a season that passes before a pulse."""
     by_harvest_rate: bool

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from operating_models.dynamics import births, fishing, marks
+from operating_models.dynamics import births, fishing, marks, search
 from operating_models.dynamics.processes import (
     Breeding,
     Fishery,
@@ -19,8 +19,6 @@ from operating_models.dynamics.processes import (
 )
 from operating_models.kernels import inner, kernel
 from stocks.data import Floats
-
-_MOST_ROUNDS = 400
 
 
 @kernel
@@ -52,6 +50,9 @@ def project(
     work, left = fishing.workspace(fishery, harvest, record), np.empty(survivors.shape[1:])
     # A harvest rate takes its catch at once, or else all that it can.
     met_at_once = harvest.catches if fishery.taking.by_harvest_rate else 0
+    can_aim = record.numbers.shape[2] == 1 and not (
+        harvest.catches or fishery.taking.by_harvest_rate
+    )
     for replicate in range(len(survivors)):
         animals = survivors[replicate]
         living = births.Living(
@@ -69,8 +70,9 @@ def project(
             births.start_year(
                 animals, fecundity, numbers[0], record.parents[now], record.abundance[now]
             )
-            fishing.start_search(amount, most, work.search)
-            for _ in range(_MOST_ROUNDS):
+            search.start_search(amount, most, work.search)
+            aims = can_aim and search.is_only_the_first(amount)
+            for _ in range(search.MOST_ROUNDS):
                 births.breed(now, breeding, living)
                 if moves is None:
                     _mix(
@@ -80,7 +82,7 @@ def project(
                     fishing.find_recruited(unfished[replicate], numbers[0], work.unrecruited)
                 work.search.taken.fill(0.0)
                 for season in range(len(numbers)):
-                    fishing.fish(now, season, fishery, harvest, deaths[season], record, work)
+                    fishing.fish(now, season, fishery, harvest, deaths[season], record, work, aims)
                     after = left if season == len(numbers) - 1 else numbers[season + 1]
                     _survive(numbers[season], spared[season], deaths[season], after)
                     if moves is not None:
@@ -89,9 +91,10 @@ def project(
                         settling = current(breeding.settling, now)[season + 1]
                         births.settle(record.born[now], settling, after)
                 are_parents_settled = births.count_parents(now, breeding, deaths, spared, living)
-                are_met = fishing.meets_targets(amount, most, met_at_once, work.search)
+                are_met = search.meets_targets(amount, most, met_at_once, work.search)
                 if are_met and are_parents_settled:
                     break
+                aims = False
             record.taken[now] = work.search.taken.sum()
             if marking is not None and marked is not None:
                 marks.follow(now, marking, marked, fishery, survival, moves, record, work.catch)

@@ -75,7 +75,16 @@ class History:
         """Go on until so many years are done, with the description's harvest or an `other`."""
         if until <= self.done:
             return
-        asked = other or self._harvest
+        self._project(until, asked := other or self._harvest)
+        years, self.done = slice(self.done, until), until
+        self.asked[:, years] = total(np.nan_to_num(at(asked.amount, YEAR, years)))
+        self._keep_given_catch(years)
+
+    def compile(self) -> None:
+        """The kernel for its kinds of process. No year is projected, so no value is read."""
+        self._project(self.done, self._harvest)
+
+    def _project(self, until: int, asked: Harvest) -> None:
         breeding, survival, mixing, fishing, moves = self._processes
         project(
             self.done,
@@ -92,9 +101,6 @@ class History:
             self._survivors,
             self._record,
         )
-        years, self.done = slice(self.done, until), until
-        self.asked[:, years] = total(np.nan_to_num(at(asked.amount, YEAR, years)))
-        self._keep_given_catch(years)
 
     def _keep_given_catch(self, years: slice) -> None:
         """A catch at age stays as it is given if it was taken whole, or if its cohort is NaN."""

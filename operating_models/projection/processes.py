@@ -83,9 +83,9 @@ def _breeding(description: Description, design: Design, first: Floats) -> Breedi
         return for_kernel(description, array, "stock")
 
     return Breeding(
-        form=choices.births or Births.MEAN,
-        density=choices.density,
-        homing=choices.homing,
+        form=(choices.births or Births.MEAN).value,
+        density=choices.density.value,
+        homing=choices.homing.value,
         lag=description.lag,
         recruit_class=choices.recruit_class,
         given=by_stock(given),
@@ -131,7 +131,7 @@ def fishery(description: Description, selection: Selection) -> Fishery:
         selectivity = np.where(is_given, 1.0, selectivity)
     counts_as = np.broadcast_arrays(*selection.counts_as)
     taking = Taking(
-        equation=choices.equation,
+        is_continuous=choices.equation is Equation.BARANOV,
         before_catch=choices.equation.before_catch,
         by_harvest_rate=choices.driver is not Driver.F and choices.equation is not Equation.BARANOV,
         most=float(fleets.limit.most),

@@ -11,7 +11,6 @@ import numpy as np
 from stocks.data import Floats
 from stocks.errors import InputError
 from stocks.files.records import MAX_LABELS
-from stocks.files.text import read_text
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?")
 ATTRIBUTE = re.compile(r"""[\s"]*#+'\s*@\s*([\w.-]{1,40})""")
@@ -23,11 +22,11 @@ class Lines:
     """Blank lines are skipped, and so is text after a row's numbers."""
 
     def __init__(
-        self, path: Path, notes: list[str], *, titled: bool, weighted: bool = False
+        self, path: Path, text: str, notes: list[str], *, titled: bool, weighted: bool = False
     ) -> None:
         """If it may be `weighted`, reading those weights is left to the caller."""
         self.path, self.line, self._notes = path, 1, notes
-        self.all = unicodedata.normalize("NFKC", read_text(path)).split("\n")
+        self.all = unicodedata.normalize("NFKC", text).split("\n")
         self._refuse_attributes(weighted)
         numbered = [(i, line.strip(' \t,;"')) for i, line in enumerate(self.all, 1)][titled:]
         self._left = [(i, line) for i, line in numbered if line and line[0] != "#"][::-1]

@@ -11,7 +11,8 @@ from estimators.lanes.compiling import inner, kernel
 from estimators.lanes.elementary import exp, log
 from estimators.lanes.records import InLanes
 from estimators.lanes.vectors import Lanes, anywhere, is_nan, sin, sqrt, where
-from estimators.state_space.laplace.types import LEAST_SQUARE, Form, Sample, Scale, System, Work
+from estimators.state_space.laplace.scales import LEAST_SQUARE, Scale
+from estimators.state_space.laplace.types import Form, Sample, System, Work
 
 _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 

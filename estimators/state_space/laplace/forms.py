@@ -148,7 +148,7 @@ def _share(u: Lanes, y: Lanes, log_precision: Lanes, jet: InLanes) -> None:
 
 @inner
 def shape(form: int, u: Lanes, y: Lanes, a: Lanes, b: Lanes, corner: Lanes, jet: InLanes) -> None:
-    """A form leaves alone the slopes that it lacks. A missing observation has none, and no value."""
+    """A form leaves alone the slopes that it lacks. A missing datum has none, and no value."""
     if form == Form.SCALED:
         _scaled(u, y, a, b, jet)
     elif form == Form.LOG_SD:

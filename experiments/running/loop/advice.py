@@ -79,7 +79,9 @@ class Advice:
             return self.refits(in_area(data, self.area), last)
         if name is None:
             return [Assessed(every, None)]
-        foreseen = self.truth.foreseen(self.area, None if self.procedure.rule.reads_history else last)
+        foreseen = self.truth.foreseen(
+            self.area, None if self.procedure.rule.reads_history else last
+        )
         return [self._errors(foreseen, year) if name == SHORTCUT else Assessed(every, foreseen)]
 
     @cached_property

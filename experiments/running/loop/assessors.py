@@ -82,7 +82,9 @@ class Refits:
         for name in ("values", "weights"):
             each = np.tile(getattr(usual, name), (len(rows), 1))
             own[name] = np.where(np.isnan(own[name]), each, own[name]) if name in own else each
-        return replace(usual, values=own["values"], weights=own["weights"], progress=own.get("progress"))
+        return replace(
+            usual, values=own["values"], weights=own["weights"], progress=own.get("progress")
+        )
 
     def __call__(self, data: Data, last: int) -> list[Assessed | Failed]:
         """Until their advice differs, procedures have the same data, and so the same fits."""

@@ -43,7 +43,8 @@ class Projection:
         estimator, with_errors = procedure.estimator, procedure.rule.reads_covariance
         self._advice: list[Advice] = []
         for area in procedure.areas(truth.design.data):
-            refits = estimator and Refits(estimator, starts.get(area, {}), with_errors, firsts)
+            own = starts.get(area, {})
+            refits = Refits(estimator, own, with_errors, firsts) if estimator else None
             self._advice.append(Advice(plan, procedure, truth, self.years, area, refits, like))
         options, normals = plan.options, truth.normals("implementation", self.years)
         self._error = options.implementation_bias * exp(options.implementation_cv * normals)

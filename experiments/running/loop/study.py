@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 import numpy as np
 
 from estimators.contract import Fits
+from estimators.engine.effort import expecting
 from experiments.reading.procedures import Plan
 from experiments.reading.trial import Trial
+from experiments.running import workload
 from experiments.running.loop import pilot
 from experiments.running.loop.assessors import FirstAssessment, Starts
 from experiments.running.loop.projection import Projection, Watcher
@@ -100,7 +102,8 @@ class ManagedStudy(Study):
         truth = self._manageable[model].start(self.central(model).repeat(TYPICAL_OF), streams)
         own, fit = self.trial.estimators[estimator], self.fits[estimator]
         areas = {area for one in procedures for area in one.areas(truth.design.data)}
-        return {area: pilot.starts(own, fit, truth.copy(), years, area) for area in areas}
+        with expecting(workload.of_replicate(self.trial)):
+            return {area: pilot.starts(own, fit, truth.copy(), years, area) for area in areas}
 
     def _run(self, batch: range) -> dict[str, np.ndarray]:
         numbers = np.arange(batch.start, batch.stop)

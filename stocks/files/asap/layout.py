@@ -66,7 +66,10 @@ class AsapFile:
     """The parts that are used or remarked on. A negative amount, such as -999, is missing."""
 
     def __init__(self, path: Path, notes: list[str]) -> None:
-        self._lines, self._waiting = Lines(path, notes, titled=False), list[float]()
+        self._lines, self._waiting = (
+            Lines(path, read_text(path), notes, titled=False),
+            list[float](),
+        )
         self.path, self.note = path, self._lines.note
         years, first = self._count("year"), int(self._one("the first year"))
         self.years, self.ages = np.arange(first, first + years), 1 + np.arange(self._count("age"))

@@ -138,7 +138,7 @@ class Entry(NamedTuple):
 
 def entries(index: File, beside: list[File]) -> list[Entry]:
     """A path that leads nowhere from here, as on another machine, stands for its last part."""
-    lines, folder = Lines(index.path, [], titled=True), index.path.parent
+    lines, folder = Lines(index.path, read_text(index.path), [], titled=True), index.path.parent
     by_name = {file.path.name.lower(): file for file in beside} | {str(f): f for f in beside}
     found = []
     if lines.peek(1) and not _ENTRY.fullmatch(lines.peek(1)[0]):

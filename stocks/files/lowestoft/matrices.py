@@ -1,6 +1,8 @@
 """A Lowestoft file of one quantity by year and age."""
 
+import copy
 import re
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +12,7 @@ from stocks.data import Floats
 from stocks.errors import InputError, spans
 from stocks.files.lines import Lines
 from stocks.files.lowestoft.attributes import read_weights
+from stocks.files.text import read_text
 
 BY_YEAR_AND_AGE, BY_AGE, ONE_NUMBER, BY_YEAR = FORMATS = (1, 2, 3, 5)
 
@@ -63,7 +66,15 @@ class Matrix(NamedTuple):
 
 
 def read_matrix(path: Path, notes: list[str], *, of_catches: bool = False) -> Matrix:
-    lines = Lines(path, notes, titled=True, weighted=of_catches)
+    matrix, own = _parsed(path, read_text(path), of_catches)
+    notes += [note for note in own if note not in notes]
+    return copy.deepcopy(matrix)
+
+
+@lru_cache(maxsize=64)
+def _parsed(path: Path, text: str, of_catches: bool) -> tuple[Matrix, list[str]]:
+    """A file is read to learn what it holds, again for its values, and again for each later fit."""
+    lines = Lines(path, text, notes := list[str](), titled=True, weighted=of_catches)
     lines.text("the identifiers")
     years, ages = lines.span("year"), lines.span("age")
     (layout,) = lines.whole(1, "the format code")
@@ -92,7 +103,7 @@ def read_matrix(path: Path, notes: list[str], *, of_catches: bool = False) -> Ma
     title = lines.all[0].strip(' \t,;"')
     values = np.where(negative, np.nan, values)
     weights = read_weights(lines, (len(years), len(ages)))
-    return Matrix(path, title, layout, years, ages, values, places, weights)
+    return Matrix(path, title, layout, years, ages, values, places, weights), notes
 
 
 def _skip_headings(lines: Lines, years: range, ages: range) -> None:

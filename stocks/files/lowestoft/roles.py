@@ -158,9 +158,13 @@ def judge(name: Name, code: int | None, matrix: Matrix | None, place: Role | Non
         signs = (role == name.role, role in coded, role in titled, role == place)
         return float(np.dot(signs, (2.5, 2.0, 1.0, 0.75)))
 
-    claimed = [role for role in Role if support(role)]
-    suited = [role for role in claimed if matrix is None or _suits(role, matrix)]
-    role = name.role if name.role in alike else max(suited or claimed, key=support, default=None)
+    def suits(role: Role) -> bool:
+        return matrix is None or _suits(role, matrix)
+
+    role = name.role
+    if role not in alike:
+        claimed = [role for role in Role if support(role)]
+        role = max(list(filter(suits, claimed)) or claimed, key=support, default=None)
     if role is None:
         return Verdict(None)
     doubts = []
@@ -171,7 +175,7 @@ def judge(name: Name, code: int | None, matrix: Matrix | None, place: Role | Non
         doubts.append(f"its type code, {code}, is that of {coded[0].words}")
     if not name.role and not coded and role not in titled:
         doubts.append("only its place in the index says so")
-    if role not in suited and role in (Role.MORTALITY, Role.MATURITY):
+    if role in (Role.MORTALITY, Role.MATURITY) and not suits(role):
         doubts.append("its values do not look like that")
     return Verdict(role, " and ".join(doubts))
 

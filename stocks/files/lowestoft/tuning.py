@@ -11,6 +11,7 @@ from stocks.data import Floats
 from stocks.errors import Caution, InputError, spans
 from stocks.files.lines import Lines, leading_numbers
 from stocks.files.surveys import MAX_ESTIMATES, with_limits
+from stocks.files.text import read_text
 from stocks.plus_groups import pool_survey_ages
 from stocks.surveys import ANY_AGE, Surveys, Unit
 
@@ -40,7 +41,7 @@ def starts_fleet(lines: Sequence[str]) -> bool:
 def read_fleets(
     path: Path, notes: list[str], cautions: list[Caution], *, of_biomass: bool = False
 ) -> list[Fleet]:
-    lines = Lines(path, notes, titled=True)
+    lines = Lines(path, read_text(path), notes, titled=True)
     return _biomass_indices(lines) if of_biomass else _fleets(lines, cautions)
 
 
