@@ -80,6 +80,7 @@ class Work(Enum):
     CURVATURE = auto()
     FITS = auto()
     STATISTICS = auto()
+    POPULATIONS = auto()
 
 
 class Aim(NamedTuple):

@@ -1,4 +1,4 @@
-"""A model's compiled functions: one fits, one probes the Hessian, and one serves statistics.
+"""A model's compiled functions: the fit, probes of the Hessian, gradients, and populations.
 
 A marginal likelihood has three more, for the determinant of its deviations' Hessian.
 """
@@ -21,6 +21,7 @@ from estimators.engine.priors import PRIORS, Normal, penalty
 from estimators.engine.structure import Separated
 from estimators.limits import Limit
 from stocks.data import Axes, Flags, Floats
+from stocks.population import Population
 from stocks.statistics import Statistic
 from stocks.status import Status
 
@@ -31,6 +32,7 @@ _SMALL = 50
 """Parameters up to which a model is fitted so often that all its code should be the fastest."""
 _MARGINAL_COST = 100
 """Of a marginal fit, in penalised ones."""
+_POPULATIONS_AT_ONCE = 32
 _TRACE = 1e-30
 _MAX_REWEIGHTINGS = 40
 _WEIGHT_TOLERANCE = 1e-3
@@ -153,6 +155,7 @@ class Compiled:
         gradients = partial(Objective.gradients, statistics=statistics, axes=model.axes)
         key = repr((statistics, [labels.tolist() for labels in model.axes.values()]))
         self.gradients = batched(gradients, subject, block, key, compact=is_large)
+        self.series = batched(Objective.series, subject, _POPULATIONS_AT_ONCE)
         self.hessian_rows = batched(Objective.hessian_rows, subject, 1)
         self.bending = batched(Objective.bending, subject, 1)
         self.third_derivatives = batched(Objective.third_derivatives, subject, 1)
@@ -267,21 +270,25 @@ class Objective:
         return point, weights, jnp.abs(change).max() < _WEIGHT_TOLERANCE
 
     def _describe(self, x: Array, state: Any) -> tuple[tuple[Any, ...], Labels]:
-        terms, series = self._terms(x, state), self.model.population(state).series
+        terms = self._terms(x, state)
+        series, labels = _with_dims(self.model.population(state))
         fitted = self.model.fitted(state)
         limits: dict[Limit, Array] = self.model.limits(state)
-        labels = {
+        labels |= {
             "limits": list(limits),
             "components": [(term.components, term.areas) for term in terms],
-            "dims": {name: one.dims for name, one in series.items()},
             "rows": {kind: (f.source, f.area, f.year, f.bin) for kind, f in fitted.items()},
         }
         return (
             [term.values.reshape(np.size(term.components), -1).sum(axis=1) for term in terms],
-            {name: one.values for name, one in series.items()},
+            series,
             {kind: (f.observed, f.expected, f.residual) for kind, f in fitted.items()},
             jnp.array([jnp.sum(times) for times in limits.values()], int),
         ), labels
+
+    def series(self, problem: Problem) -> tuple[dict[str, Array], Labels]:
+        state = self.state(problem.x, problem.weights, self.model.inputs(problem.observations))
+        return _with_dims(self.model.population(state))
 
     def probe(
         self, given: tuple[Problem, Probes], preconditioner: Array, multiply: Array
@@ -355,6 +362,11 @@ class Objective:
 
         _, backward = jax.vjp(measure, problem.x, problem.errors)
         return Gradients(*lax.map(backward, jnp.eye(len(statistics)))), {}
+
+
+def _with_dims(population: Population) -> tuple[dict[str, Array], Labels]:
+    series = population.series.items()
+    return {name: one.values for name, one in series}, {"dims": {n: one.dims for n, one in series}}
 
 
 def _harmless(values: Any) -> Any:

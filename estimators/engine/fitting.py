@@ -1,15 +1,17 @@
 """Fits a compiled model to a batch: starts, second attempts, and what they end in."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import replace
+from typing import Any
 
 import jax
 import numpy as np
 
 from estimators.contract import Fits, Fitted, Parameters, Request, Start, Work
 from estimators.engine import curvature
+from estimators.engine.batched import Labels
 from estimators.engine.compiled import Compiled, Probes, Problem, Settings, Solution
 from estimators.engine.failures import explain
 from estimators.engine.priors import PRIORS
@@ -79,6 +81,8 @@ class Engine:
         elif work == Work.CURVATURE:
             probes = Probes.of(problem.x[:, None], problem.lower < problem.upper, layout.scale)
             compiled.probe.prepare((problem, probes), settings.inverse_hessian, np.True_)
+        elif work == Work.POPULATIONS:
+            compiled.series.prepare(problem)
         elif compiled.statistics:
             compiled.gradients.prepare(problem)
 
@@ -194,7 +198,7 @@ class Engine:
 
     def _fits(self, solution: Solution, request: Request) -> Fits:
         layout, labels = self.model.parameters, self.compiled.solve.labels
-        population = self._population(solution)
+        population = self._population(solution.series, labels)
         estimate = evaluate(self.compiled.statistics, population)
         fits = Fits(
             population=population,
@@ -235,16 +239,13 @@ class Engine:
             del terms[PRIORS, ""]
         return terms
 
-    def _population(self, solution: Solution) -> Population:
-        dims = self.compiled.solve.labels["dims"]
-        series = {name: Series(dims[name], values) for name, values in solution.series.items()}
-        return Population(self.model.axes, series, self.model.choices)
+    def _population(self, series: Mapping[str, Any], labels: Labels) -> Population:
+        named = {name: Series(labels["dims"][name], values) for name, values in series.items()}
+        return Population(self.model.axes, named, self.model.choices)
 
     def _at(self, problem: Problem) -> Population:
         """At the problem's own parameters, with no fitting."""
-        settings = self._settings(None, Request(optimise=False))
-        unevaluated = settings._replace(max_evaluations=np.int64(-1))
-        return self._population(self.compiled.solve(problem, unevaluated))
+        return self._population(self.compiled.series(problem), self.compiled.series.labels)
 
     def _failures(self, fits: Fits, slopes: Floats) -> list[str]:
         parameters, weights = fits.parameters, self.model.weights

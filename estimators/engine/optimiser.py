@@ -45,17 +45,14 @@ def minimise(
     tolerance: Array,
     max_evaluations: Array,
 ) -> Point:
-    """Stops at the tolerance, at the limit of evaluations, or when no step helps.
-
-    A limit of 0 evaluates the start, and one below 0 does not.
-    """
+    """Stops at the tolerance, at the limit of evaluations, or when no step helps."""
 
     def unfinished(point: Point) -> Array:
         alive = jnp.isfinite(point.value) & (point.step > _SHORTEST_STEP)
         wanted = (projected_gradient(point, box) >= tolerance) & (
             point.evaluations < max_evaluations
         )
-        return (point.evaluations == 0) & (max_evaluations >= 0) | (alive & wanted)
+        return (point.evaluations == 0) | (alive & wanted)
 
     def advance(point: Point) -> Point:
         trial = _trial(point, box)

@@ -103,7 +103,7 @@ class Scrutiny:
     def _trace(
         self, row: int, factor: Floats, errors: KnownDataErrors, wanted: tuple[Statistic, ...]
     ) -> None:
-        """By the delta method, with slopes by differences, so that nothing more is compiled."""
+        """By the delta method, with slopes by differences, so that one program serves all."""
         free = np.flatnonzero(self.estimated[row] & factor.any(axis=0))
         uncertain, size = np.flatnonzero(errors.sd), len(self.unit[row])
         upward = self.solved.x[row] + _NUDGE * self.unit[row] <= self.solved.upper[row]

@@ -1,7 +1,7 @@
 """Compiling shared out among the workers, who would otherwise wait for one another."""
 
 from contextlib import suppress
-from itertools import product, starmap
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -40,9 +40,10 @@ def _parts(trial: Trial) -> list[Part]:
                 Part(Work.FITS, name, real, fits, one) for one in trial.profiled_statistics([])
             ]
     if trial.settings.replicates:
-        every = product(Work, trial.refitted, trial.designs, [workload.of_replicate(trial)])
-        parts = starmap(Part, every)
-        found += [p for p in parts if trial.standard_errors[p.estimator] or p.work == Work.FITS]
+        for name, design in product(trial.refitted, trial.designs):
+            of_errors = [Work.CURVATURE, Work.STATISTICS] if trial.standard_errors[name] else []
+            fits = workload.of_replicate(trial)
+            found += [Part(work, name, design, fits) for work in (Work.FITS, *of_errors)]
     return sorted(dict.fromkeys(found), key=lambda part: part.work.value)
 
 

@@ -189,7 +189,8 @@ def _read(
 
     A table of catch-at-age under its own name comes before Lowestoft or ASAP files, and no other.
     """
-    if (path.is_dir() or path.suffix.lower() in SUFFIXES) and not named:
+    may_have_tables = other_tables(path, ()) if path.is_dir() else path.suffix.lower() in SUFFIXES
+    if may_have_tables and not named:
         own = own_tables(path) if path.is_dir() else {}
         has_others, by_age = path.is_dir() and _has_other_catches(path), own.get("catch_at_age")
         if has_others and by_age:
