@@ -1,5 +1,6 @@
 """`python -m benchmarks.run [NAME ...]` prints a Markdown table of the named benchmarks, or all."""
 
+import math
 import sys
 
 from threadpoolctl import threadpool_limits
@@ -17,6 +18,7 @@ from benchmarks import (
     synthesis,
     waits,
 )
+from estimators.engine.effort import expecting
 
 BENCHMARKS = {
     "adapt": adapt.against_tmb,
@@ -46,6 +48,7 @@ BENCHMARKS = {
 if __name__ == "__main__":
     threadpool_limits(1)  # as in a worker
     print("| Benchmark | Result |\n| --- | --- |")
-    for name in sys.argv[1:] or BENCHMARKS:
-        for row in BENCHMARKS[name]():
-            print(f"| {' | '.join(row)} |", flush=True)
+    with expecting(math.inf):  # as in a long run
+        for name in sys.argv[1:] or BENCHMARKS:
+            for row in BENCHMARKS[name]():
+                print(f"| {' | '.join(row)} |", flush=True)

@@ -1,5 +1,6 @@
 """Long runs, and many workers."""
 
+import math
 import random
 import subprocess
 import sys
@@ -11,14 +12,16 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import timing
+from benchmarks import cod, management, timing
 from benchmarks.timing import Row
-from cluster.batches import LARGEST_BATCH, TARGET_SECONDS, Pool
+from cluster.batches import Pool
 from cluster.client import local
+from cluster.pace import LARGEST_BATCH, seconds_for
 from experiments.catalogue import examples
 from experiments.reading.reader import read_trial
 from experiments.running.study import Study, fit_real_data
-from results.layout import REPLICATES
+from results.chunks import Piece, Pieces, in_pieces
+from results.layout import Layout
 from results.store import Store
 from results.writer import Writer
 
@@ -27,6 +30,11 @@ _ROUNDS = 3
 _EACH_WORKER = 100_000
 _IDLE_WORKERS = 16
 _LONGEST_PAUSE = 0.1
+_CLUSTER = 1000
+"""The workers for which batches are sized."""
+_SLOW_SECONDS = 1.5
+
+Values = dict[str, np.ndarray]
 
 
 def growth() -> Iterator[Row]:
@@ -65,49 +73,69 @@ def _rate(workers: int) -> float:
         return replicates / (last - (store / "zarr.json").stat().st_mtime)
 
 
-def _idle(values: dict[str, np.ndarray], batch: range) -> dict[str, np.ndarray]:
-    """Results made before, after a pause that lets batches finish out of order."""
+def _idle(made: tuple[Layout, Values, Pieces], batch: range) -> Pieces:
+    """The first batch's results, after a pause that lets batches finish out of order."""
     time.sleep(random.uniform(0, _LONGEST_PAUSE))
+    layout, values, pieces = made
+    if len(batch) < values["status"].shape[-1]:  # the last ones are shared out
+        return in_pieces(layout, batch, _first(layout, values, len(batch)))
     return {
-        name: array[REPLICATES.variables[name].place(slice(len(batch)))]
-        for name, array in values.items()
+        name: [Piece(batch[one.start : one.stop], content) for one, content in own]
+        for name, own in pieces.items()
     }
+
+
+def _first(layout: Layout, values: Values, count: int) -> Values:
+    return {name: one[layout.variables[name].place(slice(count))] for name, one in values.items()}
 
 
 def ceiling() -> Iterator[Row]:
     """The client holds the scheduler and the writer, and can use about one core for both."""
     trial = read_trial(_BOOTSTRAP)
-    study = Study(trial, {"base": fit_real_data(trial, "base")})
-    study.starts["bootstrap", "base"] = study.fits["base"].start()
-    values = study.run(range(LARGEST_BATCH))
-    each = timing.processor_seconds(partial(study.run, range(LARGEST_BATCH))) / LARGEST_BATCH
+    bootstrap = Study(trial, {"base": fit_real_data(trial, "base")})
+    bootstrap.starts["bootstrap", "base"] = bootstrap.fits["base"].start()
+    values, each = _timed(bootstrap, LARGEST_BATCH)
+    cases = {
+        "the 1999 bootstrap": (bootstrap, values, each),
+        f"fits of {_SLOW_SECONDS} s": (bootstrap, values, _SLOW_SECONDS),
+    }
+    if cod.FOLDER.exists():
+        with management.cod_trial() as path:
+            loop = management.study_of(path, "own", "ices")
+        cases["the closed loop on cod"] = (loop, *_timed(loop, 1024))
+    else:
+        yield cod.ABSENT
     with local(_IDLE_WORKERS) as client:
         pool = Pool(client, print)
-        _per_batch(pool, study, values, 1, 100)
-        alone = _per_batch(pool, None, values, 1, 3000)
-        yield f"Scheduler, {_IDLE_WORKERS} idle workers", f"{1 / alone:.0f} batches a second"
-        cases = {"the 1999 bootstrap": round(TARGET_SECONDS / each), "slow fits": 1}
-        for name, size in cases.items():
-            size = min(size, LARGEST_BATCH)
-            spent = _per_batch(pool, study, values, size, 3000 if size == 1 else 400)
-            work = TARGET_SECONDS if size == 1 else size * each
+        for name, (study, values, each) in cases.items():
+            made = values["status"].shape[-1]
+            size = min(1 << round(math.log2(seconds_for(_CLUSTER) / each)), made)
+            _per_batch(pool, study, values, size, 2 * _IDLE_WORKERS)
+            spent = _per_batch(pool, study, values, size, 3000 if size < 100 else 400)
+            rate = size / spent
             yield (
-                f"Scheduler and writer, {name}, {size:,} a batch",
-                f"{size / spent:,.0f} replicates a second, which feeds {work / spent:.0f} workers",
+                f"{name.capitalize()}, {size:,} a batch",
+                f"{rate:,.0f} replicates a second, which feeds {rate * each:,.0f} workers",
             )
 
 
-def _per_batch(
-    pool: Pool, study: Study | None, values: dict[str, np.ndarray], size: int, count: int
-) -> float:
-    """The client's processor time. Without a `study` nothing is stored."""
+def _timed(study: Study, count: int) -> tuple[Values, float]:
+    """So many replicates, and a worker's processor time for each."""
+    values = study.run(range(count))
+    return values, timing.processor_seconds(partial(study.run, range(count))) / count
+
+
+def _per_batch(pool: Pool, study: Study, values: Values, size: int, count: int) -> float:
+    """The client's processor time."""
     batches = [range(first, first + size) for first in range(0, count * size, size)]
+    values = _first(study.layout, values, size)
+    made = study.layout, values, in_pieces(study.layout, batches[0], values)
     with tempfile.TemporaryDirectory() as out:
-        store = Store.create(Path(out) / "results.zarr", {}, {}, study.axes if study else None)
+        store = Store.create(Path(out) / "results.zarr", {}, {}, study.axes, study.layout)
         store.reserve(count * size)
         start = time.process_time()
         with Writer(store) as writer:
-            for batch, made in pool.batches(_idle, values, batches):
-                if study and made:
-                    writer.add(batch, made)
+            for _, pieces in pool.batches(_idle, made, batches, first=size):
+                assert pieces
+                writer.add(pieces)
         return (time.process_time() - start) / count

@@ -10,12 +10,11 @@ from distributed import Client
 
 from cluster.errors import ClusterLost
 from cluster.health import Health
+from cluster.pace import LARGEST_BATCH, Pace
 from cluster.tasks import Finished, Tasks
 
-TARGET_SECONDS = 1.5
-LARGEST_BATCH = 4096
-_SHARE_LOST, _LONGEST_SECONDS = 0.08, 60.0
 _WINDOW_PER_THREAD = 2
+_ROUNDS_OF_A_LONG_RUN = 4
 _KILLS_IN_A_ROW, _WITNESSES = 4, 2
 
 Shared = TypeVar("Shared")
@@ -54,30 +53,31 @@ class Pool:
         shared: Shared,
         items: Iterable[range],
         idle: Callable[[], object] = lambda: None,
-        overhead: float = 0.0,
+        first: int = 1,
     ) -> Iterator[tuple[range, Result | None]]:
         """Yield `work(shared, batch)` for batches that cover `items`, as they finish.
 
-        Batches grow from one item until each takes a second or two: long enough to keep a worker
-        busy, and short enough that a crash loses little. A batch that kills its workers is halved
+        Batches grow from the size `first`, as `Pace` says. A batch that kills its workers is halved
         until the item to blame is alone, and that one is yielded with None. `idle` is called
         in each second that nothing finishes. The first, small batches are held back until the
         workers have enough to go on with, so that a caller who is slow to start starves nobody.
-        Work that costs about `overhead` seconds whatever its size gets longer batches.
 
         No item is blamed for what is wrong with the workers. If they die of other items too, or
         Dask says that they passed their memory limit, ClusterLost is raised.
         """
-        waiting, size, suspects = deque(span for span in items if span), 1, list[range]()
+        waiting, pace, suspects = deque(span for span in items if span), Pace(first), list[range]()
         tasks = Tasks(self._client, work, shared, self._say, self._health)
-        seconds = min(max(TARGET_SECONDS, overhead / _SHARE_LOST), _LONGEST_SECONDS)
-        held, is_busy = deque[tuple[range, Result]](), False
+        held, is_busy, left = deque[tuple[range, Result]](), False, sum(map(len, waiting))
         witnesses, kills, largest = _witnesses(waiting), 0, LARGEST_BATCH
         while waiting or len(tasks) or held:
             threads, is_in_doubt = max(1, tasks.threads), kills >= _KILLS_IN_A_ROW
+            fair = math.ceil(left / threads)
             while waiting and not is_in_doubt and len(tasks) < _WINDOW_PER_THREAD * threads:
-                fair = math.ceil(sum(map(len, waiting)) / threads)
-                tasks.add(_take(waiting, min(size, largest, max(fair, size // 4))))
+                size = min(pace.size, largest, max(fair, pace.size // 4))
+                if fair >= _ROUNDS_OF_A_LONG_RUN * size:
+                    size = min(_aligned(waiting[0].start, size), largest)
+                tasks.add(batch := _take(waiting, size))
+                left -= len(batch)
             while held and (is_busy or is_in_doubt or not waiting):
                 yield held.popleft()
             if not len(tasks):
@@ -89,12 +89,10 @@ class Pool:
                 is_busy = True
                 idle()
                 continue
-            batch: range = done.item
+            batch = done.item
             if not done.killed:
-                wanted = int(len(batch) * seconds / done.seconds)
-                wanted = max(wanted, 2 * len(batch) * (done.seconds < 3 * overhead))
-                size = max(1, min(wanted, LARGEST_BATCH, 16 * len(batch)), size // 2)
-                is_busy |= size >= min(wanted, LARGEST_BATCH)
+                pace.learn(len(batch), done.seconds, threads)
+                is_busy |= pace.is_settled
                 held.append((batch, done.result))
                 witnesses.appendleft(batch[:1])
                 kills = 0
@@ -106,6 +104,7 @@ class Pool:
             half = len(batch) // 2
             largest = min(largest, half) if done.over_limit else largest
             waiting.extendleft([batch[half:], batch[:half]])
+            left += len(batch)
         # Dask blames every task that was queued on a worker that dies, so each is tried alone.
         for batch in suspects:
             done = _alone(tasks, batch)
@@ -150,6 +149,12 @@ def _witnesses(spans: Sequence[range]) -> deque[range]:
 def _alone(tasks: Tasks, batch: range) -> Finished:
     tasks.add(batch)
     return next(tasks.finish())
+
+
+def _aligned(start: int, size: int) -> int:
+    """About that size, to end at a multiple of a power of two, where the store's chunks do."""
+    unit = 1 << round(math.log2(size))
+    return unit - start % unit
 
 
 def _take(waiting: deque[range], size: int) -> range:

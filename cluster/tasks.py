@@ -59,6 +59,8 @@ class Tasks:
         self._running: dict[_Task, None] = {}
         self._refused: dict[str, str] = {}
         self._threads, self._looked = dict[str, int](), -1e9
+        self._free, self._total = Counter[str](), 0
+        """The threads of each worker that has some with no task of ours, and of all."""
         self._call, self._order = _portable_call(), count()
         self._call.__name__ = getattr(work, "__name__", "work")  # Dask learns durations by name
         # As a task rather than scattered data, so that it is made again if its worker is lost.
@@ -72,7 +74,7 @@ class Tasks:
     def threads(self) -> int:
         """Of the workers that can be used."""
         self._look_if_due()
-        return sum(self._threads.values())
+        return self._total
 
     def add(self, item: Any) -> None:
         self._look_if_due()
@@ -85,11 +87,13 @@ class Tasks:
             task, answer = self._done.get(timeout=_SECONDS_BETWEEN_LOOKS)
         except queue.Empty:
             self._look()
-            self._waiting.remark(len(self), sum(self._threads.values()))
+            self._waiting.remark(len(self), self._total)
             return None
         if task not in self._running:  # another copy was first
             return None
         del self._running[task]
+        if task.worker in self._threads:
+            self._free[task.worker] += 1
         if isinstance(answer, CancelledError):
             raise ClusterLost
         if len(task.copies) > 1:
@@ -120,9 +124,11 @@ class Tasks:
 
     def _send(self, task: _Task) -> None:
         # Dask would queue it where the parcel is, though another worker has nothing to do.
-        placed = Counter(other.worker for other in self._running if other.worker)
-        free = Counter(self._threads) - placed
-        task.worker = max(free, key=free.__getitem__, default=None)
+        task.worker = max(self._free, key=self._free.__getitem__, default=None)
+        if task.worker:
+            self._free[task.worker] -= 1
+            if not self._free[task.worker]:
+                del self._free[task.worker]
         arguments = (version(), self._parcel, pickle.dumps(task.item))
         task.copies.append(future := self._submit(self._call, *arguments, on=task.worker))
         assert self._client.loop
@@ -151,6 +157,8 @@ class Tasks:
             raise ClusterRefused(f"{causes}. Install the same version on every machine.")
         unused = {*self._refused, *stuck}
         self._threads = {name: n for name, n in present.items() if name not in unused}
+        placed = Counter(task.worker for task in self._running if task.worker)
+        self._free, self._total = Counter(self._threads) - placed, sum(self._threads.values())
         if stuck and self._threads:
             try:
                 self._rescue()

@@ -17,6 +17,8 @@ PACKAGES = (
 )
 _MALLOC_LIMITS = {-1: 2**27, -3: 2**25}
 """Bytes, for M_TRIM_THRESHOLD and M_MMAP_THRESHOLD."""
+_MOST_STRETCH = 4
+"""Work may also wait, as for a plug-in's process, and then its time on the clock must count."""
 
 
 @cache
@@ -29,10 +31,12 @@ def version() -> str:
 
 
 def perform(parcel: bytes, item: bytes) -> tuple[float, Any]:
+    """With the seconds that it took of the processor, which a busy machine does not stretch."""
     work, shared = _opened(parcel)
-    start = time.perf_counter()
+    started, used = time.perf_counter(), time.process_time()
     result = work(shared, pickle.loads(item))
-    return max(time.perf_counter() - start, 1e-6), result
+    elapsed, used = time.perf_counter() - started, time.process_time() - used
+    return max(min(used, elapsed), elapsed / _MOST_STRETCH, 1e-6), result
 
 
 @lru_cache(maxsize=2)

@@ -27,16 +27,21 @@ def checksum(store: Path) -> int:
     return sum(zlib.crc32((store / path).read_bytes()) for path in fixed_chunks(store))
 
 
+def chunk_file(store: Path, layout: Layout, name: str, block: int) -> Path:
+    """Of a variable's chunk at that position along the replicates."""
+    index = (str(block if dim == "replicate" else 0) for dim in layout.variables[name].dims)
+    return store.joinpath(layout.group, name, "c", *index)
+
+
 def _chunks(
     store: Path, layout: Layout, name: str, array: zarr.Array, done: Flags
 ) -> Iterator[tuple[Path, slice, bool]]:
     """Each chunk's file, its replicates, and whether any that is `done` has been written to it."""
     axis = layout.axis(name)
     for block, first in enumerate(range(0, array.shape[axis], array.chunks[axis])):
-        index = (str(block if i == axis else 0) for i in range(array.ndim))
         rows = slice(first, first + array.chunks[axis])
         written = bool(array.size and done[rows].any() and name != MESSAGE)
-        yield store.joinpath(layout.group, name, "c", *index), rows, written
+        yield chunk_file(store, layout, name, block), rows, written
 
 
 def damaged_chunks(

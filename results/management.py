@@ -45,9 +45,14 @@ _FEW_BELOW = 25
 def cells(courses: xr.Dataset) -> Iterator[tuple[str, str, Outcomes]]:
     """Each operating model and procedure of these courses, which are loaded."""
     axes = {str(dim): courses[dim].values for dim in courses.coords}
-    for model, procedure in product(*(axes[key].tolist() for key in KEYS)):
-        own = courses.sel(operating_model=[model], procedure=[procedure])
-        yield model, procedure, Outcomes.of({str(n): one.values for n, one in own.items()}, axes)
+    variables = {str(name): one.variable for name, one in courses.items()}
+    for (i, model), (j, procedure) in product(*(enumerate(axes[key].tolist()) for key in KEYS)):
+        place = {"operating_model": slice(i, i + 1), "procedure": slice(j, j + 1)}
+        own = {
+            name: one.values[tuple(place.get(str(dim), slice(None)) for dim in one.dims)]
+            for name, one in variables.items()
+        }
+        yield model, procedure, Outcomes.of(own, axes)
 
 
 def periods_of(results: xr.DataTree, procedure: str) -> list[Period]:

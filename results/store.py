@@ -1,9 +1,8 @@
 """results.zarr: written a batch at a time, and safe to interrupt at any point."""
 
-import math
 import shutil
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -14,7 +13,8 @@ import xarray as xr
 import zarr
 from zarr.codecs import ZstdCodec
 
-from results.integrity import checksum, damaged_chunks, fixed_chunks
+from results.chunks import COMPRESSION, Piece, Pieces, chunk_shape
+from results.integrity import checksum, chunk_file, damaged_chunks, fixed_chunks
 from results.layout import (
     FORMAT_VERSION,
     LAYOUTS,
@@ -26,12 +26,10 @@ from results.layout import (
     is_waiting,
 )
 from results.patience import PatientStore, patiently
-from stocks.data import Flags, Ints
+from stocks.data import Flags
 from stocks.errors import InputError
 from stocks.status import Status
 
-_CHUNK_BYTES = 500_000
-_LONGEST_CHUNK = 16_384
 _NOT_YET_SPECIFIED = "Consolidated metadata is currently not part"
 
 warnings.filterwarnings("ignore", _NOT_YET_SPECIFIED)
@@ -179,14 +177,30 @@ class Store:
             bool(np.count_nonzero(new)) or (self.path / self.layout.group / MESSAGE / "c").exists()
         )
 
-    def write(self, replicates: Ints, values: Mapping[str, np.ndarray]) -> None:
-        """Of rising `replicates`. zarr replaces a chunk whole or not at all; `status` is last."""
-        first, last = replicates[[0, -1]].tolist()
-        rows = slice(first, last + 1) if last - first < len(replicates) else replicates
-        for name, variable in self.layout.variables.items():
-            stored = name in values and name in self._arrays
-            if stored and (name != MESSAGE or self._has_messages(values[name])):
-                self._arrays[name].oindex[variable.place(rows)] = values[name]
+    def write(self, batches: Sequence[Pieces]) -> None:
+        """A chunk is replaced whole or not at all, and `status` is last."""
+        for name in (name for name in self.layout.variables if name in self._arrays):
+            pieces = [piece for batch in batches for piece in batch.get(name, ())]
+            for replicates, content in pieces:
+                if isinstance(content, bytes):
+                    self._put_chunk(name, replicates, content)
+            if plain := [one for one in pieces if not isinstance(one.content, bytes)]:
+                self._put_values(name, sorted(plain, key=lambda one: one.replicates.start))
+
+    def _put_chunk(self, name: str, replicates: range, content: bytes) -> None:
+        assert len(replicates) == self._arrays[name].chunks[self.layout.axis(name)]
+        path = chunk_file(self.path, self.layout, name, replicates.start // len(replicates))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        (draft := path.with_suffix(".partial")).write_bytes(content)
+        patiently(partial(draft.replace, path))
+
+    def _put_values(self, name: str, pieces: Sequence[Piece]) -> None:
+        values = np.concatenate([one.content for one in pieces], self.layout.axis(name))
+        if name != MESSAGE or self._has_messages(values):
+            numbers = np.concatenate([np.arange(one.start, one.stop) for one, _ in pieces])
+            first, last = numbers[[0, -1]].tolist()
+            rows = slice(first, last + 1) if last - first < len(numbers) else numbers
+            self._arrays[name].oindex[self.layout.variables[name].place(rows)] = values
 
 
 def open_results(path: Path) -> xr.DataTree:
@@ -235,19 +249,13 @@ def _add_arrays(group: zarr.Group, layout: Layout, axes: Mapping[str, np.ndarray
 
 
 def _add_array(group: zarr.Group, name: str, variable: Variable, shape: list[int]) -> None:
-    row_bytes = math.prod(filter(None, shape)) * np.dtype(variable.dtype).itemsize
-    rows = min(max(1, _CHUNK_BYTES // row_bytes), _LONGEST_CHUNK)
-    sizes = [
-        rows if dim == "replicate" else max(1, n)
-        for dim, n in zip(variable.dims, shape, strict=True)
-    ]
     group.create_array(
         name,
         shape=shape,
-        chunks=tuple(sizes),
+        chunks=chunk_shape(variable, shape),
         dtype=np.dtype(variable.dtype),
         fill_value=variable.fill,
-        compressors=ZstdCodec(level=1, checksum=True),
+        compressors=ZstdCodec(**COMPRESSION),
         dimension_names=variable.dims,
         attributes={"description": variable.description},
     )

@@ -20,6 +20,7 @@ from experiments.reading.settings import (
 from management.rules.catalogue import RULES
 from operating_models.contract import OperatingModel
 from stocks.data import Data
+from stocks.description import Description
 from stocks.errors import Caution, InputError
 from stocks.files.stock import Stock
 from stocks.files.toml import TomlFile
@@ -64,6 +65,13 @@ class Trial:
     @property
     def data(self) -> Data:
         return self.stock.data
+
+    def source_outline(self, model: OperatingModel) -> Description:
+        """What one of its operating models starts from, as far as that is known before any fit."""
+        if model.condition_on is None:
+            return model.specified(self.data)
+        fitted_by = self.estimators[model.condition_on]
+        return fitted_by.outline(fitted_by.sees(self.data))
 
     def overridden(self, **settings: float | None) -> "Trial":
         given = {key: value for key, value in settings.items() if value is not None}

@@ -58,7 +58,4 @@ def _prepare_truths(trial: Trial, _: None) -> None:
     """An outline has no fitted values, and one that cannot do without them waits for its fit."""
     for model in (one for one in trial.operating_models.values() if isinstance(one, Simulated)):
         with suppress(Exception), np.errstate(all="ignore"):
-            if fitted_by := trial.estimators.get(model.condition_on or ""):
-                model.prepare(trial.data, fitted_by.outline(fitted_by.sees(trial.data)))
-            else:
-                model.prepare(trial.data, model.specified(trial.data))
+            model.prepare(trial.data, trial.source_outline(model))

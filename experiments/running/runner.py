@@ -30,7 +30,8 @@ from experiments.running.posteriors import posterior_groups, run_chain, stored_d
 from experiments.running.progress import Progress
 from experiments.running.self_tests import self_tests, without_noise
 from experiments.running.study import Study, fit_real_data
-from experiments.running.tasks import Task, perform, refit, start
+from experiments.running.tasks import Task, perform, refit, replicates, start
+from results.chunks import in_pieces
 from results.outputs import Outputs, Publisher, preload
 from results.store import Store, open_results
 from results.writer import Writer
@@ -212,7 +213,7 @@ class _Run:
         return study.with_values({one["procedure"]: one["value"] for one in self.tuned})
 
     def _unstored(self, study: Study, count: int) -> dict[str, np.ndarray]:
-        done = dict(self.pool.batches(Study.run, study, [range(count)], overhead=study.overhead))
+        done = dict(self.pool.batches(Study.run, study, [range(count)], first=study.first_batch))
         batches = sorted(done, key=lambda batch: batch.start)
         return study.layout.join([done[one] or study.failed(one, Status.ERROR) for one in batches])
 
@@ -262,7 +263,13 @@ class _Run:
             stage = f"Replicates, to {total:,}" if settings.precision else "Replicates"
             self.progress.stage(stage, total, done=total - sum(map(len, wanted)))
         with Writer(store) as writer:
-            done = self.pool.batches(Study.run, study, wanted, writer.flush_if_due, study.overhead)
-            for batch, values in done:
-                writer.add(batch, values or study.failed(batch, Status.ERROR, _KILLED))
+            done = self.pool.batches(
+                replicates, study, wanted, writer.flush_if_due, study.first_batch
+            )
+            for batch, pieces in done:
+                if pieces is None:
+                    pieces = in_pieces(
+                        study.layout, batch, study.failed(batch, Status.ERROR, _KILLED)
+                    )
+                writer.add(pieces)
                 self.progress.advance(len(batch))

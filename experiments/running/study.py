@@ -81,9 +81,9 @@ class Study(Sources):
     """The parameters and limits that a store records, if there is one already."""
 
     @property
-    def overhead(self) -> float:
-        """Roughly the seconds that a batch takes, however few its replicates, if that is much."""
-        return 0.0
+    def first_batch(self) -> int:
+        """The replicates that are sure to take a worker no more than some seconds."""
+        return 1
 
     @cached_property
     def axes(self) -> dict[str, np.ndarray]:

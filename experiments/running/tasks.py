@@ -1,10 +1,11 @@
-"""What workers do before the replicates."""
+"""What workers are asked to do with a study."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from estimators.contract import Fits, Start
 from experiments.running.study import Study
+from results.chunks import Pieces, in_pieces
 
 
 class Task(NamedTuple):
@@ -23,6 +24,10 @@ def refit(study: Study, model: str) -> Fits:
     with study.trial.file.at("operating_models", model):
         study.conditioning(model)
     return study.refits[model]
+
+
+def replicates(study: Study, batch: range) -> Pieces:
+    return in_pieces(study.layout, batch, study.run(batch))
 
 
 def start(study: Study, cell: tuple[str, str]) -> Start:

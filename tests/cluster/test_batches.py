@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from distributed import Client, get_worker
 
-from cluster.batches import LARGEST_BATCH, Pool
+from cluster.batches import Pool
 from cluster.client import local
+from cluster.pace import LARGEST_BATCH
+from results.chunks import in_pieces
 from results.layout import REPLICATES
 from results.store import Store, open_results
 from results.writer import Writer
@@ -76,7 +78,7 @@ def test_batches_out_of_order_are_stored_without_waiting_for_another(tmp_path):
         )
         values["status"][:], values["estimate"][..., 0] = 0, batch
         values["failures/message"][:] = list(map(str, batch))
-        writer.add(batch, values)
+        writer.add(in_pieces(REPLICATES, batch, values))
     time.sleep(1.1)
     writer.flush_if_due()
     assert store.pending() == [range(2, 5), range(8, 15)]

@@ -12,7 +12,7 @@ from results.cautions import cautions
 from tests.support import loops
 from tests.support.clusters import count_done, finish, start_run, wait_for
 from tests.support.common import assert_same, quick_trial, run
-from tests.support.stores import empty_store, trial, values
+from tests.support.stores import empty_store, trial, values, write
 
 ERRORS = np.random.default_rng(3).standard_t(8, (1, 2, 5000, 1))
 
@@ -30,7 +30,7 @@ def stop(own, folder, errors=ERRORS, share=1.0):
         store.reserve(wanted[-1].stop)
         numbers = np.concatenate([np.array(span) for span in wanted])
         done = np.sort(random.permutation(numbers)[: max(int(share * len(numbers)), 40)])
-        store.write(done, values(own, errors[:, :, done]))
+        write(store, done, values(own, errors[:, :, done]))
     return store.replicates
 
 
@@ -57,7 +57,7 @@ def test_an_estimator_with_no_error_to_measure_does_not_hold_a_run_up(tmp_path, 
 def test_the_room_that_an_interrupted_plain_run_took_is_given_up(tmp_path):
     store = empty_store(trial(), tmp_path)
     store.reserve(5000)
-    store.write(np.arange(40, 125), values(trial(), ERRORS[:, :, 40:125]))
+    write(store, np.arange(40, 125), values(trial(), ERRORS[:, :, 40:125]))
     own = trial(replicates=5000, precision=0.2)
     store.trim(extent.room(own, store))
     assert (store.replicates, extent.wanted(own, store)) == (125, [range(40)])

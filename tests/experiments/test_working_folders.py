@@ -20,7 +20,7 @@ from results.report import page
 from results.store import open_results
 from rorqual._shadows import PACKAGES
 from tests.support.common import ROOT, quick_trial
-from tests.support.stores import empty_store, released, trial, values
+from tests.support.stores import empty_store, released, trial, values, write
 
 
 def python(folder, *arguments):
@@ -109,11 +109,11 @@ def test_a_write_to_the_store_waits_for_a_reader(tmp_path, held, name):
     own, errors = trial(), np.ones((1, 2, 4, 1))
     store = empty_store(own, tmp_path)
     store.reserve(4)
-    store.write(np.arange(4), values(own, errors))
+    write(store, np.arange(4), values(own, errors))
     held.add(store.path / name)
     threading.Timer(0.3, held.clear).start()
     store.reserve(8)
-    store.write(np.arange(4, 8), values(own, 2 * errors))
+    write(store, np.arange(4, 8), values(own, 2 * errors))
     assert not held
     assert (
         open_results(store.path)["replicates/estimate"].values[0, 0, :, 0].tolist()

@@ -11,7 +11,7 @@ import rorqual
 from benchmarks.peer import r_has
 from experiments.cli import main
 from results import export
-from tests.support.stores import empty_store, released, trial, values
+from tests.support.stores import empty_store, released, trial, values, write
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(synthetic|not yet run|are failures)")
 
@@ -36,7 +36,7 @@ def unfinished(tmp_path):
     errors[0, 0, 3] = np.nan
     store = empty_store(own, tmp_path)
     store.reserve(12)
-    store.write(np.arange(9), values(own, errors))
+    write(store, np.arange(9), values(own, errors))
     return tmp_path, errors
 
 

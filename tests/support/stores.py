@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from experiments.running.folder import provenance
+from results.chunks import in_pieces
 from results.layout import MESSAGE, REPLICATES
 from results.store import Store
 from tests.support.loops import read
@@ -63,3 +64,18 @@ def released(version, folder):
     archive = Path(__file__).parents[1] / f"format_{version}" / "results.zip"
     shutil.unpack_archive(archive, folder / "results.zarr")
     return folder
+
+
+def write(store, replicates, own):
+    """Each of these replicates, as a batch by itself."""
+    layout = store.layout
+    store.write(
+        [
+            in_pieces(
+                layout,
+                range(number, number + 1),
+                {name: one[layout.variables[name].place([i])] for name, one in own.items()},
+            )
+            for i, number in enumerate(replicates)
+        ]
+    )

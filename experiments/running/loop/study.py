@@ -17,6 +17,7 @@ from experiments.running.loop.assessors import FirstAssessment, Starts
 from experiments.running.loop.projection import Projection, Watcher
 from experiments.running.study import TYPICAL_OF, Study
 from management import indicators
+from operating_models.design.plan import Design
 from operating_models.simulated import Simulated
 from operating_models.streams import Streams
 from results.layout import MANAGED, MESSAGE, Layout
@@ -27,6 +28,8 @@ from stocks.status import Status
 
 if TYPE_CHECKING:
     from operating_models.managed import Manageable, ManagedTruth
+
+_QUICK_CELLS, _LARGEST_FIRST_BATCH = 50_000_000, 512
 
 
 class Done(NamedTuple):
@@ -51,13 +54,16 @@ class ManagedStudy(Study):
         return self.trial.plan
 
     @property
-    def overhead(self) -> float:
-        """Each assessment's data are made once for a batch."""
-        each = (
-            len(one.assessed_years(self.plan)) * (0.02 if one.estimator else 0.005)
-            for one in self.plan.procedures.values()
-        )
-        return sum(each) * len(self.trial.operating_models)
+    def first_batch(self) -> int:
+        """With no fits to make, the cost is that of the truths' cells."""
+        trial, procedures, cells = self.trial, self.plan.procedures.values(), 0
+        if any(one.estimator or one.rule.reads_history for one in procedures):
+            return 1
+        for model in trial.operating_models.values():
+            if not isinstance(model, Simulated) or model.parameters == "bootstrap":
+                return 1
+            cells += Design(model, trial.data, trial.source_outline(model)).cells
+        return int(np.clip(_QUICK_CELLS // (cells * len(procedures)), 1, _LARGEST_FIRST_BATCH))
 
     @cached_property
     def axes(self) -> dict[str, np.ndarray]:
