@@ -13,6 +13,8 @@ IDLE, STALE, SEEKING, FOUND, LOST = range(5)
 """A lane's stage. A stale one takes its first step by the factor of its last mode."""
 
 _MOST_STEPS = 150
+_MOST_STEPS_AGAIN = 25
+"""From the last mode of a search. One that needs more is found sooner by a shorter step in x."""
 _LONGEST_STEP = 3.0
 """In any state, which is a logarithm."""
 _ROUNDING = 1e-6
@@ -49,7 +51,7 @@ class Newton(Record):
 
 @inner
 def begin(newton: Newton, work: Expansion, size: int, lanes: Mask, states: InLanes) -> None:
-    """From those `states`. The caller sets the stage."""
+    """From those `states`, which are a mode nearby. The caller sets the stage."""
     for k in range(size):
         newton.states[k] = where(lanes, states[k], newton.states[k])
         work.states[k] = where(lanes, states[k], work.states[k])
@@ -57,7 +59,7 @@ def begin(newton: Newton, work: Expansion, size: int, lanes: Mask, states: InLan
     newton.before = where(lanes, math.inf, newton.before)
     newton.share = where(lanes, 0.0, newton.share)
     newton.fall = where(lanes, 0.0, newton.fall)
-    newton.steps = where(lanes, 0.0, newton.steps)
+    newton.steps = where(lanes, _MOST_STEPS - _MOST_STEPS_AGAIN, newton.steps)
     newton.attempt = where(lanes, 0.0, newton.attempt)
     work.exact = where(lanes, 1.0, work.exact)
 

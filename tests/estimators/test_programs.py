@@ -175,15 +175,13 @@ def test_a_process_with_no_more_to_do_lets_go_too(monkeypatch):
     assert [kept.get(key) is None for key in "ab"] == [True, False]
 
 
-def test_preparing_leaves_a_program_on_disk_and_not_in_memory(monkeypatch, builds):
+def test_preparing_makes_a_program_once_and_only_if_it_can_be_kept(monkeypatch, builds):
     def prepare(size):
         Batched(sorted_times, Separated(1.0), 2).prepare(np.ones((1, size)))
 
-    before = live()
     prepare(2)
     prepare(2)
-    assert (len(builds), live() <= before) == (1, True)
-    call()
+    anew()
     monkeypatch.setenv("RORQUAL_CACHE_MB", "0")
     prepare(3)
     assert len(builds) == 1

@@ -24,8 +24,10 @@ def builds(monkeypatch):
     for name in fish.ESTIMATORS:
         fish.fit.__wrapped__(name)
     fit()
-    asked, load = [], xla.load
-    monkeypatch.setattr(xla, "load", lambda code: asked.append(1) or load(code))
+    asked = []
+    for name in ("load", "build"):
+        own = getattr(xla, name)
+        monkeypatch.setattr(xla, name, lambda *given, own=own: asked.append(1) or own(*given))
     return asked
 
 

@@ -11,7 +11,7 @@ import pytest
 import rorqual
 from experiments.catalogue import examples
 from experiments.reading.reader import read_trial
-from experiments.running.datasets import _population, by_estimator
+from experiments.running.populations import populations
 from experiments.running.study import fit_real_data
 from stocks.status import Status
 from tests.support import loops
@@ -121,6 +121,6 @@ def test_a_plug_ins_fit_is_stored_beside_built_in_ones_in_any_order():
     trial = loops.read(table)
     fits = {name: fit_real_data(trial, name) for name in models}
     for order in permutations(models):
-        stored = by_estimator({name: fits[name] for name in order}, _population)
-        last = stored["abundance"].sel(year=2024).sum("stock")
+        stored = populations({name: fits[name] for name in order})
+        last = stored["abundance"].sel(year=2024)
         assert last.values == pytest.approx([fits[name].estimate.item() for name in order])
