@@ -377,6 +377,8 @@ class Estimator(Options):
     """Whether its population has the data's years. If not, a peel has nothing to revise."""
     can_be_sampled: ClassVar[bool] = False
     """By MCMC."""
+    screens_draws: ClassVar[bool] = False
+    """Whether its likelihood is so skewed that a truth from its Hessian must be checked by it."""
     counts_catch_cvs: ClassVar[bool] = False
     """Whether it uses the CVs that a catch-at-age may state."""
 

@@ -26,6 +26,7 @@ class Production(ProductionOptions, Estimator):
     title: ClassVar = "production model"
     operating_model: ClassVar = "production"
     driver: ClassVar = Driver.F
+    screens_draws: ClassVar = True
     tells_apart: ClassVar = frozenset({Split.UNIT})
     summed: ClassVar = frozenset({"catch", "catch_at_age", "catch_weight", "stock_weight"})
 

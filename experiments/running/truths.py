@@ -28,6 +28,8 @@ from stocks.statistics import Statistic, evaluate
 from stocks.status import Status
 
 MAX_DRAWS = 200
+_MOST_EXCESS = 3.0
+"""Of a screened draw's objective over what the Hessian foretold: it is 20 times less likely."""
 _CLIPPED_FROM = 50
 """With many parameters near their bounds, hardly any normal draw is within them all."""
 
@@ -220,7 +222,7 @@ class Conditioning(NamedTuple):
         A parameter that the fit has on a bound stays there, and the others are drawn given that.
         """
         from operating_models.samplers import normals, transform
-        from stocks.arrays import dense
+        from stocks.arrays import dense, total
 
         parameters, start = self.fit.parameters, self.fit.start()
         assert start.inverse_hessian is not None
@@ -235,17 +237,24 @@ class Conditioning(NamedTuple):
         root[np.ix_(free, free)] = lower[len(held) :, len(held) :]
         standard = normals(streams.keys("parameters", parameters.names))
         values = start.values + transform(standard, dense(root.T))
-        return self._at(
-            values.clip(parameters.lower, parameters.upper) if clipped else values, streams
-        )
+        most_rise = np.full(len(values), np.inf)
+        if self.estimator.screens_draws:
+            most_rise = total(standard[:, free] ** 2) / 2 + _MOST_EXCESS
+        values = values.clip(parameters.lower, parameters.upper) if clipped else values
+        return self._at(values, streams, most_rise)
 
     def _sampled(self, streams: Streams) -> tuple[Population, Flags, Flags]:
         assert self.posterior is not None
         rows = streams.keys("posterior", [""])[:, 0] % len(self.posterior)
         return self._at(self.posterior[rows], streams)
 
-    def _at(self, values: Floats, streams: Streams) -> tuple[Population, Flags, Flags]:
-        """With draws of any states, and of any errors in the data that the fit takes as known."""
+    def _at(
+        self, values: Floats, streams: Streams, most_rise: Floats | float = np.inf
+    ) -> tuple[Population, Flags, Flags]:
+        """With draws of any states, and of any errors in the data that the fit takes as known.
+
+        One is refused if its objective is above the fit's by `most_rise`.
+        """
         from operating_models.samplers import normals
 
         def standard(labels: Sequence[object]) -> Floats:
@@ -256,7 +265,8 @@ class Conditioning(NamedTuple):
         start = parameters.drawn(values, standard)
         request = Request(self.statistics, start, optimise=False, normals=standard)
         fits = self.estimator.fit(self.data.repeat(len(values)), request)
-        return fits.population, inside & np.isfinite(fits.objective), np.zeros_like(inside)
+        is_likely = np.isfinite(fits.objective) & (fits.objective - self.fit.objective < most_rise)
+        return fits.population, inside & is_likely, np.zeros_like(inside)
 
 
 def _with_errors_of(real: Population, refitted: Population) -> Population:

@@ -8,9 +8,12 @@ from benchmarks.peer import r_has, run_tmb
 from benchmarks.production import tmb_tables
 from estimators.contract import Request, Start
 from estimators.production.estimator import Production
+from experiments.running.study import Study, fit_real_data
+from operating_models.streams import Streams
 from scripts import make_production_synthetic as synthetic
 from stocks.errors import InputError
 from stocks.files.stock import BUNDLED, read_stock
+from tests.support import loops
 from tests.support.production import STOCKS, spict, write_polacheck
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -205,3 +208,19 @@ def test_its_residuals_are_tmbs(tmp_path):
     _, rows = run_tmb("production", tmb_tables(fit, data), "residuals")
     ours = np.transpose([fit.fitted[kind].residual[0, 1:] for kind in ("survey", "catch")])
     np.testing.assert_allclose(ours.ravel(), rows[0, 2:], atol=0.02)
+
+
+def test_truths_from_the_hessian_have_no_sd_that_the_data_rule_out(tmp_path):
+    """Hake's log SD has a standard error of 3, so a twentieth of plain draws are above 4."""
+    trial = loops.read(
+        {
+            "data": {"source": str(write_polacheck("hake", tmp_path))},
+            "estimators": {"e": {"model": "production"}},
+            "operating_models": {"o": {"parameters": "hessian"}},
+            "statistics": {"msy": {"of": "msy"}},
+        }
+    )
+    study = Study(trial, {"e": fit_real_data(trial, "e")})
+    truths = study.truths("o", Streams(1, np.arange(100)))
+    assert truths.found.all()
+    assert 0.1 < truths.source.estimates.values("production_sd").max() < 0.3

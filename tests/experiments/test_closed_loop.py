@@ -11,6 +11,7 @@ import xarray as xr
 from experiments.running.loop.tuning import tune
 from results.measures import Outcomes, Period, measure
 from stocks import tidy
+from stocks.choices import Measure
 from stocks.errors import InputError
 from stocks.files.stock import BUNDLED, read_stock
 from stocks.status import Status
@@ -314,3 +315,19 @@ def test_a_key_that_does_nothing_is_named(procedure, changes, key):
     assert f"sets {key}, which does nothing" in str(
         read(table({"p": procedure}, **changes)).cautions
     )
+
+
+def test_a_truth_whose_numbers_are_lost_has_failed(monkeypatch):
+    from operating_models.managed import ManagedCohorts
+
+    take = ManagedCohorts._take
+
+    def losing(truth, *given):
+        take(truth, *given)
+        truth._history.area_catch()[1] = np.nan
+        truth._history.area_catch(Measure.CATCH_WEIGHT)[1] = np.nan
+
+    monkeypatch.setattr(ManagedCohorts, "_take", losing)
+    found = managed({"p": PERFECT}, 2).squeeze()
+    assert found.status.values.tolist() == [Status.CONVERGED, Status.NO_TRUTH]
+    assert "range of numbers" in found.message.values[1]

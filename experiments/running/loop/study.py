@@ -22,13 +22,14 @@ from operating_models.simulated import Simulated
 from operating_models.streams import Streams
 from results.layout import MANAGED, MESSAGE, Layout
 from stocks.choices import Driver
-from stocks.data import Floats, Ints
+from stocks.data import Floats, Ints, within
 from stocks.statistics import evaluate
 from stocks.status import Status
 
 if TYPE_CHECKING:
     from operating_models.managed import Manageable, ManagedTruth
 
+_LOST = "The truth ran out of the range of numbers."
 _QUICK_CELLS, _LARGEST_FIRST_BATCH = 50_000_000, 512
 
 
@@ -171,7 +172,13 @@ class ManagedStudy(Study):
             name: self._by_year(name, v, np.array(projection.years)) for name, v in own.items()
         }
         stored |= {"truth": evaluate(self.statistics, truth)} if self.statistics else {}
-        return stored | {MESSAGE: projection.messages, "status": np.array(Status.CONVERGED)}
+        is_whole = np.isfinite(true["catch"][:, within(truth.years, (plan.first, plan.last))]).all(
+            1
+        )
+        return stored | {
+            MESSAGE: np.where(is_whole, projection.messages, _LOST),
+            "status": np.where(is_whole, Status.CONVERGED, Status.NO_TRUTH),
+        }
 
     def _by_year(self, name: str, values: np.ndarray, years: Ints) -> np.ndarray:
         variable, axis = MANAGED.variables[name], self.axes["year"]
