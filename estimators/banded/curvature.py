@@ -8,8 +8,8 @@ from estimators.banded.bank import Bank
 from estimators.banded.points import Points, Rows
 from stocks.data import Flags, Floats
 
-_DIFFERENCE = 2e-5
-"""In units."""
+_ONE_SIDED, _CENTRAL = 2e-5, 2e-4
+"""Steps, in units. The longer keeps rounding from hiding a flat direction beside an SD of 0."""
 _FLAT = 1e-3
 """The curvature, per unit squared, below which a direction is flat."""
 _DOUBTFUL = 0.1
@@ -46,7 +46,7 @@ def curvature(bank: Bank, points: Points, free: Flags, units: Floats, central: b
     """By differences of the gradient. One-sided ones are made central where they are in doubt."""
     centres = bank.evaluate(Points.at(points.replicate, points.x, points.states))
     point, parameter = np.nonzero(free)
-    steps = _DIFFERENCE * np.diag(units)[parameter]
+    steps = (_CENTRAL if central else _ONE_SIDED) * np.diag(units)[parameter]
     size, is_known = steps.sum(axis=1, keepdims=True), centres.converged
 
     below = centres.take(point)

@@ -101,7 +101,7 @@ def test_no_year_compiles_through_closures_and_collapse(name, monkeypatch):
     keys, get = set(), programs.get
     monkeypatch.setattr(programs, "get", lambda key, make: keys.add(key) or get(key, make))
     found = stored(study, range(4))
-    assert len(keys) == 1
+    assert 1 <= len(keys) <= 2  # the fit, and populations along any flat direction
     assert (found.advice <= 0).all()
     assert (found.limit.sel(procedure="closing") == 0).any()
     assert (found.spawners.sel(procedure="ruinous", year=2045) < 500).all()
